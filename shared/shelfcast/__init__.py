@@ -1,0 +1,1 @@
+"""Streaming demand forecasts and delivery orders."""

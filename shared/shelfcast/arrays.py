@@ -1,0 +1,60 @@
+"""Array types, and names held as arrays."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One name per series, such as its SKU: `names[codes[i]]`.
+
+    Codes mean nothing outside one instance, and a name may be unused.
+    """
+
+    codes: Ints
+    names: Sequence[str]
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> Self:
+        distinct = list(dict.fromkeys(names))
+        return cls(positions(names, distinct), distinct)
+
+    @classmethod
+    def constant(cls, name: str, count: int) -> Self:
+        return cls(np.zeros(count, np.int32), [name])
+
+    def map(self, figure: Callable[[str], Any], dtype: Any = np.float64) -> NDArray[Any]:
+        """`figure(name)` for each series, called once per distinct name. Series are axis 0."""
+        return np.array([figure(name) for name in self.names], dtype)[self.codes]
+
+    def tolist(self) -> list[str]:
+        return self.map(str, object).tolist()
+
+    def __getitem__(self, chosen: slice | Ints | Bools) -> "Labels":
+        return Labels(self.codes[chosen], self.names)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+
+def positions(names: Sequence[str], among: Iterable[str]) -> Ints:
+    """Where each of `names` stands in `among`, which must hold them all."""
+    place = {name: i for i, name in enumerate(among)}
+    return np.fromiter(map(place.__getitem__, names), np.int32, len(names))
+
+
+def spans(sizes: Iterable[int]) -> list[slice]:
+    """The slices that cut a joined array back into pieces of these sizes."""
+    pieces, start = [], 0
+    for size in sizes:
+        pieces.append(slice(start, start + size))
+        start += size
+    return pieces

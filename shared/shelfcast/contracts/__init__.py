@@ -1,0 +1,1 @@
+"""What travels on the topics, and how periods are named."""

@@ -1,0 +1,83 @@
+"""Periods: named outside by their first date, numbered inside so that `period + 1` is the next."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from datetime import date, datetime, time, tzinfo
+from typing import Literal, get_args
+
+PeriodKind = Literal["day", "week", "month", "campaign"]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Cuts time into periods.
+
+    Beyond the listed `campaign_starts`, campaigns repeat the length of the nearest listed one.
+    """
+
+    kind: PeriodKind = "day"
+    week_start: int = 0  # Monday
+    campaign_starts: tuple[date, ...] = ()
+
+    def period(self, day: date) -> int:
+        """The period that holds `day`."""
+        match self.kind:
+            case "day":
+                return day.toordinal()
+            case "week":
+                return (day.toordinal() - 1 - self.week_start) // 7
+            case "month":
+                return day.year * 12 + day.month - 1
+            case "campaign":
+                listed = self._nearest_listed(bisect_right(self.campaign_starts, day) - 1)
+                start, following = self.campaign_starts[listed : listed + 2]
+                return listed + (day - start) // (following - start)
+
+    def start(self, period: int) -> date:
+        """The period's first date, which is its name."""
+        match self.kind:
+            case "day":
+                return date.fromordinal(period)
+            case "week":
+                return date.fromordinal(period * 7 + 1 + self.week_start)
+            case "month":
+                return date(period // 12, period % 12 + 1, 1)
+            case "campaign":
+                listed = self._nearest_listed(period)
+                start, following = self.campaign_starts[listed : listed + 2]
+                return start + (period - listed) * (following - start)
+
+    def begins(self, period: int, zone: tzinfo) -> datetime:
+        """The moment at which the period begins for a sale point in `zone`."""
+        return datetime.combine(self.start(period), time(), zone)
+
+    def days(self, period: int) -> int:
+        return (self.start(period + 1) - self.start(period)).days
+
+    def slot(self, period: int) -> int:
+        """Like periods share a slot: the weekday (Monday is 0) for days, and 0 otherwise."""
+        return (period - 1) % 7 if self.kind == "day" else 0
+
+    @property
+    def slots(self) -> int:
+        return 7 if self.kind == "day" else 1
+
+    @property
+    def per_year(self) -> float:
+        if self.kind == "campaign":
+            # From the first campaign alone, so that listing more of them changes nothing.
+            return 365.25 / self.days(0)
+        return {"day": 365.25, "week": 365.25 / 7, "month": 12.0}[self.kind]
+
+    def __str__(self) -> str:
+        """Equal for two calendars that give stored periods the same numbers."""
+        if self.kind == "week":
+            return f"week from {WEEKDAYS[self.week_start]}"
+        if self.kind == "campaign":
+            return f"campaign from {self.campaign_starts[0]}"
+        return self.kind
+
+    def _nearest_listed(self, period: int) -> int:
+        return min(max(period, 0), len(self.campaign_starts) - 2)

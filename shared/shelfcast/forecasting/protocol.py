@@ -1,0 +1,133 @@
+"""What a model is given, what it answers, and the verbs that every model has.
+
+Everything is for many series at once, with series on the last axis. A batch holds whole sale
+points, side by side, for one period. A series' numbers may depend on the other series of its own
+sale point, never on the rest of the batch. So models compute in float64, and the engine rounds
+state and forecasts to float32: the same series then gives the same bits in any batch.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Floats, Ints, Labels
+from shelfcast.contracts.periods import Calendar
+
+LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is known about a period before it begins. NaN is unknown."""
+
+    period: int
+    sale_point: Labels
+    sku: Labels
+    family: Labels
+    price: Floats  # the campaign's, or else the product's
+    full_price: Floats  # the product's
+    promotion: Labels  # "none" outside a campaign
+    exposure: Labels
+    rival_promotion: Labels  # that of a SKU in the product's `competitors`
+    other_size_on_offer: Bools
+    expected_mean: Floats  # a planner's guess, for a series with no sales yet
+    drivers: Mapping[str, Floats]  # by name; public holidays arrive as the driver "holiday"
+    ahead: Ints  # periods since the sale point last taught; 1 when this is the next one
+
+    def __len__(self) -> int:
+        return len(self.sku)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a period taught. Where `demand` is NaN, it taught nothing."""
+
+    demand: Floats
+    sold_out: Bools  # there, demand was at least `demand`
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The distribution of demand, given that the sale point trades.
+
+    `quantiles` has a row for each of LEVELS: finite, not negative and in order. They are smooth.
+    For counts, the count k stands for k - 0.5 to k + 0.5, so rounding gives the count's quantile.
+    """
+
+    mean: Floats
+    quantiles: Floats
+    fell_back: Bools  # a member broke on this series, and a simpler one answered
+    notes: Floats  # rows that the model wants back in `learn`, such as its members' forecasts
+
+
+@dataclass(frozen=True)
+class Reasons:
+    """Why a forecast is what it is. Its mean is the product of the five arrays."""
+
+    level: Floats
+    season: Floats
+    price: Floats
+    promotion: Floats
+    drivers: Floats
+    weights: Mapping[str, Floats] = field(default_factory=dict)  # by member; they sum to 1
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One past period, for the sale points that traded in it."""
+
+    series: Ints  # numbers that stay with a series from lesson to lesson
+    plan: Plan
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class History:
+    """What a refit learns from: lessons in order of period, over `series` series in all."""
+
+    lessons: Sequence[Lesson]
+    series: int
+
+
+class Model(Protocol):
+    """A way to forecast. Instances never change, do no I/O, and answer before their first refit.
+
+    State is a matrix of `width` rows with one column per series. It holds nothing that is true
+    only under one set of parameters, so a refitted model takes it over as it is.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None: ...
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """What `refit` found: JSON values and numpy arrays, nested at will. Empty before."""
+
+    @property
+    def diagnostics(self) -> Mapping[str, Any]:
+        """JSON values that tell a person how good the fit is."""
+
+    @property
+    def width(self) -> int: ...
+
+    def start(self, count: int) -> Floats:
+        """The state of `count` series that have seen nothing."""
+
+    def forecast(self, state: Floats, plan: Plan) -> Forecast: ...
+
+    def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
+        """The state after a period. `forecast` is this model's own, from `state` and `plan`."""
+
+    def explain(self, state: Floats, plan: Plan) -> Reasons: ...
+
+    def unknowns(self, plan: Plan) -> list[str]:
+        """What counts as neutral in this plan, such as "promotion 'bogof' is new"."""
+
+    def refit(self, history: History) -> Self:
+        """A model that has learned from `history`, or this one where that is no better.
+
+        The same model and history give the same bits.
+        """

@@ -1,0 +1,1 @@
+"""Kafka, Redis, the commit path, metrics and logs."""
