@@ -1,0 +1,16 @@
+"""What a user can tell us about a file that the file does not say itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """Each field but `timezone` is a command-line flag, which errors name when it is needed."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # --column FIELD=HEADER
+    day_first: bool | None = None  # --day-first, --month-first
+    decimal: str | None = None  # --decimal
+    encoding: str | None = None  # --encoding
+    sheet: str | None = None  # --sheet
+    timezone: str = "UTC"  # a time with an offset falls on this zone's day
