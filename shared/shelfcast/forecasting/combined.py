@@ -1,0 +1,7 @@
+"""The default model."""
+
+from shelfcast.forecasting.seasonal import Seasonal
+
+
+class Combined(Seasonal):
+    name = "combined"

@@ -1,0 +1,78 @@
+"""Arithmetic on distributions that are given by their quantiles at LEVELS.
+
+Between and beyond those levels, a quantile is taken to be linear in the normal score.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from shelfcast.arrays import Floats
+from shelfcast.forecasting.protocol import LEVELS, Outcome
+
+SCORES = ndtri(LEVELS)
+MEDIAN = int(np.searchsorted(LEVELS, 0.5))
+# The probability that lies nearer to each level than to any other.
+MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
+
+# Three slices of a tail: how much of it each holds, and how much lies above the slice's middle.
+_TAIL_MASSES = np.array([0.5, 0.35, 0.15])
+_TAIL_ABOVE = np.array([0.74, 0.31, 0.06])[:, None]
+_FARTHEST_SCORE = 3.0
+
+
+def mean_of(quantiles: Floats) -> Floats:
+    return (MASSES[:, None] * quantiles).sum(axis=0)
+
+
+def quantile_at(quantiles: Floats, score: Floats) -> Floats:
+    """The quantiles at normal scores of shape [any, series]."""
+    below = np.clip(np.searchsorted(SCORES, score) - 1, 0, len(SCORES) - 2)
+    series = np.arange(quantiles.shape[1])
+    low, high = quantiles[below, series], quantiles[below + 1, series]
+    return low + (high - low) * (score - SCORES[below]) / (SCORES[below + 1] - SCORES[below])
+
+
+def score_of(quantiles: Floats, value: Floats) -> Floats:
+    """The normal score at which each distribution reaches `value`, within three of the median."""
+    below = np.clip((quantiles < value).sum(axis=0) - 1, 0, len(SCORES) - 2)
+    series = np.arange(quantiles.shape[1])
+    low, high = quantiles[below, series], quantiles[below + 1, series]
+    share = (value - low) / np.maximum(high - low, 1e-9)
+    score = SCORES[below] + share * (SCORES[below + 1] - SCORES[below])
+    return np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+
+def lower_edge(sold: Floats) -> Floats:
+    """Where "at least `sold`" begins on the smooth scale: half a unit lower, for a count."""
+    return np.where(sold == np.rint(sold), sold - 0.5, sold)
+
+
+def possible_demand(quantiles: Floats, outcome: Outcome) -> Floats:
+    """Three values per series that stand for its demand. Average them with `expectation`.
+
+    They equal the demand where it was seen. After a sell-out they are slices of the forecast
+    above the sales. Selling out of nothing says nothing, and gives NaN.
+    """
+    possible = np.tile(outcome.demand, (len(_TAIL_MASSES), 1)).astype(np.float64)
+    if not outcome.sold_out.any():
+        return possible
+    possible[:, outcome.sold_out & (outcome.demand <= 0)] = np.nan
+    hidden = np.flatnonzero(outcome.sold_out & (outcome.demand > 0))
+    sold, forecast = outcome.demand[hidden], quantiles[:, hidden]
+    edge = lower_edge(sold)
+    score = score_of(forecast, edge)
+    tail = quantile_at(forecast, -ndtri(ndtr(-score) * _TAIL_ABOVE))
+    beyond_reach = np.maximum(edge - quantile_at(forecast, score[None]), 0)
+    possible[:, hidden] = np.maximum(tail + beyond_reach, sold)
+    return possible
+
+
+def expectation(possible: Floats) -> Floats:
+    """The mean of `possible_demand`, or of any function of it."""
+    return possible[0] + (_TAIL_MASSES[1:, None] * (possible[1:] - possible[0])).sum(axis=0)
+
+
+def pinball(quantiles: Floats, demand: Floats) -> Floats:
+    """Quantile loss per series, averaged over the whole distribution."""
+    error = demand - quantiles
+    return (MASSES[:, None] * error * (LEVELS[:, None] - (error < 0))).sum(axis=0)

@@ -1,0 +1,164 @@
+"""Boada's regression of ln demand, one per family, with index numbers and backward elimination.
+
+ln(1 + demand) stands in for ln(demand) throughout. In the thousands the two agree; near 0 it
+stays finite, and so do the index numbers.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from shelfcast.arrays import Bools, Floats, Ints, Labels
+from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.forecasting.protocol import Plan
+from shelfcast.forecasting.table import Table, means_by
+from shelfcast.forecasting.tally import NONE
+
+INDEXED = ("promotion", "exposure", "rival_promotion")
+MEASURED = ("time", "representatives", "real_price", "offer_ratio", "other_size")
+SIGNIFICANCE = 0.05
+FEWEST_ROWS = 12
+ROWS_PER_REGRESSOR = 5
+_EPOCH = date(2020, 1, 1)  # time counts years from here, to keep its precision in float32
+
+Regression = Mapping[str, Any]
+
+
+def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
+    """The regressors that need no fit. NaN is unknown.
+
+    The driver "inflation" is a price index. Prices enter as logarithms, so that their
+    coefficients are elasticities.
+    """
+    unknown = np.full(len(plan), np.nan)
+    inflation = _log(plan.drivers.get("inflation", unknown))
+    columns = {
+        "time": (period - calendar.period(_EPOCH)) / calendar.per_year,
+        "representatives": plan.drivers.get("representatives", unknown),
+        "real_price": _log(plan.price) - (inflation if "inflation" in plan.drivers else 0),
+        "offer_ratio": _log(plan.price) - _log(plan.full_price),
+        "other_size": plan.other_size_on_offer.astype(float),
+    }
+    for slot in range(1, calendar.slots):
+        columns[WEEKDAYS[slot]] = ((period - 1) % 7 == slot).astype(float)
+    return columns
+
+
+def index_number(mean: Floats, base: float) -> Floats:
+    """(ln mean demand at a level / ln mean demand at the base level - 1) x 100"""
+    return (np.log1p(mean) - np.log1p(base)) / max(np.log1p(base), 0.01) * 100
+
+
+def fit(table: Table, columns: Mapping[str, Floats], rows: Ints) -> tuple[Regression, Regression]:
+    """One family's regression on `rows` of the table, and its diagnostics.
+
+    A sell-out is replaced by its expectation above the sales, and the fit is repeated (Tobit EM).
+    """
+    sold = np.log1p(np.maximum(table.demand[rows], 0))
+    hidden, series = table.sold_out[rows], np.unique(table.series[rows], return_inverse=True)[1]
+    target = sold
+    for _ in range(8 if hidden.any() else 0):
+        design = _design(table, columns, rows, np.expm1(target))[0]
+        matrix = np.column_stack([np.ones(len(rows)), *design.values()])
+        fitted = matrix @ np.linalg.lstsq(matrix.T @ matrix, matrix.T @ target)[0]
+        fitted += means_by(series, target - fitted, series.max() + 1)[series]
+        target = _beyond(sold, hidden, fitted, max(float(np.std(target - fitted)), 0.1))
+
+    design, regression = _design(table, columns, rows, np.expm1(target))
+    names, result = _eliminate(design, target)
+    regression["coefficients"] = dict(
+        zip(["constant", *names], result.params.tolist(), strict=True)
+    )
+    return regression, _diagnose(names, result) | {"indices": regression["indices"]}
+
+
+def _design(
+    table: Table, columns: Mapping[str, Floats], rows: Ints, demand: Floats
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """Centred regressors, and what it takes to build them again: centres and index numbers."""
+    design, centres, indices = {}, {}, {}
+    for name in ("item", *INDEXED):
+        labels = (table.plan.sku if name == "item" else getattr(table.plan, name))[rows]
+        indices[name] = _indices(labels, demand)
+        design[name] = np.array([indices[name].get(n, 0.0) for n in labels.names])[labels.codes]
+    for name, column in columns.items():
+        values = column[rows]
+        if np.isfinite(values).any():
+            centres[name] = float(values[np.isfinite(values)].mean())
+            design[name] = np.where(np.isfinite(values), values - centres[name], 0)
+    return design, {"centres": centres, "indices": indices, "mean": float(demand.mean())}
+
+
+def _indices(labels: Labels, demand: Floats) -> dict[str, float]:
+    """The base level is "none", or else that with the longest history and the lowest mean."""
+    counts = np.bincount(labels.codes, minlength=len(labels.names))
+    means = means_by(labels.codes, demand, len(labels.names))
+    present = {labels.names[code]: code for code in np.flatnonzero(counts)}
+    base = present.get(NONE, np.lexsort([means, -counts])[0])
+    numbers = index_number(means, means[base])
+    return {name: float(numbers[code]) for name, code in present.items()}
+
+
+def _beyond(sold: Floats, hidden: Bools, mean: Floats, spread: float) -> Floats:
+    score = (sold - mean) / spread
+    mills = np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
+    return np.where(hidden, mean + spread * mills, sold)
+
+
+def _eliminate(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Any]:
+    """Drop the least significant regressor until all that remain are significant."""
+    from statsmodels.regression.linear_model import OLS
+
+    names = _independent(design)[: len(target) // ROWS_PER_REGRESSOR] if np.ptp(target) else []
+    while True:
+        matrix = np.column_stack([np.ones(len(target)), *(design[name] for name in names)])
+        result = OLS(target, matrix, hasconst=True).fit(method="qr")
+        with np.errstate(all="ignore"):
+            chances = np.nan_to_num(result.pvalues[1:], nan=1)
+        if not names or chances.max() <= SIGNIFICANCE:
+            return names, result
+        del names[chances.argmax()]
+
+
+def _independent(design: Mapping[str, Floats]) -> list[str]:
+    """The regressors that vary, without those that earlier ones determine."""
+    varying = [name for name, column in design.items() if np.ptp(column) > 1e-9]
+    if not varying:
+        return []
+    correlations = np.atleast_2d(np.corrcoef([design[name] for name in varying]))
+    kept: list[int] = []
+    for i in range(len(varying)):
+        if np.linalg.eigvalsh(correlations[np.ix_([*kept, i], [*kept, i])])[0] > 1e-6:
+            kept.append(i)
+    return [varying[i] for i in kept]
+
+
+def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        terms = zip(
+            ["constant", *names], result.params, result.tvalues, result.pvalues, strict=True
+        )
+        matrix = result.model.exog[:, 1:]
+        correlations = np.atleast_2d(np.corrcoef(matrix.T)).round(4).tolist() if names else []
+        return {
+            "rows": int(result.nobs),
+            "coefficients": {
+                name: {"value": float(value), "t": figure(t), "p": figure(p)}
+                for name, value, t, p in terms
+            },
+            "r2": figure(result.rsquared) if names else 0.0,
+            "f": figure(result.fvalue) if names else None,
+            "correlations": {"regressors": names, "matrix": correlations},
+        }
+
+
+def figure(value: float) -> float | None:
+    """A statistic as JSON can hold it."""
+    return float(value) if np.isfinite(value) else None
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan), dtype=float)

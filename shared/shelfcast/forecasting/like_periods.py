@@ -1,0 +1,72 @@
+"""The last few like periods of each series (the same weekday, for days), as a block of state.
+
+An empty place holds NaN.
+"""
+
+import numpy as np
+
+from shelfcast.arrays import Floats
+from shelfcast.contracts.periods import Calendar
+
+
+def width(calendar: Calendar, depth: int) -> int:
+    return calendar.slots * depth
+
+
+def start(calendar: Calendar, depth: int, count: int) -> Floats:
+    return np.full((width(calendar, depth), count), np.nan)
+
+
+def table(block: Floats, calendar: Calendar) -> Floats:
+    """The block as [slot, age, series], newest first."""
+    return block.reshape(calendar.slots, len(block) // calendar.slots, block.shape[1])
+
+
+def push(block: Floats, calendar: Calendar, period: int, values: Floats) -> Floats:
+    """A new block with `values` as the newest of their slot. NaN leaves a series unchanged."""
+    pushed = table(block, calendar).copy()
+    slot = calendar.slot(period)
+    pushed[slot] = shifted(pushed[slot], values)
+    return pushed.reshape(block.shape)
+
+
+def shifted(window: Floats, values: Floats) -> Floats:
+    """[age, series] with `values` in front and the oldest dropped, except where they are NaN."""
+    return np.where(np.isnan(values), window, np.concatenate([values[None], window[:-1]]))
+
+
+def nanmedian(values: Floats) -> Floats:
+    """The median down each column of [age, series], or NaN for an empty one."""
+    ordered = np.sort(values, axis=0)  # NaN sorts last
+    count = (~np.isnan(values)).sum(axis=0)
+    series = np.arange(values.shape[1])
+    return (ordered[np.maximum(count - 1, 0) // 2, series] + ordered[count // 2, series]) / 2
+
+
+def nanmean(values: Floats) -> Floats:
+    """The mean along the first axis, or NaN where that is empty."""
+    known = ~np.isnan(values)
+    count = known.sum(axis=0)
+    return np.where(known, values, 0).sum(axis=0) / np.where(count > 0, count, np.nan)
+
+
+def moving_average(table: Floats) -> Floats:
+    """MA: mean sales per delivery day over the table's weeks. Delivery days are slots with data."""
+    return nanmean(nanmean(table.swapaxes(0, 1)))
+
+
+def seasonal_index(table: Floats, slot: int) -> Floats:
+    """Se: the slot's share of each week, scaled so that m delivery days sum to m, then averaged.
+
+    Only weeks that have every delivery day and some sales count. Without one, Se is 1.
+    """
+    known = ~np.isnan(table)
+    whole = known.sum(axis=0) == known[:, 0].sum(axis=0)
+    week = nanmean(table)
+    index = nanmean(table[slot] / np.where(whole & (week > 0), week, np.nan))
+    return np.where(np.isnan(index), 1, index)
+
+
+def seasonal_level(table: Floats, slot: int) -> Floats:
+    """MA x Se (Sabiri, Riane and Semma 2015), or NaN for a series with no data at all."""
+    return moving_average(table) * seasonal_index(table, slot)

@@ -1,0 +1,37 @@
+"""The first-order dynamic linear model, with Boada's constants."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Floats
+
+DRIFT, NOISE = 1.0, 10.0  # W and V
+
+
+@dataclass(frozen=True)
+class LocalLevel:
+    """R = C + W, Q = R + V, A = R / Q, m += A e, C = A V, from m = 0 and C = 1.
+
+    The gain A does not depend on the data, so m is a linear filter of what it follows. `mean` may
+    have several rows, each filtered alike.
+    """
+
+    mean: Floats  # m
+    variance: Floats  # C
+
+    @property
+    def forecast_variance(self) -> Floats:
+        """Q"""
+        return self.variance + DRIFT + NOISE
+
+    def gain(self, seen: Bools) -> Floats:
+        """A, or 0 for a series that was not seen."""
+        return seen * (self.variance + DRIFT) / self.forecast_variance
+
+    def learn(self, values: Floats, seen: Bools) -> Self:
+        """Move toward `values`. For a series that was not seen, only the uncertainty grows."""
+        gain = self.gain(seen)
+        mean = self.mean + gain * np.where(seen, values - self.mean, 0)
+        return type(self)(mean, (1 - gain) * (self.variance + DRIFT))
