@@ -1,0 +1,91 @@
+"""A stack's directory: who holds it, and the `stack.json` that tells others where the stack is."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.settings import Settings
+from shelfcast.stack.ports import LOOPBACK
+
+STACK_FILE = "stack.json"
+
+
+@contextmanager
+def occupy(directory: Path) -> Iterator[None]:
+    """Keeps other stacks out of the directory. No `stack.json` is there on entry or after exit."""
+    directory.mkdir(parents=True, exist_ok=True)
+    try:
+        held = _lock(directory).acquire(timeout=0.5)  # `running` may hold it for an instant
+    except Timeout:
+        raise ShelfcastError(
+            f"{directory}: a stack is already running here. Stop it, or choose another directory."
+        ) from None
+    with held:
+        (directory / STACK_FILE).unlink(missing_ok=True)
+        try:
+            yield
+        finally:
+            (directory / STACK_FILE).unlink(missing_ok=True)
+
+
+def announce(
+    directory: Path, settings: Settings, ports: Mapping[str, int], pids: Mapping[str, int]
+) -> None:
+    """Replaces `stack.json` in one step. `ports` are the services' HTTP ports."""
+    urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
+    content: dict[str, Any] = {"kafka": settings.kafka, "redis": settings.redis}
+    if "console" in urls:
+        content["console"] = urls["console"]
+    content["processes"] = {
+        name: {"pid": pid} | ({"metrics": f"{urls[name]}/metrics"} if name in urls else {})
+        for name, pid in pids.items()
+    }
+    content["settings"] = settings.model_dump(mode="json")
+
+    draft = directory / f".{STACK_FILE}"
+    private = partial(os.open, mode=0o600)  # the Redis address may hold a password
+    with open(draft, "w", opener=private) as file:
+        print(json.dumps(content, indent=2), file=file)
+    draft.replace(directory / STACK_FILE)
+
+
+def running(directory: Path) -> Settings:
+    """The settings of the stack that is up in `directory`."""
+    path = directory / STACK_FILE
+    advice = f"Start one with `shelfcast up --dir {directory}`, and wait until it is ready."
+    try:
+        text = path.read_bytes()
+        if not _is_occupied(directory):
+            raise ShelfcastError(f"{path} was left by a stack that no longer runs. {advice}")
+        # Not `load`, which would let this process's environment fill in what is None there.
+        return Settings(**json.loads(text)["settings"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise ShelfcastError(f"{directory}: no stack is up here. {advice}") from None
+    except OSError as error:
+        raise ShelfcastError(
+            f"{path}: {error.strerror}. Run this as the user who started the stack."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise ShelfcastError(
+            f"{path} is damaged, or comes from another version of Shelfcast. Restart the stack."
+        ) from None
+
+
+def _is_occupied(directory: Path) -> bool:
+    """A lock dies with its holder, whereas a process id may have passed to another program."""
+    try:
+        with _lock(directory).acquire(timeout=0.05, poll_interval=0.01):
+            return False
+    except Timeout:
+        return True
+
+
+def _lock(directory: Path) -> FileLock:
+    return FileLock(directory / "stack.lock", thread_local=False)

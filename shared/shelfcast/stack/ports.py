@@ -1,0 +1,56 @@
+"""Loopback ports that no other stack will take, even one that starts at the same moment."""
+
+import random
+import socket
+
+from shelfcast.errors import ShelfcastError
+
+LOOPBACK = "127.0.0.1"
+
+# Below the range that kernels give to outgoing connections, one of which could otherwise take a
+# server's port before it starts or while it restarts.
+SPARE = range(20_000, 32_000)
+
+
+class Ports:
+    """Hands out TCP ports, and keeps other stacks off them until `release`.
+
+    Seconds pass between finding a port free and Kafka listening on it. Holding the TCP port would
+    shut out Kafka too, so a stack holds the UDP port of the same number as its claim. That works
+    across users, needs no file, and ends with the process.
+    """
+
+    def __init__(self) -> None:
+        self._claims: list[socket.socket] = []
+
+    def claim(self, usual: int | None = None) -> int:
+        """The usual port if it is free, or else a spare one."""
+        spares = random.SystemRandom().sample(SPARE, 100)
+        for port in [usual, *spares] if usual else spares:
+            claim = socket.socket(type=socket.SOCK_DGRAM)
+            try:
+                claim.bind((LOOPBACK, port))
+                _try_tcp(port)
+            except OSError as error:
+                claim.close()
+                cause = error.strerror
+            else:
+                self._claims.append(claim)
+                return port
+        raise ShelfcastError(
+            f"{LOOPBACK}: found no free port from {SPARE.start} to {SPARE.stop}: {cause}. "
+            "Check that this user may listen on the loopback interface."
+        )
+
+    def release(self) -> None:
+        while self._claims:
+            self._claims.pop().close()
+
+
+def _try_tcp(port: int) -> None:
+    # macOS lets a loopback socket shadow one that listens on all addresses, so ask about both.
+    for host in (LOOPBACK, ""):
+        with socket.socket() as trial:
+            # As the servers do: connections that linger from the last run are no obstacle.
+            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            trial.bind((host, port))

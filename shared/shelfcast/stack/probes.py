@@ -1,0 +1,77 @@
+"""Asks a server whether it is ready. Each probe returns if so, and raises OSError if not."""
+
+import socket
+import struct
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import urlsplit
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.stack.ports import LOOPBACK
+
+TIMEOUT = 2.0
+
+# ApiVersions, version 0: length, API key, version, correlation id, and an empty client id. A client
+# library would log and retry on its own, and hold up Ctrl-C while it did.
+CORRELATION_ID = b"ping"
+API_VERSIONS = struct.pack(">ihh4sh", 10, 18, 0, CORRELATION_ID, 0)
+
+
+def kafka(brokers: str) -> None:
+    """One broker that answers is enough."""
+    for address in [_broker_address(broker) for broker in brokers.split(",")]:
+        try:
+            with socket.create_connection(address, TIMEOUT) as connection:
+                connection.sendall(API_VERSIONS)
+                with connection.makefile("rb") as reply:
+                    if reply.read(8)[4:] == CORRELATION_ID:
+                        return
+            failure: OSError = ConnectionError("what listens there does not answer as Kafka does")
+        except OSError as error:
+            failure = error
+    raise failure
+
+
+def redis(url: str) -> None:
+    try:
+        client = Redis.from_url(
+            url, socket_timeout=TIMEOUT, socket_connect_timeout=TIMEOUT, retry=Retry(NoBackoff(), 0)
+        )
+    except ValueError:
+        raise ShelfcastError(
+            "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0."
+        ) from None
+    try:
+        with client:
+            client.ping()
+    except RedisError as error:
+        raise ConnectionError(str(error).rstrip(".")) from None
+
+
+def service(port: int) -> None:
+    # Not urllib, which would send this to the proxy that the environment names.
+    with closing(HTTPConnection(LOOPBACK, port, timeout=TIMEOUT)) as connection:
+        try:
+            connection.request("GET", "/healthz")
+            status = connection.getresponse().status
+        except HTTPException as error:
+            raise ConnectionError(f"/healthz gives no HTTP answer: {error!r}") from None
+    if status != 200:
+        raise ConnectionError(f"/healthz answers {status}")
+
+
+def _broker_address(broker: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit("//" + broker.strip().rpartition("://")[2])
+        if parts.hostname and parts.hostname.encode("idna"):
+            return parts.hostname, 9092 if parts.port is None else parts.port
+    except ValueError:
+        pass
+    raise ShelfcastError(
+        f'setting `kafka`: "{broker}" is not a broker\'s address. '
+        "Write HOST:PORT, with commas between several."
+    )

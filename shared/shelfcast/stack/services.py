@@ -1,0 +1,40 @@
+"""Shelfcast's own services, as programs of the local stack."""
+
+import os
+import sys
+from functools import partial
+
+from shelfcast.settings import Settings
+from shelfcast.stack import probes
+from shelfcast.stack.ports import LOOPBACK
+from shelfcast.stack.process import Program
+
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+USUAL_PORTS = {name: port for port, name in enumerate(SERVICES, start=9101)} | {"console": 8080}
+
+# The services share a few cores, and idle threads of a maths library spin.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def program(name: str, settings: Settings, port: int) -> Program:
+    """Service `name`, serving HTTP on `port`, with exactly these settings.
+
+    A setting that is None has no variable. So that nothing else fills it in, the service inherits
+    no setting from the environment, and runs away from the user's shelfcast.toml.
+    """
+    variables = {f"SHELFCAST_{field.upper()}" for field in type(settings).model_fields}
+    inherited = {key: value for key, value in os.environ.items() if key.upper() not in variables}
+    own = {
+        "SHELFCAST_METRICS_HOST": LOOPBACK,
+        "SHELFCAST_METRICS_PORT": str(port),
+        "SHELFCAST_WORKER_ID": "local",
+    }
+    return Program(
+        name,
+        command=[sys.executable, "-m", "shelfcast", "run", name],
+        cwd=settings.data_dir,
+        probe=partial(probes.service, port),
+        environment=inherited | settings.environment() | ONE_THREAD | own,
+    )
