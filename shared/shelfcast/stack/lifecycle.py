@@ -4,7 +4,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -126,4 +126,6 @@ class Stack:
             self._progress.remove_task(task)
 
     def _say(self, line: str) -> None:
-        self._progress.console.out(line, highlight=False)
+        # Restarts must go on when nobody reads the output. Rich exits on a broken pipe.
+        with suppress(OSError, SystemExit):
+            self._progress.console.out(line, highlight=False)

@@ -14,8 +14,8 @@ from shelfcast.stack.tether import Tether
 STEADY_SECONDS = 30.0  # a life this long wipes out the record of earlier deaths
 PAUSES = (0.0, 0.25, 0.5, 1.0, 2.0, 5.0)  # seconds before a restart, by deaths in a row
 MAX_CRASHES = 3
-# How a process ends when someone stops it. Java turns SIGTERM into status 128 + 15.
-STOPPED = (0, -signal.SIGTERM, 128 + signal.SIGTERM, -9)
+# How a process ends when someone stops it: cleanly, by SIGKILL, by SIGTERM, or as Java does on one.
+STOPPED = (0, -9, -15, 128 + 15)
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,7 @@ STOP_SECONDS = 10.0  # for each tier, from SIGTERM to SIGKILL
 class Supervisor:
     """Keeps tiers of programs running. Each tier may depend on those started before it.
 
-    `say` gets one line per death. `record` gets the process ids once `keep_recording` is called,
-    and after each restart. Both may be called from the supervisor's own thread.
+    `say` gets one line per death, from the supervisor's own thread.
     """
 
     def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
@@ -27,7 +26,7 @@ class Supervisor:
         self._tiers: list[list[Process]] = []
         self._record: Callable[[dict[str, int]], None] | None = None
         self._recorded: dict[str, int] | None = None
-        self._trouble: Exception | None = None
+        self._trouble: str | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._tether = Tether()
@@ -57,6 +56,7 @@ class Supervisor:
             self._await_ready(process, deadline)
 
     def keep_recording(self, record: Callable[[dict[str, int]], None]) -> None:
+        """Calls `record` with each program's process id, now and after every restart."""
         with self._lock:
             self._record = record
             self._record_changes()
@@ -64,12 +64,14 @@ class Supervisor:
     def check(self) -> None:
         """Raises if a process keeps dying, or cannot be restarted."""
         if self._trouble:
-            raise self._trouble
+            raise ShelfcastError(self._trouble)
         for process in self._processes():
             process.check()
 
     def stop(self) -> None:
         """Stops the last tier first. If it is interrupted, it kills what is left at once."""
+        if self._stopping.is_set():
+            return
         self._stopping.set()
         with self._lock:
             try:
@@ -113,7 +115,7 @@ class Supervisor:
                     self._revive()
                     self._trouble = None
                 except (ShelfcastError, OSError) as error:  # such as a full disk: it may pass
-                    self._trouble = ShelfcastError(str(error))
+                    self._trouble = str(error)
 
     def _revive(self) -> None:
         self._tether.mend()

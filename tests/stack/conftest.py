@@ -1,0 +1,45 @@
+import os
+import subprocess
+import time
+
+import pytest
+
+from shelfcast.stack.ports import Ports
+
+
+@pytest.fixture(autouse=True)
+def no_stated_servers(monkeypatch, tmp_path):
+    """Keeps these tests off any servers that the developer's own settings name."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("SHELFCAST_KAFKA", "SHELFCAST_REDIS"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def eventually():
+    def wait(condition):
+        deadline = time.monotonic() + 60
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.02)
+        return result
+
+    return wait
+
+
+@pytest.fixture
+def alive():
+    def is_alive(pid):
+        # A container may have nothing that reaps orphans, so a zombie counts as dead.
+        state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
+        return state.strip()[:1] not in (b"", b"Z")
+
+    assert is_alive(os.getpid())
+    return is_alive
+
+
+@pytest.fixture
+def spare_port():
+    ports = Ports()
+    yield ports.claim()
+    ports.release()
