@@ -1,0 +1,22 @@
+# One image for every service. From the repository's root:
+#   docker build -f deploy/Dockerfile -t shelfcast .
+
+FROM python:3.11-slim-bookworm AS build
+RUN python -m venv /opt/shelfcast
+COPY . /source
+RUN /opt/shelfcast/bin/pip install --no-cache-dir /source
+
+FROM python:3.11-slim-bookworm
+RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/shelfcast shelfcast
+COPY --from=build /opt/shelfcast /opt/shelfcast
+# Services scale by workers, and idle threads of a maths library spin.
+ENV PATH=/opt/shelfcast/bin:$PATH \
+    PYTHONUNBUFFERED=1 \
+    OMP_NUM_THREADS=1 \
+    OPENBLAS_NUM_THREADS=1 \
+    SHELFCAST_DATA_DIR=/var/lib/shelfcast
+# A number, so that Kubernetes can tell that it is not root.
+USER 10001:10001
+WORKDIR /var/lib/shelfcast
+ENTRYPOINT ["shelfcast"]
+CMD ["--help"]

@@ -1,0 +1,17 @@
+global:
+  scrape_interval: 15s
+
+# Compose's DNS has one address per worker, so each is scraped after `docker compose up --scale`.
+scrape_configs:
+  - job_name: ledger
+    dns_sd_configs:
+      - {names: [ledger], type: A, port: 9100}
+  - job_name: forecaster
+    dns_sd_configs:
+      - {names: [forecaster], type: A, port: 9100}
+  - job_name: dispatcher
+    dns_sd_configs:
+      - {names: [dispatcher], type: A, port: 9100}
+  - job_name: refitter
+    dns_sd_configs:
+      - {names: [refitter], type: A, port: 9100}

@@ -1,0 +1,88 @@
+"""Static checks that the deployment files agree with each other and with the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from shelfcast.settings import Settings
+from shelfcast.stack import SERVICES
+from shelfcast.stack.jars import locked_jars
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+CONTAINERS = COMPOSE["services"]
+DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
+
+
+def settings_of(service):
+    stated = CONTAINERS[service]["environment"].items()
+    return Settings.load(**{key.removeprefix("SHELFCAST_").lower(): value for key, value in stated})
+
+
+def test_compose_runs_the_services_that_up_runs():
+    commands = {name: spec["command"] for name, spec in CONTAINERS.items() if "build" in spec}
+    assert commands == {name: ["run", name] for name in SERVICES}
+    assert 'ENTRYPOINT ["shelfcast"]' in DOCKERFILE
+
+
+@pytest.mark.parametrize("file", ["docker-compose.yml", "deploy/Dockerfile"])
+def test_every_variable_is_a_setting(file):
+    names = {name.lower() for name in re.findall(r"SHELFCAST_(\w+)", (ROOT / file).read_text())}
+    assert names
+    assert names <= Settings.model_fields.keys()
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_a_service_is_pointed_at_the_servers(service):
+    settings = settings_of(service)
+    advertised = CONTAINERS["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"].split(",")
+    assert f"INTERNAL://{settings.kafka}" in advertised
+    assert settings.redis == "redis://redis:6379/0"
+    assert CONTAINERS[service]["depends_on"].keys() == {"kafka", "redis"}
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_the_health_check_asks_the_port_that_the_service_serves(service):
+    check = CONTAINERS[service]["healthcheck"]["test"][-1]
+    compile(check, "healthcheck", "exec")
+    assert f", {settings_of(service).metrics_port})" in check
+    assert "'/healthz'" in check
+
+
+def test_prometheus_scrapes_each_service_where_it_listens():
+    jobs = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())["scrape_configs"]
+    lookups = [lookup for job in jobs for lookup in job["dns_sd_configs"]]
+    targets = {name: lookup["port"] for lookup in lookups for name in lookup["names"]}
+    assert targets == {name: settings_of(name).metrics_port for name in SERVICES}
+    assert {settings_of(name).metrics_host for name in SERVICES} == {"0.0.0.0"}
+
+
+def test_published_ports_are_on_loopback():
+    ports = [port for spec in CONTAINERS.values() for port in spec.get("ports", [])]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+
+
+def test_data_is_kept_in_volumes():
+    kafka, refitter = CONTAINERS["kafka"], CONTAINERS["refitter"]
+    assert f"kafka:{kafka['environment']['KAFKA_LOG_DIRS']}" in kafka["volumes"]
+    assert f"refitter:{settings_of('refitter').data_dir}" in refitter["volumes"]
+    assert "--appendonly yes" in " ".join(CONTAINERS["redis"]["command"])
+
+
+def test_all_that_is_mounted_exists():
+    sources = {v.split(":")[0] for spec in CONTAINERS.values() for v in spec.get("volumes", [])}
+    files = {source for source in sources if source.startswith(".")}
+    assert all((ROOT / file).is_file() for file in files)
+    assert sources - files == COMPOSE["volumes"].keys()
+
+
+def test_compose_and_up_run_the_same_kafka():
+    version = CONTAINERS["kafka"]["image"].removeprefix("apache/kafka:")
+    assert f"org.apache.kafka:kafka_2.13:{version}" in {jar.coordinates for jar in locked_jars()}
+
+
+def test_the_image_does_not_run_as_root():
+    last_stage = DOCKERFILE.rpartition("\nFROM ")[2]
+    assert int(re.findall(r"^USER (\d+)", last_stage, re.MULTILINE)[-1]) > 0
