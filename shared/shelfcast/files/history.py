@@ -5,33 +5,132 @@ from pathlib import Path
 
 import polars as pl
 
-from shelfcast.files.spelling import Spelling
+from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
+from shelfcast.files.clutter import TOTAL, drop_clutter, note_skipped
+from shelfcast.files.days import DateReader
+from shelfcast.files.drivers import read_driver
+from shelfcast.files.formats import read_file
+from shelfcast.files.frames import PandasFrame, read_frame
+from shelfcast.files.grid import Column, Grid, quote
+from shelfcast.files.headers import Fields, note_mapping
+from shelfcast.files.numbers import NumberReader
+from shelfcast.files.spelling import UNSAID, Spelling
+from shelfcast.files.wide import lengthen
+from shelfcast.files.words import read_flags, read_kinds, read_names
+
+DEFAULT_SALE_POINT = "main"
+
+_KEYS = ("date", "sale_point", "sku")
+_RANGES = {
+    "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
+    "price": (0, MAX_AMOUNT),
+    "delivered": (-MAX_QUANTITY, MAX_QUANTITY),
+    "returned": (-MAX_QUANTITY, MAX_QUANTITY),
+    "unmet": (0, MAX_QUANTITY),
+}
+_WORDS = {
+    "family": read_names,
+    "depot": read_names,
+    "promotion": read_kinds,
+    "exposure": read_kinds,
+    "sold_out": read_flags,
+}
 
 
 @dataclass(frozen=True)
 class Table:
+    """A file's rows, not yet added up, and one line for each thing that the user should know."""
+
     rows: pl.DataFrame
     notes: list[str]
 
 
-def read_history(source: Path | pl.DataFrame, spelling: Spelling = Spelling()) -> Table:  # noqa: B008
-    if isinstance(source, pl.DataFrame):
-        rows = source
-    elif source.suffix == ".parquet":
-        rows = pl.read_parquet(source)
+def read_history(source: Path | pl.DataFrame | PandasFrame, spelling: Spelling = UNSAID) -> Table:
+    """Read all of a history, or raise a ShelfcastError that names the line and the cause.
+
+    The rows always have `date`, `sale_point`, `sku` and `quantity`, which is null where it is
+    unknown. They have the other fields only where the source does.
+    """
+    fields = Fields((*_KEYS, *_RANGES, *_WORDS), ("date", "sku"), spelling.columns, history=True)
+    if isinstance(source, Path):
+        grid = read_file(source, fields, spelling)
     else:
-        rows = pl.read_csv(source, infer_schema=False)
-    rows = rows.rename({header: field for field, header in spelling.columns.items()})
-    if "sale_point" not in rows.columns:
-        rows = rows.with_columns(sale_point=pl.lit("main"))
-    if "quantity" not in rows.columns:
-        rows = rows.with_columns(quantity=None)
-    return Table(
-        rows.select(
-            pl.col("date").cast(pl.String).str.slice(0, 10).str.to_date(),
-            pl.col("^(sale_point|sku|family|depot|promotion|exposure)$").cast(pl.String),
-            pl.col("^(quantity|price|delivered|returned|unmet|x_.*)$").cast(pl.Float64),
-            pl.col("^sold_out$").cast(pl.String).str.to_lowercase().is_in(["1", "true"]),
-        ),
-        [],
+        grid = read_frame(source, "the frame")
+    grid, columns = _find_columns(grid, fields)
+    rows = _drop_subtotals(_read_columns(columns, grid, spelling), grid, columns["sku"].lines)
+    return Table(rows, grid.origin.notes)
+
+
+def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
+    positions = fields.match(grid)
+    dates = fields.date_columns(grid.headers)
+    if {"date", "quantity"} <= positions.keys():
+        dates = []
+    if dates:
+        positions = {f: at for f, at in positions.items() if f not in ("date", "quantity")}
+    elif "quantity" not in positions and not {"delivered", "returned"} <= positions.keys():
+        raise fields.missing(grid, ["quantity"])
+    keys = [positions[field] for field in fields.required if field in positions]
+    grid = drop_clutter(grid, keys, [*positions.values(), *dates])
+    note_mapping(grid, positions, dates)
+    columns = {field: grid.column(position) for field, position in positions.items()}
+    return grid, lengthen(grid, columns, dates) if dates else columns
+
+
+def _read_columns(columns: dict[str, Column], grid: Grid, spelling: Spelling) -> pl.DataFrame:
+    figures = {field: columns[field] for field in _RANGES if field in columns}
+    drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
+    numbers = NumberReader(
+        [*figures.values(), *drivers.values()], spelling.decimal, grid.favours_point
     )
+    days = DateReader([columns["date"]], spelling).days(columns["date"])
+    read: dict[str, pl.Series | pl.Expr] = {
+        "date": _filled(columns["date"], days),
+        "sale_point": _sale_points(columns.get("sale_point")),
+        "sku": _filled(columns["sku"], read_names(columns["sku"])),
+        "quantity": pl.lit(None, pl.Float64),
+    }
+    for field, column in figures.items():
+        read[field] = numbers.read(column, *_RANGES[field], money=field == "price")
+    for field, reader in _WORDS.items():
+        if field in columns:
+            read[field] = reader(columns[field])
+    for field, column in sorted(drivers.items()):
+        read |= read_driver(field, column, numbers)
+    return pl.select(values.alias(field) for field, values in read.items())
+
+
+def _filled(column: Column, values: pl.Series) -> pl.Series:
+    column.refuse(values.is_null(), "is empty. Fill it in, or delete the row.")
+    return values
+
+
+def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
+    if column is None:
+        return pl.lit(DEFAULT_SALE_POINT)
+    names = read_names(column)
+    if not names.count():
+        note = f"{quote(column.header)} is empty, so the sale point is {DEFAULT_SALE_POINT}."
+        column.origin.notes.append(note)
+        return pl.lit(DEFAULT_SALE_POINT)
+    column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
+    return _filled(column, names)
+
+
+def _drop_subtotals(rows: pl.DataFrame, grid: Grid, lines: pl.Series) -> pl.DataFrame:
+    """Total is also a toothpaste and a petrol station, so the sums must bear the word out."""
+    for key in ("sku", "sale_point"):
+        names = rows[key].unique()
+        labels = names.filter(names.str.contains(TOTAL))
+        if labels.is_empty():
+            continue
+        totals = rows[key].is_in(labels.implode())
+        claimed, rest = rows["quantity"].filter(totals), rows["quantity"].filter(~totals)
+        if abs(float(claimed.sum()) - float(rest.sum())) <= 1e-3 * abs(float(rest.sum())) != 0:
+            note_skipped(grid, lines.filter(totals), "totals")
+            rows, lines = rows.filter(~totals), lines.filter(~totals)
+        else:
+            grid.origin.notes.append(
+                f"Kept {quote(labels[0])} as a {key}, because it is not the sum of the others."
+            )
+    return rows

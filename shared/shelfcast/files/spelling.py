@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from shelfcast.errors import ShelfcastError
+
 
 @dataclass(frozen=True)
 class Spelling:
@@ -14,3 +16,10 @@ class Spelling:
     encoding: str | None = None  # --encoding
     sheet: str | None = None  # --sheet
     timezone: str = "UTC"  # a time with an offset falls on this zone's day
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ShelfcastError(f"--decimal takes a point or a comma, not {self.decimal!r}.")
+
+
+UNSAID = Spelling()

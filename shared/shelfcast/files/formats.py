@@ -1,0 +1,53 @@
+"""Opens a file as whatever its first bytes say that it is. Names often lie."""
+
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import limits
+from shelfcast.files.decoding import to_utf8
+from shelfcast.files.delimited import read_delimited
+from shelfcast.files.frames import read_frame
+from shelfcast.files.grid import Grid, Origin
+from shelfcast.files.headers import Fields
+from shelfcast.files.parquet import read_parquet
+from shelfcast.files.spelling import Spelling
+
+_GZIP = b"\x1f\x8b"
+_PARQUET = b"PAR1\x15"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CHUNK_BYTES = 2**24
+
+
+def read_file(path: Path, fields: Fields, spelling: Spelling) -> Grid:
+    name = str(path)
+    try:
+        limits.check_bytes(name, path.stat().st_size)
+        with path.open("rb") as file:
+            # A pipe does not know its size.
+            data = file.read() if path.is_file() else _bounded(file, name, inflated=False)
+        if data.startswith(_GZIP):
+            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), name, inflated=True)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise ShelfcastError(f"{name}: the gzip file is damaged or cut short.") from None
+    except OSError as fault:
+        raise ShelfcastError(f"{name}: {fault.strerror}.") from None
+
+    if data.startswith(_PARQUET):
+        return read_frame(read_parquet(data, name), name)
+    if data.startswith(_WORKBOOKS):
+        from shelfcast.files.workbook import read_workbook  # spares CSV the import of fastexcel
+
+        return read_workbook(data, fields, spelling.sheet, name)
+    origin = Origin(name)
+    return read_delimited(to_utf8(data, spelling.encoding, origin), fields, origin)
+
+
+def _bounded(stream: io.BufferedIOBase, name: str, *, inflated: bool) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK_BYTES):
+        limits.check_bytes(name, content.tell() + len(chunk), inflated=inflated)
+        content.write(chunk)
+    return content.getvalue()

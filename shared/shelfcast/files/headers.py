@@ -1,0 +1,144 @@
+"""Which row is the header, and which of its cells stands for which field."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files.aliases import ALIASES, CODE_SUFFIXES, CODES
+from shelfcast.files.dates import looks_like_date
+from shelfcast.files.grid import Grid, listing, quote
+from shelfcast.files.numbers import CURRENCY
+from shelfcast.files.words import slug
+
+SEARCHED_ROWS = 50
+
+_DRIVER = re.compile(r"x[_ ]\w", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+_MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", re.IGNORECASE)
+_CHOSEN = -1
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The columns that a kind of table may have. `chosen` holds the user's --column flags."""
+
+    names: tuple[str, ...]
+    required: tuple[str, ...]
+    chosen: Mapping[str, str]
+    history: bool = False  # may have `x_*` drivers, and one column per date
+
+    def __post_init__(self) -> None:
+        for field in self.chosen:
+            if field not in self.names and not (self.history and field.startswith("x_")):
+                known = ", ".join(self.names + ("x_*",) * self.history)
+                raise ShelfcastError(f"--column {field}: there is no such field. Use {known}.")
+
+    def find_header(self, rows: Sequence[Sequence[str]]) -> int:
+        return max(range(len(rows)), key=lambda position: self.fit(rows[position]))
+
+    def fit(self, row: Sequence[str]) -> tuple[int, int]:
+        """Larger for a likelier header. One known word alone may well be a title or a value."""
+        known = len(self._claims(row)) + bool(self.date_columns(row))
+        filled = sum(bool(cell.strip()) for cell in row)
+        return (known if known > 1 or not self.lacking(row) else 0), filled
+
+    def lacking(self, headers: Sequence[str]) -> list[str]:
+        found = set(self._claims(headers)) | ({"date"} if self.date_columns(headers) else set())
+        return [field for field in self.required if field not in found]
+
+    def date_columns(self, headers: Sequence[str]) -> list[int]:
+        """The positions of the dates in a wide table's header. Empty for a long table."""
+        if not self.history:
+            return []
+        dates = [position for position, header in enumerate(headers) if looks_like_date(header)]
+        return dates if len(dates) > 1 else []
+
+    def match(self, grid: Grid) -> dict[str, int]:
+        """The position of each field that the table has."""
+        claims = self._claims(grid.headers)
+        for field, header in self.chosen.items():
+            if field not in claims:
+                cause = f"--column {field} names {quote(header)}, but the headers are {_all(grid)}."
+                raise grid.origin.error(grid.header_line, cause)
+        if lacking := self.lacking(grid.headers):
+            raise self.missing(grid, lacking)
+        for field, (first, *rivals) in claims.items():
+            if rivals:
+                one, other = grid.headers[first], grid.headers[rivals[0]]
+                cure = "Rename one." if one == other else f"Add --column {field}=HEADER."
+                cause = f"both {quote(one)} and {quote(other)} could be {field}. {cure}"
+                raise grid.origin.error(grid.header_line, cause)
+        return {field: positions[0] for field, positions in claims.items()}
+
+    def missing(self, grid: Grid, lacking: Sequence[str]) -> ShelfcastError:
+        flags = " ".join(f"--column {field}=HEADER" for field in lacking)
+        cause = f"no header means {' or '.join(lacking)}: they are {_all(grid)}. Add {flags}."
+        return grid.origin.error(grid.header_line, cause)
+
+    def _claims(self, headers: Sequence[str]) -> dict[str, list[int]]:
+        """For each field, the positions of the headers with the best claim to it."""
+        ranked: dict[str, dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for position, header in enumerate(headers):
+            for field, rank in self._meanings(header, headers):
+                ranked[field][rank].append(position)
+        return {field: ranks[min(ranks)] for field, ranks in ranked.items()}
+
+    def _meanings(self, header: str, headers: Sequence[str]) -> list[tuple[str, float]]:
+        key = _key(header)
+        if chosen := [
+            field
+            for field, name in self.chosen.items()
+            if name == header or (key and _key(name) == key and name not in headers)
+        ]:
+            return [(field, _CHOSEN) for field in chosen]
+        if self.history and _DRIVER.match(header.strip()):
+            field, rank = slug(header), 0.0
+        elif known := self._vocabulary.get(key) or self._vocabulary.get(
+            _key(_BRACKETED.sub("", header))
+        ):
+            field, rank = known
+            rank += 0.25 * (key not in self._vocabulary)
+        else:
+            return []
+        if field in self.chosen or (field == "quantity" and _MONEY.search(header)):
+            return []
+        return [(field, rank)]
+
+    @cached_property
+    def _vocabulary(self) -> dict[str, tuple[str, float]]:
+        """The field that each name means, and its rank: the lower, the surer."""
+        words: dict[str, tuple[str, float]] = {_key(field): (field, 0) for field in self.names}
+        for field in self.names:
+            for rank, group in enumerate((field, *ALIASES.get(field, ()))):
+                for alias in map(_key, group.split(",")):
+                    words.setdefault(alias, (field, rank))
+                    for suffix in CODE_SUFFIXES if field in CODES else ():
+                        words.setdefault(alias + suffix, (field, abs(rank - 0.5)))
+        return words
+
+
+def note_mapping(grid: Grid, positions: Mapping[str, int], dates: Sequence[int] = ()) -> None:
+    """Tell the user which header became which field, and which became none."""
+    notes = grid.origin.notes
+    for field, position in positions.items():
+        if grid.headers[position].strip() != field:
+            notes.append(f"Read {quote(grid.headers[position])} as {field}.")
+    used = {*positions.values(), *dates}
+    if ignored := [
+        quote(header) if header.strip() else f"the unnamed column {position + 1}"
+        for position, header in enumerate(grid.headers)
+        if position not in used and (header.strip() or grid.cells.to_series(position).count())
+    ]:
+        notes.append(f"Ignored {listing(ignored)}.")
+
+
+def _all(grid: Grid) -> str:
+    return listing([quote(header) for header in grid.headers if header.strip()]) or "empty"
+
+
+def _key(header: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header).casefold()))

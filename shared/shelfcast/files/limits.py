@@ -1,0 +1,32 @@
+"""How large a file may be. Each format checks before it takes the memory."""
+
+from shelfcast.errors import ShelfcastError
+
+MAX_BYTES = 2**30
+MAX_CELLS = 200_000_000
+MAX_SHEET_CELLS = 50_000_000
+
+
+def check_bytes(name: str, size: int, *, inflated: bool = False) -> None:
+    if size > MAX_BYTES:
+        verb = "inflates to" if inflated else "is"
+        raise ShelfcastError(
+            f"{name}: the file {verb} more than {MAX_BYTES / 2**20:,.0f} MiB, which is the limit. "
+            "Add up its rows by day, or leave out columns or old rows."
+        )
+
+
+def check_cells(name: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ShelfcastError(
+            f"{name}: the table has {cells:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Add up its rows by day, or leave out columns or old rows."
+        )
+
+
+def check_sheet(name: str, rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
+        raise ShelfcastError(
+            f"{name}: a sheet spans {rows:,} rows and {columns:,} columns, and the limit is "
+            f"{MAX_SHEET_CELLS:,} cells. Delete stray cells outside the table, or save it as CSV."
+        )
