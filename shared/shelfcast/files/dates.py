@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from calendar import monthrange
 from datetime import date, datetime, time, timedelta, timezone
 
 from shelfcast.files.words import fold
@@ -53,14 +54,14 @@ _SPELLINGS = [
 ]
 
 
-def parse_moment(cell: str, day_first: bool) -> datetime | None:
-    """Aware if the cell has an offset. A week or a month stands for its first day."""
+def parse_moment(cell: str, day_first: bool, *, closing: bool = False) -> datetime | None:
+    """Aware if the cell has an offset. A week or month is its first day; its last if `closing`."""
     text, clock = _split(cell)
     if not text and not clock:
         return None
     if _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
-    return datetime.combine(_day(text, day_first), _time(clock) if clock else time())
+    return datetime.combine(_day(text, day_first, closing), _time(clock) if clock else time())
 
 
 def parse_time(cell: str) -> time | None:
@@ -109,7 +110,7 @@ def _month(name: str) -> int | None:
     return months[0] if len(months) == 1 else None
 
 
-def _day(text: str, day_first: bool) -> date:
+def _day(text: str, day_first: bool, closing: bool) -> date:
     hint = ""
     if numbers := _YEAR_LAST.fullmatch(text):
         order = ("day", "month", "year") if day_first else ("month", "day", "year")
@@ -122,8 +123,12 @@ def _day(text: str, day_first: bool) -> date:
     year = _full_year(int(parts["year"])) if len(parts["year"]) == 2 else int(parts["year"])
     try:
         if "week" in parts:
-            return date.fromisocalendar(year, int(parts["week"]), int(parts.get("weekday", 1)))
-        return date(year, int(parts["month"]), int(parts.get("day", 1)))
+            weekday = int(parts.get("weekday", 7 if closing else 1))
+            return date.fromisocalendar(year, int(parts["week"]), weekday)
+        month = int(parts["month"])
+        return date(
+            year, month, int(parts.get("day", monthrange(year, month)[1] if closing else 1))
+        )
     except ValueError:
         raise ValueError(f"is not in the calendar{hint}.") from None
 

@@ -1,5 +1,6 @@
 """Columns of dates: whether the day or the month comes first, and which day a time falls on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -16,8 +17,11 @@ FIRST_YEAR = 1970
 YEARS_AHEAD = 10
 
 _LOCAL_CLOCK = (
-    r"[T ]([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d+)?)?$|[T ](0?\d|1[0-2]):[0-5]\d(:[0-5]\d)? ?[AP]M$"
+    r"(?:T|,? )(?:(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
+    r"|(?:0?\d|1[0-2]):[0-5]\d(?::[0-5]\d)? ?[AP]M)$"
 )
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_WITH_OFFSET = re.compile(rf"{_ISO_DAY.pattern}[T ][\d:.]+(Z|[-+][\d:]+)")
 _WITH_OFFSET = "%Y-%m-%dT%H:%M:%S%.f%#z"
 
 
@@ -28,11 +32,12 @@ class DateReader:
     columns: Sequence[Column]
     spelling: Spelling
 
-    def days(self, column: Column) -> pl.Series:
+    def days(self, column: Column, *, closing: bool = False) -> pl.Series:
+        """`closing` is for the end of a span, where a week or a month means its last day."""
         days = self._standard(column)
         if days is None:
             spelt = _without_clock(column)
-            days = spelt.translate(spelt.parse(self._day), pl.Date)
+            days = spelt.translate(spelt.parse(lambda cell: self._day(cell, closing)), pl.Date)
         _check_range(column, days)
         return days
 
@@ -47,23 +52,23 @@ class DateReader:
         """The fast path: typed dates, ISO dates, and ISO times that all have an offset."""
         values = column.values
         if values.dtype == pl.String:
-            sample = values.drop_nulls().first()
-            if not isinstance(sample, str) or sample[4:5] != "-":
-                return None
-            if len(sample) == len("2026-03-31"):
+            sample = str(values.drop_nulls().first())
+            if _ISO_DAY.fullmatch(sample):
                 values = values.str.to_date("%Y-%m-%d", strict=False)
-            else:
+            elif _ISO_WITH_OFFSET.fullmatch(sample):
                 values = values.str.replace(" ", "T", literal=True)
-                values = values.str.to_datetime(_WITH_OFFSET, strict=False)
+                values = values.str.to_datetime(_WITH_OFFSET, strict=False, cache=False)
+            else:
+                return None
             # The format also takes 03-04-26, as a day in the year 3.
             if values.null_count() > column.values.null_count() or _too_early(values).any():
                 return None
         if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
             values = values.dt.convert_time_zone(self.spelling.timezone)
-        return values.cast(pl.Date) if values.dtype in (pl.Date, pl.Datetime) else None
+        return values.dt.date() if values.dtype in (pl.Date, pl.Datetime) else None
 
-    def _day(self, cell: str) -> date | None:
-        moment = parse_moment(cell, self._day_first)
+    def _day(self, cell: str, closing: bool) -> date | None:
+        moment = parse_moment(cell, self._day_first, closing=closing)
         if moment and moment.tzinfo and FIRST_YEAR <= moment.year < date.max.year:
             moment = moment.astimezone(ZoneInfo(self.spelling.timezone))
         return moment.date() if moment else None

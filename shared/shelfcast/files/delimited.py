@@ -33,14 +33,16 @@ def read_delimited(data: bytes, fields: Fields, origin: Origin) -> Grid:
     line_count = data.count(b"\n") + (not data.endswith(b"\n")) - header_line
     limits.check_cells(origin.name, line_count * len(headers))
 
-    short_lines: dict[int, int] = {}
-    cells = _split_regular(data, separator, header_line, len(headers), line_count)
+    cells = _split_regular(data, separator, header_line, (line_count, len(headers)))
     if cells is not None:
-        lines = numbered(header_line + 1, cells.height)
+        lines = numbered(header_line + 1, line_count)
+        # Polars pads a short line without a word, which leaves its last cell empty.
+        short_lines = _short_lines(data, separator, lines.filter(cells[:, -1].is_null()), headers)
     else:
         # Some programs end every row, but not the header, with a separator.
         widths = Counter(len(row) for _, row in heads[separator][position + 1 :])
         usual = max(widths, key=widths.__getitem__, default=0)
+        short_lines = {}
         rows = _rows(data, separator, header_line, origin)
         cells, lines = _gather(_squared(rows, len(headers), usual, short_lines, origin), headers)
     return Grid(origin, headers, header_line, cells, lines, separator == ",", short_lines)
@@ -57,29 +59,33 @@ def _head(data: bytes, separator: str) -> list[tuple[int, list[str]]]:
 
 
 def _split_regular(
-    data: bytes, separator: str, skip: int, width: int, line_count: int
+    data: bytes, separator: str, header_line: int, shape: tuple[int, int]
 ) -> pl.DataFrame | None:
-    """The cells, provided that every line is one row with `width` of them."""
-    quoted = b'"' in data
-    if quoted and f'{separator} "'.encode() in data:
+    """The cells below the header, provided that each line is one row and none is too long."""
+    if b'"' in data and f'{separator} "'.encode() in data:
         return None
     try:
         cells = pl.read_csv(
-            data, has_header=False, separator=separator, skip_lines=skip, infer_schema=False
-        )
+            data,
+            has_header=False,  # read as a row, so that it sets the width whatever its names
+            separator=separator,
+            skip_lines=header_line - 1,
+            infer_schema=False,
+        ).slice(1)
     except pl.exceptions.PolarsError:
         return None
-    if cells.shape != (line_count, width):
-        return None
-    if cells.to_series(-1).has_nulls():  # Polars pads a short line without a word
-        above = b"".join(islice(io.BytesIO(data), skip))
-        between = data.count(separator.encode(), len(above))
-        if quoted:
-            inside = pl.all().str.count_matches(separator, literal=True).sum()
-            between -= sum(cells.select(inside).row(0))
-        if between != line_count * (width - 1):
-            return None
-    return cells
+    return cells if cells.shape == shape else None
+
+
+def _short_lines(
+    data: bytes, separator: str, suspects: pl.Series, headers: list[str]
+) -> dict[int, int]:
+    if suspects.is_empty():
+        return {}
+    unquoted = pl.read_lines(data).to_series().gather(suspects - 1).str.replace_all('"[^"]*"', "")
+    widths = unquoted.str.count_matches(separator, literal=True) + 1
+    short = widths < len(headers)
+    return dict(zip(suspects.filter(short), widths.filter(short), strict=True))
 
 
 def _rows(

@@ -21,14 +21,16 @@ def read_frame(frame: pl.DataFrame | PandasFrame, name: str) -> Grid:
     if isinstance(frame, pl.DataFrame):
         headers, cells = frame.columns, frame
     else:
-        index = frame.index
-        levels = [
-            (level, index.get_level_values(level).to_series()) for level in index.names if level
-        ]
-        columns = dict(levels) | dict(frame.items())
-        headers = [str(label) for label in columns]
-        cells = pl.DataFrame({str(i): _from_pandas(c) for i, c in enumerate(columns.values())})
+        columns = [*_index_columns(frame.index), *frame.items()]
+        headers = [str(label) for label, _ in columns]
+        cells = pl.DataFrame({str(i): _from_pandas(c) for i, (_, c) in enumerate(columns)})
     return Grid(Origin(name, "row"), headers, 0, cells, numbered(1, cells.height))
+
+
+def _index_columns(index: Any) -> list[tuple[Any, Any]]:
+    """The levels of an index that say something: those with a name, and those that hold dates."""
+    levels = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
+    return [(s.name or "day", s) for s in levels if s.name or s.dtype.kind == "M"]
 
 
 def _from_pandas(column: Any) -> pl.Series:

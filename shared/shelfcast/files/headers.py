@@ -19,7 +19,7 @@ SEARCHED_ROWS = 50
 _DRIVER = re.compile(r"x[_ ]\w", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", re.IGNORECASE)
-_CHOSEN = -1
+_BRACKETS_PENALTY = 0.25
 
 
 @dataclass(frozen=True)
@@ -80,45 +80,56 @@ class Fields:
         return grid.origin.error(grid.header_line, cause)
 
     def _claims(self, headers: Sequence[str]) -> dict[str, list[int]]:
-        """For each field, the positions of the headers with the best claim to it."""
-        ranked: dict[str, dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for position, header in enumerate(headers):
-            for field, rank in self._meanings(header, headers):
-                ranked[field][rank].append(position)
-        return {field: ranks[min(ranks)] for field, ranks in ranked.items()}
+        """For each field, the positions of the headers with the best claim to it.
 
-    def _meanings(self, header: str, headers: Sequence[str]) -> list[tuple[str, float]]:
+        Required fields choose first: "Product name" is the SKU if nothing else is, or else a name.
+        """
+        ranks: dict[str, dict[int, float]] = defaultdict(dict)
+        for position, header in enumerate(headers):
+            for field, rank in self._meanings(header, headers).items():
+                ranks[field][position] = rank
+        claims: dict[str, list[int]] = {}
+        taken: set[int] = set()
+        for field in sorted(ranks, key=lambda field: field not in self.required):
+            free = {at: rank for at, rank in ranks[field].items() if at not in taken}
+            if free:
+                claims[field] = [at for at, rank in free.items() if rank == min(free.values())]
+                taken.update(() if field in self.chosen else claims[field])
+        return claims
+
+    def _meanings(self, header: str, headers: Sequence[str]) -> dict[str, float]:
+        """The fields that a header may mean, each with a rank: the lower, the surer."""
         key = _key(header)
         if chosen := [
             field
             for field, name in self.chosen.items()
             if name == header or (key and _key(name) == key and name not in headers)
         ]:
-            return [(field, _CHOSEN) for field in chosen]
+            return dict.fromkeys(chosen, 0)
         if self.history and _DRIVER.match(header.strip()):
-            field, rank = slug(header), 0.0
-        elif known := self._vocabulary.get(key) or self._vocabulary.get(
-            _key(_BRACKETED.sub("", header))
-        ):
-            field, rank = known
-            rank += 0.25 * (key not in self._vocabulary)
+            meanings: dict[str, float] = {slug(header): 0}
+        elif key in self._vocabulary:
+            meanings = self._vocabulary[key]
         else:
-            return []
-        if field in self.chosen or (field == "quantity" and _MONEY.search(header)):
-            return []
-        return [(field, rank)]
+            bare = self._vocabulary.get(_key(_BRACKETED.sub("", header)), {})
+            meanings = {field: rank + _BRACKETS_PENALTY for field, rank in bare.items()}
+        return {
+            field: rank
+            for field, rank in meanings.items()
+            if field not in self.chosen and not (field == "quantity" and _MONEY.search(header))
+        }
 
     @cached_property
-    def _vocabulary(self) -> dict[str, tuple[str, float]]:
-        """The field that each name means, and its rank: the lower, the surer."""
-        words: dict[str, tuple[str, float]] = {_key(field): (field, 0) for field in self.names}
+    def _vocabulary(self) -> dict[str, dict[str, float]]:
+        words: dict[str, dict[str, float]] = defaultdict(dict)
         for field in self.names:
             for rank, group in enumerate((field, *ALIASES.get(field, ()))):
                 for alias in map(_key, group.split(",")):
-                    words.setdefault(alias, (field, rank))
+                    words[alias].setdefault(field, rank)
+                    # Between two groups: "item id" beats "item", but "sku id" not "sku".
                     for suffix in CODE_SUFFIXES if field in CODES else ():
-                        words.setdefault(alias + suffix, (field, abs(rank - 0.5)))
-        return words
+                        words[alias + suffix].setdefault(field, abs(rank - 0.5))
+        return dict(words) | {_key(field): {field: 0} for field in self.names}
 
 
 def note_mapping(grid: Grid, positions: Mapping[str, int], dates: Sequence[int] = ()) -> None:

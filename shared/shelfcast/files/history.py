@@ -1,6 +1,7 @@
 """History files: what was sold of each SKU, where and when."""
 
 from dataclasses import dataclass
+from math import isclose
 from pathlib import Path
 
 import polars as pl
@@ -20,6 +21,7 @@ from shelfcast.files.words import read_flags, read_kinds, read_names
 
 DEFAULT_SALE_POINT = "main"
 
+_ROUNDING = 1e-3
 _KEYS = ("date", "sale_point", "sku")
 _RANGES = {
     "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
@@ -57,7 +59,7 @@ def read_history(source: Path | pl.DataFrame | PandasFrame, spelling: Spelling =
     else:
         grid = read_frame(source, "the frame")
     grid, columns = _find_columns(grid, fields)
-    rows = _drop_subtotals(_read_columns(columns, grid, spelling), grid, columns["sku"].lines)
+    rows = _drop_subtotals(_read_columns(columns, grid, spelling), grid, columns)
     return Table(rows, grid.origin.notes)
 
 
@@ -117,16 +119,17 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
     return _filled(column, names)
 
 
-def _drop_subtotals(rows: pl.DataFrame, grid: Grid, lines: pl.Series) -> pl.DataFrame:
+def _drop_subtotals(rows: pl.DataFrame, grid: Grid, columns: dict[str, Column]) -> pl.DataFrame:
     """Total is also a toothpaste and a petrol station, so the sums must bear the word out."""
+    lines = columns["sku"].lines
     for key in ("sku", "sale_point"):
-        names = rows[key].unique()
-        labels = names.filter(names.str.contains(TOTAL))
+        names = pl.Series(columns[key].distinct if key in columns else [], dtype=pl.String)
+        labels = names.filter(names.str.contains(TOTAL)).str.strip_chars()
         if labels.is_empty():
             continue
         totals = rows[key].is_in(labels.implode())
-        claimed, rest = rows["quantity"].filter(totals), rows["quantity"].filter(~totals)
-        if abs(float(claimed.sum()) - float(rest.sum())) <= 1e-3 * abs(float(rest.sum())) != 0:
+        claimed, rest = (float(rows["quantity"].filter(part).sum()) for part in (totals, ~totals))
+        if rest and isclose(claimed, rest, rel_tol=_ROUNDING):
             note_skipped(grid, lines.filter(totals), "totals")
             rows, lines = rows.filter(~totals), lines.filter(~totals)
         else:

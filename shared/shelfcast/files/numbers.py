@@ -24,17 +24,11 @@ _NUMBER = re.compile(
 )
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 _MARK_NAMES = {".": "point", ",": "comma"}
-
-
-def _notation(mark: str, group: str) -> re.Pattern[str]:
-    # Groups of two are India's: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    if mark == ",":
-        grouped = grouped.partition("|")[0]
-    return re.compile(rf"(?:\d*|{grouped})(?:[{mark}]\d*)?")
-
-
-_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
+# The digits for each decimal mark. Groups of two are India's: 12,34,567.
+_NOTATIONS = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
+}
 
 
 @dataclass(frozen=True)
@@ -63,9 +57,9 @@ def parse_figure(cell: str) -> Figure | None:
         raise ValueError("is not a number. Correct it, or leave the cell empty if it is unknown.")
     signs = parts["sign"] + parts["late_sign"] + parts["last_sign"] + "-" * bracketed
     unit = parts["before"] or parts["after"] or ""
-    scale = (-1 if signs == "-" else 1) / (100 if unit == "%" else 1)
+    divisor = (-1 if signs == "-" else 1) * (100 if unit == "%" else 1)
     readings = {
-        mark: scale * _value(parts["digits"], mark, parts["exponent"] or "")
+        mark: _value(parts["digits"], mark, parts["exponent"] or "") / divisor
         for mark, notation in _NOTATIONS.items()
         if notation.fullmatch(parts["digits"])
     }
@@ -119,10 +113,10 @@ class NumberReader:
 
     def _plain(self, column: Column) -> pl.Series | None:
         """The fast path: numbers as programs write them, with no doubt about the point."""
-        if column.values.dtype.is_numeric() and column.values.dtype != pl.Float32:
-            return column.values.cast(pl.Float64)
         if column.values.dtype == pl.Float32:  # by way of text, 1.1 does not become 1.10000002
             return column.text.cast(pl.Float64)
+        if column.values.dtype.is_numeric():
+            return column.values.cast(pl.Float64)
         numbers = column.text.cast(pl.Float64, strict=False)
         if numbers.null_count() > column.text.null_count() or self.decimal == ",":
             return None

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from msgspec import inspect
 
+from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.files.dates import parse_time
 from shelfcast.files.days import DateReader
@@ -61,6 +62,8 @@ def read_values(
     for field in lists:
         by_line = groupby(zip(items[field].lines, values[field], strict=True), lambda pair: pair[0])
         joined = {line: [item for _, item in pairs] for line, pairs in by_line}
+        if field == "sale_points":  # an empty list of them means everywhere
+            joined = {line: names for line, names in joined.items() if not _everywhere(names)}
         values[field] = [joined.get(line) for line in columns[field].lines]
     return values
 
@@ -83,7 +86,7 @@ class _ValueReader:
             case inspect.BoolType():
                 return read_flags(column).to_list()
             case inspect.DateType():
-                return self.dates.days(column).to_list()
+                return self.dates.days(column, closing=field == "to").to_list()
             case inspect.DateTimeType():
                 return self.dates.moments(column)
             case inspect.TimeType():
@@ -120,6 +123,10 @@ def _split(column: Column, item_type: inspect.Type) -> Column:
     items = pl.Series([item for _, item in pairs], dtype=pl.String)
     lines = pl.Series([line for line, _ in pairs], dtype=pl.UInt32)
     return Column(column.origin, column.header, items, lines)
+
+
+def _everywhere(names: list[str]) -> bool:
+    return len(names) == 1 and fold(names[0]) in (NETWORK, "all", "all stores", "all sale points")
 
 
 def _items(cell: str) -> list[str]:

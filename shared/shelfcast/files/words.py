@@ -8,41 +8,16 @@ import polars as pl
 from shelfcast.contracts.events import MAX_NAME, NONE
 from shelfcast.files.grid import Column, quote
 
-_YES = {
-    "1",
-    "1.0",
-    "1,0",
-    "true",
-    "t",
-    "yes",
-    "y",
-    "x",
-    "ja",
-    "oui",
-    "si",
-    "sí",
-    "sim",
-    "wahr",
-    "vrai",
-}
-_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", "nein", "nee", "non", "não", "falsch", "faux"}
-UNKNOWN = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "null",
-    "none",
-    "\\n",
-    "?",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-}
-_NOTHING = _NO | UNKNOWN | {"nan", "nil", "no promo", "no promotion", "no exposure"}
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split("|"))
+
+
+UNKNOWN = _words("|na|n/a|n.a.|#n/a|<na>|null|none|\\n|?|-|--|\u2013|\u2014")
+_YES = _words("1|1.0|1,0|true|t|yes|y|x|ja|oui|si|sí|sim|wahr|vrai")
+_NO = _words("0|0.0|0,0|false|f|no|n|nein|nee|non|não|falsch|faux")
+_NOTHING = _NO | UNKNOWN | _words("nan|nil|no promo|no promotion|no exposure")
+_INITIALS = _words("f|n")  # beside D for display, F is a feature and not false
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _ODD_SPACE = re.compile(r"[\x01-\x1f\x7f\x85\xa0\u2007\u2028\u2029\u202f]+")
@@ -104,9 +79,10 @@ def read_kinds(column: Column) -> pl.Series:
     """Kinds of promotion or exposure. A column of flags has the one kind "yes"."""
     kinds = column.parse(parse_name)
     flags = all(fold(cell) in _YES or fold(cell) in _NOTHING for cell in kinds)
+    nothing = _NOTHING if flags else _NOTHING - _INITIALS
     for cell, kind in kinds.items():
         if kind is not None:
-            kinds[cell] = NONE if fold(kind) in _NOTHING else "yes" if flags else kind
+            kinds[cell] = NONE if fold(kind) in nothing else "yes" if flags else kind
     _note_twins(column, kinds)
     return column.translate(kinds, pl.String)
 
