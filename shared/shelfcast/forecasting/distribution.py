@@ -42,34 +42,33 @@ def score_of(quantiles: Floats, value: Floats) -> Floats:
     return np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
 
 
-def lower_edge(sold: Floats) -> Floats:
-    """Where "at least `sold`" begins on the smooth scale: half a unit lower, for a count."""
-    return np.where(sold == np.rint(sold), sold - 0.5, sold)
+def beyond(quantiles: Floats, sold: Floats, above: Floats) -> Floats:
+    """Given demand of at least `sold`, the demand that is exceeded with each chance in `above`."""
+    edge = np.where(sold == np.rint(sold), sold - 0.5, sold)  # where a count begins
+    score = score_of(quantiles, edge)
+    tail = quantile_at(quantiles, -ndtri(ndtr(-score) * above))
+    out_of_reach = np.maximum(edge - quantile_at(quantiles, score[None]), 0)
+    return np.maximum(tail + out_of_reach, sold)
 
 
-def possible_demand(quantiles: Floats, outcome: Outcome) -> Floats:
+def possible_demand(quantiles: Floats | None, outcome: Outcome) -> Floats:
     """Three values per series that stand for its demand. Average them with `expectation`.
 
     They equal the demand where it was seen. After a sell-out they are slices of the forecast
-    above the sales. Selling out of nothing says nothing, and gives NaN.
+    above the sales; only then are `quantiles` needed. Selling out of nothing gives NaN.
     """
-    possible = np.tile(outcome.demand, (len(_TAIL_MASSES), 1)).astype(np.float64)
-    if not outcome.sold_out.any():
-        return possible
-    possible[:, outcome.sold_out & (outcome.demand <= 0)] = np.nan
-    hidden = np.flatnonzero(outcome.sold_out & (outcome.demand > 0))
-    sold, forecast = outcome.demand[hidden], quantiles[:, hidden]
-    edge = lower_edge(sold)
-    score = score_of(forecast, edge)
-    tail = quantile_at(forecast, -ndtri(ndtr(-score) * _TAIL_ABOVE))
-    beyond_reach = np.maximum(edge - quantile_at(forecast, score[None]), 0)
-    possible[:, hidden] = np.maximum(tail + beyond_reach, sold)
+    demand = np.where(outcome.sold_out & (outcome.demand <= 0), np.nan, outcome.demand)
+    possible = np.array([demand] * len(_TAIL_MASSES), float)
+    hidden = np.flatnonzero(outcome.sold_out & (demand > 0))
+    if len(hidden) and quantiles is not None:
+        possible[:, hidden] = beyond(quantiles[:, hidden], possible[0, hidden], _TAIL_ABOVE)
     return possible
 
 
 def expectation(possible: Floats) -> Floats:
-    """The mean of `possible_demand`, or of any function of it."""
-    return possible[0] + (_TAIL_MASSES[1:, None] * (possible[1:] - possible[0])).sum(axis=0)
+    """The mean of `possible_demand`, or of any function of it. Exact where the three agree."""
+    low, middle, high = possible
+    return low + _TAIL_MASSES[1] * (middle - low) + _TAIL_MASSES[2] * (high - low)
 
 
 def pinball(quantiles: Floats, demand: Floats) -> Floats:

@@ -96,7 +96,7 @@ def _indices(labels: Labels, demand: Floats) -> dict[str, float]:
     """The base level is "none", or else that with the longest history and the lowest mean."""
     counts = np.bincount(labels.codes, minlength=len(labels.names))
     means = means_by(labels.codes, demand, len(labels.names))
-    present = {labels.names[code]: code for code in np.flatnonzero(counts)}
+    present = {labels.names[code]: code for code in np.flatnonzero(counts).tolist()}
     base = present.get(NONE, np.lexsort([means, -counts])[0])
     numbers = index_number(means, means[base])
     return {name: float(numbers[code]) for name, code in present.items()}

@@ -116,12 +116,14 @@ def shelves(plan: Plan) -> Ints:
     return np.unique(pairs, return_inverse=True)[1]
 
 
-def first_guess(level: Floats, plan: Plan, otherwise: Floats | float = 0.0) -> Floats:
+def first_guess(
+    level: Floats, plan: Plan, otherwise: Floats | float = 0.0, shelf: Ints | None = None
+) -> Floats:
     """`level`, and where that is NaN: the planner's guess, else the family's mean on this shelf."""
     known = ~np.isnan(level)
     if known.all():
         return level
-    shelf = shelves(plan)
+    shelf = shelves(plan) if shelf is None else shelf
     count = np.bincount(shelf, known)[shelf]
     total = np.bincount(shelf, np.where(known, level, 0))[shelf]
     family = np.where(count > 0, total / np.maximum(count, 1), otherwise)

@@ -45,6 +45,16 @@ def latest(history: History, rows: int) -> Sequence[Lesson]:
     return history.lessons[-int(np.searchsorted(sizes, rows)) - 1 :]
 
 
+def rows_of(plan: Plan, chosen: Bools) -> Plan:
+    columns = {field.name: getattr(plan, field.name) for field in fields(Plan)}
+    period, drivers = columns.pop("period"), columns.pop("drivers")
+    return Plan(
+        period=period,
+        drivers={name: values[chosen] for name, values in drivers.items()},
+        **{name: column[chosen] for name, column in columns.items()},
+    )
+
+
 def means_by(codes: Ints, values: Floats, count: int) -> Floats:
     """The mean of `values` for each code below `count`, or NaN for one that does not occur."""
     sizes = np.bincount(codes, minlength=count)

@@ -1,7 +1,0 @@
-"""The default model."""
-
-from shelfcast.forecasting.seasonal import Seasonal
-
-
-class Combined(Seasonal):
-    name = "combined"

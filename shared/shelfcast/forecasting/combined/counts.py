@@ -1,0 +1,59 @@
+"""Smooth quantiles of a count with a given mean and variance, from a table."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import betainc
+
+from shelfcast.arrays import Floats
+from shelfcast.forecasting.protocol import LEVELS
+
+# The table's axes: ln mean, and ln of the overdispersion d in variance = mean + d mean^2.
+_MEANS = np.linspace(-6, 9, 76)
+_DISPERSIONS = np.linspace(-8, 3, 23)
+
+
+def count_quantiles(mean: Floats, variance: Floats) -> Floats:
+    """Negative binomial quantiles, with each count k spread evenly from k - 0.5 to k + 0.5.
+
+    They may lie below 0. A variance under the mean narrows the Poisson's quantiles.
+    """
+    safe = np.maximum(mean, 1e-9)
+    dispersion = np.maximum((variance - safe) / safe**2, 1e-9)
+    row, down = _place(np.log(safe), _MEANS)
+    column, across = _place(np.log(dispersion), _DISPERSIONS)
+    table, corner = _table(), row * len(_DISPERSIONS) + column
+    upper, lower = (
+        table[:, at] * (1 - across) + table[:, at + 1] * across
+        for at in (corner, corner + len(_DISPERSIONS))
+    )
+    evenness = np.minimum(variance / safe, 1) / 12
+    return mean + (upper + (lower - upper) * down) * np.sqrt(variance + evenness)
+
+
+def _place(values: Floats, axis: Floats) -> tuple[Floats, Floats]:
+    position = np.clip(
+        np.nan_to_num((values - axis[0]) / (axis[1] - axis[0])), 0, len(axis) - 1.001
+    )
+    return position.astype(np.intp), position % 1
+
+
+@cache
+def _table() -> Floats:
+    """(quantile - mean) / standard deviation, as [level, mean x dispersion]."""
+    mean, dispersion = (np.exp(a).ravel() for a in np.meshgrid(_MEANS, _DISPERSIONS, indexing="ij"))
+    deviation = np.sqrt(mean + dispersion * mean**2 + 1 / 12)
+
+    def at_most(count: Floats) -> Floats:
+        chance = betainc(1 / dispersion, np.maximum(count, 0) + 1, 1 / (1 + dispersion * mean))
+        return np.where(count < 0, 0, chance)
+
+    levels = LEVELS[:, None]
+    low = np.full((len(LEVELS), len(mean)), -1.0)
+    high = np.ceil(low + mean + 15 * deviation + 2)
+    while (high - low).max() > 1:
+        middle = (low + high) // 2
+        reached = at_most(middle) >= levels
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    smooth = low + 0.5 + (levels - at_most(low)) / (at_most(high) - at_most(low))
+    return (smooth - mean) / deviation

@@ -1,0 +1,230 @@
+"""The inputs of the fitted members.
+
+Each is of the order of 1, and 0 when nothing is special or it is unknown. Those named "shape ..."
+describe the spread rather than the mean, and only the network reads them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from shelfcast.arrays import Floats
+from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.forecasting.combined import almanac
+from shelfcast.forecasting.combined.memory import (
+    COUNT,
+    DISCOUNTS,
+    LOG,
+    OFFER,
+    PRICE,
+    SHOWN,
+    SLOW,
+    USUAL,
+    marketing,
+    recall_driver,
+)
+from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.table import Table
+from shelfcast.forecasting.tally import NONE
+
+LABELLED = ("promotion", "exposure", "rival_promotion")
+MOST_LABELS = 12  # of each kind with an input of their own; rarer ones share that of any offer
+MOST_DRIVERS = 16
+FLOORS = np.array([0.35, 0.15, 0.05, 0.05, 0.05])[:, None]  # keep each level's logarithm calm
+LIMIT = 4.0
+
+Vocabulary = Mapping[str, Any]
+Named = Iterator[tuple[str, Floats]]
+
+
+def vocabulary_of(table: Table, calendar: Calendar) -> Vocabulary:
+    """Which inputs this history can teach something about."""
+    plan = table.plan
+    words: dict[str, Any] = {
+        "yearly": bool(np.ptp(table.period) >= 1.5 * calendar.per_year),
+        "price": bool(np.isfinite(marketing(plan)[0]).any()),
+        "full_price": bool((plan.price < plan.full_price).any()),
+        "other_size": bool(plan.other_size_on_offer.any()),
+        "drivers": {},
+    }
+    for kind in LABELLED:
+        labels = getattr(plan, kind)
+        commonest = np.argsort(-np.bincount(labels.codes), kind="stable")
+        words[kind] = [labels.names[code] for code in commonest if labels.names[code] != NONE]
+    for name, values in plan.drivers.items():
+        known = values[np.abs(values) < 1e30]
+        if len(known) and np.ptp(known) > 0 and len(words["drivers"]) < MOST_DRIVERS:
+            scale = max(3 * known.std(), np.ptp(known) / LIMIT)
+            two_valued = ((known == known.min()) | (known == known.max())).all()
+            words["drivers"][name] = [
+                float(known.mean()),
+                float(np.ptp(known) if two_valued else scale),
+            ]
+    return words
+
+
+def features(
+    now: Situation, words: Vocabulary, dates: Floats, dtype: Any = float
+) -> tuple[list[str], Floats]:
+    """Names, and values as [feature, series]. `dates` is the almanac's word on the period."""
+    named = [
+        *_levels(now),
+        *_lags(now),
+        *_seasons(now, words, dates),
+        *_prices(now, words),
+        *_campaigns(now, words),
+        *_drivers(now, words),
+    ]
+    values = np.array([column for _, column in named], dtype)
+    np.copyto(values, 0, where=np.isnan(values))
+    return [name for name, _ in named], values.clip(-LIMIT, LIMIT, out=values)
+
+
+def _by_discount(name: str, rows: Floats) -> Named:
+    return zip((f"{name} at {discount}" for discount in DISCOUNTS.flat), rows, strict=True)
+
+
+def _levels(now: Situation) -> Named:
+    memory, level = now.memory, now.levels.level
+    size = np.log(level + 0.05)
+    yield from _by_discount("level", np.log((memory.averages[COUNT] + FLOORS) / (level + FLOORS)))
+    yield from _by_discount("log level", memory.averages[LOG] - np.log1p(level))
+    shelf = now.shelf_total(level) + 1
+    for rate in (0, 1, SLOW):
+        yield (
+            f"shelf level {rate}",
+            np.log((now.shelf_total(memory.averages[COUNT, rate]) + 1) / shelf),
+        )
+    yield "small", np.minimum(size - 3, 0) / 2
+    yield "young", 1 / np.sqrt(1 + memory.age)
+    yield "idle", np.log1p(memory.idle) / 2
+    yield "shape size", size / 3
+    yield "shape noise", np.log(now.levels.noise + 0.01) / 2
+    yield "shape age", np.log1p(np.minimum(memory.age, 100)) / 3
+
+
+def _lags(now: Situation) -> Named:
+    """Earlier periods against what the present level would expect of them."""
+    memory, series, daily = now.memory, np.arange(len(now.plan)), now.calendar.slots > 1
+    lags = (1, 2, 3, 4, 5, 6, 7, 14, 21) if daily else (1, 2, 3, 4, 5, 6, 12)
+    when, depth = now.period - np.array(lags)[:, None], len(memory.recent)
+    expected = np.tile(now.levels.mean, (len(lags), 1))
+    if daily:
+        expected[:6] = now.levels.level * memory.weekdays[(when[:6] - 1) % 7, series]
+    demand = memory.recent[when % depth, series]
+    demand = np.where((when <= memory.period) & ~np.isnan(demand), demand, expected)
+    surprise = np.log((demand + 1) / (expected + 1))
+    yield from zip((f"lag {lag}" for lag in lags), surprise, strict=True)
+    yield "median of three", _median(*surprise[:3])
+    yield "shape roughness", np.abs(surprise[:6]).mean(axis=0)
+    for row in (0, 1, 6):
+        shelf = (now.shelf_total(demand[row]) + 1) / (now.shelf_total(expected[row]) + 1)
+        yield f"shelf lag {lags[row]}", np.log(shelf)
+    if daily:
+        yield "median of like days", _median(*surprise[-3:])
+
+
+def _median(first: Floats, second: Floats, third: Floats) -> Floats:
+    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+
+
+def _seasons(now: Situation, words: Vocabulary, dates: Floats) -> Named:
+    if now.calendar.slots > 1:
+        slot, season = (now.period - 1) % 7, now.levels.season
+        yield "season weekday", np.log(season)
+        yield "season own weekday", np.log(now.memory.weekdays[slot, np.arange(len(slot))] / season)
+        yield from zip(
+            (f"season {day}" for day in WEEKDAYS), slot == np.arange(7)[:, None], strict=True
+        )
+        day = np.datetime64("0000-12-31") + now.period
+        yield from _wave("season month", (day - day.astype("datetime64[M]")).astype(float) / 30.5)
+    if words["yearly"]:
+        yield from _wave("season year", now.period / now.calendar.per_year)
+        yield from zip((f"season {name}" for name in almanac.PAGES), 3 * dates, strict=True)
+
+
+def _wave(name: str, turns: Floats) -> Named:
+    yield f"{name} sine", 0.3 * np.sin(2 * np.pi * turns)
+    yield f"{name} cosine", 0.3 * np.cos(2 * np.pi * turns)
+
+
+def _prices(now: Situation, words: Vocabulary) -> Named:
+    if not words["price"]:
+        return
+    memory, (price, offer, shown) = now.memory, marketing(now.plan)
+    against = 3 * np.nan_to_num(price - memory.averages[PRICE]).clip(-1.5, 1.5)
+    change, step = against[SLOW], 3 * np.nan_to_num(price - memory.previous[0])
+    cut, weights = np.minimum(change, 0) ** 2, _rival_weights(now)
+    yield from _by_discount("price", against)
+    yield "price cut squared", cut / 2
+    yield "price step", step
+    yield "price fall", np.minimum(step, 0)
+    yield "price on offer", change * offer * _known(now, words, "promotion")
+    yield "price on show", change * shown * _known(now, words, "exposure")
+    yield "price of rivals", 3 * now.rivals(change, weights)
+    yield "price cut of rivals", 3 * now.rivals(cut, weights)
+    yield "price step of rivals", 3 * now.rivals(step, weights)
+    priced = weights * np.isfinite(price)
+    gap = price - now.rivals(np.nan_to_num(price), priced)
+    yield "price over rivals", 2 * gap * (now.shelf_total(priced) > priced)
+    if words["full_price"]:
+        yield "price over full", 3 * (now.plan.price / np.maximum(now.plan.full_price, 1e-9) - 1)
+
+
+def _rival_weights(now: Situation) -> Floats:
+    return np.sqrt(now.memory.averages[COUNT, SLOW]) + 0.01
+
+
+def _known(now: Situation, words: Vocabulary, kind: str) -> Floats:
+    """1 under a label that the fit has seen. A new one counts as none."""
+    return getattr(now.plan, kind).map(words[kind].__contains__)
+
+
+def _campaigns(now: Situation, words: Vocabulary) -> Named:
+    memory, weights = now.memory, _rival_weights(now)
+    for kind, row in (("promotion", OFFER), ("exposure", SHOWN)):
+        if words[kind]:
+            active, before = _known(now, words, kind), memory.previous[row - PRICE]
+            yield kind, active
+            yield f"{kind} before", before
+            yield f"{kind} again", before * active
+            yield from _by_discount(kind, memory.averages[row])
+            yield f"{kind} of rivals", 2 * now.rivals(active - memory.averages[row, USUAL], weights)
+            yield f"{kind} of rivals starts", 2 * now.rivals(active - before, weights)
+    if words["promotion"]:
+        yield from _regimes(now, _known(now, words, "promotion"))
+    for kind in LABELLED:
+        if len(words[kind]) > 1 or kind == "rival_promotion":
+            for label in sorted(words[kind][:MOST_LABELS]):
+                yield f"{kind} is {label}", getattr(now.plan, kind).map(label.__eq__)
+    if words["other_size"]:
+        yield "other size on offer", now.plan.other_size_on_offer.astype(float)
+
+
+def _regimes(now: Situation, offer: Floats) -> Named:
+    """How this series sold the other times that it was on offer, or off it, and in this run."""
+    regimes, level = now.memory.regimes, now.levels.level
+    count, log, weight = np.where(offer > 0, regimes[:, 1], regimes[:, 0])
+    evidence = weight / (weight + 1)
+    lift = evidence * np.log((count + 0.05) / (level + 0.05))
+    goes_on = offer == now.memory.previous[1]
+    run = goes_on * regimes[2, 2] / 5
+    yield "regime", lift
+    yield "regime log", evidence * (log - np.log1p(level))
+    yield "regime on offer", lift * offer
+    yield "regime starts", lift * ~goes_on
+    yield "run level", run * np.log((regimes[COUNT, 2] + 0.15) / (level + 0.15))
+    yield "run of offers", run * offer
+    yield "shape regime evidence", evidence
+
+
+def _drivers(now: Situation, words: Vocabulary) -> Named:
+    """The level holds a driver's usual effect already, so what counts is the difference."""
+    for name, (centre, scale) in sorted(words["drivers"].items()):
+        value = now.plan.drivers.get(name, np.full(len(now.plan), np.nan))
+        latest, average = recall_driver(now.memory, name)
+        average = np.where(np.isnan(average), centre, average)
+        yield f"driver {name}", (value - average) / scale
+        yield f"driver {name} before", (latest - average) / scale
+        yield f"driver {name} as usual", (average - centre) / scale

@@ -1,0 +1,51 @@
+"""Which row of a fitted table a series reads: its SKU's, else its family's, else everyone's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Ints
+from shelfcast.forecasting.protocol import Plan
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Row 0 is everyone's. The families' rows follow, and then the SKUs'."""
+
+    families: Sequence[str]
+    skus: Sequence[str]
+
+    @classmethod
+    def largest(
+        cls, plan: Plan, counted: Bools, most: int, family_rows: float, sku_rows: float
+    ) -> Self:
+        """The families and SKUs with the most counted rows, if they have at least so many."""
+        chosen = []
+        for labels, fewest in ((plan.family, family_rows), (plan.sku, sku_rows)):
+            rows = np.bincount(labels.codes[counted], minlength=len(labels.names))
+            codes = np.argsort(-rows, kind="stable")[:most]
+            chosen.append(sorted(labels.names[code] for code in codes if rows[code] >= fewest))
+        return cls(*chosen)
+
+    def __len__(self) -> int:
+        return 1 + len(self.families) + len(self.skus)
+
+    def of_family(self, plan: Plan) -> Ints:
+        return plan.family.map(lambda name: self._family_rows.get(name, 0), np.intp)
+
+    def of(self, plan: Plan) -> Ints:
+        if not self.skus:
+            return self.of_family(plan)
+        own = plan.sku.map(lambda name: self._sku_rows.get(name, 0), np.intp)
+        return np.where(own > 0, own, self.of_family(plan))
+
+    @cached_property
+    def _family_rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.families, 1)}
+
+    @cached_property
+    def _sku_rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.skus, 1 + len(self.families))}

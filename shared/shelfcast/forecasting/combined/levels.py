@@ -1,0 +1,174 @@
+"""The member that needs no fit: discounted levels times a weekday index."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Floats, Ints
+from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.combined.memory import (
+    COUNT,
+    DISCOUNTS,
+    FAST,
+    LOG,
+    OFFER,
+    PRICE,
+    USUAL,
+    Memory,
+    marketing,
+    note_drivers,
+)
+from shelfcast.forecasting.distribution import expectation
+from shelfcast.forecasting.member import first_guess
+from shelfcast.forecasting.protocol import Plan
+
+PROFILE_DISCOUNT = 0.94
+NOISE_DISCOUNT = 0.96
+MISS_DISCOUNT = 0.9
+REGIME_DISCOUNTS = np.array([0.93, 0.96, 0.8])[:, None]
+FIRST_NOISE, FIRST_NOISE_WEIGHT = 1.2, 1.5
+RATE_PRIOR = np.array([0.08, 0.22, 0.35, 0.25, 0.1])[:, None]
+FENCE = 4.0  # standard deviations
+ETA = 0.4
+CHANGE = 12.0
+
+
+def usual_variance(mean: Floats) -> Floats:
+    """Poisson noise, and 20% on top. Errors are measured against this."""
+    return 0.02 + mean + 0.04 * mean**2
+
+
+@dataclass(frozen=True)
+class Levels:
+    """mean = season x sum of w_d level_d, where w_d falls with the recent errors at discount d.
+
+    A lasting change makes the slow levels miss again and again, so the fast ones take over.
+    """
+
+    level: Floats
+    season: Floats
+    noise: Floats  # variance over `usual_variance`
+
+    @classmethod
+    def of(
+        cls, memory: Memory, plan: Plan, slot: Ints | int, shelf: Ints, guess: Floats | float = 0.0
+    ) -> Self:
+        weights = RATE_PRIOR * np.exp(ETA * (memory.misses.min(axis=0) - memory.misses))
+        level = (weights * memory.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
+        level = first_guess(np.where(memory.age > 0, level, np.nan), plan, guess, shelf)
+        # A planner's guess counts as two periods of sales, and fades.
+        trust = np.where(np.isnan(plan.expected_mean), 0, 2 * 0.7**memory.age / (2 + memory.age))
+        level += trust * (np.nan_to_num(plan.expected_mean) - level)
+        square, weight = memory.noise
+        first = FIRST_NOISE_WEIGHT * 0.9**memory.age
+        noise = (square * weight + FIRST_NOISE * first) / (weight + first + 1e-9) + 1e-4
+        return cls(level, _season(memory, slot, shelf, noise), noise)
+
+    @property
+    def mean(self) -> Floats:
+        return self.level * self.season
+
+    @property
+    def variance(self) -> Floats:
+        return self.noise * usual_variance(self.mean)
+
+
+def _season(memory: Memory, slot: Ints | int, shelf: Ints, noise: Floats) -> Floats:
+    """The slot's mean over the week's: the series' own, shrunk to its shelf's, shrunk to 1."""
+    means, weights = memory.profile
+    if len(means) == 1:
+        return np.ones(len(shelf))
+    series = np.arange(len(shelf))
+    weight = weights[slot, series]
+    week = (weight > 0) * means.sum(axis=0) / np.maximum((weights > 0).sum(axis=0), 1)
+    error = noise * usual_variance(week) / np.maximum(week**2 * weight, 1e-12)
+    own, precision = means[slot, series] / np.maximum(week, 1e-12), 1 / (error + 0.12**2)
+    pooled = (np.bincount(shelf, own * precision) + 4) / (np.bincount(shelf, precision) + 4)
+    return np.maximum(own + (pooled[shelf] - own) * error * precision, 0.02)
+
+
+def remember(
+    memory: Memory, calendar: Calendar, plan: Plan, levels: Levels, possible: Floats
+) -> Memory:
+    """The memory after a period whose demand was `possible`, and which `levels` had forecast."""
+    new = Memory.of(memory.block.copy(), calendar)
+    seen = np.isfinite(possible[0])
+    possible = np.maximum(np.where(seen, possible, 0), 0)
+    slot, season = calendar.slot(plan.period), levels.season
+    offers = marketing(plan)
+    offers[0] = np.where(np.isnan(offers[0]), memory.previous[0], offers[0])
+    familiar = seen & (memory.profile[1, slot] > 0)
+
+    new.demand[seen] = (expectation(possible) / season)[seen]
+    possible = _trimmed(possible, memory, levels, offers, familiar)
+    demand = expectation(possible)
+    values = np.vstack([demand / season, expectation(np.log1p(possible / season)), offers])
+    weight = seen * season
+
+    square = expectation((possible - levels.mean) ** 2)
+    size = usual_variance((3 * levels.mean + demand) / 4)
+    _average(
+        new.noise[0], new.noise[1], square / size, familiar, np.where(familiar, NOISE_DISCOUNT, 1)
+    )
+    misses = (demand - memory.averages[COUNT] * season) ** 2 / (levels.variance + square / 4)
+    new.misses[:] = MISS_DISCOUNT * memory.misses + familiar * np.minimum(misses, 50)
+
+    np.copyto(new.averages[PRICE], offers[0], where=np.isnan(new.averages[PRICE]))
+    _average(new.averages, new.weights, values[:, None], weight, DISCOUNTS)
+    _average(*new.profile[:, slot], demand, seen, np.where(seen, PROFILE_DISCOUNT, 1))
+    on_offer = values[OFFER] > 0
+    new.regimes[2, 2] *= values[OFFER] == memory.previous[1]
+    current = np.array([~on_offer, on_offer, seen]) & seen
+    discounts = np.where(current, REGIME_DISCOUNTS, 1)
+    _average(
+        new.regimes[:2], new.regimes[2], values[[COUNT, LOG], None], current * season, discounts
+    )
+
+    _forget_old_levels(new)
+
+    depth = len(new.recent)
+    if (memory.period < plan.period - 1).any():
+        held = plan.period - (plan.period - np.arange(depth)[:, None]) % depth
+        new.recent[held > memory.period] = np.nan
+    new.recent[plan.period % depth] = np.where(seen, demand, np.nan)
+    new.previous[:], new.period[:] = offers, plan.period
+    new.age[:] += seen
+    new.idle[:] = np.where(demand > 0, 0, memory.idle + seen)
+    note_drivers(new.drivers, plan)
+    return new
+
+
+def _trimmed(
+    possible: Floats, memory: Memory, levels: Levels, offers: Floats, familiar: Floats
+) -> Floats:
+    """Demand held within a fence, so that one spike moves little.
+
+    The fence opens as far as the period before went, so a second such period counts in full. It
+    is far wider under a campaign or a new price, and for a young series.
+    """
+    planned = (offers[1:].sum(axis=0) > 0) | (
+        np.abs(offers[0] - memory.averages[PRICE, USUAL]) > 0.03
+    )
+    reach = FENCE * np.sqrt(levels.variance) + 1
+    reach = np.where(planned | ~familiar, 30 * (reach + levels.mean), reach)
+    before = memory.demand * levels.season
+    high = np.where(memory.age > 0, np.maximum(levels.mean, before) + reach, np.inf)
+    return np.clip(possible, np.minimum(levels.mean, before) - reach, high)
+
+
+def _forget_old_levels(memory: Memory) -> None:
+    """After a clear change, slow averages start again from the fast one, for every member's sake."""
+    excess = memory.misses - memory.misses.min(axis=0)
+    excess[: FAST + 1] = 0
+    if excess.max(initial=0) > CHANGE:
+        share = np.clip(excess / CHANGE - 1, 0, 0.7)
+        for rows in (memory.averages, memory.weights, memory.misses):
+            rows += share * (rows[..., FAST, None, :] - rows)
+
+
+def _average(mean: Floats, total: Floats, value: Floats, weight: Floats, discount: Floats) -> None:
+    """One step, in place, of a discounted weighted mean and its total weight."""
+    total *= discount
+    total += weight
+    mean += weight / np.maximum(total, 1e-12) * (value - mean)

@@ -1,0 +1,228 @@
+"""The default model's verbs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Floats, Labels
+from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.combined import memory, trust
+from shelfcast.forecasting.combined.counts import count_quantiles
+from shelfcast.forecasting.combined.features import LABELLED, Vocabulary, vocabulary_of
+from shelfcast.forecasting.combined.fit import MEMBERS, Fit, Opinions
+from shelfcast.forecasting.combined.levels import Levels, remember
+from shelfcast.forecasting.combined.memory import Memory
+from shelfcast.forecasting.combined.sample import Sample
+from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.distribution import MEDIAN, mean_of, pinball, possible_demand
+from shelfcast.forecasting.member import Member, shelves, widening
+from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
+from shelfcast.forecasting.table import Table, rows_of
+from shelfcast.forecasting.tally import NONE
+
+FEWEST_PERIODS = 8
+WORTH_A_REFIT = 0.025  # the share of rows that must be new, unless STALE_DAYS have passed
+STALE_DAYS = 28
+TOLERANCE = 1.05  # a new fit is judged by single networks, which do a little worse than their mean
+
+
+class Combined(Member):
+    """A weighted mean of three members' quantiles, shifted to keep its coverage right.
+
+    Until its first refit it is the `levels` member alone. The state is the memory, then the trust.
+    The notes are the levels' three figures, then each member's quantiles at the trust's anchors.
+    """
+
+    name = "combined"
+
+    def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
+        super().__init__(calendar, parameters)
+        self._fit = Fit.restored(parameters["fit"]) if parameters else None
+
+    def start(self, count: int) -> Floats:
+        return np.vstack([Memory.empty(self.calendar, count).block, np.zeros((trust.WIDTH, count))])
+
+    def forecast(self, state: Floats, plan: Plan) -> Forecast:
+        state, damaged = self._sound(state)
+        now = self._situation(state, plan)
+        opinions, weights, broke = self._consult(now, state)
+        mean = (weights * opinions.means).sum(axis=0)
+        quantiles = (weights[:, None] * opinions.quantiles).sum(axis=0)
+        if self._fit:
+            shifts = trust.shifts(state[-trust.WIDTH :], quantiles)
+            mean = np.maximum(mean + mean_of(shifts), mean / 2)
+            quantiles = np.sort(quantiles + shifts, axis=0)
+        if (plan.ahead > 1).any():
+            quantiles += (widening(plan.ahead, self.calendar) - 1) * (quantiles - quantiles[MEDIAN])
+        notes = np.empty((3 + len(MEMBERS) * len(trust.ANCHORS), len(plan)))
+        notes[:3] = now.levels.level, now.levels.season, now.levels.noise
+        _members(notes)[:] = opinions.quantiles[:, trust.ANCHORS]
+        return Forecast(mean, np.maximum(quantiles, 0), damaged | broke, notes)
+
+    def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
+        state, _ = self._sound(state)
+        before, trusted = Memory.of(state[: -trust.WIDTH], self.calendar), state[-trust.WIDTH :]
+        notes = np.asarray(forecast.notes, float)
+        possible = possible_demand(forecast.quantiles, outcome)
+        after = remember(before, self.calendar, plan, Levels(*notes[:3]), possible)
+        if self._fit:
+            possible = np.where(before.age > 0, possible, np.nan)
+            trusted = trust.learn(
+                trusted, _members(notes), forecast.quantiles, possible, shelves(plan)
+            )
+        return np.concatenate([after.block, trusted])
+
+    def opinions(self, state: Floats, plan: Plan) -> tuple[Opinions, Floats]:
+        """What each of MEMBERS forecasts, and its weight. Before a refit there is only the first."""
+        state, _ = self._sound(state)
+        return self._consult(self._situation(state, plan), state)[:2]
+
+    def explain(self, state: Floats, plan: Plan) -> Reasons:
+        """Each factor is the change in the mean as one more part of the plan is taken into account."""
+        state, _ = self._sound(state)
+        none, unknown = Labels.constant(NONE, len(plan)), np.full(len(plan), np.nan)
+        no_campaign = replace(
+            plan,
+            promotion=none,
+            exposure=none,
+            rival_promotion=none,
+            other_size_on_offer=np.zeros(len(plan), bool),
+        )
+        usual = np.exp(Memory.of(state, self.calendar).averages[memory.PRICE, memory.SLOW])
+        usual_price = replace(no_campaign, price=usual, full_price=unknown)
+        steps = (replace(usual_price, drivers={}), usual_price, no_campaign, plan)
+        bare, driven, priced, whole = (self.forecast(state, step).mean + 1e-12 for step in steps)
+        now = self._situation(state, plan)
+        weights = self._consult(now, state)[1]
+        season = now.levels.season
+        if self._fit:
+            season = season * self._fit.season(now) ** (1 - weights[0])
+        shares = dict(zip(MEMBERS, weights, strict=False))
+        return Reasons(
+            bare / season, season, priced / driven, whole / priced, driven / bare, shares
+        )
+
+    def unknowns(self, plan: Plan) -> list[str]:
+        words: Vocabulary = self._fit.words if self._fit else {"drivers": {}}
+        found = []
+        for kind in LABELLED:
+            labels, known = getattr(plan, kind), {NONE, *words.get(kind, ())}
+            used = {labels.names[code] for code in np.unique(labels.codes)}
+            found += [f"{kind.replace('_', ' ')} '{name}' is new" for name in used - known]
+        for name in words["drivers"]:
+            if name not in plan.drivers or np.isnan(plan.drivers[name]).any():
+                found.append(f"driver '{name}' is missing")
+        for name in plan.drivers.keys() - words["drivers"].keys():
+            if np.nan_to_num(plan.drivers[name]).any():
+                found.append(f"driver '{name}' has no known effect")
+        return sorted(found)
+
+    def refit(self, history: History) -> Self:
+        """This model where too little is new, the fit fails, or it does worse on the new periods."""
+        if len(history.lessons) < FEWEST_PERIODS:
+            return self
+        table = Table.of(history.lessons)
+        with np.errstate(all="ignore"):
+            words = vocabulary_of(table, self.calendar)
+            if not self._due(table, words):
+                return self
+            sample = Sample.replay(self.calendar, history, table, self._quantiles)
+            if len(np.unique(sample.now.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
+                return self
+            grown = len(table.period) > 1.3 * self.parameters.get("rows", 0)
+            try:
+                fit, unseen = Fit.of(sample, words, None if grown else self._fit)
+            except np.linalg.LinAlgError:
+                return self
+            blend = (fit.trust(sample.now.plan)[:, None] * unseen.quantiles).sum(axis=0)
+            losses = [pinball(np.maximum(q, 0), sample.demand) for q in (*unseen.quantiles, blend)]
+            if not np.isfinite(losses).all() or self._beats(sample, losses[-1]):
+                return self
+        parameters = {
+            "fit": fit.stored(),
+            "rows": len(table.period),
+            "period": int(table.period[-1]),
+            "diagnostics": _diagnostics(fit, sample, losses),
+        }
+        return type(self)(self.calendar, parameters)
+
+    def _sound(self, state: Floats) -> tuple[Floats, Bools]:
+        """The state, with a fresh start for each series whose own is damaged."""
+        damaged = Memory.of(state, self.calendar).damaged() | ~np.isfinite(
+            state[-trust.WIDTH :].sum(axis=0)
+        )
+        return (np.where(damaged, self.start(1), state) if damaged.any() else state), damaged
+
+    def _situation(self, state: Floats, plan: Plan) -> Situation:
+        guess = self._fit.family_mean(plan) if self._fit else 0.0
+        return Situation.of(self.calendar, state[: -trust.WIDTH], plan, guess)
+
+    def _consult(self, now: Situation, state: Floats) -> tuple[Opinions, Floats, Bools]:
+        """Opinions, weights, and the series for which the levels stand in for a broken member."""
+        if not self._fit:
+            mean, one = now.levels.mean, np.ones((1, len(now.plan)))
+            return (
+                Opinions(mean[None], count_quantiles(mean, now.levels.variance)[None]),
+                one,
+                one[0] < 0,
+            )
+        with np.errstate(all="ignore"):
+            said = self._fit.opinions(now)
+            broke = ~np.isfinite(said.quantiles.sum(axis=(0, 1)) + said.means.sum(axis=0))
+        said.means[1:, broke], said.quantiles[1:, :, broke] = (
+            said.means[:1, broke],
+            said.quantiles[:1, :, broke],
+        )
+        return (
+            said,
+            trust.weights(state[-trust.WIDTH :], self._fit.trust(now.plan), now.memory.age),
+            broke,
+        )
+
+    def _quantiles(self, now: Situation) -> Floats:
+        """The forecast without what each series has learned online."""
+        opinions, weights, _ = self._consult(now, np.zeros((trust.WIDTH, len(now.plan))))
+        return np.maximum(np.sort((weights[:, None] * opinions.quantiles).sum(axis=0), axis=0), 0)
+
+    def _due(self, table: Table, words: Vocabulary) -> bool:
+        if not self._fit:
+            return True
+        rows, period = self.parameters["rows"], self.parameters["period"]
+        changed = max((table.period > period).sum(), abs(len(table.period) - rows))
+        days = (self.calendar.start(int(table.period[-1])) - self.calendar.start(period)).days
+        new_words = any(set(words[k]) - set(self._fit.words[k]) for k in (*LABELLED, "drivers"))
+        return bool(changed >= WORTH_A_REFIT * rows or days >= STALE_DAYS or new_words)
+
+    def _beats(self, sample: Sample, rival_loss: Floats) -> bool:
+        """Whether this model did better on the periods since its fit, which neither has seen."""
+        now = sample.now
+        rows = now.period > self.parameters.get("period", np.inf)
+        if not rows.any():
+            return False
+        block, plan = now.memory.block[:, rows].astype(float), rows_of(now.plan, rows)
+        since = Situation.of(self.calendar, block, plan, period=now.period[rows])
+        loss = pinball(self._quantiles(since), sample.demand[rows])
+        return bool(TOLERANCE * loss @ sample.weight[rows] < rival_loss[rows] @ sample.weight[rows])
+
+
+def _members(notes: Floats) -> Floats:
+    return notes[3:].reshape(len(MEMBERS), len(trust.ANCHORS), notes.shape[1])
+
+
+def _diagnostics(fit: Fit, sample: Sample, losses: list[Floats]) -> dict[str, Any]:
+    """Losses are out of sample, and twice the pinball loss over mean demand."""
+    demand = max(float(sample.demand @ sample.weight), 1e-9)
+    names = (*MEMBERS, Combined.name)
+    return {
+        "rows": int((sample.weight > 0).sum()),
+        "inputs": list(fit.inputs),
+        "loss": {
+            n: 2 * float(x @ sample.weight) / demand for n, x in zip(names, losses, strict=True)
+        },
+        "families": {
+            family: {"weights": dict(zip(MEMBERS, weights.tolist(), strict=True))}
+            for family, weights in zip(fit.regression.groups.families, fit.weights[1:], strict=True)
+        },
+    }

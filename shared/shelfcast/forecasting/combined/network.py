@@ -1,0 +1,137 @@
+"""Small networks, pooled over all series, that correct each of the regression's quantiles."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Floats, Ints
+from shelfcast.forecasting.combined.sample import FOLDS, Sample
+from shelfcast.forecasting.distribution import SCORES
+from shelfcast.forecasting.protocol import LEVELS
+
+HIDDEN = (64, 32)
+EPOCHS, BATCH = 7, 256
+FEWEST_STEPS, MOST_STEPS = 150, 4000
+RATE, DECAY = 3e-3, 0.5
+INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
+WARM_STEPS, WARM_RATE = 0.2, 0.4  # as shares of a cold start's
+
+_LEVELS = LEVELS.astype(np.float32)
+_EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are otherwise faint
+
+
+@dataclass(frozen=True)
+class Network:
+    """quantile = the regression's + its standard deviation x the mean output of FOLDS networks.
+
+    Each is a ReLU network trained by AdamW on the pinball loss, and never sees one fold of the
+    periods. So every past row has a forecast from a network that did not learn from it.
+    """
+
+    centre: Floats
+    scale: Floats
+    weights: Floats  # [fold, all layers end to end]
+
+    def correct(self, inputs: Floats) -> Floats:
+        """[level, series], from inputs as [input, series]."""
+        rows = (inputs.T - self.centre) / self.scale
+        outputs = (_forward(_layers(w, len(inputs)), rows)[-1] for w in self.weights.astype(float))
+        return sum(outputs, np.zeros((len(rows), len(LEVELS)))).T / FOLDS
+
+    @classmethod
+    def fit(
+        cls, sample: Sample, inputs: Floats, errors: Floats, deviation: Floats, start: Self | None
+    ) -> tuple[Self, Floats]:
+        """The networks, and each row's correction by the one that did not see it.
+
+        `errors` is demand less the regression's quantiles, in standard deviations.
+        """
+        random = np.random.default_rng(int(sample.now.period[-1]) % 2**32)
+        centre = start.centre if start else inputs.mean(axis=1)
+        scale = start.scale if start else np.maximum(inputs.std(axis=1), 0.25)
+        rows = np.ascontiguousarray((inputs.T - centre) / scale, np.float32)
+        targets = np.ascontiguousarray(errors.T, np.float32)
+        jitter = ((sample.demand == np.rint(sample.demand)) / deviation).astype(np.float32)
+        steps = int(np.clip(EPOCHS * len(rows) * (1 - 1 / FOLDS) / BATCH, FEWEST_STEPS, MOST_STEPS))
+        steps, rate = (int(steps * WARM_STEPS), RATE * WARM_RATE) if start else (steps, RATE)
+
+        weights, unseen = [], np.empty_like(targets)
+        for fold in range(FOLDS):
+            held_out = sample.fold == fold
+            batches = _batches(sample.weight * np.sqrt(deviation) * ~held_out, steps, random)
+            flat = start.weights[fold].copy() if start else _first_weights(len(inputs), random)
+            _descend(flat, rows, targets, jitter, batches, rate, random)
+            unseen[held_out] = _forward(_layers(flat, len(inputs)), rows[held_out])[-1]
+            weights.append(flat)
+        return cls(centre, scale, np.array(weights)), unseen.T
+
+
+def _sizes(inputs: int) -> list[tuple[int, int]]:
+    return list(pairwise((inputs, *HIDDEN, len(LEVELS))))
+
+
+def _layers(flat: Floats, inputs: int) -> list[Floats]:
+    """Views of `flat`: a matrix per layer, whose last row is the bias."""
+    layers, start = [], 0
+    for before, after in _sizes(inputs):
+        layers.append(flat[start : (start := start + (before + 1) * after)].reshape(-1, after))
+    return layers
+
+
+def _first_weights(inputs: int, random: np.random.Generator) -> Floats:
+    """The last layer is 0, so an untrained network agrees with the regression."""
+    flat = np.zeros(sum((before + 1) * after for before, after in _sizes(inputs)), np.float32)
+    for layer in _layers(flat, inputs)[:-1]:
+        layer[:-1] = random.normal(0, len(layer) ** -0.5, layer[:-1].shape)
+    return flat
+
+
+def _forward(layers: list[Floats], rows: Floats) -> list[Floats]:
+    """The rows, then each layer's output."""
+    outputs = [rows]
+    for layer in layers:
+        output = outputs[-1] @ layer[:-1]
+        output += layer[-1]
+        outputs.append(output if layer is layers[-1] else np.maximum(output, 0, out=output))
+    return outputs
+
+
+def _batches(weight: Floats, steps: int, random: np.random.Generator) -> Ints:
+    """[step, BATCH] row numbers, each as often as its weight asks."""
+    total = np.cumsum(weight)
+    rows = np.searchsorted(total, (np.arange(steps * BATCH) + 0.5) * total[-1] / (steps * BATCH))
+    return random.permutation(rows).reshape(steps, BATCH)
+
+
+def _descend(
+    flat: Floats,
+    rows: Floats,
+    targets: Floats,
+    jitter: Floats,
+    batches: Ints,
+    rate: float,
+    random: np.random.Generator,
+) -> None:
+    """Train `flat` in place. Counts are jittered by half a unit, which makes quantiles smooth."""
+    gradient, momentum, power = np.zeros((3, len(flat)), np.float32)
+    layers, slopes = _layers(flat, rows.shape[1]), _layers(gradient, rows.shape[1])
+    noise = INPUT_NOISE * random.standard_normal((17 * BATCH, rows.shape[1]), np.float32)
+    shifts = random.random(len(noise), np.float32) - 0.5
+    starts = random.integers(len(noise) - BATCH, size=len(batches))
+    for step, (batch, start) in enumerate(zip(batches, starts, strict=True), 1):
+        drawn = slice(start, start + BATCH)
+        outputs = _forward(layers, rows[batch] + noise[drawn])
+        target = targets[batch] + (jitter[batch] * shifts[drawn])[:, None]
+        slope = ((outputs[-1] > target) - _LEVELS) * _EMPHASIS
+        for depth in reversed(range(len(layers))):
+            np.matmul(outputs[depth].T, slope, out=slopes[depth][:-1])
+            slopes[depth][-1] = slope.sum(axis=0)
+            if depth:
+                slope = (slope @ layers[depth][:-1].T) * (outputs[depth] > 0)
+        pace = rate * min(step / 30, 1) * (1 - (step - 1) / len(batches))
+        momentum += 0.1 * (gradient - momentum)
+        power += 0.01 * (gradient * gradient - power)
+        flat *= 1 - pace * DECAY
+        flat -= pace * (1 - 0.99**step) ** 0.5 * momentum / (np.sqrt(power) + 1e-6)

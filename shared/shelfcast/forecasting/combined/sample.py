@@ -1,0 +1,80 @@
+"""A history, replayed into the situations that its forecasts would have been made in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.combined.levels import remember
+from shelfcast.forecasting.combined.memory import Memory
+from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.distribution import beyond, possible_demand
+from shelfcast.forecasting.protocol import History
+from shelfcast.forecasting.table import Table, rows_of
+
+FOLDS = 4
+MOST_ROWS = 400_000
+HALF_LIFE = 1.5  # years, of a row's weight
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows to learn from, in order of period. Shelves are whole."""
+
+    now: Situation
+    demand: Floats  # for a sell-out, a draw from the forecast above the sales
+    weight: Floats  # 0 for a row that teaches nothing
+    fold: Ints  # by period, so that it stays the same from refit to refit
+
+    @classmethod
+    def replay(
+        cls,
+        calendar: Calendar,
+        history: History,
+        table: Table,
+        quantiles: Callable[[Situation], Floats],
+    ) -> Self:
+        """`quantiles` is the forecast so far. It is asked only about periods with sell-outs."""
+        random = np.random.default_rng(0)
+        kept = _thinned(table, random)
+        state = Memory.empty(calendar, history.series).block
+        blocks, demands = np.empty((len(state), kept.sum()), np.float32), []
+        filled = 0
+        for lesson, rows in zip(history.lessons, table.lessons, strict=True):
+            outcome = lesson.outcome
+            now = Situation.of(calendar, state[:, lesson.series], lesson.plan)
+            hidden = np.flatnonzero(outcome.sold_out & (outcome.demand > 0))
+            forecast = quantiles(now) if len(hidden) else None
+            demand = outcome.demand.astype(float)
+            if forecast is not None:
+                above = random.uniform(0.01, 1, (1, len(hidden)))
+                demand[hidden] = beyond(forecast[:, hidden], demand[hidden], above)[0]
+            block = now.memory.block[:, kept[rows]]
+            blocks[:, filled : (filled := filled + block.shape[1])] = block
+            demands.append(demand[kept[rows]])
+            possible = possible_demand(forecast, outcome)
+            state[:, lesson.series] = remember(
+                now.memory, calendar, lesson.plan, now.levels, possible
+            ).block
+
+        period = table.period[kept]
+        now = Situation.of(calendar, blocks, rows_of(table.plan, kept), period=period)
+        taught = table.taught[kept] & (now.memory.age > 0)
+        # No fit may be carried off by one absurd figure.
+        demand = np.where(taught, np.concatenate(demands), 0).clip(0, 100 * (now.levels.mean + 1))
+        weight = taught * 0.5 ** ((period.max() - period) / calendar.per_year / HALF_LIFE)
+        # Neighbouring days are alike, so they share a fold. Five keeps folds off the weekdays.
+        return cls(now, demand, weight, period // (5 if calendar.slots > 1 else 1) % FOLDS)
+
+
+def _thinned(table: Table, random: np.random.Generator) -> Bools:
+    """About MOST_ROWS rows, by whole sale points in each period, and never none."""
+    visits = (
+        table.period.astype(np.int64) * len(table.plan.sale_point.names)
+        + table.plan.sale_point.codes
+    )
+    distinct, visit = np.unique(visits, return_inverse=True)
+    return (random.permutation(len(distinct)) < len(distinct) * MOST_ROWS / len(visit))[visit]
