@@ -4,7 +4,7 @@ import pytest
 
 from shelfcast.contracts.events import Campaign, Close, Depot, Event, Product, Sale, SalePoint
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import read_events
+from shelfcast.files import limits, read_events
 
 
 def test_a_product_list(save):
@@ -124,3 +124,9 @@ def test_a_faulty_list_is_refused_with_its_line(save, kind, content, message):
     with pytest.raises(ShelfcastError) as raised:
         read_events(save(content), kind)
     assert message in str(raised.value)
+
+
+def test_too_many_events_are_refused(save, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_EVENTS", 2)
+    with pytest.raises(ShelfcastError, match="has 3 rows, and the limit for events is 2"):
+        read_events(save("sku\na\nb\nc\n"), Product)

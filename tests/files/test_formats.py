@@ -135,3 +135,8 @@ def test_too_many_cells_are_refused(refusal, monkeypatch):
 def test_a_stray_cell_in_a_far_corner_is_refused(refusal):
     far = [[]] * 4000 + [[None] * 16_000 + ["x"]]
     assert "a sheet spans 4,005 rows and 16,002 columns" in refusal(workbook(Sales=SHEET + far))
+
+
+def test_a_gzip_file_near_the_limit_is_read_whole(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 2000)
+    assert read(gzip.compress(b"date,sku,qty\n" + b"2026-03-02,a,1\n" * 130)).rows.height == 130

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import inspect
 
 from shelfcast.contracts.events import NETWORK, Campaign, Depot, Event, Product, SalePoint
+from shelfcast.files import limits
 from shelfcast.files.clutter import drop_clutter
 from shelfcast.files.formats import read_file
 from shelfcast.files.grid import Column, Origin, quote
@@ -45,6 +46,7 @@ def read_events(
     fields = Fields(tuple(types), required, spelling.columns)
 
     grid = read_file(path, fields, spelling)
+    limits.check_events(grid.origin.name, grid.cells.height)
     positions = fields.match(grid)
     if not positions:
         raise fields.missing(grid, fields.names[:1])

@@ -18,7 +18,6 @@ from shelfcast.files.spelling import Spelling
 _GZIP = b"\x1f\x8b"
 _PARQUET = b"PAR1\x15"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CHUNK_BYTES = 2**24
 
 
 def read_file(path: Path, fields: Fields, spelling: Spelling) -> Grid:
@@ -26,10 +25,10 @@ def read_file(path: Path, fields: Fields, spelling: Spelling) -> Grid:
     try:
         limits.check_bytes(name, path.stat().st_size)
         with path.open("rb") as file:
-            # A pipe does not know its size.
-            data = file.read() if path.is_file() else _bounded(file, name, inflated=False)
+            data = file.read(None if path.is_file() else limits.MAX_BYTES + 1)
+        limits.check_bytes(name, len(data))  # a pipe does not know its size beforehand
         if data.startswith(_GZIP):
-            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), name, inflated=True)
+            data = _inflate(data, name)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise ShelfcastError(f"{name}: the gzip file is damaged or cut short.") from None
     except OSError as fault:
@@ -45,9 +44,12 @@ def read_file(path: Path, fields: Fields, spelling: Spelling) -> Grid:
     return read_delimited(to_utf8(data, spelling.encoding, origin), fields, origin)
 
 
-def _bounded(stream: io.BufferedIOBase, name: str, *, inflated: bool) -> bytes:
-    content = io.BytesIO()
-    while chunk := stream.read(_CHUNK_BYTES):
-        limits.check_bytes(name, content.tell() + len(chunk), inflated=inflated)
-        content.write(chunk)
-    return content.getvalue()
+def _inflate(data: bytes, name: str) -> bytes:
+    """Large content is measured before it is kept, so that a refusal takes little memory."""
+    modest = limits.MAX_BYTES // 16
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        content = stream.read(modest)
+        if len(content) < modest:
+            return content
+        limits.check_bytes(name, stream.seek(limits.MAX_BYTES + 1), inflated=True)
+    return gzip.decompress(data)

@@ -5,6 +5,7 @@ from shelfcast.errors import ShelfcastError
 MAX_BYTES = 2**30
 MAX_CELLS = 200_000_000
 MAX_SHEET_CELLS = 50_000_000
+MAX_EVENTS = 2_000_000
 
 
 def check_bytes(name: str, size: int, *, inflated: bool = False) -> None:
@@ -29,4 +30,12 @@ def check_sheet(name: str, rows: int, columns: int) -> None:
         raise ShelfcastError(
             f"{name}: a sheet spans {rows:,} rows and {columns:,} columns, and the limit is "
             f"{MAX_SHEET_CELLS:,} cells. Delete stray cells outside the table, or save it as CSV."
+        )
+
+
+def check_events(name: str, rows: int) -> None:
+    if rows > MAX_EVENTS:
+        raise ShelfcastError(
+            f"{name}: the table has {rows:,} rows, and the limit for events is {MAX_EVENTS:,}. "
+            "Send it in parts, or import it as a history."
         )
