@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import betainc
 
-from shelfcast.arrays import Floats
+from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.protocol import LEVELS
 
 # The table's axes: ln mean, and ln of the overdispersion d in variance = mean + d mean^2.
@@ -31,7 +31,7 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     return mean + (upper + (lower - upper) * down) * np.sqrt(variance + evenness)
 
 
-def _place(values: Floats, axis: Floats) -> tuple[Floats, Floats]:
+def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
     position = np.clip(
         np.nan_to_num((values - axis[0]) / (axis[1] - axis[0])), 0, len(axis) - 1.001
     )

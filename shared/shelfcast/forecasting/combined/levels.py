@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints
+from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined.memory import (
     COUNT,
@@ -30,8 +30,8 @@ REGIME_DISCOUNTS = np.array([0.93, 0.96, 0.8])[:, None]
 FIRST_NOISE, FIRST_NOISE_WEIGHT = 1.2, 1.5
 RATE_PRIOR = np.array([0.08, 0.22, 0.35, 0.25, 0.1])[:, None]
 FENCE = 4.0  # standard deviations
-ETA = 0.4
-CHANGE = 12.0
+EAGERNESS = 0.4  # to leave a level that misses
+CHANGE = 12.0  # a slow level's excess of squared standard errors that marks a lasting change
 
 
 def usual_variance(mean: Floats) -> Floats:
@@ -54,7 +54,7 @@ class Levels:
     def of(
         cls, memory: Memory, plan: Plan, slot: Ints | int, shelf: Ints, guess: Floats | float = 0.0
     ) -> Self:
-        weights = RATE_PRIOR * np.exp(ETA * (memory.misses.min(axis=0) - memory.misses))
+        weights = RATE_PRIOR * np.exp(EAGERNESS * (memory.misses.min(axis=0) - memory.misses))
         level = (weights * memory.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
         level = first_guess(np.where(memory.age > 0, level, np.nan), plan, guess, shelf)
         # A planner's guess counts as two periods of sales, and fades.
@@ -116,7 +116,8 @@ def remember(
 
     np.copyto(new.averages[PRICE], offers[0], where=np.isnan(new.averages[PRICE]))
     _average(new.averages, new.weights, values[:, None], weight, DISCOUNTS)
-    _average(*new.profile[:, slot], demand, seen, np.where(seen, PROFILE_DISCOUNT, 1))
+    slot_mean, slot_weight = new.profile[:, slot]
+    _average(slot_mean, slot_weight, demand, seen, np.where(seen, PROFILE_DISCOUNT, 1))
     on_offer = values[OFFER] > 0
     new.regimes[2, 2] *= values[OFFER] == memory.previous[1]
     current = np.array([~on_offer, on_offer, seen]) & seen
@@ -140,7 +141,7 @@ def remember(
 
 
 def _trimmed(
-    possible: Floats, memory: Memory, levels: Levels, offers: Floats, familiar: Floats
+    possible: Floats, memory: Memory, levels: Levels, offers: Floats, familiar: Bools
 ) -> Floats:
     """Demand held within a fence, so that one spike moves little.
 
@@ -158,7 +159,7 @@ def _trimmed(
 
 
 def _forget_old_levels(memory: Memory) -> None:
-    """After a clear change, slow averages start again from the fast one, for every member's sake."""
+    """After a clear change, slow averages restart from the fast one, for all members' sake."""
     excess = memory.misses - memory.misses.min(axis=0)
     excess[: FAST + 1] = 0
     if excess.max(initial=0) > CHANGE:

@@ -75,12 +75,12 @@ class Combined(Member):
         return np.concatenate([after.block, trusted])
 
     def opinions(self, state: Floats, plan: Plan) -> tuple[Opinions, Floats]:
-        """What each of MEMBERS forecasts, and its weight. Before a refit there is only the first."""
+        """What each of MEMBERS forecasts, and its weight. Before a refit, only the first."""
         state, _ = self._sound(state)
         return self._consult(self._situation(state, plan), state)[:2]
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
-        """Each factor is the change in the mean as one more part of the plan is taken into account."""
+        """Each factor is the change in the mean as one more part of the plan is let in."""
         state, _ = self._sound(state)
         none, unknown = Labels.constant(NONE, len(plan)), np.full(len(plan), np.nan)
         no_campaign = replace(
@@ -120,7 +120,7 @@ class Combined(Member):
         return sorted(found)
 
     def refit(self, history: History) -> Self:
-        """This model where too little is new, the fit fails, or it does worse on the new periods."""
+        """This model if too little is new, or if the new fit fails or does worse lately."""
         if len(history.lessons) < FEWEST_PERIODS:
             return self
         table = Table.of(history.lessons)

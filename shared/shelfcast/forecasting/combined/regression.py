@@ -12,7 +12,8 @@ from shelfcast.forecasting.combined.sample import FOLDS, Sample
 from shelfcast.forecasting.protocol import Plan
 
 PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 1e5)
-FIRST_PENALTIES = (100.0, 1e3, 3e3)  # toward 0, toward everyone's, toward the family's
+# Toward 0, toward everyone's coefficients, toward the family's.
+FIRST_PENALTIES: tuple[float, ...] = (100.0, 1e3, 3e3)
 ROUNDS = 4
 FLOOR = 0.02
 LARGEST_EFFECT = 4.0
@@ -49,7 +50,8 @@ class Regression:
         family[group] = groups.of_family(plan)
         cells = _Cells(group * FOLDS + sample.fold, len(groups) * FOLDS, inputs)
 
-        effect, penalties = np.zeros(len(group)), FIRST_PENALTIES
+        effect: Floats = np.zeros(len(group))
+        penalties = FIRST_PENALTIES
         for step in range(ROUNDS):
             residual, weight = _working(sample, _mean(levels.mean, effect))
             ridge = _Ridge(*cells.moments(effect + residual, weight), family, len(groups.families))

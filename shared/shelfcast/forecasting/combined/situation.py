@@ -43,7 +43,7 @@ class Situation:
         return cls(calendar, memory, plan, period, shelf, levels)
 
     def shelf_total(self, values: Floats) -> Floats:
-        return np.bincount(self.shelf, values)[self.shelf]
+        return np.asarray(np.bincount(self.shelf, values), float)[self.shelf]
 
     def rivals(self, values: Floats, weights: Floats) -> Floats:
         """The weighted mean over the other series of the shelf, or 0 where there are none."""

@@ -12,10 +12,10 @@ from shelfcast.forecasting.protocol import LEVELS
 ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])
 WIDTH = 6
 LOSS_DISCOUNT = 0.95
-EAGERNESS = 1.0
-LEAST_WEIGHT = 0.03
-SHIFT_DISCOUNT = 0.99
-OWN_STEP, SHELF_STEP = 0.005, 0.01
+EAGERNESS = 2.0
+LEAST_WEIGHT = 0.01
+SHIFT_DISCOUNT = 0.98
+OWN_STEP, SHELF_STEP = 0.008, 0.03
 
 _LEVELS = LEVELS[ANCHORS, None]
 _BETWEEN = np.array([np.interp(SCORES, SCORES[ANCHORS], row) for row in np.eye(len(ANCHORS))])

@@ -1,0 +1,97 @@
+"""Wang's five members, joined by Wang's rule."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any, Self
+
+import numpy as np
+
+from shelfcast.arrays import Floats, spans
+from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.member import PointMember
+from shelfcast.forecasting.protocol import History, Plan, Reasons
+from shelfcast.forecasting.table import means_by
+from shelfcast.forecasting.wang.arima import Arima
+from shelfcast.forecasting.wang.combination import Combination
+from shelfcast.forecasting.wang.moving_average import MovingAverage
+from shelfcast.forecasting.wang.neural import Neural
+from shelfcast.forecasting.wang.smoothing import Smoothing
+from shelfcast.forecasting.wang.trend import Trend
+from shelfcast.forecasting.wang.window import MOST_PERIODS, Examples
+
+MEMBERS: tuple[type[PointMember], ...] = (MovingAverage, Smoothing, Trend, Arima, Neural)
+HELD_OUT = 11 / 39  # of the periods, as in the paper
+FEWEST_ROWS = 10
+_UNFITTED = {"weights": [0.25, 0.25, 0.0, 0.25, 0.25]}  # the paper drops the trend
+
+
+class Wang(PointMember):
+    """A combination per family, from errors on periods that the members were not fitted on.
+
+    It joins 1 + forecast, since Box-Cox needs positive numbers.
+    """
+
+    name = "wang"
+
+    def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
+        super().__init__(calendar, parameters)
+        fitted = self.parameters.get("members", {})
+        self._members = [member(calendar, fitted.get(member.name)) for member in MEMBERS]
+        self._rows = spans(len(member.empty(0)) for member in self._members)
+
+    def empty(self, count: int) -> Floats:
+        return np.vstack([member.empty(count) for member in self._members])
+
+    def point(self, block: Floats, plan: Plan) -> Floats:
+        forecasts, point = self._forecasts(block, plan), np.empty(len(plan))
+        for code in np.unique(plan.family.codes):
+            chosen = plan.family.codes == code
+            point[chosen] = self._combination(plan.family.names[code]).apply(forecasts[:, chosen])
+        return point - 1
+
+    def step(self, block: Floats, plan: Plan, demand: Floats) -> Floats:
+        parts = zip(self._members, self._rows, strict=True)
+        return np.vstack([member.step(block[rows], plan, demand) for member, rows in parts])
+
+    def explain(self, state: Floats, plan: Plan) -> Reasons:
+        weights = plan.family.map(lambda family: self._combination(family).weights).T
+        names = (member.name for member in MEMBERS)
+        return replace(super().explain(state, plan), weights=dict(zip(names, weights, strict=True)))
+
+    def refit(self, history: History) -> Self:
+        """This model stays where it does better on the held-out periods."""
+        held_out = round(HELD_OUT * min(len(history.lessons), MOST_PERIODS))
+        if held_out < 2:
+            return self
+        earlier = History(history.lessons[:-held_out], history.series)
+        members = {member.name: member.refit(earlier).parameters for member in self._members}
+        examples = Examples.replay(self, history)
+        table, actual = examples.table, 1 + np.maximum(examples.demand, 0)
+        forecasts = type(self)(self.calendar, {"members": members})._forecasts(
+            examples.blocks, table.plan
+        )
+        judged = table.period > earlier.lessons[-1].plan.period
+        judged &= np.isfinite(actual + forecasts.sum(axis=0))
+        # A power mean scales with its inputs, so each series can be judged at its own size.
+        size = means_by(table.series[judged], actual[judged], history.series)[table.series]
+        families = {}
+        for code, family in enumerate(table.plan.family.names):
+            rows = judged & (table.plan.family.codes == code)
+            if rows.sum() >= FEWEST_ROWS:
+                combination = Combination.fit(
+                    forecasts[:, rows] / size[rows], actual[rows] / size[rows]
+                )
+                families[family] = asdict(combination)
+        diagnostics = {"members": list(members), "families": families}
+        rival = type(self)(
+            self.calendar, {"members": members, "families": families, "diagnostics": diagnostics}
+        )
+        gain = (examples.squared_errors(self) - examples.squared_errors(rival)) / size**2
+        return rival if gain[judged].sum() > 0 else self
+
+    def _combination(self, family: str) -> Combination:
+        return Combination(**self.parameters.get("families", {}).get(family, _UNFITTED))
+
+    def _forecasts(self, block: Floats, plan: Plan) -> Floats:
+        parts = zip(self._members, self._rows, strict=True)
+        return 1 + np.maximum([member.point(block[rows], plan) for member, rows in parts], 0)
