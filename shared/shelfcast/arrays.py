@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Skus = NDArray[np.object_]  # distinct names, sorted
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,30 @@ def positions(names: Sequence[str], among: Iterable[str]) -> Ints:
     """Where each of `names` stands in `among`, which must hold them all."""
     place = {name: i for i, name in enumerate(among)}
     return np.fromiter(map(place.__getitem__, names), np.int32, len(names))
+
+
+def sorted_skus(*groups: Iterable[str]) -> Skus:
+    return np.array(sorted(set().union(*groups)), object)
+
+
+def same_skus(ours: Skus, theirs: Skus) -> bool:
+    return ours is theirs or np.array_equal(ours, theirs)
+
+
+def realigned(columns: NDArray[Any], old: Skus, new: Skus, blank: Any) -> NDArray[Any]:
+    """`columns`, one per SKU of `old`, laid out for `new`. A SKU that `old` lacks gets `blank`."""
+    if same_skus(old, new):
+        return columns
+    place = dict(zip(old.tolist(), range(len(old)), strict=True))
+    source = np.fromiter(map(place.get, new.tolist(), repeat(-1)), np.intp, len(new))
+    last = np.broadcast_to(np.asarray(blank, columns.dtype), (*columns.shape[:-1], 1))
+    return np.concatenate([columns, last], axis=-1)[..., source]
+
+
+def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
+    """The blocks' columns in one new matrix, whose rows are contiguous."""
+    joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)), dtype)
+    return np.concatenate(blocks, axis=1, out=joined)
 
 
 def spans(sizes: Iterable[int]) -> list[slice]:

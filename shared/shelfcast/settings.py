@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from datetime import date
+from datetime import date, time
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -84,6 +84,8 @@ class Settings(StatedTerms, BaseSettings):
     # Orders
     steer_by: Literal["depot", "family"] = "depot"
     lead_time: int = Field(0, ge=0, le=MAX_LEAD_TIME)
+    cutoff: time | None = None
+    cutoff_days: int = Field(0, ge=0, le=366)
     like_periods: int = Field(6, ge=1, le=12)
     safety_factor: float = Field(2, ge=0, le=10)
     bundles: bool = False

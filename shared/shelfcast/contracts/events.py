@@ -74,12 +74,17 @@ class Stock(Event, kw_only=True):
 
 
 class Close(Event, kw_only=True):
-    """Ends a period, and any earlier one still open. `history` learns it without ordering."""
+    """Ends a period, and any earlier one still open.
+
+    With `history`, the period is learned but leads to no forecast or order. The SKUs in
+    `unrecorded` have unknown sales, where silence would mean none.
+    """
 
     sale_point: Name
     period: date
     status: Status = "traded"
     history: bool = False
+    unrecorded: list[Name] | None = None
 
 
 class Campaign(Event, kw_only=True):

@@ -1,0 +1,108 @@
+"""Flags that several commands share."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from shelfcast.cli.terminal import errors
+from shelfcast.errors import ShelfcastError
+
+if TYPE_CHECKING:
+    from shelfcast.files import Spelling
+    from shelfcast.history.record import Record
+    from shelfcast.settings import Settings
+
+_FILE = "Reading the file"
+ISO_DATE = ["%Y-%m-%d"]
+
+HistoryFile = Annotated[
+    Path,
+    Argument(metavar="FILE", help="CSV (also gzipped), Excel or Parquet: date, sku, quantity."),
+]
+Period = Annotated[str | None, Option(help="day, week, month or campaign.", metavar="P")]
+Day = Annotated[
+    datetime, Option("--period", formats=ISO_DATE, metavar="DATE", help="The period's first date.")
+]
+Model = Annotated[str | None, Option(help="combined, dlm, median, seasonal, ...", metavar="NAME")]
+Policy = Annotated[
+    str | None, Option(help="newsvendor, median, seasonal or fixed.", metavar="NAME")
+]
+TargetReturns = Annotated[
+    float | None, Option(help="The share of deliveries that may come back.", metavar="SHARE")
+]
+ServiceLevel = Annotated[
+    float | None, Option(help="The chance of not selling out.", metavar="SHARE")
+]
+StackDir = Annotated[
+    Path | None,
+    Option("--stack", "--dir", metavar="DIR", help="Use the stack that `up --dir DIR` runs."),
+]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="FIELD=HEADER",
+        help="Where a field is. Repeatable.",
+        rich_help_panel=_FILE,
+    ),
+]
+DayFirst = Annotated[
+    bool | None,
+    Option("--day-first/--month-first", help="How to read 03/04/2026.", rich_help_panel=_FILE),
+]
+Decimal = Annotated[
+    str | None, Option(metavar="MARK", help="The decimal mark: , or .", rich_help_panel=_FILE)
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Such as cp1252.", rich_help_panel=_FILE)
+]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="The workbook's sheet.", rich_help_panel=_FILE)
+]
+
+
+def load_settings(stack: Path | None = None, **flags: Any) -> "Settings":
+    """The settings of the stack in that folder, or else those from flags, variables and file."""
+    from shelfcast.settings import Settings
+
+    if stack is None:
+        return Settings.load(**flags)
+    from shelfcast.stack import running
+
+    return running(stack)
+
+
+def spelling(
+    settings: "Settings",
+    columns: list[str] | None,
+    day_first: bool | None,
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> "Spelling":
+    from shelfcast.files import Spelling
+
+    mapping = {}
+    for column in columns or ():
+        field, _, header = column.partition("=")
+        if not (field and header):
+            raise ShelfcastError(f"--column {column}: write FIELD=HEADER, such as sku=Article.")
+        mapping[field.strip()] = header
+    return Spelling(mapping, day_first, decimal, encoding, sheet, settings.timezone)
+
+
+def read_record(
+    file: Path, how: "Spelling", settings: "Settings", calendar_is_fixed: bool = False
+) -> tuple["Record", "Settings"]:
+    """The file by period, and the settings with whatever its dates say about periods."""
+    from shelfcast.files import read_history
+    from shelfcast.history.record import Record, settings_for
+
+    table = read_history(file, how)
+    for note in table.notes:
+        errors.print(note, soft_wrap=True)
+    if not calendar_is_fixed:
+        settings = settings_for(table.rows, settings)
+    return Record.of(table.rows, settings.calendar), settings

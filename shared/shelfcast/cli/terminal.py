@@ -1,0 +1,29 @@
+"""Results go to standard output. Progress, notes and errors go to standard error."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+from rich.table import Table
+
+# No markup: users' names are text, whatever brackets they hold.
+output = Console(markup=False, highlight=False, emoji=False)
+errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+def progress() -> Progress:
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=errors, transient=True)
+
+
+def table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = ""
+) -> Table:
+    made = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
+    made.caption, made.caption_justify = note or None, "left"
+    for place, name in enumerate(header):
+        made.add_column(name, justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        made.add_row(*row)
+    return made

@@ -1,0 +1,175 @@
+"""Plans and master data: everything that is known before a period begins."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from shelfcast.contracts.decoding import BadEvent
+from shelfcast.contracts.events import Campaign, Depot, Driver, Event, Product, SalePoint, Supply
+from shelfcast.settings import Settings
+
+EVERYWHERE = None
+HOLIDAY = "holiday"
+
+_DEFAULT_PRODUCT = Product(sku="unknown")
+_DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
+_DEFAULT_DEPOT = Depot(depot="unknown")
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """What an event may have outdated."""
+
+    kind: type[Event]
+    sale_points: list[str] | None  # None: all of them
+    period: int | None  # the first that it touches; None: whatever comes next
+
+
+class Catalog:
+    """The latest word on each product, sale point, depot, campaign, driver and supply.
+
+    Whatever nobody has described gets defaults.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.calendar = settings.calendar
+        self.products: dict[str, Product] = {}
+        self.sale_points: dict[str, SalePoint] = {}
+        self.depots: dict[str, Depot] = {}
+        self.keeping: set[str] = set()  # the SKUs that outlive their period
+        self.delisted: set[str] = set()
+        self._listed: dict[str, set[str]] = defaultdict(set)
+        self._campaigns: dict[str, Campaign] = {}
+        self._running: dict[int, set[str]] = defaultdict(set)
+        self._offers: dict[int, dict[str | None, list[Campaign]]] = {}
+        self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
+        self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
+
+    def apply(self, event: Event) -> Change | None:
+        """Takes the event in. Returns None if it changes nothing."""
+        match event:
+            case Product():
+                return self._apply_product(event)
+            case SalePoint() if self.sale_points.get(event.sale_point) != event:
+                self.sale_points[event.sale_point] = event
+                return Change(SalePoint, [event.sale_point], None)
+            case Depot() if self.depots.get(event.depot) != event:
+                self.depots[event.depot] = event
+                return Change(Depot, EVERYWHERE, None)
+            case Campaign():
+                return self._apply_campaign(event)
+            case Driver():
+                period = self.calendar.period(event.period)
+                values = self._drivers[period].setdefault(event.name, {})
+                stated = dict.fromkeys(_places(event.sale_points), event.value)
+                if not stated.items() <= values.items():
+                    values.update(stated)
+                    return Change(Driver, event.sale_points, period)
+            case Supply():
+                period = self.calendar.period(event.period)
+                self._supply[event.depot, period][event.sku] = event.quantity
+                return Change(Supply, [], period)
+        return None
+
+    def product(self, sku: str) -> Product:
+        return self.products.get(sku, _DEFAULT_PRODUCT)
+
+    def sale_point(self, name: str) -> SalePoint:
+        return self.sale_points.get(name, _DEFAULT_SALE_POINT)
+
+    def depot(self, name: str) -> Depot:
+        return self.depots.get(name, _DEFAULT_DEPOT)
+
+    def zone(self, sale_point: str) -> ZoneInfo:
+        return ZoneInfo(self.sale_point(sale_point).timezone or self.settings.timezone)
+
+    def lead_time(self, sale_point: str) -> int:
+        own = self.sale_point(sale_point)
+        stated = (own.lead_time, self.depot(own.depot).lead_time, self.settings.lead_time)
+        return next(periods for periods in stated if periods is not None)
+
+    def listed(self, sale_point: str) -> set[str]:
+        """The SKUs whose product names this sale point."""
+        return self._listed.get(sale_point, set())
+
+    def known_sale_points(self) -> set[str]:
+        return self.sale_points.keys() | {name for name, skus in self._listed.items() if skus}
+
+    def offers(self, period: int) -> dict[str | None, list[Campaign]]:
+        """The campaigns that touch a period, by the sale point that they name."""
+        if period not in self._offers:
+            self._offers[period] = offers = {}
+            for name in self._running.get(period, ()):
+                campaign = self._campaigns[name]
+                for place in _places(campaign.sale_points):
+                    offers.setdefault(place, []).append(campaign)
+        return self._offers[period]
+
+    def drivers(self, sale_point: str, period: int) -> dict[str, float]:
+        """A value given for the sale point beats the network's, which beats the calendar's."""
+        values = {}
+        if country := self.sale_point(sale_point).country or self.settings.country:
+            start, holidays = self.calendar.start(period), public_holidays(country)
+            days = (start + timedelta(offset) for offset in range(self.calendar.days(period)))
+            values[HOLIDAY] = float(sum(day in holidays for day in days))
+        for name, by_place in self._drivers.get(period, {}).items():
+            if (value := by_place.get(sale_point, by_place.get(EVERYWHERE))) is not None:
+                values[name] = value
+        return values
+
+    def supply(self, depot: str, period: int) -> dict[str, float]:
+        return self._supply.get((depot, period), {})
+
+    def _apply_product(self, product: Product) -> Change | None:
+        sku, before = product.sku, self.products.get(product.sku)
+        if before == product:
+            return None
+        self.products[sku] = product
+        for name in (before and before.sale_points) or ():
+            self._listed[name].discard(sku)
+        for name in () if product.delisted else product.sale_points or ():
+            self._listed[name].add(sku)
+        (self.keeping.add if product.shelf_life > 1 else self.keeping.discard)(sku)
+        (self.delisted.add if product.delisted else self.delisted.discard)(sku)
+        return Change(Product, EVERYWHERE, None)
+
+    def _apply_campaign(self, campaign: Campaign) -> Change | None:
+        before = self._campaigns.get(campaign.id)
+        if before == campaign:
+            return None
+        self._campaigns[campaign.id] = campaign
+        for period in self._span(before) if before else ():
+            self._running[period].discard(campaign.id)
+            self._offers.pop(period, None)
+        for period in () if campaign.cancelled else self._span(campaign):
+            self._running[period].add(campaign.id)
+            self._offers.pop(period, None)
+        versions = [before, campaign] if before else [campaign]
+        everywhere = any(version.sale_points is None for version in versions)
+        named = [name for version in versions for name in version.sale_points or ()]
+        first = self.calendar.period(min(version.first for version in versions))
+        return Change(Campaign, EVERYWHERE if everywhere else named, first)
+
+    def _span(self, campaign: Campaign) -> range:
+        return range(self.calendar.period(campaign.first), self.calendar.period(campaign.last) + 1)
+
+
+@cache
+def public_holidays(country: str) -> Any:
+    """The holidays of a country such as DE, or of one of its regions such as DE-BY."""
+    import holidays  # slow to load, and most runs name no country
+
+    code, _, region = country.partition("-")
+    try:
+        return holidays.country_holidays(code.upper(), subdiv=region or None)
+    except (NotImplementedError, TypeError):
+        raise BadEvent(f"`country` {country!r} is not an ISO code such as DE or DE-BY") from None
+
+
+def _places(sale_points: list[str] | None) -> Iterable[str | None]:
+    return [EVERYWHERE] if sale_points is None else sale_points

@@ -1,0 +1,248 @@
+"""Keeps each depot's orders current as outlooks, supply, terms and the time change."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shelfcast.arrays import Floats, realigned
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.decision import Decision
+from shelfcast.engine.helm import Helm
+from shelfcast.engine.orders import Order, Workings
+from shelfcast.engine.outlook import Outlook
+from shelfcast.engine.roster import Roster
+from shelfcast.engine.store import Store, one, present
+
+
+class Round(Struct):
+    """One depot's deliveries for one period, and what they were last decided under."""
+
+    sale_points: set[str] = set()
+    supply: dict[str, float] = {}
+    levels: list[float] = []
+    final: bool = False
+
+
+class Depots(Struct):
+    names: list[str] = []
+
+
+@dataclass
+class Dispatch:
+    """What one call decided."""
+
+    orders: list[tuple[Order, Workings]] = field(default_factory=list)
+    rounds: set[tuple[str, int]] = field(default_factory=set)  # those whose totals may have changed
+    notices: list[Notice] = field(default_factory=list)
+
+
+class Dispatcher:
+    """An order stays open, with its outlook at hand, until the period after its own is over."""
+
+    def __init__(self, catalog: Catalog, store: Store, now: datetime | None = None) -> None:
+        """Without `now`, no cut-off ever passes."""
+        self.catalog, self.store, self.now = catalog, store, now
+        self.dispatch = Dispatch()
+
+    def receive(self, outlooks: Iterable[Outlook]) -> None:
+        by_depot: dict[str, dict[int, dict[str, Outlook]]] = defaultdict(lambda: defaultdict(dict))
+        for outlook in outlooks:
+            by_depot[outlook.depot][outlook.period][outlook.sale_point] = outlook
+        for depot, fresh in by_depot.items():
+            self._serve(depot, fresh, everyone=False)
+
+    def reconsider(self, terms_changed: bool) -> None:
+        """Looks at every open round for new supply or a cut-off, or decides all of them again."""
+        for depot in (one(self.store, Depots) or Depots()).names:
+            self._serve(depot, {}, everyone=terms_changed)
+
+    def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool]:
+        """A round's orders, and whether it is final."""
+        round_ = one(self.store, Round, depot, period) or Round()
+        keys = [(depot, period, name) for name in sorted(round_.sale_points)]
+        return present(self.store, Order, keys), round_.final
+
+    def _serve(self, depot: str, fresh: dict[int, dict[str, Outlook]], everyone: bool) -> None:
+        roster = one(self.store, Roster, depot)
+        if roster is None:
+            roster, depots = Roster(), one(self.store, Depots) or Depots()
+            self.store.put((), Depots([*depots.names, depot]))
+        for period, outlooks in fresh.items():
+            for name, outlook in outlooks.items():
+                before = roster.note(name, outlook.ended, period)
+                for over in roster.between(before, outlook.ended):
+                    self.store.delete(Outlook, (depot, over, name))
+                    self.store.delete(Workings, (depot, over, name))
+
+        helm = Helm(self.store, depot, self.catalog.calendar)
+        for period in sorted(fresh.keys() | roster.open()):
+            self._decide(depot, period, fresh.get(period, {}), roster, helm, everyone)
+        if fresh:
+            for period in roster.expire(self.catalog.settings.correction_window):
+                self._drop(depot, period)
+                helm.forget(period)
+            self.store.put((depot,), roster)
+
+    def _decide(
+        self,
+        depot: str,
+        period: int,
+        fresh: dict[str, Outlook],
+        roster: Roster,
+        helm: Helm,
+        everyone: bool,
+    ) -> None:
+        round_ = one(self.store, Round, depot, period) or Round()
+        supply = self.catalog.supply(depot, period)
+        resupplied = {sku for sku, units in supply.items() if round_.supply.get(sku) != units}
+        due = not round_.final and self._is_past_cutoff(depot, period)
+        levels = helm.levels(period)
+        outdated = not round_.final and (everyone or levels != round_.levels)
+        if not (fresh or resupplied or due or outdated):
+            return
+
+        if round_.final:  # only a sale point that has no order yet may still get one
+            fresh = {n: o for n, o in fresh.items() if o.withdrawn or n not in round_.sale_points}
+        arrivals = self._admit(depot, period, fresh, round_, roster, helm)
+        others = sorted(round_.sale_points - arrivals.keys())
+        if resupplied or outdated or (supply and fresh and not round_.final):
+            stored = present(self.store, Outlook, [(depot, period, name) for name in others])
+            arrivals |= {outlook.sale_point: outlook for outlook in stored}
+        if arrivals:
+            outlooks = [arrivals[name] for name in sorted(arrivals)]
+            self._order(outlooks, round_, roster, helm, resupplied, round_.final or due)
+        if due:
+            self._finalise(depot, period, [name for name in others if name not in arrivals])
+        self.store.put(
+            (depot, period), Round(round_.sale_points, {**supply}, levels, round_.final or due)
+        )
+        self.dispatch.rounds.add((depot, period))
+
+    def _admit(
+        self,
+        depot: str,
+        period: int,
+        fresh: dict[str, Outlook],
+        round_: Round,
+        roster: Roster,
+        helm: Helm,
+    ) -> dict[str, Outlook]:
+        """Files fresh outlooks, and lets go of sale points that another depot now serves."""
+        for name, outlook in fresh.items():
+            key = (depot, period, name)
+            if outlook.withdrawn:
+                round_.sale_points.discard(name)
+                roster.ended.pop(name, None)
+                for order in present(self.store, Order, [key]):
+                    helm.count(period, order.tallies, {}, False)
+                for kind in (Order, Outlook, Workings):
+                    self.store.delete(kind, key)
+            else:
+                round_.sale_points.add(name)
+                if roster.is_open(name, period):
+                    self.store.put(key, replace(outlook, moved=False))
+        return {name: outlook for name, outlook in fresh.items() if not outlook.withdrawn}
+
+    def _order(
+        self,
+        outlooks: list[Outlook],
+        round_: Round,
+        roster: Roster,
+        helm: Helm,
+        resupplied: set[str],
+        final: bool,
+    ) -> None:
+        depot, period = outlooks[0].depot, outlooks[0].period
+        keys = [(depot, period, outlook.sale_point) for outlook in outlooks]
+        before = self.store.get(Order, keys)
+        decision = Decision(self.catalog, outlooks, self._on_the_way(outlooks))
+        decision.order(lambda group, own: helm.level(period, group, own))
+
+        supply = self.catalog.supply(depot, period)
+        if round_.final:
+            _keep(decision, before, self.store.get(Workings, keys))
+            supply = {sku: supply[sku] for sku in sorted(resupplied or supply)}
+        if supply:
+            settled = sorted(round_.sale_points - {outlook.sale_point for outlook in outlooks})
+            taken = present(self.store, Order, [(depot, period, name) for name in settled])
+            decision.share_out(_remaining(supply, taken))
+        self.dispatch.notices += decision.notices
+
+        # Returns steer the orders only where they followed from an order.
+        ordered = self.store.get(Round, [(depot, e) for e in {o.ended for o in outlooks}])
+        served = set().union(*(earlier.sale_points for earlier in ordered if earlier))
+        reasons = np.stack([decision.prospects.mean, decision.wanted, decision.stock])
+        quantity, rule = decision.quantity.astype(np.int64), decision.rule.astype(np.uint8)
+        for outlook, key, old, piece, tallies in zip(
+            outlooks, keys, before, decision.pieces, decision.tallies, strict=True
+        ):
+            name = outlook.sale_point
+            counted = helm.count(period, old.tallies if old else [], tallies, name in served)
+            order = Order(name, depot, period, outlook.skus, quantity[piece], final, counted)
+            workings = Workings(reasons[:, piece].astype(np.float32), rule[piece], outlook.moved)
+            self.store.put(key, order)
+            if roster.is_open(name, period):
+                self.store.put(key, replace(workings, moved=False))
+            self.dispatch.orders.append((order, workings))
+
+    def _finalise(self, depot: str, period: int, sale_points: list[str]) -> None:
+        keys = [(depot, period, name) for name in sale_points]
+        for key, order, workings in zip(
+            keys, self.store.get(Order, keys), self.store.get(Workings, keys), strict=True
+        ):
+            if order and workings:
+                self.store.put(key, final := replace(order, final=True))
+                self.dispatch.orders.append((final, workings))
+
+    def _on_the_way(self, outlooks: Sequence[Outlook]) -> Floats:
+        """Units that earlier orders will bring before these arrive."""
+        coming = [np.zeros(len(outlook.skus)) for outlook in outlooks]
+        wanted = [
+            (place, (outlook.depot, period, outlook.sale_point))
+            for place, outlook in enumerate(outlooks if self.catalog.keeping else ())
+            for period in range(outlook.ended + 1, outlook.period)
+        ]
+        orders = self.store.get(Order, [key for _, key in wanted])
+        for (place, _), order in zip(wanted, orders, strict=True):
+            if order:
+                coming[place] += realigned(order.quantity, order.skus, outlooks[place].skus, 0)
+        return np.concatenate(coming)
+
+    def _is_past_cutoff(self, name: str, period: int) -> bool:
+        depot, settings = self.catalog.depot(name), self.catalog.settings
+        stated = settings if depot.cutoff is None else depot
+        if self.now is None or stated.cutoff is None:
+            return False
+        day = self.catalog.calendar.start(period) - timedelta(stated.cutoff_days)
+        zone = stated.cutoff.tzinfo or ZoneInfo(depot.timezone or settings.timezone)
+        return self.now >= datetime.combine(day, stated.cutoff, zone)
+
+    def _drop(self, depot: str, period: int) -> None:
+        for name in (one(self.store, Round, depot, period) or Round()).sale_points:
+            for kind in (Order, Outlook, Workings):
+                self.store.delete(kind, (depot, period, name))
+        self.store.delete(Round, (depot, period))
+
+
+def _keep(decision: Decision, orders: list[Order | None], workings: list[Workings | None]) -> None:
+    """Puts back the quantities of final orders, which only supply may change."""
+    for piece, order, why in zip(decision.pieces, orders, workings, strict=True):
+        if order and why:
+            decision.quantity[piece], decision.rule[piece] = order.quantity, why.rule
+            decision.wanted[piece] = why.reasons[1]
+
+
+def _remaining(supply: dict[str, float], taken: list[Order]) -> dict[str, float]:
+    left = dict(supply)
+    for order in taken:
+        for sku, units in zip(order.skus, order.quantity.tolist(), strict=True):
+            if sku in left:
+                left[sku] = max(left[sku] - units, 0)
+    return left

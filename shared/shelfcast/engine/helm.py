@@ -1,0 +1,68 @@
+"""Steers one depot's orders toward their target shares of returns."""
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Ints
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.decision import Group, Tallies
+from shelfcast.engine.store import Store, one
+from shelfcast.ordering import steering
+
+StoredTallies = list[tuple[Group, Ints]]
+
+
+class Bearing(Struct):
+    """The sum of the tallies of one round's orders."""
+
+    tallies: StoredTallies = []
+
+
+class Helm:
+    """A period's levels follow from earlier periods alone, so they do not depend on which of its
+    sale points reports first."""
+
+    def __init__(self, store: Store, depot: str, calendar: Calendar) -> None:
+        self.store, self.depot = store, depot
+        self.patience, self.memory = (14, 120) if calendar.kind == "day" else (4, 52)
+        self._levels: dict[int, dict[Group, float]] = {}
+
+    def levels(self, period: int) -> list[float]:
+        return list(self._levels_at(period).values())
+
+    def level(self, period: int, group: Group, own: Ints) -> float:
+        """With no earlier period to go by, a sale point aims at the target on its own."""
+        known = self._levels_at(period).get(group)
+        return known or steering.service_level(group[0], [steering.without_outcome(own)], 1)
+
+    def count(
+        self, period: int, before: StoredTallies, now: Tallies, with_outcome: bool
+    ) -> StoredTallies:
+        """Replaces one order's tallies in its round's. Returns what to pass as `before` next."""
+        counted = [(g, t if with_outcome else steering.without_outcome(t)) for g, t in now.items()]
+        if before or counted:
+            sums = dict((one(self.store, Bearing, self.depot, period) or Bearing()).tallies)
+            for group, tally in [*((g, -t) for g, t in before), *counted]:
+                sums[group] = sums.get(group, 0) + tally
+            kept = [(group, sums[group]) for group in sorted(sums) if np.any(sums[group])]
+            self.store.put((self.depot, period), Bearing(kept))
+            self._levels = {p: levels for p, levels in self._levels.items() if p <= period}
+        return counted
+
+    def forget(self, expired: int) -> None:
+        self.store.delete(Bearing, (self.depot, expired - self.memory))
+
+    def _levels_at(self, period: int) -> dict[Group, float]:
+        if period not in self._levels:
+            past: dict[Group, list[Ints]] = {}
+            keys = [(self.depot, earlier) for earlier in range(period - self.memory, period)]
+            # Most depots have no target, and the last week is enough to tell.
+            steered = any(self.store.get(Bearing, keys[-7:]))
+            for bearing in self.store.get(Bearing, keys) if steered else ():
+                for group, tally in bearing.tallies if bearing else ():
+                    past.setdefault(group, []).append(tally)
+            self._levels[period] = {
+                group: steering.service_level(group[0], past[group], self.patience)
+                for group in sorted(past)
+            }
+        return self._levels[period]

@@ -1,0 +1,90 @@
+"""Turns past observations into what a refit learns from, and says when refits are due."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xxhash
+from threadpoolctl import threadpool_limits
+
+from shelfcast.arrays import Ints, Skus, same_skus
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.observation import Observation
+from shelfcast.engine.planning import plan_for
+from shelfcast.engine.shelf import NEVER, Shelf, Shelving
+from shelfcast.forecasting.protocol import History, Lesson, Model, Outcome
+from shelfcast.settings import Settings
+
+MOST_ROWS = 1_500_000  # series-periods in one refit
+MOST_SERIES = 20_000
+_REFIT_EVERY = {"day": 7, "week": 2, "month": 1, "campaign": 1}
+
+
+class Syllabus:
+    """Lessons for the chosen sale points, built by the same rules as the forecaster's."""
+
+    def __init__(self, catalog: Catalog, sale_points: Iterable[str]) -> None:
+        self.catalog, self.sale_points = catalog, frozenset(sale_points)
+        self.through = NEVER
+        self._shelving = Shelving(catalog)
+        self._shelves: dict[str, Shelf] = {}
+        self._numbers: dict[tuple[str, str], int] = {}
+        self._numbered: dict[str, tuple[Skus, Ints]] = {}
+        self._lessons: deque[Lesson] = deque()
+        self._rows = 0
+
+    def add(self, period: int, observations: Sequence[Observation]) -> None:
+        """Takes all the observations of one period, later than any before it."""
+        self.through = period
+        chosen = [o for o in observations if o.sale_point in self.sale_points and not o.empty]
+        if not chosen:
+            return
+        chosen.sort(key=lambda seen: seen.sale_point)
+        names = [seen.sale_point for seen in chosen]
+        before = [self._shelves.get(name) or self._shelving.start(name) for name in names]
+        turn = self._shelving.turn(before, chosen)
+        self._shelves.update(zip(names, turn.shelves, strict=True))
+
+        traded = [i for i, shelf in enumerate(turn.shelves) if turn.traded[i] and len(shelf.skus)]
+        if not traded:
+            return
+        shelves = [turn.shelves[i] for i in traded]
+        rows = np.repeat(turn.traded, [len(shelf.skus) for shelf in turn.shelves])
+        ahead = [before[i].ahead(period) for i in traded]
+        skus = [shelf.skus for shelf in shelves]
+        plan = plan_for(self.catalog, period, [names[i] for i in traded], skus, ahead)
+        outcome = Outcome(turn.outcome.demand[rows].astype(np.float64), turn.outcome.sold_out[rows])
+        self._lessons.append(Lesson(np.concatenate([*map(self._series, shelves)]), plan, outcome))
+        self._rows += len(plan)
+        while self._rows > MOST_ROWS and len(self._lessons) > 1:
+            self._rows -= len(self._lessons.popleft().plan)
+
+    def refit(self, model: Model) -> Model:
+        if not self._lessons:
+            return model
+        with threadpool_limits(1):  # more threads would add in another order, and change bits
+            return model.refit(History(list(self._lessons), len(self._numbers)))
+
+    def _series(self, shelf: Shelf) -> Ints:
+        name, numbers = shelf.sale_point, self._numbers
+        if name not in self._numbered or not same_skus(self._numbered[name][0], shelf.skus):
+            series = [numbers.setdefault((name, sku), len(numbers)) for sku in shelf.skus]
+            self._numbered[name] = shelf.skus, np.array(series)
+        return self._numbered[name][1]
+
+
+def sample(sizes: dict[str, int]) -> frozenset[str]:
+    """The sale points that a refit learns from: all, or a fixed draw of about MOST_SERIES series."""
+    chosen, series = set(), 0
+    for name in sorted(sizes, key=lambda name: xxhash.xxh3_64_intdigest(name.encode())):
+        if series >= MOST_SERIES:
+            break
+        chosen.add(name)
+        series += sizes[name]
+    return frozenset(chosen)
+
+
+def is_refit_due(settings: Settings, period: int, first_forecast: int) -> bool:
+    """Whether a model is fitted for `period`: for the first one forecast, and then regularly."""
+    every = settings.refit_every or _REFIT_EVERY[settings.period]
+    return period == first_forecast or (period > first_forecast and (period - 1) % every == 0)

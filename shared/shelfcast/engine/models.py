@@ -1,0 +1,147 @@
+"""Which model serves which period, and models as messages."""
+
+import json
+from bisect import bisect_right, insort
+from typing import Any
+
+import numpy as np
+import xxhash
+import zstandard
+
+from shelfcast.contracts.messages import ModelRelease
+from shelfcast.contracts.periods import Calendar
+from shelfcast.errors import ShelfcastError
+from shelfcast.forecasting import MODELS
+from shelfcast.forecasting.protocol import Model
+from shelfcast.settings import Settings
+
+FORMAT = 1
+_PART_BYTES = 400_000
+_ARRAY = "__array__"
+
+
+def model_type(name: str) -> type[Model]:
+    if name not in MODELS:
+        raise ShelfcastError(f"there is no model {name!r}. Choose from {', '.join(MODELS)}.")
+    return MODELS[name]
+
+
+class Models:
+    """The released models of the chosen kind. Each serves from its period until the next one's."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.calendar = settings.calendar
+        self.kind = model_type(settings.model)
+        self.unfitted = self.kind(self.calendar)
+        self.periods: list[int] = []
+        self.version = 0
+        self._kept = settings.correction_window * 2 + 2  # as far back as a correction can replay
+        self._models: dict[int, Model] = {}
+        self._packed: dict[int, bytes] = {}
+        self._parts: dict[int, dict[int, bytes]] = {}
+
+    def at(self, period: int) -> Model:
+        if (since := self._since(period)) is None:
+            return self.unfitted
+        if since not in self._models:
+            self._models[since] = self.kind(self.calendar, unpack(self._packed[since]))
+        return self._models[since]
+
+    def add(self, period: int, packed: bytes) -> bool:
+        """Lets these parameters serve from `period`. Returns whether that changes anything."""
+        since = self._since(period)
+        before = pack(self.unfitted.parameters) if since is None else self._packed[since]
+        if period not in self._packed:
+            insort(self.periods, period)
+        self._packed[period] = packed
+        self._models.pop(period, None)
+        while len(self.periods) > self._kept:
+            self._models.pop(self.periods[0], None)
+            del self._packed[self.periods.pop(0)]
+        return packed != before
+
+    def receive(self, release: ModelRelease) -> int | None:
+        """Takes one part of a release. Returns the first period whose model this changes."""
+        if release.format > FORMAT:
+            raise ShelfcastError(
+                f"model version {release.version} has format {release.format}, and this release "
+                f"reads up to {FORMAT}. Upgrade Shelfcast."
+            )
+        if release.version <= self.version:
+            return None
+        parts = self._parts.setdefault(release.version, {})
+        parts[release.part] = release.parameters
+        if len(parts) < release.parts:
+            return None
+        self.version = release.version
+        self._parts.clear()
+        period = self.calendar.period(release.period)
+        packed = b"".join(parts[part] for part in sorted(parts))
+        return period if release.model == self.kind.name and self.add(period, packed) else None
+
+    def _since(self, period: int) -> int | None:
+        place = bisect_right(self.periods, period)
+        return self.periods[place - 1] if place else None
+
+
+def release(
+    model: Model, version: int, period: int, calendar: Calendar, kept: bool
+) -> list[ModelRelease]:
+    """The messages that announce a model. The first one carries the diagnostics."""
+    packed = pack(model.parameters)
+    pieces = [packed[start : start + _PART_BYTES] for start in range(0, len(packed), _PART_BYTES)]
+    diagnostics = _fitted_to_message(dict(model.diagnostics))
+    return [
+        ModelRelease(
+            format=FORMAT,
+            model=model.name,
+            version=version,
+            period=calendar.start(period),
+            digest=xxhash.xxh3_64_hexdigest(packed),
+            kept=kept,
+            diagnostics=diagnostics if part == 1 else {},
+            parameters=piece,
+            part=part,
+            parts=len(pieces),
+        )
+        for part, piece in enumerate(pieces, 1)
+    ]
+
+
+def pack(parameters: Any) -> bytes:
+    """JSON, a zero byte, and then the raw arrays that the JSON points to; all compressed."""
+    raw = bytearray()
+
+    def refer(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            return dict(value)
+        reference = {_ARRAY: [value.dtype.str, value.shape, len(raw)]}
+        raw.extend(value.tobytes())
+        return reference
+
+    text = json.dumps(parameters, default=refer).encode()
+    return zstandard.compress(text + b"\0" + raw)
+
+
+def unpack(packed: bytes) -> Any:
+    text, _, raw = zstandard.decompress(packed).partition(b"\0")
+
+    def resolve(value: dict[str, Any]) -> Any:
+        if _ARRAY not in value:
+            return value
+        dtype, shape, offset = value[_ARRAY]
+        return np.frombuffer(raw, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
+
+    return json.loads(text, object_hook=resolve)
+
+
+def _fitted_to_message(value: Any, room: int = 300_000) -> Any:
+    """Diagnostics cut down to `room` bytes, by leaving out the last entries of long tables."""
+    if len(json.dumps(value, default=str)) <= room:
+        return value
+    if not isinstance(value, dict):
+        return None
+    share = max(room // len(value), 3000)
+    return {key: _fitted_to_message(value[key], share) for key in list(value)[: room // share]}

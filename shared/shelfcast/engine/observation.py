@@ -1,0 +1,97 @@
+"""What happened at one sale point in one period, from the totals of its events."""
+
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
+from shelfcast.contracts import messages
+from shelfcast.contracts.events import Status
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.catalog import Catalog
+
+DECIMALS = 6  # sums in any order agree this far
+
+
+class Total(IntEnum):
+    """The rows of a period's totals. NaN where no event spoke of it."""
+
+    SOLD = 0
+    UNMET = 1
+    DELIVERED = 2
+    RETURNED = 3
+    STOCK = 4
+    SOLD_OUT = 5
+    UNRECORDED = 6
+
+
+class Observation(Struct, frozen=True):
+    """`figures` has the rows of `Total` up to SOLD_OUT, a column per SKU, and NaN for unknown."""
+
+    sale_point: str
+    period: int
+    status: Status
+    history: bool
+    skus: Skus
+    figures: Floats
+
+    @property
+    def empty(self) -> bool:
+        """Says no more than that the period is over."""
+        return self.status == "silent" and not len(self.skus)
+
+    def message(self, calendar: Calendar) -> messages.Observation:
+        *amounts, sold_out = self.figures
+        columns = [np.where(np.isnan(row), None, row).tolist() for row in amounts]  # type: ignore[call-overload]
+        return messages.Observation(
+            sale_point=self.sale_point,
+            period=calendar.start(self.period),
+            status=self.status,
+            history=self.history,
+            lines=list(map(messages.ObservationLine, self.skus, *columns, (sold_out > 0).tolist())),
+        )
+
+    @classmethod
+    def from_message(cls, message: messages.Observation, calendar: Calendar) -> Self:
+        lines = message.lines
+        rows = [(x.sold, x.unmet, x.delivered, x.returned, x.stock, x.sold_out) for x in lines]
+        return cls(
+            message.sale_point,
+            calendar.period(message.period),
+            message.status,
+            message.history,
+            np.array([line.sku for line in lines], object),
+            np.array(rows, np.float32).reshape(-1, Total.UNRECORDED).T,
+        )
+
+
+def with_listed(skus: Skus, totals: Floats, listed: set[str]) -> tuple[Skus, Floats]:
+    """Totals with a blank column for each listed SKU that no event mentioned."""
+    every = sorted_skus(skus, listed) if listed else skus
+    return every, realigned(totals, skus, every, np.nan)
+
+
+def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -> Floats:
+    """An observation's figures, by the rules of meaning.
+
+    Sales come from the till. Where it said nothing all period, or there is none, they are what
+    was delivered and did not come back, which stays unknown until the returns are reported.
+    """
+    rung, unmet, delivered, returned, stock, flagged, unrecorded = totals.round(DECIMALS)
+    net = (delivered - returned).round(DECIMALS)
+    net[net < 0] = np.nan
+    if np.isnan(rung).all():
+        nothing_sold = has_till | (np.isnan(delivered) & np.isnan(returned)) | (delivered == 0)
+        sold = np.where(np.isnan(net) & nothing_sold, 0, net)
+    else:
+        sold = np.nan_to_num(rung)
+    sold = np.where(unrecorded > 0, net, sold)
+
+    # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
+    all_gone = sold >= delivered
+    if catalog.keeping:
+        all_gone &= ~np.fromiter(map(catalog.keeping.__contains__, skus), bool, len(skus))
+    sold_out = (flagged > 0) | all_gone | (stock == 0)
+    return np.stack([sold, np.nan_to_num(unmet), delivered, returned, stock, sold_out])

@@ -1,0 +1,64 @@
+"""Orders, why they are what they are, and their totals."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Floats, Ints, Labels, Skus
+from shelfcast.contracts import messages
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.helm import StoredTallies
+from shelfcast.ordering.bounds import Rule
+
+_RULE_NAMES = np.array([rule.name.lower().replace("_", "-") for rule in Rule], object)
+
+
+class Workings(Struct, frozen=True):
+    reasons: Floats  # mean demand, the units that the policy wants there, and stock
+    rule: Ints
+    moved: bool
+
+
+class Order(Struct, frozen=True):
+    sale_point: str
+    depot: str
+    period: int
+    skus: Skus
+    quantity: Ints
+    final: bool
+    tallies: StoredTallies
+
+    def message(self, workings: Workings, calendar: Calendar) -> messages.Order:
+        mean, wanted, stock = workings.reasons.astype(np.float64)
+        reasons = (np.stack([mean, wanted - mean, stock]).round(2) + 0.0).tolist()
+        columns = self.skus, self.quantity.tolist(), *reasons, _RULE_NAMES[workings.rule]
+        return messages.Order(
+            sale_point=self.sale_point,
+            depot=self.depot,
+            period=calendar.start(self.period),
+            final=self.final,
+            lines=list(map(messages.OrderLine, *columns)),
+        )
+
+
+def manifest(
+    catalog: Catalog, depot: str, period: int, orders: Sequence[Order], final: bool
+) -> messages.Manifest:
+    """The orders' totals per SKU, by region and city."""
+    by_place: dict[tuple[str, str], list[Order]] = defaultdict(list)
+    for order in orders:
+        sale_point = catalog.sale_point(order.sale_point)
+        by_place[sale_point.region or "", sale_point.city or ""].append(order)
+    lines = []
+    for (region, city), local in sorted(by_place.items()):
+        sku = Labels.of(np.concatenate([order.skus for order in local]).tolist())
+        totals = np.bincount(sku.codes, np.concatenate([order.quantity for order in local]))
+        lines += [
+            messages.ManifestLine(name, region or None, city or None, int(total))
+            for name, total in sorted(zip(sku.names, totals.tolist(), strict=True))
+        ]
+    day = catalog.calendar.start(period)
+    return messages.Manifest(depot=depot, period=day, final=final, lines=lines)

@@ -1,0 +1,201 @@
+"""What the forecaster tells others: projections to publish, and outlooks to order from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Bools, Floats, Skus, side_by_side
+from shelfcast.contracts import messages
+from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.engine import sums
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecaster import View
+from shelfcast.engine.shelf import Row, Shelving
+from shelfcast.forecasting import like_periods
+from shelfcast.forecasting.distribution import MEDIAN
+from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.ordering import press_rules, stock
+from shelfcast.ordering.prospects import Prospects
+
+PUBLISHED_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+DECIMALS = 3
+_PUBLISHED_ROWS = np.searchsorted(LEVELS, PUBLISHED_LEVELS)
+_MOSTLY_WHOLE = 0.25
+_LIKELY_OPEN = 0.5
+
+
+class Projection(Struct, frozen=True):
+    """A forecast as published. `figures` has a row for the mean and for each published level."""
+
+    sale_point: str
+    depot: str | None
+    period: int
+    skus: Skus
+    figures: Floats
+
+    def message(self, calendar: Calendar, model: str) -> messages.Forecast:
+        return messages.Forecast(
+            sale_point=self.sale_point,
+            depot=self.depot,
+            period=calendar.start(self.period),
+            model=model,
+            lines=list(map(messages.ForecastLine, self.skus, *self.figures.tolist())),
+        )
+
+
+class Share(Struct, frozen=True):
+    """A sale point's part in the totals of its depot and the network."""
+
+    sale_point: str
+    depot: str
+    period: int
+    skus: Skus
+    rows: Floats  # mean, standard deviation, and the last period's error in standard deviations
+
+
+class Outlook(Struct, frozen=True):
+    """The `Prospects` of one delivery, as seen when period `ended` was over."""
+
+    sale_point: str
+    depot: str
+    period: int
+    ended: int
+    skus: Skus
+    rows: Floats
+    moved: bool = False  # another depot had this order before
+    withdrawn: bool = False  # another depot has it now
+
+
+def cover(catalog: Catalog, sale_point: str, ended: int) -> range:
+    """The periods that the next order must cover. Empty if its period is no delivery day."""
+    first = ended + 1 + catalog.lead_time(sale_point)
+    days = catalog.sale_point(sale_point).delivery_days
+    if days is None or catalog.calendar.kind != "day":
+        return range(first, first + 1)
+    delivers = [WEEKDAYS[catalog.calendar.slot(first + step)] in days for step in range(8)]
+    return range(first, first + (delivers.index(True, 1) if delivers[0] else 0))
+
+
+def reach(catalog: Catalog, sale_point: str, ended: int) -> int:
+    """How many periods after `ended` must be forecast."""
+    covered = cover(catalog, sale_point, ended)
+    return max(catalog.settings.horizon, covered.start - ended, covered.stop - 1 - ended)
+
+
+class Survey:
+    """A `View` with the chance of being shut mixed in, cut up by sale point."""
+
+    def __init__(self, view: View, ended: int, shelving: Shelving) -> None:
+        self.view, self.ended, self.shelving = view, ended, shelving
+        self.sizes = [len(shelf.skus) for shelf in view.shelves]
+        self.rows = side_by_side([shelf.rows for shelf in view.shelves], np.float64)
+        self.skus = np.concatenate([shelf.skus for shelf in view.shelves])
+        self.on_sale = ~shelving.is_delisted(self.skus)
+        chances = [[shelving.chance_open(s, p.period) for s in view.shelves] for p in view.plans]
+        self.open = np.repeat(chances, self.sizes, axis=1)
+        self.open[self.open < _LIKELY_OPEN] = 0
+        self.means = self.open * [forecast.mean for forecast in view.forecasts]
+        self.quantiles = np.array(
+            [
+                sums.unless_shut(f.quantiles, p)
+                for f, p in zip(view.forecasts, self.open, strict=True)
+            ]
+        )
+
+    def projections(self, depots: Sequence[str]) -> list[tuple[Projection, Share]]:
+        whole, made = self.rows[Row.FRACTIONAL] < _MOSTLY_WHOLE, []
+        for step in range(self.shelving.catalog.settings.horizon):
+            period, levels = self.ended + 1 + step, self.quantiles[step, _PUBLISHED_ROWS]
+            levels = np.where(whole, np.floor(levels + 0.5), levels)
+            figures = np.vstack([self.means[step], levels]).round(DECIMALS)
+            error = self.view.last[2] * (step == 0)
+            rows = np.vstack([figures[0], sums.spread(self.quantiles[step]), error])
+            for name, depot, chosen in self._each(depots):
+                skus = self.skus[chosen]
+                projection = Projection(name, depot, period, skus, figures[:, chosen])
+                made.append((projection, Share(name, depot, period, skus, rows[:, chosen])))
+        return made
+
+    def outlooks(self, depots: Sequence[str]) -> list[Outlook]:
+        catalog = self.shelving.catalog
+        covers = [cover(catalog, shelf.sale_point, self.ended) for shelf in self.view.shelves]
+        rows = self._prospects(covers).rows()
+        return [
+            Outlook(name, depot, covered.start, self.ended, self.skus[chosen], rows[:, chosen])
+            for (name, depot, chosen), covered in zip(self._each(depots), covers, strict=True)
+        ]
+
+    def _each(self, depots: Sequence[str]) -> list[tuple[str, str, slice | Bools]]:
+        everything = self.on_sale.all()
+        return [
+            (
+                shelf.sale_point,
+                depot,
+                piece if everything else piece.start + np.flatnonzero(self.on_sale[piece]),  # type: ignore[misc]
+            )
+            for shelf, depot, piece in zip(self.view.shelves, depots, self.view.pieces, strict=True)
+        ]
+
+    def _prospects(self, covers: list[range]) -> Prospects:
+        life = self.shelving.shelf_life(self.skus)
+        keeps = life > 1
+        periods = self.ended + 1 + np.arange(len(self.means))[:, None]
+        first = np.repeat([covered.start for covered in covers], self.sizes)
+        stop = np.minimum(np.repeat([covered.stop for covered in covers], self.sizes), first + life)
+        covered = (periods >= first) & (periods < stop) & (self.open > 0)
+        waiting = (periods < first) & keeps
+
+        # Stock meets the demand before the delivery too, so its uncertainty counts, not its mean.
+        lead_demand = (self.means * waiting).sum(axis=0)
+        counted = covered | waiting
+        total = sums.total_over(self.means * counted, self.quantiles * counted[:, None])
+        on_hand = self.rows[Row.ON_HAND]
+        if keeps.any():
+            before_stop = np.where(periods < stop, self.means, np.inf)
+            on_hand = stock.usable(on_hand, self.rows[self.shelving.deliveries], life, before_stop)
+        return Prospects(
+            mean=(self.means * covered).sum(axis=0),
+            trading=covered.any(axis=0).astype(np.float64),
+            **self._habits(covered),
+            ceiling=self._ceiling() * covered.sum(axis=0),
+            keeps=keeps.astype(np.float64),
+            on_hand=on_hand,
+            lead_demand=lead_demand,
+            delivered=self.view.last[0],
+            returned=self.view.last[1],
+            quantiles=(total - lead_demand).clip(0),
+        )
+
+    def _habits(self, covered: Bools) -> dict[str, Floats]:
+        """What the published rules need. Without a like period, the forecast stands in."""
+        calendar = self.shelving.calendar
+        table = like_periods.table(self.rows[self.shelving.like], calendar)
+        median, variance, seasonal, share = np.zeros((4, len(self.skus)))
+        for step in reversed(np.flatnonzero(covered.any(axis=1))):
+            slot, counts = calendar.slot(self.ended + 1 + step), covered[step]
+            guess = self.view.forecasts[step].quantiles[MEDIAN]
+            median += counts * _or(like_periods.nanmedian(table[slot]), guess)
+            seasonal += counts * _or(like_periods.seasonal_level(table, slot), guess)
+            variance += counts * press_rules.sample_spread(table[slot]) ** 2
+            share = np.where(counts, self.rows[self.shelving.returned][slot], share)
+        sales = self.rows[self.shelving.like]
+        known = np.maximum((sales >= 0).sum(axis=0), 1)
+        return {
+            "like_median": median,
+            "like_spread": np.sqrt(variance),
+            "returned_share": share,
+            "seasonal_level": seasonal,
+            "average": np.fmax(sales, 0).sum(axis=0) / known,
+            "selling_share": (sales > 0).sum(axis=0) / known,
+        }
+
+    def _ceiling(self) -> Floats:
+        """Five times the series' best period, and up to twenty where its neighbours sell as much."""
+        own = np.fmax(self.rows[Row.PEAK], self.view.plans[0].expected_mean)
+        best = np.repeat([own[piece].max(initial=0) for piece in self.view.pieces], self.sizes)
+        return 5 + np.where(own > 0, np.clip(2 * best, 5 * own, 20 * own), best)
+
+
+def _or(values: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(values), fallback, values)

@@ -1,0 +1,65 @@
+"""A sale point's whole period at once, as a file or the simulator has it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from shelfcast.arrays import Floats, Skus
+from shelfcast.contracts.events import Close, Delivery, Event, Return, Sale, Status
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.observation import Observation, Total, figures_from, with_listed
+
+
+@dataclass(frozen=True)
+class Report:
+    """All that one sale point has to say about one period. `totals` has the rows of `Total`."""
+
+    sale_point: str
+    period: int
+    skus: Skus
+    totals: Floats
+    status: Status = "traded"
+    history: bool = False
+
+    @classmethod
+    def silence(cls, sale_point: str, period: int) -> "Report":
+        return cls(sale_point, period, np.zeros(0, object), np.zeros((len(Total), 0)), "silent")
+
+    def observation(self, catalog: Catalog) -> Observation:
+        """What the ledger makes of `facts` and `close`."""
+        listed = set() if self.status == "silent" else catalog.listed(self.sale_point)
+        skus, totals = with_listed(self.skus, self.totals, listed)
+        figures = figures_from(totals, skus, True, catalog).astype(np.float32)
+        return Observation(self.sale_point, self.period, self.status, self.history, skus, figures)
+
+    def facts(self, calendar: Calendar) -> Iterator[Event]:
+        """The events that add up to the totals. Their ids are the same every time."""
+        day = calendar.start(self.period)
+        noon = datetime.combine(day, time(12))
+        for sku, column in zip(self.skus, self.totals.T.tolist(), strict=True):
+            sold, unmet, delivered, returned, _, sold_out, _ = (
+                None if figure != figure else figure for figure in column
+            )
+            name = f"file-{xxhash.xxh3_64_hexdigest(sku.encode())}"
+            about: dict[str, Any] = {"id": name, "sale_point": self.sale_point, "sku": sku}
+            if sold is not None or unmet or sold_out:
+                flag = True if sold_out else None
+                yield Sale(**about, at=noon, quantity=sold or 0, unmet=unmet, sold_out=flag)
+            if delivered is not None:
+                yield Delivery(**about, period=day, quantity=delivered)
+            if returned is not None:
+                yield Return(**about, period=day, quantity=returned)
+
+    def close(self, calendar: Calendar) -> Close:
+        return Close(
+            sale_point=self.sale_point,
+            period=calendar.start(self.period),
+            status=self.status,
+            history=self.history,
+            unrecorded=self.skus[self.totals[Total.UNRECORDED] > 0].tolist() or None,
+        )

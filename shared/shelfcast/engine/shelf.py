@@ -1,0 +1,221 @@
+"""What is known of a sale point whatever the model: its range, stock, habits and past sales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shelfcast.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Labels,
+    Skus,
+    realigned,
+    same_skus,
+    side_by_side,
+    sorted_skus,
+    spans,
+)
+from shelfcast.contracts.periods import WEEKDAYS
+from shelfcast.engine.catalog import HOLIDAY, Catalog
+from shelfcast.engine.observation import Observation, Total
+from shelfcast.engine.opening import LONGEST_REGULAR_BREAK, Opening
+from shelfcast.forecasting import like_periods
+from shelfcast.forecasting.protocol import Outcome
+from shelfcast.ordering import stock
+
+NEVER = -1_000_000  # a period before any other
+UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
+_USUAL_RATE = 0.1
+_FRACTION_RATE = 0.1
+_FORGET_AFTER = {"day": 120, "week": 52, "month": 36, "campaign": 36}
+_NOT_MENTIONED = np.array([0, 0, np.nan, np.nan, np.nan, 0])[:, None]
+
+
+class Row(IntEnum):
+    UNSEEN = 0  # traded periods since an event last named the SKU
+    FRACTIONAL = 1  # the recent share of sales that were not whole units
+    PEAK = 2  # the highest demand so far
+    ON_HAND = 3  # and then: recent deliveries, returned shares by slot, sales in like periods
+
+
+class Shelf(Struct, frozen=True):
+    """One sale point as of the end of `period`. `rows` has a column per SKU."""
+
+    sale_point: str
+    period: int
+    taught: int | None  # the last period in which it traded
+    skus: Skus
+    rows: Floats
+    usual: float = 0.0
+    opening: Opening = Opening()
+    blind: tuple[int, ...] = ()  # days since then with nothing to sell: open or shut, who knows
+
+    def ahead(self, period: int) -> int:
+        return 1 if self.taught is None else period - self.taught
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One period at several sale points. Arrays cover all their SKUs, side by side."""
+
+    shelves: list[Shelf]
+    traded: list[bool]
+    figures: Floats
+    outcome: Outcome
+
+
+class Shelving:
+    """Moves shelves from one period to the next."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog, self.calendar = catalog, catalog.calendar
+        settings = catalog.settings
+        self.forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
+        self.deliveries = slice(len(Row), len(Row) + stock.AGES)
+        self.returned = slice(self.deliveries.stop, self.deliveries.stop + self.calendar.slots)
+        self.like = slice(self.returned.stop, None)
+        like = like_periods.start(self.calendar, settings.like_periods, 1)
+        self.blank = np.concatenate([np.zeros((self.returned.stop, 1)), like]).astype(np.float32)
+
+    def start(self, sale_point: str) -> Shelf:
+        return Shelf(sale_point, NEVER, None, sorted_skus(), self.blank[:, :0])
+
+    def resized(self, shelf: Shelf) -> Shelf:
+        """A stored shelf, fitted to the present `like_periods` setting."""
+        if len(shelf.rows) == len(self.blank):
+            return shelf
+        rows = np.repeat(self.blank, len(shelf.skus), axis=1)
+        rows[: self.like.start] = shelf.rows[: self.like.start]
+        old, new = (like_periods.table(r[self.like], self.calendar) for r in (shelf.rows, rows))
+        depth = min(old.shape[1], new.shape[1])
+        new[:, :depth] = old[:, :depth]
+        return replace(shelf, rows=rows)
+
+    def carrying(self, shelf: Shelf, skus: Skus | set[str]) -> Shelf:
+        """The shelf with these SKUs on it, and without others that are long unseen."""
+        fresh = shelf.rows[Row.UNSEEN] < self.forget_after
+        if fresh.all() and not len(skus):
+            return shelf
+        if isinstance(skus, np.ndarray) and same_skus(skus, shelf.skus):
+            return shelf
+        carried = sorted_skus(shelf.skus[fresh].tolist(), skus)
+        if same_skus(carried, shelf.skus):
+            return shelf
+        rows = realigned(shelf.rows, shelf.skus, carried, self.blank)
+        return replace(shelf, skus=carried, rows=rows)
+
+    def chance_open(self, shelf: Shelf, period: int) -> float:
+        stated, day = self.catalog.sale_point(shelf.sale_point), self.calendar.start(period)
+        if stated.closed:
+            closed = {d for d in stated.closed if self.calendar.period(d) == period}
+            if len(closed) == self.calendar.days(period):
+                return 0.0
+        if self.calendar.kind != "day":
+            return 1.0
+        days = stated.opening_days
+        listed = None if days is None else WEEKDAYS[day.weekday()] in days
+        return shelf.opening.chance(day, self._is_holiday(shelf.sale_point, day), listed)
+
+    def shelf_life(self, skus: Skus) -> Ints:
+        if not self.catalog.keeping:
+            return np.ones(len(skus), np.int64)
+        return Labels.of(skus.tolist()).map(lambda s: self.catalog.product(s).shelf_life, np.int64)
+
+    def is_delisted(self, skus: Skus) -> Bools:
+        if not self.catalog.delisted:
+            return np.zeros(len(skus), bool)
+        return np.fromiter(map(self.catalog.delisted.__contains__, skus), bool, len(skus))
+
+    def turn(self, shelves: Sequence[Shelf], observations: Sequence[Observation]) -> Turn:
+        """Takes in one observation per shelf, all of the same period."""
+        period = observations[0].period
+        shelves = [self.carrying(s, o.skus) for s, o in zip(shelves, observations, strict=True)]
+        pieces = spans(len(shelf.skus) for shelf in shelves)
+        skus = np.concatenate([shelf.skus for shelf in shelves])
+        rows = side_by_side([shelf.rows for shelf in shelves])
+        figures = np.empty((len(_NOT_MENTIONED), len(skus)), np.float32)
+        mentioned = np.empty(len(skus), bool)
+        for shelf, seen, piece in zip(shelves, observations, pieces, strict=True):
+            figures[:, piece] = realigned(seen.figures, seen.skus, shelf.skus, _NOT_MENTIONED)
+            mentioned[piece] = realigned(np.ones(len(seen.skus), bool), seen.skus, shelf.skus, 0)
+
+        if self.catalog.keeping:
+            silence = np.repeat(
+                [period - s.period - 1 for s in shelves], [len(s.skus) for s in shelves]
+            )
+            self._move_stock(rows, figures, skus, silence)
+        demand = np.maximum(figures[Total.SOLD], 0) + figures[Total.UNMET]
+        sold_out = figures[Total.SOLD_OUT] > 0
+        demand[self.is_delisted(skus)] = np.nan
+
+        turned, traded = [], []
+        for shelf, seen, piece in zip(shelves, observations, pieces, strict=True):
+            judged = self._judged(shelf, seen, demand[piece], sold_out[piece], mentioned[piece])
+            turned.append(replace(judged, period=period, rows=rows[:, piece]))
+            traded.append(judged.taught == period)
+            if not traded[-1]:
+                demand[piece] = np.nan
+        self._remember(rows, period, demand, figures, mentioned)
+        return Turn(turned, traded, figures, Outcome(demand, sold_out & ~np.isnan(demand)))
+
+    def _judged(
+        self, shelf: Shelf, seen: Observation, demand: Floats, sold_out: Bools, mentioned: Bools
+    ) -> Shelf:
+        """Decides whether the sale point traded, and if so learns its habits."""
+        if seen.status != "traded":
+            return shelf
+        total = float(np.nansum(demand, dtype=np.float64))
+        if total == 0:
+            unknown = np.isnan(demand[mentioned])
+            if len(unknown) and (unknown | sold_out[mentioned]).all():
+                return replace(shelf, blind=(*shelf.blind, seen.period)[-LONGEST_REGULAR_BREAK:])
+            if shelf.usual >= UNLIKELY_TO_SELL_NOTHING:
+                return shelf
+
+        opening = shelf.opening
+        if self.calendar.kind == "day":
+            missed = range(seen.period - shelf.ahead(seen.period) + 1, seen.period)
+            regular = missed if len(missed) <= LONGEST_REGULAR_BREAK else ()
+            opening = opening.after(
+                self.calendar.start(seen.period),
+                [self.calendar.start(period) for period in regular if period not in shelf.blind],
+                lambda day: self._is_holiday(shelf.sale_point, day),
+            )
+        usual = total if shelf.taught is None else shelf.usual + _USUAL_RATE * (total - shelf.usual)
+        return replace(shelf, taught=seen.period, usual=usual, opening=opening, blind=())
+
+    def _move_stock(self, rows: Floats, figures: Floats, skus: Skus, silence: Ints) -> None:
+        life = self.shelf_life(skus)
+        sold, _, delivered, returned, counted, sold_out = figures
+        before = stock.after_silence(rows[Row.ON_HAND], rows[self.deliveries], life, silence)
+        rows[Row.ON_HAND], rows[self.deliveries], ran_out = stock.after_period(
+            *before, life, delivered, sold, returned, counted
+        )
+        sold_out[ran_out] = 1
+
+    def _remember(
+        self, rows: Floats, period: int, demand: Floats, figures: Floats, mentioned: Bools
+    ) -> None:
+        taught = ~np.isnan(demand)
+        rows[Row.UNSEEN] = np.where(mentioned, 0, rows[Row.UNSEEN] + taught)
+        broken = np.where(demand > 0, demand != np.rint(demand), rows[Row.FRACTIONAL])
+        rate = np.where(rows[Row.PEAK] > 0, _FRACTION_RATE, 1)
+        rows[Row.FRACTIONAL] += rate * (broken - rows[Row.FRACTIONAL])
+        rows[Row.PEAK] = np.fmax(rows[Row.PEAK], demand)
+
+        sold, _, delivered, returned, *_ = figures
+        unsold = np.where(np.isnan(returned), delivered - sold, returned)
+        share = np.nan_to_num(unsold / np.where(delivered > 0, delivered, np.nan)).clip(0, 1)
+        slot = self.calendar.slot(period)
+        rows[self.returned][slot, taught] = share[taught]
+        like = like_periods.table(rows[self.like], self.calendar)[slot]
+        like[:] = like_periods.shifted(like, demand)
+
+    def _is_holiday(self, sale_point: str, day: date) -> bool:
+        return self.catalog.drivers(sale_point, self.calendar.period(day)).get(HOLIDAY, 0) > 0

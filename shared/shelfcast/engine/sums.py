@@ -1,0 +1,49 @@
+"""Distributions of sums: over periods, over sale points, and with a chance of being shut."""
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri
+
+from shelfcast.arrays import Floats
+from shelfcast.forecasting.distribution import MASSES, mean_of, quantile_at
+from shelfcast.forecasting.protocol import LEVELS
+
+# Errors in nearby periods share the error in the level, so they do not cancel in full.
+CORRELATION_OVER_TIME = 0.15
+
+
+def spread(quantiles: Floats) -> Floats:
+    """The standard deviation."""
+    return np.sqrt((MASSES[:, None] * (quantiles - mean_of(quantiles)) ** 2).sum(axis=0))
+
+
+def variance_of_sum(spreads: Floats, variances: Floats, correlation: Floats | float) -> Floats:
+    """From the sum of the terms' standard deviations and the sum of their variances."""
+    return variances + correlation * np.maximum(spreads**2 - variances, 0)
+
+
+def gamma_quantiles(mean: Floats, variance: Floats, levels: Floats = LEVELS) -> Floats:
+    """Quantiles of the gamma distribution with these moments: skewed when small, then normal."""
+    scale = np.maximum(variance, 1e-9) / np.maximum(mean, 1e-9)
+    return scale * gammaincinv(np.maximum(mean / scale, 1e-6), levels[:, None])
+
+
+def total_over(means: Floats, quantiles: Floats) -> Floats:
+    """Quantiles of the total, from means by [period, series] and quantiles by [period, level, ..]."""
+    several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
+    total = quantiles.sum(axis=0)
+    spreads = np.array([spread(period[:, several]) for period in quantiles])
+    variance = variance_of_sum(spreads.sum(axis=0), (spreads**2).sum(axis=0), CORRELATION_OVER_TIME)
+    total[:, several] = gamma_quantiles(means[:, several].sum(axis=0), variance)
+    return total
+
+
+def unless_shut(quantiles: Floats, chance_open: Floats) -> Floats:
+    """The quantiles of a demand that is 0 whenever the sale point is shut."""
+    unsure = np.flatnonzero(chance_open < 1)
+    if not len(unsure):
+        return quantiles
+    level = 1 - (1 - LEVELS[:, None]) / np.maximum(chance_open[unsure], 1e-9)
+    mixed = quantiles.copy()
+    if_open = quantile_at(quantiles[:, unsure], ndtri(level.clip(LEVELS[0], LEVELS[-1])))
+    mixed[:, unsure] = np.where(level > 1e-9, if_open, 0)
+    return mixed

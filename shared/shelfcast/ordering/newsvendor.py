@@ -1,0 +1,17 @@
+"""Deliver each unit whose chance of selling is at least 1 - service level."""
+
+from scipy.special import ndtri
+
+from shelfcast.arrays import Floats
+from shelfcast.forecasting.distribution import quantile_at
+from shelfcast.ordering.prospects import Aims, Prospects
+
+
+def newsvendor(prospects: Prospects, aims: Aims) -> Floats:
+    """The quantile of demand at the service level."""
+    return quantile_at(prospects.quantiles, ndtri(aims.service_level)[None])[0]
+
+
+def critical_ratio(margin: float, return_cost: float) -> float:
+    """The service level at which one more unit gains as much as it risks."""
+    return margin / (margin + return_cost)

@@ -1,0 +1,56 @@
+"""The delivery rules of Sabiri, Riane and Semma (2015)."""
+
+import numpy as np
+
+from shelfcast.arrays import Floats
+from shelfcast.forecasting.like_periods import nanmean
+from shelfcast.ordering.prospects import Aims, Prospects
+
+DEFAULT_TARGET_RETURNS = 0.2
+
+# The paper names the classes below and leaves their borders open. These are ours.
+SPARSE_BELOW = 2.0  # units per period
+RARE_BELOW, FREQUENT_ABOVE = 1 / 3, 2 / 3  # shares of periods with a sale
+BUNDLES = ((30.0, 5), (10.0, 3), (2.0, 2))  # from this average on, multiples of that
+
+
+def median(prospects: Prospects, aims: Aims) -> Floats:
+    """D = median(S) + (1 - a) k SD(S): sales S in like periods, returned share a on the latest."""
+    margin = (1 - prospects.returned_share) * aims.safety_factor * prospects.like_spread
+    return prospects.like_median + margin
+
+
+def seasonal(prospects: Prospects, aims: Aims) -> Floats:
+    """D = MA x Se / (1 - target returns)."""
+    target = np.nan_to_num(aims.target_returns, nan=DEFAULT_TARGET_RETURNS)
+    return prospects.seasonal_level / (1 - target)
+
+
+def fixed(prospects: Prospects, aims: Aims) -> Floats:
+    """The usual amount and no margin, for sale points that serve subscribers only."""
+    return prospects.like_median
+
+
+def sample_spread(like: Floats) -> Floats:
+    """The sample standard deviation down each column of [age, series]; 0 for under two values."""
+    squares = np.nansum((like - nanmean(like)) ** 2, axis=0)
+    return np.sqrt(squares / np.maximum((~np.isnan(like)).sum(axis=0) - 1, 1))
+
+
+def sparse(prospects: Prospects, aims: Aims) -> Floats:
+    """Amounts for sparse sellers, and NaN for the rest.
+
+    Class A sells rarely, and gets one unit if a sale is likely enough for its service level.
+    Class C sells often, and always gets its usual amount. Class B, between them, gets its usual
+    amount on A's condition.
+    """
+    often = prospects.selling_share
+    usual = np.maximum(prospects.average / np.maximum(often, 1e-9), 1)
+    worth_it = (often >= 1 - aims.service_level) | (often > FREQUENT_ABOVE)
+    amount = worth_it * np.where(often < RARE_BELOW, 1, usual)
+    return np.where(prospects.average < SPARSE_BELOW, amount, np.nan)
+
+
+def bundle(average: Floats) -> Floats:
+    """The multiple in which a series is delivered: larger for higher average sales."""
+    return np.select([average >= least for least, _ in BUNDLES], [size for _, size in BUNDLES], 1.0)
