@@ -52,15 +52,18 @@ class Almanac:
             np.bincount(group * len(periods) + place, values, np.prod(shape)).reshape(shape)
             for values in (precision, precision * ratio)
         )
-        weight, weighted = known / (known + 50), total / (known + 50)
-        effects, unseen = [], []
-        for lines in _lines(calendar, periods):
-            on_line = (lines[:, None] == np.arange(_LINES)) * (lines[:, None] > 0) * 1.0
+        weight, means = known / (known + 50), total / np.maximum(known, 1e-9)
+        lines = _lines(calendar, periods)
+        effects = np.zeros((len(PAGES), len(groups), _LINES), np.float32)
+        unseen = np.zeros((len(PAGES), *shape))
+        for page in (1, 0, 1, 0):  # each page explains what the other leaves
+            weighted = weight * (means - unseen[1 - page])
+            on_line = (lines[page, :, None] == np.arange(_LINES)) * (lines[page, :, None] > 0) * 1.0
             sums, weights = weighted @ on_line, weight @ on_line + 0.7
-            effects.append(sums / weights)
-            others = (sums[:, lines] - weighted) / np.maximum(weights[:, lines] - weight, 0.7)
-            unseen.append((others * (lines > 0))[group, place])
-        return cls(groups, np.array(effects, np.float32)), np.array(unseen)
+            effects[page] = sums / weights
+            others = np.maximum(weights[:, lines[page]] - weight, 0.7)
+            unseen[page] = (sums[:, lines[page]] - weighted) / others * (lines[page] > 0)
+        return cls(groups, effects), unseen[:, group, place]
 
 
 def _lines(calendar: Calendar, periods: Ints) -> Ints:

@@ -16,7 +16,8 @@ from shelfcast.forecasting.combined.levels import Levels, remember
 from shelfcast.forecasting.combined.memory import Memory
 from shelfcast.forecasting.combined.sample import Sample
 from shelfcast.forecasting.combined.situation import Situation
-from shelfcast.forecasting.distribution import MEDIAN, mean_of, pinball, possible_demand
+from shelfcast.forecasting.combined.trust import Trust
+from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
 from shelfcast.forecasting.member import Member, shelves, widening
 from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
 from shelfcast.forecasting.table import Table, rows_of
@@ -29,7 +30,7 @@ TOLERANCE = 1.05  # a new fit is judged by single networks, which do a little wo
 
 
 class Combined(Member):
-    """A weighted mean of three members' quantiles, shifted to keep its coverage right.
+    """A weighted mean of three members' quantiles, corrected to keep its coverage right.
 
     Until its first refit it is the `levels` member alone. The state is the memory, then the trust.
     The notes are the levels' three figures, then each member's quantiles at the trust's anchors.
@@ -47,13 +48,10 @@ class Combined(Member):
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         state, damaged = self._sound(state)
         now = self._situation(state, plan)
-        opinions, weights, broke = self._consult(now, state)
-        mean = (weights * opinions.means).sum(axis=0)
-        quantiles = (weights[:, None] * opinions.quantiles).sum(axis=0)
+        opinions, weights, broke = self._consult(now, _trust(state))
+        mean, quantiles = opinions.means[0], opinions.quantiles[0].copy()
         if self._fit:
-            shifts = trust.shifts(state[-trust.WIDTH :], quantiles)
-            mean = np.maximum(mean + mean_of(shifts), mean / 2)
-            quantiles = np.sort(quantiles + shifts, axis=0)
+            mean, quantiles = _trust(state).blend(opinions.means, opinions.quantiles, weights)
         if (plan.ahead > 1).any():
             quantiles += (widening(plan.ahead, self.calendar) - 1) * (quantiles - quantiles[MEDIAN])
         notes = np.empty((3 + len(MEMBERS) * len(trust.ANCHORS), len(plan)))
@@ -69,15 +67,16 @@ class Combined(Member):
         after = remember(before, self.calendar, plan, Levels(*notes[:3]), possible)
         if self._fit:
             possible = np.where(before.age > 0, possible, np.nan)
-            trusted = trust.learn(
-                trusted, _members(notes), forecast.quantiles, possible, shelves(plan)
+            prior, shelf = self._fit.trust(plan), shelves(plan)
+            trusted = _trust(state).learn(
+                _members(notes), prior, forecast.quantiles, possible, shelf
             )
         return np.concatenate([after.block, trusted])
 
     def opinions(self, state: Floats, plan: Plan) -> tuple[Opinions, Floats]:
         """What each of MEMBERS forecasts, and its weight. Before a refit, only the first."""
         state, _ = self._sound(state)
-        return self._consult(self._situation(state, plan), state)[:2]
+        return self._consult(self._situation(state, plan), _trust(state))[:2]
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
         """Each factor is the change in the mean as one more part of the plan is let in."""
@@ -95,7 +94,7 @@ class Combined(Member):
         steps = (replace(usual_price, drivers={}), usual_price, no_campaign, plan)
         bare, driven, priced, whole = (self.forecast(state, step).mean + 1e-12 for step in steps)
         now = self._situation(state, plan)
-        weights = self._consult(now, state)[1]
+        weights = self._consult(now, _trust(state))[1]
         season = now.levels.season
         if self._fit:
             season = season * self._fit.season(now) ** (1 - weights[0])
@@ -150,40 +149,31 @@ class Combined(Member):
 
     def _sound(self, state: Floats) -> tuple[Floats, Bools]:
         """The state, with a fresh start for each series whose own is damaged."""
-        damaged = Memory.of(state, self.calendar).damaged() | ~np.isfinite(
-            state[-trust.WIDTH :].sum(axis=0)
-        )
+        damaged = Memory.of(state, self.calendar).damaged()
+        damaged |= ~np.isfinite(state[-trust.WIDTH :].sum(axis=0))
         return (np.where(damaged, self.start(1), state) if damaged.any() else state), damaged
 
     def _situation(self, state: Floats, plan: Plan) -> Situation:
         guess = self._fit.family_mean(plan) if self._fit else 0.0
         return Situation.of(self.calendar, state[: -trust.WIDTH], plan, guess)
 
-    def _consult(self, now: Situation, state: Floats) -> tuple[Opinions, Floats, Bools]:
+    def _consult(self, now: Situation, trusted: Trust) -> tuple[Opinions, Floats, Bools]:
         """Opinions, weights, and the series for which the levels stand in for a broken member."""
         if not self._fit:
-            mean, one = now.levels.mean, np.ones((1, len(now.plan)))
-            return (
-                Opinions(mean[None], count_quantiles(mean, now.levels.variance)[None]),
-                one,
-                one[0] < 0,
-            )
+            mean, count = now.levels.mean, len(now.plan)
+            said = Opinions(mean[None], count_quantiles(mean, now.levels.variance)[None])
+            return said, np.ones((1, count)), np.zeros(count, bool)
         with np.errstate(all="ignore"):
             said = self._fit.opinions(now)
             broke = ~np.isfinite(said.quantiles.sum(axis=(0, 1)) + said.means.sum(axis=0))
-        said.means[1:, broke], said.quantiles[1:, :, broke] = (
-            said.means[:1, broke],
-            said.quantiles[:1, :, broke],
-        )
-        return (
-            said,
-            trust.weights(state[-trust.WIDTH :], self._fit.trust(now.plan), now.memory.age),
-            broke,
-        )
+        weights = trusted.weights(self._fit.trust(now.plan), (now.memory.age > 0) & ~broke)
+        for figures in (said.means, said.quantiles):
+            np.copyto(figures[1:], figures[0], where=broke)
+        return said, weights, broke
 
     def _quantiles(self, now: Situation) -> Floats:
         """The forecast without what each series has learned online."""
-        opinions, weights, _ = self._consult(now, np.zeros((trust.WIDTH, len(now.plan))))
+        opinions, weights, _ = self._consult(now, Trust.of(np.zeros((trust.WIDTH, len(now.plan)))))
         return np.maximum(np.sort((weights[:, None] * opinions.quantiles).sum(axis=0), axis=0), 0)
 
     def _due(self, table: Table, words: Vocabulary) -> bool:
@@ -197,14 +187,23 @@ class Combined(Member):
 
     def _beats(self, sample: Sample, rival_loss: Floats) -> bool:
         """Whether this model did better on the periods since its fit, which neither has seen."""
+        if not self._fit:
+            return False
         now = sample.now
-        rows = now.period > self.parameters.get("period", np.inf)
+        rows = now.period > self.parameters["period"]
+        for kind in LABELLED:  # the rival has hardly seen a new campaign either, but must guess
+            rows &= getattr(now.plan, kind).map({NONE, *self._fit.words[kind]}.__contains__, bool)
         if not rows.any():
             return False
         block, plan = now.memory.block[:, rows].astype(float), rows_of(now.plan, rows)
         since = Situation.of(self.calendar, block, plan, period=now.period[rows])
         loss = pinball(self._quantiles(since), sample.demand[rows])
-        return bool(TOLERANCE * loss @ sample.weight[rows] < rival_loss[rows] @ sample.weight[rows])
+        tolerance = TOLERANCE + 2 / np.sqrt(rows.sum())  # a few rows prove little
+        return bool(tolerance * loss @ sample.weight[rows] < rival_loss[rows] @ sample.weight[rows])
+
+
+def _trust(state: Floats) -> Trust:
+    return Trust.of(state[-trust.WIDTH :])
 
 
 def _members(notes: Floats) -> Floats:
