@@ -103,7 +103,15 @@ def test_a_stubborn_process_is_killed_with_its_children(
     eventually(lambda: not any(map(alive, (tmp_path / "pids").read_text().split())))
 
 
-def test_the_last_line_of_a_java_log_is_the_exception(tmp_path):
-    log = tmp_path / "kafka.log"
-    log.write_text("ERROR Exiting\njava.io.IOException: No space\n\tat kafka.Kafka.main\n\n")
-    assert log_ending(log) == f"See {log}, which ends: java.io.IOException: No space"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ERROR Exiting\nNo space\n\tat kafka.Kafka.main\n\n",
+        "╭─ Error ──╮\n│ No space │\n╰──────────╯\n",
+    ],
+    ids=["java", "rich"],
+)
+def test_the_line_quoted_from_a_log_is_the_cause(tmp_path, text):
+    log = tmp_path / "a.log"
+    log.write_text(text, encoding="utf-8")
+    assert log_ending(log) == f"See {log}, which ends: No space"

@@ -105,12 +105,12 @@ class Process:
 
 
 def log_ending(log: Path) -> str:
-    """Points to a log and quotes its last line, passing over the frames of a Java stack trace."""
+    """Points to a log and quotes its last line, passing over Java's frames and Rich's boxes."""
     try:
         with log.open("rb") as file:
             file.seek(max(0, file.seek(0, os.SEEK_END) - 16_384))
             lines = file.read().decode(errors="replace").splitlines()
     except OSError as error:
         return f"Its log, {log}, cannot be read: {error.strerror}."
-    said = [line.strip() for line in lines if line.strip() and not line.startswith("\t")]
+    said = [text for line in lines if not line.startswith("\t") and (text := line.strip(" │╰─╯"))]
     return f"See {log}, which ends: {said[-1][:500]}" if said else f"Its log, {log}, is empty."
