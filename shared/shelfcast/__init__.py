@@ -1,1 +1,1 @@
-"""Streaming demand forecasts and delivery orders."""
+"""Streaming demand forecasts and delivery orders. docs/integration.md lists what is public."""

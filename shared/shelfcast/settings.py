@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import zlib
 from datetime import date, time
 from functools import cached_property
 from pathlib import Path
@@ -118,6 +119,12 @@ class Settings(StatedTerms, BaseSettings):
             f"SHELFCAST_{name.upper()}": value if isinstance(value, str) else json.dumps(value)
             for name, value in self.model_dump(mode="json", exclude_none=True).items()
         }
+
+    def ordering_digest(self) -> str:
+        """Changes with any setting that bears on how an outlook becomes an order."""
+        names = {*StatedTerms.model_fields, "steer_by", "safety_factor", "bundles"}
+        names |= {"sparse_classes", "activities"}
+        return f"terms {zlib.crc32(self.model_dump_json(include=names).encode())}"
 
     @cached_property
     def calendar(self) -> Calendar:

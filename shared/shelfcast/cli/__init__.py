@@ -1,5 +1,6 @@
 """The `shelfcast` command. Commands import what they need when they run, so that help is quick."""
 
+import io
 import os
 import signal
 import sys
@@ -26,6 +27,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # shells mute it in background jobs
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # names may not fit the terminal's encoding
     try:
         app()
     except ShelfcastError as error:

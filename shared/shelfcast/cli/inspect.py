@@ -1,3 +1,97 @@
-from typer import Typer
+"""`tail`, `orders` and `forecast`: what reads from a running stack."""
+
+import csv
+import os
+import sys
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from shelfcast.cli import options
+from shelfcast.cli.terminal import output, table
+from shelfcast.errors import ShelfcastError
 
 app = Typer()
+
+
+@app.command()
+def tail(
+    topic: Annotated[str, Argument(help="Such as orders, forecasts or dead-letters.")],
+    follow: Annotated[bool, Option(help="Wait for more, or stop at the topic's end.")] = True,
+    new: Annotated[bool, Option("--new", help="Skip what the topic already holds.")] = False,
+    count: Annotated[int | None, Option("--count", "-n", min=1, help="Stop after so many.")] = None,
+    stack: options.StackDir = None,
+) -> None:
+    """Print a topic's messages as JSON Lines, from its start."""
+    from shelfcast.client import Client
+    from shelfcast.contracts import topics
+
+    settings = options.stack_settings(stack)
+    topic = options.topic_named(topic, [*topics.INPUTS, *topics.OUTPUTS], settings)
+    values = Client(settings.kafka, settings.prefix).read(topic, follow, from_start=not new)
+    try:
+        with suppress(KeyboardInterrupt):
+            for value in islice(values, count):
+                sys.stdout.buffer.write(b" ".join(value.splitlines()) + b"\n")
+                sys.stdout.buffer.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@app.command()
+def orders(
+    depot: Annotated[str, Option(metavar="D", help="The depot.")],
+    day: options.Day,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write CSV here instead.")] = None,
+    why: Annotated[bool, Option("--why", help="Add how each quantity came about.")] = False,
+    stack: options.StackDir = None,
+) -> None:
+    """Print or export a depot's picking list, by region, city and sale point."""
+    from shelfcast.picking import picking_list, spreadsheet_safe
+
+    picks = picking_list(options.stack_settings(stack), depot, day.date())
+    header = ["region", "city", "sale_point", "sku", "quantity"]
+    header += ["forecast", "safety", "stock", "rule"] * why
+    rows = [[getattr(pick, name) for name in header] for pick in picks if why or pick.quantity]
+    if out:
+        with out.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])
+        output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
+        return
+    state = "final" if all(pick.final for pick in picks) else "may still change"
+    output.print(
+        table(f"Depot {depot}, {day.date()} ({state})", header, [[*map(str, row)] for row in rows]),
+        f"{sum(pick.quantity for pick in picks):,} units in all.",
+    )
+
+
+@app.command()
+def forecast(
+    sale_point: Annotated[str, Argument(help="The sale point.")],
+    skus: Annotated[list[str] | None, Argument(help="Otherwise, all that it carries.")] = None,
+    ahead: Annotated[int, Option(min=1, max=366, metavar="N", help="Periods to forecast.")] = 1,
+    why: Annotated[bool, Option("--why", help="Show the factors and members' weights.")] = False,
+    stack: options.StackDir = None,
+) -> None:
+    """Forecast a sale point's next periods and their total, with the campaigns known for them."""
+    from shelfcast.engine.inquiry import Inquiry
+    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.lookup import Lookup
+
+    servers = Connection(options.stack_settings(stack))
+    lookup = Lookup(servers.log, servers.state)
+    inquiry = Inquiry(lookup.forecaster(), *lookup.memory(sale_point), ahead)
+    if missing := set(skus or ()) - set(inquiry.skus):
+        raise ShelfcastError(f"{sale_point} does not carry {', '.join(sorted(missing))}.")
+    for sku in skus or inquiry.skus:
+        answers = inquiry.reasons(sku) if why else inquiry.forecasts(sku)
+        rows = [
+            [when, *(f"{x:.2f}" for x in figures.values())] for when, figures in answers.items()
+        ]
+        header = ["period", *next(iter(answers.values()))]
+        if why:  # long and narrow, because there are many factors
+            header, *rows = map(list, zip(header, *rows, strict=True))
+        output.print(table(f"{sku} at {sale_point}", header, rows))

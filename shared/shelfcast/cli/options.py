@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+from collections.abc import Collection
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from shelfcast.settings import Settings
 
 _FILE = "Reading the file"
+USUAL_STACK = Path(".shelfcast")
 ISO_DATE = ["%Y-%m-%d"]
 
 HistoryFile = Annotated[
@@ -63,15 +65,22 @@ Sheet = Annotated[
 ]
 
 
-def load_settings(stack: Path | None = None, **flags: Any) -> "Settings":
-    """The settings of the stack in that folder, or else those from flags, variables and file."""
+def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
+    """Those of the stack in that folder, or of the servers that the settings name, or of the stack
+    in the usual folder."""
     from shelfcast.settings import Settings
-
-    if stack is None:
-        return Settings.load(**flags)
     from shelfcast.stack import running
 
-    return running(stack)
+    settings = Settings.load(**flags)
+    if stack is None and "kafka" not in settings.model_fields_set:
+        stack = USUAL_STACK if (USUAL_STACK / "stack.json").exists() else None
+    return running(stack).changed(**{k: v for k, v in flags.items() if v}) if stack else settings
+
+
+def topic_named(name: str, known: Collection[str], settings: "Settings") -> str:
+    if (topic := name.removeprefix(settings.prefix)) not in known:
+        raise ShelfcastError(f"{name!r} is not one of these topics: {', '.join(known)}.")
+    return topic
 
 
 def spelling(

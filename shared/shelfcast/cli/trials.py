@@ -59,9 +59,10 @@ def backtest(
     """
     from shelfcast.engine.rehearsal import Rehearsal
     from shelfcast.history.trial import first_period
+    from shelfcast.settings import Settings
 
     aims = {"target_returns": target_returns, "service_level": service_level}
-    settings = options.load_settings(None, period=period, model=model, policy=policy, **aims)
+    settings = Settings.load(period=period, model=model, policy=policy, **aims)
     how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
     record, settings = options.read_record(file, how, settings)
     first, system = first_period(record, start.date()), Rehearsal(settings)
@@ -97,12 +98,13 @@ def replay(
     from shelfcast.cli.stacks import throwaway
     from shelfcast.history.live import Live, check_stack
     from shelfcast.history.trial import first_period
+    from shelfcast.settings import Settings
 
     aims = {"target_returns": target_returns, "service_level": service_level}
-    settings = options.load_settings(None, period=period, model=model, policy=policy, **aims)
+    settings = Settings.load(period=period, model=model, policy=policy, **aims)
     how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
     if stack:
-        settings = check_stack(options.load_settings(stack), settings, stack)
+        settings = check_stack(options.stack_settings(stack), settings, stack)
     record, settings = options.read_record(file, how, settings, calendar_is_fixed=bool(stack))
     first = first_period(record, start.date())
     out.mkdir(parents=True, exist_ok=True)

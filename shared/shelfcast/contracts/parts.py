@@ -33,6 +33,10 @@ class Joiner(Generic[M]):
     def __init__(self) -> None:
         self._waiting: dict[Hashable, dict[int, M]] = {}
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._waiting
+
     def add(self, subject: str, message: M) -> M | None:
         if message.parts == 1:
             return message

@@ -25,23 +25,32 @@ CATALOG: dict[str, type[events.Event]] = {
 INPUTS: dict[str, type[events.Event]] = {**FACTS, **CATALOG, "refits": events.Refit}
 TOPIC_OF = {kind: topic for topic, kind in INPUTS.items()}
 
-OUTPUTS = (
-    "observations",
-    "forecasts",
-    "depot-forecasts",
-    "lost-sales",
-    "orders",
-    "manifests",
-    "models",
-    "exceptions",
-    "dead-letters",
-)
+RESULTS = ("forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
+OUTPUTS = ("observations", *RESULTS, "models", "exceptions", "dead-letters")
 
 # Between the stages of the services, in Shelfcast's own binary format.
 ENTRIES = "internal.entries"
 OUTLOOKS = "internal.outlooks"
 SHARES = "internal.shares"
-INTERNAL = (ENTRIES, OUTLOOKS, SHARES)
+PASSING = (OUTLOOKS, SHARES)  # whatever they carry can be made again
 
-ALL = (*INPUTS, *OUTPUTS, *INTERNAL)
+ALL = (*INPUTS, *OUTPUTS, ENTRIES, *PASSING)
 ONE_PARTITION = frozenset({*CATALOG, "refits", "models", "exceptions", "dead-letters", SHARES})
+
+# Which stage reads what, in the order in which work flows. A stage is a consumer group.
+STAGES: dict[str, tuple[str, ...]] = {
+    "intake": (*FACTS, *CATALOG),
+    "closer": ("closes",),
+    "books": (ENTRIES,),
+    "refitter": ("refits",),
+    "forecaster": ("observations",),
+    "totals": (SHARES,),
+    "dispatcher": (OUTLOOKS,),
+}
+
+# The topics that each worker of a stage reads in full, and that make it reconsider its results.
+FOLLOWS: dict[str, tuple[str, ...]] = {
+    "refitter": (*CATALOG, "observations", "models"),
+    "forecaster": (*CATALOG, "models"),
+    "dispatcher": tuple(CATALOG),
+}

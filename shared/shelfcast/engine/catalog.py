@@ -22,9 +22,9 @@ _DEFAULT_DEPOT = Depot(depot="unknown")
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """What an event may have outdated."""
+    """What a message may have outdated."""
 
-    kind: type[Event]
+    kind: type  # of the message
     sale_points: list[str] | None  # None: all of them
     period: int | None  # the first that it touches; None: whatever comes next
 

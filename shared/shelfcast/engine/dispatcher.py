@@ -63,9 +63,10 @@ class Dispatcher:
         for depot in (one(self.store, Depots) or Depots()).names:
             self._serve(depot, {}, everyone=terms_changed)
 
-    def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool]:
-        """A round's orders, and whether it is final."""
-        round_ = one(self.store, Round, depot, period) or Round()
+    def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool] | None:
+        """A round's orders and whether it is final, unless it has been dropped."""
+        if (round_ := one(self.store, Round, depot, period)) is None:
+            return None
         keys = [(depot, period, name) for name in sorted(round_.sale_points)]
         return present(self.store, Order, keys), round_.final
 

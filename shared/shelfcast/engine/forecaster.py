@@ -39,7 +39,8 @@ class Review:
     family: Labels
     mean: Floats
     outcome: Outcome
-    lost: Floats
+    hidden: Floats  # the demand beyond a sell-out, as estimated
+    lost: Floats  # that, and what was asked for in vain
     delivered: Floats
     returned: Floats
 
@@ -101,10 +102,11 @@ class Forecaster:
             demand = np.where(outcome.sold_out & np.isnan(demand), forecast.mean, demand)
             error = (demand - forecast.mean) / np.maximum(spread(forecast.quantiles), 0.1)
             last[2] = np.nan_to_num(error)
-            lost = np.nan_to_num(demand - np.maximum(turn.figures[Total.SOLD], 0))
+            hidden = np.nan_to_num(demand - outcome.demand)
+            lost = hidden + turn.figures[Total.UNMET]
             names, skus = plan.sale_point.names, [shelf.skus for shelf in turn.shelves]
             review = Review(
-                period, names, skus, plan.family, forecast.mean, outcome, lost, *last[:2]
+                period, names, skus, plan.family, forecast.mean, outcome, hidden, lost, *last[:2]
             )
 
         stored, name = state.astype(np.float32), self.models.kind.name

@@ -103,12 +103,16 @@ class Survey:
             ]
         )
 
+    def published(self, mean: Floats, quantiles: Floats) -> Floats:
+        """The rows of a `Projection`. What sells in whole units gets whole quantiles."""
+        levels, whole = quantiles[_PUBLISHED_ROWS], self.rows[Row.FRACTIONAL] < _MOSTLY_WHOLE
+        return np.vstack([mean, np.where(whole, np.floor(levels + 0.5), levels)]).round(DECIMALS)
+
     def projections(self, depots: Sequence[str]) -> list[tuple[Projection, Share]]:
-        whole, made = self.rows[Row.FRACTIONAL] < _MOSTLY_WHOLE, []
+        made = []
         for step in range(self.shelving.catalog.settings.horizon):
-            period, levels = self.ended + 1 + step, self.quantiles[step, _PUBLISHED_ROWS]
-            levels = np.where(whole, np.floor(levels + 0.5), levels)
-            figures = np.vstack([self.means[step], levels]).round(DECIMALS)
+            period = self.ended + 1 + step
+            figures = self.published(self.means[step], self.quantiles[step])
             error = self.view.last[2] * (step == 0)
             rows = np.vstack([figures[0], sums.spread(self.quantiles[step]), error])
             for name, depot, chosen in self._each(depots):

@@ -1,18 +1,19 @@
 """A sale point's whole period at once, as a file or the simulator has it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from typing import Any
 
 import numpy as np
 import xxhash
 
-from shelfcast.arrays import Floats, Skus
+from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
 from shelfcast.contracts.events import Close, Delivery, Event, Return, Sale, Status
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observation import Observation, Total, figures_from, with_listed
+from shelfcast.engine.orders import Order
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,18 @@ class Report:
     @classmethod
     def silence(cls, sale_point: str, period: int) -> "Report":
         return cls(sale_point, period, np.zeros(0, object), np.zeros((len(Total), 0)), "silent")
+
+    def served(self, order: Order | None) -> "Report":
+        """What the sale point reports when this one is its demand and `order` is all it has."""
+        skus = sorted_skus(self.skus, order.skus if order else ())
+        demand = self.totals[Total.SOLD].clip(0) + np.nan_to_num(self.totals[Total.UNMET])
+        demand = realigned(demand, self.skus, skus, 0)
+        delivered = realigned(order.quantity, order.skus, skus, 0) if order else np.zeros(len(skus))
+        totals = np.full((len(Total), len(skus)), np.nan)
+        totals[Total.SOLD] = sold = np.minimum(demand, delivered)
+        totals[Total.DELIVERED], totals[Total.RETURNED] = delivered, delivered - sold
+        totals[Total.UNRECORDED] = np.isnan(demand)
+        return replace(self, skus=skus, totals=totals)
 
     def observation(self, catalog: Catalog) -> Observation:
         """What the ledger makes of `facts` and `close`."""

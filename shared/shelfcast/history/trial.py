@@ -10,10 +10,8 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from shelfcast.arrays import realigned, sorted_skus
 from shelfcast.contracts.events import Event, Product
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.observation import Total
 from shelfcast.engine.orders import Order
 from shelfcast.engine.outlook import Projection
 from shelfcast.engine.report import Report
@@ -91,7 +89,7 @@ def run_trial(
             system.report([replace(report, history=True) for report in reports])
         elif live_from <= period < record.last:
             if closed_loop and period >= first:
-                reports = [_as_served(r, orders.get((period, r.sale_point))) for r in reports]
+                reports = [r.served(orders.get((period, r.sale_point))) for r in reports]
             arrivals = newcomers.get(period + 1, {})
             known.update(*arrivals.values())
             absent = known - {report.sale_point for report in reports}
@@ -117,19 +115,6 @@ def run_trial(
         _keys(projections).with_columns(**dict(zip(["mean", *QUANTILES], figures, strict=True))),
         _keys(placed).with_columns(quantity=quantity),
     )
-
-
-def _as_served(truth: Report, order: Order | None) -> Report:
-    """What a sale point reports when `truth` is the demand and `order` is all that it has."""
-    skus = sorted_skus(truth.skus, order.skus if order else ())
-    demand = truth.totals[Total.SOLD].clip(0) + np.nan_to_num(truth.totals[Total.UNMET])
-    demand = realigned(demand, truth.skus, skus, 0)
-    delivered = realigned(order.quantity, order.skus, skus, 0) if order else np.zeros(len(skus))
-    totals = np.full((len(Total), len(skus)), np.nan)
-    totals[Total.SOLD] = sold = np.minimum(demand, delivered)
-    totals[Total.DELIVERED], totals[Total.RETURNED] = delivered, delivered - sold
-    totals[Total.UNRECORDED] = np.isnan(demand)
-    return replace(truth, skus=skus, totals=totals)
 
 
 def _newcomers(record: Record, after: int) -> dict[int, dict[str, list[str]]]:

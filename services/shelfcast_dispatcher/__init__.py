@@ -1,0 +1,5 @@
+"""Turns forecasts into orders, shares out supply, and totals orders per depot."""
+
+from shelfcast_dispatcher.depots import Depots
+
+STAGES = (Depots,)

@@ -1,0 +1,56 @@
+"""Outlooks, supply and the clock in; orders and manifests out."""
+
+from msgspec import Struct
+
+from shelfcast.contracts.events import Depot, Product, SalePoint, Supply
+from shelfcast.engine.dispatcher import Dispatcher
+from shelfcast.engine.orders import manifest
+from shelfcast.engine.outlook import Outlook
+from shelfcast.engine.store import one
+from shelfcast.runtime.following import CatalogStage, clock, now
+from shelfcast.runtime.mail import passed_on
+from shelfcast.runtime.stage import Step
+
+
+class Untotalled(Struct):
+    """The depots and periods whose orders have changed since their manifest."""
+
+    rounds: set[tuple[str, int]] = set()
+
+
+class Depots(CatalogStage):
+    name = "dispatcher"
+    batch = 500
+
+    def followed(self) -> dict[str, int]:
+        return super().followed() | clock(self.settings) | {self.settings.ordering_digest(): 0}
+
+    def step(self, step: Step) -> None:
+        dispatcher = Dispatcher(self.catalog, step.store, now(self.settings))
+        dispatcher.receive(passed_on(step.store, self.settings, Outlook, step.values()))
+        changed, followed = {change.kind for change in self.changes(step)}, self.followed()
+        new_terms = (
+            bool(changed & {Product, SalePoint, Depot}) or followed.keys() != step.followed.keys()
+        )
+        if new_terms or Supply in changed or followed.get("clock") != step.followed.get("clock"):
+            dispatcher.reconsider(new_terms)
+
+        for order, workings in dispatcher.dispatch.orders:
+            message = order.message(workings, self.catalog.calendar)
+            step.outbox.revise("orders", order.sale_point, message, handed_over=workings.moved)
+        for notice in dispatcher.dispatch.notices:
+            step.outbox.notify(notice)
+        self._total(step, dispatcher)
+
+    def _total(self, step: Step, dispatcher: Dispatcher) -> None:
+        """Manifests wait for a lull, so that a burst of closes revises each of them once."""
+        rounds = (one(step.store, Untotalled) or Untotalled()).rounds | dispatcher.dispatch.rounds
+        if not rounds:
+            return
+        step.busy = bool(step.messages)
+        step.store.put((), Untotalled(rounds if step.busy else set()))
+        for depot, period in () if step.busy else sorted(rounds):
+            if found := dispatcher.orders_of(depot, period):
+                step.outbox.revise(
+                    "manifests", depot, manifest(self.catalog, depot, period, *found)
+                )

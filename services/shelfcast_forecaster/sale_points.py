@@ -1,0 +1,96 @@
+"""Observations in; forecasts, lost sales and the dispatcher's outlooks out."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from shelfcast.arrays import spans
+from shelfcast.contracts import messages, topics
+from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.engine.catalog import Change
+from shelfcast.engine.forecaster import Forecaster, Review
+from shelfcast.engine.models import Models
+from shelfcast.engine.observation import Observation
+from shelfcast.engine.outlook import DECIMALS
+from shelfcast.engine.timeline import Findings, Timeline
+from shelfcast.runtime import metrics
+from shelfcast.runtime.following import CatalogStage, receive_model
+from shelfcast.runtime.lease import State
+from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.mail import Envelope, Outbox, whole
+from shelfcast.runtime.stage import Step
+from shelfcast_forecaster.scoreboard import Scoreboard
+
+_DECODER = msgspec.json.Decoder(messages.Observation)
+
+
+class SalePoints(CatalogStage):
+    name = "forecaster"
+    batch = 1000
+
+    def __init__(self, log: Log, state: State) -> None:
+        self.models, self.scoreboard = Models(log.settings), Scoreboard()
+        super().__init__(log, state)
+        self.forecaster = Forecaster(self.catalog, self.models)
+
+    def receive(self, source: Source, value: bytes) -> Change | None:
+        if source.topic != "models":
+            return super().receive(source, value)
+        period = receive_model(self.models, value)
+        return None if period is None else Change(messages.ModelRelease, None, period)
+
+    def followed(self) -> dict[str, int]:
+        return super().followed() | {f"model {self.settings.model}": 0}
+
+    def step(self, step: Step) -> None:
+        timeline = Timeline(self.forecaster, step.store)
+        if self.followed().keys() != step.followed.keys():
+            timeline.follow_model_setting()
+        timeline.reconsider(self.changes(step))
+        timeline.record(list(self._observations(step)))
+        self._publish(timeline.advance(), step.outbox)
+        step.busy = bool(timeline.agenda.due)
+
+    def _observations(self, step: Step) -> Iterator[Observation]:
+        calendar, envelopes, decoded = self.catalog.calendar, [], {}
+        for message, value in zip(step.messages, step.values(), strict=True):
+            try:
+                decoded[value] = seen = _DECODER.decode(value)
+            except UNREADABLE as error:
+                step.outbox.refuse(step.source, message.offset() or 0, str(error), value)
+                continue
+            about = seen.sale_point, calendar.period(seen.period), seen.revision
+            envelopes.append(Envelope(*about, seen.part, seen.parts, value))
+        for pieces in whole(step.store, self.settings, envelopes):
+            parts = [decoded.get(e.content) or _DECODER.decode(e.content) for e in pieces]
+            lines = [line for part in parts for line in part.lines]
+            yield Observation.from_message(msgspec.structs.replace(parts[0], lines=lines), calendar)
+
+    def _publish(self, findings: Findings, outbox: Outbox) -> None:
+        calendar, model = self.catalog.calendar, self.settings.model
+        for (name, period), (projection, share) in findings.projections.items():
+            outbox.revise("forecasts", name, projection.message(calendar, model))
+            outbox.pass_on(topics.SHARES, name, name, period, share)
+        for outlook in findings.outlooks:
+            subject = f"{outlook.depot}\n{outlook.sale_point}"
+            outbox.pass_on(topics.OUTLOOKS, outlook.depot, subject, outlook.period, outlook)
+        for review, news in findings.reviews:
+            self.scoreboard.add(review, news)
+            for lost in self._lost_sales(review):
+                outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
+        for period, cause in sorted(findings.unknowns):
+            day = calendar.start(period)
+            kind = "counted-as-neutral"
+            outbox.notify(
+                messages.Notice(id=f"{kind}/{day}/{cause}", kind=kind, period=day, cause=cause)
+            )
+        metrics.FALLBACKS.inc(findings.fallbacks)
+
+    def _lost_sales(self, review: Review) -> Iterator[messages.LostSales]:
+        day, lost = self.catalog.calendar.start(review.period), review.lost.round(DECIMALS)
+        pieces = spans(map(len, review.skus))
+        for name, skus, piece in zip(review.sale_points, review.skus, pieces, strict=True):
+            some = np.flatnonzero(lost[piece] > 0)
+            lines = list(map(messages.LostSalesLine, skus[some], lost[piece][some].tolist()))
+            yield messages.LostSales(sale_point=name, period=day, lines=lines)

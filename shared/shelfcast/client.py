@@ -1,0 +1,132 @@
+"""A small client for tills, depots and planners' tools. Any other Kafka client will do as well."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import msgspec
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.decoding import decode
+from shelfcast.contracts.events import Event
+from shelfcast.contracts.messages import Order
+from shelfcast.contracts.parts import Joiner
+from shelfcast.errors import ShelfcastError
+from shelfcast.settings import Settings
+
+_PATIENCE_MS = 10_000
+
+
+class Client:
+    """Sends events and reads orders. Without arguments, it goes where the settings say.
+
+    with Client() as till:
+        till.send(Sale(id="17", sale_point="kiosk-4", sku="daily", at=now, quantity=1))
+
+    for order in Client().orders("north"):
+        print(order.sale_point, order.period, order.lines)
+    """
+
+    def __init__(self, kafka: str | None = None, prefix: str | None = None) -> None:
+        settings = Settings.load(kafka=kafka, prefix=prefix)
+        self.kafka, self.prefix = settings.kafka, settings.prefix
+        self._producer: Any = None
+        self._failures: list[Exception] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def send(self, *events: Event) -> None:
+        """Checks the events, and queues them if all are good. `flush` waits for Kafka."""
+        checked = []
+        for event in events:
+            topic, value = topics.TOPIC_OF[type(event)], msgspec.json.encode(event)
+            checked.append((topic, value, decode(topic, value)))
+        for topic, value, event in checked:
+            self.send_json(topic, value, getattr(event, "sale_point", None))
+
+    def send_json(self, topic: str, value: bytes, key: str | None = None) -> None:
+        """Queues a message as it is. If it is bad, the ledger makes a dead letter of it."""
+        if topic == "closes":
+            self.flush()  # a close counts what Kafka had before it, so it must not overtake
+        try:
+            self._producer = self._producer or KafkaProducer(
+                **self._connection(), enable_idempotence=True, max_block_ms=_PATIENCE_MS
+            )
+            sent = self._producer.send(self.prefix + topic, value, key.encode() if key else None)
+            sent.add_errback(self._failures.append)
+        except KafkaError as error:
+            raise self._trouble(error) from None
+
+    def flush(self) -> None:
+        """Returns once Kafka has every event. After an error, send them again: ids count once."""
+        if self._producer:
+            self._producer.flush()
+        if self._failures:
+            error = self._trouble(self._failures[0])
+            self._failures.clear()
+            raise error
+
+    def close(self) -> None:
+        try:
+            self.flush()
+        finally:
+            if self._producer:
+                self._producer.close()
+            self._producer = None
+
+    def orders(self, depot: str, follow: bool = True) -> Iterator[Order]:
+        """A depot's orders from the start, each whole, and each newer than the last for its sale
+        point and period. An order that moves to another depot comes again with no lines."""
+        joiner, decoder = Joiner[Order](), msgspec.json.Decoder(Order)
+        revisions: dict[tuple[str, object], int] = {}
+        for value in self.read("orders", follow):
+            part = decoder.decode(value)
+            key = part.sale_point, part.period
+            if (part.depot != depot and key not in revisions) or part.revision <= revisions.get(
+                key, 0
+            ):
+                continue
+            if order := joiner.add(part.sale_point, part):
+                revisions[key] = order.revision
+                yield order if order.depot == depot else msgspec.structs.replace(order, lines=[])
+
+    def read(self, topic: str, follow: bool = True, from_start: bool = True) -> Iterator[bytes]:
+        """A topic's messages. Without `follow`, stops after those that it holds now."""
+        name = self.prefix + topic
+        try:
+            consumer = KafkaConsumer(
+                **self._connection(),
+                enable_auto_commit=False,
+                auto_offset_reset="earliest",
+                isolation_level="read_committed",
+            )
+        except KafkaError as error:
+            raise self._trouble(error) from None
+        try:
+            partitions = [
+                TopicPartition(name, p) for p in consumer.partitions_for_topic(name) or ()
+            ]
+            if not partitions:
+                raise ShelfcastError(f"Kafka at {self.kafka} has no topic {name}. Is Shelfcast up?")
+            consumer.assign(partitions)
+            (consumer.seek_to_beginning if from_start else consumer.seek_to_end)()
+            ends = consumer.end_offsets(partitions)
+            # An empty poll does not mean the end, so go by positions.
+            while follow or any(consumer.position(p) < end for p, end in ends.items()):
+                for records in consumer.poll(200).values():
+                    yield from (record.value or b"" for record in records)
+        except KafkaError as error:
+            raise self._trouble(error) from None
+        finally:
+            consumer.close()
+
+    def _connection(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.kafka.split(","), "bootstrap_timeout_ms": _PATIENCE_MS}
+
+    def _trouble(self, error: Exception) -> ShelfcastError:
+        return ShelfcastError(f"Kafka at {self.kafka} is not answering: {error}")

@@ -1,0 +1,152 @@
+"""Forecasts per SKU for each depot and for the whole network. Means add up exactly.
+
+How widely a total may stray depends on how far its sale points err together. That correlation is
+learned from their recent errors.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Floats, Labels, Skus, sorted_skus
+from shelfcast.contracts.events import NETWORK
+from shelfcast.engine.outlook import DECIMALS, PUBLISHED_LEVELS, Projection, Share
+from shelfcast.engine.roster import Roster
+from shelfcast.engine.store import Store, one, present
+from shelfcast.engine.sums import gamma_quantiles, variance_of_sum
+from shelfcast.settings import Settings
+
+# Shares are kept in whole multiples of these, so that sums do not depend on their order.
+_UNITS = np.array([10.0**-DECIMALS, 0.05, 0.25])[:, None]
+_WILDEST_ERROR = 4.0
+_PRIOR_CORRELATION, _PRIOR_PAIRS = 0.2, 50.0
+_PERIODS_OF_EVIDENCE = 28
+
+
+class Sums(Struct):
+    """Per SKU, over some sale points: count, mean, spread, error, and those two squared."""
+
+    skus: Skus
+    rows: Floats
+
+
+class Census(Struct):
+    """Who has a share in one period, and in which depot."""
+
+    depots: dict[str, str] = {}
+
+
+class Evidence(Struct):
+    """By period: products of two sale points' errors, and what they would be in lockstep."""
+
+    pairs: dict[int, tuple[float, float]] = {}
+
+
+class Stale(Struct):
+    depots: dict[int, set[str]] = {}
+
+
+class Totals:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.store, self.settings = store, settings
+        self.stale = one(store, Stale) or Stale()
+
+    def add(self, shares: Iterable[Share]) -> None:
+        """Takes in shares, new or revised."""
+        roster = one(self.store, Roster) or Roster()
+        by_period: dict[int, dict[str, Share]] = defaultdict(dict)
+        for share in shares:
+            by_period[share.period][share.sale_point] = _rounded(share)
+            roster.note(share.sale_point, share.period - self.settings.horizon, share.period)
+        for period, latest in by_period.items():
+            self._replace(period, latest)
+        for period in roster.expire(self.settings.correction_window):
+            self._drop(period)
+        self.store.put((), roster)
+        self.store.put((), self.stale)
+
+    def refresh(self) -> list[Projection]:
+        """The totals that have changed: of depots, and with no depot, of the network."""
+        evidence, made = one(self.store, Evidence) or Evidence(), []
+        for period, stale in sorted(self.stale.depots.items()):
+            names = sorted({*(one(self.store, Census, period) or Census()).depots.values(), *stale})
+            sums = present(self.store, Sums, [(period, name) for name in names])
+            network = _added(sums, [])
+            count, _, _, errors, _, squares = network.rows
+            evidence.pairs[period] = (errors**2 - squares).sum(), ((count - 1) * squares).sum()
+            correlation = _correlation(evidence, period)
+            made.append(_projection(network, None, period, correlation))
+            made += [
+                _projection(s, n, period, correlation) for n, s in zip(names, sums, strict=True)
+            ]
+        kept = self.settings.correction_window + self.settings.horizon + _PERIODS_OF_EVIDENCE
+        self.store.put((), Evidence(dict(sorted(evidence.pairs.items())[-kept:])))
+        self.stale.depots.clear()
+        self.store.put((), self.stale)
+        return made
+
+    def _replace(self, period: int, shares: dict[str, Share]) -> None:
+        census = one(self.store, Census, period) or Census()
+        old = present(self.store, Share, [(period, name) for name in shares])
+        for depot in {share.depot for share in (*old, *shares.values())}:
+            total = present(self.store, Sums, [(period, depot)])
+            total += [_sums(share) for share in shares.values() if share.depot == depot]
+            less = [_sums(share) for share in old if share.depot == depot]
+            self.store.put((period, depot), _added(total, less))
+            self.stale.depots.setdefault(period, set()).add(depot)
+        for name, share in shares.items():
+            census.depots[name] = share.depot
+            self.store.put((period, name), share)
+        self.store.put((period,), census)
+
+    def _drop(self, period: int) -> None:
+        for name, depot in (one(self.store, Census, period) or Census()).depots.items():
+            self.store.delete(Share, (period, name))
+            self.store.delete(Sums, (period, depot))
+        self.store.delete(Census, (period,))
+        self.stale.depots.pop(period, None)
+
+
+def _rounded(share: Share) -> Share:
+    rows = np.vstack([share.rows[:2], share.rows[2].clip(-_WILDEST_ERROR, _WILDEST_ERROR)])
+    whole = np.rint(rows / _UNITS).astype(np.int64)
+    whole[2] += int(_WILDEST_ERROR / _UNITS[2, 0])  # small and not negative, they compress well
+    return Share(share.sale_point, share.depot, share.period, share.skus, whole)  # type: ignore[arg-type]
+
+
+def _sums(share: Share) -> Sums:
+    mean, spread, error = share.rows.astype(np.float64)
+    error -= _WILDEST_ERROR / _UNITS[2, 0]
+    return Sums(
+        share.skus, np.stack([np.ones(len(mean)), mean, spread, error, spread**2, error**2])
+    )
+
+
+def _added(more: Sequence[Sums], less: Sequence[Sums]) -> Sums:
+    sku = Labels.of(np.concatenate([sorted_skus(), *(s.skus for s in (*more, *less))]).tolist())
+    rows = np.hstack([np.zeros((6, 0)), *(s.rows for s in more), *(-s.rows for s in less)])
+    total = np.array([np.bincount(sku.codes, row, len(sku.names)) for row in rows], np.float64)
+    names = np.array(sku.names, object)
+    order = np.argsort(names)
+    order = order[total[0, order] > 0]
+    return Sums(names[order], total[:, order])
+
+
+def _correlation(evidence: Evidence, period: int) -> float:
+    recent = range(period - _PERIODS_OF_EVIDENCE + 1, period + 1)
+    seen, lockstep = (
+        np.sum([evidence.pairs.get(p, (0, 0)) for p in recent], axis=0) * _UNITS[2] ** 2
+    )
+    return float(
+        np.clip((seen + _PRIOR_CORRELATION * _PRIOR_PAIRS) / (lockstep + _PRIOR_PAIRS), 0, 1)
+    )
+
+
+def _projection(sums: Sums, depot: str | None, period: int, correlation: float) -> Projection:
+    _, means, spreads, _, variances, _ = sums.rows
+    mean, unit = means * _UNITS[0], _UNITS[1]
+    variance = variance_of_sum(spreads * unit, variances * unit**2, correlation)
+    figures = np.vstack([mean, gamma_quantiles(mean, variance, PUBLISHED_LEVELS)])
+    return Projection(NETWORK, depot, period, sums.skus, figures.round(DECIMALS))

@@ -1,0 +1,49 @@
+"""Loads a history file into running services, so that forecasts start warm."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from shelfcast.contracts.events import Refit
+from shelfcast.engine.report import Report
+from shelfcast.engine.shelf import NEVER
+from shelfcast.errors import ShelfcastError
+from shelfcast.history.live import Live
+from shelfcast.history.plans import plans
+from shelfcast.history.record import Record
+
+
+def last_with_facts(record: Record) -> int:
+    """Rows after this period hold nothing but plans."""
+    facts = [name for name in ("quantity", "returned") if name in record.rows]
+    known = record.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
+    if known.is_empty():
+        raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
+    return known["period"][-1]
+
+
+def load(live: Live, record: Record, on_period: Callable[[int], None]) -> tuple[int, int]:
+    """Returns how many rows it sent, and how many lay behind a sale point's correction window."""
+    last, window = last_with_facts(record), live.settings.correction_window
+    tracks = {name: live.lookup.track(name) for name in record.rows["sale_point"].unique()}
+    learned = {name: track.learned if track else NEVER for name, track in tracks.items()}
+    live.announce(plans(record, live.catalog))
+    sent = skipped = 0
+    for period, reports in record.reports():
+        if period > last:
+            break
+        if period == last:  # everyone gets a next order
+            absent = tracks.keys() - {report.sale_point for report in reports}
+            reports += [
+                Report.silence(name, period) for name in sorted(absent) if learned[name] < last
+            ]
+        timely = [report for report in reports if period >= learned[report.sale_point] - window]
+        live.report([replace(report, history=period < last) for report in timely])
+        sent += sum(len(report.skus) for report in timely)
+        skipped += sum(len(report.skus) for report in reports)
+        on_period(period)
+    live.wait()
+    live.send([Refit(reason="import")])
+    live.wait()
+    return sent, skipped - sent

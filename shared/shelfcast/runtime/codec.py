@@ -1,0 +1,94 @@
+"""Shelfcast's binary format, for Redis and the internal topics.
+
+A value is one byte of format version, one byte that says whether the rest is compressed, and
+MessagePack. Arrays are stored a byte plane at a time, which compresses far better.
+"""
+
+import threading
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+import numpy as np
+import zstandard
+from msgspec.msgpack import Ext
+from numpy.typing import NDArray
+
+from shelfcast.arrays import Ints, Skus
+from shelfcast.errors import ShelfcastError
+
+FORMAT = 1
+
+T = TypeVar("T")
+
+_NUMBERS, _NAMES, _CODED_NAMES = 1, 2, 3
+_WORTH_COMPRESSING = 200  # bytes
+_local = threading.local()  # zstandard's contexts are costly to make and not for sharing
+
+
+class Vocabulary(Protocol):
+    """Lets names be stored as small numbers."""
+
+    def codes(self, names: Skus) -> Ints: ...
+
+    def names(self, codes: Ints) -> Skus: ...
+
+
+class Codec:
+    def __init__(self, vocabulary: Vocabulary | None = None) -> None:
+        self._vocabulary = vocabulary
+        self._encoder = msgspec.msgpack.Encoder(enc_hook=self._to_extension)
+        self._decoder = cache(lambda kind: msgspec.msgpack.Decoder(kind, ext_hook=self._to_array))
+
+    def encode(self, value: object) -> bytes:
+        packed = self._encoder.encode(value)
+        if len(packed) < _WORTH_COMPRESSING:
+            return bytes([FORMAT, 0]) + packed
+        return bytes([FORMAT, 1]) + _contexts()[0].compress(packed)
+
+    def decode(self, kind: type[T], data: bytes) -> T:
+        if len(data) < 2 or data[0] != FORMAT:
+            raise ShelfcastError(
+                f"a stored value has format {data[:1].hex() or 'none'}, and this release reads "
+                f"format {FORMAT}. Upgrade Shelfcast; nothing was changed."
+            )
+        packed = _contexts()[1].decompress(data[2:]) if data[1] else data[2:]
+        return self._decoder(kind).decode(packed)
+
+    def _to_extension(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if value.dtype != object:
+            return Ext(_NUMBERS, _planes(value))
+        if self._vocabulary is None:
+            return Ext(_NAMES, msgspec.msgpack.encode(value.tolist()))
+        return Ext(_CODED_NAMES, _planes(np.diff(self._vocabulary.codes(value), prepend=0)))
+
+    def _to_array(self, code: int, data: memoryview) -> NDArray[Any]:
+        if code == _NAMES:
+            return np.array(msgspec.msgpack.decode(data), object)
+        if code == _CODED_NAMES and self._vocabulary:
+            return self._vocabulary.names(_from_planes(data).cumsum())
+        return _from_planes(data)
+
+
+def _planes(array: NDArray[Any]) -> bytes:
+    header = msgspec.msgpack.encode((array.dtype.str, array.shape))
+    by_item = np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize)
+    return bytes([len(header)]) + header + np.ascontiguousarray(by_item.T).data
+
+
+def _from_planes(data: memoryview) -> NDArray[Any]:
+    dtype, shape = msgspec.msgpack.decode(data[1 : 1 + data[0]])
+    array = np.empty(shape, dtype)
+    by_item = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize)
+    planes = np.frombuffer(data[1 + data[0] :], np.uint8).reshape(array.itemsize, -1)
+    for byte, plane in enumerate(planes):
+        by_item[:, byte] = plane
+    return array
+
+
+def _contexts() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
+    if not hasattr(_local, "contexts"):
+        _local.contexts = zstandard.ZstdCompressor(level=1), zstandard.ZstdDecompressor()
+    return _local.contexts

@@ -1,0 +1,149 @@
+"""Redis: a worker's right to change the state behind one input partition.
+
+All keys of a partition share a hash tag, so a commit is one script on one node of a cluster.
+"""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from typing import Any
+from urllib.parse import urlsplit
+
+import msgspec
+import redis
+from msgspec import Struct
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.codec import FORMAT, Codec
+from shelfcast.runtime.log import Outgoing, Source, Unreachable
+from shelfcast.settings import Settings
+
+SET, APPEND, DELETE = b"SET", b"APPEND", b"DEL"
+Write = tuple[bytes, bytes, bytes]  # command, key, value
+
+# With a shebang, Redis refuses a script up front when memory is full, and never halfway through.
+_COMMIT = """#!lua
+if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
+for i = 2, #KEYS do
+    local command = ARGV[2 * i + 1]
+    if command == 'DEL' then redis.call('DEL', KEYS[i])
+    else redis.call(command, KEYS[i], ARGV[2 * i + 2]) end
+end
+redis.call('HSET', KEYS[1], 'token', ARGV[2], 'progress', ARGV[3], 'outbox', ARGV[4])
+return 1
+"""
+_ACKNOWLEDGE = """#!lua flags=allow-oom
+if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
+redis.call('HDEL', KEYS[1], 'outbox')
+redis.call('HSET', KEYS[1], 'published', redis.call('HGET', KEYS[1], 'progress'))
+return 1
+"""
+_CLAIM = """#!lua
+redis.call('HSET', KEYS[1], 'token', ARGV[1])
+return redis.call('HMGET', KEYS[1], 'progress', 'outbox')
+"""
+
+
+class Fenced(Exception):
+    """Another worker has claimed the partition, or Redis has gone back in time."""
+
+
+class Progress(Struct):
+    """How far a stage has got with one partition."""
+
+    offset: int  # of the next input message
+    followed: dict[str, int] = {}  # the same, for each partition that the stage follows
+    busy: bool = False  # work is left over
+    format: int = FORMAT
+
+
+class State:
+    """One process's way into Redis."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        try:
+            # The commit path does its own retrying, from the top.
+            self.redis: Any = redis.Redis.from_url(
+                settings.redis,
+                socket_connect_timeout=5,
+                socket_timeout=60,
+                retry=Retry(NoBackoff(), 0),
+            )
+        except ValueError as error:
+            raise ShelfcastError(f"setting `redis`: {error}") from None
+        self.commit, self.acknowledge, self.claim = map(
+            self.redis.register_script, (_COMMIT, _ACKNOWLEDGE, _CLAIM)
+        )
+
+    @property
+    def address(self) -> str:
+        """Where Redis is, without any password."""
+        url = urlsplit(self.settings.redis)
+        return url.netloc.rpartition("@")[2] or url.path
+
+    def unreachable(self, error: redis.RedisError) -> Unreachable:
+        return Unreachable(f"Redis at {self.address} failed: {error}")
+
+    def prepare(self) -> None:
+        """Refuses state whose periods are numbered by another calendar."""
+        key, ours = f"{self.settings.prefix}calendar", str(self.settings.calendar)
+        self.redis.set(key, ours, nx=True)
+        if (theirs := self.redis.get(key).decode()) != ours:
+            raise ShelfcastError(
+                f"Redis at {self.address} holds periods of a {theirs}, and the settings say {ours}. "
+                "Set them back, or start afresh under another SHELFCAST_PREFIX."
+            )
+
+    def tag(self, stage: str, source: Source) -> bytes:
+        return f"{{{self.settings.prefix}{stage}:{source}}}".encode()
+
+    def published(self, places: Sequence[tuple[str, Source]]) -> list[Progress]:
+        """For each stage and partition, the progress whose output is all in Kafka."""
+        with self.redis.pipeline(transaction=False) as pipeline:
+            for stage, source in places:
+                pipeline.hget(self.tag(stage, source), "published")
+            return [_progress(stored) or Progress(0) for stored in pipeline.execute()]
+
+
+class Lease:
+    """Taking one out voids any other. Its token changes with every commit, so that a commit is
+    also refused when Redis has lost the one before."""
+
+    def __init__(self, state: State, stage: str, source: Source) -> None:
+        self._state, self.tag = state, state.tag(stage, source)
+        _progress(state.redis.hget(self.tag, "progress"))  # a newer format stays untouched
+        self._token = secrets.token_hex(8)
+        progress, outbox = state.claim([self.tag], [self._token])
+        self.progress = _progress(progress)
+        self.unpublished = Codec().decode(list[Outgoing], outbox) if outbox else None
+
+    def commit(self, progress: Progress, writes: Iterable[Write], outbox: list[Outgoing]) -> None:
+        """State, offset and pending output enter Redis together, or not at all."""
+        token = secrets.token_hex(8)
+        keys = [self.tag]
+        arguments = [self._token, token, msgspec.json.encode(progress), Codec().encode(outbox)]
+        for command, key, value in writes:
+            keys.append(key)
+            arguments += command, value
+        if not self._state.commit(keys, arguments):
+            raise Fenced
+        self._token, self.progress, self.unpublished = token, progress, outbox
+
+    def acknowledge(self) -> None:
+        """Notes that the pending output is in Kafka."""
+        if not self._state.acknowledge([self.tag], [self._token]):
+            raise Fenced
+        self.unpublished = None
+
+
+def _progress(stored: bytes | None) -> Progress | None:
+    if stored is None:
+        return None
+    if (found := msgspec.json.decode(stored)["format"]) > FORMAT:
+        raise ShelfcastError(
+            f"the state in Redis has format {found}, and this release reads up to {FORMAT}. "
+            "Upgrade Shelfcast; nothing was changed."
+        )
+    return msgspec.json.decode(stored, type=Progress)

@@ -1,0 +1,47 @@
+"""Every metric. docs/operations.md describes them."""
+
+from collections.abc import Iterable
+
+from prometheus_client import Counter, Gauge, Histogram
+
+MOST_LABEL_VALUES = 200
+
+# Every stage
+MESSAGES = Counter("shelfcast_messages", "Input messages handled.", ["stage", "topic"])
+PUBLISHED = Counter("shelfcast_published", "Messages published.", ["topic"])
+DEAD_LETTERS = Counter("shelfcast_dead_letters", "Input messages refused.", ["topic"])
+LAG = Gauge("shelfcast_lag_messages", "Input messages not yet handled.", ["stage"])
+STEP_SECONDS = Histogram("shelfcast_step_seconds", "From reading to acknowledging.", ["stage"])
+RETRIES = Counter("shelfcast_retries", "Times a stage started over after a fault.", ["stage"])
+
+# Ledger
+DUPLICATES = Counter("shelfcast_duplicates", "Events dropped because their id was counted.")
+
+# Forecaster
+MODEL_VERSION = Gauge("shelfcast_model_version", "The newest model version seen or published.")
+FALLBACKS = Counter("shelfcast_fallbacks", "Forecasts for which a simpler member stood in.")
+WAPE = Gauge("shelfcast_forecast_wape", "Recent absolute error over demand.", ["family"])
+BIAS = Gauge("shelfcast_forecast_bias", "Recent forecast over demand, less 1.", ["family"])
+DELIVERED = Counter("shelfcast_delivered_units", "Units whose returns are known.", ["family"])
+RETURNED = Counter("shelfcast_returned_units", "Units that came back unsold.", ["family"])
+SELL_OUTS = Counter("shelfcast_sell_outs", "Series that sold out in a period.", ["family"])
+LOST_SALES = Counter("shelfcast_lost_units", "Estimated demand that was not served.", ["family"])
+
+# Refitter
+REFITS = Counter("shelfcast_refits", "Refits, by whether they gave a new model.", ["result"])
+REFIT_SECONDS = Gauge("shelfcast_refit_seconds", "How long the last refit took.")
+
+
+class BoundedLabel:
+    """Keeps the first MOST_LABEL_VALUES values of a label, and calls the rest "other"."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, values: Iterable[str]) -> list[str]:
+        labels = []
+        for value in values:
+            if len(self._seen) < MOST_LABEL_VALUES:
+                self._seen.add(value)
+            labels.append(value if value in self._seen else "other")
+        return labels

@@ -1,0 +1,58 @@
+"""What a service is made of."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from confluent_kafka import Message
+
+from shelfcast.runtime.lease import State
+from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.mail import Outbox
+from shelfcast.runtime.store import RedisStore
+
+
+@dataclass
+class Step:
+    """One turn for one partition. Nothing that it does counts until the worker commits it."""
+
+    source: Source
+    messages: list[Message]
+    store: RedisStore
+    outbox: Outbox
+    followed: dict[str, int]  # the stage's `followed` as of this partition's last step
+    busy: bool = False  # set it to get another turn at once
+
+    def values(self) -> list[bytes]:
+        return [message.value() or b"" for message in self.messages]
+
+
+class Stage(ABC):
+    """A consumer group's work. `topics.STAGES` lists what it reads under its `name`.
+
+    After any fault the stage is closed and made anew, so it may keep what it likes in memory.
+    """
+
+    name: ClassVar[str]
+    batch: ClassVar[int]  # the most messages in one step
+    stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
+
+    def __init__(self, log: Log, state: State) -> None:
+        self.log, self.state, self.settings = log, state, log.settings
+
+    @abstractmethod
+    def step(self, step: Step) -> None:
+        """Called with new messages, when `followed` has moved, and while a step leaves `busy`.
+
+        It may block, for up to the worker's PATIENCE.
+        """
+
+    def follow(self, to_the_end: bool) -> None:  # noqa: B027
+        """Reads the topics that the stage follows: what has arrived, or all that is in Kafka."""
+
+    def followed(self) -> dict[str, int]:
+        """Positions in whatever else the stage's results depend on."""
+        return {}
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of connections."""

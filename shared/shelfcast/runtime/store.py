@@ -1,0 +1,99 @@
+"""The engine's store, on Redis. Writes wait here until the step commits."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from shelfcast.arrays import Ints, Skus
+from shelfcast.engine.store import Key
+from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.lease import APPEND, DELETE, SET, State, Write
+
+T = TypeVar("T")
+
+
+class Names:
+    """Numbers the SKUs of one partition, in order of appearance."""
+
+    def __init__(self, stored: bytes | None) -> None:
+        self._names: list[str] = Codec().decode(list[str], stored) if stored else []
+        self._codes = {name: code for code, name in enumerate(self._names)}
+        self._array = np.array(self._names, object)
+        self.grown = False
+
+    def codes(self, names: Skus | list[str]) -> Ints:
+        try:
+            return np.fromiter(map(self._codes.__getitem__, names), np.int32, len(names))
+        except KeyError:
+            for name in names:
+                if self._codes.setdefault(name, len(self._names)) == len(self._names):
+                    self._names.append(name)
+            self.grown = True
+            return self.codes(names)
+
+    def names(self, codes: Ints) -> Skus:
+        if len(self._array) < len(self._names):
+            self._array = np.array(self._names, object)
+        return self._array[codes]
+
+    def encoded(self) -> bytes:
+        return Codec().encode(self._names)
+
+
+class RedisStore:
+    """One step's view of one partition. A type's name is part of its keys, and so of the format."""
+
+    def __init__(self, state: State, tag: bytes, names: Names | None = None) -> None:
+        self._redis, self._tag = state.redis, tag
+        self.names = names or Names(self._redis.get(tag + b"names"))
+        self._codec = Codec(self.names)
+        self._values: dict[bytes, Any] = {}
+        self._changed: set[bytes] = set()
+        self._appended: dict[bytes, list[bytes]] = {}
+
+    def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
+        named = [self._key(kind.__name__, key) for key in keys]
+        if missing := [key for key in named if key not in self._values]:
+            for key, data in zip(missing, self._redis.mget(missing), strict=True):
+                self._values[key] = None if data is None else self._codec.decode(kind, data)
+        return [self._values[key] for key in named]
+
+    def put(self, key: Key, value: object) -> None:
+        self._write(self._key(type(value).__name__, key), value)
+
+    def delete(self, kind: type, key: Key) -> None:
+        self._write(self._key(kind.__name__, key), None)
+
+    def append(self, key: Key, data: bytes) -> None:
+        """Adds to a pile of bytes without reading it."""
+        self._appended.setdefault(self._key("Pile", key), []).append(data)
+
+    def take(self, keys: Sequence[Key]) -> list[bytes]:
+        """All that was appended under each key, which is then gone."""
+        named = [self._key("Pile", key) for key in keys]
+        piles = []
+        for key, stored in zip(named, self._redis.mget(named) if named else (), strict=True):
+            earlier = stored if stored and key not in self._changed else b""
+            piles.append(b"".join([earlier, *self._appended.pop(key, ())]))
+            if stored:
+                self._write(key, None)
+        return piles
+
+    def writes(self) -> Iterator[Write]:
+        for key in self._changed:
+            value = self._values[key]
+            yield (DELETE, key, b"") if value is None else (SET, key, self._codec.encode(value))
+        for key, pieces in self._appended.items():
+            yield APPEND, key, b"".join(pieces)
+        if self.names.grown:
+            self.names.grown = False
+            yield SET, self._tag + b"names", self.names.encoded()
+
+    def _write(self, key: bytes, value: object) -> None:
+        self._values[key] = value
+        self._changed.add(key)
+
+    def _key(self, kind: str, key: Key) -> bytes:
+        return self._tag + kind.encode() + msgspec.json.encode(key)

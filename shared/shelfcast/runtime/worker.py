@@ -1,0 +1,211 @@
+"""Runs one stage for the partitions that Kafka assigns it. This is the only commit path."""
+
+import threading
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import redis
+import structlog
+from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+
+from shelfcast.contracts import topics
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime import metrics
+from shelfcast.runtime.lease import Fenced, Lease, Progress, State
+from shelfcast.runtime.log import Log, Source, Unreachable, take
+from shelfcast.runtime.mail import Outbox
+from shelfcast.runtime.stage import Stage, Step
+from shelfcast.runtime.store import Names, RedisStore
+from shelfcast.settings import Settings
+
+PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
+SESSION = 10  # seconds of silence before a worker counts as dead
+_IDLE_WAIT = 0.05
+_CHECK_EVERY = 5.0
+_LONGEST_PAUSE = 5.0
+
+
+@dataclass
+class _Unit:
+    """One owned partition."""
+
+    lease: Lease
+    progress: Progress
+    floors: dict[str, int] = field(default_factory=dict)
+    names: Names | None = None
+
+
+class Worker:
+    def __init__(self, kind: type[Stage], settings: Settings, stopping: threading.Event) -> None:
+        self.kind, self.settings, self.stopping = kind, settings, stopping
+        self.log, self.state = Log(settings), State(settings)
+        self.healthy = False
+        self._logger = structlog.get_logger().bind(stage=kind.name)
+        self._units: dict[Source, _Unit] = {}
+        self._assigned: list[Source] | None = None
+
+    def run(self) -> None:
+        """Works until `stopping` is set. Raises what trying again cannot mend.
+
+        Every other fault has the one remedy: forget everything, and start from what Redis says.
+        """
+        pause = 0.0
+        while not self.stopping.wait(pause):
+            began = time.monotonic()
+            try:
+                self._session()
+            except Fenced:
+                self._logger.warning("a commit was refused; claiming the partitions again")
+            except Unreachable as error:
+                self._logger.warning(f"{error}; retrying")
+            except KafkaException as error:
+                self._logger.warning(f"{self.log.unreachable(error)}; retrying")
+            except redis.RedisError as error:
+                self._logger.warning(f"{self.state.unreachable(error)}; retrying")
+            except ShelfcastError:
+                raise
+            except Exception:
+                self._logger.exception("a step failed and changed nothing; retrying")
+            else:
+                return
+            self.healthy = False
+            metrics.RETRIES.labels(self.kind.name).inc()
+            worked_a_while = time.monotonic() - began > 6 * _LONGEST_PAUSE
+            pause = 0.1 if worked_a_while else min(2 * pause + 0.1, _LONGEST_PAUSE)
+
+    def _session(self) -> None:
+        self.state.prepare()
+        self.log.prepare()
+        self._units, self._assigned = {}, None
+        stage, consumer = self.kind(self.log, self.state), self._join()
+        try:
+            checked = time.monotonic()
+            while not self.stopping.is_set():
+                busy = any(unit.progress.busy for unit in self._units.values())
+                events = take(consumer, stage.batch, 0 if busy else _IDLE_WAIT)
+                if self._assigned is not None:  # what was just read predates the claim
+                    self._claim(consumer, stage, self._assigned)
+                    continue
+                self._work(consumer, stage, events)
+                if time.monotonic() > checked + _CHECK_EVERY:
+                    self._check()
+                    checked = time.monotonic()
+        finally:
+            stage.close()
+            consumer.close()
+
+    def _join(self) -> Consumer:
+        config: dict[str, int | str] = {
+            "session.timeout.ms": SESSION * 1000,
+            "heartbeat.interval.ms": 1000,
+            "max.poll.interval.ms": PATIENCE * 1000,
+            "topic.metadata.refresh.interval.ms": 30_000,
+        }
+        if self.settings.worker_id:  # a restart then takes over at once, with no wait for a timeout
+            config["group.instance.id"] = self.settings.worker_id
+        consumer = self.log.consumer(self.kind.name, **config)
+
+        def on_assign(consumer: Consumer, places: list[TopicPartition]) -> None:
+            self._assigned = [self.log.source_of(place.topic, place.partition) for place in places]
+            consumer.assign([])  # until Redis has said where to start
+
+        def on_revoke(*_: object) -> None:
+            self._units, self._assigned = {}, []
+
+        names = [self.log.prefix + topic for topic in topics.STAGES[self.kind.name]]
+        consumer.subscribe(names, on_assign=on_assign, on_revoke=on_revoke, on_lost=on_revoke)
+        return consumer
+
+    def _claim(self, consumer: Consumer, stage: Stage, sources: list[Source]) -> None:
+        """Takes over partitions where Redis left them, whatever offsets Kafka has on record."""
+        self._units, self._assigned = {}, None
+        self.log.refresh()
+        for source in sources:
+            lease = Lease(self.state, stage.name, source)
+            progress = lease.progress or Progress(self._first_offset(consumer, source))
+            self._units[source] = _Unit(lease, progress)
+            if lease.unpublished is not None:
+                self.log.publish(lease.unpublished)
+                lease.acknowledge()
+            elif lease.progress is None:
+                lease.commit(progress, (), [])
+                lease.acknowledge()
+        if sources:
+            stage.follow(to_the_end=True)
+            consumer.assign([self.log.place(s, u.progress.offset) for s, u in self._units.items()])
+        self.healthy = True
+        self._logger.info("working", partitions=[str(source) for source in sources])
+
+    def _first_offset(self, consumer: Consumer, source: Source) -> int:
+        if self.kind.stateless:
+            return max(consumer.committed([self.log.place(source)], 10)[0].offset, 0)
+        return self.log.beginning(source) if source.topic in topics.PASSING else 0
+
+    def _work(self, consumer: Consumer, stage: Stage, events: list[Message]) -> None:
+        by_place: dict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
+        for event in events:
+            by_place[event.topic(), event.partition()].append(event)
+        batches, offsets = {}, {}
+        for place, arrived in by_place.items():
+            source, last = self.log.source_of(*place), arrived[-1]
+            batches[source] = messages = [event for event in arrived if event.error() is None]
+            for event in arrived if len(messages) < len(arrived) else ():
+                self.log.check(event)
+            # The mark at a partition's end also steps over the markers of transactions.
+            offsets[source] = (last.offset() or 0) + (last.error() is None)
+
+        # Plans that were in Kafka before these messages must count for them.
+        stage.follow(to_the_end=any(batches.values()))
+        followed = stage.followed()
+        for source, unit in self._units.items():
+            before = unit.progress
+            offset = max(offsets.get(source, 0), before.offset)
+            if offset > before.offset or before.busy or followed != before.followed:
+                self._step(stage, source, unit, batches.get(source, []), Progress(offset, followed))
+            if offset > before.offset:
+                consumer.commit(offsets=[self.log.place(source, offset)], asynchronous=True)
+
+    def _step(
+        self, stage: Stage, source: Source, unit: _Unit, messages: list[Message], progress: Progress
+    ) -> None:
+        began = time.monotonic()
+        store = RedisStore(self.state, unit.lease.tag, unit.names)
+        unit.names = store.names
+        outbox = Outbox(store, self.settings, lambda topic, fresh: self._floor(unit, topic, fresh))
+        step = Step(source, messages, store, outbox, unit.progress.followed)
+
+        # 1. Work it out in memory. After a crash here, the same messages are read again.
+        stage.step(step)
+        outgoing, progress.busy = outbox.seal(), step.busy
+        # 2. Commit state, offset and output as one. From here on, the messages count.
+        unit.lease.commit(progress, store.writes(), outgoing)
+        unit.progress = progress
+        # 3. Publish. After a crash here, the next owner publishes the very same bytes.
+        self.log.publish(outgoing)
+        # 4. Acknowledge, so that they are not published again.
+        unit.lease.acknowledge()
+
+        metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
+        metrics.MESSAGES.labels(stage.name, source.topic).inc(len(messages))
+        for message in outgoing:
+            metrics.PUBLISHED.labels(message.topic).inc()
+        for topic in outbox.refused:
+            metrics.DEAD_LETTERS.labels(topic).inc()
+
+    def _floor(self, unit: _Unit, topic: str, fresh: bool) -> int:
+        """No revision exceeds the number of messages in its topic. Starting above that number
+        keeps revisions rising even when Redis has lost the last ones."""
+        if fresh or topic not in unit.floors:
+            unit.floors[topic] = sum(self.log.ends([topic]).values())
+        return unit.floors[topic]
+
+    def _check(self) -> None:
+        """Notices, even when idle, that a server is away or that Redis has lost commits."""
+        self.state.redis.ping()
+        ends = self.log.ends(topics.STAGES[self.kind.name])
+        lag = 0
+        for source, unit in self._units.items():
+            unit.lease.acknowledge()
+            lag += max(ends.get(source, 0) - unit.progress.offset, 0)
+        metrics.LAG.labels(self.kind.name).set(lag)
