@@ -6,6 +6,7 @@ features     the inputs of the other two, with the almanac's word on the date
 regression   a count regression per SKU, shrunk toward the family
 network      pooled networks that correct its quantiles
 sample, fit  a refit: history replayed into rows, and what is learned from them
+judging      the members' weights, from the periods that each was kept from
 trust        weights and calibration, learned online per series
 model        the verbs of the protocol
 """

@@ -22,13 +22,13 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     dispersion = np.maximum((variance - safe) / safe**2, 1e-9)
     row, down = _place(np.log(safe), _MEANS)
     column, across = _place(np.log(dispersion), _DISPERSIONS)
-    table, corner = _table(), row * len(_DISPERSIONS) + column
-    upper, lower = (
-        table[:, at] * (1 - across) + table[:, at + 1] * across
-        for at in (corner, corner + len(_DISPERSIONS))
-    )
+    corner = row * len(_DISPERSIONS) + column
+    corners = corner[:, None] + [0, 1, len(_DISPERSIONS), len(_DISPERSIONS) + 1]
+    left, up = 1 - across, 1 - down
+    shares = np.stack([up * left, up * across, down * left, down * across], axis=1)
+    scores = (shares[:, None] @ _table().take(corners, axis=0))[:, 0]
     evenness = np.minimum(variance / safe, 1) / 12
-    return mean + (upper + (lower - upper) * down) * np.sqrt(variance + evenness)
+    return mean + np.ascontiguousarray(scores.T) * np.sqrt(variance + evenness)
 
 
 def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
@@ -40,7 +40,7 @@ def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
 
 @cache
 def _table() -> Floats:
-    """(quantile - mean) / standard deviation, as [level, mean x dispersion]."""
+    """(quantile - mean) / standard deviation, as [mean x dispersion, level]."""
     mean, dispersion = (np.exp(a).ravel() for a in np.meshgrid(_MEANS, _DISPERSIONS, indexing="ij"))
     deviation = np.sqrt(mean + dispersion * mean**2 + 1 / 12)
 
@@ -56,4 +56,4 @@ def _table() -> Floats:
         reached = at_most(middle) >= levels
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     smooth = low + 0.5 + (levels - at_most(low)) / (at_most(high) - at_most(low))
-    return (smooth - mean) / deviation
+    return np.ascontiguousarray(((smooth - mean) / deviation).T)

@@ -65,7 +65,7 @@ def vocabulary_of(table: Table, calendar: Calendar) -> Vocabulary:
 
 
 def features(
-    now: Situation, words: Vocabulary, dates: Floats, dtype: Any = float
+    now: Situation, words: Vocabulary, dates: Floats | None, dtype: Any = float
 ) -> tuple[list[str], Floats]:
     """Names, and values as [feature, series]. `dates` is the almanac's word on the period."""
     named = [
@@ -129,7 +129,7 @@ def _median(first: Floats, second: Floats, third: Floats) -> Floats:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 
 
-def _seasons(now: Situation, words: Vocabulary, dates: Floats) -> Named:
+def _seasons(now: Situation, words: Vocabulary, dates: Floats | None) -> Named:
     if now.calendar.slots > 1:
         slot, season = (now.period - 1) % 7, now.levels.season
         yield "season weekday", np.log(season)
@@ -141,6 +141,7 @@ def _seasons(now: Situation, words: Vocabulary, dates: Floats) -> Named:
         yield from _wave("season month", (day - day.astype("datetime64[M]")).astype(float) / 30.5)
     if words["yearly"]:
         yield from _wave("season year", now.period / now.calendar.per_year)
+    if dates is not None:
         yield from zip((f"season {name}" for name in almanac.PAGES), 3 * dates, strict=True)
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Ints
-from shelfcast.forecasting.combined.almanac import PAGES, Almanac
+from shelfcast.arrays import Bools, Floats
+from shelfcast.forecasting.combined import judging
+from shelfcast.forecasting.combined.almanac import Almanac
 from shelfcast.forecasting.combined.counts import count_quantiles
 from shelfcast.forecasting.combined.features import Vocabulary, features
 from shelfcast.forecasting.combined.groups import Groups
@@ -17,14 +17,12 @@ from shelfcast.forecasting.combined.network import Network
 from shelfcast.forecasting.combined.regression import Regression
 from shelfcast.forecasting.combined.sample import FOLDS, Sample
 from shelfcast.forecasting.combined.situation import Situation
-from shelfcast.forecasting.distribution import mean_of, pinball
-from shelfcast.forecasting.protocol import LEVELS, Plan
+from shelfcast.forecasting.distribution import mean_of
+from shelfcast.forecasting.protocol import Plan
 from shelfcast.forecasting.table import means_by
 
-MEMBERS = ("levels", "regression", "network")
 NETWORK_ROWS, NETWORK_PERIODS = 2000, 20  # with fewer, no network is trained
-JUDGED_ROWS = 30_000
-_BLENDS = np.array([w for w in product(range(6), repeat=len(MEMBERS)) if sum(w) == 5]) / 5
+EM_ROUNDS = 24  # if every row were a sell-out
 
 
 @dataclass(frozen=True)
@@ -79,14 +77,12 @@ class Fit:
     def of(cls, sample: Sample, words: Vocabulary, earlier: Self | None) -> tuple[Self, Opinions]:
         """A fit, and what its members say of each row when kept from that row's fold."""
         now, taught = sample.now, sample.weight > 0
-        almanac, dates = (
-            _almanac(sample) if words["yearly"] else (None, np.zeros((len(PAGES), len(taught))))
-        )
+        almanac, dates = _almanac(sample) if words["yearly"] else (None, None)
         names, inputs = features(now, words, dates, np.float32)
         regression, mean, variance = Regression.fit(sample, inputs[_linear(names)])
         quantiles, deviation = count_quantiles(mean, variance), _deviation(variance)
         errors = (sample.demand - quantiles) / deviation
-        skew = _skew(sample, errors, deviation)
+        skew = judging.skew(sample, errors, deviation)
 
         network, correction = None, None
         periods = np.unique(now.period[taught])
@@ -98,9 +94,9 @@ class Fit:
 
         unseen = _opinions(now, mean, variance, quantiles, skew, correction)
         family, rows = regression.groups.of_family(now.plan), 1 + len(regression.groups.families)
-        weights = _weights(sample, unseen.quantiles, family, rows)
+        weights = judging.weights(sample, unseen.quantiles, family, rows)
         if network is None:
-            weights = weights @ np.array([[1, 0, 0], [0, 1, 0], [0, 1, 0]])
+            weights[:, 1], weights[:, 2] = weights[:, 1:].sum(axis=1), 0
         means = np.nan_to_num(means_by(family[taught], sample.demand[taught], rows))
         return cls(words, names, almanac, regression, skew, network, weights, means), unseen
 
@@ -120,9 +116,24 @@ class Fit:
         return cls(**{**stored, **parts})
 
     def _features(self, now: Situation) -> tuple[list[str], Floats]:
-        if self.almanac is None:
-            return features(now, self.words, np.zeros((len(PAGES), len(now.plan))))
-        return features(now, self.words, self.almanac.read(now.calendar, now.plan, now.period))
+        dates = self.almanac.read(now.calendar, now.plan, now.period) if self.almanac else None
+        return features(now, self.words, dates)
+
+
+def settled(sample: Sample, words: Vocabulary) -> Sample:
+    """The sample with its sell-outs drawn from a regression that agrees with the draws (EM).
+
+    For a first fit, whose draws came from a model that knew far less. The more is hidden, the
+    slower EM gets there.
+    """
+    hidden = sample.hidden
+    if rounds := round(EM_ROUNDS * hidden.mean()):
+        names, inputs = features(sample.now, words, None, np.float32)
+        inputs = inputs[_linear(names)]
+        for _ in range(rounds):
+            _, mean, variance = Regression.fit(sample, inputs)
+            sample = sample.redrawn(count_quantiles(mean[hidden], variance[hidden]))
+    return sample
 
 
 def _almanac(sample: Sample) -> tuple[Almanac, Floats]:
@@ -175,51 +186,3 @@ def _opinions(
         np.array([levels.mean, mean, corrected]),
         np.array([count_quantiles(levels.mean, levels.variance), regression, network]),
     )
-
-
-def _judged(sample: Sample) -> Ints:
-    """At most JUDGED_ROWS of the rows that teach."""
-    rows = np.flatnonzero(sample.weight > 0)
-    return np.sort(np.random.default_rng(0).permutation(rows)[:JUDGED_ROWS])
-
-
-def _skew(sample: Sample, errors: Floats, deviation: Floats) -> Floats:
-    """Per level, the shift that makes that share of errors negative, shrunk where they are few."""
-    rows = _judged(sample)
-    whole = sample.demand[rows] == np.rint(sample.demand[rows])
-    jitter = np.random.default_rng(1).uniform(-0.5, 0.5, len(rows)) * whole / deviation[rows]
-    weights = sample.weight[rows] * np.sqrt(deviation[rows])
-    shifts = [
-        np.quantile(error[rows] + jitter, level, weights=weights, method="inverted_cdf")
-        for error, level in zip(errors, LEVELS, strict=True)
-    ]
-    beyond = len(rows) * np.minimum(LEVELS, 1 - LEVELS)
-    return np.array(shifts) * beyond / (beyond + 30)
-
-
-def _weights(sample: Sample, quantiles: Floats, family: Ints, families: int) -> Floats:
-    """[family, member]: the blend with the lowest loss, averaged over resamplings of the periods.
-
-    Resampling keeps a member that won by luck in a few periods from taking all the weight. A family
-    with few rows leans on everyone's blend.
-    """
-    rows, random = _judged(sample), np.random.default_rng(2)
-    quantiles, demand = quantiles[:, :, rows], sample.demand[rows]
-    periods, period = np.unique(sample.now.period[rows], return_inverse=True)
-    losses = np.array(
-        [pinball(np.maximum(np.tensordot(b, quantiles, 1), 0), demand) for b in _BLENDS]
-    )
-    losses *= sample.weight[rows] ** 2
-    draws = random.exponential(size=(len(periods), 64))
-
-    def best(chosen: Bools) -> Floats:
-        by_period = np.array(
-            [np.bincount(period[chosen], x, len(periods)) for x in losses[:, chosen]]
-        )
-        return _BLENDS[(by_period @ draws).argmin(axis=0)].mean(axis=0)
-
-    weights = np.tile(best(np.ones(len(rows), bool)), (families, 1))
-    for row in range(1, families):
-        if (count := (family[rows] == row).sum()) >= 100:
-            weights[row] += count / (count + 3000) * (best(family[rows] == row) - weights[0])
-    return weights

@@ -11,7 +11,8 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined import memory, trust
 from shelfcast.forecasting.combined.counts import count_quantiles
 from shelfcast.forecasting.combined.features import LABELLED, Vocabulary, vocabulary_of
-from shelfcast.forecasting.combined.fit import MEMBERS, Fit, Opinions
+from shelfcast.forecasting.combined.fit import Fit, Opinions, settled
+from shelfcast.forecasting.combined.judging import MEMBERS
 from shelfcast.forecasting.combined.levels import Levels, remember
 from shelfcast.forecasting.combined.memory import Memory
 from shelfcast.forecasting.combined.sample import Sample
@@ -120,18 +121,18 @@ class Combined(Member):
 
     def refit(self, history: History) -> Self:
         """This model if too little is new, or if the new fit fails or does worse lately."""
-        if len(history.lessons) < FEWEST_PERIODS:
+        if len(history.lessons) < FEWEST_PERIODS or not self._due(history):
             return self
         table = Table.of(history.lessons)
         with np.errstate(all="ignore"):
             words = vocabulary_of(table, self.calendar)
-            if not self._due(table, words):
-                return self
             sample = Sample.replay(self.calendar, history, table, self._quantiles)
             if len(np.unique(sample.now.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
                 return self
+            # After much growth, the earlier fit is a poor place to start from.
             grown = len(table.period) > 1.3 * self.parameters.get("rows", 0)
             try:
+                sample = settled(sample, words) if grown else sample
                 fit, unseen = Fit.of(sample, words, None if grown else self._fit)
             except np.linalg.LinAlgError:
                 return self
@@ -176,14 +177,22 @@ class Combined(Member):
         opinions, weights, _ = self._consult(now, Trust.of(np.zeros((trust.WIDTH, len(now.plan)))))
         return np.maximum(np.sort((weights[:, None] * opinions.quantiles).sum(axis=0), axis=0), 0)
 
-    def _due(self, table: Table, words: Vocabulary) -> bool:
+    def _due(self, history: History) -> bool:
+        """Whether enough is new: rows, days, a kind of campaign or a driver."""
         if not self._fit:
             return True
         rows, period = self.parameters["rows"], self.parameters["period"]
-        changed = max((table.period > period).sum(), abs(len(table.period) - rows))
-        days = (self.calendar.start(int(table.period[-1])) - self.calendar.start(period)).days
-        new_words = any(set(words[k]) - set(self._fit.words[k]) for k in (*LABELLED, "drivers"))
-        return bool(changed >= WORTH_A_REFIT * rows or days >= STALE_DAYS or new_words)
+        held = sum(len(lesson.series) for lesson in history.lessons)
+        if abs(held - rows) >= WORTH_A_REFIT * rows:
+            return True
+        since = [lesson for lesson in history.lessons if lesson.plan.period > period]
+        if not since:
+            return False
+        table = Table.of(since)
+        words = vocabulary_of(table, self.calendar)
+        days = (self.calendar.start(table.plan.period) - self.calendar.start(period)).days
+        unseen = any(set(words[k]) - set(self._fit.words[k]) for k in (*LABELLED, "drivers"))
+        return unseen or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * rows
 
     def _beats(self, sample: Sample, rival_loss: Floats) -> bool:
         """Whether this model did better on the periods since its fit, which neither has seen."""

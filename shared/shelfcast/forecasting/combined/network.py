@@ -1,6 +1,7 @@
 """Small networks, pooled over all series, that correct each of the regression's quantiles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -17,6 +18,7 @@ FEWEST_STEPS, MOST_STEPS = 150, 4000
 RATE, DECAY = 3e-3, 0.5
 INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
 WARM_STEPS, WARM_RATE = 0.2, 0.4  # as shares of a cold start's
+CHUNK = 256  # series at a time, so that a layer's output stays in the processor's cache
 
 _LEVELS = LEVELS.astype(np.float32)
 _EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are otherwise faint
@@ -36,9 +38,21 @@ class Network:
 
     def correct(self, inputs: Floats) -> Floats:
         """[level, series], from inputs as [input, series]."""
-        rows = (inputs.T - self.centre) / self.scale
-        outputs = (_forward(_layers(w, len(inputs)), rows)[-1] for w in self.weights.astype(float))
-        return sum(outputs, np.zeros((len(rows), len(LEVELS)))).T / FOLDS
+        total = np.zeros((inputs.shape[1], len(LEVELS)))
+        for start in range(0, len(total), CHUNK):
+            chunk = slice(start, start + CHUNK)
+            for layers in self._unscaled:
+                total[chunk] += _forward(layers, inputs[:, chunk].T)[-1]
+        return total.T / FOLDS
+
+    @cached_property
+    def _unscaled(self) -> list[list[Floats]]:
+        """Each network's layers, with the scaling of the inputs folded into the first."""
+        networks = [_layers(flat, len(self.centre)) for flat in self.weights.astype(float)]
+        for first, *_ in networks:
+            first[:-1] /= self.scale[:, None]
+            first[-1] -= self.centre @ first[:-1]
+        return networks
 
     @classmethod
     def fit(

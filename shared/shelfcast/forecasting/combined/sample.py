@@ -1,7 +1,7 @@
 """A history, replayed into the situations that its forecasts would have been made in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -26,6 +26,7 @@ class Sample:
 
     now: Situation
     demand: Floats  # for a sell-out, a draw from the forecast above the sales
+    at_least: Floats  # the sales of a sell-out, and NaN for any other row
     weight: Floats  # 0 for a row that teaches nothing
     fold: Ints  # by period, so that it stays the same from refit to refit
 
@@ -50,15 +51,13 @@ class Sample:
             forecast = quantiles(now) if len(hidden) else None
             demand = outcome.demand.astype(float)
             if forecast is not None:
-                above = random.uniform(0.01, 1, (1, len(hidden)))
-                demand[hidden] = beyond(forecast[:, hidden], demand[hidden], above)[0]
+                demand[hidden] = _draw(forecast[:, hidden], demand[hidden], random)
             block = now.memory.block[:, kept[rows]]
             blocks[:, filled : (filled := filled + block.shape[1])] = block
             demands.append(demand[kept[rows]])
             possible = possible_demand(forecast, outcome)
-            state[:, lesson.series] = remember(
-                now.memory, calendar, lesson.plan, now.levels, possible
-            ).block
+            after = remember(now.memory, calendar, lesson.plan, now.levels, possible)
+            state[:, lesson.series] = after.block
 
         period = table.period[kept]
         now = Situation.of(calendar, blocks, rows_of(table.plan, kept), period=period)
@@ -67,14 +66,30 @@ class Sample:
         demand = np.where(taught, np.concatenate(demands), 0).clip(0, 100 * (now.levels.mean + 1))
         weight = taught * 0.5 ** ((period.max() - period) / calendar.per_year / HALF_LIFE)
         # Neighbouring days are alike, so they share a fold. Five keeps folds off the weekdays.
-        return cls(now, demand, weight, period // (5 if calendar.slots > 1 else 1) % FOLDS)
+        fold = period // (5 if calendar.slots > 1 else 1) % FOLDS
+        at_least = np.where(
+            taught & table.sold_out[kept], np.minimum(table.demand[kept], demand), np.nan
+        )
+        return cls(now, demand, at_least, weight, fold)
+
+    @property
+    def hidden(self) -> Bools:
+        return ~np.isnan(self.at_least)
+
+    def redrawn(self, quantiles: Floats) -> Self:
+        """With each sell-out drawn anew, from `quantiles` of the hidden rows alone."""
+        demand = self.demand.copy()
+        demand[self.hidden] = _draw(quantiles, self.at_least[self.hidden], np.random.default_rng(0))
+        return replace(self, demand=demand)
+
+
+def _draw(quantiles: Floats, sold: Floats, random: np.random.Generator) -> Floats:
+    return beyond(quantiles, sold, random.uniform(0.01, 1, (1, len(sold))))[0]
 
 
 def _thinned(table: Table, random: np.random.Generator) -> Bools:
     """About MOST_ROWS rows, by whole sale points in each period, and never none."""
-    visits = (
-        table.period.astype(np.int64) * len(table.plan.sale_point.names)
-        + table.plan.sale_point.codes
-    )
+    sale_point = table.plan.sale_point
+    visits = table.period.astype(np.int64) * len(sale_point.names) + sale_point.codes
     distinct, visit = np.unique(visits, return_inverse=True)
     return (random.permutation(len(distinct)) < len(distinct) * MOST_ROWS / len(visit))[visit]

@@ -1,0 +1,138 @@
+"""Boada (2017): a regression per family, and a DLM on its residuals."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from forecasting.scenes import WEEKS, Shop, weekly_pattern
+from shelfcast.arrays import Labels
+from shelfcast.forecasting import tally
+from shelfcast.forecasting.distribution import MEDIAN
+from shelfcast.forecasting.dlm import Dlm
+from shelfcast.forecasting.family_regression import index_number
+from shelfcast.forecasting.local_level import LocalLevel
+from shelfcast.forecasting.protocol import LEVELS
+
+SEEN = np.array([True])
+SIZES = np.array([2000, 3000, 5000, 8000, 4000, 2500])
+
+
+@cache
+def catalogue(delivered_share: float = np.inf) -> Shop:
+    """Campaigns whose true effects are known. Exposure and the other size have none."""
+    shop, random = Shop.open(Dlm, len(SIZES), WEEKS), np.random.default_rng(0)
+    for week in range(80):
+        offer, rival, shown, other = random.random((4, len(SIZES))) < 0.25
+        inflation, representatives = 1.01**week, random.normal(90_000, 5000)
+        real_price = random.uniform(0.8, 1.2, len(SIZES))
+        effect = 0.7 * offer - 0.3 * rival - 1.5 * np.log(real_price)
+        effect += 2e-5 * (representatives - 90_000) + random.normal(0, 0.1, len(SIZES))
+        shop.trade(
+            SIZES * np.exp(effect),
+            delivered=SIZES * delivered_share * random.uniform(0.7, 1.3, len(SIZES)),
+            promotion=np.where(offer, "two for one", "none"),
+            rival_promotion=np.where(rival, "two for one", "none"),
+            exposure=np.where(shown, "cover", "none"),
+            other_size_on_offer=other,
+            price=real_price * inflation,
+            drivers={"inflation": inflation, "representatives": representatives},
+        )
+    return shop.refit()
+
+
+def lift(shop: Shop, **given) -> np.ndarray:
+    return shop.forecast(**given).quantiles[MEDIAN] / shop.forecast().quantiles[MEDIAN]
+
+
+def test_the_variance_after_one_step():
+    level = LocalLevel(np.zeros(1), np.ones(1)).learn(np.array([0.6]), SEEN)
+    assert (level.variance[0], level.mean[0]) == pytest.approx((1.666667, 0.1), abs=1e-6)
+
+
+def test_the_limits_of_gain_and_variances():
+    level = LocalLevel(np.zeros(1), np.ones(1))
+    for _ in range(100):
+        level = level.learn(np.zeros(1), SEEN)
+    limits = level.gain(SEEN)[0], level.variance[0], level.forecast_variance[0]
+    assert limits == pytest.approx((0.27015621187164, 2.7015621187164, 13.701562118716), rel=1e-12)
+
+
+def test_an_unseen_period_only_adds_uncertainty():
+    level = LocalLevel(np.array([0.4]), np.array([2.0])).learn(np.array([np.nan]), ~SEEN)
+    assert (level.mean[0], level.variance[0]) == (0.4, 3.0)
+
+
+def test_index_numbers_match_the_formula_in_the_thousands_and_stay_finite_at_zero():
+    assert index_number(np.array([10_000.0]), 1000) == pytest.approx([100 / 3], abs=0.02)
+    assert np.isfinite(index_number(np.array([0, 0.3]), 0)).all()
+
+
+def test_the_regression_finds_the_true_effects():
+    shop = catalogue()
+    coefficients = shop.model.diagnostics["families"]["bread"]["coefficients"]
+    assert coefficients["real_price"]["value"] == pytest.approx(-1.5, abs=0.1)
+    assert coefficients["representatives"]["value"] == pytest.approx(2e-5, rel=0.15)
+    assert lift(shop, promotion="two for one") == pytest.approx(np.exp(0.7), rel=0.04)
+    assert lift(shop, rival_promotion="two for one") == pytest.approx(np.exp(-0.3), rel=0.04)
+
+
+def test_backward_elimination_drops_what_has_no_effect():
+    report = catalogue().model.diagnostics["families"]["bread"]
+    assert {"exposure", "other_size", "time"}.isdisjoint(report["coefficients"])
+    assert all(term["p"] <= 0.05 for term in report["coefficients"].values())
+    assert report["r2"] > 0.9
+    assert 1.7 < report["durbin_watson_after"] < 2.6
+    assert len(report["residuals_before"]) == len(report["residuals_after"]) <= 200
+
+
+def test_sell_outs_do_not_flatten_the_promotion():
+    shop = catalogue(delivered_share=1.6)
+    assert np.mean([lesson.outcome.sold_out for lesson in shop.lessons]) > 0.15
+    assert lift(shop, promotion="two for one") == pytest.approx(np.exp(0.7), rel=0.07)
+
+
+def test_a_new_fit_finds_the_level_that_it_would_have_had_all_along():
+    shop = catalogue()
+    level = LocalLevel(np.zeros(len(SIZES)), np.ones(len(SIZES)))
+    blank = shop.model.start(len(SIZES))
+    for lesson in shop.lessons:
+        regression = np.log1p(shop.model.forecast(blank, lesson.plan).quantiles[MEDIAN])
+        level = level.learn(np.log1p(lesson.outcome.demand) - regression, SEEN)
+    expected = np.log1p(replace(shop, state=blank).forecast().quantiles[MEDIAN]) + level.mean
+    assert np.log1p(shop.forecast().quantiles[MEDIAN]) == pytest.approx(expected, abs=1e-4)
+
+
+def test_intervals_are_symmetric_in_logs_and_narrow_as_errors_shrink():
+    shop = Shop.open(Dlm, 1, WEEKS).live([8000, 13_000] * 5)
+    low, middle, high = np.log1p(shop.forecast().quantiles[np.isin(LEVELS, [0.1, 0.5, 0.9]), 0])
+    assert high - middle == pytest.approx(middle - low)
+    later = np.log1p(shop.live([10_000] * 40).forecast().quantiles[LEVELS == 0.9, 0])
+    assert later - np.log(10_001) < (high - middle) / 2
+
+
+def test_days_get_weekday_terms():
+    shop = Shop.open(Dlm, 4).live(weekly_pattern([300] * 4, 56)).refit()
+    assert shop.forecast(ahead=6).mean / shop.forecast().mean == pytest.approx(2, rel=0.06)
+
+
+def test_it_names_what_it_takes_as_neutral():
+    shop = catalogue()
+    assert shop.model.unknowns(shop.plan(promotion="bogof")) == [
+        "driver 'representatives' is missing",
+        "promotion 'bogof' is new",
+    ]
+
+
+def test_a_fit_that_is_no_better_is_not_taken():
+    shop = catalogue()
+    assert shop.model.refit(shop.history) is shop.model
+
+
+def test_a_full_tally_forgets_its_lightest_name():
+    block = tally.start(2, 1)
+    for name in ("a", "b", "none", "c"):
+        block = tally.blend(block, Labels.of([name]), np.array([0.5]))
+    amounts = [tally.total(block, {name: np.ones(1)})[0] for name in "abc"]
+    assert amounts == [0, 0.125, 0.5]
