@@ -67,8 +67,13 @@ class Fit:
         return np.nan_to_num(means[0] / means[1], nan=1)
 
     def trust(self, plan: Plan) -> Floats:
-        """[member, series]: the weights that suited each series' family in the past."""
-        return self.weights[self.regression.groups.of_family(plan)].T
+        """[member, series]: the weights that suited each series' family in the past.
+
+        The levels know nothing of campaigns, so under one the regression takes their share.
+        """
+        weights = self.weights[self.regression.groups.of_family(plan)].T
+        ceded = weights[0] * plan.promotion.map(self.words["promotion"].__contains__)
+        return weights + np.outer([-1, 1, 0], ceded)
 
     def family_mean(self, plan: Plan) -> Floats:
         return self.means[self.regression.groups.of_family(plan)]

@@ -11,6 +11,7 @@ from shelfcast.forecasting.protocol import LEVELS
 
 MEMBERS = ("levels", "regression", "network")
 JUDGED_ROWS = 30_000
+HANDICAP = 0.008  # the share of loss that a fitted member must gain, times the years of history
 _BLENDS = np.array([w for w in product(range(6), repeat=len(MEMBERS)) if sum(w) == 5]) / 5
 
 
@@ -38,7 +39,8 @@ def weights(sample: Sample, quantiles: Floats, family: Ints, families: int) -> F
     """[family, member]: the blend with the lowest loss, averaged over resamplings of the periods.
 
     Resampling keeps a member that won by luck in a few periods from taking all the weight. A family
-    with few rows leans on everyone's blend.
+    with few rows leans on everyone's blend. Six weeks flatter a fit even out of sample, since all
+    of them are one season, so a short history handicaps the fitted members.
     """
     rows, random = _judged(sample), np.random.default_rng(2)
     quantiles, demand = quantiles[:, :, rows], sample.demand[rows]
@@ -47,6 +49,8 @@ def weights(sample: Sample, quantiles: Floats, family: Ints, families: int) -> F
         [pinball(np.maximum(np.tensordot(b, quantiles, 1), 0), demand) for b in _BLENDS]
     )
     losses *= sample.weight[rows] ** 2
+    years = (np.ptp(periods) + 1) / sample.now.calendar.per_year
+    losses *= 1 + HANDICAP / years * (1 - _BLENDS[:, :1])
     draws = random.exponential(size=(len(periods), 64))
 
     def best(chosen: Bools) -> Floats:
