@@ -163,27 +163,39 @@ class Dlm(Member):
     def _lookup(self, plan: Plan, section: str, name: str) -> Floats:
         return self._each(plan, lambda fit: fit[section].get(name, 0.0))
 
-    def _index(self, plan: Plan, kind: str, labels: Labels, unseen: float = 0.0) -> Floats:
-        """Each series' index number, looked up once per pair of family and level."""
+    def _by_label(
+        self, plan: Plan, labels: Labels, pick: Callable[[Regression], Mapping[str, float]]
+    ) -> Floats:
+        """Each series' entry in a table of its family's, or NaN. One look-up per distinct pair."""
         size = len(labels.names)
-        pairs, inverse = np.unique(
-            plan.family.codes.astype(np.int64) * size + labels.codes, return_inverse=True
-        )
-        known = [self._regression(family)["indices"].get(kind, {}) for family in plan.family.names]
-        numbers = [known[p // size].get(labels.names[p % size], unseen) for p in pairs.tolist()]
-        return np.array(numbers)[inverse]
+        pairs = plan.family.codes.astype(np.int64) * size + labels.codes
+        distinct, inverse = np.unique(pairs, return_inverse=True)
+        tables = [pick(self._regression(family)) for family in plan.family.names]
+        entries = [tables[p // size].get(labels.names[p % size], np.nan) for p in distinct.tolist()]
+        return np.array(entries)[inverse]
+
+    def _index(self, plan: Plan, kind: str) -> Floats:
+        labels = plan.sku if kind == "item" else getattr(plan, kind)
+        return self._by_label(plan, labels, lambda fit: fit["indices"].get(kind, {}))
+
+    def _centre(self, plan: Plan, name: str) -> Floats:
+        centre = self._lookup(plan, "centres", name)
+        if name != "real_price":
+            return centre
+        own = self._by_label(plan, plan.sku, lambda fit: fit.get("base_prices", {}))
+        return np.where(np.isnan(own), centre, own)
 
     def _terms(self, plan: Plan, period: Ints) -> dict[str, Floats]:
         """Coefficient x regressor, for all but the constant and the item."""
-        regressors = {kind: self._index(plan, kind, getattr(plan, kind)) for kind in INDEXED}
+        regressors = {kind: np.nan_to_num(self._index(plan, kind)) for kind in INDEXED}
         for name, column in measures(self.calendar, plan, period).items():
-            centred = column - self._lookup(plan, "centres", name)
+            centred = column - self._centre(plan, name)
             regressors[name] = np.where(np.isfinite(centred), centred, 0)
         return {n: self._lookup(plan, "coefficients", n) * x for n, x in regressors.items()}
 
     def _item_level(self, plan: Plan) -> Floats:
         """The constant plus the item's term, or NaN for an item that the fit did not see."""
-        item = self._index(plan, "item", plan.sku, unseen=np.nan)
+        item = self._index(plan, "item")
         slope, constant = (self._lookup(plan, "coefficients", n) for n in ("item", "constant"))
         return constant + slope * item
 
@@ -191,7 +203,7 @@ class Dlm(Member):
         """The item's level plus m. An item that is new to the fit takes its own sales' level."""
         mass, residual = now.filtered[0], now.filtered[1].copy()
         for name, total, known in zip(self._measured, *np.split(now.filtered[2:], 2), strict=True):
-            centred = total - known * self._lookup(plan, "centres", name)
+            centred = total - known * self._centre(plan, name)
             residual -= self._lookup(plan, "coefficients", name) * centred
         fits = [self._regression(family) for family in plan.family.names]
         for kind, block in zip(INDEXED, now.tallies, strict=True):

@@ -89,7 +89,22 @@ def _design(
         if np.isfinite(values).any():
             centres[name] = float(values[np.isfinite(values)].mean())
             design[name] = np.where(np.isfinite(values), values - centres[name], 0)
-    return design, {"centres": centres, "indices": indices, "mean": float(demand.mean())}
+    # A price is high or low against the item's own base price, not against other items'.
+    base_prices, priced = {}, rows[np.isfinite(columns["real_price"][rows])]
+    if len(priced):
+        sku = table.plan.sku
+        bases = means_by(sku.codes[priced], columns["real_price"][priced], len(sku.names))
+        base_prices = {
+            sku.names[code]: float(bases[code]) for code in np.unique(sku.codes[priced]).tolist()
+        }
+        design["real_price"] = np.nan_to_num(columns["real_price"][rows] - bases[sku.codes[rows]])
+    mean = float(demand.mean())
+    return design, {
+        "centres": centres,
+        "base_prices": base_prices,
+        "indices": indices,
+        "mean": mean,
+    }
 
 
 def _indices(labels: Labels, demand: Floats) -> dict[str, float]:

@@ -71,6 +71,7 @@ def features(
     named = [
         *_levels(now),
         *_lags(now),
+        *_lots(now),
         *_seasons(now, words, dates),
         *_prices(now, words),
         *_campaigns(now, words),
@@ -123,6 +124,16 @@ def _lags(now: Situation) -> Named:
         yield f"shelf lag {lags[row]}", np.log(shelf)
     if daily:
         yield "median of like days", _median(*surprise[-3:])
+
+
+def _lots(now: Situation) -> Named:
+    """Whether sales come one by one or in rare lots, which the level alone does not tell."""
+    recent, level = now.memory.recent, now.levels.level
+    seen, sales = (~np.isnan(recent)).sum(axis=0), (recent > 0).sum(axis=0)
+    recent = np.fmax(recent, 0)
+    yield "selling more often than Poisson", 2 * ((sales + 0.5) / (seen + 1) + np.expm1(-level))
+    yield "shape lot", np.log((recent.sum(axis=0) + level + 1) / (sales + 1) / (level + 1))
+    yield "shape largest lot", np.log((recent.max(axis=0) + 1) / (level + 1)) / 2
 
 
 def _median(first: Floats, second: Floats, third: Floats) -> Floats:

@@ -30,6 +30,7 @@ REGIME_DISCOUNTS = np.array([0.93, 0.96, 0.8])[:, None]
 FIRST_NOISE, FIRST_NOISE_WEIGHT = 1.2, 1.5
 RATE_PRIOR = np.array([0.08, 0.22, 0.35, 0.25, 0.1])[:, None]
 FENCE = 4.0  # standard deviations
+LOT = 5.0  # units on top, since a rare seller's buyers take several at a time
 EAGERNESS = 0.4  # to leave a level that misses
 CHANGE = 12.0  # a slow level's excess of squared standard errors that marks a lasting change
 
@@ -151,7 +152,7 @@ def _trimmed(
     planned = (offers[1:].sum(axis=0) > 0) | (
         np.abs(offers[0] - memory.averages[PRICE, USUAL]) > 0.03
     )
-    reach = FENCE * np.sqrt(levels.variance) + 1
+    reach = FENCE * np.sqrt(levels.variance) + LOT
     reach = np.where(planned | ~familiar, 30 * (reach + levels.mean), reach)
     before = memory.demand * levels.season
     high = np.where(memory.age > 0, np.maximum(levels.mean, before) + reach, np.inf)
