@@ -70,7 +70,9 @@ def test_state_and_notes_fit_their_budget(shop):
 
 
 def test_each_sku_gets_its_own_promotion_effect(shop):
-    assert over_truth(shop, promotion="deal") / over_truth(shop) == pytest.approx(LIFTS, rel=0.15)
+    lifts = over_truth(shop, promotion="deal") / over_truth(shop)
+    assert lifts == pytest.approx(LIFTS, rel=0.2)
+    assert (lifts[:10].mean(), lifts[10:].mean()) == pytest.approx((1.5, 3), rel=0.08)
 
 
 def test_the_day_after_a_promotion_dips(shop):

@@ -35,6 +35,8 @@ class Opinions:
 
 @dataclass(frozen=True)
 class Fit:
+    """`stored` turns it into a model's parameters, and `restored` back."""
+
     words: Vocabulary
     inputs: Sequence[str]
     almanac: Almanac | None
@@ -47,14 +49,11 @@ class Fit:
     def opinions(self, now: Situation) -> Opinions:
         names, inputs = self._features(now)
         mean, variance = self.regression.predict(now.plan, now.levels, inputs[_linear(names)])
-        correction = (
-            self.network.correct(_with_regression(inputs, now, mean, variance))
-            if self.network
-            else None
-        )
-        return _opinions(
-            now, mean, variance, count_quantiles(mean, variance), self.skew, correction
-        )
+        correction = None
+        if self.network:
+            correction = self.network.correct(_with_regression(inputs, now, mean, variance))
+        quantiles = count_quantiles(mean, variance)
+        return _opinions(now, mean, variance, quantiles, self.skew, correction)
 
     def season(self, now: Situation) -> Floats:
         """The factor that the regression puts down to the date."""
@@ -158,18 +157,14 @@ def _linear(names: Sequence[str]) -> Bools:
 
 
 def _deviation(variance: Floats) -> Floats:
+    """Of a jittered count, whose jitter matters where sales are rare."""
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
 def _with_regression(inputs: Floats, now: Situation, mean: Floats, variance: Floats) -> Floats:
-    said = np.log(
-        [
-            (mean + 0.05) / (now.levels.mean + 0.05),
-            np.cbrt(mean + 0.05),
-            np.sqrt(variance / usual_variance(mean)),
-        ]
-    )
-    return np.concatenate([inputs, said], dtype=inputs.dtype)
+    lift = np.log((mean + 0.05) / (now.levels.mean + 0.05))
+    size, spread = np.log(mean + 0.05) / 3, np.log(variance / usual_variance(mean)) / 2
+    return np.concatenate([inputs, [lift, size, spread]], dtype=inputs.dtype)
 
 
 def _opinions(
@@ -183,10 +178,10 @@ def _opinions(
     """Without a network, the regression speaks twice."""
     deviation, levels = _deviation(variance), now.levels
     regression = quantiles + deviation * skew[:, None]
-    network = regression if correction is None else quantiles + deviation * correction
-    corrected = (
-        mean if correction is None else np.maximum(mean + deviation * mean_of(correction), mean / 4)
-    )
+    network, corrected = regression, mean
+    if correction is not None:
+        network = quantiles + deviation * correction
+        corrected = np.maximum(mean + deviation * mean_of(correction), mean / 4)
     return Opinions(
         np.array([levels.mean, mean, corrected]),
         np.array([count_quantiles(levels.mean, levels.variance), regression, network]),

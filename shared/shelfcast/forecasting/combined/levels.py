@@ -58,7 +58,7 @@ class Levels:
         weights = RATE_PRIOR * np.exp(EAGERNESS * (memory.misses.min(axis=0) - memory.misses))
         level = (weights * memory.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
         level = first_guess(np.where(memory.age > 0, level, np.nan), plan, guess, shelf)
-        # A planner's guess counts as two periods of sales, and fades.
+        # A planner's guess fades over the first few periods of sales.
         trust = np.where(np.isnan(plan.expected_mean), 0, 2 * 0.7**memory.age / (2 + memory.age))
         level += trust * (np.nan_to_num(plan.expected_mean) - level)
         square, weight = memory.noise
@@ -76,7 +76,10 @@ class Levels:
 
 
 def _season(memory: Memory, slot: Ints | int, shelf: Ints, noise: Floats) -> Floats:
-    """The slot's mean over the week's: the series' own, shrunk to its shelf's, shrunk to 1."""
+    """The slot's mean over the week's: the series' own, shrunk to its shelf's, shrunk to 1.
+
+    Beforehand, a series is taken to differ from its shelf by 0.12, and a shelf from 1 by 0.5.
+    """
     means, weights = memory.profile
     if len(means) == 1:
         return np.ones(len(shelf))
@@ -93,52 +96,59 @@ def remember(
     memory: Memory, calendar: Calendar, plan: Plan, levels: Levels, possible: Floats
 ) -> Memory:
     """The memory after a period whose demand was `possible`, and which `levels` had forecast."""
-    new = Memory.of(memory.block.copy(), calendar)
     seen = np.isfinite(possible[0])
     possible = np.maximum(np.where(seen, possible, 0), 0)
     slot, season = calendar.slot(plan.period), levels.season
+    familiar = seen & (memory.profile[1, slot] > 0)  # errors on a first Sunday say nothing
     offers = marketing(plan)
     offers[0] = np.where(np.isnan(offers[0]), memory.previous[0], offers[0])
-    familiar = seen & (memory.profile[1, slot] > 0)
+    trimmed = _trimmed(possible, memory, levels, offers, familiar)
+    demand = expectation(trimmed)
+    values = np.vstack([demand / season, expectation(np.log1p(trimmed / season)), offers])
 
-    new.demand[seen] = (expectation(possible) / season)[seen]
-    possible = _trimmed(possible, memory, levels, offers, familiar)
-    demand = expectation(possible)
-    values = np.vstack([demand / season, expectation(np.log1p(possible / season)), offers])
-    weight = seen * season
-
-    square = expectation((possible - levels.mean) ** 2)
-    size = usual_variance((3 * levels.mean + demand) / 4)
-    _average(
-        new.noise[0], new.noise[1], square / size, familiar, np.where(familiar, NOISE_DISCOUNT, 1)
-    )
-    misses = (demand - memory.averages[COUNT] * season) ** 2 / (levels.variance + square / 4)
-    new.misses[:] = MISS_DISCOUNT * memory.misses + familiar * np.minimum(misses, 50)
-
-    np.copyto(new.averages[PRICE], offers[0], where=np.isnan(new.averages[PRICE]))
-    _average(new.averages, new.weights, values[:, None], weight, DISCOUNTS)
+    new = Memory.of(memory.block.copy(), calendar)
+    _note_errors(new, levels, trimmed, familiar)
+    _note_levels(new, values, seen * season)
+    _note_period(new, plan.period, np.where(seen, demand, np.nan))
+    note_drivers(new.drivers, plan)
     slot_mean, slot_weight = new.profile[:, slot]
     _average(slot_mean, slot_weight, demand, seen, np.where(seen, PROFILE_DISCOUNT, 1))
-    on_offer = values[OFFER] > 0
-    new.regimes[2, 2] *= values[OFFER] == memory.previous[1]
-    current = np.array([~on_offer, on_offer, seen]) & seen
-    discounts = np.where(current, REGIME_DISCOUNTS, 1)
-    _average(
-        new.regimes[:2], new.regimes[2], values[[COUNT, LOG], None], current * season, discounts
-    )
-
-    _forget_old_levels(new)
-
-    depth = len(new.recent)
-    if (memory.period < plan.period - 1).any():
-        held = plan.period - (plan.period - np.arange(depth)[:, None]) % depth
-        new.recent[held > memory.period] = np.nan
-    new.recent[plan.period % depth] = np.where(seen, demand, np.nan)
-    new.previous[:], new.period[:] = offers, plan.period
-    new.age[:] += seen
-    new.idle[:] = np.where(demand > 0, 0, memory.idle + seen)
-    note_drivers(new.drivers, plan)
+    new.demand[seen] = (expectation(possible) / season)[seen]
+    new.previous[:] = offers
     return new
+
+
+def _note_errors(memory: Memory, levels: Levels, possible: Floats, counted: Bools) -> None:
+    demand, square = expectation(possible), expectation((possible - levels.mean) ** 2)
+    size = usual_variance((3 * levels.mean + demand) / 4)
+    noise, weight = memory.noise
+    _average(noise, weight, square / size, counted, np.where(counted, NOISE_DISCOUNT, 1))
+    misses = (demand - memory.averages[COUNT] * levels.season) ** 2 / (levels.variance + square / 4)
+    memory.misses[:] = MISS_DISCOUNT * memory.misses + counted * np.minimum(misses, 50)
+
+
+def _note_levels(memory: Memory, values: Floats, weight: Floats) -> None:
+    """A quiet weekday says less about the level than a busy one, so its `weight` is smaller."""
+    np.copyto(memory.averages[PRICE], values[PRICE], where=np.isnan(memory.averages[PRICE]))
+    _average(memory.averages, memory.weights, values[:, None], weight, DISCOUNTS)
+    _forget_old_levels(memory)
+
+    means, weights = memory.regimes[:2], memory.regimes[2]
+    weights[2] *= values[OFFER] == memory.previous[1]
+    current = np.array([1 - values[OFFER], values[OFFER], np.ones(len(weight))]) * weight
+    discounts = np.where(current > 0, REGIME_DISCOUNTS, 1)
+    _average(means, weights, values[[COUNT, LOG], None], current, discounts)
+
+
+def _note_period(memory: Memory, period: int, demand: Floats) -> None:
+    """Periods that were skipped leave gaps, so that lags line up by number."""
+    depth, seen = len(memory.recent), ~np.isnan(demand)
+    if (memory.period < period - 1).any():
+        held = period - (period - np.arange(depth)[:, None]) % depth
+        memory.recent[held > memory.period] = np.nan
+    memory.recent[period % depth], memory.period[:] = demand, period
+    memory.age[:] += seen
+    memory.idle[:] = np.where(demand > 0, 0, memory.idle + seen)
 
 
 def _trimmed(
@@ -147,11 +157,10 @@ def _trimmed(
     """Demand held within a fence, so that one spike moves little.
 
     The fence opens as far as the period before went, so a second such period counts in full. It
-    is far wider under a campaign or a new price, and for a young series.
+    is far wider under a campaign or a new price, and on a weekday never seen.
     """
-    planned = (offers[1:].sum(axis=0) > 0) | (
-        np.abs(offers[0] - memory.averages[PRICE, USUAL]) > 0.03
-    )
+    repriced = np.abs(offers[0] - memory.averages[PRICE, USUAL]) > 0.03
+    planned = repriced | offers[1:].any(axis=0)
     reach = FENCE * np.sqrt(levels.variance) + LOT
     reach = np.where(planned | ~familiar, 30 * (reach + levels.mean), reach)
     before = memory.demand * levels.season
