@@ -1,0 +1,1 @@
+"""Forecasts for products and sale points that have no history yet. No I/O."""

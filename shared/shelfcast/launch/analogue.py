@@ -1,0 +1,130 @@
+"""What one analogue would sell at each sale point, if offered as the new product will be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfcast.arrays import Floats
+from shelfcast.contracts.periods import Calendar
+from shelfcast.launch.network import FEWEST_ROWS, R2_FLOOR, Network, best_network, usual
+
+INPUTS = ["year", "month", "by_channel", "by_city", "price", "promoted"]
+
+_MARKET = ["channel", "city"]
+_FULL_PRICE = 0.9  # the quantile of its prices that counts as an analogue's full price
+_LIFT_PRIOR = 4  # rows that show no lift
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`means` has the demand per traded period at each of the places."""
+
+    means: Floats
+    network: Network | None
+    note: str
+
+
+def read_analogue(
+    sku: str, places: pl.DataFrame, past: pl.DataFrame, plan: pl.DataFrame, calendar: Calendar
+) -> Reading:
+    """The network speaks for a market, which is a channel in a city. Each sale point's recent
+    sales give its part of that.
+
+    places: `sale_point`, `channel`, `city`, `size`, and the analogue's `rate` where it is sold.
+    past: its `demand`, `price` and `promoted` by `period` and `sale_point`.
+    plan: `promoted`, and a `price` or else a `price_share` of the full price, likewise.
+    """
+    places = _with_levels(places)
+    past = past.join(places, on="sale_point", maintain_order="left")
+    markets = _markets(past, calendar)
+    kept = markets.filter(usual(markets["demand"].to_numpy())) if len(markets) else markets
+    network = best_network(_inputs(kept), kept["demand"].to_numpy())
+    plan = plan.join(places, on="sale_point", maintain_order="left")
+
+    if network is None:
+        expected = plan["level"].to_numpy() * _promotion_effect(past, plan)
+        cause = f"no network reached R² {R2_FLOOR}"
+        if len(kept) < FEWEST_ROWS:
+            cause = "too little history for a network"
+        note = f"{sku}: {cause}, so its ordinary level is used."
+    else:
+        full_price = past["price"].quantile(_FULL_PRICE)
+        price = pl.col("price").fill_null(pl.col("price_share") * pl.lit(full_price, pl.Float64))
+        asked = _in_known_season(_dated(plan, calendar), kept).with_columns(price=price)
+        part = (plan["level"] / plan["market_level"]).fill_nan(0).to_numpy()
+        expected = network.predict(_inputs(asked)) * part
+        note = (
+            f"{sku}: a network of size {network.hidden}, with R² {network.r2:.2f}, "
+            f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
+        )
+    means = plan.select("sale_point", mean=expected).group_by("sale_point").mean()
+    means = places.join(means, on="sale_point", maintain_order="left")
+    return Reading(means["mean"].to_numpy(), network, note)
+
+
+def _with_levels(places: pl.DataFrame) -> pl.DataFrame:
+    """Where the analogue is not sold, its `level` is what sale points of that size sell of it.
+
+    A channel and a city each become a number: the analogue's mean level there.
+    """
+    sold = pl.col("rate").is_not_null()
+    per_size = (pl.sum("rate") / pl.col("size").filter(sold).sum()).fill_nan(None)
+    level = pl.coalesce(
+        "rate",
+        per_size.over(_MARKET) * pl.col("size"),
+        per_size * pl.col("size"),
+        pl.mean("rate").over(_MARKET),
+        pl.mean("rate"),
+    )
+
+    def mean_over(*keys: str) -> pl.Expr:
+        return pl.coalesce(pl.mean("rate").over(keys), pl.mean("level").over(keys))
+
+    return places.with_columns(level=level).with_columns(
+        by_channel=mean_over("channel"), by_city=mean_over("city"), market_level=mean_over(*_MARKET)
+    )
+
+
+def _markets(past: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Demand per sale point and period, by market. Days are taken a week at a time."""
+    age = (pl.max("period") - pl.col("period")) // calendar.slots
+    scaled = pl.sum("demand") / pl.sum("level") * pl.first("market_level")
+    rows = (
+        past.filter(pl.col("level") > 0)
+        .group_by(age.alias("age"), *_MARKET)
+        .agg(pl.max("period"), pl.mean(*INPUTS[2:]).round(6), demand=scaled.round(6))
+    )
+    return _dated(rows.sort("period", *_MARKET), calendar)
+
+
+def _dated(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    starts = {period: calendar.start(period) for period in rows["period"].unique()}
+    day = pl.col("period").replace_strict(starts, return_dtype=pl.Date).cast(pl.Date)
+    return rows.with_columns(year=day.dt.year(), month=day.dt.month())
+
+
+def _in_known_season(rows: pl.DataFrame, learned: pl.DataFrame) -> pl.DataFrame:
+    """A month that the network has never seen is taken as the latest that it has."""
+    is_known = pl.col("month").is_in(learned["month"].unique().to_list())
+    return rows.with_columns(
+        pl.when(is_known).then(name).otherwise(learned[name][-1]) for name in ("year", "month")
+    )
+
+
+def _inputs(rows: pl.DataFrame) -> Floats:
+    price = pl.col("price").fill_null(pl.mean("price")).fill_null(0)
+    return rows.with_columns(price).select(INPUTS).cast(pl.Float64).to_numpy()
+
+
+def _promotion_effect(past: pl.DataFrame, plan: pl.DataFrame) -> Floats:
+    """(1 + (L - 1) p) / (1 + (L - 1) r), with L the analogue's lift under promotion, p the plan's
+    `promoted`, and r the promoted share of the recent periods that its level comes from."""
+    past = past.filter(pl.col("level") > 0)
+    index = (past["demand"] / past["level"]).to_numpy()
+    promoted, recent = past["promoted"].to_numpy() > 0, past["recent"].to_numpy()
+    if not (recent.any() and index[~promoted].any()):
+        return np.ones(len(plan))
+    lifts = index[promoted] / index[~promoted].mean()
+    extra = (lifts.sum() + _LIFT_PRIOR) / (len(lifts) + _LIFT_PRIOR) - 1
+    return (1 + extra * plan["promoted"].to_numpy()) / (1 + extra * promoted[recent].mean())

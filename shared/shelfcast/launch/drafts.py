@@ -1,0 +1,45 @@
+"""A product as a planner tries it out, before it is sent."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+
+from shelfcast.contracts.events import Product
+from shelfcast.engine.catalog import Catalog
+from shelfcast.errors import ShelfcastError
+
+_WORDS = {
+    "above": "direction",
+    "below": "direction",
+    "additive": "method",
+    "multiplicative": "method",
+}
+
+
+def drafted(catalog: Catalog, sku: str, analogues: Iterable[str], **fields: Any) -> Product:
+    """What the catalog says of `sku`, with these analogues, if any, and the fields that are set.
+
+    An analogue is written as `SKU=5,9,7,5`, and may end in `,above` and `,multiplicative`.
+    """
+    stated = msgspec.to_builtins(catalog.products.get(sku) or Product(sku=sku))
+    fields["analogues"] = [_analogue(text) for text in analogues] or None
+    stated |= {name: value for name, value in fields.items() if value is not None}
+    try:
+        return msgspec.convert(stated, Product)
+    except msgspec.ValidationError as error:
+        raise ShelfcastError(f"product {sku!r}: {error}") from None
+
+
+def _analogue(text: str) -> dict[str, Any]:
+    sku, _, rest = text.rpartition("=")
+    words = [word.strip() for word in rest.split(",")]
+    try:
+        scores = [float(word) for word in words if word not in _WORDS]
+    except ValueError:
+        scores = []
+    if not (sku and scores and all(1 <= score <= 10 for score in scores)):
+        raise ShelfcastError(
+            f"analogue {text!r}: write a SKU and scores from 1 to 10, as in a=5,9,7."
+        )
+    return {"sku": sku, "scores": scores} | {_WORDS[word]: word for word in words if word in _WORDS}
