@@ -2,11 +2,12 @@
 
 from msgspec import Struct
 
-from shelfcast.contracts.events import Depot, Product, SalePoint, Supply
+from shelfcast.contracts.events import Supply
 from shelfcast.engine.dispatcher import Dispatcher
 from shelfcast.engine.orders import manifest
 from shelfcast.engine.outlook import Outlook
 from shelfcast.engine.store import one
+from shelfcast.engine.terms import TERMS
 from shelfcast.runtime.following import CatalogStage, clock, now
 from shelfcast.runtime.mail import passed_on
 from shelfcast.runtime.stage import Step
@@ -29,9 +30,7 @@ class Depots(CatalogStage):
         dispatcher = Dispatcher(self.catalog, step.store, now(self.settings))
         dispatcher.receive(passed_on(step.store, self.settings, Outlook, step.values()))
         changed, followed = {change.kind for change in self.changes(step)}, self.followed()
-        new_terms = (
-            bool(changed & {Product, SalePoint, Depot}) or followed.keys() != step.followed.keys()
-        )
+        new_terms = bool(changed & set(TERMS)) or followed.keys() != step.followed.keys()
         if new_terms or Supply in changed or followed.get("clock") != step.followed.get("clock"):
             dispatcher.reconsider(new_terms)
 

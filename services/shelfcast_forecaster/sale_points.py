@@ -8,16 +8,15 @@ import numpy as np
 from shelfcast.arrays import spans
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
-from shelfcast.engine.catalog import Change
-from shelfcast.engine.forecaster import Forecaster, Review
-from shelfcast.engine.models import Models
+from shelfcast.engine.forecaster import Forecaster
 from shelfcast.engine.observation import Observation
 from shelfcast.engine.outlook import DECIMALS
+from shelfcast.engine.review import Review
 from shelfcast.engine.timeline import Findings, Timeline
 from shelfcast.runtime import metrics
-from shelfcast.runtime.following import CatalogStage, receive_model
+from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.log import Log
 from shelfcast.runtime.mail import Envelope, Outbox, whole
 from shelfcast.runtime.stage import Step
 from shelfcast_forecaster.scoreboard import Scoreboard
@@ -30,15 +29,8 @@ class SalePoints(CatalogStage):
     batch = 1000
 
     def __init__(self, log: Log, state: State) -> None:
-        self.models, self.scoreboard = Models(log.settings), Scoreboard()
         super().__init__(log, state)
-        self.forecaster = Forecaster(self.catalog, self.models)
-
-    def receive(self, source: Source, value: bytes) -> Change | None:
-        if source.topic != "models":
-            return super().receive(source, value)
-        period = receive_model(self.models, value)
-        return None if period is None else Change(messages.ModelRelease, None, period)
+        self.forecaster, self.scoreboard = Forecaster(self.catalog, self.models), Scoreboard()
 
     def followed(self) -> dict[str, int]:
         return super().followed() | {f"model {self.settings.model}": 0}
@@ -79,12 +71,11 @@ class SalePoints(CatalogStage):
             self.scoreboard.add(review, news)
             for lost in self._lost_sales(review):
                 outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
-        for period, cause in sorted(findings.unknowns):
-            day = calendar.start(period)
-            kind = "counted-as-neutral"
-            outbox.notify(
-                messages.Notice(id=f"{kind}/{day}/{cause}", kind=kind, period=day, cause=cause)
-            )
+            for verdict in review.verdicts():
+                name = verdict.sale_point
+                outbox.pass_on(topics.REVIEWS, name, name, verdict.period, verdict)
+        for notice in findings.notices:
+            outbox.notify(notice)
         metrics.FALLBACKS.inc(findings.fallbacks)
 
     def _lost_sales(self, review: Review) -> Iterator[messages.LostSales]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shelfcast.arrays import Floats
-from shelfcast.engine.forecaster import Review
+from shelfcast.engine.review import Review
 from shelfcast.runtime import metrics
 
 _DISCOUNT = 0.9  # per period
@@ -16,13 +16,12 @@ class Scoreboard:
 
     def add(self, review: Review, news: list[bool]) -> None:
         """Counts the sale points whose period is news, and not a correction."""
-        demand = review.outcome.demand
+        demand = review.demand
         counts = np.repeat(news, [len(skus) for skus in review.skus]) & ~np.isnan(demand)
-        demand = demand + review.hidden
         error = review.mean - demand
         per_series = (
             *(demand, error, np.abs(error)),
-            *(review.delivered, review.returned, review.outcome.sold_out, review.lost),
+            *(review.delivered, review.returned, review.sold_out, review.lost),
         )
         family, names = review.family.codes[counts], review.family.names
         sums = np.array([np.bincount(family, row[counts], len(names)) for row in per_series])

@@ -225,6 +225,7 @@ class _Sitting:
                         cause=f"{returned[column]:g} returned, of {delivered[column]:g} delivered",
                         sale_point=seen.sale_point,
                         sku=sku,
+                        units=float(returned[column] - delivered[column]),
                     )
                 )
 

@@ -11,7 +11,7 @@ from shelfcast.runtime.following import clock, now
 from shelfcast.runtime.log import Outgoing, Unreachable
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast_ledger.entries import Ends, Tick
-from shelfcast_ledger.intake import Intake, admit_close
+from shelfcast_ledger.intake import admit_close
 
 _LONGEST_STALL = 15.0  # seconds
 
@@ -43,8 +43,8 @@ class Closer(Stage):
 
     def _await_intake(self) -> None:
         self.log.refresh()  # partitions may have been added
-        ends = self.log.ends(topics.FACTS)
-        places = [(Intake.name, source) for source in ends]
+        ends = self.log.ends([*topics.FACTS, *topics.CATALOG])
+        places = [("intake" if source.topic in topics.FACTS else "gate", source) for source in ends]
         left, moved, pause = None, time.monotonic(), 0.001
         while True:
             done = zip(ends.values(), self.state.published(places), strict=True)

@@ -1,6 +1,7 @@
-"""Checks every input message, and sends the facts to the partition that keeps their books."""
+"""Checks each fact, and sends it to the partition that keeps its sale point's books."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import cache
 from typing import Any
@@ -15,8 +16,9 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import Close, Event, Movement, Sale, Stock
 from shelfcast.contracts.parts import MAX_BYTES
+from shelfcast.engine.catalog import Change
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.following import CatalogStage, admit
+from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.log import Outgoing, Source
 from shelfcast.runtime.stage import Step
 from shelfcast.settings import Settings
@@ -34,9 +36,7 @@ def admit_close(payload: bytes, settings: Settings) -> Close:
     close = decode("closes", payload, settings.calendar)
     assert isinstance(close, Close)
     if close.period > latest_day(settings):
-        raise BadEvent(
-            f"`period` {close.period} has not begun. Announce a closure with `closed` on sale-points"
-        )
+        raise BadEvent(f"`period` {close.period} has not begun. Announce closures on sale-points")
     return close
 
 
@@ -45,9 +45,17 @@ class Intake(CatalogStage):
     batch = 20_000
     stateless = True
 
+    def reads(self) -> tuple[str, ...]:
+        return ("sale-points",)  # ahead of the gate, since a time zone must not lag behind a sale
+
+    def receive(self, source: Source, value: bytes) -> list[Change]:
+        with suppress(BadEvent):
+            self.catalog.apply(decode(source.topic, value))
+        return []
+
     def step(self, step: Step) -> None:
         events, messages = self._admitted(step)
-        if not events or step.source.topic not in topics.FACTS:
+        if not events:
             return
         if step.source.topic == "closes":
             columns, origin = _closes(events, messages)
@@ -90,7 +98,7 @@ class Intake(CatalogStage):
             if topic == "closes":
                 return admit_close(payload, self.settings)
             if topic != "sales":
-                return admit(topic, payload, calendar)
+                return decode(topic, payload, calendar)
             sale: Any = decode(topic, payload)
             if sale.at.date() > latest:
                 raise BadEvent(f"`at` is {sale.at.date()}, in the future. Check the till's clock")

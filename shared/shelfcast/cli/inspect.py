@@ -77,21 +77,24 @@ def forecast(
     stack: options.StackDir = None,
 ) -> None:
     """Forecast a sale point's next periods and their total, with the campaigns known for them."""
+    from shelfcast.engine.forecaster import Forecaster
     from shelfcast.engine.inquiry import Inquiry
     from shelfcast.runtime.connection import Connection
     from shelfcast.runtime.lookup import Lookup
 
     servers = Connection(options.stack_settings(stack))
     lookup = Lookup(servers.log, servers.state)
-    inquiry = Inquiry(lookup.forecaster(), *lookup.memory(sale_point), ahead)
+    known = lookup.knowledge()
+    inquiry = Inquiry(Forecaster(known.catalog, known.models), *lookup.memory(sale_point), ahead)
     if missing := set(skus or ()) - set(inquiry.skus):
         raise ShelfcastError(f"{sale_point} does not carry {', '.join(sorted(missing))}.")
     for sku in skus or inquiry.skus:
         answers = inquiry.reasons(sku) if why else inquiry.forecasts(sku)
+        header = ["period", *dict.fromkeys(name for answer in answers.values() for name in answer)]
         rows = [
-            [when, *(f"{x:.2f}" for x in figures.values())] for when, figures in answers.items()
+            [when, *(f"{answer[name]:.2f}" if name in answer else "" for name in header[1:])]
+            for when, answer in answers.items()
         ]
-        header = ["period", *next(iter(answers.values()))]
         if why:  # long and narrow, because there are many factors
             header, *rows = map(list, zip(header, *rows, strict=True))
         output.print(table(f"{sku} at {sale_point}", header, rows))

@@ -16,7 +16,7 @@ from shelfcast.stack import Stack
 def throwaway(settings: Settings, bars: Progress, folder: Path | None = None) -> Iterator[Stack]:
     """A stack on the events clock. It has its own servers, whatever the settings name."""
     check_settings(settings)
-    stated = settings.model_fields_set - {"kafka", "redis"}
+    stated = settings.model_fields_set - {"kafka", "redis"} | {"clock"}
     own = Settings.model_construct(stated, **dict(settings) | {"clock": "events"})
     with (
         TemporaryDirectory(prefix="shelfcast-") as scratch,

@@ -27,6 +27,15 @@ Money = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 Share = Annotated[float, Meta(gt=0, lt=1)]
 LeadTime = Annotated[int, Meta(ge=0, le=MAX_LEAD_TIME)]
 Status = Literal["traded", "shut", "silent"]
+LaunchKind = Literal[
+    "cost-reduction",
+    "improvement",
+    "line-extension",
+    "new-market",
+    "new-use",
+    "new-category",
+    "new-to-the-world",
+]
 
 
 class Event(Struct, kw_only=True, omit_defaults=True, gc=False):
@@ -88,7 +97,10 @@ class Close(Event, kw_only=True):
 
 
 class Campaign(Event, kw_only=True):
-    """A price, promotion or exposure for some SKUs, from one date to another inclusive."""
+    """A price, promotion or exposure for some SKUs, from one date to another inclusive.
+
+    Campaigns that name different `offer`s for one SKU are forecast separately, and add up.
+    """
 
     id: Name
     skus: list[Name]
@@ -98,6 +110,7 @@ class Campaign(Event, kw_only=True):
     price: Money | None = None
     promotion: Name | None = None
     exposure: Name | None = None
+    offer: Name | None = None
     cancelled: bool = False
 
     def __post_init__(self) -> None:
@@ -144,8 +157,21 @@ class Limits(Struct, kw_only=True, omit_defaults=True):
         _check_room(max(self.subscribers, self.minimum or 0), self.maximum)
 
 
+class Analogue(Struct, kw_only=True, omit_defaults=True):
+    """A known SKU that a new one resembles, scored from 1 to 10 on each attribute that matters."""
+
+    sku: Name
+    scores: Annotated[list[Annotated[float, Meta(ge=1, le=10)]], Meta(min_length=1, max_length=50)]
+    method: Literal["additive", "multiplicative"] = "additive"
+    direction: Literal["below", "above"] = "below"
+
+
 class Product(Terms, kw_only=True):
-    """Master data of a SKU. `shelf_life` counts the periods in which a unit can be sold."""
+    """Master data of a SKU. `shelf_life` counts the periods in which a unit can be sold.
+
+    It takes over the history of the SKU that it `replaces`. With `counts_as`, it is an equivalent
+    of that SKU, and is forecast and ordered as part of it.
+    """
 
     sku: Name
     family: Name = DEFAULT_FAMILY
@@ -162,6 +188,12 @@ class Product(Terms, kw_only=True):
     maximum: Quantity | None = None
     competitors: list[Name] | None = None
     other_sizes: list[Name] | None = None
+    replaces: Name | None = None
+    counts_as: Name | None = None
+    analogues: Annotated[list[Analogue], Meta(max_length=20)] | None = None
+    launch: LaunchKind | None = None
+    attributes: dict[Name, Name] | None = None
+    picture: Annotated[str, Meta(max_length=200_000)] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -183,6 +215,7 @@ class SalePoint(Terms, kw_only=True):
     closed: list[date] | None = None
     lead_time: LeadTime | None = None
     limits: dict[Name, Limits] | None = None
+    like: list[Name] | None = None  # the sale points from which a new one borrows its start
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,7 @@
 """What Shelfcast publishes: one type per output topic."""
 
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -101,8 +101,11 @@ class LostSales(Revised, kw_only=True):
     lines: list[LostSalesLine]
 
 
-class Notice(Struct, kw_only=True, omit_defaults=True):
-    """Something that a planner should look at. The same matter always has the same `id`."""
+class Notice(Struct, kw_only=True):
+    """An exception: something that a planner should look at. One matter keeps its `id`.
+
+    `units` are those at stake, and `cost` is their price, or the units where there is none.
+    """
 
     id: str
     kind: str
@@ -111,6 +114,21 @@ class Notice(Struct, kw_only=True, omit_defaults=True):
     depot: str | None = None
     sale_point: str | None = None
     sku: str | None = None
+    system: float | None = None  # the system's figure, and the one that it is held against
+    stated: float | None = None
+    units: float = 0
+    cost: float = 0
+    status: Literal["open", "corrected", "accepted"] = "open"
+    agreed: float | None = None
+    author: str | None = None
+    reason: str | None = None
+
+
+class Consensus(Revised, kw_only=True):
+    """A period's exceptions to the agreed standards. It is `complete` when none is open."""
+
+    complete: bool
+    lines: list[Notice]
 
 
 class ModelRelease(Struct, kw_only=True):

@@ -1,6 +1,6 @@
 """The topics, by the names that follow the prefix."""
 
-from shelfcast.contracts import events
+from shelfcast.contracts import events, planning
 
 # What happened at sale points. Any partition will do.
 FACTS: dict[str, type[events.Event]] = {
@@ -11,8 +11,8 @@ FACTS: dict[str, type[events.Event]] = {
     "closes": events.Close,
 }
 
-# Plans and master data. Every worker reads all of them. Each has one partition, so that "a later
-# message replaces the earlier one" holds whatever key a client gives it.
+# Plans and master data. Each has one partition, so that "a later message replaces the earlier
+# one" holds whatever key a client gives it.
 CATALOG: dict[str, type[events.Event]] = {
     "products": events.Product,
     "sale-points": events.SalePoint,
@@ -20,37 +20,53 @@ CATALOG: dict[str, type[events.Event]] = {
     "campaigns": events.Campaign,
     "drivers": events.Driver,
     "supply": events.Supply,
+    "estimates": planning.Estimate,
+    "standards": planning.Standard,
+    "promotions": planning.Promotion,
 }
 
-INPUTS: dict[str, type[events.Event]] = {**FACTS, **CATALOG, "refits": events.Refit}
+INPUTS: dict[str, type[events.Event]] = {
+    **FACTS,
+    **CATALOG,
+    "resolutions": planning.Resolution,
+    "refits": events.Refit,
+}
 TOPIC_OF = {kind: topic for topic, kind in INPUTS.items()}
 
 RESULTS = ("forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
-OUTPUTS = ("observations", *RESULTS, "models", "exceptions", "dead-letters")
+STUDIES = ("models", "launches", "clusters")
+OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-letters")
 
 # Between the stages of the services, in Shelfcast's own binary format.
 ENTRIES = "internal.entries"
+BULLETINS = "internal.bulletins"  # the plans and master data that were accepted
+CASES = "internal.cases"
+REVIEWS = "internal.reviews"
 OUTLOOKS = "internal.outlooks"
 SHARES = "internal.shares"
 PASSING = (OUTLOOKS, SHARES)  # whatever they carry can be made again
 
-ALL = (*INPUTS, *OUTPUTS, ENTRIES, *PASSING)
-ONE_PARTITION = frozenset({*CATALOG, "refits", "models", "exceptions", "dead-letters", SHARES})
+ALL = (*INPUTS, *OUTPUTS, ENTRIES, BULLETINS, CASES, REVIEWS, *PASSING)
+KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, REVIEWS, OUTLOOKS)
+ONE_PARTITION = frozenset(ALL) - frozenset(KEYED)
 
 # Which stage reads what, in the order in which work flows. A stage is a consumer group.
 STAGES: dict[str, tuple[str, ...]] = {
-    "intake": (*FACTS, *CATALOG),
+    "gate": (*CATALOG, "resolutions"),
+    "intake": tuple(FACTS),
     "closer": ("closes",),
     "books": (ENTRIES,),
     "refitter": ("refits",),
     "forecaster": ("observations",),
     "totals": (SHARES,),
+    "cases": (CASES,),
     "dispatcher": (OUTLOOKS,),
 }
 
 # The topics that each worker of a stage reads in full, and that make it reconsider its results.
 FOLLOWS: dict[str, tuple[str, ...]] = {
-    "refitter": (*CATALOG, "observations", "models"),
-    "forecaster": (*CATALOG, "models"),
-    "dispatcher": tuple(CATALOG),
+    "refitter": (BULLETINS, "observations", REVIEWS, "models"),
+    "forecaster": (BULLETINS, "models", "launches"),
+    "totals": (BULLETINS,),
+    "dispatcher": (BULLETINS,),
 }

@@ -8,13 +8,20 @@ from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Campaign, Depot, Driver, Event, Product, SalePoint, Supply
+from shelfcast.contracts.launches import Launch
+from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.lineage import Lineage
+from shelfcast.engine.opinions import Opinions, Spread
 from shelfcast.settings import Settings
 
 EVERYWHERE = None
 HOLIDAY = "holiday"
 
+_INHERITED = ("family", "content", "price", "cost", "pack", "shelf_life", "sale_points")
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
 _DEFAULT_DEPOT = Depot(depot="unknown")
@@ -27,6 +34,7 @@ class Change:
     kind: type  # of the message
     sale_points: list[str] | None  # None: all of them
     period: int | None  # the first that it touches; None: whatever comes next
+    regrouped: bool = False  # SKUs now count under other codes
 
 
 class Catalog:
@@ -43,6 +51,9 @@ class Catalog:
         self.depots: dict[str, Depot] = {}
         self.keeping: set[str] = set()  # the SKUs that outlive their period
         self.delisted: set[str] = set()
+        self.lineage = Lineage()
+        self.opinions = Opinions(self.calendar, self.lineage)
+        self.has_named_offers = False
         self._listed: dict[str, set[str]] = defaultdict(set)
         self._campaigns: dict[str, Campaign] = {}
         self._running: dict[int, set[str]] = defaultdict(set)
@@ -50,8 +61,9 @@ class Catalog:
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
         self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
 
-    def apply(self, event: Event) -> Change | None:
-        """Takes the event in. Returns None if it changes nothing."""
+    def apply(self, event: Event | Launch) -> Change | None:
+        """Takes the event in. Returns None if that outdates nothing. Raises BadEvent, unchanged,
+        if it contradicts what is here."""
         match event:
             case Product():
                 return self._apply_product(event)
@@ -74,7 +86,13 @@ class Catalog:
                 period = self.calendar.period(event.period)
                 self._supply[event.depot, period][event.sku] = event.quantity
                 return Change(Supply, [], period)
+            case Estimate() | Spread() | Launch() | Promotion() | Standard():
+                return self._apply_opinion(event)
         return None
+
+    def current(self, sku: str) -> str:
+        """The code that a replaced or equivalent SKU now counts under."""
+        return self.lineage.current(sku)
 
     def product(self, sku: str) -> Product:
         return self.products.get(sku, _DEFAULT_PRODUCT)
@@ -97,13 +115,19 @@ class Catalog:
         """The SKUs whose product names this sale point."""
         return self._listed.get(sale_point, set())
 
+    def expected_at(self, sale_point: str, periods: range) -> set[str]:
+        """The SKUs that a sale point is to carry, whether or not it has had them yet."""
+        skus = [*self.listed(sale_point), *self.opinions.by_sale_point.get(sale_point, ())]
+        skus += [e.sku for period in periods for e in self.opinions.local(sale_point, period)]
+        return set(map(self.current, skus))
+
     def known_sale_points(self) -> set[str]:
         return self.sale_points.keys() | {name for name, skus in self._listed.items() if skus}
 
     def offers(self, period: int) -> dict[str | None, list[Campaign]]:
         """The campaigns that touch a period, by the sale point that they name."""
         if period not in self._offers:
-            self._offers[period] = offers = {}
+            offers = self._offers.setdefault(period, {})
             for name in self._running.get(period, ()):
                 campaign = self._campaigns[name]
                 for place in _places(campaign.sale_points):
@@ -127,8 +151,14 @@ class Catalog:
 
     def _apply_product(self, product: Product) -> Change | None:
         sku, before = product.sku, self.products.get(product.sku)
+        if former := self.products.get(product.replaces or ""):
+            unstated = [
+                n for n in _INHERITED if getattr(product, n) == getattr(_DEFAULT_PRODUCT, n)
+            ]
+            product = replace(product, **{name: getattr(former, name) for name in unstated})
         if before == product:
             return None
+        regrouped = self.lineage.state(product)
         self.products[sku] = product
         for name in (before and before.sale_points) or ():
             self._listed[name].discard(sku)
@@ -136,13 +166,42 @@ class Catalog:
             self._listed[name].add(sku)
         (self.keeping.add if product.shelf_life > 1 else self.keeping.discard)(sku)
         (self.delisted.add if product.delisted else self.delisted.discard)(sku)
-        return Change(Product, EVERYWHERE, None)
+        return Change(Product, EVERYWHERE, None, regrouped)
+
+    def _apply_opinion(
+        self, event: Estimate | Spread | Launch | Promotion | Standard
+    ) -> Change | None:
+        opinions = self.opinions
+        match event:
+            case Estimate() if touched := opinions.add_estimate(event):
+                names = [version.sale_point for version in touched if version.sale_point]
+                period = self.calendar.period(min(version.period for version in touched))
+                # A sale point's own override changes what is left of one for the network.
+                shared = any(e.sku == event.sku and p >= period for p, e in opinions.network())
+                return Change(
+                    Estimate, None if shared or len(names) < len(touched) else names, period
+                )
+            case Spread():
+                period = self.calendar.period(event.period)
+                opinions.spreads[event.sku, period] = event.means
+                return Change(Spread, EVERYWHERE, period)
+            case Launch():
+                opinions.add_launch(event)
+                return Change(Launch, [event.sale_point] if event.sale_point else EVERYWHERE, None)
+            case Promotion():
+                opinions.promotions[event.name] = event
+                return Change(Promotion, EVERYWHERE, None)
+            case Standard():
+                opinions.standards[event.family] = event
+                return Change(Standard, EVERYWHERE, None)
+        return None
 
     def _apply_campaign(self, campaign: Campaign) -> Change | None:
         before = self._campaigns.get(campaign.id)
         if before == campaign:
             return None
         self._campaigns[campaign.id] = campaign
+        self.has_named_offers |= campaign.offer is not None
         for period in self._span(before) if before else ():
             self._running[period].discard(campaign.id)
             self._offers.pop(period, None)

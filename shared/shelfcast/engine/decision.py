@@ -34,11 +34,12 @@ class Decision:
         loose = press_rules.bundle(p.average) if self.settings.bundles else 1.0
         self.bounds = self._bounds(loose)
         self.notices = [
-            self._notice("contradiction", sku, cause, outlooks[self.owner[series]].sale_point)
-            for series in np.flatnonzero(self.bounds.contradictory)
+            self._notice("contradiction", sku, cause, 0, outlooks[self.owner[series]].sale_point)
+            for series in np.flatnonzero(self.bounds.contradictory).tolist()
             for sku, cause in [self._contradiction(series)]
         ]
-        self.wanted = self.quantity = np.zeros(len(self.owner))
+        self.wanted: Floats = np.zeros(len(self.owner))
+        self.quantity: Floats = np.zeros(len(self.owner))
         self.rule: Ints = np.zeros(len(self.owner), np.uint8)
         self.tallies: list[Tallies] = [{} for _ in outlooks]
 
@@ -77,10 +78,10 @@ class Decision:
             self.quantity[series] = shared
             if (needed := (own.least * own.pack).sum()) > units:
                 cause = f"subscribers and minimums need {needed:g} units; the supply is {units:g}"
-                self.notices.append(self._notice("short-supply", name, cause))
+                self.notices.append(self._notice("short-supply", name, cause, needed - units))
             elif (spare := units - shared.sum()) >= own.pack[0]:
                 cause = f"{spare:g} of {units:g} units have no sale point with room for them"
-                self.notices.append(self._notice("surplus", name, cause))
+                self.notices.append(self._notice("surplus", name, cause, spare))
 
     def _bounds(self, loose: Floats | float) -> Bounds:
         terms, p = self.terms, self.prospects
@@ -119,7 +120,9 @@ class Decision:
             f"maximum of {terms.maximum[series]:g}; the minimum is served"
         )
 
-    def _notice(self, kind: str, sku: str, cause: str, sale_point: str | None = None) -> Notice:
+    def _notice(
+        self, kind: str, sku: str, cause: str, units: float, sale_point: str | None = None
+    ) -> Notice:
         return Notice(
             id=f"{kind}/{sale_point or self.depot}/{self.day}/{sku}",
             kind=kind,
@@ -128,4 +131,5 @@ class Decision:
             depot=self.depot,
             sale_point=sale_point,
             sku=sku,
+            units=float(units),
         )

@@ -1,7 +1,7 @@
 """Keeps each depot's orders current as outlooks, supply, terms and the time change."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -18,7 +18,7 @@ from shelfcast.engine.helm import Helm
 from shelfcast.engine.orders import Order, Workings
 from shelfcast.engine.outlook import Outlook
 from shelfcast.engine.roster import Roster
-from shelfcast.engine.store import Store, one, present
+from shelfcast.engine.store import Key, Store, one, present
 
 
 class Round(Struct):
@@ -50,6 +50,7 @@ class Dispatcher:
         """Without `now`, no cut-off ever passes."""
         self.catalog, self.store, self.now = catalog, store, now
         self.dispatch = Dispatch()
+        self._reopened: dict[Key, set[str]] = {}  # the SKUs of final orders that planners changed
 
     def receive(self, outlooks: Iterable[Outlook]) -> None:
         by_depot: dict[str, dict[int, dict[str, Outlook]]] = defaultdict(lambda: defaultdict(dict))
@@ -109,11 +110,11 @@ class Dispatcher:
         if not (fresh or resupplied or due or outdated):
             return
 
-        if round_.final:  # only a sale point that has no order yet may still get one
-            fresh = {n: o for n, o in fresh.items() if o.withdrawn or n not in round_.sale_points}
+        if round_.final:
+            fresh = dict(self._past_cutoff(fresh, round_))
         arrivals = self._admit(depot, period, fresh, round_, roster, helm)
         others = sorted(round_.sale_points - arrivals.keys())
-        if resupplied or outdated or (supply and fresh and not round_.final):
+        if resupplied or outdated or (supply and fresh and (self._reopened or not round_.final)):
             stored = present(self.store, Outlook, [(depot, period, name) for name in others])
             arrivals |= {outlook.sale_point: outlook for outlook in stored}
         if arrivals:
@@ -125,6 +126,18 @@ class Dispatcher:
             (depot, period), Round(round_.sale_points, {**supply}, levels, round_.final or due)
         )
         self.dispatch.rounds.add((depot, period))
+
+    def _past_cutoff(
+        self, fresh: dict[str, Outlook], round_: Round
+    ) -> Iterator[tuple[str, Outlook]]:
+        """All that still counts: a sale point's first outlook, and what a planner has changed."""
+        for name, outlook in fresh.items():
+            key = (outlook.depot, outlook.period, name)
+            if outlook.withdrawn or name not in round_.sale_points:
+                yield name, outlook
+            elif (old := one(self.store, Outlook, *key)) and (merged := old.overridden(outlook)):
+                self._reopened[key] = merged[1]
+                yield name, merged[0]
 
     def _admit(
         self,
@@ -168,7 +181,8 @@ class Dispatcher:
 
         supply = self.catalog.supply(depot, period)
         if round_.final:
-            _keep(decision, before, self.store.get(Workings, keys))
+            reopened = [self._reopened.pop(key, set()) for key in keys]
+            _keep(decision, before, self.store.get(Workings, keys), reopened)
             supply = {sku: supply[sku] for sku in sorted(resupplied or supply)}
         if supply:
             settled = sorted(round_.sale_points - {outlook.sale_point for outlook in outlooks})
@@ -232,12 +246,24 @@ class Dispatcher:
         self.store.delete(Round, (depot, period))
 
 
-def _keep(decision: Decision, orders: list[Order | None], workings: list[Workings | None]) -> None:
-    """Puts back the quantities of final orders, which only supply may change."""
-    for piece, order, why in zip(decision.pieces, orders, workings, strict=True):
+def _keep(
+    decision: Decision,
+    orders: list[Order | None],
+    workings: list[Workings | None],
+    reopened: list[set[str]],
+) -> None:
+    """Puts back the quantities of final orders, but for the SKUs that were reopened."""
+    for outlook, piece, order, why, free in zip(
+        decision.outlooks, decision.pieces, orders, workings, reopened, strict=True
+    ):
         if order and why:
-            decision.quantity[piece], decision.rule[piece] = order.quantity, why.rule
-            decision.wanted[piece] = why.reasons[1]
+            held = np.array([sku not in free for sku in outlook.skus], bool)
+            stored = np.vstack([order.quantity, why.rule, why.reasons[1]])
+            now = decision.quantity, decision.rule, decision.wanted
+            for ours, theirs in zip(
+                now, realigned(stored, order.skus, outlook.skus, 0), strict=True
+            ):
+                ours[piece][held] = theirs[held]
 
 
 def _remaining(supply: dict[str, float], taken: list[Order]) -> dict[str, float]:

@@ -4,56 +4,38 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Labels, Skus, realigned, same_skus, side_by_side, spans
+from shelfcast.arrays import Floats, side_by_side, spans
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine import standards
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.judgement import Q10, Q90, Hearing, Judged, judge, trust_after
+from shelfcast.engine.memory import Last, Memory
 from shelfcast.engine.models import Models
 from shelfcast.engine.observation import Observation, Total
-from shelfcast.engine.planning import plan_for
-from shelfcast.engine.shelf import Shelf, Shelving, Turn
+from shelfcast.engine.planning import ordinary, plan_for
+from shelfcast.engine.review import Review
+from shelfcast.engine.shelf import Row, Shelf, Shelving, Turn
 from shelfcast.engine.sums import spread
 from shelfcast.forecasting.distribution import expectation, possible_demand
-from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
-
-
-class Memory(Struct, frozen=True):
-    """All that is known of one sale point. `state` is the model's, with a column per SKU."""
-
-    shelf: Shelf
-    model: str
-    state: Floats
-    last: Floats  # of the period just learned: delivered, returned, and the error in spreads
-    expected: Floats | None = None  # the forecast for `expected_for`, to save making it twice
-    expected_for: int | None = None
+from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Plan
 
 
 @dataclass(frozen=True)
-class Review:
-    """How one period went for a batch of sale points, series by series."""
-
-    period: int
-    sale_points: Sequence[str]
-    skus: Sequence[Skus]
-    family: Labels
-    mean: Floats
-    outcome: Outcome
-    hidden: Floats  # the demand beyond a sell-out, as estimated
-    lost: Floats  # that, and what was asked for in vain
-    delivered: Floats
-    returned: Floats
+class Learned:
+    memories: list[Memory]
+    review: Review | None  # None if nobody traded
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
 class View:
     """Forecasts for the next few periods, given that the sale points trade in them."""
 
-    shelves: list[Shelf]
-    pieces: list[slice]
-    last: Floats
-    plans: list[Plan]
-    forecasts: list[Forecast]
+    memories: list[Memory]  # with the SKUs that are only expected so far
+    hearings: list[Hearing]
+    forecasts: list[Judged]
 
 
 class Forecaster:
@@ -65,106 +47,93 @@ class Forecaster:
     def start(self, sale_point: str) -> Memory:
         return self._blank_memory(self.shelving.start(sale_point))
 
-    def fits(self, memory: Memory) -> bool:
-        """Whether a stored memory was made with the model that is chosen now."""
-        return memory.model == self.models.kind.name and len(memory.state) == len(self._blank)
-
     def adopted(self, memory: Memory) -> Memory:
-        """A stored memory under the present settings. Another model's state is of no use."""
+        """A stored memory under the present settings and codes."""
         shelf = self.shelving.resized(memory.shelf)
-        return replace(memory, shelf=shelf) if self.fits(memory) else self._blank_memory(shelf)
+        fits = memory.model == self.models.kind.name and len(memory.state) == len(self._blank)
+        memory = replace(memory, shelf=shelf) if fits else self._blank_memory(shelf)
+        folding = self.catalog.lineage.fold(shelf.skus)
+        return memory.folded(*folding) if folding else memory
 
-    def learn(
-        self, memories: Sequence[Memory], observations: Sequence[Observation]
-    ) -> tuple[list[Memory], Review | None]:
+    def learn(self, memories: Sequence[Memory], observations: Sequence[Observation]) -> Learned:
         """Takes in one observation per sale point."""
-        period = observations[0].period
         turn = self.shelving.turn([memory.shelf for memory in memories], observations)
+        before = [m.on(shelf, self._blank) for m, shelf in zip(memories, turn.before, strict=True)]
         pieces = spans(len(shelf.skus) for shelf in turn.shelves)
-        state = self._state(memories, turn.shelves)
-        last = np.zeros((3, state.shape[1]), np.float32)
-        last[:2] = _delivered_and_returned(turn, self.shelving)
+        state, last = (
+            side_by_side([getattr(m, name) for m in before]) for name in ("state", "last")
+        )
+        last[: Last.ERROR], last[Last.ERROR] = _delivered_and_returned(turn, self.shelving), 0
+        trusts, review, notices = [memory.trust for memory in before], None, list[Notice]()
 
-        review = None
         if not np.isnan(turn.outcome.demand).all():
-            plan = self._plan(turn.shelves, period, [memory.shelf for memory in memories])
-            model = self.models.at(period)
-            forecast = _recalled(memories, turn.shelves, period) or _forecast(model, state, plan)
-            outcome = Outcome(turn.outcome.demand.astype(np.float64), turn.outcome.sold_out)
-            learned = model.learn(state, plan, outcome, forecast)
-            # A sale point that taught nothing must end the same, whoever shares its batch.
-            idle = [p for p in pieces if np.isnan(outcome.demand[p]).all()]
-            for piece in idle:
-                learned[:, piece] = state[:, piece]
-            state = learned
-
-            demand = expectation(possible_demand(forecast.quantiles, outcome))
-            demand = np.where(outcome.sold_out & np.isnan(demand), forecast.mean, demand)
-            error = (demand - forecast.mean) / np.maximum(spread(forecast.quantiles), 0.1)
-            last[2] = np.nan_to_num(error)
-            hidden = np.nan_to_num(demand - outcome.demand)
-            lost = hidden + turn.figures[Total.UNMET]
-            names, skus = plan.sale_point.names, [shelf.skus for shelf in turn.shelves]
-            review = Review(
-                period, names, skus, plan.family, forecast.mean, outcome, hidden, lost, *last[:2]
+            period = observations[0].period
+            case = self._hearing(before, state.astype(np.float64), period, self.models.at(period))
+            taught = ordinary(self.catalog, case.plan, turn.outcome)
+            learned = case.model.learn(case.state, case.plan, taught, case.forecast)
+            for piece in pieces:
+                # A sale point that taught nothing must end the same, whoever shares its batch.
+                if not np.isnan(taught.demand[piece]).all():
+                    state[:, piece] = learned[:, piece]
+            judged = judge(self.catalog, case)
+            review = _review(case, judged, turn, last)
+            error = (review.demand - judged.mean) / np.maximum(spread(judged.quantiles), 0.1)
+            last[Last.ERROR] = np.nan_to_num(error)
+            last[Last.STRAYED :], notices = standards.watch(
+                self.catalog, review, last[Last.STRAYED :]
             )
+            for owner in {voice.owner for voice in judged.voices}:
+                voices = [voice for voice in judged.voices if voice.owner == owner]
+                count = len(case.skus[owner])
+                trusts[owner] = trust_after(trusts[owner], voices, review.demand, count)
 
-        stored, name = state.astype(np.float32), self.models.kind.name
-        return [
-            Memory(shelf, name, stored[:, piece], last[:, piece])
-            for shelf, piece in zip(turn.shelves, pieces, strict=True)
-        ], review
+        after = [
+            Memory(shelf, self.models.kind.name, state[:, piece], last[:, piece], trust)
+            for shelf, piece, trust in zip(turn.shelves, pieces, trusts, strict=True)
+        ]
+        return Learned(after, review, notices)
 
     def look_ahead(
         self, memories: Sequence[Memory], ended: int, periods: int
     ) -> tuple[list[Memory], View]:
-        """Forecasts the `periods` after `ended`, for what is carried or listed."""
-        shelves = self._ranges(memories)
-        pieces = spans(len(shelf.skus) for shelf in shelves)
-        state, model = self._state(memories, shelves), self.models.at(ended + 1)
-        plans = [self._plan(shelves, ended + 1 + step, shelves) for step in range(periods)]
-        forecasts = [_forecast(model, state, plan) for plan in plans]
-        last = side_by_side(
-            [
-                realigned(m.last * (m.shelf.period == ended), m.shelf.skus, shelf.skus, 0)
-                for m, shelf in zip(memories, shelves, strict=True)
-            ]
-        )
-        first = forecasts[0]
+        """Forecasts the `periods` after `ended`, for what is carried or expected."""
+        coming = range(ended + 1, ended + 1 + periods)
+        ranged = [self._with_expected_skus(memory.bare(), coming) for memory in memories]
+        state = side_by_side([memory.state for memory in ranged], np.float64)
+        cases = [
+            self._hearing(ranged, state, period, self.models.at(coming[0])) for period in coming
+        ]
+        first = cases[0].forecast
         expected = np.vstack([first.mean, first.quantiles, first.notes], dtype=np.float32)
-        return [
-            replace(
-                memory,
-                expected=expected[:, piece],
-                expected_for=ended + 1 if shelf is memory.shelf else None,
+        kept = [
+            replace(memory, expected=expected[:, piece], expected_for=coming[0])
+            if wider.shelf is memory.shelf
+            else memory.bare()
+            for memory, wider, piece in zip(
+                memories, ranged, spans(map(len, cases[0].skus)), strict=True
             )
-            for memory, shelf, piece in zip(memories, shelves, pieces, strict=True)
-        ], View(shelves, pieces, last, plans, forecasts)
+        ]
+        return kept, View(ranged, cases, [judge(self.catalog, case) for case in cases])
 
-    def inputs(self, memory: Memory, period: int) -> tuple[Floats, Plan]:
-        """The state and plan from which one sale point's forecast for `period` is made."""
-        shelves = self._ranges([memory])
-        return self._state([memory], shelves), self._plan(shelves, period, shelves)
+    def _with_expected_skus(self, memory: Memory, periods: range) -> Memory:
+        expected = self.catalog.expected_at(memory.shelf.sale_point, periods)
+        return memory.on(self.shelving.carrying(memory.shelf, expected), self._blank)
 
-    def _ranges(self, memories: Sequence[Memory]) -> list[Shelf]:
-        listed = self.catalog.listed
-        return [self.shelving.carrying(m.shelf, listed(m.shelf.sale_point)) for m in memories]
+    def _hearing(self, memories: list[Memory], state: Floats, period: int, model: Model) -> Hearing:
+        shelves = [memory.shelf for memory in memories]
+        names, skus = [shelf.sale_point for shelf in shelves], [shelf.skus for shelf in shelves]
+        plan = plan_for(self.catalog, period, names, skus, [s.ahead(period) for s in shelves])
+        forecast = _recalled(memories, period) or _forecast(model, state, plan)
+        age = np.concatenate([shelf.rows[Row.AGE] for shelf in shelves], dtype=np.float64)
+        return Hearing(model, state, plan, forecast, skus, age, [m.trust for m in memories])
 
     def _blank_memory(self, shelf: Shelf) -> Memory:
         count = len(shelf.skus)
-        state = np.repeat(self._blank, count, axis=1)
-        return Memory(shelf, self.models.kind.name, state, np.zeros((3, count), np.float32))
-
-    def _state(self, memories: Sequence[Memory], shelves: Sequence[Shelf]) -> Floats:
-        blocks = [
-            realigned(memory.state, memory.shelf.skus, shelf.skus, self._blank)
-            for memory, shelf in zip(memories, shelves, strict=True)
-        ]
-        return side_by_side(blocks, np.float64)
-
-    def _plan(self, shelves: Sequence[Shelf], period: int, before: Sequence[Shelf]) -> Plan:
-        names, skus = [s.sale_point for s in shelves], [s.skus for s in shelves]
-        return plan_for(self.catalog, period, names, skus, [s.ahead(period) for s in before])
+        state, last = (
+            np.repeat(self._blank, count, axis=1),
+            np.zeros((len(Last), count), np.float32),
+        )
+        return Memory(shelf, self.models.kind.name, state, last)
 
 
 def _forecast(model: Model, state: Floats, plan: Plan) -> Forecast:
@@ -180,22 +149,40 @@ def _forecast(model: Model, state: Floats, plan: Plan) -> Forecast:
     return Forecast(mean, quantiles, made.fell_back, notes)
 
 
-def _recalled(memories: Sequence[Memory], shelves: Sequence[Shelf], period: int) -> Forecast | None:
+def _recalled(memories: Sequence[Memory], period: int) -> Forecast | None:
     """The forecast that was made for this period, if every sale point still has its own."""
-    blocks = []
-    for memory, shelf in zip(memories, shelves, strict=True):
-        if memory.expected is None or memory.expected_for != period:
-            return None
-        if not same_skus(memory.shelf.skus, shelf.skus):
-            return None
-        if len(shelf.skus):
-            blocks.append(memory.expected)
+    stocked = [memory for memory in memories if len(memory.shelf.skus)]
+    blocks = [m.expected for m in stocked if m.expected is not None and m.expected_for == period]
+    if not blocks or len(blocks) < len(stocked):
+        return None
     mean, quantiles, notes = np.split(side_by_side(blocks, np.float64), [1, 1 + len(LEVELS)])
     return Forecast(mean[0], quantiles, np.zeros(len(mean[0]), bool), notes)
 
 
+def _review(case: Hearing, judged: Judged, turn: Turn, last: Floats) -> Review:
+    outcome = turn.outcome
+    demand = expectation(possible_demand(judged.quantiles, outcome))
+    demand = np.where(outcome.sold_out & np.isnan(demand), judged.mean, demand)
+    return Review(
+        period=case.plan.period,
+        sale_points=case.plan.sale_point.names,
+        skus=case.skus,
+        family=case.plan.family,
+        demand=demand,
+        lost=np.nan_to_num(demand - outcome.demand) + turn.figures[Total.UNMET],
+        mean=judged.mean,
+        q10=judged.quantiles[Q10],
+        q90=judged.quantiles[Q90],
+        model=judged.model,
+        override=judged.override,
+        sold_out=outcome.sold_out,
+        delivered=last[Last.DELIVERED],
+        returned=last[Last.RETURNED],
+    )
+
+
 def _delivered_and_returned(turn: Turn, shelving: Shelving) -> Floats:
-    """Both are 0 where either is unknown. What does not keep and did not sell is as good as back."""
+    """Both are 0 where either is unknown. What perishes unsold is as good as returned."""
     sold, _, delivered, returned, *_ = turn.figures
     perishes = shelving.shelf_life(np.concatenate([shelf.skus for shelf in turn.shelves])) == 1
     returned = np.where(np.isnan(returned) & perishes, delivered - sold, returned)

@@ -8,13 +8,16 @@ import xxhash
 from threadpoolctl import threadpool_limits
 
 from shelfcast.arrays import Ints, Skus, same_skus
-from shelfcast.engine.catalog import Catalog
+from shelfcast.contracts.events import Campaign, Driver, Product, SalePoint
+from shelfcast.contracts.planning import Promotion
+from shelfcast.engine.catalog import Catalog, Change
 from shelfcast.engine.observation import Observation
-from shelfcast.engine.planning import plan_for
+from shelfcast.engine.planning import ordinary, plan_for
 from shelfcast.engine.shelf import NEVER, Shelf, Shelving
 from shelfcast.forecasting.protocol import History, Lesson, Model, Outcome
 from shelfcast.settings import Settings
 
+TEACHING = (Observation, Campaign, Driver, Product, SalePoint, Promotion)
 MOST_ROWS = 1_500_000  # series-periods in one refit
 MOST_SERIES = 20_000
 _REFIT_EVERY = {"day": 7, "week": 2, "month": 1, "campaign": 1}
@@ -53,11 +56,17 @@ class Syllabus:
         ahead = [before[i].ahead(period) for i in traded]
         skus = [shelf.skus for shelf in shelves]
         plan = plan_for(self.catalog, period, [names[i] for i in traded], skus, ahead)
-        outcome = Outcome(turn.outcome.demand[rows].astype(np.float64), turn.outcome.sold_out[rows])
+        outcome = Outcome(turn.outcome.demand[rows], turn.outcome.sold_out[rows])
+        outcome = ordinary(self.catalog, plan, outcome)
         self._lessons.append(Lesson(np.concatenate([*map(self._series, shelves)]), plan, outcome))
         self._rows += len(plan)
         while self._rows > MOST_ROWS and len(self._lessons) > 1:
             self._rows -= len(self._lessons.popleft().plan)
+
+    def is_outdated_by(self, change: Change) -> bool:
+        if change.kind not in TEACHING:
+            return False
+        return change.period is None or change.period <= self.through
 
     def refit(self, model: Model) -> Model:
         if not self._lessons:
@@ -74,7 +83,7 @@ class Syllabus:
 
 
 def sample(sizes: dict[str, int]) -> frozenset[str]:
-    """The sale points that a refit learns from: all, or a fixed draw of about MOST_SERIES series."""
+    """The sale points that a refit learns from: all, or a fixed draw of about MOST_SERIES."""
     chosen, series = set(), 0
     for name in sorted(sizes, key=lambda name: xxhash.xxh3_64_intdigest(name.encode())):
         if series >= MOST_SERIES:

@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
 from shelfcast.contracts import messages
 from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.lineage import Lineage
 
 DECIMALS = 6  # sums in any order agree this far
 
@@ -42,9 +44,25 @@ class Observation(Struct, frozen=True):
         """Says no more than that the period is over."""
         return self.status == "silent" and not len(self.skus)
 
+    def folded(self, lineage: Lineage) -> "Observation":
+        """With each SKU counted under its current code. A group sells out when all of it does."""
+        if (folding := lineage.fold(self.skus)) is None:
+            return self
+        skus, places = folding
+        figures = np.array([np.bincount(places, np.nan_to_num(row)) for row in self.figures])
+        known = np.array([np.bincount(places, ~np.isnan(row)) for row in self.figures])
+        figures[known == 0] = np.nan
+        # A code that had nothing and sold nothing has no say in that.
+        sold, *_, sold_out = self.figures
+        has_more = (sold_out == 0) & (self.figures[[Total.SOLD, Total.DELIVERED]] > 0).any(axis=0)
+        figures[Total.SOLD_OUT] = (figures[Total.SOLD_OUT] > 0) & (
+            np.bincount(places, has_more) == 0
+        )
+        return replace(self, skus=skus, figures=figures.astype(sold.dtype))
+
     def message(self, calendar: Calendar) -> messages.Observation:
         *amounts, sold_out = self.figures
-        columns = [np.where(np.isnan(row), None, row).tolist() for row in amounts]  # type: ignore[call-overload]
+        columns = np.where(np.isnan(amounts), np.array(None), amounts).tolist()
         return messages.Observation(
             sale_point=self.sale_point,
             period=calendar.start(self.period),

@@ -69,7 +69,8 @@ class Opening(Struct, frozen=True):
             {**self.years_shut},
         )
         if not holiday and (traded or not years):
-            weekdays[day.weekday()] = _HABITS[habit][1 if traded else 2]
+            _, if_open, if_shut = _HABITS[habit]
+            weekdays[day.weekday()] = if_open if traded else if_shut
         if traded:
             years_shut.pop(occasion, None)
         if habit in (Habit.OPEN, Habit.MISSED_ONCE):

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
-from shelfcast.arrays import Bools, Floats, Skus, side_by_side
+from shelfcast.arrays import Bools, Floats, Ints, Skus, realigned, side_by_side, sorted_skus, spans
 from shelfcast.contracts import messages
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.engine import sums
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecaster import View
+from shelfcast.engine.memory import Last
 from shelfcast.engine.shelf import Row, Shelving
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution import MEDIAN
@@ -51,7 +53,8 @@ class Share(Struct, frozen=True):
     depot: str
     period: int
     skus: Skus
-    rows: Floats  # mean, standard deviation, and the last period's error in standard deviations
+    # The mean, the standard deviation, the last period's error in those, and the model's own mean.
+    rows: Floats
 
 
 class Outlook(Struct, frozen=True):
@@ -65,6 +68,16 @@ class Outlook(Struct, frozen=True):
     rows: Floats
     moved: bool = False  # another depot had this order before
     withdrawn: bool = False  # another depot has it now
+
+    def overridden(self, newer: "Outlook") -> "tuple[Outlook, set[str]] | None":
+        """This one with the newer columns of the SKUs whose override differs, and those SKUs."""
+        skus = sorted_skus(self.skus, newer.skus[Prospects.from_rows(newer.rows).override >= 0])
+        ours, theirs = (realigned(o.rows, o.skus, skus, np.nan) for o in (self, newer))
+        was, now = (np.nan_to_num(Prospects.from_rows(r).override, nan=-1) for r in (ours, theirs))
+        changed = (was != now) & ~np.isnan(theirs[0])
+        if not changed.any():
+            return None
+        return replace(self, skus=skus, rows=np.where(changed, theirs, ours)), set(skus[changed])
 
 
 def cover(catalog: Catalog, sale_point: str, ended: int) -> range:
@@ -88,13 +101,21 @@ class Survey:
 
     def __init__(self, view: View, ended: int, shelving: Shelving) -> None:
         self.view, self.ended, self.shelving = view, ended, shelving
-        self.sizes = [len(shelf.skus) for shelf in view.shelves]
-        self.rows = side_by_side([shelf.rows for shelf in view.shelves], np.float64)
-        self.skus = np.concatenate([shelf.skus for shelf in view.shelves])
+        self.shelves = shelves = [memory.shelf for memory in view.memories]
+        self.sizes = [len(shelf.skus) for shelf in shelves]
+        self.pieces = spans(self.sizes)
+        just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
+        self.last = side_by_side([memory.last for memory in view.memories]) * just_ended
+        self.rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
+        self.skus = np.concatenate([shelf.skus for shelf in shelves])
         self.on_sale = ~shelving.is_delisted(self.skus)
-        chances = [[shelving.chance_open(s, p.period) for s in view.shelves] for p in view.plans]
+        periods = [case.plan.period for case in view.hearings]
+        chances = [[shelving.chance_open(s, p) for s in shelves] for p in periods]
         self.open = np.repeat(chances, self.sizes, axis=1)
         self.open[self.open < _LIKELY_OPEN] = 0
+        self.usually_open = self.open.copy()
+        self.overrides = np.array([forecast.override for forecast in view.forecasts])
+        self.open[self.overrides > 0] = 1  # the planner knows better
         self.means = self.open * [forecast.mean for forecast in view.forecasts]
         self.quantiles = np.array(
             [
@@ -113,8 +134,10 @@ class Survey:
         for step in range(self.shelving.catalog.settings.horizon):
             period = self.ended + 1 + step
             figures = self.published(self.means[step], self.quantiles[step])
-            error = self.view.last[2] * (step == 0)
-            rows = np.vstack([figures[0], sums.spread(self.quantiles[step]), error])
+            error = self.last[Last.ERROR] * (step == 0)
+            judged = self.view.forecasts[step]
+            model = (self.usually_open[step] * judged.model).round(DECIMALS)
+            rows = np.vstack([figures[0], sums.spread(self.quantiles[step]), error, model])
             for name, depot, chosen in self._each(depots):
                 skus = self.skus[chosen]
                 projection = Projection(name, depot, period, skus, figures[:, chosen])
@@ -123,22 +146,22 @@ class Survey:
 
     def outlooks(self, depots: Sequence[str]) -> list[Outlook]:
         catalog = self.shelving.catalog
-        covers = [cover(catalog, shelf.sale_point, self.ended) for shelf in self.view.shelves]
+        covers = [cover(catalog, shelf.sale_point, self.ended) for shelf in self.shelves]
         rows = self._prospects(covers).rows()
         return [
             Outlook(name, depot, covered.start, self.ended, self.skus[chosen], rows[:, chosen])
             for (name, depot, chosen), covered in zip(self._each(depots), covers, strict=True)
         ]
 
-    def _each(self, depots: Sequence[str]) -> list[tuple[str, str, slice | Bools]]:
+    def _each(self, depots: Sequence[str]) -> list[tuple[str, str, slice | Ints]]:
         everything = self.on_sale.all()
         return [
             (
                 shelf.sale_point,
                 depot,
-                piece if everything else piece.start + np.flatnonzero(self.on_sale[piece]),  # type: ignore[misc]
+                piece if everything else piece.start + np.flatnonzero(self.on_sale[piece]),
             )
-            for shelf, depot, piece in zip(self.view.shelves, depots, self.view.pieces, strict=True)
+            for shelf, depot, piece in zip(self.shelves, depots, self.pieces, strict=True)
         ]
 
     def _prospects(self, covers: list[range]) -> Prospects:
@@ -158,16 +181,23 @@ class Survey:
         if keeps.any():
             before_stop = np.where(periods < stop, self.means, np.inf)
             on_hand = stock.usable(on_hand, self.rows[self.shelving.deliveries], life, before_stop)
+        mean = (self.means * covered).sum(axis=0)
+        planned = (~np.isnan(self.overrides) & (periods >= first) & (periods < stop)).any(axis=0)
+        habits = self._habits(covered)
+        for level in ("like_median", "seasonal_level", "average"):  # an override outranks the past
+            habits[level] = np.where(planned, mean, habits[level])
+        habits["like_spread"] *= ~planned | (mean > 0)
         return Prospects(
-            mean=(self.means * covered).sum(axis=0),
+            mean=mean,
+            override=np.where(planned, mean, -1),
             trading=covered.any(axis=0).astype(np.float64),
-            **self._habits(covered),
-            ceiling=self._ceiling() * covered.sum(axis=0),
+            **habits,
+            ceiling=np.maximum(self._ceiling() * covered.sum(axis=0), 3 * mean * planned),
             keeps=keeps.astype(np.float64),
             on_hand=on_hand,
             lead_demand=lead_demand,
-            delivered=self.view.last[0],
-            returned=self.view.last[1],
+            delivered=self.last[Last.DELIVERED],
+            returned=self.last[Last.RETURNED],
             quantiles=(total - lead_demand).clip(0),
         )
 
@@ -195,9 +225,9 @@ class Survey:
         }
 
     def _ceiling(self) -> Floats:
-        """Five times the series' best period, and up to twenty where its neighbours sell as much."""
-        own = np.fmax(self.rows[Row.PEAK], self.view.plans[0].expected_mean)
-        best = np.repeat([own[piece].max(initial=0) for piece in self.view.pieces], self.sizes)
+        """Five times the series' best period; up to twenty where its neighbours sell as much."""
+        own = np.fmax(self.rows[Row.PEAK], self.view.hearings[0].plan.expected_mean)
+        best = np.repeat([own[piece].max(initial=0) for piece in self.pieces], self.sizes)
         return 5 + np.where(own > 0, np.clip(2 * best, 5 * own, 20 * own), best)
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from shelfcast.contracts.events import Event
+from shelfcast.contracts.events import Event, Supply
+from shelfcast.contracts.launches import Launch
+from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, Change
 from shelfcast.engine.dispatcher import Dispatcher
 from shelfcast.engine.forecaster import Forecaster
@@ -13,7 +15,7 @@ from shelfcast.engine.orders import Order
 from shelfcast.engine.outlook import Projection
 from shelfcast.engine.report import Report
 from shelfcast.engine.store import MemoryStore
-from shelfcast.engine.terms import check_policy
+from shelfcast.engine.terms import TERMS, check_policy
 from shelfcast.engine.timeline import Timeline
 from shelfcast.settings import Settings
 
@@ -30,10 +32,16 @@ class Rehearsal:
         self._sizes: dict[str, int] = {}
         self._syllabus = Syllabus(self.catalog, ())
         self._first_forecast: int | None = None
+        self.notices: list[Notice] = []
+        self._terms_changed = False
         self._changes: list[Change] = []
 
-    def announce(self, events: Iterable[Event]) -> None:
-        self._changes += filter(None, map(self.catalog.apply, events))
+    def announce(self, events: Iterable[Event | Launch]) -> None:
+        changes = list(filter(None, map(self.catalog.apply, events)))
+        if any(map(self._syllabus.is_outdated_by, changes)):
+            self._syllabus = Syllabus(self.catalog, ())
+        self._changes += changes
+        self._terms_changed |= any(c.kind in (*TERMS, Supply) for c in changes)
 
     def report(self, reports: Sequence[Report]) -> None:
         """Takes the reports of one period."""
@@ -56,14 +64,18 @@ class Rehearsal:
         dispatcher, projections = Dispatcher(self.catalog, self.store), []
         if self._changes:
             self.timeline.reconsider(self._changes)
-            dispatcher.reconsider(terms_changed=True)
             self._changes = []
+        if self._terms_changed:
+            dispatcher.reconsider(terms_changed=True)
+            self._terms_changed = False
         outlooks = []
         while self.timeline.agenda.due:
             findings = self.timeline.advance()
             projections += [projection for projection, _ in findings.projections.values()]
             outlooks += findings.outlooks
+            self.notices += findings.notices
         dispatcher.receive(outlooks)
+        self.notices += dispatcher.dispatch.notices
         return projections, [order for order, _ in dispatcher.dispatch.orders]
 
     def _refit(self, period: int) -> None:

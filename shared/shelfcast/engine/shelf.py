@@ -41,7 +41,8 @@ class Row(IntEnum):
     UNSEEN = 0  # traded periods since an event last named the SKU
     FRACTIONAL = 1  # the recent share of sales that were not whole units
     PEAK = 2  # the highest demand so far
-    ON_HAND = 3  # and then: recent deliveries, returned shares by slot, sales in like periods
+    AGE = 3  # the periods that it has taught
+    ON_HAND = 4  # and then: recent deliveries, returned shares by slot, sales in like periods
 
 
 class Shelf(Struct, frozen=True):
@@ -64,6 +65,7 @@ class Shelf(Struct, frozen=True):
 class Turn:
     """One period at several sale points. Arrays cover all their SKUs, side by side."""
 
+    before: list[Shelf]  # as they were, but with this period's SKUs
     shelves: list[Shelf]
     traded: list[bool]
     figures: Floats
@@ -132,9 +134,11 @@ class Shelving:
             return np.zeros(len(skus), bool)
         return np.fromiter(map(self.catalog.delisted.__contains__, skus), bool, len(skus))
 
-    def turn(self, shelves: Sequence[Shelf], observations: Sequence[Observation]) -> Turn:
+    def turn(self, shelves: list[Shelf], observations: Sequence[Observation]) -> Turn:
         """Takes in one observation per shelf, all of the same period."""
         period = observations[0].period
+        if self.catalog.lineage:
+            observations = [seen.folded(self.catalog.lineage) for seen in observations]
         shelves = [self.carrying(s, o.skus) for s, o in zip(shelves, observations, strict=True)]
         pieces = spans(len(shelf.skus) for shelf in shelves)
         skus = np.concatenate([shelf.skus for shelf in shelves])
@@ -162,7 +166,8 @@ class Shelving:
             if not traded[-1]:
                 demand[piece] = np.nan
         self._remember(rows, period, demand, figures, mentioned)
-        return Turn(turned, traded, figures, Outcome(demand, sold_out & ~np.isnan(demand)))
+        outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
+        return Turn(shelves, turned, traded, figures, outcome)
 
     def _judged(
         self, shelf: Shelf, seen: Observation, demand: Floats, sold_out: Bools, mentioned: Bools
@@ -207,6 +212,7 @@ class Shelving:
         broken = np.where(demand > 0, demand != np.rint(demand), rows[Row.FRACTIONAL])
         rate = np.where(rows[Row.PEAK] > 0, _FRACTION_RATE, 1)
         rows[Row.FRACTIONAL] += rate * (broken - rows[Row.FRACTIONAL])
+        rows[Row.AGE] += taught
         rows[Row.PEAK] = np.fmax(rows[Row.PEAK], demand)
 
         sold, _, delivered, returned, *_ = figures

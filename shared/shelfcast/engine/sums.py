@@ -28,7 +28,7 @@ def gamma_quantiles(mean: Floats, variance: Floats, levels: Floats = LEVELS) -> 
 
 
 def total_over(means: Floats, quantiles: Floats) -> Floats:
-    """Quantiles of the total, from means by [period, series] and quantiles by [period, level, ..]."""
+    """The quantiles of a total over periods, which are the first axis of both arguments."""
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
     spreads = np.array([spread(period[:, several]) for period in quantiles])

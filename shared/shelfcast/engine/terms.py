@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
-from shelfcast.contracts.events import Product, Terms
+from shelfcast.contracts.events import Depot, Product, SalePoint, Terms
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
 from shelfcast.ordering import DEFAULT_POLICY, POLICIES
 from shelfcast.ordering.newsvendor import critical_ratio
 
+TERMS = (Product, SalePoint, Depot)  # the events that state them
 DEFAULT_SERVICE_LEVEL = 0.8
 KEEPING_SERVICE_LEVEL = 0.95  # what does not sell today sells tomorrow
 

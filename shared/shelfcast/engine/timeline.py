@@ -12,10 +12,14 @@ from dataclasses import dataclass, field
 from msgspec import Struct
 from msgspec.structs import replace
 
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine import standards
 from shelfcast.engine.catalog import Change
-from shelfcast.engine.forecaster import Forecaster, Memory, Review
+from shelfcast.engine.forecaster import Forecaster
+from shelfcast.engine.memory import Memory
 from shelfcast.engine.observation import Observation
 from shelfcast.engine.outlook import Outlook, Projection, Share, Survey, reach
+from shelfcast.engine.review import Review
 from shelfcast.engine.shelf import NEVER
 from shelfcast.engine.store import Store, one
 
@@ -60,7 +64,7 @@ class Findings:
     projections: dict[tuple[str, int], tuple[Projection, Share]] = field(default_factory=dict)
     outlooks: list[Outlook] = field(default_factory=list)
     reviews: list[tuple[Review, list[bool]]] = field(default_factory=list)  # and which are news
-    unknowns: set[tuple[int, str]] = field(default_factory=set)
+    notices: list[Notice] = field(default_factory=list)
     fallbacks: int = 0
 
 
@@ -102,6 +106,8 @@ class Timeline:
         """Schedules whatever these changes of plan or model outdate."""
         firsts: dict[str | None, set[int | None]] = defaultdict(set)
         for change in changes:
+            if change.regrouped:
+                self._relearn()
             for name in [None] if change.sale_points is None else change.sale_points:
                 firsts[name].add(change.period)
         everywhere = firsts.pop(None, set())
@@ -124,8 +130,7 @@ class Timeline:
         """After a change of the `model` setting, has the new model learn each journal."""
         register, model = one(self.store, Register), self.catalog.settings.model
         if register and register.model != model:
-            for name in register.sale_points:
-                self._schedule(name, NEVER, -NEVER)
+            self._relearn()
             self.store.put((), replace(register, model=model))
 
     def advance(self) -> Findings:
@@ -147,6 +152,11 @@ class Timeline:
             self.store.put((run.name,), run.memory)
             self.store.put((run.name,), run.track)
         return findings
+
+    def _relearn(self) -> None:
+        """Has every journal learned again, and leaves past forecasts as they were."""
+        for name in (one(self.store, Register) or Register()).sale_points:
+            self._schedule(name, NEVER, -NEVER)
 
     def _schedule(self, name: str, learn_from: int, look_from: int) -> None:
         earlier = self.agenda.due.get(name, (learn_from, look_from))
@@ -184,7 +194,7 @@ class Timeline:
         ):
             memory = self.forecaster.adopted(memory) if memory else self.forecaster.start(name)
             track.checkpoints = track.checkpoints or [NEVER]
-            runs.append(_Run(name, track, _bare(memory) if stale else memory, look_from))
+            runs.append(_Run(name, track, memory.bare() if stale else memory, look_from))
         return runs
 
     def _learn(self, batch: list[_Run], period: int, findings: Findings) -> None:
@@ -197,15 +207,15 @@ class Timeline:
             return
         stored = self.store.get(Observation, [(run.name, period) for run in runs])
         observations = [seen for seen in stored if seen is not None]
-        memories, review = self.forecaster.learn([run.memory for run in runs], observations)
-        for run, memory in zip(runs, memories, strict=True):
+        learned = self.forecaster.learn([run.memory for run in runs], observations)
+        for run, memory in zip(runs, learned.memories, strict=True):
             run.memory = memory
             if period - run.track.checkpoints[-1] > self.window:
                 run.track.checkpoints.append(period)
                 self.store.put((run.name, period), memory)
-        if review and not all(seen.history for seen in observations):
-            news = [period > run.track.learned for run in runs]
-            findings.reviews.append((review, news))
+        if learned.review and not all(seen.history for seen in observations):
+            findings.reviews.append((learned.review, [period > run.track.learned for run in runs]))
+            findings.notices += learned.notices
 
     def _look_ahead(self, batch: list[_Run], ended: int, findings: Findings) -> None:
         runs = [r for r in batch if ended >= r.look_from and not r.track.pages[ended].history]
@@ -229,10 +239,8 @@ class Timeline:
             if moved:
                 findings.outlooks.append(replace(outlook, depot=depot, withdrawn=True))
             findings.outlooks.append(replace(outlook, moved=moved))
-        findings.fallbacks += int(view.forecasts[0].fell_back.sum())
-        if len(view.plans[0]):
-            unknowns = self.forecaster.models.at(ended + 1).unknowns(view.plans[0])
-            findings.unknowns.update((ended + 1, unknown) for unknown in unknowns)
+        findings.fallbacks += int(view.hearings[0].forecast.fell_back.sum())
+        findings.notices += standards.of_view(self.catalog, view.hearings, view.forecasts)
 
     def _forget(self, run: _Run) -> None:
         """Drops what no correction can reach. A silence of any length costs a window of notes."""
@@ -259,7 +267,3 @@ def _batches(runs: list[_Run]) -> Iterable[list[_Run]]:
 
 def _compact(seen: Observation) -> Observation:
     return replace(seen, figures=seen.figures.astype("float32", copy=False))
-
-
-def _bare(memory: Memory) -> Memory:
-    return replace(memory, expected=None, expected_for=None)

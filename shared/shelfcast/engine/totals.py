@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, Labels, Skus, sorted_skus
 from shelfcast.contracts.events import NETWORK
@@ -19,7 +20,7 @@ from shelfcast.engine.sums import gamma_quantiles, variance_of_sum
 from shelfcast.settings import Settings
 
 # Shares are kept in whole multiples of these, so that sums do not depend on their order.
-_UNITS = np.array([10.0**-DECIMALS, 0.05, 0.25])[:, None]
+_UNITS = np.array([10.0**-DECIMALS, 0.05, 0.25, 10.0**-DECIMALS])[:, None]
 _WILDEST_ERROR = 4.0
 _PRIOR_CORRELATION, _PRIOR_PAIRS = 0.2, 50.0
 _PERIODS_OF_EVIDENCE = 28
@@ -45,7 +46,9 @@ class Evidence(Struct):
 
 
 class Stale(Struct):
-    depots: dict[int, set[str]] = {}
+    """By period, the depots whose totals have changed."""
+
+    periods: dict[int, set[str]] = {}
 
 
 class Totals:
@@ -67,12 +70,38 @@ class Totals:
         self.store.put((), roster)
         self.store.put((), self.stale)
 
+    def touch(self, period: int) -> None:
+        self.stale.periods.setdefault(period, set())
+        self.store.put((), self.stale)
+
+    def model_means(self, sku: str, period: int) -> dict[str, tuple[int, int, float]]:
+        """By sale point: the last period that it has ended, and the period and model's mean of its
+        forecast for `period`, or else of its latest like one."""
+        ended, slots = (one(self.store, Roster) or Roster()).ended, self.settings.calendar.slots
+        latest = {name: min(front + self.settings.horizon, period) for name, front in ended.items()}
+        like = [(last - (last - period) % slots, name) for name, last in latest.items()]
+        means = {}
+        for name, found in zip(latest, self.store.get(Share, like), strict=True):
+            if (share := found or one(self.store, Share, latest[name], name)) and sku in share.skus:
+                mean, _, _, to_model = share.rows[:, share.skus == sku][:, 0]
+                means[name] = ended[name], share.period, float((mean + to_model) * _UNITS[0, 0])
+        return means
+
+    def interval(self, sku: str, period: int) -> tuple[float, float]:
+        """The network's q10 and q90, as multiples of its mean."""
+        network = _added(self._depots(period)[1], [])
+        evidence = one(self.store, Evidence) or Evidence()
+        own = Sums(network.skus[network.skus == sku], network.rows[:, network.skus == sku])
+        mean, low, *_, high = _projection(own, None, period, _correlation(evidence, period)).figures
+        return (float(low[0] / mean[0]), float(high[0] / mean[0])) if mean.any() else (1, 1)
+
     def refresh(self) -> list[Projection]:
         """The totals that have changed: of depots, and with no depot, of the network."""
         evidence, made = one(self.store, Evidence) or Evidence(), []
-        for period, stale in sorted(self.stale.depots.items()):
-            names = sorted({*(one(self.store, Census, period) or Census()).depots.values(), *stale})
-            sums = present(self.store, Sums, [(period, name) for name in names])
+        for period, stale in sorted(self.stale.periods.items()):
+            names, sums = self._depots(period, stale)
+            if not names:
+                continue
             network = _added(sums, [])
             count, _, _, errors, _, squares = network.rows
             evidence.pairs[period] = (errors**2 - squares).sum(), ((count - 1) * squares).sum()
@@ -83,9 +112,13 @@ class Totals:
             ]
         kept = self.settings.correction_window + self.settings.horizon + _PERIODS_OF_EVIDENCE
         self.store.put((), Evidence(dict(sorted(evidence.pairs.items())[-kept:])))
-        self.stale.depots.clear()
+        self.stale.periods.clear()
         self.store.put((), self.stale)
         return made
+
+    def _depots(self, period: int, also: Iterable[str] = ()) -> tuple[list[str], list[Sums]]:
+        names = sorted({*(one(self.store, Census, period) or Census()).depots.values(), *also})
+        return names, present(self.store, Sums, [(period, name) for name in names])
 
     def _replace(self, period: int, shares: dict[str, Share]) -> None:
         census = one(self.store, Census, period) or Census()
@@ -95,7 +128,7 @@ class Totals:
             total += [_sums(share) for share in shares.values() if share.depot == depot]
             less = [_sums(share) for share in old if share.depot == depot]
             self.store.put((period, depot), _added(total, less))
-            self.stale.depots.setdefault(period, set()).add(depot)
+            self.stale.periods.setdefault(period, set()).add(depot)
         for name, share in shares.items():
             census.depots[name] = share.depot
             self.store.put((period, name), share)
@@ -106,18 +139,19 @@ class Totals:
             self.store.delete(Share, (period, name))
             self.store.delete(Sums, (period, depot))
         self.store.delete(Census, (period,))
-        self.stale.depots.pop(period, None)
+        self.stale.periods.pop(period, None)
 
 
 def _rounded(share: Share) -> Share:
-    rows = np.vstack([share.rows[:2], share.rows[2].clip(-_WILDEST_ERROR, _WILDEST_ERROR)])
-    whole = np.rint(rows / _UNITS).astype(np.int64)
-    whole[2] += int(_WILDEST_ERROR / _UNITS[2, 0])  # small and not negative, they compress well
-    return Share(share.sale_point, share.depot, share.period, share.skus, whole)  # type: ignore[arg-type]
+    """In whole units. Small numbers compress well, so the model's mean is kept as a difference."""
+    mean, spread, error, model = share.rows
+    error = error.clip(-_WILDEST_ERROR, _WILDEST_ERROR) + _WILDEST_ERROR
+    whole = np.rint(np.vstack([mean, spread, error, model - mean]) / _UNITS).astype(np.int64)
+    return replace(share, rows=whole)
 
 
 def _sums(share: Share) -> Sums:
-    mean, spread, error = share.rows.astype(np.float64)
+    mean, spread, error, _ = share.rows.astype(np.float64)
     error -= _WILDEST_ERROR / _UNITS[2, 0]
     return Sums(
         share.skus, np.stack([np.ones(len(mean)), mean, spread, error, spread**2, error**2])

@@ -36,7 +36,7 @@ class Live:
         self.settings, self._check = settings, check
         self._servers = Connection(settings)
         self.lookup = Lookup(self._servers.log, self._servers.state)
-        self.catalog = self.lookup.catalog()
+        self.catalog = self.lookup.knowledge().catalog
         self._reader = Reader(self._servers.log, self._servers.log.ends(_KINDS))
         self._joiners = {topic: Joiner[messages.Revised]() for topic in _KINDS}
         self._facts: list[Event] = []

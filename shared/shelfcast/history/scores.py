@@ -11,7 +11,7 @@ from shelfcast.settings import Settings
 
 KEYS = ["period", *SERIES]
 _LIKE_PERIODS = 12
-_RULES = [
+_RULES: list[dict[str, str | float]] = [
     *({"policy": "median", "safety_factor": k} for k in (1, 2, 3)),
     *({"policy": "seasonal", "target_returns": share} for share in (0.1, 0.25, 0.4)),
 ]

@@ -13,6 +13,7 @@ class Prospects:
     """The demand that one delivery has to cover. One entry per series."""
 
     mean: Floats
+    override: Floats  # the mean where a planner set it, else -1
     trading: Floats  # 1 if there is a delivery and someone to sell it, else 0
     like_median: Floats  # of the sales in like periods
     like_spread: Floats  # their sample standard deviation

@@ -19,7 +19,7 @@ def backlog(state: State, ends: dict[Source, int]) -> dict[str, int]:
 
 
 def ledger_is_behind(log: Log, state: State) -> bool:
-    read = [*topics.FACTS, topics.ENTRIES]
+    read = [*topics.CATALOG, *topics.FACTS, topics.ENTRIES]
     ends = log.ends(read)
     return any(backlog(state, ends).values()) or log.ends(read) != ends
 

@@ -38,7 +38,9 @@ class Codec:
     def __init__(self, vocabulary: Vocabulary | None = None) -> None:
         self._vocabulary = vocabulary
         self._encoder = msgspec.msgpack.Encoder(enc_hook=self._to_extension)
-        self._decoder = cache(lambda kind: msgspec.msgpack.Decoder(kind, ext_hook=self._to_array))
+        self._decoder: Any = cache(
+            lambda kind: msgspec.msgpack.Decoder(kind, ext_hook=self._to_array)
+        )
 
     def encode(self, value: object) -> bytes:
         packed = self._encoder.encode(value)

@@ -9,52 +9,19 @@ import msgspec
 import structlog
 
 from shelfcast.contracts import topics
-from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
-from shelfcast.contracts.events import Event, SalePoint, Terms
+from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import ModelRelease
-from shelfcast.contracts.periods import Calendar
-from shelfcast.engine.catalog import Catalog, Change, public_holidays
+from shelfcast.engine.catalog import Catalog, Change
 from shelfcast.engine.models import Models
-from shelfcast.engine.terms import check_policy
-from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
+from shelfcast.runtime.bulletins import Noticeboard
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Reader, Source
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.settings import Settings
 
 TICK = 5  # seconds between looks at the wall clock
-
-
-def admit(topic: str, payload: bytes, calendar: Calendar) -> Event:
-    """Like `decode`, and also refuses names that this release does not know."""
-    event = decode(topic, payload, calendar)
-    try:
-        if isinstance(event, Terms):
-            check_policy(event.policy)
-        if isinstance(event, SalePoint) and event.country:
-            public_holidays(event.country)
-    except ShelfcastError as error:
-        raise BadEvent(str(error)) from None
-    return event
-
-
-def receive_event(catalog: Catalog, topic: str, value: bytes) -> Change | None:
-    try:
-        return catalog.apply(admit(topic, value, catalog.calendar))
-    except BadEvent:
-        return None  # the ledger's intake makes the dead letter
-
-
-def receive_model(models: Models, value: bytes) -> int | None:
-    """Takes in a message of the `models` topic. Returns the first period that it changes."""
-    try:
-        period = models.receive(msgspec.json.decode(value, type=ModelRelease))
-    except UNREADABLE as error:
-        structlog.get_logger().warning(f"ignored a message on `models`: {error}")
-        return None
-    metrics.MODEL_VERSION.set(models.version)
-    return period
 
 
 def clock(settings: Settings) -> dict[str, int]:
@@ -66,31 +33,58 @@ def now(settings: Settings) -> datetime | None:
     return datetime.now(UTC) if settings.clock == "wall" else None
 
 
+class Knowledge:
+    """The catalog and the models, as built from their topics."""
+
+    TOPICS = (topics.BULLETINS, "models", "launches")
+
+    def __init__(self, settings: Settings) -> None:
+        self.catalog, self.models = Catalog(settings), Models(settings)
+        self.board = Noticeboard(self.catalog)
+
+    def receive(self, topic: str, value: bytes) -> list[Change]:
+        if topic == topics.BULLETINS:
+            return self.board.read(value)
+        try:
+            if topic == "launches":
+                change = self.catalog.apply(msgspec.json.decode(value, type=Launch))
+                return [change] if change else []
+            period = self.models.receive(msgspec.json.decode(value, type=ModelRelease))
+        except UNREADABLE as error:
+            structlog.get_logger().warning(f"ignored a message on `{topic}`: {error}")
+            return []
+        metrics.MODEL_VERSION.set(self.models.version)
+        return [] if period is None else [Change(ModelRelease, None, period)]
+
+
 class CatalogStage(Stage):
-    """A stage that follows the catalog, and whatever else `topics.FOLLOWS` lists for it."""
+    """A stage that needs the catalog. If `topics.FOLLOWS` lists it, changes wake it too."""
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)
-        self.catalog = Catalog(self.settings)
-        self._topics = topics.FOLLOWS.get(self.name, tuple(topics.CATALOG))
+        self.knowledge = known = Knowledge(self.settings)
+        self.catalog, self.models, self.board = known.catalog, known.models, known.board
+        self._topics = self.reads()
         self._changes: dict[Source, list[tuple[int, Change]]] = defaultdict(list)
-        self.reader = Reader(
-            log, {source: self.start_of(source) for source in log.sources(self._topics)}
-        )
+        self.reader = Reader(log, {s: self.start_of(s) for s in log.sources(self._topics)})
+
+    def reads(self) -> tuple[str, ...]:
+        return topics.FOLLOWS.get(self.name, (topics.BULLETINS,))
 
     def start_of(self, source: Source) -> int:
         return 0
 
-    def receive(self, source: Source, value: bytes) -> Change | None:
+    def receive(self, source: Source, value: bytes) -> list[Change]:
         """Takes in one followed message."""
-        return receive_event(self.catalog, source.topic, value)
+        return self.knowledge.receive(source.topic, value)
 
     def follow(self, to_the_end: bool) -> None:
         reader = self.reader
         arrivals = reader.read_to(self.log.ends(self._topics)) if to_the_end else reader.read()
         for source, offset, value in arrivals:
-            if (change := self.receive(source, value)) and self.name in topics.FOLLOWS:
-                self._changes[source].append((offset, change))
+            changes = self.receive(source, value)
+            if self.name in topics.FOLLOWS:
+                self._changes[source] += [(offset, change) for change in changes]
 
     def followed(self) -> dict[str, int]:
         if self.name not in topics.FOLLOWS:

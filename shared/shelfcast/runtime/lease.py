@@ -108,8 +108,10 @@ class State:
 
 
 class Lease:
-    """Taking one out voids any other. Its token changes with every commit, so that a commit is
-    also refused when Redis has lost the one before."""
+    """Taking one out voids any other.
+
+    Its token changes with every commit, so a commit is also refused when Redis has lost the last.
+    """
 
     def __init__(self, state: State, stage: str, source: Source) -> None:
         self._state, self.tag = state, state.tag(stage, source)
@@ -123,7 +125,12 @@ class Lease:
         """State, offset and pending output enter Redis together, or not at all."""
         token = secrets.token_hex(8)
         keys = [self.tag]
-        arguments = [self._token, token, msgspec.json.encode(progress), Codec().encode(outbox)]
+        arguments: list[str | bytes] = [
+            self._token,
+            token,
+            msgspec.json.encode(progress),
+            Codec().encode(outbox),
+        ]
         for command, key, value in writes:
             keys.append(key)
             arguments += command, value

@@ -1,15 +1,13 @@
-"""Reads the services' state from outside, for commands. It never writes."""
-
-from collections.abc import Iterator, Sequence
+"""Reads the services' state from outside the stage that owns it. It never writes."""
 
 from shelfcast.contracts import topics
-from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecaster import Forecaster, Memory
-from shelfcast.engine.models import Models
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine.cases import Docket
+from shelfcast.engine.memory import Memory
 from shelfcast.engine.store import one
 from shelfcast.engine.timeline import Track
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.following import receive_event, receive_model
+from shelfcast.runtime.following import Knowledge
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Reader, Source
 from shelfcast.runtime.store import RedisStore
@@ -19,36 +17,36 @@ class Lookup:
     def __init__(self, log: Log, state: State) -> None:
         self.log, self.state = log, state
 
-    def catalog(self) -> Catalog:
-        catalog = Catalog(self.log.settings)
-        for source, value in self._all_of(list(topics.CATALOG)):
-            receive_event(catalog, source.topic, value)
-        return catalog
-
-    def forecaster(self) -> Forecaster:
-        models = Models(self.log.settings)
-        for _, value in self._all_of(["models"]):
-            receive_model(models, value)
-        return Forecaster(self.catalog(), models)
+    def knowledge(self) -> Knowledge:
+        """The catalog and the models as they are now."""
+        known, ends = Knowledge(self.log.settings), self.log.ends(Knowledge.TOPICS)
+        with Reader(self.log, dict.fromkeys(ends, 0)) as reader:
+            for source, _, value in reader.read_to(ends):
+                known.receive(source.topic, value)
+        return known
 
     def track(self, sale_point: str) -> Track | None:
-        return one(self.store("forecaster", "observations", sale_point), Track, sale_point)
+        return one(self.store("forecaster", sale_point), Track, sale_point)
 
     def memory(self, sale_point: str) -> tuple[Memory, int]:
         """What the forecaster knows of a sale point, and the last period that it has ended."""
-        track = self.track(sale_point)
-        memory = one(self.store("forecaster", "observations", sale_point), Memory, sale_point)
+        store = self.store("forecaster", sale_point)
+        track, memory = one(store, Track, sale_point), one(store, Memory, sale_point)
         if track is None or memory is None:
             raise ShelfcastError(f"sale point {sale_point!r} has not ended any period yet.")
         return memory, max(track.pages)
 
-    def store(self, stage: str, topic: str, key: str) -> RedisStore:
-        """The state of the partition that holds `key`."""
+    def exceptions(self) -> list[Notice]:
+        """Open ones first, and the most costly first among them."""
+        cases = (one(self.store("cases"), Docket) or Docket()).cases.values()
+        return sorted(cases, key=lambda case: (case.status != "open", -case.cost, case.id))
+
+    def store(self, stage: str, key: str = "") -> RedisStore:
+        """A stage's state for the partition that holds `key`: a sale point, or a depot."""
+        (topic,) = topics.STAGES[stage]
         source = Source(topic, self.log.partition_of(topic, key))
         return RedisStore(self.state, self.state.tag(stage, source))
 
-    def _all_of(self, names: Sequence[str]) -> Iterator[tuple[Source, bytes]]:
-        ends = self.log.ends(names)
-        with Reader(self.log, dict.fromkeys(ends, 0)) as reader:
-            for source, _, value in reader.read_to(ends):
-                yield source, value
+    def stores(self, stage: str) -> list[RedisStore]:
+        sources = self.log.sources(topics.STAGES[stage])
+        return [RedisStore(self.state, self.state.tag(stage, source)) for source in sources]

@@ -8,7 +8,7 @@ import msgspec
 import xxhash
 from msgspec import Struct
 
-from shelfcast.contracts import parts
+from shelfcast.contracts import parts, topics
 from shelfcast.contracts.messages import DeadLetter, Notice, Revised
 from shelfcast.engine.store import Store, one
 from shelfcast.runtime.codec import Codec
@@ -18,8 +18,9 @@ from shelfcast.settings import Settings
 T = TypeVar("T")
 
 _LONGEST_PAYLOAD = 100_000  # bytes of a dead letter's payload
-_NOTICES_REMEMBERED = 5000
-_HEAD_START = 1000
+_NOTICES_REMEMBERED = 1000
+_PER_FILING = 200
+_HEAD_START = 1000  # revisions that the former partition may still be about to publish
 
 
 class Envelope(Struct, array_like=True):
@@ -43,6 +44,13 @@ class Sent(Struct):
 class Received(Struct):
     revisions: dict[int, int] = {}
     waiting: list[Envelope] = []
+
+
+class Filing(Struct):
+    """For the stage that keeps the exceptions."""
+
+    notices: list[Notice] = []
+    resolutions: list[tuple[int, bytes]] = []  # each with its offset
 
 
 class Noticed(Struct):
@@ -96,6 +104,10 @@ class Outbox:
 
     def notify(self, notice: Notice) -> None:
         self._notices.append(notice)
+
+    def file(self, resolutions: list[tuple[int, bytes]]) -> None:
+        for resolution in resolutions:
+            self.send(Outgoing(topics.CASES, None, Codec().encode(Filing([], [resolution]))))
 
     def refuse(self, source: Source, offset: int, error: str, payload: bytes) -> None:
         kept = payload[:_LONGEST_PAYLOAD]
@@ -152,13 +164,16 @@ class Outbox:
         """The notices that have not been given lately."""
         if not self._notices:
             return
-        digests = dict.fromkeys((one(self._store, Noticed) or Noticed()).digests)
+        digests, news = dict.fromkeys((one(self._store, Noticed) or Noticed()).digests), []
         for notice in self._notices:
-            value = msgspec.json.encode(notice)
-            if (digest := xxhash.xxh3_64_intdigest(value)) not in digests:
+            if (digest := xxhash.xxh3_64_intdigest(msgspec.json.encode(notice))) not in digests:
                 digests[digest] = None
-                yield Outgoing("exceptions", notice.id, value)
-        self._store.put((), Noticed(list(digests)[-_NOTICES_REMEMBERED:]))
+                news.append(notice)
+        for start in range(0, len(news), _PER_FILING):
+            filing = Filing(news[start : start + _PER_FILING])
+            yield Outgoing(topics.CASES, None, Codec().encode(filing))
+        if news:
+            self._store.put((), Noticed(list(digests)[-_NOTICES_REMEMBERED:]))
 
 
 def whole(store: Store, settings: Settings, envelopes: list[Envelope]) -> list[list[Envelope]]:

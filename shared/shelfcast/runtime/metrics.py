@@ -26,6 +26,7 @@ DELIVERED = Counter("shelfcast_delivered_units", "Units whose returns are known.
 RETURNED = Counter("shelfcast_returned_units", "Units that came back unsold.", ["family"])
 SELL_OUTS = Counter("shelfcast_sell_outs", "Series that sold out in a period.", ["family"])
 LOST_SALES = Counter("shelfcast_lost_units", "Estimated demand that was not served.", ["family"])
+OPEN_EXCEPTIONS = Gauge("shelfcast_open_exceptions", "Exceptions that await a planner.")
 
 # Refitter
 REFITS = Counter("shelfcast_refits", "Refits, by whether they gave a new model.", ["result"])

@@ -23,6 +23,9 @@ class Names:
         self._array = np.array(self._names, object)
         self.grown = False
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._codes
+
     def codes(self, names: Skus | list[str]) -> Ints:
         try:
             return np.fromiter(map(self._codes.__getitem__, names), np.int32, len(names))

@@ -1,0 +1,56 @@
+"""What the forecaster knows of one sale point."""
+
+from enum import IntEnum
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shelfcast.arrays import Floats, Ints, Skus, realigned
+from shelfcast.engine.shelf import Row, Shelf
+
+
+class Last(IntEnum):
+    """About the period just learned."""
+
+    DELIVERED = 0
+    RETURNED = 1
+    ERROR = 2  # in standard deviations
+    STRAYED = 3  # periods in a row, signed
+    SOLD_OUT = 4  # periods in a row
+
+
+class Memory(Struct, frozen=True):
+    """Each array has a column per SKU of the shelf. `state` is the model's."""
+
+    shelf: Shelf
+    model: str
+    state: Floats
+    last: Floats
+    trust: dict[str, Floats] = {}
+    expected: Floats | None = None  # the forecast for `expected_for`, to save making it twice
+    expected_for: int | None = None
+
+    def bare(self) -> "Memory":
+        return replace(self, expected=None, expected_for=None)
+
+    def on(self, shelf: Shelf, blank_state: Floats) -> "Memory":
+        """The same, laid out for a shelf that may hold other SKUs."""
+        old, new = self.shelf.skus, shelf.skus
+        if new is old:
+            return replace(self, shelf=shelf)
+        trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
+        state, last = (
+            realigned(self.state, old, new, blank_state),
+            realigned(self.last, old, new, 0),
+        )
+        return Memory(shelf, self.model, state, last, trust)
+
+    def folded(self, skus: Skus, places: Ints) -> "Memory":
+        """Under new codes. Where several SKUs become one, that with the longest history goes on."""
+        source = np.zeros(len(skus), np.intp)
+        by_age = np.argsort(self.shelf.rows[Row.AGE], kind="stable")
+        source[places[by_age]] = by_age
+        shelf = replace(self.shelf, skus=skus, rows=self.shelf.rows[:, source])
+        trust = {author: rows[:, source] for author, rows in self.trust.items()}
+        return Memory(shelf, self.model, self.state[:, source], self.last[:, source], trust)
