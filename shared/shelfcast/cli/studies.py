@@ -166,7 +166,7 @@ def _sales(file: Path | None, stack: Path | None, period: str | None, *reading: 
         if (archive := Archive(settings)).index.last is None:
             raise ShelfcastError(
                 f"{archive.folder} holds no history yet. Name a history file, or with --stack the "
-                "folder of a stack, whose refitter saves its history about once a minute."
+                "folder of a stack, whose refitter saves its history every few seconds."
             )
         servers = Connection(settings)
         return Sales.archived(archive, Lookup(servers.log, servers.state).knowledge().catalog)
@@ -222,6 +222,8 @@ def _show_launch(studied: "Launch", out: Path | None) -> None:
     header = ["sale_point", "sku", "mean"]
     lines = [(line.sale_point, line.sku, line.mean) for line in studied.lines]
     _show("Neutral forecast", header, sorted(lines, key=lambda line: -line[2]))
+    if any(abs(factor - 1) > 0.05 for factor in studied.opening):
+        output.print("With planned offers, by period:", *(f"x{f:.2f}" for f in studied.opening))
     for note in studied.notes:
         errors.print(note, soft_wrap=True)
     if out:

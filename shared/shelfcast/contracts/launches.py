@@ -34,13 +34,15 @@ class Launch(Revised, kw_only=True):
     """For one `sku` or one `sale_point`, as studied for `period`. The latest one holds.
 
     With no lines, it takes back an earlier one. `spread` is the standard deviation of the
-    logarithm of the true level around a line's mean.
+    logarithm of the true level around a line's mean. A product's lines suppose no offer, and
+    `opening` has the factor on them in each of its first periods, under the offers then planned.
     """
 
     sku: str | None = None
     sale_point: str | None = None
     kind: str | None = None
     spread: float = 0.5
+    opening: list[float] = field(default_factory=list)
     scenarios: list[Scenario] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

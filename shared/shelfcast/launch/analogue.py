@@ -1,8 +1,7 @@
-"""What one analogue would sell at each sale point, if offered as the new product will be."""
+"""What one analogue would sell at each sale point, with and without the new product's offers."""
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from shelfcast.arrays import Floats
@@ -12,15 +11,15 @@ from shelfcast.launch.network import FEWEST_ROWS, R2_FLOOR, Network, best_networ
 INPUTS = ["year", "month", "by_channel", "by_city", "price", "promoted"]
 
 _MARKET = ["channel", "city"]
-_FULL_PRICE = 0.9  # the quantile of its prices that counts as an analogue's full price
 _LIFT_PRIOR = 4  # rows that show no lift
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`means` has the demand per traded period at each of the places."""
+    """Demand by [opening period, place]: with no offer, and with those that are planned."""
 
-    means: Floats
+    ordinary: Floats
+    planned: Floats
     network: Network | None
     note: str
 
@@ -32,8 +31,9 @@ def read_analogue(
     sales give its part of that.
 
     places: `sale_point`, `channel`, `city`, `size`, and the analogue's `rate` where it is sold.
-    past: its `demand`, `price` and `promoted` by `period` and `sale_point`.
-    plan: `promoted`, and a `price` or else a `price_share` of the full price, likewise.
+    past: its `demand`, `price`, `promoted` and `recent`, by `period` and `sale_point`.
+    plan: the new product's `promoted`, `discount` and `full_price`, by `period` and then place.
+    Where `full_price` is null, the analogue keeps its own.
     """
     places = _with_levels(places)
     past = past.join(places, on="sale_point", maintain_order="left")
@@ -43,24 +43,26 @@ def read_analogue(
     plan = plan.join(places, on="sale_point", maintain_order="left")
 
     if network is None:
-        expected = plan["level"].to_numpy() * _promotion_effect(past, plan)
+        lift, recently_promoted = _lift(past)
+        ordinary = plan["level"].to_numpy() / (1 + (lift - 1) * recently_promoted)
+        planned = ordinary * (1 + (lift - 1) * plan["promoted"].to_numpy())
         cause = f"no network reached R² {R2_FLOOR}"
         if len(kept) < FEWEST_ROWS:
             cause = "too little history for a network"
         note = f"{sku}: {cause}, so its ordinary level is used."
     else:
-        full_price = past["price"].quantile(_FULL_PRICE)
-        price = pl.col("price").fill_null(pl.col("price_share") * pl.lit(full_price, pl.Float64))
-        asked = _in_known_season(_dated(plan, calendar), kept).with_columns(price=price)
+        asked = _in_known_season(_dated(plan, calendar), kept)
         part = (plan["level"] / plan["market_level"]).fill_nan(0).to_numpy()
-        expected = network.predict(_inputs(asked)) * part
+        ordinary, planned = (
+            part * network.predict(_inputs(_priced(rows, past)))
+            for rows in (asked.with_columns(promoted=0.0, discount=0.0), asked)
+        )
         note = (
             f"{sku}: a network of size {network.hidden}, with R² {network.r2:.2f}, "
             f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
         )
-    means = plan.select("sale_point", mean=expected).group_by("sale_point").mean()
-    means = places.join(means, on="sale_point", maintain_order="left")
-    return Reading(means["mean"].to_numpy(), network, note)
+    shape = -1, len(places)
+    return Reading(ordinary.reshape(shape), planned.reshape(shape), network, note)
 
 
 def _with_levels(places: pl.DataFrame) -> pl.DataFrame:
@@ -117,14 +119,25 @@ def _inputs(rows: pl.DataFrame) -> Floats:
     return rows.with_columns(price).select(INPUTS).cast(pl.Float64).to_numpy()
 
 
-def _promotion_effect(past: pl.DataFrame, plan: pl.DataFrame) -> Floats:
-    """(1 + (L - 1) p) / (1 + (L - 1) r), with L the analogue's lift under promotion, p the plan's
-    `promoted`, and r the promoted share of the recent periods that its level comes from."""
+def _priced(plan: pl.DataFrame, past: pl.DataFrame) -> pl.DataFrame:
+    """A promotion that comes with no discount is taken to be priced like the analogue's own."""
+    recent = past.filter("recent")
+    plain, offer = (
+        pl.lit(recent.filter(promoted=state)["price"].median(), pl.Float64) for state in (0, 1)
+    )
+    is_unpriced = (
+        (pl.col("promoted") > 0) & (pl.col("discount") == 0) & pl.col("full_price").is_null()
+    )
+    stated = pl.coalesce("full_price", plain, offer) * (1 - pl.col("discount"))
+    return plan.with_columns(price=pl.coalesce(pl.when(is_unpriced).then(offer), stated))
+
+
+def _lift(past: pl.DataFrame) -> tuple[float, float]:
+    """Demand under promotion over demand without, and the promoted share of the recent periods."""
     past = past.filter(pl.col("level") > 0)
     index = (past["demand"] / past["level"]).to_numpy()
     promoted, recent = past["promoted"].to_numpy() > 0, past["recent"].to_numpy()
     if not (recent.any() and index[~promoted].any()):
-        return np.ones(len(plan))
+        return 1, 0
     lifts = index[promoted] / index[~promoted].mean()
-    extra = (lifts.sum() + _LIFT_PRIOR) / (len(lifts) + _LIFT_PRIOR) - 1
-    return (1 + extra * plan["promoted"].to_numpy()) / (1 + extra * promoted[recent].mean())
+    return (lifts.sum() + _LIFT_PRIOR) / (len(lifts) + _LIFT_PRIOR), promoted[recent].mean()

@@ -21,7 +21,10 @@ _FENCE = 3.0  # interquartile ranges
 
 @dataclass(frozen=True)
 class Network:
-    """Inputs beyond the range that it learned from count as that range's edge."""
+    """Learns ln(1 + demand), so that a few large promotions do not decide the fit.
+
+    Inputs beyond the range that it learned from count as that range's edge.
+    """
 
     weights: Floats
     low: Floats  # of each input, and last of the target
@@ -32,7 +35,8 @@ class Network:
     def predict(self, inputs: Floats) -> Floats:
         scaled = _scaled(inputs, self.low[:-1], self.high[:-1])
         output = _forward(self.weights, scaled)[1] / _REACH
-        return np.maximum(self.low[-1] + (output + 1) / 2 * (self.high[-1] - self.low[-1]), 0)
+        logs = self.low[-1] + (output + 1) / 2 * (self.high[-1] - self.low[-1])
+        return np.maximum(np.expm1(logs), 0)
 
 
 def usual(demand: Floats) -> Bools:
@@ -58,7 +62,7 @@ def best_network(inputs: Floats, demand: Floats) -> Network | None:
     if len(demand) < FEWEST_ROWS:
         return None
     random = np.random.default_rng(0)
-    rows = np.column_stack([inputs, demand])[random.permutation(len(demand))[:_MOST_ROWS]]
+    rows = np.column_stack([inputs, np.log1p(demand)])[random.permutation(len(demand))[:_MOST_ROWS]]
     low, high = rows.min(axis=0), rows.max(axis=0)
     held, training = np.split(_scaled(rows, low, high), [len(rows) // 4])
     expected = _REACH * held[:, -1]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import polars as pl
 
 from shelfcast.assortment.sales import Sales
-from shelfcast.contracts.events import NONE
+from shelfcast.contracts.events import NONE, Product
 from shelfcast.engine.catalog import Catalog
 
 KEYS = ["period", "sale_point", "sku"]
@@ -21,18 +21,21 @@ _OFFER = {
 }
 
 
-def with_offers(rows: pl.DataFrame, catalog: Catalog) -> pl.DataFrame:
+def with_offers(
+    rows: pl.DataFrame, products: Collection[Product], catalog: Catalog
+) -> pl.DataFrame:
     """Adds `price`, null where none is known, and `promoted`: 1 under a promotion or an exposure.
 
     Of overlapping prices the one that began last holds, and then the more local one.
     """
-    skus = set(rows["sku"].unique())
+    listed = {product.sku: product.price for product in products}
     stated = [
         (period, place, sku, c.price, _promotes(c.promotion, c.exposure), c.first.toordinal())
         for period in rows["period"].unique()
         for place, campaigns in catalog.offers(period).items()
         for c in campaigns
-        for sku in skus.intersection(c.skus)
+        for sku in c.skus
+        if sku in listed
     ]
     offers = pl.DataFrame(stated, _OFFER, orient="row")
     everywhere = offers.filter(pl.col("sale_point").is_null()).drop("sale_point")
@@ -43,24 +46,27 @@ def with_offers(rows: pl.DataFrame, catalog: Catalog) -> pl.DataFrame:
         .group_by(KEYS)
         .agg(pl.col("price").last(ignore_nulls=True), pl.col("promoted").any())
     )
-    listed = {sku: catalog.product(sku).price for sku in skus}
     full_price = pl.col("sku").replace_strict(listed, return_dtype=pl.Float64)
     return rows.join(running, on=KEYS, how="left", maintain_order="left").with_columns(
         pl.col("price").fill_null(full_price), pl.col("promoted").fill_null(False).cast(float)
     )
 
 
+def described(sku: str, catalog: Catalog) -> Product:
+    return catalog.products.get(sku) or Product(sku=sku)
+
+
 def opening_offers(
-    skus: Collection[str], sale_points: Collection[str], sales: Sales
+    products: Collection[Product], sale_points: Collection[str], sales: Sales
 ) -> pl.DataFrame:
-    """The offers in the coming periods over which a launch forecast is the mean."""
+    """The offers in the coming periods: a week of days, or else four."""
     coming = range(sales.last + 1, sales.last + 1 + _OPENING[sales.catalog.calendar.kind])
     rows = (
         pl.DataFrame({"period": coming})
         .join(pl.DataFrame({"sale_point": sorted(sale_points)}), how="cross")
-        .join(pl.DataFrame({"sku": sorted(skus)}), how="cross")
+        .join(pl.DataFrame({"sku": [product.sku for product in products]}), how="cross")
     )
-    return with_offers(rows.sort(KEYS), sales.catalog)
+    return with_offers(rows.sort(KEYS), products, sales.catalog)
 
 
 def _promotes(promotion: str | None, exposure: str | None) -> bool:

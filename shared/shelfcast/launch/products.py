@@ -9,8 +9,8 @@ from shelfcast.assortment.sales import Sales
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch, LaunchLine, Source
 from shelfcast.engine.catalog import Catalog
-from shelfcast.launch.analogue import read_analogue
-from shelfcast.launch.offers import opening_offers, with_offers
+from shelfcast.launch.analogue import Reading, read_analogue
+from shelfcast.launch.offers import described, opening_offers, with_offers
 from shelfcast.launch.scenarios import scenarios, spread_of
 from shelfcast.launch.similarity import similarity_factor
 
@@ -21,6 +21,7 @@ _MOST_TEACHING = 300  # sale points
 def product_launch(product: Product, sales: Sales) -> Launch:
     """With a line for each sale point where the product is listed or an analogue sells.
 
+    A line is the demand with no offer, because the forecaster adds what each period's offers do.
     The product need not be in the catalog, so a planner can try one out.
     """
     catalog, kind = sales.catalog, launch_kind(product, sales.catalog)
@@ -39,27 +40,20 @@ def product_launch(product: Product, sales: Sales) -> Launch:
     selling = set(rates.filter(pl.col("sku").is_in(list(sold)))["sale_point"].unique())
     places = _places(sorted(selling.union(product.sale_points or ())), sales)
     past, plan = _past(sold, selling, sales), _plan(product, places, sales)
-    forecasts = []
-    for sku, factor in analogues:
-        if sku in sold:
-            own = rates.filter(sku=sku).select("sale_point", "rate")
-            own = places.join(own, on="sale_point", how="left", maintain_order="left")
-            reading = read_analogue(sku, own, past.filter(sku=sku), plan, catalog.calendar)
-            forecasts.append(factor * reading.means)
-            launch.notes.append(reading.note)
-            launch.sources.append(
-                Source(
-                    name=sku,
-                    factor=round(factor, 4),
-                    mean=round(float(reading.means.mean()), 4),
-                    hidden=reading.network.hidden if reading.network else None,
-                    r2=round(reading.network.r2, 3) if reading.network else None,
-                )
-            )
-    means = np.mean(forecasts, axis=0).round(4).tolist()
-    launch.lines = [
-        LaunchLine(product.sku, *line) for line in zip(places["sale_point"], means, strict=True)
-    ]
+    ordinary, planned = np.zeros((2, len(plan) // len(places), len(places)))
+    for sku, factor in (analogue for analogue in analogues if analogue[0] in sold):
+        own = rates.filter(sku=sku).select("sale_point", "rate")
+        own = places.join(own, on="sale_point", how="left", maintain_order="left")
+        reading = read_analogue(sku, own, past.filter(sku=sku), plan, catalog.calendar)
+        ordinary += factor * reading.ordinary
+        planned += factor * reading.planned
+        launch.notes.append(reading.note)
+        launch.sources.append(_source(sku, factor, reading))
+
+    means = ordinary.mean(axis=0) / len(launch.sources)
+    lines = zip(places["sale_point"], means.round(4).tolist(), strict=True)
+    launch.lines = [LaunchLine(product.sku, *line) for line in lines]
+    launch.opening = (planned.sum(axis=1) / (ordinary.mean(axis=0).sum() or 1)).round(3).tolist()
     launch.spread = spread_of(kind, [source.factor * source.mean for source in launch.sources])
     launch.scenarios = scenarios(launch.spread)
     return launch
@@ -74,6 +68,15 @@ def launch_kind(product: Product, catalog: Catalog) -> str:
 def some_of(sale_points: set[str], most: int) -> list[str]:
     """A fixed draw, which changes little as sale points come and go."""
     return sorted(sale_points, key=lambda name: xxhash.xxh3_64_intdigest(name.encode()))[:most]
+
+
+def _source(sku: str, factor: float, reading: Reading) -> Source:
+    source = Source(
+        name=sku, factor=round(factor, 4), mean=round(float(reading.ordinary.mean()), 4)
+    )
+    if reading.network:
+        source.hidden, source.r2 = reading.network.hidden, round(reading.network.r2, 3)
+    return source
 
 
 def _places(names: list[str], sales: Sales) -> pl.DataFrame:
@@ -91,16 +94,17 @@ def _places(names: list[str], sales: Sales) -> pl.DataFrame:
 def _past(skus: set[str], sale_points: set[str], sales: Sales) -> pl.DataFrame:
     first = sales.since(round(_YEARS * sales.catalog.calendar.per_year))
     rows = sales.series(skus, some_of(sale_points, _MOST_TEACHING), first)
-    return with_offers(rows, sales.catalog).with_columns(recent=pl.col("period") >= sales.recently)
+    rows = with_offers(rows, [described(sku, sales.catalog) for sku in skus], sales.catalog)
+    return rows.with_columns(recent=pl.col("period") >= sales.recently)
 
 
 def _plan(product: Product, places: pl.DataFrame, sales: Sales) -> pl.DataFrame:
     """A cost reduction is its analogue at a new price. Any other product's price is not comparable,
     so only its discount carries over, and the similarity factor answers for the rest."""
-    plan = opening_offers([product.sku], places["sale_point"].to_list(), sales)
-    price = pl.col("price").fill_null(pl.lit(product.price, pl.Float64))
-    full_price = pl.lit(product.price, pl.Float64).fill_null(pl.max("price").over("sale_point"))
+    plan = opening_offers([product], places["sale_point"].to_list(), sales)
     return plan.with_columns(
-        price=price if product.launch == "cost-reduction" else pl.lit(None, pl.Float64),
-        price_share=(price / full_price).fill_nan(None).fill_null(1),
+        discount=(1 - pl.col("price") / (product.price or None)).fill_null(0),
+        full_price=pl.lit(
+            product.price if product.launch == "cost-reduction" else None, pl.Float64
+        ),
     )
