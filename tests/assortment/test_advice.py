@@ -1,0 +1,67 @@
+import polars as pl
+import pytest
+
+from assortment.networks import TITLES, newsstands, rows_of, sales_of
+from shelfcast.assortment.advice import places_for, titles_to_withdraw, untried_titles
+from shelfcast.assortment.clustering import find_clusters, recut
+from shelfcast.contracts.events import Product
+from shelfcast.errors import ShelfcastError
+
+
+def studied(demand, *events):
+    sales = sales_of(demand, [*TITLES, *events])
+    return sales, recut(find_clusters(sales, by_share=True), count=3)
+
+
+def series(advice):
+    return [(item.sale_point, item.sku) for item in advice]
+
+
+def test_a_new_title_goes_to_the_cluster_that_buys_its_class():
+    advice = places_for("goal", *studied(newsstands(), Product(sku="goal", content="sport")))
+    assert sorted(series(advice)) == [(f"stadium-{number}", "goal") for number in range(4)]
+    assert [item.rate for item in advice] == pytest.approx([40] * 4, rel=0.1)
+
+
+def test_a_class_that_never_sold_is_refused_with_those_that_did():
+    with pytest.raises(ShelfcastError, match=r"'poetry'.*sport"):
+        places_for("odes", *studied(newsstands()), content="poetry")
+
+
+def test_a_title_is_untried_only_where_it_never_was():
+    demand = newsstands(30)
+    del demand["bank-0", "economy-2"]
+    demand["school-0", "children-2"] = [40] * 5
+    assert series(untried_titles(*studied(demand))) == [("bank-0", "economy-2")]
+    assert untried_titles(*studied(demand), sale_point="bank-1") == []
+    assert untried_titles(*studied(demand, Product(sku="economy-2", delisted=True))) == []
+
+
+def test_a_title_that_few_in_the_cluster_sell_is_not_pressed_on_the_rest():
+    assert untried_titles(*studied(newsstands() | {("bank-0", "local"): [3] * 13})) == []
+
+
+def test_dead_and_lagging_titles_are_withdrawn_and_young_ones_spared():
+    demand = newsstands()
+    demand["bank-0", "sport-1"] = [0] * 13
+    demand["stadium-1", "sport-2"] = [1] * 13
+    demand["school-2", "comic"] = [None] * 9 + [0] * 4
+    dead, lagging = titles_to_withdraw(*studied(demand))
+    assert series([dead, lagging]) == [("bank-0", "sport-1"), ("stadium-1", "sport-2")]
+    assert dead.reason == "nothing sold in 13 periods"
+    assert lagging.reason.startswith("sold 13 where")
+
+
+def test_a_title_that_mostly_comes_back_is_withdrawn():
+    glut = (pl.col("sale_point") == "bank-2") & (pl.col("sku") == "economy-1")
+    rows = rows_of(newsstands()).with_columns(
+        returned=pl.when(glut).then(9 * pl.col("quantity")).otherwise(1)
+    )
+    rows = rows.with_columns(delivered=pl.col("quantity") + pl.col("returned"))
+    (advice,) = titles_to_withdraw(*studied(rows))
+    assert (advice.sale_point, advice.reason) == ("bank-2", "90% of what was delivered came back")
+
+
+def test_an_unknown_sale_point_is_refused():
+    with pytest.raises(ShelfcastError, match="'nowhere'"):
+        untried_titles(*studied(newsstands()), sale_point="nowhere")
