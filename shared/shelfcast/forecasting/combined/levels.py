@@ -178,7 +178,9 @@ def _forget_old_levels(memory: Memory) -> None:
             rows += share * (rows[..., FAST, None, :] - rows)
 
 
-def _average(mean: Floats, total: Floats, value: Floats, weight: Floats, discount: Floats) -> None:
+def _average(
+    mean: Floats, total: Floats, value: Floats, weight: Floats | Bools, discount: Floats
+) -> None:
     """One step, in place, of a discounted weighted mean and its total weight."""
     total *= discount
     total += weight
