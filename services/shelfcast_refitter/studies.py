@@ -4,6 +4,7 @@ The modules that do the work are imported on first use, because scipy is slow to
 """
 
 import time
+from datetime import date
 from typing import Literal
 
 import msgspec
@@ -40,6 +41,11 @@ class Newcomer(Struct):
     @property
     def awaits_history(self) -> bool:
         return self.young and not self.published
+
+    def withdrawal(self, period: date) -> Launch:
+        if self.kind == "sku":
+            return Launch(period=period, sku=self.name, lines=[])
+        return Launch(period=period, sale_point=self.name, lines=[])
 
 
 class Register(Struct):
@@ -129,8 +135,7 @@ class Studies:
             newcomer.published = bool(launch.lines)
             return
         if newcomer.published:
-            ended = Launch(period=self.catalog.calendar.start(sales.last + 1), lines=[])
-            setattr(ended, newcomer.kind.replace("-", "_"), newcomer.name)
+            ended = newcomer.withdrawal(self.catalog.calendar.start(sales.last + 1))
             step.outbox.revise("launches", newcomer.subject, ended)
         del register.newcomers[newcomer.subject]
 

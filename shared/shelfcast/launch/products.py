@@ -21,8 +21,8 @@ _MOST_TEACHING = 300  # sale points
 def product_launch(product: Product, sales: Sales) -> Launch:
     """With a line for each sale point where the product is listed or an analogue sells.
 
-    A line is the demand with no offer, because the forecaster adds what each period's offers do.
-    The product need not be in the catalog, so a planner can try one out.
+    A line is the demand with no offer: it holds for many periods, and the forecaster takes it as
+    the series' ordinary level. The product need not be in the catalog, so a planner can try one.
     """
     catalog, kind = sales.catalog, launch_kind(product, sales.catalog)
     launch = Launch(
