@@ -13,6 +13,7 @@ import json
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import polars as pl
@@ -69,7 +70,7 @@ def trials(record: Record, settings: Settings, first: int) -> Iterator[pl.DataFr
                 first=first,
                 low=launch.scenarios[0].factor,
                 high=launch.scenarios[-1].factor,
-                networks=np.mean([source.r2 is not None for source in launch.sources]),
+                networks=fmean(source.r2 is not None for source in launch.sources),
             )
         )
 
@@ -89,7 +90,8 @@ def report(name: str, results: pl.DataFrame) -> None:
         figures = results.select(a=wape, b=(error**2).mean().sqrt(), c=error.sum() / sold.sum())
         by_date = results.group_by("first").agg(wape=wape).sort("first")["wape"]
         dates = " ".join(f"{figure:.3f}" for figure in by_date)
-        print("{:16}{:8.3f}{:9.2f}{:+8.0%}   {}".format(forecast, *figures.row(0), dates))
+        overall, rmse, bias = figures.row(0)
+        print(f"{forecast:16}{overall:8.3f}{rmse:9.2f}{bias:+8.0%}   {dates}")
     within = (sold / pl.col("launch")).is_between(pl.col("low"), pl.col("high"))
     closer, networks, covered = launches.select(pl.mean("closer", "networks"), within.mean()).row(0)
     print(f"Closer than the family mean: {closer:.0%} of launches")
@@ -106,7 +108,7 @@ def main() -> None:
     about = json.loads((arguments.folder / "sets.json").read_text())
     for name in arguments.sets:
         rows = read_history(arguments.folder / f"{name}.csv.gz").rows
-        settings = settings_for(rows, Settings(period=about[name]["period"]))
+        settings = settings_for(rows, Settings.load(period=about[name]["period"]))
         record = Record.of(rows, settings.calendar)
         start = settings.calendar.period(date.fromisoformat(about[name]["test_from"]))
         firsts = np.linspace(start, record.last + 1 - SCORED, arguments.dates).astype(int).tolist()

@@ -87,8 +87,10 @@ def titles_to_withdraw(
         return pl.sum(name).over("cluster", "sku") - pl.col(name)
 
     due = (elsewhere("rate") / elsewhere("size") * pl.col("size") * pl.col("periods")).fill_nan(0)
-    rates = rates.with_columns(due=due, back=pl.col("returned") / pl.col("delivered"))
-    comes_back = (pl.col("delivered") >= _ENOUGH_UNITS) & (pl.col("back") >= _MOSTLY_RETURNED)
+    # Not over deliveries, so that a few periods with returns cannot outweigh many with sales.
+    handled = pl.col("units") + pl.col("returned")
+    rates = rates.with_columns(due=due, back=pl.col("returned") / handled)
+    comes_back = (handled >= _ENOUGH_UNITS) & (pl.col("back") >= _MOSTLY_RETURNED)
     lags = (pl.col("due") >= _ENOUGH_UNITS) & (pl.col("units") < _FAR_BEHIND * pl.col("due"))
     sold, expected = (pl.col(name).round().cast(int, strict=False) for name in ("units", "due"))
     reason = (

@@ -80,13 +80,12 @@ class Sales:
 
     @cached_property
     def rates(self) -> pl.DataFrame:
-        """Each recent series' `units`, `delivered` and `returned` over its `periods`, and its
+        """Each recent series' `units` of demand and those `returned` over its `periods`, and its
         `rate`: demand per traded period.
 
         A series counts from its first line if that is too late to be chance. Otherwise it was
         carried all along, and sold nothing before.
         """
-        counted = pl.when(pl.col("returned").is_not_null()).then("delivered")
         totals, days = [], []
         for lines in self._batches(self.recently, pl.lit(True)):
             days.append(_days(lines))
@@ -94,7 +93,6 @@ class Sales:
                 lines.group_by(SERIES).agg(
                     pl.min("period"),
                     units=pl.sum("demand"),
-                    delivered=counted.sum(),
                     returned=pl.sum("returned"),
                     known=pl.count("demand"),
                     unknown=pl.col("demand").null_count(),
@@ -115,7 +113,7 @@ class Sales:
             .join_asof(
                 traded, on="period", by="sale_point", strategy="forward", check_sortedness=False
             )
-            .select(*SERIES, "units", "delivered", "returned", periods=periods.cast(int))
+            .select(*SERIES, "units", "returned", periods=periods.cast(int))
             .filter(pl.col("periods") > 0)
             .with_columns(rate=(pl.col("units").clip(0) / pl.col("periods")).round(6))
             .sort(SERIES)
