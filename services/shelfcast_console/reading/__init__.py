@@ -1,0 +1,1 @@
+"""Where figures come from: Kafka, Redis and the history files. Nothing here writes to them."""

@@ -1,0 +1,62 @@
+"""Reads topics when somebody asks, so that a console nobody looks at does no work."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from shelfcast.runtime.log import Log, Reader, Source, Unreachable
+
+_PATIENCE = 20.0  # seconds that a request waits for its turn
+
+
+class Follower:
+    """Hands each message to `receive`, which must not mind a repeat."""
+
+    def __init__(
+        self, log: Log, topics: Sequence[str], receive: Callable[[str, bytes], object]
+    ) -> None:
+        self._log, self._topics, self._receive = log, topics, receive
+        self._positions: dict[Source, int] = {}
+        self._reader: Reader | None = None
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Takes in all that Kafka has now, and nothing more until the block ends."""
+        if not self._lock.acquire(timeout=_PATIENCE):
+            raise Unreachable("the console is still catching up with Kafka. Try again.")
+        try:
+            self._catch_up()
+            yield
+        finally:
+            self._lock.release()
+
+    def rest(self) -> None:
+        """Lets go of the consumer, which otherwise goes on fetching. A busy one is left alone."""
+        if self._lock.acquire(blocking=False):
+            try:
+                self._close()
+            finally:
+                self._lock.release()
+
+    def _catch_up(self) -> None:
+        ends = self._log.ends(self._topics)
+        if all(self._positions.get(source, 0) >= end for source, end in ends.items()):
+            return
+        if self._reader is None or self._reader.positions.keys() != ends.keys():
+            self._close()
+            # Old results expire, so a topic need not begin where reading left off.
+            starts = {s: max(self._positions.get(s, 0), self._log.beginning(s)) for s in ends}
+            self._reader = Reader(self._log, starts)
+            self._positions = self._reader.positions
+        try:
+            for source, _, value in self._reader.read_to(ends):
+                self._receive(source.topic, value)
+        except Exception:
+            self._close()  # the rest of its batch is lost, and a new one reads it again
+            raise
+
+    def _close(self) -> None:
+        if self._reader:
+            self._reader.close()
+        self._reader = None

@@ -1,0 +1,90 @@
+"""The sale points that answer a question about one SKU: one of them, or a sample of the network.
+
+The sample holds a bounded number of series, so a question costs the same in a network of any size.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import polars as pl
+import xxhash
+
+from shelfcast.contracts.events import NETWORK
+from shelfcast.engine.memory import Memory
+from shelfcast.engine.store import one
+from shelfcast.runtime.store import RedisStore
+from shelfcast_console.reading.moment import Moment
+
+MOST_SERIES, FEWEST_SALE_POINTS = 1500, 4
+_MOST_ASKED = 60  # sale points; those that are known to carry the SKU come first
+_LATELY = 7  # periods
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`scale` takes a total over the `memories` to that of the network."""
+
+    sku: str
+    ended: int
+    memories: list[Memory]
+    scale: float = 1.0
+    is_sample: bool = False
+
+    @classmethod
+    def of(cls, now: Moment, sku: str, sale_point: str | None) -> Self:
+        if sale_point is not None:
+            memory = one(now.lookup.store("forecaster", sale_point), Memory, sale_point)
+            ended = now.ended.get(sale_point, now.coming - 1)
+            carries = memory is not None and _carries(now, memory, sku)
+            return cls(sku, ended, [memory] if memory and carries else [])
+        names = [name for name, ended in now.active.items() if ended < now.coming]
+        memories, asked = _draw(now, sku, names)
+        if asked == len(now.active) or not memories:
+            return cls(sku, now.coming - 1, memories)
+        chosen = [memory.shelf.sale_point for memory in memories]
+        scale = _scale(now, sku, chosen) or len(now.active) / asked
+        return cls(sku, now.coming - 1, memories, scale, is_sample=True)
+
+    @property
+    def sale_points(self) -> list[str]:
+        return [memory.shelf.sale_point for memory in self.memories]
+
+
+def _draw(now: Moment, sku: str, names: list[str]) -> tuple[list[Memory], int]:
+    """A fixed draw among those that carry the SKU, and how many were asked."""
+    likely = _known_carriers(now, sku) if len(names) > _MOST_ASKED else set()
+    names.sort(key=lambda name: (name not in likely, xxhash.xxh3_64_intdigest(name.encode())))
+    stores: dict[int, RedisStore] = {}  # opening one reads the names of all its SKUs
+    memories, series, asked = list[Memory](), 0, 0
+    for name in names[:_MOST_ASKED]:
+        if series >= MOST_SERIES and len(memories) >= FEWEST_SALE_POINTS:
+            break
+        asked += 1
+        if (partition := now.lookup.log.partition_of("observations", name)) not in stores:
+            stores[partition] = now.lookup.store("forecaster", name)
+        if (memory := one(stores[partition], Memory, name)) and _carries(now, memory, sku):
+            memories.append(memory)
+            series += len(memory.shelf.skus)
+    return memories, asked
+
+
+def _known_carriers(now: Moment, sku: str) -> set[str]:
+    lines = now.archive.lines("observations", pl.col("sku") == sku, first=now.coming - _LATELY)
+    seen = lines.select("sale_point").unique().collect()["sale_point"]
+    return {*seen, *(now.catalog.product(sku).sale_points or ())}
+
+
+def _carries(now: Moment, memory: Memory, sku: str) -> bool:
+    catalog, shelf = now.catalog, memory.shelf
+    folded = catalog.lineage.fold(shelf.skus)
+    return sku not in catalog.delisted and (
+        sku in (folded[0] if folded else shelf.skus)
+        or sku in catalog.expected_at(shelf.sale_point, range(now.coming, now.coming + 1))
+    )
+
+
+def _scale(now: Moment, sku: str, sale_points: list[str]) -> float | None:
+    """The network's published mean over that of these sale points."""
+    network, *own = (now.mirror.forecast(n, now.totalled, sku) for n in (NETWORK, *sale_points))
+    total = sum(line.mean for line in own if line)
+    return network.mean / total if network and total else None

@@ -1,0 +1,143 @@
+"""One SKU's future at a panel of sale points, worked out by the services' own engine."""
+
+from collections import defaultdict
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Floats, realigned
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.decision import Decision
+from shelfcast.engine.forecaster import Forecaster, View
+from shelfcast.engine.helm import Helm
+from shelfcast.engine.orders import Order
+from shelfcast.engine.outlook import Outlook, Survey, reach
+from shelfcast.engine.store import Store, present
+from shelfcast_console.reading.moment import Moment
+from shelfcast_console.reading.panel import Panel
+
+
+class Worth(Struct):
+    """A period's mean demand, and what it comes to. Null where a price or the cost is unknown."""
+
+    demand: float
+    revenue: float
+    cost: float
+    gross_profit: float
+
+
+class Why(Struct):
+    """`level` times all the `factors` is the mean."""
+
+    level: float
+    factors: dict[str, float]
+    mean: float
+    weights: dict[str, float]
+
+
+class Preview:
+    """Of `periods`, under `catalog`, which may be a supposed one."""
+
+    def __init__(self, now: Moment, catalog: Catalog, panel: Panel, periods: range) -> None:
+        self._lookup, self._catalog, self._panel, self._periods = (
+            now.lookup,
+            catalog,
+            panel,
+            periods,
+        )
+        # A period's order is placed one lead time before it, and covers until the next delivery.
+        lead = max(map(catalog.lead_time, panel.sale_points))
+        self._ended = ended = max(panel.ended, periods.start - 1 - lead)
+        last = max(e + self._reach(e) for e in range(ended, periods.stop - 1))
+        forecaster = Forecaster(catalog, now.models)
+        memories = [forecaster.adopted(memory) for memory in panel.memories]
+        _, self._view = forecaster.look_ahead(memories, ended, last - ended)
+        self._survey = Survey(self._view, ended, forecaster.shelving)
+        self._series = np.flatnonzero(self._survey.skus == panel.sku)
+
+    def worth(self, period: int) -> Worth:
+        step, series = period - self._ended - 1, self._series
+        means = self._survey.means[step, series] * self._panel.scale
+        price = self._view.hearings[step].plan.price[series]
+        if offers := self._view.forecasts[step].offers.values():
+            units = np.array([offer.mean[series] for offer in offers])
+            takings = (units * [offer.price[series] for offer in offers]).sum(axis=0)
+            price = np.divide(takings, units.sum(axis=0), out=price, where=units.any(axis=0))
+        demand, revenue = float(means.sum()), float(means @ price)
+        unit_cost = self._catalog.product(self._panel.sku).cost
+        cost = np.nan if unit_cost is None else demand * unit_cost
+        return Worth(demand, revenue, cost, revenue - cost)
+
+    def interval(self, period: int) -> tuple[float, float]:
+        """q10 and q90, as they are published for a panel of one."""
+        step, survey = period - self._ended - 1, self._survey
+        figures = survey.published(survey.means[step], survey.quantiles[step])[:, self._series]
+        return float(figures[1].sum()), float(figures[-1].sum())
+
+    def override(self, period: int) -> float:
+        """NaN unless a planner has overridden this period."""
+        stated = self._survey.overrides[period - self._ended - 1, self._series]
+        return np.nan if np.isnan(stated).all() else float(np.nansum(stated))
+
+    def unknowns(self, period: int) -> list[str]:
+        """What the model has never seen, and so counts as neutral."""
+        case = self._view.hearings[period - self._ended - 1]
+        return case.model.unknowns(case.plan)
+
+    def why(self, period: int) -> Why:
+        """Each factor is what it does to the panel's total, after those before it."""
+        step, series = period - self._ended - 1, self._series
+        case, judged = self._view.hearings[step], self._view.forecasts[step]
+        reasons = case.model.explain(case.state, case.plan)
+        own = [reasons.level, reasons.season, reasons.price, reasons.promotion, reasons.drivers]
+        stages = [*np.cumprod(own, axis=0), judged.model, judged.mean, self._survey.means[step]]
+        totals = np.array(stages)[:, series].sum(axis=1) * self._panel.scale
+        names = (
+            *("season", "price", "promotion", "other drivers"),
+            *("launch, offers and index", "estimates", "chance of opening"),
+        )
+        factors = (totals[1:] + 1e-9) / (totals[:-1] + 1e-9)
+        weights = {name: float(row[series].mean()) for name, row in reasons.weights.items()}
+        by_name = dict(zip(names, factors.tolist(), strict=True))
+        return Why(float(totals[0]), by_name, float(totals[-1]), weights)
+
+    def orders(self) -> dict[int, float]:
+        """What the policy would order, from today's stock and before supply is shared out.
+
+        A period whose orders were placed a lead time ago is left out.
+        """
+        rounds: dict[tuple[str, int], list[Outlook]] = defaultdict(list)
+        depots = [self._catalog.sale_point(name).depot for name in self._panel.sale_points]
+        for step, ended in enumerate(range(self._ended, self._periods.stop - 1)):
+            ahead, view = slice(step, step + self._reach(ended)), self._view
+            view = View(view.memories, view.hearings[ahead], view.forecasts[ahead])
+            for outlook in Survey(view, ended, self._survey.shelving).outlooks(depots):
+                if outlook.period in self._periods:
+                    rounds[outlook.depot, outlook.period].append(outlook)
+        stores = {depot: self._lookup.store("dispatcher", depot) for depot in set(depots)}
+        units: dict[int, float] = defaultdict(float)
+        for (depot, period), outlooks in rounds.items():
+            units[period] += self._decide(outlooks, stores[depot]) * self._panel.scale
+        return dict(units)
+
+    def _decide(self, outlooks: list[Outlook], store: Store) -> float:
+        first, catalog = outlooks[0], self._catalog
+        coming = [
+            _on_the_way(o, store) if catalog.keeping else np.zeros(len(o.skus)) for o in outlooks
+        ]
+        decision = Decision(catalog, outlooks, np.concatenate(coming))
+        helm = Helm(store, first.depot, catalog.calendar)
+        decision.order(lambda group, own: helm.level(first.period, group, own))
+        skus = np.concatenate([outlook.skus for outlook in outlooks])
+        return float(decision.quantity[skus == self._panel.sku].sum())
+
+    def _reach(self, ended: int) -> int:
+        return max(reach(self._catalog, name, ended) for name in self._panel.sale_points)
+
+
+def _on_the_way(outlook: Outlook, store: Store) -> Floats:
+    keys = [
+        (outlook.depot, p, outlook.sale_point) for p in range(outlook.ended + 1, outlook.period)
+    ]
+    units = [realigned(o.quantity, o.skus, outlook.skus, 0) for o in present(store, Order, keys)]
+    return np.sum([np.zeros(len(outlook.skus)), *units], axis=0)

@@ -1,0 +1,68 @@
+"""The console's process: one port, JSON logs, and a clean stop."""
+
+import logging
+import signal
+import socket
+import threading
+from contextlib import suppress
+
+import structlog
+import uvicorn
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.service import check_settings, log_as_json
+from shelfcast.settings import Settings
+from shelfcast_console.app import create_app
+from shelfcast_console.reading.sources import Sources
+from shelfcast_console.settings import ConsoleSettings
+
+_LAST_REQUEST = 5  # seconds that a request may take to finish at a stop
+
+
+def serve(settings: Settings, port: int) -> None:
+    """Serves pages, the API, /metrics and /healthz until SIGINT or SIGTERM."""
+    check_settings(settings)
+    own = ConsoleSettings.load()
+    log_as_json("console", settings.log_level)
+    logging.getLogger("uvicorn").addHandler(_Relay(logging.WARNING))
+    sources, stopping = Sources(settings), threading.Event()
+    config = uvicorn.Config(
+        create_app(sources, own),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=_LAST_REQUEST,
+    )
+    # Uvicorn raises the signal again once it has stopped.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), _listen(own.host, port) as listener:
+        threading.Thread(target=sources.keep_up, args=[stopping], daemon=True).start()
+        structlog.get_logger().info(
+            "started", host=own.host, port=listener.getsockname()[1], sign_in=bool(own.users)
+        )
+        uvicorn.Server(config).run([listener])
+    stopping.set()
+    sources.close()
+    structlog.get_logger().info("stopped")
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise ShelfcastError(
+            f"cannot serve the console on {host}:{port}: {error.strerror}. "
+            "Set SHELFCAST_METRICS_PORT or SHELFCAST_CONSOLE_HOST."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
+    return listener
+
+
+class _Relay(logging.Handler):
+    """Puts Uvicorn's complaints into the JSON log."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().log(record.levelno, record.getMessage(), exc_info=record.exc_info)

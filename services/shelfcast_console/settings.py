@@ -1,0 +1,75 @@
+"""The console's own settings, from `SHELFCAST_CONSOLE_*` variables."""
+
+from ipaddress import ip_address
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from shelfcast.errors import ShelfcastError
+from shelfcast_console.web.users import User
+
+PREFIX = "SHELFCAST_CONSOLE_"
+
+
+class ConsoleSettings(BaseSettings):
+    """docs/console.md describes them."""
+
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    users: Annotated[tuple[User, ...], NoDecode] = ()
+    allowed_hosts: Annotated[frozenset[str], NoDecode] = frozenset()
+    session_hours: float = Field(12, gt=0, le=24 * 90)
+
+    @classmethod
+    def load(cls, **given: Any) -> Self:
+        try:
+            return cls(**given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            place = f"{PREFIX}{str(problem['loc'][0]).upper()}: " if problem["loc"] else ""
+            raise ShelfcastError(place + problem["msg"].removeprefix("Value error, ")) from None
+
+    def answers_to(self, name: str) -> bool:
+        return is_loopback(name) or name in self.allowed_hosts
+
+    @field_validator("users", mode="before")
+    @classmethod
+    def _parse_users(cls, entries: str | tuple[User, ...]) -> tuple[User, ...]:
+        users = tuple(map(User.parse, _split(entries))) if isinstance(entries, str) else entries
+        if len({user.name for user in users}) < len(users):
+            raise ValueError("two users have the same name")
+        return users
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _parse_hosts(cls, names: Any) -> Any:
+        return _split(names.lower()) if isinstance(names, str) else names
+
+    @model_validator(mode="after")
+    def _others_must_sign_in(self) -> Self:
+        # An allowed host counts too: it means that a proxy brings other machines' requests here.
+        exposed = [name for name in (self.host, *self.allowed_hosts) if not is_loopback(name)]
+        if exposed and not self.users:
+            raise ValueError(
+                f"the console will not serve {exposed[0]} without sign-in. Set {PREFIX}USERS; "
+                "`python -m shelfcast_console NAME ROLE` makes an entry."
+            )
+        return self
+
+
+def is_loopback(name: str) -> bool:
+    return name == "localhost" or (is_address(name) and ip_address(name).is_loopback)
+
+
+def is_address(name: str) -> bool:
+    try:
+        ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+def _split(text: str) -> list[str]:
+    return text.replace(",", " ").split()

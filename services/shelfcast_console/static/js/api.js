@@ -1,0 +1,42 @@
+// Requests to the console's API.
+
+import { link } from "./address.js";
+
+export class Refusal extends Error {
+  constructor(status, { error, problems = [] }) {
+    super(error);
+    Object.assign(this, { status, problems });
+  }
+}
+
+/** Who is signed in: `name`, `role`, `signed_in`, and the kind of `period`. */
+export const session = {};
+export const isMaster = () => session.role === "master";
+export const isPlanner = () => isMaster() || session.role === "planner";
+
+// Several cards often show one answer, so it is kept until something may have changed.
+const answers = new Map();
+export const forgetAnswers = () => answers.clear();
+
+export function get(path, parameters) {
+  const url = link(path, parameters);
+  if (!answers.has(url)) {
+    answers.set(url, request("GET", url));
+    answers.get(url).catch(() => answers.delete(url));
+  }
+  return answers.get(url);
+}
+
+export const post = (path, body) => request("POST", path, body);
+export const send = (topic, events) => post(`/api/events/${topic}`, events);
+
+export async function request(method, url, body) {
+  const headers = { "Content-Type": "application/json", "X-Requested-With": "console" };
+  const response = await fetch(url, { method, headers, body: JSON.stringify(body) }).catch(() => {
+    throw new Refusal(0, { error: "the console is not answering" });
+  });
+  const answer = await response.json().catch(() => ({ error: `HTTP status ${response.status}` }));
+  if (response.ok) return answer;
+  if (response.status === 401 && session.name) location.reload(); // the session has ended
+  throw new Refusal(response.status, answer);
+}

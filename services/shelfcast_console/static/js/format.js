@@ -1,0 +1,53 @@
+// Figures and dates as text. What is unknown is a dash.
+
+import { session } from "./api.js";
+
+export const UNKNOWN = "–";
+
+const known =
+  (format) =>
+  (value, ...rest) =>
+    value == null ? UNKNOWN : format(value, ...rest);
+
+export const fixed = known((value, digits = 0) =>
+  value
+    .toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })
+    .replace(/^-(?=[0.]+$)/, "")
+    .replace("-", "−"),
+);
+export const units = known((value) =>
+  fixed(value, Number.isInteger(value) || Math.abs(value) >= 100 ? 0 : Math.abs(value) < 1 ? 2 : 1),
+);
+export const money = known((value) => fixed(value, Math.abs(value) < 10_000 ? 2 : 0));
+export const percent = known((share) => `${fixed(100 * share, 1)}%`);
+export const compact = (value) =>
+  value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
+export const signed = (value, format) =>
+  value > 0 && /[1-9]/.test(format(value)) ? `+${format(value)}` : format(value);
+
+const dated = (day, parts) =>
+  new Date(day)
+    .toLocaleDateString("en-GB", { timeZone: "UTC", month: "short", ...parts })
+    .replace(",", "");
+
+export const period = known((day) =>
+  session.period === "month"
+    ? dated(day, { year: "numeric" })
+    : dated(day, {
+        weekday: session.period === "day" ? "short" : undefined,
+        day: "numeric",
+        year: "numeric",
+      }),
+);
+export const tick = (day) =>
+  dated(day, {
+    day: session.period === "month" ? undefined : "numeric",
+    year: session.period === "day" ? undefined : "2-digit",
+  });
+
+export const count = (number, noun) => `${fixed(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const periods = (number) => count(number, session.period);
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const words = (name) => capital(name.replaceAll(/[-_]/g, " "));
+export const sentence = (text) => capital(text.replaceAll("`", "")).replace(/\.?$/, ".");
+export const joined = (...parts) => parts.filter(Boolean).join(" · ");

@@ -1,0 +1,168 @@
+// The frame around every page: sign-in, navigation, keys and the pulse.
+
+import { go, here, link } from "./address.js";
+import { forgetAnswers, post, request, session } from "./api.js";
+import { empty, h, show } from "./dom.js";
+import { sentence } from "./format.js";
+import { button, field, form, submit, text } from "./forms.js";
+import { failure, followPulse, keepingFocus } from "./live.js";
+import clusters from "./pages/clusters.js";
+import depot from "./pages/depot.js";
+import launch from "./pages/launch.js";
+import models from "./pages/models.js";
+import product from "./pages/product.js";
+import products from "./pages/products.js";
+import rules from "./pages/rules.js";
+import today from "./pages/today.js";
+import whatIf from "./pages/what-if.js";
+
+// `key` goes to the page when it follows G.
+const SECTIONS = [
+  { path: "/", label: "Today", key: "t", page: today },
+  { path: "/products", label: "Products", key: "p", page: products },
+  { path: "/what-if", label: "What if", key: "w", page: whatIf },
+  { path: "/depot", label: "Depot", key: "d", page: depot },
+  { path: "/launch", label: "Launch", key: "l", page: launch },
+  { path: "/clusters", label: "Clusters", key: "c", page: clusters },
+  { path: "/models", label: "Models", key: "m", page: models },
+  { path: "/rules", label: "Rules", key: "r", page: rules },
+];
+const PAGES = { "/product": product, ...Object.fromEntries(SECTIONS.map((s) => [s.path, s.page])) };
+
+const main = h("main", { id: "main", tabindex: -1 });
+const nav = h("nav", { "aria-label": "Pages" });
+const search = text("q", {
+  type: "search",
+  placeholder: "Find a product  ( / )",
+  "aria-label": "Find a product",
+});
+const pulse = h("span", { id: "pulse" }, "Live");
+const outage = h("p", { id: "outage", role: "alert", hidden: true });
+const brand = () =>
+  h("a.brand", { href: "/" }, h("img", { src: "/static/icon.svg", alt: "" }), "Shelfcast");
+
+let visits = 0;
+let shownPath = location.pathname;
+
+async function visit() {
+  const [mine, path] = [++visits, location.pathname];
+  const section = path === "/product" ? "/products" : path;
+  const entry = ({ path: href, label, key }) =>
+    h(
+      "a",
+      { href, title: `G, then ${key.toUpperCase()}`, "aria-current": href === section && "page" },
+      label,
+    );
+  show(nav, SECTIONS.map(entry));
+  forgetAnswers();
+  const content = await Promise.resolve(here())
+    .then(PAGES[path])
+    .catch((error) => failure(error, visit));
+  if (mine !== visits) return;
+  const stays = path === shownPath;
+  // Cards begin empty, and the page would jump while they load.
+  main.style.minHeight = stays ? `${scrollY + innerHeight - main.offsetTop}px` : "";
+  keepingFocus(main, () => show(main, content));
+  document.title = [main.querySelector("h1")?.textContent, "Shelfcast"].filter(Boolean).join(" · ");
+  if (!stays) main.focus({ preventScroll: true });
+  if (!stays) scrollTo(0, 0);
+  shownPath = path;
+}
+
+function followLink(event) {
+  const anchor = event.target.closest("a[href]");
+  const isPlain = !(event.ctrlKey || event.metaKey || event.shiftKey || event.altKey);
+  if (isPlain && anchor?.origin === location.origin && anchor.pathname in PAGES) {
+    event.preventDefault();
+    if (anchor.hash) main.focus();
+    else go(anchor.href);
+  }
+}
+
+function listenToKeys() {
+  let previous = null;
+  addEventListener("keydown", (event) => {
+    if (event.key === "Escape" && event.target === search) main.focus();
+    if (event.target.closest("input, select") || event.ctrlKey || event.metaKey || event.altKey)
+      return;
+    const section = previous === "g" && SECTIONS.find(({ key }) => key === event.key);
+    previous = event.key;
+    if (section) go(section.path);
+    if (event.key === "/") {
+      event.preventDefault();
+      search.select();
+    }
+  });
+}
+
+function reportPulse(error) {
+  pulse.textContent = error ? "Paused" : "Live";
+  pulse.classList.toggle("away", Boolean(error));
+  outage.hidden = !error;
+  if (error) outage.textContent = `${sentence(error.message)} Figures may be out of date.`;
+}
+
+function signOutButton() {
+  const signOut = () => request("DELETE", "/api/session").then(() => location.assign("/"));
+  return button("Sign out", signOut, { class: "quiet" });
+}
+
+function signInPage() {
+  const signIn = (values) =>
+    post("/api/session", { name: values.name, password: password.value }).then(() =>
+      location.reload(),
+    );
+  const password = text("password", {
+    type: "password",
+    required: true,
+    autocomplete: "current-password",
+  });
+  const name = text("name", {
+    required: true,
+    autofocus: true,
+    autocomplete: "username",
+    autocapitalize: "none",
+  });
+  return form(
+    ".card.stack.sign-in",
+    signIn,
+    brand(),
+    field("Name", name),
+    field("Password", password),
+    submit("Sign in"),
+  );
+}
+
+function frame() {
+  const find = ({ q }) => {
+    search.value = "";
+    go(link("/products", { q }));
+  };
+  const who = session.signed_in && [`${session.name} (${session.role})`, signOutButton()];
+  return [
+    h("a.skip", { href: "#main" }, "Skip to the page"),
+    h("header.top", brand(), nav, form("", find, search), h(".who", pulse, who)),
+    outage,
+    main,
+    h("p", { id: "toast", role: "status" }),
+  ];
+}
+
+async function start() {
+  try {
+    Object.assign(session, await request("GET", "/api/session"));
+  } catch (error) {
+    return show(document.body, error.status === 401 ? signInPage() : failure(error, start));
+  }
+  if (session.role === "till") {
+    return show(document.body, empty(["A till sends events, and has no pages.", signOutButton()]));
+  }
+  show(document.body, frame());
+  addEventListener("popstate", visit);
+  addEventListener("click", followLink);
+  listenToKeys();
+  await visit();
+  followPulse(reportPulse);
+}
+
+start();

@@ -1,0 +1,83 @@
+// Exceptions, each resolved in its own row.
+
+import { link, productLink } from "../address.js";
+import { isPlanner, send } from "../api.js";
+import { h, show, tag } from "../dom.js";
+import { joined, money, period, units, words } from "../format.js";
+import { button, form, number, submit, tabs, text } from "../forms.js";
+import { column, listing, numbers, prose } from "../table.js";
+
+export function exceptions(status, forecastKinds) {
+  const isOpen = status === "open";
+  const resolve = (notice) => resolver(notice, forecastKinds.includes(notice.kind));
+  return listing({
+    title: "Exceptions",
+    tools: tabs(
+      "status",
+      [
+        ["open", "Open"],
+        ["resolved", "Resolved"],
+      ],
+      status,
+      { page: null },
+    ),
+    path: "/api/exceptions",
+    parameters: { status },
+    size: 8,
+    nothing: isOpen ? "Nothing needs a planner." : "None has been resolved yet.",
+    columns: [
+      column("Where", "sku", where),
+      prose("What", "kind", (notice) => [words(notice.kind), h("small.below", notice.cause)]),
+      numbers("At stake", "cost", money),
+      isOpen
+        ? isPlanner() && column("", null, resolve, "number")
+        : prose("Outcome", "status", outcome),
+    ].filter(Boolean),
+  });
+}
+
+function where({ sku, sale_point: salePoint, depot, period: day }) {
+  const href =
+    depot && !salePoint
+      ? link("/depot", { depot, period: day, q: sku })
+      : productLink(sku, salePoint);
+  return [
+    sku && h("a", { href }, sku),
+    h("small.below", joined(salePoint ?? depot ?? "Network", period(day))),
+  ];
+}
+
+const outcome = ({ status, agreed, author, reason }) => [
+  tag(agreed == null ? words(status) : `${words(status)}: ${units(agreed)}`, "settled"),
+  h("small.below", joined(author, reason)),
+];
+
+function resolver({ id, system }, needsQuantity) {
+  const place = h("div");
+  async function resolve({ quantity, reason }, chosen) {
+    await send("resolutions", {
+      id,
+      outcome: chosen,
+      reason,
+      quantity: chosen === "corrected" ? quantity : null,
+    });
+    show(place, tag(words(chosen), "settled"));
+    return `Exception ${chosen}.`;
+  }
+  function open() {
+    const editor = form(
+      ".row.editor.begun",
+      resolve,
+      needsQuantity && number("quantity", { value: system, "aria-label": "Agreed quantity" }),
+      text("reason", { placeholder: "Reason", "aria-label": "Reason" }),
+      submit("Correct", "corrected"),
+      h("button", { value: "accepted" }, "Accept"),
+      button("Cancel", close, { class: "quiet" }),
+    );
+    editor.onkeydown = ({ key }) => key === "Escape" && close();
+    show(place, editor).querySelector("input").select();
+  }
+  const opener = button("Resolve", open, { "aria-label": `Resolve ${id}` });
+  const close = () => show(place, opener).firstChild.focus();
+  return show(place, opener);
+}
