@@ -1,5 +1,8 @@
 """Outlooks, supply and the clock in; orders and manifests out."""
 
+import time
+
+import msgspec
 from msgspec import Struct
 
 from shelfcast.contracts.events import Supply
@@ -8,8 +11,9 @@ from shelfcast.engine.orders import manifest
 from shelfcast.engine.outlook import Outlook
 from shelfcast.engine.store import one
 from shelfcast.engine.terms import TERMS
+from shelfcast.runtime import metrics
 from shelfcast.runtime.following import CatalogStage, clock, now
-from shelfcast.runtime.mail import passed_on
+from shelfcast.runtime.mail import Envelope, passed_on
 from shelfcast.runtime.stage import Step
 
 
@@ -40,6 +44,11 @@ class Depots(CatalogStage):
         for notice in dispatcher.dispatch.notices:
             step.outbox.notify(notice)
         self._total(step, dispatcher)
+        if dispatcher.dispatch.orders:
+            metrics.NEWEST_ORDER.set_to_current_time()
+        for value in step.values():
+            if origin := msgspec.msgpack.decode(value, type=Envelope).origin:
+                metrics.CLOSE_TO_ORDER.observe(max(time.time() - origin / 1000, 0))
 
     def _total(self, step: Step, dispatcher: Dispatcher) -> None:
         """Manifests wait for a lull, so that a burst of closes revises each of them once."""

@@ -31,6 +31,7 @@ class SalePoints(CatalogStage):
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)
         self.forecaster, self.scoreboard = Forecaster(self.catalog, self.models), Scoreboard()
+        self._origins: dict[str, int] = {}  # for the close-to-order metric
 
     def followed(self) -> dict[str, int]:
         return super().followed() | {f"model {self.settings.model}": 0}
@@ -53,6 +54,7 @@ class SalePoints(CatalogStage):
                 step.outbox.refuse(step.source, message.offset() or 0, str(error), value)
                 continue
             about = seen.sale_point, calendar.period(seen.period), seen.revision
+            self._origins[seen.sale_point] = max(message.timestamp()[1], 0)
             envelopes.append(Envelope(*about, seen.part, seen.parts, value))
         for pieces in whole(step.store, self.settings, envelopes):
             parts = [decoded.get(e.content) or _DECODER.decode(e.content) for e in pieces]
@@ -66,7 +68,8 @@ class SalePoints(CatalogStage):
             outbox.pass_on(topics.SHARES, name, name, period, share)
         for outlook in findings.outlooks:
             subject = f"{outlook.depot}\n{outlook.sale_point}"
-            outbox.pass_on(topics.OUTLOOKS, outlook.depot, subject, outlook.period, outlook)
+            origin = self._origins.pop(outlook.sale_point, 0)
+            outbox.pass_on(topics.OUTLOOKS, outlook.depot, subject, outlook.period, outlook, origin)
         for review, news in findings.reviews:
             self.scoreboard.add(review, news)
             for lost in self._lost_sales(review):

@@ -12,7 +12,7 @@ from shelfcast.runtime.bulletins import bulletins
 from shelfcast.runtime.following import CatalogStage, now
 from shelfcast.runtime.lookup import Lookup
 from shelfcast.runtime.stage import Step
-from shelfcast_ledger.books import Account
+from shelfcast_ledger.accounts import Account
 
 
 class Gate(CatalogStage):

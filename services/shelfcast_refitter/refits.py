@@ -4,6 +4,7 @@ The topic `refits` has one partition, so of several refitters one works and the 
 """
 
 import time
+from datetime import UTC, datetime
 
 import msgspec
 import structlog
@@ -80,7 +81,7 @@ class Refits(CatalogStage):
                 owed.outdated_after = max(owed.outdated_after, due)
         self._studies.step(step, changes, refitted)
         step.store.put((), owed)
-        step.busy = due is not None
+        step.busy |= due is not None
 
     def close(self) -> None:
         self.archivist.save(self.reader.positions)
@@ -126,16 +127,15 @@ class Refits(CatalogStage):
         return False
 
     def _refit(self, period: int, step: Step) -> None:
-        began, calendar = time.monotonic(), self.catalog.calendar
+        began, day = time.monotonic(), self.catalog.calendar.start(period)
         previous, version = self.models.at(period - 1), self.models.version + 1
         model = self._fit(previous, period, step)
         kept = pack(model.parameters) == pack(previous.parameters)
-        for part in release(model, version, period, calendar, kept):
+        for part in release(model, version, day, datetime.now(UTC), kept):
             step.outbox.send(Outgoing("models", model.name, msgspec.json.encode(part)))
         metrics.REFITS.labels("kept" if kept else "new").inc()
         metrics.REFIT_SECONDS.set(time.monotonic() - began)
-        day = str(calendar.start(period))
-        structlog.get_logger().info("refitted", period=day, version=version, kept=kept)
+        structlog.get_logger().info("refitted", period=str(day), version=version, kept=kept)
 
     def _fit(self, previous: Model, period: int, step: Step) -> Model:
         chosen = sample(self.archive.index.sizes)

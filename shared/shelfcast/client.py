@@ -28,9 +28,9 @@ class Client:
         print(order.sale_point, order.period, order.lines)
     """
 
-    def __init__(self, kafka: str | None = None, prefix: str | None = None) -> None:
-        settings = Settings.load(kafka=kafka, prefix=prefix)
-        self.kafka, self.prefix = settings.kafka, settings.prefix
+    def __init__(self, kafka: str | Settings | None = None, prefix: str | None = None) -> None:
+        given = kafka if isinstance(kafka, Settings) else Settings.load(kafka=kafka)
+        self._settings, self.kafka, self.prefix = given, given.kafka, prefix or given.prefix
         self._producer: Any = None
         self._failures: list[Exception] = []
 
@@ -126,7 +126,20 @@ class Client:
             consumer.close()
 
     def _connection(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.kafka.split(","), "bootstrap_timeout_ms": _PATIENCE_MS}
+        settings, password = self._settings, self._settings.kafka_password
+        files = {
+            "ssl_cafile": settings.kafka_ca_file,
+            "ssl_certfile": settings.kafka_cert_file,
+            "ssl_keyfile": settings.kafka_key_file,
+        }
+        return {name: str(path) for name, path in files.items() if path} | {
+            "bootstrap_servers": self.kafka.split(","),
+            "bootstrap_timeout_ms": _PATIENCE_MS,
+            "security_protocol": settings.kafka_security_protocol,
+            "sasl_mechanism": settings.kafka_sasl_mechanism,
+            "sasl_plain_username": settings.kafka_username,
+            "sasl_plain_password": password.get_secret_value() if password else None,
+        }
 
     def _trouble(self, error: Exception) -> ShelfcastError:
         return ShelfcastError(f"Kafka at {self.kafka} is not answering: {error}")

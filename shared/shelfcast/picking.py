@@ -28,7 +28,7 @@ class Pick:
 
 def picking_list(settings: Settings, depot: str, day: date) -> list[Pick]:
     """The latest revision of each order line."""
-    client = Client(settings.kafka, settings.prefix)
+    client = Client(settings)
     latest, days = {}, set()
     for order in client.orders(depot, follow=False):
         days.add(order.period)

@@ -8,7 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import (
     BaseSettings,
     NoDecode,
@@ -23,6 +32,7 @@ from shelfcast.contracts.periods import WEEKDAYS, Calendar, PeriodKind, Weekday
 from shelfcast.errors import ShelfcastError
 
 Share = Annotated[float, Field(gt=0, lt=1)]
+AbsolutePath = Annotated[Path, AfterValidator(Path.absolute)]
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -56,7 +66,14 @@ class Settings(StatedTerms, BaseSettings):
 
     # Servers
     kafka: str = "127.0.0.1:9092"
-    redis: str = "redis://127.0.0.1:6379/0"
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    kafka_ca_file: AbsolutePath | None = None
+    kafka_cert_file: AbsolutePath | None = None
+    kafka_key_file: AbsolutePath | None = None
+    redis: str = Field("redis://127.0.0.1:6379/0", repr=False)  # it may hold a password
     prefix: str = Field("shelfcast.", pattern=r"^[A-Za-z0-9._-]{1,100}$")
     partitions: int = Field(4, ge=1, le=10_000)
     replication: int = Field(1, ge=1)
@@ -76,6 +93,8 @@ class Settings(StatedTerms, BaseSettings):
     grace_minutes: float = Field(120, ge=0)
     correction_window: int = Field(35, ge=1, le=1000)
     forget_after: int | None = Field(None, ge=1)
+    most_new_skus: int = Field(200_000, ge=1)
+    most_new_sale_points: int = Field(200_000, ge=1)
 
     # Forecasts
     model: str = "combined"
@@ -115,9 +134,12 @@ class Settings(StatedTerms, BaseSettings):
 
     def environment(self) -> dict[str, str]:
         """The variables that give a child process these settings."""
+        values = self.model_dump(mode="json", exclude_none=True)
+        if self.kafka_password:
+            values["kafka_password"] = self.kafka_password.get_secret_value()
         return {
             f"SHELFCAST_{name.upper()}": value if isinstance(value, str) else json.dumps(value)
-            for name, value in self.model_dump(mode="json", exclude_none=True).items()
+            for name, value in values.items()
         }
 
     def ordering_digest(self) -> str:

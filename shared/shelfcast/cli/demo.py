@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from shelfcast.cli.stacks import throwaway
+from shelfcast.arrays import realigned
+from shelfcast.cli.stacks import addresses, throwaway
 from shelfcast.cli.terminal import output, progress
 from shelfcast.contracts.decoding import FARTHEST_AHEAD
 from shelfcast.engine.orders import Order
@@ -29,7 +30,7 @@ def show(periods: int | None, seed: int, pace: float, folder: Path | None) -> No
     settings = Settings.load(period="day", lead_time=0)
     with (
         bars,
-        throwaway(settings, bars, folder) as stack,
+        throwaway(settings, bars, folder, console=True) as stack,
         Live(stack.settings, stack.check) as live,
     ):
         live.announce(network.master_data())
@@ -42,8 +43,7 @@ def show(periods: int | None, seed: int, pace: float, folder: Path | None) -> No
 
         output.print(
             f"{len(network.sale_points)} simulated sale points with {len(network.skus)} SKUs each, "
-            f"on real Kafka and Redis.\nIn another terminal: "
-            f"SHELFCAST_KAFKA={stack.settings.kafka} shelfcast tail orders\n",
+            f"on real Kafka and Redis.\n{addresses(stack)}\n",
             soft_wrap=True,
         )
         header = "day", "orders", "delivered", "sold", "returns", "missed", "took", "for example"
@@ -64,7 +64,8 @@ def show(periods: int | None, seed: int, pace: float, folder: Path | None) -> No
 
 
 def _show_day(network: Network, period: int, placed: dict[str, Order], took: float) -> list[float]:
-    delivered = np.array([placed[name].quantity for name in network.sale_points])
+    own = [placed[name] for name in network.sale_points]
+    delivered = np.array([realigned(o.quantity, o.skus, network.skus, 0) for o in own])
     demand = network.demand(period)
     totals = [delivered.sum(), np.minimum(delivered, demand).sum(), demand.sum()]
     place, sku = period % len(delivered), period * 7 % delivered.shape[1]

@@ -31,7 +31,7 @@ def tail(
 
     settings = options.stack_settings(stack)
     topic = options.topic_named(topic, [*topics.INPUTS, *topics.OUTPUTS], settings)
-    values = Client(settings.kafka, settings.prefix).read(topic, follow, from_start=not new)
+    values = Client(settings).read(topic, follow, from_start=not new)
     try:
         with suppress(KeyboardInterrupt):
             for value in islice(values, count):
@@ -79,11 +79,8 @@ def forecast(
     """Forecast a sale point's next periods and their total, with the campaigns known for them."""
     from shelfcast.engine.forecaster import Forecaster
     from shelfcast.engine.inquiry import Inquiry
-    from shelfcast.runtime.connection import Connection
-    from shelfcast.runtime.lookup import Lookup
 
-    servers = Connection(options.stack_settings(stack))
-    lookup = Lookup(servers.log, servers.state)
+    lookup = options.lookup(options.stack_settings(stack))
     known = lookup.knowledge()
     inquiry = Inquiry(Forecaster(known.catalog, known.models), *lookup.memory(sale_point), ahead)
     if missing := set(skus or ()) - set(inquiry.skus):

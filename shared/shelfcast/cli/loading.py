@@ -84,7 +84,7 @@ def send(
     else:
         lines = _lines(file.read_bytes() if file and str(file) != "-" else sys.stdin.buffer.read())
     checked = _checked(lines, topic, settings, str(file or "standard input"))
-    with Client(settings.kafka, settings.prefix) as client, progress() as bars:
+    with Client(settings) as client, progress() as bars:
         for value, key in bars.track(checked, description="Sending"):
             client.send_json(topic, value, key)
     errors.print(f"Sent {len(checked):,} to {settings.prefix}{topic}.")
@@ -97,7 +97,7 @@ def refit(stack: options.StackDir = None) -> None:
     from shelfcast.contracts.events import Refit
 
     settings = options.stack_settings(stack)
-    with Client(settings.kafka, settings.prefix) as client:
+    with Client(settings) as client:
         client.send(Refit(reason="asked for"))
     errors.print("Asked for a refit.")
 

@@ -11,8 +11,10 @@ from shelfcast.cli.terminal import errors
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
+    from shelfcast.contracts.events import Event
     from shelfcast.files import Spelling
     from shelfcast.history.record import Record
+    from shelfcast.runtime.lookup import Lookup
     from shelfcast.settings import Settings
 
 _FILE = "Reading the file"
@@ -74,7 +76,27 @@ def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
     settings = Settings.load(**flags)
     if stack is None and "kafka" not in settings.model_fields_set:
         stack = USUAL_STACK if (USUAL_STACK / "stack.json").exists() else None
-    return running(stack).changed(**{k: v for k, v in flags.items() if v}) if stack else settings
+    if stack is None:
+        return settings
+    given = {name: value for name, value in flags.items() if value}
+    return running(stack).changed(**given, kafka_password=settings.kafka_password)
+
+
+def lookup(settings: "Settings") -> "Lookup":
+    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.lookup import Lookup
+
+    servers = Connection(settings)
+    return Lookup(servers.log, servers.state)
+
+
+def event(kind: type["Event"], /, **flags: Any) -> "Event":
+    import msgspec
+
+    try:
+        return msgspec.convert(flags, kind)
+    except msgspec.ValidationError as error:
+        raise ShelfcastError(str(error).replace("`$.", "`")) from None
 
 
 def topic_named(name: str, known: Collection[str], settings: "Settings") -> str:

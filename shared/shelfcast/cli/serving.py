@@ -16,12 +16,11 @@ app = Typer()
 
 
 class Service(StrEnum):
-    """In the order of their usual metrics ports, from 9101."""
-
     LEDGER = "ledger"
     FORECASTER = "forecaster"
     DISPATCHER = "dispatcher"
     REFITTER = "refitter"
+    CONSOLE = "console"
 
 
 @app.command()
@@ -39,6 +38,7 @@ def up(
 
     Uses the servers in SHELFCAST_KAFKA and SHELFCAST_REDIS where those are set.
     """
+    from shelfcast.cli.stacks import addresses
     from shelfcast.runtime.service import check_settings
     from shelfcast.settings import Settings
     from shelfcast.stack import Stack
@@ -51,10 +51,9 @@ def up(
     with suppress(KeyboardInterrupt), bars, Stack(folder, settings, progress=bars) as stack:
         bars.stop()
         output.print(
-            f"Shelfcast is up, with Kafka at {stack.settings.kafka}. "
-            f"The other addresses are in {folder / 'stack.json'}. Ctrl-C stops it.",
-            soft_wrap=True,
+            f"Shelfcast is up, with its data in {folder}. Ctrl-C stops it.", soft_wrap=True
         )
+        output.print(addresses(stack), soft_wrap=True)
         while True:
             time.sleep(0.5)
             stack.check()
@@ -68,11 +67,15 @@ def run(service: Annotated[Service, Argument(help="The service to run.")]) -> No
     """
     from shelfcast.runtime.service import serve
     from shelfcast.settings import Settings
+    from shelfcast.stack.services import USUAL_PORTS
 
     settings = Settings.load()
-    usual_port = 9101 + list(Service).index(service)
-    port = usual_port if settings.metrics_port is None else settings.metrics_port
-    serve(service, import_module(f"shelfcast_{service}").STAGES, settings, port)
+    port = USUAL_PORTS[service] if settings.metrics_port is None else settings.metrics_port
+    package = import_module(f"shelfcast_{service}")
+    if service is Service.CONSOLE:
+        package.serve(settings, port)
+    else:
+        serve(service, package.STAGES, settings, port)
 
 
 @app.command()

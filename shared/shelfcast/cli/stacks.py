@@ -1,5 +1,6 @@
 """Local stacks that last as long as one command."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,17 +10,26 @@ from rich.progress import Progress
 
 from shelfcast.runtime.service import check_settings
 from shelfcast.settings import Settings
-from shelfcast.stack import Stack
+from shelfcast.stack import SERVICES, Stack
 
 
 @contextmanager
-def throwaway(settings: Settings, bars: Progress, folder: Path | None = None) -> Iterator[Stack]:
+def throwaway(
+    settings: Settings, bars: Progress, folder: Path | None = None, console: bool = False
+) -> Iterator[Stack]:
     """A stack on the events clock. It has its own servers, whatever the settings name."""
     check_settings(settings)
     stated = settings.model_fields_set - {"kafka", "redis"} | {"clock"}
     own = Settings.model_construct(stated, **dict(settings) | {"clock": "events"})
+    services = [name for name in SERVICES if console or name != "console"]
     with (
         TemporaryDirectory(prefix="shelfcast-") as scratch,
-        Stack(folder or Path(scratch), own, progress=bars) as stack,
+        Stack(folder or Path(scratch), own, services, bars) as stack,
     ):
         yield stack
+
+
+def addresses(stack: Stack) -> str:
+    announced = json.loads((stack.directory / "stack.json").read_text())
+    shown = {name: announced.get(name) for name in ("console", "kafka")}
+    return "\n".join(f"  {name:<8} {address}" for name, address in shown.items() if address)

@@ -1,6 +1,6 @@
 """What Shelfcast publishes: one type per output topic."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -132,12 +132,16 @@ class Consensus(Revised, kw_only=True):
 
 
 class ModelRelease(Struct, kw_only=True):
-    """A model that serves from `period` on. Its `parts` hold `parameters` in pieces."""
+    """A model that serves from `period` on. Its `parts` hold `parameters` in pieces.
+
+    `kept` says that the refit found nothing better than the model before.
+    """
 
     format: int
     model: str
     version: int
     period: date
+    published: datetime
     digest: str
     kept: bool
     diagnostics: dict[str, Any]

@@ -38,12 +38,18 @@ class Estimate(Event, kw_only=True):
     stage: Stage = "preliminary"
     reason: Text | None = None
     withdrawn: bool = False
+    undo: bool = False  # says that this version restores an earlier one
 
     def __post_init__(self) -> None:
         if (self.quantity is None) == (self.type is None):
             raise ValueError("give either `quantity` or `type`")
         if self.kind == "partner" and self.type:
             raise ValueError("a partner's estimate needs a `quantity`")
+
+
+def estimate_id(sku: str, period: date, sale_point: str | None, partner: str | None = None) -> str:
+    """An id under which estimates of the same thing become versions of one another."""
+    return "/".join(filter(None, (sku, str(period), sale_point, partner)))
 
 
 class Standard(Event, kw_only=True):

@@ -115,9 +115,13 @@ class Catalog:
         """The SKUs whose product names this sale point."""
         return self._listed.get(sale_point, set())
 
-    def expected_at(self, sale_point: str, periods: range) -> set[str]:
-        """The SKUs that a sale point is to carry, whether or not it has had them yet."""
-        skus = [*self.listed(sale_point), *self.opinions.by_sale_point.get(sale_point, ())]
+    def expected_at(self, sale_point: str, periods: range, is_new: bool) -> set[str]:
+        """The SKUs that a sale point is to carry, whether or not it has had them yet.
+
+        It borrows a range only until it first trades. Then its own events say what it carries.
+        """
+        borrowed = self.opinions.by_sale_point.get(sale_point, ()) if is_new else ()
+        skus = [*self.listed(sale_point), *borrowed]
         skus += [e.sku for period in periods for e in self.opinions.local(sale_point, period)]
         return set(map(self.current, skus))
 

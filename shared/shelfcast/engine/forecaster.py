@@ -116,8 +116,9 @@ class Forecaster:
         return kept, View(ranged, cases, [judge(self.catalog, case) for case in cases])
 
     def _with_expected_skus(self, memory: Memory, periods: range) -> Memory:
-        expected = self.catalog.expected_at(memory.shelf.sale_point, periods)
-        return memory.on(self.shelving.carrying(memory.shelf, expected), self._blank)
+        shelf = memory.shelf
+        expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.taught is None)
+        return memory.on(self.shelving.carrying(shelf, expected), self._blank)
 
     def _hearing(self, memories: list[Memory], state: Floats, period: int, model: Model) -> Hearing:
         shelves = [memory.shelf for memory in memories]

@@ -2,6 +2,7 @@
 
 import json
 from bisect import bisect_right, insort
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import xxhash
 import zstandard
 
 from shelfcast.contracts.messages import ModelRelease
-from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.protocol import Model
@@ -85,7 +85,7 @@ class Models:
 
 
 def release(
-    model: Model, version: int, period: int, calendar: Calendar, kept: bool
+    model: Model, version: int, period: date, published: datetime, kept: bool
 ) -> list[ModelRelease]:
     """The messages that announce a model. The first one carries the diagnostics."""
     packed = pack(model.parameters)
@@ -96,7 +96,8 @@ def release(
             format=FORMAT,
             model=model.name,
             version=version,
-            period=calendar.start(period),
+            period=period,
+            published=published,
             digest=xxhash.xxh3_64_hexdigest(packed),
             kept=kept,
             diagnostics=diagnostics if part == 1 else {},

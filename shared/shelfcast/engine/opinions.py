@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
+from msgspec.structs import replace
+
 from shelfcast.contracts.events import Event
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.periods import Calendar
@@ -104,6 +106,15 @@ class Opinions:
         if total > 1e-9:
             return left * means[sale_point] / total
         return left / max(len(means.keys() - own.keys()), 1)
+
+
+def undone(versions: list[Estimate], author: str, reason: str | None = None) -> Estimate:
+    """The next version, which takes an estimate one step back. Undoing again goes further back."""
+    steps: list[Estimate] = []
+    for version in versions:
+        steps = steps[:-1] if version.undo else [*steps, version]
+    earlier = steps[-2] if len(steps) > 1 else replace(versions[-1], withdrawn=True)
+    return replace(earlier, author=author, reason=reason or "undone", undo=True)
 
 
 def tolerance(standard: Standard, system: float) -> float:

@@ -29,6 +29,7 @@ def load(live: Live, record: Record, on_period: Callable[[int], None]) -> tuple[
     tracks = {name: live.lookup.track(name) for name in record.rows["sale_point"].unique()}
     learned = {name: track.learned if track else NEVER for name, track in tracks.items()}
     live.announce(plans(record, live.catalog))
+    live.wait()
     sent = skipped = 0
     for period, reports in record.reports():
         if period > last:

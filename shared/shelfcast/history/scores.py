@@ -12,8 +12,12 @@ from shelfcast.settings import Settings
 KEYS = ["period", *SERIES]
 _LIKE_PERIODS = 12
 _RULES: list[dict[str, str | float]] = [
-    *({"policy": "median", "safety_factor": k} for k in (1, 2, 3)),
-    *({"policy": "seasonal", "target_returns": share} for share in (0.1, 0.25, 0.4)),
+    {"policy": policy, setting: value}
+    for policy, setting, values in (
+        ("median", "safety_factor", (1, 2, 3)),
+        ("seasonal", "target_returns", (0.1, 0.25, 0.4)),
+    )
+    for value in values
 ]
 
 
@@ -119,6 +123,21 @@ def published_rules(results: Results, settings: Settings) -> list[Service]:
         (_, policy), (name, value) = rule.items()
         services.append(service(results, str(policy), f"{name.replace('_', ' ')} {value}", orders))
     return services
+
+
+def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
+    """Where planners overrode: their errors and the model's, over and under, over demand."""
+    rows = reviews.filter(pl.col("override").is_not_nan(), pl.col("demand").is_not_nan()).collect()
+    if not (total := float(rows["demand"].sum())):
+        return {}
+    errors = {
+        "planners": rows["override"] - rows["demand"],
+        "model": rows["model"] - rows["demand"],
+    }
+    return {
+        who: (float(error.clip(0).sum()) / total, float((-error).clip(0).sum()) / total)
+        for who, error in errors.items()
+    }
 
 
 def _truth(record: Record) -> pl.DataFrame:

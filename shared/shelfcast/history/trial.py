@@ -75,6 +75,7 @@ def run_trial(
 ) -> Results:
     """Learns from the periods before `first`, and is tried on the rest."""
     system.announce(plans(record, system.catalog))
+    system.settle()
     names = record.rows["sale_point"].unique()
     live_from = first - 1 - max(map(system.catalog.lead_time, names))
     newcomers = _newcomers(record, live_from)

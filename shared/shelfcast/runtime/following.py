@@ -49,11 +49,13 @@ class Knowledge:
             if topic == "launches":
                 change = self.catalog.apply(msgspec.json.decode(value, type=Launch))
                 return [change] if change else []
-            period = self.models.receive(msgspec.json.decode(value, type=ModelRelease))
+            release = msgspec.json.decode(value, type=ModelRelease)
+            period = self.models.receive(release)
         except UNREADABLE as error:
             structlog.get_logger().warning(f"ignored a message on `{topic}`: {error}")
             return []
         metrics.MODEL_VERSION.set(self.models.version)
+        metrics.MODEL_TIME.set(release.published.timestamp())
         return [] if period is None else [Change(ModelRelease, None, period)]
 
 

@@ -92,7 +92,7 @@ class State:
         self.redis.set(key, ours, nx=True)
         if (theirs := self.redis.get(key).decode()) != ours:
             raise ShelfcastError(
-                f"Redis at {self.address} holds periods of a {theirs}, and the settings say {ours}. "
+                f"Redis at {self.address} holds periods of a {theirs}; the settings say {ours}. "
                 "Set them back, or start afresh under another SHELFCAST_PREFIX."
             )
 

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import xxhash
@@ -52,6 +53,7 @@ class Outgoing(NamedTuple):
     key: str | None
     value: bytes
     partition: int | None = None  # None: the key's
+    timestamp: int = 0  # in milliseconds; 0 is now
 
 
 class Unreachable(ShelfcastError):
@@ -84,7 +86,7 @@ class Log:
                 if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise error
             deadline = time.monotonic() + TIMEOUT
-            while len(self.refresh()) < len(topics.ALL):
+            while not self._is_ready():
                 if time.monotonic() > deadline:
                     raise Unreachable(f"Kafka at {self.settings.kafka} has topics with no leader")
                 time.sleep(0.05)
@@ -96,6 +98,12 @@ class Log:
                     f"topic {self.prefix}{name} has {self.partitions[name]} partitions. "
                     "Its order matters, so create it with one."
                 )
+
+    def _is_ready(self) -> bool:
+        """A new topic is listed a moment before its leader answers for it."""
+        with suppress(Unreachable):
+            return len(self.refresh()) == len(topics.ALL) and bool(self.ends(topics.ALL))
+        return False
 
     def refresh(self) -> dict[str, int]:
         listed = self._admin.list_topics(timeout=TIMEOUT / 2).topics
@@ -147,11 +155,18 @@ class Log:
             if error:
                 failures.append(error)
 
-        for topic, key, value, partition in messages:
+        for topic, key, value, partition, timestamp in messages:
             place = self.partition_of(topic, key or "") if partition is None else partition
             while True:
                 try:
-                    producer.produce(self.prefix + topic, value, key, place, on_delivery=note)
+                    producer.produce(
+                        self.prefix + topic,
+                        value,
+                        key,
+                        place,
+                        on_delivery=note,
+                        timestamp=timestamp,
+                    )
                     break
                 except BufferError:
                     producer.poll(0.05)

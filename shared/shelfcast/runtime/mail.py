@@ -32,6 +32,7 @@ class Envelope(Struct, array_like=True):
     part: int
     parts: int
     content: bytes
+    origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
 
 
 class Sent(Struct):
@@ -63,6 +64,7 @@ class _Draft:
     content: Revised | bytes
     handed_over: bool
     unless_first: bool
+    origin: int
 
 
 class Outbox:
@@ -86,20 +88,23 @@ class Outbox:
         message: Revised,
         handed_over: bool = False,
         unless_first: bool = False,
+        origin: int = 0,
     ) -> None:
         """Publishes the latest word on a subject and period.
 
         `handed_over` says that another partition may have spoken last. `unless_first` publishes
-        only to correct an earlier word.
+        only to correct an earlier word. `origin` becomes the message's time in Kafka.
         """
         period = self._settings.calendar.period(message.period)
         drafts = self._drafts.setdefault((topic, subject), {})
         handed_over |= period in drafts and drafts[period].handed_over
-        drafts[period] = _Draft(subject, message, handed_over, unless_first)
+        drafts[period] = _Draft(subject, message, handed_over, unless_first, origin)
 
-    def pass_on(self, topic: str, key: str, subject: str, period: int, value: object) -> None:
+    def pass_on(
+        self, topic: str, key: str, subject: str, period: int, value: object, origin: int = 0
+    ) -> None:
         """The same for an internal topic, on the partition of `key`."""
-        draft = _Draft(key, Codec().encode(value), False, False)
+        draft = _Draft(key, Codec().encode(value), False, False, origin)
         self._drafts.setdefault((topic, subject), {})[period] = draft
 
     def notify(self, notice: Notice) -> None:
@@ -152,13 +157,14 @@ class Outbox:
         if isinstance(content, bytes):
             values = [
                 msgspec.msgpack.encode(
-                    Envelope(subject, period, revision, part, len(pieces), piece)
+                    Envelope(subject, period, revision, part, len(pieces), piece, draft.origin)
                 )
                 for part, piece in enumerate(pieces, 1)
             ]
         else:  # `revision` follows `period`, ahead of any text of the user's
             values = [p.replace(b'"revision":0', b'"revision":%d' % revision, 1) for p in pieces]
-        return [Outgoing(topic, draft.key, value) for value in values]
+        time = 0 if isinstance(content, bytes) else draft.origin
+        return [Outgoing(topic, draft.key, value, None, time) for value in values]
 
     def _news(self) -> Iterator[Outgoing]:
         """The notices that have not been given lately."""

@@ -19,6 +19,7 @@ DUPLICATES = Counter("shelfcast_duplicates", "Events dropped because their id wa
 
 # Forecaster
 MODEL_VERSION = Gauge("shelfcast_model_version", "The newest model version seen or published.")
+MODEL_TIME = Gauge("shelfcast_model_timestamp_seconds", "When that model was published.")
 FALLBACKS = Counter("shelfcast_fallbacks", "Forecasts for which a simpler member stood in.")
 WAPE = Gauge("shelfcast_forecast_wape", "Recent absolute error over demand.", ["family"])
 BIAS = Gauge("shelfcast_forecast_bias", "Recent forecast over demand, less 1.", ["family"])
@@ -27,6 +28,14 @@ RETURNED = Counter("shelfcast_returned_units", "Units that came back unsold.", [
 SELL_OUTS = Counter("shelfcast_sell_outs", "Series that sold out in a period.", ["family"])
 LOST_SALES = Counter("shelfcast_lost_units", "Estimated demand that was not served.", ["family"])
 OPEN_EXCEPTIONS = Gauge("shelfcast_open_exceptions", "Exceptions that await a planner.")
+
+# Dispatcher
+NEWEST_ORDER = Gauge("shelfcast_newest_order_timestamp_seconds", "When an order was last decided.")
+CLOSE_TO_ORDER = Histogram(
+    "shelfcast_close_to_order_seconds",
+    "From a close reaching Kafka to the order that follows being decided.",
+    buckets=(0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800),
+)
 
 # Refitter
 REFITS = Counter("shelfcast_refits", "Refits, by whether they gave a new model.", ["result"])

@@ -33,7 +33,7 @@ def check_settings(settings: Settings) -> None:
 def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: int) -> None:
     """Runs the stages until KeyboardInterrupt, or until one of them cannot go on."""
     check_settings(settings)
-    _log_as_json(name, settings.log_level)
+    log_as_json(name, settings.log_level)
     stopping, failures = threading.Event(), list[Exception]()
     workers = [Worker(stage, settings, stopping) for stage in stages]
     server = _endpoints(settings.metrics_host, port, workers)
@@ -88,7 +88,7 @@ def _endpoints(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTP
         ) from None
 
 
-def _log_as_json(service: str, level: str) -> None:
+def log_as_json(service: str, level: str) -> None:
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,

@@ -23,7 +23,7 @@ class Names:
         self._array = np.array(self._names, object)
         self.grown = False
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._codes
 
     def codes(self, names: Skus | list[str]) -> Ints:

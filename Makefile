@@ -1,0 +1,46 @@
+PYTHON ?= python3
+PERIODS ?= 60
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+# Batches are small, and the tests run many processes at once.
+export OPENBLAS_NUM_THREADS := 1
+export OMP_NUM_THREADS := 1
+
+.PHONY: demo test lint faults bench constraints
+
+demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
+	$(BIN)/shelfcast demo --periods $(PERIODS)
+
+test: lint  ## Everything that CI runs
+	$(BIN)/pytest -q
+
+lint: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+faults: .venv/.dev  ## Hundreds of injected faults, each compared with a run without
+	PYTHONPATH=tests $(BIN)/python -m faults
+
+bench: .venv/.bench  ## Speed and memory beside the peers. ONLY="ledger engine" picks some
+	$(BIN)/python -m benchmarks $(ONLY)
+
+constraints: .venv/.bench  ## Pins the versions that are installed now
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	touch $@ .venv/.run
+
+.venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev,bench]'
+	touch $@ .venv/.dev .venv/.run

@@ -1,0 +1,67 @@
+"""Redis memory per series, with every service running and the correction window at its fullest."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from shelfcast.engine.store import present
+from shelfcast.history.live import Live
+from shelfcast.settings import Settings
+from shelfcast.simulator import Network
+from shelfcast.stack import Stack
+from shelfcast_ledger.folio import Folio
+
+NETWORK = Network(sale_points=20, skus=200)
+SERIES = 4000
+FIRST = date(2026, 3, 2).toordinal()
+WARM, LIVE = 70, 38  # ends just before the oldest checkpoint is dropped
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+
+
+def trade(live: Live) -> None:
+    live.announce(NETWORK.master_data())
+    for period in range(FIRST - WARM, FIRST + LIVE + 1):
+        live.announce(NETWORK.plans(period))
+    live.wait()
+    for period in range(FIRST - WARM, FIRST):
+        live.report([replace(r, history=period < FIRST - 1) for r in NETWORK.reports(period)])
+    for period in range(FIRST, FIRST + LIVE):
+        orders = {order.sale_point: order for order in live.settle()[1] if order.period == period}
+        live.report(NETWORK.reports(period, orders))
+    live.wait()
+
+
+def main() -> None:
+    settings = Settings(clock="events", refit_every=10_000)
+    with (
+        TemporaryDirectory() as folder,
+        Stack(Path(folder), settings, SERVICES) as stack,
+        Live(stack.settings, stack.check) as live,
+    ):
+        trade(live)
+        redis, used = live.lookup.state.redis, Counter[str]()
+        for key in redis.scan_iter(count=1000):
+            kind = re.search(rb"\.(\w+):[^}]*\}([A-Z]\w*)", key)
+            used[b" ".join(kind.groups()).decode() if kind else "other"] += (
+                redis.memory_usage(key) or 0
+            )
+        periods = range(FIRST - WARM, FIRST + LIVE)
+        ids = sum(
+            folio.ids.nbytes
+            for name in NETWORK.sale_points
+            for folio in present(
+                live.lookup.store("books", name), Folio, [(name, p) for p in periods]
+            )
+        )
+    used["books Folio"] -= ids
+    print(f"  hot state: {used.total() / SERIES:,.0f} bytes per series, of which")
+    for kind, size in used.most_common(6):
+        print(f"    {size / SERIES:6,.0f}  {kind}")
+    print(f"  besides, {ids / SERIES:,.0f} for the window's event ids, at 8 bytes each")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,229 @@
+"""What the tests drive Shelfcast with."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import shelfcast_dispatcher
+import shelfcast_forecaster
+import shelfcast_ledger
+import shelfcast_refitter
+from shelfcast.arrays import sorted_skus
+from shelfcast.engine.observation import Total
+from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.engine.report import Report
+from shelfcast.history.live import Live
+from shelfcast.runtime.log import Log, Outgoing, Reader
+from shelfcast.runtime.worker import Worker
+from shelfcast.settings import Settings
+
+MONDAY = date(2026, 3, 2)
+START = MONDAY.toordinal()
+SERVICES = (shelfcast_ledger, shelfcast_forecaster, shelfcast_dispatcher, shelfcast_refitter)
+STAGES = [stage for service in SERVICES for stage in service.STAGES]
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the data sets in ../shared are absent")
+
+
+def day(offset):
+    return MONDAY + timedelta(offset)
+
+
+def report(sale_point, offset, status="traded", **columns):
+    """`columns` are rows of Total, such as sold={"bread": 3}."""
+    skus = sorted_skus(*columns.values())
+    totals = np.full((len(Total), len(skus)), np.nan)
+    for name, figures in columns.items():
+        totals[Total[name.upper()]] = [figures.get(sku, np.nan) for sku in skus]
+    return Report(sale_point, START + offset, skus, totals, status)
+
+
+class Bench:
+    """The engine with no servers, and the latest of what it has said."""
+
+    def __init__(self, *events, **settings):
+        self.engine = Rehearsal(Settings(**{"model": "median", "clock": "events"} | settings))
+        self.forecasts, self.orders, self.placed = {}, {}, {}
+        self.announce(*events)
+
+    def announce(self, *events):
+        self.engine.announce(events)
+        self._settle()
+
+    def report(self, *reports):
+        self.engine.report(reports)
+        self._settle()
+
+    def sell(self, offsets, sale_point="shop", **sold):
+        for offset in offsets:
+            self.report(report(sale_point, offset, sold=sold))
+
+    def mean(self, offset, sku="bread", sale_point="shop"):
+        return self.forecasts[sale_point, offset][sku][0]
+
+    def order(self, offset, sku="bread", sale_point="shop"):
+        return self.orders[sale_point, offset][sku]
+
+    def kinds(self):
+        return [notice.kind for notice in self.engine.notices]
+
+    def _settle(self):
+        projections, orders = self.engine.settle()
+        for made in projections:
+            lines = dict(zip(made.skus, made.figures.T.tolist(), strict=True))
+            self.forecasts[made.sale_point, made.period - START] = lines
+        for order in orders:
+            key = order.sale_point, order.period - START
+            self.orders[key] = dict(zip(order.skus, order.quantity.tolist(), strict=True))
+            self.placed[key] = order
+
+
+class Deployment:
+    """Every stage on a thread of this process, on real servers, under a prefix of its own."""
+
+    def __init__(self, servers, folder, stages=STAGES, **settings):
+        usual = {"model": "median", "policy": "median", "clock": "events", "partitions": 2}
+        own = {"prefix": f"t{uuid.uuid4().hex[:8]}.", "data_dir": folder, "worker_id": "test"}
+        self.settings = servers.changed(**usual | own | settings)
+        self.live, self.log = Live(self.settings), Log(self.settings)
+        self.log.prepare()
+        self.stages, self._threads = stages, []
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self.live.__exit__()
+
+    def start(self):
+        self._stopping = threading.Event()
+        workers = [Worker(stage, self.settings, self._stopping) for stage in self.stages]
+        self._threads = [threading.Thread(target=worker.run, daemon=True) for worker in workers]
+        for thread in self._threads:
+            thread.start()
+        until(lambda: all(worker.healthy for worker in workers))
+
+    def stop(self):
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join(30)
+
+    def send(self, topic, *values, partition=None):
+        """Sends dicts as JSON and bytes as they are, to each partition in turn or to one."""
+        count = self.log.partitions[topic]
+        self.log.publish(
+            Outgoing(
+                topic,
+                None,
+                value if isinstance(value, bytes) else json.dumps(value, default=str).encode(),
+                number % count if partition is None else partition,
+            )
+            for number, value in enumerate(values)
+        )
+
+    def trade(self, sale_point, offsets, **sold):
+        """One sale per SKU and day, and then the closes."""
+        self.send(
+            "sales", *(sale(sale_point, o, sku, n) for o in offsets for sku, n in sold.items())
+        )
+        self.close(sale_point, *offsets)
+
+    def close(self, sale_point, *offsets, **more):
+        self.send(
+            "closes", *({"sale_point": sale_point, "period": day(o), **more} for o in offsets)
+        )
+
+    def read(self, topic, /, settle=True, **matching):
+        if settle:
+            self.live.wait()
+        ends = self.log.ends([topic])
+        with Reader(self.log, dict.fromkeys(ends, 0)) as reader:
+            messages = [json.loads(value) for _, _, value in reader.read_to(ends)]
+        wanted = json.loads(json.dumps(matching, default=str))
+        return [message for message in messages if wanted.items() <= message.items()]
+
+    def latest(self, topic, **matching):
+        return max(self.read(topic, **matching), key=lambda message: message["revision"])
+
+    def lines(self, topic, sale_point, offset, field):
+        message = self.latest(topic, sale_point=sale_point, period=day(offset))
+        return {line["sku"]: line[field] for line in message["lines"]}
+
+
+def sale(sale_point, offset, sku, quantity, **more):
+    about = {"id": sku, "sale_point": sale_point, "sku": sku, "quantity": quantity}
+    return about | {"at": f"{day(offset)}T10:00:00"} | more
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def shelfcast(*arguments, stdin=None, succeeds=True, **variables):
+    """Runs the command. `variables` are settings, such as model="dlm"."""
+    done = subprocess.run(
+        [sys.executable, "-m", "shelfcast", *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        env=environment(**variables),
+    )
+    assert (done.returncode == 0) == succeeds, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def environment(**variables):
+    settings = {f"SHELFCAST_{name.upper()}": str(value) for name, value in variables.items()}
+    return os.environ | {"COLUMNS": "200"} | settings
+
+
+@contextmanager
+def up(folder, **variables):
+    """`shelfcast up`, and a way to read its stack.json."""
+    command = [sys.executable, "-m", "shelfcast", "up", "--dir", folder]
+    announcement = folder / "stack.json"
+    with subprocess.Popen(command, env=environment(**variables)) as process:
+        try:
+            until(lambda: announcement.exists() or process.poll() is not None, 300)
+            yield lambda: json.loads(announcement.read_text())
+        finally:
+            process.terminate()
+        assert process.wait(90) == 0
+    assert not announcement.exists()
+
+
+def write_history(path, network, days):
+    """A simulated history file, with prices, promotions and the weather."""
+    lines = ["date,sale_point,sku,family,quantity,price,promotion,x_rain"]
+    for period in range(START, START + days):
+        rain, _, *campaigns = network.plans(period)
+        offers = {campaign.skus[0]: campaign.price for campaign in campaigns}
+        for name, demand in zip(network.sale_points, network.demand(period), strict=True):
+            for sku, family, units, price in zip(
+                network.skus, network.family, demand, network.price, strict=True
+            ):
+                plan = (
+                    f"{offers.get(sku, price)},{'offer' if sku in offers else 'none'},{rain.value}"
+                )
+                lines.append(f"{date.fromordinal(period)},{name},{sku},{family},{units:g},{plan}")
+    path.write_text("\n".join(lines))
+    return path
