@@ -36,6 +36,7 @@ def recommendations(
     listing: Listing,
     action: Literal["try", "withdraw", "place"] = "try",
     sku: Annotated[str | None, Query(description="The title to place.")] = None,
+    content: Annotated[str | None, Query(description="Its class, if not the product's.")] = None,
     count: Count = None,
 ) -> Page[Advice]:
     """Titles to try or to withdraw, or sale points for one title: the 1,000 that matter most.
@@ -51,11 +52,11 @@ def recommendations(
             advise = untried_titles if action == "try" else titles_to_withdraw
             return advise(sales, found, most=_MOST_ADVICE)
         try:
-            return places_for(sku or "", sales, found, most=_MOST_ADVICE)
+            return places_for(sku or "", sales, found, content, _MOST_ADVICE)
         except ShelfcastError as error:
             raise Refusal.bad("sku", str(error)) from None
 
-    key = found.period, found.revision, found.count, action, sku
+    key = found.period, found.revision, found.count, action, sku, content
     return listing.of(sources.studio.once(key, history_of(sources), study))
 
 

@@ -32,10 +32,13 @@ class Area(Struct):
 
 
 class Round(Struct):
+    """`waiting` counts the depot's active sale points that have no order for it yet."""
+
     depot: str
     period: date
     final: bool
     sale_points: int
+    waiting: int
     quantity: int
     areas: list[Area]
 
@@ -85,13 +88,15 @@ def depot_totals(sources: Data, depot: Name, period: date) -> Round:
     """Sale points and units, by region and city."""
     with sources.now() as now:
         stops = stops_of(now, depot, day := first_date(now, period))
+        others = now.active.keys() - {stop.sale_point for stop in stops}
+        waiting = sum(now.catalog.sale_point(name).depot == depot for name in others)
     areas: dict[tuple[str | None, str | None], Area] = {}
     for stop in stops:
         area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
         area.sale_points += 1
         area.quantity += stop.quantity
     final, units = all(stop.final for stop in stops), sum(stop.quantity for stop in stops)
-    return Round(depot, day, final, len(stops), units, list(areas.values()))
+    return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
 
 
 @routes.get("/api/depot/manifest")

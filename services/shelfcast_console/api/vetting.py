@@ -45,10 +45,10 @@ class Vetting:
                 public_holidays(country)
             case Product():
                 self._check_links(event)
-            case Estimate(kind="override"):
-                self._check_still_open(event)
+            case Estimate(kind="override") if self._is_over(event):
+                raise BadEvent(f"`period` {event.period} is over; its overrides are closed")
             case Resolution():
-                self._docket.resolve(event)
+                self._check_resolution(event)
 
     def _check_links(self, product: Product) -> None:
         """A product replaces the one before it whole, so leaving a link out changes it too."""
@@ -64,11 +64,15 @@ class Vetting:
                 f"`{'replaces' if product.replaces else 'counts_as'}`: {error}"
             ) from None
 
-    def _check_still_open(self, estimate: Estimate) -> None:
+    def _check_resolution(self, resolution: Resolution) -> None:
+        _, override = self._docket.resolve(resolution)
+        if override and self._is_over(override):
+            raise BadEvent(f"`outcome`: {override.period} is over, so it can only be accepted")
+
+    def _is_over(self, estimate: Estimate) -> bool:
         name, calendar = estimate.sale_point, self._sources.settings.calendar
         ended = self._ended.get(name) if name else min(self._ended.values(), default=None)
-        if ended is not None and ended >= calendar.period(estimate.period):
-            raise BadEvent(f"`period` {estimate.period} is over; its overrides are closed")
+        return ended is not None and ended >= calendar.period(estimate.period)
 
     @cached_property
     def _catalog(self) -> tuple[dict[str, Product], Lineage]:

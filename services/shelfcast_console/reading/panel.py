@@ -76,10 +76,11 @@ def _known_carriers(now: Moment, sku: str) -> set[str]:
 
 def _carries(now: Moment, memory: Memory, sku: str) -> bool:
     catalog, shelf = now.catalog, memory.shelf
+    coming = range(now.coming, now.coming + 1)
     folded = catalog.lineage.fold(shelf.skus)
     return sku not in catalog.delisted and (
         sku in (folded[0] if folded else shelf.skus)
-        or sku in catalog.expected_at(shelf.sale_point, range(now.coming, now.coming + 1))
+        or sku in catalog.expected_at(shelf.sale_point, coming, shelf.taught is None)
     )
 
 

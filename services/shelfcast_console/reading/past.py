@@ -23,8 +23,10 @@ class Past:
     def observed(self, periods: range) -> Figures:
         lines = self._lines("observations", periods).filter(status="traded")
         ran_out = (pl.col("sold_out") > 0) & (pl.col("sold") > 0)
-        lines = lines.with_columns(demand=pl.col("sold") + pl.col("unmet"), sold_out=ran_out)
-        return _by_period(lines, "demand", "delivered", "returned", "sold_out")
+        lines = lines.with_columns(
+            demand=pl.col("sold") + pl.col("unmet"), sold_out=ran_out, sale_points=1
+        )
+        return _by_period(lines, "demand", "delivered", "returned", "sold_out", "sale_points")
 
     def reviews(self, periods: range) -> pl.DataFrame:
         """The lines of the periods that were forecast and then traded."""

@@ -49,5 +49,6 @@ export const count = (number, noun) => `${fixed(number)} ${noun}${number === 1 ?
 export const periods = (number) => count(number, session.period);
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const words = (name) => capital(name.replaceAll(/[-_]/g, " "));
-export const sentence = (text) => capital(text.replaceAll("`", "")).replace(/\.?$/, ".");
+export const sentence = (text) =>
+  capital(text.replaceAll("`sku`", "SKU").replaceAll("`", "")).replace(/\.?$/, ".");
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");

@@ -44,7 +44,12 @@ export function failure(error, retry) {
   if (error.status === undefined) console.error(error);
   if (error.status === 404) return empty(sentence(error.message));
   const again = h("button", { type: "button", onclick: retry }, "Try again");
-  return h(".state.failed", { role: "alert" }, sentence(error.message), again);
+  return h(
+    ".state.failed",
+    { role: "alert" },
+    sentence(error.message),
+    error.status !== 422 && again,
+  );
 }
 
 export function keepingFocus(element, redraw) {

@@ -39,7 +39,7 @@ export function timeline(rows) {
       line("forecast", values("mean"), x, y),
       line("demand", values("demand"), x, y),
       rows.map((row, i) => [
-        row.sold_out > 0 && svg("path.mark.sold-out", { d: `M${x(i)},${BOTTOM - 7}l4,7h-8z` }),
+        row.sold_out > 0 && sellOut(x(i), row.sold_out / row.sale_points),
         row.estimate != null &&
           svg("path.mark.estimate", { d: `M${x(i)},${y(row.estimate) - 6}l6,6l-6,6l-6,-6z` }),
       ]),
@@ -57,6 +57,14 @@ function promotion(run, x) {
 function band(run, rows, x, y) {
   const edge = (name) => run.map((i) => `${x(i)},${y(rows[i][name])}`);
   return svg("polygon.mark.band", { points: [...edge("q90"), ...edge("q10").reverse()].join(" ") });
+}
+
+/** In a network something always sells out, so the mark grows with the share that did. */
+function sellOut(x, share) {
+  const size = 5 * Math.sqrt(share);
+  return svg("path.mark.sold-out", {
+    d: `M${x - size},${BOTTOM}l${size},${-2 * size}l${size},${2 * size}z`,
+  });
 }
 
 const divider = (x) => [
@@ -95,7 +103,7 @@ function readout(row) {
     ["Estimate", row.estimate],
     ["Last year", row.last_year],
     ["Promotion", row.promotion],
-    ["Sell-outs", row.sold_out || null],
+    ["Sold out at", row.sold_out ? `${row.sold_out} of ${row.sale_points}` : null],
   ];
   const entry = ([label, value]) =>
     value != null &&

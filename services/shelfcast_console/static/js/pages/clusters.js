@@ -5,7 +5,7 @@ import { get } from "../api.js";
 import { colourOf, dendrogram } from "../charts/dendrogram.js";
 import { card, empty, h, heading } from "../dom.js";
 import { fixed, period } from "../format.js";
-import { chooser, form, skuInput, tabs } from "../forms.js";
+import { chooser, form, skuInput, tabs, text } from "../forms.js";
 import { live } from "../live.js";
 import { column, listing, numbers, prose, table } from "../table.js";
 
@@ -21,7 +21,7 @@ const NOTHING = {
   place: "Every sale point that suits it already has it.",
 };
 
-export default function clusters({ count, action = "try", sku }) {
+export default function clusters({ count, action = "try", sku, content }) {
   const load = () => get("/api/clusters", { count });
   const cuts = [["", "Most distinct cut"], ...COUNTS.map((n) => [n, `${n} clusters`])];
   const tree = (found) => [
@@ -43,7 +43,7 @@ export default function clusters({ count, action = "try", sku }) {
       h(
         ".stack",
         card("Profiles", null, live(load, profiles)),
-        recommendations(action, sku, count),
+        recommendations(action, { sku, content }, count),
       ),
     ),
   ];
@@ -74,7 +74,7 @@ function profiles({ leaves, classes }) {
   return table(columns, rows);
 }
 
-function recommendations(action, sku, count) {
+function recommendations(action, { sku, content }, count) {
   const tools = tabs("action", ACTIONS, action, { page: null, q: null });
   const element =
     action === "place" && !sku
@@ -87,7 +87,7 @@ function recommendations(action, sku, count) {
           title: "Recommendations",
           tools,
           path: "/api/recommendations",
-          parameters: { action, count, sku: action === "place" ? sku : null },
+          parameters: { action, count, ...(action === "place" && { sku, content }) },
           size: 10,
           nothing: NOTHING[action],
           columns: [
@@ -104,8 +104,19 @@ function recommendations(action, sku, count) {
       placeholder: "Title",
       "aria-label": "Title",
     });
+    const kind = text("content", {
+      value: content,
+      placeholder: "Class, if it is new",
+      "aria-label": "Content class",
+    });
     element.firstChild.after(
-      form(".padded.row", (values) => go(changed(values)), title, h("button", "Find places")),
+      form(
+        ".padded.row",
+        (values) => go(changed({ content: null, ...values })),
+        title,
+        kind,
+        h("button", "Find places"),
+      ),
     );
   }
   return element;

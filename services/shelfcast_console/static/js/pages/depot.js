@@ -3,7 +3,7 @@
 import { changed, link, productLink } from "../address.js";
 import { get, isPlanner, send } from "../api.js";
 import { card, empty, figure, h, heading, tag } from "../dom.js";
-import { UNKNOWN, count, fixed, joined, period, units, words } from "../format.js";
+import { UNKNOWN, fixed, joined, period, units, words } from "../format.js";
 import { button, chooser, form, number } from "../forms.js";
 import { live } from "../live.js";
 import { column, listing, numbers, table } from "../table.js";
@@ -65,11 +65,15 @@ export default async function depot(given) {
   ];
 }
 
-const totals = ({ quantity, sale_points: salePoints, final, areas: cities }) =>
+const totals = ({ quantity, sale_points: salePoints, waiting, final }) =>
   h(
     ".figures",
     figure("Units to deliver", fixed(quantity)),
-    figure("Sale points", fixed(salePoints), h("span.soft", `in ${count(cities.length, "area")}`)),
+    figure(
+      "Sale points",
+      fixed(salePoints),
+      waiting > 0 && h("span.bad", `and ${fixed(waiting)} with no order yet`),
+    ),
     figure(
       "Orders",
       final ? "Final" : "Open",
@@ -140,7 +144,7 @@ const orders = (area, chosen) =>
     rowClass: (row) => row.sale_point === chosen && "chosen",
     columns: [
       column("Sale point", "sale_point", ({ sale_point }) =>
-        h("a", { href: changed({ sale_point }) }, sale_point),
+        h("a", { href: changed({ sale_point }), onclick: () => scrollTo(0, 0) }, sale_point),
       ),
       column("Region", "region"),
       column("City", "city"),
@@ -186,8 +190,7 @@ async function pickingList(round) {
   }
   const columns = [
     column("", null, () => h("span.box")),
-    column("SKU", "sku"),
-    column("Name", "name"),
+    column("Product", null, ({ sku, name }) => [sku, h("small", ` ${name}`)], "wide"),
     numbers("Units", "quantity"),
   ];
   const sheet = ([name, lines]) =>

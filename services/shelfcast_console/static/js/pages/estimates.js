@@ -44,7 +44,7 @@ export function estimates(load, sku, salePoint, next) {
 }
 
 function list({ estimates: all, rows }) {
-  if (!all.length) return empty("Nobody has given an estimate.");
+  if (!all.length) return empty("No estimate has been given here.");
   const next = rows.find((row) => row.ahead)?.period;
   const latest = all.slice(0, SHOWN).map((versions) => ({ ...versions.at(-1), versions }));
   const amount = (version) =>

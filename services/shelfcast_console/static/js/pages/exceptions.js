@@ -27,7 +27,7 @@ export function exceptions(status, forecastKinds) {
     nothing: isOpen ? "Nothing needs a planner." : "None has been resolved yet.",
     columns: [
       column("Where", "sku", where),
-      prose("What", "kind", (notice) => [words(notice.kind), h("small.below", notice.cause)]),
+      column("What", "kind", what, "prose wide"),
       numbers("At stake", "cost", money),
       isOpen
         ? isPlanner() && column("", null, resolve, "number")
@@ -46,6 +46,11 @@ function where({ sku, sale_point: salePoint, depot, period: day }) {
     h("small.below", joined(salePoint ?? depot ?? "Network", period(day))),
   ];
 }
+
+const what = ({ kind, cause }) => [
+  words(kind).replace("sell outs", "sell-outs"),
+  h("small.below", cause),
+];
 
 const outcome = ({ status, agreed, author, reason }) => [
   tag(agreed == null ? words(status) : `${words(status)}: ${units(agreed)}`, "settled"),

@@ -15,6 +15,7 @@ import {
   percent,
   period,
   periods,
+  tick,
   units,
 } from "../format.js";
 import { chooser } from "../forms.js";
@@ -101,7 +102,7 @@ function nextPeriod({ rows, explained }) {
   return h(
     ".figures",
     figure(
-      `Forecast, ${period(row.period)}`,
+      `Forecast, ${tick(row.period)}`,
       units(row.mean),
       h("small", `80%: ${units(row.q10)} to ${units(row.q90)}`),
     ),

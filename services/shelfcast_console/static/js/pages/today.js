@@ -66,13 +66,12 @@ function trend({ recent, before, periods: past }, name, label, describe) {
 
 function unitsSold({ periods: past }) {
   if (!past.length) return empty("Nothing has been sold yet.");
-  const shown = past.slice(-28);
-  const series = [{ kind: "forecast", values: shown.map((day) => Math.max(day.sold, 0)) }];
+  const series = [{ kind: "forecast", values: past.map((day) => Math.max(day.sold, 0)) }];
   return h(
     ".padded",
     columns(
       "Units sold by period",
-      shown.map((day) => tick(day.period)),
+      past.map((day) => tick(day.period)),
       series,
     ),
   );

@@ -1,0 +1,219 @@
+"""A planner's work, in Chromium, against the real stack."""
+
+import re
+import shutil
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+PATIENCE = 60_000  # milliseconds
+MARKUP = '<img src="x" id="injected">'
+
+pytestmark = [
+    pytest.mark.servers,
+    pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH"),
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def visit(browser, world):
+    """Opens a page and signs in. A script error or a breach of the page's policy fails the test."""
+    contexts, errors = [], []
+
+    def note(message):
+        if message.type == "error" and "Failed to load resource" not in message.text:
+            errors.append(message.text)
+
+    def open_page(path, role="planner", width=1400):
+        contexts.append(
+            browser.new_context(base_url=world.url, viewport={"width": width, "height": 900})
+        )
+        page = contexts[-1].new_page()
+        page.set_default_timeout(PATIENCE)
+        page.on("pageerror", errors.append)
+        page.on("console", note)
+        page.goto(path)
+        page.get_by_label("Name").fill(f"{role}-1")
+        page.get_by_label("Password").fill(world.password)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("heading", level=1)).to_be_visible()
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+def card(page, title):
+    return page.get_by_role("region", name=title, exact=True)
+
+
+def row(page, title, text):
+    return card(page, title).get_by_role("row").filter(has_text=text)
+
+
+def figure(page, label):
+    return page.locator(".figure").filter(has_text=label).locator("strong")
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def test_find_a_product_try_a_price_override_and_see_the_order_change(world, visit):
+    where = "shop-000", world.day(), "bread-001"
+    before = world.line("orders", *where)["quantity"]
+    depot = visit(f"/depot?depot=north&period={world.day()}&sale_point=shop-000", "viewer")
+    ordered = row(depot, "Order for shop-000", "bread-001").get_by_role("cell").last
+    expect(ordered).to_have_text(str(before))
+
+    page = visit("/")
+    page.keyboard.type("/bread 001\n")
+    expect(card(page, "Range").get_by_role("link")).to_have_text(["bread-001"])
+    page.get_by_role("link", name="bread-001").click()
+    expect(page.get_by_role("heading", name="bread-001")).to_be_visible()
+    page.get_by_label("Sale point").fill("shop-000")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("shop-000 · bread")).to_be_visible()
+
+    page.get_by_role("main").get_by_role("link", name="What if").click()
+    expect(figure(page, "Order")).to_have_text(str(before))
+    page.get_by_label("Price").fill("2.4")
+    page.get_by_label("Promotion").fill("offer")
+    press(page, "Compare")
+    expect(card(page, "Save")).to_be_visible()
+    assert int(figure(page, "Order").inner_text()) > before
+    assert world.line("orders", *where)["quantity"] == before
+
+    page.get_by_role("link", name="Product page").click()
+    page.get_by_label("Quantity").fill("300")
+    page.get_by_label("Stage").select_option("final")
+    press(page, "Override")
+    expect(row(page, "Estimates", "planner-1")).to_contain_text("Final")
+    after = world.line("orders", *where)["quantity"]
+    assert after >= 300
+    expect(ordered).to_have_text(str(after))  # with no reload
+
+    page.get_by_role("button", name="Undo").click()
+    expect(ordered).to_have_text(str(before))
+
+
+@pytest.mark.parametrize(("kind", "sku"), [("campaign", "bread-000"), ("estimate", "bread-002")])
+def test_a_saved_what_if_becomes_the_forecast(world, visit, kind, sku):
+    question = {"sku": sku, "sale_point": "shop-001", "price": 2.4, "promotion": "offer"}
+    page = visit(f"/what-if?{urlencode(question)}")
+    supposed = float(figure(page, "Demand").inner_text())
+    page.get_by_label("Stage").select_option("review")
+    press(page, f"Save as {kind}")
+    expect(page.get_by_role("heading", name=sku)).to_be_visible()
+    mean = world.line("forecasts", "shop-001", world.day(), sku)["mean"]
+    assert mean == pytest.approx(supposed, rel=0.01)
+    saved = world.messages(f"{kind}s")[-1]
+    assert saved.get("stage") == ("review" if kind == "estimate" else None)
+
+
+def test_enter_short_supply_on_a_tablet(world, visit):
+    page = visit(f"/depot?depot=north&period={world.day()}", width=800)
+    units = row(page, "Manifest", "dailies-000").get_by_role("cell").nth(2)
+    short = int(units.inner_text()) // 2
+    page.get_by_role("spinbutton", name="Supply of dailies-000").fill(str(short))
+    page.keyboard.press("Enter")
+    expect(units).to_have_text(str(short))
+    names = world.network.sale_points[::2]
+    lines = [world.line("orders", name, world.day(), "dailies-000") for name in names]
+    assert sum(line["quantity"] for line in lines) == short
+
+    page.get_by_role("link", name="Picking list").click()
+    expect(row(page, names[0], "dailies-000")).to_contain_text(f" {lines[0]['quantity']}")
+
+
+def test_launch_a_product(world, visit):
+    page = visit("/launch")
+    for label, text in {"SKU": "rye", "Family": "bread", "Price": "3"}.items():
+        page.get_by_label(label, exact=True).fill(text)
+    press(page, "Suggest analogues")
+    expect(figure(page, "Neutral")).to_be_visible()
+    expect(page.locator("[name=analogue]").first).to_have_value(re.compile("bread-"))
+    page.get_by_label("Scores").first.fill("5, 9, 7, 5")
+    expect(figure(page, "Neutral")).to_be_hidden()
+    press(page, "Preview")
+    expect(page.get_by_role("cell", name="0.65", exact=True)).to_be_visible()
+    neutral = figure(page, "Neutral").inner_text()
+    press(page, "Launch at 8 sale points")
+    expect(row(page, "Launches", "rye").get_by_role("cell").nth(3)).to_have_text(neutral)
+    assert world.line("orders", "shop-000", world.day(), "rye")["quantity"] > 0
+
+
+def test_resolve_an_exception(world, visit, planner):
+    about = {"sku": "pastries-000", "sale_point": "shop-004", "period": world.day()}
+    planner.post("/api/events/estimates", json=about | {"id": "wild", "quantity": 9000})
+    page = visit("/")
+    costliest = card(page, "Exceptions").get_by_role("row").nth(1)
+    expect(costliest).to_contain_text("planner-1 expects 9000.0")
+    costliest.get_by_role("button", name="Resolve").click()
+    page.get_by_label("Agreed quantity").fill("21")
+    page.get_by_label("Reason").fill("a slip")
+    press(page, "Correct")
+    expect(row(page, "Exceptions", "9000")).to_have_count(0)
+    page.get_by_role("link", name="Resolved").click()
+    expect(row(page, "Exceptions", "9000")).to_contain_text("Corrected: 21planner-1 · a slip")
+    assert world.line("forecasts", "shop-004", world.day(), "pastries-000")["mean"] == 21
+
+
+def test_a_refusal_is_shown_at_its_field(visit):
+    page = visit("/rules", "master")
+    card(page, "Standards").get_by_label("Units").fill("1e9")
+    page.get_by_label("Share").fill("20")
+    press(page, "Set standard")
+    expect(page.get_by_label("Units")).to_have_attribute("aria-invalid", "true")
+    expect(card(page, "Standards").get_by_role("alert")).to_contain_text("units")
+
+
+def test_a_sorted_search_can_be_shared_and_keys_change_the_page(visit):
+    page = visit("/products", "viewer")
+    page.get_by_label("Search Range").fill("dailies-")
+    links = card(page, "Range").get_by_role("link")
+    expect(links).to_have_count(3)
+    press(page, "SKU")
+    expect(page.get_by_role("columnheader", name="SKU")).to_have_attribute("aria-sort", "ascending")
+    page.keyboard.press("Enter")
+    expect(links).to_have_text(["dailies-002", "dailies-001", "dailies-000"])
+    page.reload()
+    expect(links).to_have_text(["dailies-002", "dailies-001", "dailies-000"])
+    page.keyboard.type("gm")
+    expect(page.get_by_role("heading", name="Models")).to_be_visible()
+
+
+def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing(
+    world, visit, planner
+):
+    product = {"sku": "pastries-001", "family": "pastries", "name": MARKUP}
+    planner.post("/api/events/products", json=product)
+    offer = {"id": "m", "skus": ["pastries-001"], "from": world.day(), "to": world.day()}
+    planner.post("/api/events/campaigns", json=offer | {"promotion": MARKUP})
+    world.live.wait()
+    page = visit("/", "viewer", width=768)
+    showing_it = ["/?q=injected", "/products", "/product?sku=pastries-001", "/depot?depot=north"]
+    showing_it += ["/depot?depot=north&view=picking", f"/product?sku={MARKUP}"]
+    others = ["/what-if?sku=bread-000&price=2", "/launch", "/clusters", "/models", "/rules"]
+    changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo)")
+    for path in showing_it + others:
+        page.goto(path)
+        expect(page.locator("main > *").first).to_be_visible()
+        expect(page.get_by_text("Loading…")).to_have_count(0)
+        assert (MARKUP in page.locator("main").inner_text()) or path in others, path
+        assert page.locator("#injected, .failed").count() == 0, path
+        assert page.get_by_role("button", name=changing).count() == 0, path
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
