@@ -56,6 +56,20 @@ services:
     command: [run, refitter]
     volumes: ["refitter:/var/lib/shelfcast"]
 
+  # In a container it listens on every address, which it refuses to do without sign-in. So it
+  # starts only on request: set SHELFCAST_CONSOLE_USERS, and add `--profile console`.
+  console:
+    <<: *service
+    command: [run, console]
+    profiles: [console]
+    environment:
+      <<: *environment
+      SHELFCAST_CONSOLE_HOST: 0.0.0.0
+      SHELFCAST_CONSOLE_USERS:
+      SHELFCAST_CONSOLE_ALLOWED_HOSTS:
+    ports: ["127.0.0.1:8080:9100"]
+    volumes: ["refitter:/var/lib/shelfcast:ro"]
+
   kafka:
     image: apache/kafka:4.3.2
     environment:

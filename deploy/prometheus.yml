@@ -15,3 +15,6 @@ scrape_configs:
   - job_name: refitter
     dns_sd_configs:
       - {names: [refitter], type: A, port: 9100}
+  - job_name: console
+    dns_sd_configs:
+      - {names: [console], type: A, port: 9100}

@@ -9,6 +9,7 @@ import yaml
 from shelfcast.settings import Settings
 from shelfcast.stack import SERVICES
 from shelfcast.stack.jars import locked_jars
+from shelfcast_console.settings import ConsoleSettings
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
@@ -17,7 +18,8 @@ DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 
 
 def settings_of(service):
-    stated = CONTAINERS[service]["environment"].items()
+    environment = CONTAINERS[service]["environment"]
+    stated = [(key, value) for key, value in environment.items() if "_CONSOLE_" not in key]
     return Settings.load(**{key.removeprefix("SHELFCAST_").lower(): value for key, value in stated})
 
 
@@ -31,7 +33,10 @@ def test_compose_runs_the_services_that_up_runs():
 def test_every_variable_is_a_setting(file):
     names = {name.lower() for name in re.findall(r"SHELFCAST_(\w+)", (ROOT / file).read_text())}
     assert names
-    assert names <= Settings.model_fields.keys()
+    assert names <= {
+        *Settings.model_fields,
+        *(f"console_{n}" for n in ConsoleSettings.model_fields),
+    }
 
 
 @pytest.mark.parametrize("service", SERVICES)
@@ -69,6 +74,11 @@ def test_data_is_kept_in_volumes():
     assert f"kafka:{kafka['environment']['KAFKA_LOG_DIRS']}" in kafka["volumes"]
     assert f"refitter:{settings_of('refitter').data_dir}" in refitter["volumes"]
     assert "--appendonly yes" in " ".join(CONTAINERS["redis"]["command"])
+
+
+def test_the_console_reads_the_history_files_of_the_refitter():
+    assert CONTAINERS["console"]["volumes"] == [f"{CONTAINERS['refitter']['volumes'][0]}:ro"]
+    assert settings_of("console").data_dir == settings_of("refitter").data_dir
 
 
 def test_all_that_is_mounted_exists():

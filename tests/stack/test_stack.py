@@ -130,6 +130,13 @@ def test_stack_json_describes_the_stack_while_it_is_up(
         running(tmp_path)
 
 
+def test_a_console_that_loopback_would_not_reach_is_refused(tmp_path, kafka, monkeypatch):
+    monkeypatch.setenv("SHELFCAST_CONSOLE_HOST", "127.0.0.2")
+    stack = Stack(tmp_path, Settings.load(kafka=kafka), ["console"])
+    with pytest.raises(ShelfcastError, match=r"Set 0\.0\.0\.0"), stack:
+        pass
+
+
 def test_a_directory_in_use_is_refused_and_left_alone(tmp_path, kafka):
     with Stack(tmp_path, Settings.load(kafka=kafka), ()) as first:
         with pytest.raises(ShelfcastError, match="already running here"):

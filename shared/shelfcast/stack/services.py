@@ -4,12 +4,13 @@ import os
 import sys
 from functools import partial
 
+from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
 from shelfcast.stack.ports import LOOPBACK
 from shelfcast.stack.process import Program
 
-SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter", "console")
 USUAL_PORTS = {name: port for port, name in enumerate(SERVICES, start=9101)} | {"console": 8080}
 
 # The services share a few cores, and idle threads of a maths library spin.
@@ -24,6 +25,12 @@ def program(name: str, settings: Settings, port: int) -> Program:
     A setting that is None has no variable. So that nothing else fills it in, the service inherits
     no setting from the environment, and runs away from the user's shelfcast.toml.
     """
+    host = os.environ.get("SHELFCAST_CONSOLE_HOST") or LOOPBACK
+    if name == "console" and host not in (LOOPBACK, "0.0.0.0"):
+        raise ShelfcastError(
+            f"SHELFCAST_CONSOLE_HOST is {host}, but a local stack looks for its console on "
+            f"{LOOPBACK}. Set 0.0.0.0, or use `shelfcast run console`."
+        )
     variables = {f"SHELFCAST_{field.upper()}" for field in type(settings).model_fields}
     inherited = {key: value for key, value in os.environ.items() if key.upper() not in variables}
     own = {
