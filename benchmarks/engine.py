@@ -120,7 +120,7 @@ def main() -> None:
     )
     print(f"  learn, forecast and order: {SERIES / step:,.0f} series/s; ratio {peer / step:.1f}")
     print(
-        f"  sharing out one SKU over {SERIES:,} sale points: {sharing / step:.2f} of an engine step"
+        f"  sharing one SKU over {SERIES:,} sale points: {sharing / step:.2f} engine steps"
     )
 
 

@@ -36,7 +36,7 @@ def main() -> None:
             if number == 0:
                 began = time.perf_counter()
             elif number == int(count):
-                os.write(1, f"{number / (time.perf_counter() - began)}\n".encode())
+                os.write(1, f"\n{number / (time.perf_counter() - began)}\n".encode())
                 os._exit(0)
             day = f"peer:{sale.sale_point}:{sale.at[:10]}"
             await count_once([f"{day}:ids", day], [sale.id, sale.sku, sale.quantity])

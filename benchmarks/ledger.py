@@ -1,4 +1,4 @@
-"""One ledger worker against a backlog of sales, until its last observation, beside a Faust agent."""
+"""One ledger worker on a backlog of sales, until its last observation, beside a Faust agent."""
 
 import json
 import os

@@ -31,7 +31,8 @@ class Depots(CatalogStage):
         return super().followed() | clock(self.settings) | {self.settings.ordering_digest(): 0}
 
     def step(self, step: Step) -> None:
-        dispatcher = Dispatcher(self.catalog, step.store, now(self.settings))
+        moment = now(self.settings)
+        dispatcher = Dispatcher(self.catalog, step.store, moment and (step.replayed_at or moment))
         dispatcher.receive(passed_on(step.store, self.settings, Outlook, step.values()))
         changed, followed = {change.kind for change in self.changes(step)}, self.followed()
         new_terms = bool(changed & set(TERMS)) or followed.keys() != step.followed.keys()
@@ -44,6 +45,8 @@ class Depots(CatalogStage):
         for notice in dispatcher.dispatch.notices:
             step.outbox.notify(notice)
         self._total(step, dispatcher)
+        if step.replayed_at:
+            return
         if dispatcher.dispatch.orders:
             metrics.NEWEST_ORDER.set_to_current_time()
         for value in step.values():

@@ -42,7 +42,12 @@ class SalePoints(CatalogStage):
             timeline.follow_model_setting()
         timeline.reconsider(self.changes(step))
         timeline.record(list(self._observations(step)))
-        self._publish(timeline.advance(), step.outbox)
+        findings = timeline.advance()
+        self._publish(findings, step.outbox)
+        if not step.replayed_at:
+            metrics.FALLBACKS.inc(findings.fallbacks)
+            for review, news in findings.reviews:
+                self.scoreboard.add(review, news)
         step.busy = bool(timeline.agenda.due)
 
     def _observations(self, step: Step) -> Iterator[Observation]:
@@ -70,8 +75,7 @@ class SalePoints(CatalogStage):
             subject = f"{outlook.depot}\n{outlook.sale_point}"
             origin = self._origins.pop(outlook.sale_point, 0)
             outbox.pass_on(topics.OUTLOOKS, outlook.depot, subject, outlook.period, outlook, origin)
-        for review, news in findings.reviews:
-            self.scoreboard.add(review, news)
+        for review, _ in findings.reviews:
             for lost in self._lost_sales(review):
                 outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
             for verdict in review.verdicts():
@@ -79,7 +83,6 @@ class SalePoints(CatalogStage):
                 outbox.pass_on(topics.REVIEWS, name, name, verdict.period, verdict)
         for notice in findings.notices:
             outbox.notify(notice)
-        metrics.FALLBACKS.inc(findings.fallbacks)
 
     def _lost_sales(self, review: Review) -> Iterator[messages.LostSales]:
         day, lost = self.catalog.calendar.start(review.period), review.lost.round(DECIMALS)

@@ -41,6 +41,7 @@ class Owed(Struct):
 class Refits(CatalogStage):
     name = "refitter"
     batch = 100
+    stateless = True  # its past is in the archive and on `models`
 
     def __init__(self, log: Log, state: State) -> None:
         self.archivist = Archivist(log)

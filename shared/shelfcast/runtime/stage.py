@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from datetime import datetime
 from typing import ClassVar
 
 from confluent_kafka import Message
@@ -22,6 +23,7 @@ class Step:
     outbox: Outbox
     followed: dict[str, int]  # the stage's `followed` as of this partition's last step
     busy: bool = False  # set it to get another turn at once
+    replayed_at: datetime | None = None  # in a replay, when this first happened
 
     def values(self) -> list[bytes]:
         return [message.value() or b"" for message in self.messages]
