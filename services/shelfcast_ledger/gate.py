@@ -10,7 +10,9 @@ from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.bulletins import bulletins
 from shelfcast.runtime.following import CatalogStage, now
+from shelfcast.runtime.log import Unreachable
 from shelfcast.runtime.lookup import Lookup
+from shelfcast.runtime.marks import lost
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account
 
@@ -22,6 +24,8 @@ class Gate(CatalogStage):
 
     def step(self, step: Step) -> None:
         topic, accepted = step.source.topic, []
+        if step.messages and topic in ("products", "estimates"):
+            self._require_state()
         for message, payload in zip(step.messages, step.values(), strict=True):
             offset = message.offset() or 0
             if offset <= self.board.applied.get(topic, -1):
@@ -40,6 +44,12 @@ class Gate(CatalogStage):
         else:
             for bulletin in bulletins(topic, accepted):
                 step.outbox.send(bulletin)
+
+    def _require_state(self) -> None:
+        """Verdicts on analogues and overrides are final, so none may rest on half a rebuild."""
+        for stage in ("books", "totals"):
+            if lost(self.log, self.state, stage):
+                raise Unreachable(f"plans are waiting for `{stage}` to rebuild its state")
 
     def _check(self, event: Event) -> None:
         try:

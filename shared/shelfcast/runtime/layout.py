@@ -1,19 +1,46 @@
-"""Refuses topics that are not the ones from which the state in Redis was built."""
+"""Refuses topics that are not the ones from which the state in Redis was built.
+
+Offsets mean nothing in a topic that was made again, and nor do hashes over other partitions.
+"""
+
+from collections.abc import Mapping
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import OWNED, Log, repartitioned
 
+_READ = sorted({topic for read in topics.STAGES.values() for topic in read} | {topics.BULLETINS})
+
 
 def check_layout(log: Log, state: State) -> None:
-    """Offsets mean nothing in a topic that was made again, nor hashes over other partitions."""
-    read = {topic for read in topics.STAGES.values() for topic in read} | {topics.BULLETINS}
-    found = {f"{topic} id": identity for topic, identity in log.identities(read).items()}
-    found |= {f"{topic} partitions": str(log.partitions[topic]) for topic in OWNED}
-    for name, recorded in state.first_seen("topics", found).items():
+    """Puts the layout on record if there is none, and otherwise compares it with the record."""
+    found = _layout(log)
+    if unrecorded := found.keys() - _recorded(state).keys():
+        with state.redis.pipeline() as pipeline:
+            for name in unrecorded:
+                pipeline.hsetnx(_key(state), name, found[name])
+            pipeline.execute()
+    _compare(log, state, found)
+
+
+def check_recorded_layout(log: Log, state: State) -> None:
+    _compare(log, state, _layout(log))
+
+
+def forget_identities(state: State) -> None:
+    state.redis.hdel(_key(state), *(f"{topic} id" for topic in _READ))
+
+
+def _layout(log: Log) -> dict[str, str]:
+    identities = {f"{topic} id": identity for topic, identity in log.identities(_READ).items()}
+    return identities | {f"{topic} partitions": str(log.partitions[topic]) for topic in OWNED}
+
+
+def _compare(log: Log, state: State, found: Mapping[str, str]) -> None:
+    for name, recorded in _recorded(state).items():
         topic, aspect = name.split()
-        if recorded == found[name]:
+        if recorded == found.get(name, recorded):
             continue
         if aspect == "partitions":
             raise repartitioned(log.prefix + topic, int(recorded), log.partitions[topic])
@@ -22,3 +49,11 @@ def check_layout(log: Log, state: State) -> None:
             "made again, or this is another cluster. Going on would skip events. If Kafka is as "
             "it should be, run `shelfcast rebuild --discard`."
         )
+
+
+def _recorded(state: State) -> dict[str, str]:
+    return {name.decode(): fact.decode() for name, fact in state.redis.hgetall(_key(state)).items()}
+
+
+def _key(state: State) -> str:
+    return f"{state.settings.prefix}layout"

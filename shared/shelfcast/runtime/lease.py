@@ -71,8 +71,12 @@ class State:
                 socket_timeout=60,
                 retry=Retry(NoBackoff(), 0),
             )
-        except ValueError as error:
-            raise ShelfcastError(f"setting `redis`: {error}") from None
+            self.redis.connection_pool.make_connection()  # refuses unknown options
+        except (ValueError, TypeError, redis.RedisError):  # the message may quote the password
+            raise ShelfcastError(
+                "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0 or "
+                "rediss://:PASSWORD@HOST:PORT/0?ssl_ca_certs=FILE, with the password URL-encoded."
+            ) from None
         self.commit, self.acknowledge, self.claim = map(
             self.redis.register_script, (_COMMIT, _ACKNOWLEDGE, _CLAIM)
         )
@@ -89,8 +93,8 @@ class State:
     def prepare(self) -> None:
         """Refuses state whose periods are numbered by another calendar."""
         key, ours = f"{self.settings.prefix}calendar", str(self.settings.calendar)
-        self.redis.set(key, ours, nx=True)
-        if (theirs := self.redis.get(key).decode()) != ours:
+        stored = self.redis.get(key) or self.redis.set(key, ours, nx=True, get=True)
+        if stored and (theirs := stored.decode()) != ours:
             raise ShelfcastError(
                 f"Redis at {self.address} holds periods of a {theirs}; the settings say {ours}. "
                 "Set them back, or start afresh under another SHELFCAST_PREFIX."
@@ -104,7 +108,7 @@ class State:
         with self.redis.pipeline(transaction=False) as pipeline:
             for stage, source in places:
                 pipeline.hget(self.tag(stage, source), "published")
-            return [_progress(stored) or Progress(0) for stored in pipeline.execute()]
+            return [read_progress(stored) or Progress(0) for stored in pipeline.execute()]
 
 
 class Lease:
@@ -115,10 +119,10 @@ class Lease:
 
     def __init__(self, state: State, stage: str, source: Source) -> None:
         self._state, self.tag = state, state.tag(stage, source)
-        _progress(state.redis.hget(self.tag, "progress"))  # a newer format stays untouched
+        read_progress(state.redis.hget(self.tag, "progress"))  # a newer format stays untouched
         self._token = secrets.token_hex(8)
         progress, outbox = state.claim([self.tag], [self._token])
-        self.progress = _progress(progress)
+        self.progress = read_progress(progress)
         self.unpublished = Codec().decode(list[Outgoing], outbox) if outbox else None
 
     def commit(self, progress: Progress, writes: Iterable[Write], outbox: list[Outgoing]) -> None:
@@ -145,7 +149,7 @@ class Lease:
         self.unpublished = None
 
 
-def _progress(stored: bytes | None) -> Progress | None:
+def read_progress(stored: bytes | None) -> Progress | None:
     if stored is None:
         return None
     if (found := msgspec.json.decode(stored)["format"]) > FORMAT:

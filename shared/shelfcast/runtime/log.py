@@ -1,14 +1,15 @@
 """Kafka: topics, offsets, publishing, and reading outside a consumer group."""
 
-import logging
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import xxhash
 from confluent_kafka import (
     Consumer,
+    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -18,24 +19,17 @@ from confluent_kafka import (
     TopicPartition,
 )
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
-from confluent_kafka.cimpl import NewTopic
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka_config import client_config, new_topic
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds
 
-_DAY_MS = 86_400_000
-# Whatever state is built from is kept for ever. What is only passed on may expire.
-_RETENTION_MS = dict.fromkeys(topics.ALL, -1) | {
-    **dict.fromkeys(topics.PASSING, 14 * _DAY_MS),
-    **dict.fromkeys(topics.RESULTS, 90 * _DAY_MS),
-}
-# The client's own lines repeat, at length, what the errors that it raises say.
-_QUIET = logging.getLogger("shelfcast.librdkafka")
-_QUIET.addHandler(logging.NullHandler())
-_QUIET.propagate = False
+# A sale point's or a depot's state lies behind the partition that its name hashes to.
+OWNED = (topics.ENTRIES, "observations", topics.OUTLOOKS)
+_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
 class Source(NamedTuple):
@@ -60,27 +54,34 @@ class Unreachable(ShelfcastError):
     """A server did not answer. Trying again may help."""
 
 
+def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
+    return ShelfcastError(
+        f"topic {topic} has {now} partitions, and its state was built on {before}. Going on would "
+        'split sale points from their state. See "Adding partitions" in docs/operations.md.'
+    )
+
+
 class Log:
     """One process's way into Kafka."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.prefix = settings, settings.prefix
         self.partitions: dict[str, int] = {}
-        self._config: dict[str, Any] = {
-            "bootstrap.servers": settings.kafka,
-            "client.id": "shelfcast",
-            "logger": _QUIET,
-            "reconnect.backoff.max.ms": 1000,
-            "socket.nagle.disable": True,
-        }
-        self._admin = AdminClient(self._config)
+        self._config = client_config(settings)
+        self._owned: dict[str, int] = {}
+        self._errors: deque[KafkaError] = deque(maxlen=20)
+        noting: dict[str, Any] = {"error_cb": self._errors.append}
+        try:
+            self._admin = AdminClient(self._config | noting)
+        except KafkaException as error:
+            raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._producer: Producer | None = None
 
     def prepare(self) -> None:
         """Creates the topics that are missing, and learns how many partitions each has."""
         try:
             self.refresh()
-            missing = [self._new_topic(name) for name in topics.ALL if name not in self.partitions]
+            missing = [new_topic(n, self.settings) for n in topics.ALL if n not in self.partitions]
             for creation in self._admin.create_topics(missing).values() if missing else ():
                 error = creation.exception(3 * TIMEOUT)
                 if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
@@ -114,16 +115,44 @@ class Log:
             and not found.error
             and all(partition.leader >= 0 for partition in found.partitions.values())
         }
+        for name in self.partitions.keys() & OWNED:
+            if (before := self._owned.setdefault(name, now := self.partitions[name])) != now:
+                raise repartitioned(self.prefix + name, before, now)
         return self.partitions
 
     def unreachable(self, error: KafkaException) -> Unreachable:
+        """A refused certificate or password shows only as a timeout, so look for one."""
+        self._admin.poll(0)
+        refusals = [noted for noted in self._errors if noted.code() in _REFUSALS]
+        self._errors.clear()
+        if refusals:
+            return Unreachable(f"Kafka at {self.settings.kafka} refused: {refusals[-1].str()}")
         cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error
         return Unreachable(f"Kafka at {self.settings.kafka} is not answering: {cause}")
 
     def identity(self, topic: str) -> str:
         """Differs for a topic of the same name that was made again, or on another cluster."""
-        described = self._admin.describe_topics(TopicCollection([self.prefix + topic]))
-        return str(described[self.prefix + topic].result(TIMEOUT).topic_id)
+        return self.identities([topic])[topic]
+
+    def identities(self, names: Iterable[str]) -> dict[str, str]:
+        asked = TopicCollection([self.prefix + name for name in names])
+        return {
+            name.removeprefix(self.prefix): str(answer.result().topic_id)
+            for name, answer in self._admin.describe_topics(asked, request_timeout=TIMEOUT).items()
+        }
+
+    def committed(self, group: str) -> dict[Source, str]:
+        """The metadata of the offsets that a consumer group has committed."""
+        asked = [ConsumerGroupTopicPartitions(self.prefix + group)]
+        (answer,) = self._admin.list_consumer_group_offsets(asked, request_timeout=TIMEOUT).values()
+        places = answer.result().topic_partitions
+        return {self.source_of(p.topic, p.partition): p.metadata for p in places if p.metadata}
+
+    def members(self, groups: Iterable[str]) -> dict[str, int]:
+        """How many workers each consumer group has."""
+        asked = [self.prefix + group for group in groups]
+        answers = self._admin.describe_consumer_groups(asked, request_timeout=TIMEOUT)
+        return {g.removeprefix(self.prefix): len(a.result().members) for g, a in answers.items()}
 
     def sources(self, names: Iterable[str]) -> list[Source]:
         return [Source(name, p) for name in names for p in range(self.partitions[name])]
@@ -136,7 +165,10 @@ class Log:
         return self._offsets(self.sources(names), OffsetSpec.latest())  # type: ignore[no-untyped-call]
 
     def beginning(self, source: Source) -> int:
-        return self._offsets([source], OffsetSpec.earliest())[source]  # type: ignore[no-untyped-call]
+        return self.beginnings([source])[source]
+
+    def beginnings(self, sources: list[Source]) -> dict[Source, int]:
+        return self._offsets(sources, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
 
     def publish(self, messages: Iterable[Outgoing]) -> None:
         """Returns once Kafka has all of them."""
@@ -212,12 +244,24 @@ class Log:
     def fetch(self, source: Source, offsets: Sequence[int]) -> dict[int, bytes]:
         """The values at these offsets."""
         wanted = set(offsets)
-        with Reader(self, {source: min(wanted)}) as reader:
-            return {
-                offset: value
-                for _, offset, value in reader.read_to({source: max(wanted) + 1})
-                if offset in wanted
-            }
+        found = self.scan(source, min(wanted), max(wanted) + 1)
+        return {at: m.value() or b"" for m in found if (at := m.offset() or 0) in wanted}
+
+    def scan(self, source: Source, start: int, end: int) -> Iterator[Message]:
+        """One partition's messages from `start`, and before `end`."""
+        if start >= end:
+            return
+        with closing(self.consumer("readers")) as consumer:
+            consumer.assign([self.place(source, start)])
+            while events := take(consumer, 5000, 3 * TIMEOUT):
+                for event in events:
+                    self.check(event)
+                    if event.error() or (event.offset() or 0) >= end:
+                        return
+                    yield event
+                    if event.offset() == end - 1:
+                        return
+        raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
 
     def _offsets(self, sources: list[Source], which: OffsetSpec) -> dict[Source, int]:
         try:
@@ -232,14 +276,6 @@ class Log:
             }
         except KafkaException as error:
             raise self.unreachable(error) from None
-
-    def _new_topic(self, name: str) -> NewTopic:
-        return NewTopic(
-            self.prefix + name,
-            1 if name in topics.ONE_PARTITION else self.settings.partitions,
-            self.settings.replication,
-            config={"retention.ms": str(_RETENTION_MS[name])},
-        )
 
 
 class Reader:

@@ -12,15 +12,19 @@ from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
+from shelfcast.runtime.layout import check_layout
 from shelfcast.runtime.lease import Fenced, Lease, Progress, State
 from shelfcast.runtime.log import Log, Source, Unreachable, take
 from shelfcast.runtime.mail import Outbox
+from shelfcast.runtime.marks import as_mark, is_behind, marks
+from shelfcast.runtime.replay import Replay
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.runtime.store import Names, RedisStore
 from shelfcast.settings import Settings
 
 PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
 SESSION = 10  # seconds of silence before a worker counts as dead
+HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
 _IDLE_WAIT = 0.05
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
@@ -44,6 +48,10 @@ class Worker:
         self._logger = structlog.get_logger().bind(stage=kind.name)
         self._units: dict[Source, _Unit] = {}
         self._assigned: list[Source] | None = None
+        # An alert on a counter's increase misses the first one, unless there was a 0 before it.
+        metrics.RETRIES.labels(kind.name)
+        for topic in topics.STAGES[kind.name]:
+            metrics.DEAD_LETTERS.labels(topic)
 
     def run(self) -> None:
         """Works until `stopping` is set. Raises what trying again cannot mend.
@@ -77,6 +85,7 @@ class Worker:
     def _session(self) -> None:
         self.state.prepare()
         self.log.prepare()
+        check_layout(self.log, self.state)
         self._units, self._assigned = {}, None
         stage, consumer = self.kind(self.log, self.state), self._join()
         try:
@@ -89,7 +98,7 @@ class Worker:
                     continue
                 self._work(consumer, stage, events)
                 if time.monotonic() > checked + _CHECK_EVERY:
-                    self._check()
+                    self._check(consumer)
                     checked = time.monotonic()
         finally:
             stage.close()
@@ -98,7 +107,7 @@ class Worker:
     def _join(self) -> Consumer:
         config: dict[str, int | str] = {
             "session.timeout.ms": SESSION * 1000,
-            "heartbeat.interval.ms": 1000,
+            "heartbeat.interval.ms": int(HEARTBEAT * 1000),
             "max.poll.interval.ms": PATIENCE * 1000,
             "topic.metadata.refresh.interval.ms": 30_000,
         }
@@ -121,26 +130,34 @@ class Worker:
         """Takes over partitions where Redis left them, whatever offsets Kafka has on record."""
         self._units, self._assigned = {}, None
         self.log.refresh()
+        left = marks(self.log, stage.name) if sources else {}
+        self.healthy = True
         for source in sources:
-            lease = Lease(self.state, stage.name, source)
-            progress = lease.progress or Progress(self._first_offset(consumer, source))
-            self._units[source] = _Unit(lease, progress)
-            if lease.unpublished is not None:
-                self.log.publish(lease.unpublished)
-                lease.acknowledge()
-            elif lease.progress is None:
-                lease.commit(progress, (), [])
-                lease.acknowledge()
+            if (unit := self._take_over(source, left.get(source))) is None:
+                return
+            self._units[source] = unit
         if sources:
             stage.follow(to_the_end=True)
             consumer.assign([self.log.place(s, u.progress.offset) for s, u in self._units.items()])
-        self.healthy = True
         self._logger.info("working", partitions=[str(source) for source in sources])
 
-    def _first_offset(self, consumer: Consumer, source: Source) -> int:
-        if self.kind.stateless:
-            return max(consumer.committed([self.log.place(source)], 10)[0].offset, 0)
-        return self.log.beginning(source) if source.topic in topics.PASSING else 0
+    def _take_over(self, source: Source, mark: Progress | None) -> _Unit | None:
+        """Finishes what the last owner left. None if the worker is stopped in the meantime."""
+        lease = Lease(self.state, self.kind.name, source)
+        progress = lease.progress or Progress(0)
+        if mark and is_behind(progress, mark):
+            self._logger.warning("Redis has lost commits; catching up", partition=str(source))
+            if self.kind.stateless:
+                lease.commit(Progress(mark.offset), (), [])
+            else:
+                replay = Replay(self.kind, self.log, self.state, source, mark)
+                replay.run(self.stopping)
+                lease = replay.lease
+        elif lease.progress is None:
+            lease.commit(progress, (), [])
+        self.log.publish(lease.unpublished or ())
+        lease.acknowledge()
+        return None if self.stopping.is_set() else _Unit(lease, lease.progress or progress)
 
     def _work(self, consumer: Consumer, stage: Stage, events: list[Message]) -> None:
         by_place: dict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
@@ -163,8 +180,7 @@ class Worker:
             offset = max(offsets.get(source, 0), before.offset)
             if offset > before.offset or before.busy or followed != before.followed:
                 self._step(stage, source, unit, batches.get(source, []), Progress(offset, followed))
-            if offset > before.offset:
-                consumer.commit(offsets=[self.log.place(source, offset)], asynchronous=True)
+                self._leave_mark(consumer, source, unit.progress)
 
     def _step(
         self, stage: Stage, source: Source, unit: _Unit, messages: list[Message], progress: Progress
@@ -193,6 +209,12 @@ class Worker:
         for topic in outbox.refused:
             metrics.DEAD_LETTERS.labels(topic).inc()
 
+    def _leave_mark(self, consumer: Consumer, source: Source, progress: Progress) -> None:
+        if self.kind.stateless:
+            progress = Progress(progress.offset)
+        if not progress.busy:
+            consumer.commit(offsets=[as_mark(self.log, source, progress)], asynchronous=True)
+
     def _floor(self, unit: _Unit, topic: str, fresh: bool) -> int:
         """No revision exceeds the number of messages in its topic. Starting above that number
         keeps revisions rising even when Redis has lost the last ones."""
@@ -200,12 +222,13 @@ class Worker:
             unit.floors[topic] = sum(self.log.ends([topic]).values())
         return unit.floors[topic]
 
-    def _check(self) -> None:
+    def _check(self, consumer: Consumer) -> None:
         """Notices, even when idle, that a server is away or that Redis has lost commits."""
-        self.state.redis.ping()
+        check_layout(self.log, self.state)
         ends = self.log.ends(topics.STAGES[self.kind.name])
         lag = 0
         for source, unit in self._units.items():
             unit.lease.acknowledge()
+            self._leave_mark(consumer, source, unit.progress)  # a rebalance may have lost the last
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)

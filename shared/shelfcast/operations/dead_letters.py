@@ -1,0 +1,77 @@
+"""Refused messages: listing them, and sending them again once they are mended."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
+from shelfcast.contracts.messages import DeadLetter
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.log import Log, Outgoing, Source
+
+SOURCE = Source("dead-letters", 0)
+
+_DECODER = msgspec.json.Decoder(DeadLetter)
+
+
+def letters(log: Log, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
+    """Each refused message once, with its number: the offset of its first dead letter."""
+    seen = set()
+    start, end = max(since, log.beginning(SOURCE)), log.ends([SOURCE.topic])[SOURCE]
+    for message in log.scan(SOURCE, start, end):
+        with suppress(*UNREADABLE):
+            letter = _DECODER.decode(message.value() or b"")
+            if (origin := (letter.topic, letter.partition, letter.offset)) not in seen:
+                seen.add(origin)
+                yield message.offset() or 0, letter
+
+
+def parse(line: bytes) -> DeadLetter:
+    try:
+        return _DECODER.decode(line)
+    except UNREADABLE as error:
+        raise BadEvent(f"not a line of `dead-letters list --json`: {error}") from None
+
+
+def mended(log: Log, letter: DeadLetter, changes: Mapping[str, Any]) -> Outgoing:
+    """The payload with these fields changed, if it now passes for an event."""
+    topic, payload = letter.topic.removeprefix(log.prefix), letter.payload.encode()
+    if topic not in topics.INPUTS:
+        raise BadEvent(f"{letter.topic} is not one of this system's input topics")
+    if letter.truncated:
+        raise BadEvent("the payload was cut short. Send the event again from where it came")
+    if letter.payload_base64 and "\N{REPLACEMENT CHARACTER}" in letter.payload:
+        raise BadEvent("the payload was not UTF-8. Write out the characters that were lost")
+    if changes:
+        try:
+            payload = msgspec.json.encode(msgspec.json.decode(payload, type=dict) | dict(changes))
+        except UNREADABLE:
+            raise BadEvent("the payload is no JSON object, so it has no fields to set") from None
+    event = decode(topic, payload, log.settings.calendar)
+    return Outgoing(topic, getattr(event, "sale_point", None), payload)
+
+
+def send_again(log: Log, messages: Iterable[Outgoing]) -> None:
+    """Closes go last, since a close counts what was in Kafka before it."""
+    messages = list(messages)
+    log.publish(message for message in messages if message.topic != "closes")
+    log.publish(message for message in messages if message.topic == "closes")
+
+
+def changes_from(assignments: Iterable[str]) -> dict[str, Any]:
+    """`FIELD=TEXT` sets a string, so `007` stays `007`. `FIELD:=JSON` sets anything else."""
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        try:
+            if not (name.rstrip(":") and equals):
+                raise ValueError
+            changes[name.rstrip(":")] = msgspec.json.decode(value) if name[-1] == ":" else value
+        except (ValueError, *UNREADABLE):
+            raise ShelfcastError(
+                f"--set {assignment}: write FIELD=TEXT or FIELD:=JSON, such as quantity:=3."
+            ) from None
+    return changes
