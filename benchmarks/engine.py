@@ -115,13 +115,9 @@ def main() -> None:
     (forecasting, ordering), peer = time_engine(engine), time_peer()
     step, sharing = forecasting + ordering, time_allocation(engine)
     print(f"  mlforecast update and predict: {SERIES / peer:,.0f} series/s")
-    print(
-        f"  learn and forecast: {SERIES / forecasting:,.0f} series/s; ratio {peer / forecasting:.1f}"
-    )
-    print(f"  learn, forecast and order: {SERIES / step:,.0f} series/s; ratio {peer / step:.1f}")
-    print(
-        f"  sharing one SKU over {SERIES:,} sale points: {sharing / step:.2f} engine steps"
-    )
+    print(f"  forecast: {SERIES / forecasting:,.0f} series/s; ratio {peer / forecasting:.1f}")
+    print(f"  forecast and order: {SERIES / step:,.0f} series/s; ratio {peer / step:.1f}")
+    print(f"  sharing one SKU over {SERIES:,} sale points: {sharing / step:.2f} engine steps")
 
 
 if __name__ == "__main__":

@@ -123,7 +123,8 @@ class _Sitting:
             self.store.put((name,), account)
         if self.to_wake:
             self._alarms()
-        for source, errors in self.refused.items():
+        # A replay publishes nothing, so it has no need of the refused messages.
+        for source, errors in () if self.step.replayed_at else self.refused.items():
             for offset, payload in self.log.fetch(source, list(errors)).items():
                 self.step.outbox.refuse(source, offset, errors[offset], payload)
 

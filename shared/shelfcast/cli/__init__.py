@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from shelfcast.cli import inspect, loading, planning, serving, studies, trials
+from shelfcast.cli import inspect, loading, operating, planning, serving, studies, trials
 from shelfcast.cli.terminal import errors
 from shelfcast.errors import ShelfcastError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving, trials, loading, inspect, planning, studies):
+for commands in (serving, trials, loading, inspect, planning, studies, operating):
     app.add_typer(commands.app)
 
 

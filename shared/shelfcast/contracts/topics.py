@@ -44,9 +44,8 @@ CASES = "internal.cases"
 REVIEWS = "internal.reviews"
 OUTLOOKS = "internal.outlooks"
 SHARES = "internal.shares"
-PASSING = (OUTLOOKS, SHARES)  # whatever they carry can be made again
 
-ALL = (*INPUTS, *OUTPUTS, ENTRIES, BULLETINS, CASES, REVIEWS, *PASSING)
+ALL = (*INPUTS, *OUTPUTS, ENTRIES, BULLETINS, CASES, REVIEWS, OUTLOOKS, SHARES)
 KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, REVIEWS, OUTLOOKS)
 ONE_PARTITION = frozenset(ALL) - frozenset(KEYED)
 

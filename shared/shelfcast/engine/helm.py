@@ -24,7 +24,7 @@ class Helm:
 
     def __init__(self, store: Store, depot: str, calendar: Calendar) -> None:
         self.store, self.depot = store, depot
-        self.patience, self.memory = (14, 120) if calendar.kind == "day" else (4, 52)
+        self.patience, self.memory = ((14, 42), 182) if calendar.kind == "day" else ((4, 4), 52)
         self._levels: dict[int, dict[Group, float]] = {}
 
     def levels(self, period: int) -> list[float]:
@@ -52,6 +52,10 @@ class Helm:
     def forget(self, expired: int) -> None:
         self.store.delete(Bearing, (self.depot, expired - self.memory))
 
+    def _patience(self, tallies: list[Ints]) -> int:
+        """Quick at first, when little is known. Later calm, since every swing costs sales."""
+        return int(np.clip(len(tallies) // 2, *self.patience))
+
     def _levels_at(self, period: int) -> dict[Group, float]:
         if period not in self._levels:
             past: dict[Group, list[Ints]] = {}
@@ -62,7 +66,7 @@ class Helm:
                 for group, tally in bearing.tallies if bearing else ():
                     past.setdefault(group, []).append(tally)
             self._levels[period] = {
-                group: steering.service_level(group[0], past[group], self.patience)
+                group: steering.service_level(group[0], past[group], self._patience(past[group]))
                 for group in sorted(past)
             }
         return self._levels[period]
