@@ -1,1 +1,27 @@
 """Streaming demand forecasts and delivery orders. docs/integration.md lists what is public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shelfcast.client import Client
+    from shelfcast.errors import ShelfcastError
+    from shelfcast.files import Spelling
+    from shelfcast.history.next_period import NextPeriod, plan
+
+__all__ = ["Client", "NextPeriod", "ShelfcastError", "Spelling", "plan"]
+
+# Loaded on first use, so that a till or `--help` does not wait for the numerical libraries.
+_HOMES = {
+    "Client": "client",
+    "NextPeriod": "history.next_period",
+    "ShelfcastError": "errors",
+    "Spelling": "files",
+    "plan": "history.next_period",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shelfcast' has no attribute {name!r}")
+    return getattr(import_module(f"shelfcast.{_HOMES[name]}"), name)

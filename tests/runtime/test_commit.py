@@ -2,10 +2,11 @@
 
 import json
 import uuid
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
@@ -122,3 +123,17 @@ def test_a_long_value_is_passed_on_whole_and_once_and_never_after_a_newer_one():
     taken = [passed_on(receiver, Settings(), Share, values) for values in arrivals]
     assert list(map(len, taken)) == [0, 0, 1, 0, 0]
     assert (taken[2][0].rows == rows).all()
+
+
+@settings(max_examples=600)
+@given(
+    st.sampled_from([2, 90]),
+    st.lists(st.tuples(st.integers(0, 999), st.binary(max_size=2)), max_size=3),
+)
+def test_a_damaged_value_decodes_or_is_refused_in_words(size, damage):
+    codec, skus = Codec(Names(None)), np.array([str(n) for n in range(size)], object)
+    data = bytearray(codec.encode(Share("s", "d", 1, skus, np.arange(4.0 * size).reshape(4, -1))))
+    for place, replacement in damage:
+        data[place % len(data) : place % len(data) + 1] = replacement
+    with suppress(ShelfcastError):
+        assert codec.decode(Share, bytes(data)).rows.nbytes <= 32 * size + 16

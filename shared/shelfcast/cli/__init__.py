@@ -18,7 +18,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving, trials, loading, inspect, planning, studies, operating):
+for commands in (trials, serving, loading, inspect, planning, studies, operating):
     app.add_typer(commands.app)
 
 

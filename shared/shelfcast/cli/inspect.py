@@ -11,7 +11,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from shelfcast.cli import options
-from shelfcast.cli.terminal import output, table
+from shelfcast.cli.terminal import output, print_columns, table
 from shelfcast.errors import ShelfcastError
 
 app = Typer()
@@ -62,10 +62,8 @@ def orders(
         output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
         return
     state = "final" if all(pick.final for pick in picks) else "may still change"
-    output.print(
-        table(f"Depot {depot}, {day.date()} ({state})", header, [[*map(str, row)] for row in rows]),
-        f"{sum(pick.quantity for pick in picks):,} units in all.",
-    )
+    output.print(f"Depot {depot}, {day.date()}: {sum(p.quantity for p in picks):,} units ({state})")
+    print_columns(header, [[*map(str, row)] for row in rows], text_columns=4)
 
 
 @app.command()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Typer
 
 from shelfcast.cli import options
-from shelfcast.cli.terminal import errors, output, progress
+from shelfcast.cli.terminal import errors, note, output, progress
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def send(
 
         how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
         events, notes = read_events(file, topics.INPUTS[topic], how)
-        errors.print(*notes, sep="\n", end="\n" * bool(notes), soft_wrap=True)
+        note(notes)
         lines = list(map(msgspec.json.encode, events))
     else:
         lines = _lines(file.read_bytes() if file and str(file) != "-" else sys.stdin.buffer.read())

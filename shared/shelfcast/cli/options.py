@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from shelfcast.cli.terminal import errors
+from shelfcast.cli.terminal import note
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
@@ -132,8 +132,7 @@ def read_record(
     from shelfcast.history.record import Record, settings_for
 
     table = read_history(file, how)
-    for note in table.notes:
-        errors.print(note, soft_wrap=True)
+    note(table.notes)
     if not calendar_is_fixed:
         settings = settings_for(table.rows, settings)
     return Record.of(table.rows, settings.calendar), settings

@@ -27,3 +27,17 @@ def table(
     for row in rows:
         made.add_row(*row)
     return made
+
+
+def note(lines: Iterable[str]) -> None:
+    for line in lines:
+        errors.print(line, soft_wrap=True)
+
+
+def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
+    """For lists of any length: a line per row, which nothing wraps or cuts."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    aligns = "<" * text_columns + ">" * (len(header) - text_columns)
+    for row in (header, *rows):
+        cells = zip(row, aligns, widths, strict=True)
+        print("  ".join(f"{cell:{align}{width}}" for cell, align, width in cells).rstrip())

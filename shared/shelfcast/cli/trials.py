@@ -1,4 +1,4 @@
-"""`backtest` and `replay`."""
+"""`plan`, `backtest` and `replay`: what works from a history file."""
 
 from contextlib import ExitStack
 from datetime import datetime
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from shelfcast.cli import options
-from shelfcast.cli.terminal import errors, output, progress, table
+from shelfcast.cli.terminal import errors, note, output, print_columns, progress, table
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -32,6 +32,73 @@ ClosedLoop = Annotated[
     ),
 ]
 Compare = Annotated[bool, Option(help="In a closed loop, try the published rules too.")]
+
+
+@app.command()
+def plan(
+    file: options.HistoryFile,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write forecasts.csv and orders.csv instead.")
+    ] = None,
+    period: options.Period = None,
+    model: options.Model = None,
+    policy: options.Policy = None,
+    target_returns: options.TargetReturns = None,
+    service_level: options.ServiceLevel = None,
+    products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None,
+    sale_points: Annotated[Path | None, Option(metavar="FILE", help="A sale point list.")] = None,
+    campaigns: Annotated[Path | None, Option(metavar="FILE", help="A campaign calendar.")] = None,
+    columns: options.Columns = None,
+    day_first: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Print the next period's forecasts and orders from a history file, with no servers.
+
+    The period is inferred from the file's dates.
+    """
+    from dataclasses import replace
+
+    from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
+    from shelfcast.files import read_events
+    from shelfcast.history import next_period
+    from shelfcast.settings import Settings
+
+    how = options.spelling(Settings.load(), columns, day_first, decimal, encoding, sheet)
+    events: list[Event] = []
+    for path, kind in ((products, Product), (sale_points, SalePoint), (campaigns, Campaign)):
+        if path:
+            read, notes = read_events(path, kind, replace(how, columns={}, sheet=None))
+            events += read
+            note(notes)
+    with progress() as bars:
+        task = bars.add_task("Learning", total=1)
+        answer = next_period.plan(
+            file,
+            events=events,
+            spelling=how,
+            on_progress=lambda share: bars.update(task, completed=share),
+            period=period,
+            model=model,
+            policy=policy,
+            target_returns=target_returns,
+            service_level=service_level,
+        )
+    note([*answer.notes, f"Forecasts and orders for the {answer.kind} of {answer.period}:"])
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        answer.forecasts.write_csv(out / "forecasts.csv", float_scientific=False)
+        answer.orders.write_csv(out / "orders.csv")
+        output.print(f"Wrote forecasts.csv and orders.csv in {out}", soft_wrap=True)
+        return
+    both = answer.forecasts.join(
+        answer.orders, on=["date", "sale_point", "sku"], maintain_order="left"
+    )
+    rows = [
+        [*map(str, row[:3]), f"{row[3]:.1f}", *(f"{x:g}" for x in row[4:])] for row in both.rows()
+    ]
+    print_columns([*both.columns[:-1], "order"], rows, text_columns=3)
 
 
 @app.command()

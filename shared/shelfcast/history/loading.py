@@ -3,29 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import polars as pl
-
 from shelfcast.contracts.events import Refit
 from shelfcast.engine.report import Report
 from shelfcast.engine.shelf import NEVER
-from shelfcast.errors import ShelfcastError
 from shelfcast.history.live import Live
 from shelfcast.history.plans import plans
 from shelfcast.history.record import Record
 
 
-def last_with_facts(record: Record) -> int:
-    """Rows after this period hold nothing but plans."""
-    facts = [name for name in ("quantity", "returned") if name in record.rows]
-    known = record.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
-    if known.is_empty():
-        raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
-    return known["period"][-1]
-
-
 def load(live: Live, record: Record, on_period: Callable[[int], None]) -> tuple[int, int]:
     """Returns how many rows it sent, and how many lay behind a sale point's correction window."""
-    last, window = last_with_facts(record), live.settings.correction_window
+    last, window = record.last_with_facts, live.settings.correction_window
     tracks = {name: live.lookup.track(name) for name in record.rows["sale_point"].unique()}
     learned = {name: track.learned if track else NEVER for name, track in tracks.items()}
     live.announce(plans(record, live.catalog))

@@ -10,6 +10,7 @@ from shelfcast.arrays import spans
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.engine.observation import DECIMALS
 from shelfcast.engine.report import Report
+from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
 SERIES = ["sale_point", "sku"]
@@ -36,6 +37,15 @@ class Record:
     @property
     def last(self) -> int:
         return self.rows["period"][-1]
+
+    @property
+    def last_with_facts(self) -> int:
+        """Rows after this period hold nothing but plans."""
+        facts = [name for name in ("quantity", "returned") if name in self.rows]
+        known = self.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
+        if known.is_empty():
+            raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
+        return known["period"][-1]
 
     def since(self, period: int) -> "Record":
         """The sales from `period` on, without the plans."""

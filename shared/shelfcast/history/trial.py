@@ -72,8 +72,10 @@ def run_trial(
     first: int,
     closed_loop: bool,
     on_period: Callable[[int], None] = lambda period: None,
+    last: int | None = None,
 ) -> Results:
-    """Learns from the periods before `first`, and is tried on the rest."""
+    """Learns from the periods before `first`, and is tried up to `last`, or the record's end."""
+    last = record.last if last is None else last
     system.announce(plans(record, system.catalog))
     system.settle()
     names = record.rows["sale_point"].unique()
@@ -88,7 +90,7 @@ def run_trial(
         known.update(report.sale_point for report in reports)
         if period < live_from and reports:
             system.report([replace(report, history=True) for report in reports])
-        elif live_from <= period < record.last:
+        elif live_from <= period < last:
             if closed_loop and period >= first:
                 reports = [r.served(orders.get((period, r.sale_point))) for r in reports]
             arrivals = newcomers.get(period + 1, {})
@@ -105,7 +107,7 @@ def run_trial(
                 orders |= {(o.period, o.sale_point): o for o in ordered if o.period > period}
         on_period(period)
 
-    tried = range(first, record.last + 1)
+    tried = range(first, last + 1)
     projections = [forecasts[key] for key in sorted(forecasts) if key[0] in tried]
     placed = [orders[key] for key in sorted(orders) if key[0] in tried]
     figures = np.hstack([np.zeros((6, 0)), *(projection.figures for projection in projections)])

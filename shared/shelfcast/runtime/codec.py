@@ -22,7 +22,9 @@ FORMAT = 1
 T = TypeVar("T")
 
 _NUMBERS, _NAMES, _CODED_NAMES = 1, 2, 3
-_WORTH_COMPRESSING = 200  # bytes
+_WORTH_COMPRESSING, _LARGEST = 200, 2**30  # bytes
+_DAMAGE = (msgspec.MsgspecError, zstandard.ZstdError, ValueError, TypeError, IndexError)
+_DTYPES = {np.dtype(code).str: np.dtype(code) for code in "?bBhHiIqQfd"}
 _local = threading.local()  # zstandard's contexts are costly to make and not for sharing
 
 
@@ -54,8 +56,13 @@ class Codec:
                 f"a stored value has format {data[:1].hex() or 'none'}, and this release reads "
                 f"format {FORMAT}. Upgrade Shelfcast; nothing was changed."
             )
-        packed = _contexts()[1].decompress(data[2:]) if data[1] else data[2:]
-        return self._decoder(kind).decode(packed)
+        try:
+            if data[1] and not 0 <= zstandard.frame_content_size(data[2:]) <= _LARGEST:
+                raise ValueError("its stated size is impossible")
+            packed = _contexts()[1].decompress(data[2:]) if data[1] else data[2:]
+            return self._decoder(kind).decode(packed)
+        except _DAMAGE as error:
+            raise ShelfcastError(f"a stored value is damaged: {error}") from None
 
     def _to_extension(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -81,13 +88,14 @@ def _planes(array: NDArray[Any]) -> bytes:
 
 
 def _from_planes(data: memoryview) -> NDArray[Any]:
-    dtype, shape = msgspec.msgpack.decode(data[1 : 1 + data[0]])
-    array = np.empty(shape, dtype)
-    by_item = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize)
-    planes = np.frombuffer(data[1 + data[0] :], np.uint8).reshape(array.itemsize, -1)
+    name, shape = msgspec.msgpack.decode(data[1 : 1 + data[0]])
+    if (dtype := _DTYPES.get(name)) is None:
+        raise ValueError(f"no array is of type {name!r}")
+    planes = np.frombuffer(data[1 + data[0] :], np.uint8).reshape(dtype.itemsize, -1)
+    by_item = np.empty(planes.shape[::-1], np.uint8)
     for byte, plane in enumerate(planes):
         by_item[:, byte] = plane
-    return array
+    return by_item.view(dtype).reshape(shape)
 
 
 def _contexts() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:

@@ -1,0 +1,73 @@
+"""The contracts as JSON Schemas and as an AsyncAPI document. `make schemas` writes them."""
+
+import inspect
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from shelfcast.contracts import messages, topics
+from shelfcast.contracts.clusters import Clusters
+from shelfcast.contracts.launches import Launch
+
+VERSION = "1.0.0"
+
+PUBLISHED: dict[str, type] = {
+    "observations": messages.Observation,
+    "forecasts": messages.Forecast,
+    "depot-forecasts": messages.Forecast,
+    "lost-sales": messages.LostSales,
+    "orders": messages.Order,
+    "manifests": messages.Manifest,
+    "models": messages.ModelRelease,
+    "launches": Launch,
+    "clusters": Clusters,
+    "exceptions": messages.Notice,
+    "consensus": messages.Consensus,
+    "dead-letters": messages.DeadLetter,
+}
+KINDS: dict[str, type] = {**topics.INPUTS, **PUBLISHED}
+
+
+def documents() -> dict[str, Any]:
+    """Each document, by its path under docs/."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    schemas = {f"schemas/{t}.json": dialect | msgspec.json.schema(k) for t, k in KINDS.items()}
+    return schemas | {"asyncapi.json": _asyncapi()}
+
+
+def _asyncapi() -> dict[str, Any]:
+    payloads, schemas = msgspec.json.schema_components(
+        list(KINDS.values()), ref_template="#/components/schemas/{name}"
+    )
+    channels = {
+        topic: {
+            "address": f"shelfcast.{topic}",
+            "description": inspect.cleandoc(kind.__doc__ or kind.__name__),
+            "messages": {kind.__name__: {"payload": payload}},
+        }
+        for (topic, kind), payload in zip(KINDS.items(), payloads, strict=True)
+    }
+    operations = {
+        topic: {
+            "action": "receive" if topic in topics.INPUTS else "send",
+            "channel": {"$ref": f"#/channels/{topic}"},
+        }
+        for topic in KINDS
+    }
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "Shelfcast", "version": VERSION},
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
+        "channels": channels,
+        "operations": operations,
+        "components": {"schemas": schemas},
+    }
+
+
+if __name__ == "__main__":
+    for name, document in documents().items():
+        Path(sys.argv[1], name).write_text(json.dumps(document, indent=2) + "\n")
