@@ -63,6 +63,13 @@ def test_the_author_is_who_signed_in(world, planner):
     assert world.messages("estimates")[-1] == estimate | {"author": "planner-1"}
 
 
+def test_a_field_that_is_ignored_does_not_save_a_stated_author(world, planner):
+    estimate = f'"id": "b", "sku": "bread-000", "period": "{world.day(31)}", "quantity": 5'
+    planner.post("/api/events/estimates", content=f'{{{estimate}, "author": "x", "n": 1e999}}')
+    sent = world.messages("estimates")[-1]
+    assert (sent["id"], sent["author"]) == ("b", "planner-1")
+
+
 def test_a_session_lasts_from_sign_in_to_sign_out(world):
     with httpx.Client(base_url=world.url, trust_env=False, timeout=60) as browser:
         wrong = browser.post("/api/session", json={"name": "viewer-1", "password": "guess"})

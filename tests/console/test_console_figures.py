@@ -127,6 +127,16 @@ def test_a_what_if_knows_the_lead_time(world, planner):
     assert [period["current"]["order"] for period in periods] == [None, None, order["quantity"]]
 
 
+def test_a_what_if_aims_at_a_target_of_returns_as_the_dispatcher_does(world, planner):
+    planner.post("/api/events/depots", json={"depot": "south", "target_returns": 0.02})
+    skus = [sku for sku in world.network.skus if sku.startswith(("bread", "dailies"))]
+    ordered = [world.line("orders", "shop-003", world.day(), sku)["quantity"] for sku in skus]
+    questions = [{"sku": sku, "sale_point": "shop-003"} for sku in skus]
+    supposed = [planner.post("/api/what-if", json=q).json()["current"]["order"] for q in questions]
+    planner.post("/api/events/depots", json={"depot": "south"})
+    assert supposed == ordered
+
+
 @pytest.mark.parametrize(
     ("change", "field"),
     [

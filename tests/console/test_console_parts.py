@@ -97,7 +97,7 @@ def test_a_revision_shows_only_when_whole_and_never_goes_back(monkeypatch):
         mirror.add("orders", value)
     assert mirror.message("orders", "a", DAY, Order) == new
     assert mirror.orders_of("north", DAY) == []
-    assert [edition.units for edition in mirror.orders_of("south", DAY)] == [40]
+    assert mirror.orders_of("south", DAY) == [("a", 40, False)]
 
 
 def test_a_line_is_found_whatever_the_names():

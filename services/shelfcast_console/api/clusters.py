@@ -62,12 +62,7 @@ def recommendations(
 
 def _clusters(sources: Sources, count: int | None) -> Clusters:
     with sources.now() as now:
-        editions = now.mirror.editions(CLUSTERS, CLUSTERS)
-        found = (
-            now.mirror.message(CLUSTERS, CLUSTERS, editions[0].period, Clusters)
-            if editions
-            else None
-        )
+        found = now.mirror.latest(CLUSTERS, CLUSTERS, Clusters)
     if found is None:
         raise Refusal(404, "there are no clusters yet. They come with the first refit.")
     try:

@@ -58,7 +58,6 @@ class Stop(Struct, gc=False):
     city: str | None
     sale_point: str
     quantity: int
-    revision: int
     final: bool
 
 
@@ -78,7 +77,7 @@ def depots(sources: Data) -> list[Rounds]:
     with sources.now() as now:
         coming, found = now.calendar.start(now.coming), []
         for name in now.mirror.subjects("manifests"):
-            days = [e.period for e in now.mirror.editions("manifests", name, _PERIODS_OFFERED)]
+            days = now.mirror.periods("manifests", name, _PERIODS_OFFERED)
             found.append(Rounds(name, days, min((d for d in days if d >= coming), default=days[0])))
         return found
 
@@ -161,8 +160,8 @@ def first_date(now: Moment, day: date) -> date:
 def stops_of(now: Moment, depot: str, day: date) -> list[Stop]:
     """In the order of picking: by region, city and name."""
     stops = [
-        Stop(place.region, place.city, name, units, revision, final)
-        for name, _, revision, final, units in now.mirror.orders_of(depot, day)
+        Stop(place.region, place.city, name, units, final)
+        for name, units, final in now.mirror.orders_of(depot, day)
         for place in [now.catalog.sale_point(name)]
     ]
     if not stops:

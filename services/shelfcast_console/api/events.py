@@ -71,8 +71,8 @@ def undo_estimate(user: Asker, body: Body, sources: Data) -> Accepted:
 def _publish(sources: Sources, user: User, topic: str, payloads: list[bytes]) -> Accepted:
     vetting, outgoing, problems = Vetting(sources, user), [], list[Problem]()
     for place, payload in enumerate(payloads):
-        payload = _signed(payload, user) if topic in _AUTHORED else payload
         try:
+            payload = _signed(topic, payload, user) if topic in _AUTHORED else payload
             event = decode(topic, payload, sources.settings.calendar)
             vetting.check(event)
         except BadEvent as error:
@@ -109,11 +109,12 @@ def _payloads(body: bytes) -> list[bytes]:
         return [body]
 
 
-def _signed(payload: bytes, user: User) -> bytes:
+def _signed(topic: str, payload: bytes, user: User) -> bytes:
     """The author is who signed in. Without sign-in, an event may name its own."""
     try:
-        fields = msgspec.json.decode(payload, type=dict[str, Any])
+        fields = msgspec.json.decode(payload, type=dict[str, Raw])
     except UNREADABLE:
-        return payload
-    author = {"author": user.name}
+        decode(topic, payload)  # it raises, in better words
+        raise BadEvent("not a JSON object") from None
+    author = {"author": Raw(msgspec.json.encode(user.name))}
     return msgspec.json.encode(author | fields if user is LOCAL else fields | author)

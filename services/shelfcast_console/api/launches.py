@@ -42,9 +42,7 @@ class CodeChange(Struct):
 def launches(sources: Data, listing: Listing) -> Page[Launched]:
     """The launches that the refitter has published and not taken back."""
     with sources.now() as now:
-        mirror = now.mirror
-        latest = [mirror.editions("launches", name)[0] for name in mirror.subjects("launches")]
-        found = [mirror.message("launches", e.subject, e.period, Launch) for e in latest]
+        found = [now.mirror.latest("launches", s, Launch) for s in now.mirror.subjects("launches")]
     return listing.of([_summary(launch) for launch in found if launch and launch.lines])
 
 

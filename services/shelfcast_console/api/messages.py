@@ -36,9 +36,9 @@ def _latest(sources: Sources, topic: str, subject: str, day: date | None, kind: 
     calendar = sources.settings.calendar
     day = day and calendar.start(period_of(calendar, day))
     with sources.now() as now:
-        if not (editions := now.mirror.editions(topic, subject)):
+        if not (days := now.mirror.periods(topic, subject)):
             raise Refusal(404, f"there are no {topic} for {subject!r}")
-        latest = editions[0].period
+        latest = days[0]
         if (message := now.mirror.message(topic, subject, day or latest, kind)) is None:
             raise Refusal(404, f"{subject!r} has no {topic} for {day}. Its latest is for {latest}.")
         return message

@@ -91,7 +91,8 @@ def what_if(body: Body, sources: Data) -> Answer:
         periods = _periods(now, question, panel.ended)
         campaign, drivers = _events(now, question, sku, periods)
         current = Preview(now, catalog, panel, periods)
-        changed = Preview(now, _Supposed(catalog, campaign, drivers), panel, periods)
+        supposed = _Supposed(catalog, campaign, drivers)
+        changed = Preview(now, supposed, panel, periods) if campaign or drivers else current
         before, after = _results(current, periods), _results(changed, periods)
         days = map(now.calendar.start, periods)
         price, *offer = offer_of(catalog, {sku}, panel.sale_points, periods.start)

@@ -8,7 +8,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from datetime import date
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import msgspec
 import zstandard
@@ -28,7 +28,7 @@ CREATE TABLE heads (
     topic, subject, period, revision, depot, final, units, arrived,
     PRIMARY KEY (topic, subject, period)
 ) WITHOUT ROWID;
-CREATE INDEX by_depot ON heads (topic, depot, period, revision, final, units);
+CREATE INDEX by_depot ON heads (topic, depot, period, subject, final, units);
 CREATE TABLE parts (
     topic, subject, period, revision, part, units, value,
     PRIMARY KEY (topic, subject, period, revision, part)
@@ -56,14 +56,6 @@ class _Quantity(Struct, gc=False):
 
 class _OrderHead(_Head, kw_only=True):
     lines: list[_Quantity]
-
-
-class Edition(NamedTuple):
-    subject: str
-    period: date
-    revision: int
-    final: bool
-    units: int
 
 
 class Mirror:
@@ -117,15 +109,26 @@ class Mirror:
                 return msgspec.json.decode(value[start:stop], type=ForecastLine)
         return None
 
-    def editions(self, topic: str, subject: str, most: int = 1) -> list[Edition]:
+    def periods(self, topic: str, subject: str, most: int = 1) -> list[date]:
         """A subject's latest periods, the latest first."""
-        return self._heads(
-            "topic = ? AND subject = ? ORDER BY period DESC LIMIT ?", topic, subject, most
-        )
+        query = "SELECT period FROM heads WHERE topic = ? AND subject = ? ORDER BY 1 DESC LIMIT ?"
+        return [
+            date.fromisoformat(day) for (day,) in self._db.execute(query, (topic, subject, most))
+        ]
 
-    def orders_of(self, depot: str, day: date) -> list[Edition]:
-        where = "topic = 'orders' AND depot = ? AND period = ?"
-        return sorted(self._heads(where, depot, str(day)))
+    def latest(self, topic: str, subject: str, kind: type[M]) -> M | None:
+        days = self.periods(topic, subject)
+        return self.message(topic, subject, days[0], kind) if days else None
+
+    def orders_of(self, depot: str, day: date) -> list[tuple[str, int, bool]]:
+        """Each order's sale point, its units, and whether it is final."""
+        query = (
+            "SELECT subject, units, final FROM heads "
+            "WHERE topic = 'orders' AND depot = ? AND period = ? ORDER BY subject"
+        )
+        return [
+            (name, n, bool(final)) for name, n, final in self._db.execute(query, (depot, str(day)))
+        ]
 
     def subjects(self, topic: str) -> list[str]:
         query = "SELECT DISTINCT subject FROM heads WHERE topic = ? ORDER BY subject"
@@ -137,13 +140,6 @@ class Mirror:
         key, before = "topic, subject, period", (time.time() - _KEPT,)
         self._db.execute(f"DELETE FROM parts WHERE ({key}) IN (SELECT {key} FROM {old})", before)
         self._db.execute(f"DELETE FROM {old}", before)
-
-    def _heads(self, where: str, *values: object) -> list[Edition]:
-        query = f"SELECT subject, period, revision, final, units FROM heads WHERE {where}"
-        return [
-            Edition(subject, date.fromisoformat(day), revision, bool(final), units)
-            for subject, day, revision, final, units in self._db.execute(query, values)
-        ]
 
     def _values(self, topic: str, subject: str, day: date) -> Iterator[bytes]:
         query = (

@@ -15,7 +15,7 @@ from shelfcast.engine.store import one
 from shelfcast.runtime.store import RedisStore
 from shelfcast_console.reading.moment import Moment
 
-MOST_SERIES, FEWEST_SALE_POINTS = 1500, 4
+MOST_SERIES, FEWEST_SALE_POINTS = 1000, 4
 _MOST_ASKED = 60  # sale points; those that are known to carry the SKU come first
 _LATELY = 7  # periods
 
@@ -53,7 +53,11 @@ class Panel:
 def _draw(now: Moment, sku: str, names: list[str]) -> tuple[list[Memory], int]:
     """A fixed draw among those that carry the SKU, and how many were asked."""
     likely = _known_carriers(now, sku) if len(names) > _MOST_ASKED else set()
-    names.sort(key=lambda name: (name not in likely, xxhash.xxh3_64_intdigest(name.encode())))
+    # One that has an estimate of its own comes last, or that would be scaled up with it.
+    latest = (versions[-1] for versions in now.catalog.opinions.versions.values())
+    since = now.totalled
+    special = {e.sale_point for e in latest if e.sku == sku and e.period >= since}
+    names.sort(key=lambda n: (n not in likely, n in special, xxhash.xxh3_64_intdigest(n.encode())))
     stores: dict[int, RedisStore] = {}  # opening one reads the names of all its SKUs
     memories, series, asked = list[Memory](), 0, 0
     for name in names[:_MOST_ASKED]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, realigned
 from shelfcast.engine.catalog import Catalog
@@ -117,19 +118,30 @@ class Preview:
         stores = {depot: self._lookup.store("dispatcher", depot) for depot in set(depots)}
         units: dict[int, float] = defaultdict(float)
         for (depot, period), outlooks in rounds.items():
-            units[period] += self._decide(outlooks, stores[depot]) * self._panel.scale
+            units[period] += self._order(outlooks, stores[depot]) * self._panel.scale
         return dict(units)
 
-    def _decide(self, outlooks: list[Outlook], store: Store) -> float:
-        first, catalog = outlooks[0], self._catalog
-        coming = [
-            _on_the_way(o, store) if catalog.keeping else np.zeros(len(o.skus)) for o in outlooks
+    def _order(self, outlooks: list[Outlook], store: Store) -> float:
+        sku, first = self._panel.sku, outlooks[0]
+        helm = Helm(store, first.depot, self._catalog.calendar)
+        alone = [
+            replace(o, skus=o.skus[own], rows=o.rows[:, own])
+            for o in outlooks
+            for own in [o.skus == sku]
         ]
-        decision = Decision(catalog, outlooks, np.concatenate(coming))
-        helm = Helm(store, first.depot, catalog.calendar)
-        decision.order(lambda group, own: helm.level(first.period, group, own))
-        skus = np.concatenate([outlook.skus for outlook in outlooks])
-        return float(decision.quantity[skus == self._panel.sku].sum())
+        decision = self._decide(alone, store, helm)
+        # Other SKUs matter only to a target of returns that has no earlier period to go by.
+        if any(decision.tallies) and not helm.levels(first.period):
+            decision = self._decide(outlooks, store, helm)
+        skus = np.concatenate([outlook.skus for outlook in decision.outlooks])
+        return float(decision.quantity[skus == sku].sum())
+
+    def _decide(self, outlooks: list[Outlook], store: Store, helm: Helm) -> Decision:
+        keeping, period = self._catalog.keeping, outlooks[0].period
+        coming = [_on_the_way(o, store) if keeping else np.zeros(len(o.skus)) for o in outlooks]
+        decision = Decision(self._catalog, outlooks, np.concatenate(coming))
+        decision.order(lambda group, own: helm.level(period, group, own))
+        return decision
 
     def _reach(self, ended: int) -> int:
         return max(reach(self._catalog, name, ended) for name in self._panel.sale_points)

@@ -27,6 +27,7 @@ from shelfcast_console.reading.tallies import Tallies
 _FOLLOWED = tuple(dict.fromkeys((*Knowledge.TOPICS, *Mirror.TOPICS, "dead-letters")))
 _UNWATCHED_PAUSE = 300.0  # seconds between reads while nobody asks
 _TRUSTED_FOR = 0.5  # seconds after Kafka last answered
+_REDIS_PATIENCE = 5.0  # seconds
 _LETTERS_KEPT, _PAYLOAD_KEPT = 200, 300
 
 
@@ -36,6 +37,8 @@ class Sources:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.log, self.state = settings, Log(settings), State(settings)
         self.lookup, self.studio = Lookup(self.log, self.state), Studio(self.log)
+        # The services' minute is for their large commits. Nobody waits that long for a page.
+        self.state.redis.connection_pool.connection_kwargs["socket_timeout"] = _REDIS_PATIENCE
         self.tallies = Tallies()
         self.dead_letters = deque[DeadLetter](maxlen=_LETTERS_KEPT)
         self._knowledge, self._mirror = Knowledge(settings), Mirror()
@@ -63,6 +66,7 @@ class Sources:
     def now(self) -> Iterator[Moment]:
         """All that is known now. Other requests wait for the block, so keep it short."""
         self.check()
+        self.state.redis.ping()  # without Redis the services stand still, and nothing is current
         with self._follower.current():
             known = self._knowledge
             yield Moment(known.catalog, known.models, self._mirror, self.lookup, self.archive())

@@ -11,6 +11,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from msgspec import Struct
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.log import Unreachable
@@ -64,7 +65,7 @@ def install(app: FastAPI, sources: Sources) -> None:
         return response
 
     expected = (
-        *(Refusal, HTTPException, RequestValidationError, ShelfcastError),
+        *(Refusal, HTTPException, RequestValidationError, ClientDisconnect, ShelfcastError),
         *(KafkaException, redis.RedisError, FileNotFoundError),
     )
     for kind in (*expected, Exception):
@@ -80,6 +81,8 @@ def _refusal(error: Exception, sources: Sources) -> Refusal:
         case RequestValidationError():
             problems = [Problem(str(each["loc"][-1]), each["msg"]) for each in error.errors()]
             return Refusal(422, f"`{problems[0].field}`: {problems[0].cause}", problems)
+        case ClientDisconnect():
+            return Refusal(400, "the request broke off")
         case KafkaException():
             return Refusal(503, str(sources.log.unreachable(error)))
         case redis.RedisError():

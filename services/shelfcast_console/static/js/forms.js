@@ -15,7 +15,12 @@ let toastTimer;
 export function form(selector, act, ...content) {
   const problem = h("p.problem", { role: "alert" });
   const element = h(`form${selector}`, content, problem);
-  element.addEventListener("input", () => element.classList.add("begun"));
+  const isAltered = (input) => input.value !== input.defaultValue;
+  const beginsBegun = element.classList.contains("begun");
+  element.addEventListener("input", () => {
+    const inputs = [...element.querySelectorAll("input, select")];
+    element.classList.toggle("begun", beginsBegun || inputs.some(isAltered));
+  });
   element.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (element.ariaBusy) return;

@@ -22,7 +22,9 @@ export function live(load, render) {
       (data) => ({ data }),
       (error) => ({ error }),
     );
-    if (mine !== turn || (!asked && element.querySelector("form.begun"))) return;
+    if (mine !== turn) return;
+    if (element.classList.toggle("held", !asked && element.querySelector("form.begun") !== null))
+      return;
     if (outcome.error) {
       // The banner tells of an outage, and the last figures are better than none.
       if (!asked && shown && [0, 503].includes(outcome.error.status)) return;
@@ -67,10 +69,9 @@ export async function followPulse(report) {
     try {
       const { token } = await request("GET", "/api/pulse");
       report(null);
-      if (token === last) continue;
+      if (token !== last) forgetAnswers();
+      const parts = [...document.querySelectorAll(token === last ? ".live.held" : ".live")];
       last = token;
-      forgetAnswers();
-      const parts = [...document.querySelectorAll(".live")];
       await Promise.all(parts.map((part) => part.refresh({ asked: false })));
     } catch (error) {
       last = null;
