@@ -52,7 +52,7 @@ class Sources:
         if time.monotonic() < self._answered + _TRUSTED_FOR:
             return
         try:
-            probes.kafka(self.settings.kafka)
+            probes.kafka(self.settings.kafka, self.settings.kafka_security_protocol)
         except OSError as error:
             cause = error.strerror or error
             raise Unreachable(f"Kafka at {self.settings.kafka} is not answering: {cause}") from None

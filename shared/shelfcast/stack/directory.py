@@ -48,9 +48,11 @@ def announce(
         for name, pid in pids.items()
     }
     content["settings"] = settings.model_dump(mode="json")
+    if settings.kafka_password:
+        content["settings"]["kafka_password"] = settings.kafka_password.get_secret_value()
 
     draft = directory / f".{STACK_FILE}"
-    private = partial(os.open, mode=0o600)  # the Redis address may hold a password
+    private = partial(os.open, mode=0o600)  # it may hold the servers' passwords
     with open(draft, "w", opener=private) as file:
         print(json.dumps(content, indent=2), file=file)
     draft.replace(directory / STACK_FILE)

@@ -88,7 +88,8 @@ class Stack:
         """Returns the addresses of the servers that the settings left to this stack."""
         stated = self._given.model_fields_set
         if "kafka" in stated:
-            self._await_server("Kafka", self._given.kafka, probes.kafka)
+            probe = partial(probes.kafka, protocol=self._given.kafka_security_protocol)
+            self._await_server("Kafka", self._given.kafka, probe)
         if "redis" in stated:
             self._await_server("Redis", self._given.redis, probes.redis)
         classpath = [] if "kafka" in stated else jars.fetch(jars.locked_jars(), self._progress)

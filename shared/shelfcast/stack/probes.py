@@ -21,11 +21,13 @@ CORRELATION_ID = b"ping"
 API_VERSIONS = struct.pack(">ihh4sh", 10, 18, 0, CORRELATION_ID, 0)
 
 
-def kafka(brokers: str) -> None:
-    """One broker that answers is enough."""
+def kafka(brokers: str, protocol: str = "PLAINTEXT") -> None:
+    """One broker that answers is enough. Under TLS, so is one that takes the connection."""
     for address in [_broker_address(broker) for broker in brokers.split(",")]:
         try:
             with socket.create_connection(address, TIMEOUT) as connection:
+                if protocol.endswith("SSL"):
+                    return
                 connection.sendall(API_VERSIONS)
                 with connection.makefile("rb") as reply:
                     if reply.read(8)[4:] == CORRELATION_ID:
