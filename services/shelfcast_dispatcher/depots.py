@@ -58,9 +58,9 @@ class Depots(CatalogStage):
         rounds = (one(step.store, Untotalled) or Untotalled()).rounds | dispatcher.dispatch.rounds
         if not rounds:
             return
-        step.busy = bool(step.messages)
-        step.store.put((), Untotalled(rounds if step.busy else set()))
-        for depot, period in () if step.busy else sorted(rounds):
+        is_lull = self.is_lull(step)
+        step.store.put((), Untotalled(set() if is_lull else rounds))
+        for depot, period in sorted(rounds) if is_lull else ():
             if found := dispatcher.orders_of(depot, period):
                 step.outbox.revise(
                     "manifests", depot, manifest(self.catalog, depot, period, *found)

@@ -25,9 +25,7 @@ class Network(CatalogStage):
         self.forget_changes()
         if step.messages:
             totals.add(passed_on(step.store, self.settings, Share, step.values()))
-        # Totals wait for a lull, so that a burst of closes revises them once.
-        step.busy = bool(totals.stale.periods and step.messages)
-        if step.busy or not totals.stale.periods:
+        if not (totals.stale.periods and self.is_lull(step)):
             return
 
         since = min(totals.stale.periods)

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 
-import msgspec
-
-from shelfcast.client import Client
-from shelfcast.contracts.decoding import UNREADABLE
-from shelfcast.contracts.events import SalePoint
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.dispatcher import Dispatcher
+from shelfcast.engine.orders import Workings
+from shelfcast.engine.store import Store
 from shelfcast.errors import ShelfcastError
-from shelfcast.settings import Settings
 
 
 @dataclass(frozen=True, order=True)
@@ -19,37 +17,30 @@ class Pick:
     sale_point: str
     sku: str
     quantity: int
-    forecast: float
-    safety: float
-    stock: float
-    rule: str
     final: bool
+    why: tuple[float, float, float, str] | None  # forecast, safety, stock, rule; gone when old
 
 
-def picking_list(settings: Settings, depot: str, day: date) -> list[Pick]:
-    """The latest revision of each order line."""
-    client = Client(settings)
-    latest, days = {}, set()
-    for order in client.orders(depot, follow=False):
-        days.add(order.period)
-        if order.period == day:
-            latest[order.sale_point] = order
-    if not latest:
-        hint = f"Its latest are for {max(days)}." if days else "It has none at all."
-        raise ShelfcastError(f"depot {depot!r} has no orders for {day}. {hint}")
-
-    places = {}
-    for value in client.read("sale-points", follow=False):
-        try:
-            stated = msgspec.json.decode(value, type=SalePoint)
-            places[stated.sale_point] = stated.region or "", stated.city or ""
-        except UNREADABLE:
-            continue  # it is a dead letter
-    return sorted(
-        Pick(*places.get(name, ("", "")), name, *msgspec.structs.astuple(line), order.final)  # type: ignore[call-arg]
-        for name, order in latest.items()
-        for line in order.lines
-    )
+def picking_list(catalog: Catalog, store: Store, depot: str, day: date) -> list[Pick]:
+    """From the dispatcher's `store`, which reaches back as far as corrections do."""
+    period = catalog.calendar.period(day)
+    orders, _ = Dispatcher(catalog, store).orders_of(depot, period) or ([], False)
+    if not orders:
+        raise ShelfcastError(
+            f"depot {depot!r} has no orders for {day}. They follow the end of the period before, "
+            f"and are kept for {catalog.settings.correction_window} periods."
+        )
+    picks, keys = [], [(depot, period, order.sale_point) for order in orders]
+    for order, workings in zip(orders, store.get(Workings, keys), strict=True):
+        place = catalog.sale_point(order.sale_point)
+        whys = list(zip(*workings.columns(), strict=True)) if workings else [None] * len(order.skus)
+        picks += [
+            Pick(
+                place.region or "", place.city or "", order.sale_point, sku, units, order.final, why
+            )
+            for sku, units, why in zip(order.skus, order.quantity.tolist(), whys, strict=True)
+        ]
+    return sorted(picks)
 
 
 def spreadsheet_safe(cell: object) -> object:

@@ -107,3 +107,12 @@ def test_on_real_demand_the_default_beats_the_simple_methods(tmp_path):
         if line.strip().startswith(("combined", "quantiles"))
     )
     assert ours < simple
+
+
+def test_with_no_till_demand_is_what_did_not_come_back(tmp_path):
+    rows = [f"{day(offset)},daily,20,5" for offset in range(60)]
+    (file := tmp_path / "press.csv").write_text("\n".join(["date,sku,delivered,returned", *rows]))
+    flags = "--closed-loop", "--no-compare", "--policy", "seasonal", "--target-returns", "0.25"
+    summary = backtest(file, tmp_path, *flags).stdout
+    ours = next(line for line in summary.splitlines() if "this run" in line)
+    assert ours.split()[-2:] == ["25.0%", "0.0%"]

@@ -96,3 +96,8 @@ def test_a_manifest_totals_its_depots_orders_by_region_and_city(bench):
     bench.announce(SalePoint(sale_point="b", depot="south"))
     assert lines("main") == [(None, None, 70), ("coast", "port", 10)]
     assert lines("south") == [(None, None, 20)]
+
+
+def test_new_terms_change_the_coming_order_and_not_the_last(bench):
+    bench.announce(Product(sku="bread", minimum=15))
+    assert (bench.order(13, "bread", "a"), bench.order(14, "bread", "a")) == (10, 15)

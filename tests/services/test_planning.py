@@ -1,6 +1,7 @@
 """Supply, campaigns, overrides and launches, on real Kafka and Redis."""
 
 import pytest
+from prometheus_client import REGISTRY
 
 from kit import day
 from shelfcast.history.archive import Archive
@@ -116,7 +117,8 @@ def test_a_launch_starts_from_its_analogue_and_bad_ones_change_nothing(stack):
     assert each(stack, "orders", names, "classic-2", "quantity") == [10, 20, 70]
 
 
-def test_lost_sales_are_published(stack):
+def test_lost_sales_are_published_and_measured(stack):
+    stack.send("products", {"sku": "tart", "family": "tarts"})
     stack.trade("short", range(14), tart=30)
     stack.send(
         "deliveries",
@@ -124,3 +126,13 @@ def test_lost_sales_are_published(stack):
     )
     stack.trade("short", [14], tart=12)
     assert stack.lines("lost-sales", "short", 14, "lost")["tart"] == pytest.approx(18, abs=2)
+
+    def metric(name):
+        return REGISTRY.get_sample_value(f"shelfcast_{name}", {"family": "tarts"})
+
+    counts = [
+        metric(f"{name}_total") for name in ("delivered_units", "returned_units", "sell_outs")
+    ]
+    assert counts == [12, 0, 1]
+    assert metric("lost_units_total") == pytest.approx(18, abs=2)
+    assert abs(metric("forecast_bias")) <= metric("forecast_wape") < 0.1

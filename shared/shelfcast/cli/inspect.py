@@ -52,10 +52,16 @@ def orders(
     """Print or export a depot's picking list, by region, city and sale point."""
     from shelfcast.picking import picking_list, spreadsheet_safe
 
-    picks = picking_list(options.stack_settings(stack), depot, day.date())
+    lookup = options.lookup(options.stack_settings(stack))
+    catalog, store = lookup.knowledge().catalog, lookup.store("dispatcher", depot)
+    picks = picking_list(catalog, store, depot, day.date())
     header = ["region", "city", "sale_point", "sku", "quantity"]
     header += ["forecast", "safety", "stock", "rule"] * why
-    rows = [[getattr(pick, name) for name in header] for pick in picks if why or pick.quantity]
+    rows = [
+        [p.region, p.city, p.sale_point, p.sku, p.quantity, *(p.why or ("",) * 4) * why]
+        for p in picks
+        if why or p.quantity
+    ]
     if out:
         with out.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])

@@ -114,9 +114,14 @@ class Dispatcher:
             fresh = dict(self._past_cutoff(fresh, round_))
         arrivals = self._admit(depot, period, fresh, round_, roster, helm)
         others = sorted(round_.sale_points - arrivals.keys())
-        if resupplied or outdated or (supply and fresh and (self._reopened or not round_.final)):
-            stored = present(self.store, Outlook, [(depot, period, name) for name in others])
-            arrivals |= {outlook.sale_point: outlook for outlook in stored}
+        if resupplied or (supply and fresh and (self._reopened or not round_.final)):
+            again = others
+        else:  # new terms leave alone the orders of a period that is over
+            again = [
+                name for name in others if outdated and roster.ended.get(name, period) < period
+            ]
+        stored = present(self.store, Outlook, [(depot, period, name) for name in again])
+        arrivals |= {outlook.sale_point: outlook for outlook in stored}
         if arrivals:
             outlooks = [arrivals[name] for name in sorted(arrivals)]
             self._order(outlooks, round_, roster, helm, resupplied, round_.final or due)

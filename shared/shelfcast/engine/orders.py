@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -21,6 +22,12 @@ class Workings(Struct, frozen=True):
     rule: Ints
     moved: bool
 
+    def columns(self) -> list[list[Any]]:
+        """Forecast, safety, stock and rule, as an order's lines give them."""
+        mean, wanted, stock = self.reasons.astype(np.float64)
+        figures = np.stack([mean, wanted - mean, stock]).round(2) + 0.0  # which rids it of -0.0
+        return [*figures.tolist(), _RULE_NAMES[self.rule].tolist()]
+
 
 class Order(Struct, frozen=True):
     sale_point: str
@@ -32,9 +39,7 @@ class Order(Struct, frozen=True):
     tallies: StoredTallies
 
     def message(self, workings: Workings, calendar: Calendar) -> messages.Order:
-        mean, wanted, stock = workings.reasons.astype(np.float64)
-        reasons = (np.stack([mean, wanted - mean, stock]).round(2) + 0.0).tolist()
-        columns = self.skus, self.quantity.tolist(), *reasons, _RULE_NAMES[workings.rule]
+        columns = self.skus, self.quantity.tolist(), *workings.columns()
         return messages.Order(
             sale_point=self.sale_point,
             depot=self.depot,

@@ -34,8 +34,9 @@ class Report:
     def served(self, order: Order | None) -> "Report":
         """What the sale point reports when this one is its demand and `order` is all it has."""
         skus = sorted_skus(self.skus, order.skus if order else ())
-        demand = self.totals[Total.SOLD].clip(0) + np.nan_to_num(self.totals[Total.UNMET])
-        demand = realigned(demand, self.skus, skus, 0)
+        rung, unmet, came, went, *_ = self.totals
+        sales = np.where(np.isnan(rung) & (came >= went), came - went, rung)
+        demand = realigned(sales.clip(0) + np.nan_to_num(unmet), self.skus, skus, 0)
         delivered = realigned(order.quantity, order.skus, skus, 0) if order else np.zeros(len(skus))
         totals = np.full((len(Total), len(skus)), np.nan)
         totals[Total.SOLD] = sold = np.minimum(demand, delivered)

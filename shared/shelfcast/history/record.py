@@ -47,6 +47,13 @@ class Record:
             raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
         return known["period"][-1]
 
+    def sales(self) -> pl.Expr:
+        """The quantity, or with no till, what was delivered and did not come back."""
+        if "delivered" not in self.rows or "returned" not in self.rows:
+            return pl.col("quantity")
+        net = pl.col("delivered") - pl.col("returned")
+        return pl.coalesce("quantity", pl.when(net >= 0).then(net))
+
     def since(self, period: int) -> "Record":
         """The sales from `period` on, without the plans."""
         plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")

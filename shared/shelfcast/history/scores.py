@@ -48,7 +48,7 @@ def demand(record: Record) -> pl.DataFrame:
     if "sold_out" in rows:
         hidden |= pl.col("sold_out").fill_null(False)
     if "delivered" in rows:
-        hidden |= (pl.col("quantity") >= pl.col("delivered")).fill_null(False)
+        hidden |= (record.sales() >= pl.col("delivered")).fill_null(False)
     return _truth(record).filter(~rows.with_columns(hidden=hidden)["hidden"]).drop_nulls()
 
 
@@ -142,7 +142,7 @@ def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
 
 def _truth(record: Record) -> pl.DataFrame:
     unmet = pl.col("unmet").fill_null(0) if "unmet" in record.rows else 0
-    return record.rows.select(*KEYS, demand=pl.col("quantity").clip(0) + unmet)
+    return record.rows.select(*KEYS, demand=record.sales().clip(0) + unmet)
 
 
 def _accuracy(method: str, rows: pl.DataFrame) -> Accuracy:

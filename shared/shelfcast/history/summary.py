@@ -27,8 +27,9 @@ class Summary:
 def summarise(results: Results, settings: Settings, closed_loop: bool, compare: bool) -> Summary:
     record, start = results.record, results.record.calendar.start
     scope = (
-        f"{record.rows.n_unique(SERIES):,} series at {record.rows['sale_point'].n_unique():,} sale "
-        f"points. Learned from {results.first - record.first:,} {settings.period}s, then tried on "
+        f"{record.rows.n_unique(SERIES):,} series at "
+        f"{_count(record.rows['sale_point'].n_unique(), 'sale point')}. "
+        f"Learned from {_count(results.first - record.first, settings.period)}, then tried on "
         f"{record.last - results.first + 1:,}, from {start(results.first)} to {start(record.last)}."
     )
     accuracy = Table(
@@ -53,6 +54,10 @@ def summarise(results: Results, settings: Settings, closed_loop: bool, compare: 
     )
     plotted = services + scores.frontier(results) if closed_loop else []
     return Summary(scope, [accuracy, orders], plotted)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _share(value: float | None) -> str:

@@ -1,5 +1,6 @@
 """What a service is made of."""
 
+import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +12,8 @@ from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Source
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.store import RedisStore
+
+_LONGEST_BURST = 10.0  # seconds
 
 
 @dataclass
@@ -41,6 +44,7 @@ class Stage(ABC):
 
     def __init__(self, log: Log, state: State) -> None:
         self.log, self.state, self.settings = log, state, log.settings
+        self._putting_off: dict[Source, float] = {}
 
     @abstractmethod
     def step(self, step: Step) -> None:
@@ -48,6 +52,15 @@ class Stage(ABC):
 
         It may block, for up to the worker's PATIENCE.
         """
+
+    def is_lull(self, step: Step) -> bool:
+        """For work that is better done once per burst. Otherwise asks for another turn."""
+        since = self._putting_off.setdefault(step.source, time.monotonic())
+        if step.messages and time.monotonic() < since + _LONGEST_BURST:
+            step.busy = True
+            return False
+        del self._putting_off[step.source]
+        return True
 
     def follow(self, to_the_end: bool) -> None:  # noqa: B027
         """Reads the topics that the stage follows: what has arrived, or all that is in Kafka."""

@@ -1,0 +1,63 @@
+"""The services and the backtest agree on untidy histories too."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from kit import Deployment, day
+from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.files import read_history
+from shelfcast.history.record import Record
+from shelfcast.history.trial import run_trial
+
+
+def untidy(periods, step):
+    """Gaps, blanks, refunds, fractions, sell-outs, newcomers, leavers, and a kiosk with no till."""
+    random, rows = np.random.default_rng(7), []
+    lives = {
+        "a": (0, periods),
+        "b": (0, periods - 5),
+        "c": (periods - 6, periods),
+        "d": (3, periods),
+    }
+    for offset in range(periods):
+        for shop, (opens, closes) in lives.items():
+            if not opens <= offset < closes or random.random() < 0.1:
+                continue
+            for sku, (first, last) in lives.items():
+                if not first <= offset < last or random.random() < 0.1:
+                    continue
+                units = random.poisson(20) * random.choice([1, 1, 1, 1, 0, 0.37, -0.1])
+                delivered = 24 if shop in "ad" else None
+                rows.append(
+                    {
+                        "date": day(offset * step),
+                        "sale_point": shop,
+                        "sku": sku,
+                        "depot": "north" if shop < "c" else "south",
+                        "family": "f" if sku < "c" else "g",
+                        "quantity": None if shop == "d" or random.random() < 0.05 else units,
+                        "delivered": delivered,
+                        "returned": float(random.integers(9)) if shop == "d" else None,
+                        "unmet": 2.0 if random.random() < 0.1 else None,
+                        "sold_out": random.random() < 0.1,
+                        "price": random.choice([2.0, 2.0, 1.5]),
+                        "promotion": random.choice(["none", "none", "deal"]),
+                        "x_rain": None if offset % 9 == 0 else float(offset % 4),
+                    }
+                )
+    return read_history(pl.DataFrame(rows, infer_schema_length=None)).rows
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize(("period", "step", "closed_loop"), [("day", 1, True), ("week", 7, False)])
+def test_the_services_give_the_backtests_numbers(servers, tmp_path, period, step, closed_loop):
+    chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "period": period}
+    with Deployment(servers, tmp_path, **chosen) as stack:
+        record = Record.of(untidy(50, step), stack.settings.calendar)
+        live = run_trial(stack.live, record, record.last - 9, closed_loop)
+        assert stack.read("dead-letters") == []
+    offline = run_trial(Rehearsal(stack.settings), record, record.last - 9, closed_loop)
+    assert len(offline.orders) > 100
+    assert live.forecasts.rows() == offline.forecasts.rows()
+    assert live.orders.rows() == offline.orders.rows()
