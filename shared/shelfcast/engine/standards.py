@@ -58,7 +58,9 @@ def of_view(
     # A model that has not been fitted knows no promotion or driver, which is no news.
     for cause in model.unknowns(plan) if len(plan) and model.parameters else ():
         day = catalog.calendar.start(plan.period)
-        yield Notice(id=f"{kind}/{cause}", kind=kind, period=day, cause=cause)
+        yield Notice(
+            id=f"{kind}/{cause}", kind=kind, period=day, cause=f"{cause}: taken as neutral"
+        )
 
 
 def watch(catalog: Catalog, review: Review, runs: Floats) -> tuple[Floats, list[Notice]]:
