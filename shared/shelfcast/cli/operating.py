@@ -157,9 +157,7 @@ def resend(
             if line.strip():
                 messages.append(mended(servers.log, parse(line), changes))
         except BadEvent as error:
-            raise ShelfcastError(
-                f"{file.name}, line {number}: {error}. Nothing was sent."
-            ) from None
+            raise ShelfcastError(f"line {number}: {error}. Nothing was sent.") from None
     servers.retrying(lambda: send_again(servers.log, messages))
     output.print(f"Sent {len(messages):,} again.")
 

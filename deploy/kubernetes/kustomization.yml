@@ -1,0 +1,7 @@
+# kubectl apply -k deploy/kubernetes
+# Kafka and Redis are yours to run. docs/operations.md names the Secret that these files expect.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [settings.yml, service.yml, ledger.yml, forecaster.yml, dispatcher.yml, refitter.yml]
+images:
+  - {name: shelfcast, newName: shelfcast, newTag: 0.1.0}

@@ -1,0 +1,103 @@
+# The console shares this pod because it reads the history files that the refitter keeps.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: shelfcast-refitter
+spec:
+  serviceName: shelfcast
+  replicas: 1
+  podManagementPolicy: Parallel
+  selector:
+    matchLabels: &labels
+      app.kubernetes.io/name: shelfcast
+      app.kubernetes.io/component: refitter
+  template:
+    metadata:
+      labels: *labels
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false  # they would be SHELFCAST_* variables
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: refitter
+          image: shelfcast
+          args: [run, refitter]
+          envFrom:
+            - configMapRef: {name: shelfcast}
+            - secretRef: {name: shelfcast}
+          env:
+            - name: SHELFCAST_WORKER_ID
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
+          ports:
+            - {name: metrics, containerPort: 9100}
+          # /healthz fails while a server is away, which no restart would mend.
+          startupProbe:
+            httpGet: {path: /metrics, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /metrics, port: metrics}
+            timeoutSeconds: 10
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 250m, memory: 256Mi}
+            limits: {memory: 4Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: data, mountPath: /var/lib/shelfcast}
+            - {name: tmp, mountPath: /tmp}
+            - {name: ca, mountPath: /etc/shelfcast, readOnly: true}
+        - name: console
+          image: shelfcast
+          args: [run, console]
+          envFrom:
+            - configMapRef: {name: shelfcast}
+            - secretRef: {name: shelfcast}
+          env:
+            - {name: SHELFCAST_METRICS_PORT, value: "8080"}
+            - {name: SHELFCAST_CONSOLE_HOST, value: 0.0.0.0}
+          ports:
+            - {name: console, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /metrics, port: console}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /metrics, port: console}
+            timeoutSeconds: 10
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /healthz, port: console}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 250m, memory: 256Mi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: data, mountPath: /var/lib/shelfcast, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
+            - {name: ca, mountPath: /etc/shelfcast, readOnly: true}
+      volumes:
+        - {name: ca, configMap: {name: shelfcast-ca}}
+        - {name: tmp, emptyDir: {}}
+  volumeClaimTemplates:
+    - metadata: {name: data}
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 20Gi}

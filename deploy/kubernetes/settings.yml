@@ -1,0 +1,15 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: shelfcast
+data:
+  SHELFCAST_KAFKA: kafka:9093
+  SHELFCAST_KAFKA_SECURITY_PROTOCOL: SASL_SSL
+  SHELFCAST_KAFKA_SASL_MECHANISM: SCRAM-SHA-512
+  SHELFCAST_KAFKA_USERNAME: shelfcast
+  SHELFCAST_KAFKA_CA_FILE: /etc/shelfcast/ca.crt
+  # Both count only when the topics are created.
+  SHELFCAST_PARTITIONS: "12"
+  SHELFCAST_REPLICATION: "3"
+  SHELFCAST_METRICS_HOST: 0.0.0.0
+  SHELFCAST_METRICS_PORT: "9100"
