@@ -1,6 +1,8 @@
 global:
   scrape_interval: 15s
 
+rule_files: [alerts.yml]
+
 # Compose's DNS has one address per worker, so each is scraped after `docker compose up --scale`.
 scrape_configs:
   - job_name: ledger

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import signal
+import socket
 import socketserver
 import stat
 import subprocess
@@ -21,7 +22,7 @@ from rich.progress import Progress
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
-from shelfcast.stack import Stack, lifecycle, running
+from shelfcast.stack import Stack, lifecycle, probes, running
 from shelfcast.stack.ports import Ports
 
 # Takes the place of `python -m shelfcast run NAME`, and serves its own environment.
@@ -128,6 +129,21 @@ def test_stack_json_describes_the_stack_while_it_is_up(
     assert not any(map(alive, children.values()))
     with pytest.raises(ShelfcastError, match="no stack is up here"):
         running(tmp_path)
+
+
+def test_a_secured_kafka_is_not_spoken_to_in_the_clear_and_its_password_is_passed_on(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as broker:
+        settings = Settings.load(
+            kafka=f"127.0.0.1:{broker.getsockname()[1]}",
+            kafka_security_protocol="SASL_SSL",
+            kafka_username="shelfcast",
+            kafka_password="secret",
+        )
+        probes.kafka(settings.kafka, settings.kafka_security_protocol)
+        with Stack(tmp_path, settings, ()):
+            assert running(tmp_path).kafka_password.get_secret_value() == "secret"
+        with broker.accept()[0] as connection:
+            assert connection.recv(100) == b""
 
 
 def test_a_console_that_loopback_would_not_reach_is_refused(tmp_path, kafka, monkeypatch):
