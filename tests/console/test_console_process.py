@@ -66,9 +66,9 @@ def test_it_starts_without_servers_says_503_and_stops_cleanly(environment, stop,
 
 
 @pytest.mark.servers
-def test_without_redis_pages_say_503_and_tills_can_still_send(world, console, nobody):
+def test_without_redis_reading_says_503_and_tills_can_still_send(world, console, nobody):
     client = console(world.stack.settings.changed(redis=f"redis://:secret@{nobody}"))
-    answer = client.get("/api/today")
+    answer = client.get("/api/orders?sale_point=shop-000")
     assert (answer.status_code, answer.json()["error"][:5]) == (503, "Redis")
     assert "secret" not in answer.text
     count = CLOSE | {"sku": "x", "quantity": 1}
