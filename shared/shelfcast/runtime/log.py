@@ -70,12 +70,18 @@ class Log:
         self._config = client_config(settings)
         self._owned: dict[str, int] = {}
         self._errors: deque[KafkaError] = deque(maxlen=20)
+        self._admins: deque[AdminClient] = deque(maxlen=2)  # a thread may still wait on the last
+        self._connect()
+
+    def _connect(self) -> None:
         noting: dict[str, Any] = {"error_cb": self._errors.append}
         try:
             self._admin = AdminClient(self._config | noting)
         except KafkaException as error:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
+        self._admins.append(self._admin)
         self._producer: Producer | None = None
+        self._connected = time.monotonic()
 
     def prepare(self) -> None:
         """Creates the topics that are missing, and learns how many partitions each has."""
@@ -121,10 +127,13 @@ class Log:
         return self.partitions
 
     def unreachable(self, error: KafkaException) -> Unreachable:
-        """A refused certificate or password shows only as a timeout, so look for one."""
-        self._admin.poll(0)
+        """Names the cause, and connects afresh: a client that has seen a broker restart can go
+        on timing out for ever."""
+        self._admin.poll(0)  # a refused certificate or password itself shows only as a timeout
         refusals = [noted for noted in self._errors if noted.code() in _REFUSALS]
         self._errors.clear()
+        if time.monotonic() > self._connected + TIMEOUT:
+            self._connect()
         if refusals:
             return Unreachable(f"Kafka at {self.settings.kafka} refused: {refusals[-1].str()}")
         cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error

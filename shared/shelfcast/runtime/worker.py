@@ -28,6 +28,7 @@ HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a r
 _IDLE_WAIT = 0.05
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
+_LONGEST_HUNGER = 6  # checks in a row that find messages waiting, with none delivered in between
 
 
 @dataclass
@@ -48,6 +49,7 @@ class Worker:
         self._logger = structlog.get_logger().bind(stage=kind.name)
         self._units: dict[Source, _Unit] = {}
         self._assigned: list[Source] | None = None
+        self._hunger = self._breadth = 0
         # An alert on a counter's increase misses the first one, unless there was a 0 before it.
         metrics.RETRIES.labels(kind.name)
         for topic in topics.STAGES[kind.name]:
@@ -86,7 +88,7 @@ class Worker:
         self.state.prepare()
         self.log.prepare()
         check_layout(self.log, self.state)
-        self._units, self._assigned = {}, None
+        self._units, self._assigned, self._hunger = {}, None, 0
         stage, consumer = self.kind(self.log, self.state), self._join()
         try:
             checked = time.monotonic()
@@ -97,6 +99,7 @@ class Worker:
                     self._claim(consumer, stage, self._assigned)
                     continue
                 self._work(consumer, stage, events)
+                self._hunger *= not events
                 if time.monotonic() > checked + _CHECK_EVERY:
                     self._check(consumer)
                     checked = time.monotonic()
@@ -111,8 +114,10 @@ class Worker:
             "max.poll.interval.ms": PATIENCE * 1000,
             "topic.metadata.refresh.interval.ms": 30_000,
         }
-        if self.settings.worker_id:  # a restart then takes over at once, with no wait for a timeout
-            config["group.instance.id"] = self.settings.worker_id
+        self._breadth = len(self.log.sources(topics.STAGES[self.kind.name]))
+        if self.settings.worker_id:
+            # Under a known id, a restart gets its old partitions at once, and never a new one.
+            config["group.instance.id"] = f"{self.settings.worker_id}-{self._breadth}"
         consumer = self.log.consumer(self.kind.name, **config)
 
         def on_assign(consumer: Consumer, places: list[TopicPartition]) -> None:
@@ -224,11 +229,17 @@ class Worker:
 
     def _check(self, consumer: Consumer) -> None:
         """Notices, even when idle, that a server is away or that Redis has lost commits."""
+        self.log.prepare()
         check_layout(self.log, self.state)
         ends = self.log.ends(topics.STAGES[self.kind.name])
+        if len(ends) != self._breadth:
+            raise Unreachable("partitions were added")
         lag = 0
         for source, unit in self._units.items():
             unit.lease.acknowledge()
             self._leave_mark(consumer, source, unit.progress)  # a rebalance may have lost the last
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
+        self._hunger = self._hunger + 1 if lag else 0
+        if self._hunger > _LONGEST_HUNGER:
+            raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
