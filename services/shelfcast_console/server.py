@@ -16,7 +16,7 @@ from shelfcast_console.app import create_app
 from shelfcast_console.reading.sources import Sources
 from shelfcast_console.settings import ConsoleSettings
 
-_LAST_REQUEST = 5  # seconds that a request may take to finish at a stop
+_LAST_REQUEST = 2  # seconds that a request may take to finish at a stop
 
 
 def serve(settings: Settings, port: int) -> None:
