@@ -17,6 +17,7 @@ PERIOD = {"sku": "a", "period": "2026-03-02"}
 GOOD = {
     "sales": SALE,
     "products": {"sku": "a"},
+    "depots": {"depot": "d", "cutoff": "04:00"},
     "sale-points": {"sale_point": "s"},
     "supply": PERIOD | {"depot": "d", "quantity": 1},
     "estimates": PERIOD | {"id": "1", "author": "planner", "quantity": 1},
@@ -47,6 +48,7 @@ def test_unknown_fields_are_ignored_and_ids_stay_text():
         ("products", {"margin": 1}, "go together"),
         ("products", {"analogues": [{"sku": "b", "scores": [5, 11]}]}, r"scores\[1\]"),
         ("sale-points", {"timezone": "Mars/Olympus"}, "IANA"),
+        ("depots", {"cutoff": "25:00"}, "`cutoff`"),
         ("estimates", {"type": "up-1"}, "either"),
     ],
 )

@@ -65,7 +65,7 @@ def pass_time(bench, hour):
 
 
 def test_after_the_cutoff_only_supply_or_a_planner_changes_an_order(bench):
-    bench.announce(Depot(depot="main", cutoff=time(4), timezone="Europe/Berlin"))
+    bench.announce(Depot(depot="main", cutoff="04:00", timezone="Europe/Berlin"))
     assert pass_time(bench, 2) == []
     assert pass_time(bench, 3) == [True] * 3
 

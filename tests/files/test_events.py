@@ -1,4 +1,4 @@
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 
 import pytest
 
@@ -92,7 +92,7 @@ def test_times_keep_their_offset_or_stay_local(save):
 def test_keywords_and_times_of_day(save):
     closes, _ = read_events(save("store,date,status\na,2026-03-13,SHUT\n"), Close)
     depots, _ = read_events(save("depot,cut-off\nmain,5:30 pm\n"), Depot)
-    assert (closes[0].status, depots[0].cutoff) == ("shut", time(17, 30))
+    assert (closes[0].status, depots[0].cutoff) == ("shut", "17:30:00")
 
 
 def test_the_columns_follow_the_fields_of_any_type(save):

@@ -1,6 +1,6 @@
 """What users send: one type per input topic. Unknown fields are ignored."""
 
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -26,6 +26,7 @@ SignedQuantity = Annotated[float, Meta(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
 Money = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 Share = Annotated[float, Meta(gt=0, lt=1)]
 LeadTime = Annotated[int, Meta(ge=0, le=MAX_LEAD_TIME)]
+TimeOfDay = Annotated[str, Meta(pattern=r"^([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}$")]
 Status = Literal["traded", "shut", "silent"]
 LaunchKind = Literal[
     "cost-reduction",
@@ -227,7 +228,7 @@ class Depot(Terms, kw_only=True):
 
     depot: Name
     timezone: Name | None = None
-    cutoff: time | None = None
+    cutoff: TimeOfDay | None = None
     cutoff_days: Annotated[int, Meta(ge=0, le=366)] = 0
     lead_time: LeadTime | None = None
 

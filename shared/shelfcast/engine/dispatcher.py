@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -241,8 +241,9 @@ class Dispatcher:
         if self.now is None or stated.cutoff is None:
             return False
         day = self.catalog.calendar.start(period) - timedelta(stated.cutoff_days)
-        zone = stated.cutoff.tzinfo or ZoneInfo(depot.timezone or settings.timezone)
-        return self.now >= datetime.combine(day, stated.cutoff, zone)
+        hour = time.fromisoformat(str(stated.cutoff))
+        zone = hour.tzinfo or ZoneInfo(depot.timezone or settings.timezone)
+        return self.now >= datetime.combine(day, hour, zone)
 
     def _drop(self, depot: str, period: int) -> None:
         for name in (one(self.store, Round, depot, period) or Round()).sale_points:

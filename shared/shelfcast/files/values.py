@@ -89,8 +89,9 @@ class _ValueReader:
                 return self.dates.days(column, closing=field == "to").to_list()
             case inspect.DateTimeType():
                 return self.dates.moments(column)
-            case inspect.TimeType():
-                meanings: Mapping[str, Any] = column.parse(parse_time)
+            case inspect.StrType() if field == "cutoff":
+                times = column.parse(parse_time)
+                meanings: Mapping[str, Any] = {cell: t and str(t) for cell, t in times.items()}
             case inspect.LiteralType(values=choices):
                 meanings = column.parse(lambda cell: _choose(cell, choices))
             case inspect.StrType(min_length=1):
