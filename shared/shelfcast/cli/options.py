@@ -79,7 +79,7 @@ def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
     if stack is None:
         return settings
     given = {name: value for name, value in flags.items() if value}
-    return running(stack).changed(**given, kafka_password=settings.kafka_password)
+    return running(stack).changed(**given)
 
 
 def lookup(settings: "Settings") -> "Lookup":

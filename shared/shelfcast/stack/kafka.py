@@ -57,9 +57,9 @@ share.coordinator.state.topic.replication.factor=1
 share.coordinator.state.topic.min.isr=1
 
 group.initial.rebalance.delay.ms=0
-# After a crash, the broker cannot register again until its old session has run out.
-broker.session.timeout.ms=4000
-broker.heartbeat.interval.ms=250
+# A shorter session would let it register sooner after a crash, but runs out on a busy machine.
+broker.session.timeout.ms=9000
+broker.heartbeat.interval.ms=1000
 
 num.network.threads=2
 num.io.threads=2
