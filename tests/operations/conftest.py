@@ -1,0 +1,20 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from shelfcast.cli import app
+
+
+@pytest.fixture
+def operate():
+    """Runs a command in this process, against a `Deployment`. Raises what the command raises."""
+
+    def run(stack, *arguments, stdin=None):
+        variables = stack.settings.environment() | {"COLUMNS": "200"}
+        result = CliRunner().invoke(app, arguments, stdin, variables, catch_exceptions=False)
+        if "--json" in arguments:  # the workers' threads log to the same output
+            result.lines = [json.loads(x) for x in result.stdout.splitlines() if x.startswith("{")]
+        return result
+
+    return run

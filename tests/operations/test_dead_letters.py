@@ -1,0 +1,70 @@
+"""Listing refused messages, mending them and sending them again."""
+
+import json
+
+import pytest
+
+from kit import Deployment, sale
+from shelfcast.errors import ShelfcastError
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.fixture(scope="module")
+def stack(servers, tmp_path_factory):
+    with Deployment(servers, tmp_path_factory.mktemp("data")) as stack:
+        latin = json.dumps(sale("shop", 0, "café", 1), ensure_ascii=False).encode("latin-1")
+        bad = [sale("shop", 0, "a", "3,5"), latin, b"\x1b[2Jjunk", b"x" * 200_000]
+        stack.send("sales", *bad, sale("shop", 0, "b", 1), partition=0)
+        stack.send("products", {"sku": "a", "policy": "guess"})
+        stack.close("shop", 0)
+        stack.send("dead-letters", stack.read("dead-letters")[0], b"not a letter")
+        yield stack
+
+
+def listed(operate, stack, *filters):
+    return operate(stack, "dead-letters", "list", "--json", *filters).lines
+
+
+def resend(operate, stack, letters, *options):
+    lines = "\n".join(map(json.dumps, letters))
+    return operate(stack, "dead-letters", "resend", "-", *options, stdin=lines)
+
+
+def test_each_refused_message_is_listed_once(operate, stack):
+    assert [letter["number"] for letter in listed(operate, stack)] == [0, 1, 2, 3, 4]
+    assert len(listed(operate, stack, "--topic", "sales")) == 4
+    (letter,) = listed(operate, stack, "--error", "no policy")
+    assert json.loads(letter["payload"]) == {"sku": "a", "policy": "guess"}
+    assert [x["number"] for x in listed(operate, stack, "--since", "3", "-n", "1")] == [3]
+
+
+def test_a_payload_cannot_steer_the_terminal(operate, stack):
+    shown = operate(stack, "dead-letters", "list").stdout
+    assert "?[2Jjunk" in shown
+    assert "\x1b[2J" not in shown
+
+
+def test_mended_messages_count_once_however_often_they_are_sent(operate, stack):
+    comma, latin, *_ = listed(operate, stack, "--topic", "sales")
+    latin["payload"] = latin["payload"].replace("\N{REPLACEMENT CHARACTER}", "é")
+    for _ in range(2):
+        resend(operate, stack, [comma], "--set", "quantity:=3.5", "--set", "sku=007")
+        resend(operate, stack, [latin])
+    assert stack.lines("observations", "shop", 0, "sold") == {"007": 3.5, "b": 1, "café": 1}
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"), [(0, "quantity"), (1, "not UTF-8"), (2, "not JSON"), (3, "cut short")]
+)
+def test_if_one_is_still_bad_none_is_sent(operate, stack, place, cause):
+    letters, ends = listed(operate, stack, "--topic", "sales"), stack.log.ends(["sales"])
+    good = letters[2] | {"payload": json.dumps(sale("shop", 0, "c", 1))}
+    with pytest.raises(ShelfcastError, match=f"line 2: .*{cause}.*Nothing was sent"):
+        resend(operate, stack, [good, letters[place]])
+    assert stack.log.ends(["sales"]) == ends
+
+
+def test_a_garbled_change_is_refused(operate, stack):
+    with pytest.raises(ShelfcastError, match="FIELD:=JSON"):
+        resend(operate, stack, [], "--set", "quantity:=three")

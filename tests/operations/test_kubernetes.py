@@ -1,0 +1,60 @@
+"""Static checks that the manifests agree with each other and with the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from shelfcast.cli.serving import Service
+from shelfcast.settings import Settings
+from shelfcast_console.settings import ConsoleSettings
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+FOLDER = DEPLOY / "kubernetes"
+FILES = yaml.safe_load((FOLDER / "kustomization.yml").read_text())["resources"]
+OBJECTS = [found for name in FILES for found in yaml.safe_load_all((FOLDER / name).read_text())]
+(SETTINGS,) = [found["data"] for found in OBJECTS if found["kind"] == "ConfigMap"]
+PODS = [found["spec"]["template"]["spec"] for found in OBJECTS if found["kind"] == "StatefulSet"]
+CONTAINERS = {container["name"]: container for pod in PODS for container in pod["containers"]}
+
+
+def variables(service):
+    return SETTINGS | {entry["name"]: entry.get("value") for entry in CONTAINERS[service]["env"]}
+
+
+def test_every_file_is_applied_and_every_service_runs():
+    assert {*FILES, "kustomization.yml"} == {path.name for path in FOLDER.iterdir()}
+    assert {name: spec["args"] for name, spec in CONTAINERS.items()} == {
+        service: ["run", service] for service in Service
+    }
+
+
+@pytest.mark.parametrize("service", Service)
+def test_every_variable_is_a_setting(service):
+    known = {*Settings.model_fields, *(f"console_{name}" for name in ConsoleSettings.model_fields)}
+    assert {name.removeprefix("SHELFCAST_").lower() for name in variables(service)} <= known
+    Settings.load(**{name.removeprefix("SHELFCAST_").lower(): v for name, v in SETTINGS.items()})
+
+
+@pytest.mark.parametrize("service", Service)
+def test_probes_ask_the_port_that_is_served_and_only_readiness_minds_the_servers(service):
+    container = CONTAINERS[service]
+    (port,) = container["ports"]
+    assert str(port["containerPort"]) == variables(service)["SHELFCAST_METRICS_PORT"]
+    probes = [container[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")]
+    assert [probe["path"] for probe in probes] == ["/metrics", "/metrics", "/healthz"]
+    assert {probe["port"] for probe in probes} == {port["name"]}
+
+
+def test_pods_run_as_the_images_user_who_is_not_root():
+    user = int(re.findall(r"^USER (\d+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)[-1])
+    assert user > 0
+    for pod in PODS:
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["securityContext"]["runAsUser"] == user
+
+
+def test_no_secret_is_written_down():
+    for service in CONTAINERS:
+        assert not {"SHELFCAST_REDIS", "SHELFCAST_KAFKA_PASSWORD"} & variables(service).keys()

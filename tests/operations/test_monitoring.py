@@ -1,0 +1,137 @@
+"""Alert rules and the dashboard, against Debian's `prometheus` package."""
+
+import json
+import re
+import shutil
+import subprocess
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pytest
+import yaml
+from prometheus_client.metrics import MetricWrapperBase
+
+from faults.servers import SparePorts
+from faults.workload import Workload
+from kit import until
+from shelfcast.runtime import metrics
+from shelfcast.runtime.backlog import unsettled
+from shelfcast.runtime.connection import Connection
+from shelfcast.runtime.log import Outgoing
+from shelfcast.stack import Stack
+
+ROOT = Path(__file__).parents[2]
+ALERTS, TESTS = ROOT / "deploy/alerts.yml", sorted((ROOT / "deploy/alert-tests").iterdir())
+RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
+PANELS = json.loads((ROOT / "deploy/grafana/shelfcast.json").read_text())["panels"]
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+
+needs_prometheus = pytest.mark.skipif(
+    not (shutil.which("prometheus") and shutil.which("promtool")),
+    reason="Prometheus is not installed (apt-get install prometheus)",
+)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["alert"])
+def test_each_alert_has_a_runbook_entry_and_a_test(rule):
+    name = rule["alert"]
+    assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+    assert f"\n## {name}\n" in (ROOT / "docs/runbook.md").read_text()
+    assert any(f"- alertname: {name}\n" in path.read_text() for path in TESTS)
+
+
+def test_each_metric_is_documented():
+    page = (ROOT / "docs/operations.md").read_text()
+    every = [m for m in vars(metrics).values() if isinstance(m, MetricWrapperBase)]
+    assert [m for m in every if f"`{m.describe()[0].name}" not in page] == []
+
+
+@needs_prometheus
+def test_alerts_fire_when_they_should_and_not_before():
+    done = subprocess.run(["promtool", "test", "rules", *TESTS], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@needs_prometheus
+@pytest.mark.servers
+def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
+    settings = servers.changed(prefix="scraped.", clock="events", model="median", partitions=1)
+    with Stack(tmp_path / "stack", settings, SERVICES) as stack, prometheus(stack) as ask:
+        connection, workload = Connection(stack.settings), Workload(seed=0)
+        queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
+        queries += set(re.findall(r"shelfcast_\w+", " ".join(rule["expr"] for rule in RULES)))
+
+        def trade():
+            for messages in (*workload.next_period(), [("sales", b"junk")]):
+                connection.log.publish(Outgoing(topic, None, value) for topic, value in messages)
+            until(lambda: not unsettled(connection.log, connection.state))
+
+        def has_data(query):
+            found = ask("query", query=query.replace("$__rate_interval", "5m"))["result"]
+            return any(series["value"][1] != "NaN" for series in found)
+
+        while queries and workload.periods < 200:
+            trade()
+            queries = [query for query in queries if not has_data(query)]
+        assert not queries
+
+        def firing():
+            trade()
+            return {a["labels"]["alertname"] for a in ask("alerts")["alerts"]}
+
+        until(lambda: "ShelfcastDeadLetters" in firing())
+        rules = ask("rules")["groups"][0]["rules"]
+        assert [rule["health"] for rule in rules] == ["ok"] * len(RULES)
+
+
+@contextmanager
+def prometheus(stack):
+    """Scrapes the stack every second. Yields a way to ask its HTTP API."""
+    folder, ports = stack.directory, SparePorts()
+    processes = json.loads((folder / "stack.json").read_text())["processes"]
+    jobs = [
+        {
+            "job_name": job,
+            "static_configs": [{"targets": [processes[job]["metrics"].split("/")[2]]}],
+        }
+        for job in SERVICES
+    ]
+    timing = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config = {"global": timing, "rule_files": [str(ALERTS)], "scrape_configs": jobs}
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    port = ports.claim()
+
+    def get(path):
+        with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read()
+
+    def is_ready():
+        assert process.poll() is None
+        try:
+            return get("/-/ready")[0] == 200
+        except OSError:
+            return False
+
+    def ask(what, **parameters):
+        status, body = get(f"/api/v1/{what}?{urlencode(parameters)}")
+        assert status == 200, body
+        return json.loads(body)["data"]
+
+    command = [
+        "prometheus",
+        f"--config.file={folder / 'prometheus.yml'}",
+        f"--storage.tsdb.path={folder / 'prometheus'}",
+        f"--web.listen-address=127.0.0.1:{port}",
+        "--log.level=warn",
+    ]
+    with subprocess.Popen(command) as process:
+        try:
+            until(is_ready)
+            yield ask
+        finally:
+            process.kill()
+            ports.release()

@@ -1,0 +1,82 @@
+"""What a rebuild must get right besides the counts. tests/faults has it under load."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from faults.state import await_marks, state_of
+from faults.workload import Workload
+from kit import Deployment, day, sale, until
+from shelfcast.contracts import topics
+from shelfcast.runtime.lease import State
+
+pytestmark = pytest.mark.servers
+
+
+def rebuild(operate, stack):
+    """Stops the stack, and checks that discarding and rebuilding its state changes nothing."""
+    state = State(stack.settings)
+    stack.live.wait()
+    await_marks(stack.log, state)
+    stack.stop()
+    before, ends = state_of(stack.log, state), stack.log.ends(topics.ALL)
+    assert "Rebuilt" in operate(stack, "rebuild", "--discard").stdout
+    assert state_of(stack.log, state) == before
+    assert stack.log.ends(topics.ALL) == ends
+
+
+def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path, operate):
+    # A forecaster keeps 2 x 1 + 2 models, and these periods bring one each.
+    settings = {"model": "combined", "correction_window": 1, "refit_every": 1, "partitions": 1}
+    with Deployment(servers, tmp_path, **settings) as stack:
+        workload = Workload(seed=1)
+        for _ in range(14):
+            for messages in workload.next_period():
+                for topic in dict(messages):
+                    stack.send(topic, *(value for to, value in messages if to == topic))
+            stack.live.wait()
+        assert len({model["digest"] for model in stack.read("models")}) > 5
+        rebuild(operate, stack)
+
+
+def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
+    servers, tmp_path, operate
+):
+    with Deployment(servers, tmp_path, correction_window=2) as stack:
+        stack.trade("shop", range(5), a=10)
+        stack.live.wait()
+        stack.send("sales", b"junk", sale("shop", 0, "a", 1, id="too-late"))
+        stack.send("sales", sale("shop", 4, "b", 1))
+        first = stack.latest("orders", period=day(5))
+        rebuild(operate, stack)
+        orders = len(stack.read("orders", settle=False))
+
+        stack.send("supply", {"depot": "main", "sku": "a", "period": day(5), "quantity": 4})
+        operate(stack, "rebuild", "--discard")
+        stack.start()
+        assert stack.lines("orders", "shop", 5, "quantity")["a"] == 4
+        assert stack.latest("orders", period=day(5))["revision"] > first["revision"]
+        assert (len(stack.read("orders")), len(stack.read("dead-letters"))) == (orders + 1, 2)
+
+
+def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path, operate):
+    now = datetime.now(UTC)
+    zone = f"Etc/GMT{now.hour - 12:+d}"  # where it is noon, so that no day ends during the test
+    noon, yesterday = now.date(), f"{now.date() - timedelta(1)}T10:00:00"
+    with Deployment(servers, tmp_path, clock="wall", timezone=zone, partitions=1) as stack:
+
+        def latest(topic):
+            found = stack.read(topic, period=noon, sale_point="shop")
+            return max(found, key=lambda message: message["revision"], default=None)
+
+        stack.send("sales", sale("shop", 0, "a", 8, at=yesterday))
+        until(lambda: latest("orders"))
+        stack.send("depots", {"depot": "main", "cutoff": "06:00:00"})
+        until(lambda: latest("orders")["final"])
+        stack.send("sales", sale("shop", 0, "a", 30, at=yesterday, id="late"))
+        until(lambda: latest("forecasts")["lines"][0]["mean"] > 8)
+        final = latest("orders")
+        assert final["lines"][0]["quantity"] == 8
+        rebuild(operate, stack)
+        stack.start()
+        assert latest("orders") == final

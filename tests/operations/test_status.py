@@ -1,0 +1,122 @@
+"""`shelfcast status`, and the guards that stop a stage before it skips anything."""
+
+import threading
+
+import pytest
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import AdminClient, NewPartitions
+
+from faults.servers import SparePorts
+from kit import STAGES, Deployment, sale, until
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.connection import Connection
+from shelfcast.runtime.worker import Worker
+from shelfcast_ledger import Books, Intake
+
+pytestmark = pytest.mark.servers
+
+
+def look(operate, stack, patience=60):
+    result = operate(stack, "status", "--json", "--patience", str(patience))
+    (found,) = result.lines
+    assert result.exit_code == bool(found["problems"])
+    return {stage["stage"]: stage["condition"] for stage in found["stages"]}, found["problems"]
+
+
+def admin_of(stack):
+    return AdminClient({"bootstrap.servers": stack.settings.kafka})
+
+
+def work(kind, stack):
+    """Runs a worker that should stop by itself."""
+    stopping = threading.Event()
+    limit = threading.Timer(60, stopping.set)
+    limit.start()
+    try:
+        Worker(kind, stack.settings, stopping).run()
+    finally:
+        limit.cancel()
+
+
+def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
+    servers, tmp_path, operate, monkeypatch
+):
+    stages = [stage for stage in STAGES if stage.name != "cases"]
+    with Deployment(servers, tmp_path, stages) as stack:
+        until(lambda: list(look(operate, stack)[0].values()).count("running") == len(stages))
+        assert look(operate, stack)[1] == ["cases has no worker."]
+        monkeypatch.setattr(Books, "step", lambda self, step: 1 / (not step.messages))
+        stack.trade("shop", [0], a=1)
+        until(lambda: look(operate, stack, patience=0.5)[0]["books"] == "stalled")
+        assert "Problem: books has work" in operate(stack, "status", "--patience", "0").stdout
+
+        monkeypatch.undo()
+        stack.stop()
+        stack.stages = STAGES
+        stack.start()
+        assert stack.lines("orders", "shop", 1, "quantity") == {"a": 1}
+        assert look(operate, stack) == ({stage.name: "running" for stage in STAGES}, [])
+
+
+def test_it_names_the_server_that_is_away(servers, tmp_path, operate):
+    stack, ports = Deployment(servers, tmp_path), SparePorts()
+    address = f"127.0.0.1:{ports.claim()}"
+    stack.settings = stack.settings.changed(redis=f"redis://:hunter2@{address}/0")
+    (problem,) = look(operate, stack)[1]
+    ports.release()
+    assert problem.startswith(f"Redis at {address} failed")
+
+
+def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
+    servers, tmp_path, operate
+):
+    stack = Deployment(servers, tmp_path)
+    stack.send("sales", *(sale("shop", 0, sku, 1) for sku in "abc"), partition=0)
+    admin, place = admin_of(stack), TopicPartition(stack.settings.prefix + "sales", 0, 2)
+    admin.delete_records([place])[place].result()
+    meddler = stack.log.consumer("intake")
+    meddler.commit(offsets=[place], asynchronous=False)
+    meddler.close()
+    with pytest.raises(ShelfcastError, match="going on would skip events"):
+        work(Intake, stack)
+    conditions, problems = look(operate, stack, patience=0)
+    assert conditions["intake"] == "broken"
+    assert problems[0] == "intake needs offsets 0 to 1 of sales/0, which are no longer in Kafka."
+
+
+def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, tmp_path):
+    def grow(topic):
+        name, admin = stack.settings.prefix + topic, admin_of(stack)
+        admin.create_partitions([NewPartitions(name, 3)])[name].result()
+        until(lambda: len(admin.list_topics(name).topics[name].partitions) == 3)
+
+    with Deployment(servers, tmp_path) as stack:
+        stack.stop()
+        grow("sales")
+        until(lambda: stack.log.refresh().get("sales") == 3)
+        stack.start()
+        stack.send("sales", sale("shop", 0, "a", 2), partition=2)
+        stack.close("shop", 0)
+        assert stack.lines("orders", "shop", 1, "quantity") == {"a": 2}
+    grow("internal.entries")
+    with pytest.raises(ShelfcastError, match="has 3 partitions, and its state was built on 2"):
+        work(Intake, stack)
+
+
+def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
+    servers, tmp_path, operate
+):
+    with Deployment(servers, tmp_path) as stack:
+        stack.trade("shop", [0], a=1)
+        stack.live.wait()
+        stack.stop()
+        name, admin = stack.settings.prefix + "sales", admin_of(stack)
+        admin.delete_topics([name])[name].result()
+        until(lambda: "sales" not in stack.log.refresh())
+        with pytest.raises(ShelfcastError, match="sales is not the one that Redis"):
+            work(Intake, stack)
+        operate(stack, "rebuild", "--discard")
+        stack.start()
+        stack.log = Connection(stack.settings).log  # the old producer knew the old topic
+        stack.send("sales", sale("shop", 0, "a", 2, id="late"), partition=0)
+        assert stack.lines("observations", "shop", 0, "sold") == {"a": 3}
