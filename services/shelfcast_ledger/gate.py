@@ -1,13 +1,19 @@
 """Accepts or refuses each plan and each piece of master data, once and for every service."""
 
+import time
+
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import Event, Product, SalePoint, Terms
-from shelfcast.contracts.planning import Estimate
+from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import public_holidays
 from shelfcast.engine.roster import Roster
+from shelfcast.engine.standards import KINDS
 from shelfcast.engine.store import one
 from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.backlog import backlog
 from shelfcast.runtime.bulletins import bulletins
 from shelfcast.runtime.following import CatalogStage, now
 from shelfcast.runtime.log import Unreachable
@@ -15,6 +21,8 @@ from shelfcast.runtime.lookup import Lookup
 from shelfcast.runtime.marks import lost
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account
+
+_LONGEST_WAIT = 10.0  # seconds
 
 
 class Gate(CatalogStage):
@@ -24,7 +32,7 @@ class Gate(CatalogStage):
 
     def step(self, step: Step) -> None:
         topic, accepted = step.source.topic, []
-        if step.messages and topic in ("products", "estimates"):
+        if step.messages and topic in ("products", "estimates", "resolutions"):
             self._require_state()
         for message, payload in zip(step.messages, step.values(), strict=True):
             offset = message.offset() or 0
@@ -68,15 +76,29 @@ class Gate(CatalogStage):
             for version in () if standing == [event] else (*standing, event):
                 if self._is_over(version):
                     raise BadEvent(f"the period {version.period} is over; its overrides are closed")
+        if isinstance(event, Resolution) and event.quantity is not None:
+            for case in Lookup(self.log, self.state).exceptions():
+                if case.id == event.id and case.kind in KINDS and self._is_over(case):
+                    raise BadEvent(f"the period {case.period} is over; it can only be accepted")
 
     def _is_known(self, sku: str) -> bool:
         if sku in self.catalog.products:
             return True
-        return any(sku in books.names for books in Lookup(self.log, self.state).stores("books"))
+        lookup = Lookup(self.log, self.state)
+        if not any(sku in books.names for books in lookup.stores("books")):
+            self._await_books()  # its sales may have been sent just before
+        return any(sku in books.names for books in lookup.stores("books"))
 
-    def _is_over(self, estimate: Estimate) -> bool:
+    def _await_books(self) -> None:
+        deadline = time.monotonic() + _LONGEST_WAIT
+        for stage in ("intake", "books"):
+            ends = self.log.ends(topics.STAGES[stage])
+            while backlog(self.state, ends)[stage] and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+    def _is_over(self, about: Estimate | Notice) -> bool:
         calendar, lookup = self.catalog.calendar, Lookup(self.log, self.state)
-        period, name = calendar.period(estimate.period), estimate.sale_point
+        period, name = calendar.period(about.period), about.sale_point
         moment = now(self.settings)
         if moment and moment >= calendar.begins(period + 1, self.catalog.zone(name or "")):
             return True

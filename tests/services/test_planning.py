@@ -3,7 +3,7 @@
 import pytest
 from prometheus_client import REGISTRY
 
-from kit import day
+from kit import day, sale
 from shelfcast.history.archive import Archive
 from shelfcast.history.scores import override_errors
 
@@ -84,6 +84,8 @@ def test_an_override_for_the_network_is_spread_and_flows_to_the_orders(stack):
     stack.send("estimates", override | {"id": "late", "sale_point": names[2]})
     assert "is over" in refusal(stack, "estimates")
     assert stack.lines("forecasts", names[2], 14, "mean") == {"pie": 50}
+    stack.send("resolutions", decided | {"id": "override-outside-interval/one"})
+    assert "can only be accepted" in refusal(stack, "resolutions")
     stack.stop()  # which saves the archive
     errors = override_errors(Archive(stack.settings).lines("reviews"))
     stack.start()
@@ -136,3 +138,10 @@ def test_lost_sales_are_published_and_measured(stack):
     assert counts == [12, 0, 1]
     assert metric("lost_units_total") == pytest.approx(18, abs=2)
     assert abs(metric("forecast_bias")) <= metric("forecast_wape") < 0.1
+
+
+def test_an_analogue_is_known_by_sales_that_were_sent_just_before(stack):
+    stack.send("sales", *(sale("rush", 0, "filler", 1, id=str(n)) for n in range(20_000)))
+    stack.send("sales", sale("rush", 0, "first-seen", 1))
+    stack.send("products", {"sku": "copy", "analogues": [{"sku": "first-seen", "scores": [5]}]})
+    assert not [x for x in stack.read("dead-letters") if "first-seen" in x["error"]]
