@@ -61,9 +61,10 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
     network, periods = Network(), count(date(2026, 3, 2).toordinal())
+    settings = Settings.load(clock="events", model="dlm")
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
-        Stack(Path(folder), Settings(clock="events", model="dlm"), [*STAGES, "refitter"]) as stack,
+        Stack(Path(folder), settings, [*STAGES, "refitter"]) as stack,
         Live(stack.settings, stack.check) as live,
     ):
 

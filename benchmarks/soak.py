@@ -33,7 +33,7 @@ def sizes(stack: Stack, live: Live) -> dict[str, float]:
     processes = json.loads((stack.directory / "stack.json").read_text())["processes"]
     pids = ",".join(str(processes[name]["pid"]) for name in SERVICES)
     listed = subprocess.check_output(["ps", "-o", "pid=,rss=", "-p", pids], text=True)
-    resident = dict(map(int, line.split()) for line in listed.splitlines())
+    resident = {int(pid): int(size) for pid, size in map(str.split, listed.splitlines())}
     redis = live.lookup.state.redis
     return {
         "Redis keys": redis.dbsize(),
@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--skus", type=int, default=16)
     parser.add_argument("--model", default="combined")
     given = parser.parse_args()
-    settings = Settings(clock="events", model=given.model)
+    settings = Settings.load(clock="events", model=given.model)
     measured = soak(given.periods, Network(given.sale_points, given.skus), settings)
 
     quarters = np.array_split(np.arange(given.periods), 4)

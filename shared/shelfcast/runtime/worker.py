@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import redis
 import structlog
-from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
@@ -28,7 +28,7 @@ HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a r
 _IDLE_WAIT = 0.05
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
-_LONGEST_HUNGER = 6  # checks in a row that find messages waiting, with none delivered in between
+_LONGEST_HUNGER = 6  # checks in a row that find work undone, with no message in between
 
 
 @dataclass
@@ -96,6 +96,7 @@ class Worker:
                 busy = any(unit.progress.busy for unit in self._units.values())
                 events = take(consumer, stage.batch, 0 if busy else _IDLE_WAIT)
                 if self._assigned is not None:  # what was just read predates the claim
+                    _raise_if_fatal(events)
                     self._claim(consumer, stage, self._assigned)
                     continue
                 self._work(consumer, stage, events)
@@ -240,6 +241,14 @@ class Worker:
             self._leave_mark(consumer, source, unit.progress)  # a rebalance may have lost the last
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
-        self._hunger = self._hunger + 1 if lag else 0
+        unowned = not self._units and not self.log.members([self.kind.name])[self.kind.name]
+        self._hunger = self._hunger + 1 if lag or unowned else 0
         if self._hunger > _LONGEST_HUNGER:
             raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
+
+
+def _raise_if_fatal(events: list[Message]) -> None:
+    """A consumer that the broker has shut out says so once, along with losing its partitions."""
+    for event in events:
+        if (error := event.error()) and (error.fatal() or error.code() == KafkaError._FATAL):
+            raise KafkaException(error)
