@@ -46,13 +46,16 @@ class Refits(CatalogStage):
     def __init__(self, log: Log, state: State) -> None:
         self.archivist = Archivist(log)
         self.archive = self.archivist.archive
+        (self._committed,) = state.published([(self.name, Source("refits", 0))])
         super().__init__(log, state)
         self._studies = Studies(self.catalog, self.archive)
         self._syllabus = Syllabus(self.catalog, ())
         self._due_since: float | None = None
 
     def start_of(self, source: Source) -> int:
-        return self.archive.index.positions.get(str(source), 0)
+        """The archive may have been saved past observations whose step was never committed."""
+        saved = self.archive.index.positions.get(str(source), 0)
+        return min(saved, self._committed.followed.get(str(source), saved))
 
     def receive(self, source: Source, value: bytes) -> list[Change]:
         if source.topic not in Archivist.TOPICS:
