@@ -46,16 +46,14 @@ class Refits(CatalogStage):
     def __init__(self, log: Log, state: State) -> None:
         self.archivist = Archivist(log)
         self.archive = self.archivist.archive
-        (self._committed,) = state.published([(self.name, Source("refits", 0))])
+        self._started_at = dict(self.archive.index.positions)
         super().__init__(log, state)
         self._studies = Studies(self.catalog, self.archive)
         self._syllabus = Syllabus(self.catalog, ())
         self._due_since: float | None = None
 
     def start_of(self, source: Source) -> int:
-        """The archive may have been saved past observations whose step was never committed."""
-        saved = self.archive.index.positions.get(str(source), 0)
-        return min(saved, self._committed.followed.get(str(source), saved))
+        return self._started_at.get(str(source), 0)
 
     def receive(self, source: Source, value: bytes) -> list[Change]:
         if source.topic not in Archivist.TOPICS:
@@ -72,6 +70,7 @@ class Refits(CatalogStage):
     def step(self, step: Step) -> None:
         owed, changes = one(step.store, Owed) or Owed(), self.changes(step)
         self.forget_changes()
+        changes += self._unseen(step)
         owed.requested |= _is_requested(step)
         self._note(changes, owed)
         due, refitted = self._due(owed), False
@@ -90,6 +89,15 @@ class Refits(CatalogStage):
     def close(self) -> None:
         self.archivist.save(self.reader.positions)
         super().close()
+
+    def _unseen(self, step: Step) -> list[Change]:
+        """The archive may have been saved past observations whose step never committed, or whose
+        commit Redis has lost. Any period in the window may then have changed."""
+        skipped = any(at > step.followed.get(source, 0) for source, at in self._started_at.items())
+        if not skipped or self.archive.index.last is None:
+            return []
+        oldest = self.archive.index.last - self.settings.correction_window - 1
+        return [Change(Observation, None, oldest)]
 
     def _note(self, changes: list[Change], owed: Owed) -> None:
         if any(map(self._syllabus.is_outdated_by, changes)):
