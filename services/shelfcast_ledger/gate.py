@@ -82,12 +82,13 @@ class Gate(CatalogStage):
                     raise BadEvent(f"the period {case.period} is over; it can only be accepted")
 
     def _is_known(self, sku: str) -> bool:
-        if sku in self.catalog.products:
+        if sku in self.catalog.products or self._is_in_books(sku):
             return True
-        lookup = Lookup(self.log, self.state)
-        if not any(sku in books.names for books in lookup.stores("books")):
-            self._await_books()  # its sales may have been sent just before
-        return any(sku in books.names for books in lookup.stores("books"))
+        self._await_books()  # its sales may have been sent just before
+        return self._is_in_books(sku)
+
+    def _is_in_books(self, sku: str) -> bool:
+        return any(sku in books.names for books in Lookup(self.log, self.state).stores("books"))
 
     def _await_books(self) -> None:
         deadline = time.monotonic() + _LONGEST_WAIT
