@@ -14,7 +14,8 @@ import msgspec
 import numpy as np
 
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.log import Log, Outgoing, Reader
+from shelfcast.runtime.log import Log, Outgoing
+from shelfcast.runtime.reader import Reader
 from shelfcast.settings import Settings
 from shelfcast.stack import Stack
 

@@ -23,7 +23,8 @@ from shelfcast.engine.observation import Total
 from shelfcast.engine.rehearsal import Rehearsal
 from shelfcast.engine.report import Report
 from shelfcast.history.live import Live
-from shelfcast.runtime.log import Log, Outgoing, Reader
+from shelfcast.runtime.log import Log, Outgoing
+from shelfcast.runtime.reader import Reader
 from shelfcast.runtime.worker import Worker
 from shelfcast.settings import Settings
 

@@ -16,7 +16,7 @@ from shelfcast.engine.timeline import Findings, Timeline
 from shelfcast.runtime import metrics
 from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log
+from shelfcast.runtime.log import Log, origin_of
 from shelfcast.runtime.mail import Envelope, Outbox, whole
 from shelfcast.runtime.stage import Step
 from shelfcast_forecaster.scoreboard import Scoreboard
@@ -59,7 +59,7 @@ class SalePoints(CatalogStage):
                 step.outbox.refuse(step.source, message.offset() or 0, str(error), value)
                 continue
             about = seen.sale_point, calendar.period(seen.period), seen.revision
-            self._origins[seen.sale_point] = max(message.timestamp()[1], 0)
+            self._origins[seen.sale_point] = origin_of(message)
             envelopes.append(Envelope(*about, seen.part, seen.parts, value))
         for pieces in whole(step.store, self.settings, envelopes):
             parts = [decoded.get(e.content) or _DECODER.decode(e.content) for e in pieces]

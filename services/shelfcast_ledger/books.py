@@ -22,6 +22,7 @@ from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.reader import fetch
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account, Alarms, last_over
 from shelfcast_ledger.entries import ADDRESS, ENTRY, Ends, Entries, Kind, Posting
@@ -125,7 +126,7 @@ class _Sitting:
             self._alarms()
         # A replay publishes nothing, so it has no need of the refused messages.
         for source, errors in () if self.step.replayed_at else self.refused.items():
-            for offset, payload in self.log.fetch(source, list(errors)).items():
+            for offset, payload in fetch(self.log, source, list(errors)).items():
                 self.step.outbox.refuse(source, offset, errors[offset], payload)
 
     def _unpacked(self, batch: Entries, code: dict[str, int]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -11,7 +11,7 @@ import pytest
 
 from shelfcast.history.archive import Archive
 from shelfcast.history.live import Live
-from shelfcast.runtime.log import Reader
+from shelfcast.runtime.reader import Reader
 from shelfcast.settings import Settings
 from shelfcast.simulator import Network
 from shelfcast.stack import Stack

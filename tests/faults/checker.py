@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from dataclasses import dataclass
 
-from shelfcast.runtime.log import Reader
+from shelfcast.runtime.reader import Reader
 
 REVISED = ("observations", "forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
 FIELDS = ("sold", "delivered", "returned")

@@ -133,7 +133,7 @@ def wipe_and_rebuild(run):
     rebuilt = state_of(run.log, run.state)
     unlike = [key for key in state.keys() | rebuilt.keys() if state.get(key) != rebuilt.get(key)]
     assert state
-    assert not unlike, [(key, state.get(key), rebuilt.get(key)) for key in sorted(unlike)[:3]]
+    assert not unlike, sorted(unlike)[:10]
     assert run.log.ends(topics.ALL) == ends
     run.trade()
     for worker in stopped:

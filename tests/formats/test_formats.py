@@ -27,8 +27,8 @@ from shelfcast.history.archive import Archive
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.following import Knowledge
 from shelfcast.runtime.lease import Progress
-from shelfcast.runtime.log import Reader
 from shelfcast.runtime.mail import Envelope, Filing
+from shelfcast.runtime.reader import Reader
 from shelfcast.runtime.store import Names
 from shelfcast.settings import Settings
 from shelfcast.simulator import Network

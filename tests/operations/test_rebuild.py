@@ -59,6 +59,17 @@ def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
         assert (len(stack.read("orders")), len(stack.read("dead-letters"))) == (orders + 1, 2)
 
 
+def test_master_data_that_came_just_before_a_close_is_replayed_before_it(
+    servers, tmp_path, operate
+):
+    with Deployment(servers, tmp_path, model="dlm", partitions=1) as stack:
+        stack.stop()  # so that the gate passes the product on only after the close was sent
+        stack.send("products", {"sku": "a", "price": 2})
+        stack.trade("shop", range(2), a=10)
+        stack.start()
+        rebuild(operate, stack)
+
+
 def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path, operate):
     now = datetime.now(UTC)
     zone = f"Etc/GMT{now.hour - 12:+d}"  # where it is noon, so that no day ends during the test

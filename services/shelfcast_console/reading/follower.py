@@ -4,7 +4,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from shelfcast.runtime.log import Log, Reader, Source, Unreachable
+from shelfcast.runtime.log import Log, Source, Unreachable
+from shelfcast.runtime.reader import Reader
 
 _PATIENCE = 20.0  # seconds that a request waits for its turn
 

@@ -18,8 +18,9 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.history.record import Record
 from shelfcast.runtime.backlog import unsettled
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.log import Outgoing, Reader
+from shelfcast.runtime.log import Outgoing
 from shelfcast.runtime.lookup import Lookup
+from shelfcast.runtime.reader import Reader
 from shelfcast.settings import Settings
 
 _BURST = 30_000  # events of history to send before letting the services catch up

@@ -11,6 +11,7 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.messages import DeadLetter
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.log import Log, Outgoing, Source
+from shelfcast.runtime.reader import scan
 
 SOURCE = Source("dead-letters", 0)
 
@@ -21,7 +22,7 @@ def letters(log: Log, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
     """Each refused message once, with its number: the offset of its first dead letter."""
     seen = set()
     start, end = max(since, log.beginning(SOURCE)), log.ends([SOURCE.topic])[SOURCE]
-    for message in log.scan(SOURCE, start, end):
+    for message in scan(log, SOURCE, start, end):
         with suppress(*UNREADABLE):
             letter = _DECODER.decode(message.value() or b"")
             if (origin := (letter.topic, letter.partition, letter.offset)) not in seen:

@@ -17,7 +17,8 @@ from shelfcast.engine.models import Models
 from shelfcast.runtime import metrics
 from shelfcast.runtime.bulletins import Noticeboard
 from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Reader, Source
+from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.reader import Reader
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.settings import Settings
 

@@ -1,16 +1,16 @@
-"""Kafka: topics, offsets, publishing, and reading outside a consumer group."""
+"""Kafka: topics, offsets and publishing."""
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import xxhash
 from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
     Consumer,
-    ConsumerGroupTopicPartitions,
-    IsolationLevel,
     KafkaError,
     KafkaException,
     Message,
@@ -18,7 +18,7 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import AdminClient
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
@@ -29,6 +29,7 @@ TIMEOUT = 10.0  # seconds
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
 OWNED = (topics.ENTRIES, "observations", topics.OUTLOOKS)
+_ORIGIN = "origin"
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
@@ -47,11 +48,17 @@ class Outgoing(NamedTuple):
     key: str | None
     value: bytes
     partition: int | None = None  # None: the key's
-    timestamp: int = 0  # in milliseconds; 0 is now
+    origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
 
 
 class Unreachable(ShelfcastError):
     """A server did not answer. Trying again may help."""
+
+
+def origin_of(message: Message) -> int:
+    """The `origin` with which it was sent, or else its own time."""
+    stated = dict(message.headers() or ()).get(_ORIGIN)
+    return int(stated) if stated and stated.isdigit() else max(message.timestamp()[1], 0)
 
 
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
@@ -81,6 +88,7 @@ class Log:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._admins.append(self._admin)
         self._producer: Producer | None = None
+        self._inquirers: dict[str, Consumer] = {}
         self._connected = time.monotonic()
 
     def prepare(self) -> None:
@@ -150,15 +158,15 @@ class Log:
             for name, answer in self._admin.describe_topics(asked, request_timeout=TIMEOUT).items()
         }
 
-    def committed(self, group: str) -> dict[Source, str]:
-        """The metadata of the offsets that a consumer group has committed."""
-        asked = [ConsumerGroupTopicPartitions(self.prefix + group)]
-        (answer,) = self._admin.list_consumer_group_offsets(asked, request_timeout=TIMEOUT).values()
-        places = answer.result().topic_partitions
-        return {self.source_of(p.topic, p.partition): p.metadata for p in places if p.metadata}
+    def committed(self, stage: str) -> dict[Source, str]:
+        """The metadata of the offsets that a stage's group has committed."""
+        asked = [self.place(source) for source in self.sources(topics.STAGES[stage])]
+        places = self._ask(stage, Consumer.committed, asked)
+        return {source: place.metadata for source, place in places.items() if place.metadata}
 
     def members(self, groups: Iterable[str]) -> dict[str, int]:
-        """How many workers each consumer group has."""
+        """How many workers each consumer group has. For commands, and never for a service:
+        librdkafka may abort the process if the broker goes away during such a request."""
         asked = [self.prefix + group for group in groups]
         answers = self._admin.describe_consumer_groups(asked, request_timeout=TIMEOUT)
         return {g.removeprefix(self.prefix): len(a.result().members) for g, a in answers.items()}
@@ -171,13 +179,13 @@ class Log:
 
     def ends(self, names: Iterable[str]) -> dict[Source, int]:
         """The offset after the last committed message of each partition."""
-        return self._offsets(self.sources(names), OffsetSpec.latest())  # type: ignore[no-untyped-call]
+        return self._offsets(self.sources(names), OFFSET_END)
 
     def beginning(self, source: Source) -> int:
         return self.beginnings([source])[source]
 
     def beginnings(self, sources: list[Source]) -> dict[Source, int]:
-        return self._offsets(sources, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
+        return self._offsets(sources, OFFSET_BEGINNING)
 
     def publish(self, messages: Iterable[Outgoing]) -> None:
         """Returns once Kafka has all of them."""
@@ -196,17 +204,14 @@ class Log:
             if error:
                 failures.append(error)
 
-        for topic, key, value, partition, timestamp in messages:
+        for topic, key, value, partition, origin in messages:
             place = self.partition_of(topic, key or "") if partition is None else partition
+            # Not the timestamp, by which a replay must put topics in their true order.
+            headers: Any = [(_ORIGIN, b"%d" % origin)] if origin else None
             while True:
                 try:
                     producer.produce(
-                        self.prefix + topic,
-                        value,
-                        key,
-                        place,
-                        on_delivery=note,
-                        timestamp=timestamp,
+                        self.prefix + topic, value, key, place, on_delivery=note, headers=headers
                     )
                     break
                 except BufferError:
@@ -250,83 +255,21 @@ class Log:
             )
         raise KafkaException(error)
 
-    def fetch(self, source: Source, offsets: Sequence[int]) -> dict[int, bytes]:
-        """The values at these offsets."""
-        wanted = set(offsets)
-        found = self.scan(source, min(wanted), max(wanted) + 1)
-        return {at: m.value() or b"" for m in found if (at := m.offset() or 0) in wanted}
+    def _offsets(self, sources: list[Source], which: int) -> dict[Source, int]:
+        asked = [self.place(source, which) for source in sources]
+        places = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
+        return {source: place.offset for source, place in places.items()}
 
-    def scan(self, source: Source, start: int, end: int) -> Iterator[Message]:
-        """One partition's messages from `start`, and before `end`."""
-        if start >= end:
-            return
-        with closing(self.consumer("readers")) as consumer:
-            consumer.assign([self.place(source, start)])
-            while events := take(consumer, 5000, 3 * TIMEOUT):
-                for event in events:
-                    self.check(event)
-                    if event.error() or (event.offset() or 0) >= end:
-                        return
-                    yield event
-                    if event.offset() == end - 1:
-                        return
-        raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
-
-    def _offsets(self, sources: list[Source], which: OffsetSpec) -> dict[Source, int]:
+    def _ask(
+        self, group: str, question: Callable[..., list[TopicPartition]], asked: list[TopicPartition]
+    ) -> dict[Source, TopicPartition]:
+        """Through a consumer that never joins its group, which is quicker than the admin client."""
+        if (inquirer := self._inquirers.get(group)) is None:
+            inquirer = self._inquirers[group] = self.consumer(group)
         try:
-            answers = self._admin.list_offsets(
-                {self.place(source): which for source in sources},
-                isolation_level=IsolationLevel.READ_COMMITTED,
-                request_timeout=TIMEOUT,
-            )
-            return {
-                self.source_of(place.topic, place.partition): answer.result().offset
-                for place, answer in answers.items()
-            }
+            places = question(inquirer, asked, timeout=TIMEOUT)
+            if error := next((place.error for place in places if place.error), None):
+                raise KafkaException(error)
         except KafkaException as error:
             raise self.unreachable(error) from None
-
-
-class Reader:
-    """Reads whole partitions for this process alone. `positions` are the next offsets."""
-
-    def __init__(self, log: Log, positions: dict[Source, int]) -> None:
-        self.log, self.positions = log, dict(positions)
-        self._consumer = log.consumer("readers")
-        self._consumer.assign([log.place(source, offset) for source, offset in positions.items()])
-
-    def __enter__(self) -> "Reader":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._consumer.close()
-
-    def read(self, wait: float = 0) -> Iterator[tuple[Source, int, bytes]]:
-        """What has arrived, after waiting up to `wait` seconds for something to."""
-        for event in take(self._consumer, 5000, wait):
-            self.log.check(event)
-            source, offset = self.log.source_of(event.topic(), event.partition()), event.offset()
-            assert offset is not None
-            if not event.error():
-                yield source, offset, event.value() or b""
-            self.positions[source] = offset + (not event.error())
-
-    def read_to(self, ends: dict[Source, int]) -> Iterator[tuple[Source, int, bytes]]:
-        """Everything before `ends`, and perhaps some more."""
-        deadline = time.monotonic() + 3 * TIMEOUT
-        while any(self.positions[source] < end for source, end in ends.items()):
-            before = dict(self.positions)
-            yield from self.read(0.5)
-            if self.positions != before:
-                deadline = time.monotonic() + 3 * TIMEOUT
-            elif time.monotonic() > deadline:
-                raise Unreachable(f"Kafka at {self.log.settings.kafka} stopped sending")
-
-
-def take(consumer: Consumer, most: int, wait: float) -> list[Message]:
-    """Up to `most` messages. Unlike `consume`, it waits for the first one only."""
-    first = consumer.poll(wait)
-    return [] if first is None else [first, *consumer.consume(max(most - 1, 1), 0)]
+        return {self.source_of(place.topic, place.partition): place for place in places}

@@ -9,7 +9,8 @@ from shelfcast.engine.timeline import Track
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.following import Knowledge
 from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Reader, Source
+from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.reader import Reader
 from shelfcast.runtime.store import RedisStore
 
 

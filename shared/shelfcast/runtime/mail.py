@@ -93,7 +93,7 @@ class Outbox:
         """Publishes the latest word on a subject and period.
 
         `handed_over` says that another partition may have spoken last. `unless_first` publishes
-        only to correct an earlier word. `origin` becomes the message's time in Kafka.
+        only to correct an earlier word. `origin` goes into the message's headers.
         """
         period = self._settings.calendar.period(message.period)
         drafts = self._drafts.setdefault((topic, subject), {})
@@ -163,8 +163,8 @@ class Outbox:
             ]
         else:  # `revision` follows `period`, ahead of any text of the user's
             values = [p.replace(b'"revision":0', b'"revision":%d' % revision, 1) for p in pieces]
-        time = 0 if isinstance(content, bytes) else draft.origin
-        return [Outgoing(topic, draft.key, value, None, time) for value in values]
+        origin = 0 if isinstance(content, bytes) else draft.origin
+        return [Outgoing(topic, draft.key, value, None, origin) for value in values]
 
     def _news(self) -> Iterator[Outgoing]:
         """The notices that have not been given lately."""

@@ -10,7 +10,6 @@ from contextlib import suppress
 import msgspec
 from confluent_kafka import TopicPartition
 
-from shelfcast.contracts import topics
 from shelfcast.runtime.lease import Progress, State, read_progress
 from shelfcast.runtime.log import Log, Source
 
@@ -36,7 +35,7 @@ def is_behind(progress: Progress, mark: Progress) -> bool:
 
 def lost(log: Log, state: State, stage: str) -> dict[Source, Progress]:
     """The marks of the partitions for which Redis lacks commits that it once had."""
-    left = {s: mark for s, mark in marks(log, stage).items() if s.topic in topics.STAGES[stage]}
+    left = marks(log, stage)
     held = state.published([(stage, source) for source in left])
     return {
         source: mark

@@ -19,8 +19,9 @@ from shelfcast.contracts import topics
 from shelfcast.runtime import metrics
 from shelfcast.runtime.following import TICK, CatalogStage
 from shelfcast.runtime.lease import Lease, Progress, State
-from shelfcast.runtime.log import Log, Outgoing, Reader, Source
+from shelfcast.runtime.log import Log, Outgoing, Source
 from shelfcast.runtime.mail import Outbox, Sent
+from shelfcast.runtime.reader import Reader, scan
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.runtime.store import Names, RedisStore
 
@@ -108,7 +109,7 @@ class Replay:
     def _stream(self, source: Source, start: int, end: int) -> Iterator[_Record]:
         """What the state that Redis still holds has seen comes first, whatever its time."""
         seen = self.progress.followed.get(str(source), 0)
-        for message in self.stage.log.scan(source, start, end):
+        for message in scan(self.stage.log, source, start, end):
             time = message.timestamp()[1] / 1000 if (message.offset() or 0) >= seen else -1
             yield _Record(time, source, message)
 

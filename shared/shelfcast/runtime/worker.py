@@ -14,9 +14,10 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
 from shelfcast.runtime.layout import check_layout
 from shelfcast.runtime.lease import Fenced, Lease, Progress, State
-from shelfcast.runtime.log import Log, Source, Unreachable, take
+from shelfcast.runtime.log import Log, Source, Unreachable
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.marks import as_mark, is_behind, marks
+from shelfcast.runtime.reader import take
 from shelfcast.runtime.replay import Replay
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.runtime.store import Names, RedisStore
@@ -49,6 +50,7 @@ class Worker:
         self._logger = structlog.get_logger().bind(stage=kind.name)
         self._units: dict[Source, _Unit] = {}
         self._assigned: list[Source] | None = None
+        self._is_member = False  # a worker on standby is one too
         self._hunger = self._breadth = 0
         # An alert on a counter's increase misses the first one, unless there was a 0 before it.
         metrics.RETRIES.labels(kind.name)
@@ -88,7 +90,7 @@ class Worker:
         self.state.prepare()
         self.log.prepare()
         check_layout(self.log, self.state)
-        self._units, self._assigned, self._hunger = {}, None, 0
+        self._units, self._assigned, self._is_member, self._hunger = {}, None, False, 0
         stage, consumer = self.kind(self.log, self.state), self._join()
         try:
             checked = time.monotonic()
@@ -123,10 +125,11 @@ class Worker:
 
         def on_assign(consumer: Consumer, places: list[TopicPartition]) -> None:
             self._assigned = [self.log.source_of(place.topic, place.partition) for place in places]
+            self._is_member = True
             consumer.assign([])  # until Redis has said where to start
 
         def on_revoke(*_: object) -> None:
-            self._units, self._assigned = {}, []
+            self._units, self._assigned, self._is_member = {}, [], False
 
         names = [self.log.prefix + topic for topic in topics.STAGES[self.kind.name]]
         consumer.subscribe(names, on_assign=on_assign, on_revoke=on_revoke, on_lost=on_revoke)
@@ -241,8 +244,7 @@ class Worker:
             self._leave_mark(consumer, source, unit.progress)  # a rebalance may have lost the last
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
-        unowned = not self._units and not self.log.members([self.kind.name])[self.kind.name]
-        self._hunger = self._hunger + 1 if lag or unowned else 0
+        self._hunger = self._hunger + 1 if lag or not self._is_member else 0
         if self._hunger > _LONGEST_HUNGER:
             raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
 

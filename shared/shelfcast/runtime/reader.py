@@ -1,0 +1,78 @@
+"""Reading Kafka outside a consumer group."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+from confluent_kafka import Consumer, Message
+
+from shelfcast.runtime.log import TIMEOUT, Log, Source, Unreachable
+
+
+class Reader:
+    """Reads whole partitions for this process alone. `positions` are the next offsets."""
+
+    def __init__(self, log: Log, positions: dict[Source, int]) -> None:
+        self.log, self.positions = log, dict(positions)
+        self._consumer = log.consumer("readers")
+        self._consumer.assign([log.place(source, offset) for source, offset in positions.items()])
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def read(self, wait: float = 0) -> Iterator[tuple[Source, int, bytes]]:
+        """What has arrived, after waiting up to `wait` seconds for something to."""
+        for event in take(self._consumer, 5000, wait):
+            self.log.check(event)
+            source, offset = self.log.source_of(event.topic(), event.partition()), event.offset()
+            assert offset is not None
+            if not event.error():
+                yield source, offset, event.value() or b""
+            self.positions[source] = offset + (not event.error())
+
+    def read_to(self, ends: dict[Source, int]) -> Iterator[tuple[Source, int, bytes]]:
+        """Everything before `ends`, and perhaps some more."""
+        deadline = time.monotonic() + 3 * TIMEOUT
+        while any(self.positions[source] < end for source, end in ends.items()):
+            before = dict(self.positions)
+            yield from self.read(0.5)
+            if self.positions != before:
+                deadline = time.monotonic() + 3 * TIMEOUT
+            elif time.monotonic() > deadline:
+                raise Unreachable(f"Kafka at {self.log.settings.kafka} stopped sending")
+
+
+def take(consumer: Consumer, most: int, wait: float) -> list[Message]:
+    """Up to `most` messages. Unlike `consume`, it waits for the first one only."""
+    first = consumer.poll(wait)
+    return [] if first is None else [first, *consumer.consume(max(most - 1, 1), 0)]
+
+
+def scan(log: Log, source: Source, start: int, end: int) -> Iterator[Message]:
+    """One partition's messages from `start`, and before `end`."""
+    if start >= end:
+        return
+    with closing(log.consumer("readers")) as consumer:
+        consumer.assign([log.place(source, start)])
+        while events := take(consumer, 5000, 3 * TIMEOUT):
+            for event in events:
+                log.check(event)
+                if event.error() or (event.offset() or 0) >= end:
+                    return
+                yield event
+                if event.offset() == end - 1:
+                    return
+    raise Unreachable(f"Kafka at {log.settings.kafka} stopped sending")
+
+
+def fetch(log: Log, source: Source, offsets: Sequence[int]) -> dict[int, bytes]:
+    """The values at these offsets."""
+    wanted = set(offsets)
+    found = scan(log, source, min(wanted), max(wanted) + 1)
+    return {at: m.value() or b"" for m in found if (at := m.offset() or 0) in wanted}
