@@ -5,6 +5,9 @@ from datetime import date
 import polars as pl
 import pytest
 
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import read_history
+
 DAY = date(2026, 3, 2)
 
 
@@ -74,6 +77,9 @@ def with_column(header, cells):
     ("header", "cells", "values"),
     [
         ("promotion", ["0", "1", ""], ["none", "yes", None]),
+        ("promotion", ["0%", "20%"], ["none", "20%"]),
+        ("price", ["3,-", "12,50", "-"], [3, 12.5, None]),
+        ("price", ["Fr. 12.-", "Fr. -"], [12, None]),
         ("exposure", ["TRUE", "False"], ["yes", "none"]),
         ("promotion", ["None", "N/A", "-", "0", "2 for 1"], ["none"] * 4 + ["2 for 1"]),
         ("exposure", ["F", "D", "no"], ["F", "D", "none"]),
@@ -137,3 +143,29 @@ def test_a_wide_table_has_one_column_per_date(read):
 def test_faults_in_a_wide_table_name_their_line(refusal):
     assert 'line 1: "2026-02-30" is not in' in refusal("sku,2026-02-28,2026-02-30\na,1,2\n")
     assert 'line 3: "x" is not a number' in refusal("sku,Jan 2026,Feb 2026\na,1,2\nb,3,x\n")
+
+
+@pytest.mark.parametrize("header", [",2026-03-02,2026-03-03", "Row Labels,46083,46084"])
+def test_a_pivot_table_is_a_wide_table(read, header):
+    rows = read(f"{header}\na,1,2\nGrand Total,1,2\nAverage,1,2\n").rows
+    assert rows.rows() == [(DAY, "main", "a", 1), (date(2026, 3, 3), "main", "a", 2)]
+
+
+def test_an_empty_column_of_codes_gives_way_to_the_names(read):
+    rows = read("Date,Item,SKU,Items sold,Sales\n2026-03-02,Rye,,3,4.50\n").rows
+    assert rows.rows() == [(DAY, "main", "Rye", 3)]
+
+
+def test_a_refund_may_have_a_negative_price(read):
+    assert read("date,sku,qty,price\n2026-03-02,b,-1,-1.50\n").rows["price"][0] == 1.5
+
+
+def test_the_column_flag_can_leave_a_field_out(read):
+    assert (
+        read(",date,sku,qty,price\n0,2026-03-02,b,1,free\n", columns={"price": ""}).rows.width == 4
+    )
+
+
+def test_what_is_no_frame_is_refused():
+    with pytest.raises(ShelfcastError, match="not a dict"):
+        read_history({"date": [DAY], "sku": ["a"], "qty": [1]})

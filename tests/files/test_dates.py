@@ -1,6 +1,10 @@
-from datetime import date
+from datetime import date, datetime
 
+import pandas as pd
+import polars as pl
 import pytest
+
+from shelfcast.files import read_history
 
 
 def table(*cells):
@@ -28,6 +32,17 @@ def table(*cells):
         "46094",
         "46094.99",
         "2026-W11-5",
+        "Fr 13.03.26",
+        "vendredi 13 mars 2026",
+        "2026-03-13 (Fri)",
+        "March 13, 2026 at 9:00 AM",
+        "13.03.2026 09.30 Uhr",
+        "13/03/2026 - 9h30",
+        "13MAR2026:09:00:00",
+        "20260313T093000",
+        "2026-03-13 23:30:00 CET",
+        "2026-03-13T09:00+01:00[Europe/Paris]",
+        "1773394200000",
     ],
 )
 def test_the_usual_spellings(read, cell):
@@ -104,3 +119,42 @@ def test_impossible_dates_are_refused(refusal, cells, message):
 
 def test_a_flag_that_the_file_contradicts_is_refused(refusal):
     assert "read with the month first" in refusal(table("13/04/2026"), day_first=False)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "first_day"),
+    [
+        ("Week", "2026-03", date(2026, 1, 12)),
+        ("Year week", "202053", date(2020, 12, 28)),
+        ("Month", "202603", date(2026, 3, 1)),
+        ("Week ending", "2026-03-08", date(2026, 3, 2)),
+        ("Year;Week", "2026;3", date(2026, 1, 12)),
+        ("Year;Month", "2026;March", date(2026, 3, 1)),
+        ("Day;Month;Year", "2;3;2026", date(2026, 3, 2)),
+        ("Year;Week", "2026;2026-03-02", date(2026, 3, 2)),
+    ],
+)
+def test_the_header_says_what_a_number_counts(read, header, cells, first_day):
+    assert read(table(cells).replace("date", header)).rows["date"].to_list() == [first_day]
+
+
+@pytest.mark.parametrize("midnight", ["T00:00:00+01:00", " 00:00 +0100", "T00:00:00.000Z"])
+def test_times_that_are_all_midnight_keep_their_dates(read, midnight):
+    got = read(table(f"2026-03-13{midnight}"), timezone="America/New_York")
+    assert (got.rows["date"][0], got.notes) == (date(2026, 3, 13), [])
+
+
+def test_so_do_those_of_a_frame():
+    days = pd.date_range("2026-03-13", periods=1, tz="Europe/Paris")
+    local = pl.Series([datetime(2026, 3, 13)]).dt.replace_time_zone("Europe/Paris")
+    for frame in (
+        pd.DataFrame({"ds": days, "unique_id": "a", "y": 1}),
+        pl.LazyFrame({"ds": local, "unique_id": "a", "y": 1}),
+    ):
+        assert read_history(frame).rows["date"].to_list() == [date(2026, 3, 13)]
+
+
+@pytest.mark.parametrize("cell", ["2026-03-13T20:00:00-05:00", "3/13/2026 8:00 PM -0500"])
+def test_a_time_that_changes_its_day_is_pointed_out(read, cell):
+    (note,) = read(table(cell)).notes
+    assert "SHELFCAST_TIMEZONE" in note

@@ -2,7 +2,16 @@ from datetime import date, datetime, timedelta, timezone
 
 import pytest
 
-from shelfcast.contracts.events import Campaign, Close, Depot, Event, Product, Sale, SalePoint
+from shelfcast.contracts.events import (
+    Campaign,
+    Close,
+    Depot,
+    Event,
+    Product,
+    Return,
+    Sale,
+    SalePoint,
+)
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import limits, read_events
 
@@ -70,6 +79,30 @@ def test_a_campaign_calendar(save):
     ]
 
 
+def test_a_calendar_may_have_a_row_for_each_sku_and_sale_point(save):
+    rows = [
+        f"e,{sku},{place},2026-04-03,2026-04-13,9,{price}"
+        for sku, price in (("a", 1), ("b", 1), ('"Rye, large;"', 2))
+        for place in "ns"
+    ]
+    content = "\n".join(["ID,SKU,Store,Start,End,Price,Promo price", *rows])
+    campaigns, _ = read_events(save(content), Campaign)
+    assert [(c.id, c.skus, c.sale_points, c.price) for c in campaigns] == [
+        ("e", ["a", "b"], ["n", "s"], 1),
+        ("e#2", ["Rye, large"], ["n", "s"], 2),
+    ]
+
+
+def test_dashes_and_a_margin_in_a_price_list_state_nothing(save):
+    products, _ = read_events(save("ID,Family,Replaces,Stores,Margin\n7,NA,n/a,-,30%\n"), Product)
+    assert products == [Product(sku="7", family="NA")]
+
+
+def test_returns_take_their_own_column_and_leave_totals_out(save):
+    content = "Date,Store,Item,Sold,Returned\n2026-03-02,n,a,7,3\n2026-03-02,n,Total,7,3\n"
+    assert [(r.sku, r.quantity) for r in read_events(save(content), Return)[0]] == [("a", 3)]
+
+
 def test_missing_ids_tell_equal_rows_apart_and_survive_a_new_spelling(save):
     def ids(content):
         return [sale.id for sale in read_events(save(content), Sale)[0]]
@@ -115,6 +148,10 @@ def test_the_columns_follow_the_fields_of_any_type(save):
         (SalePoint, "store,timezone\na,Mars\n", "line 2: `timezone` 'Mars' is not an IANA name"),
         (SalePoint, "store,open days\na,often\n", "is not a list of weekdays."),
         (SalePoint, "store,city\n*,Lyon\n", "stands for the whole network."),
+        (SalePoint, "store,closed\na,no\n", "add --column closed="),
+        (Sale, "id,store,sku,at,qty\n1,n,a,46094,1\n1,n,b,46094,1\n", "also on line 2"),
+        (Campaign, "sku,from,to\nAll,46094,46095\n", '"All" is not a SKU.'),
+        (Campaign, "id,sku,from,to,price\ne,a,46094,46095,1\ne,a,46095,46096,2\n", "also on"),
         (Close, "store,date,status\na,2026-03-13,gone\n", "is none of "),
         (Campaign, "sku,from,to\na,03/04/2026,05/04/2026\n", "Add --day-first or --month-first."),
         (Campaign, "sku,from,to\na,2026-03-09,2026-03-02\n", "line 2: `to` (2026-03-02) is before"),

@@ -140,3 +140,13 @@ def test_a_stray_cell_in_a_far_corner_is_refused(refusal):
 def test_a_gzip_file_near_the_limit_is_read_whole(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 2000)
     assert read(gzip.compress(b"date,sku,qty\n" + b"2026-03-02,a,1\n" * 130)).rows.height == 130
+
+
+def test_a_number_among_text_with_decimal_commas_keeps_its_value(read):
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate(
+            [["date", "sku", "qty"], [46094, "a", 1.125], [46094, "a", "2,5"]]
+        ):
+            sheet.write_row(line, 0, row)
+    assert read(file.getvalue()).rows["quantity"].to_list() == [1.125, 2.5]

@@ -60,6 +60,9 @@ ORDINARY = {
     "unlabelled totals": CLEAN + ",,,10\n",
     "subtotals": CLEAN.replace("12\n", "12\n,Café Total,,12\n"),
     "dated subtotals": CLEAN + "2026-03-02,Café,Total,12\n2026-03-03,North,Total,-2\n",
+    "statistics": CLEAN + "Total,,,10\nAverage,,,5\n\nPrinted,2026-03-14\nPage 1 of 1\n",
+    "totals both ways": CLEAN
+    + "2026-03-14,All stores,a,10\n2026-03-14,Café,Total,10\n2026-03-14,All stores,Total,10\n",
     "totals and a footer": CLEAN + "Summe,,,10\n\nPrinted on 14 March\n",
 }
 

@@ -8,7 +8,10 @@ which is often money. Two headers from one group are ambiguous. A name also matc
 _SKU = (
     "item, article, product, unique id, artikel, produit, producto, produto, articolo, articulo",
     "plu, ean, upc, gtin, barcode, stock code, material, part, reference, ref, code",
+    "product sku, item sku, variant sku, product variant sku, lineitem sku",
     "product name, item name, article name",
+    "product title, lineitem name, artikelbezeichnung",
+    "row labels",
 )
 _SALE_POINT = (
     "store, outlet, shop, branch, point of sale, sales point, filiale, magasin, tienda, loja",
@@ -19,14 +22,15 @@ _DAY = (
     "ds, sale date, sales date, business date, transaction date, datum, fecha, data",
     "timestamp, datetime, invoice date, order date, delivery date, sold at, period start",
     "day, jour, tag",
-    "week, week start, week starting, week commencing, iso week",
-    "month, year month",
+    "week, week start, week starting, week commencing, iso week, year week, woche, kw",
+    "week ending, week ended, week end date, week ending date",
+    "month, year month, monat, mois, mes",
 )
 
 ALIASES: dict[str, tuple[str, ...]] = {
-    "date": (*_DAY, "period, at, time"),
+    "date": (*_DAY, "period, at, time", "created at"),
     "period": ("date", *_DAY),
-    "at": ("timestamp, datetime, sold at", "date", *_DAY, "time"),
+    "at": ("timestamp, datetime, sold at", "date", *_DAY, "time", "created at"),
     "sku": _SKU,
     "skus": ("sku, items, articles, products", *_SKU),
     "sale_point": _SALE_POINT,
@@ -35,24 +39,28 @@ ALIASES: dict[str, tuple[str, ...]] = {
         "units sold, qty sold, quantity sold, sold qty, sales qty, sales quantity, unit sales",
         "qty, units, y, menge, quantite, qte, cantidad, quantidade, quantita, aantal, anzahl",
         "sold, demand, pieces, pcs, volume, absatz",
-        "sales",
+        "items sold, number sold, net items sold, net quantity, net qty, net units",
+        "lineitem quantity, total quantity, total qty, total units, sum of quantity, sum of qty",
+        "verkauft, stuck",
+        "sales, count",
     ),
     "family": ("product family, famille, familia, warengruppe", "category, product group"),
     "depot": ("warehouse, distribution centre, distribution center, dc",),
     "price": (
         "unit price, price per unit, selling price, sell price, sale price, retail price",
         "promo price, campaign price, preis, prix, precio, preco, prezzo, prijs",
+        "vk preis, verkaufspreis, lineitem price",
     ),
     "cost": ("unit cost, cost price, purchase price",),
     "promotion": ("promo, on promotion, on promo, promotion type, promo type, aktion",),
     "exposure": ("placement, display",),
     "sold_out": ("stockout, out of stock, oos, sell out",),
     "delivered": ("deliveries, delivered qty, qty delivered, units delivered, supplied",),
-    "returned": ("returns, returned qty, qty returned, units returned, unsold",),
+    "returned": ("returns, returned qty, qty returned, units returned, unsold, retoure",),
     "unmet": ("unmet demand, lost sales, missed sales",),
     "id": ("event id, line id, campaign id, campaign code",),
-    "from": ("start, start date, starts, from date, date from, valid from, first day, begin",),
-    "to": ("end, end date, ends, to date, date to, valid to, valid until, last day, until",),
+    "from": ("start, start date, starts, from date, date from, valid from, first day, begin, von",),
+    "to": ("end, end date, ends, to date, date to, valid to, valid until, last day, until, bis",),
     "cancelled": ("canceled",),
     "name": ("product name, item name, article name", "description"),
     "pack": ("pack size, case size, units per pack",),
@@ -60,6 +68,23 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "city": ("town",),
     "timezone": ("tz",),
     "opening_days": ("open days, trading days",),
+}
+
+# In the table of one topic, these come even before the field's own name,
+FAVOURITES: dict[str, dict[str, str]] = {
+    "campaigns": {
+        "price": "promo price, promotion price, campaign price, offer price, aktionspreis"
+    },
+    "deliveries": {"quantity": ", ".join(("delivered", *ALIASES["delivered"]))},
+    "returns": {"quantity": ", ".join(("returned", *ALIASES["returned"]))},
+    "stock": {"quantity": "stock, on hand, stock on hand, qty on hand, in stock, inventory"},
+    "supply": {"quantity": "supply, received, available"},
+}
+# and these after all of its other names.
+LAST_RESORTS: dict[str, dict[str, str]] = {
+    "campaigns": {"promotion": "mechanic, deal, discount"},
+    "products": {"sku": "id"},
+    "sale-points": {"sale_point": "id, code"},
 }
 
 CODES = ("sku", "skus", "sale_point", "sale_points", "depot")

@@ -1,11 +1,12 @@
 """Rows that are not data: empty ones, totals, a row of units, a repeated header, a footer."""
 
 from collections.abc import Collection, Sequence
+from itertools import count
 
 import polars as pl
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.grid import Grid, listing, numbered
+from shelfcast.files.grid import Grid, Origin, listing, numbered
 from shelfcast.files.numbers import CURRENCY, UNIT
 
 _TOTAL_WORD = (
@@ -15,6 +16,8 @@ _TOTAL_WORD = (
 TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD})\W*$"
 _FITS_A_TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD}|all)\W*$|^\W*(?:{CURRENCY})?[^\pL]*(?:{CURRENCY})?$"
 _MENTIONS_TOTAL = rf"(?i)\b(?:{_TOTAL_WORD})\b"
+_STATISTIC = rf"(?i)^\W*(?:{_TOTAL_WORD}|average|avg|median|count|minimum|maximum)\W*$"
+_SIGNATURE = r"(?i)^(?:printed|generated|exported|created|report|page|source|mean|min|max)\b"
 _UNIT_LABEL = rf"(?i)^(?:[(\[].*[)\]]|{CURRENCY}|{UNIT}|%|-|days?|text|date|[ymd]+(?:\W[ymd]+)+)$"
 _REMARK = r"^(?:```|# |[-=_]{3,}$|\(\d+ rows?(?: affected)?\)$)"
 _PADDING = " \t\xa0\ufeff\0"
@@ -24,12 +27,12 @@ _FOOTER_ROWS = 20
 def drop_clutter(grid: Grid, keys: Sequence[int], used: Collection[int]) -> Grid:
     """Leave only data rows. Each must have the `keys` filled in, and reach the `used` columns."""
     if grid.header_line > 1:
-        note_skipped(grid, numbered(1, grid.header_line - 1), "above the header")
+        note_skipped(grid.origin, numbered(1, grid.header_line - 1), "above the header")
     if grid.cells.height:
         kinds = _classify(grid, keys)
         for (kind,), rows in kinds.group_by("kind", maintain_order=True):
             if kind != "empty":
-                note_skipped(grid, rows["line"], kind)
+                note_skipped(grid.origin, rows["line"], kind)
         if kinds.height:
             grid = grid.keep(~grid.lines.is_in(kinds["line"].implode()))
     if not grid.cells.height:
@@ -38,10 +41,10 @@ def drop_clutter(grid: Grid, keys: Sequence[int], used: Collection[int]) -> Grid
     return grid
 
 
-def note_skipped(grid: Grid, lines: pl.Series, kind: str) -> None:
+def note_skipped(origin: Origin, lines: pl.Series, kind: str) -> None:
     numbers = [str(line) for line in lines.unique().sort()]
-    unit = grid.origin.unit + "s" * (len(numbers) > 1)
-    grid.origin.notes.append(f"Skipped {unit} {listing(numbers)}: {kind}.")
+    unit = origin.unit + "s" * (len(numbers) > 1)
+    origin.notes.append(f"Skipped {unit} {listing(numbers)}: {kind}.")
 
 
 def _classify(grid: Grid, keys: Sequence[int]) -> pl.DataFrame:
@@ -58,10 +61,16 @@ def _classify(grid: Grid, keys: Sequence[int]) -> pl.DataFrame:
     lacks_a_key = pl.any_horizontal(key_cells.is_null())
     lacks_all_keys = pl.all_horizontal(key_cells.is_null())
     says_total = pl.any_horizontal(cells.str.contains(TOTAL)).fill_null(False)
-    says_more = pl.any_horizontal(cells.str.contains(r"\pL") & ~cells.str.contains(_FITS_A_TOTAL))
-    last = _last_line_with_several_cells(grid, rows.filter(filled <= 1)["line"])
+    only_figures = ~pl.any_horizontal(
+        cells.str.contains(r"\pL") & ~cells.str.contains(f"{_FITS_A_TOTAL}|{_STATISTIC}")
+    ).fill_null(False)
+    summarises = (first_cell.str.contains(_STATISTIC) & only_figures) | (
+        first_cell.str.contains(_SIGNATURE) & lacks_a_key
+    )
+    last = _last_line_of_the_body(grid, rows.filter((filled <= 1) | summarises)["line"])
     # A lone SKU is a whole row of a product list, unless an empty row sets it apart.
-    gap = last + 1 not in grid.lines or last + 1 in rows.filter(filled == 0)["line"]
+    written = set(rows.filter(filled > 0, line > last)["line"])
+    gap = line > next(number for number in count(last + 1) if number not in written)
 
     rules = {
         "empty": filled == 0,
@@ -69,14 +78,11 @@ def _classify(grid: Grid, keys: Sequence[int]) -> pl.DataFrame:
             pl.col(str(key)) == grid.headers[key].strip() for key in keys
         ),
         "totals": (lacks_a_key & (says_total | first_cell.str.contains(_MENTIONS_TOTAL)))
-        | (
-            (line >= last)
-            & (lacks_all_keys | first_cell.str.contains(TOTAL))
-            & ~says_more.fill_null(False)
-        ),
+        | ((line >= last) & (lacks_all_keys | first_cell.str.contains(TOTAL)) & only_figures),
         "units": (line == grid.lines[0])
         & pl.all_horizontal(cells.str.contains(_UNIT_LABEL).fill_null(True))
         & (lacks_a_key | (filled > 1)),
+        "a footer": (line > last) & (filled > 1) & summarises,
         "a remark": (filled == 1)
         & (
             first_cell.str.contains(_REMARK)
@@ -102,8 +108,8 @@ def _suspects(grid: Grid, keys: Sequence[int]) -> pl.Series:
     return suspects
 
 
-def _last_line_with_several_cells(grid: Grid, other_lines: pl.Series) -> int:
-    """Where a grand total would be, and after which a footer."""
+def _last_line_of_the_body(grid: Grid, other_lines: pl.Series) -> int:
+    """An unlabelled total would be on it, and a footer after it."""
     ending = grid.lines.tail(len(other_lines) + 1)
     body = ending.filter(~ending.is_in(other_lines.implode()))
     return int(body[-1] if len(body) else grid.lines[-1])

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from calendar import monthrange
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 
 from shelfcast.files.words import fold
 
@@ -22,15 +22,31 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+_WEEKDAYS = (
+    "monday montag lundi lunes lunedi segunda maandag",
+    "tuesday dienstag mardi martes martedi terca dinsdag",
+    "wednesday mittwoch mercredi miercoles mercoledi quarta woensdag",
+    "thursday donnerstag jeudi jueves giovedi quinta donderdag",
+    "friday freitag vendredi viernes venerdi sexta vrijdag",
+    "saturday samstag samedi sabado sabato zaterdag",
+    "sunday sonntag dimanche domingo domenica zondag",
+)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _NOT_A_DATE = "is not a date. Write it as 2026-03-31, or name the right header with --column."
 
 _CLOCK = re.compile(
-    r"(?:^|t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)?"
-    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
+    r"(?:^|t|(?<=\d{4}):|,? +(?:(?:-|at|um|à) +)?)"
+    r"(?P<hour>\d\d?)(?::|h|(?<=\d \d\d)\.)(?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:(?P<utc>z|utc|gmt)|uhr|[a-z]{2,3}t)?"
+    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: ?[\[(].*[\])])?$"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_COMPACT = re.compile(r"^(\d{8})[t ]?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])")
+_WORD_FIRST = re.compile(r"([^\W\d]{2,})(?:-feira)?\.?,? +(.*)")
+_WORD_LAST = re.compile(r"(.*\d),? +\(?([^\W\d]{2,})\.?\)?")
+_UNIX = re.compile(r"(1\d{9})(?:\d{3}|\.\d+)?")
+_YEAR_AND_NUMBER = re.compile(
+    r"(?P<year>\d{4})[-/. ]?(?P<number>\d\d?)|(?P<early>\d\d?)[-/. ](?P<late>\d{4})"
+)
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)\.?")
 _YEAR, _MONTH, _DAY = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
@@ -43,6 +59,7 @@ _SPELLINGS = [
         rf"{_YEAR}[-/.年] ?{_MONTH}(?:[-/.月] ?{_DAY}[.日]?|月)?",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
         rf"{_MONTH}[-/.]{_YEAR}",
+        rf"{_YEAR}[- ]?m{_MONTH}",
         rf"{_YEAR}[-/ ]?{_WEEK}(?:-?(?P<weekday>[1-7]))?",
         rf"{_WEEK}[-/, ]+{_YEAR}",
         rf"{_NTH}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}",
@@ -61,6 +78,8 @@ def parse_moment(cell: str, day_first: bool, *, closing: bool = False) -> dateti
         return None
     if _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+    if seconds := _UNIX.fullmatch(text):
+        return datetime.fromtimestamp(int(seconds[1]), UTC)
     return datetime.combine(_day(text, day_first, closing), _time(clock) if clock else time())
 
 
@@ -78,6 +97,18 @@ def unordered_parts(cell: str) -> tuple[int, int, int] | None:
     return (int(parts[1]), int(parts[2]), int(parts[3])) if parts else None
 
 
+def with_unit(cell: str, unit: str) -> str:
+    """202603 or 03/2026, spelt out as the `unit` that its header names: w or m."""
+    if _SERIAL.fullmatch(cell.strip()) or not (parts := _YEAR_AND_NUMBER.fullmatch(cell.strip())):
+        return cell
+    return f"{parts['year'] or parts['late']}-{unit.upper()}{parts['number'] or parts['early']}"
+
+
+def is_serial(cell: str) -> bool:
+    """Whether it is Excel's number for a day between 2000 and 2050."""
+    return bool(_SERIAL.fullmatch(cell.strip())) and 36_526 <= int(cell.strip()[:5]) < 54_789
+
+
 def looks_like_date(cell: str) -> bool:
     """By its shape alone, so that 31 February in a header is refused rather than ignored."""
     text = _split(cell)[0]
@@ -88,9 +119,21 @@ def looks_like_date(cell: str) -> bool:
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
-    text = _WEEKDAY.sub("", fold(cell))
+    """The date without its weekday, and the time of day."""
+    text = fold(cell).removeprefix("'")
+    text = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
     clock = _CLOCK.search(text)
-    return (text[: clock.start()] if clock else text), clock
+    text = text[: clock.start()] if clock else text
+    if (words := _WORD_FIRST.fullmatch(text)) and _is_weekday(words[1]):
+        return words[2], clock
+    if (words := _WORD_LAST.fullmatch(text)) and _is_weekday(words[2]):
+        return words[1], clock
+    return text, clock
+
+
+def _is_weekday(word: str) -> bool:
+    """Mar is March, and not Tuesday in Spanish."""
+    return bool(_beginning_with(word, _WEEKDAYS)) and not (len(word) > 2 and _month(word))
 
 
 def _parts(text: str) -> dict[str, str] | None:
@@ -105,9 +148,14 @@ def _parts(text: str) -> dict[str, str] | None:
 
 
 def _month(name: str) -> int | None:
-    start = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    months = [number for number, names in enumerate(_MONTHS, 1) if f" {start}" in f" {names}"]
+    months = _beginning_with(name, _MONTHS)
     return months[0] if len(months) == 1 else None
+
+
+def _beginning_with(word: str, names: tuple[str, ...]) -> list[int]:
+    """The places, from 1, at which one of the `names` begins so."""
+    start = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode()
+    return [place for place, own in enumerate(names, 1) if start and f" {start}" in f" {own}"]
 
 
 def _day(text: str, day_first: bool, closing: bool) -> date:

@@ -3,25 +3,30 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from shelfcast.files.dates import parse_moment, unordered_parts
+from shelfcast.files.dates import parse_moment, unordered_parts, with_unit
 from shelfcast.files.grid import Column, quote
 from shelfcast.files.spelling import Spelling
+from shelfcast.files.words import slug
 
 FIRST_YEAR = 1970
 YEARS_AHEAD = 10
 
 _LOCAL_CLOCK = (
-    r"(?:T|,? )(?:(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
+    r"(?:T|,? (?:- |at )?)(?:(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
     r"|(?:0?\d|1[0-2]):[0-5]\d(?::[0-5]\d)? ?[AP]M)$"
 )
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _ISO_WITH_OFFSET = re.compile(rf"{_ISO_DAY.pattern}[T ][\d:.]+(Z|[-+][\d:]+)")
+_MIDNIGHT = r"^.{10}[T ]00:00(?::00(?:\.0+)?)?[-+Z]"
+_WEEK_HEADER = re.compile(r"week|woche|semaine|semana|^(?:kw|cw|wk)$")
+_MONTH_HEADER = re.compile(r"month|monat|mois|^mes$")
+_WEEK_END_HEADER = re.compile(r"week_?end")
 _WITH_OFFSET = "%Y-%m-%dT%H:%M:%S%.f%#z"
 
 
@@ -36,10 +41,17 @@ class DateReader:
         """`closing` is for the end of a span, where a week or a month means its last day."""
         days = self._standard(column)
         if days is None:
-            spelt = _without_clock(column)
-            days = spelt.translate(spelt.parse(lambda cell: self._day(cell, closing)), pl.Date)
+            days = self._spelt(_with_units(_without_clock(column)), closing)
         _check_range(column, days)
         return days
+
+    def starts(self, column: Column) -> pl.Series:
+        """The days on which periods begin, also where the header says that they end a week."""
+        if not _WEEK_END_HEADER.search(slug(column.header)):
+            return self.days(column)
+        note = f"Moved the dates under {quote(column.header)} to the first day of their week."
+        column.origin.notes.append(note)
+        return self.days(column, closing=True) - timedelta(6)
 
     def moments(self, column: Column) -> list[datetime | None]:
         """With the offset where the cell has one, and as local time where it has none."""
@@ -55,6 +67,8 @@ class DateReader:
             sample = str(values.drop_nulls().first())
             if _ISO_DAY.fullmatch(sample):
                 values = values.str.to_date("%Y-%m-%d", strict=False)
+            elif re.match(_MIDNIGHT, sample) and values.str.contains(_MIDNIGHT).all():
+                return None
             elif _ISO_WITH_OFFSET.fullmatch(sample):
                 values = values.str.replace(" ", "T", literal=True)
                 values = values.str.to_datetime(_WITH_OFFSET, strict=False, cache=False)
@@ -63,15 +77,41 @@ class DateReader:
             # The format also takes 03-04-26, as a day in the year 3.
             if values.null_count() > column.values.null_count() or _too_early(values).any():
                 return None
-        if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
-            values = values.dt.convert_time_zone(self.spelling.timezone)
+            if values.dtype == pl.Datetime:
+                written = column.values.str.head(10).str.to_date("%Y-%m-%d", strict=False)
+                return self._local_days(column, values, written)
+        is_aware = isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone
+        if is_aware and (values.dt.time() != time()).any():
+            return self._local_days(column, values, values.dt.date())
         return values.dt.date() if values.dtype in (pl.Date, pl.Datetime) else None
 
-    def _day(self, cell: str, closing: bool) -> date | None:
-        moment = parse_moment(cell, self._day_first, closing=closing)
-        if moment and moment.tzinfo and FIRST_YEAR <= moment.year < date.max.year:
+    def _local_days(self, column: Column, moments: pl.Series, written: pl.Series) -> pl.Series:
+        days = moments.dt.convert_time_zone(self.spelling.timezone).dt.date()
+        self._note_moves(column, days, written)
+        return days
+
+    def _spelt(self, column: Column, closing: bool) -> pl.Series:
+        """Times that are all midnight are dates, whatever offset an export has given them."""
+        moments = column.parse(lambda cell: parse_moment(cell, self._day_first, closing=closing))
+        written = column.translate({c: m and m.date() for c, m in moments.items()}, pl.Date)
+        if all(moment.time() == time() for moment in moments.values() if moment):
+            return written
+        days = column.translate({c: m and self._local_day(m) for c, m in moments.items()}, pl.Date)
+        self._note_moves(column, days, written)
+        return days
+
+    def _local_day(self, moment: datetime) -> date:
+        if moment.tzinfo and FIRST_YEAR <= moment.year < date.max.year:
             moment = moment.astimezone(ZoneInfo(self.spelling.timezone))
-        return moment.date() if moment else None
+        return moment.date()
+
+    def _note_moves(self, column: Column, days: pl.Series, written: pl.Series) -> None:
+        if count := (days != written).sum():
+            column.origin.notes.append(
+                f"Counted {count:,} of the times under {quote(column.header)} on another day than "
+                f"is written, going by {self.spelling.timezone}. If the sale points are elsewhere, "
+                "set SHELFCAST_TIMEZONE."
+            )
 
     @cached_property
     def _day_first(self) -> bool:
@@ -111,6 +151,15 @@ class DateReader:
 def _without_clock(column: Column) -> Column:
     """A local time cannot change the day, and without it a million till lines are a few dates."""
     return column.holding(column.text.str.replace(_LOCAL_CLOCK, ""))
+
+
+def _with_units(column: Column) -> Column:
+    """Under "Week", 2026-03 is the third week, and not March."""
+    header = slug(column.header)
+    unit = "w" if _WEEK_HEADER.search(header) else "m" if _MONTH_HEADER.search(header) else None
+    if unit is None:
+        return column
+    return column.holding(column.translate(column.parse(lambda c: with_unit(c, unit)), pl.String))
 
 
 def _refuse_year_first(dates: list[tuple[Column, str, tuple[int, int, int]]]) -> None:

@@ -5,30 +5,27 @@ from collections import Counter
 from collections.abc import Iterator
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
+import polars as pl
 from msgspec import inspect
 
-from shelfcast.contracts.events import NETWORK, Campaign, Depot, Event, Product, SalePoint
+from shelfcast.contracts.events import NETWORK, Campaign, Event
+from shelfcast.contracts.topics import TOPIC_OF
 from shelfcast.files import limits
 from shelfcast.files.clutter import drop_clutter
 from shelfcast.files.formats import read_file
 from shelfcast.files.grid import Column, Origin, quote
 from shelfcast.files.headers import Fields, note_mapping
+from shelfcast.files.repeats import Record, Row, without_repeats
 from shelfcast.files.spelling import UNSAID, Spelling
-from shelfcast.files.values import is_flat, read_values
+from shelfcast.files.subtotals import subtotals
+from shelfcast.files.values import is_everything, is_flat, read_values
+from shelfcast.files.words import BLANK, fold
 
 E = TypeVar("E", bound=Event)
-Record = dict[str, Any]
 
-# Where a later event replaces an earlier one, two rows with one name would lose the first.
-_NAMED_BY: dict[type[Event], str] = {
-    Campaign: "id",
-    Product: "sku",
-    SalePoint: "sale_point",
-    Depot: "depot",
-}
 _FAULTY_FIELD = re.compile(r"(.*) - at `\$\.(\w+).*`")
 
 
@@ -43,11 +40,13 @@ def read_events(
     assert isinstance(struct, inspect.StructType)
     types = {field.encode_name: field.type for field in struct.fields if is_flat(field.type)}
     required = tuple(f.encode_name for f in struct.fields if f.required and f.name != "id")
-    fields = Fields(tuple(types), required, spelling.columns)
+    fields = Fields(tuple(types), required, spelling.columns, topic=TOPIC_OF.get(kind, ""))
 
     grid = read_file(path, fields, spelling)
     limits.check_events(grid.origin.name, grid.cells.height)
     positions = fields.match(grid)
+    if "return_cost" not in positions and "margin" not in spelling.columns:
+        positions.pop("margin", None)  # a price list's own, and not an aim for orders
     if not positions:
         raise fields.missing(grid, fields.names[:1])
     keys = [positions[field] for field in required] or list(positions.values())
@@ -57,16 +56,32 @@ def read_events(
     values = read_values(columns, types, spelling, grid.favours_point)
 
     records = {
-        line: {field: value for field, value in zip(values, row, strict=True) if value is not None}
+        line: {
+            f: value
+            for f, value in zip(values, row, strict=True)
+            if _is_stated(value, f in required)
+        }
         for line, *row in zip(grid.lines, *values.values(), strict=True)
     }
+    if {"sku", "quantity"} <= values.keys():
+        for line in grid.lines.filter(
+            subtotals(columns, pl.Series(values["quantity"], dtype=pl.Float64))
+        ):
+            del records[line]
     for line, record in records.items():
         _check_record(record, line, required, columns)
     if "id" in types:
         _derive_ids(records, grid.origin)
-    if kind in _NAMED_BY:
-        records = _merge(records, _NAMED_BY[kind], grid.origin)
-    return list(_convert(records, kind, grid.origin)), grid.origin.notes
+    if kind is Campaign and not columns.keys() & {"price", "promotion", "exposure", "cancelled"}:
+        grid.origin.notes.append("No column is a price, promotion or exposure, so nothing changes.")
+    rows = without_repeats(list(records.items()), kind, grid.origin)
+    return list(_convert(rows, kind, grid.origin)), grid.origin.notes
+
+
+def _is_stated(value: object, required: bool) -> bool:
+    return value is not None and (
+        required or not isinstance(value, str) or fold(value) not in BLANK
+    )
 
 
 def _check_record(
@@ -76,6 +91,9 @@ def _check_record(
         if field not in record:
             cause = f"the cell under {quote(columns[field].header)} is empty."
             raise columns[field].origin.error(line, f"{cause} Fill it in, or delete the row.")
+    if is_everything(record.get("skus", [])):
+        cause = f"{quote(record['skus'][0])} is not a SKU. List them, with ; between them."
+        raise columns["skus"].origin.error(line, cause)
     if record.get("sale_point") == NETWORK:
         cause = f"{quote(NETWORK)} stands for the whole network. Rename the sale point."
         raise columns["sale_point"].origin.error(line, cause)
@@ -94,31 +112,8 @@ def _derive_ids(records: dict[int, Record], origin: Origin) -> None:
         origin.notes.append("Gave each row that has no id one made from its content.")
 
 
-def _merge(records: dict[int, Record], key: str, origin: Origin) -> dict[int, Record]:
-    """Join the rows of one name that differ only in one list, such as a row for each SKU."""
-    first_lines: dict[str, int] = {}
-    joined: dict[int, set[str]] = {}
-    for line, record in records.items():
-        first_line = first_lines.setdefault(record[key], line)
-        first = records[first_line]
-        differing = {field for field in first | record if first.get(field) != record.get(field)}
-        lists = joined.setdefault(first_line, set())
-        for field in sorted(differing):
-            lists.add(field)
-            if len(lists) > 1 or not all(isinstance(r.get(field), list) for r in (first, record)):
-                raise origin.error(
-                    line,
-                    f"the {key} {quote(record[key])} is also on {origin.unit} {first_line}, with "
-                    f"another value for {field}. Keep one row, or give each its own {key}.",
-                )
-            first[field] = list(dict.fromkeys(first[field] + record[field]))
-    if len(first_lines) < len(records):
-        origin.notes.append(f"Joined the rows that have the same {key}.")
-    return {line: records[line] for line in first_lines.values()}
-
-
-def _convert(records: dict[int, Record], kind: type[E], origin: Origin) -> Iterator[E]:
-    for line, record in records.items():
+def _convert(rows: list[Row], kind: type[E], origin: Origin) -> Iterator[E]:
+    for line, record in rows:
         try:
             yield msgspec.convert(record, kind)
         except msgspec.ValidationError as fault:

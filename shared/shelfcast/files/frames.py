@@ -1,9 +1,11 @@
 """Tables that are already in memory: Polars and pandas frames."""
 
+from datetime import time
 from typing import Any, Protocol
 
 import polars as pl
 
+from shelfcast.errors import ShelfcastError
 from shelfcast.files.grid import Grid, Origin, numbered
 
 
@@ -16,10 +18,18 @@ class PandasFrame(Protocol):
     def items(self) -> Any: ...
 
 
-def read_frame(frame: pl.DataFrame | PandasFrame, name: str) -> Grid:
+Frame = pl.DataFrame | pl.LazyFrame | PandasFrame
+
+
+def read_frame(frame: Frame, name: str) -> Grid:
     """Rows are counted from 1, and the header is row 0."""
-    if isinstance(frame, pl.DataFrame):
-        headers, cells = frame.columns, frame
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        cells = frame.lazy().collect()
+        headers = cells.columns
+    elif not hasattr(frame, "columns") or not hasattr(frame, "index"):
+        raise ShelfcastError(
+            f"a history is a path or a pandas or Polars DataFrame, not a {type(frame).__name__}."
+        )
     else:
         columns = [*_index_columns(frame.index), *frame.items()]
         headers = [str(label) for label, _ in columns]
@@ -38,8 +48,7 @@ def _from_pandas(column: Any) -> pl.Series:
     if str(column.dtype).startswith("period"):
         column = column.dt.start_time
     if column.dtype.kind == "M":
-        moments = pl.Series(column.to_numpy("datetime64[us]"))
-        return moments.dt.replace_time_zone("UTC") if getattr(column.dtype, "tz", None) else moments
+        return _moments(column)
     if column.dtype.kind == "f" and column.dtype.itemsize == 8:
         return pl.Series(column.to_numpy("float64", na_value=float("nan")), nan_to_null=True)
     if column.dtype.kind in "iub" and not column.hasnans:
@@ -47,3 +56,11 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series(
         column.astype("string").to_numpy(object, na_value=None).tolist(), dtype=pl.String
     )
+
+
+def _moments(column: Any) -> pl.Series:
+    """Times that are all midnight in their own zone are dates."""
+    local = pl.Series(column.dt.tz_localize(None).to_numpy("datetime64[us]"))
+    if column.dt.tz is None or (local.dt.time() == time()).all():
+        return local
+    return pl.Series(column.to_numpy("datetime64[us]")).dt.replace_time_zone("UTC")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.aliases import ALIASES, CODE_SUFFIXES, CODES
-from shelfcast.files.dates import looks_like_date
+from shelfcast.files.aliases import ALIASES, CODE_SUFFIXES, CODES, FAVOURITES, LAST_RESORTS
+from shelfcast.files.dates import is_serial, looks_like_date
 from shelfcast.files.grid import Grid, listing, quote
 from shelfcast.files.numbers import CURRENCY
 from shelfcast.files.words import slug
@@ -24,12 +24,16 @@ _BRACKETS_PENALTY = 0.25
 
 @dataclass(frozen=True)
 class Fields:
-    """The columns that a kind of table may have. `chosen` holds the user's --column flags."""
+    """The columns that a kind of table may have.
+
+    `chosen` holds the user's --column flags, with no header for a field to leave out.
+    """
 
     names: tuple[str, ...]
     required: tuple[str, ...]
     chosen: Mapping[str, str]
     history: bool = False  # may have `x_*` drivers, and one column per date
+    topic: str = ""
 
     def __post_init__(self) -> None:
         for field in self.chosen:
@@ -55,13 +59,20 @@ class Fields:
         if not self.history:
             return []
         dates = [position for position, header in enumerate(headers) if looks_like_date(header)]
+        if not dates and not any("date" in self._meanings(header, headers) for header in headers):
+            dates = [position for position, header in enumerate(headers) if is_serial(header)]
         return dates if len(dates) > 1 else []
 
     def match(self, grid: Grid) -> dict[str, int]:
         """The position of each field that the table has."""
         claims = self._claims(grid.headers)
+        for field in ("sku", "skus"):
+            if field in claims and not grid.cells.to_series(claims[field][0]).count():
+                # A till that has no codes still exports their column, beside that of the names.
+                others = ["" if at in claims[field] else h for at, h in enumerate(grid.headers)]
+                claims = self._claims(others) if not self.lacking(others) else claims
         for field, header in self.chosen.items():
-            if field not in claims:
+            if header and field not in claims:
                 cause = f"--column {field} names {quote(header)}, but the headers are {_all(grid)}."
                 raise grid.origin.error(grid.header_line, cause)
         if lacking := self.lacking(grid.headers):
@@ -88,6 +99,8 @@ class Fields:
         for position, header in enumerate(headers):
             for field, rank in self._meanings(header, headers).items():
                 ranks[field][position] = rank
+        if not ranks["sku"] and not "".join(headers[:1]) and 1 in self.date_columns(headers):
+            ranks["sku"][0] = 0  # the empty corner of a wide table
         claims: dict[str, list[int]] = {}
         taken: set[int] = set()
         for field in sorted(ranks, key=lambda field: field not in self.required):
@@ -103,7 +116,7 @@ class Fields:
         if chosen := [
             field
             for field, name in self.chosen.items()
-            if name == header or (key and _key(name) == key and name not in headers)
+            if (name and name == header) or (key and _key(name) == key and name not in headers)
         ]:
             return dict.fromkeys(chosen, 0)
         if self.history and _DRIVER.match(header.strip()):
@@ -123,22 +136,26 @@ class Fields:
     def _vocabulary(self) -> dict[str, dict[str, float]]:
         words: dict[str, dict[str, float]] = defaultdict(dict)
         for field in self.names:
-            for rank, group in enumerate((field, *ALIASES.get(field, ()))):
-                for alias in map(_key, group.split(",")):
+            last_resort = LAST_RESORTS.get(self.topic, {}).get(field, "")
+            for rank, group in enumerate((field, *ALIASES.get(field, ()), last_resort)):
+                for alias in filter(None, map(_key, group.split(","))):
                     words[alias].setdefault(field, rank)
                     # Between two groups: "item id" beats "item", but "sku id" not "sku".
                     for suffix in CODE_SUFFIXES if field in CODES else ():
                         words[alias + suffix].setdefault(field, abs(rank - 0.5))
+        for field, group in FAVOURITES.get(self.topic, {}).items():
+            for alias in map(_key, group.split(",")):
+                words[alias][field] = -1
         return dict(words) | {_key(field): {field: 0} for field in self.names}
 
 
-def note_mapping(grid: Grid, positions: Mapping[str, int], dates: Sequence[int] = ()) -> None:
+def note_mapping(grid: Grid, positions: Mapping[str, int], also_used: Sequence[int] = ()) -> None:
     """Tell the user which header became which field, and which became none."""
     notes = grid.origin.notes
     for field, position in positions.items():
         if grid.headers[position].strip() != field:
             notes.append(f"Read {quote(grid.headers[position])} as {field}.")
-    used = {*positions.values(), *dates}
+    used = {*positions.values(), *also_used}
     if ignored := [
         quote(header) if header.strip() else f"the unnamed column {position + 1}"
         for position, header in enumerate(grid.headers)

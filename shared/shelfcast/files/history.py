@@ -1,31 +1,31 @@
 """History files: what was sold of each SKU, where and when."""
 
 from dataclasses import dataclass
-from math import isclose
 from pathlib import Path
 
 import polars as pl
 
 from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
-from shelfcast.files.clutter import TOTAL, drop_clutter, note_skipped
+from shelfcast.files.clutter import drop_clutter
 from shelfcast.files.days import DateReader
 from shelfcast.files.drivers import read_driver
 from shelfcast.files.formats import read_file
-from shelfcast.files.frames import PandasFrame, read_frame
+from shelfcast.files.frames import Frame, read_frame
 from shelfcast.files.grid import Column, Grid, quote
 from shelfcast.files.headers import Fields, note_mapping
 from shelfcast.files.numbers import NumberReader
 from shelfcast.files.spelling import UNSAID, Spelling
+from shelfcast.files.split_dates import date_parts, joined
+from shelfcast.files.subtotals import subtotals
 from shelfcast.files.wide import lengthen
 from shelfcast.files.words import read_flags, read_kinds, read_names
 
 DEFAULT_SALE_POINT = "main"
 
-_ROUNDING = 1e-3
 _KEYS = ("date", "sale_point", "sku")
 _RANGES = {
     "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
-    "price": (0, MAX_AMOUNT),
+    "price": (-MAX_AMOUNT, MAX_AMOUNT),
     "delivered": (-MAX_QUANTITY, MAX_QUANTITY),
     "returned": (-MAX_QUANTITY, MAX_QUANTITY),
     "unmet": (0, MAX_QUANTITY),
@@ -47,7 +47,7 @@ class Table:
     notes: list[str]
 
 
-def read_history(source: Path | pl.DataFrame | PandasFrame, spelling: Spelling = UNSAID) -> Table:
+def read_history(source: Path | Frame, spelling: Spelling = UNSAID) -> Table:
     """Read all of a history, or raise a ShelfcastError that names the line and the cause.
 
     The rows always have `date`, `sale_point`, `sku` and `quantity`, which is null where it is
@@ -59,8 +59,8 @@ def read_history(source: Path | pl.DataFrame | PandasFrame, spelling: Spelling =
     else:
         grid = read_frame(source, "the frame")
     grid, columns = _find_columns(grid, fields)
-    rows = _drop_subtotals(_read_columns(columns, grid, spelling), grid, columns)
-    return Table(rows, grid.origin.notes)
+    rows = _read_columns(columns, grid, spelling)
+    return Table(rows.filter(~subtotals(columns, rows["quantity"])), grid.origin.notes)
 
 
 def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
@@ -74,8 +74,11 @@ def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
         raise fields.missing(grid, ["quantity"])
     keys = [positions[field] for field in fields.required if field in positions]
     grid = drop_clutter(grid, keys, [*positions.values(), *dates])
-    note_mapping(grid, positions, dates)
+    parts = date_parts(grid, positions["date"]) if "date" in positions else {}
+    note_mapping(grid, positions, [*dates, *parts.values()])
     columns = {field: grid.column(position) for field, position in positions.items()}
+    if parts:
+        columns["date"] = joined(grid, parts)
     return grid, lengthen(grid, columns, dates) if dates else columns
 
 
@@ -85,15 +88,20 @@ def _read_columns(columns: dict[str, Column], grid: Grid, spelling: Spelling) ->
     numbers = NumberReader(
         [*figures.values(), *drivers.values()], spelling.decimal, grid.favours_point
     )
-    days = DateReader([columns["date"]], spelling).days(columns["date"])
+    days = DateReader([columns["date"]], spelling).starts(columns["date"])
     read: dict[str, pl.Series | pl.Expr] = {
         "date": _filled(columns["date"], days),
         "sale_point": _sale_points(columns.get("sale_point")),
         "sku": _filled(columns["sku"], read_names(columns["sku"])),
         "quantity": pl.lit(None, pl.Float64),
     }
-    for field, column in figures.items():
-        read[field] = numbers.read(column, *_RANGES[field], money=field == "price")
+    amounts = {
+        field: numbers.read(column, *_RANGES[field], money=field == "price")
+        for field, column in figures.items()
+    }
+    if "price" in amounts:
+        amounts["price"] = _unsigned(columns["price"], amounts["price"], amounts.get("quantity"))
+    read |= amounts
     for field, reader in _WORDS.items():
         if field in columns:
             read[field] = reader(columns[field])
@@ -119,21 +127,8 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
     return _filled(column, names)
 
 
-def _drop_subtotals(rows: pl.DataFrame, grid: Grid, columns: dict[str, Column]) -> pl.DataFrame:
-    """Total is also a toothpaste and a petrol station, so the sums must bear the word out."""
-    lines = columns["sku"].lines
-    for key in ("sku", "sale_point"):
-        names = pl.Series(columns[key].distinct if key in columns else [], dtype=pl.String)
-        labels = names.filter(names.str.contains(TOTAL)).str.strip_chars()
-        if labels.is_empty():
-            continue
-        totals = rows[key].is_in(labels.implode())
-        claimed, rest = (float(rows["quantity"].filter(part).sum()) for part in (totals, ~totals))
-        if rest and isclose(claimed, rest, rel_tol=_ROUNDING):
-            note_skipped(grid, lines.filter(totals), "totals")
-            rows, lines = rows.filter(~totals), lines.filter(~totals)
-        else:
-            grid.origin.notes.append(
-                f"Kept {quote(labels[0])} as a {key}, because it is not the sum of the others."
-            )
-    return rows
+def _unsigned(column: Column, prices: pl.Series, quantity: pl.Series | None) -> pl.Series:
+    """Some tills put a minus before a refund's price, as well as before its quantity."""
+    faulty = prices < 0 if quantity is None else (prices < 0) & (quantity.fill_null(0) >= 0)
+    column.refuse(faulty, "is negative. Delete the row, or leave prices out with --column price=")
+    return prices.abs()

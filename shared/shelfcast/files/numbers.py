@@ -11,7 +11,7 @@ from shelfcast.files.grid import Column, quote
 from shelfcast.files.words import UNKNOWN, fold
 
 CURRENCY = (
-    r"(?:us|nz|hk|[racs])?\$|[€£¥₹₽₩₺₪฿]|kr\.?|zł|kč|"
+    r"(?:us|nz|hk|[racs])?\$|[€£¥₹₽₩₺₪฿]|kr\.?|s?fr\.?|zł|kč|"
     "eur|usd|gbp|chf|cad|aud|brl|mxn|jpy|cny|inr|pln|sek|nok|dkk|czk"
 )
 UNIT = r"kgs?|g|lbs?|l|ml|pcs?\.?|pieces?|units?|ea|stk\.?|stück|°[cf]?|mm|cm"
@@ -22,6 +22,8 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>e[-+]?[0-9]+)?"
     rf" ?(?P<after>{CURRENCY}|{UNIT}|%)? ?(?P<last_sign>-?)"
 )
+_NO_CENTS = re.compile(r"(?<=\d)[.,]--?(?= ?[^\d-]*$)")  # 12,- is twelve, and not minus twelve
+_DASH = re.compile(rf"(?:{CURRENCY}) *-\??\??|- *(?:{CURRENCY})")  # the accounting format's blank
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 _MARK_NAMES = {".": "point", ",": "comma"}
 # The digits for each decimal mark. Groups of two are India's: 12,34,567.
@@ -48,8 +50,8 @@ class Figure:
 
 
 def parse_figure(cell: str) -> Figure | None:
-    text = fold(cell).translate(_LOOKALIKES)
-    if text in UNKNOWN:
+    text = _NO_CENTS.sub("", fold(cell).translate(_LOOKALIKES))
+    if text in UNKNOWN or _DASH.fullmatch(text):
         return None
     bracketed = text.startswith("(") and text.endswith(")")
     parts = _NUMBER.fullmatch(text[1:-1].strip() if bracketed else text)

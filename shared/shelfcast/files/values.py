@@ -11,12 +11,13 @@ from msgspec import inspect
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.periods import WEEKDAYS
+from shelfcast.errors import ShelfcastError
 from shelfcast.files.dates import parse_time
 from shelfcast.files.days import DateReader
 from shelfcast.files.grid import Column
 from shelfcast.files.numbers import NumberReader
 from shelfcast.files.spelling import Spelling
-from shelfcast.files.words import fold, read_flags, read_kinds, read_names, tidy
+from shelfcast.files.words import BLANK, EVERYTHING, fold, read_flags, read_kinds, read_names, tidy
 
 _NUMBERS = (inspect.FloatType, inspect.IntType)
 _DATES = (inspect.DateType, inspect.DateTimeType)
@@ -29,9 +30,15 @@ _SCALARS = (
     inspect.LiteralType,
 )
 _KINDS = ("promotion", "exposure")
+_HOMONYMS = ("launch", "closed", "status", "minimum", "maximum", "lead_time")
 _COUNTS = ("quantity", "unmet")
 _WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_LIST_SEPARATOR = re.compile(r"[;|,\n]")
+_WEEKDAY_SETS = {
+    **dict.fromkeys(("daily", "every day", "everyday", "all", "all days"), "mon-sun"),
+    **dict.fromkeys(("weekend", "weekends"), "sat-sun"),
+    "weekdays": "mon-fri",
+}
+_LIST_SEPARATOR = re.compile(r"[;|\n]")
 _MAX_WHOLE = 2**53
 
 
@@ -58,12 +65,20 @@ def read_values(
         NumberReader(of_type(_NUMBERS), spelling.decimal, favours_point),
         DateReader(of_type(_DATES), spelling),
     )
-    values = {field: reader.read(field, items[field], item_types[field]) for field in items}
+    values = {}
+    for field, column in items.items():
+        try:
+            values[field] = reader.read(field, column, item_types[field])
+        except ShelfcastError as error:
+            if field not in _HOMONYMS:
+                raise
+            advice = f"If the column means something else, add --column {field}="
+            raise ShelfcastError(f"{error} {advice}") from None
     for field in lists:
         by_line = groupby(zip(items[field].lines, values[field], strict=True), lambda pair: pair[0])
         joined = {line: [item for _, item in pairs] for line, pairs in by_line}
         if field == "sale_points":  # an empty list of them means everywhere
-            joined = {line: names for line, names in joined.items() if not _everywhere(names)}
+            joined = {line: names for line, names in joined.items() if not is_everything(names)}
         values[field] = [joined.get(line) for line in columns[field].lines]
     return values
 
@@ -126,21 +141,24 @@ def _split(column: Column, item_type: inspect.Type) -> Column:
     return Column(column.origin, column.header, items, lines)
 
 
-def _everywhere(names: list[str]) -> bool:
-    return len(names) == 1 and fold(names[0]) in (NETWORK, "all", "all stores", "all sale points")
+def is_everything(names: list[str]) -> bool:
+    return len(names) == 1 and (names[0] == NETWORK or bool(re.search(EVERYTHING, names[0])))
 
 
 def _items(cell: str) -> list[str]:
+    """Commas separate only where nothing else does, since names may hold them."""
     cell = cell.strip()
     if cell.startswith("[") and cell.endswith("]"):  # as Python and JSON print a list
         cell = re.sub(r"""['"]""", "", cell[1:-1])
-    return [item for item in map(tidy, _LIST_SEPARATOR.split(cell)) if item]
+    items = _LIST_SEPARATOR.split(cell) if _LIST_SEPARATOR.search(cell) else cell.split(",")
+    return [item for item in map(tidy, items) if fold(item) not in BLANK]
 
 
 def _weekdays(cell: str) -> list[str]:
     """Takes "Monday, Tuesday", "mon tue" and "Mon-Fri" alike."""
     days: list[str] = []
-    spans = re.sub(r" *(?:-|\u2013| to ) *", "-", fold(" ".join(_items(cell))))
+    text = fold(" ".join(_items(cell))).replace(",", " ")
+    spans = re.sub(r" *(?:-|\u2013| to ) *", "-", _WEEKDAY_SETS.get(text, text))
     for span in spans.split():
         first, _, last = span.partition("-")
         start, end = _weekday(first), _weekday(last or first)

@@ -13,11 +13,20 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split("|"))
 
 
-UNKNOWN = _words("|na|n/a|n.a.|#n/a|<na>|null|none|\\n|?|-|--|\u2013|\u2014")
+# Unlike NA, none of these is anybody's code.
+BLANK = _words("|n/a|n.a.|#n/a|<na>|\\n|?|-|--|\u2013|\u2014")
+UNKNOWN = BLANK | _words("na|null|none")
 _YES = _words("1|1.0|1,0|true|t|yes|y|x|ja|oui|si|sí|sim|wahr|vrai")
 _NO = _words("0|0.0|0,0|false|f|no|n|nein|nee|non|não|falsch|faux")
-_NOTHING = _NO | UNKNOWN | _words("nan|nil|no promo|no promotion|no exposure")
+_NOTHING = (
+    _NO | UNKNOWN | _words("0.00|0,00|0%|0 %|0.0%|0.00%|nan|nil|no promo|no promotion|no exposure")
+)
 _INITIALS = _words("f|n")  # beside D for display, F is a feature and not false
+
+EVERYTHING = (
+    r"(?i)^\(?all(?: (?:stores|shops|outlets|branches|locations|sites|sale points"
+    r"|products|items|articles|skus))?\)?$"
+)
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _ODD_SPACE = re.compile(r"[\x01-\x1f\x7f\x85\xa0\u2007\u2028\u2029\u202f]+")

@@ -15,6 +15,7 @@ from shelfcast.files.grid import Grid, Origin, listing, numbered, quote
 from shelfcast.files.headers import SEARCHED_ROWS, Fields
 from shelfcast.files.numbers import POINT_OR_THOUSANDS
 
+_DECIMAL_COMMA = r"^-?\d+,\d\d?$"
 _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
@@ -95,6 +96,15 @@ def _restore_numbers(
 ) -> pl.DataFrame:
     """A cell that holds the number 1.125 is not in doubt, though the text "1.125" would be."""
     typed = book.load_sheet(title, header_row=None, skip_rows=skip, schema_sample_rows=None)
+    # Only a number has a truth value. Among text such as "2,5", it is spelt like that text.
+    truths = book.load_sheet(title, header_row=None, skip_rows=skip, dtypes="boolean").to_polars()
+    cells = cells.with_columns(
+        column.str.replace(".", ",", literal=True).zip_with(
+            truths[column.name].is_not_null(), column
+        )
+        for column in cells
+        if column.str.contains(_DECIMAL_COMMA).any()
+    )
     return cells.with_columns(
         column
         for column in typed.to_polars()
