@@ -7,7 +7,8 @@ import pytest
 import shelfcast as package
 from kit import day, shelfcast, write_history
 from shelfcast.contracts.events import Product
-from shelfcast.history.next_period import infer_period
+from shelfcast.history.cadence import infer_period, misfits
+from shelfcast.settings import Settings
 from shelfcast.simulator import Network
 
 
@@ -60,3 +61,25 @@ def test_pandas_comes_back_as_pandas():
     assert orders.to_dict("records") == [
         {"date": date(2025, 9, 1), "sale_point": "main", "sku": "a", "quantity": 8}
     ]
+
+
+def test_a_list_has_flags_of_its_own_and_its_strangers_are_named(tmp_path):
+    (file := tmp_path / "sales.csv").write_text(f"date,sku,qty\n{day(0)},007,3\n")
+    (products := tmp_path / "range.csv").write_text("Nr,pack\n007,10\n7,2\n")
+    flags = "plan", file, "--products", products, "--model", "median"
+    assert "--column products:sku=HEADER" in shelfcast(*flags, succeeds=False).stderr
+    said = shelfcast(*flags, "--column", "products:sku=Nr").stderr
+    assert 'These products are not in the history: "7".' in said
+
+
+def test_weekly_rows_taken_for_days_are_pointed_out():
+    rows = pl.DataFrame({"date": [day(0), day(7), day(14)], "quantity": 1})
+    assert "--period week" in misfits(rows, Settings(period="day"))[0]
+    assert not misfits(rows, Settings(period="month"))
+
+
+def test_an_unfinished_last_week_is_pointed_out():
+    days = [date(2026, 3, n) for n in (2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14)]  # no Sundays
+    rows, weekly = pl.DataFrame({"date": days, "quantity": 1}), Settings(period="week")
+    assert not misfits(rows, weekly)
+    assert "leave out the rows from 2026-03-09" in misfits(rows.head(-1), weekly)[0]

@@ -1,6 +1,5 @@
 """`tail`, `orders` and `forecast`: what reads from a running stack."""
 
-import csv
 import os
 import sys
 from contextlib import suppress
@@ -11,6 +10,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from shelfcast.cli import options
+from shelfcast.cli.files import write_csv
 from shelfcast.cli.terminal import output, print_columns, table
 from shelfcast.errors import ShelfcastError
 
@@ -50,7 +50,7 @@ def orders(
     stack: options.StackDir = None,
 ) -> None:
     """Print or export a depot's picking list, by region, city and sale point."""
-    from shelfcast.picking import picking_list, spreadsheet_safe
+    from shelfcast.picking import picking_list
 
     lookup = options.lookup(options.stack_settings(stack))
     catalog, store = lookup.knowledge().catalog, lookup.store("dispatcher", depot)
@@ -63,8 +63,7 @@ def orders(
         if why or p.quantity
     ]
     if out:
-        with out.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])
+        write_csv(out, header, rows)
         output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
         return
     state = "final" if all(pick.final for pick in picks) else "may still change"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Typer
 
 from shelfcast.cli import options
+from shelfcast.cli.files import FileFlags, HistoryFile
 from shelfcast.cli.terminal import errors, note, output, progress
 from shelfcast.errors import ShelfcastError
 
@@ -20,15 +21,13 @@ _MOST_ERRORS = 10
 
 
 @app.command("import")
+@options.grouped
 def import_(
-    file: options.HistoryFile,
+    file: HistoryFile,
     stack: options.StackDir = None,
     period: options.Period = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: FileFlags,
 ) -> None:
     """Load a history file into a running stack, so that forecasts start warm.
 
@@ -38,8 +37,7 @@ def import_(
     from shelfcast.history.loading import load
 
     settings = options.stack_settings(stack, period=period)
-    how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
-    record, _ = options.read_record(file, how, settings, calendar_is_fixed=True)
+    record, _ = reading.record(file, settings, calendar_is_fixed=True)
     with Live(settings) as live, progress() as bars:
         task = bars.add_task("Importing", total=record.last - record.first + 1)
         sent, skipped = load(live, record, lambda _: bars.advance(task))
@@ -53,6 +51,7 @@ def import_(
 
 
 @app.command()
+@options.grouped
 def send(
     topic: Annotated[str, Argument(help="An input topic, such as sales or campaigns.")],
     file: Annotated[
@@ -60,11 +59,8 @@ def send(
         Argument(help="JSON Lines, or a CSV, Excel or Parquet table. Otherwise, standard input."),
     ] = None,
     stack: options.StackDir = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: FileFlags,
 ) -> None:
     """Check events and send them. If any is bad, none is sent."""
     import msgspec
@@ -77,8 +73,7 @@ def send(
     if file and str(file) != "-" and not _is_json_lines(file):
         from shelfcast.files import read_events
 
-        how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
-        events, notes = read_events(file, topics.INPUTS[topic], how)
+        events, notes = read_events(file, topics.INPUTS[topic], reading.spelling(settings))
         note(notes)
         lines = list(map(msgspec.json.encode, events))
     else:

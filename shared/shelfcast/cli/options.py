@@ -1,30 +1,25 @@
 """Flags that several commands share."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, is_dataclass
 from datetime import datetime
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from shelfcast.cli.terminal import note
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
     from shelfcast.contracts.events import Event
-    from shelfcast.files import Spelling
-    from shelfcast.history.record import Record
     from shelfcast.runtime.lookup import Lookup
     from shelfcast.settings import Settings
 
-_FILE = "Reading the file"
 USUAL_STACK = Path(".shelfcast")
 ISO_DATE = ["%Y-%m-%d"]
 
-HistoryFile = Annotated[
-    Path,
-    Argument(metavar="FILE", help="CSV (also gzipped), Excel or Parquet: date, sku, quantity."),
-]
 Period = Annotated[str | None, Option(help="day, week, month or campaign.", metavar="P")]
 Day = Annotated[
     datetime, Option("--period", formats=ISO_DATE, metavar="DATE", help="The period's first date.")
@@ -36,46 +31,54 @@ Policy = Annotated[
 TargetReturns = Annotated[
     float | None, Option(help="The share of deliveries that may come back.", metavar="SHARE")
 ]
-ServiceLevel = Annotated[
-    float | None, Option(help="The chance of not selling out.", metavar="SHARE")
-]
 StackDir = Annotated[
     Path | None,
     Option("--stack", "--dir", metavar="DIR", help="Use the stack that `up --dir DIR` runs."),
 ]
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column",
-        metavar="FIELD=HEADER",
-        help="Where a field is. Repeatable.",
-        rich_help_panel=_FILE,
-    ),
-]
-DayFirst = Annotated[
-    bool | None,
-    Option("--day-first/--month-first", help="How to read 03/04/2026.", rich_help_panel=_FILE),
-]
-Decimal = Annotated[
-    str | None, Option(metavar="MARK", help="The decimal mark: , or .", rich_help_panel=_FILE)
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Such as cp1252.", rich_help_panel=_FILE)
-]
-Sheet = Annotated[
-    str | None, Option(metavar="NAME", help="The workbook's sheet.", rich_help_panel=_FILE)
-]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The settings that a trial most often varies."""
+
+    period: Period = None
+    model: Model = None
+    policy: Policy = None
+    target_returns: TargetReturns = None
+    service_level: Annotated[
+        float | None, Option(help="The chance of not selling out.", metavar="SHARE")
+    ] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command each field of its dataclass parameters as a flag, which Typer cannot do."""
+    own = signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
+    fields = {name: signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def run(**flags: Any) -> None:
+        for name, group in groups.items():
+            flags[name] = group(**{field: flags.pop(field) for field in fields[name]})
+        command(**flags)
+
+    flat = [p for name in own for p in fields.get(name, {name: own[name]}).values()]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    return run
 
 
 def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
     """Those of the stack in that folder, or of the servers that the settings name, or of the stack
     in the usual folder."""
     from shelfcast.settings import Settings
-    from shelfcast.stack import running
+    from shelfcast.stack.directory import STACK_FILE, running
 
     settings = Settings.load(**flags)
     if stack is None and "kafka" not in settings.model_fields_set:
-        stack = USUAL_STACK if (USUAL_STACK / "stack.json").exists() else None
+        stack = USUAL_STACK if (USUAL_STACK / STACK_FILE).exists() else None
     if stack is None:
         return settings
     given = {name: value for name, value in flags.items() if value}
@@ -103,36 +106,3 @@ def topic_named(name: str, known: Collection[str], settings: "Settings") -> str:
     if (topic := name.removeprefix(settings.prefix)) not in known:
         raise ShelfcastError(f"{name!r} is not one of these topics: {', '.join(known)}.")
     return topic
-
-
-def spelling(
-    settings: "Settings",
-    columns: list[str] | None,
-    day_first: bool | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | None,
-) -> "Spelling":
-    from shelfcast.files import Spelling
-
-    mapping = {}
-    for column in columns or ():
-        field, _, header = column.partition("=")
-        if not (field and header):
-            raise ShelfcastError(f"--column {column}: write FIELD=HEADER, such as sku=Article.")
-        mapping[field.strip()] = header
-    return Spelling(mapping, day_first, decimal, encoding, sheet, settings.timezone)
-
-
-def read_record(
-    file: Path, how: "Spelling", settings: "Settings", calendar_is_fixed: bool = False
-) -> tuple["Record", "Settings"]:
-    """The file by period, and the settings with whatever its dates say about periods."""
-    from shelfcast.files import read_history
-    from shelfcast.history.record import Record, settings_for
-
-    table = read_history(file, how)
-    note(table.notes)
-    if not calendar_is_fixed:
-        settings = settings_for(table.rows, settings)
-    return Record.of(table.rows, settings.calendar), settings

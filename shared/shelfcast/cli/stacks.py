@@ -11,6 +11,7 @@ from rich.progress import Progress
 from shelfcast.runtime.service import check_settings
 from shelfcast.settings import Settings
 from shelfcast.stack import SERVICES, Stack
+from shelfcast.stack.directory import STACK_FILE
 
 
 @contextmanager
@@ -30,6 +31,6 @@ def throwaway(
 
 
 def addresses(stack: Stack) -> str:
-    announced = json.loads((stack.directory / "stack.json").read_text())
+    announced = json.loads((stack.directory / STACK_FILE).read_text())
     shown = {name: announced.get(name) for name in ("console", "kafka")}
     return "\n".join(f"  {name:<8} {address}" for name, address in shown.items() if address)

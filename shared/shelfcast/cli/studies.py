@@ -1,13 +1,13 @@
 """`clusters`, `recommend` and `launch`: studies of a history file or of a running stack."""
 
-import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
 from shelfcast.cli import options
+from shelfcast.cli.files import FileFlags, write_csv
 from shelfcast.cli.terminal import errors, output, table
 from shelfcast.errors import ShelfcastError
 
@@ -31,6 +31,7 @@ Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write every r
 
 
 @app.command()
+@options.grouped
 def clusters(
     file: File = None,
     out: Annotated[Path, Option(metavar="FILE", help="The picture: .png or .svg.")] = Path(
@@ -42,11 +43,8 @@ def clusters(
     members: Csv = None,
     stack: options.StackDir = None,
     period: options.Period = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: FileFlags,
 ) -> None:
     """Cluster sale points by sales per content class, and draw the dendrogram and heat map."""
     from shelfcast.assortment.clustering import profiles
@@ -54,7 +52,7 @@ def clusters(
 
     if out.suffix.lower() not in (".png", ".svg"):
         raise ShelfcastError(f"--out {out}: the name must end in .png or .svg.")
-    sales = _sales(file, stack, period, columns, day_first, decimal, encoding, sheet)
+    sales = _sales(file, stack, period, reading)
     found = _clusters(sales, count, height, by_share)
     rows = []
     for profile in profiles(found):
@@ -71,6 +69,7 @@ def clusters(
 
 
 @app.command()
+@options.grouped
 def recommend(
     file: File = None,
     title: Annotated[str | None, Option(metavar="SKU", help="Find sale points for it.")] = None,
@@ -82,18 +81,15 @@ def recommend(
     out: Csv = None,
     stack: options.StackDir = None,
     period: options.Period = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: FileFlags,
 ) -> None:
     """Recommend titles to try and to withdraw, or with --title, sale points for a new one."""
     from shelfcast.assortment import advice
 
     if (title and sale_point) or (content and not title):
         raise ShelfcastError("give --title, with --content if need be, or --sale-point.")
-    sales = _sales(file, stack, period, columns, day_first, decimal, encoding, sheet)
+    sales = _sales(file, stack, period, reading)
     found = _clusters(sales, count, height, by_share)
     if title:
         lists = {"place": advice.places_for(title, sales, found, content)}
@@ -112,6 +108,7 @@ def recommend(
 
 
 @app.command()
+@options.grouped
 def launch(
     name: Annotated[str, Argument(help="The new SKU or sale point.")],
     file: File = None,
@@ -129,11 +126,8 @@ def launch(
     out: Csv = None,
     stack: options.StackDir = None,
     period: options.Period = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: FileFlags,
 ) -> None:
     """Show the forecast of a new product or sale point, with its scenarios. It changes nothing."""
     from shelfcast.contracts.events import SalePoint
@@ -141,7 +135,7 @@ def launch(
     from shelfcast.launch.products import product_launch
     from shelfcast.launch.sale_points import sale_point_launch
 
-    sales = _sales(file, stack, period, columns, day_first, decimal, encoding, sheet)
+    sales = _sales(file, stack, period, reading)
     catalog = sales.catalog
     if like or (name in catalog.sale_points and name not in catalog.products):
         place = SalePoint(sale_point=name, like=like) if like else catalog.sale_point(name)
@@ -154,13 +148,13 @@ def launch(
     _show_launch(studied, out)
 
 
-def _sales(file: Path | None, stack: Path | None, period: str | None, *reading: Any) -> "Sales":
+def _sales(
+    file: Path | None, stack: Path | None, period: str | None, reading: FileFlags
+) -> "Sales":
     from shelfcast.assortment.sales import Sales
 
     if file is None:
         from shelfcast.history.archive import Archive
-        from shelfcast.runtime.connection import Connection
-        from shelfcast.runtime.lookup import Lookup
 
         settings = options.stack_settings(stack)
         if (archive := Archive(settings)).index.last is None:
@@ -168,8 +162,7 @@ def _sales(file: Path | None, stack: Path | None, period: str | None, *reading: 
                 f"{archive.folder} holds no history yet. Name a history file, or with --stack the "
                 "folder of a stack, whose refitter saves its history every few seconds."
             )
-        servers = Connection(settings)
-        return Sales.archived(archive, Lookup(servers.log, servers.state).knowledge().catalog)
+        return Sales.archived(archive, options.lookup(settings).knowledge().catalog)
 
     from shelfcast.engine.catalog import Catalog
     from shelfcast.history.plans import plans
@@ -178,7 +171,7 @@ def _sales(file: Path | None, stack: Path | None, period: str | None, *reading: 
     if stack:
         raise ShelfcastError("give a history file or --stack, not both.")
     settings = Settings.load(period=period)
-    record, settings = options.read_record(file, options.spelling(settings, *reading), settings)
+    record, settings = reading.record(file, settings)
     catalog = Catalog(settings)
     for event in plans(record, catalog):
         catalog.apply(event)
@@ -237,8 +230,5 @@ def _show(title: str, header: list[str], rows: Sequence[Sequence[object]]) -> No
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
-    from shelfcast.picking import spreadsheet_safe
-
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])
+    write_csv(path, header, rows)
     output.print(f"Wrote {path}", soft_wrap=True)

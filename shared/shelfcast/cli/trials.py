@@ -1,6 +1,7 @@
 """`plan`, `backtest` and `replay`: what works from a history file."""
 
 from contextlib import ExitStack
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from shelfcast.cli import options
+from shelfcast.cli.files import FileFlags, HistoryFile
 from shelfcast.cli.terminal import errors, note, output, print_columns, progress, table
 
 if TYPE_CHECKING:
@@ -35,55 +37,43 @@ Compare = Annotated[bool, Option(help="In a closed loop, try the published rules
 
 
 @app.command()
+@options.grouped
 def plan(
-    file: options.HistoryFile,
+    file: HistoryFile,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write forecasts.csv and orders.csv instead.")
     ] = None,
-    period: options.Period = None,
-    model: options.Model = None,
-    policy: options.Policy = None,
-    target_returns: options.TargetReturns = None,
-    service_level: options.ServiceLevel = None,
+    *,
+    method: options.Method,
     products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None,
     sale_points: Annotated[Path | None, Option(metavar="FILE", help="A sale point list.")] = None,
     campaigns: Annotated[Path | None, Option(metavar="FILE", help="A campaign calendar.")] = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    reading: FileFlags,
 ) -> None:
     """Print the next period's forecasts and orders from a history file, with no servers.
 
-    The period is inferred from the file's dates.
+    The period is inferred from the file's dates. To say how to read one of the lists, name it:
+    --column products:sku=Ref.
     """
-    from dataclasses import replace
-
-    from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
-    from shelfcast.files import read_events
     from shelfcast.history import next_period
     from shelfcast.settings import Settings
 
-    how = options.spelling(Settings.load(), columns, day_first, decimal, encoding, sheet)
-    events: list[Event] = []
-    for path, kind in ((products, Product), (sale_points, SalePoint), (campaigns, Campaign)):
-        if path:
-            read, notes = read_events(path, kind, replace(how, columns={}, sheet=None))
-            events += read
-            note(notes)
+    settings = Settings.load(**asdict(method))
+    lists = {"products": products, "sale-points": sale_points, "campaigns": campaigns}
+    events = [
+        event
+        for name, path in lists.items()
+        if path
+        for event in reading.events(path, name, settings)
+    ]
     with progress() as bars:
         task = bars.add_task("Learning", total=1)
         answer = next_period.plan(
             file,
             events=events,
-            spelling=how,
+            spelling=reading.spelling(settings),
             on_progress=lambda share: bars.update(task, completed=share),
-            period=period,
-            model=model,
-            policy=policy,
-            target_returns=target_returns,
-            service_level=service_level,
+            **asdict(method),
         )
     note([*answer.notes, f"Forecasts and orders for the {answer.kind} of {answer.period}:"])
     if out:
@@ -102,22 +92,16 @@ def plan(
 
 
 @app.command()
+@options.grouped
 def backtest(
-    file: options.HistoryFile,
+    file: HistoryFile,
     start: From,
     out: Out,
-    period: options.Period = None,
-    model: options.Model = None,
-    policy: options.Policy = None,
-    target_returns: options.TargetReturns = None,
-    service_level: options.ServiceLevel = None,
+    *,
+    method: options.Method,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    reading: FileFlags,
 ) -> None:
     """Try Shelfcast on a history file, with no servers.
 
@@ -128,10 +112,8 @@ def backtest(
     from shelfcast.history.trial import first_period
     from shelfcast.settings import Settings
 
-    aims = {"target_returns": target_returns, "service_level": service_level}
-    settings = Settings.load(period=period, model=model, policy=policy, **aims)
-    how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
-    record, settings = options.read_record(file, how, settings)
+    settings = Settings.load(**asdict(method))
+    record, settings = reading.record(file, settings)
     first, system = first_period(record, start.date()), Rehearsal(settings)
     out.mkdir(parents=True, exist_ok=True)
     with progress() as bars:
@@ -140,23 +122,17 @@ def backtest(
 
 
 @app.command()
+@options.grouped
 def replay(
-    file: options.HistoryFile,
+    file: HistoryFile,
     start: From,
     out: Out,
-    period: options.Period = None,
-    model: options.Model = None,
-    policy: options.Policy = None,
-    target_returns: options.TargetReturns = None,
-    service_level: options.ServiceLevel = None,
+    *,
+    method: options.Method,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
     stack: options.StackDir = None,
-    columns: options.Columns = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    reading: FileFlags,
 ) -> None:
     """Do what `backtest` does, through Kafka and the real services.
 
@@ -167,12 +143,10 @@ def replay(
     from shelfcast.history.trial import first_period
     from shelfcast.settings import Settings
 
-    aims = {"target_returns": target_returns, "service_level": service_level}
-    settings = Settings.load(period=period, model=model, policy=policy, **aims)
-    how = options.spelling(settings, columns, day_first, decimal, encoding, sheet)
+    settings = Settings.load(**asdict(method))
     if stack:
         settings = check_stack(options.stack_settings(stack), settings, stack)
-    record, settings = options.read_record(file, how, settings, calendar_is_fixed=bool(stack))
+    record, settings = reading.record(file, settings, calendar_is_fixed=bool(stack))
     first = first_period(record, start.date())
     out.mkdir(parents=True, exist_ok=True)
     with progress() as bars, ExitStack() as running:

@@ -1,18 +1,19 @@
 """The next period's forecasts and orders from a history, with no servers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from shelfcast.contracts.events import Event
+from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.engine.rehearsal import Rehearsal
 from shelfcast.files import Spelling, read_history
+from shelfcast.files.grid import listing, quote
+from shelfcast.history.cadence import misfits
 from shelfcast.history.record import Record, settings_for
 from shelfcast.history.trial import run_trial
 from shelfcast.settings import Settings
@@ -47,9 +48,7 @@ def plan(
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
     table = read_history(source, spelling or Spelling(timezone=chosen.timezone))
-    if "period" not in chosen.model_fields_set:
-        chosen = chosen.changed(period=infer_period(table.rows["date"].unique().sort().to_list()))
-    chosen = settings_for(table.rows, chosen)
+    chosen, events = settings_for(table.rows, chosen, infer=True), list(events)
     record, engine = Record.of(table.rows, chosen.calendar), Rehearsal(chosen)
     coming = record.last_with_facts + 1
     engine.announce(events)
@@ -59,20 +58,27 @@ def plan(
 
     results = run_trial(engine, record, coming, False, report_progress, last=coming)
     frames = [results.dated(frame) for frame in (results.forecasts, results.orders)]
-    if not isinstance(source, Path | pl.DataFrame):
+    if not isinstance(source, Path | pl.DataFrame | pl.LazyFrame):
         frames = [type(source)(frame.to_dict(as_series=False)) for frame in frames]
     causes = dict.fromkeys(notice.cause for notice in engine.notices)
-    day = chosen.calendar.start(coming)
-    return NextPeriod(day, chosen.period, frames[0], frames[1], [*table.notes, *causes])
+    notes = [*table.notes, *misfits(table.rows, chosen), *_strangers(events, table.rows), *causes]
+    return NextPeriod(chosen.calendar.start(coming), chosen.period, frames[0], frames[1], notes)
 
 
-def infer_period(days: list[date]) -> PeriodKind:
-    """The kind of period that these distinct dates, in order, stand for."""
-    gaps = sorted((later - earlier).days for earlier, later in pairwise(days))
-    if not gaps or gaps[0] < 7:
-        return "day"
-    if gaps[0] == 7 and all(gap % 7 == 0 for gap in gaps):
-        return "week"
-    months = {(day.year, day.month) for day in days}
-    same_day = len({min(day.day, 28) for day in days}) == 1
-    return "month" if len(months) == len(days) and same_day else "campaign"
+def _strangers(events: list[Event], rows: pl.DataFrame) -> Iterator[str]:
+    """A list that spells its codes otherwise than the history would have no effect, unnoticed."""
+    products = [event for event in events if isinstance(event, Product)]
+    places = [event for event in events if isinstance(event, SalePoint)]
+    campaigns = [event for event in events if isinstance(event, Campaign)]
+    for what, key, named in (
+        ("products", "sku", {product.sku for product in products}),
+        ("sale points", "sale_point", {place.sale_point for place in places}),
+        ("campaigns' SKUs", "sku", {sku for c in campaigns for sku in c.skus}),
+        (
+            "campaigns' sale points",
+            "sale_point",
+            {n for c in campaigns for n in c.sale_points or ()},
+        ),
+    ):
+        if named and (unknown := sorted(named.difference(rows[key].unique()))):
+            yield f"These {what} are not in the history: {listing(list(map(quote, unknown)))}."

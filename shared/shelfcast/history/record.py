@@ -11,6 +11,7 @@ from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.engine.observation import DECIMALS
 from shelfcast.engine.report import Report
 from shelfcast.errors import ShelfcastError
+from shelfcast.history.cadence import infer_period
 from shelfcast.settings import Settings
 
 SERIES = ["sale_point", "sku"]
@@ -80,9 +81,12 @@ class Record:
         yield current, reports
 
 
-def settings_for(rows: pl.DataFrame, settings: Settings) -> Settings:
-    """The settings, with what they leave open about periods read from the file's dates."""
+def settings_for(rows: pl.DataFrame, settings: Settings, infer: bool = False) -> Settings:
+    """The settings, with what they leave open about periods read from the file's dates. That
+    includes the kind of period only with `infer`."""
     days = rows["date"].unique().sort().to_list()
+    if infer and "period" not in settings.model_fields_set:
+        settings = settings.changed(period=infer_period(days))
     weekdays = {day.weekday() for day in days}
     if settings.period == "week" and len(weekdays) == 1:
         if "week_start" not in settings.model_fields_set:
