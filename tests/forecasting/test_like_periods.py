@@ -5,6 +5,7 @@ import pytest
 
 from forecasting.scenes import DAYS, MONDAY, WEEKS, Shop
 from shelfcast.forecasting import MODELS, like_periods
+from shelfcast.forecasting.gaps import nanmedian
 
 NAN = np.nan
 
@@ -26,7 +27,7 @@ def test_the_table_keeps_the_newest_and_skips_what_is_unknown():
 @pytest.mark.filterwarnings("error")
 def test_the_median_of_even_odd_and_empty_columns():
     values = np.array([[20, 24, 22, 30, 18, 26], [5, NAN, 1, NAN, 9, NAN], [NAN] * 6]).T
-    np.testing.assert_array_equal(like_periods.nanmedian(values), [23, 5, NAN])
+    np.testing.assert_array_equal(nanmedian(values), [23, 5, NAN])
 
 
 def test_the_seasonal_index_averages_each_weeks_shares_over_delivery_days():

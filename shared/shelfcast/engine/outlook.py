@@ -16,6 +16,7 @@ from shelfcast.engine.memory import Last
 from shelfcast.engine.shelf import Row, Shelving
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution import MEDIAN
+from shelfcast.forecasting.gaps import count, nanmedian, or_else
 from shelfcast.forecasting.protocol import LEVELS
 from shelfcast.ordering import press_rules, stock
 from shelfcast.ordering.prospects import Prospects
@@ -209,27 +210,25 @@ class Survey:
         for step in reversed(np.flatnonzero(covered.any(axis=1))):
             slot, counts = calendar.slot(self.ended + 1 + step), covered[step]
             guess = self.view.forecasts[step].quantiles[MEDIAN]
-            median += counts * _or(like_periods.nanmedian(table[slot]), guess)
-            seasonal += counts * _or(like_periods.seasonal_level(table, slot), guess)
+            median += counts * or_else(nanmedian(table[slot]), guess)
+            seasonal += counts * or_else(like_periods.seasonal_level(table, slot), guess)
             variance += counts * press_rules.sample_spread(table[slot]) ** 2
             share = np.where(counts, self.rows[self.shelving.returned][slot], share)
         sales = self.rows[self.shelving.like]
-        known = np.maximum((sales >= 0).sum(axis=0), 1)
+        known = np.maximum(count(sales >= 0), 1)
         return {
             "like_median": median,
             "like_spread": np.sqrt(variance),
             "returned_share": share,
             "seasonal_level": seasonal,
             "average": np.fmax(sales, 0).sum(axis=0) / known,
-            "selling_share": (sales > 0).sum(axis=0) / known,
+            "selling_share": count(sales > 0) / known,
         }
 
     def _ceiling(self) -> Floats:
         """Five times the series' best period; up to twenty where its neighbours sell as much."""
         own = np.fmax(self.rows[Row.PEAK], self.view.hearings[0].plan.expected_mean)
-        best = np.repeat([own[piece].max(initial=0) for piece in self.pieces], self.sizes)
+        owner, highest = self.view.hearings[0].plan.sale_point.codes, np.zeros(len(self.shelves))
+        np.maximum.at(highest, owner, own)
+        best = highest[owner]
         return 5 + np.where(own > 0, np.clip(2 * best, 5 * own, 20 * own), best)
-
-
-def _or(values: Floats, fallback: Floats) -> Floats:
-    return np.where(np.isnan(values), fallback, values)

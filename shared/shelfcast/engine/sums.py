@@ -3,17 +3,23 @@
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from shelfcast.arrays import Floats
-from shelfcast.forecasting.distribution import MASSES, mean_of, quantile_at
+from shelfcast.arrays import Bools, Floats
+from shelfcast.forecasting.distribution import mean_of, quantile_at
 from shelfcast.forecasting.protocol import LEVELS
 
 # Errors in nearby periods share the error in the level, so they do not cancel in full.
 CORRELATION_OVER_TIME = 0.15
 
 
+def totals_by(pieces: list[slice], values: Floats | Bools) -> Floats:
+    """The sum of each piece. Pieces follow each other and cover all `values`."""
+    owner = np.repeat(np.arange(len(pieces)), [piece.stop - piece.start for piece in pieces])
+    return np.asarray(np.bincount(owner, values, len(pieces)), float)
+
+
 def spread(quantiles: Floats) -> Floats:
     """The standard deviation."""
-    return np.sqrt((MASSES[:, None] * (quantiles - mean_of(quantiles)) ** 2).sum(axis=0))
+    return np.sqrt(mean_of((quantiles - mean_of(quantiles)) ** 2))
 
 
 def variance_of_sum(spreads: Floats, variances: Floats, correlation: Floats | float) -> Floats:
@@ -31,6 +37,8 @@ def total_over(means: Floats, quantiles: Floats) -> Floats:
     """The quantiles of a total over periods, which are the first axis of both arguments."""
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
+    if not len(several):
+        return total
     spreads = np.array([spread(period[:, several]) for period in quantiles])
     variance = variance_of_sum(spreads.sum(axis=0), (spreads**2).sum(axis=0), CORRELATION_OVER_TIME)
     total[:, several] = gamma_quantiles(means[:, several].sum(axis=0), variance)

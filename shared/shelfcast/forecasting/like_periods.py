@@ -7,14 +7,11 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
-
-
-def width(calendar: Calendar, depth: int) -> int:
-    return calendar.slots * depth
+from shelfcast.forecasting.gaps import count, nanmean, or_else
 
 
 def start(calendar: Calendar, depth: int, count: int) -> Floats:
-    return np.full((width(calendar, depth), count), np.nan)
+    return np.full((calendar.slots * depth, count), np.nan)
 
 
 def table(block: Floats, calendar: Calendar) -> Floats:
@@ -35,21 +32,6 @@ def shifted(window: Floats, values: Floats) -> Floats:
     return np.where(np.isnan(values), window, np.concatenate([values[None], window[:-1]]))
 
 
-def nanmedian(values: Floats) -> Floats:
-    """The median down each column of [age, series], or NaN for an empty one."""
-    ordered = np.sort(values, axis=0)  # NaN sorts last
-    count = (~np.isnan(values)).sum(axis=0)
-    series = np.arange(values.shape[1])
-    return (ordered[np.maximum(count - 1, 0) // 2, series] + ordered[count // 2, series]) / 2
-
-
-def nanmean(values: Floats) -> Floats:
-    """The mean along the first axis, or NaN where that is empty."""
-    known = ~np.isnan(values)
-    count = known.sum(axis=0)
-    return np.where(known, values, 0).sum(axis=0) / np.where(count > 0, count, np.nan)
-
-
 def moving_average(table: Floats) -> Floats:
     """MA: mean sales per delivery day over the table's weeks. Delivery days are slots with data."""
     return nanmean(nanmean(table.swapaxes(0, 1)))
@@ -60,11 +42,11 @@ def seasonal_index(table: Floats, slot: int) -> Floats:
 
     Only weeks that have every delivery day and some sales count. Without one, Se is 1.
     """
-    known = ~np.isnan(table)
-    whole = known.sum(axis=0) == known[:, 0].sum(axis=0)
+    days = count(~np.isnan(table))
+    whole = days == days[0]
     week = nanmean(table)
     index = nanmean(table[slot] / np.where(whole & (week > 0), week, np.nan))
-    return np.where(np.isnan(index), 1, index)
+    return or_else(index, 1)
 
 
 def seasonal_level(table: Floats, slot: int) -> Floats:

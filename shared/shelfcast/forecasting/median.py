@@ -4,6 +4,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting import like_periods
+from shelfcast.forecasting.gaps import nanmedian
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import Plan
 
@@ -19,9 +20,9 @@ class Median(PointMember):
 
     def point(self, block: Floats, plan: Plan) -> Floats:
         table = like_periods.table(block, self.calendar)
-        median = like_periods.nanmedian(table[self.calendar.slot(plan.period)])
+        median = nanmedian(table[self.calendar.slot(plan.period)])
         unseen = np.isnan(median)
-        median[unseen] = like_periods.nanmedian(block[:, unseen])
+        median[unseen] = nanmedian(block[:, unseen])
         return median
 
     def step(self, block: Floats, plan: Plan, demand: Floats) -> Floats:

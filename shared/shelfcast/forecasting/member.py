@@ -111,9 +111,9 @@ class PointMember(Member):
 
 
 def shelves(plan: Plan) -> Ints:
-    """A small number per series, shared by those of one family at one sale point."""
+    """A number below the count of series, shared by those of one family at one sale point."""
     pairs = plan.sale_point.codes.astype(np.int64) * len(plan.family.names) + plan.family.codes
-    return np.unique(pairs, return_inverse=True)[1]
+    return pairs if pairs.max(initial=0) < len(plan) else np.unique(pairs, return_inverse=True)[1]
 
 
 def first_guess(

@@ -55,9 +55,8 @@ class Bounds:
         promised, least = packs_to_reach(subscribers), packs_to_reach(np.fmax(subscribers, minimum))
         room = np.floor((maximum - stock) / pack + _SLACK).clip(0)
         sane = packs_to_reach(ceiling)
-        top_rule = np.select(
-            [~trading, room < sane], [Rule.NO_DELIVERY, Rule.MAXIMUM], Rule.CEILING
-        )
+        top_rule = np.where(room < sane, Rule.MAXIMUM, Rule.CEILING)
+        top_rule[~trading] = Rule.NO_DELIVERY
         most = np.maximum(np.minimum(room, sane), least)
         return cls(pack, stock, promised, least, most, top_rule, least > room)
 
@@ -69,7 +68,7 @@ class Bounds:
         packs = self._packs(wanted)
         floor = np.where(self.least > self.subscribers, Rule.MINIMUM, Rule.SUBSCRIBERS)
         capped = (packs > self.most) | (self.top_rule == Rule.NO_DELIVERY)
-        return np.select([capped, packs < self.least], [self.top_rule, floor], Rule.POLICY)
+        return np.where(capped, self.top_rule, np.where(packs < self.least, floor, Rule.POLICY))
 
     def __getitem__(self, chosen: Ints) -> "Bounds":
         return Bounds(**{name: values[chosen] for name, values in vars(self).items()})

@@ -1,10 +1,14 @@
 """Deliver each unit whose chance of selling is at least 1 - service level."""
 
+from typing import TypeVar
+
 from scipy.special import ndtri
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.distribution import quantile_at
 from shelfcast.ordering.prospects import Aims, Prospects
+
+Amount = TypeVar("Amount", float, Floats)
 
 
 def newsvendor(prospects: Prospects, aims: Aims) -> Floats:
@@ -12,6 +16,6 @@ def newsvendor(prospects: Prospects, aims: Aims) -> Floats:
     return quantile_at(prospects.quantiles, ndtri(aims.service_level)[None])[0]
 
 
-def critical_ratio(margin: float, return_cost: float) -> float:
+def critical_ratio(margin: Amount, return_cost: Amount) -> Amount:
     """The service level at which one more unit gains as much as it risks."""
     return margin / (margin + return_cost)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shelfcast.arrays import Floats
-from shelfcast.forecasting.like_periods import nanmean
+from shelfcast.forecasting.gaps import count, nanmean, or_else
 from shelfcast.ordering.prospects import Aims, Prospects
 
 DEFAULT_TARGET_RETURNS = 0.2
@@ -22,7 +22,7 @@ def median(prospects: Prospects, aims: Aims) -> Floats:
 
 def seasonal(prospects: Prospects, aims: Aims) -> Floats:
     """D = MA x Se / (1 - target returns)."""
-    target = np.nan_to_num(aims.target_returns, nan=DEFAULT_TARGET_RETURNS)
+    target = or_else(aims.target_returns, DEFAULT_TARGET_RETURNS)
     return prospects.seasonal_level / (1 - target)
 
 
@@ -33,8 +33,8 @@ def fixed(prospects: Prospects, aims: Aims) -> Floats:
 
 def sample_spread(like: Floats) -> Floats:
     """The sample standard deviation down each column of [age, series]; 0 for under two values."""
-    squares = np.nansum((like - nanmean(like)) ** 2, axis=0)
-    return np.sqrt(squares / np.maximum((~np.isnan(like)).sum(axis=0) - 1, 1))
+    squares = or_else((like - nanmean(like)) ** 2, 0).sum(axis=0)
+    return np.sqrt(squares / np.maximum(count(~np.isnan(like)) - 1, 1))
 
 
 def sparse(prospects: Prospects, aims: Aims) -> Floats:

@@ -22,23 +22,28 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     dispersion = np.maximum((variance - safe) / safe**2, 1e-9)
     row, down = _place(np.log(safe), _MEANS)
     column, across = _place(np.log(dispersion), _DISPERSIONS)
-    corner = row * len(_DISPERSIONS) + column
-    corners = corner[:, None] + [0, 1, len(_DISPERSIONS), len(_DISPERSIONS) + 1]
     left, up = 1 - across, 1 - down
-    shares = np.stack([up * left, up * across, down * left, down * across], axis=1)
-    scores = (shares[:, None] @ _table().take(corners, axis=0))[:, 0]
+    shares = np.array([up * left, up * across, down * left, down * across]).T.copy()
+    scores = (shares[:, None] @ _cells().take(row * len(_DISPERSIONS) + column, axis=0))[:, 0]
     evenness = np.minimum(variance / safe, 1) / 12
     return mean + np.ascontiguousarray(scores.T) * np.sqrt(variance + evenness)
 
 
 def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
-    position = np.clip(
-        np.nan_to_num((values - axis[0]) / (axis[1] - axis[0])), 0, len(axis) - 1.001
-    )
-    return position.astype(np.intp), position % 1
+    """The point of the axis below each value, and the share of the way on. NaN is at the start."""
+    position = np.minimum(np.fmax((values - axis[0]) / (axis[1] - axis[0]), 0), len(axis) - 1.001)
+    below = position.astype(np.intp)
+    return below, position - below
 
 
 @cache
+def _cells() -> Floats:
+    """The table's four entries around each cell, as [mean x dispersion, corner, level]."""
+    table, width = _table(), len(_DISPERSIONS)
+    corners = np.array([0, 1, width, width + 1])
+    return table[np.arange(len(table) - width - 1)[:, None] + corners]
+
+
 def _table() -> Floats:
     """(quantile - mean) / standard deviation, as [mean x dispersion, level]."""
     mean, dispersion = (np.exp(a).ravel() for a in np.meshgrid(_MEANS, _DISPERSIONS, indexing="ij"))

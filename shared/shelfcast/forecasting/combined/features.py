@@ -22,9 +22,11 @@ from shelfcast.forecasting.combined.memory import (
     SLOW,
     USUAL,
     marketing,
+    pick,
     recall_driver,
 )
 from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.gaps import count, or_else
 from shelfcast.forecasting.table import Table
 from shelfcast.forecasting.tally import NONE
 
@@ -33,6 +35,7 @@ MOST_LABELS = 12  # of each kind with an input of their own; rarer ones share th
 MOST_DRIVERS = 16
 FLOORS = np.array([0.35, 0.15, 0.05, 0.05, 0.05])[:, None]  # keep each level's logarithm calm
 LIMIT = 4.0
+_AT_DISCOUNTS = [f" at {discount}" for discount in DISCOUNTS.flat]
 
 Vocabulary = Mapping[str, Any]
 Named = Iterator[tuple[str, Floats]]
@@ -77,13 +80,15 @@ def features(
         *_campaigns(now, words),
         *_drivers(now, words),
     ]
-    values = np.array([column for _, column in named], dtype)
+    values = np.empty((len(named), len(now.plan)), dtype)
+    for row, (_, column) in enumerate(named):
+        values[row] = column
     np.copyto(values, 0, where=np.isnan(values))
     return [name for name, _ in named], values.clip(-LIMIT, LIMIT, out=values)
 
 
 def _by_discount(name: str, rows: Floats) -> Named:
-    return zip((f"{name} at {discount}" for discount in DISCOUNTS.flat), rows, strict=True)
+    return zip((name + ending for ending in _AT_DISCOUNTS), rows, strict=True)
 
 
 def _levels(now: Situation) -> Named:
@@ -107,13 +112,13 @@ def _levels(now: Situation) -> Named:
 
 def _lags(now: Situation) -> Named:
     """Earlier periods against what the present level would expect of them."""
-    memory, series, daily = now.memory, np.arange(len(now.plan)), now.calendar.slots > 1
+    memory, daily = now.memory, now.calendar.slots > 1
     lags = (1, 2, 3, 4, 5, 6, 7, 14, 21) if daily else (1, 2, 3, 4, 5, 6, 12)
     when, depth = now.period - np.array(lags)[:, None], len(memory.recent)
     expected = np.tile(now.levels.mean, (len(lags), 1))
     if daily:
-        expected[:6] = now.levels.level * memory.weekdays[(when[:6] - 1) % 7, series]
-    demand = memory.recent[when % depth, series]
+        expected[:6] = now.levels.level * pick(memory.weekdays, (when[:6] - 1) % 7)
+    demand = pick(memory.recent, when % depth)
     demand = np.where((when <= memory.period) & ~np.isnan(demand), demand, expected)
     surprise = np.log((demand + 1) / (expected + 1))
     yield from zip((f"lag {lag}" for lag in lags), surprise, strict=True)
@@ -129,7 +134,7 @@ def _lags(now: Situation) -> Named:
 def _lots(now: Situation) -> Named:
     """Whether sales come one by one or in rare lots, which the level alone does not tell."""
     recent, level = now.memory.recent, now.levels.level
-    seen, sales = (~np.isnan(recent)).sum(axis=0), (recent > 0).sum(axis=0)
+    seen, sales = count(~np.isnan(recent)), count(recent > 0)
     recent = np.fmax(recent, 0)
     yield "selling more often than Poisson", 2 * ((sales + 0.5) / (seen + 1) + np.expm1(-level))
     yield "shape lot", np.log((recent.sum(axis=0) + level + 1) / (sales + 1) / (level + 1))
@@ -144,7 +149,7 @@ def _seasons(now: Situation, words: Vocabulary, dates: Floats | None) -> Named:
     if now.calendar.slots > 1:
         slot, season = (now.period - 1) % 7, now.levels.season
         yield "season weekday", np.log(season)
-        yield "season own weekday", np.log(now.memory.weekdays[slot, np.arange(len(slot))] / season)
+        yield "season own weekday", np.log(pick(now.memory.weekdays, slot) / season)
         yield from zip(
             (f"season {day}" for day in WEEKDAYS), slot == np.arange(7)[:, None], strict=True
         )
@@ -165,8 +170,8 @@ def _prices(now: Situation, words: Vocabulary) -> Named:
     if not words["price"]:
         return
     memory, (price, offer, shown) = now.memory, marketing(now.plan)
-    against = 3 * np.nan_to_num(price - memory.averages[PRICE]).clip(-1.5, 1.5)
-    change, step = against[SLOW], 3 * np.nan_to_num(price - memory.previous[0])
+    against = 3 * or_else(price - memory.averages[PRICE], 0).clip(-1.5, 1.5)
+    change, step = against[SLOW], 3 * or_else(price - memory.previous[0], 0)
     cut, weights = np.minimum(change, 0) ** 2, _rival_weights(now)
     yield from _by_discount("price", against)
     yield "price cut squared", cut / 2
@@ -178,7 +183,7 @@ def _prices(now: Situation, words: Vocabulary) -> Named:
     yield "price cut of rivals", 3 * now.rivals(cut, weights)
     yield "price step of rivals", 3 * now.rivals(step, weights)
     priced = weights * np.isfinite(price)
-    gap = price - now.rivals(np.nan_to_num(price), priced)
+    gap = price - now.rivals(or_else(price, 0), priced)
     yield "price over rivals", 2 * gap * (now.shelf_total(priced) > priced)
     if words["full_price"]:
         yield "price over full", 3 * (now.plan.price / np.maximum(now.plan.full_price, 1e-9) - 1)
@@ -236,7 +241,7 @@ def _drivers(now: Situation, words: Vocabulary) -> Named:
     for name, (centre, scale) in sorted(words["drivers"].items()):
         value = now.plan.drivers.get(name, np.full(len(now.plan), np.nan))
         latest, average = recall_driver(now.memory, name)
-        average = np.where(np.isnan(average), centre, average)
+        average = or_else(average, centre)
         yield f"driver {name}", (value - average) / scale
         yield f"driver {name} before", (latest - average) / scale
         yield f"driver {name} as usual", (average - centre) / scale

@@ -1,6 +1,7 @@
 """The member that needs no fit: discounted levels times a weekday index."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from shelfcast.forecasting.combined.memory import (
     Memory,
     marketing,
     note_drivers,
+    pick,
 )
 from shelfcast.forecasting.distribution import expectation
 from shelfcast.forecasting.member import first_guess
@@ -52,30 +54,29 @@ class Levels:
     noise: Floats  # variance over `usual_variance`
 
     @classmethod
-    def of(
-        cls, memory: Memory, plan: Plan, slot: Ints | int, shelf: Ints, guess: Floats | float = 0.0
-    ) -> Self:
+    def of(cls, memory: Memory, plan: Plan, slot: Ints, shelf: Ints, guess: Floats | float) -> Self:
         weights = RATE_PRIOR * np.exp(EAGERNESS * (memory.misses.min(axis=0) - memory.misses))
         level = (weights * memory.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
         level = first_guess(np.where(memory.age > 0, level, np.nan), plan, guess, shelf)
         # A planner's guess fades over the first few periods of sales.
-        trust = np.where(np.isnan(plan.expected_mean), 0, 2 * 0.7**memory.age / (2 + memory.age))
-        level += trust * (np.nan_to_num(plan.expected_mean) - level)
+        guessed = np.flatnonzero(~np.isnan(plan.expected_mean))
+        age = memory.age[guessed]
+        level[guessed] += 2 * 0.7**age / (2 + age) * (plan.expected_mean[guessed] - level[guessed])
         square, weight = memory.noise
         first = FIRST_NOISE_WEIGHT * 0.9**memory.age
         noise = (square * weight + FIRST_NOISE * first) / (weight + first + 1e-9) + 1e-4
         return cls(level, _season(memory, slot, shelf, noise), noise)
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         return self.level * self.season
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         return self.noise * usual_variance(self.mean)
 
 
-def _season(memory: Memory, slot: Ints | int, shelf: Ints, noise: Floats) -> Floats:
+def _season(memory: Memory, slot: Ints, shelf: Ints, noise: Floats) -> Floats:
     """The slot's mean over the week's: the series' own, shrunk to its shelf's, shrunk to 1.
 
     Beforehand, a series is taken to differ from its shelf by 0.12, and a shelf from 1 by 0.5.
@@ -83,11 +84,10 @@ def _season(memory: Memory, slot: Ints | int, shelf: Ints, noise: Floats) -> Flo
     means, weights = memory.profile
     if len(means) == 1:
         return np.ones(len(shelf))
-    series = np.arange(len(shelf))
-    weight = weights[slot, series]
+    weight = pick(weights, slot)
     week = (weight > 0) * means.sum(axis=0) / np.maximum((weights > 0).sum(axis=0), 1)
     error = noise * usual_variance(week) / np.maximum(week**2 * weight, 1e-12)
-    own, precision = means[slot, series] / np.maximum(week, 1e-12), 1 / (error + 0.12**2)
+    own, precision = pick(means, slot) / np.maximum(week, 1e-12), 1 / (error + 0.12**2)
     pooled = (np.bincount(shelf, own * precision) + 4) / (np.bincount(shelf, precision) + 4)
     return np.maximum(own + (pooled[shelf] - own) * error * precision, 0.02)
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats
+from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.protocol import Plan
 from shelfcast.forecasting.tally import NONE, tag
@@ -84,6 +84,13 @@ class Memory:
 
 def width(calendar: Calendar) -> int:
     return max(rows.stop for rows, _ in _layout(calendar.slots).values())
+
+
+def pick(rows: Floats, places: Ints) -> Floats:
+    """Each series' entry in the row that `places` names. Its last axis is the series, or is 1."""
+    if places.shape[-1] == 1:
+        return rows[places[..., 0]]
+    return rows[places, np.arange(rows.shape[1])]
 
 
 def marketing(plan: Plan) -> Floats:

@@ -50,11 +50,12 @@ class Combined(Member):
         state, damaged = self._sound(state)
         now = self._situation(state, plan)
         opinions, weights, broke = self._consult(now, _trust(state))
-        mean, quantiles = opinions.means[0], opinions.quantiles[0].copy()
+        mean, quantiles = opinions.means[0], opinions.quantiles[0]
         if self._fit:
             mean, quantiles = _trust(state).blend(opinions.means, opinions.quantiles, weights)
         if (plan.ahead > 1).any():
-            quantiles += (widening(plan.ahead, self.calendar) - 1) * (quantiles - quantiles[MEDIAN])
+            wider = widening(plan.ahead, self.calendar) - 1
+            quantiles = quantiles + wider * (quantiles - quantiles[MEDIAN])
         notes = np.empty((3 + len(MEMBERS) * len(trust.ANCHORS), len(plan)))
         notes[:3] = now.levels.level, now.levels.season, now.levels.noise
         _members(notes)[:] = opinions.quantiles[:, trust.ANCHORS]
@@ -109,7 +110,7 @@ class Combined(Member):
         found = []
         for kind in LABELLED:
             labels, known = getattr(plan, kind), {NONE, *words.get(kind, ())}
-            used = {labels.names[code] for code in np.unique(labels.codes)}
+            used = {labels.names[code] for code in np.flatnonzero(np.bincount(labels.codes))}
             found += [f"{kind.replace('_', ' ')} '{name}' is new" for name in used - known]
         for name in words["drivers"]:
             if name not in plan.drivers or np.isnan(plan.drivers[name]).any():
@@ -168,7 +169,7 @@ class Combined(Member):
             said = self._fit.opinions(now)
             broke = ~np.isfinite(said.quantiles.sum(axis=(0, 1)) + said.means.sum(axis=0))
         weights = trusted.weights(self._fit.trust(now.plan), (now.memory.age > 0) & ~broke)
-        for figures in (said.means, said.quantiles):
+        for figures in (said.means, said.quantiles) if broke.any() else ():
             np.copyto(figures[1:], figures[0], where=broke)
         return said, weights, broke
 

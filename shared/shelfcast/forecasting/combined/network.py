@@ -18,7 +18,7 @@ FEWEST_STEPS, MOST_STEPS = 150, 4000
 RATE, DECAY = 3e-3, 0.5
 INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
 WARM_STEPS, WARM_RATE = 0.2, 0.4  # as shares of a cold start's
-CHUNK = 256  # series at a time, so that a layer's output stays in the processor's cache
+CHUNK = 384  # series at a time, so that a layer's output stays in the processor's cache
 
 _LEVELS = LEVELS.astype(np.float32)
 _EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are otherwise faint
@@ -38,21 +38,19 @@ class Network:
 
     def correct(self, inputs: Floats) -> Floats:
         """[level, series], from inputs as [input, series]."""
-        total = np.zeros((inputs.shape[1], len(LEVELS)))
-        for start in range(0, len(total), CHUNK):
+        output = np.empty((len(LEVELS), inputs.shape[1]))
+        for start in range(0, inputs.shape[1], CHUNK):
             chunk = slice(start, start + CHUNK)
-            for layers in self._unscaled:
-                total[chunk] += _forward(layers, inputs[:, chunk].T)[-1]
-        return total.T / FOLDS
+            output[:, chunk] = self._joined.forward(inputs[:, chunk].T).T
+        return output
 
     @cached_property
-    def _unscaled(self) -> list[list[Floats]]:
-        """Each network's layers, with the scaling of the inputs folded into the first."""
+    def _joined(self) -> "_Joined":
         networks = [_layers(flat, len(self.centre)) for flat in self.weights.astype(float)]
         for first, *_ in networks:
             first[:-1] /= self.scale[:, None]
             first[-1] -= self.centre @ first[:-1]
-        return networks
+        return _Joined(networks)
 
     @classmethod
     def fit(
@@ -80,6 +78,34 @@ class Network:
             unseen[held_out] = _forward(_layers(flat, len(inputs)), rows[held_out])[-1]
             weights.append(flat)
         return cls(centre, scale, np.array(weights)), unseen.T
+
+
+class _Joined:
+    """The mean of several networks' `_forward`, in three products and two passes.
+
+    Since max(x + b, 0) = max(x, -b) + b, a bias is a floor in its own layer, and is otherwise
+    handed on to the next one's. This stays in float64: float32 products depend on their batch.
+    """
+
+    def __init__(self, networks: list[list[Floats]]) -> None:
+        first, second, last = (np.array(layers) for layers in zip(*networks, strict=True))
+        for before, after in pairwise((first, second, last)):
+            after[:, -1:] += before[:, -1:] @ after[:, :-1]
+        self.first, self.first_floor = np.hstack(list(first[:, :-1])), -first[:, -1].ravel()
+        self.second, self.second_floor = second[:, :-1], -second[:, -1].ravel()
+        self.last, self.bias = np.vstack(list(last[:, :-1])) / len(last), last[:, -1].mean(axis=0)
+
+    def forward(self, rows: Floats) -> Floats:
+        hidden = rows @ self.first
+        np.maximum(hidden, self.first_floor, out=hidden)
+        deeper = np.empty((len(rows), len(self.last)))
+        np.matmul(self._by_network(hidden), self.second, out=self._by_network(deeper))
+        np.maximum(deeper, self.second_floor, out=deeper)
+        return deeper @ self.last + self.bias
+
+    def _by_network(self, units: Floats) -> Floats:
+        """A view of [row, all networks' units] as [network, row, unit]."""
+        return units.reshape(len(units), len(self.second), -1).swapaxes(0, 1)
 
 
 def _sizes(inputs: int) -> list[tuple[int, int]]:

@@ -15,12 +15,12 @@ from shelfcast.forecasting.protocol import Plan
 
 @dataclass(frozen=True)
 class Situation:
-    """Each series has its own period, so a refit can look at a whole history in one step."""
+    """Each series may have its own period, so a refit can look at a whole history in one step."""
 
     calendar: Calendar
     memory: Memory
     plan: Plan
-    period: Ints
+    period: Ints  # one per series, or a single one for all
     shelf: Ints  # equal for the series of one family, sale point and period
     levels: Levels
 
@@ -36,14 +36,14 @@ class Situation:
         """`guess` is the level of a series with no sales, no planner's guess and no neighbours."""
         memory, shelf = Memory.of(block, calendar), shelves(plan)
         if period is None:
-            period = np.full(len(plan), plan.period)
+            period = np.array([plan.period])
         else:
             shelf = np.unique(period.astype(np.int64) * len(plan) + shelf, return_inverse=True)[1]
         levels = Levels.of(memory, plan, (period - 1) % calendar.slots, shelf, guess)
         return cls(calendar, memory, plan, period, shelf, levels)
 
     def shelf_total(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.shelf, values), float)[self.shelf]
+        return np.asarray(np.bincount(self.shelf, values), float).take(self.shelf)
 
     def rivals(self, values: Floats, weights: Floats) -> Floats:
         """The weighted mean over the other series of the shelf, or 0 where there are none."""

@@ -60,13 +60,15 @@ class Trust:
         moved[1:] *= np.exp(alarm * self.ratio)
         offset = moved.sum(axis=0) - 1  # the ratio is between 1 + each figure
         mean = (moved * means).sum(axis=0)
-        blend = (moved[:, None] * quantiles).sum(axis=0)
+        blend = np.einsum("ms,mls->ls", moved, quantiles)
 
         lower, shift, upper = self.coverage
         shift = offset + shift * _half_width(blend[ANCHORS])
         stretch = np.where(SCORES[:, None] < 0, np.exp(lower), np.exp(upper))
         blend = blend[MEDIAN] + shift + (blend - blend[MEDIAN]) * stretch
-        return np.maximum(mean + shift, mean / 2), np.sort(blend, axis=0)
+        crossed = np.flatnonzero((blend[1:] < blend[:-1]).any(axis=0))
+        blend[:, crossed] = np.sort(blend[:, crossed], axis=0)
+        return np.maximum(mean + shift, mean / 2), blend
 
     def learn(
         self, members: Floats, prior: Floats, published: Floats, possible: Floats, shelf: Ints
@@ -106,7 +108,7 @@ class Trust:
         together = np.array([np.bincount(shelf, row) for row in pull]) / (
             np.bincount(shelf, seen) + 2
         )
-        step = OWN_STEP * pull + SHELF_STEP * together[:, shelf]
+        step = OWN_STEP * pull + SHELF_STEP * together.take(shelf, axis=1)
         return (COVERAGE_DISCOUNTS * self.coverage + step).clip(-2.5, 2.5)
 
     def _tracking(self, fitted: Floats, possible: Floats) -> tuple[Floats, Floats]:
