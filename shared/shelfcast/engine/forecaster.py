@@ -17,7 +17,7 @@ from shelfcast.engine.observation import Observation, Total
 from shelfcast.engine.planning import ordinary, plan_for
 from shelfcast.engine.review import Review
 from shelfcast.engine.shelf import Row, Shelf, Shelving, Turn
-from shelfcast.engine.sums import spread
+from shelfcast.engine.sums import spread, totals_by
 from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Plan
 
@@ -71,10 +71,10 @@ class Forecaster:
             case = self._hearing(before, state.astype(np.float64), period, self.models.at(period))
             taught = ordinary(self.catalog, case.plan, turn.outcome)
             learned = case.model.learn(case.state, case.plan, taught, case.forecast)
-            for piece in pieces:
-                # A sale point that taught nothing must end the same, whoever shares its batch.
-                if not np.isnan(taught.demand[piece]).all():
-                    state[:, piece] = learned[:, piece]
+            # A sale point that taught nothing must end the same, whoever shares its batch.
+            idle = (totals_by(pieces, ~np.isnan(taught.demand)) == 0)[case.plan.sale_point.codes]
+            unchanged, state = state[:, idle], learned.astype(np.float32)
+            state[:, idle] = unchanged
             judged = judge(self.catalog, case)
             review = _review(case, judged, turn, last)
             error = (review.demand - judged.mean) / np.maximum(spread(judged.quantiles), 0.1)
@@ -156,8 +156,8 @@ def _recalled(memories: Sequence[Memory], period: int) -> Forecast | None:
     blocks = [m.expected for m in stocked if m.expected is not None and m.expected_for == period]
     if not blocks or len(blocks) < len(stocked):
         return None
-    mean, quantiles, notes = np.split(side_by_side(blocks, np.float64), [1, 1 + len(LEVELS)])
-    return Forecast(mean[0], quantiles, np.zeros(len(mean[0]), bool), notes)
+    rows, notes = side_by_side(blocks, np.float64), 1 + len(LEVELS)
+    return Forecast(rows[0], rows[1:notes], np.zeros(rows.shape[1], bool), rows[notes:])
 
 
 def _review(case: Hearing, judged: Judged, turn: Turn, last: Floats) -> Review:

@@ -1,19 +1,18 @@
 """Lays the catalog out as arrays for a batch of sale points."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shelfcast.arrays import Bools, Floats, Ints, Labels, Skus, spans
+from shelfcast.arrays import Bools, Floats, Ints, Labels, Skus
 from shelfcast.contracts.events import NONE, Campaign
 from shelfcast.engine.catalog import EVERYWHERE, Catalog
+from shelfcast.engine.grid import ALL, Grid
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.protocol import Outcome, Plan
 
-Placed = tuple[Campaign, int | None]  # with its sale point's place in the batch, or None for all
+Placed = tuple[Campaign, int]  # with its sale point's place in the batch, or ALL
 
 
 def plan_for(
@@ -24,37 +23,30 @@ def plan_for(
     ahead: Sequence[int],
 ) -> Plan:
     """The plan for the `skus` of each sale point, side by side."""
-    sizes = [len(carried) for carried in skus]
-    sale_point = Labels(np.repeat(np.arange(len(sizes)), sizes), sale_points)
-    sku = Labels.of(np.concatenate(skus).tolist())
-    products = [catalog.product(name) for name in sku.names]
-    families = Labels.of([product.family for product in products])
-    full_price = np.array([product.price for product in products], np.float64)[sku.codes]
-
-    grid = _Grid(sku, sizes, catalog)
-    offers = _Offers(grid, catalog, _campaigns(catalog, period, sale_points))
-    price = np.where(np.isnan(offers.price), full_price, offers.price)
+    grid = Grid.of(catalog, skus)
+    offers = _Offers(grid, _campaigns(catalog, period, sale_points))
+    full_price = grid.figure("price")
+    price = or_else(offers.price, full_price)
     on_offer = (offers.promotion.codes > 0) | (price < full_price)
-    rivals = grid.among([p.competitors for p in products], offers.promotion.codes)
+    rivals = grid.among("competitors", offers.promotion.codes)
     drivers = [catalog.drivers(name, period) for name in sale_points]
-    expected = np.array([p.expected_mean for p in products], np.float64)[sku.codes]
     return Plan(
         period=period,
-        sale_point=sale_point,
-        sku=sku,
-        family=families[sku.codes],
+        sale_point=Labels(grid.owner, sale_points),
+        sku=grid.sku,
+        family=grid.family(),
         price=price,
         full_price=full_price,
         promotion=offers.promotion,
         exposure=offers.exposure,
         rival_promotion=Labels(rivals, offers.promotion.names),
-        other_size_on_offer=grid.among([p.other_sizes for p in products], on_offer),
-        expected_mean=_with_launches(expected, catalog, grid, sale_points),
+        other_size_on_offer=grid.among("other_sizes", on_offer),
+        expected_mean=_expected_means(grid, sale_points),
         drivers={
-            name: np.repeat([values.get(name, np.nan) for values in drivers], sizes)
+            name: np.take([values.get(name, np.nan) for values in drivers], grid.owner)
             for name in sorted(set().union(*drivers))
         },
-        ahead=np.repeat(ahead, sizes),
+        ahead=np.take(ahead, grid.owner),
     )
 
 
@@ -63,16 +55,19 @@ def separate_offers(catalog: Catalog, plan: Plan) -> dict[str, tuple[Plan, Bools
     if not catalog.has_named_offers:
         return {}
     campaigns = _campaigns(catalog, plan.period, plan.sale_point.names)
-    sizes = np.bincount(plan.sale_point.codes, minlength=len(plan.sale_point.names)).tolist()
-    grid = _Grid(plan.sku, sizes, catalog)
-    applies: dict[str, Bools] = defaultdict(lambda: np.zeros(len(plan), bool))
-    for campaign, row in campaigns:
+    grid = Grid(catalog, plan.sku, plan.sale_point.codes)
+    named: dict[str, list[Placed]] = {}
+    for campaign, owner in campaigns:
         if campaign.offer:
-            applies[campaign.offer][grid.find(campaign.skus, row)] = True
+            named.setdefault(campaign.offer, []).append((campaign, owner))
+    applies = {
+        name: np.bincount(_reach(grid, own)[0], minlength=len(plan)) > 0
+        for name, own in named.items()
+    }
     several, separate = np.sum(list(applies.values()), axis=0) > 1, {}
     for name in sorted(name for name in applies if (applies[name] & several).any()):
-        own = _Offers(grid, catalog, [c for c in campaigns if c[0].offer in (None, name)])
-        price = np.where(np.isnan(own.price), plan.full_price, own.price)
+        own = _Offers(grid, [c for c in campaigns if c[0].offer in (None, name)])
+        price = or_else(own.price, plan.full_price)
         alone = replace(plan, price=price, promotion=own.promotion, exposure=own.exposure)
         separate[name] = alone, applies[name] & several
     return separate
@@ -97,72 +92,57 @@ def ordinary(catalog: Catalog, plan: Plan, outcome: Outcome) -> Outcome:
 def _campaigns(catalog: Catalog, period: int, sale_points: Sequence[str]) -> list[Placed]:
     """In the order in which they overwrite each other: by start, and local ones last."""
     running = catalog.offers(period)
-    placed: list[Placed] = [(campaign, None) for campaign in running.get(EVERYWHERE, ())]
-    placed += [(c, row) for row, name in enumerate(sale_points) for c in running.get(name, ())]
-    return sorted(placed, key=lambda p: (p[0].first, p[1] is not None, p[0].id))
+    placed = [(campaign, ALL) for campaign in running.get(EVERYWHERE, ())]
+    placed += [(c, owner) for owner, name in enumerate(sale_points) for c in running.get(name, ())]
+    return sorted(placed, key=lambda p: (p[0].first, p[1] != ALL, p[0].id))
 
 
-def _with_launches(
-    expected: Floats, catalog: Catalog, grid: "_Grid", sale_points: Sequence[str]
-) -> Floats:
-    opinions = catalog.opinions
-    launched = {sku: means for sku, means in opinions.by_sku.items() if sku in grid.code}
-    for row, name in enumerate(sale_points if launched or opinions.by_sale_point else ()):
+def _reach(grid: Grid, campaigns: list[Placed]) -> tuple[Ints, Ints]:
+    """Pairs of a series and the place of a campaign that covers it."""
+    place = np.repeat(np.arange(len(campaigns)), [len(c.skus) for c, _ in campaigns])
+    owners = np.array([owner for _, owner in campaigns], np.intp)[place]
+    series, pair = grid.find([sku for c, _ in campaigns for sku in c.skus], owners)
+    return series, place[pair]
+
+
+def _expected_means(grid: Grid, sale_points: Sequence[str]) -> Floats:
+    """A SKU's launch beats a sale point's, which beats the product's own figure."""
+    expected, opinions = grid.figure("expected_mean"), grid.catalog.opinions
+    if not (opinions.by_sku or opinions.by_sale_point):
+        return expected
+    launched = {sku: opinions.by_sku[sku] for sku in grid.sku.names if sku in opinions.by_sku}
+    skus, owners, stated = list[str](), list[int](), list[float]()
+    for owner, name in enumerate(sale_points):
         own = {sku: means[name] for sku, means in launched.items() if name in means}
-        for sku, mean in (opinions.by_sale_point.get(name, {}) | own).items():
-            expected[grid.find([sku], row)] = mean
-    return expected
+        own = opinions.by_sale_point.get(name, {}) | own
+        skus += own
+        owners += [owner] * len(own)
+        stated += own.values()
+    return or_else(_latest(stated, *grid.find(skus, owners), len(grid)), expected)
 
 
-class _Grid:
-    """Finds series by sale point and SKU."""
-
-    def __init__(self, sku: Labels, sizes: list[int], catalog: Catalog) -> None:
-        self.count = len(sku)
-        self._sku, self._current = sku, catalog.current
-        self._sizes = sizes
-        self.code = {name: code for code, name in enumerate(sku.names)}
-        self._series: Ints | None = None
-
-    def find(self, skus: list[str], row: int | None) -> Ints:
-        """The series of these SKUs, at the sale point in `row` or at all of them."""
-        codes = [self.code[name] for name in map(self._current, skus) if name in self.code]
-        found = self._table()[slice(None) if row is None else row, codes]
-        return found[found >= 0]
-
-    def among(self, related: list[list[str] | None], values: Ints | Bools) -> NDArray[Any]:
-        """For each series, the first value that is set among its SKU's related ones nearby."""
-        result = np.zeros_like(values)
-        for code, others in enumerate(related):
-            for other in map(self._current, reversed(others or ())):
-                if other in self.code:
-                    own, theirs = self._table()[:, [code, self.code[other]]].T
-                    found = (own >= 0) & (theirs >= 0) & (values[theirs] > 0)
-                    result[own[found]] = values[theirs[found]]
-        return result
-
-    def _table(self) -> Ints:
-        if self._series is None:
-            self._series = np.full((len(self._sizes), len(self.code)), -1, np.int32)
-            for row, span in enumerate(spans(self._sizes)):
-                self._series[row, self._sku.codes[span]] = np.arange(span.start, span.stop)
-        return self._series
+def _latest(stated: Sequence[float | None], series: Ints, place: Ints, count: int) -> Floats:
+    """For each series, the last figure that is stated at any of its places, or NaN."""
+    figures, latest = np.array([*stated, None], np.float64), np.full(count, -1)
+    np.maximum.at(latest, series, np.where(np.isnan(figures[place]), -1, place))
+    return figures[latest]
 
 
 class _Offers:
     """Each series' price, promotion and exposure under some campaigns."""
 
-    def __init__(self, grid: _Grid, catalog: Catalog, campaigns: list[Placed]) -> None:
-        labels, stated = {NONE: 0}, catalog.opinions.promotions
-        self.price = np.full(grid.count, np.nan)
-        promotion, exposure = np.zeros((2, grid.count), np.int32)
-        for campaign, row in campaigns:
-            series = grid.find(campaign.skus, row)
-            if campaign.price is not None:
-                self.price[series] = campaign.price
-            if (kind := campaign.promotion) is not None:
-                kind = (kind in stated and stated[kind].like) or kind
-                promotion[series] = labels.setdefault(kind, len(labels))
-            if campaign.exposure is not None:
-                exposure[series] = labels.setdefault(campaign.exposure, len(labels))
-        self.promotion, self.exposure = Labels(promotion, [*labels]), Labels(exposure, [*labels])
+    def __init__(self, grid: Grid, campaigns: list[Placed]) -> None:
+        codes, stated = {NONE: 0}, grid.catalog.opinions.promotions
+        prices, promotions, exposures = [], [], []
+        for campaign, _ in campaigns:
+            kind, shown = campaign.promotion, campaign.exposure
+            kind = (kind in stated and stated[kind].like) or kind
+            prices.append(campaign.price)
+            promotions.append(None if kind is None else codes.setdefault(kind, len(codes)))
+            exposures.append(None if shown is None else codes.setdefault(shown, len(codes)))
+        reach = *_reach(grid, campaigns), len(grid)
+        self.price = _latest(prices, *reach)
+        self.promotion, self.exposure = (
+            Labels(or_else(_latest(each, *reach), 0).astype(np.int32), [*codes])
+            for each in (promotions, exposures)
+        )

@@ -25,7 +25,9 @@ from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.engine.catalog import HOLIDAY, Catalog
 from shelfcast.engine.observation import Observation, Total
 from shelfcast.engine.opening import LONGEST_REGULAR_BREAK, Opening
+from shelfcast.engine.sums import totals_by
 from shelfcast.forecasting import like_periods
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.protocol import Outcome
 from shelfcast.ordering import stock
 
@@ -101,10 +103,12 @@ class Shelving:
 
     def carrying(self, shelf: Shelf, skus: Skus | set[str]) -> Shelf:
         """The shelf with these SKUs on it, and without others that are long unseen."""
-        fresh = shelf.rows[Row.UNSEEN] < self.forget_after
-        if fresh.all() and not len(skus):
-            return shelf
         if isinstance(skus, np.ndarray) and same_skus(skus, shelf.skus):
+            return shelf
+        fresh = shelf.rows[Row.UNSEEN] < self.forget_after
+        if np.count_nonzero(fresh) == len(fresh) and (
+            not len(skus) or set(shelf.skus.tolist()).issuperset(skus)
+        ):
             return shelf
         carried = sorted_skus(shelf.skus[fresh].tolist(), skus)
         if same_skus(carried, shelf.skus):
@@ -143,11 +147,7 @@ class Shelving:
         pieces = spans(len(shelf.skus) for shelf in shelves)
         skus = np.concatenate([shelf.skus for shelf in shelves])
         rows = side_by_side([shelf.rows for shelf in shelves])
-        figures = np.empty((len(_NOT_MENTIONED), len(skus)), np.float32)
-        mentioned = np.empty(len(skus), bool)
-        for shelf, seen, piece in zip(shelves, observations, pieces, strict=True):
-            figures[:, piece] = realigned(seen.figures, seen.skus, shelf.skus, _NOT_MENTIONED)
-            mentioned[piece] = realigned(np.ones(len(seen.skus), bool), seen.skus, shelf.skus, 0)
+        figures, mentioned = _laid_out(observations, shelves, pieces)
 
         if self.catalog.keeping:
             silence = np.repeat(
@@ -158,9 +158,14 @@ class Shelving:
         sold_out = figures[Total.SOLD_OUT] > 0
         demand[self.is_delisted(skus)] = np.nan
 
+        totals = totals_by(pieces, or_else(demand, 0)).tolist()
+        telling = totals_by(pieces, mentioned & ~np.isnan(demand) & ~sold_out)
+        blind = ((totals_by(pieces, mentioned) > 0) & (telling == 0)).tolist()
         turned, traded = [], []
-        for shelf, seen, piece in zip(shelves, observations, pieces, strict=True):
-            judged = self._judged(shelf, seen, demand[piece], sold_out[piece], mentioned[piece])
+        for shelf, seen, piece, total, is_blind in zip(
+            shelves, observations, pieces, totals, blind, strict=True
+        ):
+            judged = self._judged(shelf, seen, total, is_blind)
             turned.append(replace(judged, period=period, rows=rows[:, piece]))
             traded.append(judged.taught == period)
             if not traded[-1]:
@@ -169,16 +174,15 @@ class Shelving:
         outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
         return Turn(shelves, turned, traded, figures, outcome)
 
-    def _judged(
-        self, shelf: Shelf, seen: Observation, demand: Floats, sold_out: Bools, mentioned: Bools
-    ) -> Shelf:
-        """Decides whether the sale point traded, and if so learns its habits."""
+    def _judged(self, shelf: Shelf, seen: Observation, total: float, blind: bool) -> Shelf:
+        """Decides whether the sale point traded, and if so learns its habits.
+
+        It is `blind` if each SKU that it mentioned was sold out or has unknown sales.
+        """
         if seen.status != "traded":
             return shelf
-        total = float(np.nansum(demand, dtype=np.float64))
         if total == 0:
-            unknown = np.isnan(demand[mentioned])
-            if len(unknown) and (unknown | sold_out[mentioned]).all():
+            if blind:
                 return replace(shelf, blind=(*shelf.blind, seen.period)[-LONGEST_REGULAR_BREAK:])
             if shelf.usual >= UNLIKELY_TO_SELL_NOTHING:
                 return shelf
@@ -216,12 +220,27 @@ class Shelving:
         rows[Row.PEAK] = np.fmax(rows[Row.PEAK], demand)
 
         sold, _, delivered, returned, *_ = figures
-        unsold = np.where(np.isnan(returned), delivered - sold, returned)
-        share = np.nan_to_num(unsold / np.where(delivered > 0, delivered, np.nan)).clip(0, 1)
+        unsold = or_else(returned, delivered - sold)
+        share = or_else(unsold / np.where(delivered > 0, delivered, np.nan), 0).clip(0, 1)
         slot = self.calendar.slot(period)
-        rows[self.returned][slot, taught] = share[taught]
+        np.copyto(rows[self.returned][slot], share, where=taught)
         like = like_periods.table(rows[self.like], self.calendar)[slot]
         like[:] = like_periods.shifted(like, demand)
 
     def _is_holiday(self, sale_point: str, day: date) -> bool:
         return self.catalog.drivers(sale_point, self.calendar.period(day)).get(HOLIDAY, 0) > 0
+
+
+def _laid_out(
+    observations: Sequence[Observation], shelves: list[Shelf], pieces: list[slice]
+) -> tuple[Floats, Bools]:
+    """The observations' figures for all the shelves' SKUs, and which of those they mentioned."""
+    blocks, mentioned = [], np.ones(pieces[-1].stop, bool)
+    for seen, shelf, piece in zip(observations, shelves, pieces, strict=True):
+        figures = seen.figures
+        if not same_skus(seen.skus, shelf.skus):
+            marked = np.vstack([figures, np.ones(len(seen.skus), figures.dtype)])
+            marked = realigned(marked, seen.skus, shelf.skus, np.vstack([_NOT_MENTIONED, 0]))
+            figures, mentioned[piece] = marked[:-1], marked[-1]
+        blocks.append(figures)
+    return side_by_side(blocks), mentioned

@@ -1,14 +1,19 @@
 """Lays out how each series is to be ordered, from master data and settings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import TypeVar
 
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
 from shelfcast.contracts.events import Depot, Product, SalePoint, Terms
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.grid import Grid
 from shelfcast.errors import ShelfcastError
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.ordering import DEFAULT_POLICY, POLICIES
 from shelfcast.ordering.newsvendor import critical_ratio
 
@@ -21,6 +26,10 @@ ACTIVITIES = {
     "subscribers": Terms(policy="fixed"),
     "mostly-subscribers": Terms(target_returns=0.1),
 }
+
+T = TypeVar("T")
+_STATED = attrgetter(*Terms.__struct_fields__)
+_PLACED = attrgetter(*Terms.__struct_fields__, "activity", "depot")  # all that `_chain` reads
 
 
 @dataclass(frozen=True)
@@ -48,22 +57,18 @@ def check_policy(name: str | None) -> None:
 
 def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]) -> SeriesTerms:
     """The product's word comes first, then the sale point's, its activity's, depot's, settings'."""
-    sizes = [len(carried) for carried in skus]
-    sku = Labels.of(np.concatenate(skus).tolist())
-    products = [catalog.product(name) for name in sku.names]
-    by_product = np.array(
-        [(*_stated([p]), _own_level(p), p.pack, p.minimum, p.maximum) for p in products], np.float64
-    ).reshape(-1, 7)
-    policy, level, target, own_level, pack, minimum, maximum = by_product[sku.codes].T
-    by_place = np.array([_stated(_chain(catalog, name)) for name in sale_points], np.float64)
-    local_policy, local_level, local_target = np.repeat(by_place, sizes, axis=0).T
+    grid, sizes = Grid.of(catalog, skus), list(map(len, skus))
+    policy, level, target = _each(grid.products, _STATED, lambda p: [p]).take(grid.sku.codes, 1)
+    local_policy, local_level, local_target = _each(
+        list(map(catalog.sale_point, sale_points)), _PLACED, partial(_chain, catalog)
+    ).take(grid.owner, 1)
+    minimum, maximum = grid.figure("minimum"), grid.figure("maximum")
 
     aimless = np.isnan(level) & np.isnan(target)
     level, target = np.where(aimless, local_level, level), np.where(aimless, local_target, target)
-    policy = np.where(np.isnan(policy), local_policy, policy)
-    policy = np.nan_to_num(policy, nan=list(POLICIES).index(DEFAULT_POLICY))
+    policy = or_else(or_else(policy, local_policy), list(POLICIES).index(DEFAULT_POLICY))
 
-    subscribers = np.zeros(len(sku))
+    subscribers = np.zeros(len(grid))
     for name, carried, piece in zip(sale_points, skus, spans(sizes), strict=True):
         if limits := catalog.sale_point(name).limits:
             for series, carried_sku in enumerate(carried, piece.start):
@@ -73,21 +78,31 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
                     if own.maximum is not None:
                         maximum[series] = own.maximum
     return SeriesTerms(
-        sku=sku,
-        family=Labels.of([product.family for product in products])[sku.codes],
+        sku=grid.sku,
+        family=grid.family(),
         policy=Labels(policy.astype(np.intp), list(POLICIES)),
-        service_level=np.where(np.isnan(level), own_level, level),
+        service_level=or_else(level, _own_level(grid)),
         target_returns=target,
-        pack=pack,
+        pack=grid.figure("pack"),
         subscribers=subscribers,
         minimum=minimum,
-        maximum=np.nan_to_num(maximum, nan=np.inf),
+        maximum=or_else(maximum, np.inf),
     )
 
 
-def _chain(catalog: Catalog, name: str) -> list[Terms]:
-    sale_point, settings = catalog.sale_point(name), catalog.settings
-    activity = sale_point.activity or ""
+def _each(
+    events: Sequence[T], key: Callable[[T], Hashable], chain: Callable[[T], Sequence[Terms]]
+) -> Floats:
+    """[`_stated` figure, event], worked out once for all events with the same key."""
+    keys = list(map(key, events))
+    samples = dict(zip(keys, events, strict=True))
+    stated = np.array([_stated(chain(event)) for event in samples.values()], np.float64)
+    place = {key: row for row, key in enumerate(samples)}
+    return stated.reshape(-1, 3).T.take(list(map(place.__getitem__, keys)), 1)
+
+
+def _chain(catalog: Catalog, sale_point: SalePoint) -> list[Terms]:
+    settings, activity = catalog.settings, sale_point.activity or ""
     stated = settings.activities.get(activity)
     by_activity = stated.terms if stated else ACTIVITIES.get(activity, Terms())
     return [sale_point, by_activity, catalog.depot(sale_point.depot), settings.terms]
@@ -104,10 +119,9 @@ def _stated(chain: Sequence[Terms]) -> tuple[int | None, float | None, float | N
     return policy, None, None
 
 
-def _own_level(product: Product) -> float:
+def _own_level(grid: Grid) -> Floats:
     """The service level where nobody states an aim."""
-    if product.shelf_life > 1:
-        return KEEPING_SERVICE_LEVEL
-    if product.price and product.cost and product.price > product.cost:
-        return critical_ratio(product.price - product.cost, product.cost)
-    return DEFAULT_SERVICE_LEVEL
+    price, cost = grid.figure("price"), grid.figure("cost")
+    margin = np.where((price > cost) & (cost > 0), price - cost, np.nan)
+    level = or_else(critical_ratio(margin, cost), DEFAULT_SERVICE_LEVEL)
+    return np.where(grid.figure("shelf_life") > 1, KEEPING_SERVICE_LEVEL, level)
