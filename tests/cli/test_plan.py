@@ -83,3 +83,17 @@ def test_an_unfinished_last_week_is_pointed_out():
     rows, weekly = pl.DataFrame({"date": days, "quantity": 1}), Settings(period="week")
     assert not misfits(rows, weekly)
     assert "leave out the rows from 2026-03-09" in misfits(rows.head(-1), weekly)[0]
+
+
+def test_a_shut_day_says_how_to_plan_the_next():
+    days = [date(2026, 3, n) for n in range(2, 29) if n % 7 != 1]  # to a Saturday, with no Sundays
+    frame = pl.DataFrame({"date": days, "sku": "a", "quantity": 10})
+    assert "--for 2026-03-30" in package.plan(frame, model="median").notes[-1]
+    monday = package.plan(frame, day=date(2026, 3, 30), model="median", policy="median")
+    assert monday.orders.rows() == [(date(2026, 3, 30), "main", "a", 10)]
+
+
+def test_a_products_unknown_policy_is_refused():
+    frame = pl.DataFrame({"date": [day(0)], "sku": "a", "quantity": 10})
+    with pytest.raises(package.ShelfcastError, match="best"):
+        package.plan(frame, events=[Product(sku="a", policy="best")])

@@ -63,6 +63,11 @@ def test_a_sale_point_list(save):
     assert 'Ignored "Limits".' in notes
 
 
+def test_a_country_may_be_named_and_a_week_be_daily(save):
+    (place,), _ = read_events(save("Store,Country,Open days\n1,United Kingdom,Daily\n"), SalePoint)
+    assert (place.country, len(place.opening_days)) == ("GB", 7)
+
+
 def test_a_campaign_calendar(save):
     content = (
         "ID,SKU,Start date,End date,Stores,Promo\n"

@@ -43,6 +43,10 @@ def plan(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write forecasts.csv and orders.csv instead.")
     ] = None,
+    day: Annotated[
+        datetime | None,
+        Option("--for", formats=options.ISO_DATE, metavar="DATE", help="Plan a later period."),
+    ] = None,
     *,
     method: options.Method,
     products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None,
@@ -70,6 +74,7 @@ def plan(
         task = bars.add_task("Learning", total=1)
         answer = next_period.plan(
             file,
+            day=day.date() if day else None,
             events=events,
             spelling=reading.spelling(settings),
             on_progress=lambda share: bars.update(task, completed=share),

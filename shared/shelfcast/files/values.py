@@ -17,7 +17,16 @@ from shelfcast.files.days import DateReader
 from shelfcast.files.grid import Column
 from shelfcast.files.numbers import NumberReader
 from shelfcast.files.spelling import Spelling
-from shelfcast.files.words import BLANK, EVERYTHING, fold, read_flags, read_kinds, read_names, tidy
+from shelfcast.files.words import (
+    BLANK,
+    EVERYTHING,
+    fold,
+    read_flags,
+    read_kinds,
+    read_names,
+    slug,
+    tidy,
+)
 
 _NUMBERS = (inspect.FloatType, inspect.IntType)
 _DATES = (inspect.DateType, inspect.DateTimeType)
@@ -107,6 +116,8 @@ class _ValueReader:
             case inspect.StrType() if field == "cutoff":
                 times = column.parse(parse_time)
                 meanings: Mapping[str, Any] = {cell: t and str(t) for cell, t in times.items()}
+            case inspect.StrType() if field == "country":
+                meanings = column.parse(_country)
             case inspect.LiteralType(values=choices):
                 meanings = column.parse(lambda cell: _choose(cell, choices))
             case inspect.StrType(min_length=1):
@@ -171,6 +182,14 @@ def _weekday(word: str) -> int:
         if len(word) > 1 and name.startswith(word.rstrip(".")):
             return number
     raise ValueError("is not a list of weekdays. Write it as mon;tue;wed or mon-fri.")
+
+
+def _country(cell: str) -> str | None:
+    """The ISO code for an English name. Anything else is left for the catalog to judge."""
+    from holidays.registry import COUNTRIES  # slow to import, and seldom needed
+
+    names = COUNTRIES.get(slug(cell))
+    return names[1] if names else tidy(cell) or None
 
 
 def _choose(cell: str, choices: tuple[Any, ...]) -> Any:

@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
+from shelfcast.contracts.events import Campaign, Event, Product, SalePoint, Terms
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.engine.terms import check_policy
+from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling, read_history
 from shelfcast.files.grid import listing, quote
 from shelfcast.history.cadence import misfits
 from shelfcast.history.record import Record, settings_for
 from shelfcast.history.trial import run_trial
 from shelfcast.settings import Settings
+
+_FARTHEST = 35  # periods after the last sales
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,13 @@ class NextPeriod:
 def plan(
     history: Any,
     *,
+    day: date | None = None,
     events: Iterable[Event] = (),
     spelling: Spelling | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
     **settings: Any,
 ) -> NextPeriod:
-    """Forecasts and orders for the period after the last one that has a quantity.
+    """Forecasts and orders for the period after the last with a quantity, or for that of `day`.
 
     `history` is a pandas or Polars frame, or the path of a file. The answer's frames are pandas
     for pandas, and otherwise Polars. Later rows with no quantity give the period's prices,
@@ -50,7 +55,10 @@ def plan(
     table = read_history(source, spelling or Spelling(timezone=chosen.timezone))
     chosen, events = settings_for(table.rows, chosen, infer=True), list(events)
     record, engine = Record.of(table.rows, chosen.calendar), Rehearsal(chosen)
-    coming = record.last_with_facts + 1
+    coming = _coming(record, day)
+    for event in events:
+        if isinstance(event, Terms):
+            check_policy(event.policy)
     engine.announce(events)
 
     def report_progress(period: int) -> None:
@@ -62,7 +70,23 @@ def plan(
         frames = [type(source)(frame.to_dict(as_series=False)) for frame in frames]
     causes = dict.fromkeys(notice.cause for notice in engine.notices)
     notes = [*table.notes, *misfits(table.rows, chosen), *_strangers(events, table.rows), *causes]
-    return NextPeriod(chosen.calendar.start(coming), chosen.period, frames[0], frames[1], notes)
+    start = chosen.calendar.start(coming)
+    if chosen.period == "day" and not results.orders["quantity"].sum():
+        advice = f"For the day after, add --for {start + timedelta(1)}."
+        notes.append(f"Nothing is ordered for that {start:%A}. {advice}")
+    return NextPeriod(start, chosen.period, frames[0], frames[1], notes)
+
+
+def _coming(record: Record, day: date | None) -> int:
+    following, calendar = record.last_with_facts + 1, record.calendar
+    if day is None:
+        return following
+    if not following <= calendar.period(day) < following + _FARTHEST:
+        raise ShelfcastError(
+            f"cannot plan for {day}. Choose a date from {calendar.start(following)}, where the "
+            f"sales end, to {calendar.start(following + _FARTHEST - 1)}."
+        )
+    return calendar.period(day)
 
 
 def _strangers(events: list[Event], rows: pl.DataFrame) -> Iterator[str]:

@@ -85,8 +85,11 @@ def run_trial(
     orders: dict[tuple[int, str], Order] = {}
     known: set[str] = set()
 
-    lead_in = [(period, list[Report]()) for period in range(live_from, record.first)]
-    for period, reports in (*lead_in, *record.reports()):
+    before, after = (
+        [(period, list[Report]()) for period in silent]
+        for silent in (range(live_from, record.first), range(record.last + 1, last))
+    )
+    for period, reports in (*before, *record.reports(), *after):
         known.update(report.sale_point for report in reports)
         if period < live_from and reports:
             system.report([replace(report, history=True) for report in reports])
