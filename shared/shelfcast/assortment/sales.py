@@ -59,14 +59,13 @@ class Sales:
         rows = record.rows.lazy().with_columns(
             pl.lit(None, pl.Float64).alias(name) for name in absent
         )
-        sold = pl.coalesce("quantity", pl.col("delivered") - pl.col("returned"))
-        lines = _figures(rows.with_columns(demand=sold + pl.col("unmet").fill_null(0)))
+        lines = _figures(rows.with_columns(demand=record.sales() + pl.col("unmet").fill_null(0)))
 
         def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
             return lines.filter(pl.col("period").is_between(first, last), where)
 
         width = record.rows["period"].unique_counts().sort()[-1]
-        return cls(catalog, read, record.first, record.last, width)
+        return cls(catalog, read, record.first, record.last_with_facts, width)
 
     def since(self, periods: int) -> int:
         """The first of the last `periods`, or of fewer in a network too large for that many."""
@@ -168,11 +167,7 @@ class Sales:
 
     @cached_property
     def _codes(self) -> dict[str, str]:
-        products = self.catalog.products.values()
-        codes = [p.replaces for p in products if p.replaces] + [
-            p.sku for p in products if p.counts_as
-        ]
-        return {code: self.catalog.current(code) for code in codes}
+        return former_codes(self.catalog)
 
     def _batches(self, first: int, where: pl.Expr) -> Iterator[pl.DataFrame]:
         step = max(_LINES_AT_ONCE // max(self.width, 1), 1)
@@ -181,6 +176,14 @@ class Sales:
             if self._codes:
                 lines = lines.with_columns(pl.col("sku").replace(self._codes))
             yield lines.collect()
+
+
+def former_codes(catalog: Catalog) -> dict[str, str]:
+    """Each old or equivalent code, with the current one."""
+    products = catalog.products.values()
+    replaced = [product.replaces for product in products if product.replaces]
+    equivalent = [product.sku for product in products if product.counts_as]
+    return {code: catalog.current(code) for code in replaced + equivalent}
 
 
 def _figures(lines: pl.LazyFrame) -> pl.LazyFrame:

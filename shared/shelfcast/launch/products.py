@@ -80,12 +80,12 @@ def _source(sku: str, factor: float, reading: Reading) -> Source:
 
 
 def _places(names: list[str], sales: Sales) -> pl.DataFrame:
-    described = [sales.catalog.sale_point(name) for name in names]
+    places = [sales.catalog.sale_point(name) for name in names]
     return pl.DataFrame(
         {
             "sale_point": names,
-            "channel": [place.activity or "" for place in described],
-            "city": [place.city or "" for place in described],
+            "channel": [place.activity or "" for place in places],
+            "city": [place.city or "" for place in places],
             "size": pl.Series([sales.sizes.get(name) for name in names], dtype=pl.Float64),
         }
     )

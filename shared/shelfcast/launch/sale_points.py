@@ -56,7 +56,6 @@ def peers(place: SalePoint, trading: Collection[str], catalog: Catalog) -> tuple
             continue
         like = [n for n in others if [getattr(catalog.sale_point(n), f) for f in fields] == own]
         if like:
-            return sorted(
-                like
-            ), f"Borrows from those of the same {' and '.join(fields)}: {len(like)}."
+            why = f"Borrows from those of the same {' and '.join(fields)}: {len(like)}."
+            return sorted(like), why
     return [], "No sale point of the same activity, city or depot has sold lately."

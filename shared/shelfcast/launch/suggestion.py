@@ -93,9 +93,8 @@ def _offer_scores(product: Product, skus: list[str], sales: Sales) -> dict[str, 
             promotions=(pl.col("promoted") == pl.col("our_promoted")).mean(),
         )
     )
-    criteria = ["price"] * bool(ours["our_price"].count()) + ["promotions"] * bool(
-        ours["our_promoted"].sum()
-    )
+    known = {"price": ours["our_price"].count(), "promotions": ours["our_promoted"].sum()}
+    criteria = [name for name, is_known in known.items() if is_known]
     scores = likeness.select(
         "sku", *((pl.col(c) * 10).round().clip(1, 10).fill_null(_UNLIKE) for c in criteria)
     )
