@@ -12,7 +12,7 @@ from shelfcast.engine.forecaster import Forecaster
 from shelfcast.engine.observation import Observation
 from shelfcast.engine.outlook import DECIMALS
 from shelfcast.engine.review import Review
-from shelfcast.engine.timeline import Findings, Timeline
+from shelfcast.engine.timeline import OVERHEAD, STEP_SERIES, Findings, Timeline
 from shelfcast.runtime import metrics
 from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.lease import State
@@ -22,11 +22,12 @@ from shelfcast.runtime.stage import Step
 from shelfcast_forecaster.scoreboard import Scoreboard
 
 _DECODER = msgspec.json.Decoder(messages.Observation)
+_SHORT_STEP = 8000  # series; a close that comes during revisions waits for no more than these
 
 
 class SalePoints(CatalogStage):
     name = "forecaster"
-    batch = 1000
+    batch = 800
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)
@@ -41,8 +42,9 @@ class SalePoints(CatalogStage):
         if self.followed().keys() != step.followed.keys():
             timeline.follow_model_setting()
         timeline.reconsider(self.changes(step))
-        timeline.record(list(self._observations(step)))
-        findings = timeline.advance()
+        timeline.record(observations := list(self._observations(step)))
+        series = sum(len(seen.skus) + OVERHEAD for seen in observations)
+        findings = timeline.advance(min(max(series, _SHORT_STEP), 2 * STEP_SERIES))
         self._publish(findings, step.outbox)
         if not step.replayed_at:
             metrics.FALLBACKS.inc(findings.fallbacks)

@@ -29,6 +29,8 @@ from shelfcast_ledger.entries import ADDRESS, ENTRY, Ends, Entries, Kind, Postin
 from shelfcast_ledger.folio import Folio
 from shelfcast_ledger.newcomers import beyond_limit
 
+_PILES_AT_ONCE = 50
+
 
 class Books(CatalogStage):
     name = "books"
@@ -112,10 +114,11 @@ class _Sitting:
 
     def finish(self) -> None:
         keys = sorted((name, period) for name, own in self.to_observe.items() for period in own)
-        for key, pile, folio in zip(
-            keys, self.store.take(keys), self.store.get(Folio, keys), strict=True
-        ):
-            self._observe(*key, pile, folio)
+        for start in range(0, len(keys), _PILES_AT_ONCE):
+            some = keys[start : start + _PILES_AT_ONCE]
+            piles, folios = self.store.take(some), self.store.get(Folio, some)
+            for key, pile, folio in zip(some, piles, folios, strict=True):
+                self._observe(*key, pile, folio)
         for name, account in self.accounts.items():
             for period in list(account.counted):
                 if account.is_beyond(period, self.settings.correction_window):

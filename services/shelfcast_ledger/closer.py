@@ -10,8 +10,8 @@ from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.following import clock, now
 from shelfcast.runtime.log import Outgoing, Unreachable
 from shelfcast.runtime.stage import Stage, Step
+from shelfcast_ledger.admission import admit
 from shelfcast_ledger.entries import Ends, Tick
-from shelfcast_ledger.intake import admit_close
 
 _LONGEST_STALL = 15.0  # seconds
 
@@ -28,7 +28,7 @@ class Closer(Stage):
         ends: dict[int, list[tuple[str, int]]] = defaultdict(list)
         for payload in step.values():
             with suppress(BadEvent):  # the intake makes the dead letter
-                close = admit_close(payload, self.settings)
+                close = admit("closes", payload, self.settings)
                 ends[self.log.partition_of(topics.ENTRIES, close.sale_point)].append(
                     (close.sale_point, self.settings.calendar.period(close.period))
                 )

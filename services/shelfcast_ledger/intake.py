@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import date, timedelta
-from functools import cache
+from datetime import date
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from confluent_kafka import Message
@@ -14,30 +14,15 @@ from xxhash import xxh3_64_intdigest
 from shelfcast.arrays import Ints, Labels
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
-from shelfcast.contracts.events import Close, Event, Movement, Sale, Stock
+from shelfcast.contracts.events import Close, Movement, Sale, Stock
 from shelfcast.contracts.parts import MAX_BYTES
 from shelfcast.engine.catalog import Change
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.log import Outgoing, Source
 from shelfcast.runtime.stage import Step
-from shelfcast.settings import Settings
+from shelfcast_ledger.admission import admitted
 from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, Entries, Kind
-
-_CLOCK_SLACK = timedelta(days=2)  # more than any time zone
-
-
-def latest_day(settings: Settings) -> date:
-    """Nothing can have been sold or closed after this."""
-    return date.today() + _CLOCK_SLACK if settings.clock == "wall" else date.max
-
-
-def admit_close(payload: bytes, settings: Settings) -> Close:
-    close = decode("closes", payload, settings.calendar)
-    assert isinstance(close, Close)
-    if close.period > latest_day(settings):
-        raise BadEvent(f"`period` {close.period} has not begun. Announce closures on sale-points")
-    return close
 
 
 class Intake(CatalogStage):
@@ -54,32 +39,30 @@ class Intake(CatalogStage):
         return []
 
     def step(self, step: Step) -> None:
-        events, messages = self._admitted(step)
+        events, messages = admitted(step, self.settings)
         if not events:
             return
-        if step.source.topic == "closes":
+        topic = step.source.topic
+        origin: Ints = np.arange(len(events))
+        sale_point = Labels.of([event.sale_point for event in events])
+        if topic == "sales":
+            columns = _sales(events, sale_point.map(self.catalog.zone, object).tolist())
+        elif topic == "closes":
             columns, origin = _closes(events, messages)
+        elif topic == "stock":
+            columns = _counts(events, messages)
         else:
-            origin = np.arange(len(events))
-            if step.source.topic == "sales":
-                columns = self._sales(events)
-            elif step.source.topic == "stock":
-                columns = _counts(events, messages)
-            else:
-                kind = Kind.DELIVERY if step.source.topic == "deliveries" else Kind.RETURN
-                columns = _movements(events, kind)
+            columns = _movements(events, Kind.DELIVERY if topic == "deliveries" else Kind.RETURN)
 
-        sale_point, sku = (
-            Labels.of([e.sale_point for e in events])[origin],
-            Labels.of(columns.pop("sku")),
-        )
+        sale_point, sku = sale_point[origin], Labels.of(columns.pop("sku"))
         days, day = np.unique(columns.pop("day"), return_inverse=True)
         addresses, entries = np.zeros(len(origin), ADDRESS), np.zeros(len(origin), ENTRY)
         periods = [self.catalog.calendar.period(date.fromordinal(d)) for d in days.tolist()]
         addresses["period"] = np.array(periods)[day]
-        addresses["offset"] = np.array([message.offset() for message in messages])[origin]
+        addresses["offset"] = np.fromiter(map(Message.offset, messages), np.int64)[origin]
         for field, values in columns.items():
-            entries[field] = np.array(values, ENTRY[field])
+            is_one = isinstance(values, Kind)
+            entries[field] = values if is_one else np.fromiter(values, ENTRY[field], len(origin))
 
         keeper = sale_point.map(lambda name: self.log.partition_of(topics.ENTRIES, name), np.int32)
         for partition in np.unique(keeper).tolist():
@@ -87,46 +70,20 @@ class Intake(CatalogStage):
             for value in _postings(step.source, sale_point, sku, addresses, entries, rows):
                 step.outbox.send(Outgoing(topics.ENTRIES, None, value, partition))
 
-    def _admitted(self, step: Step) -> tuple[list[Any], list[Message]]:
-        topic, calendar, latest = (
-            step.source.topic,
-            self.catalog.calendar,
-            latest_day(self.settings),
-        )
 
-        def read(payload: bytes) -> Event:
-            if topic == "closes":
-                return admit_close(payload, self.settings)
-            if topic != "sales":
-                return decode(topic, payload, calendar)
-            sale: Any = decode(topic, payload)
-            if sale.at.date() > latest:
-                raise BadEvent(f"`at` is {sale.at.date()}, in the future. Check the till's clock")
-            return sale
-
-        events, messages = [], []
-        for message, payload in zip(step.messages, step.values(), strict=True):
-            try:
-                events.append(read(payload))
-                messages.append(message)
-            except BadEvent as error:
-                step.outbox.refuse(step.source, message.offset() or 0, str(error), payload)
-        return events, messages
-
-    def _sales(self, sales: Sequence[Sale]) -> dict[str, Any]:
-        zone = cache(self.catalog.zone)
-        days = [
-            (s.at if s.at.tzinfo is None else s.at.astimezone(zone(s.sale_point))).toordinal()
-            for s in sales
-        ]
-        return {
-            "sku": [sale.sku for sale in sales],
-            "day": days,
-            "id": list(map(xxh3_64_intdigest, [sale.id.encode() for sale in sales], days)),
-            "kind": [sale.sold_out is True for sale in sales],
-            "quantity": [sale.quantity for sale in sales],
-            "unmet": [sale.unmet or 0 for sale in sales],
-        }
+def _sales(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> dict[str, Any]:
+    days = [
+        (sale.at if sale.at.tzinfo is None else sale.at.astimezone(zone)).toordinal()
+        for sale, zone in zip(sales, zones, strict=True)
+    ]
+    return {
+        "sku": [sale.sku for sale in sales],
+        "day": np.fromiter(days, np.int32),
+        "id": list(map(xxh3_64_intdigest, [sale.id.encode() for sale in sales], days)),
+        "kind": [sale.sold_out is True for sale in sales],
+        "quantity": [sale.quantity for sale in sales],
+        "unmet": [sale.unmet or 0.0 for sale in sales],
+    }
 
 
 def _movements(movements: Sequence[Movement], kind: Kind) -> dict[str, Any]:
@@ -186,7 +143,7 @@ def _postings(
     own_addresses, own_entries = addresses[rows], entries[rows]
     places, own_addresses["sale_point"] = np.unique(sale_point.codes[rows], return_inverse=True)
     skus, own_entries["sku"] = np.unique(sku.codes[rows], return_inverse=True)
-    names = [sale_point.names[code] for code in places], [sku.names[code] for code in skus]
+    names = [sale_point.names[c] for c in places.tolist()], [sku.names[c] for c in skus.tolist()]
     value = Codec().encode(Entries(*source, *names, own_addresses.tobytes(), own_entries.tobytes()))
     if len(value) <= MAX_BYTES:
         yield value

@@ -23,7 +23,7 @@ class Archivist:
 
     def __init__(self, log: Log) -> None:
         self.archive = Archive(log.settings, log.identity("observations"))
-        self._calendar, self._codec = log.settings.calendar, Codec()
+        self._calendar = log.settings.calendar
         self._observations = Joiner[messages.Observation]()
         self._reviews: dict[tuple[str, int, int], dict[int, bytes]] = {}
         self._saved = time.monotonic()
@@ -61,4 +61,4 @@ class Archivist:
         parts[envelope.part] = envelope.content
         if len(parts) == envelope.parts:
             content = b"".join(content for _, content in sorted(self._reviews.pop(key).items()))
-            self.archive.add(envelope.revision, self._codec.decode(Verdict, content))
+            self.archive.add(envelope.revision, Codec().decode(Verdict, content))

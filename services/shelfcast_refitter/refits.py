@@ -42,6 +42,7 @@ class Refits(CatalogStage):
     name = "refitter"
     batch = 100
     stateless = True  # its past is in the archive and on `models`
+    background = True
 
     def __init__(self, log: Log, state: State) -> None:
         self.archivist = Archivist(log)

@@ -35,10 +35,9 @@ class Sources:
     """Nothing connects before the first request, so the console starts while a server is away."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.log, self.state = settings, Log(settings), State(settings)
+        self.settings, self.log = settings, Log(settings)
+        self.state = State(settings, _REDIS_PATIENCE)
         self.lookup, self.studio = Lookup(self.log, self.state), Studio(self.log)
-        # The services' minute is for their large commits. Nobody waits that long for a page.
-        self.state.redis.connection_pool.connection_kwargs["socket_timeout"] = _REDIS_PATIENCE
         self.tallies = Tallies()
         self.dead_letters = deque[DeadLetter](maxlen=_LETTERS_KEPT)
         self._knowledge, self._mirror = Knowledge(settings), Mirror()

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import msgspec
-import redis
 from confluent_kafka import KafkaException
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,6 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.log import Unreachable
+from shelfcast.runtime.redis_client import REDIS_FAILURES
 from shelfcast_console.reading.sources import Sources
 
 _PLACE = re.compile(r" - at `(?:\$\.?)?([^`]*)`$")
@@ -66,7 +66,7 @@ def install(app: FastAPI, sources: Sources) -> None:
 
     expected = (
         *(Refusal, HTTPException, RequestValidationError, ClientDisconnect, ShelfcastError),
-        *(KafkaException, redis.RedisError, FileNotFoundError),
+        *(KafkaException, *REDIS_FAILURES, FileNotFoundError),
     )
     for kind in (*expected, Exception):
         app.add_exception_handler(kind, answer)
@@ -85,7 +85,7 @@ def _refusal(error: Exception, sources: Sources) -> Refusal:
             return Refusal(400, "the request broke off")
         case KafkaException():
             return Refusal(503, str(sources.log.unreachable(error)))
-        case redis.RedisError():
+        case _ if isinstance(error, REDIS_FAILURES):
             return Refusal(503, str(sources.state.unreachable(error)))
         case Unreachable():
             return Refusal(503, str(error))

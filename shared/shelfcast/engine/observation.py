@@ -1,6 +1,8 @@
 """What happened at one sale point in one period, from the totals of its events."""
 
 from enum import IntEnum
+from itertools import chain
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.lineage import Lineage
 
 DECIMALS = 6  # sums in any order agree this far
+_FIGURES = attrgetter("sold", "unmet", "delivered", "returned", "stock", "sold_out")
 
 
 class Total(IntEnum):
@@ -62,7 +65,7 @@ class Observation(Struct, frozen=True):
 
     def message(self, calendar: Calendar) -> messages.Observation:
         *amounts, sold_out = self.figures
-        columns = np.where(np.isnan(amounts), np.array(None), amounts).tolist()
+        columns = map(_with_nulls, amounts)
         return messages.Observation(
             sale_point=self.sale_point,
             period=calendar.start(self.period),
@@ -74,14 +77,14 @@ class Observation(Struct, frozen=True):
     @classmethod
     def from_message(cls, message: messages.Observation, calendar: Calendar) -> Self:
         lines = message.lines
-        rows = [(x.sold, x.unmet, x.delivered, x.returned, x.stock, x.sold_out) for x in lines]
+        figures = np.fromiter(chain.from_iterable(map(_FIGURES, lines)), np.float32)  # None is NaN
         return cls(
             message.sale_point,
             calendar.period(message.period),
             message.status,
             message.history,
             np.array([line.sku for line in lines], object),
-            np.array(rows, np.float32).reshape(-1, Total.UNRECORDED).T,
+            figures.reshape(-1, Total.UNRECORDED).T,
         )
 
 
@@ -104,7 +107,7 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
         nothing_sold = has_till | (np.isnan(delivered) & np.isnan(returned)) | (delivered == 0)
         sold = np.where(np.isnan(net) & nothing_sold, 0, net)
     else:
-        sold = np.nan_to_num(rung)
+        sold = _or_zero(rung)
     sold = np.where(unrecorded > 0, net, sold)
 
     # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
@@ -112,4 +115,14 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
     if catalog.keeping:
         all_gone &= ~np.fromiter(map(catalog.keeping.__contains__, skus), bool, len(skus))
     sold_out = (flagged > 0) | all_gone | (stock == 0)
-    return np.stack([sold, np.nan_to_num(unmet), delivered, returned, stock, sold_out])
+    return np.array([sold, _or_zero(unmet), delivered, returned, stock, sold_out])
+
+
+def _or_zero(amounts: Floats) -> Floats:
+    return np.where(np.isnan(amounts), 0, amounts)
+
+
+def _with_nulls(amounts: Floats) -> list[float | None]:
+    if np.isnan(amounts).all():
+        return [None] * len(amounts)
+    return [None if amount != amount else amount for amount in amounts.tolist()]

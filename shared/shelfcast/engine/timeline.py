@@ -6,7 +6,7 @@ ended had it been on time.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from msgspec import Struct
@@ -25,6 +25,7 @@ from shelfcast.engine.store import Store, one
 
 BATCH_SERIES = 4096  # about what keeps a model's arrays in the processor's cache
 STEP_SERIES = 50_000  # series-periods per call of `advance`, which bounds memory
+OVERHEAD = 20  # what a sale point costs besides its series, in series
 
 
 class Page(Struct, array_like=True):
@@ -101,6 +102,8 @@ class Timeline:
             self._schedule(seen.sale_point, seen.period, seen.period)
         for name, track in tracks.items():
             self.store.put((name,), track)
+        # Their orders are awaited, so they go ahead of any that a new plan or model only revises.
+        self.agenda.due = {name: self.agenda.due[name] for name in names} | self.agenda.due
 
     def reconsider(self, changes: Iterable[Change]) -> None:
         """Schedules whatever these changes of plan or model outdate."""
@@ -114,9 +117,7 @@ class Timeline:
         names = [name for name in firsts if name is not None]
         if everywhere:
             names = (one(self.store, Register) or Register()).sale_points
-        for name, track in zip(names, self.store.get(Track, [(n,) for n in names]), strict=True):
-            if track is None:
-                continue
+        for name, track in self._tracks(names):
             ended = max(track.pages)
             periods = everywhere | firsts.get(name, set())
             first = min(ended + 1 if period is None else period for period in periods)
@@ -133,9 +134,9 @@ class Timeline:
             self._relearn()
             self.store.put((), replace(register, model=model))
 
-    def advance(self) -> Findings:
-        """Works off part of the agenda. Call it until `agenda.due` is empty."""
-        findings, runs = Findings(), self._resume()
+    def advance(self, series: int = STEP_SERIES) -> Findings:
+        """Works off about so many series-periods. Call it until `agenda.due` is empty."""
+        findings, runs = Findings(), self._resume(series)
         by_period: dict[int, list[_Run]] = defaultdict(list)
         for run in runs:
             for period in run.track.pages:
@@ -153,6 +154,14 @@ class Timeline:
             self.store.put((run.name,), run.track)
         return findings
 
+    def _tracks(self, names: list[str]) -> Iterator[tuple[str, Track]]:
+        """Those that exist, read a few at a time."""
+        for start in range(0, len(names), 64):
+            some = names[start : start + 64]
+            for name, track in zip(some, self.store.get(Track, [(n,) for n in some]), strict=True):
+                if track:
+                    yield name, track
+
     def _relearn(self) -> None:
         """Has every journal learned again, and leaves past forecasts as they were."""
         for name in (one(self.store, Register) or Register()).sale_points:
@@ -163,13 +172,11 @@ class Timeline:
         self.agenda.due[name] = (min(earlier[0], learn_from), min(earlier[1], look_from))
         self.store.put((), self.agenda)
 
-    def _resume(self) -> list[_Run]:
+    def _resume(self, series: int) -> list[_Run]:
         """Takes sale points off the agenda, each with the latest memory that still holds."""
-        names = [name for name, _ in zip(self.agenda.due, range(2000), strict=False)]
         chosen, keys, work = [], [], 0
-        for name, track in zip(names, self.store.get(Track, [(n,) for n in names]), strict=True):
-            assert track is not None
-            if work >= STEP_SERIES:
+        for name, track in self._tracks(list(self.agenda.due)):
+            if work >= series:
                 break
             learn_from, look_from = self.agenda.due.pop(name)
             look_from = min(look_from, max(track.pages))
@@ -184,7 +191,9 @@ class Timeline:
             keys.append((name,) if resume == track.learned else (name, resume))
             # An outdated plan or model outdates the forecast that was kept, too.
             chosen.append((name, track, look_from, look_from < learn_from))
-            work += (track.series + 20) * max(sum(period > resume for period in track.pages), 1)
+            work += (track.series + OVERHEAD) * max(
+                sum(period > resume for period in track.pages), 1
+            )
         if chosen:
             self.store.put((), self.agenda)
 

@@ -123,12 +123,13 @@ class Totals:
     def _replace(self, period: int, shares: dict[str, Share]) -> None:
         census = one(self.store, Census, period) or Census()
         old = present(self.store, Share, [(period, name) for name in shares])
-        for depot in {share.depot for share in (*old, *shares.values())}:
-            total = present(self.store, Sums, [(period, depot)])
-            total += [_sums(share) for share in shares.values() if share.depot == depot]
-            less = [_sums(share) for share in old if share.depot == depot]
-            self.store.put((period, depot), _added(total, less))
-            self.stale.periods.setdefault(period, set()).add(depot)
+        more, less = _by_depot(shares.values()), _by_depot(old)
+        depots = sorted(more.keys() | less.keys())
+        stored = self.store.get(Sums, [(period, depot) for depot in depots])
+        for depot, total in zip(depots, stored, strict=True):
+            terms = [total, *more[depot]] if total else more[depot]
+            self.store.put((period, depot), _added(terms, less[depot]))
+        self.stale.periods.setdefault(period, set()).update(depots)
         for name, share in shares.items():
             census.depots[name] = share.depot
             self.store.put((period, name), share)
@@ -148,6 +149,13 @@ def _rounded(share: Share) -> Share:
     error = error.clip(-_WILDEST_ERROR, _WILDEST_ERROR) + _WILDEST_ERROR
     whole = np.rint(np.vstack([mean, spread, error, model - mean]) / _UNITS).astype(np.int64)
     return replace(share, rows=whole)
+
+
+def _by_depot(shares: Iterable[Share]) -> dict[str, list[Sums]]:
+    terms = defaultdict(list)
+    for share in shares:
+        terms[share.depot].append(_sums(share))
+    return terms
 
 
 def _sums(share: Share) -> Sums:

@@ -17,6 +17,7 @@ from shelfcast.runtime.layout import check_layout, forget_identities
 from shelfcast.runtime.lease import Fenced, State
 from shelfcast.runtime.log import Log
 from shelfcast.runtime.marks import lost
+from shelfcast.runtime.redis_client import holder
 from shelfcast.runtime.replay import Replay
 from shelfcast.runtime.stage import Stage
 
@@ -27,14 +28,14 @@ def discard(log: Log, state: State) -> None:
     """Deletes all state, a whole partition at a time, so workers may be running."""
 
     def delete(tag: bytes, transaction: Pipeline) -> None:
-        keys = list(state.redis.scan_iter(tag + b"?*", 10_000))
+        keys = list(holder(state.redis, tag).scan_iter(tag + b"?*", 10_000))
         transaction.multi()
         transaction.unlink(tag, *keys)
 
     for stage, read in topics.STAGES.items():
         for source in log.sources(read):
             tag = state.tag(stage, source)  # every commit changes it, and then this starts over
-            state.redis.transaction(partial(delete, tag), tag)
+            holder(state.redis, tag).transaction(partial(delete, tag), tag)
     forget_identities(state)
 
 

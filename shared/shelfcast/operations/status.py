@@ -3,9 +3,8 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-import redis
 from confluent_kafka import KafkaException
 
 from shelfcast.contracts import topics
@@ -16,6 +15,7 @@ from shelfcast.runtime.layout import check_recorded_layout
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Source
 from shelfcast.runtime.marks import lost
+from shelfcast.runtime.redis_client import REDIS_FAILURES, primaries
 from shelfcast.runtime.stage import Stage
 
 Condition = Literal["running", "behind", "rebuilding", "stalled", "stopped", "broken"]
@@ -45,8 +45,9 @@ def status(log: Log, state: State, stages: Sequence[type[Stage]], patience: floa
     """A stage has stalled if it has work and makes no progress for `patience` seconds."""
     found = Status()
     try:
-        _look_at_redis(state, found)
-    except redis.RedisError as error:
+        for server in primaries(state.redis):
+            _look_at_redis(server.info(), found)
+    except REDIS_FAILURES as error:
         found.problems.append(str(state.unreachable(error)))
     try:
         if len(log.refresh()) < len(topics.ALL):
@@ -60,15 +61,14 @@ def status(log: Log, state: State, stages: Sequence[type[Stage]], patience: floa
         check_recorded_layout(log, state)
     except KafkaException as error:
         found.problems.append(str(log.unreachable(error)))
-    except redis.RedisError as error:
+    except REDIS_FAILURES as error:
         found.problems = found.problems or [str(state.unreachable(error))]
     except ShelfcastError as error:
         found.problems.append(str(error))
     return found
 
 
-def _look_at_redis(state: State, found: Status) -> None:
-    info = state.redis.info()
+def _look_at_redis(info: dict[str, Any], found: Status) -> None:
     used, most = info["used_memory"], info.get("maxmemory")
     if most and used > _NEARLY_FULL * most:
         said = f"Redis uses {used / 1e6:,.0f} MB of its {most / 1e6:,.0f} MB. Raise `maxmemory`."

@@ -37,16 +37,21 @@ class Vocabulary(Protocol):
 
 
 class Codec:
+    """It remembers the lists of names that it meets, so keep it for no longer than a step."""
+
     def __init__(self, vocabulary: Vocabulary | None = None) -> None:
         self._vocabulary = vocabulary
+        self._packed_names: dict[int, tuple[Skus, Ext]] = {}
+        self._unpacked_names: dict[tuple[int, bytes], Skus] = {}
         self._encoder = msgspec.msgpack.Encoder(enc_hook=self._to_extension)
         self._decoder: Any = cache(
             lambda kind: msgspec.msgpack.Decoder(kind, ext_hook=self._to_array)
         )
 
-    def encode(self, value: object) -> bytes:
+    def encode(self, value: object, fleeting: bool = False) -> bytes:
+        """A `fleeting` value is not kept for long enough to be worth compressing."""
         packed = self._encoder.encode(value)
-        if len(packed) < _WORTH_COMPRESSING:
+        if fleeting or len(packed) < _WORTH_COMPRESSING:
             return bytes([FORMAT, 0]) + packed
         return bytes([FORMAT, 1]) + _contexts()[0].compress(packed)
 
@@ -57,9 +62,10 @@ class Codec:
                 f"format {FORMAT}. Upgrade Shelfcast; nothing was changed."
             )
         try:
-            if data[1] and not 0 <= zstandard.frame_content_size(data[2:]) <= _LARGEST:
+            rest = memoryview(data)[2:]
+            if data[1] and not 0 <= zstandard.frame_content_size(rest) <= _LARGEST:
                 raise ValueError("its stated size is impossible")
-            packed = _contexts()[1].decompress(data[2:]) if data[1] else data[2:]
+            packed = _contexts()[1].decompress(rest) if data[1] else rest
             return self._decoder(kind).decode(packed)
         except _DAMAGE as error:
             raise ShelfcastError(f"a stored value is damaged: {error}") from None
@@ -69,16 +75,26 @@ class Codec:
             return value.item()
         if value.dtype != object:
             return Ext(_NUMBERS, _planes(value))
-        if self._vocabulary is None:
-            return Ext(_NAMES, msgspec.msgpack.encode(value.tolist()))
-        return Ext(_CODED_NAMES, _planes(np.diff(self._vocabulary.codes(value), prepend=0)))
+        if id(value) not in self._packed_names:  # holding on to it keeps its id from being reused
+            self._packed_names[id(value)] = value, self._pack_names(value)
+        return self._packed_names[id(value)][1]
 
     def _to_array(self, code: int, data: memoryview) -> NDArray[Any]:
-        if code == _NAMES:
-            return np.array(msgspec.msgpack.decode(data), object)
+        if code != _NAMES and not (code == _CODED_NAMES and self._vocabulary):
+            return _from_planes(data)
+        if (key := (code, bytes(data))) not in self._unpacked_names:
+            self._unpacked_names[key] = self._unpack_names(code, data)
+        return self._unpacked_names[key]
+
+    def _pack_names(self, names: Skus) -> Ext:
+        if self._vocabulary is None:
+            return Ext(_NAMES, msgspec.msgpack.encode(names.tolist()))
+        return Ext(_CODED_NAMES, _planes(np.diff(self._vocabulary.codes(names), prepend=0)))
+
+    def _unpack_names(self, code: int, data: memoryview) -> Skus:
         if code == _CODED_NAMES and self._vocabulary:
             return self._vocabulary.names(_from_planes(data).cumsum())
-        return _from_planes(data)
+        return np.array(msgspec.msgpack.decode(data), object)
 
 
 def _planes(array: NDArray[Any]) -> bytes:

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-import redis
 from confluent_kafka import KafkaException
 
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Unreachable
+from shelfcast.runtime.redis_client import REDIS_FAILURES
 from shelfcast.settings import Settings
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ class Connection:
                 trouble = error
             except KafkaException as error:
                 trouble = self.log.unreachable(error)
-            except redis.RedisError as error:
+            except REDIS_FAILURES as error:
                 trouble = self.state.unreachable(error)
             if time.monotonic() > deadline:
                 raise trouble

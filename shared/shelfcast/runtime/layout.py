@@ -9,6 +9,7 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import OWNED, Log, repartitioned
+from shelfcast.runtime.redis_client import holder
 
 _READ = sorted({topic for read in topics.STAGES.values() for topic in read} | {topics.BULLETINS})
 
@@ -17,7 +18,7 @@ def check_layout(log: Log, state: State) -> None:
     """Puts the layout on record if there is none, and otherwise compares it with the record."""
     found = _layout(log)
     if unrecorded := found.keys() - _recorded(state).keys():
-        with state.redis.pipeline() as pipeline:
+        with holder(state.redis, _key(state).encode()).pipeline() as pipeline:
             for name in unrecorded:
                 pipeline.hsetnx(_key(state), name, found[name])
             pipeline.execute()

@@ -5,18 +5,17 @@ All keys of a partition share a hash tag, so a commit is one script on one node 
 
 import secrets
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 from urllib.parse import urlsplit
 
 import msgspec
-import redis
 from msgspec import Struct
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import FORMAT, Codec
 from shelfcast.runtime.log import Outgoing, Source, Unreachable
+from shelfcast.runtime.redis_client import check_address, connect
 from shelfcast.settings import Settings
 
 SET, APPEND, DELETE = b"SET", b"APPEND", b"DEL"
@@ -61,25 +60,20 @@ class Progress(Struct):
 class State:
     """One process's way into Redis."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        try:
-            # The commit path does its own retrying, from the top.
-            self.redis: Any = redis.Redis.from_url(
-                settings.redis,
-                socket_connect_timeout=5,
-                socket_timeout=60,
-                retry=Retry(NoBackoff(), 0),
-            )
-            self.redis.connection_pool.make_connection()  # refuses unknown options
-        except (ValueError, TypeError, redis.RedisError):  # the message may quote the password
-            raise ShelfcastError(
-                "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0 or "
-                "rediss://:PASSWORD@HOST:PORT/0?ssl_ca_certs=FILE, with the password URL-encoded."
-            ) from None
-        self.commit, self.acknowledge, self.claim = map(
-            self.redis.register_script, (_COMMIT, _ACKNOWLEDGE, _CLAIM)
-        )
+    def __init__(self, settings: Settings, patience: float = 60) -> None:
+        """Connects on first use. `patience` is in seconds, and must suit the largest commit."""
+        check_address(settings.redis)
+        self.settings, self._patience = settings, patience
+        self._scripts: dict[str, Any] = {}
+
+    @cached_property
+    def redis(self) -> Any:
+        return connect(self.settings.redis, self._patience)
+
+    def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
+        if script not in self._scripts:
+            self._scripts[script] = self.redis.register_script(script)
+        return self._scripts[script](keys, arguments)
 
     @property
     def address(self) -> str:
@@ -87,7 +81,7 @@ class State:
         url = urlsplit(self.settings.redis)
         return url.netloc.rpartition("@")[2] or url.path
 
-    def unreachable(self, error: redis.RedisError) -> Unreachable:
+    def unreachable(self, error: Exception) -> Unreachable:
         return Unreachable(f"Redis at {self.address} failed: {error}")
 
     def prepare(self) -> None:
@@ -121,7 +115,7 @@ class Lease:
         self._state, self.tag = state, state.tag(stage, source)
         read_progress(state.redis.hget(self.tag, "progress"))  # a newer format stays untouched
         self._token = secrets.token_hex(8)
-        progress, outbox = state.claim([self.tag], [self._token])
+        progress, outbox = state.run(_CLAIM, [self.tag], [self._token])
         self.progress = read_progress(progress)
         self.unpublished = Codec().decode(list[Outgoing], outbox) if outbox else None
 
@@ -133,18 +127,18 @@ class Lease:
             self._token,
             token,
             msgspec.json.encode(progress),
-            Codec().encode(outbox),
+            Codec().encode(outbox, fleeting=True),
         ]
         for command, key, value in writes:
             keys.append(key)
             arguments += command, value
-        if not self._state.commit(keys, arguments):
+        if not self._state.run(_COMMIT, keys, arguments):
             raise Fenced
         self._token, self.progress, self.unpublished = token, progress, outbox
 
     def acknowledge(self) -> None:
         """Notes that the pending output is in Kafka."""
-        if not self._state.acknowledge([self.tag], [self._token]):
+        if not self._state.run(_ACKNOWLEDGE, [self.tag], [self._token]):
             raise Fenced
         self.unpublished = None
 

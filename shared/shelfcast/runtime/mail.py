@@ -73,6 +73,7 @@ class Outbox:
     def __init__(self, store: Store, settings: Settings, floor: Callable[[str, bool], int]) -> None:
         """`floor(topic, fresh)` is no lower than any revision that an earlier owner gave out."""
         self._store, self._settings, self._floor = store, settings, floor
+        self._codec = Codec()
         self._messages: list[Outgoing] = []
         self._drafts: dict[tuple[str, str], dict[int, _Draft]] = {}
         self._notices: list[Notice] = []
@@ -104,7 +105,7 @@ class Outbox:
         self, topic: str, key: str, subject: str, period: int, value: object, origin: int = 0
     ) -> None:
         """The same for an internal topic, on the partition of `key`."""
-        draft = _Draft(key, Codec().encode(value), False, False, origin)
+        draft = _Draft(key, self._codec.encode(value), False, False, origin)
         self._drafts.setdefault((topic, subject), {})[period] = draft
 
     def notify(self, notice: Notice) -> None:

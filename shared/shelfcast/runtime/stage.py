@@ -1,6 +1,5 @@
 """What a service is made of."""
 
-import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,10 +9,9 @@ from confluent_kafka import Message
 
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Source
+from shelfcast.runtime.lulls import Lulls
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.store import RedisStore
-
-_LONGEST_BURST = 10.0  # seconds
 
 
 @dataclass
@@ -41,10 +39,11 @@ class Stage(ABC):
     name: ClassVar[str]
     batch: ClassVar[int]  # the most messages in one step
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
+    background: ClassVar[bool] = False  # if so, it leaves the processor to whoever else wants it
 
     def __init__(self, log: Log, state: State) -> None:
         self.log, self.state, self.settings = log, state, log.settings
-        self._putting_off: dict[Source, float] = {}
+        self.lulls = Lulls()
 
     @abstractmethod
     def step(self, step: Step) -> None:
@@ -55,12 +54,9 @@ class Stage(ABC):
 
     def is_lull(self, step: Step) -> bool:
         """For work that is better done once per burst. Otherwise asks for another turn."""
-        since = self._putting_off.setdefault(step.source, time.monotonic())
-        if step.messages and time.monotonic() < since + _LONGEST_BURST:
-            step.busy = True
-            return False
-        del self._putting_off[step.source]
-        return True
+        granted = self.lulls.grant(step.source, is_quiet=not step.messages)
+        step.busy |= not granted
+        return granted
 
     def follow(self, to_the_end: bool) -> None:  # noqa: B027
         """Reads the topics that the stage follows: what has arrived, or all that is in Kafka."""

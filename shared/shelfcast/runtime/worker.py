@@ -4,8 +4,9 @@ import threading
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import filterfalse, groupby, islice
+from typing import Any
 
-import redis
 import structlog
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -18,6 +19,7 @@ from shelfcast.runtime.log import Log, Source, Unreachable
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.marks import as_mark, is_behind, marks
 from shelfcast.runtime.reader import take
+from shelfcast.runtime.redis_client import REDIS_FAILURES
 from shelfcast.runtime.replay import Replay
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.runtime.store import Names, RedisStore
@@ -57,6 +59,10 @@ class Worker:
         for topic in topics.STAGES[kind.name]:
             metrics.DEAD_LETTERS.labels(topic)
 
+    @property
+    def partitions(self) -> list[Source]:
+        return list(self._units)
+
     def run(self) -> None:
         """Works until `stopping` is set. Raises what trying again cannot mend.
 
@@ -73,7 +79,7 @@ class Worker:
                 self._logger.warning(f"{error}; retrying")
             except KafkaException as error:
                 self._logger.warning(f"{self.log.unreachable(error)}; retrying")
-            except redis.RedisError as error:
+            except REDIS_FAILURES as error:
                 self._logger.warning(f"{self.state.unreachable(error)}; retrying")
             except ShelfcastError:
                 raise
@@ -93,15 +99,15 @@ class Worker:
         self._units, self._assigned, self._is_member, self._hunger = {}, None, False, 0
         stage, consumer = self.kind(self.log, self.state), self._join()
         try:
-            checked = time.monotonic()
+            checked, awaited = time.monotonic(), False
             while not self.stopping.is_set():
-                busy = any(unit.progress.busy for unit in self._units.values())
-                events = take(consumer, stage.batch, 0 if busy else _IDLE_WAIT)
+                rests = [stage.lulls.rest(s) for s, u in self._units.items() if u.progress.busy]
+                events = take(consumer, stage.batch, 0 if awaited else min([_IDLE_WAIT, *rests]))
                 if self._assigned is not None:  # what was just read predates the claim
                     _raise_if_fatal(events)
                     self._claim(consumer, stage, self._assigned)
                     continue
-                self._work(consumer, stage, events)
+                awaited = self._work(consumer, stage, events)
                 self._hunger *= not events
                 if time.monotonic() > checked + _CHECK_EVERY:
                     self._check(consumer)
@@ -168,15 +174,13 @@ class Worker:
         lease.acknowledge()
         return None if self.stopping.is_set() else _Unit(lease, lease.progress or progress)
 
-    def _work(self, consumer: Consumer, stage: Stage, events: list[Message]) -> None:
-        by_place: dict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
-        for event in events:
-            by_place[event.topic(), event.partition()].append(event)
+    def _work(self, consumer: Consumer, stage: Stage, events: list[Message]) -> bool:
+        """Returns whether a partition still awaits its turn."""
         batches, offsets = {}, {}
-        for place, arrived in by_place.items():
+        for place, arrived in _by_place(events).items():
             source, last = self.log.source_of(*place), arrived[-1]
-            batches[source] = messages = [event for event in arrived if event.error() is None]
-            for event in arrived if len(messages) < len(arrived) else ():
+            batches[source] = list(filterfalse(Message.error, arrived))
+            for event in filter(Message.error, arrived):
                 self.log.check(event)
             # The mark at a partition's end also steps over the markers of transactions.
             offsets[source] = (last.offset() or 0) + (last.error() is None)
@@ -184,12 +188,22 @@ class Worker:
         # Plans that were in Kafka before these messages must count for them.
         stage.follow(to_the_end=any(batches.values()))
         followed = stage.followed()
-        for source, unit in self._units.items():
-            before = unit.progress
-            offset = max(offsets.get(source, 0), before.offset)
-            if offset > before.offset or before.busy or followed != before.followed:
-                self._step(stage, source, unit, batches.get(source, []), Progress(offset, followed))
-                self._leave_mark(consumer, source, unit.progress)
+        news = [s for s, unit in self._units.items() if offsets.get(s, 0) > unit.progress.offset]
+        others = [
+            source
+            for source, unit in self._units.items()
+            if followed != unit.progress.followed
+            or (unit.progress.busy and not stage.lulls.rest(source))
+            if source not in news
+        ]
+        # Input comes first. Other partitions take turns, so that it never waits for all of them.
+        for source in news + others[:1]:
+            unit = self._units[source] = self._units.pop(source)
+            progress = Progress(max(offsets.get(source, 0), unit.progress.offset), followed)
+            self._step(stage, source, unit, batches.get(source, []), progress)
+            stage.lulls.finish(source)
+            self._leave_mark(consumer, source, progress)
+        return len(others) > 1
 
     def _step(
         self, stage: Stage, source: Source, unit: _Unit, messages: list[Message], progress: Progress
@@ -233,7 +247,8 @@ class Worker:
 
     def _check(self, consumer: Consumer) -> None:
         """Notices, even when idle, that a server is away or that Redis has lost commits."""
-        self.log.prepare()
+        if len(self.log.refresh()) < len(topics.ALL):
+            raise Unreachable(f"Kafka at {self.settings.kafka} lacks a topic, or its leader")
         check_layout(self.log, self.state)
         ends = self.log.ends(topics.STAGES[self.kind.name])
         if len(ends) != self._breadth:
@@ -247,6 +262,15 @@ class Worker:
         self._hunger = self._hunger + 1 if lag or not self._is_member else 0
         if self._hunger > _LONGEST_HUNGER:
             raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
+
+
+def _by_place(events: list[Message]) -> dict[Any, list[Message]]:
+    """By topic and partition. Messages come in long runs, so this loops over those."""
+    places = zip(map(Message.topic, events), map(Message.partition, events), strict=True)
+    grouped, rest = defaultdict[Any, list[Message]](list), iter(events)
+    for place, run in groupby(places):
+        grouped[place] += islice(rest, len(list(run)))
+    return grouped
 
 
 def _raise_if_fatal(events: list[Message]) -> None:

@@ -21,6 +21,7 @@ def prepare(home: Path, ports: Ports) -> tuple[str, Program]:
         *("--port", str(port)),
         *("--appendonly", "yes"),
         *("--save", ""),  # snapshots add nothing to the append-only file
+        *("--rdbcompression", "no"),  # the values are compressed already
         *("--maxmemory-policy", "noeviction"),  # it holds state, not a cache
     ]
     return url, Program("redis", command, home, partial(probes.redis, url))
