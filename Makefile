@@ -24,7 +24,7 @@ lint: .venv/.dev
 faults: .venv/.dev  ## Hundreds of injected faults, each compared with a run without
 	PYTHONPATH=tests $(BIN)/python -m faults
 
-bench: .venv/.bench  ## Speed and memory beside the peers. ONLY="ledger engine" picks some
+bench: .venv/.bench .venv/.quix  ## Speed and memory beside the peers. ONLY="ledger engine" picks some
 	$(BIN)/python -m benchmarks $(ONLY)
 
 schemas: .venv/.run  ## Writes docs/asyncapi.json and docs/schemas/ from the contracts
@@ -35,6 +35,12 @@ constraints: .venv/.bench  ## Pins the versions that are installed now
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# Quix Streams needs another confluent-kafka than Shelfcast's.
+.venv/.quix: | $(BIN)/python
+	$(PYTHON) -m venv .venv/quix
+	.venv/quix/bin/python -m pip install --quiet quixstreams==3.28.1
+	touch $@
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .

@@ -1,16 +1,30 @@
-"""Runs the benchmarks named on the command line, or all the usual ones. All data is simulated."""
+"""Runs the benchmarks named on the command line, or all of them. All data is simulated."""
 
 import os
 import platform
-import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
-USUAL = ["ledger", "engine", "state", "reading", "console", "recovery"]
+from benchmarks.table import Row, markdown, rows_of
+
+ALL = [
+    *("ledger", "engine", "replan", "latency", "growth", "state", "refit", "shapes", "workers"),
+    *("reading", "console", "recovery", "soak"),
+]
 
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(ALL):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(ALL)}.")
     print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
-    one_core = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"], "1")
-    for name in sys.argv[1:] or USUAL:
-        print(f"\n{name}", flush=True)
-        command = [sys.executable, "-m", f"benchmarks.{name}"]
-        subprocess.run(command, env=os.environ | one_core, check=True)
+    os.environ |= dict.fromkeys(
+        ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"], "1"
+    )
+    table: list[Row] = []
+    try:
+        for name in sys.argv[1:] or ALL:
+            print(f"\n{name}", flush=True)
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                table += fresh.submit(rows_of, name).result()
+    finally:
+        print(f"\n{markdown(table)}")

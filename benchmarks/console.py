@@ -4,7 +4,7 @@ Both networks are simulated, and go through the real forecaster, dispatcher and 
 consoles are then asked in turn, so that a busy machine slows both alike. Each request names
 another product, sale point or depot than the one before.
 
-    python benchmarks/console.py [SALE_POINTS SKUS]
+    python -m benchmarks.console [SALE_POINTS SKUS]
 """
 
 import json
@@ -20,6 +20,8 @@ from string import Template
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from urllib.parse import urlsplit
+
+from benchmarks.table import Row
 
 from shelfcast.contracts.parts import split
 from shelfcast.history.live import Live
@@ -145,14 +147,16 @@ def show(timings: dict[str, Timing], size: Size = LARGE) -> None:
     for page, timing in timings.items():
         usual, first = ([f"{1000 * s:,.1f}" for s in t] for t in (timing.usual, timing.first))
         print(row.format(page, *usual, f"{timing.ratio:.2f}", *first))
-    worst = max(timing.ratio for timing in timings.values())
-    print(f"The worst ratio is {worst:.2f}; the target is at most {TARGET:g}.")
 
 
-def main() -> None:
-    size = (int(sys.argv[1]), int(sys.argv[2])) if len(sys.argv) == 3 else LARGE
-    show(measure(size), size)
+def rows() -> Iterator[Row]:
+    show(timings := measure(LARGE))
+    page = max(timings, key=lambda page: timings[page].ratio)
+    small, large = (f"{1000 * seconds:.1f} ms" for seconds in timings[page].usual)
+    work = f"The console's page that slows most at 100,000 series: {page}"
+    yield Row(work, large, f"1,000 series: {small}", timings[page].ratio, at_most=TARGET)
 
 
 if __name__ == "__main__":
-    main()
+    size = (int(sys.argv[1]), int(sys.argv[2])) if len(sys.argv) == 3 else LARGE
+    show(measure(size), size)

@@ -1,4 +1,4 @@
-"""One ledger worker on a backlog of sales, until its last observation, beside a Faust agent."""
+"""One ledger worker on a backlog of sales, until its last observation, beside Quix and Faust."""
 
 import json
 import os
@@ -6,12 +6,16 @@ import subprocess
 import sys
 import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import msgspec
 import numpy as np
+from benchmarks.table import Cost, Row, tenfold
+from benchmarks.usage import peak_megabytes
 
 from shelfcast.runtime.connection import Connection
 from shelfcast.runtime.log import Log, Outgoing
@@ -19,27 +23,58 @@ from shelfcast.runtime.reader import Reader
 from shelfcast.settings import Settings
 from shelfcast.stack import Stack
 
-SALES, SALE_POINTS, SKUS, PEER_SALES = 1_000_000, 500, 200, 30_000
+SALES, SALE_POINTS, SKUS = 1_000_000, 500, 200
+FAUST_SALES = 30_000
 DAY = "2026-03-02"
 
+_HERE = Path(__file__).resolve().parent
+_QUIX_PYTHON = Path(sys.prefix, "quix", "bin", "python")
 
-def fill(log: Log) -> None:
+
+@dataclass(frozen=True)
+class Count(Cost):
+    sales: int
+    bytes_per_id: float
+
+    @property
+    def rate(self) -> float:
+        return self.sales / self.seconds
+
+
+def sales(count: int, sale_points: list[str], skus: list[str], day: str) -> Iterator[Outgoing]:
+    """Keyed by sale point, which spares Quix a repartition and is of no use to Shelfcast."""
     random = np.random.default_rng(0)
-    places, skus = (random.integers(count, size=SALES).tolist() for count in (SALE_POINTS, SKUS))
+    for _ in range(count // 10_000):
+        bounds = len(sale_points), len(skus), 12 * 3600
+        ids = random.bytes(16 * 10_000)
+        for n, (place, sku, second) in enumerate(
+            random.integers(bounds, size=(10_000, 3)).tolist()
+        ):
+            name = uuid.UUID(bytes=ids[16 * n : 16 * n + 16], version=4)
+            at = f"{day}T{8 + second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}+01:00"
+            about = f'"id":"{name}","sale_point":"{sale_points[place]}","sku":"{skus[sku]}"'
+            value = f'{{{about},"at":"{at}","quantity":1}}'
+            yield Outgoing("sales", sale_points[place], value.encode())
 
-    def sale(place: int, sku: int) -> Outgoing:
-        name = str(uuid.UUID(bytes=random.bytes(16), version=4))
-        about = {"id": name, "sale_point": f"shop-{place}", "sku": f"sku-{sku}"}
-        event = about | {"at": f"{DAY}T10:15:00+01:00", "quantity": 1}
-        return Outgoing("sales", name, msgspec.json.encode(event))
 
-    log.publish(map(sale, places, skus))
-    closes = ({"sale_point": f"shop-{place}", "period": DAY} for place in range(SALE_POINTS))
-    log.publish(Outgoing("closes", c["sale_point"], msgspec.json.encode(c)) for c in closes)
+@contextmanager
+def backlog(count: int) -> Iterator[Connection]:
+    """Servers that hold a day's sales and its closes."""
+    shops, skus = [f"shop-{n}" for n in range(SALE_POINTS)], [f"sku-{n}" for n in range(SKUS)]
+    with (
+        TemporaryDirectory(prefix="shelfcast-") as folder,
+        Stack(Path(folder), Settings(clock="events"), services=()) as stack,
+    ):
+        servers = Connection(stack.settings)
+        servers.log.publish(sales(count, shops, skus, DAY))
+        closes = (json.dumps({"sale_point": name, "period": DAY}).encode() for name in shops)
+        servers.log.publish(Outgoing("closes", None, close) for close in closes)
+        yield servers
 
 
-def ours(log: Log) -> float:
-    """Sales per second, from the moment that the worker has its first partitions."""
+def ours(servers: Connection, count: int) -> Count:
+    """From the moment that the worker has its first partitions."""
+    log, redis = servers.log, servers.state.redis
     command = [sys.executable, "-m", "shelfcast", "run", "ledger"]
     variables = os.environ | log.settings.changed(metrics_port=0).environment()
     with subprocess.Popen(command, env=variables, stderr=subprocess.PIPE) as worker:
@@ -47,37 +82,46 @@ def ours(log: Log) -> float:
             entries = map(json.loads, worker.stderr)
             working = next(entry for entry in entries if entry.get("stage") == "intake")
             began = datetime.fromisoformat(working["time"]).timestamp()
-            while sum((ends := log.ends(["observations"])).values()) < SALE_POINTS:
+            while sum(log.ends(["observations"]).values()) < SALE_POINTS:
                 if time.time() > began + 600:
                     sys.exit("the ledger did not finish")
                 time.sleep(0.05)
-            seconds = time.time() - began
+            seconds, megabytes = time.time() - began, peak_megabytes(worker.pid)
         finally:
             worker.terminate()
+    if _units_observed(log) != count:
+        sys.exit("the ledger miscounted")
+    kept = sum(redis.memory_usage(key, samples=0) for key in redis.scan_iter())
+    return Count(seconds, megabytes, count, kept / count)
+
+
+def _units_observed(log: Log) -> float:
+    ends = log.ends(["observations"])
     with Reader(log, dict.fromkeys(ends, 0)) as reader:
         observations = [json.loads(value) for _, _, value in reader.read_to(ends)]
-    if sum(line["sold"] for seen in observations for line in seen["lines"]) != SALES:
-        sys.exit("the ledger miscounted")
-    return SALES / seconds
+    return sum(line["sold"] for seen in observations for line in seen["lines"])
 
 
-def peer(settings: Settings, folder: str) -> float:
-    arguments = settings.kafka, settings.redis, f"{settings.prefix}sales", str(PEER_SALES)
-    command = [sys.executable, Path(__file__).with_name("faust_peer.py").resolve(), *arguments]
-    done = subprocess.run(command, stdout=subprocess.PIPE, cwd=folder, check=True, timeout=600)
-    return float(done.stdout.split()[-1])
+def peer(*command: object) -> float:
+    with TemporaryDirectory() as folder:
+        printed = subprocess.check_output(list(map(str, command)), cwd=folder, timeout=600)
+    return float(printed.split()[-1])
 
 
-def main() -> None:
-    with (
-        TemporaryDirectory() as folder,
-        Stack(Path(folder), Settings(clock="events"), services=()) as stack,
-    ):
-        log = Connection(stack.settings).log
-        fill(log)
-        rate, peers = ours(log), peer(stack.settings, folder)
-    print(f"  ledger {rate:,.0f} sales/s; Faust agent {peers:,.0f}; ratio {rate / peers:.1f}")
-
-
-if __name__ == "__main__":
-    main()
+def rows() -> Iterator[Row]:
+    with backlog(SALES) as servers:
+        usual, settings = ours(servers, SALES), servers.log.settings
+        kafka, topic = settings.kafka, f"{settings.prefix}sales"
+        quix = peer(_QUIX_PYTHON, _HERE / "quix_peer.py", kafka, topic, SALES)
+        faust = peer(
+            sys.executable, _HERE / "faust_peer.py", kafka, settings.redis, topic, FAUST_SALES
+        )
+    work, rate = "Ledger, 1,000,000 sales", f"{usual.rate:,.0f} sales/s"
+    yield Row(work, rate, f"Quix Streams: {quix:,.0f}", usual.rate / quix, at_least=5)
+    yield Row("The same", rate, f"a Faust agent: {faust:,.0f}", usual.rate / faust, at_least=35)
+    yield Row(
+        "Redis bytes per remembered id, totals included", "", "", usual.bytes_per_id, at_most=16
+    )
+    with backlog(10 * SALES) as servers:
+        burst = ours(servers, 10 * SALES)
+    yield from tenfold("the sales", usual, burst)

@@ -1,10 +1,6 @@
-"""How long a clean history file takes to read, beside Polars alone.
+"""How long a clean history file takes to read, beside Polars alone."""
 
-Run as `python benchmarks/reading.py [ROWS]`.
-"""
-
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,19 +8,21 @@ from time import perf_counter
 
 import numpy as np
 import polars as pl
+from benchmarks.table import Row
 
 from shelfcast.files import read_history
 
+ROWS = 10_000_000
 SALE_POINTS = 100
 SKUS = 200
 REPEATS = 3
 
 
-def measure(rows: int) -> dict[str, float]:
+def measure(rows: int) -> tuple[float, float]:
     """The best of a few runs each. Polars guesses the types, dates included, and checks nothing."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "history.csv")
-        _simulate(rows).write_csv(path)
+        simulated(rows).write_csv(path)
         runs = [
             (
                 _seconds(lambda: pl.read_csv(path, try_parse_dates=True)),
@@ -33,10 +31,10 @@ def measure(rows: int) -> dict[str, float]:
             for _ in range(REPEATS)
         ]
     polars, shelfcast = map(min, zip(*runs, strict=True))
-    return {"polars_seconds": polars, "shelfcast_seconds": shelfcast, "ratio": shelfcast / polars}
+    return polars, shelfcast
 
 
-def _simulate(rows: int) -> pl.DataFrame:
+def simulated(rows: int) -> pl.DataFrame:
     random = np.random.default_rng(0)
     row = pl.int_range(rows)
     return pl.select(
@@ -54,14 +52,7 @@ def _seconds(action: Callable[[], object]) -> float:
     return perf_counter() - start
 
 
-def main() -> None:
-    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
-    result = measure(rows)
-    print(
-        f"{rows:,} rows: Shelfcast {result['shelfcast_seconds']:.2f} s, "
-        f"Polars alone {result['polars_seconds']:.2f} s, ratio {result['ratio']:.1f}"
-    )
-
-
-if __name__ == "__main__":
-    main()
+def rows() -> Iterator[Row]:
+    polars, ours = measure(ROWS)
+    work, beside = f"Reading {ROWS:,} rows", f"Polars alone: {polars:.2f} s"
+    yield Row(work, f"{ours:.2f} s", beside, ours / polars, at_most=3)

@@ -1,23 +1,22 @@
 """How long orders are held up when a worker is killed, against the group's session timeout.
 
-    python benchmarks/recovery.py
-
 A worker gets SIGKILL, a period is sent at once, and the clock stops when its orders are out.
 """
 
-import argparse
-import json
 import os
 import signal
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from benchmarks.table import Row
+from benchmarks.usage import processes
 
 from shelfcast.history.live import Live
 from shelfcast.runtime.worker import SESSION
@@ -25,6 +24,7 @@ from shelfcast.settings import Settings
 from shelfcast.simulator import Network
 from shelfcast.stack import Stack
 
+REPEATS = 3
 STAGES = {
     "ledger": ("gate", "intake", "closer", "books"),
     "forecaster": ("forecaster", "totals", "cases"),
@@ -34,8 +34,7 @@ STAGES = {
 
 def restarted(stack: Stack, service: str, trade: Callable[[], float]) -> float:
     """The only worker dies, and its supervisor starts it again under the same id."""
-    processes = json.loads((stack.directory / "stack.json").read_text())["processes"]
-    os.kill(processes[service]["pid"], signal.SIGKILL)
+    os.kill(processes(stack)[service], signal.SIGKILL)
     return trade()
 
 
@@ -56,10 +55,7 @@ def taken_over(stack: Stack, live: Live, service: str, trade: Callable[[], float
     return trade()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    repeats = parser.parse_args().repeats
+def rows() -> Iterator[Row]:
     network, periods = Network(), count(date(2026, 3, 2).toordinal())
     settings = Settings.load(clock="events", model="dlm")
     with (
@@ -75,20 +71,14 @@ def main() -> None:
             live.wait()
             return time.monotonic() - began
 
-        def show(case: str, seconds: list[float]) -> None:
-            median = statistics.median(seconds)
-            print(f"{case:<28}{median:>8.1f} s{max(seconds):>8.1f} s{median / SESSION:>12.2f}")
+        def row(case: str, seconds: list[float]) -> Row:
+            median, beside = statistics.median(seconds), f"the session timeout: {SESSION} s"
+            return Row(f"A period's orders, {case}", f"{median:.1f} s", beside, median / SESSION)
 
         live.announce(network.master_data())
-        print(f"{'':<28}{'median':>10}{'worst':>10}{f'/ {SESSION} s':>12}")
-        show("no kill", [trade() for _ in range(12)][2:])
+        yield row("no kill", [trade() for _ in range(12)][2:])
         for service in STAGES:
-            rounds = range(repeats)
-            show(f"{service}, restarted", [restarted(stack, service, trade) for _ in rounds])
-            show(
-                f"{service}, taken over", [taken_over(stack, live, service, trade) for _ in rounds]
-            )
-
-
-if __name__ == "__main__":
-    main()
+            restarts = [restarted(stack, service, trade) for _ in range(REPEATS)]
+            yield row(f"{service} killed and restarted", restarts)
+            takeovers = [taken_over(stack, live, service, trade) for _ in range(REPEATS)]
+            yield row(f"{service} killed and taken over", takeovers)

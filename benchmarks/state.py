@@ -2,10 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from benchmarks.table import Row
 
 from shelfcast.engine.store import present
 from shelfcast.history.live import Live
@@ -34,7 +37,7 @@ def trade(live: Live) -> None:
     live.wait()
 
 
-def main() -> None:
+def rows() -> Iterator[Row]:
     settings = Settings(clock="events", refit_every=10_000)
     with (
         TemporaryDirectory() as folder,
@@ -57,11 +60,7 @@ def main() -> None:
             )
         )
     used["books Folio"] -= ids
-    print(f"  hot state: {used.total() / SERIES:,.0f} bytes per series, of which")
     for kind, size in used.most_common(6):
-        print(f"    {size / SERIES:6,.0f}  {kind}")
-    print(f"  besides, {ids / SERIES:,.0f} for the window's event ids, at 8 bytes each")
-
-
-if __name__ == "__main__":
-    main()
+        print(f"  {size / SERIES:6,.0f} bytes per series: {kind}")
+    ids_too = f"{ids / SERIES:,.0f} more for event ids"
+    yield Row("Hot state, bytes per series", ids_too, "", used.total() / SERIES, at_most=2000)

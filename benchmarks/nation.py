@@ -1,0 +1,131 @@
+"""A simulated network of any size with a fitted model and warm state, in the engine or in Redis.
+
+Learning weeks of a million series would take longer than all the benchmarks. So a few sale points
+are learned, and the others start as copies of them.
+"""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import msgspec
+from benchmarks.usage import processes
+from msgspec.structs import replace
+
+from shelfcast.contracts.events import Event, Product
+from shelfcast.engine.memory import Memory
+from shelfcast.engine.models import pack, release
+from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.engine.report import Report
+from shelfcast.engine.store import Store, one
+from shelfcast.engine.timeline import Register, Track
+from shelfcast.history.archive import Archive
+from shelfcast.history.live import Live
+from shelfcast.runtime.connection import Connection
+from shelfcast.runtime.lease import Fenced, Lease
+from shelfcast.runtime.log import Outgoing, Source
+from shelfcast.runtime.store import RedisStore
+from shelfcast.settings import Settings
+from shelfcast.simulator import Network
+from shelfcast.stack import Stack
+
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+SETTINGS = Settings(clock="events", refit_every=10_000)
+FIRST = date(2026, 3, 2).toordinal()  # the first period that is traded
+WARM = 49  # days, by which every part of the state is filled
+PER_DEPOT = 100  # sale points
+
+
+class Nation:
+    def __init__(self, sale_points: int, skus: int) -> None:
+        self.processes: dict[str, int] = {}  # their ids, while it is running
+        self.series = sale_points * skus
+        self.originals = Network(min(sale_points, max(10_000 // skus, 3), 500), skus)
+        names = self.originals.sale_points
+        self.copy_of = {
+            f"{names[n % len(names)]}-{n // len(names)}": names[n % len(names)]
+            for n in range(sale_points)
+        }
+        self.taught = Rehearsal(SETTINGS)
+        self.taught.announce([*self.originals.master_data(), *self._plans()])
+        for period in range(FIRST - WARM, FIRST):
+            reports = self.originals.reports(period)
+            self.taught.report(
+                [dataclasses.replace(r, history=period < FIRST - 1) for r in reports]
+            )
+        self.taught.settle()
+        self.model = self.taught.models.at(FIRST)
+        assert self.model.parameters, "the model was not fitted"
+
+    def reports(self, period: int) -> list[Report]:
+        own = {report.sale_point: report for report in self.originals.reports(period)}
+        return [dataclasses.replace(own[of], sale_point=name) for name, of in self.copy_of.items()]
+
+    def engine(self) -> Rehearsal:
+        engine = Rehearsal(SETTINGS)
+        engine.announce(self._catalog())
+        engine.settle()
+        engine.models.add(FIRST, pack(self.model.parameters))
+        self._fill(engine.store, list(self.copy_of))
+        return engine
+
+    @contextmanager
+    def running(self, write_history: Callable[[Archive], None] | None = None) -> Iterator[Live]:
+        """Every service but the console, with one worker each, on servers of their own."""
+        with (
+            TemporaryDirectory(prefix="shelfcast-") as name,
+            Stack(Path(name, "servers"), SETTINGS, services=()) as servers,
+        ):
+            connection, day = Connection(servers.settings), date.fromordinal(FIRST)
+            parts = release(self.model, 1, day, datetime.now(UTC), kept=False)
+            connection.log.publish(Outgoing("models", None, msgspec.json.encode(p)) for p in parts)
+            if write_history:
+                settings = SETTINGS.changed(data_dir=Path(name, "data"))
+                write_history(Archive(settings, connection.log.identity("observations")))
+            with (
+                Stack(Path(name), servers.settings, SERVICES) as stack,
+                Live(stack.settings, stack.check) as live,
+            ):
+                live.announce(self._catalog())
+                live.wait()
+                self._fill_redis(connection)
+                self.processes = processes(servers) | processes(stack)
+                yield live
+
+    def _plans(self) -> Iterator[Event]:
+        for period in range(FIRST - WARM, FIRST + 7):
+            yield from self.originals.plans(period)
+
+    def _catalog(self) -> Iterator[Event]:
+        yield from (event for event in self.originals.master_data() if isinstance(event, Product))
+        for n, (name, of) in enumerate(self.copy_of.items()):
+            place = self.taught.catalog.sale_point(of)
+            yield replace(place, sale_point=name, depot=f"depot-{n // PER_DEPOT}")
+        yield from self._plans()
+
+    def _fill(self, store: Store, names: list[str]) -> None:
+        """Journals are left out, so the past cannot be corrected."""
+        for name in names:
+            memory, track = (one(self.taught.store, k, self.copy_of[name]) for k in (Memory, Track))
+            store.put((name,), replace(memory, shelf=replace(memory.shelf, sale_point=name)))
+            store.put((name,), msgspec.convert(msgspec.to_builtins(track), Track))
+        register = one(store, Register) or Register(model=SETTINGS.model)
+        store.put((), replace(register, sale_points=register.sale_points + names))
+
+    def _fill_redis(self, connection: Connection) -> None:
+        """Takes each partition from its idle worker, which finds out and claims it again."""
+        by_partition = defaultdict(list)
+        for name in self.copy_of:
+            by_partition[connection.log.partition_of("observations", name)].append(name)
+        for partition, names in by_partition.items():
+            while names:
+                with suppress(Fenced):
+                    lease = Lease(connection.state, "forecaster", Source("observations", partition))
+                    store = RedisStore(connection.state, lease.tag)
+                    self._fill(store, names[:500])
+                    lease.commit(lease.progress, store.writes(), [])
+                    names = names[500:]
