@@ -10,12 +10,11 @@ from shelfcast.assortment.clustering import recut
 from shelfcast.assortment.sales import Sales
 from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
-from shelfcast_console.api.launches import history_of
 from shelfcast_console.reading.mirror import CLUSTERS
 from shelfcast_console.reading.sources import Sources
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Data, Routes
+from shelfcast_console.web.routes import Data, Routes, history_of
 
 routes = Routes("clusters")
 

@@ -7,13 +7,11 @@ from msgspec import Struct
 
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch
-from shelfcast.history.archive import Archive
 from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import Suggestion, suggest_analogues
-from shelfcast_console.reading.sources import Sources
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Body, Data, Name, Routes, parse
+from shelfcast_console.web.routes import Body, Data, Name, Routes, history_of, parse
 
 routes = Routes("launches")
 
@@ -80,13 +78,6 @@ def master_data(sources: Data, sku: Name) -> Product:
         if (product := now.catalog.products.get(sku)) is None:
             raise Refusal(404, f"nobody has described {sku!r}")
         return product
-
-
-def history_of(sources: Sources) -> Archive:
-    sources.check()
-    if (archive := sources.archive()).index.last is None:
-        raise Refusal(404, "there is no history to study yet")
-    return archive
 
 
 def _summary(launch: Launch) -> Launched:

@@ -13,10 +13,9 @@ from shelfcast.forecasting.dlm import MOST_ROWS, Dlm
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
 from shelfcast.launch.products import some_of
-from shelfcast_console.api.launches import history_of
 from shelfcast_console.reading.moment import Moment
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Data, Name, Routes
+from shelfcast_console.web.routes import Data, Name, Routes, history_of
 
 routes = Routes("models")
 

@@ -1,9 +1,13 @@
 """Signing in and out, and the pulse that keeps pages live."""
 
+from typing import get_args
+
 from fastapi import Request, Response
 from msgspec import Struct
 
+from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
+from shelfcast.contracts.planning import Stage
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Asker, Body, Data, Routes, parse
 from shelfcast_console.web.sign_in import COOKIE, SignIn, address_of
@@ -18,10 +22,14 @@ class Credentials(Struct):
 
 
 class Session(Struct):
+    """With the choices that the pages' forms offer."""
+
     name: str
     role: Role
     signed_in: bool
     period: PeriodKind
+    launch_kinds: tuple[str, ...] = get_args(LaunchKind)
+    stages: tuple[str, ...] = get_args(Stage)
 
 
 class Pulse(Struct):

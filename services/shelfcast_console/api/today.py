@@ -119,10 +119,8 @@ def dead_letters(sources: Data, listing: Listing) -> Page[DeadLetter]:
 
 def _due(now: Moment) -> int:
     """The latest period that any sale point has ended, or that is over by the wall clock."""
-    due, settings = (
-        min(max(now.ended.values(), default=now.coming - 1), now.coming),
-        now.catalog.settings,
-    )
+    settings = now.catalog.settings
+    due = min(max(now.ended.values(), default=now.coming - 1), now.coming)
     if settings.clock == "wall" and now.ended:
         today = datetime.now(UTC).astimezone(ZoneInfo(settings.timezone)).date()
         return max(due, min(now.calendar.period(today) - 1, now.coming))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from shelfcast.assortment.sales import former_codes
 from shelfcast.contracts.events import NONE, Campaign
 from shelfcast.engine.catalog import EVERYWHERE, Catalog
 from shelfcast.history.archive import Table
@@ -34,13 +35,8 @@ class Past:
 
     @cached_property
     def former_codes(self) -> list[str]:
-        catalog = self.now.catalog
-        linked = (c for p in catalog.products.values() for c in (p.replaces, p.counts_as and p.sku))
-        return (
-            sorted({c for c in linked if c and catalog.current(c) == self.sku})
-            if catalog.lineage
-            else []
-        )
+        codes = former_codes(self.now.catalog) if self.now.catalog.lineage else {}
+        return sorted(code for code, current in codes.items() if current == self.sku)
 
     def _lines(self, table: Table, periods: range) -> pl.LazyFrame:
         # Equality lets the reader skip the other SKUs' row groups.

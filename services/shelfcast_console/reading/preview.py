@@ -40,12 +40,8 @@ class Preview:
     """Of `periods`, under `catalog`, which may be a supposed one."""
 
     def __init__(self, now: Moment, catalog: Catalog, panel: Panel, periods: range) -> None:
-        self._lookup, self._catalog, self._panel, self._periods = (
-            now.lookup,
-            catalog,
-            panel,
-            periods,
-        )
+        self._lookup, self._catalog = now.lookup, catalog
+        self._panel, self._periods = panel, periods
         # A period's order is placed one lead time before it, and covers until the next delivery.
         lead = max(map(catalog.lead_time, panel.sale_points))
         self._ended = ended = max(panel.ended, periods.start - 1 - lead)

@@ -12,6 +12,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, check_date
 from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.periods import Calendar
+from shelfcast.history.archive import Archive
 from shelfcast_console.reading.sources import Sources
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.sign_in import require
@@ -122,3 +123,10 @@ def period_of(calendar: Calendar, day: date, field: str = "period") -> int:
     except BadEvent as error:
         raise Refusal(422, str(error), [Problem(field, str(error))]) from None
     return calendar.period(day)
+
+
+def history_of(sources: Sources) -> Archive:
+    sources.check()
+    if (archive := sources.archive()).index.last is None:
+        raise Refusal(404, "there is no history to study yet")
+    return archive

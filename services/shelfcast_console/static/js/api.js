@@ -9,7 +9,7 @@ export class Refusal extends Error {
   }
 }
 
-/** Who is signed in: `name`, `role`, `signed_in`, and the kind of `period`. */
+/** Who is signed in: `name`, `role`, `signed_in`; the kind of `period`; the forms' choices. */
 export const session = {};
 export const isMaster = () => session.role === "master";
 export const isPlanner = () => isMaster() || session.role === "planner";

@@ -1,16 +1,15 @@
 // Overriding a forecast, and taking that back.
 
-import { isPlanner, post, send } from "../api.js";
+import { isPlanner, post, send, session } from "../api.js";
 import { card, empty, h, tag } from "../dom.js";
 import { joined, period, units, words } from "../format.js";
 import { date, field, form, number, select, submit, text } from "../forms.js";
 import { live } from "../live.js";
 import { column, prose, table } from "../table.js";
 
-const STAGES = ["preliminary", "review", "final", "operational"];
 const SHOWN = 8;
 
-export const stageField = () => field("Stage", select("stage", STAGES));
+export const stageField = () => field("Stage", select("stage", session.stages));
 
 /** Its id is the command line's, so that estimates of one thing are versions of one another. */
 export const override = (sku, salePoint, values) => ({
@@ -25,12 +24,13 @@ export function estimates(load, sku, salePoint, next) {
     await send("estimates", override(sku, salePoint, values));
     return `Override of ${units(values.quantity)} sent for ${period(values.period)}.`;
   }
+  const step = session.period === "week" ? 7 : 1;
   const editor = form(
     ".padded.stack",
     save,
     h(
       ".fields",
-      field("Period", date("period", next, { min: next, required: true })),
+      field("Period", date("period", next, { min: next, step, required: true })),
       field("Quantity", number("quantity", { required: true })),
       stageField(),
     ),
@@ -63,7 +63,7 @@ function list({ estimates: all, rows }) {
         row.versions.length > 1 &&
           h("small.below", `before: ${row.versions.slice(-4, -1).map(amount).join(", ")}`),
       ]),
-      column("Stage", null, (row) => tag(words(row.stage ?? STAGES[0]))),
+      column("Stage", null, (row) => tag(words(row.stage ?? session.stages[0]))),
       column("Units", null, amount, "number"),
       isPlanner() && column("", null, (row) => row.period >= next && !row.withdrawn && undo(row)),
     ].filter(Boolean),

@@ -1,7 +1,7 @@
 // New products, forecast from their analogues.
 
 import { here, link, productLink, remember } from "../address.js";
-import { isPlanner, post, send } from "../api.js";
+import { isPlanner, post, send, session } from "../api.js";
 import { card, empty, figure, h, heading, show } from "../dom.js";
 import { UNKNOWN, count, fixed, period, units, words } from "../format.js";
 import { button, field, form, number, select, skuInput, submit, text, valuesOf } from "../forms.js";
@@ -9,15 +9,6 @@ import { failure } from "../live.js";
 import { column, listing, numbers, prose, table } from "../table.js";
 import { codeChanges, described } from "./code-changes.js";
 
-const KINDS = [
-  "cost-reduction",
-  "improvement",
-  "line-extension",
-  "new-market",
-  "new-use",
-  "new-category",
-  "new-to-the-world",
-];
 const WAITING = "Describe the product, score its analogues, and preview its forecast.";
 
 export default function launch() {
@@ -60,6 +51,7 @@ function savedDraft() {
 }
 
 function draftForm(draft, preview) {
+  const kinds = session.launch_kinds;
   const facts = h(
     ".stack",
     h(
@@ -72,7 +64,7 @@ function draftForm(draft, preview) {
       ".fields",
       field("Price", number("price", { value: draft.price })),
       field("Cost", number("cost", { value: draft.cost })),
-      field("Kind", select("launch", [["", "From its analogues"], ...KINDS], draft.launch)),
+      field("Kind", select("launch", [["", "From its analogues"], ...kinds], draft.launch)),
     ),
   );
   const rows = h(
