@@ -25,9 +25,11 @@ while True:
     order = json.loads(message.value())
     key, revision = (order["sale_point"], order["period"]), order["revision"]
     # The highest revision is the truth, and a long one comes in parts.
-    if order["depot"] != depot or revision <= newest[key]:
+    is_ours = order["depot"] == depot
+    if not (is_ours or newest[key]) or revision <= newest[key]:
         continue
-    parts[key, revision][order["part"]] = order["lines"]
+    # An order that has moved to another depot leaves nothing to deliver here.
+    parts[key, revision][order["part"]] = order["lines"] if is_ours else []
     if len(parts[key, revision]) == order["parts"]:
         newest[key] = revision
         lines = [line for part in parts.pop((key, revision)).values() for line in part]

@@ -87,9 +87,8 @@ class Client:
         for value in self.read("orders", follow):
             part = decoder.decode(value)
             key = part.sale_point, part.period
-            if (part.depot != depot and key not in revisions) or part.revision <= revisions.get(
-                key, 0
-            ):
+            is_ours = part.depot == depot or key in revisions
+            if not is_ours or part.revision <= revisions.get(key, 0):
                 continue
             if order := joiner.add(part.sale_point, part):
                 revisions[key] = order.revision
