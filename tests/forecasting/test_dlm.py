@@ -131,7 +131,7 @@ def test_a_fit_that_is_no_better_is_not_taken():
 
 
 def test_a_full_tally_forgets_its_lightest_name():
-    block = tally.start(2, 1)
+    block = np.zeros((2 * 2, 1))  # two places, each with a tag and an amount
     for name in ("a", "b", "none", "c"):
         block = tally.blend(block, Labels.of([name]), np.array([0.5]))
     amounts = [tally.total(block, {name: np.ones(1)})[0] for name in "abc"]

@@ -9,6 +9,7 @@ from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.outlook import Outlook
 from shelfcast.engine.terms import terms_for
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.ordering import POLICIES, press_rules, steering
 from shelfcast.ordering.allocation import allocate
 from shelfcast.ordering.bounds import Bounds, Rule
@@ -85,7 +86,7 @@ class Decision:
 
     def _bounds(self, loose: Floats | float) -> Bounds:
         terms, p = self.terms, self.prospects
-        pack = np.where(np.isnan(terms.pack), loose, terms.pack)
+        pack = or_else(terms.pack, loose)
         limits = terms.subscribers, terms.minimum, terms.maximum, p.ceiling
         return Bounds.of(pack, self.stock, *limits, p.trading > 0)
 

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints, Labels
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.forecasting import family_regression, tally
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
-from shelfcast.forecasting.family_regression import INDEXED, MEASURED, Regression, figure, measures
+from shelfcast.forecasting.family_regression import MEASURED, Regression, figure, measures
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.local_level import DRIFT, NOISE, LocalLevel
 from shelfcast.forecasting.member import Member, first_guess, widening
-from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
+from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 from shelfcast.forecasting.table import Table, latest
 
 PLACES = 4  # kinds of promotion, or of exposure, that a series remembers at once
@@ -34,7 +36,7 @@ class State(NamedTuple):
     errors: Floats  # discounted count
     squares: Floats  # discounted sum of e^2 / Q
     filtered: Floats  # rows: 1, ln demand, each measure, then whether each measure was known
-    tallies: Floats  # one for each of INDEXED
+    tallies: Floats  # one for each of LABELLED
 
 
 class Dlm(Member):
@@ -46,7 +48,7 @@ class Dlm(Member):
     name = "dlm"
 
     def start(self, count: int) -> Floats:
-        rows = 4 + 2 * len(self._measured) + 2 * PLACES * len(INDEXED)
+        rows = 4 + 2 * len(self._measured) + 2 * PLACES * len(LABELLED)
         return np.vstack([np.ones(count), np.zeros((rows, count))])
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
@@ -82,7 +84,7 @@ class Dlm(Member):
                 after.mean,
                 *(
                     tally.blend(block, getattr(plan, name), before.gain(seen))
-                    for name, block in zip(INDEXED, now.tallies, strict=True)
+                    for name, block in zip(LABELLED, now.tallies, strict=True)
                 ),
             ]
         )
@@ -94,7 +96,7 @@ class Dlm(Member):
             for names in (
                 WEEKDAYS,
                 ("real_price", "offer_ratio"),
-                (*INDEXED, "other_size"),
+                (*LABELLED, "other_size"),
                 ("representatives",),
             )
         )
@@ -105,8 +107,8 @@ class Dlm(Member):
         found = set()
         for code in np.unique(plan.family.codes):
             fit, chosen = self._regression(plan.family.names[code]), plan.family.codes == code
-            for kind in INDEXED:
-                known = {tally.NONE, *fit["indices"].get(kind, ())}
+            for kind in LABELLED:
+                known = {NONE, *fit["indices"].get(kind, ())}
                 levels = set(getattr(plan, kind)[chosen].tolist()) - known
                 found |= {f"{kind.replace('_', ' ')} '{level}' is new" for level in levels}
             given = plan.drivers.get("representatives", np.full(len(plan), np.nan))
@@ -151,7 +153,7 @@ class Dlm(Member):
 
     def _unpack(self, state: Floats) -> State:
         end = 5 + 2 * len(self._measured)
-        tallies = state[end:].reshape(len(INDEXED), 2 * PLACES, state.shape[1])
+        tallies = state[end:].reshape(len(LABELLED), 2 * PLACES, state.shape[1])
         return State(state[0], state[1], state[2], state[3:end], tallies)
 
     def _regression(self, family: str) -> Regression:
@@ -183,11 +185,11 @@ class Dlm(Member):
         if name != "real_price":
             return centre
         own = self._by_label(plan, plan.sku, lambda fit: fit.get("base_prices", {}))
-        return np.where(np.isnan(own), centre, own)
+        return or_else(own, centre)
 
     def _terms(self, plan: Plan, period: Ints) -> dict[str, Floats]:
         """Coefficient x regressor, for all but the constant and the item."""
-        regressors = {kind: np.nan_to_num(self._index(plan, kind)) for kind in INDEXED}
+        regressors = {kind: np.nan_to_num(self._index(plan, kind)) for kind in LABELLED}
         for name, column in measures(self.calendar, plan, period).items():
             centred = column - self._centre(plan, name)
             regressors[name] = np.where(np.isfinite(centred), centred, 0)
@@ -206,7 +208,7 @@ class Dlm(Member):
             centred = total - known * self._centre(plan, name)
             residual -= self._lookup(plan, "coefficients", name) * centred
         fits = [self._regression(family) for family in plan.family.names]
-        for kind, block in zip(INDEXED, now.tallies, strict=True):
+        for kind, block in zip(LABELLED, now.tallies, strict=True):
             indices = [fit["indices"].get(kind, {}) for fit in fits]
             numbers = {
                 level: np.array([index.get(level, 0.0) for index in indices])[plan.family.codes]

@@ -12,12 +12,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from shelfcast.arrays import Bools, Floats, Ints, Labels
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
-from shelfcast.forecasting.protocol import Plan
+from shelfcast.forecasting.protocol import LABELLED, Plan
 from shelfcast.forecasting.table import Table, means_by
-from shelfcast.forecasting.tally import NONE
 
-INDEXED = ("promotion", "exposure", "rival_promotion")
 MEASURED = ("time", "representatives", "real_price", "offer_ratio", "other_size")
 SIGNIFICANCE = 0.05
 FEWEST_ROWS = 12
@@ -80,7 +79,7 @@ def _design(
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """Centred regressors, and what it takes to build them again: centres and index numbers."""
     design, centres, indices = {}, {}, {}
-    for name in ("item", *INDEXED):
+    for name in ("item", *LABELLED):
         labels = (table.plan.sku if name == "item" else getattr(table.plan, name))[rows]
         indices[name] = _indices(labels, demand)
         design[name] = np.array([indices[name].get(n, 0.0) for n in labels.names])[labels.codes]

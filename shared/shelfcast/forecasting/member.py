@@ -9,6 +9,7 @@ import numpy as np
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
 
 
@@ -105,7 +106,7 @@ class PointMember(Member):
                 self.step(self.block(state), plan, demand),
                 np.where(scored, self.DISCOUNT * errors + 1, errors),
                 np.where(scored, self.DISCOUNT * squares + expectation(error**2), squares),
-                np.where(np.isnan(demand), last, demand),
+                or_else(demand, last),
             ]
         )
 
@@ -127,9 +128,7 @@ def first_guess(
     count = np.bincount(shelf, known)[shelf]
     total = np.bincount(shelf, np.where(known, level, 0))[shelf]
     family = np.where(count > 0, total / np.maximum(count, 1), otherwise)
-    return np.where(
-        known, level, np.where(np.isnan(plan.expected_mean), family, plan.expected_mean)
-    )
+    return or_else(level, or_else(plan.expected_mean, family))
 
 
 def widening(ahead: Ints, calendar: Calendar) -> Floats:

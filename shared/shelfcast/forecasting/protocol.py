@@ -16,6 +16,7 @@ from shelfcast.arrays import Bools, Floats, Ints, Labels
 from shelfcast.contracts.periods import Calendar
 
 LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
+LABELLED = ("promotion", "exposure", "rival_promotion")  # the fields of a Plan that name a campaign
 
 
 @dataclass(frozen=True)

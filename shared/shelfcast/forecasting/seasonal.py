@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from shelfcast.arrays import Floats
 from shelfcast.forecasting import like_periods
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import Plan, Reasons
 
@@ -31,5 +30,5 @@ class Seasonal(PointMember):
         season = like_periods.seasonal_index(table, self.calendar.slot(plan.period))
         reasons = super().explain(state, plan)
         average = like_periods.moving_average(table)
-        level = np.where(np.isnan(average), reasons.level, average)
+        level = or_else(average, reasons.level)
         return replace(reasons, level=level, season=season)

@@ -10,17 +10,12 @@ from zlib import crc32
 import numpy as np
 
 from shelfcast.arrays import Floats, Labels
-
-NONE = "none"
+from shelfcast.contracts.events import NONE
 
 
 def tag(name: str) -> float:
     """A number for a name that float32 holds exactly. It is 0 for "none", and only for that."""
     return 0.0 if name == NONE else float(crc32(name.encode()) % 0xFFFFFF + 1)
-
-
-def start(places: int, count: int) -> Floats:
-    return np.zeros((2 * places, count))
 
 
 def blend(block: Floats, labels: Labels, gain: Floats) -> Floats:

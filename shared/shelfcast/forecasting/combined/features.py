@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from shelfcast.arrays import Floats
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.forecasting.combined import almanac
 from shelfcast.forecasting.combined.memory import (
@@ -27,10 +28,9 @@ from shelfcast.forecasting.combined.memory import (
 )
 from shelfcast.forecasting.combined.situation import Situation
 from shelfcast.forecasting.gaps import count, or_else
+from shelfcast.forecasting.protocol import LABELLED
 from shelfcast.forecasting.table import Table
-from shelfcast.forecasting.tally import NONE
 
-LABELLED = ("promotion", "exposure", "rival_promotion")
 MOST_LABELS = 12  # of each kind with an input of their own; rarer ones share that of any offer
 MOST_DRIVERS = 16
 FLOORS = np.array([0.35, 0.15, 0.05, 0.05, 0.05])[:, None]  # keep each level's logarithm calm

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Ints
+from shelfcast.arrays import Bools, Ints, Labels
 from shelfcast.forecasting.protocol import Plan
 
 
@@ -34,12 +35,12 @@ class Groups:
         return 1 + len(self.families) + len(self.skus)
 
     def of_family(self, plan: Plan) -> Ints:
-        return plan.family.map(lambda name: self._family_rows.get(name, 0), np.intp)
+        return _look_up(plan.family, self._family_rows)
 
     def of(self, plan: Plan) -> Ints:
         if not self.skus:
             return self.of_family(plan)
-        own = plan.sku.map(lambda name: self._sku_rows.get(name, 0), np.intp)
+        own = _look_up(plan.sku, self._sku_rows)
         return np.where(own > 0, own, self.of_family(plan))
 
     @cached_property
@@ -49,3 +50,7 @@ class Groups:
     @cached_property
     def _sku_rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.skus, 1 + len(self.families))}
+
+
+def _look_up(labels: Labels, rows: dict[str, int]) -> Ints:
+    return np.fromiter(map(rows.get, labels.names, repeat(0)), np.intp)[labels.codes]

@@ -22,6 +22,7 @@ from shelfcast.forecasting.combined.memory import (
     pick,
 )
 from shelfcast.forecasting.distribution import expectation
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import first_guess
 from shelfcast.forecasting.protocol import Plan
 
@@ -101,7 +102,7 @@ def remember(
     slot, season = calendar.slot(plan.period), levels.season
     familiar = seen & (memory.profile[1, slot] > 0)  # errors on a first Sunday say nothing
     offers = marketing(plan)
-    offers[0] = np.where(np.isnan(offers[0]), memory.previous[0], offers[0])
+    offers[0] = or_else(offers[0], memory.previous[0])
     trimmed = _trimmed(possible, memory, levels, offers, familiar)
     demand = expectation(trimmed)
     values = np.vstack([demand / season, expectation(np.log1p(trimmed / season)), offers])

@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.protocol import Plan
-from shelfcast.forecasting.tally import NONE, tag
+from shelfcast.forecasting.tally import tag
 
 DISCOUNTS = np.array([0.5, 0.8, 0.92, 0.975, 0.994])[:, None]
 FAST, USUAL, SLOW = 1, 2, 3  # places in DISCOUNTS
@@ -95,7 +97,7 @@ def pick(rows: Floats, places: Ints) -> Floats:
 
 def marketing(plan: Plan) -> Floats:
     """PRICE (its logarithm, or NaN), OFFER and SHOWN (1 under any promotion, any exposure)."""
-    price = np.where(np.isnan(plan.price), plan.full_price, plan.price)
+    price = or_else(plan.price, plan.full_price)
     price = np.log(np.where((price > 0) & (price < np.inf), price, np.nan), dtype=float)
     return np.array([price, plan.promotion.map(NONE.__ne__), plan.exposure.map(NONE.__ne__)])
 

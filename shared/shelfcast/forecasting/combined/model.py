@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Labels
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined import memory, trust
 from shelfcast.forecasting.combined.counts import count_quantiles
-from shelfcast.forecasting.combined.features import LABELLED, Vocabulary, vocabulary_of
+from shelfcast.forecasting.combined.features import Vocabulary, vocabulary_of
 from shelfcast.forecasting.combined.fit import Fit, Opinions, settled
 from shelfcast.forecasting.combined.judging import MEMBERS
 from shelfcast.forecasting.combined.levels import Levels, remember
@@ -20,9 +21,8 @@ from shelfcast.forecasting.combined.situation import Situation
 from shelfcast.forecasting.combined.trust import Trust
 from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
 from shelfcast.forecasting.member import Member, shelves, widening
-from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
+from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 from shelfcast.forecasting.table import Table, rows_of
-from shelfcast.forecasting.tally import NONE
 
 FEWEST_PERIODS = 8
 WORTH_A_REFIT = 0.025  # the share of rows that must be new, unless STALE_DAYS have passed

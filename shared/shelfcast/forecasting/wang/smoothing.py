@@ -3,6 +3,7 @@
 import numpy as np
 
 from shelfcast.arrays import Floats
+from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import Plan
 
@@ -20,5 +21,5 @@ class Smoothing(PointMember):
         return block[0]
 
     def step(self, block: Floats, plan: Plan, demand: Floats) -> Floats:
-        level = np.where(np.isnan(block), demand, block)
+        level = or_else(block, demand)
         return level + self.GAIN * np.nan_to_num(demand - level)
