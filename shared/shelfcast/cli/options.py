@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from shelfcast.cli.terminal import note
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
@@ -78,7 +79,10 @@ def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
 
     settings = Settings.load(**flags)
     if stack is None and "kafka" not in settings.model_fields_set:
-        stack = USUAL_STACK if (USUAL_STACK / STACK_FILE).exists() else None
+        if (USUAL_STACK / STACK_FILE).exists():
+            stack = USUAL_STACK
+        elif (USUAL_STACK / "logs").is_dir():
+            note([f"No stack is up in {USUAL_STACK}, so this goes to Kafka at {settings.kafka}."])
     if stack is None:
         return settings
     given = {name: value for name, value in flags.items() if value}
