@@ -2,12 +2,13 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from statistics import median
 
 import numpy as np
+from benchmarks.table import Row
 
 from shelfcast.engine.decision import Decision
 from shelfcast.engine.outlook import Outlook
@@ -96,14 +97,13 @@ def measure() -> dict[str, float]:
     return usual | {"sharing": time_allocation(engine, NETWORK) * usual["ours"] / series}
 
 
-def main() -> None:
+def rows() -> Iterator[Row]:
     found = measure()
-    print(f"  learn, forecast and order: {found['ours']:,.0f} series/s")
-    for peer, work in {"mlforecast": "update and predict", "autoets": "forward"}.items():
-        ratio = found["ours"] / found[peer]
-        print(f"  {peer} {work}: {found[peer]:,.0f} series/s; ratio {ratio:.1f}")
-    print(f"  sharing one SKU over as many sale points: {found['sharing']:.2f} engine steps")
-
-
-if __name__ == "__main__":
-    main()
+    ours, rate = found["ours"], f"{found['ours']:,.0f} series/s"
+    for work, name, peer, least in (
+        ("Engine: learn, forecast and order", "mlforecast", found["mlforecast"], 5),
+        ("The same", "AutoETS", found["autoets"], 75),
+    ):
+        yield Row(work, rate, f"{name}: {peer:,.0f}", ours / peer, at_least=least)
+    sharing = "Sharing one SKU over 10,000 sale points"
+    yield Row(sharing, "", "an engine step over as many series", found["sharing"], at_most=3)

@@ -23,6 +23,7 @@ from shelfcast.runtime.log import Outgoing
 from shelfcast.settings import Settings
 
 CLOSES = 500
+_LONGEST_RUN = 200  # seconds
 HOPS = ("hop-1", "hop-2", "hop-3")
 
 
@@ -138,6 +139,8 @@ def rows(full_load: float | None = None) -> Iterator[Row]:
             before, began = sum(live.lookup.log.ends(["sales"]).values()), time.monotonic()
             for name in names:
                 timings.append((order_for(name), hops.time(name, b"x" * 60)))
+                if time.monotonic() > began + _LONGEST_RUN:
+                    sys.exit("the ledger cannot keep up. Is something else using the machine?")
                 time.sleep(0.02)
             sent = sum(live.lookup.log.ends(["sales"]).values()) - before
             load = sent / (time.monotonic() - began)

@@ -12,6 +12,7 @@ from benchmarks.usage import peak_megabytes, processor_seconds
 
 from shelfcast.engine.orders import Order
 from shelfcast.history.live import Live
+from shelfcast.runtime.tuning import tune_process
 
 PERIODS = range(FIRST, FIRST + 2)  # the first fills what the copies lack, and the last is timed
 
@@ -75,6 +76,7 @@ def close(nation: Nation, live: Live, period: int) -> float:
 
 def engine_alone(nation: Nation) -> tuple[float, list[Order]]:
     engine = nation.engine()
+    tune_process()  # as a service would
     for period in PERIODS:
         reports, began = nation.reports(period), time.process_time()
         engine.report(reports)

@@ -19,10 +19,12 @@ class Row(NamedTuple):
     @property
     def verdict(self) -> str:
         if self.at_least is not None:
-            return f"at least {self.at_least:,g}" + ": missed" * (self.figure < self.at_least)
-        if self.at_most is not None:
-            return f"at most {self.at_most:,g}" + ": missed" * (self.figure > self.at_most)
-        return ""
+            target, is_met = f"at least {self.at_least:,g}", self.figure >= self.at_least
+        elif self.at_most is not None:
+            target, is_met = f"at most {self.at_most:,g}", self.figure <= self.at_most
+        else:
+            return ""
+        return target if is_met else f"{target}: **missed**"
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _SHORT_STEP = 8000  # series; a close that comes during revisions waits for no m
 
 class SalePoints(CatalogStage):
     name = "forecaster"
-    batch = 800
+    batch = 2000
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)
@@ -44,7 +44,7 @@ class SalePoints(CatalogStage):
         timeline.reconsider(self.changes(step))
         timeline.record(observations := list(self._observations(step)))
         series = sum(len(seen.skus) + OVERHEAD for seen in observations)
-        findings = timeline.advance(min(max(series, _SHORT_STEP), 2 * STEP_SERIES))
+        findings = timeline.advance(min(max(series, _SHORT_STEP), STEP_SERIES))
         self._publish(findings, step.outbox)
         if not step.replayed_at:
             metrics.FALLBACKS.inc(findings.fallbacks)

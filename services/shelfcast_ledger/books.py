@@ -11,6 +11,7 @@ from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
+from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from shelfcast.arrays import sorted_skus, spans
@@ -25,7 +26,7 @@ from shelfcast.runtime.log import Log, Source
 from shelfcast.runtime.reader import fetch
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account, Alarms, last_over
-from shelfcast_ledger.entries import ADDRESS, ENTRY, Ends, Entries, Kind, Posting
+from shelfcast_ledger.entries import ADDRESS, ENDING, ENTRY, Ends, Entries, Kind, Posting
 from shelfcast_ledger.folio import Folio
 from shelfcast_ledger.newcomers import beyond_limit
 
@@ -34,7 +35,11 @@ _PILES_AT_ONCE = 50
 
 class Books(CatalogStage):
     name = "books"
-    batch = 24
+    batch = 100
+    linger = 0.2
+
+    def is_urgent(self, message: Message) -> bool:
+        return message.key() == ENDING.encode()
 
     def step(self, step: Step) -> None:
         codec, sitting = Codec(), _Sitting(step, self.catalog, self.log)

@@ -56,3 +56,4 @@ class Tick(Struct, tag=True):
 
 
 Posting = Entries | Ends | Tick
+ENDING = "end"  # the key of the last two

@@ -1,7 +1,5 @@
 """Accepts or refuses each plan and each piece of master data, once and for every service."""
 
-import time
-
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import Event, Product, SalePoint, Terms
@@ -13,7 +11,7 @@ from shelfcast.engine.standards import KINDS
 from shelfcast.engine.store import one
 from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.backlog import backlog
+from shelfcast.runtime.backlog import await_offsets
 from shelfcast.runtime.bulletins import bulletins
 from shelfcast.runtime.following import CatalogStage, now
 from shelfcast.runtime.log import Unreachable
@@ -21,8 +19,6 @@ from shelfcast.runtime.lookup import Lookup
 from shelfcast.runtime.marks import lost
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account
-
-_LONGEST_WAIT = 10.0  # seconds
 
 
 class Gate(CatalogStage):
@@ -91,11 +87,9 @@ class Gate(CatalogStage):
         return any(sku in books.names for books in Lookup(self.log, self.state).stores("books"))
 
     def _await_books(self) -> None:
-        deadline = time.monotonic() + _LONGEST_WAIT
         for stage in ("intake", "books"):
             ends = self.log.ends(topics.STAGES[stage])
-            while backlog(self.state, ends)[stage] and time.monotonic() < deadline:
-                time.sleep(0.02)
+            await_offsets(self.state, {(stage, source): end for source, end in ends.items()})
 
     def _is_over(self, about: Estimate | Notice) -> bool:
         calendar, lookup = self.catalog.calendar, Lookup(self.log, self.state)

@@ -49,6 +49,20 @@ def test_a_worker_that_has_lost_its_partition_changes_nothing(state):
 
 
 @pytest.mark.servers
+def test_names_that_a_later_owner_has_added_are_not_taken_for_damage(state):
+    old = Lease(state, "stage", SOURCE)
+    stale = RedisStore(state, old.tag)
+    new = Lease(state, "stage", SOURCE)
+    store = RedisStore(state, new.tag)
+    store.put((), Share("shop", "d", 1, np.array(["new"], object), np.zeros((4, 1))))
+    new.commit(Progress(1), store.writes(), [])
+    with pytest.raises(Fenced), old.reading():
+        one(stale, Share)
+    with pytest.raises(ShelfcastError, match="damaged"), new.reading():
+        one(stale, Share)
+
+
+@pytest.mark.servers
 def test_output_waits_for_the_next_owner_until_it_is_acknowledged(state):
     commit(state, Lease(state, "stage", SOURCE), 5, OUTPUT)
     lease = Lease(state, "stage", SOURCE)

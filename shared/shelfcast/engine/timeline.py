@@ -23,7 +23,7 @@ from shelfcast.engine.review import Review
 from shelfcast.engine.shelf import NEVER
 from shelfcast.engine.store import Store, one
 
-BATCH_SERIES = 4096  # about what keeps a model's arrays in the processor's cache
+BATCH_SERIES = 8192  # enough to spread a model's fixed cost per call
 STEP_SERIES = 50_000  # series-periods per call of `advance`, which bounds memory
 OVERHEAD = 20  # what a sale point costs besides its series, in series
 

@@ -23,9 +23,21 @@ T = TypeVar("T")
 
 _NUMBERS, _NAMES, _CODED_NAMES = 1, 2, 3
 _WORTH_COMPRESSING, _LARGEST = 200, 2**30  # bytes
+_MOSTLY_NOISE = 100_000  # bytes; larger values are models' floats or ids' hashes
 _DAMAGE = (msgspec.MsgspecError, zstandard.ZstdError, ValueError, TypeError, IndexError)
 _DTYPES = {np.dtype(code).str: np.dtype(code) for code in "?bBhHiIqQfd"}
-_local = threading.local()  # zstandard's contexts are costly to make and not for sharing
+
+
+class _Contexts(threading.local):
+    """They are costly to make and not for sharing."""
+
+    def __init__(self) -> None:
+        self.thorough = zstandard.ZstdCompressor(level=1)
+        self.hasty = zstandard.ZstdCompressor(level=-1)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_contexts = _Contexts()
 
 
 class Vocabulary(Protocol):
@@ -53,7 +65,8 @@ class Codec:
         packed = self._encoder.encode(value)
         if fleeting or len(packed) < _WORTH_COMPRESSING:
             return bytes([FORMAT, 0]) + packed
-        return bytes([FORMAT, 1]) + _contexts()[0].compress(packed)
+        compressor = _contexts.hasty if len(packed) > _MOSTLY_NOISE else _contexts.thorough
+        return bytes([FORMAT, 1]) + compressor.compress(packed)
 
     def decode(self, kind: type[T], data: bytes) -> T:
         if len(data) < 2 or data[0] != FORMAT:
@@ -65,7 +78,7 @@ class Codec:
             rest = memoryview(data)[2:]
             if data[1] and not 0 <= zstandard.frame_content_size(rest) <= _LARGEST:
                 raise ValueError("its stated size is impossible")
-            packed = _contexts()[1].decompress(rest) if data[1] else rest
+            packed = _contexts.decompressor.decompress(rest) if data[1] else rest
             return self._decoder(kind).decode(packed)
         except _DAMAGE as error:
             raise ShelfcastError(f"a stored value is damaged: {error}") from None
@@ -112,9 +125,3 @@ def _from_planes(data: memoryview) -> NDArray[Any]:
     for byte, plane in enumerate(planes):
         by_item[:, byte] = plane
     return by_item.view(dtype).reshape(shape)
-
-
-def _contexts() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
-    if not hasattr(_local, "contexts"):
-        _local.contexts = zstandard.ZstdCompressor(level=1), zstandard.ZstdDecompressor()
-    return _local.contexts

@@ -4,7 +4,8 @@ All keys of a partition share a hash tag, so a commit is one script on one node 
 """
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 from urllib.parse import urlsplit
@@ -135,6 +136,16 @@ class Lease:
         if not self._state.run(_COMMIT, keys, arguments):
             raise Fenced
         self._token, self.progress, self.unpublished = token, progress, outbox
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """What another worker has written since may look damaged. Then this raises Fenced."""
+        try:
+            yield
+        except ShelfcastError:
+            if self._state.redis.hget(self.tag, "token") != self._token.encode():
+                raise Fenced from None
+            raise
 
     def acknowledge(self) -> None:
         """Notes that the pending output is in Kafka."""

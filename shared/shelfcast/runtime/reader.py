@@ -8,6 +8,8 @@ from confluent_kafka import Consumer, Message
 
 from shelfcast.runtime.log import TIMEOUT, Log, Source, Unreachable
 
+_MOST_BYTES = 4_000_000
+
 
 class Reader:
     """Reads whole partitions for this process alone. `positions` are the next offsets."""
@@ -49,9 +51,17 @@ class Reader:
 
 
 def take(consumer: Consumer, most: int, wait: float) -> list[Message]:
-    """Up to `most` messages. Unlike `consume`, it waits for the first one only."""
-    first = consumer.poll(wait)
-    return [] if first is None else [first, *consumer.consume(max(most - 1, 1), 0)]
+    """About `most` messages, or fewer long ones. Unlike `consume`, it waits for the first only."""
+    if (first := consumer.poll(wait)) is None:
+        return []
+    taken, size = [first], len(first)
+    while len(taken) < most and size < _MOST_BYTES:
+        # Doubling keeps the calls few, and the excess of bytes small.
+        if not (more := consumer.consume(min(len(taken), most - len(taken)), 0)):
+            break
+        taken += more
+        size += sum(map(len, more))
+    return taken
 
 
 def scan(log: Log, source: Source, start: int, end: int) -> Iterator[Message]:

@@ -132,7 +132,8 @@ class Replay:
         outbox = _Muted(store, self.stage.settings, lambda topic, _: self._floor(topic))
         step = Step(self.source, messages, store, outbox, self.progress.followed)
         step.replayed_at = datetime.fromtimestamp(tick * TICK, UTC)
-        self.stage.step(step)
+        with self.lease.reading():
+            self.stage.step(step)
         offset = (messages[-1].offset() or 0) + 1 if messages else self.progress.offset
         self.progress = Progress(offset, self._followed(tick), step.busy)
         outgoing = outbox.seal()

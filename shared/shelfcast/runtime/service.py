@@ -1,6 +1,5 @@
 """A service's process: a thread per stage, /metrics and /healthz, logs, and a clean stop."""
 
-import gc
 import logging
 import os
 import sys
@@ -16,6 +15,7 @@ from shelfcast.engine.models import model_type
 from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.stage import Stage
+from shelfcast.runtime.tuning import tune_process
 from shelfcast.runtime.worker import Worker
 from shelfcast.settings import Settings
 
@@ -36,7 +36,7 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     """Runs the stages until KeyboardInterrupt, or until one of them cannot go on."""
     check_settings(settings)
     log_as_json(name, settings.log_level)
-    _tune_interpreter()
+    tune_process()
     if all(stage.background for stage in stages):
         os.nice(10)
     stopping, failures = threading.Event(), list[Exception]()
@@ -63,14 +63,6 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     if failures:
         raise failures[0]
     structlog.get_logger().info("stopped")
-
-
-def _tune_interpreter() -> None:
-    # A batch makes many objects and no cycles, so collecting in the middle of one finds nothing.
-    gc.freeze()
-    gc.set_threshold(200_000)
-    # After each call to a server, a stage waits this long for a busy one to let it run again.
-    sys.setswitchinterval(0.001)
 
 
 def _endpoints(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTPServer:

@@ -38,6 +38,7 @@ class Stage(ABC):
 
     name: ClassVar[str]
     batch: ClassVar[int]  # the most messages in one step
+    linger: ClassVar[float] = 0  # seconds for which messages that are not urgent wait for more
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
     background: ClassVar[bool] = False  # if so, it leaves the processor to whoever else wants it
 
@@ -51,6 +52,9 @@ class Stage(ABC):
 
         It may block, for up to the worker's PATIENCE.
         """
+
+    def is_urgent(self, message: Message) -> bool:
+        return True
 
     def is_lull(self, step: Step) -> bool:
         """For work that is better done once per burst. Otherwise asks for another turn."""

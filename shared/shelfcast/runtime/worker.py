@@ -2,10 +2,7 @@
 
 import threading
 import time
-from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import filterfalse, groupby, islice
-from typing import Any
 
 import structlog
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
@@ -13,6 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
+from shelfcast.runtime.inbox import Inbox, by_source
 from shelfcast.runtime.layout import check_layout
 from shelfcast.runtime.lease import Fenced, Lease, Progress, State
 from shelfcast.runtime.log import Log, Source, Unreachable
@@ -29,6 +27,7 @@ PATIENCE = 3600  # seconds that a step may take before its partitions go to anot
 SESSION = 10  # seconds of silence before a worker counts as dead
 HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
 _IDLE_WAIT = 0.05
+_MARK_EVERY = 0.1  # not after every step of a steady stream, since each is a write for the broker
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
 _LONGEST_HUNGER = 6  # checks in a row that find work undone, with no message in between
@@ -40,6 +39,8 @@ class _Unit:
 
     lease: Lease
     progress: Progress
+    inbox: Inbox
+    marked: Progress | None = None
     floors: dict[str, int] = field(default_factory=dict)
     names: Names | None = None
 
@@ -54,6 +55,7 @@ class Worker:
         self._assigned: list[Source] | None = None
         self._is_member = False  # a worker on standby is one too
         self._hunger = self._breadth = 0
+        self._marked_at = 0.0
         # An alert on a counter's increase misses the first one, unless there was a 0 before it.
         metrics.RETRIES.labels(kind.name)
         for topic in topics.STAGES[kind.name]:
@@ -107,11 +109,14 @@ class Worker:
                     _raise_if_fatal(events)
                     self._claim(consumer, stage, self._assigned)
                     continue
-                awaited = self._work(consumer, stage, events)
+                awaited = self._work(stage, events)
+                if time.monotonic() > self._marked_at + _MARK_EVERY:
+                    self._leave_marks(consumer)
                 self._hunger *= not events
                 if time.monotonic() > checked + _CHECK_EVERY:
-                    self._check(consumer)
+                    self._check()
                     checked = time.monotonic()
+            self._leave_marks(consumer)
         finally:
             stage.close()
             consumer.close()
@@ -172,37 +177,33 @@ class Worker:
             lease.commit(progress, (), [])
         self.log.publish(lease.unpublished or ())
         lease.acknowledge()
-        return None if self.stopping.is_set() else _Unit(lease, lease.progress or progress)
+        progress = lease.progress or progress
+        return None if self.stopping.is_set() else _Unit(lease, progress, Inbox(progress.offset))
 
-    def _work(self, consumer: Consumer, stage: Stage, events: list[Message]) -> bool:
+    def _work(self, stage: Stage, events: list[Message]) -> bool:
         """Returns whether a partition still awaits its turn."""
-        batches, offsets = {}, {}
-        for place, arrived in _by_place(events).items():
-            source, last = self.log.source_of(*place), arrived[-1]
-            batches[source] = list(filterfalse(Message.error, arrived))
-            for event in filter(Message.error, arrived):
-                self.log.check(event)
-            # The mark at a partition's end also steps over the markers of transactions.
-            offsets[source] = (last.offset() or 0) + (last.error() is None)
+        for source, arrived in by_source(self.log, events).items():
+            if unit := self._units.get(source):
+                unit.inbox.add(arrived)
+        fed = [source for source, unit in self._units.items() if unit.inbox.is_due(stage)]
 
         # Plans that were in Kafka before these messages must count for them.
-        stage.follow(to_the_end=any(batches.values()))
+        stage.follow(to_the_end=any(self._units[source].inbox.messages for source in fed))
         followed = stage.followed()
-        news = [s for s, unit in self._units.items() if offsets.get(s, 0) > unit.progress.offset]
         others = [
             source
             for source, unit in self._units.items()
             if followed != unit.progress.followed
             or (unit.progress.busy and not stage.lulls.rest(source))
-            if source not in news
+            if source not in fed
         ]
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
-        for source in news + others[:1]:
+        for source in fed + others[:1]:
             unit = self._units[source] = self._units.pop(source)
-            progress = Progress(max(offsets.get(source, 0), unit.progress.offset), followed)
-            self._step(stage, source, unit, batches.get(source, []), progress)
+            messages = unit.inbox.take() if source in fed else []
+            offset = unit.inbox.offset if source in fed else unit.progress.offset
+            self._step(stage, source, unit, messages, Progress(offset, followed))
             stage.lulls.finish(source)
-            self._leave_mark(consumer, source, progress)
         return len(others) > 1
 
     def _step(
@@ -215,7 +216,8 @@ class Worker:
         step = Step(source, messages, store, outbox, unit.progress.followed)
 
         # 1. Work it out in memory. After a crash here, the same messages are read again.
-        stage.step(step)
+        with unit.lease.reading():
+            stage.step(step)
         outgoing, progress.busy = outbox.seal(), step.busy
         # 2. Commit state, offset and output as one. From here on, the messages count.
         unit.lease.commit(progress, store.writes(), outgoing)
@@ -232,11 +234,16 @@ class Worker:
         for topic in outbox.refused:
             metrics.DEAD_LETTERS.labels(topic).inc()
 
-    def _leave_mark(self, consumer: Consumer, source: Source, progress: Progress) -> None:
-        if self.kind.stateless:
-            progress = Progress(progress.offset)
-        if not progress.busy:
-            consumer.commit(offsets=[as_mark(self.log, source, progress)], asynchronous=True)
+    def _leave_marks(self, consumer: Consumer) -> None:
+        due = []
+        for source, unit in self._units.items():
+            if unit.marked is not unit.progress and (self.kind.stateless or not unit.progress.busy):
+                unit.marked = unit.progress
+                mark = Progress(unit.progress.offset) if self.kind.stateless else unit.progress
+                due.append(as_mark(self.log, source, mark))
+        if due:
+            consumer.commit(offsets=due, asynchronous=True)
+            self._marked_at = time.monotonic()
 
     def _floor(self, unit: _Unit, topic: str, fresh: bool) -> int:
         """No revision exceeds the number of messages in its topic. Starting above that number
@@ -245,7 +252,7 @@ class Worker:
             unit.floors[topic] = sum(self.log.ends([topic]).values())
         return unit.floors[topic]
 
-    def _check(self, consumer: Consumer) -> None:
+    def _check(self) -> None:
         """Notices, even when idle, that a server is away or that Redis has lost commits."""
         if len(self.log.refresh()) < len(topics.ALL):
             raise Unreachable(f"Kafka at {self.settings.kafka} lacks a topic, or its leader")
@@ -256,21 +263,12 @@ class Worker:
         lag = 0
         for source, unit in self._units.items():
             unit.lease.acknowledge()
-            self._leave_mark(consumer, source, unit.progress)  # a rebalance may have lost the last
+            unit.marked = None  # a rebalance may have lost the last mark
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
         self._hunger = self._hunger + 1 if lag or not self._is_member else 0
         if self._hunger > _LONGEST_HUNGER:
             raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
-
-
-def _by_place(events: list[Message]) -> dict[Any, list[Message]]:
-    """By topic and partition. Messages come in long runs, so this loops over those."""
-    places = zip(map(Message.topic, events), map(Message.partition, events), strict=True)
-    grouped, rest = defaultdict[Any, list[Message]](list), iter(events)
-    for place, run in groupby(places):
-        grouped[place] += islice(rest, len(list(run)))
-    return grouped
 
 
 def _raise_if_fatal(events: list[Message]) -> None:
