@@ -40,8 +40,11 @@ class Closer(Stage):
             step.outbox.send(Outgoing(topics.ENTRIES, ENDING, Codec().encode(posting), partition))
 
     def _await_intake(self) -> None:
-        self.log.refresh()  # partitions may have been added
-        ends = self.log.ends([*topics.FACTS, *topics.CATALOG])
+        read = [*topics.FACTS, *topics.CATALOG]
+        ends = self.log.ends(read)  # at once, since every event that comes meanwhile is waited for
+        self.log.refresh()
+        if len(self.log.sources(read)) > len(ends):  # partitions were added
+            ends = self.log.ends(read)
         wanted = {("intake" if s.topic in topics.FACTS else "gate", s): ends[s] for s in ends}
         if left := await_offsets(self.state, wanted):
             raise Unreachable(f"closes are waiting for the intake of {left} earlier events")

@@ -23,6 +23,9 @@ class Archivist:
 
     def __init__(self, log: Log) -> None:
         self.archive = Archive(log.settings, log.identity("observations"))
+        read = self.archive.index.positions
+        if any(read.get(str(source), 0) > end for source, end in log.ends(self.TOPICS).items()):
+            self.archive.start_afresh()  # Kafka was restored from a copy older than the files
         self._calendar = log.settings.calendar
         self._observations = Joiner[messages.Observation]()
         self._reviews: dict[tuple[str, int, int], dict[int, bytes]] = {}

@@ -77,7 +77,8 @@ def _lay(traps):
             _here.stage, _here.publishing = None, False
 
     def trapped_commit(self, progress, writes, outbox):
-        _here.publishing = bool(outbox and getattr(_here, "stage", None))
+        if outbox and getattr(_here, "stage", None):
+            _here.publishing = True
         crash_after(1)
         if sprung("exception"):
             raise ZeroDivisionError("injected")

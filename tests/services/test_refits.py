@@ -1,11 +1,12 @@
 """Models, on real Kafka and Redis."""
 
+import json
 import shutil
 from dataclasses import replace
 
 import pytest
 
-from kit import START, Deployment, day
+from kit import START, Deployment, day, until
 from shelfcast.forecasting.dlm import Dlm
 from shelfcast.simulator import Network
 
@@ -69,3 +70,16 @@ def test_a_failed_refit_leaves_the_working_model(stack, monkeypatch):
     assert stack.latest("forecasts", sale_point=SHOP, period=day(9)) == before
     assert stack.read("models")[-1]["digest"] == digest
     assert "ZeroDivisionError" in stack.read("exceptions", kind="refit-failed")[0]["cause"]
+
+
+def test_history_files_that_are_ahead_of_kafka_are_written_again(stack):
+    stack.stop()
+    index = stack.settings.data_dir / "history" / "index.json"
+    before = json.loads(index.read_text())
+    ahead = {source: offset + 1000 for source, offset in before["positions"].items()}
+    index.write_text(json.dumps(before | {"positions": ahead}))
+    stack.start()
+    until(lambda: json.loads(index.read_text())["positions"] == before["positions"])
+    files = json.loads(index.read_text())["files"]
+    assert files
+    assert not {file["name"] for file in files} & {file["name"] for file in before["files"]}

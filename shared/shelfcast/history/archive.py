@@ -68,8 +68,9 @@ class Archive:
         """A writer names its `origin`, and starts afresh if the files have another."""
         self.folder = settings.data_dir / "history"
         self.index = _read_index(self.folder / "index.json")
-        if origin not in (None, self.index.origin):
-            self.index = Index(origin or "", serial=self.index.serial)
+        if origin is not None and origin != self.index.origin:
+            self.index.origin = origin
+            self.start_afresh()
         self._unsaved: dict[tuple[Table, int], list[Edition]] = {}
         self._lines = 0
 
@@ -80,6 +81,10 @@ class Archive:
     @property
     def is_full(self) -> bool:
         return self._lines > _MOST_UNSAVED
+
+    def start_afresh(self) -> None:
+        """Forgets the files, which the next save deletes."""
+        self.index = Index(self.index.origin, serial=self.index.serial)
 
     def add(self, revision: int, item: Observation | Verdict) -> None:
         head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}

@@ -1,5 +1,6 @@
 """Input that a worker has read, and not yet worked on."""
 
+import math
 import time
 from collections import defaultdict
 from itertools import filterfalse, groupby, islice
@@ -26,16 +27,25 @@ class Inbox:
             self.messages += filterfalse(Message.error, events)
             self.offset, self._since = offset, self._since or time.monotonic()
 
-    def is_due(self, stage: Stage) -> bool:
-        return self._since is not None and (
-            time.monotonic() >= self._since + stage.linger
-            or len(self.messages) >= stage.batch
-            or any(map(stage.is_urgent, self.messages))
-        )
+    def left(self, stage: Stage) -> float:
+        """The seconds for which it may still wait."""
+        if self._since is None:
+            return math.inf
+        if len(self.messages) >= stage.batch:
+            return 0
+        return max(self._since + stage.linger - time.monotonic(), 0)
 
     def take(self) -> list[Message]:
         messages, self.messages, self._since = self.messages, [], None
         return messages
+
+
+def due(inboxes: dict[Source, Inbox], stage: Stage) -> list[Source]:
+    """Those with an urgent message. Or, once one has waited enough, all that hold anything."""
+    left = {source: inbox.left(stage) for source, inbox in inboxes.items()}
+    if 0 in left.values():
+        return [source for source in inboxes if left[source] < math.inf]
+    return [s for s, inbox in inboxes.items() if any(map(stage.is_urgent, inbox.messages))]
 
 
 def by_source(log: Log, events: list[Message]) -> dict[Source, list[Message]]:

@@ -54,7 +54,7 @@ class Stage(ABC):
         """
 
     def is_urgent(self, message: Message) -> bool:
-        return True
+        return False
 
     def is_lull(self, step: Step) -> bool:
         """For work that is better done once per burst. Otherwise asks for another turn."""

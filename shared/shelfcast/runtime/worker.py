@@ -2,7 +2,9 @@
 
 import threading
 import time
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import structlog
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
@@ -10,10 +12,10 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
-from shelfcast.runtime.inbox import Inbox, by_source
+from shelfcast.runtime.inbox import Inbox, by_source, due
 from shelfcast.runtime.layout import check_layout
 from shelfcast.runtime.lease import Fenced, Lease, Progress, State
-from shelfcast.runtime.log import Log, Source, Unreachable
+from shelfcast.runtime.log import Log, Outgoing, Source, Unreachable
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.marks import as_mark, is_behind, marks
 from shelfcast.runtime.reader import take
@@ -103,8 +105,7 @@ class Worker:
         try:
             checked, awaited = time.monotonic(), False
             while not self.stopping.is_set():
-                rests = [stage.lulls.rest(s) for s, u in self._units.items() if u.progress.busy]
-                events = take(consumer, stage.batch, 0 if awaited else min([_IDLE_WAIT, *rests]))
+                events = take(consumer, stage.batch, 0 if awaited else self._patience(stage))
                 if self._assigned is not None:  # what was just read predates the claim
                     _raise_if_fatal(events)
                     self._claim(consumer, stage, self._assigned)
@@ -120,6 +121,12 @@ class Worker:
         finally:
             stage.close()
             consumer.close()
+
+    def _patience(self, stage: Stage) -> float:
+        """The seconds for which nothing is to be done, unless a message comes."""
+        units = self._units.items()
+        rests = [stage.lulls.rest(source) for source, unit in units if unit.progress.busy]
+        return min([_IDLE_WAIT, *rests, *(unit.inbox.left(stage) for _, unit in units)])
 
     def _join(self) -> Consumer:
         config: dict[str, int | str] = {
@@ -185,7 +192,7 @@ class Worker:
         for source, arrived in by_source(self.log, events).items():
             if unit := self._units.get(source):
                 unit.inbox.add(arrived)
-        fed = [source for source, unit in self._units.items() if unit.inbox.is_due(stage)]
+        fed = due({source: unit.inbox for source, unit in self._units.items()}, stage)
 
         # Plans that were in Kafka before these messages must count for them.
         stage.follow(to_the_end=any(self._units[source].inbox.messages for source in fed))
@@ -198,51 +205,56 @@ class Worker:
             if source not in fed
         ]
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
-        for source in fed + others[:1]:
-            unit = self._units[source] = self._units.pop(source)
-            messages = unit.inbox.take() if source in fed else []
-            offset = unit.inbox.offset if source in fed else unit.progress.offset
-            self._step(stage, source, unit, messages, Progress(offset, followed))
-            stage.lulls.finish(source)
+        if sources := fed + others[:1]:
+            self._step(stage, sources, fed, followed)
         return len(others) > 1
 
     def _step(
-        self, stage: Stage, source: Source, unit: _Unit, messages: list[Message], progress: Progress
+        self, stage: Stage, sources: list[Source], fed: list[Source], followed: dict[str, int]
     ) -> None:
-        began = time.monotonic()
-        store = RedisStore(self.state, unit.lease.tag, unit.names)
-        unit.names = store.names
-        outbox = Outbox(store, self.settings, lambda topic, fresh: self._floor(unit, topic, fresh))
-        step = Step(source, messages, store, outbox, unit.progress.followed)
-
-        # 1. Work it out in memory. After a crash here, the same messages are read again.
-        with unit.lease.reading():
-            stage.step(step)
-        outgoing, progress.busy = outbox.seal(), step.busy
-        # 2. Commit state, offset and output as one. From here on, the messages count.
-        unit.lease.commit(progress, store.writes(), outgoing)
-        unit.progress = progress
+        began, outgoing, refused = time.monotonic(), list[Outgoing](), list[str]()
+        for source in sources:
+            unit = self._units[source] = self._units.pop(source)  # to the back of the queue
+            step = self._begin(source, unit, unit.inbox.take() if source in fed else [])
+            offset = unit.inbox.offset if source in fed else unit.progress.offset
+            # 1. Work it out in memory. After a crash here, the same messages are read again.
+            with unit.lease.reading():
+                stage.step(step)
+            sealed, progress = step.outbox.seal(), Progress(offset, followed, step.busy)
+            # 2. Commit state, offset and output as one. From here on, the messages count.
+            unit.lease.commit(progress, step.store.writes(), sealed)
+            unit.progress = progress
+            outgoing += sealed
+            refused += step.outbox.refused
+            stage.lulls.finish(source)
+            metrics.MESSAGES.labels(stage.name, source.topic).inc(len(step.messages))
         # 3. Publish. After a crash here, the next owner publishes the very same bytes.
         self.log.publish(outgoing)
         # 4. Acknowledge, so that they are not published again.
-        unit.lease.acknowledge()
+        for source in sources:
+            self._units[source].lease.acknowledge()
 
         metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
-        metrics.MESSAGES.labels(stage.name, source.topic).inc(len(messages))
-        for message in outgoing:
-            metrics.PUBLISHED.labels(message.topic).inc()
-        for topic in outbox.refused:
-            metrics.DEAD_LETTERS.labels(topic).inc()
+        for topic, count in Counter(message.topic for message in outgoing).items():
+            metrics.PUBLISHED.labels(topic).inc(count)
+        for topic, count in Counter(refused).items():
+            metrics.DEAD_LETTERS.labels(topic).inc(count)
+
+    def _begin(self, source: Source, unit: _Unit, messages: list[Message]) -> Step:
+        store = RedisStore(self.state, unit.lease.tag, unit.names)
+        unit.names = store.names
+        outbox = Outbox(store, self.settings, partial(self._floor, unit))
+        return Step(source, messages, store, outbox, unit.progress.followed)
 
     def _leave_marks(self, consumer: Consumer) -> None:
-        due = []
+        left = []
         for source, unit in self._units.items():
             if unit.marked is not unit.progress and (self.kind.stateless or not unit.progress.busy):
                 unit.marked = unit.progress
                 mark = Progress(unit.progress.offset) if self.kind.stateless else unit.progress
-                due.append(as_mark(self.log, source, mark))
-        if due:
-            consumer.commit(offsets=due, asynchronous=True)
+                left.append(as_mark(self.log, source, mark))
+        if left:
+            consumer.commit(offsets=left, asynchronous=True)
             self._marked_at = time.monotonic()
 
     def _floor(self, unit: _Unit, topic: str, fresh: bool) -> int:

@@ -1,0 +1,32 @@
+from types import SimpleNamespace
+
+from confluent_kafka import Message
+
+from shelfcast.runtime.inbox import Inbox, due
+from shelfcast.runtime.reader import take
+
+
+def stage(linger):
+    return SimpleNamespace(batch=3, linger=linger, is_urgent=lambda m: m.value() == b"close")
+
+
+def holding(*values):
+    inbox = Inbox(0)
+    for offset, value in enumerate(values):
+        inbox.add([Message(offset=offset, value=value)])
+    return inbox
+
+
+def test_messages_wait_until_one_is_urgent_a_batch_is_full_or_their_time_is_up():
+    waiting = {"empty": holding(), "sale": holding(b"sale")}
+    assert due(waiting, stage(linger=3600)) == []
+    assert due(waiting, stage(linger=0)) == ["sale"]
+    assert due(waiting | {"close": holding(b"sale", b"close")}, stage(3600)) == ["close"]
+    assert due(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["sale", "full"]
+
+
+def test_a_backlog_of_long_messages_is_taken_a_few_megabytes_at_a_time():
+    backlog = SimpleNamespace(poll=lambda _: bytes(900_000))
+    backlog.consume = lambda count, _: [bytes(900_000)] * count
+    assert len(take(backlog, 2000, 0)) == 8
+    assert len(take(backlog, 3, 0)) == 3
