@@ -60,7 +60,8 @@ def read_history(source: Path | Frame, spelling: Spelling = UNSAID) -> Table:
         grid = read_frame(source, "the frame")
     grid, columns = _find_columns(grid, fields)
     rows = _read_columns(columns, grid, spelling)
-    return Table(rows.filter(~subtotals(columns, rows["quantity"])), grid.origin.notes)
+    totals = subtotals(columns, rows["quantity"])
+    return Table(rows.filter(~totals) if totals.any() else rows, grid.origin.notes)
 
 
 def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
@@ -129,6 +130,9 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
 
 def _unsigned(column: Column, prices: pl.Series, quantity: pl.Series | None) -> pl.Series:
     """Some tills put a minus before a refund's price, as well as before its quantity."""
-    faulty = prices < 0 if quantity is None else (prices < 0) & (quantity.fill_null(0) >= 0)
+    if not (faulty := prices < 0).any():
+        return prices
+    if quantity is not None:
+        faulty &= quantity.fill_null(0) >= 0
     column.refuse(faulty, "is negative. Delete the row, or leave prices out with --column price=")
     return prices.abs()
