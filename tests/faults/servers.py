@@ -14,13 +14,6 @@ from shelfcast.stack.supervisor import Supervisor
 from shelfcast.stack.tether import Tether
 
 
-class SparePorts(Ports):
-    """Stays off the usual ports, where other programs would look for their own servers."""
-
-    def claim(self, usual=None):
-        return super().claim()
-
-
 class Server:
     def __init__(self, program, tether):
         self.program, self.home, self._tether = program, program.cwd, tether
@@ -56,7 +49,7 @@ class Servers:
     """Configured on entry, so that a test can add to that before `start`."""
 
     def __init__(self, folder):
-        self.folder, self.ports = folder, SparePorts()
+        self.folder, self.ports = folder, Ports(usual=False)
 
     def __enter__(self):
         self.folder.mkdir(exist_ok=True)

@@ -13,7 +13,6 @@ import pytest
 import yaml
 from prometheus_client.metrics import MetricWrapperBase
 
-from faults.servers import SparePorts
 from faults.workload import Workload
 from kit import until
 from shelfcast.runtime import metrics
@@ -21,6 +20,7 @@ from shelfcast.runtime.backlog import unsettled
 from shelfcast.runtime.connection import Connection
 from shelfcast.runtime.log import Outgoing
 from shelfcast.stack import Stack
+from shelfcast.stack.ports import Ports
 
 ROOT = Path(__file__).parents[2]
 ALERTS, TESTS = ROOT / "deploy/alerts.yml", sorted((ROOT / "deploy/alert-tests").iterdir())
@@ -89,7 +89,7 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
 @contextmanager
 def prometheus(stack):
     """Scrapes the stack every second. Yields a way to ask its HTTP API."""
-    folder, ports = stack.directory, SparePorts()
+    folder, ports = stack.directory, Ports(usual=False)
     processes = json.loads((folder / "stack.json").read_text())["processes"]
     jobs = [
         {

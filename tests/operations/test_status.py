@@ -6,11 +6,11 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions
 
-from faults.servers import SparePorts
 from kit import STAGES, Deployment, sale, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.connection import Connection
 from shelfcast.runtime.worker import Worker
+from shelfcast.stack.ports import Ports
 from shelfcast_ledger import Books, Intake
 
 pytestmark = pytest.mark.servers
@@ -59,7 +59,7 @@ def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
 
 
 def test_it_names_the_server_that_is_away(servers, tmp_path, operate):
-    stack, ports = Deployment(servers, tmp_path), SparePorts()
+    stack, ports = Deployment(servers, tmp_path), Ports(usual=False)
     address = f"127.0.0.1:{ports.claim()}"
     stack.settings = stack.settings.changed(redis=f"redis://:hunter2@{address}/0")
     (problem,) = look(operate, stack)[1]

@@ -7,14 +7,14 @@ import pytest
 from redis import Redis
 
 from faults.checker import Checker
-from faults.servers import Server, SparePorts
+from faults.servers import Server
 from faults.state import await_marks, state_of
 from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.worker import Worker
 from shelfcast.stack import valkey
-from shelfcast.stack.ports import LOOPBACK
+from shelfcast.stack.ports import LOOPBACK, Ports
 from shelfcast.stack.tether import Tether
 
 pytestmark = pytest.mark.servers
@@ -25,7 +25,7 @@ SLOTS = 16_384
 @pytest.fixture
 def nodes(tmp_path):
     """The address of each of three primaries, and a client for it alone."""
-    ports, tether, clients = SparePorts(), Tether(), {}
+    ports, tether, clients = Ports(usual=False), Tether(), {}
     with ExitStack() as teardown:
         teardown.callback(ports.release)
         teardown.callback(tether.cut)

@@ -38,3 +38,10 @@ def test_connections_that_linger_from_the_last_run_do_not_cost_the_port(stacks):
         client.close()
     first.release()
     assert second.claim(usual=port) == port
+
+
+def test_a_stack_that_nobody_is_to_find_leaves_the_usual_port_free(stacks):
+    usual, hidden = stacks[0].claim(), Ports(usual=False)
+    stacks[0].release()
+    assert hidden.claim(usual) != usual
+    hidden.release()

@@ -48,7 +48,11 @@ def up(
     )
     check_settings(settings)
     bars = progress()
-    with suppress(KeyboardInterrupt), bars, Stack(folder, settings, progress=bars) as stack:
+    with (
+        suppress(KeyboardInterrupt),
+        bars,
+        Stack(folder, settings, progress=bars, usual_ports=True) as stack,
+    ):
         bars.stop()
         output.print(
             f"Shelfcast is up, with its data in {folder}. Ctrl-C stops it.", soft_wrap=True

@@ -25,7 +25,7 @@ def throwaway(
     services = [name for name in SERVICES if console or name != "console"]
     with (
         TemporaryDirectory(prefix="shelfcast-") as scratch,
-        Stack(folder or Path(scratch), own, services, bars) as stack,
+        Stack(folder or Path(scratch), own, services, bars, usual_ports=console) as stack,
     ):
         yield stack
 

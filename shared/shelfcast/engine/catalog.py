@@ -108,8 +108,8 @@ class Catalog:
 
     def lead_time(self, sale_point: str) -> int:
         own = self.sale_point(sale_point)
-        stated = (own.lead_time, self.depot(own.depot).lead_time, self.settings.lead_time)
-        return next(periods for periods in stated if periods is not None)
+        stated = self.depot(own.depot).lead_time if own.lead_time is None else own.lead_time
+        return self.settings.lead_time if stated is None else stated
 
     def listed(self, sale_point: str) -> set[str]:
         """The SKUs whose product names this sale point."""

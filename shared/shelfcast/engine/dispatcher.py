@@ -14,7 +14,7 @@ from shelfcast.arrays import Floats, realigned
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.decision import Decision
-from shelfcast.engine.helm import Helm
+from shelfcast.engine.helm import Bearing, Helm, last_week
 from shelfcast.engine.orders import Order, Workings
 from shelfcast.engine.outlook import Outlook
 from shelfcast.engine.roster import Roster
@@ -56,6 +56,7 @@ class Dispatcher:
         by_depot: dict[str, dict[int, dict[str, Outlook]]] = defaultdict(lambda: defaultdict(dict))
         for outlook in outlooks:
             by_depot[outlook.depot][outlook.period][outlook.sale_point] = outlook
+        self._read_ahead(by_depot)
         for depot, fresh in by_depot.items():
             self._serve(depot, fresh, everyone=False)
 
@@ -70,6 +71,17 @@ class Dispatcher:
             return None
         keys = [(depot, period, name) for name in sorted(round_.sale_points)]
         return present(self.store, Order, keys), round_.final
+
+    def _read_ahead(self, by_depot: dict[str, dict[int, dict[str, Outlook]]]) -> None:
+        """Asks the store once for what serving each depot would ask it for, bit by bit."""
+        rosters = self.store.get(Roster, [(depot,) for depot in by_depot])
+        rounds, orders = list[tuple[str, int]](), list[Key]()
+        for (depot, fresh), roster in zip(by_depot.items(), rosters, strict=True):
+            rounds += [(depot, period) for period in {*fresh, *(roster or Roster()).open()}]
+            orders += [(depot, period, name) for period in fresh for name in fresh[period]]
+        self.store.get(Round, rounds)
+        self.store.get(Order, orders)
+        self.store.get(Bearing, [key for round_ in rounds for key in last_week(*round_)])
 
     def _serve(self, depot: str, fresh: dict[int, dict[str, Outlook]], everyone: bool) -> None:
         roster = one(self.store, Roster, depot)

@@ -6,7 +6,7 @@ from msgspec import Struct
 from shelfcast.arrays import Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.decision import Group, Tallies
-from shelfcast.engine.store import Store, one
+from shelfcast.engine.store import Key, Store, one
 from shelfcast.ordering import steering
 
 StoredTallies = list[tuple[Group, Ints]]
@@ -16,6 +16,11 @@ class Bearing(Struct):
     """The sum of the tallies of one round's orders."""
 
     tallies: StoredTallies = []
+
+
+def last_week(depot: str, period: int) -> list[Key]:
+    """Most depots have no target, and these keys of bearings are enough to tell."""
+    return [(depot, earlier) for earlier in range(period - 7, period)]
 
 
 class Helm:
@@ -59,10 +64,9 @@ class Helm:
     def _levels_at(self, period: int) -> dict[Group, float]:
         if period not in self._levels:
             past: dict[Group, list[Ints]] = {}
-            keys = [(self.depot, earlier) for earlier in range(period - self.memory, period)]
-            # Most depots have no target, and the last week is enough to tell.
-            steered = any(self.store.get(Bearing, keys[-7:]))
-            for bearing in self.store.get(Bearing, keys) if steered else ():
+            steered = any(self.store.get(Bearing, last_week(self.depot, period)))
+            remembered = range(period - self.memory, period) if steered else ()
+            for bearing in self.store.get(Bearing, [(self.depot, p) for p in remembered]):
                 for group, tally in bearing.tallies if bearing else ():
                     past.setdefault(group, []).append(tally)
             self._levels[period] = {

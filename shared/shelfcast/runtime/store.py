@@ -58,7 +58,7 @@ class RedisStore:
 
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
         named = [self._key(kind.__name__, key) for key in keys]
-        if missing := [key for key in named if key not in self._values]:
+        if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
             for key, data in zip(missing, self._redis.mget(missing), strict=True):
                 self._values[key] = None if data is None else self._codec.decode(kind, data)
         return [self._values[key] for key in named]

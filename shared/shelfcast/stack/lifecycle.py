@@ -29,6 +29,7 @@ class Stack:
 
     Entering returns once all is ready, and `settings` then point at the stack. A server that the
     given settings state is used, not started. Until exit, a process that dies is restarted.
+    Only a stack that people are to find takes the `usual_ports`: tills send to those unasked.
     """
 
     def __init__(
@@ -37,10 +38,11 @@ class Stack:
         settings: Settings,
         services: Sequence[str] = SERVICES,
         progress: Progress | None = None,
+        usual_ports: bool = False,
     ) -> None:
         self.directory = directory.resolve()
         self.settings = self._given = settings
-        self._services = services
+        self._services, self._usual_ports = services, usual_ports
         self._progress = progress or Progress(console=Console(stderr=True), disable=True)
 
     def __enter__(self) -> Self:
@@ -66,7 +68,7 @@ class Stack:
 
     def _start(self, teardown: ExitStack) -> None:
         teardown.enter_context(occupy(self.directory))
-        ports = Ports()
+        ports = Ports(self._usual_ports)
         teardown.callback(ports.release)
         logs = self.directory / "logs"
         logs.mkdir(exist_ok=True)

@@ -20,13 +20,15 @@ class Ports:
     across users, needs no file, and ends with the process.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, usual: bool = True) -> None:
+        """Without `usual`, it keeps off the ports where other programs look for their servers."""
+        self._takes_usual = usual
         self._claims: list[socket.socket] = []
 
     def claim(self, usual: int | None = None) -> int:
         """The usual port if it is free, or else a spare one."""
         spares = random.SystemRandom().sample(SPARE, 100)
-        for port in [usual, *spares] if usual else spares:
+        for port in [usual, *spares] if usual and self._takes_usual else spares:
             claim = socket.socket(type=socket.SOCK_DGRAM)
             try:
                 claim.bind((LOOPBACK, port))
