@@ -6,7 +6,7 @@ are learned, and the others start as copies of them.
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -23,7 +23,6 @@ from shelfcast.engine.rehearsal import Rehearsal
 from shelfcast.engine.report import Report
 from shelfcast.engine.store import Store, one
 from shelfcast.engine.timeline import Register, Track
-from shelfcast.history.archive import Archive
 from shelfcast.history.live import Live
 from shelfcast.runtime.connection import Connection
 from shelfcast.runtime.lease import Fenced, Lease
@@ -42,7 +41,6 @@ PER_DEPOT = 100  # sale points
 
 class Nation:
     def __init__(self, sale_points: int, skus: int) -> None:
-        self.processes: dict[str, int] = {}  # their ids, while it is running
         self.series = sale_points * skus
         self.originals = Network(min(sale_points, max(10_000 // skus, 3), 500), skus)
         names = self.originals.sale_points
@@ -74,7 +72,7 @@ class Nation:
         return engine
 
     @contextmanager
-    def running(self, write_history: Callable[[Archive], None] | None = None) -> Iterator[Live]:
+    def running(self) -> Iterator[Live]:
         """Every service but the console, with one worker each, on servers of their own."""
         with (
             TemporaryDirectory(prefix="shelfcast-") as name,
@@ -83,9 +81,6 @@ class Nation:
             connection, day = Connection(servers.settings), date.fromordinal(FIRST)
             parts = release(self.model, 1, day, datetime.now(UTC), kept=False)
             connection.log.publish(Outgoing("models", None, msgspec.json.encode(p)) for p in parts)
-            if write_history:
-                settings = SETTINGS.changed(data_dir=Path(name, "data"))
-                write_history(Archive(settings, connection.log.identity("observations")))
             with (
                 Stack(Path(name), servers.settings, SERVICES) as stack,
                 Live(stack.settings, stack.check) as live,
@@ -93,8 +88,13 @@ class Nation:
                 live.announce(self._catalog())
                 live.wait()
                 self._fill_redis(connection)
-                self.processes = processes(servers) | processes(stack)
+                self._stacks = [servers, stack]
                 yield live
+
+    @property
+    def processes(self) -> dict[str, int]:
+        """Their ids, while it is running."""
+        return {name: pid for stack in self._stacks for name, pid in processes(stack).items()}
 
     def _plans(self) -> Iterator[Event]:
         for period in range(FIRST - WARM, FIRST + 7):

@@ -1,5 +1,8 @@
 """A refit over a million series: its memory, and what it does to orders that are due meanwhile."""
 
+import os
+import signal
+import sys
 import time
 from collections.abc import Iterator
 from itertools import islice
@@ -14,24 +17,34 @@ from msgspec.structs import replace
 
 from shelfcast.contracts.events import Refit
 from shelfcast.history.archive import Archive
+from shelfcast.history.live import Live
 
 DAYS = 80  # a little more than a refit learns from
 PAUSE = 0.2  # seconds between closes
 
 
-def write_history(nation: Nation, archive: Archive) -> None:
+def give_history(nation: Nation, live: Live) -> None:
+    """Writes the idle refitter's files, and has it start again on them."""
+    archive = Archive(live.settings, live.lookup.log.identity("observations"))
     for period in range(FIRST - DAYS, FIRST):
         reports = nation.originals.reports(period)
         own = {r.sale_point: r.observation(nation.taught.catalog) for r in reports}
         for name, of in nation.copy_of.items():
             archive.add(1, replace(own[of], sale_point=name, history=period < FIRST - 1))
         archive.save({})
+    os.kill(nation.processes["refitter"], signal.SIGKILL)
 
 
-def rows(sale_points: int = 5000) -> Iterator[Row]:
-    nation = Nation(sale_points, 200)
-    with nation.running(lambda archive: write_history(nation, archive)) as live:
+def rows() -> Iterator[Row]:
+    nation = Nation(5000, 200)
+    stale = {
+        **nation.model.parameters,
+        "period": FIRST - DAYS,
+    }  # so that a refit is worth its while
+    nation.model = type(nation.model)(nation.model.calendar, stale)
+    with nation.running() as live:
         log, names = live.lookup.log, iter(nation.copy_of)
+        give_history(nation, live)
         send_sales(nation, live, FIRST)
         close(nation, live, FIRST)
         send_sales(nation, live, FIRST + 1)
@@ -41,17 +54,18 @@ def rows(sale_points: int = 5000) -> Iterator[Row]:
                 time.sleep(PAUSE)
                 return order_for(name)
 
-            calm = [timed(name) for name in islice(names, 100)]
             before, began, fitting = log.ends(["models"]), time.monotonic(), []
             live.send([Refit()])
+            time.sleep(1)  # for it to begin, with the period that every sale point has ended
             while log.ends(["models"]) == before:
                 fitting.append(timed(next(names)))
             seconds = time.monotonic() - began
-            revising = [timed(name) for name in islice(names, 30)]
-        live.wait()
+            revising = [timed(name) for name in islice(names, 25)]
+            live.wait()
+            calm = [timed(name) for name in islice(names, 100)]
         megabytes = peak_megabytes(nation.processes["refitter"])
-        if live.lookup.knowledge().models.at(FIRST + 2).parameters["period"] < FIRST:
-            raise SystemExit("the refit kept the old model, so no order was revised")
+        if live.lookup.knowledge().models.at(FIRST + 1).parameters["period"] < FIRST:
+            sys.exit("the refit kept the old model, so no order was revised")
     work = f"Peak MB of the refitter at {nation.series:,} series"
     yield Row(work, f"{seconds:.0f} s a refit", "", megabytes, at_most=4000)
     for when, timings in (("during a refit", fitting), ("while its model revises all", revising)):

@@ -38,8 +38,8 @@ class Books(CatalogStage):
     batch = 100
     linger = 0.2
 
-    def is_urgent(self, message: Message) -> bool:
-        return message.key() == ENDING.encode()
+    def is_urgent(self, messages: list[Message]) -> bool:
+        return ENDING.encode() in map(Message.key, messages)
 
     def step(self, step: Step) -> None:
         codec, sitting = Codec(), _Sitting(step, self.catalog, self.log)
@@ -62,7 +62,7 @@ class _Sitting:
         self.step, self.store, self.catalog, self.log = step, step.store, catalog, log
         self.settings, self.calendar = catalog.settings, catalog.calendar
         self.accounts: dict[str, Account] = {}
-        self.to_observe: dict[str, set[int]] = defaultdict(set)
+        self.to_observe: dict[str, set[int]] = defaultdict(set)  # by each changed account
         self.to_wake: set[str] = set()
         self.refused: dict[Source, dict[int, str]] = defaultdict(dict)
 
@@ -91,6 +91,8 @@ class _Sitting:
                     )
                 continue
             self.store.append((name, period), entries[piece].tobytes())
+            if account.is_used_to(period, sells):
+                continue
             if period not in account.open:
                 self.to_wake.add(name)
             self.to_observe[name] |= account.enter(period, sells)
@@ -111,8 +113,9 @@ class _Sitting:
         self._load(due)
         for name in due:
             over, next_time = last_over(self.catalog, name, now)
-            if (periods := self.accounts.setdefault(name, Account()).tick(over)) is not None:
-                self.to_observe[name] |= periods
+            periods = self.accounts.setdefault(name, Account()).tick(over)
+            self.to_observe[name] |= periods or set()
+            if periods is not None:
                 alarms.due[name] = next_time
         if due:
             self.store.put((), alarms)
@@ -124,7 +127,8 @@ class _Sitting:
             piles, folios = self.store.take(some), self.store.get(Folio, some)
             for key, pile, folio in zip(some, piles, folios, strict=True):
                 self._observe(*key, pile, folio)
-        for name, account in self.accounts.items():
+        for name in self.to_observe:
+            account = self.accounts[name]
             for period in list(account.counted):
                 if account.is_beyond(period, self.settings.correction_window):
                     account.counted.remove(period)

@@ -7,7 +7,10 @@ from shelfcast.runtime.reader import take
 
 
 def stage(linger):
-    return SimpleNamespace(batch=3, linger=linger, is_urgent=lambda m: m.value() == b"close")
+    def is_urgent(messages):
+        return b"close" in map(Message.value, messages)
+
+    return SimpleNamespace(batch=3, linger=linger, is_urgent=is_urgent)
 
 
 def holding(*values):

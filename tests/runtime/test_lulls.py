@@ -11,11 +11,15 @@ SOURCE = Source("internal.outlooks", 0)
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=100.0)
-    monkeypatch.setattr(lulls, "time", SimpleNamespace(monotonic=lambda: clock.now))
+
+    def read():
+        return clock.now
+
+    monkeypatch.setattr(lulls, "time", SimpleNamespace(monotonic=read, thread_time=read))
     return clock
 
 
-@pytest.mark.parametrize(("cost", "rest"), [(0.01, 0), (0.52, 4), (60, 10)])
+@pytest.mark.parametrize(("cost", "rest"), [(0.01, 0), (0.22, 5), (60, 10)])
 def test_costly_work_waits_longer_for_its_next_lull(clock, cost, rest):
     pace = lulls.Lulls()
     assert pace.grant(SOURCE, is_quiet=True)

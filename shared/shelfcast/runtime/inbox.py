@@ -41,11 +41,11 @@ class Inbox:
 
 
 def due(inboxes: dict[Source, Inbox], stage: Stage) -> list[Source]:
-    """Those with an urgent message. Or, once one has waited enough, all that hold anything."""
+    """Those that are urgent. Or, once one has waited enough, all that hold anything."""
     left = {source: inbox.left(stage) for source, inbox in inboxes.items()}
     if 0 in left.values():
         return [source for source in inboxes if left[source] < math.inf]
-    return [s for s, inbox in inboxes.items() if any(map(stage.is_urgent, inbox.messages))]
+    return [s for s, inbox in inboxes.items() if inbox.messages and stage.is_urgent(inbox.messages)]
 
 
 def by_source(log: Log, events: list[Message]) -> dict[Source, list[Message]]:

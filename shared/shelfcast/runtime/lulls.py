@@ -5,8 +5,8 @@ import time
 from shelfcast.runtime.log import Source
 
 _LONGEST_BURST = 10.0  # seconds
-_CHEAP = 0.02  # seconds
-_REST = 8  # times as long as the work took, so that it gets a small share of a busy stage
+_CHEAP = 0.02  # seconds of processor time
+_REST = 25  # times as long as the work took, so that it gets a small share of a busy stage
 
 
 class Lulls:
@@ -21,14 +21,14 @@ class Lulls:
         if not (overdue or (is_quiet and not self.rest(source))):
             return False
         del self._waiting_since[source]
-        self._began[source] = now
+        self._began[source] = time.thread_time()
         return True
 
     def finish(self, source: Source) -> None:
         """Called after each step, to learn what a granted lull has cost."""
-        if began := self._began.pop(source, None):
-            now = time.monotonic()
-            self._rested_at[source] = now + min(_REST * (now - began - _CHEAP), _LONGEST_BURST)
+        if (began := self._began.pop(source, None)) is not None:
+            rest = _REST * (time.thread_time() - began - _CHEAP)
+            self._rested_at[source] = time.monotonic() + min(rest, _LONGEST_BURST)
 
     def rest(self, source: Source) -> float:
         """The seconds for which no lull will be granted."""

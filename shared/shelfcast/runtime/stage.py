@@ -53,7 +53,7 @@ class Stage(ABC):
         It may block, for up to the worker's PATIENCE.
         """
 
-    def is_urgent(self, message: Message) -> bool:
+    def is_urgent(self, messages: list[Message]) -> bool:
         return False
 
     def is_lull(self, step: Step) -> bool:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -28,7 +28,7 @@ from shelfcast.settings import Settings
 PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
 SESSION = 10  # seconds of silence before a worker counts as dead
 HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
-_IDLE_WAIT = 0.05
+_IDLE_WAIT = _QUICK = 0.05
 _MARK_EVERY = 0.1  # not after every step of a steady stream, since each is a write for the broker
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
@@ -205,16 +205,21 @@ class Worker:
             if source not in fed
         ]
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
-        if sources := fed + others[:1]:
-            self._step(stage, sources, fed, followed)
+        queue = deque(fed + others[:1])
+        while queue:
+            self._step(stage, queue, fed, followed)
         return len(others) > 1
 
     def _step(
-        self, stage: Stage, sources: list[Source], fed: list[Source], followed: dict[str, int]
+        self, stage: Stage, queue: deque[Source], fed: list[Source], followed: dict[str, int]
     ) -> None:
+        """For the next partition in the queue, and for more of them while that is quick."""
         began, outgoing, refused = time.monotonic(), list[Outgoing](), list[str]()
-        for source in sources:
-            unit = self._units[source] = self._units.pop(source)  # to the back of the queue
+        units = list[_Unit]()
+        while queue and (not units or time.monotonic() < began + _QUICK):
+            source = queue.popleft()
+            unit = self._units[source] = self._units.pop(source)  # its next turn comes last
+            units.append(unit)
             step = self._begin(source, unit, unit.inbox.take() if source in fed else [])
             offset = unit.inbox.offset if source in fed else unit.progress.offset
             # 1. Work it out in memory. After a crash here, the same messages are read again.
@@ -231,8 +236,8 @@ class Worker:
         # 3. Publish. After a crash here, the next owner publishes the very same bytes.
         self.log.publish(outgoing)
         # 4. Acknowledge, so that they are not published again.
-        for source in sources:
-            self._units[source].lease.acknowledge()
+        for unit in units:
+            unit.lease.acknowledge()
 
         metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
         for topic, count in Counter(message.topic for message in outgoing).items():
