@@ -5,6 +5,7 @@ The topic `refits` has one partition, so of several refitters one works and the 
 
 import time
 from datetime import UTC, datetime
+from functools import cached_property
 
 import msgspec
 import structlog
@@ -12,6 +13,7 @@ from msgspec import Struct
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
+from shelfcast.contracts.events import SalePoint
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Change
 from shelfcast.engine.lessons import TEACHING, Syllabus, is_refit_due, sample
@@ -24,10 +26,12 @@ from shelfcast.runtime.backlog import ledger_is_behind
 from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Outgoing, Source
+from shelfcast.runtime.reader import scan
 from shelfcast.runtime.stage import Step
 from shelfcast_refitter.archivist import Archivist
 from shelfcast_refitter.studies import Studies
 
+_BULLETINS = Source(topics.BULLETINS, 0)
 _LONGEST_WAIT = 120.0  # seconds that a due refit waits for the ledger to fall quiet
 
 
@@ -70,6 +74,7 @@ class Refits(CatalogStage):
 
     def step(self, step: Step) -> None:
         owed, changes = one(step.store, Owed) or Owed(), self.changes(step)
+        joining = self._joining(step, changes)
         self.forget_changes()
         changes += self._unseen(step)
         owed.requested |= _is_requested(step)
@@ -83,13 +88,35 @@ class Refits(CatalogStage):
             owed.requested &= due <= (self.archive.index.last or 0)
             if owed.outdated_after is not None:
                 owed.outdated_after = max(owed.outdated_after, due)
-        self._studies.step(step, changes, refitted)
+        self._studies.step(step, changes, joining, refitted)
         step.store.put((), owed)
         step.busy |= due is not None
 
     def close(self) -> None:
         self.archivist.save(self.reader.positions)
         super().close()
+
+    def _joining(self, step: Step, changes: list[Change]) -> set[str]:
+        """The sale points that were described once the network had a history.
+
+        That goes by the log's own times, and not by how much the refitter has read of it.
+        """
+        described = any(change.kind is SalePoint for change in changes)
+        if not (described and any(self.log.ends(["observations"]).values())):
+            return set()
+        seen = step.followed.get(str(_BULLETINS), 0)
+        later = self.changes_from(_BULLETINS, max(seen, self._bulletins_before_history))
+        return {name for c in later if c.kind is SalePoint for name in c.sale_points or ()}
+
+    @cached_property
+    def _bulletins_before_history(self) -> int:
+        ends = self.log.ends(["observations"])
+        times = [
+            message.timestamp()[1]
+            for source, first in self.log.beginnings(list(ends)).items()
+            for message in scan(self.log, source, first, min(first + 1, ends[source]))
+        ]
+        return self.log.offset_at(_BULLETINS, min(times, default=0))
 
     def _unseen(self, step: Step) -> list[Change]:
         """The archive may have been saved past observations whose step never committed, or whose

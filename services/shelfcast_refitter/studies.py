@@ -66,8 +66,11 @@ class Studies:
         # What the stored register holds, which after a restart may be anything.
         self._has_due = self._awaits_history = True
 
-    def step(self, step: Step, changes: list[Change], refitted: bool) -> None:
-        """Called in each of the refitter's steps, with the changes since the last one."""
+    def step(self, step: Step, changes: list[Change], joining: set[str], refitted: bool) -> None:
+        """Called in each of the refitter's steps, with the changes since the last one.
+
+        `joining` are the changed sale points that came after the network's first observation.
+        """
         changes = [change for change in changes if change.kind in (Product, SalePoint)]
         last = self.archive.index.last
         has_news, self._last = self._awaits_history and last != self._last, last
@@ -77,7 +80,7 @@ class Studies:
         register = one(step.store, Register) or Register()
         if changes or refitted or has_news:
             self._sales = None
-        self._note(changes, register)
+        self._note(changes, joining, register)
         for newcomer in register.newcomers.values():
             if (refitted and newcomer.young) or (has_news and newcomer.awaits_history):
                 register.call(newcomer)
@@ -92,7 +95,7 @@ class Studies:
         self._awaits_history = any(n.awaits_history for n in register.newcomers.values())
         step.busy |= self._has_due
 
-    def _note(self, changes: list[Change], register: Register) -> None:
+    def _note(self, changes: list[Change], joining: set[str], register: Register) -> None:
         if any(change.kind is Product for change in changes):  # a change does not say which
             for product in self.catalog.products.values():
                 newcomer = Newcomer("sku", product.sku)
@@ -103,7 +106,7 @@ class Studies:
         for change in changes:
             for name in (change.sale_points or ()) if change.kind is SalePoint else ():
                 # A network that is described before any of it has a history is not new.
-                if self.archive.index.last is not None or self.catalog.sale_point(name).like:
+                if name in joining or self.catalog.sale_point(name).like:
                     register.call(Newcomer("sale-point", name))
 
     def _work(self, register: Register, step: Step) -> None:

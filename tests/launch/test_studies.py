@@ -53,7 +53,10 @@ class Refitter:
         outbox = Outbox(self.store, self.settings, lambda *_: 0)
         outbox.notify = self.notices.append
         step = Step(Source("refits", 0), [], self.store, outbox, {})
-        self.studies.step(step, list(filter(None, map(self.catalog.apply, events))), refitted)
+        changes = list(filter(None, map(self.catalog.apply, events)))
+        described = {name for change in changes for name in change.sale_points or ()}
+        joining = set() if self.archive.index.last is None else described
+        self.studies.step(step, changes, joining, refitted)
         self.busy, published = step.busy, defaultdict(list)
         for message in outbox.seal():
             published[message.topic].append(msgspec.json.decode(message.value))

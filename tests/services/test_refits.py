@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from kit import START, Deployment, day, until
+from kit import STAGES, START, Deployment, day, until
 from shelfcast.forecasting.dlm import Dlm
 from shelfcast.simulator import Network
 
@@ -83,3 +83,15 @@ def test_history_files_that_are_ahead_of_kafka_are_written_again(stack):
     files = json.loads(index.read_text())["files"]
     assert files
     assert not {file["name"] for file in files} & {file["name"] for file in before["files"]}
+
+
+def test_a_refitter_that_starts_late_tells_founding_sale_points_from_new_ones(servers, tmp_path):
+    with Deployment(servers, tmp_path, [s for s in STAGES if s.name != "refitter"]) as stack:
+        stack.send("sale-points", {"sale_point": "open"}, {"sale_point": "founding"})
+        stack.trade("open", range(3), a=10)
+        until(lambda: stack.read("observations", settle=False))
+        stack.send("sale-points", {"sale_point": "new"})
+        stack.stop()
+        stack.stages = STAGES
+        stack.start()
+        assert {launch["sale_point"] for launch in stack.read("launches")} == {"new"}

@@ -4,6 +4,7 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from datetime import UTC, datetime
+from operator import itemgetter
 
 import msgspec
 import structlog
@@ -96,11 +97,15 @@ class CatalogStage(Stage):
 
     def changes(self, step: Step) -> list[Change]:
         """What has changed since this partition's last step, whichever worker took that."""
-        news = []
-        for source, changes in self._changes.items():
-            first = bisect_left(changes, step.followed.get(str(source), 0), key=lambda c: c[0])
-            news += [change for _, change in changes[first:]]
-        return news
+        return [
+            change
+            for source in self._changes
+            for change in self.changes_from(source, step.followed.get(str(source), 0))
+        ]
+
+    def changes_from(self, source: Source, offset: int) -> list[Change]:
+        changes = self._changes.get(source, [])
+        return [change for _, change in changes[bisect_left(changes, offset, key=itemgetter(0)) :]]
 
     def forget_changes(self) -> None:
         """For a stage with one partition, which never needs the same change twice."""

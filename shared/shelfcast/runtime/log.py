@@ -187,6 +187,11 @@ class Log:
     def beginnings(self, sources: list[Source]) -> dict[Source, int]:
         return self._offsets(sources, OFFSET_BEGINNING)
 
+    def offset_at(self, source: Source, milliseconds: int) -> int:
+        """That of the first message from this time on, or else the partition's end."""
+        end, found = self._offsets([source], OFFSET_END), self._offsets([source], milliseconds)
+        return end[source] if found[source] < 0 else found[source]
+
     def publish(self, messages: Iterable[Outgoing]) -> None:
         """Returns once Kafka has all of them."""
         producer = self._producer = self._producer or Producer(
