@@ -17,6 +17,7 @@ from shelfcast.settings import Settings
 
 FORMAT = 1
 _PART_BYTES = 400_000
+_MOST_UNPACKED = 12  # about as many as a correction meets; the rest wait in a fraction of the room
 _ARRAY = "__array__"
 
 
@@ -44,6 +45,8 @@ class Models:
         if (since := self._since(period)) is None:
             return self.unfitted
         if since not in self._models:
+            if len(self._models) >= _MOST_UNPACKED:
+                del self._models[next(iter(self._models))]
             self._models[since] = self.kind(self.calendar, unpack(self._packed[since]))
         return self._models[since]
 
