@@ -3,6 +3,7 @@
 import time
 
 import msgspec
+from confluent_kafka import Message
 from msgspec import Struct
 
 from shelfcast.contracts.events import Supply
@@ -26,6 +27,11 @@ class Untotalled(Struct):
 class Depots(CatalogStage):
     name = "dispatcher"
     batch = 500
+    linger = 2.0
+
+    def is_urgent(self, messages: list[Message]) -> bool:
+        """In a rush they wait for more, since much of the work is the same for a whole depot."""
+        return len(messages) == 1 or not self.rush.is_on()
 
     def followed(self) -> dict[str, int]:
         return super().followed() | clock(self.settings) | {self.settings.ordering_digest(): 0}

@@ -1,7 +1,6 @@
 """Sale points' shares in; forecasts for each depot and for the network out."""
 
 import msgspec
-from confluent_kafka import Message
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.planning import Estimate
@@ -13,17 +12,11 @@ from shelfcast.runtime.following import CatalogStage
 from shelfcast.runtime.mail import passed_on
 from shelfcast.runtime.stage import Step
 
-_BURST = 100_000  # bytes
-
 
 class Network(CatalogStage):
     name = "totals"
     batch = 1000
-    linger = 2.0
-
-    def is_urgent(self, messages: list[Message]) -> bool:
-        """A burst's shares wait for more, which leaves the process to those who await orders."""
-        return sum(map(len, messages)) < _BURST
+    background = True
 
     def step(self, step: Step) -> None:
         totals = Totals(step.store, self.settings)

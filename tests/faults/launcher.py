@@ -16,7 +16,7 @@ import numpy as np
 import redis
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime import lease, worker
+from shelfcast.runtime import courier, lease, worker
 from shelfcast.runtime.lease import Lease
 from shelfcast.runtime.service import serve
 from shelfcast_ledger.entries import Kind
@@ -51,7 +51,7 @@ def _end_with_parent():
 
 
 def _lay(traps):
-    step, commit, acknowledge = worker.Worker._step, Lease.commit, Lease.acknowledge
+    deliver, commit, acknowledge = courier.deliver, Lease.commit, Lease.acknowledge
     read_response = redis.Connection.read_response
 
     def sprung(what):
@@ -69,10 +69,10 @@ def _lay(traps):
         if sprung(f"crash-{number}"):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    def trapped_step(self, *arguments):
-        _here.stage = self.kind.name
+    def trapped_deliver(log, parcels):
+        _here.stage = parcels[0].lease.stage
         try:
-            step(self, *arguments)
+            deliver(log, parcels)
         finally:
             _here.stage, _here.publishing = None, False
 
@@ -106,7 +106,7 @@ def _lay(traps):
             raise redis.ConnectionError("Redis ran the command, and its reply was lost")
         return response
 
-    worker.Worker._step, redis.Connection.read_response = trapped_step, trapped_read
+    courier.deliver, redis.Connection.read_response = trapped_deliver, trapped_read
     Lease.commit, Lease.acknowledge = trapped_commit, trapped_acknowledge
 
 

@@ -72,7 +72,7 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
         try:
             for thread in threads:
                 thread.start()
-            until(lambda: [len(worker.partitions) for worker in seconds] == [10, 2, 2, 2])
+            until(lambda: [len(worker._units) for worker in seconds] == [10, 2, 2, 2])
             assert trade(stack) == expected
             await_marks(stack.log, state := State(stack.settings))
         finally:

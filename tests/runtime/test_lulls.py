@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from shelfcast.runtime import lulls
+from shelfcast.runtime import lulls, rush
 from shelfcast.runtime.log import Source
 
 SOURCE = Source("internal.outlooks", 0)
@@ -16,12 +16,13 @@ def clock(monkeypatch):
         return clock.now
 
     monkeypatch.setattr(lulls, "time", SimpleNamespace(monotonic=read, thread_time=read))
+    monkeypatch.setattr(rush, "time", SimpleNamespace(monotonic=read))
     return clock
 
 
 @pytest.mark.parametrize(("cost", "rest"), [(0.01, 0), (0.22, 5), (60, 10)])
 def test_costly_work_waits_longer_for_its_next_lull(clock, cost, rest):
-    pace = lulls.Lulls()
+    pace = lulls.Lulls(rush.Rush(lambda: 0))
     assert pace.grant(SOURCE, is_quiet=True)
     clock.now += cost
     pace.finish(SOURCE)
@@ -32,8 +33,26 @@ def test_costly_work_waits_longer_for_its_next_lull(clock, cost, rest):
 
 
 def test_a_burst_that_never_ends_still_gets_its_totals(clock):
-    pace, granted = lulls.Lulls(), []
+    pace, granted = lulls.Lulls(rush.Rush(lambda: 0)), []
     for _ in range(12):
         granted.append(pace.grant(SOURCE, is_quiet=False))
         clock.now += 1
     assert granted == [False] * 11 + [True]
+
+
+def test_there_is_no_lull_while_many_closes_await_their_forecasts(clock):
+    waiting = SimpleNamespace(closes=5000)
+    pace = lulls.Lulls(rush.Rush(lambda: waiting.closes))
+    for _ in range(30):
+        assert not pace.grant(SOURCE, is_quiet=True)
+        clock.now += 1
+    waiting.closes = 3
+    assert pace.grant(SOURCE, is_quiet=True)
+
+
+def test_a_forecaster_that_is_down_holds_up_other_work_for_a_minute_only(clock):
+    stuck, seen = rush.Rush(lambda: 5000), []
+    for _ in range(12):
+        seen.append(stuck.is_on())
+        clock.now += 10
+    assert seen == [True] * 6 + [False] * 6

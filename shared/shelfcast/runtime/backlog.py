@@ -39,6 +39,12 @@ def await_offsets(state: State, wanted: dict[tuple[str, Source], int]) -> int:
         time.sleep(pause := min(pause * 1.1, 0.05))
 
 
+def unforecast(log: Log, state: State) -> int:
+    """About how many sale points have closed, and have no forecast yet."""
+    waiting = backlog(state, log.ends(["closes", "observations"]))
+    return waiting["closer"] + waiting["forecaster"]
+
+
 def ledger_is_behind(log: Log, state: State) -> bool:
     read = [*topics.CATALOG, *topics.FACTS, topics.ENTRIES]
     ends = log.ends(read)

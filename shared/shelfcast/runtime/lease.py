@@ -113,7 +113,7 @@ class Lease:
     """
 
     def __init__(self, state: State, stage: str, source: Source) -> None:
-        self._state, self.tag = state, state.tag(stage, source)
+        self._state, self.stage, self.tag = state, stage, state.tag(stage, source)
         read_progress(state.redis.hget(self.tag, "progress"))  # a newer format stays untouched
         self._token = secrets.token_hex(8)
         progress, outbox = state.run(_CLAIM, [self.tag], [self._token])

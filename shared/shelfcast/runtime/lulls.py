@@ -3,6 +3,7 @@
 import time
 
 from shelfcast.runtime.log import Source
+from shelfcast.runtime.rush import GLANCE, Rush
 
 _LONGEST_BURST = 10.0  # seconds
 _CHEAP = 0.02  # seconds of processor time
@@ -10,7 +11,8 @@ _REST = 25  # times as long as the work took, so that it gets a small share of a
 
 
 class Lulls:
-    def __init__(self) -> None:
+    def __init__(self, rush: Rush) -> None:
+        self._rush = rush
         self._waiting_since: dict[Source, float] = {}
         self._began: dict[Source, float] = {}
         self._rested_at: dict[Source, float] = {}
@@ -18,7 +20,7 @@ class Lulls:
     def grant(self, source: Source, is_quiet: bool) -> bool:
         now = time.monotonic()
         overdue = now > self._waiting_since.setdefault(source, now) + _LONGEST_BURST
-        if not (overdue or (is_quiet and not self.rest(source))):
+        if not ((overdue and not self._rush.is_on()) or (is_quiet and not self.rest(source))):
             return False
         del self._waiting_since[source]
         self._began[source] = time.thread_time()
@@ -32,4 +34,5 @@ class Lulls:
 
     def rest(self, source: Source) -> float:
         """The seconds for which no lull will be granted."""
-        return max(self._rested_at.get(source, 0) - time.monotonic(), 0)
+        rest = max(self._rested_at.get(source, 0) - time.monotonic(), 0)
+        return rest or GLANCE * self._rush.is_on()

@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import ClassVar
 
 from confluent_kafka import Message
 
+from shelfcast.runtime.backlog import unforecast
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Source
 from shelfcast.runtime.lulls import Lulls
 from shelfcast.runtime.mail import Outbox
+from shelfcast.runtime.rush import Rush
 from shelfcast.runtime.store import RedisStore
 
 
@@ -40,11 +43,12 @@ class Stage(ABC):
     batch: ClassVar[int]  # the most messages in one step
     linger: ClassVar[float] = 0  # seconds for which messages that are not urgent wait for more
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
-    background: ClassVar[bool] = False  # if so, it leaves the processor to whoever else wants it
+    background: ClassVar[bool] = False  # if so, no order waits for it, so it sits out a rush
 
     def __init__(self, log: Log, state: State) -> None:
         self.log, self.state, self.settings = log, state, log.settings
-        self.lulls = Lulls()
+        self.rush = Rush(partial(unforecast, log, state))
+        self.lulls = Lulls(self.rush)
 
     @abstractmethod
     def step(self, step: Step) -> None:

@@ -1,8 +1,8 @@
-"""Runs one stage for the partitions that Kafka assigns it. This is the only commit path."""
+"""Runs one stage for the partitions that Kafka assigns it."""
 
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -12,15 +12,17 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
+from shelfcast.runtime.courier import Courier, Parcel
 from shelfcast.runtime.inbox import Inbox, by_source, due
 from shelfcast.runtime.layout import check_layout
 from shelfcast.runtime.lease import Fenced, Lease, Progress, State
-from shelfcast.runtime.log import Log, Outgoing, Source, Unreachable
+from shelfcast.runtime.log import Log, Source, Unreachable
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.marks import as_mark, is_behind, marks
 from shelfcast.runtime.reader import take
 from shelfcast.runtime.redis_client import REDIS_FAILURES
 from shelfcast.runtime.replay import Replay
+from shelfcast.runtime.rush import GLANCE
 from shelfcast.runtime.stage import Stage, Step
 from shelfcast.runtime.store import Names, RedisStore
 from shelfcast.settings import Settings
@@ -28,7 +30,8 @@ from shelfcast.settings import Settings
 PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
 SESSION = 10  # seconds of silence before a worker counts as dead
 HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
-_IDLE_WAIT = _QUICK = 0.05
+_IDLE_WAIT = 0.05
+_QUICK = 0.05  # seconds for which output waits for that of other partitions
 _MARK_EVERY = 0.1  # not after every step of a steady stream, since each is a write for the broker
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
@@ -52,6 +55,7 @@ class Worker:
         self.kind, self.settings, self.stopping = kind, settings, stopping
         self.log, self.state = Log(settings), State(settings)
         self.healthy = False
+        self._courier = Courier(self.log)
         self._logger = structlog.get_logger().bind(stage=kind.name)
         self._units: dict[Source, _Unit] = {}
         self._assigned: list[Source] | None = None
@@ -62,10 +66,6 @@ class Worker:
         metrics.RETRIES.labels(kind.name)
         for topic in topics.STAGES[kind.name]:
             metrics.DEAD_LETTERS.labels(topic)
-
-    @property
-    def partitions(self) -> list[Source]:
-        return list(self._units)
 
     def run(self) -> None:
         """Works until `stopping` is set. Raises what trying again cannot mend.
@@ -105,6 +105,9 @@ class Worker:
         try:
             checked, awaited = time.monotonic(), False
             while not self.stopping.is_set():
+                if stage.background and self._units and stage.rush.is_on():
+                    self.stopping.wait(GLANCE)
+                    continue
                 events = take(consumer, stage.batch, 0 if awaited else self._patience(stage))
                 if self._assigned is not None:  # what was just read predates the claim
                     _raise_if_fatal(events)
@@ -206,50 +209,30 @@ class Worker:
         ]
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
         queue = deque(fed + others[:1])
-        while queue:
-            self._step(stage, queue, fed, followed)
+        with self._courier:
+            while queue:
+                began, parcels = time.monotonic(), list[Parcel]()
+                while queue and (not parcels or time.monotonic() < began + _QUICK):
+                    source = queue.popleft()
+                    parcels.append(self._step(stage, source, source in fed, followed))
+                self._courier.send(parcels, wait=not queue)
+                metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
         return len(others) > 1
 
-    def _step(
-        self, stage: Stage, queue: deque[Source], fed: list[Source], followed: dict[str, int]
-    ) -> None:
-        """For the next partition in the queue, and for more of them while that is quick."""
-        began, outgoing, refused = time.monotonic(), list[Outgoing](), list[str]()
-        units = list[_Unit]()
-        while queue and (not units or time.monotonic() < began + _QUICK):
-            source = queue.popleft()
-            unit = self._units[source] = self._units.pop(source)  # its next turn comes last
-            units.append(unit)
-            step = self._begin(source, unit, unit.inbox.take() if source in fed else [])
-            offset = unit.inbox.offset if source in fed else unit.progress.offset
-            # 1. Work it out in memory. After a crash here, the same messages are read again.
-            with unit.lease.reading():
-                stage.step(step)
-            sealed, progress = step.outbox.seal(), Progress(offset, followed, step.busy)
-            # 2. Commit state, offset and output as one. From here on, the messages count.
-            unit.lease.commit(progress, step.store.writes(), sealed)
-            unit.progress = progress
-            outgoing += sealed
-            refused += step.outbox.refused
-            stage.lulls.finish(source)
-            metrics.MESSAGES.labels(stage.name, source.topic).inc(len(step.messages))
-        # 3. Publish. After a crash here, the next owner publishes the very same bytes.
-        self.log.publish(outgoing)
-        # 4. Acknowledge, so that they are not published again.
-        for unit in units:
-            unit.lease.acknowledge()
-
-        metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
-        for topic, count in Counter(message.topic for message in outgoing).items():
-            metrics.PUBLISHED.labels(topic).inc(count)
-        for topic, count in Counter(refused).items():
-            metrics.DEAD_LETTERS.labels(topic).inc(count)
-
-    def _begin(self, source: Source, unit: _Unit, messages: list[Message]) -> Step:
+    def _step(self, stage: Stage, source: Source, is_fed: bool, followed: dict[str, int]) -> Parcel:
+        unit = self._units[source] = self._units.pop(source)  # its next turn comes last
         store = RedisStore(self.state, unit.lease.tag, unit.names)
-        unit.names = store.names
         outbox = Outbox(store, self.settings, partial(self._floor, unit))
-        return Step(source, messages, store, outbox, unit.progress.followed)
+        messages = unit.inbox.take() if is_fed else []
+        step = Step(source, messages, store, outbox, unit.progress.followed)
+        with unit.lease.reading():
+            stage.step(step)
+        outgoing, writes = outbox.seal(), list(store.writes())
+        offset = unit.inbox.offset if is_fed else unit.progress.offset
+        unit.progress, unit.names = Progress(offset, followed, step.busy), store.names
+        stage.lulls.finish(source)
+        metrics.MESSAGES.labels(stage.name, source.topic).inc(len(messages))
+        return Parcel(unit.lease, unit.progress, writes, outgoing, outbox.refused)
 
     def _leave_marks(self, consumer: Consumer) -> None:
         left = []
