@@ -1,5 +1,6 @@
 """The commit path's parts, on a real Redis."""
 
+import gc
 import json
 import uuid
 from contextlib import suppress
@@ -107,6 +108,19 @@ def test_arrays_and_names_survive_the_codec(rows, names, numbered):
     copy = codec.decode(Share, codec.encode(Share("s", "d", 1, np.array(names, object), rows.T)))
     np.testing.assert_array_equal(copy.rows, rows.T, strict=True)
     assert copy.skus.tolist() == names
+
+
+def test_a_codec_leaves_nothing_for_the_cycle_collector():
+    def use():
+        codec = Codec(Names(None))
+        share = Share("s", "d", 1, np.array(["sku"], object), np.zeros((3, 1)))
+        codec.decode(Share, codec.encode(share))
+
+    use()  # msgspec studies a type on first use
+    gc.collect()
+    for _ in range(100):
+        use()
+    assert gc.collect() < 100
 
 
 def revisions(store, floor, lost):

@@ -5,7 +5,7 @@ MessagePack. Arrays are stored a byte plane at a time, which compresses far bett
 """
 
 import threading
-from functools import cache
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import msgspec
@@ -52,13 +52,10 @@ class Codec:
     """It remembers the lists of names that it meets, so keep it for no longer than a step."""
 
     def __init__(self, vocabulary: Vocabulary | None = None) -> None:
-        self._vocabulary = vocabulary
-        self._packed_names: dict[int, tuple[Skus, Ext]] = {}
-        self._unpacked_names: dict[tuple[int, bytes], Skus] = {}
-        self._encoder = msgspec.msgpack.Encoder(enc_hook=self._to_extension)
-        self._decoder: Any = cache(
-            lambda kind: msgspec.msgpack.Decoder(kind, ext_hook=self._to_array)
-        )
+        arrays = _Arrays(vocabulary)
+        self._encoder = msgspec.msgpack.Encoder(enc_hook=arrays.to_extension)
+        self._decoder = partial(msgspec.msgpack.Decoder, ext_hook=arrays.to_array)
+        self._decoders: dict[object, Any] = {}
 
     def encode(self, value: object, fleeting: bool = False) -> bytes:
         """A `fleeting` value is not kept for long enough to be worth compressing."""
@@ -79,11 +76,22 @@ class Codec:
             if data[1] and not 0 <= zstandard.frame_content_size(rest) <= _LARGEST:
                 raise ValueError("its stated size is impossible")
             packed = _contexts.decompressor.decompress(rest) if data[1] else rest
-            return self._decoder(kind).decode(packed)
+            if kind not in self._decoders:
+                self._decoders[kind] = self._decoder(kind)
+            return self._decoders[kind].decode(packed)
         except _DAMAGE as error:
             raise ShelfcastError(f"a stored value is damaged: {error}") from None
 
-    def _to_extension(self, value: Any) -> Any:
+
+class _Arrays:
+    """A codec's hooks. As its own methods they would make cycles, and collecting those is slow."""
+
+    def __init__(self, vocabulary: Vocabulary | None) -> None:
+        self._vocabulary = vocabulary
+        self._packed_names: dict[int, tuple[Skus, Ext]] = {}
+        self._unpacked_names: dict[tuple[int, bytes], Skus] = {}
+
+    def to_extension(self, value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
         if value.dtype != object:
@@ -92,7 +100,7 @@ class Codec:
             self._packed_names[id(value)] = value, self._pack_names(value)
         return self._packed_names[id(value)][1]
 
-    def _to_array(self, code: int, data: memoryview) -> NDArray[Any]:
+    def to_array(self, code: int, data: memoryview) -> NDArray[Any]:
         if code != _NAMES and not (code == _CODED_NAMES and self._vocabulary):
             return _from_planes(data)
         if (key := (code, bytes(data))) not in self._unpacked_names:
