@@ -18,9 +18,10 @@ USUAL_PORT = 9092
 
 # Kafka's time goes to I/O, so the quick compiler and the simplest collector serve it well.
 JVM_FLAGS = (
-    "-Xms64m",
     "-Xmx512m",
     "-XX:+UseSerialGC",
+    # Room enough to make full collections rare, since each holds up every order.
+    *("-Xms256m", "-Xmn64m", "-XX:MetaspaceSize=128m", "-XX:ReservedCodeCacheSize=512m"),
     "-XX:TieredStopAtLevel=1",
     "-XX:-UsePerfData",
     "-XX:+ExitOnOutOfMemoryError",

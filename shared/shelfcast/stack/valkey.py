@@ -20,6 +20,7 @@ def prepare(home: Path, ports: Ports) -> tuple[str, Program]:
         *("--bind", LOOPBACK),
         *("--port", str(port)),
         *("--appendonly", "yes"),
+        *("--auto-aof-rewrite-min-size", "512mb"),  # a rewrite takes a core from the services
         *("--save", ""),  # snapshots add nothing to the append-only file
         *("--rdbcompression", "no"),  # the values are compressed already
         *("--maxmemory-policy", "noeviction"),  # it holds state, not a cache
