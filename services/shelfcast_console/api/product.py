@@ -94,7 +94,7 @@ def product(
             where = f" at {place!r}" if place else ""
             raise Refusal(404, f"nothing is known of {sku!r}{where}")
         sheet = Sheet(
-            product=now.catalog.products.get(sku) or Product(sku=sku),
+            product=now.catalog.described(sku),
             sale_point=sale_point,
             former_codes=past.former_codes,
             rows=[],

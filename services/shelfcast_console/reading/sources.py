@@ -11,7 +11,7 @@ import structlog
 
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import DeadLetter
-from shelfcast.history.archive import Archive
+from shelfcast.history.archive import Archive, index_path
 from shelfcast.runtime.following import Knowledge
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Unreachable
@@ -99,7 +99,7 @@ class Sources:
 
     def _saved(self) -> int:
         try:
-            return (self.settings.data_dir / "history" / "index.json").stat().st_mtime_ns
+            return index_path(self.settings).stat().st_mtime_ns
         except FileNotFoundError:
             return 0
 

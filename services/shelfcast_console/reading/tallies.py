@@ -8,7 +8,6 @@ from shelfcast.history.archive import Archive, File, Table
 
 PERIODS = 28
 
-_CHAPTER = 16  # periods that one file may span
 _KEYS = ["period", "sale_point", "revision"]
 _counted = pl.col("delivered").is_not_nan() & pl.col("returned").is_not_nan()
 _on_sale = (pl.col("status") == "traded") & pl.any_horizontal(
@@ -44,7 +43,7 @@ class Tallies:
         self._last: int | None = None
 
     def update(self, archive: Archive, last: int) -> None:
-        recent = [f for f in archive.index.files if last - PERIODS - _CHAPTER < f.chapter <= last]
+        recent = archive.index.files_for(last - PERIODS, last)
         if recent == list(self._files) and last == self._last:
             return
         self._files = {

@@ -97,6 +97,10 @@ class Catalog:
     def product(self, sku: str) -> Product:
         return self.products.get(sku, _DEFAULT_PRODUCT)
 
+    def described(self, sku: str) -> Product:
+        """The same, but slower, and under its own SKU even if nobody has stated it."""
+        return self.products.get(sku) or Product(sku=sku)
+
     def sale_point(self, name: str) -> SalePoint:
         return self.sale_points.get(name, _DEFAULT_SALE_POINT)
 

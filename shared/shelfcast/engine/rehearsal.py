@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from shelfcast.contracts.events import Event, Supply
+from shelfcast.contracts.events import Event, Supply, Terms
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, Change
@@ -37,6 +37,9 @@ class Rehearsal:
         self._changes: list[Change] = []
 
     def announce(self, events: Iterable[Event | Launch]) -> None:
+        for event in (events := list(events)):
+            if isinstance(event, Terms):
+                check_policy(event.policy)
         changes = list(filter(None, map(self.catalog.apply, events)))
         if any(map(self._syllabus.is_outdated_by, changes)):
             self._syllabus = Syllabus(self.catalog, ())

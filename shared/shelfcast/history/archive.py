@@ -56,6 +56,14 @@ class Index(Struct):
     files: list[File] = []
     serial: int = 0
 
+    def files_for(self, first: int, last: int) -> list[File]:
+        """Those that may hold any of these periods."""
+        return [file for file in self.files if first - _PERIODS_PER_CHAPTER < file.chapter <= last]
+
+
+def index_path(settings: Settings) -> Path:
+    return settings.data_dir / "history" / "index.json"
+
 
 class Archive:
     """The files as they were when it was opened, and what has been added since.
@@ -66,8 +74,8 @@ class Archive:
 
     def __init__(self, settings: Settings, origin: str | None = None) -> None:
         """A writer names its `origin`, and starts afresh if the files have another."""
-        self.folder = settings.data_dir / "history"
-        self.index = _read_index(self.folder / "index.json")
+        self._index_path = index_path(settings)
+        self.folder, self.index = self._index_path.parent, _read_index(self._index_path)
         if origin is not None and origin != self.index.origin:
             self.index.origin = origin
             self.start_afresh()
@@ -120,7 +128,7 @@ class Archive:
             file.write(msgspec.json.encode(index))
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(self.folder / "index.json")
+        draft.replace(self._index_path)
         listed.update(file.name for file in index.files)
         for path in self.folder.glob("*.parquet"):
             if path.name not in listed:
@@ -171,11 +179,7 @@ class Archive:
             yield from by_period.items()
 
     def _files(self, table: Table, first: int, last: int) -> list[File]:
-        return [
-            file
-            for file in self.index.files
-            if file.table == table and first - _PERIODS_PER_CHAPTER < file.chapter <= last
-        ]
+        return [file for file in self.index.files_for(first, last) if file.table == table]
 
     def _scan(self, files: list[File]) -> pl.LazyFrame:
         return pl.scan_parquet([self.folder / file.name for file in files], glob=False)

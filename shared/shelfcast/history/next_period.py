@@ -8,10 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from shelfcast.contracts.events import Campaign, Event, Product, SalePoint, Terms
+from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.engine.rehearsal import Rehearsal
-from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling, read_history
 from shelfcast.files.grid import listing, quote
@@ -56,9 +55,6 @@ def plan(
     chosen, events = settings_for(table.rows, chosen, infer=True), list(events)
     record, engine = Record.of(table.rows, chosen.calendar), Rehearsal(chosen)
     coming = _coming(record, day)
-    for event in events:
-        if isinstance(event, Terms):
-            check_policy(event.policy)
     engine.announce(events)
 
     def report_progress(period: int) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 import xxhash
 from msgspec.structs import replace
 
-from shelfcast.contracts.events import Campaign, Driver, Event, Product, SalePoint
+from shelfcast.contracts.events import Campaign, Driver, Event, SalePoint
 from shelfcast.engine.catalog import Catalog
 from shelfcast.history.record import SERIES, Record
 
@@ -20,7 +20,7 @@ def plans(record: Record, catalog: Catalog) -> Iterator[Event]:
     """Master data keeps whatever else `catalog` already says."""
     rows = record.rows
     for sku, family in _firsts(rows, "sku", "family"):
-        yield replace(catalog.products.get(sku) or Product(sku=sku), family=family)
+        yield replace(catalog.described(sku), family=family)
     for name, depot in _firsts(rows, "sale_point", "depot"):
         yield replace(catalog.sale_points.get(name) or SalePoint(sale_point=name), depot=depot)
     for field in ("price", "promotion", "exposure"):

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from shelfcast.contracts.events import Event, Product
+from shelfcast.contracts.events import Event
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.orders import Order
 from shelfcast.engine.outlook import Projection
@@ -133,7 +133,7 @@ def _newcomers(record: Record, after: int) -> dict[int, dict[str, list[str]]]:
 
 
 def _listings(arrivals: dict[str, list[str]], catalog: Catalog) -> list[Event]:
-    products = [catalog.products.get(sku) or Product(sku=sku) for sku in arrivals]
+    products = [catalog.described(sku) for sku in arrivals]
     return [
         msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arrivals[p.sku]])
         for p in products

@@ -8,7 +8,6 @@ import msgspec
 from shelfcast.contracts.events import Product
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
-from shelfcast.launch.offers import described
 
 _WORDS = {
     "above": "direction",
@@ -23,7 +22,7 @@ def drafted(catalog: Catalog, sku: str, analogues: Iterable[str], **fields: Any)
 
     An analogue is written as `SKU=5,9,7,5`, and may end in `,above` and `,multiplicative`.
     """
-    stated = msgspec.to_builtins(described(sku, catalog))
+    stated = msgspec.to_builtins(catalog.described(sku))
     fields["analogues"] = [_analogue(text) for text in analogues] or None
     stated |= {name: value for name, value in fields.items() if value is not None}
     try:

@@ -52,10 +52,6 @@ def with_offers(
     )
 
 
-def described(sku: str, catalog: Catalog) -> Product:
-    return catalog.products.get(sku) or Product(sku=sku)
-
-
 def opening_offers(
     products: Collection[Product], sale_points: Collection[str], sales: Sales
 ) -> pl.DataFrame:

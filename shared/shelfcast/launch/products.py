@@ -10,7 +10,7 @@ from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch, LaunchLine, Source
 from shelfcast.engine.catalog import Catalog
 from shelfcast.launch.analogue import Reading, read_analogue
-from shelfcast.launch.offers import described, opening_offers, with_offers
+from shelfcast.launch.offers import opening_offers, with_offers
 from shelfcast.launch.scenarios import scenarios, spread_of
 from shelfcast.launch.similarity import similarity_factor
 
@@ -94,7 +94,7 @@ def _places(names: list[str], sales: Sales) -> pl.DataFrame:
 def _past(skus: set[str], sale_points: set[str], sales: Sales) -> pl.DataFrame:
     first = sales.since(round(_YEARS * sales.catalog.calendar.per_year))
     rows = sales.series(skus, some_of(sale_points, _MOST_TEACHING), first)
-    rows = with_offers(rows, [described(sku, sales.catalog) for sku in skus], sales.catalog)
+    rows = with_offers(rows, [sales.catalog.described(sku) for sku in skus], sales.catalog)
     return rows.with_columns(recent=pl.col("period") >= sales.recently)
 
 

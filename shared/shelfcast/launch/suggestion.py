@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from shelfcast.assortment.sales import Sales
 from shelfcast.contracts.events import Analogue, Product
-from shelfcast.launch.offers import described, opening_offers
+from shelfcast.launch.offers import opening_offers
 from shelfcast.launch.products import some_of
 
 _MOST_SALE_POINTS = 50  # at which offers are compared
@@ -75,9 +75,7 @@ def _offer_scores(product: Product, skus: list[str], sales: Sales) -> dict[str, 
     Promotions, if the new product has any: 10 x the share of those periods in which the two agree.
     """
     places = some_of(set(product.sale_points or sales.sizes), _MOST_SALE_POINTS)
-    offers = opening_offers(
-        [product, *(described(sku, sales.catalog) for sku in skus)], places, sales
-    )
+    offers = opening_offers([product, *map(sales.catalog.described, skus)], places, sales)
     ours = offers.filter(sku=product.sku).select(
         "period",
         "sale_point",
