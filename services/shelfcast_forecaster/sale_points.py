@@ -22,7 +22,7 @@ from shelfcast.runtime.stage import Step
 from shelfcast_forecaster.scoreboard import Scoreboard
 
 _DECODER = msgspec.json.Decoder(messages.Observation)
-_SHORT_STEP = 8000  # series; a close that comes during revisions waits for no more than these
+_SHORT_STEP = 4000  # series; a close that comes during revisions waits for no more than these
 
 
 class SalePoints(CatalogStage):
@@ -44,7 +44,8 @@ class SalePoints(CatalogStage):
         timeline.reconsider(self.changes(step))
         timeline.record(observations := list(self._observations(step)))
         series = sum(len(seen.skus) + OVERHEAD for seen in observations)
-        findings = timeline.advance(min(max(series, _SHORT_STEP), STEP_SERIES))
+        # Awaited orders go first, and are held up by no more than as many revisions.
+        findings = timeline.advance(min(2 * series, STEP_SERIES) or _SHORT_STEP)
         self._publish(findings, step.outbox)
         if not step.replayed_at:
             metrics.FALLBACKS.inc(findings.fallbacks)

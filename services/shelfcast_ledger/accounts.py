@@ -18,11 +18,6 @@ class Account(Struct):
     def is_beyond(self, period: int, window: int) -> bool:
         return self.latest is not None and period < self.latest - window
 
-    def is_used_to(self, period: int, sells: bool) -> bool:
-        """Whether `enter` would change nothing, as for most of a day's entries."""
-        firsts = (self.stirred, self.first_sale) if sells else (self.stirred,)
-        return period in self.open and all(at is not None and at <= period for at in firsts)
-
     def enter(self, period: int, sells: bool) -> set[int]:
         """Notes entries for a period. Returns the ended periods that they revise."""
         revised = set()

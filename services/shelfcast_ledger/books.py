@@ -5,11 +5,12 @@ ends, and again for each late event.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import compress, groupby
 from typing import Any
 
+import msgspec
 import numpy as np
 from confluent_kafka import Message
 from numpy.typing import NDArray
@@ -62,7 +63,8 @@ class _Sitting:
         self.step, self.store, self.catalog, self.log = step, step.store, catalog, log
         self.settings, self.calendar = catalog.settings, catalog.calendar
         self.accounts: dict[str, Account] = {}
-        self.to_observe: dict[str, set[int]] = defaultdict(set)  # by each changed account
+        self.as_stored: dict[str, bytes] = {}
+        self.to_observe: dict[str, set[int]] = defaultdict(set)
         self.to_wake: set[str] = set()
         self.refused: dict[Source, dict[int, str]] = defaultdict(dict)
 
@@ -72,11 +74,11 @@ class _Sitting:
         self._load(names)
         code = {name: number for number, name in enumerate(names)}
         each = [self._unpacked(batch, code) for batch in batches]
-        addresses, entries = (np.concatenate(arrays) for arrays in zip(*each, strict=True))
+        addresses, entries = (_joined(arrays) for arrays in zip(*each, strict=True))
         origin = np.repeat(np.arange(len(batches)), [len(own) for own, _ in each])
         place = addresses["sale_point"].astype(np.int64) << 32 | addresses["period"].view(np.uint32)
         order = np.argsort(place, kind="stable")
-        addresses, entries, origin = addresses[order], entries[order], origin[order]
+        addresses, entries, origin = addresses.take(order), entries.take(order), origin[order]
         _, firsts, sizes = np.unique(place[order], return_index=True, return_counts=True)
         has_sale = np.logical_or.reduceat(entries["kind"] <= Kind.LAST_SALE, firsts)
 
@@ -91,8 +93,6 @@ class _Sitting:
                     )
                 continue
             self.store.append((name, period), entries[piece].tobytes())
-            if account.is_used_to(period, sells):
-                continue
             if period not in account.open:
                 self.to_wake.add(name)
             self.to_observe[name] |= account.enter(period, sells)
@@ -127,8 +127,9 @@ class _Sitting:
             piles, folios = self.store.take(some), self.store.get(Folio, some)
             for key, pile, folio in zip(some, piles, folios, strict=True):
                 self._observe(*key, pile, folio)
-        for name in self.to_observe:
-            account = self.accounts[name]
+        for name, account in self.accounts.items():
+            if msgspec.msgpack.encode(account) == self.as_stored.get(name):
+                continue  # as after most of a day's entries
             for period in list(account.counted):
                 if account.is_beyond(period, self.settings.correction_window):
                     account.counted.remove(period)
@@ -150,7 +151,7 @@ class _Sitting:
         kept = np.ones(len(entries), bool)
         for setting, names, known, codes in (
             ("most_new_sale_points", batch.sale_points, self.accounts, addresses["sale_point"]),
-            ("most_new_skus", batch.skus, self.store.names, entries["sku"]),
+            ("most_new_skus", batch.skus, self.store.names.known, entries["sku"]),
         ):
             limit = getattr(self.settings, setting)
             beyond = beyond_limit(
@@ -159,7 +160,7 @@ class _Sitting:
             cause = f"its period has reached the limit of {limit:,} in the setting `{setting}`"
             self._refuse(batch, addresses["offset"][beyond].tolist(), cause)
             kept &= ~beyond
-        addresses, entries = addresses[kept], entries[kept]
+        addresses, entries = addresses.compress(kept), entries.compress(kept)
 
         for name in compress(batch.sale_points, np.bincount(addresses["sale_point"]).tolist()):
             if name not in self.accounts:
@@ -184,8 +185,8 @@ class _Sitting:
 
     def _load(self, names: list[str]) -> None:
         for name, stored in zip(names, self.store.get(Account, [(n,) for n in names]), strict=True):
-            if stored:
-                self.accounts[name] = stored
+            if stored and name not in self.accounts:
+                self.accounts[name], self.as_stored[name] = stored, msgspec.msgpack.encode(stored)
 
     def _observe(self, name: str, period: int, pile: bytes, stored: Folio | None) -> None:
         account, folio = self.accounts[name], stored or Folio.blank()
@@ -219,6 +220,11 @@ class _Sitting:
             f"too late: period {start(period)} is more than {window} periods (the correction "
             f"window) before {start(account.latest or period)}, which has ended"
         )
+
+
+def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """`np.concatenate`, which is slow for records since it goes field by field."""
+    return np.frombuffer(b"".join(array.tobytes() for array in arrays), arrays[0].dtype)
 
 
 def _excess_returns(seen: Observation, catalog: Catalog) -> Iterator[Notice]:

@@ -84,7 +84,8 @@ class Gate(CatalogStage):
         return self._is_in_books(sku)
 
     def _is_in_books(self, sku: str) -> bool:
-        return any(sku in books.names for books in Lookup(self.log, self.state).stores("books"))
+        stores = Lookup(self.log, self.state).stores("books")
+        return any(sku in books.names.known for books in stores)
 
     def _await_books(self) -> None:
         for stage in ("intake", "books"):

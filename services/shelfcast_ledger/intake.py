@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import compress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -140,13 +141,18 @@ def _postings(
     rows: Ints,
 ) -> Iterator[bytes]:
     """These rows as messages that fit, each with only the names that it uses."""
-    own_addresses, own_entries = addresses[rows], entries[rows]
-    places, own_addresses["sale_point"] = np.unique(sale_point.codes[rows], return_inverse=True)
-    skus, own_entries["sku"] = np.unique(sku.codes[rows], return_inverse=True)
-    names = [sale_point.names[c] for c in places.tolist()], [sku.names[c] for c in skus.tolist()]
-    value = Codec().encode(Entries(*source, *names, own_addresses.tobytes(), own_entries.tobytes()))
-    if len(value) <= MAX_BYTES:
+    own_addresses, own_entries = addresses.take(rows), entries.take(rows)
+    places, own_addresses["sale_point"] = _renumbered(sale_point[rows])
+    skus, own_entries["sku"] = _renumbered(sku[rows])
+    posting = Entries(*source, places, skus, own_addresses.tobytes(), own_entries.tobytes())
+    if len(value := Codec().encode(posting)) <= MAX_BYTES:
         yield value
     else:
         for half in np.array_split(rows, 2):
             yield from _postings(source, sale_point, sku, addresses, entries, half)
+
+
+def _renumbered(labels: Labels) -> tuple[list[str], Ints]:
+    """The names that are used, and the codes among those."""
+    used = np.bincount(labels.codes) > 0
+    return list(compress(labels.names, used.tolist())), (used.cumsum() - 1)[labels.codes]

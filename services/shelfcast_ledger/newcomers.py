@@ -27,10 +27,9 @@ def beyond_limit(
     periods: Ints,
 ) -> Bools:
     """Which entries name a newcomer for which their period has no room. Counts the others."""
-    # A close names no SKU.
-    is_new = np.array([name != "" and name not in known for name in names])
-    if not is_new.any():
+    if not (new := {name for name in names if name not in known} - {""}):  # a close names no SKU
         return np.zeros(len(codes), bool)
+    is_new = np.array([name in new for name in names])
     counts = (one(store, Newcomers, kind) or Newcomers()).by_period
     used, first = np.unique(codes, return_index=True)
     refused = np.zeros(len(names), bool)

@@ -25,7 +25,14 @@ def test_messages_wait_until_one_is_urgent_a_batch_is_full_or_their_time_is_up()
     assert due(waiting, stage(linger=3600)) == []
     assert due(waiting, stage(linger=0)) == ["sale"]
     assert due(waiting | {"close": holding(b"sale", b"close")}, stage(3600)) == ["close"]
-    assert due(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["sale", "full"]
+    assert due(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["full"]
+
+
+def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass():
+    waiting = {"first": holding(b"sale"), "second": holding(b"sale")}
+    assert due(waiting, stage(linger=1e-12)) == ["first"]
+    assert due(waiting | {"close": holding(b"close")}, stage(linger=1e-12)) == ["close"]
+    assert due(waiting, stage(linger=0)) == ["first", "second"]
 
 
 def test_a_backlog_of_long_messages_is_taken_a_few_megabytes_at_a_time():

@@ -27,7 +27,7 @@ def await_offsets(state: State, wanted: dict[tuple[str, Source], int]) -> int:
     Gives up if they stop getting nearer. Returns how many messages are then left.
     """
     wanted = {place: offset for place, offset in wanted.items() if offset}
-    left, moved, pause = None, time.monotonic(), 0.002
+    left, moved, pause = None, time.monotonic(), 0.004
     while True:
         done = zip(wanted.items(), state.published(list(wanted)), strict=True)
         gaps = {place: end - progress.offset for (place, end), progress in done}

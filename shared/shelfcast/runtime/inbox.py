@@ -31,9 +31,12 @@ class Inbox:
         """The seconds for which it may still wait."""
         if self._since is None:
             return math.inf
-        if len(self.messages) >= stage.batch:
-            return 0
         return max(self._since + stage.linger - time.monotonic(), 0)
+
+    def is_pressing(self, stage: Stage) -> bool:
+        return self._since is not None and (
+            not stage.linger or len(self.messages) >= stage.batch or stage.is_urgent(self.messages)
+        )
 
     def take(self) -> list[Message]:
         messages, self.messages, self._since = self.messages, [], None
@@ -41,11 +44,9 @@ class Inbox:
 
 
 def due(inboxes: dict[Source, Inbox], stage: Stage) -> list[Source]:
-    """Those that are urgent. Or, once one has waited enough, all that hold anything."""
-    left = {source: inbox.left(stage) for source, inbox in inboxes.items()}
-    if 0 in left.values():
-        return [source for source in inboxes if left[source] < math.inf]
-    return [s for s, inbox in inboxes.items() if inbox.messages and stage.is_urgent(inbox.messages)]
+    """Those that are pressing. Or else one whose time is up, so that a close waits little."""
+    pressing = [source for source, inbox in inboxes.items() if inbox.is_pressing(stage)]
+    return pressing or [source for source, inbox in inboxes.items() if not inbox.left(stage)][:1]
 
 
 def by_source(log: Log, events: list[Message]) -> dict[Source, list[Message]]:

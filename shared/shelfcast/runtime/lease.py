@@ -61,15 +61,15 @@ class Progress(Struct):
 class State:
     """One process's way into Redis."""
 
-    def __init__(self, settings: Settings, patience: float = 60) -> None:
+    def __init__(self, settings: Settings, patience: float = 60, steady: bool = False) -> None:
         """Connects on first use. `patience` is in seconds, and must suit the largest commit."""
         check_address(settings.redis)
-        self.settings, self._patience = settings, patience
+        self.settings, self._patience, self._steady = settings, patience, steady
         self._scripts: dict[str, Any] = {}
 
     @cached_property
     def redis(self) -> Any:
-        return connect(self.settings.redis, self._patience)
+        return connect(self.settings.redis, self._patience, self._steady)
 
     def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
         if script not in self._scripts:

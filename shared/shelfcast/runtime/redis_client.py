@@ -23,14 +23,17 @@ def check_address(url: str) -> None:
         ) from None
 
 
-def connect(url: str, patience: float) -> Any:
-    """A client that never tries again, because the commit path does that from the top."""
+def connect(url: str, patience: float, steady: bool) -> Any:
+    """A client that never tries again, because the commit path does that from the top.
+
+    A `steady` one keeps its connection, and does not test it before each command.
+    """
     options: dict[str, Any] = {
         "socket_connect_timeout": 5,
         "socket_timeout": patience,
         "retry": Retry(NoBackoff(), 0),
     }
-    server = Redis.from_url(url, **options)
+    server = Redis.from_url(url, single_connection_client=steady, **options)
     try:
         about: Any = server.info("cluster")
     except NoPermissionError:  # INFO may be forbidden, and only a cluster needs it

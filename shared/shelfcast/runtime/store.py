@@ -21,10 +21,7 @@ class Names:
         self._names: list[str] = Codec().decode(list[str], stored) if stored else []
         self._codes = {name: code for code, name in enumerate(self._names)}
         self._array = np.array(self._names, object)
-        self.grown = False
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._codes
+        self.known, self.grown = self._codes.keys(), False
 
     def codes(self, names: Skus | list[str]) -> Ints:
         try:

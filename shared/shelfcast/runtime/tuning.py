@@ -13,7 +13,7 @@ def tune_process() -> None:
     gc.freeze()
     gc.set_threshold(200_000)
     # After each call to a server, a stage waits this long for a busy one to let it run again.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.0002)
     # Left alone, glibc gives each large buffer back, and the next step faults its pages in again.
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt

@@ -53,7 +53,7 @@ class _Unit:
 class Worker:
     def __init__(self, kind: type[Stage], settings: Settings, stopping: threading.Event) -> None:
         self.kind, self.settings, self.stopping = kind, settings, stopping
-        self.log, self.state = Log(settings), State(settings)
+        self.log, self.state = Log(settings), State(settings, steady=True)
         self.healthy = False
         self._courier = Courier(self.log)
         self._logger = structlog.get_logger().bind(stage=kind.name)
@@ -208,18 +208,22 @@ class Worker:
             if source not in fed
         ]
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
-        queue = deque(fed + others[:1])
+        self._serve(stage, deque(fed), followed, is_fed=True)
+        self._serve(stage, deque(others[:1]), followed, is_fed=False)
+        return len(others) > 1
+
+    def _serve(
+        self, stage: Stage, queue: deque[Source], followed: dict[str, int], is_fed: bool
+    ) -> None:
         with self._courier:
             while queue:
                 began, parcels = time.monotonic(), list[Parcel]()
                 while queue and (not parcels or time.monotonic() < began + _QUICK):
-                    source = queue.popleft()
-                    parcels.append(self._step(stage, source, source in fed, followed))
+                    parcels.append(self._step(stage, queue.popleft(), followed, is_fed))
                 self._courier.send(parcels, wait=not queue)
                 metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
-        return len(others) > 1
 
-    def _step(self, stage: Stage, source: Source, is_fed: bool, followed: dict[str, int]) -> Parcel:
+    def _step(self, stage: Stage, source: Source, followed: dict[str, int], is_fed: bool) -> Parcel:
         unit = self._units[source] = self._units.pop(source)  # its next turn comes last
         store = RedisStore(self.state, unit.lease.tag, unit.names)
         outbox = Outbox(store, self.settings, partial(self._floor, unit))
