@@ -19,9 +19,10 @@ from msgspec.structs import replace
 from shelfcast.contracts.events import Event, Product
 from shelfcast.engine.memory import Memory
 from shelfcast.engine.models import pack, release
+from shelfcast.engine.observation import Observation
 from shelfcast.engine.rehearsal import Rehearsal
 from shelfcast.engine.report import Report
-from shelfcast.engine.store import Store, one
+from shelfcast.engine.store import Store, one, present
 from shelfcast.engine.timeline import Register, Track
 from shelfcast.history.live import Live
 from shelfcast.runtime.connection import Connection
@@ -40,7 +41,8 @@ PER_DEPOT = 100  # sale points
 
 
 class Nation:
-    def __init__(self, sale_points: int, skus: int) -> None:
+    def __init__(self, sale_points: int, skus: int, journals: int = 0) -> None:
+        """Only the first `journals` sale points get one, so only their past can be revised."""
         self.series = sale_points * skus
         self.originals = Network(min(sale_points, max(10_000 // skus, 3), 500), skus)
         names = self.originals.sale_points
@@ -48,6 +50,7 @@ class Nation:
             f"{names[n % len(names)]}-{n // len(names)}": names[n % len(names)]
             for n in range(sale_points)
         }
+        self.journalled = list(self.copy_of)[:journals]
         self.taught = Rehearsal(SETTINGS)
         self.taught.announce([*self.originals.master_data(), *self._plans()])
         for period in range(FIRST - WARM, FIRST):
@@ -108,11 +111,18 @@ class Nation:
         yield from self._plans()
 
     def _fill(self, store: Store, names: list[str]) -> None:
-        """Journals are left out, so the past cannot be corrected."""
+        taught = self.taught.store
         for name in names:
-            memory, track = (one(self.taught.store, k, self.copy_of[name]) for k in (Memory, Track))
-            store.put((name,), replace(memory, shelf=replace(memory.shelf, sale_point=name)))
+            track, keys = one(taught, Track, of := self.copy_of[name]), [()]
             store.put((name,), msgspec.convert(msgspec.to_builtins(track), Track))
+            if name in self.journalled:
+                keys += [(period,) for period in track.checkpoints]
+                for seen in present(taught, Observation, [(of, period) for period in track.pages]):
+                    store.put((name, seen.period), replace(seen, sale_point=name))
+            for key in keys:
+                if memory := one(taught, Memory, of, *key):
+                    shelf = replace(memory.shelf, sale_point=name)
+                    store.put((name, *key), replace(memory, shelf=shelf))
         register = one(store, Register) or Register(model=SETTINGS.model)
         store.put((), replace(register, sale_points=register.sale_points + names))
 

@@ -20,7 +20,8 @@ from shelfcast.history.archive import Archive
 from shelfcast.history.live import Live
 
 DAYS = 80  # a little more than a refit learns from
-PAUSE = 0.2  # seconds between closes
+PAUSE = 0.3  # seconds between closes
+MOST_CLOSES = 1000  # that the new model may find it has to revise
 
 
 def give_history(nation: Nation, live: Live) -> None:
@@ -36,14 +37,11 @@ def give_history(nation: Nation, live: Live) -> None:
 
 
 def rows() -> Iterator[Row]:
-    nation = Nation(5000, 200)
-    stale = {
-        **nation.model.parameters,
-        "period": FIRST - DAYS,
-    }  # so that a refit is worth its while
+    nation = Nation(5000, 200, journals=MOST_CLOSES)
+    stale = {**nation.model.parameters, "period": FIRST - DAYS}  # so that a refit replaces it
     nation.model = type(nation.model)(nation.model.calendar, stale)
     with nation.running() as live:
-        log, names = live.lookup.log, iter(nation.copy_of)
+        log, names = live.lookup.log, iter(nation.journalled)
         give_history(nation, live)
         send_sales(nation, live, FIRST)
         close(nation, live, FIRST)
