@@ -1,9 +1,11 @@
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
 
 from shelfcast.runtime import lulls, rush
 from shelfcast.runtime.log import Source
+from shelfcast.runtime.stage import Stage, Step
 
 SOURCE = Source("internal.outlooks", 0)
 
@@ -56,3 +58,11 @@ def test_a_forecaster_that_is_down_holds_up_other_work_for_a_minute_only(clock):
         seen.append(stuck.is_on())
         clock.now += 10
     assert seen == [True] * 6 + [False] * 6
+
+
+@pytest.mark.parametrize("replayed_at", [None, datetime(2026, 3, 2, tzinfo=UTC)])
+def test_a_replay_does_not_wait_for_a_rush_to_pass(replayed_at):
+    stage = SimpleNamespace(lulls=lulls.Lulls(rush.Rush(lambda: 5000)))
+    step = Step(SOURCE, [], None, None, {}, replayed_at=replayed_at)
+    assert Stage.is_lull(stage, step) == (replayed_at is not None)
+    assert step.busy == (replayed_at is None)

@@ -62,7 +62,9 @@ class Stage(ABC):
 
     def is_lull(self, step: Step) -> bool:
         """For work that is better done once per burst. Otherwise asks for another turn."""
-        granted = self.lulls.grant(step.source, is_quiet=not step.messages)
+        is_quiet = not step.messages
+        # A replay has nobody to make way for, and would only spin.
+        granted = is_quiet if step.replayed_at else self.lulls.grant(step.source, is_quiet)
         step.busy |= not granted
         return granted
 
