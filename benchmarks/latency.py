@@ -15,6 +15,7 @@ from benchmarks import ledger
 from benchmarks.nation import FIRST, Nation
 from benchmarks.replan import close, send_sales
 from benchmarks.table import Row
+from benchmarks.usage import processor_seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
@@ -118,13 +119,12 @@ def single_closes(settings: Settings, period: int) -> Iterator[Callable[[str], f
         yield partial(timed, stopwatch)
 
 
-def rows(full_load: float | None = None) -> Iterator[Row]:
-    if full_load is None:
-        with ledger.backlog(ledger.SALES) as servers:
-            full_load = ledger.ours(servers, ledger.SALES).rate
+def rows() -> Iterator[Row]:
     nation, timings = Nation(CLOSES, 200), []
     names, skus = list(nation.copy_of), nation.originals.skus.tolist()
     later = list(ledger.sales(100_000, names, skus, str(date.fromordinal(FIRST + 2))))
+    with ledger.backlog(ledger.SALES) as servers:  # last, since a machine's pace drifts
+        full_load = ledger.ours(servers, ledger.SALES).rate
     with nation.running() as live:
         send_sales(nation, live, FIRST)
         close(nation, live, FIRST)
@@ -137,17 +137,21 @@ def rows(full_load: float | None = None) -> Iterator[Row]:
             time.sleep(8)
             hops.time("first", b"connects them")
             before, began = sum(live.lookup.log.ends(["sales"]).values()), time.monotonic()
+            used = -processor_seconds(nation.processes["ledger"])
             for name in names:
                 timings.append((order_for(name), hops.time(name, b"x" * 60)))
                 if time.monotonic() > began + _LONGEST_RUN:
                     sys.exit("the ledger cannot keep up. Is something else using the machine?")
                 time.sleep(0.02)
             sent = sum(live.lookup.log.ends(["sales"]).values()) - before
-            load = sent / (time.monotonic() - began)
-    print(f"  under {load:,.0f} sales/s, of the {full_load:,.0f} that the ledger can take")
+            used += processor_seconds(nation.processes["ledger"])
+            seconds = time.monotonic() - began
     for percentile, most in ((99, 10), (50, None)):
         ours, bare = 1000 * np.percentile(timings, percentile, axis=0)
         work = f"One close to its order, {percentile}th percentile"
         yield Row(
             work, f"{ours:.0f} ms", f"three bare hops: {bare:.1f} ms", ours / bare, None, most
         )
+    load, full = f"{sent / seconds:,.0f} sales/s", f"on a backlog: {full_load:,.0f}"
+    yield Row("The ledger's load in that", load, full, sent / seconds / full_load)
+    yield Row("Its share of a core", "", "", used / seconds)

@@ -53,7 +53,8 @@ class _Unit:
 class Worker:
     def __init__(self, kind: type[Stage], settings: Settings, stopping: threading.Event) -> None:
         self.kind, self.settings, self.stopping = kind, settings, stopping
-        self.log, self.state = Log(settings), State(settings, steady=True)
+        # A refit may outlast the time for which Redis keeps an idle connection.
+        self.log, self.state = Log(settings), State(settings, steady=not kind.background)
         self.healthy = False
         self._courier = Courier(self.log)
         self._logger = structlog.get_logger().bind(stage=kind.name)
