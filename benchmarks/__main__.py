@@ -20,11 +20,15 @@ if __name__ == "__main__":
     os.environ |= dict.fromkeys(
         ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"], "1"
     )
-    table: list[Row] = []
+    table, given_up = list[Row](), list[str]()
     try:
         for name in sys.argv[1:] or ALL:
             print(f"\n{name}", flush=True)
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                table += fresh.submit(rows_of, name).result()
+                try:
+                    table += fresh.submit(rows_of, name).result()
+                except SystemExit as cause:  # one of its own checks, which need not cost the others
+                    given_up.append(f"{name}: {cause}")
     finally:
         print(f"\n{markdown(table)}")
+    sys.exit("\n".join(given_up) or None)
