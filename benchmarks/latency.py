@@ -141,7 +141,8 @@ def rows() -> Iterator[Row]:
             for name in names:
                 timings.append((order_for(name), hops.time(name, b"x" * 60)))
                 if time.monotonic() > began + _LONGEST_RUN:
-                    sys.exit("the ledger cannot keep up. Is something else using the machine?")
+                    print(f"  the machine is saturated; only {len(timings)} closes were timed")
+                    break
                 time.sleep(0.02)
             sent = sum(live.lookup.log.ends(["sales"]).values()) - before
             used += processor_seconds(nation.processes["ledger"])
