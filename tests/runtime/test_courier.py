@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
+from prometheus_client import REGISTRY
 
 from shelfcast.runtime.courier import Courier, Parcel
 from shelfcast.runtime.lease import Fenced, Progress
@@ -23,7 +24,8 @@ class Post:
             self.asked.append(f"commit {name}")
 
         lease = SimpleNamespace(commit=commit, acknowledge=lambda: self.asked.append(f"ack {name}"))
-        return Parcel(lease, Progress(1), [], [Outgoing("orders", name, b"")], [])
+        lease.stage = "post"
+        return Parcel(lease, Progress(1), [], [Outgoing("orders", name, b"")], [], "sales", 3, 0)
 
 
 def test_all_is_delivered_in_order_by_the_end_of_the_block():
@@ -50,3 +52,14 @@ def test_a_refused_commit_reaches_the_worker_and_nothing_follows_it(later):
     with pytest.raises(Fenced):
         work()
     assert post.asked == []
+
+
+def test_messages_count_once_they_are_committed():
+    def counted():
+        labels = {"stage": "post", "topic": "sales"}
+        return REGISTRY.get_sample_value("shelfcast_messages_total", labels) or 0
+
+    post, before = Post(), counted()
+    with pytest.raises(Fenced):
+        Courier(post).send([post.parcel("a"), post.parcel("b", fenced=True)], wait=True)
+    assert counted() == before + 3

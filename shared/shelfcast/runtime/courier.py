@@ -1,5 +1,6 @@
 """Makes the result of a step count. This is the only commit path."""
 
+import time
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,18 +20,23 @@ class Parcel:
     writes: list[Write]
     outgoing: list[Outgoing]
     refused: list[str]  # the topic of each message that became a dead letter
+    topic: str  # of its input
+    messages: int
+    began: float  # by the monotonic clock
 
 
 def deliver(log: Log, parcels: list[Parcel]) -> None:
     # 2. Commit state, offset and output as one. From here on, the messages count.
     for parcel in parcels:
         parcel.lease.commit(parcel.progress, parcel.writes, parcel.outgoing)
+        metrics.MESSAGES.labels(parcel.lease.stage, parcel.topic).inc(parcel.messages)
     # 3. Publish. After a crash here, the next owner publishes the very same bytes.
     log.publish(outgoing := [message for parcel in parcels for message in parcel.outgoing])
     # 4. Acknowledge, so that they are not published again.
     for parcel in parcels:
         parcel.lease.acknowledge()
 
+    metrics.STEP_SECONDS.labels(parcels[0].lease.stage).observe(time.monotonic() - parcels[0].began)
     for topic, count in Counter(message.topic for message in outgoing).items():
         metrics.PUBLISHED.labels(topic).inc(count)
     for topic, count in Counter(topic for parcel in parcels for topic in parcel.refused).items():

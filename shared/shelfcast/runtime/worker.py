@@ -222,9 +222,9 @@ class Worker:
                 while queue and (not parcels or time.monotonic() < began + _QUICK):
                     parcels.append(self._step(stage, queue.popleft(), followed, is_fed))
                 self._courier.send(parcels, wait=not queue)
-                metrics.STEP_SECONDS.labels(stage.name).observe(time.monotonic() - began)
 
     def _step(self, stage: Stage, source: Source, followed: dict[str, int], is_fed: bool) -> Parcel:
+        began = time.monotonic()
         unit = self._units[source] = self._units.pop(source)  # its next turn comes last
         store = RedisStore(self.state, unit.lease.tag, unit.names)
         outbox = Outbox(store, self.settings, partial(self._floor, unit))
@@ -236,8 +236,16 @@ class Worker:
         offset = unit.inbox.offset if is_fed else unit.progress.offset
         unit.progress, unit.names = Progress(offset, followed, step.busy), store.names
         stage.lulls.finish(source)
-        metrics.MESSAGES.labels(stage.name, source.topic).inc(len(messages))
-        return Parcel(unit.lease, unit.progress, writes, outgoing, outbox.refused)
+        return Parcel(
+            unit.lease,
+            unit.progress,
+            writes,
+            outgoing,
+            outbox.refused,
+            source.topic,
+            len(messages),
+            began,
+        )
 
     def _leave_marks(self, consumer: Consumer) -> None:
         left = []
