@@ -18,6 +18,7 @@ def network(stack, depot, sku, days=14):
         for i, n in enumerate(names)
     ]
     stack.send("sale-points", *places)
+    stack.live.wait()  # or the first to trade might become a model for the others
     for name, units in zip(names, (10, 20, 70), strict=True):
         stack.trade(name, range(days), **{sku: units})
     stack.live.wait()
