@@ -12,8 +12,8 @@ export OMP_NUM_THREADS := 1
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
 
-test: lint  ## Everything that CI runs
-	$(BIN)/pytest -q
+test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
