@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date
 from functools import partial
-from itertools import cycle, islice, pairwise
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -15,12 +15,12 @@ from benchmarks import ledger
 from benchmarks.nation import FIRST, Nation
 from benchmarks.replan import close, send_sales
 from benchmarks.table import Row
+from benchmarks.tills import tills
 from benchmarks.usage import processor_seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from shelfcast.runtime.kafka_config import client_config
-from shelfcast.runtime.log import Outgoing
 from shelfcast.settings import Settings
 
 CLOSES = 500
@@ -49,8 +49,8 @@ class Stopwatch:
         self._consumer.close()
 
 
-def _producer(settings: Settings, linger: int = 0) -> Producer:
-    return Producer(client_config(settings) | {"enable.idempotence": True, "linger.ms": linger})
+def _producer(settings: Settings) -> Producer:
+    return Producer(client_config(settings) | {"enable.idempotence": True, "linger.ms": 0})
 
 
 def _consumer(settings: Settings, topic: str) -> Consumer:
@@ -68,17 +68,6 @@ def relay(settings: Settings, source: str, target: str) -> None:
     while message := consumer.poll(600):
         producer.produce(target, message.value(), message.key())
         producer.poll(0)
-
-
-def tills(settings: Settings, sales: list[Outgoing], rate: float) -> None:
-    """Sends the sales over and over. Repeats cost the ledger as much until their period ends."""
-    producer, topic = _producer(settings, linger=20), f"{settings.prefix}sales"
-    stream, began = cycle(sales), time.monotonic()
-    for hundredth in range(60_000):
-        for sale in islice(stream, round(rate / 100)):
-            producer.produce(topic, sale.value, sale.key)
-        producer.poll(0)
-        time.sleep(max(began + hundredth / 100 - time.monotonic(), 0))
 
 
 @contextmanager
