@@ -14,6 +14,7 @@ from shelfcast.engine.store import one
 from shelfcast.engine.terms import TERMS
 from shelfcast.runtime import metrics
 from shelfcast.runtime.following import CatalogStage, clock, now
+from shelfcast.runtime.log import Source
 from shelfcast.runtime.mail import Envelope, passed_on
 from shelfcast.runtime.stage import Step
 
@@ -29,7 +30,7 @@ class Depots(CatalogStage):
     batch = 500
     linger = 2.0
 
-    def is_urgent(self, messages: list[Message]) -> bool:
+    def is_urgent(self, source: Source, messages: list[Message]) -> bool:
         """In a rush they wait for more, since much of the work is the same for a whole depot."""
         return len(messages) == 1 or not self.rush.is_on()
 

@@ -1,9 +1,9 @@
-"""Decides which facts can be counted, and makes dead letters of the rest."""
+"""Decides which facts can be counted, and says why the rest cannot."""
 
 from collections.abc import Iterable
 from datetime import date, timedelta
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 from confluent_kafka import Message
 
@@ -16,10 +16,15 @@ from shelfcast.contracts.decoding import (
     decode,
 )
 from shelfcast.contracts.events import NETWORK, Close, Sale
-from shelfcast.runtime.stage import Step
 from shelfcast.settings import Settings
 
 _CLOCK_SLACK = timedelta(days=2)  # more than any time zone
+
+
+class Refusal(NamedTuple):
+    offset: int
+    error: str
+    payload: bytes
 
 
 def admit(topic: str, payload: bytes, settings: Settings) -> Any:
@@ -32,9 +37,11 @@ def admit(topic: str, payload: bytes, settings: Settings) -> Any:
     return event
 
 
-def admitted(step: Step, settings: Settings) -> tuple[list[Any], list[Message]]:
-    """The step's good events, and their messages."""
-    topic, payloads = step.source.topic, step.values()
+def admitted(
+    topic: str, messages: list[Message], settings: Settings
+) -> tuple[list[Any], list[Message], list[Refusal]]:
+    """The good events, their messages, and why the others are refused."""
+    payloads, refusals = [message.value() or b"" for message in messages], []
     events: list[Any] = [None] * len(payloads)
     if topic == "sales":
         events = plainly_good_sales(payloads, settings)
@@ -42,9 +49,8 @@ def admitted(step: Step, settings: Settings) -> tuple[list[Any], list[Message]]:
         try:
             events[place] = admit(topic, payloads[place], settings)
         except BadEvent as error:
-            offset = step.messages[place].offset() or 0
-            step.outbox.refuse(step.source, offset, str(error), payloads[place])
-    return list(filter(None, events)), list(compress(step.messages, events))
+            refusals.append(Refusal(messages[place].offset() or 0, str(error), payloads[place]))
+    return list(filter(None, events)), list(compress(messages, events)), refusals
 
 
 def plainly_good_sales(payloads: Iterable[bytes], settings: Settings) -> list[Sale | None]:

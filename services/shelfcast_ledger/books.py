@@ -5,9 +5,9 @@ ends, and again for each late event.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
-from itertools import compress, groupby
+from itertools import filterfalse, groupby
 from typing import Any
 
 import msgspec
@@ -15,7 +15,7 @@ import numpy as np
 from confluent_kafka import Message
 from numpy.typing import NDArray
 
-from shelfcast.arrays import sorted_skus, spans
+from shelfcast.arrays import Labels, sorted_skus, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observation import Observation, Total, figures_from
@@ -27,7 +27,7 @@ from shelfcast.runtime.log import Log, Source
 from shelfcast.runtime.reader import fetch
 from shelfcast.runtime.stage import Step
 from shelfcast_ledger.accounts import Account, Alarms, last_over
-from shelfcast_ledger.entries import ADDRESS, ENDING, ENTRY, Ends, Entries, Kind, Posting
+from shelfcast_ledger.entries import ADDRESS, ENDING, ENTRY, Ends, Entries, Kind, Posting, joined
 from shelfcast_ledger.folio import Folio
 from shelfcast_ledger.newcomers import beyond_limit
 
@@ -39,7 +39,7 @@ class Books(CatalogStage):
     batch = 100
     linger = 0.2
 
-    def is_urgent(self, messages: list[Message]) -> bool:
+    def is_urgent(self, source: Source, messages: list[Message]) -> bool:
         return ENDING.encode() in map(Message.key, messages)
 
     def step(self, step: Step) -> None:
@@ -74,7 +74,7 @@ class _Sitting:
         self._load(names)
         code = {name: number for number, name in enumerate(names)}
         each = [self._unpacked(batch, code) for batch in batches]
-        addresses, entries = (_joined(arrays) for arrays in zip(*each, strict=True))
+        addresses, entries = (joined(arrays) for arrays in zip(*each, strict=True))
         origin = np.repeat(np.arange(len(batches)), [len(own) for own, _ in each])
         place = addresses["sale_point"].astype(np.int64) << 32 | addresses["period"].view(np.uint32)
         order = np.argsort(place, kind="stable")
@@ -162,16 +162,16 @@ class _Sitting:
             kept &= ~beyond
         addresses, entries = addresses.compress(kept), entries.compress(kept)
 
-        for name in compress(batch.sale_points, np.bincount(addresses["sale_point"]).tolist()):
-            if name not in self.accounts:
-                self.accounts[name] = Account()
-        addresses["sale_point"] = np.array([code[n] for n in batch.sale_points])[
-            addresses["sale_point"]
-        ]
-        used = np.bincount(entries["sku"], minlength=len(batch.skus)) > 0
-        numbers = np.zeros(len(batch.skus), np.int32)
-        numbers[used] = self.store.names.codes(list(compress(batch.skus, used.tolist())))
-        entries["sku"] = numbers[entries["sku"]]
+        places, skus = (
+            Labels(addresses["sale_point"], batch.sale_points),
+            Labels(entries["sku"], batch.skus),
+        )
+        if not kept.all():
+            places, skus = places.trimmed(), skus.trimmed()
+        for name in filterfalse(self.accounts.__contains__, places.names):
+            self.accounts[name] = Account()
+        addresses["sale_point"] = places.map(code.__getitem__, np.int32)
+        entries["sku"] = self.store.names.codes([*skus.names])[skus.codes]
         return addresses, entries
 
     def _alarms(self) -> Alarms:
@@ -220,11 +220,6 @@ class _Sitting:
             f"too late: period {start(period)} is more than {window} periods (the correction "
             f"window) before {start(account.latest or period)}, which has ended"
         )
-
-
-def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """`np.concatenate`, which is slow for records since it goes field by field."""
-    return np.frombuffer(b"".join(array.tobytes() for array in arrays), arrays[0].dtype)
 
 
 def _excess_returns(seen: Observation, catalog: Catalog) -> Iterator[Notice]:

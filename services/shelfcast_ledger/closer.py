@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.runtime.backlog import await_offsets
+from shelfcast.runtime.awaiting import await_offsets
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.following import clock, now
 from shelfcast.runtime.log import Outgoing, Unreachable

@@ -1,11 +1,13 @@
 """What `intake` and `closer` tell `books`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from enum import IntEnum
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from shelfcast.contracts.events import Status
 
@@ -57,3 +59,8 @@ class Tick(Struct, tag=True):
 
 Posting = Entries | Ends | Tick
 ENDING = "end"  # the key of the last two
+
+
+def joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """`np.concatenate`, which is slow for records since it goes field by field."""
+    return np.frombuffer(b"".join(array.tobytes() for array in arrays), arrays[0].dtype)

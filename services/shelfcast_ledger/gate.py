@@ -11,7 +11,7 @@ from shelfcast.engine.standards import KINDS
 from shelfcast.engine.store import one
 from shelfcast.engine.terms import check_policy
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.backlog import await_offsets
+from shelfcast.runtime.awaiting import await_offsets
 from shelfcast.runtime.bulletins import bulletins
 from shelfcast.runtime.following import CatalogStage, now
 from shelfcast.runtime.log import Unreachable

@@ -1,6 +1,7 @@
 """Caps the new SKUs and sale points of a period, so that a till gone wrong cannot fill Redis."""
 
 from collections.abc import Container
+from itertools import filterfalse
 
 import numpy as np
 from msgspec import Struct
@@ -27,7 +28,7 @@ def beyond_limit(
     periods: Ints,
 ) -> Bools:
     """Which entries name a newcomer for which their period has no room. Counts the others."""
-    if not (new := {name for name in names if name not in known} - {""}):  # a close names no SKU
+    if not (new := set(filterfalse(known.__contains__, names)) - {""}):  # a close names no SKU
         return np.zeros(len(codes), bool)
     is_new = np.array([name in new for name in names])
     counts = (one(store, Newcomers, kind) or Newcomers()).by_period

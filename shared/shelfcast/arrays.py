@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -32,6 +32,17 @@ class Labels:
     @classmethod
     def constant(cls, name: str, count: int) -> Self:
         return cls(np.zeros(count, np.int32), [name])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        every = cls.of([name for part in parts for name in part.names])
+        own = zip(parts, spans(len(part.names) for part in parts), strict=True)
+        return cls(np.concatenate([every.codes[at][part.codes] for part, at in own]), every.names)
+
+    def trimmed(self) -> "Labels":
+        """The same, without the names that are unused."""
+        used = np.bincount(self.codes) > 0
+        return Labels((used.cumsum() - 1)[self.codes], list(compress(self.names, used.tolist())))
 
     def map(self, figure: Callable[[str], Any], dtype: Any = np.float64) -> NDArray[Any]:
         """`figure(name)` for each series, called once per distinct name. Series are axis 0."""

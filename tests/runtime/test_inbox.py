@@ -7,7 +7,7 @@ from shelfcast.runtime.reader import take
 
 
 def stage(linger):
-    def is_urgent(messages):
+    def is_urgent(source, messages):
         return b"close" in map(Message.value, messages)
 
     return SimpleNamespace(batch=3, linger=linger, is_urgent=is_urgent)
@@ -28,11 +28,24 @@ def test_messages_wait_until_one_is_urgent_a_batch_is_full_or_their_time_is_up()
     assert due(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["full"]
 
 
-def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass():
-    waiting = {"first": holding(b"sale"), "second": holding(b"sale")}
-    assert due(waiting, stage(linger=1e-12)) == ["first"]
-    assert due(waiting | {"close": holding(b"close")}, stage(linger=1e-12)) == ["close"]
-    assert due(waiting, stage(linger=0)) == ["first", "second"]
+def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass_but_not_for_ever(
+    monkeypatch,
+):
+    def at(second):
+        monkeypatch.setattr(
+            "shelfcast.runtime.inbox.time", SimpleNamespace(monotonic=lambda: second)
+        )
+
+    at(100)
+    older = holding(b"sale")
+    at(101)
+    waiting = {"newer": holding(b"sale"), "older": older}
+    at(115)
+    close = {"close": holding(b"close")}
+    assert due(waiting, stage(linger=10)) == ["older"]
+    assert due(waiting | close, stage(linger=10)) == ["close"]
+    at(120)
+    assert due(waiting | close, stage(linger=10)) == ["older", "close"]
 
 
 def test_a_backlog_of_long_messages_is_taken_a_few_megabytes_at_a_time():

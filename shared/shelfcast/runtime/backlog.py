@@ -1,12 +1,9 @@
 """Tells whether the services have dealt with all that is in Kafka."""
 
-import time
-
 from shelfcast.contracts import topics
 from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Source
 
-_LONGEST_STALL = 15.0  # seconds
 _WATCHED = {topic for read in (*topics.STAGES.values(), *topics.FOLLOWS.values()) for topic in read}
 
 
@@ -19,24 +16,6 @@ def backlog(state: State, ends: dict[Source, int]) -> dict[str, int]:
         unseen = any(progress.followed.get(str(s), 0) < ends[s] for s in ends if s.topic in follows)
         waiting[stage] += max(ends[source] - progress.offset, 0) + (progress.busy or unseen)
     return waiting
-
-
-def await_offsets(state: State, wanted: dict[tuple[str, Source], int]) -> int:
-    """Waits until each stage has published all that follows from its input up to these offsets.
-
-    Gives up if they stop getting nearer. Returns how many messages are then left.
-    """
-    wanted = {place: offset for place, offset in wanted.items() if offset}
-    left, moved, pause = None, time.monotonic(), 0.004
-    while True:
-        done = zip(wanted.items(), state.published(list(wanted)), strict=True)
-        gaps = {place: end - progress.offset for (place, end), progress in done}
-        wanted = {place: wanted[place] for place, gap in gaps.items() if gap > 0}
-        if (waiting := sum(gaps[place] for place in wanted)) != left:
-            left, moved = waiting, time.monotonic()
-        if not waiting or time.monotonic() > moved + _LONGEST_STALL:
-            return waiting
-        time.sleep(pause := min(pause * 1.1, 0.05))
 
 
 def unforecast(log: Log, state: State) -> int:

@@ -28,14 +28,14 @@ class Inbox:
             self.offset, self._since = offset, self._since or time.monotonic()
 
     def left(self, stage: Stage) -> float:
-        """The seconds for which it may still wait."""
-        if self._since is None:
-            return math.inf
-        return max(self._since + stage.linger - time.monotonic(), 0)
+        """The seconds for which it may still wait, or minus those for which it is overdue."""
+        return math.inf if self._since is None else self._since + stage.linger - time.monotonic()
 
-    def is_pressing(self, stage: Stage) -> bool:
+    def is_pressing(self, source: Source, stage: Stage) -> bool:
         return self._since is not None and (
-            not stage.linger or len(self.messages) >= stage.batch or stage.is_urgent(self.messages)
+            self.left(stage) <= -stage.linger
+            or len(self.messages) >= stage.batch
+            or stage.is_urgent(source, self.messages)
         )
 
     def take(self) -> list[Message]:
@@ -44,9 +44,11 @@ class Inbox:
 
 
 def due(inboxes: dict[Source, Inbox], stage: Stage) -> list[Source]:
-    """Those that are pressing. Or else one whose time is up, so that a close waits little."""
-    pressing = [source for source, inbox in inboxes.items() if inbox.is_pressing(stage)]
-    return pressing or [source for source, inbox in inboxes.items() if not inbox.left(stage)][:1]
+    """Those that are pressing, as any is once it has waited twice its time. Or else the one that
+    is most overdue, so that a close waits little."""
+    pressing = [source for source, inbox in inboxes.items() if inbox.is_pressing(source, stage)]
+    overdue = [source for source, inbox in inboxes.items() if inbox.left(stage) <= 0]
+    return pressing or sorted(overdue, key=lambda source: inboxes[source].left(stage))[:1]
 
 
 def by_source(log: Log, events: list[Message]) -> dict[Source, list[Message]]:

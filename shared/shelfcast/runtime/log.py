@@ -235,7 +235,6 @@ class Log:
                 "auto.offset.reset": "error",
                 "enable.auto.commit": False,
                 "enable.partition.eof": True,
-                "fetch.wait.max.ms": 200,
                 "fetch.queue.backoff.ms": 10,
                 "queued.max.messages.kbytes": 32_768,
             }

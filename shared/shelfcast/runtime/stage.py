@@ -42,6 +42,7 @@ class Stage(ABC):
     name: ClassVar[str]
     batch: ClassVar[int]  # the most messages in one step
     linger: ClassVar[float] = 0  # seconds for which messages that are not urgent wait for more
+    vigil: ClassVar[float] = 0.05  # seconds after which `is_urgent` is asked again
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
     background: ClassVar[bool] = False  # if so, no order waits for it, so it sits out a rush
 
@@ -57,8 +58,11 @@ class Stage(ABC):
         It may block, for up to the worker's PATIENCE.
         """
 
-    def is_urgent(self, messages: list[Message]) -> bool:
+    def is_urgent(self, source: Source, messages: list[Message]) -> bool:
         return False
+
+    def anticipate(self, source: Source, messages: list[Message]) -> None:  # noqa: B027
+        """A chance to work ahead on messages that linger, in memory only."""
 
     def is_lull(self, step: Step) -> bool:
         """For work that is better done once per burst. Otherwise asks for another turn."""

@@ -10,6 +10,7 @@ from shelfcast.arrays import Ints, Skus
 from shelfcast.engine.store import Key
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.lease import APPEND, DELETE, SET, State, Write
+from shelfcast.runtime.recall import Recall
 
 T = TypeVar("T")
 
@@ -45,8 +46,11 @@ class Names:
 class RedisStore:
     """One step's view of one partition. A type's name is part of its keys, and so of the format."""
 
-    def __init__(self, state: State, tag: bytes, names: Names | None = None) -> None:
-        self._redis, self._tag = state.redis, tag
+    def __init__(
+        self, state: State, tag: bytes, names: Names | None = None, recall: Recall | None = None
+    ) -> None:
+        """`names` and `recall` are what the partition's owner keeps from step to step."""
+        self._redis, self._tag, self._recall = state.redis, tag, recall or Recall()
         self.names = names or Names(self._redis.get(tag + b"names"))
         self._codec = Codec(self.names)
         self._values: dict[bytes, Any] = {}
@@ -56,7 +60,7 @@ class RedisStore:
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
         named = [self._key(kind.__name__, key) for key in keys]
         if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
-            for key, data in zip(missing, self._redis.mget(missing), strict=True):
+            for key, data in self._recall.read(missing, self._redis.mget).items():
                 self._values[key] = None if data is None else self._codec.decode(kind, data)
         return [self._values[key] for key in named]
 
@@ -83,8 +87,12 @@ class RedisStore:
 
     def writes(self) -> Iterator[Write]:
         for key in self._changed:
-            value = self._values[key]
-            yield (DELETE, key, b"") if value is None else (SET, key, self._codec.encode(value))
+            if (value := self._values[key]) is None:
+                self._recall.forget(key)
+                yield DELETE, key, b""
+            else:
+                self._recall.note(key, data := self._codec.encode(value))
+                yield SET, key, data
         for key, pieces in self._appended.items():
             yield APPEND, key, b"".join(pieces)
         if self.names.grown:

@@ -1,5 +1,6 @@
 """Runs one stage for the partitions that Kafka assigns it."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -20,6 +21,7 @@ from shelfcast.runtime.log import Log, Source, Unreachable
 from shelfcast.runtime.mail import Outbox
 from shelfcast.runtime.marks import as_mark, is_behind, marks
 from shelfcast.runtime.reader import take
+from shelfcast.runtime.recall import Recall
 from shelfcast.runtime.redis_client import REDIS_FAILURES
 from shelfcast.runtime.replay import Replay
 from shelfcast.runtime.rush import GLANCE
@@ -32,7 +34,7 @@ SESSION = 10  # seconds of silence before a worker counts as dead
 HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
 _IDLE_WAIT = 0.05
 _QUICK = 0.05  # seconds for which output waits for that of other partitions
-_MARK_EVERY = 0.1  # not after every step of a steady stream, since each is a write for the broker
+_MARK_EVERY = 0.5  # not after every step of a steady stream, since each is a write for the broker
 _CHECK_EVERY = 5.0
 _LONGEST_PAUSE = 5.0
 _LONGEST_HUNGER = 6  # checks in a row that find work undone, with no message in between
@@ -59,6 +61,7 @@ class Worker:
         self._courier = Courier(self.log)
         self._logger = structlog.get_logger().bind(stage=kind.name)
         self._units: dict[Source, _Unit] = {}
+        self._recall = Recall()
         self._assigned: list[Source] | None = None
         self._is_member = False  # a worker on standby is one too
         self._hunger = self._breadth = 0
@@ -130,7 +133,9 @@ class Worker:
         """The seconds for which nothing is to be done, unless a message comes."""
         units = self._units.items()
         rests = [stage.lulls.rest(source) for source, unit in units if unit.progress.busy]
-        return min([_IDLE_WAIT, *rests, *(unit.inbox.left(stage) for _, unit in units)])
+        left = [unit.inbox.left(stage) for _, unit in units]
+        rests += [min(max(seconds, 0), stage.vigil) for seconds in left if seconds < math.inf]
+        return min([_IDLE_WAIT, *rests])
 
     def _join(self) -> Consumer:
         config: dict[str, int | str] = {
@@ -159,7 +164,7 @@ class Worker:
 
     def _claim(self, consumer: Consumer, stage: Stage, sources: list[Source]) -> None:
         """Takes over partitions where Redis left them, whatever offsets Kafka has on record."""
-        self._units, self._assigned = {}, None
+        self._units, self._assigned, self._recall = {}, None, Recall()
         self.log.refresh()
         left = marks(self.log, stage.name) if sources else {}
         self.healthy = True
@@ -211,6 +216,9 @@ class Worker:
         # Input comes first. Other partitions take turns, so that it never waits for all of them.
         self._serve(stage, deque(fed), followed, is_fed=True)
         self._serve(stage, deque(others[:1]), followed, is_fed=False)
+        for source, unit in self._units.items():
+            if unit.inbox.messages:
+                stage.anticipate(source, unit.inbox.messages)
         return len(others) > 1
 
     def _serve(
@@ -226,7 +234,7 @@ class Worker:
     def _step(self, stage: Stage, source: Source, followed: dict[str, int], is_fed: bool) -> Parcel:
         began = time.monotonic()
         unit = self._units[source] = self._units.pop(source)  # its next turn comes last
-        store = RedisStore(self.state, unit.lease.tag, unit.names)
+        store = RedisStore(self.state, unit.lease.tag, unit.names, self._recall)
         outbox = Outbox(store, self.settings, partial(self._floor, unit))
         messages = unit.inbox.take() if is_fed else []
         step = Step(source, messages, store, outbox, unit.progress.followed)

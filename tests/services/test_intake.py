@@ -1,0 +1,98 @@
+"""The intake reads ahead in pieces, which must not show in what it sends."""
+
+import json
+import threading
+import uuid
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from confluent_kafka import Message
+
+from kit import START, sale, until
+from shelfcast.runtime.awaiting import await_offsets
+from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.lease import Lease, Progress, State
+from shelfcast.runtime.log import Log, Source
+from shelfcast_ledger.entries import ADDRESS, ENTRY, Entries
+from shelfcast_ledger.intake import Intake
+
+pytestmark = pytest.mark.servers
+
+SALES = Source("sales", 0)
+
+
+@pytest.fixture(scope="module")
+def log(servers):
+    log = Log(servers.changed(prefix=f"t{uuid.uuid4().hex[:8]}.", partitions=2, clock="events"))
+    log.prepare()
+    return log
+
+
+@pytest.fixture
+def intake(log):
+    stage = Intake(log, State(log.settings))
+    yield stage
+    stage.close()
+
+
+def messages(values, first=0):
+    return [
+        Message(offset=offset, value=json.dumps(value).encode())
+        for offset, value in enumerate(values, first)
+    ]
+
+
+def passed_on(intake, messages):
+    """The offset, sale point, period, SKU and quantity of each entry, and the refused offsets."""
+    sent, refused, rows = [], [], []
+    outbox = SimpleNamespace(send=sent.append, refuse=lambda _, at, *__: refused.append(at))
+    intake.step(SimpleNamespace(source=SALES, messages=messages, outbox=outbox))
+    for posting in (Codec().decode(Entries, message.value) for message in sent):
+        addresses, entries = np.frombuffer(posting.addresses, ADDRESS), posting.entries
+        for address, entry in zip(addresses, np.frombuffer(entries, ENTRY), strict=True):
+            place, sku = posting.sale_points[address["sale_point"]], posting.skus[entry["sku"]]
+            rows.append((address["offset"], place, address["period"], sku, entry["quantity"]))
+    return sorted(rows), refused
+
+
+@pytest.mark.parametrize("pauses", [[], [3], [600, 700, 1300], [1000, 1600, 2000]])
+def test_every_message_is_passed_on_or_refused_once_wherever_the_reading_paused(intake, pauses):
+    rows = [(n, f"shop-{n // 7 % 190}", START + n % 3, f"sku-{n // 50}", n) for n in range(2000)]
+    bad = [17, *range(1000, 1600)]
+    waiting = messages(
+        {} if n in bad else sale(place, period - START, sku, quantity)
+        for n, place, period, sku, quantity in rows
+    )
+    for pause in pauses:
+        intake.anticipate(SALES, waiting[:pause])
+    assert passed_on(intake, waiting) == ([row for row in rows if row[0] not in bad], bad)
+
+
+def test_what_was_read_ahead_before_a_rebalance_is_dropped(intake):
+    intake.anticipate(SALES, messages([sale("shop", 0, "old", 1)] * 600))
+    later = messages([sale("shop", 0, "new", 2)], first=900)
+    assert passed_on(intake, later) == ([(900, "shop", START, "new", 2)], [])
+
+
+def test_what_was_read_ahead_is_read_again_in_a_new_time_zone(intake):
+    waiting = messages([sale("shop", 0, "bread", 1, at="2026-03-02T20:00:00Z")] * 600)
+    intake.anticipate(SALES, waiting)
+    described = {"sale_point": "shop", "timezone": "Asia/Tokyo"}
+    intake.receive(Source("sale-points", 0), json.dumps(described).encode())
+    assert {row[2] for row in passed_on(intake, waiting)[0]} == {START + 1}
+
+
+def test_sales_are_urgent_once_another_stage_waits_for_them(intake, log):
+    state, awaited, later = State(log.settings), messages([{}], first=4), messages([{}], first=5)
+    assert not intake.is_urgent(SALES, awaited)
+    waiter = threading.Thread(target=await_offsets, args=(state, {("intake", SALES): 5}))
+    waiter.start()
+    until(lambda: intake.is_urgent(SALES, awaited), 10)
+    assert not intake.is_urgent(SALES, later)
+    assert not intake.is_urgent(Source("sales", 1), awaited)
+
+    lease = Lease(State(log.settings), "intake", SALES)
+    lease.commit(Progress(5), (), [])
+    lease.acknowledge()
+    waiter.join()
