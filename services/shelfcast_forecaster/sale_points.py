@@ -28,6 +28,7 @@ _SHORT_STEP = 4000  # series; a close that comes during revisions waits for no m
 class SalePoints(CatalogStage):
     name = "forecaster"
     batch = 2000
+    eager = True
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)

@@ -38,6 +38,7 @@ class Books(CatalogStage):
     name = "books"
     batch = 100
     linger = 0.2
+    eager = True
 
     def is_urgent(self, source: Source, messages: list[Message]) -> bool:
         return ENDING.encode() in map(Message.key, messages)

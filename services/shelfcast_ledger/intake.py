@@ -41,7 +41,7 @@ class Intake(CatalogStage):
     batch = 20_000
     linger = 0.2
     vigil = 0.005
-    stateless = True
+    stateless = eager = True
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log, state)

@@ -35,6 +35,7 @@ def launch(service, settings, traps, log, switched_off):
     # The same waits as in production, only shorter.
     worker.SESSION, worker.HEARTBEAT = SESSION, 0.3
     worker._LONGEST_PAUSE, worker._CHECK_EVERY = 0.5, 2.0
+    worker._QUICK = 0.003  # so that these small steps overlap their commits, as large ones do
     _lay(traps)
     if switched_off:
         {"de-duplication": _count_repeats, "fencing": _ignore_tokens}[switched_off]()

@@ -1,10 +1,12 @@
+import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from prometheus_client import REGISTRY
 
 from shelfcast.runtime.courier import Courier, Parcel
-from shelfcast.runtime.lease import Fenced, Progress
+from shelfcast.runtime.lease import SET, Fenced, Progress
 from shelfcast.runtime.log import Outgoing
 
 
@@ -52,6 +54,28 @@ def test_a_refused_commit_reaches_the_worker_and_nothing_follows_it(later):
     with pytest.raises(Fenced):
         work()
     assert post.asked == []
+
+
+def test_a_reader_waits_for_the_keys_that_are_changing_and_for_no_others():
+    post, released = Post(), threading.Event()
+    post.publish = lambda _: released.wait(30)
+    with Courier(post) as courier:
+        courier.send([replace(post.parcel("a"), writes=[(SET, b"changing", b"")])], wait=False)
+        courier.before_reading([b"other"])
+        courier.raise_if_failed()
+        assert "ack a" not in post.asked
+        threading.Timer(0.05, released.set).start()
+        courier.before_reading([b"other", b"changing"])
+        assert post.asked == ["commit a", "ack a"]
+
+
+def test_a_failure_that_a_callback_waited_for_is_kept_for_the_worker():
+    post = Post()
+    courier = Courier(post)
+    courier.send([post.parcel("a", fenced=True)], wait=False)
+    courier.wait_quietly()
+    with pytest.raises(Fenced):
+        courier.raise_if_failed()
 
 
 def test_messages_count_once_they_are_committed():

@@ -1,6 +1,7 @@
 """Raw events to observations, on real Kafka and Redis."""
 
 import json
+import time
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -8,6 +9,8 @@ from confluent_kafka import Producer
 from prometheus_client import REGISTRY
 
 from kit import Deployment, day, sale, until
+from shelfcast.runtime import courier
+from shelfcast_ledger.books import Books
 
 pytestmark = pytest.mark.servers
 
@@ -47,6 +50,22 @@ def test_a_close_counts_all_that_was_in_kafka_before_it(stack):
     stack.close("busy", 0)
     (only,) = stack.read("observations", sale_point="busy")
     assert only["lines"][0]["sold"] == 25_000
+
+
+def test_a_step_sees_what_the_last_one_wrote_although_its_commit_is_slow(stack, monkeypatch):
+    def slowly(log, parcels, deliver=courier.deliver):
+        time.sleep(0.3 * (parcels[0].lease.stage == "books"))
+        deliver(log, parcels)
+
+    monkeypatch.setattr(courier, "deliver", slowly)
+    monkeypatch.setattr("shelfcast.runtime.worker._QUICK", 0)
+    monkeypatch.setattr("shelfcast.runtime.recall._SMALL", -1)
+    monkeypatch.setattr(Books, "batch", 1)
+    stack.send("sales", *(sale("slow", 0, "a", 1, id=str(n)) for n in range(10)))
+    stack.close("slow", 0)
+    assert sold(stack, "slow") == {"a": 10}
+    stack.send("sales", *(sale("slow", 0, "a", 1, id=str(n)) for n in range(5, 15)))
+    assert sold(stack, "slow") == {"a": 15}
 
 
 def test_a_sale_falls_on_its_sale_points_own_day(stack):

@@ -5,6 +5,7 @@ MessagePack. Arrays are stored a byte plane at a time, which compresses far bett
 """
 
 import threading
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -59,11 +60,12 @@ class Codec:
 
     def encode(self, value: object, fleeting: bool = False) -> bytes:
         """A `fleeting` value is not kept for long enough to be worth compressing."""
+        return _framed(self._encoder.encode(value), fleeting)
+
+    def prepare(self, value: object) -> bytes | Callable[[], bytes]:
+        """As `encode`, but leaves a large value for any thread to compress, which needs no GIL."""
         packed = self._encoder.encode(value)
-        if fleeting or len(packed) < _WORTH_COMPRESSING:
-            return bytes([FORMAT, 0]) + packed
-        compressor = _contexts.hasty if len(packed) > _MOSTLY_NOISE else _contexts.thorough
-        return bytes([FORMAT, 1]) + compressor.compress(packed)
+        return partial(_framed, packed) if len(packed) > _MOSTLY_NOISE else _framed(packed)
 
     def decode(self, kind: type[T], data: bytes) -> T:
         if len(data) < 2 or data[0] != FORMAT:
@@ -116,6 +118,13 @@ class _Arrays:
         if code == _CODED_NAMES and self._vocabulary:
             return self._vocabulary.names(_from_planes(data).cumsum())
         return np.array(msgspec.msgpack.decode(data), object)
+
+
+def _framed(packed: bytes, fleeting: bool = False) -> bytes:
+    if fleeting or len(packed) < _WORTH_COMPRESSING:
+        return bytes([FORMAT, 0]) + packed
+    compressor = _contexts.hasty if len(packed) > _MOSTLY_NOISE else _contexts.thorough
+    return bytes([FORMAT, 1]) + compressor.compress(packed)
 
 
 def _planes(array: NDArray[Any]) -> bytes:

@@ -2,6 +2,8 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterable
+from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self
@@ -44,30 +46,44 @@ def deliver(log: Log, parcels: list[Parcel]) -> None:
 
 
 class Courier:
-    """Delivers in order, while the worker goes on with other partitions.
+    """Delivers in order, while the worker goes on.
 
-    Nothing is under way once its `with` block is left.
+    Whoever waits for a delivery gets its error. Nothing is under way once the `with` block is left.
     """
 
     def __init__(self, log: Log) -> None:
         self._log, self._thread = log, ThreadPoolExecutor(1)
         self._under_way: Future[None] | None = None
+        self._changing: set[bytes] = set()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._await_last()
+        self.finish()
 
     def send(self, parcels: list[Parcel], wait: bool) -> None:
-        """Raises what went wrong with the ones before."""
-        self._await_last()
+        self.finish()
         if wait:
             deliver(self._log, parcels)
         else:
+            self._changing = {key for parcel in parcels for _, key, _ in parcel.writes}
             self._under_way = self._thread.submit(deliver, self._log, parcels)
 
-    def _await_last(self) -> None:
-        last, self._under_way = self._under_way, None
+    def finish(self) -> None:
+        last, self._under_way, self._changing = self._under_way, None, set()
         if last:
             last.result()
+
+    def before_reading(self, keys: Iterable[bytes]) -> None:
+        """Waits if Redis may not have the latest value of one of these keys yet."""
+        if not self._changing.isdisjoint(keys):
+            self.finish()
+
+    def raise_if_failed(self) -> None:
+        if self._under_way and self._under_way.done():
+            self.finish()
+
+    def wait_quietly(self) -> None:
+        """For a callback, which must not raise."""
+        futures.wait([self._under_way] if self._under_way else [])

@@ -4,7 +4,7 @@ All keys of a partition share a hash tag, so a commit is one script on one node 
 """
 
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from shelfcast.runtime.redis_client import check_address, connect
 from shelfcast.settings import Settings
 
 SET, APPEND, DELETE = b"SET", b"APPEND", b"DEL"
-Write = tuple[bytes, bytes, bytes]  # command, key, value
+Write = tuple[bytes, bytes, bytes | Callable[[], bytes]]  # command, key, and value or its maker
 
 # With a shebang, Redis refuses a script up front when memory is full, and never halfway through.
 _COMMIT = """#!lua
@@ -118,6 +118,7 @@ class Lease:
         self._token = secrets.token_hex(8)
         progress, outbox = state.run(_CLAIM, [self.tag], [self._token])
         self.progress = read_progress(progress)
+        self.acknowledged: Progress | None = None
         self.unpublished = Codec().decode(list[Outgoing], outbox) if outbox else None
 
     def commit(self, progress: Progress, writes: Iterable[Write], outbox: list[Outgoing]) -> None:
@@ -132,7 +133,7 @@ class Lease:
         ]
         for command, key, value in writes:
             keys.append(key)
-            arguments += command, value
+            arguments += command, value() if callable(value) else value
         if not self._state.run(_COMMIT, keys, arguments):
             raise Fenced
         self._token, self.progress, self.unpublished = token, progress, outbox
@@ -151,7 +152,7 @@ class Lease:
         """Notes that the pending output is in Kafka."""
         if not self._state.run(_ACKNOWLEDGE, [self.tag], [self._token]):
             raise Fenced
-        self.unpublished = None
+        self.unpublished, self.acknowledged = None, self.progress
 
 
 def read_progress(stored: bytes | None) -> Progress | None:

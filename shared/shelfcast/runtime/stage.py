@@ -44,6 +44,7 @@ class Stage(ABC):
     linger: ClassVar[float] = 0  # seconds for which messages that are not urgent wait for more
     vigil: ClassVar[float] = 0.05  # seconds after which `is_urgent` is asked again
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
+    eager: ClassVar[bool] = False  # if so, a step need not wait for the last one's output
     background: ClassVar[bool] = False  # if so, no order waits for it, so it sits out a rush
 
     def __init__(self, log: Log, state: State) -> None:

@@ -1,6 +1,6 @@
 """The engine's store, on Redis. Writes wait here until the step commits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import msgspec
@@ -47,10 +47,16 @@ class RedisStore:
     """One step's view of one partition. A type's name is part of its keys, and so of the format."""
 
     def __init__(
-        self, state: State, tag: bytes, names: Names | None = None, recall: Recall | None = None
+        self,
+        state: State,
+        tag: bytes,
+        names: Names | None = None,
+        recall: Recall | None = None,
+        before_reading: Callable[[list[bytes]], None] = lambda _: None,
     ) -> None:
-        """`names` and `recall` are what the partition's owner keeps from step to step."""
+        """The last three are for the partition's owner, which goes on from its last step."""
         self._redis, self._tag, self._recall = state.redis, tag, recall or Recall()
+        self._before_reading = before_reading
         self.names = names or Names(self._redis.get(tag + b"names"))
         self._codec = Codec(self.names)
         self._values: dict[bytes, Any] = {}
@@ -60,7 +66,7 @@ class RedisStore:
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
         named = [self._key(kind.__name__, key) for key in keys]
         if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
-            for key, data in self._recall.read(missing, self._redis.mget).items():
+            for key, data in self._recall.read(missing, self._fetch).items():
                 self._values[key] = None if data is None else self._codec.decode(kind, data)
         return [self._values[key] for key in named]
 
@@ -78,7 +84,7 @@ class RedisStore:
         """All that was appended under each key, which is then gone."""
         named = [self._key("Pile", key) for key in keys]
         piles = []
-        for key, stored in zip(named, self._redis.mget(named) if named else (), strict=True):
+        for key, stored in zip(named, self._fetch(named) if named else (), strict=True):
             earlier = stored if stored and key not in self._changed else b""
             piles.append(b"".join([earlier, *self._appended.pop(key, ())]))
             if stored:
@@ -87,17 +93,22 @@ class RedisStore:
 
     def writes(self) -> Iterator[Write]:
         for key in self._changed:
+            self._recall.forget(key)
             if (value := self._values[key]) is None:
-                self._recall.forget(key)
                 yield DELETE, key, b""
-            else:
-                self._recall.note(key, data := self._codec.encode(value))
-                yield SET, key, data
+                continue
+            if isinstance(data := self._codec.prepare(value), bytes):
+                self._recall.note(key, data)
+            yield SET, key, data
         for key, pieces in self._appended.items():
             yield APPEND, key, b"".join(pieces)
         if self.names.grown:
             self.names.grown = False
             yield SET, self._tag + b"names", self.names.encoded()
+
+    def _fetch(self, keys: list[bytes]) -> list[bytes | None]:
+        self._before_reading(keys)
+        return self._redis.mget(keys)
 
     def _write(self, key: bytes, value: object) -> None:
         self._values[key] = value

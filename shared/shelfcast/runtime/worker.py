@@ -107,27 +107,32 @@ class Worker:
         self._units, self._assigned, self._is_member, self._hunger = {}, None, False, 0
         stage, consumer = self.kind(self.log, self.state), self._join()
         try:
-            checked, awaited = time.monotonic(), False
-            while not self.stopping.is_set():
-                if stage.background and self._units and stage.rush.is_on():
-                    self.stopping.wait(GLANCE)
-                    continue
-                events = take(consumer, stage.batch, 0 if awaited else self._patience(stage))
-                if self._assigned is not None:  # what was just read predates the claim
-                    _raise_if_fatal(events)
-                    self._claim(consumer, stage, self._assigned)
-                    continue
-                awaited = self._work(stage, events)
-                if time.monotonic() > self._marked_at + _MARK_EVERY:
-                    self._leave_marks(consumer)
-                self._hunger *= not events
-                if time.monotonic() > checked + _CHECK_EVERY:
-                    self._check()
-                    checked = time.monotonic()
+            with self._courier:
+                self._take_turns(stage, consumer)
             self._leave_marks(consumer)
         finally:
             stage.close()
             consumer.close()
+
+    def _take_turns(self, stage: Stage, consumer: Consumer) -> None:
+        checked, awaited = time.monotonic(), False
+        while not self.stopping.is_set():
+            if stage.background and self._units and stage.rush.is_on():
+                self.stopping.wait(GLANCE)
+                continue
+            events = take(consumer, stage.batch, 0 if awaited else self._patience(stage))
+            self._courier.raise_if_failed()
+            if self._assigned is not None:  # what was just read predates the claim
+                _raise_if_fatal(events)
+                self._claim(consumer, stage, self._assigned)
+                continue
+            awaited = self._work(stage, events)
+            if time.monotonic() > self._marked_at + _MARK_EVERY:
+                self._leave_marks(consumer)
+            self._hunger *= not events
+            if time.monotonic() > checked + _CHECK_EVERY:
+                self._check()
+                checked = time.monotonic()
 
     def _patience(self, stage: Stage) -> float:
         """The seconds for which nothing is to be done, unless a message comes."""
@@ -156,6 +161,7 @@ class Worker:
             consumer.assign([])  # until Redis has said where to start
 
         def on_revoke(*_: object) -> None:
+            self._courier.wait_quietly()
             self._units, self._assigned, self._is_member = {}, [], False
 
         names = [self.log.prefix + topic for topic in topics.STAGES[self.kind.name]]
@@ -164,6 +170,7 @@ class Worker:
 
     def _claim(self, consumer: Consumer, stage: Stage, sources: list[Source]) -> None:
         """Takes over partitions where Redis left them, whatever offsets Kafka has on record."""
+        self._courier.finish()
         self._units, self._assigned, self._recall = {}, None, Recall()
         self.log.refresh()
         left = marks(self.log, stage.name) if sources else {}
@@ -224,17 +231,19 @@ class Worker:
     def _serve(
         self, stage: Stage, queue: deque[Source], followed: dict[str, int], is_fed: bool
     ) -> None:
-        with self._courier:
-            while queue:
-                began, parcels = time.monotonic(), list[Parcel]()
-                while queue and (not parcels or time.monotonic() < began + _QUICK):
-                    parcels.append(self._step(stage, queue.popleft(), followed, is_fed))
-                self._courier.send(parcels, wait=not queue)
+        while queue:
+            began, parcels, is_quick = time.monotonic(), list[Parcel](), True
+            while queue and is_quick:
+                parcels.append(self._step(stage, queue.popleft(), followed, is_fed))
+                is_quick = time.monotonic() < began + _QUICK
+            self._courier.send(parcels, wait=not queue and (is_quick or not stage.eager))
 
     def _step(self, stage: Stage, source: Source, followed: dict[str, int], is_fed: bool) -> Parcel:
         began = time.monotonic()
         unit = self._units[source] = self._units.pop(source)  # its next turn comes last
-        store = RedisStore(self.state, unit.lease.tag, unit.names, self._recall)
+        store = RedisStore(
+            self.state, unit.lease.tag, unit.names, self._recall, self._courier.before_reading
+        )
         outbox = Outbox(store, self.settings, partial(self._floor, unit))
         messages = unit.inbox.take() if is_fed else []
         step = Step(source, messages, store, outbox, unit.progress.followed)
@@ -258,9 +267,10 @@ class Worker:
     def _leave_marks(self, consumer: Consumer) -> None:
         left = []
         for source, unit in self._units.items():
-            if unit.marked is not unit.progress and (self.kind.stateless or not unit.progress.busy):
-                unit.marked = unit.progress
-                mark = Progress(unit.progress.offset) if self.kind.stateless else unit.progress
+            done = unit.lease.acknowledged
+            if done and done is not unit.marked and (self.kind.stateless or not done.busy):
+                unit.marked = done
+                mark = Progress(done.offset) if self.kind.stateless else done
                 left.append(as_mark(self.log, source, mark))
         if left:
             consumer.commit(offsets=left, asynchronous=True)
@@ -283,7 +293,8 @@ class Worker:
             raise Unreachable("partitions were added")
         lag = 0
         for source, unit in self._units.items():
-            unit.lease.acknowledge()
+            if unit.lease.acknowledged is unit.progress:  # or else the courier will find out
+                unit.lease.acknowledge()
             unit.marked = None  # a rebalance may have lost the last mark
             lag += max(ends.get(source, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
