@@ -37,7 +37,7 @@ _PILES_AT_ONCE = 50
 class Books(CatalogStage):
     name = "books"
     batch = 100
-    linger = 0.2
+    linger = 0.5
     eager = True
 
     def is_urgent(self, source: Source, messages: list[Message]) -> bool:

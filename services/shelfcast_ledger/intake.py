@@ -4,6 +4,7 @@ Facts gather until a close awaits them, since a few long postings cost far less 
 ones. They are read as they come, so that the close then finds little left to do.
 """
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from shelfcast_ledger.entries import Entries
 from shelfcast_ledger.sheets import Sheet
 
 _WORTH_READING = 500  # messages
+_COURTESY = 0.03  # seconds for which it leaves the interpreter to the close that it has let pass
 
 
 class _Draft(NamedTuple):
@@ -47,6 +49,7 @@ class Intake(CatalogStage):
         super().__init__(log, state)
         self._awaited = Awaited(state, self.name)
         self._drafts: dict[Source, _Draft] = {}
+        self._resume_at = 0.0
 
     def reads(self) -> tuple[str, ...]:
         return ("sale-points",)  # ahead of the gate, since a time zone must not lag behind a sale
@@ -61,11 +64,14 @@ class Intake(CatalogStage):
         return not messages or (messages[0].offset() or 0) < self._awaited.offset(source)
 
     def anticipate(self, source: Source, messages: list[Message]) -> None:
-        self._drafts[source] = self._draft(source, messages, _WORTH_READING)
+        if time.monotonic() > self._resume_at:
+            self._drafts[source] = self._draft(source, messages, _WORTH_READING)
 
     def step(self, step: Step) -> None:
         if not step.messages:
             return
+        if self.is_urgent(step.source, step.messages):
+            self._resume_at = time.monotonic() + _COURTESY
         sheet = Sheet.joined(self._draft(step.source, step.messages, 1).sheets)
         for refusal in sheet.refusals:
             step.outbox.refuse(step.source, *refusal)

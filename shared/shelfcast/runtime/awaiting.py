@@ -4,6 +4,7 @@ The waiter leaves a short-lived note in Redis. If that is lost or overwritten, i
 """
 
 import math
+import threading
 import time
 
 from shelfcast.runtime.codec import Codec
@@ -15,6 +16,7 @@ _NOTE_LASTS = 1000  # milliseconds
 _GLANCE = 0.004  # seconds
 
 _Note = list[tuple[str, Source, int]]  # stage, partition, offset
+_news = threading.Condition()
 
 
 def await_offsets(state: State, wanted: dict[tuple[str, Source], int]) -> int:
@@ -34,7 +36,14 @@ def await_offsets(state: State, wanted: dict[tuple[str, Source], int]) -> int:
             left, moved = waiting, time.monotonic()
         if not waiting or time.monotonic() > moved + _LONGEST_STALL:
             return waiting
-        time.sleep(pause := min(pause * 1.1, 0.05))
+        with _news:
+            _news.wait(pause := min(pause * 1.1, 0.05))
+
+
+def wake_waiters() -> None:
+    """After a delivery, has those in this process look again at once."""
+    with _news:
+        _news.notify_all()
 
 
 class Awaited:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from shelfcast.runtime import metrics
+from shelfcast.runtime.awaiting import wake_waiters
 from shelfcast.runtime.lease import Lease, Progress, Write
 from shelfcast.runtime.log import Log, Outgoing
 
@@ -37,6 +38,7 @@ def deliver(log: Log, parcels: list[Parcel]) -> None:
     # 4. Acknowledge, so that they are not published again.
     for parcel in parcels:
         parcel.lease.acknowledge()
+    wake_waiters()
 
     metrics.STEP_SECONDS.labels(parcels[0].lease.stage).observe(time.monotonic() - parcels[0].began)
     for topic, count in Counter(message.topic for message in outgoing).items():
