@@ -28,6 +28,7 @@ from shelfcast.runtime.lease import State
 from shelfcast.runtime.log import Log, Outgoing, Source
 from shelfcast.runtime.reader import scan
 from shelfcast.runtime.stage import Step
+from shelfcast.runtime.tuning import release_memory
 from shelfcast_refitter.archivist import Archivist
 from shelfcast_refitter.studies import Studies
 
@@ -89,6 +90,8 @@ class Refits(CatalogStage):
             if owed.outdated_after is not None:
                 owed.outdated_after = max(owed.outdated_after, due)
         self._studies.step(step, changes, joining, refitted)
+        if refitted:
+            release_memory()
         step.store.put((), owed)
         step.busy |= due is not None
 
