@@ -124,4 +124,8 @@ def rows() -> Iterator[Row]:
     )
     with backlog(10 * SALES) as servers:
         burst = ours(servers, 10 * SALES)
-    yield from tenfold("the sales", usual, burst)
+    # The burst lasts long enough for the machine's pace to drift, so it gets a run on either side.
+    with backlog(SALES) as servers:
+        again = ours(servers, SALES)
+    around = Cost((usual.seconds + again.seconds) / 2, (usual.megabytes + again.megabytes) / 2)
+    yield from tenfold("the sales", around, burst)
