@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint faults bench schemas constraints
+.PHONY: demo test lint faults bench schemas record-formats constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
@@ -29,6 +29,9 @@ bench: .venv/.bench .venv/.quix  ## Speed and memory beside the peers. ONLY="led
 
 schemas: .venv/.run  ## Writes docs/asyncapi.json and docs/schemas/ from the contracts
 	$(BIN)/python -m shelfcast.contracts.schemas docs
+
+record-formats: .venv/.dev  ## Puts new stored names and fields on record, and a new format's fixtures
+	PYTHONPATH=tests $(BIN)/python -m compatibility.record_formats
 
 constraints: .venv/.bench  ## Pins the versions that are installed now
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

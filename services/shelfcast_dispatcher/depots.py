@@ -1,6 +1,7 @@
 """Outlooks, supply and the clock in; orders and manifests out."""
 
 import time
+from typing import ClassVar
 
 import msgspec
 from confluent_kafka import Message
@@ -21,6 +22,8 @@ from shelfcast.runtime.stage import Step
 
 class Untotalled(Struct):
     """The depots and periods whose orders have changed since their manifest."""
+
+    stored_as: ClassVar[str] = "Untotalled"
 
     rounds: set[tuple[str, int]] = set()
 

@@ -1,6 +1,7 @@
 """Where each sale point stands in time."""
 
 from datetime import datetime, timedelta
+from typing import ClassVar
 
 from msgspec import Struct
 
@@ -8,6 +9,8 @@ from shelfcast.engine.catalog import Catalog
 
 
 class Account(Struct):
+    stored_as: ClassVar[str] = "Account"
+
     ended: int | None = None  # its last period that is over
     latest: int | None = None  # the last of those with any event; the window counts from here
     first_sale: int | None = None
@@ -53,6 +56,8 @@ class Account(Struct):
 
 class Alarms(Struct):
     """Every sale point of the partition, and when the clock next concerns it."""
+
+    stored_as: ClassVar[str] = "Alarms"
 
     due: dict[str, float] = {}
 

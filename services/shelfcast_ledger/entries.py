@@ -34,7 +34,7 @@ ENTRY = np.dtype(
 ADDRESS = np.dtype([("sale_point", "<i4"), ("period", "<i4"), ("offset", "<i8")])
 
 
-class Entries(Struct, tag=True):
+class Entries(Struct, tag="Entries"):
     """Events of one input partition. `sale_point` and `sku` are places in the lists."""
 
     topic: str
@@ -45,13 +45,13 @@ class Entries(Struct, tag=True):
     entries: bytes
 
 
-class Ends(Struct, tag=True):
+class Ends(Struct, tag="Ends"):
     """Sale points and the periods that they have closed. All that came before has been sent."""
 
     closes: list[tuple[str, int]]
 
 
-class Tick(Struct, tag=True):
+class Tick(Struct, tag="Tick"):
     """The time. All that came before it has been sent."""
 
     now: datetime

@@ -1,6 +1,6 @@
 """The count of one sale point's period, with the ids that are already in it."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -15,6 +15,8 @@ _COUNTED_AT = len(Total)  # a further row of totals: the time of each stock coun
 
 
 class Folio(Struct):
+    stored_as: ClassVar[str] = "Folio"
+
     skus: Skus
     totals: Floats
     ids: Ints  # sorted

@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from itertools import filterfalse
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -14,6 +15,8 @@ _PERIODS_KEPT = 100
 
 class Newcomers(Struct):
     """How many of one kind each period has brought to this partition."""
+
+    stored_as: ClassVar[str] = "Newcomers"
 
     by_period: dict[int, int] = {}
 

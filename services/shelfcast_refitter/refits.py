@@ -6,6 +6,7 @@ The topic `refits` has one partition, so of several refitters one works and the 
 import time
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import ClassVar
 
 import msgspec
 import structlog
@@ -38,6 +39,8 @@ _LONGEST_WAIT = 120.0  # seconds that a due refit waits for the ledger to fall q
 
 class Owed(Struct):
     """The refits that are owed, besides those that the schedule calls for."""
+
+    stored_as: ClassVar[str] = "Owed"
 
     requested: bool = False
     outdated_after: int | None = None  # models for later periods learned from what has changed

@@ -5,7 +5,7 @@ The modules that do the work are imported on first use, because scipy is slow to
 
 import time
 from datetime import date
-from typing import Literal
+from typing import ClassVar, Literal
 
 import msgspec
 import structlog
@@ -49,6 +49,8 @@ class Newcomer(Struct):
 
 
 class Register(Struct):
+    stored_as: ClassVar[str] = "Register"
+
     newcomers: dict[str, Newcomer] = field(default_factory=dict)
     due: dict[str, None] = field(default_factory=dict)  # subjects, in order
 

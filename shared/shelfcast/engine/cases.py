@@ -1,6 +1,7 @@
 """The life of an exception: opened, then corrected or accepted, and reported."""
 
 from datetime import date
+from typing import ClassVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +17,8 @@ MOST_CASES = 5000
 
 class Docket(Struct):
     """Recent exceptions by id. When it is full, resolved ones go first, and then the oldest."""
+
+    stored_as: ClassVar[str] = "Docket"
 
     cases: dict[str, Notice] = {}
 

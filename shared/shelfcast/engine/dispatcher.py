@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
+from typing import ClassVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,6 +25,8 @@ from shelfcast.engine.store import Key, Store, one, present
 class Round(Struct):
     """One depot's deliveries for one period, and what they were last decided under."""
 
+    stored_as: ClassVar[str] = "Round"
+
     sale_points: set[str] = set()
     supply: dict[str, float] = {}
     levels: list[float] = []
@@ -31,6 +34,8 @@ class Round(Struct):
 
 
 class Depots(Struct):
+    stored_as: ClassVar[str] = "Depots"
+
     names: list[str] = []
 
 

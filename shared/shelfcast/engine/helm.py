@@ -1,5 +1,7 @@
 """Steers one depot's orders toward their target shares of returns."""
 
+from typing import ClassVar
+
 import numpy as np
 from msgspec import Struct
 
@@ -14,6 +16,8 @@ StoredTallies = list[tuple[Group, Ints]]
 
 class Bearing(Struct):
     """The sum of the tallies of one round's orders."""
+
+    stored_as: ClassVar[str] = "Bearing"
 
     tallies: StoredTallies = []
 

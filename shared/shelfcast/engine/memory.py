@@ -1,6 +1,7 @@
 """What the forecaster knows of one sale point."""
 
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -22,6 +23,8 @@ class Last(IntEnum):
 
 class Memory(Struct, frozen=True):
     """Each array has a column per SKU of the shelf. `state` is the model's."""
+
+    stored_as: ClassVar[str] = "Memory"
 
     shelf: Shelf
     model: str

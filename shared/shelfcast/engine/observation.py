@@ -3,7 +3,7 @@
 from enum import IntEnum
 from itertools import chain
 from operator import attrgetter
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from msgspec import Struct
@@ -34,6 +34,8 @@ class Total(IntEnum):
 
 class Observation(Struct, frozen=True):
     """`figures` has the rows of `Total` up to SOLD_OUT, a column per SKU, and NaN for unknown."""
+
+    stored_as: ClassVar[str] = "Observation"
 
     sale_point: str
     period: int

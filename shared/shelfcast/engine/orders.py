@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -14,10 +14,23 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.helm import StoredTallies
 from shelfcast.ordering.bounds import Rule
 
-_RULE_NAMES = np.array([rule.name.lower().replace("_", "-") for rule in Rule], object)
+# An order's lines publish these words.
+RULE_NAMES = {
+    Rule.POLICY: "policy",
+    Rule.SPARSE: "sparse",
+    Rule.SUBSCRIBERS: "subscribers",
+    Rule.MINIMUM: "minimum",
+    Rule.MAXIMUM: "maximum",
+    Rule.CEILING: "ceiling",
+    Rule.NO_DELIVERY: "no-delivery",
+    Rule.SUPPLY: "supply",
+}
+_NAME_BY_RULE = np.array([RULE_NAMES[rule] for rule in sorted(Rule)], object)
 
 
 class Workings(Struct, frozen=True):
+    stored_as: ClassVar[str] = "Workings"
+
     reasons: Floats  # mean demand, the units that the policy wants there, and stock
     rule: Ints
     moved: bool
@@ -26,10 +39,12 @@ class Workings(Struct, frozen=True):
         """Forecast, safety, stock and rule, as an order's lines give them."""
         mean, wanted, stock = self.reasons.astype(np.float64)
         figures = np.stack([mean, wanted - mean, stock]).round(2) + 0.0  # which rids it of -0.0
-        return [*figures.tolist(), _RULE_NAMES[self.rule].tolist()]
+        return [*figures.tolist(), _NAME_BY_RULE[self.rule].tolist()]
 
 
 class Order(Struct, frozen=True):
+    stored_as: ClassVar[str] = "Order"
+
     sale_point: str
     depot: str
     period: int

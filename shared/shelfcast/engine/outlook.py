@@ -1,6 +1,7 @@
 """What the forecaster tells others: projections to publish, and outlooks to order from."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -50,6 +51,8 @@ class Projection(Struct, frozen=True):
 class Share(Struct, frozen=True):
     """A sale point's part in the totals of its depot and the network."""
 
+    stored_as: ClassVar[str] = "Share"
+
     sale_point: str
     depot: str
     period: int
@@ -60,6 +63,8 @@ class Share(Struct, frozen=True):
 
 class Outlook(Struct, frozen=True):
     """The `Prospects` of one delivery, as seen when period `ended` was over."""
+
+    stored_as: ClassVar[str] = "Outlook"
 
     sale_point: str
     depot: str

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
 
+# The rows of a stored record, in order. They also name the columns of the history files.
 REVIEWED = ["demand", "lost", "mean", "q10", "q90", "model", "override"]
 
 
@@ -40,7 +41,8 @@ class Review:
     returned: Floats
 
     def verdicts(self) -> Iterator[Verdict]:
-        figures = np.vstack([getattr(self, name) for name in REVIEWED], dtype=np.float32)
+        rows = [self.demand, self.lost, self.mean, self.q10, self.q90, self.model, self.override]
+        figures = np.vstack(rows, dtype=np.float32)
         pieces = spans(map(len, self.skus))
         for name, skus, piece in zip(self.sale_points, self.skus, pieces, strict=True):
             yield Verdict(name, self.period, skus, figures[:, piece])

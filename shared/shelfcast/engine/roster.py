@@ -1,6 +1,7 @@
 """Tells which periods some sale point can still revise."""
 
 from bisect import bisect_left, insort
+from typing import ClassVar
 
 from msgspec import Struct
 
@@ -11,6 +12,8 @@ _REACH = MAX_LEAD_TIME + 1  # no order lies further ahead of its sale point
 
 class Roster(Struct):
     """The last period that each sale point has ended, and the periods that are kept."""
+
+    stored_as: ClassVar[str] = "Roster"
 
     ended: dict[str, int] = {}
     periods: list[int] = []

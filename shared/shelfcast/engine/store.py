@@ -1,10 +1,23 @@
 """Where the engine's steps keep what they know between calls."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
-T = TypeVar("T")
 Key = tuple[str | int, ...]
+
+
+class Storable(Protocol):
+    """A msgspec Struct that a `Store` can keep.
+
+    `stored_as` is part of the value's key in Redis, and the encoded names of its fields are part
+    of the value. Both belong to the stored format, so they stay when the class or a field is
+    renamed. A renamed field keeps its old name with `msgspec.field(name=...)`.
+    """
+
+    stored_as: ClassVar[str]
+
+
+T = TypeVar("T", bound=Storable)
 
 
 class Store(Protocol):
@@ -15,9 +28,9 @@ class Store(Protocol):
 
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]: ...
 
-    def put(self, key: Key, value: object) -> None: ...
+    def put(self, key: Key, value: Storable) -> None: ...
 
-    def delete(self, kind: type, key: Key) -> None: ...
+    def delete(self, kind: type[Storable], key: Key) -> None: ...
 
 
 class MemoryStore:
@@ -29,10 +42,10 @@ class MemoryStore:
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
         return [self.values.get((kind, key)) for key in keys]
 
-    def put(self, key: Key, value: object) -> None:
+    def put(self, key: Key, value: Storable) -> None:
         self.values[type(value), key] = value
 
-    def delete(self, kind: type, key: Key) -> None:
+    def delete(self, kind: type[Storable], key: Key) -> None:
         self.values.pop((kind, key), None)
 
 

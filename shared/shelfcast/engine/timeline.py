@@ -8,6 +8,7 @@ ended had it been on time.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -39,6 +40,8 @@ class Page(Struct, array_like=True):
 class Track(Struct):
     """A sale point's journal and checkpoints, by period."""
 
+    stored_as: ClassVar[str] = "Track"
+
     pages: dict[int, Page] = {}
     checkpoints: list[int] = []
     learned: int = NEVER  # the latest period in its memory
@@ -48,11 +51,15 @@ class Track(Struct):
 class Agenda(Struct):
     """The sale points with work due: the first period to learn, and to look ahead from."""
 
+    stored_as: ClassVar[str] = "Agenda"
+
     due: dict[str, tuple[int, int]] = {}
 
 
 class Register(Struct):
     """Every sale point that has a track, and the model that made their memories."""
+
+    stored_as: ClassVar[str] = "Register"
 
     sale_points: list[str] = []
     model: str | None = None

@@ -6,6 +6,7 @@ learned from their recent errors.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -29,6 +30,8 @@ _PERIODS_OF_EVIDENCE = 28
 class Sums(Struct):
     """Per SKU, over some sale points: count, mean, spread, error, and those two squared."""
 
+    stored_as: ClassVar[str] = "Sums"
+
     skus: Skus
     rows: Floats
 
@@ -36,17 +39,23 @@ class Sums(Struct):
 class Census(Struct):
     """Who has a share in one period, and in which depot."""
 
+    stored_as: ClassVar[str] = "Census"
+
     depots: dict[str, str] = {}
 
 
 class Evidence(Struct):
     """By period: products of two sale points' errors, and what they would be in lockstep."""
 
+    stored_as: ClassVar[str] = "Evidence"
+
     pairs: dict[int, tuple[float, float]] = {}
 
 
 class Stale(Struct):
     """By period, the depots whose totals have changed."""
+
+    stored_as: ClassVar[str] = "Stale"
 
     periods: dict[int, set[str]] = {}
 

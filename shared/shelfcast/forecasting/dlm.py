@@ -83,7 +83,7 @@ class Dlm(Member):
                 np.where(scored, DISCOUNT * now.squares + square, now.squares),
                 after.mean,
                 *(
-                    tally.blend(block, getattr(plan, name), before.gain(seen))
+                    tally.blend(block, plan.labels(name), before.gain(seen))
                     for name, block in zip(LABELLED, now.tallies, strict=True)
                 ),
             ]
@@ -109,7 +109,7 @@ class Dlm(Member):
             fit, chosen = self._regression(plan.family.names[code]), plan.family.codes == code
             for kind in LABELLED:
                 known = {NONE, *fit["indices"].get(kind, ())}
-                levels = set(getattr(plan, kind)[chosen].tolist()) - known
+                levels = set(plan.labels(kind)[chosen].tolist()) - known
                 found |= {f"{kind.replace('_', ' ')} '{level}' is new" for level in levels}
             given = plan.drivers.get("representatives", np.full(len(plan), np.nan))
             if "representatives" in fit["coefficients"] and np.isnan(given[chosen]).any():
@@ -177,7 +177,7 @@ class Dlm(Member):
         return np.array(entries)[inverse]
 
     def _index(self, plan: Plan, kind: str) -> Floats:
-        labels = plan.sku if kind == "item" else getattr(plan, kind)
+        labels = plan.sku if kind == "item" else plan.labels(kind)
         return self._by_label(plan, labels, lambda fit: fit["indices"].get(kind, {}))
 
     def _centre(self, plan: Plan, name: str) -> Floats:

@@ -80,7 +80,7 @@ def _design(
     """Centred regressors, and what it takes to build them again: centres and index numbers."""
     design, centres, indices = {}, {}, {}
     for name in ("item", *LABELLED):
-        labels = (table.plan.sku if name == "item" else getattr(table.plan, name))[rows]
+        labels = (table.plan.sku if name == "item" else table.plan.labels(name))[rows]
         indices[name] = _indices(labels, demand)
         design[name] = np.array([indices[name].get(n, 0.0) for n in labels.names])[labels.codes]
     for name, column in columns.items():

@@ -16,7 +16,8 @@ from shelfcast.arrays import Bools, Floats, Ints, Labels
 from shelfcast.contracts.periods import Calendar
 
 LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
-LABELLED = ("promotion", "exposure", "rival_promotion")  # the fields of a Plan that name a campaign
+# The kinds of label that a campaign gives a series. Stored models hold these words as keys.
+LABELLED = ("promotion", "exposure", "rival_promotion")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,15 @@ class Plan:
 
     def __len__(self) -> int:
         return len(self.sku)
+
+    def labels(self, kind: str) -> Labels:
+        """Each series' label of one of the kinds in LABELLED."""
+        by_kind = {
+            "promotion": self.promotion,
+            "exposure": self.exposure,
+            "rival_promotion": self.rival_promotion,
+        }
+        return by_kind[kind]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 import xxhash
@@ -38,11 +38,15 @@ class Envelope(Struct, array_like=True):
 class Sent(Struct):
     """The revision and digest of what was last published about one subject, by period."""
 
+    stored_as: ClassVar[str] = "Sent"
+
     editions: dict[int, tuple[int, int]] = {}
     forgotten: int = 0  # the highest revision that is no longer listed
 
 
 class Received(Struct):
+    stored_as: ClassVar[str] = "Received"
+
     revisions: dict[int, int] = {}
     waiting: list[Envelope] = []
 
@@ -55,6 +59,8 @@ class Filing(Struct):
 
 
 class Noticed(Struct):
+    stored_as: ClassVar[str] = "Noticed"
+
     digests: list[int] = []
 
 

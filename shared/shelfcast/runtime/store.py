@@ -7,12 +7,14 @@ import msgspec
 import numpy as np
 
 from shelfcast.arrays import Ints, Skus
-from shelfcast.engine.store import Key
+from shelfcast.engine.store import Key, Storable
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.lease import APPEND, DELETE, SET, State, Write
 from shelfcast.runtime.recall import Recall
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Storable)
+
+_APPENDED = "Pile"  # stands in a key where a type's `stored_as` would
 
 
 class Names:
@@ -44,7 +46,7 @@ class Names:
 
 
 class RedisStore:
-    """One step's view of one partition. A type's name is part of its keys, and so of the format."""
+    """One step's view of one partition."""
 
     def __init__(
         self,
@@ -64,25 +66,25 @@ class RedisStore:
         self._appended: dict[bytes, list[bytes]] = {}
 
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
-        named = [self._key(kind.__name__, key) for key in keys]
+        named = [self._key(kind.stored_as, key) for key in keys]
         if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
             for key, data in self._recall.read(missing, self._fetch).items():
                 self._values[key] = None if data is None else self._codec.decode(kind, data)
         return [self._values[key] for key in named]
 
-    def put(self, key: Key, value: object) -> None:
-        self._write(self._key(type(value).__name__, key), value)
+    def put(self, key: Key, value: Storable) -> None:
+        self._write(self._key(value.stored_as, key), value)
 
-    def delete(self, kind: type, key: Key) -> None:
-        self._write(self._key(kind.__name__, key), None)
+    def delete(self, kind: type[Storable], key: Key) -> None:
+        self._write(self._key(kind.stored_as, key), None)
 
     def append(self, key: Key, data: bytes) -> None:
         """Adds to a pile of bytes without reading it."""
-        self._appended.setdefault(self._key("Pile", key), []).append(data)
+        self._appended.setdefault(self._key(_APPENDED, key), []).append(data)
 
     def take(self, keys: Sequence[Key]) -> list[bytes]:
         """All that was appended under each key, which is then gone."""
-        named = [self._key("Pile", key) for key in keys]
+        named = [self._key(_APPENDED, key) for key in keys]
         piles = []
         for key, stored in zip(named, self._fetch(named) if named else (), strict=True):
             earlier = stored if stored and key not in self._changed else b""

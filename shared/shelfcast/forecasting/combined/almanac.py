@@ -1,7 +1,8 @@
 """How demand departed from its level on the same date, or as near to Easter, in other years."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from dateutil.easter import easter
@@ -25,6 +26,13 @@ class Almanac:
 
     groups: Groups
     effects: Floats  # [page, group, line]
+
+    def stored(self) -> dict[str, Any]:
+        return {"groups": self.groups.stored(), "effects": self.effects}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(Groups.restored(stored["groups"]), stored["effects"])
 
     def read(self, calendar: Calendar, plan: Plan, period: Ints) -> Floats:
         """[page, series]"""

@@ -52,7 +52,7 @@ def vocabulary_of(table: Table, calendar: Calendar) -> Vocabulary:
         "drivers": {},
     }
     for kind in LABELLED:
-        labels = getattr(plan, kind)
+        labels = plan.labels(kind)
         commonest = np.argsort(-np.bincount(labels.codes), kind="stable")
         words[kind] = [labels.names[code] for code in commonest if labels.names[code] != NONE]
     for name, values in plan.drivers.items():
@@ -195,7 +195,7 @@ def _rival_weights(now: Situation) -> Floats:
 
 def _known(now: Situation, words: Vocabulary, kind: str) -> Floats:
     """1 under a label that the fit has seen. A new one counts as none."""
-    return getattr(now.plan, kind).map(words[kind].__contains__)
+    return now.plan.labels(kind).map(words[kind].__contains__)
 
 
 def _campaigns(now: Situation, words: Vocabulary) -> Named:
@@ -214,7 +214,7 @@ def _campaigns(now: Situation, words: Vocabulary) -> Named:
     for kind in LABELLED:
         if len(words[kind]) > 1 or kind == "rival_promotion":
             for label in sorted(words[kind][:MOST_LABELS]):
-                yield f"{kind} is {label}", getattr(now.plan, kind).map(label.__eq__)
+                yield f"{kind} is {label}", now.plan.labels(kind).map(label.__eq__)
     if words["other_size"]:
         yield "other size on offer", now.plan.other_size_on_offer.astype(float)
 

@@ -1,7 +1,7 @@
 """What a refit of `combined` finds: its fitted members, and how far each deserves trust."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -105,19 +105,30 @@ class Fit:
         return cls(words, names, almanac, regression, skew, network, weights, means), unseen
 
     def stored(self) -> dict[str, Any]:
-        return asdict(self)
+        """The keys here and in the parts' own `stored` belong to the stored format."""
+        return {
+            "words": self.words,
+            "inputs": self.inputs,
+            "almanac": self.almanac.stored() if self.almanac else None,
+            "regression": self.regression.stored(),
+            "skew": self.skew,
+            "network": self.network.stored() if self.network else None,
+            "weights": self.weights,
+            "means": self.means,
+        }
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        def grouped(part: Mapping[str, Any]) -> dict[str, Any]:
-            return {**part, "groups": Groups(**part["groups"])}
-
-        parts = {
-            "almanac": stored["almanac"] and Almanac(**grouped(stored["almanac"])),
-            "regression": Regression(**grouped(stored["regression"])),
-            "network": stored["network"] and Network(**stored["network"]),
-        }
-        return cls(**{**stored, **parts})
+        return cls(
+            words=stored["words"],
+            inputs=stored["inputs"],
+            almanac=Almanac.restored(stored["almanac"]) if stored["almanac"] else None,
+            regression=Regression.restored(stored["regression"]),
+            skew=stored["skew"],
+            network=Network.restored(stored["network"]) if stored["network"] else None,
+            weights=stored["weights"],
+            means=stored["means"],
+        )
 
     def _features(self, now: Situation) -> tuple[list[str], Floats]:
         dates = self.almanac.read(now.calendar, now.plan, now.period) if self.almanac else None

@@ -1,10 +1,10 @@
 """Which row of a fitted table a series reads: its SKU's, else its family's, else everyone's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,13 @@ class Groups:
             codes = np.argsort(-rows, kind="stable")[:most]
             chosen.append(sorted(labels.names[code] for code in codes if rows[code] >= fewest))
         return cls(*chosen)
+
+    def stored(self) -> dict[str, Any]:
+        return {"families": self.families, "skus": self.skus}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(stored["families"], stored["skus"])
 
     def __len__(self) -> int:
         return 1 + len(self.families) + len(self.skus)

@@ -109,8 +109,9 @@ class Combined(Member):
         words: Vocabulary = self._fit.words if self._fit else {"drivers": {}}
         found = []
         for kind in LABELLED:
-            labels, known = getattr(plan, kind), {NONE, *words.get(kind, ())}
-            used = {labels.names[code] for code in np.flatnonzero(np.bincount(labels.codes))}
+            labels, known = plan.labels(kind), {NONE, *words.get(kind, ())}
+            codes = np.flatnonzero(np.bincount(labels.codes)).tolist()
+            used = {labels.names[code] for code in codes}
             found += [f"{kind.replace('_', ' ')} '{name}' is new" for name in used - known]
         for name in words["drivers"]:
             if name not in plan.drivers or np.isnan(plan.drivers[name]).any():
@@ -202,7 +203,7 @@ class Combined(Member):
         now = sample.now
         rows = now.period > self.parameters["period"]
         for kind in LABELLED:  # the rival has hardly seen a new campaign either, but must guess
-            rows &= getattr(now.plan, kind).map({NONE, *self._fit.words[kind]}.__contains__, bool)
+            rows &= now.plan.labels(kind).map({NONE, *self._fit.words[kind]}.__contains__, bool)
         if not rows.any():
             return False
         block, plan = now.memory.block[:, rows].astype(float), rows_of(now.plan, rows)

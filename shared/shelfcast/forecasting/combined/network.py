@@ -1,9 +1,10 @@
 """Small networks, pooled over all series, that correct each of the regression's quantiles."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +36,13 @@ class Network:
     centre: Floats
     scale: Floats
     weights: Floats  # [fold, all layers end to end]
+
+    def stored(self) -> dict[str, Any]:
+        return {"centre": self.centre, "scale": self.scale, "weights": self.weights}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(stored["centre"], stored["scale"], stored["weights"])
 
     def correct(self, inputs: Floats) -> Floats:
         """[level, series], from inputs as [input, series]."""

@@ -1,7 +1,8 @@
 """A count regression on top of the levels, with coefficients per SKU shrunk toward the family's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +32,17 @@ class Regression:
     groups: Groups
     coefficients: Floats  # [group, 1 + input]
     dispersion: Floats  # [group]
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "groups": self.groups.stored(),
+            "coefficients": self.coefficients,
+            "dispersion": self.dispersion,
+        }
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(Groups.restored(stored["groups"]), stored["coefficients"], stored["dispersion"])
 
     def predict(self, plan: Plan, levels: Levels, inputs: Floats) -> tuple[Floats, Floats]:
         """Mean and variance, from inputs as [input, series]."""

@@ -1,8 +1,8 @@
 """Wang's rule for joining forecasts: minimum-variance weights and a power mean."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import boxcox
@@ -24,6 +24,13 @@ class Combination:
     weights: Sequence[float]
     power: float = 1.0
     variance: float = 0.0
+
+    def stored(self) -> dict[str, Any]:
+        return {"weights": self.weights, "power": self.power, "variance": self.variance}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(stored["weights"], stored["power"], stored["variance"])
 
     def apply(self, forecasts: Floats) -> Floats:
         """NaN where negative weights take the power sum below 0."""

@@ -1,7 +1,7 @@
 """Wang's five members, joined by Wang's rule."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from shelfcast.forecasting.wang.window import MOST_PERIODS, Examples
 MEMBERS: tuple[type[PointMember], ...] = (MovingAverage, Smoothing, Trend, Arima, Neural)
 HELD_OUT = 11 / 39  # of the periods, as in the paper
 FEWEST_ROWS = 10
-_UNFITTED = {"weights": [0.25, 0.25, 0.0, 0.25, 0.25]}  # the paper drops the trend
+_UNFITTED = Combination([0.25, 0.25, 0.0, 0.25, 0.25])  # the paper drops the trend
 
 
 class Wang(PointMember):
@@ -81,7 +81,7 @@ class Wang(PointMember):
                 combination = Combination.fit(
                     forecasts[:, rows] / size[rows], actual[rows] / size[rows]
                 )
-                families[family] = asdict(combination)
+                families[family] = combination.stored()
         diagnostics = {"members": list(members), "families": families}
         rival = type(self)(
             self.calendar, {"members": members, "families": families, "diagnostics": diagnostics}
@@ -90,7 +90,8 @@ class Wang(PointMember):
         return rival if gain[judged].sum() > 0 else self
 
     def _combination(self, family: str) -> Combination:
-        return Combination(**self.parameters.get("families", {}).get(family, _UNFITTED))
+        stored = self.parameters.get("families", {}).get(family)
+        return Combination.restored(stored) if stored else _UNFITTED
 
     def _forecasts(self, block: Floats, plan: Plan) -> Floats:
         parts = zip(self._members, self._rows, strict=True)

@@ -1,0 +1,144 @@
+"""Records what today's code stores, from simulated data. `make record-formats` runs it.
+
+It adds new stored names and fields to `encodings.txt`, and never takes one away. For a format that
+has no fixtures yet it records those too. Fixtures that exist are never touched.
+"""
+
+import base64
+import gzip
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from compatibility.stored_types import ENCODINGS, FORMATS, encodings
+from kit import START, Deployment, day
+from shelfcast.contracts import topics
+from shelfcast.contracts.planning import Estimate
+from shelfcast.engine import models
+from shelfcast.engine.forecaster import Forecaster
+from shelfcast.engine.inquiry import Inquiry
+from shelfcast.engine.memory import Memory
+from shelfcast.engine.models import pack
+from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.engine.store import one
+from shelfcast.forecasting import MODELS
+from shelfcast.history import archive
+from shelfcast.runtime import codec
+from shelfcast.runtime.following import Knowledge
+from shelfcast.runtime.reader import Reader
+from shelfcast.settings import Settings
+from shelfcast.simulator import Network
+from shelfcast.stack import Stack
+
+NETWORK = Network(3, 12)
+SHOP = "shop-000"
+TOPICS = (
+    *Knowledge.TOPICS,
+    topics.ENTRIES,
+    topics.CASES,
+    topics.OUTLOOKS,
+    topics.SHARES,
+    topics.REVIEWS,
+)
+
+
+def next_forecast(catalog, registry, state):
+    """The figures of each SKU for the day on which the fixtures stop."""
+    query = Inquiry(Forecaster(catalog, registry), state, START + 1, 1)
+    return {sku: query.forecasts(sku)[str(day(2))] for sku in query.skus}
+
+
+def record_encodings():
+    before = ENCODINGS.read_text().splitlines() if ENCODINGS.exists() else []
+    ENCODINGS.write_text("".join(f"{line}\n" for line in sorted({*before, *encodings()})))
+
+
+def record_models(folder):
+    """Each kind of model, fitted on eighteen months so that it has all its parts, and its state."""
+    recorded = {}
+    for name in MODELS:
+        engine = Rehearsal(Settings(model=name, clock="events"))
+        engine.announce(NETWORK.master_data())
+        engine.announce(
+            event for offset in range(-560, 3) for event in NETWORK.plans(START + offset)
+        )
+        for offset in range(-560, 2):
+            reports = NETWORK.reports(START + offset)
+            engine.report([replace(report, history=offset < 1) for report in reports])
+        engine.settle()
+        state = one(engine.store, Memory, SHOP).bare()
+        recorded[name] = {
+            "parameters": base64.b64encode(pack(engine.models.at(START + 2).parameters)).decode(),
+            "state": base64.b64encode(codec.Codec().encode(state)).decode(),
+            "forecast": next_forecast(engine.catalog, engine.models, state),
+        }
+    _write(folder / "models.json.gz", recorded)
+
+
+def record_stack(servers, folder):
+    """Redis, the internal topics and the history files, in the middle of a day."""
+    chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "partitions": 1}
+    with Deployment(servers, folder, **chosen) as stack:
+        live = stack.live
+        live.announce(
+            [*NETWORK.master_data(), *(e for p in range(-70, 3) for e in NETWORK.plans(START + p))]
+        )
+        live.announce(
+            [
+                Estimate(
+                    id="e",
+                    author="partner",
+                    sku="bread-000",
+                    period=day(1),
+                    sale_point=SHOP,
+                    kind="partner",
+                    quantity=300,
+                )
+            ]
+        )
+        live.wait()
+        for offset in range(-70, 2):
+            live.report([replace(r, history=offset < -1) for r in NETWORK.reports(START + offset)])
+        live.wait()
+        live.send(NETWORK.reports(START + 2)[0].facts(NETWORK.calendar))
+        ends, log = stack.log.ends(TOPICS), {topic: [] for topic in TOPICS}
+        means = stack.lines("forecasts", SHOP, 2, "mean")
+        with Reader(stack.log, dict.fromkeys(ends, 0)) as reader:
+            for source, _, value in reader.read_to(ends):
+                log[source.topic].append(base64.b64encode(value).decode())
+        log["models"] = log["models"][-1:]
+    redis = live.lookup.state.redis
+    values = {
+        key.decode(): redis.hget(key, "progress") if key.endswith(b"}") else redis.get(key)
+        for key in sorted(redis.keys("{*"))
+    }
+    stored = {
+        "redis": {key: base64.b64encode(value).decode() for key, value in values.items() if value},
+        "topics": log,
+        "forecast": means,
+        "sold": sum(NETWORK.demand(START + offset).sum() for offset in range(-70, 2)),
+    }
+    _write(folder / "stored.json.gz", stored)
+
+
+def _write(path, content):
+    path.write_bytes(gzip.compress(json.dumps(content).encode(), mtime=0))
+
+
+def main():
+    record_encodings()
+    folder = FORMATS / str(max(codec.FORMAT, models.FORMAT, archive.FORMAT))
+    folder.mkdir(exist_ok=True)
+    if not (folder / "models.json.gz").exists():
+        record_models(folder)
+    if not (folder / "stored.json.gz").exists():
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            Stack(Path(scratch), Settings(), ()) as stack,
+        ):
+            record_stack(stack.settings, folder)
+
+
+if __name__ == "__main__":
+    main()

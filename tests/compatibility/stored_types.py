@@ -1,0 +1,106 @@
+"""Finds every type that Shelfcast stores, and spells out how each one is encoded."""
+
+import pkgutil
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import msgspec
+from msgspec import inspect
+
+import shelfcast
+from kit import SERVICES
+from shelfcast.engine.opinions import Spread
+from shelfcast.engine.review import Verdict
+from shelfcast.history.archive import Index
+from shelfcast.runtime.bulletins import Bulletin
+from shelfcast.runtime.lease import Progress
+from shelfcast.runtime.log import Outgoing
+from shelfcast.runtime.mail import Envelope, Filing
+from shelfcast_ledger.entries import Posting
+
+FORMATS = Path(__file__).parent / "formats"
+FIXTURES = sorted(path.parent for path in FORMATS.glob("*/stored.json.gz"))
+ENCODINGS = FORMATS / "encodings.txt"
+
+# What is kept outside a `Store`, by where it is kept.
+_ELSEWHERE = {
+    "history/index.json": Index,
+    "internal.bulletins": Bulletin,
+    "internal.bulletins spreads": Spread,
+    "internal.cases": Filing,
+    "internal.entries": Posting,
+    "internal.reviews": Verdict,
+    "envelope": Envelope,
+    "outbox": Outgoing,
+    "progress": Progress,
+}
+
+
+@cache
+def storable_types():
+    """Each type with a `stored_as`, by its top-level package and that name."""
+    found = {}
+    for package in (shelfcast, *SERVICES):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if module.name.endswith("__main__"):
+                continue
+            for kind in vars(import_module(module.name)).values():
+                if _is_storable(kind) and kind.__module__ == module.name:
+                    key = package.__name__, kind.stored_as
+                    assert found.setdefault(key, kind) is kind, f"two types are stored as {key}"
+    return found
+
+
+def stored_type(stage, name):
+    """The type that a stage stores under this name: its service's own, or else the library's."""
+    (service,) = (s for s in SERVICES if stage in [kind.name for kind in s.STAGES])
+    types = storable_types()
+    return types.get((service.__name__, name)) or types["shelfcast", name]
+
+
+def encodings():
+    """A line for each encoded field, at any depth. No line holds a name of the code's."""
+    types = {f"{package} {name}": kind for (package, name), kind in storable_types().items()}
+    return sorted(
+        line
+        for place, kind in (types | _ELSEWHERE).items()
+        for line in _describe(place, inspect.type_info(kind))
+    )
+
+
+def _is_storable(kind):
+    is_struct = isinstance(kind, type) and issubclass(kind, msgspec.Struct)
+    return is_struct and hasattr(kind, "stored_as")
+
+
+def _describe(path, info):
+    match info:
+        case inspect.Metadata():
+            yield from _describe(path, info.type)
+        case inspect.StructType(array_like=False):
+            tag = f"<{info.tag_field}={info.tag}>" if info.tag else ""
+            for field in info.fields:
+                yield from _describe(f"{path}{tag}.{field.encode_name}", field.type)
+        case inspect.StructType() | inspect.NamedTupleType():
+            for place, field in enumerate(info.fields):
+                yield from _describe(f"{path}[{place}]", field.type)
+        case inspect.TupleType():
+            for place, item in enumerate(info.item_types):
+                yield from _describe(f"{path}[{place}]", item)
+        case inspect.CollectionType():
+            yield from _describe(f"{path}[]", info.item_type)
+        case inspect.DictType():
+            yield from _describe(f"{path}{{key}}", info.key_type)
+            yield from _describe(f"{path}{{}}", info.value_type)
+        case inspect.UnionType():
+            for choice in info.types:
+                yield from _describe(path, choice)
+        case inspect.LiteralType():
+            yield from (f"{path}: {value!r}" for value in info.values)
+        case inspect.EnumType():
+            yield from (f"{path}: {member.value!r}" for member in info.cls)
+        case inspect.CustomType():
+            yield f"{path}: array"
+        case _:
+            yield f"{path}: {type(info).__name__.removesuffix('Type').lower()}"
