@@ -30,7 +30,7 @@ class Combination:
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(stored["weights"], stored["power"], stored["variance"])
+        return cls(stored["weights"], stored.get("power", 1.0), stored.get("variance", 0.0))
 
     def apply(self, forecasts: Floats) -> Floats:
         """NaN where negative weights take the power sum below 0."""
