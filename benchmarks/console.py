@@ -24,10 +24,10 @@ from urllib.parse import urlsplit
 from benchmarks.table import Row
 
 from shelfcast.contracts.parts import split
-from shelfcast.history.live import Live
-from shelfcast.runtime.log import Outgoing
+from shelfcast.history.stack_driver import StackDriver
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 Size = tuple[int, int]  # sale points, and SKUs at each
@@ -74,18 +74,21 @@ def measure(large: Size = LARGE) -> dict[str, Timing]:
         given = Settings.load(clock="events", period="day", refit_every=1000)
         servers = teardown.enter_context(Stack(folder / "servers", given, services=()))
         for place, size in enumerate((SMALL, large)):
-            settings, network = servers.settings.changed(prefix=f"n{place}."), Network(*size)
+            settings, network = (
+                servers.settings.changed(prefix=f"n{place}."),
+                SimulatedNetwork(*size),
+            )
             load(folder / str(place), settings, network)
             consoles.append(teardown.enter_context(console(folder / str(place), settings, network)))
         return compare(consoles)
 
 
-def load(folder: Path, settings: Settings, network: Network) -> None:
+def load(folder: Path, settings: Settings, network: SimulatedNetwork) -> None:
     """Observations go straight to their topic: millions of till lines would only take longer."""
     last = network.calendar.period(COMING) - 1
     with (
         Stack(folder, settings, ["ledger", "forecaster", "dispatcher", "refitter"]) as stack,
-        Live(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as live,
     ):
         live.announce(network.master_data())
         for period in range(last + 1 - HISTORY - LIVE, last + 8):
@@ -98,8 +101,10 @@ def load(folder: Path, settings: Settings, network: Network) -> None:
                 seen = replace(report, history=period < last - LIVE).observation(live.catalog)
                 message = seen.message(network.calendar)
                 message.revision = 1
-                outgoing += [Outgoing("observations", seen.sale_point, v) for v in split(message)]
-            live.lookup.log.publish(outgoing)
+                outgoing += [
+                    OutgoingRecord("observations", seen.sale_point, v) for v in split(message)
+                ]
+            live.state_reader.kafka.publish(outgoing)
             placed = {o.sale_point: o for o in live.settle()[1] if o.period == period + 1} or None
 
 
@@ -107,7 +112,7 @@ Ask = Callable[[list[str], int], float]
 
 
 @contextmanager
-def console(folder: Path, settings: Settings, network: Network) -> Iterator[Ask]:
+def console(folder: Path, settings: Settings, network: SimulatedNetwork) -> Iterator[Ask]:
     """Yields a function that makes a page's requests, and returns the seconds that they took."""
 
     def ask(requests: list[str], turn: int) -> float:

@@ -10,14 +10,14 @@ from statistics import median
 import numpy as np
 from benchmarks.table import Row
 
-from shelfcast.engine.decision import Decision
-from shelfcast.engine.outlook import Outlook
-from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.store import present
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
-NETWORK = Network(sale_points=50, skus=200)
+NETWORK = SimulatedNetwork(sale_points=50, skus=200)
 WARM, TIMED = 84, 14
 FIRST = date(2026, 3, 2).toordinal()
 AUTOETS_SERIES = 200
@@ -30,9 +30,9 @@ def seconds(action: Callable[..., object], *arguments: object) -> float:
     return time.process_time() - began
 
 
-def warm_engine(network: Network, days: int = WARM) -> Rehearsal:
+def warm_engine(network: SimulatedNetwork, days: int = WARM) -> InProcessEngine:
     """An engine that has learned the days before FIRST, and fitted its model on them."""
-    engine = Rehearsal(Settings(clock="events", refit_every=10_000))
+    engine = InProcessEngine(Settings(clock="events", refit_every=10_000))
     engine.announce(network.master_data())
     for period in range(FIRST - days, FIRST + TIMED + 1):
         engine.announce(network.plans(period))
@@ -43,7 +43,7 @@ def warm_engine(network: Network, days: int = WARM) -> Rehearsal:
     return engine
 
 
-def time_engine(engine: Rehearsal, network: Network, period: int) -> float:
+def time_engine(engine: InProcessEngine, network: SimulatedNetwork, period: int) -> float:
     """Seconds to learn a period, forecast the next and order for it. Call it from FIRST on."""
     reports, orders = network.reports(period), []
 
@@ -57,16 +57,17 @@ def time_engine(engine: Rehearsal, network: Network, period: int) -> float:
     return taken
 
 
-def time_allocation(engine: Rehearsal, network: Network) -> float:
+def time_allocation(engine: InProcessEngine, network: SimulatedNetwork) -> float:
     """Each of the engine's series stands in for a sale point of one SKU."""
     period, catalog = FIRST + TIMED, engine.catalog
     keys = [(catalog.sale_point(name).depot, period, name) for name in network.sale_points]
-    rows = np.hstack([outlook.rows for outlook in present(engine.store, Outlook, keys)])
+    rows = np.hstack([outlook.rows for outlook in present(engine.store, DeliveryDemand, keys)])
     skus, series = np.array(["daily"], object), rows.shape[1]
-    outlooks = [
-        Outlook(str(n), "main", period, period - 1, skus, rows[:, [n]]) for n in range(series)
+    delivery_demands = [
+        DeliveryDemand(str(n), "main", period, period - 1, skus, rows[:, [n]])
+        for n in range(series)
     ]
-    decision = Decision(catalog, outlooks, np.zeros(series))
+    decision = OrderQuantities(catalog, delivery_demands, np.zeros(series))
     decision.order(lambda *_: 0.8)
     timings = []
     for supply in np.linspace(0.5, 1.5, 6) * decision.quantity.sum() // 1:

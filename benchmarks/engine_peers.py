@@ -14,14 +14,14 @@ from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean
 from statsforecast.models import AutoETS
 
-from shelfcast.engine.outlook import PUBLISHED_LEVELS
-from shelfcast.simulator import Network
+from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS
+from shelfcast.simulator import SimulatedNetwork
 
 
 class MlforecastPeer:
     """`update` and `predict`, with a LightGBM model for each published quantile."""
 
-    def __init__(self, network: Network, first: int, days: int) -> None:
+    def __init__(self, network: SimulatedNetwork, first: int, days: int) -> None:
         self.network, self.series = network, network.demand(first).size
         size = {"n_estimators": 300, "num_leaves": 63, "n_jobs": 1, "verbosity": -1}
         self.peer = peer = MLForecast(
@@ -64,7 +64,7 @@ class AutoEtsPeer:
     DAYS = 365
     INTERVALS = (40, 80)  # whose ends, with the centre, are the published quantiles
 
-    def __init__(self, network: Network, first: int, series: int) -> None:
+    def __init__(self, network: SimulatedNetwork, first: int, series: int) -> None:
         self.network, self.series = network, series
         self.sample = np.random.default_rng(0).choice(network.demand(first).size, series, False)
         self.models = [AutoETS(season_length=7).fit(year) for year in self._years(first - 1)]

@@ -16,9 +16,9 @@ from benchmarks.usage import peak_megabytes
 
 import shelfcast
 from shelfcast.files import read_history
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
-NETWORK, DAYS, ROWS = Network(sale_points=20, skus=100), 200, 1_000_000
+NETWORK, DAYS, ROWS = SimulatedNetwork(sale_points=20, skus=100), 200, 1_000_000
 
 
 def history(days: int) -> pl.DataFrame:

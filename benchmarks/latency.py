@@ -20,7 +20,7 @@ from benchmarks.usage import processor_seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from shelfcast.runtime.kafka_config import client_config
+from shelfcast.runtime.kafka.kafka_config import client_config
 from shelfcast.settings import Settings
 
 CLOSES = 500
@@ -125,7 +125,7 @@ def rows() -> Iterator[Row]:
         ):
             time.sleep(8)
             hops.time("first", b"connects them")
-            before, began = sum(live.lookup.log.ends(["sales"]).values()), time.monotonic()
+            before, began = sum(live.state_reader.kafka.ends(["sales"]).values()), time.monotonic()
             used = -processor_seconds(nation.processes["ledger"])
             for name in names:
                 timings.append((order_for(name), hops.time(name, b"x" * 60)))
@@ -133,7 +133,7 @@ def rows() -> Iterator[Row]:
                     print(f"  the machine is saturated; only {len(timings)} closes were timed")
                     break
                 time.sleep(0.02)
-            sent = sum(live.lookup.log.ends(["sales"]).values()) - before
+            sent = sum(live.state_reader.kafka.ends(["sales"]).values()) - before
             used += processor_seconds(nation.processes["ledger"])
             seconds = time.monotonic() - began
     for percentile, most in ((99, 10), (50, None)):

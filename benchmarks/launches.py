@@ -20,11 +20,11 @@ import polars as pl
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.engine.catalog import Catalog
 from shelfcast.files import read_history
-from shelfcast.history.plans import plans
-from shelfcast.history.record import Record, settings_for
+from shelfcast.history.implied_plans import plans
+from shelfcast.history.sales_history import SalesHistory, settings_for
 from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import suggest_analogues
 from shelfcast.settings import Settings
@@ -33,18 +33,22 @@ SCORED = 4  # periods
 FORECASTS = ("launch", "its lines alone", "family mean", "family median")
 
 
-def trials(record: Record, settings: Settings, first: int) -> Iterator[pl.DataFrame]:
+def trials(record: SalesHistory, settings: Settings, first: int) -> Iterator[pl.DataFrame]:
     """For each SKU, what it sold from period `first` on, beside each forecast of that."""
     rows, period = record.rows, pl.col("period")
     catalog = Catalog(settings)
-    for event in plans(Record(rows.filter(period < first + SCORED), record.calendar), catalog):
+    for event in plans(
+        SalesHistory(rows.filter(period < first + SCORED), record.calendar), catalog
+    ):
         catalog.apply(event)
     past = rows.filter(period < first)
     coming = rows.filter(period.is_between(first, first + SCORED - 1))
     coming = coming.filter(pl.sum("quantity").over("period", "sale_point") > 0)  # not shut
 
     for sku in coming["sku"].unique().sort():
-        sales = Sales.recorded(Record(past.filter(pl.col("sku") != sku), record.calendar), catalog)
+        sales = PastDemand.recorded(
+            SalesHistory(past.filter(pl.col("sku") != sku), record.calendar), catalog
+        )
         product = catalog.product(sku)
         analogues = [suggestion.analogue for suggestion in suggest_analogues(product, sales)]
         launch = product_launch(replace(product, analogues=analogues), sales)
@@ -109,7 +113,7 @@ def main() -> None:
     for name in arguments.sets:
         rows = read_history(arguments.folder / f"{name}.csv.gz").rows
         settings = settings_for(rows, Settings.load(period=about[name]["period"]))
-        record = Record.of(rows, settings.calendar)
+        record = SalesHistory.of(rows, settings.calendar)
         start = settings.calendar.period(date.fromisoformat(about[name]["test_from"]))
         firsts = np.linspace(start, record.last + 1 - SCORED, arguments.dates).astype(int).tolist()
         report(name, pl.concat(t for first in firsts for t in trials(record, settings, first)))

@@ -18,8 +18,8 @@ from benchmarks.table import Cost, Row, tenfold
 from benchmarks.usage import peak_megabytes
 
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.log import Log, Outgoing
-from shelfcast.runtime.reader import Reader
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord
+from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.settings import Settings
 from shelfcast.stack import Stack
 
@@ -41,7 +41,9 @@ class Count(Cost):
         return self.sales / self.seconds
 
 
-def sales(count: int, sale_points: list[str], skus: list[str], day: str) -> Iterator[Outgoing]:
+def sales(
+    count: int, sale_points: list[str], skus: list[str], day: str
+) -> Iterator[OutgoingRecord]:
     """Keyed by sale point, which spares Quix a repartition and is of no use to Shelfcast."""
     random = np.random.default_rng(0)
     for _ in range(count // 10_000):
@@ -54,7 +56,7 @@ def sales(count: int, sale_points: list[str], skus: list[str], day: str) -> Iter
             at = f"{day}T{8 + second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}+01:00"
             about = f'"id":"{name}","sale_point":"{sale_points[place]}","sku":"{skus[sku]}"'
             value = f'{{{about},"at":"{at}","quantity":1}}'
-            yield Outgoing("sales", sale_points[place], value.encode())
+            yield OutgoingRecord("sales", sale_points[place], value.encode())
 
 
 @contextmanager
@@ -66,38 +68,38 @@ def backlog(count: int) -> Iterator[Connection]:
         Stack(Path(folder), Settings(clock="events"), services=()) as stack,
     ):
         servers = Connection(stack.settings)
-        servers.log.publish(sales(count, shops, skus, DAY))
+        servers.kafka.publish(sales(count, shops, skus, DAY))
         closes = (json.dumps({"sale_point": name, "period": DAY}).encode() for name in shops)
-        servers.log.publish(Outgoing("closes", None, close) for close in closes)
+        servers.kafka.publish(OutgoingRecord("closes", None, close) for close in closes)
         yield servers
 
 
 def ours(servers: Connection, count: int) -> Count:
     """From the moment that the worker has its first partitions."""
-    log, redis = servers.log, servers.state.redis
+    kafka, redis = servers.kafka, servers.redis_client.connection
     command = [sys.executable, "-m", "shelfcast", "run", "ledger"]
-    variables = os.environ | log.settings.changed(metrics_port=0).environment()
+    variables = os.environ | kafka.settings.changed(metrics_port=0).environment()
     with subprocess.Popen(command, env=variables, stderr=subprocess.PIPE) as worker:
         try:
             entries = map(json.loads, worker.stderr)
             working = next(entry for entry in entries if entry.get("stage") == "intake")
             began = datetime.fromisoformat(working["time"]).timestamp()
-            while sum(log.ends(["observations"]).values()) < SALE_POINTS:
+            while sum(kafka.ends(["observations"]).values()) < SALE_POINTS:
                 if time.time() > began + 600:
                     sys.exit("the ledger did not finish")
                 time.sleep(0.05)
             seconds, megabytes = time.time() - began, peak_megabytes(worker.pid)
         finally:
             worker.terminate()
-    if _units_observed(log) != count:
+    if _units_observed(kafka) != count:
         sys.exit("the ledger miscounted")
     kept = sum(redis.memory_usage(key, samples=0) for key in redis.scan_iter())
     return Count(seconds, megabytes, count, kept / count)
 
 
-def _units_observed(log: Log) -> float:
-    ends = log.ends(["observations"])
-    with Reader(log, dict.fromkeys(ends, 0)) as reader:
+def _units_observed(kafka: KafkaClient) -> float:
+    ends = kafka.ends(["observations"])
+    with PartitionReader(kafka, dict.fromkeys(ends, 0)) as reader:
         observations = [json.loads(value) for _, _, value in reader.read_to(ends)]
     return sum(line["sold"] for seen in observations for line in seen["lines"])
 
@@ -110,7 +112,7 @@ def peer(*command: object) -> float:
 
 def rows() -> Iterator[Row]:
     with backlog(SALES) as servers:
-        usual, settings = ours(servers, SALES), servers.log.settings
+        usual, settings = ours(servers, SALES), servers.kafka.settings
         kafka, topic = settings.kafka, f"{settings.prefix}sales"
         quix = peer(_QUIX_PYTHON, _HERE / "quix_peer.py", kafka, topic, SALES)
         faust = peer(

@@ -23,8 +23,8 @@ from shelfcast.arrays import Floats, Labels
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.combined import Combined
-from shelfcast.forecasting.combined.judging import MEMBERS
-from shelfcast.forecasting.protocol import LEVELS, History, Lesson, Model, Outcome, Plan
+from shelfcast.forecasting.combined.fitted_weights import MEMBERS
+from shelfcast.forecasting.protocol import LEVELS, History, Model, Outcome, Plan, TrainingPeriod
 
 SCORED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
 SERIES = ("sale_point", "sku")
@@ -41,7 +41,7 @@ def read(path: Path, calendar: Calendar) -> History:
     return History([_lesson(day, calendar) for day in days], rows["series"].n_unique())
 
 
-def _lesson(rows: pl.DataFrame, calendar: Calendar) -> Lesson:
+def _lesson(rows: pl.DataFrame, calendar: Calendar) -> TrainingPeriod:
     count = len(rows)
     unknown, never = np.full(count, np.nan), np.zeros(count, bool)
 
@@ -66,7 +66,7 @@ def _lesson(rows: pl.DataFrame, calendar: Calendar) -> Lesson:
         drivers={name[2:]: numbers(name) for name in rows.columns if name.startswith("x_")},
         ahead=np.ones(count, int),
     )
-    return Lesson(rows["series"].to_numpy(), plan, Outcome(numbers("quantity"), never))
+    return TrainingPeriod(rows["series"].to_numpy(), plan, Outcome(numbers("quantity"), never))
 
 
 def losses(model: Model, history: History, first: int) -> dict[str, float]:
@@ -93,16 +93,16 @@ def _parts(model: Model, state: Floats, plan: Plan) -> Iterator[tuple[str, Float
     """The plain blend, the same without each member, and each member alone."""
     if not isinstance(model, Combined) or not model.parameters:
         return
-    opinions, weights = model.opinions(state, plan)
+    planner_inputs, weights = model.opinions(state, plan)
 
     def blend(shares: Floats) -> Floats:
-        return ((shares / shares.sum(axis=0))[:, None] * opinions.quantiles).sum(axis=0)
+        return ((shares / shares.sum(axis=0))[:, None] * planner_inputs.quantiles).sum(axis=0)
 
     yield "combined, not recalibrated", blend(weights)
     for member, name in enumerate(MEMBERS):
         others = np.arange(len(MEMBERS))[:, None] != member
         yield f"the same without {name}", blend((weights + 1e-9) * others)
-    for name, quantiles in zip(MEMBERS, opinions.quantiles, strict=True):
+    for name, quantiles in zip(MEMBERS, planner_inputs.quantiles, strict=True):
         yield f"{name} alone", quantiles
 
 

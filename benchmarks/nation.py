@@ -16,21 +16,21 @@ import msgspec
 from benchmarks.usage import processes
 from msgspec.structs import replace
 
+from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts.events import Event, Product
-from shelfcast.engine.memory import Memory
-from shelfcast.engine.models import pack, release
-from shelfcast.engine.observation import Observation
-from shelfcast.engine.rehearsal import Rehearsal
-from shelfcast.engine.report import Report
+from shelfcast.engine.forecasts.forecast_state import ForecastState
+from shelfcast.engine.forecasts.journal import Journal, KnownSalePoints
+from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.store import Store, one, present
-from shelfcast.engine.timeline import Register, Track
-from shelfcast.history.live import Live
+from shelfcast.engine.training.model_releases import pack, release
+from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.lease import Fenced, Lease
-from shelfcast.runtime.log import Outgoing, Source
-from shelfcast.runtime.store import RedisStore
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.redis.lease import Fenced, Lease
+from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
@@ -44,14 +44,14 @@ class Nation:
     def __init__(self, sale_points: int, skus: int, journals: int = 0) -> None:
         """Only the first `journals` sale points get one, so only their past can be revised."""
         self.series = sale_points * skus
-        self.originals = Network(min(sale_points, max(10_000 // skus, 3), 500), skus)
+        self.originals = SimulatedNetwork(min(sale_points, max(10_000 // skus, 3), 500), skus)
         names = self.originals.sale_points
         self.copy_of = {
             f"{names[n % len(names)]}-{n // len(names)}": names[n % len(names)]
             for n in range(sale_points)
         }
         self.journalled = list(self.copy_of)[:journals]
-        self.taught = Rehearsal(SETTINGS)
+        self.taught = InProcessEngine(SETTINGS)
         self.taught.announce([*self.originals.master_data(), *self._plans()])
         for period in range(FIRST - WARM, FIRST):
             reports = self.originals.reports(period)
@@ -62,12 +62,12 @@ class Nation:
         self.model = self.taught.models.at(FIRST)
         assert self.model.parameters, "the model was not fitted"
 
-    def reports(self, period: int) -> list[Report]:
+    def reports(self, period: int) -> list[PeriodReport]:
         own = {report.sale_point: report for report in self.originals.reports(period)}
         return [dataclasses.replace(own[of], sale_point=name) for name, of in self.copy_of.items()]
 
-    def engine(self) -> Rehearsal:
-        engine = Rehearsal(SETTINGS)
+    def engine(self) -> InProcessEngine:
+        engine = InProcessEngine(SETTINGS)
         engine.announce(self._catalog())
         engine.settle()
         engine.models.add(FIRST, pack(self.model.parameters))
@@ -75,7 +75,7 @@ class Nation:
         return engine
 
     @contextmanager
-    def running(self) -> Iterator[Live]:
+    def running(self) -> Iterator[StackDriver]:
         """Every service but the console, with one worker each, on servers of their own."""
         with (
             TemporaryDirectory(prefix="shelfcast-") as name,
@@ -83,10 +83,12 @@ class Nation:
         ):
             connection, day = Connection(servers.settings), date.fromordinal(FIRST)
             parts = release(self.model, 1, day, datetime.now(UTC), kept=False)
-            connection.log.publish(Outgoing("models", None, msgspec.json.encode(p)) for p in parts)
+            connection.kafka.publish(
+                OutgoingRecord("models", None, msgspec.json.encode(p)) for p in parts
+            )
             with (
                 Stack(Path(name), servers.settings, SERVICES) as stack,
-                Live(stack.settings, stack.check) as live,
+                StackDriver(stack.settings, stack.check) as live,
             ):
                 live.announce(self._catalog())
                 live.wait()
@@ -113,29 +115,35 @@ class Nation:
     def _fill(self, store: Store, names: list[str]) -> None:
         taught = self.taught.store
         for name in names:
-            track, keys = one(taught, Track, of := self.copy_of[name]), [()]
-            store.put((name,), msgspec.convert(msgspec.to_builtins(track), Track))
+            journal, keys = one(taught, Journal, of := self.copy_of[name]), [()]
+            store.put((name,), msgspec.convert(msgspec.to_builtins(journal), Journal))
             if name in self.journalled:
-                keys += [(period,) for period in track.checkpoints]
-                for seen in present(taught, Observation, [(of, period) for period in track.pages]):
+                keys += [(period,) for period in journal.checkpoints]
+                for seen in present(
+                    taught, Observation, [(of, period) for period in journal.entries]
+                ):
                     store.put((name, seen.period), replace(seen, sale_point=name))
             for key in keys:
-                if memory := one(taught, Memory, of, *key):
+                if memory := one(taught, ForecastState, of, *key):
                     shelf = replace(memory.shelf, sale_point=name)
                     store.put((name, *key), replace(memory, shelf=shelf))
-        register = one(store, Register) or Register(model=SETTINGS.model)
+        register = one(store, KnownSalePoints) or KnownSalePoints(model=SETTINGS.model)
         store.put((), replace(register, sale_points=register.sale_points + names))
 
     def _fill_redis(self, connection: Connection) -> None:
         """Takes each partition from its idle worker, which finds out and claims it again."""
         by_partition = defaultdict(list)
         for name in self.copy_of:
-            by_partition[connection.log.partition_of("observations", name)].append(name)
+            by_partition[connection.kafka.partition_of("observations", name)].append(name)
         for partition, names in by_partition.items():
             while names:
                 with suppress(Fenced):
-                    lease = Lease(connection.state, "forecaster", Source("observations", partition))
-                    store = RedisStore(connection.state, lease.tag)
+                    lease = Lease(
+                        connection.redis_client,
+                        "forecaster",
+                        PartitionId("observations", partition),
+                    )
+                    store = RedisStore(connection.redis_client, lease.tag)
                     self._fill(store, names[:500])
                     lease.commit(lease.progress, store.writes(), [])
                     names = names[500:]

@@ -18,10 +18,10 @@ from tempfile import TemporaryDirectory
 from benchmarks.table import Row
 from benchmarks.usage import processes
 
-from shelfcast.history.live import Live
-from shelfcast.runtime.worker import SESSION
+from shelfcast.history.stack_driver import StackDriver
+from shelfcast.runtime.worker.worker import SESSION
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 REPEATS = 3
@@ -38,13 +38,13 @@ def restarted(stack: Stack, service: str, trade: Callable[[], float]) -> float:
     return trade()
 
 
-def taken_over(stack: Stack, live: Live, service: str, trade: Callable[[], float]) -> float:
+def taken_over(stack: Stack, live: StackDriver, service: str, trade: Callable[[], float]) -> float:
     """One of two workers dies for good, and the other takes its partitions."""
     variables = os.environ | stack.settings.changed(metrics_port=0).environment()
     command = [sys.executable, "-m", "shelfcast", "run", service]
     with subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL) as second:
         try:
-            while min(live.lookup.log.members(STAGES[service]).values()) < 2:
+            while min(live.state_reader.kafka.members(STAGES[service]).values()) < 2:
                 if second.poll() is not None:
                     sys.exit(f"the second {service} did not start")
                 time.sleep(0.2)
@@ -56,12 +56,12 @@ def taken_over(stack: Stack, live: Live, service: str, trade: Callable[[], float
 
 
 def rows() -> Iterator[Row]:
-    network, periods = Network(), count(date(2026, 3, 2).toordinal())
+    network, periods = SimulatedNetwork(), count(date(2026, 3, 2).toordinal())
     settings = Settings.load(clock="events", model="dlm")
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
         Stack(Path(folder), settings, [*STAGES, "refitter"]) as stack,
-        Live(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as live,
     ):
 
         def trade() -> float:

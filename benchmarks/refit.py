@@ -17,16 +17,16 @@ from msgspec.structs import replace
 
 from shelfcast.contracts.events import Refit
 from shelfcast.history.archive import Archive
-from shelfcast.history.live import Live
+from shelfcast.history.stack_driver import StackDriver
 
 DAYS = 80  # a little more than a refit learns from
 PAUSE = 0.3  # seconds between closes
 MOST_CLOSES = 1000  # that the new model may find it has to revise
 
 
-def give_history(nation: Nation, live: Live) -> None:
+def give_history(nation: Nation, live: StackDriver) -> None:
     """Writes the idle refitter's files, and has it start again on them."""
-    archive = Archive(live.settings, live.lookup.log.identity("observations"))
+    archive = Archive(live.settings, live.state_reader.kafka.identity("observations"))
     for period in range(FIRST - DAYS, FIRST):
         reports = nation.originals.reports(period)
         own = {r.sale_point: r.observation(nation.taught.catalog) for r in reports}
@@ -41,7 +41,7 @@ def rows() -> Iterator[Row]:
     stale = {**nation.model.parameters, "period": FIRST - DAYS}  # so that a refit replaces it
     nation.model = type(nation.model)(nation.model.calendar, stale)
     with nation.running() as live:
-        log, names = live.lookup.log, iter(nation.journalled)
+        kafka, names = live.state_reader.kafka, iter(nation.journalled)
         give_history(nation, live)
         send_sales(nation, live, FIRST)
         close(nation, live, FIRST)
@@ -52,17 +52,17 @@ def rows() -> Iterator[Row]:
                 time.sleep(PAUSE)
                 return order_for(name)
 
-            before, began, fitting = log.ends(["models"]), time.monotonic(), []
+            before, began, fitting = kafka.ends(["models"]), time.monotonic(), []
             live.send([Refit()])
             time.sleep(1)  # for it to begin, with the period that every sale point has ended
-            while log.ends(["models"]) == before:
+            while kafka.ends(["models"]) == before:
                 fitting.append(timed(next(names)))
             seconds = time.monotonic() - began
             revising = [timed(name) for name in islice(names, 25)]
             live.wait()
             calm = [timed(name) for name in islice(names, 100)]
         megabytes = peak_megabytes(nation.processes["refitter"])
-        if live.lookup.knowledge().models.at(FIRST + 1).parameters["period"] < FIRST:
+        if live.state_reader.catalog_replica().models.at(FIRST + 1).parameters["period"] < FIRST:
             sys.exit("the refit kept the old model, so no order was revised")
     work = f"Peak MB of the refitter at {nation.series:,} series"
     yield Row(work, f"{seconds:.0f} s a refit", "", megabytes, at_most=4000)

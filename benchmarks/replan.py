@@ -10,9 +10,9 @@ from benchmarks.nation import FIRST, SERVICES, Nation
 from benchmarks.table import Cost, Row, tenfold
 from benchmarks.usage import peak_megabytes, processor_seconds
 
-from shelfcast.engine.orders import Order
-from shelfcast.history.live import Live
-from shelfcast.runtime.tuning import tune_process
+from shelfcast.engine.orders.order import Order
+from shelfcast.history.stack_driver import StackDriver
+from shelfcast.runtime.process_tuning import tune_process
 
 PERIODS = range(FIRST, FIRST + 2)  # the first fills what the copies lack, and the last is timed
 
@@ -54,20 +54,23 @@ def replan(sale_points: int, skus: int) -> Replan:
     return Replan(nation.series, seconds, engine_seconds, processor, megabytes)
 
 
-def send_sales(nation: Nation, live: Live, period: int) -> None:
+def send_sales(nation: Nation, live: StackDriver, period: int) -> None:
     calendar = live.catalog.calendar
     live.send(fact for report in nation.reports(period) for fact in report.facts(calendar))
     live.wait()
 
 
-def close(nation: Nation, live: Live, period: int) -> float:
+def close(nation: Nation, live: StackDriver, period: int) -> float:
     """Seconds until the dispatcher has published an order for every sale point."""
-    log, closes = live.lookup.log, [r.close(live.catalog.calendar) for r in nation.reports(period)]
+    kafka, closes = (
+        live.state_reader.kafka,
+        [r.close(live.catalog.calendar) for r in nation.reports(period)],
+    )
     random.Random(period).shuffle(closes)
     messages = len(closes) * (1 + len(nation.originals.skus) // 10_000)
-    wanted, began = sum(log.ends(["orders"]).values()) + messages, time.perf_counter()
+    wanted, began = sum(kafka.ends(["orders"]).values()) + messages, time.perf_counter()
     live.send(closes)
-    while sum(log.ends(["orders"]).values()) < wanted:
+    while sum(kafka.ends(["orders"]).values()) < wanted:
         if time.perf_counter() > began + 600:
             sys.exit("the orders did not come")
         time.sleep(0.05)

@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks.table import Row
 from benchmarks.usage import processes, resident_megabytes
 
-from shelfcast.engine.orders import Order
-from shelfcast.history.live import Live
+from shelfcast.engine.orders.order import Order
+from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
@@ -25,8 +25,8 @@ FIRST = date(2025, 1, 6).toordinal()
 PERIODS = 400
 
 
-def sizes(stack: Stack, live: Live) -> dict[str, float]:
-    pid, redis = processes(stack), live.lookup.state.redis
+def sizes(stack: Stack, live: StackDriver) -> dict[str, float]:
+    pid, redis = processes(stack), live.state_reader.redis_client.connection
     return {
         "Redis keys": redis.dbsize(),
         "Redis, MB": redis.info("memory")["used_memory"] / 1e6,
@@ -34,12 +34,12 @@ def sizes(stack: Stack, live: Live) -> dict[str, float]:
     }
 
 
-def soak(periods: int, network: Network, settings: Settings) -> dict[str, list[float]]:
+def soak(periods: int, network: SimulatedNetwork, settings: Settings) -> dict[str, list[float]]:
     measured: dict[str, list[float]] = defaultdict(list)
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
         Stack(Path(folder), settings, SERVICES) as stack,
-        Live(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as live,
     ):
         live.announce([*network.master_data(), *network.plans(FIRST)])
         orders: dict[str, Order] = {}
@@ -53,7 +53,7 @@ def soak(periods: int, network: Network, settings: Settings) -> dict[str, list[f
 
 
 def rows() -> Iterator[Row]:
-    for name, sizes_seen in soak(PERIODS, Network(), Settings(clock="events")).items():
+    for name, sizes_seen in soak(PERIODS, SimulatedNetwork(), Settings(clock="events")).items():
         peaks = [quarter.max() for quarter in np.array_split(sizes_seen, 4)]
         print(f"  {name:<16}", *(f"{peak:>9,.1f}" for peak in peaks))
         *_, before, last = peaks

@@ -11,20 +11,20 @@ from tempfile import TemporaryDirectory
 from benchmarks.table import Row
 
 from shelfcast.engine.store import present
-from shelfcast.history.live import Live
+from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
-from shelfcast_ledger.folio import Folio
+from shelfcast_ledger.period_totals import PeriodTotals
 
-NETWORK = Network(sale_points=20, skus=200)
+NETWORK = SimulatedNetwork(sale_points=20, skus=200)
 SERIES = 4000
 FIRST = date(2026, 3, 2).toordinal()
 WARM, LIVE = 70, 38  # ends just before the oldest checkpoint is dropped
 SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
 
 
-def trade(live: Live) -> None:
+def trade(live: StackDriver) -> None:
     live.announce(NETWORK.master_data())
     for period in range(FIRST - WARM, FIRST + LIVE + 1):
         live.announce(NETWORK.plans(period))
@@ -42,10 +42,10 @@ def rows() -> Iterator[Row]:
     with (
         TemporaryDirectory() as folder,
         Stack(Path(folder), settings, SERVICES) as stack,
-        Live(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as live,
     ):
         trade(live)
-        redis, used = live.lookup.state.redis, Counter[str]()
+        redis, used = live.state_reader.redis_client.connection, Counter[str]()
         for key in redis.scan_iter(count=1000):
             kind = re.search(rb"\.(\w+):[^}]*\}([A-Z]\w*)", key)
             used[b" ".join(kind.groups()).decode() if kind else "other"] += (
@@ -56,7 +56,7 @@ def rows() -> Iterator[Row]:
             folio.ids.nbytes
             for name in NETWORK.sale_points
             for folio in present(
-                live.lookup.store("books", name), Folio, [(name, p) for p in periods]
+                live.state_reader.store("books", name), PeriodTotals, [(name, p) for p in periods]
             )
         )
     used["books Folio"] -= ids

@@ -11,18 +11,18 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
-from shelfcast.runtime.log import Outgoing
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
 from shelfcast.settings import Settings
 
 _SENDS = 50  # a second, to each partition
 
 
-def tills(settings: Settings, sales: list[Outgoing], rate: float) -> None:
+def tills(settings: Settings, sales: list[OutgoingRecord], rate: float) -> None:
     """Sends the sales over and over. Repeats cost the ledger as much until their period ends."""
     asyncio.run(asyncio.wait_for(_stream(settings, sales, round(rate / _SENDS)), 600))
 
 
-async def _stream(settings: Settings, sales: list[Outgoing], at_once: int) -> None:
+async def _stream(settings: Settings, sales: list[OutgoingRecord], at_once: int) -> None:
     topic = f"{settings.prefix}sales"
     options = {"bootstrap_servers": settings.kafka, "acks": "all", "max_batch_size": 1_000_000}
     async with AIOKafkaProducer(**options) as producer:
@@ -37,7 +37,7 @@ async def _stream(settings: Settings, sales: list[Outgoing], at_once: int) -> No
             await asyncio.sleep(began + count / _SENDS - time.monotonic())
 
 
-def _packed(producer: AIOKafkaProducer, sales: list[Outgoing], partitions: int) -> list[Any]:
+def _packed(producer: AIOKafkaProducer, sales: list[OutgoingRecord], partitions: int) -> list[Any]:
     """A batch for each partition, chosen by the key as librdkafka would."""
     batches = [producer.create_batch() for _ in range(partitions)]
     for sale in sales:

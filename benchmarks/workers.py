@@ -14,7 +14,7 @@ from benchmarks.table import Row
 from prometheus_client.parser import text_string_to_metric_families
 
 from shelfcast.contracts import topics
-from shelfcast.history.live import Live
+from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
 from shelfcast.stack.ports import LOOPBACK, Ports
 
@@ -45,9 +45,9 @@ def handled(port: int, stage: str) -> float:
     )
 
 
-def await_pairs(live: Live) -> None:
+def await_pairs(live: StackDriver) -> None:
     deadline, stages = time.monotonic() + 60, [s for own in SHARED.values() for s in own]
-    while min(live.lookup.log.members(stages).values()) < 2:
+    while min(live.state_reader.kafka.members(stages).values()) < 2:
         if time.monotonic() > deadline:
             sys.exit("the second workers did not join")
         time.sleep(0.2)
@@ -70,6 +70,6 @@ def rows() -> Iterator[Row]:
             sys.exit("two workers ordered differently from the engine")
         for service, stages in SHARED.items():
             for stage in stages:
-                messages = sum(live.lookup.log.ends(topics.STAGES[stage]).values())
+                messages = sum(live.state_reader.kafka.ends(topics.STAGES[stage]).values())
                 share = handled(port_of[service], stage) / messages
                 yield Row(f"The second worker's share of `{stage}`", "", "", share)

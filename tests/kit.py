@@ -19,13 +19,13 @@ import shelfcast_forecaster
 import shelfcast_ledger
 import shelfcast_refitter
 from shelfcast.arrays import sorted_skus
-from shelfcast.engine.observation import Total
-from shelfcast.engine.rehearsal import Rehearsal
-from shelfcast.engine.report import Report
-from shelfcast.history.live import Live
-from shelfcast.runtime.log import Log, Outgoing
-from shelfcast.runtime.reader import Reader
-from shelfcast.runtime.worker import Worker
+from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.stack_driver import StackDriver
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord
+from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.worker.worker import Worker
 from shelfcast.settings import Settings
 
 MONDAY = date(2026, 3, 2)
@@ -44,17 +44,17 @@ def day(offset):
 def report(sale_point, offset, status="traded", **columns):
     """`columns` are rows of Total, such as sold={"bread": 3}."""
     skus = sorted_skus(*columns.values())
-    totals = np.full((len(Total), len(skus)), np.nan)
+    totals = np.full((len(TotalRow), len(skus)), np.nan)
     for name, figures in columns.items():
-        totals[Total[name.upper()]] = [figures.get(sku, np.nan) for sku in skus]
-    return Report(sale_point, START + offset, skus, totals, status)
+        totals[TotalRow[name.upper()]] = [figures.get(sku, np.nan) for sku in skus]
+    return PeriodReport(sale_point, START + offset, skus, totals, status)
 
 
 class Bench:
     """The engine with no servers, and the latest of what it has said."""
 
     def __init__(self, *events, **settings):
-        self.engine = Rehearsal(Settings(**{"model": "median", "clock": "events"} | settings))
+        self.engine = InProcessEngine(Settings(**{"model": "median", "clock": "events"} | settings))
         self.forecasts, self.orders, self.placed = {}, {}, {}
         self.announce(*events)
 
@@ -80,8 +80,8 @@ class Bench:
         return [notice.kind for notice in self.engine.notices]
 
     def _settle(self):
-        projections, orders = self.engine.settle()
-        for made in projections:
+        published_forecasts, orders = self.engine.settle()
+        for made in published_forecasts:
             lines = dict(zip(made.skus, made.figures.T.tolist(), strict=True))
             self.forecasts[made.sale_point, made.period - START] = lines
         for order in orders:
@@ -97,8 +97,8 @@ class Deployment:
         usual = {"model": "median", "policy": "median", "clock": "events", "partitions": 2}
         own = {"prefix": f"t{uuid.uuid4().hex[:8]}.", "data_dir": folder, "worker_id": "test"}
         self.settings = servers.changed(**usual | own | settings)
-        self.live, self.log = Live(self.settings), Log(self.settings)
-        self.log.prepare()
+        self.live, self.kafka = StackDriver(self.settings), KafkaClient(self.settings)
+        self.kafka.prepare()
         self.stages, self._threads = stages, []
 
     def __enter__(self):
@@ -124,9 +124,9 @@ class Deployment:
 
     def send(self, topic, *values, partition=None):
         """Sends dicts as JSON and bytes as they are, to each partition in turn or to one."""
-        count = self.log.partitions[topic]
-        self.log.publish(
-            Outgoing(
+        count = self.kafka.partitions[topic]
+        self.kafka.publish(
+            OutgoingRecord(
                 topic,
                 None,
                 value if isinstance(value, bytes) else json.dumps(value, default=str).encode(),
@@ -150,8 +150,8 @@ class Deployment:
     def read(self, topic, /, settle=True, **matching):
         if settle:
             self.live.wait()
-        ends = self.log.ends([topic])
-        with Reader(self.log, dict.fromkeys(ends, 0)) as reader:
+        ends = self.kafka.ends([topic])
+        with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
             messages = [json.loads(value) for _, _, value in reader.read_to(ends)]
         wanted = json.loads(json.dumps(matching, default=str))
         return [message for message in messages if wanted.items() <= message.items()]

@@ -10,19 +10,19 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from shelfcast_console.api import ROUTES
-from shelfcast_console.reading.sources import Sources
+from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web import refusals
-from shelfcast_console.web.description import describe
 from shelfcast_console.web.guard import Guard
 from shelfcast_console.web.metrics import Measured
+from shelfcast_console.web.openapi import describe
 from shelfcast_console.web.sign_in import SignIn
 
 STATIC = Path(__file__).parent / "static"
 PAGES = ("", "products", "product", "what-if", "depot", "launch", "clusters", "models", "rules")
 
 
-def create_app(sources: Sources, settings: ConsoleSettings) -> FastAPI:
+def create_app(sources: Connections, settings: ConsoleSettings) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from a CDN.
     app = FastAPI(title="Shelfcast", version=version("shelfcast"), docs_url=None, redoc_url=None)
     app.state.sources = sources
@@ -34,7 +34,7 @@ def create_app(sources: Sources, settings: ConsoleSettings) -> FastAPI:
     @app.get("/healthz", include_in_schema=False)
     def health() -> Response:
         sources.check()
-        sources.state.redis.ping()
+        sources.redis_client.connection.ping()
         return PlainTextResponse("ok\n")
 
     @app.get("/metrics", include_in_schema=False)

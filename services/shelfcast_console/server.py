@@ -10,10 +10,10 @@ import structlog
 import uvicorn
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.service import check_settings, log_as_json
+from shelfcast.runtime.worker.service import check_settings, log_as_json
 from shelfcast.settings import Settings
 from shelfcast_console.app import create_app
-from shelfcast_console.reading.sources import Sources
+from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 
 _LAST_REQUEST = 2  # seconds that a request may take to finish at a stop
@@ -25,7 +25,7 @@ def serve(settings: Settings, port: int) -> None:
     own = ConsoleSettings.load()
     log_as_json("console", settings.log_level)
     logging.getLogger("uvicorn").addHandler(_Relay(logging.WARNING))
-    sources, stopping = Sources(settings), threading.Event()
+    sources, stopping = Connections(settings), threading.Event()
     config = uvicorn.Config(
         create_app(sources, own),
         log_config=None,

@@ -1,5 +1,5 @@
 """Turns forecasts into orders, shares out supply, and totals orders per depot."""
 
-from shelfcast_dispatcher.depots import Depots
+from shelfcast_dispatcher.dispatcher_stage import DispatcherStage
 
-STAGES = (Depots,)
+STAGES = (DispatcherStage,)

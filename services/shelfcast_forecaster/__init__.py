@@ -1,7 +1,7 @@
 """Keeps each series' running state and publishes forecasts, per sale point and in total."""
 
-from shelfcast_forecaster.cases import Cases
-from shelfcast_forecaster.network import Network
-from shelfcast_forecaster.sale_points import SalePoints
+from shelfcast_forecaster.cases_stage import CasesStage
+from shelfcast_forecaster.forecaster_stage import ForecasterStage
+from shelfcast_forecaster.totals_stage import TotalsStage
 
-STAGES = (SalePoints, Network, Cases)
+STAGES = (ForecasterStage, TotalsStage, CasesStage)

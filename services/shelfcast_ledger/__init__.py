@@ -4,9 +4,9 @@ Events arrive on any partition. `intake` checks them and brings each sale point'
 `closer` says when a period has ended, and `books` counts. `gate` checks plans and master data.
 """
 
-from shelfcast_ledger.books import Books
-from shelfcast_ledger.closer import Closer
-from shelfcast_ledger.gate import Gate
-from shelfcast_ledger.intake import Intake
+from shelfcast_ledger.closer import CloserStage
+from shelfcast_ledger.counting import CountingStage
+from shelfcast_ledger.intake import IntakeStage
+from shelfcast_ledger.plan_gate import PlanGateStage
 
-STAGES = (Gate, Intake, Closer, Books)
+STAGES = (PlanGateStage, IntakeStage, CloserStage, CountingStage)

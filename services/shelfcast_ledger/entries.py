@@ -14,7 +14,7 @@ from shelfcast.contracts.events import Status
 STATUSES: tuple[Status, ...] = get_args(Status)
 
 
-class Kind(IntEnum):
+class EntryKind(IntEnum):
     # Counted once per `id`.
     SALE = 0
     LAST_SALE = 1  # flagged `sold_out`
@@ -45,7 +45,7 @@ class Entries(Struct, tag="Entries"):
     entries: bytes
 
 
-class Ends(Struct, tag="Ends"):
+class PeriodEnds(Struct, tag="Ends"):
     """Sale points and the periods that they have closed. All that came before has been sent."""
 
     closes: list[tuple[str, int]]
@@ -57,7 +57,7 @@ class Tick(Struct, tag="Tick"):
     now: datetime
 
 
-Posting = Entries | Ends | Tick
+CountingMessage = Entries | PeriodEnds | Tick
 ENDING = "end"  # the key of the last two
 
 

@@ -16,15 +16,15 @@ from shelfcast.arrays import Ints
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.parts import MAX_BYTES
-from shelfcast.engine.catalog import Change
-from shelfcast.runtime.awaiting import Awaited
+from shelfcast.engine.catalog import InputChange
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.following import CatalogStage
-from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Outgoing, Source
-from shelfcast.runtime.stage import Step
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.scheduling.offset_waits import AwaitedOffsets
+from shelfcast.runtime.stages.catalog_stage import CatalogStage
+from shelfcast.runtime.stages.stage import Step
 from shelfcast_ledger.entries import Entries
-from shelfcast_ledger.sheets import Sheet
+from shelfcast_ledger.event_columns import EventColumns
 
 _WORTH_READING = 500  # messages
 _COURTESY = 0.03  # seconds for which it leaves the interpreter to the close that it has let pass
@@ -35,72 +35,74 @@ class _Draft(NamedTuple):
 
     first: Message
     messages: int
-    sheets: list[Sheet]
+    sheets: list[EventColumns]
 
 
-class Intake(CatalogStage):
+class IntakeStage(CatalogStage):
     name = "intake"
     batch = 20_000
     linger = 0.2
-    vigil = 0.005
-    stateless = eager = True
+    urgency_interval = 0.005
+    stateless = overlaps_commits = True
 
-    def __init__(self, log: Log, state: State) -> None:
-        super().__init__(log, state)
-        self._awaited = Awaited(state, self.name)
-        self._drafts: dict[Source, _Draft] = {}
+    def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
+        super().__init__(kafka, redis_client)
+        self._awaited = AwaitedOffsets(redis_client, self.name)
+        self._drafts: dict[PartitionId, _Draft] = {}
         self._resume_at = 0.0
 
     def reads(self) -> tuple[str, ...]:
         return ("sale-points",)  # ahead of the gate, since a time zone must not lag behind a sale
 
-    def receive(self, source: Source, value: bytes) -> list[Change]:
+    def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
         with suppress(BadEvent):
-            self.catalog.apply(decode(source.topic, value))
+            self.catalog.apply(decode(partition_id.topic, value))
         self._drafts.clear()  # their days may be another zone's
         return []
 
-    def is_urgent(self, source: Source, messages: list[Message]) -> bool:
-        return not messages or (messages[0].offset() or 0) < self._awaited.offset(source)
+    def is_urgent(self, partition_id: PartitionId, messages: list[Message]) -> bool:
+        return not messages or (messages[0].offset() or 0) < self._awaited.offset(partition_id)
 
-    def anticipate(self, source: Source, messages: list[Message]) -> None:
+    def read_ahead(self, partition_id: PartitionId, messages: list[Message]) -> None:
         if time.monotonic() > self._resume_at:
-            self._drafts[source] = self._draft(source, messages, _WORTH_READING)
+            self._drafts[partition_id] = self._draft(partition_id, messages, _WORTH_READING)
 
     def step(self, step: Step) -> None:
         if not step.messages:
             return
-        if self.is_urgent(step.source, step.messages):
+        if self.is_urgent(step.partition_id, step.messages):
             self._resume_at = time.monotonic() + _COURTESY
-        sheet = Sheet.joined(self._draft(step.source, step.messages, 1).sheets)
+        sheet = EventColumns.joined(self._draft(step.partition_id, step.messages, 1).sheets)
         for refusal in sheet.refusals:
-            step.outbox.refuse(step.source, *refusal)
-        keeper = sheet.sale_point.map(lambda n: self.log.partition_of(topics.ENTRIES, n), np.int32)
+            step.outbox.refuse(step.partition_id, *refusal)
+        keeper = sheet.sale_point.map(
+            lambda n: self.kafka.partition_of(topics.ENTRIES, n), np.int32
+        )
         for partition in np.unique(keeper).tolist():
-            for value in _postings(step.source, sheet, np.flatnonzero(keeper == partition)):
-                step.outbox.send(Outgoing(topics.ENTRIES, None, value, partition))
+            for value in _postings(step.partition_id, sheet, np.flatnonzero(keeper == partition)):
+                step.outbox.send(OutgoingRecord(topics.ENTRIES, None, value, partition))
 
-    def _draft(self, source: Source, messages: list[Message], fewest: int) -> _Draft:
+    def _draft(self, partition_id: PartitionId, messages: list[Message], fewest: int) -> _Draft:
         """Takes out the partition's draft, and reads on if at least `fewest` messages are new."""
-        draft = self._drafts.pop(source, None)
+        draft = self._drafts.pop(partition_id, None)
         if draft is None or draft.first is not messages[0]:  # as after a rebalance
             draft = _Draft(messages[0], 0, [])
         if len(unread := messages[draft.messages :]) < fewest:
             return draft
-        sheet = Sheet.read(source.topic, unread, self.catalog)
+        sheet = EventColumns.read(partition_id.topic, unread, self.catalog)
         return _Draft(draft.first, len(messages), [*draft.sheets, sheet])
 
 
-def _postings(source: Source, sheet: Sheet, rows: Ints) -> Iterator[bytes]:
+def _postings(partition_id: PartitionId, sheet: EventColumns, rows: Ints) -> Iterator[bytes]:
     """These rows as messages that fit, each with only the names that it uses."""
     addresses, entries = sheet.addresses.take(rows), sheet.entries.take(rows)
     places, skus = sheet.sale_point[rows].trimmed(), sheet.sku[rows].trimmed()
     addresses["sale_point"], entries["sku"] = places.codes, skus.codes
     posting = Entries(
-        *source, [*places.names], [*skus.names], addresses.tobytes(), entries.tobytes()
+        *partition_id, [*places.names], [*skus.names], addresses.tobytes(), entries.tobytes()
     )
     if len(value := Codec().encode(posting)) <= MAX_BYTES:
         yield value
     else:
         for half in np.array_split(rows, 2):
-            yield from _postings(source, sheet, half)
+            yield from _postings(partition_id, sheet, half)

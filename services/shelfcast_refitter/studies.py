@@ -12,14 +12,14 @@ import structlog
 import xxhash
 from msgspec import Struct, field
 
-from shelfcast.assortment.sales import RECENT, Sales
+from shelfcast.assortment.past_demand import RECENT, PastDemand
 from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import Notice
-from shelfcast.engine.catalog import Catalog, Change
+from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.store import one
 from shelfcast.history.archive import Archive
-from shelfcast.runtime.stage import Step
+from shelfcast.runtime.stages.stage import Step
 
 _CLUSTERS = "clusters"
 _TURN = 5.0  # seconds after which the remaining studies wait for the next step
@@ -48,7 +48,7 @@ class Newcomer(Struct):
         return Launch(period=period, sale_point=self.name, lines=[])
 
 
-class Register(Struct):
+class PendingStudies(Struct):
     stored_as: ClassVar[str] = "Register"
 
     newcomers: dict[str, Newcomer] = field(default_factory=dict)
@@ -63,12 +63,14 @@ class Register(Struct):
 class Studies:
     def __init__(self, catalog: Catalog, archive: Archive) -> None:
         self.catalog, self.archive = catalog, archive
-        self._sales: Sales | None = None  # shared by the studies that fell due together
+        self._sales: PastDemand | None = None  # shared by the studies that fell due together
         self._last: int | None = None
         # What the stored register holds, which after a restart may be anything.
         self._has_due = self._awaits_history = True
 
-    def step(self, step: Step, changes: list[Change], joining: set[str], refitted: bool) -> None:
+    def step(
+        self, step: Step, changes: list[InputChange], joining: set[str], refitted: bool
+    ) -> None:
         """Called in each of the refitter's steps, with the changes since the last one.
 
         `joining` are the changed sale points that came after the network's first observation.
@@ -79,7 +81,7 @@ class Studies:
         if not (changes or refitted or has_news or self._has_due):
             return
 
-        register = one(step.store, Register) or Register()
+        register = one(step.store, PendingStudies) or PendingStudies()
         if changes or refitted or has_news:
             self._sales = None
         self._note(changes, joining, register)
@@ -97,7 +99,9 @@ class Studies:
         self._awaits_history = any(n.awaits_history for n in register.newcomers.values())
         step.busy |= self._has_due
 
-    def _note(self, changes: list[Change], joining: set[str], register: Register) -> None:
+    def _note(
+        self, changes: list[InputChange], joining: set[str], register: PendingStudies
+    ) -> None:
         if any(change.kind is Product for change in changes):  # a change does not say which
             for product in self.catalog.products.values():
                 newcomer = Newcomer("sku", product.sku)
@@ -111,12 +115,12 @@ class Studies:
                 if name in joining or self.catalog.sale_point(name).like:
                     register.call(Newcomer("sale-point", name))
 
-    def _work(self, register: Register, step: Step) -> None:
+    def _work(self, register: PendingStudies, step: Step) -> None:
         deadline = time.monotonic() + _TURN
         for subject in list(register.due):
             del register.due[subject]
             try:
-                self._sales = self._sales or Sales.archived(self.archive, self.catalog)
+                self._sales = self._sales or PastDemand.archived(self.archive, self.catalog)
                 if subject == _CLUSTERS:
                     self._cluster(self._sales, step)
                 else:
@@ -127,13 +131,15 @@ class Studies:
                 return
         self._sales = None
 
-    def _cluster(self, sales: Sales, step: Step) -> None:
+    def _cluster(self, sales: PastDemand, step: Step) -> None:
         from shelfcast.assortment.clustering import find_clusters
 
         if clusters := find_clusters(sales):
             step.outbox.revise("clusters", _CLUSTERS, clusters)
 
-    def _launch(self, newcomer: Newcomer, sales: Sales, register: Register, step: Step) -> None:
+    def _launch(
+        self, newcomer: Newcomer, sales: PastDemand, register: PendingStudies, step: Step
+    ) -> None:
         study = self._product if newcomer.kind == "sku" else self._sale_point
         if launch := study(newcomer, sales):
             step.outbox.revise("launches", newcomer.subject, launch)
@@ -144,7 +150,7 @@ class Studies:
             step.outbox.revise("launches", newcomer.subject, ended)
         del register.newcomers[newcomer.subject]
 
-    def _product(self, newcomer: Newcomer, sales: Sales) -> Launch | None:
+    def _product(self, newcomer: Newcomer, sales: PastDemand) -> Launch | None:
         product = self.catalog.product(newcomer.name)
         if product.delisted or not product.analogues:
             return None
@@ -153,7 +159,7 @@ class Studies:
         newcomer.young = _is_young(sales.first_sale(skus=[product.sku]), sales)
         return product_launch(product, sales)
 
-    def _sale_point(self, newcomer: Newcomer, sales: Sales) -> Launch | None:
+    def _sale_point(self, newcomer: Newcomer, sales: PastDemand) -> Launch | None:
         """Unasked, only one with no history at all begins to borrow."""
         from shelfcast.launch.sale_points import sale_point_launch
 
@@ -180,5 +186,5 @@ class Studies:
         )
 
 
-def _is_young(began: int | None, sales: Sales) -> bool:
+def _is_young(began: int | None, sales: PastDemand) -> bool:
     return began is None or sales.last - began < RECENT[sales.catalog.calendar.kind]

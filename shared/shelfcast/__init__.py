@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shelfcast.backtest.next_period import NextPeriod, plan
     from shelfcast.client import Client
     from shelfcast.errors import ShelfcastError
     from shelfcast.files import Spelling
-    from shelfcast.history.next_period import NextPeriod, plan
 
 __all__ = ["Client", "NextPeriod", "ShelfcastError", "Spelling", "plan"]
 
 # Loaded on first use, so that a till or `--help` does not wait for the numerical libraries.
 _HOMES = {
     "Client": "client",
-    "NextPeriod": "history.next_period",
+    "NextPeriod": "backtest.next_period",
     "ShelfcastError": "errors",
     "Spelling": "files",
-    "plan": "history.next_period",
+    "plan": "backtest.next_period",
 }
 
 

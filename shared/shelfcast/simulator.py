@@ -8,9 +8,9 @@ import numpy as np
 from shelfcast.arrays import Floats, sorted_skus
 from shelfcast.contracts.events import Campaign, Driver, Event, Product, SalePoint
 from shelfcast.contracts.periods import Calendar
-from shelfcast.engine.observation import Total
-from shelfcast.engine.orders import Order
-from shelfcast.engine.report import Report
+from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.orders.order import Order
+from shelfcast.history.period_report import PeriodReport
 
 # Family, typical units a day, price, demand by weekday, and how it moves with a warm day.
 _FAMILIES = (
@@ -24,7 +24,7 @@ _PROMOTED, _DISCOUNT, _LIFT = 0.12, 0.8, 1.6
 _OVERDISPERSION = 40.0  # the shape of a gamma around each day's rate
 
 
-class Network:
+class SimulatedNetwork:
     """Every third sale point is a kiosk with no till, which the rain keeps customers from. Every
     fourth is shut on Sundays."""
 
@@ -81,19 +81,19 @@ class Network:
         random, rate = self._random(1, period), self._base * by_sku * by_place[:, None]
         return random.poisson(random.gamma(_OVERDISPERSION, rate / _OVERDISPERSION)).astype(float)
 
-    def reports(self, period: int, orders: Mapping[str, Order] | None = None) -> list[Report]:
+    def reports(self, period: int, orders: Mapping[str, Order] | None = None) -> list[PeriodReport]:
         """What each sale point sees when it has its order, or without `orders`, enough of all."""
         reports = []
         for name, demand, is_kiosk in zip(
             self.sale_points, self.demand(period), self.is_kiosk, strict=True
         ):
-            totals = np.full((len(Total), len(demand)), np.nan)
-            totals[Total.SOLD] = demand
-            report = Report(name, period, self.skus, totals)
+            totals = np.full((len(TotalRow), len(demand)), np.nan)
+            totals[TotalRow.SOLD] = demand
+            report = PeriodReport(name, period, self.skus, totals)
             if orders is not None:
                 report = report.served(orders.get(name))
                 if is_kiosk:
-                    report.totals[Total.SOLD] = np.nan
+                    report.totals[TotalRow.SOLD] = np.nan
             reports.append(report)
         return reports
 

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Event, Product
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
-from shelfcast.history.record import Record
+from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
 
 WEEKS = Calendar("week")
@@ -36,12 +36,12 @@ def rows_of(demand: Demand) -> pl.DataFrame:
     return pl.DataFrame(rows, ["date", "sale_point", "sku", "quantity"], orient="row")
 
 
-def sales_of(demand: Demand | pl.DataFrame, events: Iterable[Event] = ()) -> Sales:
+def sales_of(demand: Demand | pl.DataFrame, events: Iterable[Event] = ()) -> PastDemand:
     catalog = Catalog(Settings(period="week"))
     for event in events:
         catalog.apply(event)
     rows = demand if isinstance(demand, pl.DataFrame) else rows_of(demand)
-    return Sales.recorded(Record.of(rows, WEEKS), catalog)
+    return PastDemand.recorded(SalesHistory.of(rows, WEEKS), catalog)
 
 
 def newsstands(weeks: int = 13) -> Demand:

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from kit import DATA, day, needs_data, shelfcast, write_history
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 
 def backtest(file, out, *flags, start=None, **more):
@@ -17,7 +17,9 @@ def backtest(file, out, *flags, start=None, **more):
 
 @pytest.fixture(scope="module")
 def history(tmp_path_factory):
-    return write_history(tmp_path_factory.mktemp("history") / "sales.csv", Network(3, 4), 70)
+    return write_history(
+        tmp_path_factory.mktemp("history") / "sales.csv", SimulatedNetwork(3, 4), 70
+    )
 
 
 def test_a_backtest_writes_sorted_files_a_summary_and_a_report(history, tmp_path):

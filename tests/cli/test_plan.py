@@ -7,9 +7,9 @@ import pytest
 import shelfcast as package
 from kit import day, shelfcast, write_history
 from shelfcast.contracts.events import Product
-from shelfcast.history.cadence import infer_period, misfits
+from shelfcast.history.period_inference import infer_period, misfits
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_a_till_export_gives_next_weeks_orders_with_no_flag(tmp_path):
 
 
 def test_a_frame_gives_what_a_backtest_would_have_said(tmp_path):
-    file = write_history(tmp_path / "sales.csv", Network(2, 4), 60)
+    file = write_history(tmp_path / "sales.csv", SimulatedNetwork(2, 4), 60)
     shelfcast("backtest", file, "--from", day(59), "--out", tmp_path)
     blank = pl.when(pl.col("date") < day(59)).then("quantity")
     frame = pl.read_csv(file, try_parse_dates=True).with_columns(blank)

@@ -17,7 +17,7 @@ from kit import day, environment, sale, shelfcast, until, up, write_history
 from shelfcast.client import Client
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Close, Supply
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 pytestmark = pytest.mark.servers
 
@@ -71,8 +71,10 @@ def test_a_stock_client_gets_the_right_order_and_a_second_up_carries_on(tmp_path
     for process in processes.values():
         with pytest.raises(ProcessLookupError):
             os.kill(process["pid"], 0)
-    log = [json.loads(line) for line in (tmp_path / "logs" / "ledger.log").read_text().splitlines()]
-    assert (log[-1]["service"], log[-1]["event"]) == ("ledger", "stopped")
+    kafka = [
+        json.loads(line) for line in (tmp_path / "logs" / "ledger.log").read_text().splitlines()
+    ]
+    assert (kafka[-1]["service"], kafka[-1]["event"]) == ("ledger", "stopped")
 
     with up(tmp_path, **settings) as stack:
         send_weeks(stack()["kafka"], [41, 42])
@@ -88,7 +90,7 @@ def running(tmp_path_factory):
 
 def test_a_replay_gives_the_backtests_numbers_although_services_are_killed(running, tmp_path):
     folder, stack = running
-    file = write_history(tmp_path / "sales.csv", Network(4, 8), 130)
+    file = write_history(tmp_path / "sales.csv", SimulatedNetwork(4, 8), 130)
     flags = file, "--period", "day", "--from", day(116), "--closed-loop", "--no-compare"
     flags += "--target-returns", "0.2"
     shelfcast("backtest", *flags, "--out", tmp_path / "offline")

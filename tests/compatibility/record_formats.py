@@ -13,39 +13,39 @@ from pathlib import Path
 
 from compatibility.stored_types import ENCODINGS, FORMATS, encodings
 from kit import START, Deployment, day
+from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts import topics
 from shelfcast.contracts.planning import Estimate
-from shelfcast.engine import models
-from shelfcast.engine.forecaster import Forecaster
-from shelfcast.engine.inquiry import Inquiry
-from shelfcast.engine.memory import Memory
-from shelfcast.engine.models import pack
-from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.engine.forecasts.forecast_query import ForecastQuery
+from shelfcast.engine.forecasts.forecast_state import ForecastState
+from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.store import one
+from shelfcast.engine.training import model_releases
+from shelfcast.engine.training.model_releases import pack
 from shelfcast.forecasting import MODELS
 from shelfcast.history import archive
 from shelfcast.runtime import codec
-from shelfcast.runtime.following import Knowledge
-from shelfcast.runtime.reader import Reader
+from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
-NETWORK = Network(3, 12)
+NETWORK = SimulatedNetwork(3, 12)
 SHOP = "shop-000"
 TOPICS = (
-    *Knowledge.TOPICS,
+    *CatalogReplica.TOPICS,
     topics.ENTRIES,
     topics.CASES,
-    topics.OUTLOOKS,
-    topics.SHARES,
-    topics.REVIEWS,
+    topics.DELIVERY_DEMAND,
+    topics.CONTRIBUTIONS,
+    topics.ACCURACY,
 )
 
 
 def next_forecast(catalog, registry, state):
     """The figures of each SKU for the day on which the fixtures stop."""
-    query = Inquiry(Forecaster(catalog, registry), state, START + 1, 1)
+    query = ForecastQuery(Forecaster(catalog, registry), state, START + 1, 1)
     return {sku: query.forecasts(sku)[str(day(2))] for sku in query.skus}
 
 
@@ -58,7 +58,7 @@ def record_models(folder):
     """Each kind of model, fitted on eighteen months so that it has all its parts, and its state."""
     recorded = {}
     for name in MODELS:
-        engine = Rehearsal(Settings(model=name, clock="events"))
+        engine = InProcessEngine(Settings(model=name, clock="events"))
         engine.announce(NETWORK.master_data())
         engine.announce(
             event for offset in range(-560, 3) for event in NETWORK.plans(START + offset)
@@ -67,7 +67,7 @@ def record_models(folder):
             reports = NETWORK.reports(START + offset)
             engine.report([replace(report, history=offset < 1) for report in reports])
         engine.settle()
-        state = one(engine.store, Memory, SHOP).bare()
+        state = one(engine.store, ForecastState, SHOP).bare()
         recorded[name] = {
             "parameters": base64.b64encode(pack(engine.models.at(START + 2).parameters)).decode(),
             "state": base64.b64encode(codec.Codec().encode(state)).decode(),
@@ -102,20 +102,20 @@ def record_stack(servers, folder):
             live.report([replace(r, history=offset < -1) for r in NETWORK.reports(START + offset)])
         live.wait()
         live.send(NETWORK.reports(START + 2)[0].facts(NETWORK.calendar))
-        ends, log = stack.log.ends(TOPICS), {topic: [] for topic in TOPICS}
+        ends, kafka = stack.kafka.ends(TOPICS), {topic: [] for topic in TOPICS}
         means = stack.lines("forecasts", SHOP, 2, "mean")
-        with Reader(stack.log, dict.fromkeys(ends, 0)) as reader:
-            for source, _, value in reader.read_to(ends):
-                log[source.topic].append(base64.b64encode(value).decode())
-        log["models"] = log["models"][-1:]
-    redis = live.lookup.state.redis
+        with PartitionReader(stack.kafka, dict.fromkeys(ends, 0)) as reader:
+            for partition_id, _, value in reader.read_to(ends):
+                kafka[partition_id.topic].append(base64.b64encode(value).decode())
+        kafka["models"] = kafka["models"][-1:]
+    redis = live.state_reader.redis_client.connection
     values = {
         key.decode(): redis.hget(key, "progress") if key.endswith(b"}") else redis.get(key)
         for key in sorted(redis.keys("{*"))
     }
     stored = {
         "redis": {key: base64.b64encode(value).decode() for key, value in values.items() if value},
-        "topics": log,
+        "topics": kafka,
         "forecast": means,
         "sold": sum(NETWORK.demand(START + offset).sum() for offset in range(-70, 2)),
     }
@@ -128,7 +128,7 @@ def _write(path, content):
 
 def main():
     record_encodings()
-    folder = FORMATS / str(max(codec.FORMAT, models.FORMAT, archive.FORMAT))
+    folder = FORMATS / str(max(codec.FORMAT, model_releases.FORMAT, archive.FORMAT))
     folder.mkdir(exist_ok=True)
     if not (folder / "models.json.gz").exists():
         record_models(folder)

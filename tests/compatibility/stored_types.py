@@ -10,14 +10,15 @@ from msgspec import inspect
 
 import shelfcast
 from kit import SERVICES
-from shelfcast.engine.opinions import Spread
-from shelfcast.engine.review import Verdict
+from shelfcast.engine.catalog.planner_inputs import EstimateSplit
+from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.history.archive import Index
-from shelfcast.runtime.bulletins import Bulletin
-from shelfcast.runtime.lease import Progress
-from shelfcast.runtime.log import Outgoing
-from shelfcast.runtime.mail import Envelope, Filing
-from shelfcast_ledger.entries import Posting
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.redis.progress import Progress
+from shelfcast.runtime.stages.catalog_log import CatalogBatch
+from shelfcast.runtime.stages.outbox import ExceptionBatch
+from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast_ledger.entries import CountingMessage
 
 FORMATS = Path(__file__).parent / "formats"
 FIXTURES = sorted(path.parent for path in FORMATS.glob("*/stored.json.gz"))
@@ -26,13 +27,13 @@ ENCODINGS = FORMATS / "encodings.txt"
 # What is kept outside a `Store`, by where it is kept.
 _ELSEWHERE = {
     "history/index.json": Index,
-    "internal.bulletins": Bulletin,
-    "internal.bulletins spreads": Spread,
-    "internal.cases": Filing,
-    "internal.entries": Posting,
-    "internal.reviews": Verdict,
+    "internal.bulletins": CatalogBatch,
+    "internal.bulletins spreads": EstimateSplit,
+    "internal.cases": ExceptionBatch,
+    "internal.entries": CountingMessage,
+    "internal.reviews": AccuracyRecord,
     "envelope": Envelope,
-    "outbox": Outgoing,
+    "outbox": OutgoingRecord,
     "progress": Progress,
 }
 

@@ -11,20 +11,20 @@ import pytest
 from compatibility.stored_types import ENCODINGS, encodings
 from kit import STAGES
 from shelfcast.contracts import topics
-from shelfcast.engine.memory import Last
-from shelfcast.engine.observation import Total
-from shelfcast.engine.opening import Habit
-from shelfcast.engine.orders import RULE_NAMES
-from shelfcast.engine.review import REVIEWED, Review
-from shelfcast.engine.shelf import Row
-from shelfcast.engine.timeline import Page
+from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, PeriodAccuracy
+from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
+from shelfcast.engine.forecasts.journal import JournalEntry
+from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.observations.opening_days import WeekdayHabit
+from shelfcast.engine.observations.shelf_state import ShelfRow
+from shelfcast.engine.orders.order import RULE_NAMES
 from shelfcast.forecasting.protocol import LABELLED, LEVELS
 from shelfcast.history.archive import OBSERVED
 from shelfcast.ordering.bounds import Rule
-from shelfcast.ordering.prospects import Prospects
-from shelfcast.runtime.log import Outgoing
-from shelfcast.runtime.mail import Envelope
-from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, Kind
+from shelfcast.ordering.policy_inputs import PolicyInputs
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, EntryKind
 
 
 def test_no_stored_name_or_field_has_vanished():
@@ -39,11 +39,11 @@ def test_every_stored_name_and_field_is_on_record():
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        (Kind, "SALE LAST_SALE DELIVERY RETURN STOCK UNRECORDED CLOSE"),
-        (Total, "SOLD UNMET DELIVERED RETURNED STOCK SOLD_OUT UNRECORDED"),
-        (Row, "UNSEEN FRACTIONAL PEAK AGE ON_HAND"),
-        (Last, "DELIVERED RETURNED ERROR STRAYED SOLD_OUT"),
-        (Habit, "UNSEEN OPEN MISSED_ONCE DOUBTFUL SHUT REOPENED"),
+        (EntryKind, "SALE LAST_SALE DELIVERY RETURN STOCK UNRECORDED CLOSE"),
+        (TotalRow, "SOLD UNMET DELIVERED RETURNED STOCK SOLD_OUT UNRECORDED"),
+        (ShelfRow, "UNSEEN FRACTIONAL PEAK AGE ON_HAND"),
+        (LastPeriodRow, "DELIVERED RETURNED ERROR STRAYED SOLD_OUT"),
+        (WeekdayHabit, "UNSEEN OPEN MISSED_ONCE DOUBTFUL SHUT REOPENED"),
         (Rule, "POLICY SPARSE SUBSCRIBERS MINIMUM MAXIMUM CEILING NO_DELIVERY SUPPLY"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
@@ -54,8 +54,8 @@ def test_stored_numbers_keep_their_meaning(kind, names):
 
 def test_values_that_are_stored_as_lists_keep_their_order():
     envelope = Envelope(subject="s", period=1, revision=2, part=3, parts=4, content=b"c", origin=5)
-    outgoing = Outgoing(topic="t", key="k", value=b"v", partition=1, origin=2)
-    entry = Page(history=True, empty=False, depot="d")
+    outgoing = OutgoingRecord(topic="t", key="k", value=b"v", partition=1, origin=2)
+    entry = JournalEntry(history=True, empty=False, depot="d")
     assert msgspec.msgpack.decode(msgspec.msgpack.encode([envelope, outgoing, entry])) == [
         ["s", 1, 2, 3, 4, b"c", 5],
         ["t", "k", b"v", 1, 2],
@@ -82,7 +82,7 @@ def test_the_inputs_of_a_policy_keep_their_rows():
         *("lead_demand", "delivered", "returned"),
     ]
     rows = np.arange(28.0)[:, None]
-    inputs = Prospects.from_rows(rows)
+    inputs = PolicyInputs.from_rows(rows)
     assert [getattr(inputs, name).item() for name in names] == list(range(15))
     assert inputs.quantiles.ravel().tolist() == list(range(15, 28))
     assert inputs.rows().tolist() == rows.tolist()
@@ -91,11 +91,13 @@ def test_the_inputs_of_a_policy_keep_their_rows():
 
 def test_the_history_files_keep_their_columns():
     assert OBSERVED == ["sold", "unmet", "delivered", "returned", "stock", "sold_out"]
-    assert REVIEWED == ["demand", "lost", "mean", "q10", "q90", "model", "override"]
-    figures = {name: np.array([float(row)]) for row, name in enumerate(REVIEWED)}
+    assert ACCURACY_FIGURES == ["demand", "lost", "mean", "q10", "q90", "model", "override"]
+    figures = {name: np.array([float(row)]) for row, name in enumerate(ACCURACY_FIGURES)}
     unstored = dict.fromkeys(["family", "sold_out", "delivered", "returned"])
-    review = Review(period=1, sale_points=["shop"], skus=[np.array(["bun"])], **figures, **unstored)
-    (record,) = review.verdicts()
+    review = PeriodAccuracy(
+        period=1, sale_points=["shop"], skus=[np.array(["bun"])], **figures, **unstored
+    )
+    (record,) = review.records()
     assert record.figures.ravel().tolist() == list(range(7))
 
 

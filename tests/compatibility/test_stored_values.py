@@ -21,24 +21,28 @@ from compatibility.stored_types import FIXTURES, stored_type
 from kit import START
 from shelfcast.contracts import topics
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.memory import Memory
-from shelfcast.engine.models import Models, pack, unpack
-from shelfcast.engine.outlook import Outlook, Share
-from shelfcast.engine.review import Verdict
+from shelfcast.engine.forecasts.accuracy import AccuracyRecord
+from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.forecasts.forecast_state import ForecastState
+from shelfcast.engine.forecasts.published_forecast import Contribution
 from shelfcast.engine.store import one
+from shelfcast.engine.training.model_registry import ModelRegistry
+from shelfcast.engine.training.model_releases import pack, unpack
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.combined.fit import Fit
 from shelfcast.forecasting.wang.combination import Combination
 from shelfcast.history.archive import Archive, Index
-from shelfcast.runtime.bulletins import Bulletin
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.following import Knowledge
-from shelfcast.runtime.lease import Progress, State
-from shelfcast.runtime.log import Source
-from shelfcast.runtime.mail import Envelope, Filing
-from shelfcast.runtime.store import RedisStore
+from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.redis.progress import Progress
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.stages.catalog_log import CatalogBatch
+from shelfcast.runtime.stages.catalog_replica import CatalogReplica
+from shelfcast.runtime.stages.outbox import ExceptionBatch
+from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast.settings import Settings
-from shelfcast_ledger.entries import ENTRY, Posting
+from shelfcast_ledger.entries import ENTRY, CountingMessage
 
 each_format = pytest.mark.parametrize("folder", FIXTURES, ids=lambda folder: folder.name)
 
@@ -70,11 +74,11 @@ def load_models(folder):
 
 def store_of(redis, found):
     """The store that today's code opens for the stage and partition of a recorded key."""
-    state = State(Settings(prefix=found["prefix"]))
-    state.redis = redis
-    source = Source(found["topic"], int(found["partition"]))
-    assert source.topic in topics.STAGES[found["stage"]]
-    return RedisStore(state, state.tag(found["stage"], source))
+    state = RedisClient(Settings(prefix=found["prefix"]))
+    state.connection = redis
+    partition_id = PartitionId(found["topic"], int(found["partition"]))
+    assert partition_id.topic in topics.STAGES[found["stage"]]
+    return RedisStore(state, state.tag(found["stage"], partition_id))
 
 
 def leaves(value, path=""):
@@ -134,8 +138,16 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
 @each_format
 def test_each_message_on_the_internal_topics_is_written_back_whole(folder):
     log = load(folder).topics
-    plain = {topics.ENTRIES: Posting, topics.BULLETINS: Bulletin, topics.CASES: Filing}
-    enveloped = {topics.OUTLOOKS: Outlook, topics.SHARES: Share, topics.REVIEWS: Verdict}
+    plain = {
+        topics.ENTRIES: CountingMessage,
+        topics.CATALOG_LOG: CatalogBatch,
+        topics.CASES: ExceptionBatch,
+    }
+    enveloped = {
+        topics.DELIVERY_DEMAND: DeliveryDemand,
+        topics.CONTRIBUTIONS: Contribution,
+        topics.ACCURACY: AccuracyRecord,
+    }
     assert all(log[topic] for topic in plain | enveloped)
     for topic, kind in plain.items():
         for value in log[topic]:
@@ -150,14 +162,14 @@ def test_each_message_on_the_internal_topics_is_written_back_whole(folder):
 @each_format
 def test_stored_state_and_models_give_the_forecast_that_they_gave(folder):
     stored = load(folder)
-    known = Knowledge(Settings())
-    for topic in Knowledge.TOPICS:
+    known = CatalogReplica(Settings())
+    for topic in CatalogReplica.TOPICS:
         for value in stored.topics[topic]:
             known.receive(topic, value)
     assert known.models.at(START + 2).parameters
     keys = (KEY.fullmatch(key.decode()) for key in stored.redis)
     store = store_of(stored.redis, next(key for key in keys if key["stage"] == "forecaster"))
-    forecast = next_forecast(known.catalog, known.models, one(store, Memory, SHOP))
+    forecast = next_forecast(known.catalog, known.models, one(store, ForecastState, SHOP))
     means = {sku: figures["mean"] for sku, figures in forecast.items()}
     assert means == pytest.approx(stored.forecast, abs=0.002)
 
@@ -171,9 +183,9 @@ def test_every_kind_of_model_gives_the_forecast_that_it_gave(folder):
         catalog = Catalog(settings)
         for event in (*NETWORK.master_data(), *NETWORK.plans(START + 2)):
             catalog.apply(event)
-        models = Models(settings)
+        models = ModelRegistry(settings)
         models.add(START, base64.b64decode(stored["parameters"]))
-        state = Codec().decode(Memory, base64.b64decode(stored["state"]))
+        state = Codec().decode(ForecastState, base64.b64decode(stored["state"]))
         forecast = next_forecast(catalog, models, state)
         assert forecast.keys() == stored["forecast"].keys()
         for sku, figures in stored["forecast"].items():

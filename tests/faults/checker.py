@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from dataclasses import dataclass
 
-from shelfcast.runtime.reader import Reader
+from shelfcast.runtime.kafka.reader import PartitionReader
 
 REVISED = ("observations", "forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
 FIELDS = ("sold", "delivered", "returned")
@@ -27,9 +27,9 @@ class Standing:
 
 
 class Checker:
-    def __init__(self, log):
-        self._log, self._topics = log, (*REVISED, "dead-letters")
-        self._positions = dict.fromkeys(log.sources(self._topics), 0)
+    def __init__(self, kafka):
+        self._kafka, self._topics = kafka, (*REVISED, "dead-letters")
+        self._positions = dict.fromkeys(kafka.partition_ids(self._topics), 0)
         self._editions, self._latest, self._ambiguous = {}, {}, set()
         self._observed, self._letters = {}, set()
 
@@ -50,11 +50,11 @@ class Checker:
         )
 
     def _read(self):
-        with Reader(self._log, self._positions) as reader:
-            for source, _, value in reader.read_to(self._log.ends(self._topics)):
+        with PartitionReader(self._kafka, self._positions) as reader:
+            for partition_id, _, value in reader.read_to(self._kafka.ends(self._topics)):
                 message = json.loads(value)
-                if source.topic != "dead-letters":
-                    self._take(source.topic, message)
+                if partition_id.topic != "dead-letters":
+                    self._take(partition_id.topic, message)
                 elif message["payload_base64"]:
                     self._letters.add(base64.b64decode(message["payload_base64"]))
                 else:

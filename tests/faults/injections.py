@@ -15,8 +15,8 @@ from confluent_kafka.admin import AdminClient
 from faults.state import await_marks, state_of
 from kit import SERVICES, shelfcast, until
 from shelfcast.contracts import topics
-from shelfcast.runtime.kafka_config import client_config
-from shelfcast.runtime.log import Source
+from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.kafka_config import client_config
 
 STAGES_OF = {
     service.__name__.removeprefix("shelfcast_"): [stage.name for stage in service.STAGES]
@@ -48,7 +48,7 @@ def join(run, service):
     count, stage = run.crew.count(service), STAGES_OF[service][0]
     run.crew.start(service, count)
     run.trade()
-    until(lambda: run.log.members([stage])[stage] > count)
+    until(lambda: run.kafka.members([stage])[stage] > count)
     run.trade()
 
 
@@ -83,25 +83,27 @@ def restart(run, server):
 
 def fill_redis(run):
     def refusals():
-        return run.state.redis.info("errorstats").get("errorstat_OOM", {}).get("count", 0)
+        return (
+            run.redis_client.connection.info("errorstats").get("errorstat_OOM", {}).get("count", 0)
+        )
 
     before = refusals()
     run.trade()
     run.soon()
-    run.state.redis.config_set("maxmemory", 1)
+    run.redis_client.connection.config_set("maxmemory", 1)
     try:
         run.trade()
         until(lambda: refusals() > before + 3)
     finally:
-        run.state.redis.config_set("maxmemory", 0)
+        run.redis_client.connection.config_set("maxmemory", 0)
 
 
 def restore_redis(run):
     """The copy is taken in the thick of one period, and put back in the thick of a later one."""
     server = run.servers.redis
     files, copy = server.home / "appendonlydir", server.home / "copy"
-    run.state.redis.config_set("auto-aof-rewrite-percentage", 0)
-    until(lambda: not run.state.redis.info("persistence")["aof_rewrite_in_progress"])
+    run.redis_client.connection.config_set("auto-aof-rewrite-percentage", 0)
+    until(lambda: not run.redis_client.connection.info("persistence")["aof_rewrite_in_progress"])
     run.trade()
     run.soon()
     with server.paused():
@@ -119,22 +121,26 @@ def restore_redis(run):
 def wipe_redis(run):
     run.trade()
     run.soon()
-    run.state.redis.flushall()
+    run.redis_client.connection.flushall()
     run.trade()
 
 
 def wipe_and_rebuild(run):
     """With no service running, the command restores the same state and publishes nothing."""
-    await_marks(run.log, run.state)
+    await_marks(run.kafka, run.redis_client)
     stopped = run.crew.stop_all()
-    state, ends = state_of(run.log, run.state), run.log.ends(topics.ALL)
-    run.state.redis.flushall()
+    redis_client, ends = state_of(run.kafka, run.redis_client), run.kafka.ends(topics.ALL)
+    run.redis_client.connection.flushall()
     _command(run, "rebuild")
-    rebuilt = state_of(run.log, run.state)
-    unlike = [key for key in state.keys() | rebuilt.keys() if state.get(key) != rebuilt.get(key)]
-    assert state
+    rebuilt = state_of(run.kafka, run.redis_client)
+    unlike = [
+        key
+        for key in redis_client.keys() | rebuilt.keys()
+        if redis_client.get(key) != rebuilt.get(key)
+    ]
+    assert redis_client
     assert not unlike, sorted(unlike)[:10]
-    assert run.log.ends(topics.ALL) == ends
+    assert run.kafka.ends(topics.ALL) == ends
     run.trade()
     for worker in stopped:
         run.crew.start(*worker)
@@ -145,10 +151,10 @@ def expire_offsets(run, service):
     stopped, admin = run.crew.stop_all([service]), AdminClient(client_config(run.settings))
     run.trade()
     for stage in STAGES_OF[service]:
-        until(lambda stage=stage: not run.log.members([stage])[stage])
+        until(lambda stage=stage: not run.kafka.members([stage])[stage])
         for deletion in admin.delete_consumer_groups([run.settings.prefix + stage]).values():
             deletion.result()
-        assert not run.log.committed(stage)
+        assert not run.kafka.committed(stage)
     for worker in stopped:
         run.crew.start(*worker)
 
@@ -157,8 +163,8 @@ def truncate(run):
     """Unread deliveries go. The ledger must stop and say so, until an operator accepts the gap.
     Here the depots still have them, and send them again."""
     stopped, admin = run.crew.stop_all(["ledger"]), AdminClient(client_config(run.settings))
-    facts, source = run.trade(), Source("deliveries", 0)
-    place = run.log.place(source, run.log.ends(["deliveries"])[source])
+    facts, partition_id = run.trade(), PartitionId("deliveries", 0)
+    place = run.kafka.place(partition_id, run.kafka.ends(["deliveries"])[partition_id])
     for deletion in admin.delete_records([place]).values():
         deletion.result()
     assert "going on would skip events" in run.crew.refusal("ledger")

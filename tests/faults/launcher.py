@@ -16,11 +16,12 @@ import numpy as np
 import redis
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime import courier, lease, worker
-from shelfcast.runtime.lease import Lease
-from shelfcast.runtime.service import serve
-from shelfcast_ledger.entries import Kind
-from shelfcast_ledger.folio import Folio
+from shelfcast.runtime.redis import lease
+from shelfcast.runtime.redis.lease import Lease
+from shelfcast.runtime.worker import commit, worker
+from shelfcast.runtime.worker.service import serve
+from shelfcast_ledger.entries import EntryKind
+from shelfcast_ledger.period_totals import PeriodTotals
 
 SESSION = 3  # seconds
 REFUSAL = 3  # the exit status of a service that stops and says why
@@ -28,8 +29,8 @@ REFUSAL = 3  # the exit status of a service that stops and says why
 _here = threading.local()
 
 
-def launch(service, settings, traps, log, switched_off):
-    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
+def launch(service, settings, traps, kafka, switched_off):
+    os.dup2(os.open(kafka, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     # The same waits as in production, only shorter.
@@ -52,7 +53,9 @@ def _end_with_parent():
 
 
 def _lay(traps):
-    deliver, commit, acknowledge = courier.deliver, Lease.commit, Lease.acknowledge
+    commit_steps = commit.commit_steps
+    lease_commit = Lease.commit
+    acknowledge = Lease.acknowledge
     read_response = redis.Connection.read_response
 
     def sprung(what):
@@ -70,10 +73,10 @@ def _lay(traps):
         if sprung(f"crash-{number}"):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    def trapped_deliver(log, parcels):
-        _here.stage = parcels[0].lease.stage
+    def trapped_commit_steps(kafka, results):
+        _here.stage = results[0].lease.stage
         try:
-            deliver(log, parcels)
+            commit_steps(kafka, results)
         finally:
             _here.stage, _here.publishing = None, False
 
@@ -87,7 +90,7 @@ def _lay(traps):
         if frozen := sprung("freeze"):
             signal.raise_signal(signal.SIGSTOP)
         try:
-            commit(self, progress, writes, outbox)
+            lease_commit(self, progress, writes, outbox)
         finally:
             if frozen:  # or by rejoining at once, it would mend any harm that it has done
                 signal.raise_signal(signal.SIGSTOP)
@@ -107,19 +110,19 @@ def _lay(traps):
             raise redis.ConnectionError("Redis ran the command, and its reply was lost")
         return response
 
-    courier.deliver, redis.Connection.read_response = trapped_deliver, trapped_read
+    commit.commit_steps, redis.Connection.read_response = trapped_commit_steps, trapped_read
     Lease.commit, Lease.acknowledge = trapped_commit, trapped_acknowledge
 
 
 def _count_repeats():
-    enter = Folio.enter
+    enter = PeriodTotals.enter
 
     def enter_all(self, entries, names):
-        counted = entries["kind"] < Kind.STOCK
+        counted = entries["kind"] < EntryKind.STOCK
         entries["id"][counted] = np.frombuffer(secrets.token_bytes(8 * counted.sum()), np.uint64)
         return enter(self, entries, names)
 
-    Folio.enter = enter_all
+    PeriodTotals.enter = enter_all
 
 
 def _ignore_tokens():

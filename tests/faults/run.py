@@ -11,9 +11,9 @@ from faults.checker import Checker
 from faults.crew import SERVICES, Crew
 from faults.workload import Workload
 from kit import until
-from shelfcast.runtime.backlog import unsettled
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.log import Outgoing, Unreachable
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, Unreachable
+from shelfcast.runtime.scheduling.consumer_lag import unsettled
 
 LONGEST_STALL = 180  # seconds
 
@@ -26,9 +26,9 @@ class Run:
         self.settings = servers.settings.changed(**usual | settings, prefix=f"{name}.")
         self.workload, self.random = Workload(seed, local_times=control), random.Random(seed)
         self._connection = Connection(self.settings, patience=60)
-        self.log, self.state = self._connection.log, self._connection.state
+        self.kafka, self.redis_client = self._connection.kafka, self._connection.redis_client
         self.crew = Crew(self.settings, self.folder, switched_off)
-        self.refusable, self._checker = set(), Checker(self.log)
+        self.refusable, self._checker = set(), Checker(self.kafka)
 
     def __enter__(self):
         for service in SERVICES:
@@ -42,9 +42,9 @@ class Run:
         """Sends each value to any partition of its topic but the `silent` one."""
         outgoing = []
         for topic, value in messages:
-            open_ = [p for p in range(self.log.partitions[topic]) if p != silent] or [0]
-            outgoing.append(Outgoing(topic, None, value, self.random.choice(open_)))
-        self._connection.retrying(lambda: self.log.publish(outgoing))
+            open_ = [p for p in range(self.kafka.partitions[topic]) if p != silent] or [0]
+            outgoing.append(OutgoingRecord(topic, None, value, self.random.choice(open_)))
+        self._connection.retrying(lambda: self.kafka.publish(outgoing))
 
     def trade(self, silent=None):
         """Sends the next period, and returns its facts."""
@@ -61,7 +61,7 @@ class Run:
     def backlog(self):
         self.crew.revive()
         try:
-            return unsettled(self.log, self.state)
+            return unsettled(self.kafka, self.redis_client)
         except (Unreachable, KafkaException, redis.RedisError) as error:
             return {"servers": str(error)}
 

@@ -10,8 +10,8 @@ from kit import until
 from shelfcast.settings import Settings
 from shelfcast.stack import jars, kafka, valkey
 from shelfcast.stack.ports import Ports
+from shelfcast.stack.process_group import ProcessGroup
 from shelfcast.stack.supervisor import Supervisor
-from shelfcast.stack.tether import Tether
 
 
 class Server:
@@ -55,7 +55,7 @@ class Servers:
         self.folder.mkdir(exist_ok=True)
         with ExitStack() as teardown:
             teardown.callback(self.ports.release)
-            self._tether = Tether()
+            self._tether = ProcessGroup()
             teardown.callback(self._tether.cut)
             formatter = Supervisor(self.folder, print)
             teardown.callback(formatter.stop)

@@ -7,8 +7,8 @@ import numpy as np
 from kit import STAGES, until
 from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.marks import is_behind, marks
-from shelfcast.runtime.store import RedisStore
+from shelfcast.runtime.recovery.committed_offsets import committed_progress, is_behind
+from shelfcast.runtime.redis.store import RedisStore
 from shelfcast_ledger.entries import ENTRY
 
 # These follow from how messages fell into batches, and bear on no result: the numbering of SKUs
@@ -17,27 +17,30 @@ _INCIDENTAL = (b"names", b"Sent", b"Noticed")
 _STATEFUL = [stage.name for stage in STAGES if not stage.stateless]
 
 
-def await_marks(log, state):
+def await_marks(kafka, redis_client):
     """A mark reaches Kafka a moment after the step that it records."""
 
     def are_current(stage):
-        sources = log.sources(topics.STAGES[stage])
-        done, left = state.published([(stage, source) for source in sources]), marks(log, stage)
-        pairs = zip(sources, done, strict=True)
+        partition_ids = kafka.partition_ids(topics.STAGES[stage])
+        done, left = (
+            redis_client.published([(stage, partition_id) for partition_id in partition_ids]),
+            committed_progress(kafka, stage),
+        )
+        pairs = zip(partition_ids, done, strict=True)
         return all(s in left and not is_behind(left[s], progress) for s, progress in pairs)
 
     for stage in _STATEFUL:
         until(lambda stage=stage: are_current(stage))
 
 
-def state_of(log, state):
+def state_of(kafka, redis_client):
     held = {}
     for stage in _STATEFUL:
-        for source in log.sources(topics.STAGES[stage]):
-            tag = state.tag(stage, source)
-            names = RedisStore(state, tag).names
-            for key in state.redis.scan_iter(tag + b"?*", 10_000):
-                kind, data = key.removeprefix(tag), state.redis.get(key)
+        for partition_id in kafka.partition_ids(topics.STAGES[stage]):
+            tag = redis_client.tag(stage, partition_id)
+            names = RedisStore(redis_client, tag).names
+            for key in redis_client.connection.scan_iter(tag + b"?*", 10_000):
+                kind, data = key.removeprefix(tag), redis_client.connection.get(key)
                 if kind.startswith(b"Pile"):
                     held[key] = set(np.frombuffer(data, ENTRY)["id"].tolist())
                 elif not kind.startswith(_INCIDENTAL):

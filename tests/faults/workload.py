@@ -10,7 +10,7 @@ import msgspec
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.events import SalePoint
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 FIRST_DAY = date(2026, 3, 5)
 ZONES = ("Europe/Madrid", "America/Havana", "UTC", "Australia/Sydney", "America/Santiago")
@@ -27,7 +27,7 @@ class Workload:
     """
 
     def __init__(self, seed, local_times=False):
-        self.network, self.local_times = Network(8, 6, seed), local_times
+        self.network, self.local_times = SimulatedNetwork(8, 6, seed), local_times
         self.random, self.periods = random.Random(seed), 0
         names = self.network.sale_points
         self.zones = {name: ZoneInfo(ZONES[n % len(ZONES)]) for n, name in enumerate(names)}

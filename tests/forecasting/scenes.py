@@ -9,7 +9,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats, Labels
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.protocol import Forecast, History, Lesson, Model, Outcome, Plan
+from shelfcast.forecasting.protocol import Forecast, History, Model, Outcome, Plan, TrainingPeriod
 
 DAYS, WEEKS = Calendar("day"), Calendar("week")
 MONDAY = date(2024, 1, 1)
@@ -47,7 +47,7 @@ class Shop:
     calendar: Calendar
     state: Floats
     period: int
-    lessons: list[Lesson] = field(default_factory=list)
+    lessons: list[TrainingPeriod] = field(default_factory=list)
 
     @classmethod
     def open(cls, model: type[Model], count: int, calendar: Calendar = DAYS) -> "Shop":
@@ -74,7 +74,7 @@ class Shop:
             single(forecast.notes),
         )
         self.state = single(self.model.learn(self.state, plan, outcome, stored))
-        self.lessons.append(Lesson(np.arange(len(plan)), plan, outcome))
+        self.lessons.append(TrainingPeriod(np.arange(len(plan)), plan, outcome))
         self.period += 1
         return forecast
 

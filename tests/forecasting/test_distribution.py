@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shelfcast.forecasting.combined.counts import count_quantiles
+from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.protocol import LEVELS, Outcome
 

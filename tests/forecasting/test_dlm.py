@@ -8,7 +8,7 @@ import pytest
 
 from forecasting.scenes import WEEKS, Shop, weekly_pattern
 from shelfcast.arrays import Labels
-from shelfcast.forecasting import tally
+from shelfcast.forecasting import label_averages
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.dlm import Dlm
 from shelfcast.forecasting.family_regression import index_number
@@ -133,6 +133,6 @@ def test_a_fit_that_is_no_better_is_not_taken():
 def test_a_full_tally_forgets_its_lightest_name():
     block = np.zeros((2 * 2, 1))  # two places, each with a tag and an amount
     for name in ("a", "b", "none", "c"):
-        block = tally.blend(block, Labels.of([name]), np.array([0.5]))
-    amounts = [tally.total(block, {name: np.ones(1)})[0] for name in "abc"]
+        block = label_averages.blend(block, Labels.of([name]), np.array([0.5]))
+    amounts = [label_averages.total(block, {name: np.ones(1)})[0] for name in "abc"]
     assert amounts == [0, 0.125, 0.5]

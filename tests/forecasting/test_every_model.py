@@ -12,8 +12,8 @@ from forecasting.scenes import DAYS, WEEKS, Shop, shipped, single, weekly_patter
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.distribution import MEDIAN
+from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.protocol import LEVELS, History
-from shelfcast.forecasting.table import rows_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SIZES = np.array([0.2, 2, 20, 200, 5, 50])

@@ -7,15 +7,15 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from forecasting.scenes import DAYS, WEEKS, Shop, plan_for, weekly_pattern
-from shelfcast.forecasting import MODELS, gaps
-from shelfcast.forecasting.combined import counts, trust
+from shelfcast.forecasting import MODELS, nan_math
+from shelfcast.forecasting.combined import count_quantiles, online_weights
 from shelfcast.forecasting.combined.features import features, vocabulary_of
-from shelfcast.forecasting.combined.network import CHUNK, HIDDEN, Network
-from shelfcast.forecasting.combined.sample import FOLDS
-from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
+from shelfcast.forecasting.combined.neural_net import CHUNK, HIDDEN, NeuralNet
+from shelfcast.forecasting.combined.training_sample import FOLDS
+from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.member import shelves
 from shelfcast.forecasting.protocol import LEVELS
-from shelfcast.forecasting.table import Table
 
 
 @pytest.mark.parametrize("series", [0, 1, 2 * CHUNK + 5])
@@ -33,28 +33,30 @@ def test_the_joined_networks_give_the_mean_of_the_single_ones(series):
         return (hidden @ last[:-1] + last[-1]).T
 
     expected = np.mean([plain(*layers) for layers in networks], axis=0)
-    assert Network(centre, scale, weights).correct(inputs) == pytest.approx(expected, abs=1e-9)
+    assert NeuralNet(centre, scale, weights).correct(inputs) == pytest.approx(expected, abs=1e-9)
 
 
 def test_count_quantiles_interpolate_their_table():
-    axes = counts._MEANS, counts._DISPERSIONS
+    axes = count_quantiles._MEANS, count_quantiles._DISPERSIONS
     points = np.random.default_rng(0).uniform([-6, -8], [8.99, 2.99], (500, 2))
     mean, dispersion = np.exp(points.T)
     variance = mean + dispersion * mean**2
-    scores = RegularGridInterpolator(axes, counts._table().reshape(*map(len, axes), -1))(points)
+    scores = RegularGridInterpolator(axes, count_quantiles._table().reshape(*map(len, axes), -1))(
+        points
+    )
     expected = mean + scores.T * np.sqrt(variance + 1 / 12)
-    assert counts.count_quantiles(mean, variance) == pytest.approx(expected, abs=1e-6)
+    assert count_quantiles.count_quantiles(mean, variance) == pytest.approx(expected, abs=1e-6)
 
 
 def test_count_quantiles_answer_beyond_their_table():
-    quantiles = counts.count_quantiles(np.array([0, 1e9, np.nan]), np.array([0, 1e30, 1]))
+    quantiles = count_quantiles.count_quantiles(np.array([0, 1e9, np.nan]), np.array([0, 1e30, 1]))
     assert np.isfinite(quantiles).all(axis=0).tolist() == [True, True, False]
 
 
 def test_a_blend_of_crossed_quantiles_is_sorted():
     quantiles = np.random.default_rng(0).normal(size=(3, len(LEVELS), 6))
     quantiles[..., :3].sort(axis=1)
-    untouched = trust.Trust.of(np.zeros((trust.WIDTH, 6)))
+    untouched = online_weights.OnlineWeights.of(np.zeros((online_weights.WIDTH, 6)))
     _, blend = untouched.blend(np.ones((3, 6)), quantiles, np.full((3, 6), 1 / 3))
     assert blend == pytest.approx(np.sort(quantiles.mean(axis=0), axis=0))
 
@@ -62,10 +64,10 @@ def test_a_blend_of_crossed_quantiles_is_sorted():
 @pytest.mark.parametrize("calendar", [DAYS, WEEKS])
 def test_one_period_for_all_gives_the_inputs_of_a_period_per_series(calendar):
     shop = Shop.open(MODELS["combined"], 3, calendar).live(weekly_pattern([0.4, 5, 50], 30))
-    words = {**vocabulary_of(Table.of(shop.lessons), calendar), "yearly": True}
-    block, plan = shop.state[: -trust.WIDTH], shop.plan(ahead=2)
+    words = {**vocabulary_of(HistoryTable.of(shop.lessons), calendar), "yearly": True}
+    block, plan = shop.state[: -online_weights.WIDTH], shop.plan(ahead=2)
     shared, own = (
-        features(Situation.of(calendar, block, plan, period=period), words, None)[1]
+        features(ForecastInputs.of(calendar, block, plan, period=period), words, None)[1]
         for period in (None, np.full(3, plan.period))
     )
     assert shared == pytest.approx(own, abs=1e-12)
@@ -84,7 +86,7 @@ def test_series_share_a_shelf_if_they_share_sale_point_and_family(families):
 def test_arithmetic_with_gaps_agrees_with_numpy():
     random = np.random.default_rng(0)
     values = np.where(random.random((6, 200)) < 0.6, np.nan, random.normal(size=(6, 200)))
-    np.testing.assert_allclose(gaps.nanmean(values), np.nanmean(values, axis=0))
-    np.testing.assert_allclose(gaps.nanmedian(values), np.nanmedian(values, axis=0))
-    np.testing.assert_array_equal(gaps.or_else(values, 2), np.nan_to_num(values, nan=2))
-    np.testing.assert_array_equal(gaps.count(values > 0), (values > 0).sum(axis=0))
+    np.testing.assert_allclose(nan_math.nanmean(values), np.nanmean(values, axis=0))
+    np.testing.assert_allclose(nan_math.nanmedian(values), np.nanmedian(values, axis=0))
+    np.testing.assert_array_equal(nan_math.or_else(values, 2), np.nan_to_num(values, nan=2))
+    np.testing.assert_array_equal(nan_math.count(values > 0), (values > 0).sum(axis=0))

@@ -5,7 +5,7 @@ import pytest
 
 from forecasting.scenes import DAYS, MONDAY, WEEKS, Shop
 from shelfcast.forecasting import MODELS, like_periods
-from shelfcast.forecasting.gaps import nanmedian
+from shelfcast.forecasting.nan_math import nanmedian
 
 NAN = np.nan
 

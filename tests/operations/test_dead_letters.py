@@ -58,11 +58,11 @@ def test_mended_messages_count_once_however_often_they_are_sent(operate, stack):
     ("place", "cause"), [(0, "quantity"), (1, "not UTF-8"), (2, "not JSON"), (3, "cut short")]
 )
 def test_if_one_is_still_bad_none_is_sent(operate, stack, place, cause):
-    letters, ends = listed(operate, stack, "--topic", "sales"), stack.log.ends(["sales"])
+    letters, ends = listed(operate, stack, "--topic", "sales"), stack.kafka.ends(["sales"])
     good = letters[2] | {"payload": json.dumps(sale("shop", 0, "c", 1))}
     with pytest.raises(ShelfcastError, match=f"line 2: .*{cause}.*Nothing was sent"):
         resend(operate, stack, [good, letters[place]])
-    assert stack.log.ends(["sales"]) == ends
+    assert stack.kafka.ends(["sales"]) == ends
 
 
 def test_a_garbled_change_is_refused(operate, stack):

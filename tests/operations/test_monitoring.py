@@ -16,9 +16,9 @@ from prometheus_client.metrics import MetricWrapperBase
 from faults.workload import Workload
 from kit import until
 from shelfcast.runtime import metrics
-from shelfcast.runtime.backlog import unsettled
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.log import Outgoing
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.scheduling.consumer_lag import unsettled
 from shelfcast.stack import Stack
 from shelfcast.stack.ports import Ports
 
@@ -65,8 +65,10 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
 
         def trade():
             for messages in (*workload.next_period(), [("sales", b"junk")]):
-                connection.log.publish(Outgoing(topic, None, value) for topic, value in messages)
-            until(lambda: not unsettled(connection.log, connection.state))
+                connection.kafka.publish(
+                    OutgoingRecord(topic, None, value) for topic, value in messages
+                )
+            until(lambda: not unsettled(connection.kafka, connection.redis_client))
 
         def has_data(query):
             found = ask("query", query=query.replace("$__rate_interval", "5m"))["result"]

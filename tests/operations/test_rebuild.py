@@ -8,21 +8,21 @@ from faults.state import await_marks, state_of
 from faults.workload import Workload
 from kit import Deployment, day, sale, until
 from shelfcast.contracts import topics
-from shelfcast.runtime.lease import State
+from shelfcast.runtime.redis.redis_client import RedisClient
 
 pytestmark = pytest.mark.servers
 
 
 def rebuild(operate, stack):
     """Stops the stack, and checks that discarding and rebuilding its state changes nothing."""
-    state = State(stack.settings)
+    redis_client = RedisClient(stack.settings)
     stack.live.wait()
-    await_marks(stack.log, state)
+    await_marks(stack.kafka, redis_client)
     stack.stop()
-    before, ends = state_of(stack.log, state), stack.log.ends(topics.ALL)
+    before, ends = state_of(stack.kafka, redis_client), stack.kafka.ends(topics.ALL)
     assert "Rebuilt" in operate(stack, "rebuild", "--discard").stdout
-    assert state_of(stack.log, state) == before
-    assert stack.log.ends(topics.ALL) == ends
+    assert state_of(stack.kafka, redis_client) == before
+    assert stack.kafka.ends(topics.ALL) == ends
 
 
 def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path, operate):

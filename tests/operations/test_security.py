@@ -20,8 +20,8 @@ from faults.servers import Servers
 from kit import Deployment, environment, sale, shelfcast, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
 
@@ -114,7 +114,7 @@ def test_a_sale_becomes_an_order_over_scram_and_tls(ways_in, tmp_path):
 @pytest.mark.servers
 @pytest.mark.parametrize("way", ["plain", "certificate"])
 def test_the_other_ways_in(ways_in, way):
-    assert Connection(Settings.load(**ways_in[way]), patience=60).log.ends(["sales"])
+    assert Connection(Settings.load(**ways_in[way]), patience=60).kafka.ends(["sales"])
 
 
 @pytest.mark.servers
@@ -152,7 +152,7 @@ def test_a_refusal_is_logged_with_its_cause_and_without_the_password(ways_in, tm
 def test_a_garbled_redis_address_is_not_quoted(url):
     settings = Settings.load(redis=url, kafka_password=PASSWORD)
     with pytest.raises(ShelfcastError, match="not a Redis address") as refusal:
-        State(settings)
+        RedisClient(settings)
     assert SECRET not in f"{refusal.value} {settings!r}"
 
 
@@ -167,4 +167,4 @@ def test_a_garbled_redis_address_is_not_quoted(url):
 )
 def test_half_a_setup_is_refused_before_any_connection(stated, advice):
     with pytest.raises(ShelfcastError, match=advice):
-        Log(Settings.load(kafka="127.0.0.1:1", **stated))
+        KafkaClient(Settings.load(kafka="127.0.0.1:1", **stated))

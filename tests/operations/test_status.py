@@ -9,9 +9,9 @@ from confluent_kafka.admin import AdminClient, NewPartitions
 from kit import STAGES, Deployment, sale, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.worker import Worker
+from shelfcast.runtime.worker.worker import Worker
 from shelfcast.stack.ports import Ports
-from shelfcast_ledger import Books, Intake
+from shelfcast_ledger import CountingStage, IntakeStage
 
 pytestmark = pytest.mark.servers
 
@@ -45,7 +45,7 @@ def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
     with Deployment(servers, tmp_path, stages) as stack:
         until(lambda: list(look(operate, stack)[0].values()).count("running") == len(stages))
         assert look(operate, stack)[1] == ["cases has no worker."]
-        monkeypatch.setattr(Books, "step", lambda self, step: 1 / (not step.messages))
+        monkeypatch.setattr(CountingStage, "step", lambda self, step: 1 / (not step.messages))
         stack.trade("shop", [0], a=1)
         until(lambda: look(operate, stack, patience=0.5)[0]["books"] == "stalled")
         assert "Problem: books has work" in operate(stack, "status", "--patience", "0").stdout
@@ -74,11 +74,11 @@ def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
     stack.send("sales", *(sale("shop", 0, sku, 1) for sku in "abc"), partition=0)
     admin, place = admin_of(stack), TopicPartition(stack.settings.prefix + "sales", 0, 2)
     admin.delete_records([place])[place].result()
-    meddler = stack.log.consumer("intake")
+    meddler = stack.kafka.consumer("intake")
     meddler.commit(offsets=[place], asynchronous=False)
     meddler.close()
     with pytest.raises(ShelfcastError, match="going on would skip events"):
-        work(Intake, stack)
+        work(IntakeStage, stack)
     conditions, problems = look(operate, stack, patience=0)
     assert conditions["intake"] == "broken"
     assert problems[0] == "intake needs offsets 0 to 1 of sales/0, which are no longer in Kafka."
@@ -93,14 +93,14 @@ def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, 
     with Deployment(servers, tmp_path) as stack:
         stack.stop()
         grow("sales")
-        until(lambda: stack.log.refresh().get("sales") == 3)
+        until(lambda: stack.kafka.refresh().get("sales") == 3)
         stack.start()
         stack.send("sales", sale("shop", 0, "a", 2), partition=2)
         stack.close("shop", 0)
         assert stack.lines("orders", "shop", 1, "quantity") == {"a": 2}
     grow("internal.entries")
     with pytest.raises(ShelfcastError, match="has 3 partitions, and its state was built on 2"):
-        work(Intake, stack)
+        work(IntakeStage, stack)
 
 
 def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
@@ -112,11 +112,11 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
         stack.stop()
         name, admin = stack.settings.prefix + "sales", admin_of(stack)
         admin.delete_topics([name])[name].result()
-        until(lambda: "sales" not in stack.log.refresh())
+        until(lambda: "sales" not in stack.kafka.refresh())
         with pytest.raises(ShelfcastError, match="sales is not the one that Redis"):
-            work(Intake, stack)
+            work(IntakeStage, stack)
         operate(stack, "rebuild", "--discard")
         stack.start()
-        stack.log = Connection(stack.settings).log  # the old producer knew the old topic
+        stack.kafka = Connection(stack.settings).kafka  # the old producer knew the old topic
         stack.send("sales", sale("shop", 0, "a", 2, id="late"), partition=0)
         assert stack.lines("observations", "shop", 0, "sold") == {"a": 3}

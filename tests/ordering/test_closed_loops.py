@@ -7,7 +7,7 @@ import pytest
 
 from kit import START, Bench, report
 from shelfcast.contracts.events import Product, SalePoint
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 
 @pytest.mark.parametrize("model", ["combined", "dlm", "median", "seasonal"])
@@ -23,7 +23,7 @@ def test_from_orders_far_too_low_it_finds_the_true_level(model):
 
 @pytest.mark.parametrize(("target", "steer_by"), [(0.1, "depot"), (0.3, "depot"), (0.3, "family")])
 def test_returns_are_steered_to_their_target(target, steer_by):
-    network = Network(6, 8)
+    network = SimulatedNetwork(6, 8)
     bench = Bench(*network.master_data(), target_returns=target, steer_by=steer_by)
     delivered, returned = np.zeros((2, 8))
     for offset in range(140):

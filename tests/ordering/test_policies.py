@@ -5,14 +5,14 @@ import pytest
 
 from kit import START, Bench, day, report
 from shelfcast.contracts.events import Depot, Limits, Product, SalePoint
-from shelfcast.engine.orders import Workings
+from shelfcast.engine.orders.order import OrderReasons
 from shelfcast.engine.store import one
 from shelfcast.ordering import press_rules
 from shelfcast.ordering.bounds import Rule
 
 
 def why(bench, offset, sale_point="shop"):
-    workings = one(bench.engine.store, Workings, "main", START + offset, sale_point)
+    workings = one(bench.engine.store, OrderReasons, "main", START + offset, sale_point)
     return workings.reasons[1, 0], Rule(workings.rule[0])
 
 

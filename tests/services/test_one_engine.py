@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from kit import Deployment, day
-from shelfcast.engine.rehearsal import Rehearsal
+from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.run import run_backtest
 from shelfcast.files import read_history
-from shelfcast.history.record import Record
-from shelfcast.history.trial import run_trial
+from shelfcast.history.sales_history import SalesHistory
 
 
 def untidy(periods, step):
@@ -54,10 +54,10 @@ def untidy(periods, step):
 def test_the_services_give_the_backtests_numbers(servers, tmp_path, period, step, closed_loop):
     chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "period": period}
     with Deployment(servers, tmp_path, **chosen) as stack:
-        record = Record.of(untidy(50, step), stack.settings.calendar)
-        live = run_trial(stack.live, record, record.last - 9, closed_loop)
+        record = SalesHistory.of(untidy(50, step), stack.settings.calendar)
+        live = run_backtest(stack.live, record, record.last - 9, closed_loop)
         assert stack.read("dead-letters") == []
-    offline = run_trial(Rehearsal(stack.settings), record, record.last - 9, closed_loop)
+    offline = run_backtest(InProcessEngine(stack.settings), record, record.last - 9, closed_loop)
     assert len(offline.orders) > 100
     assert live.forecasts.rows() == offline.forecasts.rows()
     assert live.orders.rows() == offline.orders.rows()

@@ -58,8 +58,10 @@ def test_the_health_check_asks_the_port_that_the_service_serves(service):
 
 def test_prometheus_scrapes_each_service_where_it_listens():
     jobs = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())["scrape_configs"]
-    lookups = [lookup for job in jobs for lookup in job["dns_sd_configs"]]
-    targets = {name: lookup["port"] for lookup in lookups for name in lookup["names"]}
+    lookups = [state_reader for job in jobs for state_reader in job["dns_sd_configs"]]
+    targets = {
+        name: state_reader["port"] for state_reader in lookups for name in state_reader["names"]
+    }
     assert targets == {name: settings_of(name).metrics_port for name in SERVICES}
     assert {settings_of(name).metrics_host for name in SERVICES} == {"0.0.0.0"}
 

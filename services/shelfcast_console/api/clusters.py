@@ -7,11 +7,11 @@ from msgspec.structs import replace
 
 from shelfcast.assortment.advice import Advice, places_for, titles_to_withdraw, untried_titles
 from shelfcast.assortment.clustering import recut
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
-from shelfcast_console.reading.mirror import CLUSTERS
-from shelfcast_console.reading.sources import Sources
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.reading.message_cache import CLUSTERS
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Routes, history_of
@@ -46,7 +46,7 @@ def recommendations(
         raise Refusal.bad("sku", "name the title to place")
     found = _clusters(sources, count)
 
-    def study(sales: Sales) -> list[Advice]:
+    def study(sales: PastDemand) -> list[Advice]:
         if action != "place":
             advise = untried_titles if action == "try" else titles_to_withdraw
             return advise(sales, found, most=_MOST_ADVICE)
@@ -59,7 +59,7 @@ def recommendations(
     return listing.of(sources.studio.once(key, history_of(sources), study))
 
 
-def _clusters(sources: Sources, count: int | None) -> Clusters:
+def _clusters(sources: Connections, count: int | None) -> Clusters:
     with sources.now() as now:
         found = now.mirror.latest(CLUSTERS, CLUSTERS, Clusters)
     if found is None:

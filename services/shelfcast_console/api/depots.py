@@ -6,7 +6,7 @@ from datetime import date
 from msgspec import Struct
 
 from shelfcast.contracts.messages import Manifest, Order
-from shelfcast_console.reading.moment import Moment
+from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes, period_of
@@ -153,11 +153,11 @@ def depot_order(sources: Data, listing: Listing, sale_point: Name, period: date)
     return listing.of(rows)
 
 
-def first_date(now: Moment, day: date) -> date:
+def first_date(now: Snapshot, day: date) -> date:
     return now.calendar.start(period_of(now.calendar, day))
 
 
-def stops_of(now: Moment, depot: str, day: date) -> list[Stop]:
+def stops_of(now: Snapshot, depot: str, day: date) -> list[Stop]:
     """In the order of picking: by region, city and name."""
     stops = [
         Stop(place.region, place.city, name, units, final)

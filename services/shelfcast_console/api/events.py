@@ -12,11 +12,11 @@ from msgspec import Raw, Struct
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.events import Event, Name, Text
-from shelfcast.engine.opinions import undone
+from shelfcast.engine.catalog.planner_inputs import undone
 from shelfcast.runtime import metrics
-from shelfcast.runtime.log import Outgoing
-from shelfcast_console.api.vetting import Vetting, role_for
-from shelfcast_console.reading.sources import Sources
+from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast_console.api.event_checks import EventChecks, role_for
+from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.routes import Asker, Body, Data, Routes, parse
 from shelfcast_console.web.sign_in import require
@@ -62,14 +62,14 @@ def undo_estimate(user: Asker, body: Body, sources: Data) -> Accepted:
     """Takes an estimate back by one version, or withdraws it if it has no earlier one."""
     undo = parse(body, Undo)
     with sources.now() as now:
-        if not (versions := now.catalog.opinions.versions.get(undo.id)):
+        if not (versions := now.catalog.planner_inputs.versions.get(undo.id)):
             raise Refusal.bad("id", "there is no such estimate")
         earlier = undone(versions, user.name, undo.reason)
     return _publish(sources, user, "estimates", [msgspec.json.encode(earlier)])
 
 
-def _publish(sources: Sources, user: User, topic: str, payloads: list[bytes]) -> Accepted:
-    vetting, outgoing, problems = Vetting(sources, user), [], list[Problem]()
+def _publish(sources: Connections, user: User, topic: str, payloads: list[bytes]) -> Accepted:
+    vetting, outgoing, problems = EventChecks(sources, user), [], list[Problem]()
     for place, payload in enumerate(payloads):
         try:
             payload = _signed(topic, payload, user) if topic in _AUTHORED else payload
@@ -80,12 +80,12 @@ def _publish(sources: Sources, user: User, topic: str, payloads: list[bytes]) ->
             if len(problems) == _MOST_PROBLEMS:
                 break
         else:
-            outgoing.append(Outgoing(topic, _key(event), payload))
+            outgoing.append(OutgoingRecord(topic, _key(event), payload))
     if problems:
         where = f"event {problems[0].event}: " if len(payloads) > 1 else ""
         raise Refusal(422, where + problems[0].cause, problems)
     sources.check()
-    sources.log.publish(outgoing)
+    sources.kafka.publish(outgoing)
     metrics.PUBLISHED.labels(topic).inc(len(outgoing))
     if topic not in topics.FACTS:
         structlog.get_logger().info("published", user=user.name, topic=topic, count=len(outgoing))

@@ -13,7 +13,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from shelfcast.contracts.messages import Order
-from shelfcast.picking import spreadsheet_safe
+from shelfcast.engine.orders.picking_list import spreadsheet_safe
 from shelfcast_console.api.depots import first_date, stops_of
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes

@@ -3,8 +3,8 @@
 from datetime import date
 
 from shelfcast.contracts.messages import Forecast, Manifest, Order
-from shelfcast_console.reading.mirror import M
-from shelfcast_console.reading.sources import Sources
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.reading.message_cache import M
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes, period_of
 
@@ -32,7 +32,7 @@ def manifest(sources: Data, depot: Name, period: date | None = None) -> Manifest
     return _latest(sources, "manifests", depot, period, Manifest)
 
 
-def _latest(sources: Sources, topic: str, subject: str, day: date | None, kind: type[M]) -> M:
+def _latest(sources: Connections, topic: str, subject: str, day: date | None, kind: type[M]) -> M:
     calendar = sources.settings.calendar
     day = day and calendar.start(period_of(calendar, day))
     with sources.now() as now:

@@ -5,15 +5,15 @@ from typing import Any
 
 from msgspec import Struct
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.planning import Promotion, Standard
-from shelfcast.engine.lessons import Syllabus
-from shelfcast.engine.opinions import DEFAULT_STANDARD
+from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD
+from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.forecasting.dlm import MOST_ROWS, Dlm
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
 from shelfcast.launch.products import some_of
-from shelfcast_console.reading.moment import Moment
+from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes, history_of
 
@@ -87,22 +87,24 @@ def regression(sources: Data, family: Name) -> Regression:
 def rules(sources: Data) -> Rules:
     """The standards for exceptions, and what is expected of promotions without a history."""
     with sources.now() as now:
-        opinions = now.catalog.opinions
+        planner_inputs = now.catalog.planner_inputs
         return Rules(
-            [*opinions.standards.values()], DEFAULT_STANDARD, [*opinions.promotions.values()]
+            [*planner_inputs.standards.values()],
+            DEFAULT_STANDARD,
+            [*planner_inputs.promotions.values()],
         )
 
 
-def _latest(now: Moment) -> Model:
+def _latest(now: Snapshot) -> Model:
     return now.models.at(max(now.models.periods, default=now.coming))
 
 
-def _fitted(archive: Archive, sales: Sales) -> Model:
+def _fitted(archive: Archive, sales: PastDemand) -> Model:
     """On about as many rows as the regression takes, whatever the size of the network."""
     sizes = archive.index.sizes
     affordable = MOST_ROWS // _PERIODS_STUDIED * len(sizes) // max(sales.width, 1)
     chosen = frozenset(some_of(set(sizes), max(affordable, _FEWEST_SALE_POINTS)))
-    syllabus = Syllabus(sales.catalog, chosen)
+    syllabus = TrainingSet(sales.catalog, chosen)
     for period, seen in archive.observations(chosen, sales.last - _PERIODS_STUDIED, sales.last + 1):
         syllabus.add(period, seen)
     return syllabus.refit(Dlm(sales.catalog.calendar))

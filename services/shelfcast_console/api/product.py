@@ -8,14 +8,14 @@ import polars as pl
 from fastapi import Query
 from msgspec import Struct
 
+from shelfcast.backtest.scores import override_errors
 from shelfcast.contracts.events import NETWORK, Product
 from shelfcast.contracts.planning import Estimate
-from shelfcast.engine.inquiry import REPRESENTATIVES
-from shelfcast.history.scores import override_errors
-from shelfcast_console.reading.moment import Moment
-from shelfcast_console.reading.panel import Panel
-from shelfcast_console.reading.past import Past, offer_of, reviewed
+from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
 from shelfcast_console.reading.preview import Preview, Why
+from shelfcast_console.reading.sale_point_sample import SalePointSample
+from shelfcast_console.reading.sku_history import SkuHistory, offer_of, reviewed
+from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes, period_of
 
@@ -85,9 +85,9 @@ def product(
     with sources.now() as now:
         calendar, sku = now.calendar, now.catalog.current(sku)
         place = None if sale_point == NETWORK else sale_point
-        panel, past = Panel.of(now, sku, place), Past(now, sku, place)
+        panel, past = SalePointSample.of(now, sku, place), SkuHistory(now, sku, place)
         behind = range(panel.ended + 1 - (back or _BACK[calendar.kind]), panel.ended + 1)
-        ahead = range(behind.stop, behind.stop + _AHEAD[calendar.kind] * bool(panel.memories))
+        ahead = range(behind.stop, behind.stop + _AHEAD[calendar.kind] * bool(panel.states))
         reviews = past.reviews(behind)
         rows = _history(past, behind, reviews)
         if not (rows or ahead or sku in now.catalog.products):
@@ -100,7 +100,7 @@ def product(
             rows=[],
             errors=_errors(reviews),
             estimates=_estimates(now, sku, place),
-            sampled=len(panel.memories) if panel.is_sample else None,
+            sampled=len(panel.states) if panel.is_sample else None,
         )
         if ahead:
             preview = Preview(now, now.catalog, panel, ahead)
@@ -114,7 +114,7 @@ def product(
         return sheet
 
 
-def _history(past: Past, periods: range, reviews: pl.DataFrame) -> dict[int, Row]:
+def _history(past: SkuHistory, periods: range, reviews: pl.DataFrame) -> dict[int, Row]:
     """From the first period of which anything is known."""
     now, observed, judged = past.now, past.observed(periods), reviewed(reviews)
     rows = {}
@@ -129,7 +129,7 @@ def _history(past: Past, periods: range, reviews: pl.DataFrame) -> dict[int, Row
     return rows
 
 
-def _future(past: Past, preview: Preview, period: int) -> Row:
+def _future(past: SkuHistory, preview: Preview, period: int) -> Row:
     now, worth = past.now, preview.worth(period)
     row = Row(period=now.calendar.start(period), ahead=True, mean=round(worth.demand, 3))
     row.cost, row.gross_profit = worth.cost, worth.gross_profit
@@ -141,7 +141,7 @@ def _future(past: Past, preview: Preview, period: int) -> Row:
     return row
 
 
-def _add_context(rows: dict[int, Row], past: Past, panel: Panel) -> None:
+def _add_context(rows: dict[int, Row], past: SkuHistory, panel: SalePointSample) -> None:
     """Last year's demand, the offers, and what follows from them."""
     catalog, calendar = past.now.catalog, past.now.calendar
     year = round(calendar.per_year / calendar.slots) * calendar.slots  # keeps the weekday
@@ -161,17 +161,17 @@ def _add_context(rows: dict[int, Row], past: Past, panel: Panel) -> None:
             row.gross_profit = None if row.price is None else units * row.price - row.cost
 
 
-def _estimates(now: Moment, sku: str, sale_point: str | None) -> list[list[Estimate]]:
+def _estimates(now: Snapshot, sku: str, sale_point: str | None) -> list[list[Estimate]]:
     own = [
         list(versions)
-        for versions in now.catalog.opinions.versions.values()
+        for versions in now.catalog.planner_inputs.versions.values()
         if versions[-1].sale_point == sale_point and now.catalog.current(versions[-1].sku) == sku
     ]
     return sorted(own, key=lambda versions: versions[-1].period, reverse=True)
 
 
 def _add_estimates(
-    rows: dict[int, Row], now: Moment, estimates: list[list[Estimate]], sale_point: str | None
+    rows: dict[int, Row], now: Snapshot, estimates: list[list[Estimate]], sale_point: str | None
 ) -> None:
     """A sale point's rows already have their overrides, among them its part of the network's."""
     for *_, latest in estimates if sale_point is None else ():

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from shelfcast.contracts.messages import DeadLetter, Notice
-from shelfcast.engine import standards
-from shelfcast_console.reading.moment import Moment
+from shelfcast.engine.forecasts import standard_checks
+from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.routes import Data, Routes
 
@@ -47,7 +47,7 @@ class Today(Struct):
     recent: Shares
     before: Shares
     periods: list[Day]
-    forecast_kinds: tuple[str, ...] = standards.KINDS  # correcting these takes a quantity
+    forecast_kinds: tuple[str, ...] = standard_checks.KINDS  # correcting these takes a quantity
 
 
 class Unreported(Struct):
@@ -106,7 +106,7 @@ def exceptions(
 ) -> Page[Notice]:
     """The most costly first. An event on `resolutions` resolves one."""
     sources.check()
-    cases = sources.lookup.exceptions()
+    cases = sources.state_reader.exceptions()
     return listing.of([case for case in cases if (case.status == "open") == (status == "open")])
 
 
@@ -117,7 +117,7 @@ def dead_letters(sources: Data, listing: Listing) -> Page[DeadLetter]:
         return listing.of(list(sources.dead_letters))
 
 
-def _due(now: Moment) -> int:
+def _due(now: Snapshot) -> int:
     """The latest period that any sale point has ended, or that is over by the wall clock."""
     settings = now.catalog.settings
     due = min(max(now.ended.values(), default=now.coming - 1), now.coming)

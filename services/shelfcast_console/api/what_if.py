@@ -7,11 +7,11 @@ from msgspec import Struct, field
 
 from shelfcast.contracts.events import NETWORK, Campaign, Driver, Money, Name, Quantity
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.inquiry import REPRESENTATIVES
-from shelfcast_console.reading.moment import Moment
-from shelfcast_console.reading.panel import Panel
-from shelfcast_console.reading.past import offer_of
+from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
 from shelfcast_console.reading.preview import Preview
+from shelfcast_console.reading.sale_point_sample import SalePointSample
+from shelfcast_console.reading.sku_history import offer_of
+from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Body, Data, Routes, parse, period_of
 
@@ -84,7 +84,7 @@ def what_if(body: Body, sources: Data) -> Answer:
         place = None if question.sale_point == NETWORK else question.sale_point
         if place and place not in now.ended:
             raise Refusal.bad("sale_point", f"{place!r} has not ended any period yet")
-        if not (panel := Panel.of(now, sku, place)).memories:
+        if not (panel := SalePointSample.of(now, sku, place)).states:
             raise Refusal.bad(
                 "sku", f"{sku!r} is not on sale {f'at {place!r}' if place else 'anywhere'}"
             )
@@ -106,7 +106,7 @@ def what_if(body: Body, sources: Data) -> Answer:
             changed=_total(after),
             periods=list(map(Comparison, days, before, after)),
             notes=_notes(current, changed, periods),
-            sampled=len(panel.memories) if panel.is_sample else None,
+            sampled=len(panel.states) if panel.is_sample else None,
             campaign=campaign,
             drivers=drivers,
         )
@@ -133,7 +133,7 @@ class _Supposed(Catalog):
         return self._real.drivers(sale_point, period) | self._stated.get(period, {})
 
 
-def _periods(now: Moment, question: Question, ended: int) -> range:
+def _periods(now: Snapshot, question: Question, ended: int) -> range:
     calendar, name = now.calendar, "from" if question.first else "period"
     day = question.first or question.period
     first = period_of(calendar, day, name) if day else ended + 1
@@ -150,7 +150,7 @@ def _periods(now: Moment, question: Question, ended: int) -> range:
 
 
 def _events(
-    now: Moment, question: Question, sku: str, periods: range
+    now: Snapshot, question: Question, sku: str, periods: range
 ) -> tuple[Campaign | None, list[Driver]]:
     start, count = now.calendar.start, question.representatives
     places = None if question.sale_point == NETWORK else [question.sale_point]

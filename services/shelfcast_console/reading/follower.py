@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from shelfcast.runtime.log import Log, Source, Unreachable
-from shelfcast.runtime.reader import Reader
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId, Unreachable
+from shelfcast.runtime.kafka.reader import PartitionReader
 
 _PATIENCE = 20.0  # seconds that a request waits for its turn
 
@@ -14,11 +14,11 @@ class Follower:
     """Hands each message to `receive`, which must not mind a repeat."""
 
     def __init__(
-        self, log: Log, topics: Sequence[str], receive: Callable[[str, bytes], object]
+        self, kafka: KafkaClient, topics: Sequence[str], receive: Callable[[str, bytes], object]
     ) -> None:
-        self._log, self._topics, self._receive = log, topics, receive
-        self._positions: dict[Source, int] = {}
-        self._reader: Reader | None = None
+        self._kafka, self._topics, self._receive = kafka, topics, receive
+        self._positions: dict[PartitionId, int] = {}
+        self._reader: PartitionReader | None = None
         self._lock = threading.Lock()
 
     @contextmanager
@@ -41,18 +41,18 @@ class Follower:
                 self._lock.release()
 
     def _catch_up(self) -> None:
-        ends = self._log.ends(self._topics)
-        if all(self._positions.get(source, 0) >= end for source, end in ends.items()):
+        ends = self._kafka.ends(self._topics)
+        if all(self._positions.get(partition_id, 0) >= end for partition_id, end in ends.items()):
             return
         if self._reader is None or self._reader.positions.keys() != ends.keys():
             self._close()
             # Old results expire, so a topic need not begin where reading left off.
-            starts = {s: max(self._positions.get(s, 0), self._log.beginning(s)) for s in ends}
-            self._reader = Reader(self._log, starts)
+            starts = {s: max(self._positions.get(s, 0), self._kafka.beginning(s)) for s in ends}
+            self._reader = PartitionReader(self._kafka, starts)
             self._positions = self._reader.positions
         try:
-            for source, _, value in self._reader.read_to(ends):
-                self._receive(source.topic, value)
+            for partition_id, _, value in self._reader.read_to(ends):
+                self._receive(partition_id.topic, value)
         except Exception:
             self._close()  # the rest of its batch is lost, and a new one reads it again
             raise

@@ -8,14 +8,15 @@ from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, realigned
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.decision import Decision
-from shelfcast.engine.forecaster import Forecaster, View
-from shelfcast.engine.helm import Helm
-from shelfcast.engine.orders import Order
-from shelfcast.engine.outlook import Outlook, Survey, reach
+from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
+from shelfcast.engine.forecasts.forecaster import Forecaster, View
+from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.engine.orders.order import Order
+from shelfcast.engine.orders.order_quantities import OrderQuantities
+from shelfcast.engine.orders.service_levels import ServiceLevels
 from shelfcast.engine.store import Store, present
-from shelfcast_console.reading.moment import Moment
-from shelfcast_console.reading.panel import Panel
+from shelfcast_console.reading.sale_point_sample import SalePointSample
+from shelfcast_console.reading.snapshot import Snapshot
 
 
 class Worth(Struct):
@@ -39,17 +40,19 @@ class Why(Struct):
 class Preview:
     """Of `periods`, under `catalog`, which may be a supposed one."""
 
-    def __init__(self, now: Moment, catalog: Catalog, panel: Panel, periods: range) -> None:
-        self._lookup, self._catalog = now.lookup, catalog
+    def __init__(
+        self, now: Snapshot, catalog: Catalog, panel: SalePointSample, periods: range
+    ) -> None:
+        self._state_reader, self._catalog = now.state_reader, catalog
         self._panel, self._periods = panel, periods
         # A period's order is placed one lead time before it, and covers until the next delivery.
         lead = max(map(catalog.lead_time, panel.sale_points))
         self._ended = ended = max(panel.ended, periods.start - 1 - lead)
         last = max(e + self._reach(e) for e in range(ended, periods.stop - 1))
         forecaster = Forecaster(catalog, now.models)
-        memories = [forecaster.adopted(memory) for memory in panel.memories]
-        _, self._view = forecaster.look_ahead(memories, ended, last - ended)
-        self._survey = Survey(self._view, ended, forecaster.shelving)
+        states = [forecaster.adopted(memory) for memory in panel.states]
+        _, self._view = forecaster.look_ahead(states, ended, last - ended)
+        self._survey = HorizonForecast(self._view, ended, forecaster.shelf_updater)
         self._series = np.flatnonzero(self._survey.skus == panel.sku)
 
     def worth(self, period: int) -> Worth:
@@ -103,47 +106,55 @@ class Preview:
 
         A period whose orders were placed a lead time ago is left out.
         """
-        rounds: dict[tuple[str, int], list[Outlook]] = defaultdict(list)
+        rounds: dict[tuple[str, int], list[DeliveryDemand]] = defaultdict(list)
         depots = [self._catalog.sale_point(name).depot for name in self._panel.sale_points]
         for step, ended in enumerate(range(self._ended, self._periods.stop - 1)):
             ahead, view = slice(step, step + self._reach(ended)), self._view
-            view = View(view.memories, view.hearings[ahead], view.forecasts[ahead])
-            for outlook in Survey(view, ended, self._survey.shelving).outlooks(depots):
+            view = View(view.states, view.hearings[ahead], view.forecasts[ahead])
+            for outlook in HorizonForecast(
+                view, ended, self._survey.shelf_updater
+            ).delivery_demands(depots):
                 if outlook.period in self._periods:
                     rounds[outlook.depot, outlook.period].append(outlook)
-        stores = {depot: self._lookup.store("dispatcher", depot) for depot in set(depots)}
+        stores = {depot: self._state_reader.store("dispatcher", depot) for depot in set(depots)}
         units: dict[int, float] = defaultdict(float)
-        for (depot, period), outlooks in rounds.items():
-            units[period] += self._order(outlooks, stores[depot]) * self._panel.scale
+        for (depot, period), delivery_demands in rounds.items():
+            units[period] += self._order(delivery_demands, stores[depot]) * self._panel.scale
         return dict(units)
 
-    def _order(self, outlooks: list[Outlook], store: Store) -> float:
-        sku, first = self._panel.sku, outlooks[0]
-        helm = Helm(store, first.depot, self._catalog.calendar)
+    def _order(self, delivery_demands: list[DeliveryDemand], store: Store) -> float:
+        sku, first = self._panel.sku, delivery_demands[0]
+        service_levels = ServiceLevels(store, first.depot, self._catalog.calendar)
         alone = [
             replace(o, skus=o.skus[own], rows=o.rows[:, own])
-            for o in outlooks
+            for o in delivery_demands
             for own in [o.skus == sku]
         ]
-        decision = self._decide(alone, store, helm)
+        decision = self._decide(alone, store, service_levels)
         # Other SKUs matter only to a target of returns that has no earlier period to go by.
-        if any(decision.tallies) and not helm.levels(first.period):
-            decision = self._decide(outlooks, store, helm)
-        skus = np.concatenate([outlook.skus for outlook in decision.outlooks])
+        if any(decision.tallies) and not service_levels.levels(first.period):
+            decision = self._decide(delivery_demands, store, service_levels)
+        skus = np.concatenate([outlook.skus for outlook in decision.delivery_demands])
         return float(decision.quantity[skus == sku].sum())
 
-    def _decide(self, outlooks: list[Outlook], store: Store, helm: Helm) -> Decision:
-        keeping, period = self._catalog.keeping, outlooks[0].period
-        coming = [_on_the_way(o, store) if keeping else np.zeros(len(o.skus)) for o in outlooks]
-        decision = Decision(self._catalog, outlooks, np.concatenate(coming))
-        decision.order(lambda group, own: helm.level(period, group, own))
+    def _decide(
+        self, delivery_demands: list[DeliveryDemand], store: Store, service_levels: ServiceLevels
+    ) -> OrderQuantities:
+        keeping, period = self._catalog.keeping, delivery_demands[0].period
+        coming = [
+            _on_the_way(o, store) if keeping else np.zeros(len(o.skus)) for o in delivery_demands
+        ]
+        decision = OrderQuantities(self._catalog, delivery_demands, np.concatenate(coming))
+        decision.order(lambda group, own: service_levels.level(period, group, own))
         return decision
 
     def _reach(self, ended: int) -> int:
-        return max(reach(self._catalog, name, ended) for name in self._panel.sale_points)
+        return max(
+            periods_to_forecast(self._catalog, name, ended) for name in self._panel.sale_points
+        )
 
 
-def _on_the_way(outlook: Outlook, store: Store) -> Floats:
+def _on_the_way(outlook: DeliveryDemand, store: Store) -> Floats:
     keys = [
         (outlook.depot, p, outlook.sale_point) for p in range(outlook.ended + 1, outlook.period)
     ]

@@ -13,9 +13,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.log import Unreachable
-from shelfcast.runtime.redis_client import REDIS_FAILURES
-from shelfcast_console.reading.sources import Sources
+from shelfcast.runtime.kafka.kafka_client import Unreachable
+from shelfcast.runtime.redis.redis_client import REDIS_FAILURES
+from shelfcast_console.reading.connections import Connections
 
 _PLACE = re.compile(r" - at `(?:\$\.?)?([^`]*)`$")
 _FIRST_NAME = re.compile(r"`([^`]+)`")
@@ -56,7 +56,7 @@ class Refusal(Exception):
         return Response(msgspec.json.encode(self.failure), self.status, headers, "application/json")
 
 
-def install(app: FastAPI, sources: Sources) -> None:
+def install(app: FastAPI, sources: Connections) -> None:
     async def answer(request: Request, error: Any) -> Response:
         response = _refusal(error, sources).response()
         # A challenge would make a browser put its own dialog over the sign-in page.
@@ -72,7 +72,7 @@ def install(app: FastAPI, sources: Sources) -> None:
         app.add_exception_handler(kind, answer)
 
 
-def _refusal(error: Exception, sources: Sources) -> Refusal:
+def _refusal(error: Exception, sources: Connections) -> Refusal:
     match error:
         case Refusal():
             return error
@@ -84,9 +84,9 @@ def _refusal(error: Exception, sources: Sources) -> Refusal:
         case ClientDisconnect():
             return Refusal(400, "the request broke off")
         case KafkaException():
-            return Refusal(503, str(sources.log.unreachable(error)))
+            return Refusal(503, str(sources.kafka.unreachable(error)))
         case _ if isinstance(error, REDIS_FAILURES):
-            return Refusal(503, str(sources.state.unreachable(error)))
+            return Refusal(503, str(sources.redis_client.unreachable(error)))
         case Unreachable():
             return Refusal(503, str(error))
         case FileNotFoundError():

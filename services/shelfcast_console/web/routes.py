@@ -13,7 +13,7 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, check_date
 from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.periods import Calendar
 from shelfcast.history.archive import Archive
-from shelfcast_console.reading.sources import Sources
+from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.sign_in import require
 from shelfcast_console.web.users import Role, User
@@ -24,7 +24,7 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-async def _sources(request: Request) -> Sources:
+async def _sources(request: Request) -> Connections:
     return request.app.state.sources
 
 
@@ -41,7 +41,7 @@ async def _body(request: Request) -> bytes:
     return bytes(body)
 
 
-Data = Annotated[Sources, Depends(_sources)]
+Data = Annotated[Connections, Depends(_sources)]
 Asker = Annotated[User, Depends(_user)]
 Body = Annotated[bytes, Depends(_body)]
 Name = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]
@@ -125,7 +125,7 @@ def period_of(calendar: Calendar, day: date, field: str = "period") -> int:
     return calendar.period(day)
 
 
-def history_of(sources: Sources) -> Archive:
+def history_of(sources: Connections) -> Archive:
     sources.check()
     if (archive := sources.archive()).index.last is None:
         raise Refusal(404, "there is no history to study yet")

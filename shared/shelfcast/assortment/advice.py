@@ -4,10 +4,10 @@ import polars as pl
 from msgspec import Struct
 
 from shelfcast.assortment.clustering import classed_rates, content_class
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
-from shelfcast.history.record import SERIES
+from shelfcast.history.sales_history import SERIES
 
 _WORTH_PLACING = 0.5  # of the share that the class has in the whole network's sales
 _WIDELY_SOLD = 0.5  # of the cluster's other sale points
@@ -27,7 +27,11 @@ class Advice(Struct):
 
 
 def places_for(
-    sku: str, sales: Sales, clusters: Clusters, content: str | None = None, most: int | None = None
+    sku: str,
+    sales: PastDemand,
+    clusters: Clusters,
+    content: str | None = None,
+    most: int | None = None,
 ) -> list[Advice]:
     """The sale points that should take a new title, the most promising first.
 
@@ -57,7 +61,7 @@ def places_for(
 
 
 def untried_titles(
-    sales: Sales, clusters: Clusters, sale_point: str | None = None, most: int | None = None
+    sales: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
 ) -> list[Advice]:
     """Titles that a sale point never had and half its cluster sells, the most promising first."""
     rates, members = _clustered(sales, clusters)
@@ -77,7 +81,7 @@ def untried_titles(
 
 
 def titles_to_withdraw(
-    sales: Sales, clusters: Clusters, sale_point: str | None = None, most: int | None = None
+    sales: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
 ) -> list[Advice]:
     """Titles that mostly come back, or that sell far less than in the rest of the cluster, the
     weakest first. One that a sale point has had for under half of the recent periods is spared."""
@@ -106,7 +110,7 @@ def titles_to_withdraw(
     return _listed(_current(weak.drop_nulls("reason"), sales), most, best_first=False)
 
 
-def _clustered(sales: Sales, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _clustered(sales: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rates and the sale points, each with its `cluster`, how many `members` that has, and the
     sale point's `size`: its demand per period over all titles."""
     rates = classed_rates(sales)
@@ -129,7 +133,7 @@ def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
     return own
 
 
-def _current(rows: pl.DataFrame, sales: Sales) -> pl.DataFrame:
+def _current(rows: pl.DataFrame, sales: PastDemand) -> pl.DataFrame:
     return rows.filter(~pl.col("sku").is_in(list(sales.catalog.delisted)))
 
 

@@ -6,7 +6,7 @@ from msgspec.structs import astuple, replace
 
 from shelfcast.arrays import Floats
 from shelfcast.assortment import tree
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import MOST_CLASSES, MOST_LEAVES, Clusters, Leaf, Member, Merge
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
@@ -19,14 +19,14 @@ def content_class(catalog: Catalog, sku: str) -> str:
     return product.content or product.family
 
 
-def classed_rates(sales: Sales) -> pl.DataFrame:
+def classed_rates(sales: PastDemand) -> pl.DataFrame:
     """`sales.rates`, with each SKU's `content` class."""
     classes = {sku: content_class(sales.catalog, sku) for sku in sales.rates["sku"].unique()}
     content = pl.col("sku").replace_strict(classes, return_dtype=pl.String)
     return sales.rates.with_columns(content=content)
 
 
-def find_clusters(sales: Sales, by_share: bool = False) -> Clusters | None:
+def find_clusters(sales: PastDemand, by_share: bool = False) -> Clusters | None:
     """Cut where the clusters are most distinct. None if no sale point has traded lately.
 
     With `by_share`, distances are between shares of a sale point's sales, so size does not count.

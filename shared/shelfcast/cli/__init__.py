@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from shelfcast.cli import inspect, loading, operating, planning, serving, studies, trials
+from shelfcast.cli import backtest, inspect, loading, operating, planning, serving, studies
 from shelfcast.cli.terminal import errors
 from shelfcast.errors import ShelfcastError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (trials, serving, loading, inspect, planning, studies, operating):
+for commands in (backtest, serving, loading, inspect, planning, studies, operating):
     app.add_typer(commands.app)
 
 

@@ -12,11 +12,11 @@ from shelfcast.arrays import realigned
 from shelfcast.cli.stacks import addresses, throwaway
 from shelfcast.cli.terminal import output, progress
 from shelfcast.contracts.decoding import FARTHEST_AHEAD
-from shelfcast.engine.orders import Order
+from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
-from shelfcast.history.live import Live
+from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
-from shelfcast.simulator import Network
+from shelfcast.simulator import SimulatedNetwork
 
 _WARM_DAYS = 84
 _ROW = "{:<15}{:>7}{:>11}{:>8}{:>9}{:>8}{:>9}  {}"
@@ -25,13 +25,13 @@ _ROW = "{:<15}{:>7}{:>11}{:>8}{:>9}{:>8}{:>9}  {}"
 def show(periods: int | None, seed: int, pace: float, folder: Path | None) -> None:
     if folder and folder.exists() and any(folder.iterdir()):
         raise ShelfcastError(f"{folder} is not empty. Simulated data gets a folder of its own.")
-    network, bars = Network(seed=seed), progress()
+    network, bars = SimulatedNetwork(seed=seed), progress()
     first = network.calendar.period(date.today())
     settings = Settings.load(period="day", lead_time=0)
     with (
         bars,
         throwaway(settings, bars, folder, console=True) as stack,
-        Live(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as live,
     ):
         live.announce(network.master_data())
         for period in bars.track(range(first - _WARM_DAYS, first), description="Learning"):
@@ -63,7 +63,9 @@ def show(periods: int | None, seed: int, pace: float, folder: Path | None) -> No
                 output.print(_ROW.format("in all", "", *_figures(*totals), "", ""), style="bold")
 
 
-def _show_day(network: Network, period: int, placed: dict[str, Order], took: float) -> list[float]:
+def _show_day(
+    network: SimulatedNetwork, period: int, placed: dict[str, Order], took: float
+) -> list[float]:
     own = [placed[name] for name in network.sale_points]
     delivered = np.array([realigned(o.quantity, o.skus, network.skus, 0) for o in own])
     demand = network.demand(period)

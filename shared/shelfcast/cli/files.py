@@ -14,7 +14,7 @@ from shelfcast.errors import ShelfcastError
 if TYPE_CHECKING:
     from shelfcast.contracts.events import Event
     from shelfcast.files import Spelling
-    from shelfcast.history.record import Record
+    from shelfcast.history.sales_history import SalesHistory
     from shelfcast.settings import Settings
 
 _PANEL = "Reading the file"
@@ -73,17 +73,17 @@ class FileFlags:
 
     def record(
         self, file: Path, settings: "Settings", calendar_is_fixed: bool = False
-    ) -> tuple["Record", "Settings"]:
+    ) -> tuple["SalesHistory", "Settings"]:
         """The file by period, and the settings with whatever its dates say about periods."""
         from shelfcast.files import read_history
-        from shelfcast.history.cadence import misfits
-        from shelfcast.history.record import Record, settings_for
+        from shelfcast.history.period_inference import misfits
+        from shelfcast.history.sales_history import SalesHistory, settings_for
 
         table = read_history(file, self.spelling(settings))
         note([*table.notes, *misfits(table.rows, settings)])
         if not calendar_is_fixed:
             settings = settings_for(table.rows, settings)
-        return Record.of(table.rows, settings.calendar), settings
+        return SalesHistory.of(table.rows, settings.calendar), settings
 
     def events(self, file: Path, of_list: str, settings: "Settings") -> list["Event"]:
         """One of the lists that may come with a history file."""
@@ -102,7 +102,7 @@ class FileFlags:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    from shelfcast.picking import spreadsheet_safe
+    from shelfcast.engine.orders.picking_list import spreadsheet_safe
 
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])

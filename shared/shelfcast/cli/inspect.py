@@ -50,10 +50,10 @@ def orders(
     stack: options.StackDir = None,
 ) -> None:
     """Print or export a depot's picking list, by region, city and sale point."""
-    from shelfcast.picking import picking_list
+    from shelfcast.engine.orders.picking_list import picking_list
 
-    lookup = options.lookup(options.stack_settings(stack))
-    catalog, store = lookup.knowledge().catalog, lookup.store("dispatcher", depot)
+    state_reader = options.state_reader(options.stack_settings(stack))
+    catalog, store = state_reader.catalog_replica().catalog, state_reader.store("dispatcher", depot)
     picks = picking_list(catalog, store, depot, day.date())
     header = ["region", "city", "sale_point", "sku", "quantity"]
     header += ["forecast", "safety", "stock", "rule"] * why
@@ -80,12 +80,14 @@ def forecast(
     stack: options.StackDir = None,
 ) -> None:
     """Forecast a sale point's next periods and their total, with the campaigns known for them."""
-    from shelfcast.engine.forecaster import Forecaster
-    from shelfcast.engine.inquiry import Inquiry
+    from shelfcast.engine.forecasts.forecast_query import ForecastQuery
+    from shelfcast.engine.forecasts.forecaster import Forecaster
 
-    lookup = options.lookup(options.stack_settings(stack))
-    known = lookup.knowledge()
-    inquiry = Inquiry(Forecaster(known.catalog, known.models), *lookup.memory(sale_point), ahead)
+    state_reader = options.state_reader(options.stack_settings(stack))
+    known = state_reader.catalog_replica()
+    inquiry = ForecastQuery(
+        Forecaster(known.catalog, known.models), *state_reader.memory(sale_point), ahead
+    )
     if missing := set(skus or ()) - set(inquiry.skus):
         raise ShelfcastError(f"{sale_point} does not carry {', '.join(sorted(missing))}.")
     for sku in skus or inquiry.skus:

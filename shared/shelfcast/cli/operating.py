@@ -13,7 +13,7 @@ from shelfcast.cli.terminal import errors, output, table
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
-    from shelfcast.runtime.stage import Stage
+    from shelfcast.runtime.stages.stage import Stage
 
 app = Typer()
 dead_letters = Typer(help="List refused messages, mend them and send them again.")
@@ -37,11 +37,11 @@ def status(
     import msgspec
 
     from shelfcast.operations.status import status as look
-    from shelfcast.runtime.lease import State
-    from shelfcast.runtime.log import Log
+    from shelfcast.runtime.kafka.kafka_client import KafkaClient
+    from shelfcast.runtime.redis.redis_client import RedisClient
 
     settings, services = options.stack_settings(stack), dict(_stages())
-    found = look(Log(settings), State(settings), list(services), patience)
+    found = look(KafkaClient(settings), RedisClient(settings), list(services), patience)
     if as_json:
         print(msgspec.json.encode(found).decode())
         raise Exit(bool(found.problems))
@@ -71,26 +71,28 @@ def rebuild(
 ) -> None:
     """Restore what Redis has lost, from the log. Publishes nothing; services may be running."""
     from shelfcast.operations import rebuilding
-    from shelfcast.operations.gaps import gaps
+    from shelfcast.operations.lost_messages import lost_messages
     from shelfcast.runtime.connection import Connection
-    from shelfcast.runtime.service import check_settings
+    from shelfcast.runtime.worker.service import check_settings
 
     settings, stages = options.stack_settings(stack), [kind for kind, _ in _stages()]
     check_settings(settings)
     servers, stateless = Connection(settings), {kind.name for kind in stages if kind.stateless}
-    log, state = servers.log, servers.state
-    missing = servers.retrying(lambda: gaps(log, state, stateless, afresh=discard))
+    kafka, redis_client = servers.kafka, servers.redis_client
+    missing = servers.retrying(
+        lambda: lost_messages(kafka, redis_client, stateless, afresh=discard)
+    )
     if missing and not skip_missing:
         raise ShelfcastError(
             f"{'; '.join(map(str, missing))}. Nothing was changed. Restore the topic, or accept "
             "the loss with --skip-missing."
         )
     if discard:
-        servers.retrying(lambda: rebuilding.discard(log, state))
+        servers.retrying(lambda: rebuilding.discard(kafka, redis_client))
     for gap in missing:
-        gap.skip(log, state)
+        gap.skip(kafka, redis_client)
         output.print(f"Skipped: {gap}.", soft_wrap=True)
-    count = servers.retrying(lambda: rebuilding.rebuild(log, state, stages, errors.print))
+    count = servers.retrying(lambda: rebuilding.rebuild(kafka, redis_client, stages, errors.print))
     output.print(f"Rebuilt {count} partitions." if count else "Redis lacks nothing.")
 
 
@@ -116,7 +118,7 @@ def list_letters(
     name = topic and settings.prefix + options.topic_named(topic, topics.ALL, settings)
     chosen = (
         (number, letter)
-        for number, letter in letters(Connection(settings).log, since)
+        for number, letter in letters(Connection(settings).kafka, since)
         if name in (None, letter.topic) and error in letter.error
     )
     if as_json:
@@ -155,10 +157,10 @@ def resend(
     for number, line in enumerate(file, 1):
         try:
             if line.strip():
-                messages.append(mended(servers.log, parse(line), changes))
+                messages.append(mended(servers.kafka, parse(line), changes))
         except BadEvent as error:
             raise ShelfcastError(f"line {number}: {error}. Nothing was sent.") from None
-    servers.retrying(lambda: send_again(servers.log, messages))
+    servers.retrying(lambda: send_again(servers.kafka, messages))
     output.print(f"Sent {len(messages):,} again.")
 
 

@@ -15,7 +15,7 @@ from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
     from shelfcast.contracts.events import Event
-    from shelfcast.runtime.lookup import Lookup
+    from shelfcast.runtime.stages.state_reader import StateReader
     from shelfcast.settings import Settings
 
 USUAL_STACK = Path(".shelfcast")
@@ -89,12 +89,12 @@ def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
     return running(stack).changed(**given)
 
 
-def lookup(settings: "Settings") -> "Lookup":
+def state_reader(settings: "Settings") -> "StateReader":
     from shelfcast.runtime.connection import Connection
-    from shelfcast.runtime.lookup import Lookup
+    from shelfcast.runtime.stages.state_reader import StateReader
 
     servers = Connection(settings)
-    return Lookup(servers.log, servers.state)
+    return StateReader(servers.kafka, servers.redis_client)
 
 
 def event(kind: type["Event"], /, **flags: Any) -> "Event":

@@ -40,12 +40,16 @@ def estimate(
 ) -> None:
     """Override a forecast or add a partner's. Doing it again makes a new version."""
     from shelfcast.contracts.planning import STEPS, Estimate, estimate_id
-    from shelfcast.engine.opinions import undone
+    from shelfcast.engine.catalog.planner_inputs import undone
 
     settings = options.stack_settings(stack)
     name = estimate_id(sku, day.date(), sale_point, author if partner else None)
     if amount == "undo":
-        versions = options.lookup(settings).knowledge().catalog.opinions.versions.get(name)
+        versions = (
+            options.state_reader(settings)
+            .catalog_replica()
+            .catalog.planner_inputs.versions.get(name)
+        )
         if not versions:
             raise ShelfcastError(f"there is no estimate {name} to undo.")
         _send(settings, undone(versions, author, reason))
@@ -67,14 +71,16 @@ def estimates(
     stack: options.StackDir = None,
 ) -> None:
     """List every version of the estimates, with its author and reason."""
-    opinions = options.lookup(options.stack_settings(stack)).knowledge().catalog.opinions
+    planner_inputs = (
+        options.state_reader(options.stack_settings(stack)).catalog_replica().catalog.planner_inputs
+    )
     rows = [
         [
             *(name, str(number), version.stage),
             "withdrawn" if version.withdrawn else version.type or f"{version.quantity:g}",
             *(version.author, version.reason or ""),
         ]
-        for name, versions in sorted(opinions.versions.items())
+        for name, versions in sorted(planner_inputs.versions.items())
         for number, version in enumerate(versions, 1)
         if sku in (None, version.sku)
     ]
@@ -86,7 +92,7 @@ def estimates(
 @app.command(rich_help_panel=PANEL)
 def exceptions(stack: options.StackDir = None) -> None:
     """List the open exceptions, the most costly first."""
-    cases = options.lookup(options.stack_settings(stack)).exceptions()
+    cases = options.state_reader(options.stack_settings(stack)).exceptions()
     for case in (still_open := [case for case in cases if case.status == "open"]):
         output.print(f"{case.id}\n    {case.cause} (cost {case.cost:g})", soft_wrap=True)
     output.print(f"{len(still_open)} open.")
@@ -106,7 +112,7 @@ def resolve(
     from shelfcast.contracts.planning import Resolution
 
     settings = options.stack_settings(stack)
-    if exception not in {case.id for case in options.lookup(settings).exceptions()}:
+    if exception not in {case.id for case in options.state_reader(settings).exceptions()}:
         raise ShelfcastError(f"there is no exception {exception!r}. See `shelfcast exceptions`.")
     outcome = "accepted" if quantity is None else "corrected"
     stated = {"author": author, "outcome": outcome, "quantity": quantity, "reason": reason}
@@ -116,7 +122,7 @@ def resolve(
 @app.command(rich_help_panel=PANEL)
 def consensus(day: options.Day, stack: options.StackDir = None) -> None:
     """Print a period's consensus report: each departure from the standards, and what was agreed."""
-    from shelfcast.engine.cases import Docket
+    from shelfcast.engine.planner_exceptions import PlannerExceptions
 
     def row(case: "Notice") -> list[str]:
         figures = ("" if x is None else f"{x:g}" for x in (case.system, case.stated, case.agreed))
@@ -129,8 +135,8 @@ def consensus(day: options.Day, stack: options.StackDir = None) -> None:
             case.author or "",
         ]
 
-    cases = options.lookup(options.stack_settings(stack)).exceptions()
-    report = Docket({case.id: case for case in cases}).consensus(day.date())
+    cases = options.state_reader(options.stack_settings(stack)).exceptions()
+    report = PlannerExceptions({case.id: case for case in cases}).consensus(day.date())
     header = ["sku", "sale point", "kind", "system", "stated", "agreed", "status", "by"]
     title = f"Consensus for {day.date()} ({'complete' if report.complete else 'still open'})"
     output.print(table(title, header, map(row, report.lines)))
@@ -142,8 +148,8 @@ def overrides(stack: options.StackDir = None) -> None:
 
     Reads the refitter's history files.
     """
+    from shelfcast.backtest.scores import override_errors
     from shelfcast.history.archive import Archive
-    from shelfcast.history.scores import override_errors
 
     errors = override_errors(Archive(options.stack_settings(stack)).lines("reviews"))
     if not errors:

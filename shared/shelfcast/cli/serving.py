@@ -39,7 +39,7 @@ def up(
     Uses the servers in SHELFCAST_KAFKA and SHELFCAST_REDIS where those are set.
     """
     from shelfcast.cli.stacks import addresses
-    from shelfcast.runtime.service import check_settings
+    from shelfcast.runtime.worker.service import check_settings
     from shelfcast.settings import Settings
     from shelfcast.stack import Stack
 
@@ -69,7 +69,7 @@ def run(service: Annotated[Service, Argument(help="The service to run.")]) -> No
 
     Start it several times to share the work.
     """
-    from shelfcast.runtime.service import serve
+    from shelfcast.runtime.worker.service import serve
     from shelfcast.settings import Settings
     from shelfcast.stack.services import USUAL_PORTS
 

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from rich.progress import Progress
 
-from shelfcast.runtime.service import check_settings
+from shelfcast.runtime.worker.service import check_settings
 from shelfcast.settings import Settings
 from shelfcast.stack import SERVICES, Stack
 from shelfcast.stack.directory import STACK_FILE

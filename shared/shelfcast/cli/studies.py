@@ -12,7 +12,7 @@ from shelfcast.cli.terminal import errors, output, table
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
-    from shelfcast.assortment.sales import Sales
+    from shelfcast.assortment.past_demand import PastDemand
     from shelfcast.contracts.clusters import Clusters
     from shelfcast.contracts.events import Product
     from shelfcast.contracts.launches import Launch
@@ -48,7 +48,7 @@ def clusters(
 ) -> None:
     """Cluster sale points by sales per content class, and draw the dendrogram and heat map."""
     from shelfcast.assortment.clustering import profiles
-    from shelfcast.assortment.picture import draw
+    from shelfcast.assortment.dendrogram import draw
 
     if out.suffix.lower() not in (".png", ".svg"):
         raise ShelfcastError(f"--out {out}: the name must end in .png or .svg.")
@@ -150,8 +150,8 @@ def launch(
 
 def _sales(
     file: Path | None, stack: Path | None, period: str | None, reading: FileFlags
-) -> "Sales":
-    from shelfcast.assortment.sales import Sales
+) -> "PastDemand":
+    from shelfcast.assortment.past_demand import PastDemand
 
     if file is None:
         from shelfcast.history.archive import Archive
@@ -162,10 +162,12 @@ def _sales(
                 f"{archive.folder} holds no history yet. Name a history file, or with --stack the "
                 "folder of a stack, whose refitter saves its history every few seconds."
             )
-        return Sales.archived(archive, options.lookup(settings).knowledge().catalog)
+        return PastDemand.archived(
+            archive, options.state_reader(settings).catalog_replica().catalog
+        )
 
     from shelfcast.engine.catalog import Catalog
-    from shelfcast.history.plans import plans
+    from shelfcast.history.implied_plans import plans
     from shelfcast.settings import Settings
 
     if stack:
@@ -175,11 +177,11 @@ def _sales(
     catalog = Catalog(settings)
     for event in plans(record, catalog):
         catalog.apply(event)
-    return Sales.recorded(record, catalog)
+    return PastDemand.recorded(record, catalog)
 
 
 def _clusters(
-    sales: "Sales", count: int | None, height: float | None, by_share: bool
+    sales: "PastDemand", count: int | None, height: float | None, by_share: bool
 ) -> "Clusters":
     from shelfcast.assortment.clustering import find_clusters, recut
 
@@ -188,7 +190,7 @@ def _clusters(
     return recut(found, count, height)
 
 
-def _with_suggestions(product: "Product", sales: "Sales") -> "Product":
+def _with_suggestions(product: "Product", sales: "PastDemand") -> "Product":
     import msgspec
 
     from shelfcast.launch.suggestion import suggest_analogues

@@ -39,14 +39,14 @@ OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-
 
 # Between the stages of the services, in Shelfcast's own binary format.
 ENTRIES = "internal.entries"
-BULLETINS = "internal.bulletins"  # the plans and master data that were accepted
+CATALOG_LOG = "internal.bulletins"  # the plans and master data that were accepted
 CASES = "internal.cases"
-REVIEWS = "internal.reviews"
-OUTLOOKS = "internal.outlooks"
-SHARES = "internal.shares"
+ACCURACY = "internal.reviews"
+DELIVERY_DEMAND = "internal.outlooks"
+CONTRIBUTIONS = "internal.shares"
 
-ALL = (*INPUTS, *OUTPUTS, ENTRIES, BULLETINS, CASES, REVIEWS, OUTLOOKS, SHARES)
-KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, REVIEWS, OUTLOOKS)
+ALL = (*INPUTS, *OUTPUTS, ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS)
+KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
 ONE_PARTITION = frozenset(ALL) - frozenset(KEYED)
 
 # Which stage reads what, in the order in which work flows. A stage is a consumer group.
@@ -57,15 +57,15 @@ STAGES: dict[str, tuple[str, ...]] = {
     "books": (ENTRIES,),
     "refitter": ("refits",),
     "forecaster": ("observations",),
-    "totals": (SHARES,),
+    "totals": (CONTRIBUTIONS,),
     "cases": (CASES,),
-    "dispatcher": (OUTLOOKS,),
+    "dispatcher": (DELIVERY_DEMAND,),
 }
 
 # The topics that each worker of a stage reads in full, and that make it reconsider its results.
 FOLLOWS: dict[str, tuple[str, ...]] = {
-    "refitter": (BULLETINS, "observations", REVIEWS, "models"),
-    "forecaster": (BULLETINS, "models", "launches"),
-    "totals": (BULLETINS,),
-    "dispatcher": (BULLETINS,),
+    "refitter": (CATALOG_LOG, "observations", ACCURACY, "models"),
+    "forecaster": (CATALOG_LOG, "models", "launches"),
+    "totals": (CATALOG_LOG,),
+    "dispatcher": (CATALOG_LOG,),
 }

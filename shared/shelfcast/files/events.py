@@ -14,15 +14,15 @@ from msgspec import inspect
 from shelfcast.contracts.events import NETWORK, Campaign, Event
 from shelfcast.contracts.topics import TOPIC_OF
 from shelfcast.files import limits
-from shelfcast.files.clutter import drop_clutter
-from shelfcast.files.formats import read_file
-from shelfcast.files.grid import Column, Origin, quote
-from shelfcast.files.headers import Fields, note_mapping
-from shelfcast.files.repeats import Record, Row, without_repeats
+from shelfcast.files.cells import Column, Origin, quote
+from shelfcast.files.formats.detection import read_file
+from shelfcast.files.layout.headers import Fields, note_mapping
+from shelfcast.files.layout.non_data_rows import drop_clutter
+from shelfcast.files.layout.repeated_rows import Record, Row, without_repeats
+from shelfcast.files.layout.subtotals import subtotals
 from shelfcast.files.spelling import UNSAID, Spelling
-from shelfcast.files.subtotals import subtotals
-from shelfcast.files.values import is_everything, is_flat, read_values
-from shelfcast.files.words import BLANK, fold
+from shelfcast.files.values.event_fields import is_everything, is_flat, read_values
+from shelfcast.files.values.words import BLANK, fold
 
 E = TypeVar("E", bound=Event)
 

@@ -6,19 +6,19 @@ from pathlib import Path
 import polars as pl
 
 from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
-from shelfcast.files.clutter import drop_clutter
-from shelfcast.files.days import DateReader
-from shelfcast.files.drivers import read_driver
-from shelfcast.files.formats import read_file
-from shelfcast.files.frames import Frame, read_frame
-from shelfcast.files.grid import Column, Grid, quote
-from shelfcast.files.headers import Fields, note_mapping
-from shelfcast.files.numbers import NumberReader
+from shelfcast.files.cells import CellTable, Column, quote
+from shelfcast.files.formats.detection import read_file
+from shelfcast.files.formats.frames import Frame, read_frame
+from shelfcast.files.layout.headers import Fields, note_mapping
+from shelfcast.files.layout.non_data_rows import drop_clutter
+from shelfcast.files.layout.split_dates import date_parts, joined
+from shelfcast.files.layout.subtotals import subtotals
+from shelfcast.files.layout.wide_tables import lengthen
 from shelfcast.files.spelling import UNSAID, Spelling
-from shelfcast.files.split_dates import date_parts, joined
-from shelfcast.files.subtotals import subtotals
-from shelfcast.files.wide import lengthen
-from shelfcast.files.words import read_flags, read_kinds, read_names
+from shelfcast.files.values.date_columns import DateReader
+from shelfcast.files.values.drivers import read_driver
+from shelfcast.files.values.numbers import NumberReader
+from shelfcast.files.values.words import read_flags, read_kinds, read_names
 
 DEFAULT_SALE_POINT = "main"
 
@@ -64,7 +64,7 @@ def read_history(source: Path | Frame, spelling: Spelling = UNSAID) -> Table:
     return Table(rows.filter(~totals) if totals.any() else rows, grid.origin.notes)
 
 
-def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
+def _find_columns(grid: CellTable, fields: Fields) -> tuple[CellTable, dict[str, Column]]:
     positions = fields.match(grid)
     dates = fields.date_columns(grid.headers)
     if {"date", "quantity"} <= positions.keys():
@@ -83,7 +83,7 @@ def _find_columns(grid: Grid, fields: Fields) -> tuple[Grid, dict[str, Column]]:
     return grid, lengthen(grid, columns, dates) if dates else columns
 
 
-def _read_columns(columns: dict[str, Column], grid: Grid, spelling: Spelling) -> pl.DataFrame:
+def _read_columns(columns: dict[str, Column], grid: CellTable, spelling: Spelling) -> pl.DataFrame:
     figures = {field: columns[field] for field in _RANGES if field in columns}
     drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
     numbers = NumberReader(

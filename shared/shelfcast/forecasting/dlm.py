@@ -8,14 +8,14 @@ import numpy as np
 from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS
-from shelfcast.forecasting import family_regression, tally
+from shelfcast.forecasting import family_regression, label_averages
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
 from shelfcast.forecasting.family_regression import MEASURED, Regression, figure, measures
-from shelfcast.forecasting.gaps import or_else
+from shelfcast.forecasting.history_table import HistoryTable, latest
 from shelfcast.forecasting.local_level import DRIFT, NOISE, LocalLevel
 from shelfcast.forecasting.member import Member, first_guess, widening
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
-from shelfcast.forecasting.table import Table, latest
 
 PLACES = 4  # kinds of promotion, or of exposure, that a series remembers at once
 DISCOUNT = 0.97  # of past errors, in the width of the intervals
@@ -83,7 +83,7 @@ class Dlm(Member):
                 np.where(scored, DISCOUNT * now.squares + square, now.squares),
                 after.mean,
                 *(
-                    tally.blend(block, plan.labels(name), before.gain(seen))
+                    label_averages.blend(block, plan.labels(name), before.gain(seen))
                     for name, block in zip(LABELLED, now.tallies, strict=True)
                 ),
             ]
@@ -120,7 +120,7 @@ class Dlm(Member):
         """Each family takes its new regression unless the old one's one-step errors are smaller."""
         if not history.lessons:
             return self
-        table = Table.of(latest(history, MOST_ROWS))
+        table = HistoryTable.of(latest(history, MOST_ROWS))
         columns = measures(self.calendar, table.plan, table.period)
         fits, reports, rows_of = {}, {}, {}
         for code, family in enumerate(table.plan.family.names):
@@ -214,7 +214,9 @@ class Dlm(Member):
                 level: np.array([index.get(level, 0.0) for index in indices])[plan.family.codes]
                 for level in sorted({level for index in indices for level in index})
             }
-            residual -= self._lookup(plan, "coefficients", kind) * tally.total(block, numbers)
+            residual -= self._lookup(plan, "coefficients", kind) * label_averages.total(
+                block, numbers
+            )
 
         own = np.expm1(np.clip(residual / np.where(mass > 0, mass, np.nan), -30, 30))
         guess = np.log1p(first_guess(own, plan, self._each(plan, lambda fit: fit["mean"])))
@@ -222,7 +224,7 @@ class Dlm(Member):
         guessed = np.isnan(item) | ((mass == 0) & ~np.isnan(plan.expected_mean))
         return np.where(guessed, guess, residual + (1 - mass) * item)
 
-    def _residuals(self, table: Table) -> tuple[Floats, Floats]:
+    def _residuals(self, table: HistoryTable) -> tuple[Floats, Floats]:
         """Each row's residual from the regression alone, and its one-step error with the DLM."""
         plan, taught = table.plan, table.taught
         fitted = np.nan_to_num(self._item_level(plan)) + sum(

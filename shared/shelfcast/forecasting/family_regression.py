@@ -14,8 +14,8 @@ from scipy.special import log_ndtr
 from shelfcast.arrays import Bools, Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.forecasting.history_table import HistoryTable, means_by
 from shelfcast.forecasting.protocol import LABELLED, Plan
-from shelfcast.forecasting.table import Table, means_by
 
 MEASURED = ("time", "representatives", "real_price", "offer_ratio", "other_size")
 SIGNIFICANCE = 0.05
@@ -51,7 +51,9 @@ def index_number(mean: Floats, base: float) -> Floats:
     return (np.log1p(mean) - np.log1p(base)) / max(np.log1p(base), 0.01) * 100
 
 
-def fit(table: Table, columns: Mapping[str, Floats], rows: Ints) -> tuple[Regression, Regression]:
+def fit(
+    table: HistoryTable, columns: Mapping[str, Floats], rows: Ints
+) -> tuple[Regression, Regression]:
     """One family's regression on `rows` of the table, and its diagnostics.
 
     A sell-out is replaced by its expectation above the sales, and the fit is repeated (Tobit EM).
@@ -75,7 +77,7 @@ def fit(table: Table, columns: Mapping[str, Floats], rows: Ints) -> tuple[Regres
 
 
 def _design(
-    table: Table, columns: Mapping[str, Floats], rows: Ints, demand: Floats
+    table: HistoryTable, columns: Mapping[str, Floats], rows: Ints, demand: Floats
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """Centred regressors, and what it takes to build them again: centres and index numbers."""
     design, centres, indices = {}, {}, {}

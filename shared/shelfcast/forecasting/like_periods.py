@@ -7,7 +7,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.gaps import count, nanmean, or_else
+from shelfcast.forecasting.nan_math import count, nanmean, or_else
 
 
 def start(calendar: Calendar, depth: int, count: int) -> Floats:

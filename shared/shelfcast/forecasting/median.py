@@ -4,8 +4,8 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting import like_periods
-from shelfcast.forecasting.gaps import nanmedian
 from shelfcast.forecasting.member import PointMember
+from shelfcast.forecasting.nan_math import nanmedian
 from shelfcast.forecasting.protocol import Plan
 
 

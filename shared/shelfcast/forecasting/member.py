@@ -9,7 +9,7 @@ import numpy as np
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
-from shelfcast.forecasting.gaps import or_else
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
 
 

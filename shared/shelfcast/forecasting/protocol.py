@@ -86,7 +86,7 @@ class Reasons:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingPeriod:
     """One past period, for the sale points that traded in it."""
 
     series: Ints  # numbers that stay with a series from lesson to lesson
@@ -98,7 +98,7 @@ class Lesson:
 class History:
     """What a refit learns from: lessons in order of period, over `series` series in all."""
 
-    lessons: Sequence[Lesson]
+    lessons: Sequence[TrainingPeriod]
     series: int
 
 

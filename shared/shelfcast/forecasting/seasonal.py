@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting import like_periods
-from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import PointMember
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan, Reasons
 
 

@@ -15,8 +15,8 @@ import polars as pl
 from msgspec import Struct
 
 from shelfcast.arrays import Floats, Skus, spans
-from shelfcast.engine.observation import Observation
-from shelfcast.engine.review import REVIEWED, Verdict
+from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
+from shelfcast.engine.observations.observation import Observation
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
@@ -31,7 +31,7 @@ _HEADS: dict[Table, dict[str, Any]] = {
     "observations": _KEYS | {"status": pl.String, "history": pl.Boolean},
     "reviews": _KEYS,
 }
-_FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": REVIEWED}
+_FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
 _PERIODS_PER_CHAPTER = 16
 _MOST_UNSAVED = 500_000  # lines
 _SMALL, _MOST_SMALL = 250_000, 4  # lines in a file, and how many of those a chapter may have
@@ -94,7 +94,7 @@ class Archive:
         """Forgets the files, which the next save deletes."""
         self.index = Index(self.index.origin, serial=self.index.serial)
 
-    def add(self, revision: int, item: Observation | Verdict) -> None:
+    def add(self, revision: int, item: Observation | AccuracyRecord) -> None:
         head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
         table: Table = "reviews"
         if isinstance(item, Observation):

@@ -6,7 +6,7 @@ import polars as pl
 
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
-from shelfcast.launch.network import FEWEST_ROWS, R2_FLOOR, Network, best_network, usual
+from shelfcast.launch.neural_net import FEWEST_ROWS, R2_FLOOR, NeuralNet, best_network, usual
 
 INPUTS = ["year", "month", "by_channel", "by_city", "price", "promoted"]
 
@@ -20,7 +20,7 @@ class Reading:
 
     ordinary: Floats
     planned: Floats
-    network: Network | None
+    network: NeuralNet | None
     note: str
 
 

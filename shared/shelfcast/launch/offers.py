@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import NONE, Product
 from shelfcast.engine.catalog import Catalog
 
@@ -53,7 +53,7 @@ def with_offers(
 
 
 def opening_offers(
-    products: Collection[Product], sale_points: Collection[str], sales: Sales
+    products: Collection[Product], sale_points: Collection[str], sales: PastDemand
 ) -> pl.DataFrame:
     """The offers in the coming periods: a week of days, or else four."""
     coming = range(sales.last + 1, sales.last + 1 + _OPENING[sales.catalog.calendar.kind])

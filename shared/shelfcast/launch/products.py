@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import xxhash
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch, LaunchLine, Source
 from shelfcast.engine.catalog import Catalog
@@ -18,7 +18,7 @@ _YEARS = 2  # of an analogue's history
 _MOST_TEACHING = 300  # sale points
 
 
-def product_launch(product: Product, sales: Sales) -> Launch:
+def product_launch(product: Product, sales: PastDemand) -> Launch:
     """With a line for each sale point where the product is listed or an analogue sells.
 
     A line is the demand with no offer: it holds for many periods, and the forecaster takes it as
@@ -79,7 +79,7 @@ def _source(sku: str, factor: float, reading: Reading) -> Source:
     return source
 
 
-def _places(names: list[str], sales: Sales) -> pl.DataFrame:
+def _places(names: list[str], sales: PastDemand) -> pl.DataFrame:
     places = [sales.catalog.sale_point(name) for name in names]
     return pl.DataFrame(
         {
@@ -91,14 +91,14 @@ def _places(names: list[str], sales: Sales) -> pl.DataFrame:
     )
 
 
-def _past(skus: set[str], sale_points: set[str], sales: Sales) -> pl.DataFrame:
+def _past(skus: set[str], sale_points: set[str], sales: PastDemand) -> pl.DataFrame:
     first = sales.since(round(_YEARS * sales.catalog.calendar.per_year))
     rows = sales.series(skus, some_of(sale_points, _MOST_TEACHING), first)
     rows = with_offers(rows, [sales.catalog.described(sku) for sku in skus], sales.catalog)
     return rows.with_columns(recent=pl.col("period") >= sales.recently)
 
 
-def _plan(product: Product, places: pl.DataFrame, sales: Sales) -> pl.DataFrame:
+def _plan(product: Product, places: pl.DataFrame, sales: PastDemand) -> pl.DataFrame:
     """A cost reduction is its analogue at a new price. Any other product's price is not comparable,
     so only its discount carries over, and the similarity factor answers for the rest."""
     plan = opening_offers([product], places["sale_point"].to_list(), sales)

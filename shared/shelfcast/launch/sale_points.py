@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import SalePoint
 from shelfcast.contracts.launches import Launch, LaunchLine, Source
 from shelfcast.engine.catalog import Catalog
@@ -15,7 +15,7 @@ _LIKENESS = (("activity", "city"), ("activity", "depot"), ("activity",), ("city"
 _MOST_NAMED = 20
 
 
-def sale_point_launch(place: SalePoint, sales: Sales) -> Launch:
+def sale_point_launch(place: SalePoint, sales: PastDemand) -> Launch:
     """Each SKU's mean rate among those of its like that carry it.
 
     It takes every SKU of those that it names in `like`. Of those found for it, it takes the SKUs

@@ -6,7 +6,7 @@ from statistics import fmean, median
 import polars as pl
 from msgspec import Struct
 
-from shelfcast.assortment.sales import Sales
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Analogue, Product
 from shelfcast.launch.offers import opening_offers
 from shelfcast.launch.products import some_of
@@ -27,7 +27,7 @@ class Suggestion(Struct, kw_only=True):
         return ", ".join(f"{name} {score:g}" for name, score in scores)
 
 
-def suggest_analogues(product: Product, sales: Sales, most: int = 5) -> list[Suggestion]:
+def suggest_analogues(product: Product, sales: PastDemand, most: int = 5) -> list[Suggestion]:
     """The SKUs that score highest, from its family if any of that has sold lately.
 
     Of equals, the one nearest to the candidates' median rate comes first. The less alike an
@@ -70,7 +70,9 @@ def _scores(new: Product, known: Product) -> dict[str, float]:
     return {name: 10.0 if ours == theirs else _UNLIKE for name, (ours, theirs) in pairs.items()}
 
 
-def _offer_scores(product: Product, skus: list[str], sales: Sales) -> dict[str, dict[str, float]]:
+def _offer_scores(
+    product: Product, skus: list[str], sales: PastDemand
+) -> dict[str, dict[str, float]]:
     """Price: 10 x the lower over the higher of the two mean prices in the opening periods.
     Promotions, if the new product has any: 10 x the share of those periods in which the two agree.
     """

@@ -10,19 +10,19 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.messages import DeadLetter
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.log import Log, Outgoing, Source
-from shelfcast.runtime.reader import scan
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.reader import scan
 
-SOURCE = Source("dead-letters", 0)
+SOURCE = PartitionId("dead-letters", 0)
 
 _DECODER = msgspec.json.Decoder(DeadLetter)
 
 
-def letters(log: Log, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
+def letters(kafka: KafkaClient, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
     """Each refused message once, with its number: the offset of its first dead letter."""
     seen = set()
-    start, end = max(since, log.beginning(SOURCE)), log.ends([SOURCE.topic])[SOURCE]
-    for message in scan(log, SOURCE, start, end):
+    start, end = max(since, kafka.beginning(SOURCE)), kafka.ends([SOURCE.topic])[SOURCE]
+    for message in scan(kafka, SOURCE, start, end):
         with suppress(*UNREADABLE):
             letter = _DECODER.decode(message.value() or b"")
             if (origin := (letter.topic, letter.partition, letter.offset)) not in seen:
@@ -37,9 +37,9 @@ def parse(line: bytes) -> DeadLetter:
         raise BadEvent(f"not a line of `dead-letters list --json`: {error}") from None
 
 
-def mended(log: Log, letter: DeadLetter, changes: Mapping[str, Any]) -> Outgoing:
+def mended(kafka: KafkaClient, letter: DeadLetter, changes: Mapping[str, Any]) -> OutgoingRecord:
     """The payload with these fields changed, if it now passes for an event."""
-    topic, payload = letter.topic.removeprefix(log.prefix), letter.payload.encode()
+    topic, payload = letter.topic.removeprefix(kafka.prefix), letter.payload.encode()
     if topic not in topics.INPUTS:
         raise BadEvent(f"{letter.topic} is not one of this system's input topics")
     if letter.truncated:
@@ -51,15 +51,15 @@ def mended(log: Log, letter: DeadLetter, changes: Mapping[str, Any]) -> Outgoing
             payload = msgspec.json.encode(msgspec.json.decode(payload, type=dict) | dict(changes))
         except UNREADABLE:
             raise BadEvent("the payload is no JSON object, so it has no fields to set") from None
-    event = decode(topic, payload, log.settings.calendar)
-    return Outgoing(topic, getattr(event, "sale_point", None), payload)
+    event = decode(topic, payload, kafka.settings.calendar)
+    return OutgoingRecord(topic, getattr(event, "sale_point", None), payload)
 
 
-def send_again(log: Log, messages: Iterable[Outgoing]) -> None:
+def send_again(kafka: KafkaClient, messages: Iterable[OutgoingRecord]) -> None:
     """Closes go last, since a close counts what was in Kafka before it."""
     messages = list(messages)
-    log.publish(message for message in messages if message.topic != "closes")
-    log.publish(message for message in messages if message.topic == "closes")
+    kafka.publish(message for message in messages if message.topic != "closes")
+    kafka.publish(message for message in messages if message.topic == "closes")
 
 
 def changes_from(assignments: Iterable[str]) -> dict[str, Any]:

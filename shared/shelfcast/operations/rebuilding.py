@@ -13,47 +13,54 @@ from functools import partial
 from redis.client import Pipeline
 
 from shelfcast.contracts import topics
-from shelfcast.runtime.layout import check_layout, forget_identities
-from shelfcast.runtime.lease import Fenced, State
-from shelfcast.runtime.log import Log
-from shelfcast.runtime.marks import lost
-from shelfcast.runtime.redis_client import holder
-from shelfcast.runtime.replay import Replay
-from shelfcast.runtime.stage import Stage
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.recovery.committed_offsets import lost_progress
+from shelfcast.runtime.recovery.state_rebuild import StateRebuild
+from shelfcast.runtime.recovery.topic_identity import check_topic_identity, forget_identities
+from shelfcast.runtime.redis.lease import Fenced
+from shelfcast.runtime.redis.redis_client import RedisClient, holder
+from shelfcast.runtime.stages.stage import Stage
 
 _PAUSE = 0.5  # seconds between looks at what workers are rebuilding
 
 
-def discard(log: Log, state: State) -> None:
+def discard(kafka: KafkaClient, redis_client: RedisClient) -> None:
     """Deletes all state, a whole partition at a time, so workers may be running."""
 
     def delete(tag: bytes, transaction: Pipeline) -> None:
-        keys = list(holder(state.redis, tag).scan_iter(tag + b"?*", 10_000))
+        keys = list(holder(redis_client.connection, tag).scan_iter(tag + b"?*", 10_000))
         transaction.multi()
         transaction.unlink(tag, *keys)
 
     for stage, read in topics.STAGES.items():
-        for source in log.sources(read):
-            tag = state.tag(stage, source)  # every commit changes it, and then this starts over
-            holder(state.redis, tag).transaction(partial(delete, tag), tag)
-    forget_identities(state)
+        for partition_id in kafka.partition_ids(read):
+            tag = redis_client.tag(
+                stage, partition_id
+            )  # every commit changes it, and then this starts over
+            holder(redis_client.connection, tag).transaction(partial(delete, tag), tag)
+    forget_identities(redis_client)
 
 
 def rebuild(
-    log: Log, state: State, stages: Sequence[type[Stage]], say: Callable[[str], None]
+    kafka: KafkaClient,
+    redis_client: RedisClient,
+    stages: Sequence[type[Stage]],
+    say: Callable[[str], None],
 ) -> int:
     """Returns, once Redis lacks nothing that it once had, the number of partitions that did."""
-    check_layout(log, state)
+    check_topic_identity(kafka, redis_client)
     count = 0
     for kind in (kind for kind in stages if not kind.stateless):
-        if behind := lost(log, state, kind.name):
+        if behind := lost_progress(kafka, redis_client, kind.name):
             count += len(behind)
             say(f"{kind.name}: replaying {', '.join(map(str, sorted(behind)))}")
         while behind:
-            if log.members([kind.name])[kind.name]:
+            if kafka.members([kind.name])[kind.name]:
                 time.sleep(_PAUSE)
             else:
                 with suppress(Fenced):  # a worker has come and taken over
-                    Replay(kind, log, state, *behind.popitem()).run(threading.Event())
-            behind = lost(log, state, kind.name)
+                    StateRebuild(kind, kafka, redis_client, *behind.popitem()).run(
+                        threading.Event()
+                    )
+            behind = lost_progress(kafka, redis_client, kind.name)
     return count

@@ -9,14 +9,13 @@ from confluent_kafka import KafkaException
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
-from shelfcast.operations.gaps import gaps
-from shelfcast.runtime.backlog import backlog
-from shelfcast.runtime.layout import check_recorded_layout
-from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Source
-from shelfcast.runtime.marks import lost
-from shelfcast.runtime.redis_client import REDIS_FAILURES, primaries
-from shelfcast.runtime.stage import Stage
+from shelfcast.operations.lost_messages import lost_messages
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.recovery.committed_offsets import lost_progress
+from shelfcast.runtime.recovery.topic_identity import check_recorded_identity
+from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient, primaries
+from shelfcast.runtime.scheduling.consumer_lag import backlog
+from shelfcast.runtime.stages.stage import Stage
 
 Condition = Literal["running", "behind", "rebuilding", "stalled", "stopped", "broken"]
 
@@ -41,28 +40,31 @@ class Status:
     warnings: list[str] = field(default_factory=list)
 
 
-def status(log: Log, state: State, stages: Sequence[type[Stage]], patience: float) -> Status:
+def status(
+    kafka: KafkaClient, redis_client: RedisClient, stages: Sequence[type[Stage]], patience: float
+) -> Status:
     """A stage has stalled if it has work and makes no progress for `patience` seconds."""
     found = Status()
     try:
-        for server in primaries(state.redis):
+        for server in primaries(redis_client.connection):
             _look_at_redis(server.info(), found)
     except REDIS_FAILURES as error:
-        found.problems.append(str(state.unreachable(error)))
+        found.problems.append(str(redis_client.unreachable(error)))
     try:
-        if len(log.refresh()) < len(topics.ALL):
-            missing = [name for name in topics.ALL if name not in log.partitions]
+        if len(kafka.refresh()) < len(topics.ALL):
+            missing = [name for name in topics.ALL if name not in kafka.partitions]
             raise ShelfcastError(
-                f"{len(missing)} topics, such as {log.prefix}{missing[0]}, are missing or have no "
+                f"{len(missing)} topics, such as {kafka.prefix}{missing[0]}, are missing "
+                "or have no "
                 "leader. Has a service ever run on this Kafka?"
             )
-        found.dead_letters = sum(log.ends(["dead-letters"]).values())
-        _look_at_stages(log, state, stages, patience, found)
-        check_recorded_layout(log, state)
+        found.dead_letters = sum(kafka.ends(["dead-letters"]).values())
+        _look_at_stages(kafka, redis_client, stages, patience, found)
+        check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
-        found.problems.append(str(log.unreachable(error)))
+        found.problems.append(str(kafka.unreachable(error)))
     except REDIS_FAILURES as error:
-        found.problems = found.problems or [str(state.unreachable(error))]
+        found.problems = found.problems or [str(redis_client.unreachable(error))]
     except ShelfcastError as error:
         found.problems.append(str(error))
     return found
@@ -80,13 +82,19 @@ def _look_at_redis(info: dict[str, Any], found: Status) -> None:
 
 
 def _look_at_stages(
-    log: Log, state: State, stages: Sequence[type[Stage]], patience: float, found: Status
+    kafka: KafkaClient,
+    redis_client: RedisClient,
+    stages: Sequence[type[Stage]],
+    patience: float,
+    found: Status,
 ) -> None:
-    ends, workers = log.ends(topics.ALL), log.members(topics.STAGES)
-    missing = gaps(log, state, {kind.name for kind in stages if kind.stateless})
+    ends, workers = kafka.ends(topics.ALL), kafka.members(topics.STAGES)
+    missing = lost_messages(kafka, redis_client, {kind.name for kind in stages if kind.stateless})
     found.problems += [f"{gap}." for gap in missing]
-    stalled = _stalled(state, ends, [name for name, count in workers.items() if count], patience)
-    for name, waiting in backlog(state, ends).items():
+    stalled = _stalled(
+        redis_client, ends, [name for name, count in workers.items() if count], patience
+    )
+    for name, waiting in backlog(redis_client, ends).items():
         condition: Condition = "behind" if waiting else "running"
         if any(gap.stage == name for gap in missing):
             condition = "broken"
@@ -96,22 +104,24 @@ def _look_at_stages(
         elif name in stalled:
             condition = "stalled"
             found.problems.append(f"{name} has work, and made no progress in {patience:g} s.")
-        elif lost(log, state, name):
+        elif lost_progress(kafka, redis_client, name):
             condition = "rebuilding"
         found.stages.append(StageStatus(name, condition, workers[name], waiting))
 
 
-def _stalled(state: State, ends: dict[Source, int], names: list[str], patience: float) -> set[str]:
+def _stalled(
+    redis_client: RedisClient, ends: dict[PartitionId, int], names: list[str], patience: float
+) -> set[str]:
     """Each partition is watched by itself, since one can be stuck while the others move."""
     places = [(name, s) for name in names for s in ends if s.topic in topics.STAGES[name]]
     still = {
         place: progress
-        for place, progress in zip(places, state.published(places), strict=True)
+        for place, progress in zip(places, redis_client.published(places), strict=True)
         if progress.offset < ends[place[1]]
     }
     deadline = time.monotonic() + patience
     while still and time.monotonic() < deadline:
         time.sleep(0.1)
-        now = zip(still.items(), state.published(list(still)), strict=True)
+        now = zip(still.items(), redis_client.published(list(still)), strict=True)
         still = {place: before for (place, before), progress in now if progress == before}
     return {name for name, _ in still}

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from shelfcast.arrays import Floats
 from shelfcast.ordering import press_rules
 from shelfcast.ordering.newsvendor import newsvendor
-from shelfcast.ordering.prospects import Aims, Prospects
+from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
 
-Policy = Callable[[Prospects, Aims], Floats]
+Policy = Callable[[PolicyInputs, Aims], Floats]
 
 POLICIES: dict[str, Policy] = {
     "newsvendor": newsvendor,

@@ -6,14 +6,14 @@ from scipy.special import ndtri
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.distribution import quantile_at
-from shelfcast.ordering.prospects import Aims, Prospects
+from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
 
 Amount = TypeVar("Amount", float, Floats)
 
 
-def newsvendor(prospects: Prospects, aims: Aims) -> Floats:
+def newsvendor(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
     """The quantile of demand at the service level."""
-    return quantile_at(prospects.quantiles, ndtri(aims.service_level)[None])[0]
+    return quantile_at(policy_inputs.quantiles, ndtri(aims.service_level)[None])[0]
 
 
 def critical_ratio(margin: Amount, return_cost: Amount) -> Amount:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from shelfcast.arrays import Floats
-from shelfcast.forecasting.gaps import count, nanmean, or_else
-from shelfcast.ordering.prospects import Aims, Prospects
+from shelfcast.forecasting.nan_math import count, nanmean, or_else
+from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
 
 DEFAULT_TARGET_RETURNS = 0.2
 
@@ -14,21 +14,21 @@ RARE_BELOW, FREQUENT_ABOVE = 1 / 3, 2 / 3  # shares of periods with a sale
 BUNDLES = ((30.0, 5), (10.0, 3), (2.0, 2))  # from this average on, multiples of that
 
 
-def median(prospects: Prospects, aims: Aims) -> Floats:
+def median(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
     """D = median(S) + (1 - a) k SD(S): sales S in like periods, returned share a on the latest."""
-    margin = (1 - prospects.returned_share) * aims.safety_factor * prospects.like_spread
-    return prospects.like_median + margin
+    margin = (1 - policy_inputs.returned_share) * aims.safety_factor * policy_inputs.like_spread
+    return policy_inputs.like_median + margin
 
 
-def seasonal(prospects: Prospects, aims: Aims) -> Floats:
+def seasonal(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
     """D = MA x Se / (1 - target returns)."""
     target = or_else(aims.target_returns, DEFAULT_TARGET_RETURNS)
-    return prospects.seasonal_level / (1 - target)
+    return policy_inputs.seasonal_level / (1 - target)
 
 
-def fixed(prospects: Prospects, aims: Aims) -> Floats:
+def fixed(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
     """The usual amount and no margin, for sale points that serve subscribers only."""
-    return prospects.like_median
+    return policy_inputs.like_median
 
 
 def sample_spread(like: Floats) -> Floats:
@@ -37,18 +37,18 @@ def sample_spread(like: Floats) -> Floats:
     return np.sqrt(squares / np.maximum(count(~np.isnan(like)) - 1, 1))
 
 
-def sparse(prospects: Prospects, aims: Aims) -> Floats:
+def sparse(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
     """Amounts for sparse sellers, and NaN for the rest.
 
     Class A sells rarely, and gets one unit if a sale is likely enough for its service level.
     Class C sells often, and always gets its usual amount. Class B, between them, gets its usual
     amount on A's condition.
     """
-    often = prospects.selling_share
-    usual = np.maximum(prospects.average / np.maximum(often, 1e-9), 1)
+    often = policy_inputs.selling_share
+    usual = np.maximum(policy_inputs.average / np.maximum(often, 1e-9), 1)
     worth_it = (often >= 1 - aims.service_level) | (often > FREQUENT_ABOVE)
     amount = worth_it * np.where(often < RARE_BELOW, 1, usual)
-    return np.where(prospects.average < SPARSE_BELOW, amount, np.nan)
+    return np.where(policy_inputs.average < SPARSE_BELOW, amount, np.nan)
 
 
 def bundle(average: Floats) -> Floats:

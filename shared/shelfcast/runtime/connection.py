@@ -7,9 +7,8 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
-from shelfcast.runtime.lease import State
-from shelfcast.runtime.log import Log, Unreachable
-from shelfcast.runtime.redis_client import REDIS_FAILURES
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, Unreachable
+from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
 from shelfcast.settings import Settings
 
 T = TypeVar("T")
@@ -17,9 +16,9 @@ T = TypeVar("T")
 
 class Connection:
     def __init__(self, settings: Settings, patience: float = 10) -> None:
-        self.log, self.state = Log(settings), State(settings)
-        self.retrying(self.state.prepare, patience)
-        self.retrying(self.log.prepare, patience)
+        self.kafka, self.redis_client = KafkaClient(settings), RedisClient(settings)
+        self.retrying(self.redis_client.prepare, patience)
+        self.retrying(self.kafka.prepare, patience)
 
     def retrying(self, action: Callable[[], T], patience: float = 120) -> T:
         """Repeats the action, and says so, while a server is away for under `patience` seconds."""
@@ -30,9 +29,9 @@ class Connection:
             except Unreachable as error:
                 trouble = error
             except KafkaException as error:
-                trouble = self.log.unreachable(error)
+                trouble = self.kafka.unreachable(error)
             except REDIS_FAILURES as error:
-                trouble = self.state.unreachable(error)
+                trouble = self.redis_client.unreachable(error)
             if time.monotonic() > deadline:
                 raise trouble
             print(f"{trouble}; retrying", file=sys.stderr)

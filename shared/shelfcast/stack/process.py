@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.stack.tether import Tether
+from shelfcast.stack.process_group import ProcessGroup
 
 STEADY_SECONDS = 30.0  # a life this long wipes out the record of earlier deaths
 PAUSES = (0.0, 0.25, 0.5, 1.0, 2.0, 5.0)  # seconds before a restart, by deaths in a row
@@ -32,7 +32,7 @@ class Program:
 class Process:
     """Runs a program and keeps count of its deaths. The supervisor decides when to call what."""
 
-    def __init__(self, program: Program, log: Path, tether: Tether) -> None:
+    def __init__(self, program: Program, log: Path, tether: ProcessGroup) -> None:
         self.program = program
         self.log = log
         self.has_been_ready = False

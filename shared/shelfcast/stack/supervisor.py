@@ -7,7 +7,7 @@ from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.stack.process import Process, Program, log_ending
-from shelfcast.stack.tether import Tether
+from shelfcast.stack.process_group import ProcessGroup
 
 POLL_SECONDS = 0.1
 START_SECONDS = 300.0  # long enough for a busy machine to recover a large log
@@ -29,7 +29,7 @@ class Supervisor:
         self._trouble: str | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
-        self._tether = Tether()
+        self._tether = ProcessGroup()
         threading.Thread(target=self._watch, name="supervisor", daemon=True).start()
 
     def run_once(self, name: str, command: Sequence[str], cwd: Path) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from shelfcast.arrays import Floats
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
-from shelfcast.forecasting.combined import almanac
-from shelfcast.forecasting.combined.memory import (
+from shelfcast.forecasting.combined import yearly_effects
+from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
+from shelfcast.forecasting.combined.series_state import (
     COUNT,
     DISCOUNTS,
     LOG,
@@ -26,10 +27,9 @@ from shelfcast.forecasting.combined.memory import (
     pick,
     recall_driver,
 )
-from shelfcast.forecasting.combined.situation import Situation
-from shelfcast.forecasting.gaps import count, or_else
+from shelfcast.forecasting.history_table import HistoryTable
+from shelfcast.forecasting.nan_math import count, or_else
 from shelfcast.forecasting.protocol import LABELLED
-from shelfcast.forecasting.table import Table
 
 MOST_LABELS = 12  # of each kind with an input of their own; rarer ones share that of any offer
 MOST_DRIVERS = 16
@@ -41,7 +41,7 @@ Vocabulary = Mapping[str, Any]
 Named = Iterator[tuple[str, Floats]]
 
 
-def vocabulary_of(table: Table, calendar: Calendar) -> Vocabulary:
+def vocabulary_of(table: HistoryTable, calendar: Calendar) -> Vocabulary:
     """Which inputs this history can teach something about."""
     plan = table.plan
     words: dict[str, Any] = {
@@ -68,7 +68,7 @@ def vocabulary_of(table: Table, calendar: Calendar) -> Vocabulary:
 
 
 def features(
-    now: Situation, words: Vocabulary, dates: Floats | None, dtype: Any = float
+    now: ForecastInputs, words: Vocabulary, dates: Floats | None, dtype: Any = float
 ) -> tuple[list[str], Floats]:
     """Names, and values as [feature, series]. `dates` is the almanac's word on the period."""
     named = [
@@ -91,7 +91,7 @@ def _by_discount(name: str, rows: Floats) -> Named:
     return zip((name + ending for ending in _AT_DISCOUNTS), rows, strict=True)
 
 
-def _levels(now: Situation) -> Named:
+def _levels(now: ForecastInputs) -> Named:
     memory, level = now.memory, now.levels.level
     size = np.log(level + 0.05)
     yield from _by_discount("level", np.log((memory.averages[COUNT] + FLOORS) / (level + FLOORS)))
@@ -110,7 +110,7 @@ def _levels(now: Situation) -> Named:
     yield "shape age", np.log1p(np.minimum(memory.age, 100)) / 3
 
 
-def _lags(now: Situation) -> Named:
+def _lags(now: ForecastInputs) -> Named:
     """Earlier periods against what the present level would expect of them."""
     memory, daily = now.memory, now.calendar.slots > 1
     lags = (1, 2, 3, 4, 5, 6, 7, 14, 21) if daily else (1, 2, 3, 4, 5, 6, 12)
@@ -131,7 +131,7 @@ def _lags(now: Situation) -> Named:
         yield "median of like days", _median(*surprise[-3:])
 
 
-def _lots(now: Situation) -> Named:
+def _lots(now: ForecastInputs) -> Named:
     """Whether sales come one by one or in rare lots, which the level alone does not tell."""
     recent, level = now.memory.recent, now.levels.level
     seen, sales = count(~np.isnan(recent)), count(recent > 0)
@@ -145,7 +145,7 @@ def _median(first: Floats, second: Floats, third: Floats) -> Floats:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 
 
-def _seasons(now: Situation, words: Vocabulary, dates: Floats | None) -> Named:
+def _seasons(now: ForecastInputs, words: Vocabulary, dates: Floats | None) -> Named:
     if now.calendar.slots > 1:
         slot, season = (now.period - 1) % 7, now.levels.season
         yield "season weekday", np.log(season)
@@ -158,7 +158,7 @@ def _seasons(now: Situation, words: Vocabulary, dates: Floats | None) -> Named:
     if words["yearly"]:
         yield from _wave("season year", now.period / now.calendar.per_year)
     if dates is not None:
-        yield from zip((f"season {name}" for name in almanac.PAGES), 3 * dates, strict=True)
+        yield from zip((f"season {name}" for name in yearly_effects.PAGES), 3 * dates, strict=True)
 
 
 def _wave(name: str, turns: Floats) -> Named:
@@ -166,7 +166,7 @@ def _wave(name: str, turns: Floats) -> Named:
     yield f"{name} cosine", 0.3 * np.cos(2 * np.pi * turns)
 
 
-def _prices(now: Situation, words: Vocabulary) -> Named:
+def _prices(now: ForecastInputs, words: Vocabulary) -> Named:
     if not words["price"]:
         return
     memory, (price, offer, shown) = now.memory, marketing(now.plan)
@@ -189,16 +189,16 @@ def _prices(now: Situation, words: Vocabulary) -> Named:
         yield "price over full", 3 * (now.plan.price / np.maximum(now.plan.full_price, 1e-9) - 1)
 
 
-def _rival_weights(now: Situation) -> Floats:
+def _rival_weights(now: ForecastInputs) -> Floats:
     return np.sqrt(now.memory.averages[COUNT, SLOW]) + 0.01
 
 
-def _known(now: Situation, words: Vocabulary, kind: str) -> Floats:
+def _known(now: ForecastInputs, words: Vocabulary, kind: str) -> Floats:
     """1 under a label that the fit has seen. A new one counts as none."""
     return now.plan.labels(kind).map(words[kind].__contains__)
 
 
-def _campaigns(now: Situation, words: Vocabulary) -> Named:
+def _campaigns(now: ForecastInputs, words: Vocabulary) -> Named:
     memory, weights = now.memory, _rival_weights(now)
     for kind, row in (("promotion", OFFER), ("exposure", SHOWN)):
         if words[kind]:
@@ -219,7 +219,7 @@ def _campaigns(now: Situation, words: Vocabulary) -> Named:
         yield "other size on offer", now.plan.other_size_on_offer.astype(float)
 
 
-def _regimes(now: Situation, offer: Floats) -> Named:
+def _regimes(now: ForecastInputs, offer: Floats) -> Named:
     """How this series sold the other times that it was on offer, or off it, and in this run."""
     regimes, level = now.memory.regimes, now.levels.level
     count, log, weight = np.where(offer > 0, regimes[:, 1], regimes[:, 0])
@@ -236,7 +236,7 @@ def _regimes(now: Situation, offer: Floats) -> Named:
     yield "shape regime evidence", evidence
 
 
-def _drivers(now: Situation, words: Vocabulary) -> Named:
+def _drivers(now: ForecastInputs, words: Vocabulary) -> Named:
     """The level holds a driver's usual effect already, so what counts is the difference."""
     for name, (centre, scale) in sorted(words["drivers"].items()):
         value = now.plan.drivers.get(name, np.full(len(now.plan), np.nan))

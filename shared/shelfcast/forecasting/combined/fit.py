@@ -7,26 +7,26 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats
-from shelfcast.forecasting.combined import judging
-from shelfcast.forecasting.combined.almanac import Almanac
-from shelfcast.forecasting.combined.counts import count_quantiles
+from shelfcast.forecasting.combined import fitted_weights
+from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Vocabulary, features
-from shelfcast.forecasting.combined.groups import Groups
+from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
-from shelfcast.forecasting.combined.network import Network
+from shelfcast.forecasting.combined.neural_net import NeuralNet
+from shelfcast.forecasting.combined.pooling_groups import PoolingGroups
 from shelfcast.forecasting.combined.regression import Regression
-from shelfcast.forecasting.combined.sample import FOLDS, Sample
-from shelfcast.forecasting.combined.situation import Situation
+from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
+from shelfcast.forecasting.combined.yearly_effects import YearlyEffects
 from shelfcast.forecasting.distribution import mean_of
+from shelfcast.forecasting.history_table import means_by
 from shelfcast.forecasting.protocol import Plan
-from shelfcast.forecasting.table import means_by
 
 NETWORK_ROWS, NETWORK_PERIODS = 2000, 20  # with fewer, no network is trained
 EM_ROUNDS = 24  # if every row were a sell-out
 
 
 @dataclass(frozen=True)
-class Opinions:
+class MemberForecasts:
     """Each member's forecast. Quantiles are smooth, so those of a rare count may lie below 0."""
 
     means: Floats  # [member, series]
@@ -39,14 +39,14 @@ class Fit:
 
     words: Vocabulary
     inputs: Sequence[str]
-    almanac: Almanac | None
+    almanac: YearlyEffects | None
     regression: Regression
     skew: Floats  # [level]: how far the regression's quantiles were off, in standard deviations
-    network: Network | None
+    network: NeuralNet | None
     weights: Floats  # [family row of the regression's groups, member]
     means: Floats  # [family row]: mean demand, for a series that has nothing else to go on
 
-    def opinions(self, now: Situation) -> Opinions:
+    def opinions(self, now: ForecastInputs) -> MemberForecasts:
         names, inputs = self._features(now)
         mean, variance = self.regression.predict(now.plan, now.levels, inputs[_linear(names)])
         correction = None
@@ -55,7 +55,7 @@ class Fit:
         quantiles = count_quantiles(mean, variance)
         return _opinions(now, mean, variance, quantiles, self.skew, correction)
 
-    def season(self, now: Situation) -> Floats:
+    def season(self, now: ForecastInputs) -> Floats:
         """The factor that the regression puts down to the date."""
         names, inputs = self._features(now)
         dated = np.array([name.startswith("season ") for name in names])[:, None]
@@ -78,7 +78,9 @@ class Fit:
         return self.means[self.regression.groups.of_family(plan)]
 
     @classmethod
-    def of(cls, sample: Sample, words: Vocabulary, earlier: Self | None) -> tuple[Self, Opinions]:
+    def of(
+        cls, sample: TrainingSample, words: Vocabulary, earlier: Self | None
+    ) -> tuple[Self, MemberForecasts]:
         """A fit, and what its members say of each row when kept from that row's fold."""
         now, taught = sample.now, sample.weight > 0
         almanac, dates = _almanac(sample) if words["yearly"] else (None, None)
@@ -86,7 +88,7 @@ class Fit:
         regression, mean, variance = Regression.fit(sample, inputs[_linear(names)])
         quantiles, deviation = count_quantiles(mean, variance), _deviation(variance)
         errors = (sample.demand - quantiles) / deviation
-        skew = judging.skew(sample, errors, deviation)
+        skew = fitted_weights.skew(sample, errors, deviation)
 
         network, correction = None, None
         periods = np.unique(now.period[taught])
@@ -94,11 +96,11 @@ class Fit:
         if taught.sum() >= NETWORK_ROWS and len(periods) >= NETWORK_PERIODS and every_fold:
             start = earlier.network if earlier and list(earlier.inputs) == names else None
             inputs = _with_regression(inputs, now, mean, variance)
-            network, correction = Network.fit(sample, inputs, errors, deviation, start)
+            network, correction = NeuralNet.fit(sample, inputs, errors, deviation, start)
 
         unseen = _opinions(now, mean, variance, quantiles, skew, correction)
         family, rows = regression.groups.of_family(now.plan), 1 + len(regression.groups.families)
-        weights = judging.weights(sample, unseen.quantiles, family, rows)
+        weights = fitted_weights.weights(sample, unseen.quantiles, family, rows)
         if network is None:
             weights[:, 1], weights[:, 2] = weights[:, 1:].sum(axis=1), 0
         means = np.nan_to_num(means_by(family[taught], sample.demand[taught], rows))
@@ -122,20 +124,20 @@ class Fit:
         return cls(
             words=stored["words"],
             inputs=stored["inputs"],
-            almanac=Almanac.restored(stored["almanac"]) if stored["almanac"] else None,
+            almanac=YearlyEffects.restored(stored["almanac"]) if stored["almanac"] else None,
             regression=Regression.restored(stored["regression"]),
             skew=stored["skew"],
-            network=Network.restored(stored["network"]) if stored["network"] else None,
+            network=NeuralNet.restored(stored["network"]) if stored["network"] else None,
             weights=stored["weights"],
             means=stored["means"],
         )
 
-    def _features(self, now: Situation) -> tuple[list[str], Floats]:
+    def _features(self, now: ForecastInputs) -> tuple[list[str], Floats]:
         dates = self.almanac.read(now.calendar, now.plan, now.period) if self.almanac else None
         return features(now, self.words, dates)
 
 
-def settled(sample: Sample, words: Vocabulary) -> Sample:
+def settled(sample: TrainingSample, words: Vocabulary) -> TrainingSample:
     """The sample with its sell-outs drawn from a regression that agrees with the draws (EM).
 
     For a first fit, whose draws came from a model that knew far less. The more is hidden, the
@@ -151,16 +153,16 @@ def settled(sample: Sample, words: Vocabulary) -> Sample:
     return sample
 
 
-def _almanac(sample: Sample) -> tuple[Almanac, Floats]:
+def _almanac(sample: TrainingSample) -> tuple[YearlyEffects, Floats]:
     """A SKU has pages of its own only where many sale points carry it."""
     now, taught = sample.now, sample.weight > 0
     periods = len(np.unique(now.period))
-    groups = Groups.largest(
+    groups = PoolingGroups.largest(
         now.plan, taught, most=40, family_rows=periods / 2, sku_rows=8 * periods
     )
     ratio = np.log((sample.demand + 1) / (now.levels.mean + 1)).clip(-2, 2)
     precision = taught * now.levels.mean**2 / (now.levels.variance + now.levels.mean + 0.01)
-    return Almanac.fit(now.calendar, groups, now.plan, now.period, ratio, precision)
+    return YearlyEffects.fit(now.calendar, groups, now.plan, now.period, ratio, precision)
 
 
 def _linear(names: Sequence[str]) -> Bools:
@@ -172,20 +174,20 @@ def _deviation(variance: Floats) -> Floats:
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
-def _with_regression(inputs: Floats, now: Situation, mean: Floats, variance: Floats) -> Floats:
+def _with_regression(inputs: Floats, now: ForecastInputs, mean: Floats, variance: Floats) -> Floats:
     lift = np.log((mean + 0.05) / (now.levels.mean + 0.05))
     size, spread = np.log(mean + 0.05) / 3, np.log(variance / usual_variance(mean)) / 2
     return np.concatenate([inputs, [lift, size, spread]], dtype=inputs.dtype)
 
 
 def _opinions(
-    now: Situation,
+    now: ForecastInputs,
     mean: Floats,
     variance: Floats,
     quantiles: Floats,
     skew: Floats,
     correction: Floats | None,
-) -> Opinions:
+) -> MemberForecasts:
     """Without a network, the regression speaks twice."""
     deviation, levels = _deviation(variance), now.levels
     regression = quantiles + deviation * skew[:, None]
@@ -193,7 +195,7 @@ def _opinions(
     if correction is not None:
         network = quantiles + deviation * correction
         corrected = np.maximum(mean + deviation * mean_of(correction), mean / 4)
-    return Opinions(
+    return MemberForecasts(
         np.array([levels.mean, mean, corrected]),
         np.array([count_quantiles(levels.mean, levels.variance), regression, network]),
     )

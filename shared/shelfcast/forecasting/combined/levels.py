@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.combined.memory import (
+from shelfcast.forecasting.combined.series_state import (
     COUNT,
     DISCOUNTS,
     FAST,
@@ -16,14 +16,14 @@ from shelfcast.forecasting.combined.memory import (
     OFFER,
     PRICE,
     USUAL,
-    Memory,
+    SeriesState,
     marketing,
     note_drivers,
     pick,
 )
 from shelfcast.forecasting.distribution import expectation
-from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import first_guess
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
 
 PROFILE_DISCOUNT = 0.94
@@ -55,7 +55,9 @@ class Levels:
     noise: Floats  # variance over `usual_variance`
 
     @classmethod
-    def of(cls, memory: Memory, plan: Plan, slot: Ints, shelf: Ints, guess: Floats | float) -> Self:
+    def of(
+        cls, memory: SeriesState, plan: Plan, slot: Ints, shelf: Ints, guess: Floats | float
+    ) -> Self:
         weights = RATE_PRIOR * np.exp(EAGERNESS * (memory.misses.min(axis=0) - memory.misses))
         level = (weights * memory.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
         level = first_guess(np.where(memory.age > 0, level, np.nan), plan, guess, shelf)
@@ -77,7 +79,7 @@ class Levels:
         return self.noise * usual_variance(self.mean)
 
 
-def _season(memory: Memory, slot: Ints, shelf: Ints, noise: Floats) -> Floats:
+def _season(memory: SeriesState, slot: Ints, shelf: Ints, noise: Floats) -> Floats:
     """The slot's mean over the week's: the series' own, shrunk to its shelf's, shrunk to 1.
 
     Beforehand, a series is taken to differ from its shelf by 0.12, and a shelf from 1 by 0.5.
@@ -94,8 +96,8 @@ def _season(memory: Memory, slot: Ints, shelf: Ints, noise: Floats) -> Floats:
 
 
 def remember(
-    memory: Memory, calendar: Calendar, plan: Plan, levels: Levels, possible: Floats
-) -> Memory:
+    memory: SeriesState, calendar: Calendar, plan: Plan, levels: Levels, possible: Floats
+) -> SeriesState:
     """The memory after a period whose demand was `possible`, and which `levels` had forecast."""
     seen = np.isfinite(possible[0])
     possible = np.maximum(np.where(seen, possible, 0), 0)
@@ -107,7 +109,7 @@ def remember(
     demand = expectation(trimmed)
     values = np.vstack([demand / season, expectation(np.log1p(trimmed / season)), offers])
 
-    new = Memory.of(memory.block.copy(), calendar)
+    new = SeriesState.of(memory.block.copy(), calendar)
     _note_errors(new, levels, trimmed, familiar)
     _note_levels(new, values, seen * season)
     _note_period(new, plan.period, np.where(seen, demand, np.nan))
@@ -119,7 +121,7 @@ def remember(
     return new
 
 
-def _note_errors(memory: Memory, levels: Levels, possible: Floats, counted: Bools) -> None:
+def _note_errors(memory: SeriesState, levels: Levels, possible: Floats, counted: Bools) -> None:
     demand, square = expectation(possible), expectation((possible - levels.mean) ** 2)
     size = usual_variance((3 * levels.mean + demand) / 4)
     noise, weight = memory.noise
@@ -128,7 +130,7 @@ def _note_errors(memory: Memory, levels: Levels, possible: Floats, counted: Bool
     memory.misses[:] = MISS_DISCOUNT * memory.misses + counted * np.minimum(misses, 50)
 
 
-def _note_levels(memory: Memory, values: Floats, weight: Floats) -> None:
+def _note_levels(memory: SeriesState, values: Floats, weight: Floats) -> None:
     """A quiet weekday says less about the level than a busy one, so its `weight` is smaller."""
     np.copyto(memory.averages[PRICE], values[PRICE], where=np.isnan(memory.averages[PRICE]))
     _average(memory.averages, memory.weights, values[:, None], weight, DISCOUNTS)
@@ -141,7 +143,7 @@ def _note_levels(memory: Memory, values: Floats, weight: Floats) -> None:
     _average(means, weights, values[[COUNT, LOG], None], current, discounts)
 
 
-def _note_period(memory: Memory, period: int, demand: Floats) -> None:
+def _note_period(memory: SeriesState, period: int, demand: Floats) -> None:
     """Periods that were skipped leave gaps, so that lags line up by number."""
     depth, seen = len(memory.recent), ~np.isnan(demand)
     if (memory.period < period - 1).any():
@@ -153,7 +155,7 @@ def _note_period(memory: Memory, period: int, demand: Floats) -> None:
 
 
 def _trimmed(
-    possible: Floats, memory: Memory, levels: Levels, offers: Floats, familiar: Bools
+    possible: Floats, memory: SeriesState, levels: Levels, offers: Floats, familiar: Bools
 ) -> Floats:
     """Demand held within a fence, so that one spike moves little.
 
@@ -169,7 +171,7 @@ def _trimmed(
     return np.clip(possible, np.minimum(levels.mean, before) - reach, high)
 
 
-def _forget_old_levels(memory: Memory) -> None:
+def _forget_old_levels(memory: SeriesState) -> None:
     """After a clear change, slow averages restart from the fast one, for all members' sake."""
     excess = memory.misses - memory.misses.min(axis=0)
     excess[: FAST + 1] = 0

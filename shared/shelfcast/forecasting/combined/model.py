@@ -9,20 +9,20 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.combined import memory, trust
-from shelfcast.forecasting.combined.counts import count_quantiles
+from shelfcast.forecasting.combined import online_weights, series_state
+from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Vocabulary, vocabulary_of
-from shelfcast.forecasting.combined.fit import Fit, Opinions, settled
-from shelfcast.forecasting.combined.judging import MEMBERS
+from shelfcast.forecasting.combined.fit import Fit, MemberForecasts, settled
+from shelfcast.forecasting.combined.fitted_weights import MEMBERS
+from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import Levels, remember
-from shelfcast.forecasting.combined.memory import Memory
-from shelfcast.forecasting.combined.sample import Sample
-from shelfcast.forecasting.combined.situation import Situation
-from shelfcast.forecasting.combined.trust import Trust
+from shelfcast.forecasting.combined.online_weights import OnlineWeights
+from shelfcast.forecasting.combined.series_state import SeriesState
+from shelfcast.forecasting.combined.training_sample import TrainingSample
 from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
+from shelfcast.forecasting.history_table import HistoryTable, rows_of
 from shelfcast.forecasting.member import Member, shelves, widening
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
-from shelfcast.forecasting.table import Table, rows_of
 
 FEWEST_PERIODS = 8
 WORTH_A_REFIT = 0.025  # the share of rows that must be new, unless STALE_DAYS have passed
@@ -44,7 +44,9 @@ class Combined(Member):
         self._fit = Fit.restored(parameters["fit"]) if parameters else None
 
     def start(self, count: int) -> Floats:
-        return np.vstack([Memory.empty(self.calendar, count).block, np.zeros((trust.WIDTH, count))])
+        return np.vstack(
+            [SeriesState.empty(self.calendar, count).block, np.zeros((online_weights.WIDTH, count))]
+        )
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         state, damaged = self._sound(state)
@@ -56,14 +58,17 @@ class Combined(Member):
         if (plan.ahead > 1).any():
             wider = widening(plan.ahead, self.calendar) - 1
             quantiles = quantiles + wider * (quantiles - quantiles[MEDIAN])
-        notes = np.empty((3 + len(MEMBERS) * len(trust.ANCHORS), len(plan)))
+        notes = np.empty((3 + len(MEMBERS) * len(online_weights.ANCHORS), len(plan)))
         notes[:3] = now.levels.level, now.levels.season, now.levels.noise
-        _members(notes)[:] = opinions.quantiles[:, trust.ANCHORS]
+        _members(notes)[:] = opinions.quantiles[:, online_weights.ANCHORS]
         return Forecast(mean, np.maximum(quantiles, 0), damaged | broke, notes)
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
         state, _ = self._sound(state)
-        before, trusted = Memory.of(state[: -trust.WIDTH], self.calendar), state[-trust.WIDTH :]
+        before, trusted = (
+            SeriesState.of(state[: -online_weights.WIDTH], self.calendar),
+            state[-online_weights.WIDTH :],
+        )
         notes = np.asarray(forecast.notes, float)
         possible = possible_demand(forecast.quantiles, outcome)
         after = remember(before, self.calendar, plan, Levels(*notes[:3]), possible)
@@ -75,7 +80,7 @@ class Combined(Member):
             )
         return np.concatenate([after.block, trusted])
 
-    def opinions(self, state: Floats, plan: Plan) -> tuple[Opinions, Floats]:
+    def opinions(self, state: Floats, plan: Plan) -> tuple[MemberForecasts, Floats]:
         """What each of MEMBERS forecasts, and its weight. Before a refit, only the first."""
         state, _ = self._sound(state)
         return self._consult(self._situation(state, plan), _trust(state))[:2]
@@ -91,7 +96,9 @@ class Combined(Member):
             rival_promotion=none,
             other_size_on_offer=np.zeros(len(plan), bool),
         )
-        usual = np.exp(Memory.of(state, self.calendar).averages[memory.PRICE, memory.SLOW])
+        usual = np.exp(
+            SeriesState.of(state, self.calendar).averages[series_state.PRICE, series_state.SLOW]
+        )
         usual_price = replace(no_campaign, price=usual, full_price=unknown)
         steps = (replace(usual_price, drivers={}), usual_price, no_campaign, plan)
         bare, driven, priced, whole = (self.forecast(state, step).mean + 1e-12 for step in steps)
@@ -125,10 +132,10 @@ class Combined(Member):
         """This model if too little is new, or if the new fit fails or does worse lately."""
         if len(history.lessons) < FEWEST_PERIODS or not self._due(history):
             return self
-        table = Table.of(history.lessons)
+        table = HistoryTable.of(history.lessons)
         with np.errstate(all="ignore"):
             words = vocabulary_of(table, self.calendar)
-            sample = Sample.replay(self.calendar, history, table, self._quantiles)
+            sample = TrainingSample.replay(self.calendar, history, table, self._quantiles)
             if len(np.unique(sample.now.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
                 return self
             # After much growth, the earlier fit is a poor place to start from.
@@ -152,19 +159,21 @@ class Combined(Member):
 
     def _sound(self, state: Floats) -> tuple[Floats, Bools]:
         """The state, with a fresh start for each series whose own is damaged."""
-        damaged = Memory.of(state, self.calendar).damaged()
-        damaged |= ~np.isfinite(state[-trust.WIDTH :].sum(axis=0))
+        damaged = SeriesState.of(state, self.calendar).damaged()
+        damaged |= ~np.isfinite(state[-online_weights.WIDTH :].sum(axis=0))
         return (np.where(damaged, self.start(1), state) if damaged.any() else state), damaged
 
-    def _situation(self, state: Floats, plan: Plan) -> Situation:
+    def _situation(self, state: Floats, plan: Plan) -> ForecastInputs:
         guess = self._fit.family_mean(plan) if self._fit else 0.0
-        return Situation.of(self.calendar, state[: -trust.WIDTH], plan, guess)
+        return ForecastInputs.of(self.calendar, state[: -online_weights.WIDTH], plan, guess)
 
-    def _consult(self, now: Situation, trusted: Trust) -> tuple[Opinions, Floats, Bools]:
+    def _consult(
+        self, now: ForecastInputs, trusted: OnlineWeights
+    ) -> tuple[MemberForecasts, Floats, Bools]:
         """Opinions, weights, and the series for which the levels stand in for a broken member."""
         if not self._fit:
             mean, count = now.levels.mean, len(now.plan)
-            said = Opinions(mean[None], count_quantiles(mean, now.levels.variance)[None])
+            said = MemberForecasts(mean[None], count_quantiles(mean, now.levels.variance)[None])
             return said, np.ones((1, count)), np.zeros(count, bool)
         with np.errstate(all="ignore"):
             said = self._fit.opinions(now)
@@ -174,9 +183,11 @@ class Combined(Member):
             np.copyto(figures[1:], figures[0], where=broke)
         return said, weights, broke
 
-    def _quantiles(self, now: Situation) -> Floats:
+    def _quantiles(self, now: ForecastInputs) -> Floats:
         """The forecast without what each series has learned online."""
-        opinions, weights, _ = self._consult(now, Trust.of(np.zeros((trust.WIDTH, len(now.plan)))))
+        opinions, weights, _ = self._consult(
+            now, OnlineWeights.of(np.zeros((online_weights.WIDTH, len(now.plan))))
+        )
         return np.maximum(np.sort((weights[:, None] * opinions.quantiles).sum(axis=0), axis=0), 0)
 
     def _due(self, history: History) -> bool:
@@ -190,13 +201,13 @@ class Combined(Member):
         since = [lesson for lesson in history.lessons if lesson.plan.period > period]
         if not since:
             return False
-        table = Table.of(since)
+        table = HistoryTable.of(since)
         words = vocabulary_of(table, self.calendar)
         days = (self.calendar.start(table.plan.period) - self.calendar.start(period)).days
         unseen = any(set(words[k]) - set(self._fit.words[k]) for k in (*LABELLED, "drivers"))
         return unseen or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * rows
 
-    def _beats(self, sample: Sample, rival_loss: Floats) -> bool:
+    def _beats(self, sample: TrainingSample, rival_loss: Floats) -> bool:
         """Whether this model did better on the periods since its fit, which neither has seen."""
         if not self._fit:
             return False
@@ -207,21 +218,21 @@ class Combined(Member):
         if not rows.any():
             return False
         block, plan = now.memory.block[:, rows].astype(float), rows_of(now.plan, rows)
-        since = Situation.of(self.calendar, block, plan, period=now.period[rows])
+        since = ForecastInputs.of(self.calendar, block, plan, period=now.period[rows])
         loss = pinball(self._quantiles(since), sample.demand[rows])
         tolerance = TOLERANCE + 2 / np.sqrt(rows.sum())  # a few rows prove little
         return bool(tolerance * loss @ sample.weight[rows] < rival_loss[rows] @ sample.weight[rows])
 
 
-def _trust(state: Floats) -> Trust:
-    return Trust.of(state[-trust.WIDTH :])
+def _trust(state: Floats) -> OnlineWeights:
+    return OnlineWeights.of(state[-online_weights.WIDTH :])
 
 
 def _members(notes: Floats) -> Floats:
-    return notes[3:].reshape(len(MEMBERS), len(trust.ANCHORS), notes.shape[1])
+    return notes[3:].reshape(len(MEMBERS), len(online_weights.ANCHORS), notes.shape[1])
 
 
-def _diagnostics(fit: Fit, sample: Sample, losses: list[Floats]) -> dict[str, Any]:
+def _diagnostics(fit: Fit, sample: TrainingSample, losses: list[Floats]) -> dict[str, Any]:
     """Losses are out of sample, and twice the pinball loss over mean demand."""
     demand = max(float(sample.demand @ sample.weight), 1e-9)
     names = (*MEMBERS, Combined.name)

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints
-from shelfcast.forecasting.combined.groups import Groups
 from shelfcast.forecasting.combined.levels import Levels, usual_variance
-from shelfcast.forecasting.combined.sample import FOLDS, Sample
+from shelfcast.forecasting.combined.pooling_groups import PoolingGroups
+from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
 from shelfcast.forecasting.protocol import Plan
 
 PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 1e5)
@@ -29,7 +29,7 @@ class Regression:
     three penalties are chosen by cross-validation over periods.
     """
 
-    groups: Groups
+    groups: PoolingGroups
     coefficients: Floats  # [group, 1 + input]
     dispersion: Floats  # [group]
 
@@ -42,7 +42,9 @@ class Regression:
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(Groups.restored(stored["groups"]), stored["coefficients"], stored["dispersion"])
+        return cls(
+            PoolingGroups.restored(stored["groups"]), stored["coefficients"], stored["dispersion"]
+        )
 
     def predict(self, plan: Plan, levels: Levels, inputs: Floats) -> tuple[Floats, Floats]:
         """Mean and variance, from inputs as [input, series]."""
@@ -53,10 +55,12 @@ class Regression:
         return mean, _variance(mean, self.dispersion[group], levels)
 
     @classmethod
-    def fit(cls, sample: Sample, inputs: Floats) -> tuple[Self, Floats, Floats]:
+    def fit(cls, sample: TrainingSample, inputs: Floats) -> tuple[Self, Floats, Floats]:
         """The regression, and each row's mean and variance from a fit without its fold."""
         plan, levels = sample.now.plan, sample.now.levels
-        groups = Groups.largest(plan, sample.weight > 0, most=400, family_rows=30, sku_rows=100)
+        groups = PoolingGroups.largest(
+            plan, sample.weight > 0, most=400, family_rows=30, sku_rows=100
+        )
         group = groups.of(plan)
         family = np.zeros(len(groups), np.intp)
         family[group] = groups.of_family(plan)
@@ -92,13 +96,13 @@ def _variance(mean: Floats, dispersion: Floats, levels: Levels) -> Floats:
     return np.minimum(mean + dispersion * mean**2, 2 * levels.noise * usual_variance(mean))
 
 
-def _overdispersion(sample: Sample, mean: Floats) -> tuple[Floats, Floats]:
+def _overdispersion(sample: TrainingSample, mean: Floats) -> tuple[Floats, Floats]:
     """Two columns whose totals' ratio estimates the dispersion."""
     excess = np.minimum(((sample.demand - mean) ** 2 - mean) / (mean + 1) ** 2, 4)
     return excess * sample.weight, (mean / (mean + 1)) ** 2 * sample.weight
 
 
-def _working(sample: Sample, mean: Floats) -> tuple[Floats, Floats]:
+def _working(sample: TrainingSample, mean: Floats) -> tuple[Floats, Floats]:
     """The GLM's working residuals and weights."""
     excess, exposure = _overdispersion(sample, mean)
     precision = mean / (1 + max(excess.sum() / exposure.sum(), 0.002) * mean)

@@ -8,9 +8,9 @@ import numpy as np
 
 from shelfcast.arrays import Floats, spans
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.history_table import means_by
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import History, Plan, Reasons
-from shelfcast.forecasting.table import means_by
 from shelfcast.forecasting.wang.arima import Arima
 from shelfcast.forecasting.wang.combination import Combination
 from shelfcast.forecasting.wang.moving_average import MovingAverage

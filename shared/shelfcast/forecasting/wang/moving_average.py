@@ -1,7 +1,7 @@
 """Wang's F1."""
 
 from shelfcast.arrays import Floats
-from shelfcast.forecasting.gaps import nanmean
+from shelfcast.forecasting.nan_math import nanmean
 from shelfcast.forecasting.protocol import Plan
 from shelfcast.forecasting.wang.window import WindowMember
 

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from shelfcast.arrays import Floats
-from shelfcast.forecasting.gaps import nanmean
+from shelfcast.forecasting.nan_math import nanmean
 from shelfcast.forecasting.protocol import History, Plan
 from shelfcast.forecasting.wang.window import Examples, WindowMember
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from shelfcast.arrays import Floats
-from shelfcast.forecasting.gaps import or_else
 from shelfcast.forecasting.member import PointMember
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
 
 

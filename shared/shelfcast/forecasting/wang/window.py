@@ -7,10 +7,10 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.distribution import expectation, possible_demand
+from shelfcast.forecasting.history_table import HistoryTable, latest
 from shelfcast.forecasting.like_periods import shifted
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import History, Plan
-from shelfcast.forecasting.table import Table, latest
 
 MOST_ROWS, MOST_PERIODS = 60_000, 300
 
@@ -31,7 +31,7 @@ class WindowMember(PointMember):
 class Examples:
     """A member's block before each recent period, and the demand that followed."""
 
-    table: Table
+    table: HistoryTable
     blocks: Floats
     demand: Floats  # for a sell-out, its expectation; NaN where nothing was taught
 
@@ -45,7 +45,7 @@ class Examples:
             state[:, lesson.series] = member.learn(before, lesson.plan, lesson.outcome, forecast)
             blocks.append(member.block(before))
             demands.append(expectation(possible_demand(forecast.quantiles, lesson.outcome)))
-        return cls(Table.of(lessons), np.hstack(blocks), np.concatenate(demands))
+        return cls(HistoryTable.of(lessons), np.hstack(blocks), np.concatenate(demands))
 
     @property
     def plan(self) -> Plan:

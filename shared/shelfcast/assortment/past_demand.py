@@ -1,0 +1,206 @@
+"""Past demand as the studies see it, whether it comes from the archive or from a file."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import polars as pl
+
+from shelfcast.engine.catalog import Catalog
+from shelfcast.history.archive import Archive
+from shelfcast.history.sales_history import SERIES, SalesHistory
+
+RECENT = {"day": 56, "week": 13, "month": 12, "campaign": 12}  # periods
+
+_MOST_LINES = 20_000_000  # that one study looks back over
+_LINES_AT_ONCE = 2_000_000
+_SURELY_SELLS = 5  # units a period, from which selling nothing at all means shut
+_UNLIKELY = 0.01
+
+Names = Collection[str] | None
+Reader = Callable[[pl.Expr, int, int], pl.LazyFrame]
+
+
+@dataclass(frozen=True)
+class PastDemand:
+    """`read(where, first, last)` gives the lines of traded periods: `period`, `sale_point`, `sku`,
+    `demand`, `delivered` and `returned`, with null for unknown.
+
+    A line under an old or equivalent code counts under the current one.
+    """
+
+    catalog: Catalog
+    read: Reader
+    first: int
+    last: int
+    width: int  # the most lines in one period
+
+    @classmethod
+    def archived(cls, archive: Archive, catalog: Catalog) -> Self:
+        def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
+            lines = archive.lines("observations", where, first=first, last=last)
+            lines = lines.filter(status="traded").with_columns(
+                demand=pl.col("sold") + pl.col("unmet")
+            )
+            return _figures(lines)
+
+        index = archive.index
+        last = index.last or 0
+        first = min((file.chapter for file in index.files), default=None)
+        if first is None or not archive.is_saved:
+            earlier = archive.lines("observations", last=last if first is None else first)
+            first = earlier.select(pl.min("period")).collect().item() or first or last
+        return cls(catalog, read, first, last, sum(index.sizes.values()))
+
+    @classmethod
+    def recorded(cls, record: SalesHistory, catalog: Catalog) -> Self:
+        absent = [name for name in ("unmet", "delivered", "returned") if name not in record.rows]
+        rows = record.rows.lazy().with_columns(
+            pl.lit(None, pl.Float64).alias(name) for name in absent
+        )
+        lines = _figures(rows.with_columns(demand=record.sales() + pl.col("unmet").fill_null(0)))
+
+        def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
+            return lines.filter(pl.col("period").is_between(first, last), where)
+
+        width = record.rows["period"].unique_counts().sort()[-1]
+        return cls(catalog, read, record.first, record.last_with_facts, width)
+
+    def since(self, periods: int) -> int:
+        """The first of the last `periods`, or of fewer in a network too large for that many."""
+        slots = self.catalog.calendar.slots
+        affordable = max(_MOST_LINES // max(self.width, 1) // slots, 1) * slots
+        return self.last + 1 - min(periods, affordable)
+
+    @cached_property
+    def recently(self) -> int:
+        return self.since(RECENT[self.catalog.calendar.kind])
+
+    @cached_property
+    def rates(self) -> pl.DataFrame:
+        """Each recent series' `units` of demand and those `returned` over its `periods`, and its
+        `rate`: demand per traded period.
+
+        A series counts from its first line if that is too late to be chance. Otherwise it was
+        carried all along, and sold nothing before.
+        """
+        totals, days = [], []
+        for lines in self._batches(self.recently, pl.lit(True)):
+            days.append(_days(lines))
+            totals.append(
+                lines.group_by(SERIES).agg(
+                    pl.min("period"),
+                    units=pl.sum("demand"),
+                    returned=pl.sum("returned"),
+                    known=pl.count("demand"),
+                    unknown=pl.col("demand").null_count(),
+                )
+            )
+            totals = [_merged(totals)]
+        traded = _traded(pl.concat(days)).with_columns(
+            all=pl.len().over("sale_point"),
+            since=pl.col("period").rank(descending=True).over("sale_point"),
+        )
+        evidence = pl.max_horizontal("known", pl.col("units").clip(0).sqrt())
+        is_newcomer = (pl.col("since") / pl.col("all")) ** evidence < _UNLIKELY
+        periods = pl.when(is_newcomer).then("since").otherwise("all") - pl.col("unknown")
+        return (
+            totals[0]
+            .drop_nulls("sku")
+            .sort("period")
+            .join_asof(
+                traded, on="period", by="sale_point", strategy="forward", check_sortedness=False
+            )
+            .select(*SERIES, "units", "returned", periods=periods.cast(int))
+            .filter(pl.col("periods") > 0)
+            .with_columns(rate=(pl.col("units").clip(0) / pl.col("periods")).round(6))
+            .sort(SERIES)
+        )
+
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        """Demand per traded period over all SKUs, of each sale point that has sold lately."""
+        sizes = self.rates.group_by("sale_point").agg(pl.sum("rate"))
+        return dict(sizes.filter(pl.col("rate") > 0).iter_rows())
+
+    def series(
+        self, skus: Collection[str], sale_points: Collection[str], first: int
+    ) -> pl.DataFrame:
+        """`demand` by `period`, `sale_point` and `sku`, from `first` on. From a series' first line
+        on, a traded period that does not mention it counts as 0."""
+        days, found = [], []
+        for lines in self._batches(first, pl.col("sale_point").is_in(list(sale_points))):
+            days.append(_days(lines))
+            found.append(lines.filter(pl.col("sku").is_in(list(skus))))
+        keys = ["period", *SERIES]
+        lines = pl.concat(found).group_by(keys).agg(pl.sum("demand"), known=pl.count("demand") > 0)
+        return (
+            lines.group_by(SERIES)
+            .agg(start=pl.min("period"))
+            .join(_traded(pl.concat(days)), on="sale_point")
+            .filter(pl.col("period") >= pl.col("start"))
+            .join(lines, on=keys, how="left")
+            .filter(pl.col("known").fill_null(True))
+            .select(*keys, pl.col("demand").fill_null(0).clip(0))
+            .sort(keys)
+        )
+
+    def first_sale(self, skus: Names = None, sale_points: Names = None) -> int | None:
+        """The earliest of the `beginnings`."""
+        return self.beginnings(skus, sale_points).select(pl.min("period")).item()
+
+    def beginnings(self, skus: Names, sale_points: Names) -> pl.DataFrame:
+        """The `period` in which each series was first sold or delivered. None stands for all."""
+        where = pl.lit(True)
+        if skus is not None:
+            old = [code for code, current in self._codes.items() if current in skus]
+            where &= pl.col("sku").is_in([*skus, *old])
+        if sale_points is not None:
+            where &= pl.col("sale_point").is_in(list(sale_points))
+        had = (pl.col("demand") > 0) | (pl.col("delivered") > 0)
+        firsts: list[pl.DataFrame] = []
+        for lines in self._batches(self.first, where):
+            firsts.append(lines.filter(had).select(*SERIES, "period"))
+            firsts = [pl.concat(firsts).group_by(SERIES).min()]
+        return firsts[0]
+
+    @cached_property
+    def _codes(self) -> dict[str, str]:
+        return former_codes(self.catalog)
+
+    def _batches(self, first: int, where: pl.Expr) -> Iterator[pl.DataFrame]:
+        step = max(_LINES_AT_ONCE // max(self.width, 1), 1)
+        for start in range(min(max(first, self.first), self.last), self.last + 1, step):
+            lines = self.read(where, start, min(start + step - 1, self.last))
+            if self._codes:
+                lines = lines.with_columns(pl.col("sku").replace(self._codes))
+            yield lines.collect()
+
+
+def former_codes(catalog: Catalog) -> dict[str, str]:
+    """Each old or equivalent code, with the current one."""
+    products = catalog.products.values()
+    replaced = [product.replaces for product in products if product.replaces]
+    equivalent = [product.sku for product in products if product.counts_as]
+    return {code: catalog.current(code) for code in replaced + equivalent}
+
+
+def _figures(lines: pl.LazyFrame) -> pl.LazyFrame:
+    figures = pl.col("demand", "delivered", "returned").cast(float).fill_nan(None)
+    return lines.select(pl.col("period").cast(int), *SERIES, figures)
+
+
+def _merged(totals: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(totals).group_by(SERIES).agg(pl.min("period"), pl.exclude("period").sum())
+
+
+def _days(lines: pl.DataFrame) -> pl.DataFrame:
+    unknown = pl.col("demand").is_null() & pl.col("sku").is_not_null()
+    return lines.group_by("sale_point", "period").agg(pl.sum("demand"), unknown=unknown.any())
+
+
+def _traded(days: pl.DataFrame) -> pl.DataFrame:
+    may_sell_nothing = pl.mean("demand").over("sale_point") < _SURELY_SELLS
+    traded = days.filter((pl.col("demand") > 0) | pl.col("unknown") | may_sell_nothing)
+    return traded.select("sale_point", "period").sort("period")

@@ -1,0 +1,3 @@
+from shelfcast.engine.catalog.catalog import Catalog, InputChange
+
+__all__ = ["Catalog", "InputChange"]

@@ -1,0 +1,232 @@
+"""Plans and master data: everything that is known before a period begins."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+from msgspec.structs import replace
+
+from shelfcast.contracts.events import Campaign, Depot, Driver, Event, Product, SalePoint, Supply
+from shelfcast.contracts.launches import Launch
+from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
+from shelfcast.engine.catalog.public_holidays import public_holidays
+from shelfcast.engine.catalog.sku_codes import SkuCodes
+from shelfcast.settings import Settings
+
+EVERYWHERE = None
+HOLIDAY = "holiday"
+
+_INHERITED = ("family", "content", "price", "cost", "pack", "shelf_life", "sale_points")
+_DEFAULT_PRODUCT = Product(sku="unknown")
+_DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
+_DEFAULT_DEPOT = Depot(depot="unknown")
+
+
+@dataclass(frozen=True, slots=True)
+class InputChange:
+    """What a message may have outdated."""
+
+    kind: type  # of the message
+    sale_points: list[str] | None  # None: all of them
+    period: int | None  # the first that it touches; None: whatever comes next
+    regrouped: bool = False  # SKUs now count under other codes
+
+
+class Catalog:
+    """The latest word on each product, sale point, depot, campaign, driver and supply.
+
+    Whatever nobody has described gets defaults.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.calendar = settings.calendar
+        self.products: dict[str, Product] = {}
+        self.sale_points: dict[str, SalePoint] = {}
+        self.depots: dict[str, Depot] = {}
+        self.keeping: set[str] = set()  # the SKUs that outlive their period
+        self.delisted: set[str] = set()
+        self.sku_codes = SkuCodes()
+        self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
+        self.has_named_offers = False
+        self._listed: dict[str, set[str]] = defaultdict(set)
+        self._campaigns: dict[str, Campaign] = {}
+        self._running: dict[int, set[str]] = defaultdict(set)
+        self._offers: dict[int, dict[str | None, list[Campaign]]] = {}
+        self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
+        self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
+
+    def apply(self, event: Event | Launch) -> InputChange | None:
+        """Takes the event in. Returns None if that outdates nothing. Raises BadEvent, unchanged,
+        if it contradicts what is here."""
+        match event:
+            case Product():
+                return self._apply_product(event)
+            case SalePoint() if self.sale_points.get(event.sale_point) != event:
+                self.sale_points[event.sale_point] = event
+                return InputChange(SalePoint, [event.sale_point], None)
+            case Depot() if self.depots.get(event.depot) != event:
+                self.depots[event.depot] = event
+                return InputChange(Depot, EVERYWHERE, None)
+            case Campaign():
+                return self._apply_campaign(event)
+            case Driver():
+                period = self.calendar.period(event.period)
+                values = self._drivers[period].setdefault(event.name, {})
+                stated = dict.fromkeys(_places(event.sale_points), event.value)
+                if not stated.items() <= values.items():
+                    values.update(stated)
+                    return InputChange(Driver, event.sale_points, period)
+            case Supply():
+                period = self.calendar.period(event.period)
+                self._supply[event.depot, period][event.sku] = event.quantity
+                return InputChange(Supply, [], period)
+            case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
+                return self._apply_opinion(event)
+        return None
+
+    def current(self, sku: str) -> str:
+        """The code that a replaced or equivalent SKU now counts under."""
+        return self.sku_codes.current(sku)
+
+    def product(self, sku: str) -> Product:
+        return self.products.get(sku, _DEFAULT_PRODUCT)
+
+    def described(self, sku: str) -> Product:
+        """The same, but slower, and under its own SKU even if nobody has stated it."""
+        return self.products.get(sku) or Product(sku=sku)
+
+    def sale_point(self, name: str) -> SalePoint:
+        return self.sale_points.get(name, _DEFAULT_SALE_POINT)
+
+    def depot(self, name: str) -> Depot:
+        return self.depots.get(name, _DEFAULT_DEPOT)
+
+    def zone(self, sale_point: str) -> ZoneInfo:
+        return ZoneInfo(self.sale_point(sale_point).timezone or self.settings.timezone)
+
+    def lead_time(self, sale_point: str) -> int:
+        own = self.sale_point(sale_point)
+        stated = self.depot(own.depot).lead_time if own.lead_time is None else own.lead_time
+        return self.settings.lead_time if stated is None else stated
+
+    def listed(self, sale_point: str) -> set[str]:
+        """The SKUs whose product names this sale point."""
+        return self._listed.get(sale_point, set())
+
+    def expected_at(self, sale_point: str, periods: range, is_new: bool) -> set[str]:
+        """The SKUs that a sale point is to carry, whether or not it has had them yet.
+
+        It borrows a range only until it first trades. Then its own events say what it carries.
+        """
+        borrowed = self.planner_inputs.by_sale_point.get(sale_point, ()) if is_new else ()
+        skus = [*self.listed(sale_point), *borrowed]
+        skus += [e.sku for period in periods for e in self.planner_inputs.local(sale_point, period)]
+        return set(map(self.current, skus))
+
+    def known_sale_points(self) -> set[str]:
+        return self.sale_points.keys() | {name for name, skus in self._listed.items() if skus}
+
+    def offers(self, period: int) -> dict[str | None, list[Campaign]]:
+        """The campaigns that touch a period, by the sale point that they name."""
+        if period not in self._offers:
+            offers = self._offers.setdefault(period, {})
+            for name in self._running.get(period, ()):
+                campaign = self._campaigns[name]
+                for place in _places(campaign.sale_points):
+                    offers.setdefault(place, []).append(campaign)
+        return self._offers[period]
+
+    def drivers(self, sale_point: str, period: int) -> dict[str, float]:
+        """A value given for the sale point beats the network's, which beats the calendar's."""
+        values = {}
+        if country := self.sale_point(sale_point).country or self.settings.country:
+            start, holidays = self.calendar.start(period), public_holidays(country)
+            days = (start + timedelta(offset) for offset in range(self.calendar.days(period)))
+            values[HOLIDAY] = float(sum(day in holidays for day in days))
+        for name, by_place in self._drivers.get(period, {}).items():
+            if (value := by_place.get(sale_point, by_place.get(EVERYWHERE))) is not None:
+                values[name] = value
+        return values
+
+    def supply(self, depot: str, period: int) -> dict[str, float]:
+        return self._supply.get((depot, period), {})
+
+    def _apply_product(self, product: Product) -> InputChange | None:
+        sku, before = product.sku, self.products.get(product.sku)
+        if former := self.products.get(product.replaces or ""):
+            unstated = [
+                n for n in _INHERITED if getattr(product, n) == getattr(_DEFAULT_PRODUCT, n)
+            ]
+            product = replace(product, **{name: getattr(former, name) for name in unstated})
+        if before == product:
+            return None
+        regrouped = self.sku_codes.state(product)
+        self.products[sku] = product
+        for name in (before and before.sale_points) or ():
+            self._listed[name].discard(sku)
+        for name in () if product.delisted else product.sale_points or ():
+            self._listed[name].add(sku)
+        (self.keeping.add if product.shelf_life > 1 else self.keeping.discard)(sku)
+        (self.delisted.add if product.delisted else self.delisted.discard)(sku)
+        return InputChange(Product, EVERYWHERE, None, regrouped)
+
+    def _apply_opinion(
+        self, event: Estimate | EstimateSplit | Launch | Promotion | Standard
+    ) -> InputChange | None:
+        planner_inputs = self.planner_inputs
+        match event:
+            case Estimate() if touched := planner_inputs.add_estimate(event):
+                names = [version.sale_point for version in touched if version.sale_point]
+                period = self.calendar.period(min(version.period for version in touched))
+                # A sale point's own override changes what is left of one for the network.
+                shared = any(
+                    e.sku == event.sku and p >= period for p, e in planner_inputs.network()
+                )
+                return InputChange(
+                    Estimate, None if shared or len(names) < len(touched) else names, period
+                )
+            case EstimateSplit():
+                period = self.calendar.period(event.period)
+                planner_inputs.splits[event.sku, period] = event.means
+                return InputChange(EstimateSplit, EVERYWHERE, period)
+            case Launch():
+                planner_inputs.add_launch(event)
+                return InputChange(
+                    Launch, [event.sale_point] if event.sale_point else EVERYWHERE, None
+                )
+            case Promotion():
+                planner_inputs.promotions[event.name] = event
+                return InputChange(Promotion, EVERYWHERE, None)
+            case Standard():
+                planner_inputs.standards[event.family] = event
+                return InputChange(Standard, EVERYWHERE, None)
+        return None
+
+    def _apply_campaign(self, campaign: Campaign) -> InputChange | None:
+        before = self._campaigns.get(campaign.id)
+        if before == campaign:
+            return None
+        self._campaigns[campaign.id] = campaign
+        self.has_named_offers |= campaign.offer is not None
+        for period in self._span(before) if before else ():
+            self._running[period].discard(campaign.id)
+            self._offers.pop(period, None)
+        for period in () if campaign.cancelled else self._span(campaign):
+            self._running[period].add(campaign.id)
+            self._offers.pop(period, None)
+        versions = [before, campaign] if before else [campaign]
+        everywhere = any(version.sale_points is None for version in versions)
+        named = [name for version in versions for name in version.sale_points or ()]
+        first = self.calendar.period(min(version.first for version in versions))
+        return InputChange(Campaign, EVERYWHERE if everywhere else named, first)
+
+    def _span(self, campaign: Campaign) -> range:
+        return range(self.calendar.period(campaign.first), self.calendar.period(campaign.last) + 1)
+
+
+def _places(sale_points: list[str] | None) -> Iterable[str | None]:
+    return [EVERYWHERE] if sale_points is None else sale_points

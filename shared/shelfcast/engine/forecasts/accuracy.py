@@ -1,0 +1,48 @@
+"""How a period went, beside what was forecast for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
+
+# The rows of a stored record, in order. They also name the columns of the history files.
+ACCURACY_FIGURES = ["demand", "lost", "mean", "q10", "q90", "model", "override"]
+
+
+class AccuracyRecord(Struct, frozen=True):
+    """One sale point's `PeriodAccuracy`. `figures` has the rows REVIEWED."""
+
+    sale_point: str
+    period: int
+    skus: Skus
+    figures: Floats
+
+
+@dataclass(frozen=True)
+class PeriodAccuracy:
+    """For a batch of sale points, series by series. Forecasts are given that they traded."""
+
+    period: int
+    sale_points: Sequence[str]
+    skus: Sequence[Skus]
+    family: Labels
+    demand: Floats  # with an estimate of what a sell-out hid; NaN if the period taught nothing
+    lost: Floats  # that estimate, and what was asked for in vain
+    mean: Floats
+    q10: Floats
+    q90: Floats
+    model: Floats  # the mean before any override
+    override: Floats  # NaN where there was none
+    sold_out: Bools
+    delivered: Floats  # 0 unless the returns are known too
+    returned: Floats
+
+    def records(self) -> Iterator[AccuracyRecord]:
+        rows = [self.demand, self.lost, self.mean, self.q10, self.q90, self.model, self.override]
+        figures = np.vstack(rows, dtype=np.float32)
+        pieces = spans(map(len, self.skus))
+        for name, skus, piece in zip(self.sale_points, self.skus, pieces, strict=True):
+            yield AccuracyRecord(name, self.period, skus, figures[:, piece])

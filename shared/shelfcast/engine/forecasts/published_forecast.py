@@ -1,0 +1,45 @@
+"""A forecast as it is published, and as it counts toward the totals."""
+
+from typing import ClassVar
+
+import numpy as np
+from msgspec import Struct
+
+from shelfcast.arrays import Floats, Skus
+from shelfcast.contracts import messages
+from shelfcast.contracts.periods import Calendar
+
+PUBLISHED_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+DECIMALS = 3
+
+
+class PublishedForecast(Struct, frozen=True):
+    """A forecast as published. `figures` has a row for the mean and for each published level."""
+
+    sale_point: str
+    depot: str | None
+    period: int
+    skus: Skus
+    figures: Floats
+
+    def message(self, calendar: Calendar, model: str) -> messages.Forecast:
+        return messages.Forecast(
+            sale_point=self.sale_point,
+            depot=self.depot,
+            period=calendar.start(self.period),
+            model=model,
+            lines=list(map(messages.ForecastLine, self.skus, *self.figures.tolist())),
+        )
+
+
+class Contribution(Struct, frozen=True):
+    """A sale point's part in the totals of its depot and the network."""
+
+    stored_as: ClassVar[str] = "Share"
+
+    sale_point: str
+    depot: str
+    period: int
+    skus: Skus
+    # The mean, the standard deviation, the last period's error in those, and the model's own mean.
+    rows: Floats

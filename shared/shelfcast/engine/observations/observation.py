@@ -1,0 +1,132 @@
+"""What happened at one sale point in one period, from the totals of its events."""
+
+from enum import IntEnum
+from itertools import chain
+from operator import attrgetter
+from typing import ClassVar, Self
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
+from shelfcast.contracts import messages
+from shelfcast.contracts.events import Status
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.sku_codes import SkuCodes
+
+DECIMALS = 6  # sums in any order agree this far
+_FIGURES = attrgetter("sold", "unmet", "delivered", "returned", "stock", "sold_out")
+
+
+class TotalRow(IntEnum):
+    """The rows of a period's totals. NaN where no event spoke of it."""
+
+    SOLD = 0
+    UNMET = 1
+    DELIVERED = 2
+    RETURNED = 3
+    STOCK = 4
+    SOLD_OUT = 5
+    UNRECORDED = 6
+
+
+class Observation(Struct, frozen=True):
+    """`figures` has the rows of `TotalRow` up to SOLD_OUT, and a column per SKU. NaN is unknown."""
+
+    stored_as: ClassVar[str] = "Observation"
+
+    sale_point: str
+    period: int
+    status: Status
+    history: bool
+    skus: Skus
+    figures: Floats
+
+    @property
+    def empty(self) -> bool:
+        """Says no more than that the period is over."""
+        return self.status == "silent" and not len(self.skus)
+
+    def folded(self, sku_codes: SkuCodes) -> "Observation":
+        """With each SKU counted under its current code. A group sells out when all of it does."""
+        if (folding := sku_codes.fold(self.skus)) is None:
+            return self
+        skus, places = folding
+        figures = np.array([np.bincount(places, np.nan_to_num(row)) for row in self.figures])
+        known = np.array([np.bincount(places, ~np.isnan(row)) for row in self.figures])
+        figures[known == 0] = np.nan
+        # A code that had nothing and sold nothing has no say in that.
+        sold, *_, sold_out = self.figures
+        has_more = (sold_out == 0) & (self.figures[[TotalRow.SOLD, TotalRow.DELIVERED]] > 0).any(
+            axis=0
+        )
+        figures[TotalRow.SOLD_OUT] = (figures[TotalRow.SOLD_OUT] > 0) & (
+            np.bincount(places, has_more) == 0
+        )
+        return replace(self, skus=skus, figures=figures.astype(sold.dtype))
+
+    def message(self, calendar: Calendar) -> messages.Observation:
+        *amounts, sold_out = self.figures
+        columns = map(_with_nulls, amounts)
+        return messages.Observation(
+            sale_point=self.sale_point,
+            period=calendar.start(self.period),
+            status=self.status,
+            history=self.history,
+            lines=list(map(messages.ObservationLine, self.skus, *columns, (sold_out > 0).tolist())),
+        )
+
+    @classmethod
+    def from_message(cls, message: messages.Observation, calendar: Calendar) -> Self:
+        lines = message.lines
+        figures = np.fromiter(chain.from_iterable(map(_FIGURES, lines)), np.float32)  # None is NaN
+        return cls(
+            message.sale_point,
+            calendar.period(message.period),
+            message.status,
+            message.history,
+            np.array([line.sku for line in lines], object),
+            figures.reshape(-1, TotalRow.UNRECORDED).T,
+        )
+
+
+def with_listed(skus: Skus, totals: Floats, listed: set[str]) -> tuple[Skus, Floats]:
+    """Totals with a blank column for each listed SKU that no event mentioned."""
+    every = sorted_skus(skus, listed) if listed else skus
+    return every, realigned(totals, skus, every, np.nan)
+
+
+def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -> Floats:
+    """An observation's figures, by the rules of meaning.
+
+    Sales come from the till. Where it said nothing all period, or there is none, they are what
+    was delivered and did not come back, which stays unknown until the returns are reported.
+    """
+    rung, unmet, delivered, returned, stock, flagged, unrecorded = totals.round(DECIMALS)
+    net = (delivered - returned).round(DECIMALS)
+    net[net < 0] = np.nan
+    if np.isnan(rung).all():
+        nothing_sold = has_till | (np.isnan(delivered) & np.isnan(returned)) | (delivered == 0)
+        sold = np.where(np.isnan(net) & nothing_sold, 0, net)
+    else:
+        sold = _or_zero(rung)
+    sold = np.where(unrecorded > 0, net, sold)
+
+    # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
+    all_gone = sold >= delivered
+    if catalog.keeping:
+        all_gone &= ~np.fromiter(map(catalog.keeping.__contains__, skus), bool, len(skus))
+    sold_out = (flagged > 0) | all_gone | (stock == 0)
+    return np.array([sold, _or_zero(unmet), delivered, returned, stock, sold_out])
+
+
+def _or_zero(amounts: Floats) -> Floats:
+    return np.where(np.isnan(amounts), 0, amounts)
+
+
+def _with_nulls(amounts: Floats) -> list[float | None]:
+    if np.isnan(amounts).all():
+        return [None] * len(amounts)
+    return [None if amount != amount else amount for amount in amounts.tolist()]

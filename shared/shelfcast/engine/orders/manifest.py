@@ -1,0 +1,31 @@
+"""A depot's orders for one period, totalled by SKU, region and city."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from shelfcast.arrays import Labels
+from shelfcast.contracts import messages
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.orders.order import Order
+
+
+def manifest(
+    catalog: Catalog, depot: str, period: int, orders: Sequence[Order], final: bool
+) -> messages.Manifest:
+    """The orders' totals per SKU, by region and city."""
+    by_place: dict[tuple[str, str], list[Order]] = defaultdict(list)
+    for order in orders:
+        sale_point = catalog.sale_point(order.sale_point)
+        by_place[sale_point.region or "", sale_point.city or ""].append(order)
+    lines = []
+    for (region, city), local in sorted(by_place.items()):
+        sku = Labels.of(np.concatenate([order.skus for order in local]).tolist())
+        totals = np.bincount(sku.codes, np.concatenate([order.quantity for order in local]))
+        lines += [
+            messages.ManifestLine(name, region or None, city or None, int(total))
+            for name, total in sorted(zip(sku.names, totals.tolist(), strict=True))
+        ]
+    day = catalog.calendar.start(period)
+    return messages.Manifest(depot=depot, period=day, final=final, lines=lines)

@@ -1,0 +1,131 @@
+"""Cells that remember where they came from, so that any refusal can name its line."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import polars as pl
+
+from shelfcast.errors import ShelfcastError
+
+T = TypeVar("T")
+
+_SHOWN = 60
+_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file being read, and what there is to tell the user about it."""
+
+    name: str
+    unit: str = "line"
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, line: int, cause: str) -> ShelfcastError:
+        return ShelfcastError(f"{self.name}, {self.unit} {line}: {cause}")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. A file repeats its values, so Python parses each distinct one only once."""
+
+    origin: Origin
+    header: str
+    values: pl.Series
+    lines: pl.Series
+
+    def holding(self, values: pl.Series) -> Self:
+        return replace(self, values=values)
+
+    @cached_property
+    def text(self) -> pl.Series:
+        """The values as a person would type them: a code stored as 7.0 is 7."""
+        values = self.values
+        if values.dtype.is_float():
+            return values.cast(pl.String).str.strip_suffix(".0")
+        if isinstance(values.dtype, pl.List):
+            return values.cast(pl.List(pl.String)).list.join(";")
+        try:
+            return values.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            raise ShelfcastError(
+                f"{self.origin.name}: the column {quote(self.header)} holds {values.dtype}, "
+                "not text, numbers or dates."
+            ) from None
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        """In order of appearance, so that the first fault in the file is the one reported."""
+        return self.text.unique(maintain_order=True).drop_nulls().to_list()
+
+    def parse(self, parser: Callable[[str], T]) -> dict[str, T]:
+        """What each distinct value means. A ValueError says what is wrong with one."""
+        meanings = {}
+        for value in self.distinct:
+            try:
+                meanings[value] = parser(value)
+            except ValueError as cause:
+                raise self.error(value, str(cause)) from None
+        return meanings
+
+    def translate(self, meanings: Mapping[str, Any], dtype: type[pl.DataType]) -> pl.Series:
+        if dtype is pl.String and all(old == new for old, new in meanings.items()):
+            return self.text
+        new = pl.Series(list(meanings.values()), dtype=dtype)
+        return new.gather(self.text.cast(pl.Enum(list(meanings))).to_physical())
+
+    def line_of(self, value: str) -> int:
+        return self.lines[(self.text == value).arg_true()[0]]
+
+    def error(self, value: str, cause: str) -> ShelfcastError:
+        return self._error(self.line_of(value), value, cause)
+
+    def refuse(self, faulty: pl.Series, cause: str) -> None:
+        """Raise for the first faulty row, if there is one."""
+        if faulty.any():
+            row = faulty.arg_true()[0]
+            raise self._error(self.lines[row], self.text[row], cause)
+
+    def _error(self, line: int, value: str | None, cause: str) -> ShelfcastError:
+        subject = quote(value) if value and value.strip() else "the cell"
+        under = f" under {quote(self.header)}" if self.header else ""
+        return self.origin.error(line, f"{subject}{under} {cause}")
+
+
+@dataclass(frozen=True)
+class CellTable:
+    """A header and the rows below it, whatever the format. Columns are known by position."""
+
+    origin: Origin
+    headers: list[str]
+    header_line: int
+    cells: pl.DataFrame
+    lines: pl.Series
+    # False where the format itself hints at a decimal comma, as semicolons do.
+    favours_point: bool = True
+    # The number of cells on each line that has fewer than the header.
+    short_lines: Mapping[int, int] = field(default_factory=dict)
+
+    def column(self, position: int) -> Column:
+        values = self.cells.to_series(position)
+        return Column(self.origin, self.headers[position], values, self.lines)
+
+    def keep(self, rows: pl.Series) -> Self:
+        return replace(self, cells=self.cells.filter(rows), lines=self.lines.filter(rows))
+
+
+def numbered(first: int, count: int) -> pl.Series:
+    return pl.int_range(first, first + count, dtype=pl.UInt32, eager=True)
+
+
+def quote(value: str) -> str:
+    """Fit for a one-line message, whatever the cell holds."""
+    shown = "".join(c if c.isprintable() else " " for c in value.strip()[:_SHOWN])
+    return f'"{shown}..."' if len(value.strip()) > _SHOWN else f'"{shown}"'
+
+
+def listing(items: list[str]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more

@@ -1,0 +1,55 @@
+"""Opens a file as whatever its first bytes say that it is. Names often lie."""
+
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import limits
+from shelfcast.files.cells import CellTable, Origin
+from shelfcast.files.formats.delimited import read_delimited
+from shelfcast.files.formats.encodings import to_utf8
+from shelfcast.files.formats.frames import read_frame
+from shelfcast.files.formats.parquet import read_parquet
+from shelfcast.files.layout.headers import Fields
+from shelfcast.files.spelling import Spelling
+
+_GZIP = b"\x1f\x8b"
+_PARQUET = b"PAR1\x15"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_file(path: Path, fields: Fields, spelling: Spelling) -> CellTable:
+    name = str(path)
+    try:
+        limits.check_bytes(name, path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(None if path.is_file() else limits.MAX_BYTES + 1)
+        limits.check_bytes(name, len(data))  # a pipe does not know its size beforehand
+        if data.startswith(_GZIP):
+            data = _inflate(data, name)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise ShelfcastError(f"{name}: the gzip file is damaged or cut short.") from None
+    except OSError as fault:
+        raise ShelfcastError(f"{name}: {fault.strerror}.") from None
+
+    if data.startswith(_PARQUET):
+        return read_frame(read_parquet(data, name), name)
+    if data.startswith(_WORKBOOKS):
+        from shelfcast.files.formats.workbook import read_workbook
+
+        return read_workbook(data, fields, spelling.sheet, name)
+    origin = Origin(name)
+    return read_delimited(to_utf8(data, spelling.encoding, origin), fields, origin)
+
+
+def _inflate(data: bytes, name: str) -> bytes:
+    """Large content is measured before it is kept, so that a refusal takes little memory."""
+    modest = limits.MAX_BYTES // 16
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        content = stream.read(modest)
+        if len(content) < modest:
+            return content
+        limits.check_bytes(name, stream.seek(limits.MAX_BYTES + 1), inflated=True)
+    return gzip.decompress(data)

@@ -1,0 +1,114 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import replace
+
+import fastexcel
+import polars as pl
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import limits
+from shelfcast.files.cells import CellTable, Origin, listing, numbered, quote
+from shelfcast.files.layout.headers import SEARCHED_ROWS, Fields
+from shelfcast.files.values.numbers import POINT_OR_THOUSANDS
+
+_DECIMAL_COMMA = r"^-?\d+,\d\d?$"
+_EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+
+
+def read_workbook(data: bytes, fields: Fields, sheet: str | None, name: str) -> CellTable:
+    """The sheet that is named, or else the only visible one that has the required columns."""
+    try:
+        if zipfile.is_zipfile(io.BytesIO(data)):
+            _check_archive(data, name)
+        book = fastexcel.read_excel(data)
+        grids = {
+            title: grid
+            for title in _titles(book, sheet, name)
+            if (grid := _read_sheet(book, title, fields, name, asked_for=sheet is not None))
+        }
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError):
+        raise ShelfcastError(
+            f"{name}: this is not a workbook that can be opened. If it is an archive, unpack it. "
+            "If it is damaged or has a password, save it again without one."
+        ) from None
+    if not grids:
+        raise ShelfcastError(f"{name}: the {'sheet' if sheet else 'workbook'} is empty.")
+    suitable = [title for title, grid in grids.items() if not fields.lacking(grid.headers)]
+    if len(suitable) > 1:
+        titles = listing([quote(title) for title in suitable])
+        raise ShelfcastError(f"{name}: the sheets {titles} all hold such a table. Add --sheet.")
+    title = max(suitable or grids, key=lambda title: fields.fit(grids[title].headers))
+    if len(grids) > 1:
+        grids[title].origin.notes.append(f"Read the sheet {quote(title)}.")
+    return grids[title]
+
+
+def _check_archive(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        limits.check_bytes(name, sum(member.file_size for member in members), inflated=True)
+        if archive.testzip():  # also finds a member that is larger than it says
+            raise zipfile.BadZipFile
+        for member in members:
+            with archive.open(member) as content:
+                extent = _EXTENT.search(content.read(4096))
+            # Empty cells take memory too, so one stray cell in a far corner could take it all.
+            if extent:
+                letters = enumerate(reversed(extent[1]))
+                columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
+                limits.check_sheet(name, int(extent[2]), columns)
+
+
+def _titles(book: fastexcel.ExcelReader, sheet: str | None, name: str) -> list[str]:
+    if sheet is None:
+        return book.sheet_names
+    if named := [title for title in book.sheet_names if title.casefold() == sheet.casefold()]:
+        return named
+    titles = listing([quote(title) for title in book.sheet_names])
+    raise ShelfcastError(f"{name}: --sheet {quote(sheet)} is not among its sheets: {titles}.")
+
+
+def _read_sheet(
+    book: fastexcel.ExcelReader, title: str, fields: Fields, name: str, *, asked_for: bool
+) -> CellTable | None:
+    # As text, because a guessed type would turn the code NA into nothing.
+    sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
+    if not sheet.width or not (asked_for or sheet.visible == "visible"):
+        return None
+    cells = sheet.to_polars()
+    head = [[cell or "" for cell in row] for row in cells.head(SEARCHED_ROWS).rows()]
+    position = fields.find_header(head)
+    cells = cells.slice(position + 1)
+    if cells.select(pl.any_horizontal(pl.all().str.contains(POINT_OR_THOUSANDS).any())).item():
+        cells = _restore_numbers(cells, book, title, position + 1)
+    origin = Origin(name, "row")
+    if len(book.sheet_names) > 1:
+        origin = replace(origin, name=f"{name}, sheet {quote(title)}")
+    return CellTable(
+        origin, head[position], position + 1, cells, numbered(position + 2, cells.height)
+    )
+
+
+def _restore_numbers(
+    cells: pl.DataFrame, book: fastexcel.ExcelReader, title: str, skip: int
+) -> pl.DataFrame:
+    """A cell that holds the number 1.125 is not in doubt, though the text "1.125" would be."""
+    typed = book.load_sheet(title, header_row=None, skip_rows=skip, schema_sample_rows=None)
+    # Only a number has a truth value. Among text such as "2,5", it is spelt like that text.
+    truths = book.load_sheet(title, header_row=None, skip_rows=skip, dtypes="boolean").to_polars()
+    cells = cells.with_columns(
+        column.str.replace(".", ",", literal=True).zip_with(
+            truths[column.name].is_not_null(), column
+        )
+        for column in cells
+        if column.str.contains(_DECIMAL_COMMA).any()
+    )
+    return cells.with_columns(
+        column
+        for column in typed.to_polars()
+        if column.dtype.is_float() and column.null_count() == cells[column.name].null_count()
+    )

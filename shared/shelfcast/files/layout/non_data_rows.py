@@ -1,0 +1,129 @@
+"""Rows that are not data: empty ones, totals, a row of units, a repeated header, a footer."""
+
+from collections.abc import Collection, Sequence
+from itertools import count
+
+import polars as pl
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files.cells import CellTable, Origin, listing, numbered
+from shelfcast.files.values.numbers import CURRENCY, UNIT
+
+_TOTAL_WORD = (
+    r"(?:grand |sub-? ?)?total(?:s|e|es)?|totaal|sum|summe|summa|suma|somme|"
+    r"gesamt(?:summe|ergebnis)?|razem|итого|всего|合计|合計|总计"
+)
+TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD})\W*$"
+_FITS_A_TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD}|all)\W*$|^\W*(?:{CURRENCY})?[^\pL]*(?:{CURRENCY})?$"
+_MENTIONS_TOTAL = rf"(?i)\b(?:{_TOTAL_WORD})\b"
+_STATISTIC = rf"(?i)^\W*(?:{_TOTAL_WORD}|average|avg|median|count|minimum|maximum)\W*$"
+_SIGNATURE = r"(?i)^(?:printed|generated|exported|created|report|page|source|mean|min|max)\b"
+_UNIT_LABEL = rf"(?i)^(?:[(\[].*[)\]]|{CURRENCY}|{UNIT}|%|-|days?|text|date|[ymd]+(?:\W[ymd]+)+)$"
+_REMARK = r"^(?:```|# |[-=_]{3,}$|\(\d+ rows?(?: affected)?\)$)"
+_PADDING = " \t\xa0\ufeff\0"
+_FOOTER_ROWS = 20
+
+
+def drop_clutter(grid: CellTable, keys: Sequence[int], used: Collection[int]) -> CellTable:
+    """Leave only data rows. Each must have the `keys` filled in, and reach the `used` columns."""
+    if grid.header_line > 1:
+        note_skipped(grid.origin, numbered(1, grid.header_line - 1), "above the header")
+    if grid.cells.height:
+        kinds = _classify(grid, keys)
+        for (kind,), rows in kinds.group_by("kind", maintain_order=True):
+            if kind != "empty":
+                note_skipped(grid.origin, rows["line"], kind)
+        if kinds.height:
+            grid = grid.keep(~grid.lines.is_in(kinds["line"].implode()))
+    if not grid.cells.height:
+        raise ShelfcastError(f"{grid.origin.name}: there are no rows below the header.")
+    _refuse_short_lines(grid, max(used) + 1)
+    return grid
+
+
+def note_skipped(origin: Origin, lines: pl.Series, kind: str) -> None:
+    numbers = [str(line) for line in lines.unique().sort()]
+    unit = origin.unit + "s" * (len(numbers) > 1)
+    origin.notes.append(f"Skipped {unit} {listing(numbers)}: {kind}.")
+
+
+def _classify(grid: CellTable, keys: Sequence[int]) -> pl.DataFrame:
+    """The `line` and `kind` of each row of clutter."""
+    suspects = grid.keep(_suspects(grid, keys))
+    plain = [i for i, dtype in enumerate(grid.cells.dtypes) if not _is_opaque(dtype) or i in keys]
+    rows = pl.DataFrame(
+        {str(i): suspects.column(i).text.str.strip_chars(_PADDING) for i in plain}
+    ).select(pl.all().replace("", None), line=suspects.lines)
+
+    line, cells, key_cells = pl.col("line"), pl.exclude("line"), pl.col(list(map(str, keys)))
+    filled = pl.sum_horizontal(cells.is_not_null())
+    first_cell = pl.coalesce(cells)
+    lacks_a_key = pl.any_horizontal(key_cells.is_null())
+    lacks_all_keys = pl.all_horizontal(key_cells.is_null())
+    says_total = pl.any_horizontal(cells.str.contains(TOTAL)).fill_null(False)
+    only_figures = ~pl.any_horizontal(
+        cells.str.contains(r"\pL") & ~cells.str.contains(f"{_FITS_A_TOTAL}|{_STATISTIC}")
+    ).fill_null(False)
+    summarises = (first_cell.str.contains(_STATISTIC) & only_figures) | (
+        first_cell.str.contains(_SIGNATURE) & lacks_a_key
+    )
+    last = _last_line_of_the_body(grid, rows.filter((filled <= 1) | summarises)["line"])
+    # A lone SKU is a whole row of a product list, unless an empty row sets it apart.
+    written = set(rows.filter(filled > 0, line > last)["line"])
+    gap = line > next(number for number in count(last + 1) if number not in written)
+
+    rules = {
+        "empty": filled == 0,
+        "the header again": pl.all_horizontal(
+            pl.col(str(key)) == grid.headers[key].strip() for key in keys
+        ),
+        "totals": (lacks_a_key & (says_total | first_cell.str.contains(_MENTIONS_TOTAL)))
+        | ((line >= last) & (lacks_all_keys | first_cell.str.contains(TOTAL)) & only_figures),
+        "units": (line == grid.lines[0])
+        & pl.all_horizontal(cells.str.contains(_UNIT_LABEL).fill_null(True))
+        & (lacks_a_key | (filled > 1)),
+        "a footer": (line > last) & (filled > 1) & summarises,
+        "a remark": (filled == 1)
+        & (
+            first_cell.str.contains(_REMARK)
+            | ((line > last) & first_cell.str.contains(r"\pL{3}") & (lacks_a_key | gap))
+        ),
+    }
+    kind = pl.coalesce(pl.when(rule).then(pl.lit(kind)) for kind, rule in rules.items())
+    return rows.select("line", kind=kind).drop_nulls()
+
+
+def _suspects(grid: CellTable, keys: Sequence[int]) -> pl.Series:
+    """A cheap first sieve, so that a clean history pays for one look at its dates."""
+    suspects = (grid.lines == grid.lines[0]) | (grid.lines >= grid.lines.tail(_FOOTER_ROWS)[0])
+    for key in keys:
+        suspects |= grid.cells.to_series(key).is_null()
+    first = grid.cells.to_series(keys[0])
+    if first.dtype == pl.String:
+        header = pl.escape_regex(grid.headers[keys[0]].strip())
+        distinct = first.unique()
+        odd = distinct.filter(distinct.str.contains(rf"^\D*$|^# |{header}|{_MENTIONS_TOTAL}"))
+        if len(odd):
+            suspects |= first.is_in(odd.implode())
+    return suspects
+
+
+def _last_line_of_the_body(grid: CellTable, other_lines: pl.Series) -> int:
+    """An unlabelled total would be on it, and a footer after it."""
+    ending = grid.lines.tail(len(other_lines) + 1)
+    body = ending.filter(~ending.is_in(other_lines.implode()))
+    return int(body[-1] if len(body) else grid.lines[-1])
+
+
+def _is_opaque(dtype: pl.DataType) -> bool:
+    return dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Duration)
+
+
+def _refuse_short_lines(grid: CellTable, needed: int) -> None:
+    short = [line for line, width in grid.short_lines.items() if width < needed]
+    if short and len(kept := grid.lines.filter(grid.lines.is_in(short))):
+        raise grid.origin.error(
+            kept[0],
+            f"the row has {grid.short_lines[kept[0]]} of the header's {len(grid.headers)} cells. "
+            "If the file is not cut short, add the separators of the empty cells.",
+        )

@@ -1,0 +1,190 @@
+"""Small networks, pooled over all series, that correct each of the regression's quantiles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from shelfcast.arrays import Floats, Ints
+from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
+from shelfcast.forecasting.distribution import SCORES
+from shelfcast.forecasting.protocol import LEVELS
+
+HIDDEN = (64, 32)
+EPOCHS, BATCH = 7, 256
+FEWEST_STEPS, MOST_STEPS = 150, 4000
+RATE, DECAY = 3e-3, 0.5
+INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
+WARM_STEPS, WARM_RATE = 0.2, 0.4  # as shares of a cold start's
+CHUNK = 384  # series at a time, so that a layer's output stays in the processor's cache
+
+_LEVELS = LEVELS.astype(np.float32)
+_EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are otherwise faint
+
+
+@dataclass(frozen=True)
+class NeuralNet:
+    """quantile = the regression's + its standard deviation x the mean output of FOLDS networks.
+
+    Each is a ReLU network trained by AdamW on the pinball loss, and never sees one fold of the
+    periods. So every past row has a forecast from a network that did not learn from it.
+    """
+
+    centre: Floats
+    scale: Floats
+    weights: Floats  # [fold, all layers end to end]
+
+    def stored(self) -> dict[str, Any]:
+        return {"centre": self.centre, "scale": self.scale, "weights": self.weights}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(stored["centre"], stored["scale"], stored["weights"])
+
+    def correct(self, inputs: Floats) -> Floats:
+        """[level, series], from inputs as [input, series]."""
+        output = np.empty((len(LEVELS), inputs.shape[1]))
+        for start in range(0, inputs.shape[1], CHUNK):
+            chunk = slice(start, start + CHUNK)
+            output[:, chunk] = self._joined.forward(inputs[:, chunk].T).T
+        return output
+
+    @cached_property
+    def _joined(self) -> "_Joined":
+        networks = [_layers(flat, len(self.centre)) for flat in self.weights.astype(float)]
+        for first, *_ in networks:
+            first[:-1] /= self.scale[:, None]
+            first[-1] -= self.centre @ first[:-1]
+        return _Joined(networks)
+
+    @classmethod
+    def fit(
+        cls,
+        sample: TrainingSample,
+        inputs: Floats,
+        errors: Floats,
+        deviation: Floats,
+        start: Self | None,
+    ) -> tuple[Self, Floats]:
+        """The networks, and each row's correction by the one that did not see it.
+
+        `errors` is demand less the regression's quantiles, in standard deviations.
+        """
+        random = np.random.default_rng(int(sample.now.period[-1]) % 2**32)
+        centre = start.centre if start else inputs.mean(axis=1)
+        scale = start.scale if start else np.maximum(inputs.std(axis=1), 0.25)
+        rows = np.ascontiguousarray((inputs.T - centre) / scale, np.float32)
+        targets = np.ascontiguousarray(errors.T, np.float32)
+        jitter = ((sample.demand == np.rint(sample.demand)) / deviation).astype(np.float32)
+        steps = int(np.clip(EPOCHS * len(rows) * (1 - 1 / FOLDS) / BATCH, FEWEST_STEPS, MOST_STEPS))
+        steps, rate = (int(steps * WARM_STEPS), RATE * WARM_RATE) if start else (steps, RATE)
+
+        weights, unseen = [], np.empty_like(targets)
+        for fold in range(FOLDS):
+            held_out = sample.fold == fold
+            batches = _batches(sample.weight * np.sqrt(deviation) * ~held_out, steps, random)
+            flat = start.weights[fold].copy() if start else _first_weights(len(inputs), random)
+            _descend(flat, rows, targets, jitter, batches, rate, random)
+            unseen[held_out] = _forward(_layers(flat, len(inputs)), rows[held_out])[-1]
+            weights.append(flat)
+        return cls(centre, scale, np.array(weights)), unseen.T
+
+
+class _Joined:
+    """The mean of several networks' `_forward`, in three products and two passes.
+
+    Since max(x + b, 0) = max(x, -b) + b, a bias is a floor in its own layer, and is otherwise
+    handed on to the next one's. This stays in float64: float32 products depend on their batch.
+    """
+
+    def __init__(self, networks: list[list[Floats]]) -> None:
+        first, second, last = (np.array(layers) for layers in zip(*networks, strict=True))
+        for before, after in pairwise((first, second, last)):
+            after[:, -1:] += before[:, -1:] @ after[:, :-1]
+        self.first, self.first_floor = np.hstack(list(first[:, :-1])), -first[:, -1].ravel()
+        self.second, self.second_floor = second[:, :-1], -second[:, -1].ravel()
+        self.last, self.bias = np.vstack(list(last[:, :-1])) / len(last), last[:, -1].mean(axis=0)
+
+    def forward(self, rows: Floats) -> Floats:
+        hidden = rows @ self.first
+        np.maximum(hidden, self.first_floor, out=hidden)
+        deeper = np.empty((len(rows), len(self.last)))
+        np.matmul(self._by_network(hidden), self.second, out=self._by_network(deeper))
+        np.maximum(deeper, self.second_floor, out=deeper)
+        return deeper @ self.last + self.bias
+
+    def _by_network(self, units: Floats) -> Floats:
+        """A view of [row, all networks' units] as [network, row, unit]."""
+        return units.reshape(len(units), len(self.second), -1).swapaxes(0, 1)
+
+
+def _sizes(inputs: int) -> list[tuple[int, int]]:
+    return list(pairwise((inputs, *HIDDEN, len(LEVELS))))
+
+
+def _layers(flat: Floats, inputs: int) -> list[Floats]:
+    """Views of `flat`: a matrix per layer, whose last row is the bias."""
+    layers, start = [], 0
+    for before, after in _sizes(inputs):
+        layers.append(flat[start : (start := start + (before + 1) * after)].reshape(-1, after))
+    return layers
+
+
+def _first_weights(inputs: int, random: np.random.Generator) -> Floats:
+    """The last layer is 0, so an untrained network agrees with the regression."""
+    flat = np.zeros(sum((before + 1) * after for before, after in _sizes(inputs)), np.float32)
+    for layer in _layers(flat, inputs)[:-1]:
+        layer[:-1] = random.normal(0, len(layer) ** -0.5, layer[:-1].shape)
+    return flat
+
+
+def _forward(layers: list[Floats], rows: Floats) -> list[Floats]:
+    """The rows, then each layer's output."""
+    outputs = [rows]
+    for layer in layers:
+        output = outputs[-1] @ layer[:-1]
+        output += layer[-1]
+        outputs.append(output if layer is layers[-1] else np.maximum(output, 0, out=output))
+    return outputs
+
+
+def _batches(weight: Floats, steps: int, random: np.random.Generator) -> Ints:
+    """[step, BATCH] row numbers, each as often as its weight asks."""
+    total = np.cumsum(weight)
+    rows = np.searchsorted(total, (np.arange(steps * BATCH) + 0.5) * total[-1] / (steps * BATCH))
+    return random.permutation(rows).reshape(steps, BATCH)
+
+
+def _descend(
+    flat: Floats,
+    rows: Floats,
+    targets: Floats,
+    jitter: Floats,
+    batches: Ints,
+    rate: float,
+    random: np.random.Generator,
+) -> None:
+    """Train `flat` in place. Counts are jittered by half a unit, which makes quantiles smooth."""
+    gradient, momentum, power = np.zeros((3, len(flat)), np.float32)
+    layers, slopes = _layers(flat, rows.shape[1]), _layers(gradient, rows.shape[1])
+    noise = INPUT_NOISE * random.standard_normal((17 * BATCH, rows.shape[1]), np.float32)
+    shifts = random.random(len(noise), np.float32) - 0.5
+    starts = random.integers(len(noise) - BATCH, size=len(batches))
+    for step, (batch, start) in enumerate(zip(batches, starts, strict=True), 1):
+        drawn = slice(start, start + BATCH)
+        outputs = _forward(layers, rows[batch] + noise[drawn])
+        target = targets[batch] + (jitter[batch] * shifts[drawn])[:, None]
+        slope = ((outputs[-1] > target) - _LEVELS) * _EMPHASIS
+        for depth in reversed(range(len(layers))):
+            np.matmul(outputs[depth].T, slope, out=slopes[depth][:-1])
+            slopes[depth][-1] = slope.sum(axis=0)
+            if depth:
+                slope = (slope @ layers[depth][:-1].T) * (outputs[depth] > 0)
+        pace = rate * min(step / 30, 1) * (1 - (step - 1) / len(batches))
+        momentum += 0.1 * (gradient - momentum)
+        power += 0.01 * (gradient * gradient - power)
+        flat *= 1 - pace * DECAY
+        flat -= pace * (1 - 0.99**step) ** 0.5 * momentum / (np.sqrt(power) + 1e-6)

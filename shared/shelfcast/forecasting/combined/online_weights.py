@@ -1,0 +1,128 @@
+"""What `combined` learns online from its own errors: whom to trust, and how far it is off."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.forecasting.distribution import MEDIAN, SCORES, expectation
+from shelfcast.forecasting.protocol import LEVELS
+
+WIDTH = 7
+ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])  # the quantiles whose errors are followed
+
+LOSS_DISCOUNT = 0.95
+EAGERNESS = 2.0  # to leave a member that loses
+LEAST_WEIGHT = 0.01
+
+OWN_STEP, SHELF_STEP = 0.016, 0.05
+COVERAGE_DISCOUNTS = np.array([0.998, 0.97, 0.998])[:, None]
+
+SIGNAL_GAIN, RATIO_GAIN = 0.3, 0.5
+ALARM, FULL_ALARM = 1.3, 1.7  # pure noise keeps the signal within about 0.8
+
+_LEVELS = LEVELS[ANCHORS, None]
+
+
+@dataclass(frozen=True)
+class OnlineWeights:
+    """Named views of a block of state. All zeros leaves the blend as the refit found it."""
+
+    losses: Floats  # [fitted member]: its recent loss over that of the levels
+    coverage: Floats  # ln stretch of the lower half, shift in half-widths, ln stretch of the upper
+    signal: Floats  # Trigg's: the fitted members' smoothed error, in standard deviations up to 2
+    ratio: Floats  # the recent ln (1 + demand) / (1 + their median)
+
+    @classmethod
+    def of(cls, block: Floats) -> Self:
+        return cls(block[:2], block[2:5], block[5], block[6])
+
+    def weights(self, prior: Floats, experienced: Bools) -> Floats:
+        """weight = prior x exp(-EAGERNESS x recent loss), as [member, series].
+
+        A series with no sales leaves the fitted members nothing to read, so there they get none.
+        """
+        weights = prior + LEAST_WEIGHT
+        weights[1:] *= (
+            (prior[1:] > 0) * experienced * np.exp(-(EAGERNESS * self.losses).clip(-30, 30))
+        )
+        return weights / weights.sum(axis=0)
+
+    def blend(self, means: Floats, quantiles: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The members' weighted mean and quantiles, recalibrated.
+
+        Fitted on a steady past, members are slow to believe in a new level. So while their errors
+        keep to one side, they are moved by the ratio of those errors.
+        """
+        alarm = ((np.abs(self.signal) - ALARM) / (FULL_ALARM - ALARM)).clip(0, 1)
+        moved = weights.copy()
+        moved[1:] *= np.exp(alarm * self.ratio)
+        offset = moved.sum(axis=0) - 1  # the ratio is between 1 + each figure
+        mean = (moved * means).sum(axis=0)
+        blend = np.einsum("ms,mls->ls", moved, quantiles)
+
+        lower, shift, upper = self.coverage
+        shift = offset + shift * _half_width(blend[ANCHORS])
+        stretch = np.where(SCORES[:, None] < 0, np.exp(lower), np.exp(upper))
+        blend = blend[MEDIAN] + shift + (blend - blend[MEDIAN]) * stretch
+        crossed = np.flatnonzero((blend[1:] < blend[:-1]).any(axis=0))
+        blend[:, crossed] = np.sort(blend[:, crossed], axis=0)
+        return np.maximum(mean + shift, mean / 2), blend
+
+    def learn(
+        self, members: Floats, prior: Floats, published: Floats, possible: Floats, shelf: Ints
+    ) -> Floats:
+        """The block after a period. `members` is [member, anchor, series]."""
+        seen = np.isfinite(possible[0])
+        possible = np.maximum(np.where(seen, possible, 0), 0)
+        share = prior[2] / (prior[1] + prior[2] + 1e-9)
+        fitted = members[1] + share * (members[2] - members[1])
+        learned = [
+            self._losses(members, fitted, possible),
+            self._coverage(published[ANCHORS], possible, seen, shelf),
+            *self._tracking(fitted, possible),
+        ]
+        return np.where(
+            seen,
+            np.vstack(learned),
+            np.vstack([self.losses, self.coverage, self.signal, self.ratio]),
+        )
+
+    def _losses(self, members: Floats, fitted: Floats, possible: Floats) -> Floats:
+        errors = possible[:, None, None] - members
+        losses = expectation((errors * (_LEVELS - (errors < 0))).mean(axis=2))
+        size = 2 * _half_width(fitted) + losses.mean(axis=0) + 0.1
+        return LOSS_DISCOUNT * self.losses + (losses[1:] - losses[0]) / size
+
+    def _coverage(self, anchors: Floats, possible: Floats, seen: Bools, shelf: Ints) -> Floats:
+        """A quantile that demand exceeds moves up by its level, and otherwise down by the rest.
+
+        So it comes to rest where its coverage is right. A shelf's series also move together.
+        """
+        gap = anchors - possible[:, None]
+        counted = possible[0] == np.rint(possible[0])
+        covered = expectation(np.where(counted, (gap + 0.5).clip(0, 1), gap >= 0))
+        pull = (_LEVELS - covered) * (seen & (anchors > 0))
+        pull[0] *= -1
+        together = np.array([np.bincount(shelf, row) for row in pull]) / (
+            np.bincount(shelf, seen) + 2
+        )
+        step = OWN_STEP * pull + SHELF_STEP * together.take(shelf, axis=1)
+        return (COVERAGE_DISCOUNTS * self.coverage + step).clip(-2.5, 2.5)
+
+    def _tracking(self, fitted: Floats, possible: Floats) -> tuple[Floats, Floats]:
+        """The ratio can only grow by steps, so that one spike leaves it small."""
+        median, stretch = np.maximum(fitted[1], 0), np.exp(self.coverage[::2].mean(axis=0))
+        deviation = _half_width(fitted) * stretch / SCORES[ANCHORS[-1]] + 0.3
+        error = expectation(((possible - median) / deviation).clip(-2, 2))
+        reach = 2 * deviation / (median + 1) + 3 * np.abs(self.ratio)
+        ratio = expectation(np.log((possible + 1) / (median + 1))).clip(-reach, reach)
+        return (
+            self.signal + SIGNAL_GAIN * (error - self.signal),
+            self.ratio + RATIO_GAIN * (ratio - self.ratio),
+        )
+
+
+def _half_width(anchors: Floats) -> Floats:
+    return np.abs(anchors[-1] - anchors[0]) / 2

@@ -1,0 +1,84 @@
+"""A sale point's whole period at once, as a file or the simulator has it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
+from shelfcast.contracts.events import Close, Delivery, Event, Return, Sale, Status
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.observations.observation import (
+    Observation,
+    TotalRow,
+    figures_from,
+    with_listed,
+)
+from shelfcast.engine.orders.order import Order
+
+
+@dataclass(frozen=True)
+class PeriodReport:
+    """All that one sale point has to say about one period. `totals` has the rows of `TotalRow`."""
+
+    sale_point: str
+    period: int
+    skus: Skus
+    totals: Floats
+    status: Status = "traded"
+    history: bool = False
+
+    @classmethod
+    def silence(cls, sale_point: str, period: int) -> "PeriodReport":
+        return cls(sale_point, period, np.zeros(0, object), np.zeros((len(TotalRow), 0)), "silent")
+
+    def served(self, order: Order | None) -> "PeriodReport":
+        """What the sale point reports when this one is its demand and `order` is all it has."""
+        skus = sorted_skus(self.skus, order.skus if order else ())
+        rung, unmet, came, went, *_ = self.totals
+        sales = np.where(np.isnan(rung) & (came >= went), came - went, rung)
+        demand = realigned(sales.clip(0) + np.nan_to_num(unmet), self.skus, skus, 0)
+        delivered = realigned(order.quantity, order.skus, skus, 0) if order else np.zeros(len(skus))
+        totals = np.full((len(TotalRow), len(skus)), np.nan)
+        totals[TotalRow.SOLD] = sold = np.minimum(demand, delivered)
+        totals[TotalRow.DELIVERED], totals[TotalRow.RETURNED] = delivered, delivered - sold
+        totals[TotalRow.UNRECORDED] = np.isnan(demand)
+        return replace(self, skus=skus, totals=totals)
+
+    def observation(self, catalog: Catalog) -> Observation:
+        """What the ledger makes of `facts` and `close`."""
+        listed = set() if self.status == "silent" else catalog.listed(self.sale_point)
+        skus, totals = with_listed(self.skus, self.totals, listed)
+        figures = figures_from(totals, skus, True, catalog).astype(np.float32)
+        return Observation(self.sale_point, self.period, self.status, self.history, skus, figures)
+
+    def facts(self, calendar: Calendar) -> Iterator[Event]:
+        """The events that add up to the totals. Their ids are the same every time."""
+        day = calendar.start(self.period)
+        noon = datetime.combine(day, time(12))
+        for sku, column in zip(self.skus, self.totals.T.tolist(), strict=True):
+            sold, unmet, delivered, returned, _, sold_out, _ = (
+                None if figure != figure else figure for figure in column
+            )
+            name = f"file-{xxhash.xxh3_64_hexdigest(sku.encode())}"
+            about: dict[str, Any] = {"id": name, "sale_point": self.sale_point, "sku": sku}
+            if sold is not None or unmet or sold_out:
+                flag = True if sold_out else None
+                yield Sale(**about, at=noon, quantity=sold or 0, unmet=unmet, sold_out=flag)
+            if delivered is not None:
+                yield Delivery(**about, period=day, quantity=delivered)
+            if returned is not None:
+                yield Return(**about, period=day, quantity=returned)
+
+    def close(self, calendar: Calendar) -> Close:
+        return Close(
+            sale_point=self.sale_point,
+            period=calendar.start(self.period),
+            status=self.status,
+            history=self.history,
+            unrecorded=self.skus[self.totals[TotalRow.UNRECORDED] > 0].tolist() or None,
+        )

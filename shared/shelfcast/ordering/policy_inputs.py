@@ -1,0 +1,47 @@
+"""What a policy is given."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from shelfcast.arrays import Floats
+
+
+@dataclass(frozen=True)
+class PolicyInputs:
+    """The demand that one delivery has to cover. One entry per series."""
+
+    mean: Floats
+    override: Floats  # the mean where a planner set it, else -1
+    trading: Floats  # 1 if there is a delivery and someone to sell it, else 0
+    like_median: Floats  # of the sales in like periods
+    like_spread: Floats  # their sample standard deviation
+    returned_share: Floats  # on the latest of them
+    seasonal_level: Floats  # MA x Se
+    average: Floats  # sales per period
+    selling_share: Floats  # of periods with a sale
+    ceiling: Floats  # an order above this would be wild
+    keeps: Floats  # 1 for goods that outlive their period, else 0
+    on_hand: Floats  # less what will expire unsold
+    lead_demand: Floats  # the mean of what will sell before the delivery arrives
+    delivered: Floats  # in the period that just ended; 0 unless its returns are known too
+    returned: Floats
+    quantiles: Floats  # a row for each of LEVELS
+
+    def rows(self) -> Floats:
+        return np.vstack([getattr(self, field.name) for field in fields(self)], dtype=np.float32)
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> Self:
+        single = len(fields(cls)) - 1
+        return cls(*rows[:single], quantiles=rows[single:])  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class Aims:
+    """What the user asked of each series' order."""
+
+    service_level: Floats  # the chance of not selling out
+    target_returns: Floats  # NaN where none is stated
+    safety_factor: float

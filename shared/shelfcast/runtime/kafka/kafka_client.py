@@ -1,0 +1,286 @@
+"""Kafka: topics, offsets and publishing."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import xxhash
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    Producer,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient
+
+from shelfcast.contracts import topics
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
+from shelfcast.settings import Settings
+
+TIMEOUT = 10.0  # seconds
+
+# A sale point's or a depot's state lies behind the partition that its name hashes to.
+OWNED = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
+_ORIGIN = "origin"
+_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+
+
+class PartitionId(NamedTuple):
+    """A partition of a topic, by the name that follows the prefix."""
+
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.partition}"
+
+
+class OutgoingRecord(NamedTuple):
+    topic: str
+    key: str | None
+    value: bytes
+    partition: int | None = None  # None: the key's
+    origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
+
+
+class Unreachable(ShelfcastError):
+    """A server did not answer. Trying again may help."""
+
+
+def origin_of(message: Message) -> int:
+    """The `origin` with which it was sent, or else its own time."""
+    stated = dict(message.headers() or ()).get(_ORIGIN)
+    return int(stated) if stated and stated.isdigit() else max(message.timestamp()[1], 0)
+
+
+def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
+    return ShelfcastError(
+        f"topic {topic} has {now} partitions, and its state was built on {before}. Going on would "
+        'split sale points from their state. See "Adding partitions" in docs/operations.md.'
+    )
+
+
+class KafkaClient:
+    """One process's way into Kafka."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.prefix = settings, settings.prefix
+        self.partitions: dict[str, int] = {}
+        self._config = client_config(settings)
+        self._owned: dict[str, int] = {}
+        self._errors: deque[KafkaError] = deque(maxlen=20)
+        self._admins: deque[AdminClient] = deque(maxlen=2)  # a thread may still wait on the last
+        self._connect()
+
+    def _connect(self) -> None:
+        noting: dict[str, Any] = {"error_cb": self._errors.append}
+        try:
+            self._admin = AdminClient(self._config | noting)
+        except KafkaException as error:
+            raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
+        self._admins.append(self._admin)
+        self._producer: Producer | None = None
+        self._inquirers: dict[str, Consumer] = {}
+        self._connected = time.monotonic()
+
+    def prepare(self) -> None:
+        """Creates the topics that are missing, and learns how many partitions each has."""
+        try:
+            self.refresh()
+            missing = [new_topic(n, self.settings) for n in topics.ALL if n not in self.partitions]
+            for creation in self._admin.create_topics(missing).values() if missing else ():
+                error = creation.exception(3 * TIMEOUT)
+                if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                    raise error
+            deadline = time.monotonic() + TIMEOUT
+            while not self._is_ready():
+                if time.monotonic() > deadline:
+                    raise Unreachable(f"Kafka at {self.settings.kafka} has topics with no leader")
+                time.sleep(0.05)
+        except KafkaException as error:
+            raise self.unreachable(error) from None
+        for name in sorted(topics.ONE_PARTITION):
+            if self.partitions[name] > 1:
+                raise ShelfcastError(
+                    f"topic {self.prefix}{name} has {self.partitions[name]} partitions. "
+                    "Its order matters, so create it with one."
+                )
+
+    def _is_ready(self) -> bool:
+        """A new topic is listed a moment before its leader answers for it."""
+        with suppress(Unreachable):
+            return len(self.refresh()) == len(topics.ALL) and bool(self.ends(topics.ALL))
+        return False
+
+    def refresh(self) -> dict[str, int]:
+        listed = self._admin.list_topics(timeout=TIMEOUT / 2).topics
+        self.partitions = {
+            name: len(found.partitions)
+            for name in topics.ALL
+            if (found := listed.get(self.prefix + name))
+            and not found.error
+            and all(partition.leader >= 0 for partition in found.partitions.values())
+        }
+        for name in self.partitions.keys() & OWNED:
+            if (before := self._owned.setdefault(name, now := self.partitions[name])) != now:
+                raise repartitioned(self.prefix + name, before, now)
+        return self.partitions
+
+    def unreachable(self, error: KafkaException) -> Unreachable:
+        """Names the cause, and connects afresh: a client that has seen a broker restart can go
+        on timing out for ever."""
+        self._admin.poll(0)  # a refused certificate or password itself shows only as a timeout
+        refusals = [noted for noted in self._errors if noted.code() in _REFUSALS]
+        self._errors.clear()
+        if time.monotonic() > self._connected + TIMEOUT:
+            self._connect()
+        if refusals:
+            return Unreachable(f"Kafka at {self.settings.kafka} refused: {refusals[-1].str()}")
+        cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error
+        return Unreachable(f"Kafka at {self.settings.kafka} is not answering: {cause}")
+
+    def identity(self, topic: str) -> str:
+        """Differs for a topic of the same name that was made again, or on another cluster."""
+        return self.identities([topic])[topic]
+
+    def identities(self, names: Iterable[str]) -> dict[str, str]:
+        asked = TopicCollection([self.prefix + name for name in names])
+        return {
+            name.removeprefix(self.prefix): str(answer.result().topic_id)
+            for name, answer in self._admin.describe_topics(asked, request_timeout=TIMEOUT).items()
+        }
+
+    def committed(self, stage: str) -> dict[PartitionId, str]:
+        """The metadata of the offsets that a stage's group has committed."""
+        asked = [
+            self.place(partition_id) for partition_id in self.partition_ids(topics.STAGES[stage])
+        ]
+        places = self._ask(stage, Consumer.committed, asked)
+        return {
+            partition_id: place.metadata for partition_id, place in places.items() if place.metadata
+        }
+
+    def members(self, groups: Iterable[str]) -> dict[str, int]:
+        """How many workers each consumer group has. For commands, and never for a service:
+        librdkafka may abort the process if the broker goes away during such a request."""
+        asked = [self.prefix + group for group in groups]
+        answers = self._admin.describe_consumer_groups(asked, request_timeout=TIMEOUT)
+        return {g.removeprefix(self.prefix): len(a.result().members) for g, a in answers.items()}
+
+    def partition_ids(self, names: Iterable[str]) -> list[PartitionId]:
+        return [PartitionId(name, p) for name in names for p in range(self.partitions[name])]
+
+    def partition_of(self, topic: str, key: str) -> int:
+        return xxhash.xxh3_64_intdigest(key.encode()) % self.partitions[topic]
+
+    def ends(self, names: Iterable[str]) -> dict[PartitionId, int]:
+        """The offset after the last committed message of each partition."""
+        return self._offsets(self.partition_ids(names), OFFSET_END)
+
+    def beginning(self, partition_id: PartitionId) -> int:
+        return self.beginnings([partition_id])[partition_id]
+
+    def beginnings(self, partition_ids: list[PartitionId]) -> dict[PartitionId, int]:
+        return self._offsets(partition_ids, OFFSET_BEGINNING)
+
+    def offset_at(self, partition_id: PartitionId, milliseconds: int) -> int:
+        """That of the first message from this time on, or else the partition's end."""
+        end, found = (
+            self._offsets([partition_id], OFFSET_END),
+            self._offsets([partition_id], milliseconds),
+        )
+        return end[partition_id] if found[partition_id] < 0 else found[partition_id]
+
+    def publish(self, messages: Iterable[OutgoingRecord]) -> None:
+        """Returns once Kafka has all of them."""
+        producer = self._producer = self._producer or Producer(
+            self._config
+            | {
+                "enable.idempotence": True,
+                "linger.ms": 20,
+                "message.max.bytes": 1_040_000,
+                "message.timeout.ms": int(3000 * TIMEOUT),
+            }
+        )
+        failures: list[KafkaError] = []
+
+        def note(error: KafkaError | None, _: Message) -> None:
+            if error:
+                failures.append(error)
+
+        for topic, key, value, partition, origin in messages:
+            place = self.partition_of(topic, key or "") if partition is None else partition
+            # Not the timestamp, by which a replay must put topics in their true order.
+            headers: Any = [(_ORIGIN, b"%d" % origin)] if origin else None
+            while True:
+                try:
+                    producer.produce(
+                        self.prefix + topic, value, key, place, on_delivery=note, headers=headers
+                    )
+                    break
+                except BufferError:
+                    producer.poll(0.05)
+        producer.flush()
+        if failures:
+            self._producer = None
+            raise self.unreachable(KafkaException(failures[0]))
+
+    def consumer(self, group: str, **config: Any) -> Consumer:
+        """A consumer that never moves or commits its position by itself."""
+        return Consumer(
+            self._config
+            | {
+                "group.id": self.prefix + group,
+                "auto.offset.reset": "error",
+                "enable.auto.commit": False,
+                "enable.partition.eof": True,
+                "fetch.queue.backoff.ms": 10,
+                "queued.max.messages.kbytes": 32_768,
+            }
+            | config
+        )
+
+    def place(self, partition_id: PartitionId, offset: int = -1) -> TopicPartition:
+        return TopicPartition(self.prefix + partition_id.topic, partition_id.partition, offset)
+
+    def partition_id(self, topic: str | None, partition: int | None) -> PartitionId:
+        return PartitionId((topic or "").removeprefix(self.prefix), partition or 0)
+
+    def check(self, event: Message) -> None:
+        """Raises, unless this consumer event only marks the end of a partition."""
+        error = event.error()
+        if error is None or error.code() == KafkaError._PARTITION_EOF:
+            return
+        if error.code() == KafkaError._AUTO_OFFSET_RESET:
+            raise ShelfcastError(
+                f"{event.topic()}, partition {event.partition()}: the next message to read is no "
+                "longer in Kafka, and going on would skip events. Restore the topic."
+            )
+        raise KafkaException(error)
+
+    def _offsets(self, partition_ids: list[PartitionId], which: int) -> dict[PartitionId, int]:
+        asked = [self.place(partition_id, which) for partition_id in partition_ids]
+        places = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
+        return {partition_id: place.offset for partition_id, place in places.items()}
+
+    def _ask(
+        self, group: str, question: Callable[..., list[TopicPartition]], asked: list[TopicPartition]
+    ) -> dict[PartitionId, TopicPartition]:
+        """Through a consumer that never joins its group, which is quicker than the admin client."""
+        if (inquirer := self._inquirers.get(group)) is None:
+            inquirer = self._inquirers[group] = self.consumer(group)
+        try:
+            places = question(inquirer, asked, timeout=TIMEOUT)
+            if error := next((place.error for place in places if place.error), None):
+                raise KafkaException(error)
+        except KafkaException as error:
+            raise self.unreachable(error) from None
+        return {self.partition_id(place.topic, place.partition): place for place in places}

@@ -1,0 +1,112 @@
+"""How to connect to Redis: one server, or the cluster that it belongs to."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlsplit
+
+from redis import Redis, RedisCluster, RedisError
+from redis.backoff import NoBackoff
+from redis.exceptions import NoPermissionError, RedisClusterException
+from redis.retry import Retry
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka.kafka_client import PartitionId, Unreachable
+from shelfcast.runtime.redis.progress import Progress, read_progress
+from shelfcast.settings import Settings
+
+REDIS_FAILURES = (RedisError, RedisClusterException)
+
+
+def check_address(url: str) -> None:
+    try:
+        Redis.from_url(url).connection_pool.make_connection()  # refuses unknown options
+    except (ValueError, TypeError, RedisError):  # the message may quote the password
+        raise ShelfcastError(
+            "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0 or "
+            "rediss://:PASSWORD@HOST:PORT/0?ssl_ca_certs=FILE, with the password URL-encoded."
+        ) from None
+
+
+def connect(url: str, patience: float, steady: bool) -> Any:
+    """A client that never tries again, because the commit path does that from the top.
+
+    A `steady` one keeps its connection, and does not test it before each command.
+    """
+    options: dict[str, Any] = {
+        "socket_connect_timeout": 5,
+        "socket_timeout": patience,
+        "retry": Retry(NoBackoff(), 0),
+    }
+    server = Redis.from_url(url, single_connection_client=steady, **options)
+    try:
+        about: Any = server.info("cluster")
+    except NoPermissionError:  # INFO may be forbidden, and only a cluster needs it
+        return server
+    if not about.get("cluster_enabled"):
+        return server
+    with closing(server):
+        return RedisCluster.from_url(url, **options)
+
+
+def primaries(client: Any) -> list[Any]:
+    """A client for each server that holds keys."""
+    if isinstance(client, Redis):
+        return [client]
+    return [client.get_redis_connection(node) for node in client.get_primaries()]
+
+
+def holder(client: Any, key: bytes) -> Any:
+    """A client for the server that holds this key, and so all others with its hash tag."""
+    if isinstance(client, Redis):
+        return client
+    return client.get_redis_connection(client.get_node_from_key(key))
+
+
+class RedisClient:
+    """One process's way into Redis."""
+
+    def __init__(self, settings: Settings, patience: float = 60, steady: bool = False) -> None:
+        """Connects on first use. `patience` is in seconds, and must suit the largest commit."""
+        check_address(settings.redis)
+        self.settings, self._patience, self._steady = settings, patience, steady
+        self._scripts: dict[str, Any] = {}
+
+    @cached_property
+    def connection(self) -> Any:
+        return connect(self.settings.redis, self._patience, self._steady)
+
+    def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
+        if script not in self._scripts:
+            self._scripts[script] = self.connection.register_script(script)
+        return self._scripts[script](keys, arguments)
+
+    @property
+    def address(self) -> str:
+        """Where Redis is, without any password."""
+        url = urlsplit(self.settings.redis)
+        return url.netloc.rpartition("@")[2] or url.path
+
+    def unreachable(self, error: Exception) -> Unreachable:
+        return Unreachable(f"Redis at {self.address} failed: {error}")
+
+    def prepare(self) -> None:
+        """Refuses state whose periods are numbered by another calendar."""
+        key, ours = f"{self.settings.prefix}calendar", str(self.settings.calendar)
+        stored = self.connection.get(key) or self.connection.set(key, ours, nx=True, get=True)
+        if stored and (theirs := stored.decode()) != ours:
+            raise ShelfcastError(
+                f"Redis at {self.address} holds periods of a {theirs}; the settings say {ours}. "
+                "Set them back, or start afresh under another SHELFCAST_PREFIX."
+            )
+
+    def tag(self, stage: str, partition_id: PartitionId) -> bytes:
+        return f"{{{self.settings.prefix}{stage}:{partition_id}}}".encode()
+
+    def published(self, places: Sequence[tuple[str, PartitionId]]) -> list[Progress]:
+        """For each stage and partition, the progress whose output is all in Kafka."""
+        with self.connection.pipeline(transaction=False) as pipeline:
+            for stage, partition_id in places:
+                pipeline.hget(self.tag(stage, partition_id), "published")
+            return [read_progress(stored) or Progress(0) for stored in pipeline.execute()]

@@ -1,0 +1,92 @@
+"""The engine's store, on Redis. Writes wait here until the step commits."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import msgspec
+
+from shelfcast.engine.store import Key, Storable
+from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.redis.lease import APPEND, DELETE, SET, Write
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
+from shelfcast.runtime.redis.value_cache import ValueCache
+
+T = TypeVar("T", bound=Storable)
+
+_APPENDED = "Pile"  # stands in a key where a type's `stored_as` would
+
+
+class RedisStore:
+    """One step's view of one partition."""
+
+    def __init__(
+        self,
+        redis_client: RedisClient,
+        tag: bytes,
+        names: SkuDictionary | None = None,
+        cache: ValueCache | None = None,
+        before_reading: Callable[[list[bytes]], None] = lambda _: None,
+    ) -> None:
+        """The last three are for the partition's owner, which goes on from its last step."""
+        self._redis, self._tag, self._cache = redis_client.connection, tag, cache or ValueCache()
+        self._before_reading = before_reading
+        self.names = names or SkuDictionary(self._redis.get(tag + b"names"))
+        self._codec = Codec(self.names)
+        self._values: dict[bytes, Any] = {}
+        self._changed: set[bytes] = set()
+        self._appended: dict[bytes, list[bytes]] = {}
+
+    def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
+        named = [self._key(kind.stored_as, key) for key in keys]
+        if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
+            for key, data in self._cache.read(missing, self._fetch).items():
+                self._values[key] = None if data is None else self._codec.decode(kind, data)
+        return [self._values[key] for key in named]
+
+    def put(self, key: Key, value: Storable) -> None:
+        self._write(self._key(value.stored_as, key), value)
+
+    def delete(self, kind: type[Storable], key: Key) -> None:
+        self._write(self._key(kind.stored_as, key), None)
+
+    def append(self, key: Key, data: bytes) -> None:
+        """Adds to a pile of bytes without reading it."""
+        self._appended.setdefault(self._key(_APPENDED, key), []).append(data)
+
+    def take(self, keys: Sequence[Key]) -> list[bytes]:
+        """All that was appended under each key, which is then gone."""
+        named = [self._key(_APPENDED, key) for key in keys]
+        piles = []
+        for key, stored in zip(named, self._fetch(named) if named else (), strict=True):
+            earlier = stored if stored and key not in self._changed else b""
+            piles.append(b"".join([earlier, *self._appended.pop(key, ())]))
+            if stored:
+                self._write(key, None)
+        return piles
+
+    def writes(self) -> Iterator[Write]:
+        for key in self._changed:
+            self._cache.forget(key)
+            if (value := self._values[key]) is None:
+                yield DELETE, key, b""
+                continue
+            if isinstance(data := self._codec.prepare(value), bytes):
+                self._cache.note(key, data)
+            yield SET, key, data
+        for key, pieces in self._appended.items():
+            yield APPEND, key, b"".join(pieces)
+        if self.names.grown:
+            self.names.grown = False
+            yield SET, self._tag + b"names", self.names.encoded()
+
+    def _fetch(self, keys: list[bytes]) -> list[bytes | None]:
+        self._before_reading(keys)
+        return self._redis.mget(keys)
+
+    def _write(self, key: bytes, value: object) -> None:
+        self._values[key] = value
+        self._changed.add(key)
+
+    def _key(self, kind: str, key: Key) -> bytes:
+        return self._tag + kind.encode() + msgspec.json.encode(key)

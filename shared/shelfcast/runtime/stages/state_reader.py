@@ -1,0 +1,56 @@
+"""Reads the services' state from outside the stage that owns it. It never writes."""
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine.forecasts.forecast_state import ForecastState
+from shelfcast.engine.forecasts.journal import Journal
+from shelfcast.engine.planner_exceptions import PlannerExceptions
+from shelfcast.engine.store import one
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.stages.catalog_replica import CatalogReplica
+
+
+class StateReader:
+    def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
+        self.kafka, self.redis_client = kafka, redis_client
+
+    def catalog_replica(self) -> CatalogReplica:
+        """The catalog and the models as they are now."""
+        known, ends = CatalogReplica(self.kafka.settings), self.kafka.ends(CatalogReplica.TOPICS)
+        with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
+            for partition_id, _, value in reader.read_to(ends):
+                known.receive(partition_id.topic, value)
+        return known
+
+    def journal(self, sale_point: str) -> Journal | None:
+        return one(self.store("forecaster", sale_point), Journal, sale_point)
+
+    def memory(self, sale_point: str) -> tuple[ForecastState, int]:
+        """What the forecaster knows of a sale point, and the last period that it has ended."""
+        store = self.store("forecaster", sale_point)
+        journal, memory = one(store, Journal, sale_point), one(store, ForecastState, sale_point)
+        if journal is None or memory is None:
+            raise ShelfcastError(f"sale point {sale_point!r} has not ended any period yet.")
+        return memory, max(journal.entries)
+
+    def exceptions(self) -> list[Notice]:
+        """Open ones first, and the most costly first among them."""
+        cases = (one(self.store("cases"), PlannerExceptions) or PlannerExceptions()).cases.values()
+        return sorted(cases, key=lambda case: (case.status != "open", -case.cost, case.id))
+
+    def store(self, stage: str, key: str = "") -> RedisStore:
+        """A stage's state for the partition that holds `key`: a sale point, or a depot."""
+        (topic,) = topics.STAGES[stage]
+        partition_id = PartitionId(topic, self.kafka.partition_of(topic, key))
+        return RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))
+
+    def stores(self, stage: str) -> list[RedisStore]:
+        partition_ids = self.kafka.partition_ids(topics.STAGES[stage])
+        return [
+            RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))
+            for partition_id in partition_ids
+        ]

@@ -1,0 +1,107 @@
+"""A service's process: a thread per stage, /metrics and /healthz, logs, and a clean stop."""
+
+import logging
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from http.server import ThreadingHTTPServer
+
+import structlog
+from prometheus_client import MetricsHandler
+
+from shelfcast.engine.catalog.public_holidays import public_holidays
+from shelfcast.engine.orders.terms import check_policy
+from shelfcast.engine.training.model_registry import model_type
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.process_tuning import tune_process
+from shelfcast.runtime.stages.stage import Stage
+from shelfcast.runtime.worker.worker import Worker
+from shelfcast.settings import Settings
+
+_LAST_STEP = 20  # seconds that a step may take to finish at a stop; it is safe to abandon
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuses names that only the engine can know to be wrong."""
+    _ = settings.calendar
+    model_type(settings.model)
+    for terms in (settings, *settings.activities.values()):
+        check_policy(terms.policy)
+    if settings.country:
+        public_holidays(settings.country)
+
+
+def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: int) -> None:
+    """Runs the stages until KeyboardInterrupt, or until one of them cannot go on."""
+    check_settings(settings)
+    log_as_json(name, settings.log_level)
+    tune_process()
+    if all(stage.background for stage in stages):
+        os.nice(10)
+    stopping, failures = threading.Event(), list[Exception]()
+    workers = [Worker(stage, settings, stopping) for stage in stages]
+    server = _endpoints(settings.metrics_host, port, workers)
+
+    def work(worker: Worker) -> None:
+        try:
+            worker.run()
+        except Exception as error:
+            failures.append(error)
+            stopping.set()
+
+    threads = [threading.Thread(target=work, args=[worker], daemon=True) for worker in workers]
+    try:
+        for thread in (threading.Thread(target=server.serve_forever, daemon=True), *threads):
+            thread.start()
+        structlog.get_logger().info("started", port=server.server_port)
+        stopping.wait()
+    except KeyboardInterrupt:
+        stopping.set()
+    for thread in threads:
+        thread.join(_LAST_STEP / len(threads))
+    if failures:
+        raise failures[0]
+    structlog.get_logger().info("stopped")
+
+
+def _endpoints(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTPServer:
+    class Handler(MetricsHandler):
+        def do_GET(self) -> None:
+            path = self.path.partition("?")[0]
+            if path == "/metrics":
+                super().do_GET()
+            elif path == "/healthz":
+                ailing = [worker.kind.name for worker in workers if not worker.healthy]
+                self.answer(
+                    503 if ailing else 200, f"waiting: {', '.join(ailing)}" if ailing else "ok"
+                )
+            else:
+                self.answer(404, "try /metrics or /healthz")
+
+        def answer(self, status: int, text: str) -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", "text/plain; charset=utf-8")
+            self.end_headers()
+            self.wfile.write(f"{text}\n".encode())
+
+    try:
+        return ThreadingHTTPServer((host, port), Handler)
+    except OSError as error:
+        raise ShelfcastError(
+            f"cannot serve metrics on {host}:{port}: {error.strerror}. Set SHELFCAST_METRICS_PORT."
+        ) from None
+
+
+def log_as_json(service: str, level: str) -> None:
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", key="time"),
+            structlog.processors.format_exc_info,
+            lambda _, __, entry: {"service": service, **entry},
+            structlog.processors.JSONRenderer(),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(getattr(logging, level.upper())),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )

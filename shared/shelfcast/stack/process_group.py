@@ -1,0 +1,65 @@
+"""Ties child processes to the life of this one, however it ends."""
+
+import os
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+# Waits for the end of its input, then kills its own process group.
+SENTINEL = ("/bin/sh", "-c", "trap '' HUP INT TERM; read -r _; kill -s KILL 0", "shelfcast-tether")
+
+
+class ProcessGroup:
+    """Starts children in a process group that is killed when this process ends.
+
+    A small shell in the group reads a pipe that only this process can write to. The kernel closes
+    the pipe even after `kill -9`. Unlike PR_SET_PDEATHSIG, this works on macOS, takes in
+    grandchildren, and does not care which thread started a child. The group is not the terminal's
+    foreground group either, so Ctrl-C reaches only this process, which stops the rest in order.
+    """
+
+    def __init__(self) -> None:
+        self._read_end, self._write_end = os.pipe()
+        self._sentinel = self._post_sentinel(group=0)
+        self._group = self._sentinel.pid
+
+    def spawn(
+        self, command: Sequence[str], cwd: Path, log: Path, environment: Mapping[str, str] | None
+    ) -> subprocess.Popen[bytes]:
+        self.mend()
+        with log.open("ab") as output:
+            return subprocess.Popen(
+                command,
+                cwd=cwd,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                process_group=self._group,
+            )
+
+    def mend(self) -> None:
+        """Replaces the sentinel if someone has killed it."""
+        if self._sentinel.poll() is None:
+            return
+        try:
+            self._sentinel = self._post_sentinel(self._group)
+        except PermissionError:  # the group went with its last member
+            self._sentinel = self._post_sentinel(group=0)
+            self._group = self._sentinel.pid
+
+    def cut(self) -> None:
+        """Kills all that still runs in the group."""
+        self.mend()
+        os.close(self._write_end)
+        os.close(self._read_end)
+        self._sentinel.wait()
+
+    def _post_sentinel(self, group: int) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            SENTINEL,
+            stdin=self._read_end,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=group,
+        )

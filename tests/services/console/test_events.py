@@ -1,0 +1,101 @@
+import json
+
+import pytest
+
+from shelfcast.contracts import topics
+from shelfcast_console.web.routes import MOST_BYTES
+
+pytestmark = pytest.mark.servers
+
+SALE = {"id": "1", "sale_point": "stall", "sku": "007", "at": "2026-03-04T10:00:00", "quantity": 2}
+
+
+def test_sales_and_closes_over_http_become_an_order(world, clients, read):
+    till, days = clients["till"], [world.day(-2), world.day(-1)]
+    sales = [SALE | {"sale_point": "cart", "at": f"{day}T10:00:00", "quantity": 9} for day in days]
+    answer = till.post("/api/events/sales", json=sales)
+    assert (answer.status_code, answer.json()) == (202, {"accepted": 2})
+    closes = [{"sale_point": "cart", "period": day} for day in days]
+    assert till.post("/api/events/closes", json=closes).status_code == 202
+
+    assert [world.line("observations", "cart", day, "007")["sold"] for day in days] == [9, 9]
+    (line,) = read("/api/orders", sale_point="cart", period=world.day())["lines"]
+    assert line["sku"] == "007"
+    assert line["quantity"] >= 5
+
+
+def test_kafka_has_the_event_as_it_was_sent_by_the_time_of_the_answer(world, planner):
+    before, sale = world.count("sales"), SALE | {"till_number": 4}
+    assert planner.post("/api/events/sales", json=sale).status_code == 202
+    assert world.count("sales") == before + 1
+    assert sale in world.messages("sales")
+
+
+@pytest.mark.parametrize(
+    ("bad", "field", "cause"),
+    [
+        (SALE | {"quantity": "two"}, "quantity", "Expected `float`"),
+        (SALE | {"quantity": float("nan")}, "quantity", "not a number"),
+        (SALE | {"at": "1901-01-01T00:00:00"}, "at", "before 1970"),
+        (SALE | {"sale_point": "*"}, "sale_point", "whole network"),
+        ({k: v for k, v in SALE.items() if k != "sku"}, "sku", "missing"),
+        (7, None, "Expected `object`"),
+    ],
+)
+def test_one_bad_event_refuses_the_whole_list(world, planner, bad, field, cause):
+    before = world.count("sales")
+    answer = planner.post("/api/events/sales", content=json.dumps([SALE, bad, SALE]))
+    (problem,) = answer.json()["problems"]
+    assert (answer.status_code, problem["event"], problem["field"]) == (422, 1, field)
+    assert cause in problem["cause"]
+    assert world.count("sales") == before
+
+
+@pytest.mark.parametrize("body", [b"", b"{", b"[{", b"\xff", b"null", b"[" * 100_000], ids=len)
+@pytest.mark.parametrize("path", ["events/sales", "events/estimates", "what-if", "session"])
+def test_what_is_no_json_object_is_bad_input(planner, path, body):
+    assert planner.post(f"/api/{path}", content=body).status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("topic", "event", "field"),
+    [
+        ("products", {"sku": "x", "policy": "guess"}, "policy"),
+        ("products", {"sku": "x", "replaces": "x"}, "replaces"),
+        ("sale-points", {"sale_point": "x", "country": "Atlantis"}, "country"),
+        ("resolutions", {"id": "nothing", "outcome": "accepted"}, "id"),
+        ("estimates", {"id": "e", "sku": "x", "period": "2026-01-05", "quantity": 1}, "period"),
+    ],
+)
+def test_what_would_become_a_dead_letter_is_refused_at_once(clients, topic, event, field):
+    answer = clients["master"].post(f"/api/events/{topic}", json=event)
+    assert (answer.status_code, answer.json()["problems"][0]["field"]) == (422, field)
+
+
+@pytest.mark.parametrize("topic", ["orders", "models", topics.CATALOG_LOG, "nonsense"])
+def test_only_input_topics_take_events(clients, topic):
+    assert clients["master"].post(f"/api/events/{topic}", json=SALE).status_code == 404
+
+
+def test_the_size_limit_is_exact_and_holds_without_a_stated_length(world, planner):
+    fitting = json.dumps(SALE).encode().ljust(MOST_BYTES)
+    assert planner.post("/api/events/sales", content=fitting).status_code == 202
+    before = world.count("sales")
+    assert planner.post("/api/events/sales", content=fitting + b" ").status_code == 413
+    assert planner.post("/api/events/sales", content=iter([fitting, b" "])).status_code == 413
+    assert world.count("sales") == before
+
+
+def test_undo_restores_the_version_before_and_then_withdraws(world, planner):
+    about = {"id": "u", "sku": "pastries-002", "period": world.day(), "sale_point": "shop-003"}
+
+    def mean():
+        return world.line("forecasts", "shop-003", world.day(), "pastries-002")["mean"]
+
+    original = mean()
+    planner.post("/api/events/estimates", json=[about | {"quantity": q} for q in (40, 50)])
+    assert mean() == 50
+    planner.post("/api/undo", json={"id": "u"})
+    assert mean() == 40
+    planner.post("/api/undo", json={"id": "u"})
+    assert mean() == original
