@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import msgspec
 import xxhash
@@ -15,8 +15,6 @@ from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
 from shelfcast.runtime.stages.revisions import Envelope, outdated_periods
 from shelfcast.settings import Settings
-
-T = TypeVar("T")
 
 _LONGEST_PAYLOAD = 100_000  # bytes of a dead letter's payload
 _NOTICES_REMEMBERED = 1000

@@ -1,15 +1,16 @@
 """Takes in each revision that another stage has published, once and whole."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 from msgspec import Struct
 
 from shelfcast.engine.store import Store
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.stages.outbox import T
 from shelfcast.settings import Settings
+
+T = TypeVar("T")
 
 
 class Envelope(Struct, array_like=True):
