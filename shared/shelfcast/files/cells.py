@@ -1,4 +1,4 @@
-"""Cells that remember where they came from, so that any refusal can name its line."""
+"""Keeps each cell with the line that it came from, so that any refusal can name that line."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,16 +11,20 @@ from shelfcast.errors import ShelfcastError
 
 T = TypeVar("T")
 
-_SHOWN = 60
-_LISTED = 8
+_MOST_QUOTED = 60  # characters
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
-class Origin:
-    """The file being read, and what there is to tell the user about it."""
+class TableOrigin:
+    """The file, sheet or frame that is being read, and what there is to tell the user about it.
+
+    A table and all of its columns share one. Each step of the reading adds to `notes` what it
+    assumed or skipped, and makes its errors with `error`, so that they all say where the fault is.
+    """
 
     name: str
-    unit: str = "line"
+    unit: str = "line"  # what messages call a row: "row" in a sheet or a frame
     notes: list[str] = field(default_factory=list)
 
     def error(self, line: int, cause: str) -> ShelfcastError:
@@ -29,14 +33,19 @@ class Origin:
 
 @dataclass(frozen=True)
 class Column:
-    """One column. A file repeats its values, so Python parses each distinct one only once."""
+    """One column of cells, with the line of each, which the readers in `values` take as input.
 
-    origin: Origin
+    A file repeats its values, so Python parses each distinct one only once: `parse` finds their
+    meanings, and `translate` spreads those over the rows. An error made here quotes the cell and
+    its header, and names the first line at fault.
+    """
+
+    origin: TableOrigin
     header: str
     values: pl.Series
     lines: pl.Series
 
-    def holding(self, values: pl.Series) -> Self:
+    def with_values(self, values: pl.Series) -> Self:
         return replace(self, values=values)
 
     @cached_property
@@ -57,11 +66,11 @@ class Column:
 
     @cached_property
     def distinct(self) -> list[str]:
-        """In order of appearance, so that the first fault in the file is the one reported."""
+        """The texts in order of appearance, so that the first fault in the file is reported."""
         return self.text.unique(maintain_order=True).drop_nulls().to_list()
 
     def parse(self, parser: Callable[[str], T]) -> dict[str, T]:
-        """What each distinct value means. A ValueError says what is wrong with one."""
+        """Map each distinct text to its meaning. `parser` refuses one by raising ValueError."""
         meanings = {}
         for value in self.distinct:
             try:
@@ -71,6 +80,7 @@ class Column:
         return meanings
 
     def translate(self, meanings: Mapping[str, Any], dtype: type[pl.DataType]) -> pl.Series:
+        """Replace each cell by its meaning. `meanings` must cover every distinct text."""
         if dtype is pl.String and all(old == new for old, new in meanings.items()):
             return self.text
         new = pl.Series(list(meanings.values()), dtype=dtype)
@@ -96,9 +106,14 @@ class Column:
 
 @dataclass(frozen=True)
 class CellTable:
-    """A header and the rows below it, whatever the format. Columns are known by position."""
+    """A header and the rows below it, before anything is parsed.
 
-    origin: Origin
+    Every format produces one, so the rest of the package need not know what kind of file it is
+    reading. Columns are known by position, since headers may be empty or repeated. `lines` holds
+    each row's line in the file, which stays with it when other rows are dropped.
+    """
+
+    origin: TableOrigin
     headers: list[str]
     header_line: int
     cells: pl.DataFrame
@@ -116,16 +131,17 @@ class CellTable:
         return replace(self, cells=self.cells.filter(rows), lines=self.lines.filter(rows))
 
 
-def numbered(first: int, count: int) -> pl.Series:
+def line_numbers(first: int, count: int) -> pl.Series:
     return pl.int_range(first, first + count, dtype=pl.UInt32, eager=True)
 
 
 def quote(value: str) -> str:
-    """Fit for a one-line message, whatever the cell holds."""
-    shown = "".join(c if c.isprintable() else " " for c in value.strip()[:_SHOWN])
-    return f'"{shown}..."' if len(value.strip()) > _SHOWN else f'"{shown}"'
+    """Put a cell in quotes, cut and cleaned so that it fits a one-line message."""
+    shown = "".join(c if c.isprintable() else " " for c in value.strip()[:_MOST_QUOTED])
+    return f'"{shown}..."' if len(value.strip()) > _MOST_QUOTED else f'"{shown}"'
 
 
 def listing(items: list[str]) -> str:
-    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+    """Join the first few items with commas, and say how many more there are."""
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more

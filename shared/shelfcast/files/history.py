@@ -1,4 +1,4 @@
-"""History files: what was sold of each SKU, where and when."""
+"""Reads a history file, which says what was sold of each SKU, where and when."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +9,12 @@ from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
 from shelfcast.files.cells import CellTable, Column, quote
 from shelfcast.files.formats.detection import read_file
 from shelfcast.files.formats.frames import Frame, read_frame
-from shelfcast.files.layout.headers import Fields, note_mapping
-from shelfcast.files.layout.non_data_rows import drop_clutter
-from shelfcast.files.layout.split_dates import date_parts, joined
-from shelfcast.files.layout.subtotals import subtotals
-from shelfcast.files.layout.wide_tables import lengthen
-from shelfcast.files.spelling import UNSAID, Spelling
+from shelfcast.files.layout.headers import HeaderMatcher, note_mapping
+from shelfcast.files.layout.non_data_rows import drop_non_data_rows
+from shelfcast.files.layout.split_dates import find_date_parts, join_date_parts
+from shelfcast.files.layout.subtotals import find_subtotals
+from shelfcast.files.layout.wide_tables import unpivot
+from shelfcast.files.spelling import DEFAULT_SPELLING, Spelling
 from shelfcast.files.values.date_columns import DateReader
 from shelfcast.files.values.drivers import read_driver
 from shelfcast.files.values.numbers import NumberReader
@@ -23,14 +23,14 @@ from shelfcast.files.values.words import read_flags, read_kinds, read_names
 DEFAULT_SALE_POINT = "main"
 
 _KEYS = ("date", "sale_point", "sku")
-_RANGES = {
+_NUMBER_RANGES = {
     "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
     "price": (-MAX_AMOUNT, MAX_AMOUNT),
     "delivered": (-MAX_QUANTITY, MAX_QUANTITY),
     "returned": (-MAX_QUANTITY, MAX_QUANTITY),
     "unmet": (0, MAX_QUANTITY),
 }
-_WORDS = {
+_WORD_READERS = {
     "family": read_names,
     "depot": read_names,
     "promotion": read_kinds,
@@ -41,77 +41,89 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Table:
-    """A file's rows, not yet added up, and one line for each thing that the user should know."""
+    """What `read_history` returns: a file's rows, and notes on how they were read.
+
+    The rows are not yet added up, so a till's export may have many for one SKU and day. Each note
+    is one line for the user, on something that was assumed, skipped or ignored.
+    """
 
     rows: pl.DataFrame
     notes: list[str]
 
 
-def read_history(source: Path | Frame, spelling: Spelling = UNSAID) -> Table:
+def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) -> Table:
     """Read all of a history, or raise a ShelfcastError that names the line and the cause.
 
     The rows always have `date`, `sale_point`, `sku` and `quantity`, which is null where it is
     unknown. They have the other fields only where the source does.
     """
-    fields = Fields((*_KEYS, *_RANGES, *_WORDS), ("date", "sku"), spelling.columns, history=True)
+    matcher = HeaderMatcher(
+        fields=(*_KEYS, *_NUMBER_RANGES, *_WORD_READERS),
+        required=("date", "sku"),
+        chosen=spelling.columns,
+        is_history=True,
+    )
     if isinstance(source, Path):
-        grid = read_file(source, fields, spelling)
+        table = read_file(source, matcher, spelling)
     else:
-        grid = read_frame(source, "the frame")
-    grid, columns = _find_columns(grid, fields)
-    rows = _read_columns(columns, grid, spelling)
-    totals = subtotals(columns, rows["quantity"])
-    return Table(rows.filter(~totals) if totals.any() else rows, grid.origin.notes)
+        table = read_frame(source, "the frame")
+    table, columns = _find_columns(table, matcher)
+    rows = _read_columns(columns, table, spelling)
+    totals = find_subtotals(columns, rows["quantity"])
+    return Table(rows.filter(~totals) if totals.any() else rows, table.origin.notes)
 
 
-def _find_columns(grid: CellTable, fields: Fields) -> tuple[CellTable, dict[str, Column]]:
-    positions = fields.match(grid)
-    dates = fields.date_columns(grid.headers)
+def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, dict[str, Column]]:
+    """Return the table's data rows, and each field's column as a long table would have it."""
+    positions = matcher.match(table)
+    dates = matcher.date_columns(table.headers)  # only a wide table has any
     if {"date", "quantity"} <= positions.keys():
         dates = []
     if dates:
         positions = {f: at for f, at in positions.items() if f not in ("date", "quantity")}
     elif "quantity" not in positions and not {"delivered", "returned"} <= positions.keys():
-        raise fields.missing(grid, ["quantity"])
-    keys = [positions[field] for field in fields.required if field in positions]
-    grid = drop_clutter(grid, keys, [*positions.values(), *dates])
-    parts = date_parts(grid, positions["date"]) if "date" in positions else {}
-    note_mapping(grid, positions, [*dates, *parts.values()])
-    columns = {field: grid.column(position) for field, position in positions.items()}
+        raise matcher.missing(table, ["quantity"])
+    keys = [positions[field] for field in matcher.required if field in positions]
+    table = drop_non_data_rows(table, keys, [*positions.values(), *dates])
+    parts = find_date_parts(table, positions["date"]) if "date" in positions else {}
+    note_mapping(table, positions, [*dates, *parts.values()])
+    columns = {field: table.column(position) for field, position in positions.items()}
     if parts:
-        columns["date"] = joined(grid, parts)
-    return grid, lengthen(grid, columns, dates) if dates else columns
+        columns["date"] = join_date_parts(table, parts)
+    if dates:
+        columns = unpivot(table, columns, dates)
+    return table, columns
 
 
-def _read_columns(columns: dict[str, Column], grid: CellTable, spelling: Spelling) -> pl.DataFrame:
-    figures = {field: columns[field] for field in _RANGES if field in columns}
+def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelling) -> pl.DataFrame:
+    numeric = {field: columns[field] for field in _NUMBER_RANGES if field in columns}
     drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
     numbers = NumberReader(
-        [*figures.values(), *drivers.values()], spelling.decimal, grid.favours_point
+        [*numeric.values(), *drivers.values()], spelling.decimal, table.favours_point
     )
-    days = DateReader([columns["date"]], spelling).starts(columns["date"])
-    read: dict[str, pl.Series | pl.Expr] = {
-        "date": _filled(columns["date"], days),
+    starts = DateReader([columns["date"]], spelling).starts(columns["date"])
+    parsed: dict[str, pl.Series | pl.Expr] = {
+        "date": _require_filled(columns["date"], starts),
         "sale_point": _sale_points(columns.get("sale_point")),
-        "sku": _filled(columns["sku"], read_names(columns["sku"])),
+        "sku": _require_filled(columns["sku"], read_names(columns["sku"])),
         "quantity": pl.lit(None, pl.Float64),
     }
     amounts = {
-        field: numbers.read(column, *_RANGES[field], money=field == "price")
-        for field, column in figures.items()
+        field: numbers.read(column, *_NUMBER_RANGES[field], money=field == "price")
+        for field, column in numeric.items()
     }
     if "price" in amounts:
         amounts["price"] = _unsigned(columns["price"], amounts["price"], amounts.get("quantity"))
-    read |= amounts
-    for field, reader in _WORDS.items():
+    parsed |= amounts
+    for field, reader in _WORD_READERS.items():
         if field in columns:
-            read[field] = reader(columns[field])
+            parsed[field] = reader(columns[field])
     for field, column in sorted(drivers.items()):
-        read |= read_driver(field, column, numbers)
-    return pl.select(values.alias(field) for field, values in read.items())
+        parsed |= read_driver(field, column, numbers)
+    return pl.select(values.alias(field) for field, values in parsed.items())
 
 
-def _filled(column: Column, values: pl.Series) -> pl.Series:
+def _require_filled(column: Column, values: pl.Series) -> pl.Series:
     column.refuse(values.is_null(), "is empty. Fill it in, or delete the row.")
     return values
 
@@ -125,12 +137,13 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
         column.origin.notes.append(note)
         return pl.lit(DEFAULT_SALE_POINT)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
-    return _filled(column, names)
+    return _require_filled(column, names)
 
 
 def _unsigned(column: Column, prices: pl.Series, quantity: pl.Series | None) -> pl.Series:
     """Some tills put a minus before a refund's price, as well as before its quantity."""
-    if not (faulty := prices < 0).any():
+    faulty = prices < 0
+    if not faulty.any():
         return prices
     if quantity is not None:
         faulty &= quantity.fill_null(0) >= 0

@@ -1,4 +1,4 @@
-"""How large a file may be. Each format checks before it takes the memory."""
+"""Refuses a file that is too large. Each format checks here before it takes the memory."""
 
 from shelfcast.errors import ShelfcastError
 

@@ -1,4 +1,4 @@
-"""What a user can tell us about a file that the file does not say itself."""
+"""Holds what a user can tell us about a file that the file does not say itself."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,12 @@ from shelfcast.errors import ShelfcastError
 
 @dataclass(frozen=True)
 class Spelling:
-    """Each field but `timezone` is a command-line flag, which errors name when it is needed."""
+    """How a file is written, for the cases in which its content leaves that in doubt.
+
+    The caller passes one to `read_history` or `read_events`, which work out from the file whatever
+    is left unset. Each field but `timezone` is a command-line flag, and an error names the flag
+    when it is needed.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)  # --column FIELD=HEADER
     day_first: bool | None = None  # --day-first, --month-first
@@ -22,4 +27,4 @@ class Spelling:
             raise ShelfcastError(f"--decimal takes a point or a comma, not {self.decimal!r}.")
 
 
-UNSAID = Spelling()
+DEFAULT_SPELLING = Spelling()

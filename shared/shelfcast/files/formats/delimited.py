@@ -1,4 +1,7 @@
-"""CSV and its kin. Polars splits a regular file; Python's csv takes over where it is not."""
+"""Reads CSV, and text that is separated by semicolons, tabs or bars.
+
+Polars splits a regular file, which is fast. Python's csv takes over where the file is not regular.
+"""
 
 import csv
 import io
@@ -12,47 +15,68 @@ import polars as pl
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import limits
-from shelfcast.files.cells import CellTable, Origin, numbered
-from shelfcast.files.layout.headers import SEARCHED_ROWS, Fields
+from shelfcast.files.cells import CellTable, TableOrigin, line_numbers
+from shelfcast.files.layout.headers import SEARCHED_ROWS, HeaderMatcher
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2**20
 _BATCH_ROWS = 100_000
 
+_NumberedRow = tuple[int, list[str]]  # a line, and the cells of its row
 
-def read_delimited(data: bytes, fields: Fields, origin: Origin) -> CellTable:
-    """`data` is UTF-8 with line feeds. The separator is the one that yields the best header."""
+
+def read_delimited(data: bytes, matcher: HeaderMatcher, origin: TableOrigin) -> CellTable:
+    """Split `data`, which is UTF-8 with line feeds, into its header and the cells below it."""
     if not re.search(rb"\S", data):
         raise ShelfcastError(f"{origin.name}: the file is empty.")
-    heads = {separator: _head(data, separator) for separator in _SEPARATORS}
-    separator = max(heads, key=lambda s: max((fields.fit(row) for _, row in heads[s]), default=()))
-    if not heads[separator]:
+    separator, head = _choose_separator(data, matcher)
+    if not head:
         raise origin.error(1, "this is not the start of a table.")
-    position = fields.find_header([row for _, row in heads[separator]])
-    header_line, headers = heads[separator][position]
+    position = matcher.find_header([row for _, row in head])
+    header_line, headers = head[position]
     line_count = data.count(b"\n") + (not data.endswith(b"\n")) - header_line
     limits.check_cells(origin.name, line_count * len(headers))
 
     cells = _split_regular(data, separator, header_line, (line_count, len(headers)))
     if cells is not None:
-        lines = numbered(header_line + 1, line_count)
+        lines = line_numbers(header_line + 1, line_count)
         # Polars pads a short line without a word, which leaves its last cell empty.
         short_lines = _short_lines(data, separator, lines.filter(cells[:, -1].is_null()), headers)
     else:
         # Some programs end every row, but not the header, with a separator.
-        widths = Counter(len(row) for _, row in heads[separator][position + 1 :])
-        usual = max(widths, key=widths.__getitem__, default=0)
+        widths = Counter(len(row) for _, row in head[position + 1 :])
+        usual_width = max(widths, key=widths.__getitem__, default=0)
         short_lines = {}
         rows = _rows(data, separator, header_line, origin)
-        cells, lines = _gather(_squared(rows, len(headers), usual, short_lines, origin), headers)
-    return CellTable(origin, headers, header_line, cells, lines, separator == ",", short_lines)
+        rows = _fit_to_width(rows, len(headers), usual_width, short_lines, origin)
+        cells, lines = _gather(rows, headers)
+    return CellTable(
+        origin,
+        headers,
+        header_line,
+        cells,
+        lines,
+        favours_point=separator == ",",
+        short_lines=short_lines,
+    )
 
 
-def _head(data: bytes, separator: str) -> list[tuple[int, list[str]]]:
-    """The first rows, each with the line on which it ends."""
+def _choose_separator(data: bytes, matcher: HeaderMatcher) -> tuple[str, list[_NumberedRow]]:
+    """Return the separator that yields the best header, and the first rows as it splits them."""
+    heads = {separator: _head(data, separator) for separator in _SEPARATORS}
+
+    def best_score(separator: str) -> tuple[int, ...]:
+        return max((matcher.score(row) for _, row in heads[separator]), default=())
+
+    separator = max(heads, key=best_score)
+    return separator, heads[separator]
+
+
+def _head(data: bytes, separator: str) -> list[_NumberedRow]:
+    """Return the first rows, each with the line on which it ends."""
     lines = io.StringIO(data[:_HEAD_BYTES].decode(errors="ignore"))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    head: list[tuple[int, list[str]]] = []
+    head: list[_NumberedRow] = []
     with suppress(csv.Error):  # met again, and reported, when the rows are read
         head.extend((reader.line_num, row) for row in islice(reader, SEARCHED_ROWS))
     return head
@@ -61,7 +85,7 @@ def _head(data: bytes, separator: str) -> list[tuple[int, list[str]]]:
 def _split_regular(
     data: bytes, separator: str, header_line: int, shape: tuple[int, int]
 ) -> pl.DataFrame | None:
-    """The cells below the header, provided that each line is one row and none is too long."""
+    """Return the cells below the header, provided that each line is one row and none too long."""
     if b'"' in data and f'{separator} "'.encode() in data:
         return None
     try:
@@ -80,6 +104,7 @@ def _split_regular(
 def _short_lines(
     data: bytes, separator: str, suspects: pl.Series, headers: list[str]
 ) -> dict[int, int]:
+    """Return the number of cells on each of the suspect lines that has fewer than the header."""
     if suspects.is_empty():
         return {}
     unquoted = pl.read_lines(data).to_series().gather(suspects - 1).str.replace_all('"[^"]*"', "")
@@ -88,10 +113,8 @@ def _short_lines(
     return dict(zip(suspects.filter(short), widths.filter(short), strict=True))
 
 
-def _rows(
-    data: bytes, separator: str, skip: int, origin: Origin
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the line on which it starts."""
+def _rows(data: bytes, separator: str, skip: int, origin: TableOrigin) -> Iterator[_NumberedRow]:
+    """Yield each row after the first `skip` lines, with the line on which it starts."""
     lines = islice(io.TextIOWrapper(io.BytesIO(data), encoding="utf-8"), skip, None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = skip + 1
@@ -107,14 +130,14 @@ def _rows(
         ) from None
 
 
-def _squared(
-    rows: Iterator[tuple[int, list[str]]],
+def _fit_to_width(
+    rows: Iterator[_NumberedRow],
     width: int,
-    usual: int,
+    usual_width: int,
     short_lines: dict[int, int],
-    origin: Origin,
-) -> Iterator[tuple[int, list[str]]]:
-    """Rows of exactly `width` cells. Those that had to be padded go into `short_lines`."""
+    origin: TableOrigin,
+) -> Iterator[_NumberedRow]:
+    """Yield rows of exactly `width` cells. Those that had to be padded go into `short_lines`."""
     for line, row in rows:
         if len(row) == width:
             yield line, row
@@ -123,7 +146,7 @@ def _squared(
         elif len(row) < width:
             short_lines[line] = len(row)
             yield line, row + [""] * (width - len(row))
-        elif len(row) <= usual and not "".join(row[width:]).strip():
+        elif len(row) <= usual_width and not "".join(row[width:]).strip():
             yield line, row[:width]
         else:
             raise origin.error(
@@ -133,12 +156,14 @@ def _squared(
             )
 
 
-def _gather(
-    rows: Iterator[tuple[int, list[str]]], headers: list[str]
-) -> tuple[pl.DataFrame, pl.Series]:
-    """In batches, because Python's strings take several times the room of Polars's."""
+def _gather(rows: Iterator[_NumberedRow], headers: list[str]) -> tuple[pl.DataFrame, pl.Series]:
+    """Collect the rows into a frame of cells and a series of their lines.
+
+    It works in batches, because Python's strings take several times the room of Polars's.
+    """
     schema = {str(position): pl.String for position in range(len(headers))}
-    cells, lines = [pl.DataFrame(schema=schema)], [pl.Series(dtype=pl.UInt32)]
+    cells = [pl.DataFrame(schema=schema)]
+    lines = [pl.Series(dtype=pl.UInt32)]
     while batch := list(islice(rows, _BATCH_ROWS)):
         cells.append(pl.DataFrame([row for _, row in batch], schema, orient="row"))
         lines.append(pl.Series([line for line, _ in batch], dtype=pl.UInt32))

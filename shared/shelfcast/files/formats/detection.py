@@ -7,12 +7,12 @@ from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import limits
-from shelfcast.files.cells import CellTable, Origin
+from shelfcast.files.cells import CellTable, TableOrigin
 from shelfcast.files.formats.delimited import read_delimited
 from shelfcast.files.formats.encodings import to_utf8
 from shelfcast.files.formats.frames import read_frame
 from shelfcast.files.formats.parquet import read_parquet
-from shelfcast.files.layout.headers import Fields
+from shelfcast.files.layout.headers import HeaderMatcher
 from shelfcast.files.spelling import Spelling
 
 _GZIP = b"\x1f\x8b"
@@ -20,7 +20,21 @@ _PARQUET = b"PAR1\x15"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_file(path: Path, fields: Fields, spelling: Spelling) -> CellTable:
+def read_file(path: Path, matcher: HeaderMatcher, spelling: Spelling) -> CellTable:
+    """Read a file or a pipe of any known format, gzipped or not. `matcher` finds its header."""
+    name = str(path)
+    data = _read_bytes(path)
+    if data.startswith(_PARQUET):
+        return read_frame(read_parquet(data, name), name)
+    if data.startswith(_WORKBOOKS):
+        from shelfcast.files.formats.workbook import read_workbook
+
+        return read_workbook(data, matcher, spelling.sheet, name)
+    origin = TableOrigin(name)
+    return read_delimited(to_utf8(data, spelling.encoding, origin), matcher, origin)
+
+
+def _read_bytes(path: Path) -> bytes:
     name = str(path)
     try:
         limits.check_bytes(name, path.stat().st_size)
@@ -31,17 +45,9 @@ def read_file(path: Path, fields: Fields, spelling: Spelling) -> CellTable:
             data = _inflate(data, name)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise ShelfcastError(f"{name}: the gzip file is damaged or cut short.") from None
-    except OSError as fault:
-        raise ShelfcastError(f"{name}: {fault.strerror}.") from None
-
-    if data.startswith(_PARQUET):
-        return read_frame(read_parquet(data, name), name)
-    if data.startswith(_WORKBOOKS):
-        from shelfcast.files.formats.workbook import read_workbook
-
-        return read_workbook(data, fields, spelling.sheet, name)
-    origin = Origin(name)
-    return read_delimited(to_utf8(data, spelling.encoding, origin), fields, origin)
+    except OSError as error:
+        raise ShelfcastError(f"{name}: {error.strerror}.") from None
+    return data
 
 
 def _inflate(data: bytes, name: str) -> bytes:

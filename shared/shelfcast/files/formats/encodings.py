@@ -1,13 +1,13 @@
-"""From text in any encoding, with any line ends, to UTF-8 with line feeds."""
+"""Converts text in any encoding, with any line ends, to UTF-8 with line feeds."""
 
 import codecs
 import re
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import Origin
+from shelfcast.files.cells import TableOrigin
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -25,9 +25,9 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _DOS_END = b"\x1a"
 
 
-def to_utf8(data: bytes, encoding: str | None, origin: Origin) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, origin: TableOrigin) -> bytes:
     """A byte-order mark outranks `encoding`, because the file knows best."""
-    encoding = _marked(data) or encoding or _unmarked_utf16(data)
+    encoding = _marked_encoding(data) or encoding or _unmarked_utf16(data)
     if encoding:
         data = _decode(data, encoding, origin).encode(errors="replace")
     elif len(_BINARY.findall(data[:1024])) > 8 or data.startswith(b"%PDF"):
@@ -39,12 +39,14 @@ def to_utf8(data: bytes, encoding: str | None, origin: Origin) -> bytes:
     return data.removesuffix(_DOS_END)
 
 
-def _marked(data: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:200:2], data[1:200:2]
+    """Recognise UTF-16 by the zero in every other byte, as mostly Latin text has it."""
+    even = data[0:200:2]
+    odd = data[1:200:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
@@ -52,25 +54,25 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, encoding: str, origin: Origin) -> str:
+def _decode(data: bytes, encoding: str, origin: TableOrigin) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
         raise ShelfcastError(
             f"--encoding {encoding} is not an encoding. Try utf-8, cp1252 or cp1251."
         ) from None
-    except UnicodeDecodeError as fault:
-        line = data[: fault.start].decode(encoding, "replace").count("\n") + 1
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         cause = f"the text is not valid {encoding.removesuffix('-sig')}. Save the file as UTF-8."
         raise origin.error(line, cause) from None
 
 
-def _utf8_or_western(data: bytes, origin: Origin) -> bytes:
+def _utf8_or_western(data: bytes, origin: TableOrigin) -> bytes:
     """No code page marks itself. Only the commonest is assumed, where it spells likely words."""
     try:
         data.decode()
-    except UnicodeDecodeError as fault:
-        line = data.count(b"\n", 0, fault.start) + 1
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
     else:
         return data
     text = data.decode("cp1252", "replace")

@@ -1,4 +1,4 @@
-"""Tables that are already in memory: Polars and pandas frames."""
+"""Reads tables that are already in memory: Polars and pandas frames."""
 
 from datetime import time
 from typing import Any, Protocol
@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import CellTable, Origin, numbered
+from shelfcast.files.cells import CellTable, TableOrigin, line_numbers
 
 
 class PandasFrame(Protocol):
@@ -34,21 +34,21 @@ def read_frame(frame: Frame, name: str) -> CellTable:
         columns = [*_index_columns(frame.index), *frame.items()]
         headers = [str(label) for label, _ in columns]
         cells = pl.DataFrame({str(i): _from_pandas(c) for i, (_, c) in enumerate(columns)})
-    return CellTable(Origin(name, "row"), headers, 0, cells, numbered(1, cells.height))
+    return CellTable(TableOrigin(name, "row"), headers, 0, cells, line_numbers(1, cells.height))
 
 
 def _index_columns(index: Any) -> list[tuple[Any, Any]]:
-    """The levels of an index that say something: those with a name, and those that hold dates."""
+    """Return the levels of an index that say something: those with a name or with dates."""
     levels = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
     return [(s.name or "day", s) for s in levels if s.name or s.dtype.kind == "M"]
 
 
 def _from_pandas(column: Any) -> pl.Series:
-    """Without pyarrow, which `pl.from_pandas` needs for text. NaN is pandas's empty cell."""
+    """Convert without pyarrow, which `pl.from_pandas` needs for text. NaN is an empty cell."""
     if str(column.dtype).startswith("period"):
         column = column.dt.start_time
     if column.dtype.kind == "M":
-        return _moments(column)
+        return _datetimes(column)
     if column.dtype.kind == "f" and column.dtype.itemsize == 8:
         return pl.Series(column.to_numpy("float64", na_value=float("nan")), nan_to_null=True)
     if column.dtype.kind in "iub" and not column.hasnans:
@@ -58,7 +58,7 @@ def _from_pandas(column: Any) -> pl.Series:
     )
 
 
-def _moments(column: Any) -> pl.Series:
+def _datetimes(column: Any) -> pl.Series:
     """Times that are all midnight in their own zone are dates."""
     local = pl.Series(column.dt.tz_localize(None).to_numpy("datetime64[us]"))
     if column.dt.tz is None or (local.dt.time() == time()).all():

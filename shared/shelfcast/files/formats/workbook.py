@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks."""
+"""Reads one sheet of an Excel or OpenDocument workbook."""
 
 import io
 import re
@@ -11,43 +11,43 @@ import polars as pl
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import limits
-from shelfcast.files.cells import CellTable, Origin, listing, numbered, quote
-from shelfcast.files.layout.headers import SEARCHED_ROWS, Fields
+from shelfcast.files.cells import CellTable, TableOrigin, line_numbers, listing, quote
+from shelfcast.files.layout.headers import SEARCHED_ROWS, HeaderMatcher
 from shelfcast.files.values.numbers import POINT_OR_THOUSANDS
 
 _DECIMAL_COMMA = r"^-?\d+,\d\d?$"
-_EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:(?P<column>[A-Z]+)(?P<row>\d+)"')
 
 
-def read_workbook(data: bytes, fields: Fields, sheet: str | None, name: str) -> CellTable:
-    """The sheet that is named, or else the only visible one that has the required columns."""
+def read_workbook(data: bytes, matcher: HeaderMatcher, sheet: str | None, name: str) -> CellTable:
+    """Read the sheet that is named, or else the only visible one with the required columns."""
     try:
         if zipfile.is_zipfile(io.BytesIO(data)):
             _check_archive(data, name)
         book = fastexcel.read_excel(data)
-        grids = {
-            title: grid
-            for title in _titles(book, sheet, name)
-            if (grid := _read_sheet(book, title, fields, name, asked_for=sheet is not None))
-        }
+        tables = {}
+        for title in _titles(book, sheet, name):
+            if table := _read_sheet(book, title, matcher, name, asked_for=sheet is not None):
+                tables[title] = table
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError):
         raise ShelfcastError(
             f"{name}: this is not a workbook that can be opened. If it is an archive, unpack it. "
             "If it is damaged or has a password, save it again without one."
         ) from None
-    if not grids:
+    if not tables:
         raise ShelfcastError(f"{name}: the {'sheet' if sheet else 'workbook'} is empty.")
-    suitable = [title for title, grid in grids.items() if not fields.lacking(grid.headers)]
+    suitable = [title for title, table in tables.items() if not matcher.lacking(table.headers)]
     if len(suitable) > 1:
         titles = listing([quote(title) for title in suitable])
         raise ShelfcastError(f"{name}: the sheets {titles} all hold such a table. Add --sheet.")
-    title = max(suitable or grids, key=lambda title: fields.fit(grids[title].headers))
-    if len(grids) > 1:
-        grids[title].origin.notes.append(f"Read the sheet {quote(title)}.")
-    return grids[title]
+    title = max(suitable or tables, key=lambda title: matcher.score(tables[title].headers))
+    if len(tables) > 1:
+        tables[title].origin.notes.append(f"Read the sheet {quote(title)}.")
+    return tables[title]
 
 
 def _check_archive(data: bytes, name: str) -> None:
+    """Refuse a zipped workbook that is damaged, or that would take too much memory to open."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         limits.check_bytes(name, sum(member.file_size for member in members), inflated=True)
@@ -58,9 +58,9 @@ def _check_archive(data: bytes, name: str) -> None:
                 extent = _EXTENT.search(content.read(4096))
             # Empty cells take memory too, so one stray cell in a far corner could take it all.
             if extent:
-                letters = enumerate(reversed(extent[1]))
+                letters = enumerate(reversed(extent["column"]))
                 columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
-                limits.check_sheet(name, int(extent[2]), columns)
+                limits.check_sheet(name, int(extent["row"]), columns)
 
 
 def _titles(book: fastexcel.ExcelReader, sheet: str | None, name: str) -> list[str]:
@@ -73,23 +73,25 @@ def _titles(book: fastexcel.ExcelReader, sheet: str | None, name: str) -> list[s
 
 
 def _read_sheet(
-    book: fastexcel.ExcelReader, title: str, fields: Fields, name: str, *, asked_for: bool
+    book: fastexcel.ExcelReader, title: str, matcher: HeaderMatcher, name: str, *, asked_for: bool
 ) -> CellTable | None:
+    """Return None for a sheet that is empty, or that is hidden and was not asked for."""
     # As text, because a guessed type would turn the code NA into nothing.
     sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
     if not sheet.width or not (asked_for or sheet.visible == "visible"):
         return None
     cells = sheet.to_polars()
     head = [[cell or "" for cell in row] for row in cells.head(SEARCHED_ROWS).rows()]
-    position = fields.find_header(head)
-    cells = cells.slice(position + 1)
+    position = matcher.find_header(head)
+    header_line = position + 1
+    cells = cells.slice(header_line)
     if cells.select(pl.any_horizontal(pl.all().str.contains(POINT_OR_THOUSANDS).any())).item():
-        cells = _restore_numbers(cells, book, title, position + 1)
-    origin = Origin(name, "row")
+        cells = _restore_numbers(cells, book, title, header_line)
+    origin = TableOrigin(name, "row")
     if len(book.sheet_names) > 1:
         origin = replace(origin, name=f"{name}, sheet {quote(title)}")
     return CellTable(
-        origin, head[position], position + 1, cells, numbered(position + 2, cells.height)
+        origin, head[position], header_line, cells, line_numbers(header_line + 1, cells.height)
     )
 
 

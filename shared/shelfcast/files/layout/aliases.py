@@ -1,4 +1,4 @@
-"""The other names that fields go by, ignoring case, accents, spaces and punctuation.
+"""Lists the other names that fields go by, ignoring case, accents, spaces and punctuation.
 
 A field's own name comes first, then each of its groups here in turn: `qty` wins over `sales`,
 which is often money. Two headers from one group are ambiguous. A name also matches with `id`,
@@ -70,7 +70,7 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "opening_days": ("open days, trading days",),
 }
 
-# In the table of one topic, these come even before the field's own name,
+# By topic: in a table of its events, these names come even before the field's own.
 FAVOURITES: dict[str, dict[str, str]] = {
     "campaigns": {
         "price": "promo price, promotion price, campaign price, offer price, aktionspreis"
@@ -80,7 +80,7 @@ FAVOURITES: dict[str, dict[str, str]] = {
     "stock": {"quantity": "stock, on hand, stock on hand, qty on hand, in stock, inventory"},
     "supply": {"quantity": "supply, received, available"},
 }
-# and these after all of its other names.
+# By topic: these names come after all of the field's others.
 LAST_RESORTS: dict[str, dict[str, str]] = {
     "campaigns": {"promotion": "mechanic, deal, discount"},
     "products": {"sku": "id"},

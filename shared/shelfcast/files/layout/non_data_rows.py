@@ -1,4 +1,4 @@
-"""Rows that are not data: empty ones, totals, a row of units, a repeated header, a footer."""
+"""Drops the rows that are not data: empty ones, totals, units, a repeated header, a footer."""
 
 from collections.abc import Collection, Sequence
 from itertools import count
@@ -6,7 +6,7 @@ from itertools import count
 import polars as pl
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import CellTable, Origin, listing, numbered
+from shelfcast.files.cells import CellTable, TableOrigin, line_numbers, listing
 from shelfcast.files.values.numbers import CURRENCY, UNIT
 
 _TOTAL_WORD = (
@@ -24,38 +24,40 @@ _PADDING = " \t\xa0\ufeff\0"
 _FOOTER_ROWS = 20
 
 
-def drop_clutter(grid: CellTable, keys: Sequence[int], used: Collection[int]) -> CellTable:
-    """Leave only data rows. Each must have the `keys` filled in, and reach the `used` columns."""
-    if grid.header_line > 1:
-        note_skipped(grid.origin, numbered(1, grid.header_line - 1), "above the header")
-    if grid.cells.height:
-        kinds = _classify(grid, keys)
+def drop_non_data_rows(table: CellTable, keys: Sequence[int], used: Collection[int]) -> CellTable:
+    """Leave only the data rows, and note which lines were skipped and why.
+
+    `keys` are the positions of the columns that a data row has filled in. A data row that ends
+    before the last of the `used` columns is refused.
+    """
+    if table.header_line > 1:
+        note_skipped(table.origin, line_numbers(1, table.header_line - 1), "above the header")
+    if table.cells.height:
+        kinds = _classify(table, keys)
         for (kind,), rows in kinds.group_by("kind", maintain_order=True):
             if kind != "empty":
-                note_skipped(grid.origin, rows["line"], kind)
+                note_skipped(table.origin, rows["line"], kind)
         if kinds.height:
-            grid = grid.keep(~grid.lines.is_in(kinds["line"].implode()))
-    if not grid.cells.height:
-        raise ShelfcastError(f"{grid.origin.name}: there are no rows below the header.")
-    _refuse_short_lines(grid, max(used) + 1)
-    return grid
+            table = table.keep(~table.lines.is_in(kinds["line"].implode()))
+    if not table.cells.height:
+        raise ShelfcastError(f"{table.origin.name}: there are no rows below the header.")
+    _refuse_short_lines(table, max(used) + 1)
+    return table
 
 
-def note_skipped(origin: Origin, lines: pl.Series, kind: str) -> None:
+def note_skipped(origin: TableOrigin, lines: pl.Series, kind: str) -> None:
     numbers = [str(line) for line in lines.unique().sort()]
-    unit = origin.unit + "s" * (len(numbers) > 1)
+    unit = f"{origin.unit}s" if len(numbers) > 1 else origin.unit
     origin.notes.append(f"Skipped {unit} {listing(numbers)}: {kind}.")
 
 
-def _classify(grid: CellTable, keys: Sequence[int]) -> pl.DataFrame:
-    """The `line` and `kind` of each row of clutter."""
-    suspects = grid.keep(_suspects(grid, keys))
-    plain = [i for i, dtype in enumerate(grid.cells.dtypes) if not _is_opaque(dtype) or i in keys]
-    rows = pl.DataFrame(
-        {str(i): suspects.column(i).text.str.strip_chars(_PADDING) for i in plain}
-    ).select(pl.all().replace("", None), line=suspects.lines)
+def _classify(table: CellTable, keys: Sequence[int]) -> pl.DataFrame:
+    """Return the `line` and `kind` of each row that is not data. The first rule that fits wins."""
+    rows = _as_text(table.keep(_suspects(table, keys)), keys)
 
-    line, cells, key_cells = pl.col("line"), pl.exclude("line"), pl.col(list(map(str, keys)))
+    line = pl.col("line")
+    cells = pl.exclude("line")
+    key_cells = pl.col(list(map(str, keys)))
     filled = pl.sum_horizontal(cells.is_not_null())
     first_cell = pl.coalesce(cells)
     lacks_a_key = pl.any_horizontal(key_cells.is_null())
@@ -67,40 +69,48 @@ def _classify(grid: CellTable, keys: Sequence[int]) -> pl.DataFrame:
     summarises = (first_cell.str.contains(_STATISTIC) & only_figures) | (
         first_cell.str.contains(_SIGNATURE) & lacks_a_key
     )
-    last = _last_line_of_the_body(grid, rows.filter((filled <= 1) | summarises)["line"])
+    last = _last_line_of_the_body(table, rows.filter((filled <= 1) | summarises)["line"])
     # A lone SKU is a whole row of a product list, unless an empty row sets it apart.
     written = set(rows.filter(filled > 0, line > last)["line"])
-    gap = line > next(number for number in count(last + 1) if number not in written)
+    first_empty = next(number for number in count(last + 1) if number not in written)
+    set_apart = line > first_empty
 
     rules = {
         "empty": filled == 0,
         "the header again": pl.all_horizontal(
-            pl.col(str(key)) == grid.headers[key].strip() for key in keys
+            pl.col(str(key)) == table.headers[key].strip() for key in keys
         ),
         "totals": (lacks_a_key & (says_total | first_cell.str.contains(_MENTIONS_TOTAL)))
         | ((line >= last) & (lacks_all_keys | first_cell.str.contains(TOTAL)) & only_figures),
-        "units": (line == grid.lines[0])
+        "units": (line == table.lines[0])
         & pl.all_horizontal(cells.str.contains(_UNIT_LABEL).fill_null(True))
         & (lacks_a_key | (filled > 1)),
         "a footer": (line > last) & (filled > 1) & summarises,
         "a remark": (filled == 1)
         & (
             first_cell.str.contains(_REMARK)
-            | ((line > last) & first_cell.str.contains(r"\pL{3}") & (lacks_a_key | gap))
+            | ((line > last) & first_cell.str.contains(r"\pL{3}") & (lacks_a_key | set_apart))
         ),
     }
     kind = pl.coalesce(pl.when(rule).then(pl.lit(kind)) for kind, rule in rules.items())
     return rows.select("line", kind=kind).drop_nulls()
 
 
-def _suspects(grid: CellTable, keys: Sequence[int]) -> pl.Series:
-    """A cheap first sieve, so that a clean history pays for one look at its dates."""
-    suspects = (grid.lines == grid.lines[0]) | (grid.lines >= grid.lines.tail(_FOOTER_ROWS)[0])
+def _as_text(table: CellTable, keys: Sequence[int]) -> pl.DataFrame:
+    """Return each row's `line`, and its cells as trimmed text in columns named by position."""
+    plain = [i for i, dtype in enumerate(table.cells.dtypes) if not _is_opaque(dtype) or i in keys]
+    texts = pl.DataFrame({str(i): table.column(i).text.str.strip_chars(_PADDING) for i in plain})
+    return texts.select(pl.all().replace("", None), line=table.lines)
+
+
+def _suspects(table: CellTable, keys: Sequence[int]) -> pl.Series:
+    """Flag the rows worth classifying, so that a clean history pays for one look at its dates."""
+    suspects = (table.lines == table.lines[0]) | (table.lines >= table.lines.tail(_FOOTER_ROWS)[0])
     for key in keys:
-        suspects |= grid.cells.to_series(key).is_null()
-    first = grid.cells.to_series(keys[0])
+        suspects |= table.cells.to_series(key).is_null()
+    first = table.cells.to_series(keys[0])
     if first.dtype == pl.String:
-        header = pl.escape_regex(grid.headers[keys[0]].strip())
+        header = pl.escape_regex(table.headers[keys[0]].strip())
         distinct = first.unique()
         odd = distinct.filter(distinct.str.contains(rf"^\D*$|^# |{header}|{_MENTIONS_TOTAL}"))
         if len(odd):
@@ -108,22 +118,28 @@ def _suspects(grid: CellTable, keys: Sequence[int]) -> pl.Series:
     return suspects
 
 
-def _last_line_of_the_body(grid: CellTable, other_lines: pl.Series) -> int:
-    """An unlabelled total would be on it, and a footer after it."""
-    ending = grid.lines.tail(len(other_lines) + 1)
+def _last_line_of_the_body(table: CellTable, other_lines: pl.Series) -> int:
+    """Return the last line that is not among `other_lines`.
+
+    An unlabelled total would be on it, and a footer after it.
+    """
+    ending = table.lines.tail(len(other_lines) + 1)
     body = ending.filter(~ending.is_in(other_lines.implode()))
-    return int(body[-1] if len(body) else grid.lines[-1])
+    return int(body[-1] if len(body) else table.lines[-1])
 
 
 def _is_opaque(dtype: pl.DataType) -> bool:
     return dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Duration)
 
 
-def _refuse_short_lines(grid: CellTable, needed: int) -> None:
-    short = [line for line, width in grid.short_lines.items() if width < needed]
-    if short and len(kept := grid.lines.filter(grid.lines.is_in(short))):
-        raise grid.origin.error(
+def _refuse_short_lines(table: CellTable, needed: int) -> None:
+    short = [line for line, width in table.short_lines.items() if width < needed]
+    if not short:
+        return
+    kept = table.lines.filter(table.lines.is_in(short))
+    if len(kept):
+        raise table.origin.error(
             kept[0],
-            f"the row has {grid.short_lines[kept[0]]} of the header's {len(grid.headers)} cells. "
+            f"the row has {table.short_lines[kept[0]]} of the header's {len(table.headers)} cells. "
             "If the file is not cut short, add the separators of the empty cells.",
         )

@@ -1,29 +1,42 @@
-"""Rows that share a name or an id. Sent as they are, all but one of them would be lost."""
+"""Joins or refuses rows that share a name or an id, since all but one would be lost if sent."""
 
 from collections import defaultdict
 from datetime import datetime
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 from shelfcast.contracts.events import Campaign, Depot, Event, Movement, Product, Sale, SalePoint
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import Origin, quote
+from shelfcast.files.cells import TableOrigin, quote
 
-Record = dict[str, Any]
-Row = tuple[int, Record]  # with its line
+FieldValues = dict[str, Any]
 
-_NAMED_BY: dict[type[Event], str] = {Product: "sku", SalePoint: "sale_point", Depot: "depot"}
+_NAMED_BY: dict[type[Event], str] = {
+    Product: "sku",
+    SalePoint: "sale_point",
+    Depot: "depot",
+    Campaign: "id",
+}
 
 
-def without_repeats(rows: list[Row], kind: type[Event], origin: Origin) -> list[Row]:
+class EventRow(NamedTuple):
+    """A parsed row of an event table, with the values of only those fields that it states."""
+
+    line: int
+    values: FieldValues
+
+
+def without_repeats(rows: list[EventRow], kind: type[Event], origin: TableOrigin) -> list[EventRow]:
+    """Return one row for each event, or raise where two rows contradict each other."""
     if issubclass(kind, Sale | Movement):
         _refuse_shared_ids(rows, origin)
         return rows
-    if (key := "id" if kind is Campaign else _NAMED_BY.get(kind)) is None:
+    key = _NAMED_BY.get(kind)
+    if key is None:
         return rows
-    groups: dict[str, list[Row]] = defaultdict(list)
+    groups: dict[str, list[EventRow]] = defaultdict(list)
     for row in rows:
-        groups[row[1][key]].append(row)
+        groups[row.values[key]].append(row)
     if kind is Campaign:
         kept = [part for group in groups.values() for part in _campaign_parts(group, origin)]
     else:
@@ -35,61 +48,73 @@ def without_repeats(rows: list[Row], kind: type[Event], origin: Origin) -> list[
     return kept
 
 
-def _refuse_shared_ids(rows: list[Row], origin: Origin) -> None:
-    """Such as a receipt's number, on each of its lines."""
-    firsts: dict[tuple[object, ...], Row] = {}
-    for line, record in rows:
-        when = record.get("at") or record["period"]
+def _refuse_shared_ids(rows: list[EventRow], origin: TableOrigin) -> None:
+    """Refuse an id on rows that differ, such as a receipt's number on each of its lines."""
+    firsts: dict[tuple[object, ...], EventRow] = {}
+    for row in rows:
+        line, values = row
+        when = values.get("at") or values["period"]
         day = when.date() if isinstance(when, datetime) else when
-        first_line, first = firsts.setdefault(
-            (record["id"], record["sale_point"], day), (line, record)
-        )
-        if first != record:
+        first = firsts.setdefault((values["id"], values["sale_point"], day), row)
+        if first.values != values:
             raise origin.error(
                 line,
-                f"the id {quote(record['id'])} is also on {origin.unit} {first_line}, and counts "
+                f"the id {quote(values['id'])} is also on {origin.unit} {first.line}, and counts "
                 "once for a sale point and day. Give each row its own, or add --column id=",
             )
 
 
-def _as_one(group: list[Row], key: str, origin: Origin) -> Row:
-    """The rows may differ in one list, such as a row for each sale point."""
-    (_, first), lists = group[0], set()
-    for row in group[1:]:
-        for field in _differences(first, row[1]):
-            lists.add(field)
-            if len(lists) > 1 or not all(isinstance(r.get(field), list) for r in (first, row[1])):
-                raise _clash(group[0], row, key, field, origin)
-            first[field] = list(dict.fromkeys(first[field] + row[1][field]))
-    return group[0]
+def _as_one(group: list[EventRow], key: str, origin: TableOrigin) -> EventRow:
+    """Merge the rows into the first. They may differ in one list, such as that of sale points."""
+    first, *others = group
+    differing = set()
+    for row in others:
+        for field in _differences(first.values, row.values):
+            differing.add(field)
+            is_list = all(isinstance(each.values.get(field), list) for each in (first, row))
+            if len(differing) > 1 or not is_list:
+                raise _clash(first, row, key, field, origin)
+            _extend(first, row, field)
+    return first
 
 
-def _campaign_parts(group: list[Row], origin: Origin) -> list[Row]:
-    """A calendar often has a row for each SKU and sale point, with prices of their own."""
-    parts = _joined(_joined(group, "skus"), "sale_points")
+def _campaign_parts(group: list[EventRow], origin: TableOrigin) -> list[EventRow]:
+    """Merge the rows of one campaign as far as they agree, and number the ids of those left.
+
+    A calendar often has a row for each SKU and sale point, with prices of their own.
+    """
+    parts = _merged_over(_merged_over(group, "skus"), "sale_points")
     for one, other in combinations(parts, 2):
-        if _overlap(one[1], other[1]) and (
-            terms := [f for f in _differences(one[1], other[1]) if f not in ("skus", "sale_points")]
-        ):
-            raise _clash(one, other, "id", terms[0], origin)
-    for number, (_, record) in enumerate(parts[1:], 2):
-        record["id"] += f"#{number}"
+        if _overlap(one.values, other.values):
+            for field in _differences(one.values, other.values):
+                if field not in ("skus", "sale_points"):
+                    raise _clash(one, other, "id", field, origin)
+    for number, part in enumerate(parts[1:], 2):
+        part.values["id"] += f"#{number}"
     return parts
 
 
-def _joined(rows: list[Row], field: str) -> list[Row]:
-    """One row for all those that differ only in this list."""
-    alike: dict[str, Row] = {}
-    for line, record in rows:
-        rest = repr(sorted((name, value) for name, value in record.items() if name != field))
-        _, first = alike.setdefault(rest + str(field in record), (line, record))
-        if field in record:
-            first[field] = list(dict.fromkeys(first[field] + record[field]))
+def _merged_over(rows: list[EventRow], field: str) -> list[EventRow]:
+    """Return one row for all those that differ only in the list `field`."""
+    alike: dict[tuple[str, bool], EventRow] = {}
+    for row in rows:
+        rest = repr(sorted((name, value) for name, value in row.values.items() if name != field))
+        has_list = field in row.values
+        first = alike.setdefault((rest, has_list), row)
+        if has_list:
+            _extend(first, row, field)
     return list(alike.values())
 
 
-def _overlap(one: Record, other: Record) -> bool:
-    ours, theirs = one.get("sale_points"), other.get("sale_points")
+def _extend(first: EventRow, other: EventRow, field: str) -> None:
+    """Add the other row's items to the list `field` of the first, in order and once each."""
+    first.values[field] = list(dict.fromkeys(first.values[field] + other.values[field]))
+
+
+def _overlap(one: FieldValues, other: FieldValues) -> bool:
+    """Whether two campaigns share a day, a SKU and a sale point. No sale points means all."""
+    ours = one.get("sale_points")
+    theirs = other.get("sale_points")
     return (
         one["from"] <= other["to"]
         and other["from"] <= one["to"]
@@ -98,13 +123,15 @@ def _overlap(one: Record, other: Record) -> bool:
     )
 
 
-def _differences(one: Record, other: Record) -> list[str]:
+def _differences(one: FieldValues, other: FieldValues) -> list[str]:
     return sorted(field for field in one | other if one.get(field) != other.get(field))
 
 
-def _clash(first: Row, second: Row, key: str, field: str, origin: Origin) -> ShelfcastError:
+def _clash(
+    first: EventRow, second: EventRow, key: str, field: str, origin: TableOrigin
+) -> ShelfcastError:
     return origin.error(
-        second[0],
-        f"the {key} {quote(second[1][key])} is also on {origin.unit} {first[0]}, with another "
-        f"value for {field}. Keep one row, or give each its own {key}.",
+        second.line,
+        f"the {key} {quote(second.values[key])} is also on {origin.unit} {first.line}, with "
+        f"another value for {field}. Keep one row, or give each its own {key}.",
     )

@@ -1,4 +1,4 @@
-"""Rows that look like data, and only add up other rows."""
+"""Finds the rows that look like data, and only add up other rows."""
 
 from collections.abc import Mapping
 from math import isclose
@@ -12,26 +12,28 @@ from shelfcast.files.values.words import EVERYTHING, tidy
 _ROUNDING = 1e-3
 
 
-def subtotals(columns: Mapping[str, Column], quantity: pl.Series) -> pl.Series:
-    """Whether each row is one. Total is also a toothpaste and a petrol station, so the sums must
-    bear the word out."""
+def find_subtotals(columns: Mapping[str, Column], quantity: pl.Series) -> pl.Series:
+    """Flag each row whose SKU or sale point is a word such as Total or All, and that is a sum.
+
+    Total is also a toothpaste and a petrol station, so the quantities must bear the word out.
+    """
     labels = {key: _labels(columns[key]) for key in ("sku", "sale_point") if key in columns}
     labelled = {key: columns[key].text.is_in(own) for key, own in labels.items() if own}
     found = pl.repeat(False, len(quantity), eager=True)
     if not labelled:
         return found
 
-    def add_up(claimed: pl.Series, rest: pl.Series) -> bool:
+    def adds_up(claimed: pl.Series, rest: pl.Series) -> bool:
         total = float(quantity.filter(rest).sum())
         return bool(total) and isclose(quantity.filter(claimed).sum(), total, rel_tol=_ROUNDING)
 
     labelled = {key: rows.fill_null(False) for key, rows in labelled.items()}
-    count = pl.DataFrame(labelled).sum_horizontal()
+    label_count = pl.DataFrame(labelled).sum_horizontal()
     for rows in labelled.values():
-        if add_up(rows, ~rows) or add_up(rows & (count == 1), count == 0):
+        if adds_up(rows, ~rows) or adds_up(rows & (label_count == 1), label_count == 0):
             found |= rows
-    if add_up(count == 2, count == 0):
-        found |= count == 2  # the grand total
+    if adds_up(label_count == 2, label_count == 0):
+        found |= label_count == 2  # the grand total
     for key, rows in labelled.items():
         if (rows & ~found).any():
             columns[key].origin.notes.append(

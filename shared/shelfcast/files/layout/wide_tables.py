@@ -1,4 +1,4 @@
-"""Wide tables, which have one column of quantities for each date."""
+"""Turns a wide table, which has one column of quantities for each date, into a long one."""
 
 from collections.abc import Sequence
 
@@ -7,27 +7,30 @@ import polars as pl
 from shelfcast.files.cells import CellTable, Column
 
 
-def lengthen(
-    grid: CellTable, columns: dict[str, Column], dates: Sequence[int]
+def unpivot(
+    table: CellTable, columns: dict[str, Column], dates: Sequence[int]
 ) -> dict[str, Column]:
-    """The columns of the same table with one row for each cell under a date."""
-    origin, height = grid.origin, grid.cells.height
+    """Return the columns of the same table with one row for each cell under one of the `dates`."""
+    origin = table.origin
+    height = table.cells.height
     cells = pl.int_range(height * len(dates), eager=True)
-    row, place = cells % height, cells // height
-    lines = grid.lines.gather(row)
-    headers = pl.Series([grid.headers[position] for position in dates])
-    parts = [grid.column(position) for position in dates]
+    row = cells % height
+    which_date = cells // height
+    lines = table.lines.gather(row)
+    headers = pl.Series([table.headers[position] for position in dates])
+    parts = [table.column(position) for position in dates]
     if all(part.values.dtype.is_numeric() for part in parts):
         quantities = pl.concat(part.values.cast(pl.Float64) for part in parts)
     else:
         quantities = pl.concat(_as_text(part) for part in parts)
     origin.notes.append(f"Read {len(dates):,} columns headed by dates as quantity.")
-    header_lines = pl.repeat(grid.header_line, len(cells), dtype=pl.UInt32, eager=True)
-    return {
+    header_lines = pl.repeat(table.header_line, len(cells), dtype=pl.UInt32, eager=True)
+    repeated = {
         field: Column(origin, column.header, column.values.gather(row), lines)
         for field, column in columns.items()
-    } | {
-        "date": Column(origin, "", headers.gather(place), header_lines),
+    }
+    return repeated | {
+        "date": Column(origin, "", headers.gather(which_date), header_lines),
         "quantity": Column(origin, "", quantities, lines),
     }
 

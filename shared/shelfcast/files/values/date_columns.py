@@ -1,4 +1,4 @@
-"""Columns of dates: whether the day or the month comes first, and which day a time falls on."""
+"""Reads whole columns of dates and times, and decides on which day each time falls."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ import polars as pl
 
 from shelfcast.files.cells import Column, quote
 from shelfcast.files.spelling import Spelling
-from shelfcast.files.values.dates import parse_moment, unordered_parts, with_unit
+from shelfcast.files.values.date_order import infer_day_first
+from shelfcast.files.values.dates import parse_datetime, with_unit
 from shelfcast.files.values.words import slug
 
 FIRST_YEAR = 1970
@@ -32,36 +33,43 @@ _WITH_OFFSET = "%Y-%m-%dT%H:%M:%S%.f%#z"
 
 @dataclass(frozen=True)
 class DateReader:
-    """Reads the date `columns` of one file, which all put the day and the month in one order."""
+    """Reads the date `columns` of one file, which all put the day and the month in one order.
+
+    One is made for each file, so that a date in any column can settle that order for the rest.
+    Typed and ISO dates take a fast path through Polars, and other spellings are parsed one distinct
+    cell at a time. Dates before 1970, or more than ten years ahead, are refused.
+    """
 
     columns: Sequence[Column]
     spelling: Spelling
 
     def days(self, column: Column, *, closing: bool = False) -> pl.Series:
-        """`closing` is for the end of a span, where a week or a month means its last day."""
-        days = self._standard(column)
+        """Return the day of each cell. A week or a month means its first day.
+
+        `closing` is for the end of a span, where a week or a month means its last day.
+        """
+        days = self._read_standard(column)
         if days is None:
-            days = self._spelt(_with_units(_without_clock(column)), closing)
+            days = self._read_any_spelling(_with_units(_without_clock(column)), closing)
         _check_range(column, days)
         return days
 
     def starts(self, column: Column) -> pl.Series:
-        """The days on which periods begin, also where the header says that they end a week."""
+        """Return the days on which periods begin, even if the header says that they end a week."""
         if not _WEEK_END_HEADER.search(slug(column.header)):
             return self.days(column)
         note = f"Moved the dates under {quote(column.header)} to the first day of their week."
         column.origin.notes.append(note)
         return self.days(column, closing=True) - timedelta(6)
 
-    def moments(self, column: Column) -> list[datetime | None]:
-        """With the offset where the cell has one, and as local time where it has none."""
-        moments = column.parse(lambda cell: parse_moment(cell, self._day_first))
-        days = {cell: moment and moment.date() for cell, moment in moments.items()}
-        _check_range(column, column.translate(days, pl.Date))
-        return [moments.get(cell) for cell in column.text]
+    def datetimes(self, column: Column) -> list[datetime | None]:
+        """Return each cell's time: aware where it has an offset, and naive where it has none."""
+        datetimes = column.parse(lambda cell: parse_datetime(cell, self._day_first))
+        _check_range(column, _written_days(column, datetimes))
+        return [datetimes.get(cell) for cell in column.text]
 
-    def _standard(self, column: Column) -> pl.Series | None:
-        """The fast path: typed dates, ISO dates, and ISO times that all have an offset."""
+    def _read_standard(self, column: Column) -> pl.Series | None:
+        """Read typed dates, ISO dates, or ISO times with offsets quickly. Otherwise return None."""
         values = column.values
         if values.dtype == pl.String:
             sample = str(values.drop_nulls().first())
@@ -85,25 +93,31 @@ class DateReader:
             return self._local_days(column, values, values.dt.date())
         return values.dt.date() if values.dtype in (pl.Date, pl.Datetime) else None
 
-    def _local_days(self, column: Column, moments: pl.Series, written: pl.Series) -> pl.Series:
-        days = moments.dt.convert_time_zone(self.spelling.timezone).dt.date()
+    def _local_days(self, column: Column, datetimes: pl.Series, written: pl.Series) -> pl.Series:
+        days = datetimes.dt.convert_time_zone(self.spelling.timezone).dt.date()
         self._note_moves(column, days, written)
         return days
 
-    def _spelt(self, column: Column, closing: bool) -> pl.Series:
-        """Times that are all midnight are dates, whatever offset an export has given them."""
-        moments = column.parse(lambda cell: parse_moment(cell, self._day_first, closing=closing))
-        written = column.translate({c: m and m.date() for c, m in moments.items()}, pl.Date)
-        if all(moment.time() == time() for moment in moments.values() if moment):
+    def _read_any_spelling(self, column: Column, closing: bool) -> pl.Series:
+        """Parse each distinct cell in Python, whatever its spelling.
+
+        Times that are all midnight are dates, whatever offset an export has given them.
+        """
+        datetimes = column.parse(
+            lambda cell: parse_datetime(cell, self._day_first, closing=closing)
+        )
+        written = _written_days(column, datetimes)
+        if all(when.time() == time() for when in datetimes.values() if when):
             return written
-        days = column.translate({c: m and self._local_day(m) for c, m in moments.items()}, pl.Date)
+        local_days = {cell: when and self._local_day(when) for cell, when in datetimes.items()}
+        days = column.translate(local_days, pl.Date)
         self._note_moves(column, days, written)
         return days
 
-    def _local_day(self, moment: datetime) -> date:
-        if moment.tzinfo and FIRST_YEAR <= moment.year < date.max.year:
-            moment = moment.astimezone(ZoneInfo(self.spelling.timezone))
-        return moment.date()
+    def _local_day(self, when: datetime) -> date:
+        if when.tzinfo and FIRST_YEAR <= when.year < date.max.year:
+            when = when.astimezone(ZoneInfo(self.spelling.timezone))
+        return when.date()
 
     def _note_moves(self, column: Column, days: pl.Series, written: pl.Series) -> None:
         if count := (days != written).sum():
@@ -117,60 +131,31 @@ class DateReader:
     def _day_first(self) -> bool:
         if self.spelling.day_first is not None:
             return self.spelling.day_first
-        dates = [
-            (column, cell, parts)
-            for column in map(_without_clock, self.columns)
-            for cell in column.distinct
-            if (parts := unordered_parts(cell))
-        ]
-        _refuse_year_first(dates)
-        proofs: dict[bool, tuple[Column, str]] = {}
-        for column, cell, (first, second, _) in dates:
-            if (first > 12) != (second > 12):
-                proofs.setdefault(first > 12, (column, cell))
-        if len(proofs) > 1:
-            (day_first, (column, cell)), (_, (other_column, other)) = proofs.items()
-            one, another = ("day", "month") if day_first else ("month", "day")
-            raise other_column.error(
-                other,
-                f"has the {another} first, but {quote(cell)} on {column.origin.unit} "
-                f"{column.line_of(cell)} has the {one} first. Write them alike.",
-            )
-        if proofs:
-            return next(iter(proofs))
-        for column, cell, (first, second, _) in dates:
-            if first != second and min(first, second) > 0 and max(first, second) <= 12:
-                readings = [
-                    f"{d} {date(2000, m, 1):%B}" for d, m in ((first, second), (second, first))
-                ]
-                cause = f"could be {' or '.join(readings)}. Add --day-first or --month-first."
-                raise column.error(cell, cause)
-        return True
+        return infer_day_first([_without_clock(column) for column in self.columns])
+
+
+def _written_days(column: Column, datetimes: dict[str, datetime | None]) -> pl.Series:
+    """Return the day that each cell spells, whatever its offset."""
+    days = {cell: when and when.date() for cell, when in datetimes.items()}
+    return column.translate(days, pl.Date)
 
 
 def _without_clock(column: Column) -> Column:
     """A local time cannot change the day, and without it a million till lines are a few dates."""
-    return column.holding(column.text.str.replace(_LOCAL_CLOCK, ""))
+    return column.with_values(column.text.str.replace(_LOCAL_CLOCK, ""))
 
 
 def _with_units(column: Column) -> Column:
     """Under "Week", 2026-03 is the third week, and not March."""
     header = slug(column.header)
-    unit = "w" if _WEEK_HEADER.search(header) else "m" if _MONTH_HEADER.search(header) else None
-    if unit is None:
+    if _WEEK_HEADER.search(header):
+        unit = "w"
+    elif _MONTH_HEADER.search(header):
+        unit = "m"
+    else:
         return column
-    return column.holding(column.translate(column.parse(lambda c: with_unit(c, unit)), pl.String))
-
-
-def _refuse_year_first(dates: list[tuple[Column, str, tuple[int, int, int]]]) -> None:
-    """26-03-02 and 26-03-13 are hardly the 26th of March in two different years."""
-    if not dates:
-        return
-    firsts, seconds, lasts = map(set, zip(*(parts for _, _, parts in dates), strict=True))
-    if max(seconds) <= 12 < max(firsts) and max(lasts) <= 31 and len(lasts) > len(firsts):
-        column, cell, _ = dates[0]
-        cause = "may begin with its year. Write years with four digits, or add --day-first."
-        raise column.error(cell, cause)
+    spelt_out = column.parse(lambda cell: with_unit(cell, unit))
+    return column.with_values(column.translate(spelt_out, pl.String))
 
 
 def _too_early(values: pl.Series) -> pl.Series:

@@ -1,4 +1,4 @@
-"""One date or time, in any of its usual spellings."""
+"""Parses one date or time, in any of its usual spellings."""
 
 import re
 import unicodedata
@@ -32,6 +32,7 @@ _WEEKDAYS = (
     "sunday sonntag dimanche domingo domenica zondag",
 )
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_LIKELY_SERIALS = range(36_526, 54_789)  # Excel's numbers for the days from 2000 until 2050
 _NOT_A_DATE = "is not a date. Write it as 2026-03-31, or name the right header with --column."
 
 _CLOCK = re.compile(
@@ -49,9 +50,14 @@ _YEAR_AND_NUMBER = re.compile(
 )
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)\.?")
-_YEAR, _MONTH, _DAY = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
-_ANY_YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<name>[^\W\d]{3,})"
-_NTH, _GAP = rf"{_DAY}(?:st|nd|rd|th|er)?", r"(?: de |[-/., ]*)"
+
+_YEAR = r"(?P<year>\d{4})"
+_MONTH = r"(?P<month>\d\d?)"
+_DAY = r"(?P<day>\d\d?)"
+_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<name>[^\W\d]{3,})"
+_NTH = rf"{_DAY}(?:st|nd|rd|th|er)?"
+_GAP = r"(?: de |[-/., ]*)"
 _WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>\d\d?)"
 _SPELLINGS = [
     re.compile(pattern)
@@ -71,8 +77,11 @@ _SPELLINGS = [
 ]
 
 
-def parse_moment(cell: str, day_first: bool, *, closing: bool = False) -> datetime | None:
-    """Aware if the cell has an offset. A week or month is its first day; its last if `closing`."""
+def parse_datetime(cell: str, day_first: bool, *, closing: bool = False) -> datetime | None:
+    """Return None for an empty cell, and an aware time for one that has an offset.
+
+    A week or a month means its first day, or its last if `closing`.
+    """
     text, clock = _split(cell)
     if not text and not clock:
         return None
@@ -84,7 +93,7 @@ def parse_moment(cell: str, day_first: bool, *, closing: bool = False) -> dateti
 
 
 def parse_time(cell: str) -> time | None:
-    """A time of day. A spreadsheet puts a date of its own before it."""
+    """Parse a time of day, and ignore the date that a spreadsheet puts before it."""
     text, clock = _split(cell)
     if text and not clock:
         raise ValueError("is not a time of day. Write it as 17:30.")
@@ -92,26 +101,28 @@ def parse_time(cell: str) -> time | None:
 
 
 def unordered_parts(cell: str) -> tuple[int, int, int] | None:
-    """The three numbers of a date such as 03/04/2026, whose order the cell does not state."""
-    parts = _YEAR_LAST.fullmatch(_split(cell)[0])
+    """Return the numbers of a date such as 03/04/2026, whose order the cell does not state."""
+    text, _ = _split(cell)
+    parts = _YEAR_LAST.fullmatch(text)
     return (int(parts[1]), int(parts[2]), int(parts[3])) if parts else None
 
 
 def with_unit(cell: str, unit: str) -> str:
-    """202603 or 03/2026, spelt out as the `unit` that its header names: w or m."""
-    if _SERIAL.fullmatch(cell.strip()) or not (parts := _YEAR_AND_NUMBER.fullmatch(cell.strip())):
+    """Spell out 202603 or 03/2026 as the `unit` that its header names: w for week, m for month."""
+    parts = _YEAR_AND_NUMBER.fullmatch(cell.strip())
+    if not parts or _SERIAL.fullmatch(cell.strip()):
         return cell
     return f"{parts['year'] or parts['late']}-{unit.upper()}{parts['number'] or parts['early']}"
 
 
 def is_serial(cell: str) -> bool:
     """Whether it is Excel's number for a day between 2000 and 2050."""
-    return bool(_SERIAL.fullmatch(cell.strip())) and 36_526 <= int(cell.strip()[:5]) < 54_789
+    return bool(_SERIAL.fullmatch(cell.strip())) and int(cell.strip()[:5]) in _LIKELY_SERIALS
 
 
 def looks_like_date(cell: str) -> bool:
-    """By its shape alone, so that 31 February in a header is refused rather than ignored."""
-    text = _split(cell)[0]
+    """Go by the shape alone, so that 31 February in a header is refused rather than ignored."""
+    text, _ = _split(cell)
     parts = _parts(text)
     if parts and not 1900 < _full_year(int(parts["year"])) < 2200:
         return False
@@ -119,7 +130,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
-    """The date without its weekday, and the time of day."""
+    """Split a cell into the date without its weekday, and the time of day."""
     text = fold(cell).removeprefix("'")
     text = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
     clock = _CLOCK.search(text)
@@ -137,6 +148,7 @@ def _is_weekday(word: str) -> bool:
 
 
 def _parts(text: str) -> dict[str, str] | None:
+    """Return the named parts of a date, by the first of the spellings that fits it."""
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             parts = {part: value for part, value in match.groupdict().items() if value}
@@ -153,9 +165,9 @@ def _month(name: str) -> int | None:
 
 
 def _beginning_with(word: str, names: tuple[str, ...]) -> list[int]:
-    """The places, from 1, at which one of the `names` begins so."""
+    """Return the numbers, from 1, of the months or weekdays with a name that begins so."""
     start = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode()
-    return [place for place, own in enumerate(names, 1) if start and f" {start}" in f" {own}"]
+    return [number for number, own in enumerate(names, 1) if start and f" {start}" in f" {own}"]
 
 
 def _day(text: str, day_first: bool, closing: bool) -> date:
@@ -174,9 +186,8 @@ def _day(text: str, day_first: bool, closing: bool) -> date:
             weekday = int(parts.get("weekday", 7 if closing else 1))
             return date.fromisocalendar(year, int(parts["week"]), weekday)
         month = int(parts["month"])
-        return date(
-            year, month, int(parts.get("day", monthrange(year, month)[1] if closing else 1))
-        )
+        default_day = monthrange(year, month)[1] if closing else 1
+        return date(year, month, int(parts.get("day", default_day)))
     except ValueError:
         raise ValueError(f"is not in the calendar{hint}.") from None
 
@@ -188,7 +199,7 @@ def _full_year(year: int) -> int:
 def _time(clock: re.Match[str]) -> time:
     hour = int(clock["hour"])
     if clock["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (clock["half"] == "p")
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
     second, _, fraction = (clock["second"] or "0").replace(",", ".").partition(".")
     offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
     try:

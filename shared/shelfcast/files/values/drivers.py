@@ -1,4 +1,4 @@
-"""The `x_*` columns of a history file, which may hold numbers, flags or a few words."""
+"""Reads the `x_*` columns of a history file, which may hold numbers, flags or a few words."""
 
 import polars as pl
 
@@ -12,14 +12,15 @@ _SAMPLED_VALUES = 100
 
 
 def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, pl.Series]:
-    """One driver for numbers or flags, and one for each value of a column of words."""
+    """Return one driver for numbers or flags, and one for each value of a column of words."""
     if column.values.dtype.is_numeric() or _holds_numbers(column):
         return {name: numbers.read(column, -MAX_AMOUNT, MAX_AMOUNT, percent=True)}
     if holds_flags(column):
         return {name: read_flags(column).cast(pl.Float64)}
     words = column.parse(lambda cell: None if fold(cell) in UNKNOWN else slug(cell) or fold(cell))
     values = sorted({word for word in words.values() if word})
-    header, notes = quote(column.header), column.origin.notes
+    header = quote(column.header)
+    notes = column.origin.notes
     if len(values) > MAX_DRIVER_VALUES:
         notes.append(
             f"Ignored {header}: it holds {len(values):,} different words, and a driver may hold "
@@ -33,7 +34,7 @@ def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, p
 
 
 def _holds_numbers(column: Column) -> bool:
-    """By majority, so that a slip among numbers is refused and does not turn them into words."""
+    """Go by the majority, so that a slip among numbers is refused and does not make them words."""
     if column.text.cast(pl.Float64, strict=False).null_count() == column.text.null_count():
         return True
     cells = [cell for cell in column.distinct[:_SAMPLED_VALUES] if fold(cell) not in UNKNOWN]

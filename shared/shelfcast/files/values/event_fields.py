@@ -39,6 +39,7 @@ _SCALARS = (
     inspect.LiteralType,
 )
 _KINDS = ("promotion", "exposure")
+# Fields whose names a user's table may well use for something else.
 _HOMONYMS = ("launch", "closed", "status", "minimum", "maximum", "lead_time")
 _COUNTS = ("quantity", "unmet")
 _WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -48,7 +49,7 @@ _WEEKDAY_SETS = {
     "weekdays": "mon-fri",
 }
 _LIST_SEPARATOR = re.compile(r"[;|\n]")
-_MAX_WHOLE = 2**53
+_MAX_WHOLE = 2**53  # a float holds every whole number up to this
 
 
 def is_flat(declared: inspect.Type) -> bool:
@@ -62,7 +63,7 @@ def read_values(
     spelling: Spelling,
     favours_point: bool,
 ) -> dict[str, list[Any]]:
-    """For each field, one value per row, and None where the cell is empty."""
+    """Return, for each field, one value per row, with None where the cell is empty."""
     lists = {field for field in columns if isinstance(_bare(types[field]), inspect.ListType)}
     item_types = {field: _item_type(types[field]) for field in columns}
     items = {f: _split(c, item_types[f]) if f in lists else c for f, c in columns.items()}
@@ -84,23 +85,25 @@ def read_values(
             advice = f"If the column means something else, add --column {field}="
             raise ShelfcastError(f"{error} {advice}") from None
     for field in lists:
-        by_line = groupby(zip(items[field].lines, values[field], strict=True), lambda pair: pair[0])
-        joined = {line: [item for _, item in pairs] for line, pairs in by_line}
+        by_line = _lists_by_line(items[field].lines, values[field])
         if field == "sale_points":  # an empty list of them means everywhere
-            joined = {line: names for line, names in joined.items() if not is_everything(names)}
-        values[field] = [joined.get(line) for line in columns[field].lines]
+            by_line = {line: names for line, names in by_line.items() if not is_everything(names)}
+        values[field] = [by_line.get(line) for line in columns[field].lines]
     return values
 
 
 @dataclass(frozen=True)
 class _ValueReader:
+    """Picks the parser for a column by its field's type, and by its name for a few fields."""
+
     numbers: NumberReader
     dates: DateReader
 
     def read(self, field: str, column: Column, declared: inspect.Type) -> list[Any]:
         match declared:
             case inspect.FloatType(lt=lt, le=le):
-                percent = 1 in (lt, le) or field == "value"
+                is_share = 1 in (lt, le)
+                percent = is_share or field == "value"
                 money = field not in _COUNTS
                 return self.numbers.read(column, money=money, percent=percent).to_list()
             case inspect.IntType():
@@ -112,7 +115,7 @@ class _ValueReader:
             case inspect.DateType():
                 return self.dates.days(column, closing=field == "to").to_list()
             case inspect.DateTimeType():
-                return self.dates.moments(column)
+                return self.dates.datetimes(column)
             case inspect.StrType() if field == "cutoff":
                 times = column.parse(parse_time)
                 meanings: Mapping[str, Any] = {cell: t and str(t) for cell, t in times.items()}
@@ -120,15 +123,17 @@ class _ValueReader:
                 meanings = column.parse(_country)
             case inspect.LiteralType(values=choices):
                 meanings = column.parse(lambda cell: _choose(cell, choices))
+            case inspect.StrType(min_length=1) if field in _KINDS:
+                return read_kinds(column).to_list()
             case inspect.StrType(min_length=1):
-                return (read_kinds if field in _KINDS else read_names)(column).to_list()
+                return read_names(column).to_list()
             case _:
                 meanings = column.parse(lambda cell: tidy(cell) or None)
         return [meanings.get(cell) for cell in column.text]
 
 
 def _bare(declared: inspect.Type) -> inspect.Type:
-    """The type without its annotations and its `| None`."""
+    """Strip a type of its annotations and its `| None`."""
     if isinstance(declared, inspect.Metadata):
         return _bare(declared.type)
     if isinstance(declared, inspect.UnionType):
@@ -142,7 +147,7 @@ def _item_type(declared: inspect.Type) -> inspect.Type:
 
 
 def _split(column: Column, item_type: inspect.Type) -> Column:
-    """A column of the items in a column of lists, each with the line of its list."""
+    """Turn a column of lists into a column of their items, each with the line of its list."""
     weekdays = isinstance(item_type, inspect.LiteralType) and set(item_type.values) == set(WEEKDAYS)
     lists = column.parse(_weekdays if weekdays else _items)
     rows = zip(column.lines, column.text, strict=True)
@@ -152,7 +157,14 @@ def _split(column: Column, item_type: inspect.Type) -> Column:
     return Column(column.origin, column.header, items, lines)
 
 
+def _lists_by_line(lines: pl.Series, items: list[Any]) -> dict[int, list[Any]]:
+    """Undo `_split`, once the items are parsed."""
+    runs = groupby(zip(lines, items, strict=True), lambda pair: pair[0])
+    return {line: [item for _, item in pairs] for line, pairs in runs}
+
+
 def is_everything(names: list[str]) -> bool:
+    """Whether the list is one word that stands for all, such as * or "All stores"."""
     return len(names) == 1 and (names[0] == NETWORK or bool(re.search(EVERYTHING, names[0])))
 
 
@@ -166,13 +178,14 @@ def _items(cell: str) -> list[str]:
 
 
 def _weekdays(cell: str) -> list[str]:
-    """Takes "Monday, Tuesday", "mon tue" and "Mon-Fri" alike."""
+    """Parse "Monday, Tuesday", "mon tue" and "Mon-Fri" alike."""
     days: list[str] = []
     text = fold(" ".join(_items(cell))).replace(",", " ")
     spans = re.sub(r" *(?:-|\u2013| to ) *", "-", _WEEKDAY_SETS.get(text, text))
     for span in spans.split():
         first, _, last = span.partition("-")
-        start, end = _weekday(first), _weekday(last or first)
+        start = _weekday(first)
+        end = _weekday(last or first)
         days += [WEEKDAYS[(start + step) % 7] for step in range((end - start) % 7 + 1)]
     return days
 
@@ -185,11 +198,13 @@ def _weekday(word: str) -> int:
 
 
 def _country(cell: str) -> str | None:
-    """The ISO code for an English name. Anything else is left for the catalog to judge."""
+    """Turn an English name into its ISO code. Anything else is left for the catalog to check."""
     from holidays.registry import COUNTRIES  # slow to import, and seldom needed
 
-    names = COUNTRIES.get(slug(cell))
-    return names[1] if names else tidy(cell) or None
+    if entry := COUNTRIES.get(slug(cell)):
+        _name, code, *_ = entry
+        return code
+    return tidy(cell) or None
 
 
 def _choose(cell: str, choices: tuple[Any, ...]) -> Any:

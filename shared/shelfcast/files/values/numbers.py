@@ -1,4 +1,4 @@
-"""Numbers as they are written around the world, and which mark is the decimal one."""
+"""Reads numbers as they are written around the world, and finds which mark is the decimal one."""
 
 import math
 import re
@@ -34,14 +34,17 @@ _NOTATIONS = {
 
 
 @dataclass(frozen=True)
-class Figure:
-    """What a cell could mean: its value for each decimal mark that it allows."""
+class ParsedNumber:
+    """What a cell could mean: its value under each decimal mark that it allows.
+
+    1,250 has two readings, which leaves it in doubt. 1,25 has one, and so proves the comma.
+    """
 
     readings: dict[str, float]
-    unit: str
+    unit: str  # a currency, a unit of measure, a percent sign, or empty
 
     @property
-    def proves(self) -> str | None:
+    def proven_mark(self) -> str | None:
         return next(iter(self.readings)) if len(self.readings) == 1 else None
 
     @property
@@ -49,7 +52,8 @@ class Figure:
         return len(set(self.readings.values())) > 1
 
 
-def parse_figure(cell: str) -> Figure | None:
+def parse_number(cell: str) -> ParsedNumber | None:
+    """Return None where the cell means unknown, and raise ValueError where it is no number."""
     text = _NO_CENTS.sub("", fold(cell).translate(_LOOKALIKES))
     if text in UNKNOWN or _DASH.fullmatch(text):
         return None
@@ -57,7 +61,9 @@ def parse_figure(cell: str) -> Figure | None:
     parts = _NUMBER.fullmatch(text[1:-1].strip() if bracketed else text)
     if parts is None:
         raise ValueError("is not a number. Correct it, or leave the cell empty if it is unknown.")
-    signs = parts["sign"] + parts["late_sign"] + parts["last_sign"] + "-" * bracketed
+    signs = parts["sign"] + parts["late_sign"] + parts["last_sign"]
+    if bracketed:  # as accountants write a negative amount
+        signs += "-"
     unit = parts["before"] or parts["after"] or ""
     divisor = (-1 if signs == "-" else 1) * (100 if unit == "%" else 1)
     readings = {
@@ -67,7 +73,7 @@ def parse_figure(cell: str) -> Figure | None:
     }
     if not readings or len(signs) > 1:
         raise ValueError("is not a number: its signs or separators are out of place.")
-    return Figure(readings, unit)
+    return ParsedNumber(readings, unit)
 
 
 def _value(digits: str, mark: str, exponent: str) -> float:
@@ -76,18 +82,23 @@ def _value(digits: str, mark: str, exponent: str) -> float:
 
 def is_number(cell: str) -> bool:
     try:
-        return parse_figure(cell) is not None
+        return parse_number(cell) is not None
     except ValueError:
         return False
 
 
 @dataclass(frozen=True)
 class NumberReader:
-    """Reads the `columns` of one file. Where 1,250 leaves one in doubt, the others may tell."""
+    """Reads the numeric `columns` of one file, and settles each one's decimal mark.
+
+    One is made for each file. The user's `decimal` decides if it is given, and next a cell of the
+    column that has only one reading. Where 1,250 still leaves it in doubt, the other columns and
+    the format's hint may tell. If they do not, the file is refused.
+    """
 
     columns: Sequence[Column]
     decimal: str | None
-    favours_point: bool
+    favours_point: bool  # as in `CellTable`
 
     def read(
         self,
@@ -98,23 +109,25 @@ class NumberReader:
         money: bool = True,
         percent: bool = False,
     ) -> pl.Series:
-        """Finite numbers within the limits, and null where the cell is empty."""
-        numbers = self._plain(column)
+        """Return finite numbers from `low` to `high`, and null where the cell is empty.
+
+        `money` allows a currency in a cell, and `percent` allows a percent sign.
+        """
+        numbers = self._read_plain(column)
         if numbers is None:
-            figures = column.parse(parse_figure)
-            _check_units(column, figures, money=money, percent=percent)
-            _note_unknowns(column, figures)
-            mark = self.decimal or self._settle(column, figures)
-            numbers = column.translate(
-                column.parse(lambda cell: _reading(figures[cell], mark)), pl.Float64
-            )
+            parsed = column.parse(parse_number)
+            _check_units(column, parsed, money=money, percent=percent)
+            _note_unknowns(column, parsed)
+            mark = self.decimal or self._decimal_mark(column, parsed)
+            readings = column.parse(lambda cell: _reading(parsed[cell], mark))
+            numbers = column.translate(readings, pl.Float64)
         column.refuse(~numbers.is_finite(), "is not a finite number. If unknown, leave it empty.")
         column.refuse(numbers < low, "is negative." if low == 0 else f"is below {low:,.0f}.")
         column.refuse(numbers > high, f"is above the limit of {high:,.0f}.")
         return numbers
 
-    def _plain(self, column: Column) -> pl.Series | None:
-        """The fast path: numbers as programs write them, with no doubt about the point."""
+    def _read_plain(self, column: Column) -> pl.Series | None:
+        """Read numbers as programs write them quickly, or return None if there is any doubt."""
         if column.values.dtype == pl.Float32:  # by way of text, 1.1 does not become 1.10000002
             return column.text.cast(pl.Float64)
         if column.values.dtype.is_numeric():
@@ -128,7 +141,7 @@ class NumberReader:
         proof = column.text.str.contains(".", literal=True) & ~doubtful
         return numbers if proof.any() else None
 
-    def _settle(self, column: Column, figures: dict[str, Figure | None]) -> str:
+    def _decimal_mark(self, column: Column, parsed: dict[str, ParsedNumber | None]) -> str:
         own = _proofs(column)
         if len(own) > 1:
             (mark, first), (other, second) = own.items()
@@ -137,7 +150,7 @@ class NumberReader:
                 f"has a decimal {_MARK_NAMES[other]}, but {quote(first)} on {column.origin.unit} "
                 f"{column.line_of(first)} has a {_MARK_NAMES[mark]}. Write them alike.",
             )
-        doubts = {cell: figure for cell, figure in figures.items() if figure and figure.in_doubt}
+        doubts = {cell: number for cell, number in parsed.items() if number and number.in_doubt}
         if own or not doubts:
             return next(iter(own), ".")
         marks = {mark for other in self.columns for mark in _proofs(other)}
@@ -145,8 +158,9 @@ class NumberReader:
             marks.add(".")
         if len(marks) == 1:
             return marks.pop()
-        cell, figure = next(iter(doubts.items()))
-        point, comma = figure.readings["."], figure.readings[","]
+        cell, number = next(iter(doubts.items()))
+        point = number.readings["."]
+        comma = number.readings[","]
         raise column.error(
             cell,
             f"could be {point:g} or {comma:g}. "
@@ -155,42 +169,43 @@ class NumberReader:
 
 
 def _proofs(column: Column) -> dict[str, str]:
-    """For each decimal mark, the first cell that can only be read with it."""
+    """Return, for each decimal mark, the first cell that can only be read with it."""
     proofs: dict[str, str] = {}
     if column.values.dtype == pl.String:
         for cell in column.distinct:
-            figure = parse_figure(cell) if is_number(cell) else None
-            if figure and figure.proves:
-                proofs.setdefault(figure.proves, cell)
+            number = parse_number(cell) if is_number(cell) else None
+            if number and number.proven_mark:
+                proofs.setdefault(number.proven_mark, cell)
     return proofs
 
 
-def _reading(figure: Figure | None, mark: str) -> float | None:
-    if figure is None:
+def _reading(number: ParsedNumber | None, mark: str) -> float | None:
+    if number is None:
         return None
-    if mark not in figure.readings:
+    if mark not in number.readings:
         raise ValueError(f"is not a number with a decimal {_MARK_NAMES[mark]}, as --decimal says.")
-    return figure.readings[mark]
+    return number.readings[mark]
 
 
 def _check_units(
-    column: Column, figures: dict[str, Figure | None], *, money: bool, percent: bool
+    column: Column, parsed: dict[str, ParsedNumber | None], *, money: bool, percent: bool
 ) -> None:
     first_cells: dict[str, str] = {}
-    for cell, figure in figures.items():
-        if figure is None or not figure.unit:
+    for cell, number in parsed.items():
+        if number is None or not number.unit:
             continue
-        if figure.unit == "%" and not percent:
+        if number.unit == "%" and not percent:
             raise column.error(cell, "is a percentage, where an amount is needed.")
-        if not money and re.fullmatch(CURRENCY, figure.unit):
+        if not money and re.fullmatch(CURRENCY, number.unit):
             raise column.error(cell, "is money, not units. Name the right header with --column.")
-        first_cells.setdefault(figure.unit.rstrip("s."), cell)
+        first_cells.setdefault(number.unit.rstrip("s."), cell)
     if len(first_cells) > 1:
         first, second, *_ = first_cells.values()
         raise column.error(second, f"is not in the same unit as {quote(first)}. Convert one.")
 
 
-def _note_unknowns(column: Column, figures: dict[str, Figure | None]) -> None:
-    if marks := [quote(cell) for cell, figure in figures.items() if not figure and cell.strip()]:
-        note = f"Took {', '.join(marks)} under {quote(column.header)} as unknown, not as zero."
+def _note_unknowns(column: Column, parsed: dict[str, ParsedNumber | None]) -> None:
+    unknowns = [quote(cell) for cell, number in parsed.items() if not number and cell.strip()]
+    if unknowns:
+        note = f"Took {', '.join(unknowns)} under {quote(column.header)} as unknown, not as zero."
         column.origin.notes.append(note)

@@ -1,4 +1,4 @@
-"""Cells that hold words: names, yes or no, and kinds of promotion."""
+"""Reads cells that hold words: names, yes or no, and kinds of promotion."""
 
 import re
 import unicodedata
@@ -35,14 +35,14 @@ _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
 
 
 def tidy(cell: str) -> str:
-    """The text without the differences that nobody can see."""
+    """Rid the text of the differences that nobody can see."""
     text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", cell))).strip()
     guarded = _EXCEL_TEXT.fullmatch(text)  # how exports keep Excel from dropping leading zeros
     return guarded[1] if guarded else text
 
 
 def fold(cell: str) -> str:
-    """The text as a keyword, whatever its case and width."""
+    """Reduce the text to a keyword, whatever its case and width."""
     return unicodedata.normalize("NFKC", tidy(cell)).casefold()
 
 
@@ -51,7 +51,7 @@ def slug(text: str) -> str:
 
 
 def parse_name(cell: str) -> str | None:
-    """A code or name as typed: 007 keeps its zeros, and NA is a name like any other."""
+    """Take a code or name as typed: 007 keeps its zeros, and NA is a name like any other."""
     name = tidy(cell)
     if len(name) > MAX_NAME:
         raise ValueError(f"is longer than {MAX_NAME} characters.")
@@ -85,19 +85,23 @@ def read_names(column: Column) -> pl.Series:
 
 
 def read_kinds(column: Column) -> pl.Series:
-    """Kinds of promotion or exposure. A column of flags has the one kind "yes"."""
+    """Read kinds of promotion or exposure. A column of flags has the one kind "yes"."""
     kinds = column.parse(parse_name)
-    flags = all(fold(cell) in _YES or fold(cell) in _NOTHING for cell in kinds)
-    nothing = _NOTHING if flags else _NOTHING - _INITIALS
+    are_flags = all(fold(cell) in _YES or fold(cell) in _NOTHING for cell in kinds)
+    nothing = _NOTHING if are_flags else _NOTHING - _INITIALS
     for cell, kind in kinds.items():
-        if kind is not None:
-            kinds[cell] = NONE if fold(kind) in nothing else "yes" if flags else kind
+        if kind is None:
+            continue
+        if fold(kind) in nothing:
+            kinds[cell] = NONE
+        elif are_flags:
+            kinds[cell] = "yes"
     _note_twins(column, kinds)
     return column.translate(kinds, pl.String)
 
 
 def _note_twins(column: Column, names: dict[str, str | None]) -> None:
-    """Codes that differ only in case can be different things, so they are not merged."""
+    """Point out codes that differ only in case. They can be different things, so both are kept."""
     seen: dict[str, str] = {}
     for cell, name in names.items():
         if name is None:
