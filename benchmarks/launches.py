@@ -46,7 +46,7 @@ def trials(record: SalesHistory, settings: Settings, first: int) -> Iterator[pl.
     coming = coming.filter(pl.sum("quantity").over("period", "sale_point") > 0)  # not shut
 
     for sku in coming["sku"].unique().sort():
-        sales = PastDemand.recorded(
+        sales = PastDemand.of_history(
             SalesHistory(past.filter(pl.col("sku") != sku), record.calendar), catalog
         )
         product = catalog.product(sku)

@@ -120,7 +120,7 @@ class Studies:
         for subject in list(register.due):
             del register.due[subject]
             try:
-                self._sales = self._sales or PastDemand.archived(self.archive, self.catalog)
+                self._sales = self._sales or PastDemand.of_archive(self.archive, self.catalog)
                 if subject == _CLUSTERS:
                     self._cluster(self._sales, step)
                 else:

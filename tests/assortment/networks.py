@@ -41,7 +41,7 @@ def sales_of(demand: Demand | pl.DataFrame, events: Iterable[Event] = ()) -> Pas
     for event in events:
         catalog.apply(event)
     rows = demand if isinstance(demand, pl.DataFrame) else rows_of(demand)
-    return PastDemand.recorded(SalesHistory.of(rows, WEEKS), catalog)
+    return PastDemand.of_history(SalesHistory.of(rows, WEEKS), catalog)
 
 
 def newsstands(weeks: int = 13) -> Demand:

@@ -56,7 +56,7 @@ class Servers:
         with ExitStack() as teardown:
             teardown.callback(self.ports.release)
             self._tether = ProcessGroup()
-            teardown.callback(self._tether.cut)
+            teardown.callback(self._tether.kill_all)
             formatter = Supervisor(self.folder, print)
             teardown.callback(formatter.stop)
             classpath = jars.fetch(jars.locked_jars(), Progress(disable=True))

@@ -12,7 +12,7 @@ from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.forecasting.dlm import MOST_ROWS, Dlm
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
-from shelfcast.launch.products import some_of
+from shelfcast.launch.products import stable_sample
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes, history_of
@@ -103,7 +103,7 @@ def _fitted(archive: Archive, sales: PastDemand) -> Model:
     """On about as many rows as the regression takes, whatever the size of the network."""
     sizes = archive.index.sizes
     affordable = MOST_ROWS // _PERIODS_STUDIED * len(sizes) // max(sales.width, 1)
-    chosen = frozenset(some_of(set(sizes), max(affordable, _FEWEST_SALE_POINTS)))
+    chosen = frozenset(stable_sample(set(sizes), max(affordable, _FEWEST_SALE_POINTS)))
     syllabus = TrainingSet(sales.catalog, chosen)
     for period, seen in archive.observations(chosen, sales.last - _PERIODS_STUDIED, sales.last + 1):
         syllabus.add(period, seen)

@@ -28,7 +28,7 @@ class StudyRunner:
         """Past demand. It keeps its recent rates for as long as the archive stays the same."""
         with self._follower.current():
             if self._sales is None or self._sales[0] is not archive:
-                self._sales = archive, PastDemand.archived(archive, self._catalog_replica.catalog)
+                self._sales = archive, PastDemand.of_archive(archive, self._catalog_replica.catalog)
             yield self._sales[1]
 
     def once(self, key: Hashable, archive: Archive, study: Callable[[PastDemand], T]) -> T:

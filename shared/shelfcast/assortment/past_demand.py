@@ -37,7 +37,7 @@ class PastDemand:
     width: int  # the most lines in one period
 
     @classmethod
-    def archived(cls, archive: Archive, catalog: Catalog) -> Self:
+    def of_archive(cls, archive: Archive, catalog: Catalog) -> Self:
         def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
             lines = archive.lines("observations", where, first=first, last=last)
             lines = lines.filter(status="traded").with_columns(
@@ -54,7 +54,7 @@ class PastDemand:
         return cls(catalog, read, first, last, sum(index.sizes.values()))
 
     @classmethod
-    def recorded(cls, record: SalesHistory, catalog: Catalog) -> Self:
+    def of_history(cls, record: SalesHistory, catalog: Catalog) -> Self:
         absent = [name for name in ("unmet", "delivered", "returned") if name not in record.rows]
         rows = record.rows.lazy().with_columns(
             pl.lit(None, pl.Float64).alias(name) for name in absent

@@ -162,7 +162,7 @@ def _sales(
                 f"{archive.folder} holds no history yet. Name a history file, or with --stack the "
                 "folder of a stack, whose refitter saves its history every few seconds."
             )
-        return PastDemand.archived(
+        return PastDemand.of_archive(
             archive, options.state_reader(settings).catalog_replica().catalog
         )
 
@@ -177,7 +177,7 @@ def _sales(
     catalog = Catalog(settings)
     for event in plans(record, catalog):
         catalog.apply(event)
-    return PastDemand.recorded(record, catalog)
+    return PastDemand.of_history(record, catalog)
 
 
 def _clusters(

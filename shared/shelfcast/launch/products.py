@@ -65,7 +65,7 @@ def launch_kind(product: Product, catalog: Catalog) -> str:
     return product.launch or ("line-extension" if product.family in families else "new-category")
 
 
-def some_of(sale_points: set[str], most: int) -> list[str]:
+def stable_sample(sale_points: set[str], most: int) -> list[str]:
     """A fixed draw, which changes little as sale points come and go."""
     return sorted(sale_points, key=lambda name: xxhash.xxh3_64_intdigest(name.encode()))[:most]
 
@@ -93,7 +93,7 @@ def _places(names: list[str], sales: PastDemand) -> pl.DataFrame:
 
 def _past(skus: set[str], sale_points: set[str], sales: PastDemand) -> pl.DataFrame:
     first = sales.since(round(_YEARS * sales.catalog.calendar.per_year))
-    rows = sales.series(skus, some_of(sale_points, _MOST_TEACHING), first)
+    rows = sales.series(skus, stable_sample(sale_points, _MOST_TEACHING), first)
     rows = with_offers(rows, [sales.catalog.described(sku) for sku in skus], sales.catalog)
     return rows.with_columns(recent=pl.col("period") >= sales.recently)
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Analogue, Product
 from shelfcast.launch.offers import opening_offers
-from shelfcast.launch.products import some_of
+from shelfcast.launch.products import stable_sample
 
 _MOST_SALE_POINTS = 50  # at which offers are compared
 _UNLIKE = 4.0  # the score for another family, content class or value of an attribute
@@ -76,7 +76,7 @@ def _offer_scores(
     """Price: 10 x the lower over the higher of the two mean prices in the opening periods.
     Promotions, if the new product has any: 10 x the share of those periods in which the two agree.
     """
-    places = some_of(set(product.sale_points or sales.sizes), _MOST_SALE_POINTS)
+    places = stable_sample(set(product.sale_points or sales.sizes), _MOST_SALE_POINTS)
     offers = opening_offers([product, *map(sales.catalog.described, skus)], places, sales)
     ours = offers.filter(sku=product.sku).select(
         "period",

@@ -48,7 +48,7 @@ class ProcessGroup:
             self._sentinel = self._post_sentinel(group=0)
             self._group = self._sentinel.pid
 
-    def cut(self) -> None:
+    def kill_all(self) -> None:
         """Kills all that still runs in the group."""
         self.mend()
         os.close(self._write_end)

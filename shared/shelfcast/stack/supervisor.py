@@ -78,7 +78,7 @@ class Supervisor:
                 for tier in reversed(self._tiers):
                     self._stop_tier(tier)
             finally:
-                self._tether.cut()
+                self._tether.kill_all()
                 for process in self._processes():
                     process.kill()
 

@@ -28,7 +28,7 @@ def nodes(tmp_path):
     ports, tether, clients = Ports(usual=False), ProcessGroup(), {}
     with ExitStack() as teardown:
         teardown.callback(ports.release)
-        teardown.callback(tether.cut)
+        teardown.callback(tether.kill_all)
         for number in range(3):
             url, program = valkey.prepare(tmp_path / f"node-{number}", ports)
             bus = ports.claim()
