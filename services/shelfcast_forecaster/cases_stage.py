@@ -2,9 +2,9 @@
 
 import msgspec
 
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.planning import Resolution
-from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
@@ -37,7 +37,9 @@ class CasesStage(CatalogStage):
                     )
         for case in changed:
             step.outbox.send(OutgoingRecord("exceptions", case.id, msgspec.json.encode(case)))
-        for period in {case.period for case in changed if case.kind in standard_checks.KINDS}:
+        for period in {
+            case.period for case in changed if case.kind in exception_kinds.ABOUT_FORECASTS
+        }:
             step.outbox.revise("consensus", "consensus", docket.consensus(period))
         if changed:
             step.store.put((), docket)

@@ -8,6 +8,7 @@ import numpy as np
 from shelfcast.arrays import spans
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.contracts.parts import join
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import DECIMALS
@@ -76,8 +77,7 @@ class ForecasterStage(CatalogStage):
             envelopes.append(Envelope(*about, seen.part, seen.parts, value))
         for pieces in complete_revisions(step.store, self.settings, envelopes):
             parts = [decoded.get(e.content) or _DECODER.decode(e.content) for e in pieces]
-            lines = [line for part in parts for line in part.lines]
-            yield Observation.from_message(msgspec.structs.replace(parts[0], lines=lines), calendar)
+            yield Observation.from_message(join(parts), calendar)
 
     def _publish(self, findings: ForecastResults, outbox: Outbox) -> None:
         calendar, model = self.catalog.calendar, self.settings.model

@@ -16,9 +16,11 @@ from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from shelfcast.arrays import Labels, sorted_skus, spans
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.observation import Observation, TotalRow, figures_from
+from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
@@ -26,6 +28,7 @@ from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
 from shelfcast.runtime.kafka.reader import fetch
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.stage import Step
+from shelfcast_ledger.close_timers import CloseTimers, last_over
 from shelfcast_ledger.entries import (
     ADDRESS,
     ENDING,
@@ -37,7 +40,6 @@ from shelfcast_ledger.entries import (
     joined,
 )
 from shelfcast_ledger.new_id_limits import beyond_limit
-from shelfcast_ledger.open_periods import CloseTimers, OpenPeriods, last_over
 from shelfcast_ledger.period_totals import PeriodTotals
 
 _PILES_AT_ONCE = 50
@@ -240,8 +242,8 @@ def _excess_returns(seen: Observation, catalog: Catalog) -> Iterator[Notice]:
     for column in np.flatnonzero(returned > delivered):
         if (sku := seen.skus[column]) not in catalog.keeping:
             yield Notice(
-                id=f"excess-returns/{seen.sale_point}/{day}/{sku}",
-                kind="excess-returns",
+                id=f"{exception_kinds.EXCESS_RETURNS}/{seen.sale_point}/{day}/{sku}",
+                kind=exception_kinds.EXCESS_RETURNS,
                 period=day,
                 cause=f"{returned[column]:g} returned, of {delivered[column]:g} delivered",
                 sale_point=seen.sale_point,

@@ -6,7 +6,7 @@ import msgspec
 
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
-from shelfcast.contracts.parts import Joiner
+from shelfcast.contracts.parts import Joiner, PartBuffer
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.history.archive import Archive
@@ -31,7 +31,7 @@ class ArchiveWriter:
             self.archive.start_afresh()  # Kafka was restored from a copy older than the files
         self._calendar = kafka.settings.calendar
         self._observations = Joiner[messages.Observation]()
-        self._reviews: dict[tuple[str, int, int], dict[int, bytes]] = {}
+        self._accuracy = PartBuffer[bytes]()
         self._saved = time.monotonic()
 
     def receive(self, topic: str, value: bytes) -> int | None:
@@ -61,14 +61,11 @@ class ArchiveWriter:
             for partition_id, at in positions.items()
             if partition_id.topic in self.TOPICS
         }
-        all_whole = self._observations.is_idle and not self._reviews
+        all_whole = self._observations.is_idle and self._accuracy.is_empty
         self.archive.save(ours if all_whole else self.archive.index.positions)
         self._saved = time.monotonic()
 
     def _receive_review(self, envelope: Envelope) -> None:
         key = envelope.subject, envelope.period, envelope.revision
-        parts = self._reviews.setdefault(key, {})
-        parts[envelope.part] = envelope.content
-        if len(parts) == envelope.parts:
-            content = b"".join(content for _, content in sorted(self._reviews.pop(key).items()))
-            self.archive.add(envelope.revision, Codec().decode(AccuracyRecord, content))
+        if parts := self._accuracy.add(key, envelope.part, envelope.parts, envelope.content):
+            self.archive.add(envelope.revision, Codec().decode(AccuracyRecord, b"".join(parts)))

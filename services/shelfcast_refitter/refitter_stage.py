@@ -12,7 +12,7 @@ import msgspec
 import structlog
 from msgspec import Struct
 
-from shelfcast.contracts import topics
+from shelfcast.contracts import exception_kinds, topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import SalePoint
 from shelfcast.contracts.messages import Notice
@@ -208,7 +208,7 @@ class RefitterStage(CatalogStage):
         except Exception as error:
             structlog.get_logger().exception("the refit failed; the working model stays")
             metrics.REFITS.labels("failed").inc()
-            day, kind = self.catalog.calendar.start(period), "refit-failed"
+            day, kind = self.catalog.calendar.start(period), exception_kinds.REFIT_FAILED
             cause = f"the working model stays: {error!r}"
             step.outbox.notify(Notice(id=f"{kind}/{day}", kind=kind, period=day, cause=cause))
             return self.models.at(period)

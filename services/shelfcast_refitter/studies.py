@@ -13,6 +13,7 @@ import xxhash
 from msgspec import Struct, field
 
 from shelfcast.assortment.past_demand import RECENT, PastDemand
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import Notice
@@ -178,8 +179,8 @@ class Studies:
         structlog.get_logger().exception("a study failed; its last result stays", subject=subject)
         step.outbox.notify(
             Notice(
-                id=f"study-failed/{subject}",
-                kind="study-failed",
+                id=f"{exception_kinds.STUDY_FAILED}/{subject}",
+                kind=exception_kinds.STUDY_FAILED,
                 period=self.catalog.calendar.start((self.archive.index.last or 0) + 1),
                 cause=f"the study of {subject} failed, and its last result stays: {error!r}",
             )

@@ -62,11 +62,10 @@ def stored_type(stage, name):
 
 def encodings():
     """A line for each encoded field, at any depth. No line holds a name of the code's."""
-    types = {f"{package} {name}": kind for (package, name), kind in storable_types().items()}
+    places = [(name, kind) for (_, name), kind in storable_types().items()]
+    places += _ELSEWHERE.items()
     return sorted(
-        line
-        for place, kind in (types | _ELSEWHERE).items()
-        for line in _describe(place, inspect.type_info(kind))
+        line for place, kind in places for line in _describe(place, inspect.type_info(kind))
     )
 
 

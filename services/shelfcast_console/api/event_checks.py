@@ -3,18 +3,23 @@
 The ledger has the last word. These checks tell the sender while it is still listening.
 """
 
-from copy import deepcopy
 from functools import cached_property
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import Event, Product, SalePoint, Terms
-from shelfcast.contracts.planning import Estimate, Resolution
-from shelfcast.engine.catalog.public_holidays import public_holidays
-from shelfcast.engine.catalog.sku_codes import SkuCodes
-from shelfcast.engine.orders.terms import check_policy
+from shelfcast.contracts.events import Event, Product
+from shelfcast.contracts.planning import Resolution
+from shelfcast.engine.plan_validation import (
+    BadPlan,
+    PlanValidator,
+    UnknownAnalogue,
+    check_names,
+    depends_on_state,
+)
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka.kafka_client import Unreachable
+from shelfcast.runtime.scheduling.offset_waits import await_stage
+from shelfcast.runtime.stages import wall_clock
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.sign_in import require
 from shelfcast_console.web.users import Role, User
@@ -29,64 +34,73 @@ def role_for(topic: str) -> Role:
 
 
 class EventChecks:
-    """Of one request's events, in order. It reads only what they call for."""
+    """Checks the events of one request, in order, each as if those before it were in force.
+
+    It asks the plan gate's own validator, and adds what only the console knows: who is sending.
+    It reads no more than the events call for, so a till's sales wait for no catalog and no Redis.
+    """
 
     def __init__(self, sources: Connections, user: User) -> None:
-        self._sources, self._user = sources, user
+        self._sources = sources
+        self._user = user
+        self._accepted: list[Event] = []
+        self._validator: PlanValidator | None = None
+        self._has_waited = False
 
     def check(self, event: Event) -> None:
-        if isinstance(event, Terms):
-            try:
-                check_policy(event.policy)
-            except ShelfcastError as error:
-                raise BadEvent(f"`policy`: {error}") from None
-        match event:
-            case SalePoint(country=str(country)):
-                public_holidays(country)
-            case Product():
-                self._check_links(event)
-            case Estimate(kind="override") if self._is_over(event):
-                raise BadEvent(f"`period` {event.period} is over; its overrides are closed")
-            case Resolution():
-                self._check_resolution(event)
+        """Raises BadEvent if the services would refuse the event, or Refusal if the user may not
+        send it."""
+        try:
+            if depends_on_state(event):
+                self._check_against_state(event)
+            else:
+                check_names(event)
+        except BadPlan as error:
+            raise BadEvent(f"`{error.field}`: {error}") from None
+        self._accepted.append(event)
+        if self._validator:
+            self._validator.catalog.apply(event)
 
-    def _check_links(self, product: Product) -> None:
+    def _check_against_state(self, event: Event) -> None:
+        if isinstance(event, Product):
+            self._check_role_for_links(event)
+        if isinstance(event, Resolution):
+            self._exceptions.resolve(event)  # as the stage that keeps them will, after the gate
+        try:
+            self._current_validator().check(event)
+        except UnknownAnalogue:
+            if self._has_waited:
+                raise
+            self._await_ledger()
+            self._current_validator().check(event)
+
+    def _check_role_for_links(self, product: Product) -> None:
         """A product replaces the one before it whole, so leaving a link out changes it too."""
-        products, sku_codes = self._catalog
-        known = products.get(product.sku) or Product(sku=product.sku)
+        known = self._current_validator().catalog.described(product.sku)
         for link in _LINKS:
             if (getattr(product, link) or None) != (getattr(known, link) or None):
                 require(self._user, Role.MASTER, f"change `{link}`")
-        try:
-            sku_codes.state(product)
-        except BadEvent as error:
-            raise BadEvent(
-                f"`{'replaces' if product.replaces else 'counts_as'}`: {error}"
-            ) from None
 
-    def _check_resolution(self, resolution: Resolution) -> None:
-        _, override = self._docket.resolve(resolution)
-        if override and self._is_over(override):
-            raise BadEvent(f"`outcome`: {override.period} is over, so it can only be accepted")
+    def _await_ledger(self) -> None:
+        """Lets the ledger take in what earlier requests have sent, and then looks afresh."""
+        for stage in ("gate", "intake", "books"):
+            if await_stage(self._sources.kafka, self._sources.redis_client, stage, hurry=False):
+                raise Unreachable("the ledger is behind, so an analogue cannot be checked yet")
+        self._has_waited = True
+        self._validator = None
 
-    def _is_over(self, estimate: Estimate) -> bool:
-        name, calendar = estimate.sale_point, self._sources.settings.calendar
-        ended = self._ended.get(name) if name else min(self._ended.values(), default=None)
-        return ended is not None and ended >= calendar.period(estimate.period)
-
-    @cached_property
-    def _catalog(self) -> tuple[dict[str, Product], SkuCodes]:
-        with self._sources.now() as now:
-            return dict(now.catalog.products), deepcopy(now.catalog.sku_codes)
+    def _current_validator(self) -> PlanValidator:
+        if self._validator is None:
+            with self._sources.now() as snapshot:
+                catalog = snapshot.catalog.master_data_copy()
+            for event in self._accepted:
+                catalog.apply(event)
+            moment = wall_clock.now(self._sources.settings)
+            self._validator = PlanValidator(catalog, self._sources.state_reader, moment)
+        return self._validator
 
     @cached_property
-    def _ended(self) -> dict[str, int]:
-        with self._sources.now() as now:
-            return now.ended
-
-    @cached_property
-    def _docket(self) -> PlannerExceptions:
+    def _exceptions(self) -> PlannerExceptions:
         self._sources.check()
-        return PlannerExceptions(
-            {case.id: case for case in self._sources.state_reader.exceptions()}
-        )
+        exceptions = self._sources.state_reader.exceptions()
+        return PlannerExceptions({exception.id: exception for exception in exceptions})

@@ -13,7 +13,8 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from shelfcast.contracts.messages import Order
-from shelfcast.engine.orders.picking_list import spreadsheet_safe
+from shelfcast.engine.orders import picking_list as picking
+from shelfcast.spreadsheets import spreadsheet_safe
 from shelfcast_console.api.depots import first_date, stops_of
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import Data, Name, Routes
@@ -37,15 +38,18 @@ class Pick(Struct, gc=False):
 def picking_list(sources: Data, depot: Name, period: date) -> list[Pick]:
     """Every line to pick, by region, city, sale point and SKU."""
     with sources.now() as now:
-        day, product = first_date(now, period), now.catalog.product
-        return [
-            Pick(*where, line.sku, product(line.sku).name or "", line.quantity)
-            for stop in stops_of(now, depot, day)
-            for where in [(stop.region or "", stop.city or "", stop.sale_point)]
-            if (order := now.mirror.message("orders", stop.sale_point, day, Order))
-            for line in order.lines
-            if line.quantity
-        ]
+        day = first_date(now, period)
+        stops = stops_of(now, depot, day)
+        published = (now.mirror.message("orders", stop.sale_point, day, Order) for stop in stops)
+        orders = map(picking.OrderToPick.from_message, filter(None, published))
+        picks = []
+        for region, city, sale_point, sku, quantity, *_ in picking.picking_list(
+            now.catalog, orders
+        ):
+            if quantity:
+                name = now.catalog.product(sku).name or ""
+                picks.append(Pick(region, city, sale_point, sku, name, quantity))
+        return picks
 
 
 @routes.get("/api/depot/picking.csv")

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import DeadLetter, Notice
-from shelfcast.engine.forecasts import standard_checks
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.paging import Listing, Page
 from shelfcast_console.web.routes import Data, Routes
@@ -47,7 +47,9 @@ class Today(Struct):
     recent: Shares
     before: Shares
     periods: list[Day]
-    forecast_kinds: tuple[str, ...] = standard_checks.KINDS  # correcting these takes a quantity
+    forecast_kinds: tuple[str, ...] = (
+        exception_kinds.ABOUT_FORECASTS
+    )  # correcting these takes a quantity
 
 
 class Unreported(Struct):

@@ -13,10 +13,10 @@ from typing import TypeVar
 import msgspec
 import zstandard
 from msgspec import Struct
-from msgspec.structs import replace
 
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import ForecastLine, Revised
+from shelfcast.contracts.parts import join
 
 M = TypeVar("M", bound=Revised)
 CLUSTERS = "clusters"
@@ -95,9 +95,7 @@ class MessageCache:
     def message(self, topic: str, subject: str, day: date, kind: type[M]) -> M | None:
         """Whole, even if it travelled in parts."""
         parts = [msgspec.json.decode(v, type=kind) for v in self._values(topic, subject, day)]
-        if len(parts) < 2:
-            return parts[0] if parts else None
-        return replace(parts[0], parts=1, lines=[line for part in parts for line in part.lines])
+        return join(parts) if parts else None
 
     def forecast(self, sale_point: str, day: date, sku: str) -> ForecastLine | None:
         """One line, found without decoding the others. Quotes inside a name are escaped, so no

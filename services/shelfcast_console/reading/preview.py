@@ -6,15 +6,13 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, realigned
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
-from shelfcast.engine.forecasts.forecaster import Forecaster, View
-from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
-from shelfcast.engine.orders.order import Order
+from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.orders.in_transit import units_in_transit
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
-from shelfcast.engine.store import Store, present
+from shelfcast.engine.store import Store
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.snapshot import Snapshot
 
@@ -51,15 +49,14 @@ class Preview:
         last = max(e + self._reach(e) for e in range(ended, periods.stop - 1))
         forecaster = Forecaster(catalog, now.models)
         states = [forecaster.adopted(memory) for memory in panel.states]
-        _, self._view = forecaster.look_ahead(states, ended, last - ended)
-        self._survey = HorizonForecast(self._view, ended, forecaster.shelf_updater)
-        self._series = np.flatnonzero(self._survey.skus == panel.sku)
+        _, self._horizon = forecaster.look_ahead(states, ended, last - ended)
+        self._series = np.flatnonzero(self._horizon.skus == panel.sku)
 
     def worth(self, period: int) -> Worth:
         step, series = period - self._ended - 1, self._series
-        means = self._survey.means[step, series] * self._panel.scale
-        price = self._view.hearings[step].plan.price[series]
-        if offers := self._view.forecasts[step].offers.values():
+        means = self._horizon.means[step, series] * self._panel.scale
+        price = self._horizon.forecasts[step].baseline.plan.price[series]
+        if offers := self._horizon.forecasts[step].offers.values():
             units = np.array([offer.mean[series] for offer in offers])
             takings = (units * [offer.price[series] for offer in offers]).sum(axis=0)
             price = np.divide(takings, units.sum(axis=0), out=price, where=units.any(axis=0))
@@ -70,27 +67,28 @@ class Preview:
 
     def interval(self, period: int) -> tuple[float, float]:
         """q10 and q90, as they are published for a panel of one."""
-        step, survey = period - self._ended - 1, self._survey
-        figures = survey.published(survey.means[step], survey.quantiles[step])[:, self._series]
+        step, horizon = period - self._ended - 1, self._horizon
+        figures = horizon.published(horizon.means[step], horizon.quantiles[step])[:, self._series]
         return float(figures[1].sum()), float(figures[-1].sum())
 
     def override(self, period: int) -> float:
         """NaN unless a planner has overridden this period."""
-        stated = self._survey.overrides[period - self._ended - 1, self._series]
+        stated = self._horizon.overrides[period - self._ended - 1, self._series]
         return np.nan if np.isnan(stated).all() else float(np.nansum(stated))
 
     def unknowns(self, period: int) -> list[str]:
         """What the model has never seen, and so counts as neutral."""
-        case = self._view.hearings[period - self._ended - 1]
+        case = self._horizon.forecasts[period - self._ended - 1].baseline
         return case.model.unknowns(case.plan)
 
     def why(self, period: int) -> Why:
         """Each factor is what it does to the panel's total, after those before it."""
         step, series = period - self._ended - 1, self._series
-        case, judged = self._view.hearings[step], self._view.forecasts[step]
+        judged = self._horizon.forecasts[step]
+        case = judged.baseline
         reasons = case.model.explain(case.state, case.plan)
         own = [reasons.level, reasons.season, reasons.price, reasons.promotion, reasons.drivers]
-        stages = [*np.cumprod(own, axis=0), judged.model, judged.mean, self._survey.means[step]]
+        stages = [*np.cumprod(own, axis=0), judged.model, judged.mean, self._horizon.means[step]]
         totals = np.array(stages)[:, series].sum(axis=1) * self._panel.scale
         names = (
             *("season", "price", "promotion", "other drivers"),
@@ -108,12 +106,9 @@ class Preview:
         """
         rounds: dict[tuple[str, int], list[DeliveryDemand]] = defaultdict(list)
         depots = [self._catalog.sale_point(name).depot for name in self._panel.sale_points]
-        for step, ended in enumerate(range(self._ended, self._periods.stop - 1)):
-            ahead, view = slice(step, step + self._reach(ended)), self._view
-            view = View(view.states, view.hearings[ahead], view.forecasts[ahead])
-            for outlook in HorizonForecast(
-                view, ended, self._survey.shelf_updater
-            ).delivery_demands(depots):
+        for ended in range(self._ended, self._periods.stop - 1):
+            later = self._horizon.as_seen_after(ended, self._reach(ended))
+            for outlook in later.delivery_demands(depots):
                 if outlook.period in self._periods:
                     rounds[outlook.depot, outlook.period].append(outlook)
         stores = {depot: self._state_reader.store("dispatcher", depot) for depot in set(depots)}
@@ -140,11 +135,9 @@ class Preview:
     def _decide(
         self, delivery_demands: list[DeliveryDemand], store: Store, service_levels: ServiceLevels
     ) -> OrderQuantities:
-        keeping, period = self._catalog.keeping, delivery_demands[0].period
-        coming = [
-            _on_the_way(o, store) if keeping else np.zeros(len(o.skus)) for o in delivery_demands
-        ]
-        decision = OrderQuantities(self._catalog, delivery_demands, np.concatenate(coming))
+        period = delivery_demands[0].period
+        in_transit = units_in_transit(self._catalog, store, delivery_demands)
+        decision = OrderQuantities(self._catalog, delivery_demands, in_transit)
         decision.order(lambda group, own: service_levels.level(period, group, own))
         return decision
 
@@ -152,11 +145,3 @@ class Preview:
         return max(
             periods_to_forecast(self._catalog, name, ended) for name in self._panel.sale_points
         )
-
-
-def _on_the_way(outlook: DeliveryDemand, store: Store) -> Floats:
-    keys = [
-        (outlook.depot, p, outlook.sale_point) for p in range(outlook.ended + 1, outlook.period)
-    ]
-    units = [realigned(o.quantity, o.skus, outlook.skus, 0) for o in present(store, Order, keys)]
-    return np.sum([np.zeros(len(outlook.skus)), *units], axis=0)

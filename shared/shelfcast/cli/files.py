@@ -102,7 +102,7 @@ class FileFlags:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    from shelfcast.engine.orders.picking_list import spreadsheet_safe
+    from shelfcast.spreadsheets import spreadsheet_safe
 
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])

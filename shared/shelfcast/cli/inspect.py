@@ -50,11 +50,11 @@ def orders(
     stack: options.StackDir = None,
 ) -> None:
     """Print or export a depot's picking list, by region, city and sale point."""
-    from shelfcast.engine.orders.picking_list import picking_list
+    from shelfcast.engine.orders.picking_list import picking_list, stored_orders
 
     state_reader = options.state_reader(options.stack_settings(stack))
     catalog, store = state_reader.catalog_replica().catalog, state_reader.store("dispatcher", depot)
-    picks = picking_list(catalog, store, depot, day.date())
+    picks = list(picking_list(catalog, stored_orders(catalog, store, depot, day.date())))
     header = ["region", "city", "sale_point", "sku", "quantity"]
     header += ["forecast", "safety", "stock", "rule"] * why
     rows = [

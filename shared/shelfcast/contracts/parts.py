@@ -1,6 +1,6 @@
 """Cutting long messages to fit Kafka's default size limit, and joining them again."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 import msgspec
@@ -11,6 +11,7 @@ from shelfcast.contracts.messages import Revised
 MAX_BYTES = 900_000
 
 M = TypeVar("M", bound=Revised)
+Part = TypeVar("Part")
 
 
 def split(message: Revised) -> list[bytes]:
@@ -27,24 +28,63 @@ def split(message: Revised) -> list[bytes]:
     return encoded
 
 
-class Joiner(Generic[M]):
-    """Collects parts until a message is whole. Parts may repeat."""
+def in_order(parts: Mapping[int, Part], expected: int) -> list[Part] | None:
+    """The parts in order of their numbers, or None while fewer than `expected` have come."""
+    if len(parts) < expected:
+        return None
+    return [parts[number] for number in sorted(parts)]
+
+
+def join(parts: Sequence[M]) -> M:
+    """The message that `split` cut into these parts, which are in order."""
+    if len(parts) == 1:
+        return parts[0]
+    return replace(parts[0], parts=1, lines=[line for part in parts for line in part.lines])
+
+
+class PartBuffer(Generic[Part]):
+    """Holds the parts of messages in memory until all of a message's parts have come.
+
+    Parts may come in any order, and may repeat. A reader that must keep waiting parts elsewhere,
+    such as in Redis, calls `in_order` on its own storage instead.
+    """
 
     def __init__(self) -> None:
-        self._waiting: dict[Hashable, dict[int, M]] = {}
+        self._waiting: dict[Hashable, dict[int, Part]] = {}
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._waiting
+
+    def add(self, message: Hashable, number: int, expected: int, part: Part) -> list[Part] | None:
+        """Takes part `number` of a message. Returns all its parts in order, if this is the last."""
+        parts = self._waiting.setdefault(message, {})
+        parts[number] = part
+        if complete := in_order(parts, expected):
+            del self._waiting[message]
+        return complete
+
+    def clear(self) -> None:
+        self._waiting.clear()
+
+
+class Joiner(Generic[M]):
+    """Turns the parts on a public topic back into whole messages, as they are read.
+
+    The client, the history files and replays each keep one per topic. Parts belong together when
+    they have the same subject, period and revision.
+    """
+
+    def __init__(self) -> None:
+        self._parts = PartBuffer[M]()
 
     @property
     def is_idle(self) -> bool:
-        return not self._waiting
+        """Whether no message is waiting for more parts."""
+        return self._parts.is_empty
 
-    def add(self, subject: str, message: M) -> M | None:
-        if message.parts == 1:
-            return message
-        key = (subject, message.period, message.revision)
-        parts = self._waiting.setdefault(key, {})
-        parts[message.part] = message
-        if len(parts) < message.parts:
-            return None
-        del self._waiting[key]
-        lines = [line for part in sorted(parts) for line in parts[part].lines]
-        return replace(message, part=1, parts=1, lines=lines)
+    def add(self, subject: str, part: M) -> M | None:
+        """Returns the whole message, if this part completes it."""
+        message = subject, part.period, part.revision
+        parts = self._parts.add(message, part.part, part.parts, part)
+        return join(parts) if parts else None

@@ -6,6 +6,7 @@ from typing import ClassVar
 from msgspec import Struct
 from msgspec.structs import replace
 
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.messages import Consensus, Notice
 from shelfcast.contracts.planning import Estimate, Resolution
@@ -40,11 +41,15 @@ class PlannerExceptions(Struct):
         """The resolved case, and the override that puts a corrected quantity into force."""
         if (case := self.cases.get(resolution.id)) is None:
             raise BadEvent(f"there is no exception with the `id` {resolution.id!r}")
-        corrects = resolution.outcome == "corrected" and case.kind in standard_checks.KINDS
+        corrects = (
+            resolution.outcome == "corrected" and case.kind in exception_kinds.ABOUT_FORECASTS
+        )
         if corrects and resolution.quantity is None:
             raise BadEvent("correcting a forecast needs the agreed `quantity`")
         # Accepting leaves things as they are: an override in force, or the system's forecast.
-        as_it_is = case.stated if case.kind == "override-outside-interval" else case.system
+        as_it_is = (
+            case.stated if case.kind == exception_kinds.OVERRIDE_OUTSIDE_INTERVAL else case.system
+        )
         self.cases[case.id] = case = replace(
             case,
             status=resolution.outcome,
@@ -67,7 +72,9 @@ class PlannerExceptions(Struct):
 
     def consensus(self, period: date) -> Consensus:
         cases = [
-            c for c in self.cases.values() if c.period == period and c.kind in standard_checks.KINDS
+            c
+            for c in self.cases.values()
+            if c.period == period and c.kind in exception_kinds.ABOUT_FORECASTS
         ]
         complete = all(case.status != "open" for case in cases)
         return Consensus(period=period, complete=complete, lines=sorted(cases, key=lambda c: c.id))

@@ -99,3 +99,31 @@ def test_undo_restores_the_version_before_and_then_withdraws(world, planner):
     assert mean() == 40
     planner.post("/api/undo", json={"id": "u"})
     assert mean() == original
+
+
+def test_an_analogue_that_the_gate_would_not_know_is_refused(world, planner):
+    before = world.count("products")
+    for analogue in ("never-sold", "rye"):
+        product = {"sku": "rye", "analogues": [{"sku": analogue}]}
+        answer = planner.post("/api/events/products", json=product)
+        assert (answer.status_code, answer.json()["problems"][0]["field"]) == (422, "analogues")
+    assert world.count("products") == before
+
+
+def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planner):
+    def launch(analogue):
+        return {"sku": f"like-{analogue}", "analogues": [{"sku": analogue}]}
+
+    world.live.wait()
+    refused = world.count("dead-letters")
+    requests = [
+        ("products", [{"sku": "same-request"}, launch("same-request")]),
+        ("products", {"sku": "described"}),
+        ("products", launch("described")),
+        ("sales", SALE | {"id": "only-sold", "sku": "only-sold"}),
+        ("products", launch("only-sold")),
+    ]
+    for topic, events in requests:
+        assert planner.post(f"/api/events/{topic}", json=events).status_code == 202
+    world.live.wait()
+    assert world.count("dead-letters") == refused

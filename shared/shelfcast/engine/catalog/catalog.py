@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import timedelta
 from zoneinfo import ZoneInfo
@@ -88,6 +89,20 @@ class Catalog:
                 return self._apply_opinion(event)
         return None
 
+    def master_data_copy(self) -> "Catalog":
+        """A catalog of its own with the products, sale points and estimates' latest versions.
+
+        That is all that a plan is validated against, and far less to copy than every campaign.
+        """
+        copy = Catalog(self.settings)
+        copy.products = dict(self.products)
+        copy.sale_points = dict(self.sale_points)
+        copy.sku_codes = deepcopy(self.sku_codes)
+        copy.planner_inputs = PlannerInputs(self.calendar, copy.sku_codes)
+        for name, versions in self.planner_inputs.versions.items():
+            copy.planner_inputs.versions[name] = versions[-1:]
+        return copy
+
     def current(self, sku: str) -> str:
         """The code that a replaced or equivalent SKU now counts under."""
         return self.sku_codes.current(sku)
@@ -164,7 +179,7 @@ class Catalog:
             product = replace(product, **{name: getattr(former, name) for name in unstated})
         if before == product:
             return None
-        regrouped = self.sku_codes.state(product)
+        regrouped = self.sku_codes.add(product)
         self.products[sku] = product
         for name in (before and before.sale_points) or ():
             self._listed[name].discard(sku)

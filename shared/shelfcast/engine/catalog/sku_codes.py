@@ -15,24 +15,20 @@ class SkuCodes:
     def __bool__(self) -> bool:
         return bool(self._next)
 
-    def state(self, product: Product) -> bool:
-        """Takes in a product's links. Returns whether they are new; raises if they cannot be."""
-        links = {product.replaces: product.sku} if product.replaces else {}
-        links |= {product.sku: product.counts_as} if product.counts_as else {}
-        before = self._links.get(product.sku, {})
-        if links == before:
+    def check(self, product: Product) -> None:
+        """Raises BadEvent if `add` would, and changes nothing."""
+        if self._changes_links(product):
+            self._next_with(product)
+
+    def add(self, product: Product) -> bool:
+        """Takes in a product's links, and returns whether they are new.
+
+        Raises BadEvent, unchanged, if a code would get two successors or be part of a cycle.
+        """
+        if not self._changes_links(product):
             return False
-        following = {old: new for old, new in self._next.items() if old not in before}
-        for old, new in links.items():
-            if old in following:
-                raise BadEvent(f"{old!r} already counts as {following[old]!r}")
-            path = [old, new]
-            while path[-1] != old and path[-1] in following:
-                path.append(following[path[-1]])
-            if path[-1] == old:
-                raise BadEvent(f"that makes a cycle of codes: {' -> '.join(path)}")
-            following[old] = new
-        self._links[product.sku], self._next = links, following
+        self._next = self._next_with(product)
+        self._links[product.sku] = _links_of(product)
         return True
 
     def current(self, sku: str) -> str:
@@ -47,3 +43,29 @@ class SkuCodes:
         renamed = list(map(self.current, skus))
         folded = sorted_skus(renamed)
         return folded, np.asarray(positions(renamed, folded))
+
+    def _changes_links(self, product: Product) -> bool:
+        return _links_of(product) != self._links.get(product.sku, {})
+
+    def _next_with(self, product: Product) -> dict[str, str]:
+        """Each code's successor, with the product's links in place of those that it had."""
+        before = self._links.get(product.sku, {})
+        following = {old: new for old, new in self._next.items() if old not in before}
+        for old, new in _links_of(product).items():
+            if old in following:
+                raise BadEvent(f"{old!r} already counts as {following[old]!r}")
+            path = [old, new]
+            while path[-1] != old and path[-1] in following:
+                path.append(following[path[-1]])
+            if path[-1] == old:
+                raise BadEvent(f"that makes a cycle of codes: {' -> '.join(path)}")
+            following[old] = new
+        return following
+
+
+def _links_of(product: Product) -> dict[str, str]:
+    """From each code that the product does away with, to the one that it counts under."""
+    links = {product.replaces: product.sku} if product.replaces else {}
+    if product.counts_as:
+        links[product.sku] = product.counts_as
+    return links

@@ -44,10 +44,24 @@ class Offer:
     price: Floats
 
 
+@dataclass(frozen=True)
+class BaselineForecast:
+    """A model's forecast from `state` and `plan`, and what is known of its series."""
+
+    model: Model
+    state: Floats
+    plan: Plan
+    forecast: Forecast
+    skus: Sequence[Skus]
+    age: Floats  # the periods that each series has taught
+    trusts: Sequence[Trust]
+
+
 @dataclass
 class AdjustedForecast:
     """A forecast with people's word in it. `model` is its mean before any estimate."""
 
+    baseline: BaselineForecast
     mean: Floats
     quantiles: Floats
     model: Floats
@@ -68,23 +82,10 @@ class AdjustedForecast:
         self.mean[series], self.quantiles[:, series] = mean, np.where(shapeless, counted, scaled)
 
 
-@dataclass(frozen=True)
-class BaselineForecast:
-    """A model's forecast from `state` and `plan`, and what is known of its series."""
-
-    model: Model
-    state: Floats
-    plan: Plan
-    forecast: Forecast
-    skus: Sequence[Skus]
-    age: Floats  # the periods that each series has taught
-    trusts: Sequence[Trust]
-
-
 def adjust(catalog: Catalog, case: BaselineForecast) -> AdjustedForecast:
     forecast, plan = case.forecast, case.plan
     judged = AdjustedForecast(
-        forecast.mean, forecast.quantiles, forecast.mean, np.full(len(plan), np.nan)
+        case, forecast.mean, forecast.quantiles, forecast.mean, np.full(len(plan), np.nan)
     )
     _hand_over(judged, case)
     if offers := separate_offers(catalog, plan):

@@ -3,7 +3,6 @@
 from shelfcast.arrays import Floats
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
-from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS
 from shelfcast.forecasting import distribution_sums
 
@@ -18,9 +17,9 @@ class ForecastQuery:
         self, forecaster: Forecaster, memory: ForecastState, ended: int, periods: int
     ) -> None:
         self.catalog = forecaster.catalog
-        _, self.view = forecaster.look_ahead([forecaster.adopted(memory)], ended, periods)
-        self.survey = survey = HorizonForecast(self.view, ended, forecaster.shelf_updater)
-        self._column = {sku: i for i, sku in enumerate(survey.skus) if survey.on_sale[i]}
+        _, self.horizon = forecaster.look_ahead([forecaster.adopted(memory)], ended, periods)
+        horizon = self.horizon
+        self._column = {sku: i for i, sku in enumerate(horizon.skus) if horizon.on_sale[i]}
         self._days = [str(self.catalog.calendar.start(ended + 1 + step)) for step in range(periods)]
 
     @property
@@ -29,21 +28,21 @@ class ForecastQuery:
 
     def forecasts(self, sku: str) -> Answers:
         """Each period's forecast and what it is worth, and with several, those of their total."""
-        survey, column = self.survey, self._column[sku]
+        horizon, column = self.horizon, self._column[sku]
 
         def figures(mean: Floats, quantiles: Floats) -> dict[str, float]:
             return dict(
-                zip(_COLUMNS, survey.published(mean, quantiles)[:, column].tolist(), strict=True)
+                zip(_COLUMNS, horizon.published(mean, quantiles)[:, column].tolist(), strict=True)
             )
 
         answers = {
-            day: figures(survey.means[step], survey.quantiles[step]) | self._worth(sku, step)
+            day: figures(horizon.means[step], horizon.quantiles[step]) | self._worth(sku, step)
             for step, day in enumerate(self._days)
         }
         if len(answers) > 1:
             total = figures(
-                survey.means.sum(axis=0),
-                distribution_sums.total_over(survey.means, survey.quantiles),
+                horizon.means.sum(axis=0),
+                distribution_sums.total_over(horizon.means, horizon.quantiles),
             )
             for name in ("cost", "gross profit"):
                 if all(name in answer for answer in answers.values()):
@@ -55,7 +54,8 @@ class ForecastQuery:
         """The factors whose product is each period's mean, and the members' weights."""
         answers, column = {}, self._column[sku]
         for step, day in enumerate(self._days):
-            case, judged = self.view.hearings[step], self.view.forecasts[step]
+            judged = self.horizon.forecasts[step]
+            case = judged.baseline
             why = case.model.explain(case.state, case.plan)
             rows = {
                 "base level": why.level,
@@ -65,8 +65,8 @@ class ForecastQuery:
                 "x other drivers": why.drivers,
                 "x launch, offers and index": _ratio(judged.model, case.forecast.mean),
                 "x estimates": _ratio(judged.mean, judged.model),
-                "x chance of opening": self.survey.open[step],
-                "= mean": self.survey.means[step],
+                "x chance of opening": self.horizon.open[step],
+                "= mean": self.horizon.means[step],
             } | {f"weight of {member}": weight for member, weight in why.weights.items()}
             answers[day] = {name: float(row[column]) for name, row in rows.items()} | {
                 f"weight of partner {voice.estimate.author}": voice.weight
@@ -77,9 +77,11 @@ class ForecastQuery:
 
     def _worth(self, sku: str, step: int) -> dict[str, float]:
         """Each offer's part, units per representative, cost and gross profit, where known."""
-        column, plan = self._column[sku], self.view.hearings[step].plan
-        mean, cost = float(self.survey.means[step, column]), self.catalog.product(sku).cost
-        offers = {n: o for n, o in self.view.forecasts[step].offers.items() if o.mean[column] > 0}
+        column, plan = self._column[sku], self.horizon.forecasts[step].baseline.plan
+        mean, cost = float(self.horizon.means[step, column]), self.catalog.product(sku).cost
+        offers = {
+            n: o for n, o in self.horizon.forecasts[step].offers.items() if o.mean[column] > 0
+        }
         total = sum(offer.mean[column] for offer in offers.values())
         sales = {name: mean * offer.mean[column] / total for name, offer in offers.items()}
         worth = {f"offer {name}": float(units) for name, units in sales.items()}

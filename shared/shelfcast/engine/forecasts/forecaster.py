@@ -21,6 +21,7 @@ from shelfcast.engine.forecasts.adjustments import (
     trust_after,
 )
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
+from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdate, ShelfUpdater
@@ -35,15 +36,6 @@ class Learned:
     states: list[ForecastState]
     review: PeriodAccuracy | None  # None if nobody traded
     notices: list[Notice]
-
-
-@dataclass(frozen=True)
-class View:
-    """Forecasts for the next few periods, given that the sale points trade in them."""
-
-    states: list[ForecastState]  # with the SKUs that are only expected so far
-    hearings: list[BaselineForecast]
-    forecasts: list[AdjustedForecast]
 
 
 class Forecaster:
@@ -108,7 +100,7 @@ class Forecaster:
 
     def look_ahead(
         self, states: Sequence[ForecastState], ended: int, periods: int
-    ) -> tuple[list[ForecastState], View]:
+    ) -> tuple[list[ForecastState], HorizonForecast]:
         """Forecasts the `periods` after `ended`, for what is carried or expected."""
         coming = range(ended + 1, ended + 1 + periods)
         ranged = [self._with_expected_skus(memory.bare(), coming) for memory in states]
@@ -126,7 +118,8 @@ class Forecaster:
                 states, ranged, spans(map(len, cases[0].skus)), strict=True
             )
         ]
-        return kept, View(ranged, cases, [adjust(self.catalog, case) for case in cases])
+        forecasts = [adjust(self.catalog, case) for case in cases]
+        return kept, HorizonForecast(ranged, forecasts, ended, self.shelf_updater)
 
     def _with_expected_skus(self, memory: ForecastState, periods: range) -> ForecastState:
         shelf = memory.shelf

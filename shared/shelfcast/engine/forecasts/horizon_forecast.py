@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints, side_by_side, spans
+from shelfcast.engine.forecasts.adjustments import AdjustedForecast
 from shelfcast.engine.forecasts.delivery_demand import (
     DeliveryDemand,
     covered_periods,
 )
-from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
-from shelfcast.engine.forecasts.forecaster import View
+from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.published_forecast import (
     DECIMALS,
     PUBLISHED_LEVELS,
@@ -32,32 +32,47 @@ _LIKELY_OPEN = 0.5
 
 
 class HorizonForecast:
-    """A `View` with the chance of being shut mixed in, cut up by sale point."""
+    """Forecasts for the next few periods, with the chance of being shut mixed in."""
 
-    def __init__(self, view: View, ended: int, shelf_updater: ShelfUpdater) -> None:
-        self.view, self.ended, self.shelf_updater = view, ended, shelf_updater
-        self.shelves = shelves = [memory.shelf for memory in view.states]
+    def __init__(
+        self,
+        states: Sequence[ForecastState],
+        forecasts: Sequence[AdjustedForecast],
+        ended: int,
+        shelf_updater: ShelfUpdater,
+    ) -> None:
+        self.states = states  # with the SKUs that are only expected so far
+        self.forecasts = forecasts  # by period, given that the sale points trade in it
+        self.ended = ended
+        self.shelf_updater = shelf_updater
+        self.shelves = shelves = [memory.shelf for memory in states]
         self.sizes = [len(shelf.skus) for shelf in shelves]
         self.pieces = spans(self.sizes)
         just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
-        self.last = side_by_side([memory.last for memory in view.states]) * just_ended
+        self.last = side_by_side([memory.last for memory in states]) * just_ended
         self.rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
         self.skus = np.concatenate([shelf.skus for shelf in shelves])
         self.on_sale = ~shelf_updater.is_delisted(self.skus)
-        periods = [case.plan.period for case in view.hearings]
+        periods = [forecast.baseline.plan.period for forecast in forecasts]
         chances = [[shelf_updater.chance_open(s, p) for s in shelves] for p in periods]
         self.open = np.repeat(chances, self.sizes, axis=1)
         self.open[self.open < _LIKELY_OPEN] = 0
         self.usually_open = self.open.copy()
-        self.overrides = np.array([forecast.override for forecast in view.forecasts])
+        self.overrides = np.array([forecast.override for forecast in forecasts])
         self.open[self.overrides > 0] = 1  # the planner knows better
-        self.means = self.open * [forecast.mean for forecast in view.forecasts]
+        self.means = self.open * [forecast.mean for forecast in forecasts]
         self.quantiles = np.array(
             [
                 distribution_sums.unless_shut(f.quantiles, p)
-                for f, p in zip(view.forecasts, self.open, strict=True)
+                for f, p in zip(forecasts, self.open, strict=True)
             ]
         )
+
+    def as_seen_after(self, ended: int, periods: int) -> "HorizonForecast":
+        """The forecasts of so many periods after a later `ended`, with nothing more learned."""
+        first = ended - self.ended
+        forecasts = self.forecasts[first : first + periods]
+        return HorizonForecast(self.states, forecasts, ended, self.shelf_updater)
 
     def published(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
@@ -72,7 +87,7 @@ class HorizonForecast:
             period = self.ended + 1 + step
             figures = self.published(self.means[step], self.quantiles[step])
             error = self.last[LastPeriodRow.ERROR] * (step == 0)
-            judged = self.view.forecasts[step]
+            judged = self.forecasts[step]
             model = (self.usually_open[step] * judged.model).round(DECIMALS)
             rows = np.vstack(
                 [figures[0], distribution_sums.spread(self.quantiles[step]), error, model]
@@ -153,7 +168,7 @@ class HorizonForecast:
         median, variance, seasonal, share = np.zeros((4, len(self.skus)))
         for step in reversed(np.flatnonzero(covered.any(axis=1))):
             slot, counts = calendar.slot(self.ended + 1 + step), covered[step]
-            guess = self.view.forecasts[step].quantiles[MEDIAN]
+            guess = self.forecasts[step].quantiles[MEDIAN]
             median += counts * or_else(nanmedian(table[slot]), guess)
             seasonal += counts * or_else(like_periods.seasonal_level(table, slot), guess)
             variance += counts * press_rules.sample_spread(table[slot]) ** 2
@@ -171,8 +186,11 @@ class HorizonForecast:
 
     def _ceiling(self) -> Floats:
         """Five times the series' best period; up to twenty where its neighbours sell as much."""
-        own = np.fmax(self.rows[ShelfRow.PEAK], self.view.hearings[0].plan.expected_mean)
-        owner, highest = self.view.hearings[0].plan.sale_point.codes, np.zeros(len(self.shelves))
+        own = np.fmax(self.rows[ShelfRow.PEAK], self.forecasts[0].baseline.plan.expected_mean)
+        owner, highest = (
+            self.forecasts[0].baseline.plan.sale_point.codes,
+            np.zeros(len(self.shelves)),
+        )
         np.maximum.at(highest, owner, own)
         best = highest[owner]
         return 5 + np.where(own > 0, np.clip(2 * best, 5 * own, 20 * own), best)

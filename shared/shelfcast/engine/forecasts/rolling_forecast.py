@@ -18,7 +18,6 @@ from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
-from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.forecasts.journal import DueForecasts, Journal, JournalEntry, KnownSalePoints
 from shelfcast.engine.forecasts.published_forecast import Contribution, PublishedForecast
 from shelfcast.engine.observations.observation import Observation
@@ -217,7 +216,7 @@ class RollingForecast:
         if not runs:
             return
         periods = max(periods_to_forecast(self.catalog, run.name, ended) for run in runs)
-        states, view = self.forecaster.look_ahead([run.memory for run in runs], ended, periods)
+        states, horizon = self.forecaster.look_ahead([run.memory for run in runs], ended, periods)
         depots, former = [], []
         for run, memory in zip(runs, states, strict=True):
             run.memory, page = memory, run.journal.entries[ended]
@@ -226,19 +225,18 @@ class RollingForecast:
                 page.depot = self.catalog.sale_point(run.name).depot
             depots.append(page.depot)
 
-        survey = HorizonForecast(view, ended, self.forecaster.shelf_updater)
-        for projection, share in survey.published_forecasts(depots):
+        for projection, share in horizon.published_forecasts(depots):
             findings.published_forecasts[projection.sale_point, projection.period] = (
                 projection,
                 share,
             )
-        for outlook, depot in zip(survey.delivery_demands(depots), former, strict=True):
+        for outlook, depot in zip(horizon.delivery_demands(depots), former, strict=True):
             moved = depot not in (None, outlook.depot)
             if moved:
                 findings.delivery_demands.append(replace(outlook, depot=depot, withdrawn=True))
             findings.delivery_demands.append(replace(outlook, moved=moved))
-        findings.fallbacks += int(view.hearings[0].forecast.fell_back.sum())
-        findings.notices += standard_checks.of_view(self.catalog, view.hearings, view.forecasts)
+        findings.fallbacks += int(horizon.forecasts[0].baseline.forecast.fell_back.sum())
+        findings.notices += standard_checks.of_forecasts(self.catalog, horizon.forecasts)
 
     def _forget(self, run: _Run) -> None:
         """Drops what no correction can reach. A silence of any length costs a window of notes."""

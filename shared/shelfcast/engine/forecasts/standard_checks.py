@@ -5,16 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, spans
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD, tolerance
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
-from shelfcast.engine.forecasts.adjustments import AdjustedForecast, BaselineForecast
+from shelfcast.engine.forecasts.adjustments import AdjustedForecast
 
 PERSISTENT = 4  # periods in a row
 AGREED = "agreed/"  # begins the id of an override that a resolution made
-KINDS = ("partner-differs", "override-outside-interval", "persistent-bias", "persistent-sell-outs")
+_PERSISTENT_KINDS = (exception_kinds.PERSISTENT_BIAS, exception_kinds.PERSISTENT_SELL_OUTS)
 
 
 def challenge(
@@ -27,11 +28,17 @@ def challenge(
         standard = catalog.planner_inputs.standard(catalog.product(sku).family) or DEFAULT_STANDARD
         if abs(quantity - system) <= (allowed := tolerance(standard, system)):
             return None
-        kind, limit = KINDS[0], f"the standard allows {allowed:.1f} either way"
+        kind, limit = (
+            exception_kinds.PARTNER_DIFFERS,
+            f"the standard allows {allowed:.1f} either way",
+        )
     elif low - 0.5 <= quantity <= high + 0.5 or estimate.id.startswith(AGREED):
         return None
     else:
-        kind, limit = KINDS[1], f"its interval is {low:.1f} to {high:.1f}"
+        kind, limit = (
+            exception_kinds.OVERRIDE_OUTSIDE_INTERVAL,
+            f"its interval is {low:.1f} to {high:.1f}",
+        )
     return Notice(
         id=f"{kind}/{estimate.id}",
         kind=kind,
@@ -45,16 +52,18 @@ def challenge(
     )
 
 
-def of_view(
-    catalog: Catalog, hearings: Sequence[BaselineForecast], forecasts: Sequence[AdjustedForecast]
-) -> Iterator[Notice]:
+def of_forecasts(catalog: Catalog, forecasts: Sequence[AdjustedForecast]) -> Iterator[Notice]:
     """What sale points' own estimates raise, and what the model had to count as neutral."""
     for voice in (voice for judged in forecasts for voice in judged.estimates):
         if voice.estimate.sale_point is not None and (
             notice := challenge(catalog, voice.estimate, voice.quantity, voice.against)
         ):
             yield notice
-    model, plan, kind = hearings[0].model, hearings[0].plan, "counted-as-neutral"
+    model, plan, kind = (
+        forecasts[0].baseline.model,
+        forecasts[0].baseline.plan,
+        exception_kinds.COUNTED_AS_NEUTRAL,
+    )
     # A model that has not been fitted knows no promotion or driver, which is no news.
     for cause in model.unknowns(plan) if len(plan) and model.parameters else ():
         day = catalog.calendar.start(plan.period)
@@ -87,7 +96,7 @@ def _persistent(catalog: Catalog, review: PeriodAccuracy, reached: Bools) -> Ite
     pieces = spans(map(len, review.skus))
     for name, skus, piece in zip(review.sale_points, review.skus, pieces, strict=True):
         for row, column in np.argwhere(reached[:, piece]).tolist():
-            series, kind = piece.start + column, KINDS[2 + row]
+            series, kind = piece.start + column, _PERSISTENT_KINDS[row]
             mean, demand = float(review.mean[series]), float(review.demand[series])
             what = "sold out" if row else f"was forecast too {'high' if mean > demand else 'low'}"
             yield Notice(

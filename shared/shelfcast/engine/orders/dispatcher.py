@@ -1,7 +1,7 @@
 """Keeps each depot's orders current as outlooks, supply, terms and the time change."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from typing import ClassVar
@@ -11,10 +11,11 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, realigned
+from shelfcast.arrays import realigned
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders.in_transit import units_in_transit
 from shelfcast.engine.orders.order import Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ReturnTallies, ServiceLevels, last_week
@@ -208,7 +209,9 @@ class Dispatcher:
         keys = [(depot, period, outlook.sale_point) for outlook in delivery_demands]
         before = self.store.get(Order, keys)
         decision = OrderQuantities(
-            self.catalog, delivery_demands, self._on_the_way(delivery_demands)
+            self.catalog,
+            delivery_demands,
+            units_in_transit(self.catalog, self.store, delivery_demands),
         )
         decision.order(lambda group, own: service_levels.level(period, group, own))
 
@@ -256,22 +259,6 @@ class Dispatcher:
             if order and workings:
                 self.store.put(key, final := replace(order, final=True))
                 self.result.orders.append((final, workings))
-
-    def _on_the_way(self, delivery_demands: Sequence[DeliveryDemand]) -> Floats:
-        """Units that earlier orders will bring before these arrive."""
-        coming = [np.zeros(len(outlook.skus)) for outlook in delivery_demands]
-        wanted = [
-            (place, (outlook.depot, period, outlook.sale_point))
-            for place, outlook in enumerate(delivery_demands if self.catalog.keeping else ())
-            for period in range(outlook.ended + 1, outlook.period)
-        ]
-        orders = self.store.get(Order, [key for _, key in wanted])
-        for (place, _), order in zip(wanted, orders, strict=True):
-            if order:
-                coming[place] += realigned(
-                    order.quantity, order.skus, delivery_demands[place].skus, 0
-                )
-        return np.concatenate(coming)
 
     def _is_past_cutoff(self, name: str, period: int) -> bool:
         depot, settings = self.catalog.depot(name), self.catalog.settings

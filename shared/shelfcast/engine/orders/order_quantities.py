@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints, side_by_side, spans
+from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
@@ -43,7 +44,11 @@ class OrderQuantities:
         self.bounds = self._bounds(loose)
         self.notices = [
             self._notice(
-                "contradiction", sku, cause, 0, delivery_demands[self.owner[series]].sale_point
+                exception_kinds.CONTRADICTION,
+                sku,
+                cause,
+                0,
+                delivery_demands[self.owner[series]].sale_point,
             )
             for series in np.flatnonzero(self.bounds.contradictory).tolist()
             for sku, cause in [self._contradiction(series)]
@@ -88,10 +93,12 @@ class OrderQuantities:
             self.quantity[series] = shared
             if (needed := (own.least * own.pack).sum()) > units:
                 cause = f"subscribers and minimums need {needed:g} units; the supply is {units:g}"
-                self.notices.append(self._notice("short-supply", name, cause, needed - units))
+                self.notices.append(
+                    self._notice(exception_kinds.SHORT_SUPPLY, name, cause, needed - units)
+                )
             elif (spare := units - shared.sum()) >= own.pack[0]:
                 cause = f"{spare:g} of {units:g} units have no sale point with room for them"
-                self.notices.append(self._notice("surplus", name, cause, spare))
+                self.notices.append(self._notice(exception_kinds.SURPLUS, name, cause, spare))
 
     def _bounds(self, loose: Floats | float) -> Bounds:
         terms, p = self.terms, self.policy_inputs

@@ -1,28 +1,69 @@
-"""A depot's picking list."""
+"""A depot's picking list: every line of its orders for a period, in the order of the round."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from datetime import date
+from typing import NamedTuple, Self
 
+from shelfcast.contracts import messages
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.orders.dispatcher import Dispatcher
-from shelfcast.engine.orders.order import OrderReasons
+from shelfcast.engine.orders.order import Order, OrderReasons
 from shelfcast.engine.store import Store
 from shelfcast.errors import ShelfcastError
 
+LineReasons = tuple[float, float, float, str]  # forecast, safety, stock and rule
 
-@dataclass(frozen=True, order=True)
-class Pick:
+
+class OrderToPick(NamedTuple):
+    """One sale point's order, whether it was read from the dispatcher's store or from `orders`."""
+
+    sale_point: str
+    final: bool
+    lines: Iterable[tuple[str, int, LineReasons | None]]  # in order of SKU
+
+    @classmethod
+    def from_message(cls, order: messages.Order) -> Self:
+        lines = (
+            (line.sku, line.quantity, (line.forecast, line.safety, line.stock, line.rule))
+            for line in order.lines
+        )
+        return cls(order.sale_point, order.final, lines)
+
+    @classmethod
+    def from_store(cls, order: Order, reasons: OrderReasons | None) -> Self:
+        """The store lets go of an order's reasons once its period is over."""
+        why = zip(*reasons.columns(), strict=True) if reasons else [None] * len(order.skus)
+        lines = zip(order.skus, order.quantity.tolist(), why, strict=True)
+        return cls(order.sale_point, order.final, lines)
+
+
+class PickingLine(NamedTuple):
+    """What to pack of one SKU for one sale point. An unknown region or city is empty."""
+
     region: str
     city: str
     sale_point: str
     sku: str
     quantity: int
     final: bool
-    why: tuple[float, float, float, str] | None  # forecast, safety, stock, rule; gone when old
+    why: LineReasons | None
 
 
-def picking_list(catalog: Catalog, store: Store, depot: str, day: date) -> list[Pick]:
-    """From the dispatcher's `store`, which reaches back as far as corrections do."""
+def picking_list(catalog: Catalog, orders: Iterable[OrderToPick]) -> Iterator[PickingLine]:
+    """The orders' lines by region, city, sale point and SKU, with those of no units."""
+
+    def address(order: OrderToPick) -> tuple[str, str, str]:
+        described = catalog.sale_point(order.sale_point)
+        return described.region or "", described.city or "", order.sale_point
+
+    for order in sorted(orders, key=address):
+        region, city, sale_point = address(order)
+        for sku, quantity, why in order.lines:
+            yield PickingLine(region, city, sale_point, sku, quantity, order.final, why)
+
+
+def stored_orders(catalog: Catalog, store: Store, depot: str, day: date) -> list[OrderToPick]:
+    """A depot's orders from the dispatcher's store, which reaches back as far as corrections do."""
     period = catalog.calendar.period(day)
     orders, _ = Dispatcher(catalog, store).orders_of(depot, period) or ([], False)
     if not orders:
@@ -30,19 +71,5 @@ def picking_list(catalog: Catalog, store: Store, depot: str, day: date) -> list[
             f"depot {depot!r} has no orders for {day}. They follow the end of the period before, "
             f"and are kept for {catalog.settings.correction_window} periods."
         )
-    picks, keys = [], [(depot, period, order.sale_point) for order in orders]
-    for order, workings in zip(orders, store.get(OrderReasons, keys), strict=True):
-        place = catalog.sale_point(order.sale_point)
-        whys = list(zip(*workings.columns(), strict=True)) if workings else [None] * len(order.skus)
-        picks += [
-            Pick(
-                place.region or "", place.city or "", order.sale_point, sku, units, order.final, why
-            )
-            for sku, units, why in zip(order.skus, order.quantity.tolist(), whys, strict=True)
-        ]
-    return sorted(picks)
-
-
-def spreadsheet_safe(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+    reasons = store.get(OrderReasons, [(depot, period, order.sale_point) for order in orders])
+    return list(map(OrderToPick.from_store, orders, reasons))

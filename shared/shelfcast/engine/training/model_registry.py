@@ -3,6 +3,7 @@
 from bisect import bisect_right, insort
 
 from shelfcast.contracts.messages import ModelRelease
+from shelfcast.contracts.parts import PartBuffer
 from shelfcast.engine.training.model_releases import FORMAT, pack, unpack
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting import MODELS
@@ -30,7 +31,7 @@ class ModelRegistry:
         self._kept = settings.correction_window * 2 + 2  # as far back as a correction can replay
         self._models: dict[int, Model] = {}
         self._packed: dict[int, bytes] = {}
-        self._parts: dict[int, dict[int, bytes]] = {}
+        self._parts = PartBuffer[bytes]()
 
     def at(self, period: int) -> Model:
         if (since := self._since(period)) is None:
@@ -63,14 +64,13 @@ class ModelRegistry:
             )
         if release.version <= self.version:
             return None
-        parts = self._parts.setdefault(release.version, {})
-        parts[release.part] = release.parameters
-        if len(parts) < release.parts:
+        parts = self._parts.add(release.version, release.part, release.parts, release.parameters)
+        if parts is None:
             return None
         self.version = release.version
         self._parts.clear()
         period = self.calendar.period(release.period)
-        packed = b"".join(parts[part] for part in sorted(parts))
+        packed = b"".join(parts)
         return period if release.model == self.kind.name and self.add(period, packed) else None
 
     def _since(self, period: int) -> int | None:

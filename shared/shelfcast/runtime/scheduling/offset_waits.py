@@ -7,8 +7,9 @@ import math
 import threading
 import time
 
+from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 
 _LONGEST_STALL = 15.0  # seconds
@@ -19,16 +20,26 @@ _Note = list[tuple[str, PartitionId, int]]  # stage, partition, offset
 _news = threading.Condition()
 
 
-def await_offsets(redis_client: RedisClient, wanted: dict[tuple[str, PartitionId], int]) -> int:
+def await_stage(kafka: KafkaClient, redis_client: RedisClient, stage: str, hurry: bool) -> int:
+    """Waits as `await_offsets` does, for all of a stage's input that is in Kafka now."""
+    ends = kafka.ends(topics.STAGES[stage])
+    wanted = {(stage, partition_id): end for partition_id, end in ends.items()}
+    return await_offsets(redis_client, wanted, hurry)
+
+
+def await_offsets(
+    redis_client: RedisClient, wanted: dict[tuple[str, PartitionId], int], hurry: bool = True
+) -> int:
     """Waits until each stage has published all that follows from its input up to these offsets.
 
-    Gives up if they stop getting nearer. Returns how many messages are then left.
+    With `hurry` it tells the stages that they are awaited, and without, it writes nothing to Redis.
+    It gives up if they stop getting nearer, and returns how many messages are then left.
     """
     wanted = {place: offset for place, offset in wanted.items() if offset}
-    note: _Note = [(*place, offset) for place, offset in wanted.items()]
-    redis_client.connection.set(
-        _key(redis_client), Codec().encode(note, fleeting=True), px=_NOTE_LASTS
-    )
+    if hurry:
+        note: _Note = [(*place, offset) for place, offset in wanted.items()]
+        encoded = Codec().encode(note, fleeting=True)
+        redis_client.connection.set(_key(redis_client), encoded, px=_NOTE_LASTS)
     left, moved, pause = None, time.monotonic(), _GLANCE
     while True:
         done = zip(wanted.items(), redis_client.published(list(wanted)), strict=True)

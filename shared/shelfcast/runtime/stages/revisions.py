@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeVar
 import msgspec
 from msgspec import Struct
 
+from shelfcast.contracts import parts
 from shelfcast.engine.store import Store
 from shelfcast.runtime.codec import Codec
 from shelfcast.settings import Settings
@@ -54,14 +55,15 @@ def complete_revisions(
             for other in (*record.waiting, envelope)
             if (other.period, other.revision) == (period, envelope.revision)
         }
-        if len(siblings) < envelope.parts:
+        pieces = parts.in_order(siblings, envelope.parts)
+        if pieces is None:
             record.waiting.append(envelope)
             continue
         record.revisions[period] = envelope.revision
         record.waiting = [
             e for e in record.waiting if e.revision > record.revisions.get(e.period, 0)
         ]
-        complete.append([siblings[part] for part in sorted(siblings)])
+        complete.append(pieces)
     for subject, record in records.items():
         for period in outdated_periods(record.revisions, settings):
             del record.revisions[period]

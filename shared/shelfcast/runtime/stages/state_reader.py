@@ -4,8 +4,10 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.journal import Journal
+from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.engine.store import one
+from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
 from shelfcast.runtime.kafka.reader import PartitionReader
@@ -36,6 +38,18 @@ class StateReader:
         if journal is None or memory is None:
             raise ShelfcastError(f"sale point {sale_point!r} has not ended any period yet.")
         return memory, max(journal.entries)
+
+    def has_counted(self, sku: str) -> bool:
+        """Whether the ledger has met this SKU in any event."""
+        return any(sku in store.names.known for store in self.stores("books"))
+
+    def last_ended(self, sale_point: str | None) -> int | None:
+        """The last period that the sale point has ended, or without one, that all have ended."""
+        if sale_point is None:
+            watermarks = one(self.store("totals"), Watermarks) or Watermarks()
+            return min(watermarks.ended.values(), default=None)
+        periods = one(self.store("books", sale_point), OpenPeriods, sale_point)
+        return periods.ended if periods else None
 
     def exceptions(self) -> list[Notice]:
         """Open ones first, and the most costly first among them."""

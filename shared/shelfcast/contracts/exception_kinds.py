@@ -1,0 +1,28 @@
+"""Each `kind` of message on the topic `exceptions`. Users' programs match on these words."""
+
+# A forecast departs from an estimate or from sales by more than was agreed.
+PARTNER_DIFFERS = "partner-differs"
+OVERRIDE_OUTSIDE_INTERVAL = "override-outside-interval"
+PERSISTENT_BIAS = "persistent-bias"
+PERSISTENT_SELL_OUTS = "persistent-sell-outs"
+
+# These make up a period's consensus, and correcting one of them takes an agreed quantity.
+ABOUT_FORECASTS = (
+    PARTNER_DIFFERS,
+    OVERRIDE_OUTSIDE_INTERVAL,
+    PERSISTENT_BIAS,
+    PERSISTENT_SELL_OUTS,
+)
+
+# An order cannot be what it should.
+CONTRADICTION = "contradiction"
+SHORT_SUPPLY = "short-supply"
+SURPLUS = "surplus"
+
+# More came back than was delivered.
+EXCESS_RETURNS = "excess-returns"
+
+# A model met something that it does not know, or could not be fitted.
+COUNTED_AS_NEUTRAL = "counted-as-neutral"
+REFIT_FAILED = "refit-failed"
+STUDY_FAILED = "study-failed"

@@ -1,0 +1,142 @@
+"""Decides whether a plan or a piece of master data can be accepted.
+
+The ledger's plan gate has the last word, and makes a dead letter of what is refused. The console
+runs the same checks first, so that it can tell a sender while the sender is still listening.
+"""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import cached_property
+from typing import Protocol
+
+from shelfcast.contracts import exception_kinds
+from shelfcast.contracts.decoding import BadEvent
+from shelfcast.contracts.events import Event, Product, SalePoint, Terms
+from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.planning import Estimate, Resolution
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.public_holidays import public_holidays
+from shelfcast.engine.orders.terms import check_policy
+from shelfcast.errors import ShelfcastError
+
+
+class BadPlan(BadEvent):
+    """A refusal that knows which field of the event is at fault."""
+
+    def __init__(self, field: str, cause: str) -> None:
+        super().__init__(cause)
+        self.field = field
+
+
+class UnknownAnalogue(BadPlan):
+    """An analogue is neither described nor has it sold.
+
+    What makes it known may have been sent a moment earlier. So a caller waits for the ledger to
+    catch up, and checks once more, before it passes this refusal on.
+    """
+
+
+class TradingState(Protocol):
+    """What the checks need to know of trade so far. The catalog holds none of it."""
+
+    def has_counted(self, sku: str) -> bool:
+        """Whether the ledger has met this SKU in any sale, delivery, return or stock count."""
+
+    def last_ended(self, sale_point: str | None) -> int | None:
+        """The last period that the sale point has ended, or without one, that all have ended."""
+
+    def exceptions(self) -> Sequence[Notice]: ...
+
+
+def depends_on_state(event: Event) -> bool:
+    """Whether the event needs a `PlanValidator`. For any other, `check_names` is enough."""
+    if isinstance(event, Estimate):
+        return event.kind == "override"
+    return isinstance(event, Product | Resolution)
+
+
+def check_names(event: Event) -> None:
+    """Raises BadEvent if the event names a policy or a country that does not exist."""
+    if isinstance(event, Terms):
+        try:
+            check_policy(event.policy)
+        except ShelfcastError as error:
+            raise BadPlan("policy", str(error)) from None
+    if isinstance(event, SalePoint) and event.country:
+        public_holidays(event.country)
+
+
+class PlanValidator:
+    """Checks events against the catalog and the state of trade at one moment.
+
+    It changes neither. The caller applies each accepted event to the catalog, so that the next one
+    is checked against it. What the validator has read of trade it does not read again, so make a
+    new one for each moment. `now` is None on the events clock, where only a close ends a period.
+    """
+
+    def __init__(self, catalog: Catalog, trading: TradingState, now: datetime | None) -> None:
+        self.catalog = catalog
+        self._trading = trading
+        self._now = now
+        self._last_ended: dict[str | None, int | None] = {}
+
+    def check(self, event: Event) -> None:
+        """Raises BadEvent if the event must be refused."""
+        check_names(event)
+        match event:
+            case Product():
+                self._check_analogues(event)
+                self._check_codes(event)
+            case Estimate(kind="override"):
+                self._check_override(event)
+            case Resolution() if event.quantity is not None:
+                self._check_correction(event)
+
+    def _check_analogues(self, product: Product) -> None:
+        for analogue in product.analogues or ():
+            cause = f"the analogue {analogue.sku!r} is no other known SKU"
+            if analogue.sku == product.sku:
+                raise BadPlan("analogues", cause)
+            is_described = analogue.sku in self.catalog.products
+            if not (is_described or self._trading.has_counted(analogue.sku)):
+                raise UnknownAnalogue("analogues", cause)
+
+    def _check_codes(self, product: Product) -> None:
+        try:
+            self.catalog.sku_codes.check(product)
+        except BadEvent as error:
+            raise BadPlan("replaces" if product.replaces else "counts_as", str(error)) from None
+
+    def _check_override(self, override: Estimate) -> None:
+        """An override may neither enter a period that is over, nor be moved out of one."""
+        standing = self.catalog.planner_inputs.versions.get(override.id, [])[-1:]
+        if standing == [override]:  # a repeat changes nothing
+            return
+        for version in (*standing, override):
+            if self._is_over(version.period, version.sale_point):
+                cause = f"the period {version.period} is over; its overrides are closed"
+                raise BadPlan("period", cause)
+
+    def _check_correction(self, resolution: Resolution) -> None:
+        """A corrected forecast becomes an override, so its period must not be over either."""
+        exception = self._exceptions.get(resolution.id)
+        if exception is None or exception.kind not in exception_kinds.ABOUT_FORECASTS:
+            return
+        if self._is_over(exception.period, exception.sale_point):
+            cause = f"the period {exception.period} is over; it can only be accepted"
+            raise BadPlan("outcome", cause)
+
+    def _is_over(self, first_date: date, sale_point: str | None) -> bool:
+        calendar = self.catalog.calendar
+        period = calendar.period(first_date)
+        zone = self.catalog.zone(sale_point or "")
+        if self._now and self._now >= calendar.begins(period + 1, zone):
+            return True
+        if sale_point not in self._last_ended:
+            self._last_ended[sale_point] = self._trading.last_ended(sale_point)
+        ended = self._last_ended[sale_point]
+        return ended is not None and ended >= period
+
+    @cached_property
+    def _exceptions(self) -> dict[str, Notice]:
+        return {exception.id: exception for exception in self._trading.exceptions()}
