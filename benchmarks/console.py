@@ -25,7 +25,7 @@ from benchmarks.table import Row
 
 from shelfcast.contracts.parts import split
 from shelfcast.history.stack_driver import StackDriver
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack

@@ -17,9 +17,10 @@ import numpy as np
 from benchmarks.table import Cost, Row, tenfold
 from benchmarks.usage import peak_megabytes
 
-from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.settings import Settings
 from shelfcast.stack import Stack
 
@@ -60,21 +61,21 @@ def sales(
 
 
 @contextmanager
-def backlog(count: int) -> Iterator[Connection]:
+def backlog(count: int) -> Iterator[ServerClients]:
     """Servers that hold a day's sales and its closes."""
     shops, skus = [f"shop-{n}" for n in range(SALE_POINTS)], [f"sku-{n}" for n in range(SKUS)]
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
         Stack(Path(folder), Settings(clock="events"), services=()) as stack,
     ):
-        servers = Connection(stack.settings)
+        servers = ServerClients(stack.settings)
         servers.kafka.publish(sales(count, shops, skus, DAY))
         closes = (json.dumps({"sale_point": name, "period": DAY}).encode() for name in shops)
         servers.kafka.publish(OutgoingRecord("closes", None, close) for close in closes)
         yield servers
 
 
-def ours(servers: Connection, count: int) -> Count:
+def ours(servers: ServerClients, count: int) -> Count:
     """From the moment that the worker has its first partitions."""
     kafka, redis = servers.kafka, servers.redis_client.connection
     command = [sys.executable, "-m", "shelfcast", "run", "ledger"]

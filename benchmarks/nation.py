@@ -25,10 +25,10 @@ from shelfcast.engine.store import Store, one, present
 from shelfcast.engine.training.model_releases import pack, release
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.stack_driver import StackDriver
-from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.lease import Fenced, Lease
 from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
@@ -81,7 +81,7 @@ class Nation:
             TemporaryDirectory(prefix="shelfcast-") as name,
             Stack(Path(name, "servers"), SETTINGS, services=()) as servers,
         ):
-            connection, day = Connection(servers.settings), date.fromordinal(FIRST)
+            connection, day = ServerClients(servers.settings), date.fromordinal(FIRST)
             parts = release(self.model, 1, day, datetime.now(UTC), kept=False)
             connection.kafka.publish(
                 OutgoingRecord("models", None, msgspec.json.encode(p)) for p in parts
@@ -130,7 +130,7 @@ class Nation:
         register = one(store, KnownSalePoints) or KnownSalePoints(model=SETTINGS.model)
         store.put((), replace(register, sale_points=register.sale_points + names))
 
-    def _fill_redis(self, connection: Connection) -> None:
+    def _fill_redis(self, connection: ServerClients) -> None:
         """Takes each partition from its idle worker, which finds out and claims it again."""
         by_partition = defaultdict(list)
         for name in self.copy_of:

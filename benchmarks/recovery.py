@@ -19,7 +19,7 @@ from benchmarks.table import Row
 from benchmarks.usage import processes
 
 from shelfcast.history.stack_driver import StackDriver
-from shelfcast.runtime.worker.worker import SESSION
+from shelfcast.runtime.scheduling.timing import SESSION_TIMEOUT
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
@@ -72,8 +72,10 @@ def rows() -> Iterator[Row]:
             return time.monotonic() - began
 
         def row(case: str, seconds: list[float]) -> Row:
-            median, beside = statistics.median(seconds), f"the session timeout: {SESSION} s"
-            return Row(f"A period's orders, {case}", f"{median:.1f} s", beside, median / SESSION)
+            median, beside = statistics.median(seconds), f"the session timeout: {SESSION_TIMEOUT} s"
+            return Row(
+                f"A period's orders, {case}", f"{median:.1f} s", beside, median / SESSION_TIMEOUT
+            )
 
         live.announce(network.master_data())
         yield row("no kill", [trade() for _ in range(12)][2:])

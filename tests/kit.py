@@ -23,8 +23,9 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.stack_driver import StackDriver
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.worker.worker import Worker
 from shelfcast.settings import Settings
 
@@ -50,7 +51,7 @@ def report(sale_point, offset, status="traded", **columns):
     return PeriodReport(sale_point, START + offset, skus, totals, status)
 
 
-class Bench:
+class EngineBench:
     """The engine with no servers, and the latest of what it has said."""
 
     def __init__(self, *events, **settings):
@@ -97,7 +98,7 @@ class Deployment:
         usual = {"model": "median", "policy": "median", "clock": "events", "partitions": 2}
         own = {"prefix": f"t{uuid.uuid4().hex[:8]}.", "data_dir": folder, "worker_id": "test"}
         self.settings = servers.changed(**usual | own | settings)
-        self.live, self.kafka = StackDriver(self.settings), KafkaClient(self.settings)
+        self.driver, self.kafka = StackDriver(self.settings), KafkaClient(self.settings)
         self.kafka.prepare()
         self.stages, self._threads = stages, []
 
@@ -107,7 +108,7 @@ class Deployment:
 
     def __exit__(self, *_):
         self.stop()
-        self.live.__exit__()
+        self.driver.__exit__()
 
     def start(self):
         self._stopping = threading.Event()
@@ -149,7 +150,7 @@ class Deployment:
 
     def read(self, topic, /, settle=True, **matching):
         if settle:
-            self.live.wait()
+            self.driver.wait()
         ends = self.kafka.ends([topic])
         with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
             messages = [json.loads(value) for _, _, value in reader.read_to(ends)]

@@ -14,7 +14,7 @@ from shelfcast.engine.orders.manifest import manifest
 from shelfcast.engine.orders.terms import TERMS
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import Envelope, received_values
 from shelfcast.runtime.stages.stage import Step

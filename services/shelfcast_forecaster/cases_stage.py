@@ -9,7 +9,7 @@ from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.stage import Step

@@ -20,7 +20,8 @@ from shelfcast.engine.forecasts.rolling_forecast import (
 )
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, origin_of
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import origin_of
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.outbox import Outbox

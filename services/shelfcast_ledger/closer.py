@@ -6,7 +6,8 @@ from contextlib import suppress
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.stages.wall_clock import clock, now

@@ -24,8 +24,9 @@ from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import fetch
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.stage import Step
 from shelfcast_ledger.close_timers import CloseTimers, last_over
@@ -136,7 +137,7 @@ class _Sitting:
         keys = sorted((name, period) for name, own in self.to_observe.items() for period in own)
         for start in range(0, len(keys), _PILES_AT_ONCE):
             some = keys[start : start + _PILES_AT_ONCE]
-            piles, folios = self.store.take(some), self.store.get(PeriodTotals, some)
+            piles, folios = self.store.take_appended(some), self.store.get(PeriodTotals, some)
             for key, pile, folio in zip(some, piles, folios, strict=True):
                 self._observe(*key, pile, folio)
         for name, account in self.accounts.items():
@@ -163,7 +164,7 @@ class _Sitting:
         kept = np.ones(len(entries), bool)
         for setting, names, known, codes in (
             ("most_new_sale_points", batch.sale_points, self.accounts, addresses["sale_point"]),
-            ("most_new_skus", batch.skus, self.store.names.known, entries["sku"]),
+            ("most_new_skus", batch.skus, self.store.sku_dictionary.known, entries["sku"]),
         ):
             limit = getattr(self.settings, setting)
             beyond = beyond_limit(
@@ -183,7 +184,7 @@ class _Sitting:
         for name in filterfalse(self.accounts.__contains__, places.names):
             self.accounts[name] = OpenPeriods()
         addresses["sale_point"] = places.map(code.__getitem__, np.int32)
-        entries["sku"] = self.store.names.codes([*skus.names])[skus.codes]
+        entries["sku"] = self.store.sku_dictionary.codes([*skus.names])[skus.codes]
         return addresses, entries
 
     def _alarms(self) -> CloseTimers:
@@ -207,7 +208,7 @@ class _Sitting:
         if pile:
             entries = np.frombuffer(pile, ENTRY).copy()
             codes, entries["sku"] = np.unique(entries["sku"], return_inverse=True)
-            metrics.DUPLICATES.inc(folio.enter(entries, self.store.names.names(codes)))
+            metrics.DUPLICATES.inc(folio.enter(entries, self.store.sku_dictionary.names(codes)))
             account.counted.add(period)
             self.store.put((name, period), folio)
         # Stock counts and deliveries are the depot's word. They do not show that it traded.

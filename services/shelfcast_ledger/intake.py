@@ -18,7 +18,8 @@ from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.parts import MAX_BYTES
 from shelfcast.engine.catalog import InputChange
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.offset_waits import AwaitedOffsets
 from shelfcast.runtime.stages.catalog_stage import CatalogStage

@@ -3,7 +3,7 @@
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import Event
 from shelfcast.engine.plan_validation import PlanValidator, UnknownAnalogue
-from shelfcast.runtime.kafka.kafka_client import Unreachable
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.recovery.committed_offsets import lost_progress
 from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages.catalog_log import catalog_records
@@ -36,7 +36,7 @@ class PlanGateStage(CatalogStage):
             self.catalog_log.applied[topic] = offset
             accepted.append((offset, payload))
         if topic == "resolutions":
-            step.outbox.file(accepted)
+            step.outbox.forward_resolutions(accepted)
         else:
             for bulletin in catalog_records(topic, accepted):
                 step.outbox.send(bulletin)

@@ -11,7 +11,8 @@ from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.revisions import Envelope
 
 _DECODER = msgspec.json.Decoder(messages.Observation)

@@ -28,8 +28,9 @@ from shelfcast.engine.training.training_set import (
 )
 from shelfcast.forecasting.protocol import Model
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import scan
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.process_tuning import release_memory
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.consumer_lag import ledger_is_behind

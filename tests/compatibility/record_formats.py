@@ -80,7 +80,7 @@ def record_stack(servers, folder):
     """Redis, the internal topics and the history files, in the middle of a day."""
     chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "partitions": 1}
     with Deployment(servers, folder, **chosen) as stack:
-        live = stack.live
+        live = stack.driver
         live.announce(
             [*NETWORK.master_data(), *(e for p in range(-70, 3) for e in NETWORK.plans(START + p))]
         )

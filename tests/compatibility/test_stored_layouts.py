@@ -22,7 +22,7 @@ from shelfcast.forecasting.protocol import LABELLED, LEVELS
 from shelfcast.history.archive import OBSERVED
 from shelfcast.ordering.bounds import Rule
 from shelfcast.ordering.policy_inputs import PolicyInputs
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, EntryKind
 

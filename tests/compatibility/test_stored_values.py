@@ -33,7 +33,7 @@ from shelfcast.forecasting.combined.fit import Fit
 from shelfcast.forecasting.wang.combination import Combination
 from shelfcast.history.archive import Archive, Index
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import RedisStore
@@ -120,15 +120,15 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
             again = msgspec.json.encode(msgspec.json.decode(data, type=Progress))
             assert not lost(json.loads(data), json.loads(again))
         elif found["name"] == "names":
-            assert list(store.names.known) == Codec().decode(list[str], data)
+            assert list(store.sku_dictionary.known) == Codec().decode(list[str], data)
         elif found["name"] == "Pile":
-            assert store.take([json.loads(found["key"])]) == [data]
+            assert store.take_appended([json.loads(found["key"])]) == [data]
             assert len(data) % ENTRY.itemsize == 0
         else:
             own_key = json.loads(found["key"])
             store.put(own_key, one(store, stored_type(found["stage"], found["name"]), *own_key))
             ((_, written_key, written),) = store.writes()
-            codec = Codec(store.names)
+            codec = Codec(store.sku_dictionary)
             assert written_key == key
             assert not lost(codec.decode(Any, data), codec.decode(Any, written)), key
             stages.add(found["stage"])

@@ -12,11 +12,11 @@ from datetime import date
 
 from confluent_kafka.admin import AdminClient
 
-from faults.state import await_marks, state_of
+from faults.state import await_committed_offsets, state_of
 from kit import SERVICES, shelfcast, until
 from shelfcast.contracts import topics
-from shelfcast.runtime.kafka.kafka_client import PartitionId
 from shelfcast.runtime.kafka.kafka_config import client_config
+from shelfcast.runtime.kafka.records import PartitionId
 
 STAGES_OF = {
     service.__name__.removeprefix("shelfcast_"): [stage.name for stage in service.STAGES]
@@ -127,7 +127,7 @@ def wipe_redis(run):
 
 def wipe_and_rebuild(run):
     """With no service running, the command restores the same state and publishes nothing."""
-    await_marks(run.kafka, run.redis_client)
+    await_committed_offsets(run.kafka, run.redis_client)
     stopped = run.crew.stop_all()
     redis_client, ends = state_of(run.kafka, run.redis_client), run.kafka.ends(topics.ALL)
     run.redis_client.connection.flushall()
@@ -164,7 +164,7 @@ def truncate(run):
     Here the depots still have them, and send them again."""
     stopped, admin = run.crew.stop_all(["ledger"]), AdminClient(client_config(run.settings))
     facts, partition_id = run.trade(), PartitionId("deliveries", 0)
-    place = run.kafka.place(partition_id, run.kafka.ends(["deliveries"])[partition_id])
+    place = run.kafka.topic_partition(partition_id, run.kafka.ends(["deliveries"])[partition_id])
     for deletion in admin.delete_records([place]).values():
         deletion.result()
     assert "going on would skip events" in run.crew.refusal("ledger")

@@ -18,6 +18,7 @@ import redis
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.redis import lease
 from shelfcast.runtime.redis.lease import Lease
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.worker import commit, worker
 from shelfcast.runtime.worker.service import serve
 from shelfcast_ledger.entries import EntryKind
@@ -34,7 +35,8 @@ def launch(service, settings, traps, kafka, switched_off):
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     # The same waits as in production, only shorter.
-    worker.SESSION, worker.HEARTBEAT = SESSION, 0.3
+    timing.SESSION_TIMEOUT = SESSION
+    worker.HEARTBEAT = 0.3
     worker._LONGEST_PAUSE, worker._CHECK_EVERY = 0.5, 2.0
     worker._QUICK = 0.003  # so that these small steps overlap their commits, as large ones do
     _lay(traps)

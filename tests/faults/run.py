@@ -11,9 +11,10 @@ from faults.checker import Checker
 from faults.crew import SERVICES, Crew
 from faults.workload import Workload
 from kit import until
-from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, Unreachable
-from shelfcast.runtime.scheduling.consumer_lag import unsettled
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
+from shelfcast.runtime.server_clients import ServerClients
 
 LONGEST_STALL = 180  # seconds
 
@@ -25,7 +26,7 @@ class Run:
         self.servers, self.folder = servers, servers.folder / name
         self.settings = servers.settings.changed(**usual | settings, prefix=f"{name}.")
         self.workload, self.random = Workload(seed, local_times=control), random.Random(seed)
-        self._connection = Connection(self.settings, patience=60)
+        self._connection = ServerClients(self.settings, patience=60)
         self.kafka, self.redis_client = self._connection.kafka, self._connection.redis_client
         self.crew = Crew(self.settings, self.folder, switched_off)
         self.refusable, self._checker = set(), Checker(self.kafka)
@@ -61,7 +62,7 @@ class Run:
     def backlog(self):
         self.crew.revive()
         try:
-            return unsettled(self.kafka, self.redis_client)
+            return lagging_stages(self.kafka, self.redis_client)
         except (Unreachable, KafkaException, redis.RedisError) as error:
             return {"servers": str(error)}
 

@@ -17,13 +17,15 @@ _INCIDENTAL = (b"names", b"Sent", b"Noticed")
 _STATEFUL = [stage.name for stage in STAGES if not stage.stateless]
 
 
-def await_marks(kafka, redis_client):
+def await_committed_offsets(kafka, redis_client):
     """A mark reaches Kafka a moment after the step that it records."""
 
     def are_current(stage):
         partition_ids = kafka.partition_ids(topics.STAGES[stage])
         done, left = (
-            redis_client.published([(stage, partition_id) for partition_id in partition_ids]),
+            redis_client.published_progress(
+                [(stage, partition_id) for partition_id in partition_ids]
+            ),
             committed_progress(kafka, stage),
         )
         pairs = zip(partition_ids, done, strict=True)
@@ -38,7 +40,7 @@ def state_of(kafka, redis_client):
     for stage in _STATEFUL:
         for partition_id in kafka.partition_ids(topics.STAGES[stage]):
             tag = redis_client.tag(stage, partition_id)
-            names = RedisStore(redis_client, tag).names
+            names = RedisStore(redis_client, tag).sku_dictionary
             for key in redis_client.connection.scan_iter(tag + b"?*", 10_000):
                 kind, data = key.removeprefix(tag), redis_client.connection.get(key)
                 if kind.startswith(b"Pile"):

@@ -64,7 +64,7 @@ def test_any_arrival_gives_the_same_results(stack, facts, data):
     for place, (topic, event) in enumerate(arrivals):
         stack.send(topic, event, partition=data.draw(st.integers(0, 1), label="partition"))
         if place in pauses:
-            stack.live.wait()
+            stack.driver.wait()
 
     expected, found = results_of(stack, tidy, untidy)
     assert len(expected) >= PERIODS

@@ -16,9 +16,9 @@ from prometheus_client.metrics import MetricWrapperBase
 from faults.workload import Workload
 from kit import until
 from shelfcast.runtime import metrics
-from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
-from shelfcast.runtime.scheduling.consumer_lag import unsettled
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.stack import Stack
 from shelfcast.stack.ports import Ports
 
@@ -59,7 +59,7 @@ def test_alerts_fire_when_they_should_and_not_before():
 def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
     settings = servers.changed(prefix="scraped.", clock="events", model="median", partitions=1)
     with Stack(tmp_path / "stack", settings, SERVICES) as stack, prometheus(stack) as ask:
-        connection, workload = Connection(stack.settings), Workload(seed=0)
+        connection, workload = ServerClients(stack.settings), Workload(seed=0)
         queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
         queries += set(re.findall(r"shelfcast_\w+", " ".join(rule["expr"] for rule in RULES)))
 
@@ -68,7 +68,7 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
                 connection.kafka.publish(
                     OutgoingRecord(topic, None, value) for topic, value in messages
                 )
-            until(lambda: not unsettled(connection.kafka, connection.redis_client))
+            until(lambda: not lagging_stages(connection.kafka, connection.redis_client))
 
         def has_data(query):
             found = ask("query", query=query.replace("$__rate_interval", "5m"))["result"]

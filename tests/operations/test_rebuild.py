@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from faults.state import await_marks, state_of
+from faults.state import await_committed_offsets, state_of
 from faults.workload import Workload
 from kit import Deployment, day, sale, until
 from shelfcast.contracts import topics
@@ -16,8 +16,8 @@ pytestmark = pytest.mark.servers
 def rebuild(operate, stack):
     """Stops the stack, and checks that discarding and rebuilding its state changes nothing."""
     redis_client = RedisClient(stack.settings)
-    stack.live.wait()
-    await_marks(stack.kafka, redis_client)
+    stack.driver.wait()
+    await_committed_offsets(stack.kafka, redis_client)
     stack.stop()
     before, ends = state_of(stack.kafka, redis_client), stack.kafka.ends(topics.ALL)
     assert "Rebuilt" in operate(stack, "rebuild", "--discard").stdout
@@ -34,7 +34,7 @@ def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_p
             for messages in workload.next_period():
                 for topic in dict(messages):
                     stack.send(topic, *(value for to, value in messages if to == topic))
-            stack.live.wait()
+            stack.driver.wait()
         assert len({model["digest"] for model in stack.read("models")}) > 5
         rebuild(operate, stack)
 
@@ -44,7 +44,7 @@ def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
 ):
     with Deployment(servers, tmp_path, correction_window=2) as stack:
         stack.trade("shop", range(5), a=10)
-        stack.live.wait()
+        stack.driver.wait()
         stack.send("sales", b"junk", sale("shop", 0, "a", 1, id="too-late"))
         stack.send("sales", sale("shop", 4, "b", 1))
         first = stack.latest("orders", period=day(5))

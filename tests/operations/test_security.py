@@ -19,9 +19,9 @@ from confluent_kafka.admin import (
 from faults.servers import Servers
 from kit import Deployment, environment, sale, shelfcast, until
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.connection import Connection
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
 
@@ -114,7 +114,7 @@ def test_a_sale_becomes_an_order_over_scram_and_tls(ways_in, tmp_path):
 @pytest.mark.servers
 @pytest.mark.parametrize("way", ["plain", "certificate"])
 def test_the_other_ways_in(ways_in, way):
-    assert Connection(Settings.load(**ways_in[way]), patience=60).kafka.ends(["sales"])
+    assert ServerClients(Settings.load(**ways_in[way]), patience=60).kafka.ends(["sales"])
 
 
 @pytest.mark.servers

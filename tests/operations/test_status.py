@@ -8,7 +8,7 @@ from confluent_kafka.admin import AdminClient, NewPartitions
 
 from kit import STAGES, Deployment, sale, until
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.connection import Connection
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.runtime.worker.worker import Worker
 from shelfcast.stack.ports import Ports
 from shelfcast_ledger import CountingStage, IntakeStage
@@ -108,7 +108,7 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
 ):
     with Deployment(servers, tmp_path) as stack:
         stack.trade("shop", [0], a=1)
-        stack.live.wait()
+        stack.driver.wait()
         stack.stop()
         name, admin = stack.settings.prefix + "sales", admin_of(stack)
         admin.delete_topics([name])[name].result()
@@ -117,6 +117,6 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
             work(IntakeStage, stack)
         operate(stack, "rebuild", "--discard")
         stack.start()
-        stack.kafka = Connection(stack.settings).kafka  # the old producer knew the old topic
+        stack.kafka = ServerClients(stack.settings).kafka  # the old producer knew the old topic
         stack.send("sales", sale("shop", 0, "a", 2, id="late"), partition=0)
         assert stack.lines("observations", "shop", 0, "sold") == {"a": 3}

@@ -5,14 +5,14 @@ from collections import deque
 import numpy as np
 import pytest
 
-from kit import START, Bench, report
+from kit import START, EngineBench, report
 from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.simulator import SimulatedNetwork
 
 
 @pytest.mark.parametrize("model", ["combined", "dlm", "median", "seasonal"])
 def test_from_orders_far_too_low_it_finds_the_true_level(model):
-    bench, random = Bench(model=model, refit_every=28), np.random.default_rng(1)
+    bench, random = EngineBench(model=model, refit_every=28), np.random.default_rng(1)
     for offset in range(28):
         bench.report(report("shop", offset, sold={"bread": 10}, delivered={"bread": 10}))
     for offset in range(28, 90 if model == "combined" else 240):
@@ -24,7 +24,7 @@ def test_from_orders_far_too_low_it_finds_the_true_level(model):
 @pytest.mark.parametrize(("target", "steer_by"), [(0.1, "depot"), (0.3, "depot"), (0.3, "family")])
 def test_returns_are_steered_to_their_target(target, steer_by):
     network = SimulatedNetwork(6, 8)
-    bench = Bench(*network.master_data(), target_returns=target, steer_by=steer_by)
+    bench = EngineBench(*network.master_data(), target_returns=target, steer_by=steer_by)
     delivered, returned = np.zeros((2, 8))
     for offset in range(140):
         orders = {name: bench.placed.get((name, offset)) for name in network.sale_points}
@@ -81,7 +81,7 @@ def test_goods_that_keep_cost_less_than_a_moving_average_with_safety_stock():
             sales.append(list(map(Store.trade, stores, coming[offset], demand[offset])))
         return sum(store.cost for store in stores)
 
-    bench = Bench(
+    bench = EngineBench(
         SalePoint(sale_point="shop", lead_time=lead, delivery_days=["mon", "thu"]),
         *(Product(sku=sku, shelf_life=Store.LIFE, service_level=0.93) for sku in skus),
         model="combined",
@@ -106,7 +106,7 @@ def test_goods_that_keep_cost_less_than_a_moving_average_with_safety_stock():
 def test_a_stock_count_corrects_the_running_figure():
     orders = []
     for count in ({}, {"stock": {"tins": 4}}):
-        bench = Bench(Product(sku="tins", shelf_life=100), policy="median")
+        bench = EngineBench(Product(sku="tins", shelf_life=100), policy="median")
         bench.report(report("shop", 0, delivered={"tins": 77}, sold={"tins": 10}))
         bench.sell(range(1, 6), tins=10)
         bench.report(report("shop", 6, sold={"tins": 10}, **count))

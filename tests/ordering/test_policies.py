@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kit import START, Bench, day, report
+from kit import START, EngineBench, day, report
 from shelfcast.contracts.events import Depot, Limits, Product, SalePoint
 from shelfcast.engine.orders.order import OrderReasons
 from shelfcast.engine.store import one
@@ -17,7 +17,7 @@ def why(bench, offset, sale_point="shop"):
 
 
 def test_returns_shrink_the_median_rules_margin():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     for offset, sold in enumerate(np.repeat([20, 24, 22, 30, 18, 26], 7)):
         figures = {"delivered": {"bread": sold / 0.8}, "returned": {"bread": sold / 4}}
         bench.report(report("shop", offset, sold={"bread": sold}, **figures))
@@ -26,7 +26,7 @@ def test_returns_shrink_the_median_rules_margin():
 
 
 def test_the_seasonal_rule_scales_the_average_by_weekday_and_target():
-    bench = Bench(policy="seasonal", target_returns=0.25)
+    bench = EngineBench(policy="seasonal", target_returns=0.25)
     for offset in range(14):  # MA is 18, and Monday's index is 1.5
         bench.sell([offset], bread=[18, 11, 11, 11, 11, 11, 11][offset % 7] * (1 + offset // 7))
     assert bench.order(14) == 18 * 1.5 / 0.75
@@ -34,7 +34,7 @@ def test_the_seasonal_rule_scales_the_average_by_weekday_and_target():
 
 @pytest.mark.parametrize("policy", ["newsvendor", "median", "seasonal", "fixed"])
 def test_one_data_point_or_none_is_enough(policy):
-    bench = Bench(Product(sku="new", sale_points=["shop"], expected_mean=20), policy=policy)
+    bench = EngineBench(Product(sku="new", sale_points=["shop"], expected_mean=20), policy=policy)
     bench.report(report("shop", 0, "silent"))
     assert 18 <= bench.order(1, "new") <= 35
     bench.sell([1], bread=10, new=20)
@@ -42,7 +42,7 @@ def test_one_data_point_or_none_is_enough(policy):
 
 
 def noisy(*events, **settings):
-    bench, random = Bench(*events, **settings), np.random.default_rng(0)
+    bench, random = EngineBench(*events, **settings), np.random.default_rng(0)
     for offset in range(56):
         bench.sell([offset], bread=random.poisson(100))
     return bench
@@ -112,28 +112,28 @@ def limited(**limits):
     ],
 )
 def test_an_order_says_which_rule_bound_it(events, quantity, rule):
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     bench.sell(range(14), bread=10)
     bench.announce(*events)
     assert (bench.order(14), why(bench, 14)[1]) == (quantity, rule)
 
 
 def test_rules_that_contradict_each_other_are_reported():
-    bench = Bench(Product(sku="bread", minimum=2, pack=6), limited(maximum=4))
+    bench = EngineBench(Product(sku="bread", minimum=2, pack=6), limited(maximum=4))
     bench.sell([0], bread=10)
     assert bench.order(1) == 6
     assert "packs of 6, do not fit the maximum of 4" in bench.engine.notices[0].cause
 
 
 def test_no_order_is_wildly_above_what_has_sold():
-    bench = Bench(policy="seasonal", target_returns=0.999)
+    bench = EngineBench(policy="seasonal", target_returns=0.999)
     bench.sell(range(7), bread=10)
     assert (bench.order(7), why(bench, 7)[1]) == (55, Rule.CEILING)
 
 
 def test_bundles_grow_with_sales():
     assert press_rules.bundle(np.array([1, 4, 12, 80])).tolist() == [1, 2, 3, 5]
-    bench = Bench(policy="median", bundles=True)
+    bench = EngineBench(policy="median", bundles=True)
     bench.sell(range(7), bread=43, cake=11, pie=5)
     assert bench.orders["shop", 7] == {"bread": 45, "cake": 12, "pie": 6}
 
@@ -142,7 +142,7 @@ def test_bundles_grow_with_sales():
     ("level", "orders"), [(0.9, [1, 2, 2]), (0.6, [0, 2, 2]), (0.1, [0, 0, 2])]
 )
 def test_sparse_classes_go_by_the_chance_of_a_sale_or_get_a_fixed_amount(level, orders):
-    bench = Bench(sparse_classes=True, service_level=level)
+    bench = EngineBench(sparse_classes=True, service_level=level)
     for offset in range(42):
         bench.sell([offset], a=3 * (offset % 6 == 0), b=2 * (offset % 2), c=2 * (offset % 6 > 0))
     assert list(bench.orders["shop", 42].values()) == orders

@@ -55,7 +55,7 @@ def test_the_services_give_the_backtests_numbers(servers, tmp_path, period, step
     chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "period": period}
     with Deployment(servers, tmp_path, **chosen) as stack:
         record = SalesHistory.of(untidy(50, step), stack.settings.calendar)
-        live = run_backtest(stack.live, record, record.last - 9, closed_loop)
+        live = run_backtest(stack.driver, record, record.last - 9, closed_loop)
         assert stack.read("dead-letters") == []
     offline = run_backtest(InProcessEngine(stack.settings), record, record.last - 9, closed_loop)
     assert len(offline.orders) > 100

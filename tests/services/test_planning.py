@@ -18,10 +18,10 @@ def network(stack, depot, sku, days=14):
         for i, n in enumerate(names)
     ]
     stack.send("sale-points", *places)
-    stack.live.wait()  # or the first to trade might become a model for the others
+    stack.driver.wait()  # or the first to trade might become a model for the others
     for name, units in zip(names, (10, 20, 70), strict=True):
         stack.trade(name, range(days), **{sku: units})
-    stack.live.wait()
+    stack.driver.wait()
     return names
 
 
@@ -81,7 +81,7 @@ def test_an_override_for_the_network_is_spread_and_flows_to_the_orders(stack):
     assert "no exception" in refusal(stack, "resolutions")
 
     stack.trade(names[2], [14], pie=70)
-    stack.live.wait()
+    stack.driver.wait()
     stack.send("estimates", override | {"id": "late", "sale_point": names[2]})
     assert "is over" in refusal(stack, "estimates")
     assert stack.lines("forecasts", names[2], 14, "mean") == {"pie": 50}

@@ -17,7 +17,7 @@ from shelfcast.engine.plan_validation import (
     depends_on_state,
 )
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.runtime.kafka.kafka_client import Unreachable
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages import wall_clock
 from shelfcast_console.reading.connections import Connections

@@ -14,7 +14,7 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.events import Event, Name, Text
 from shelfcast.engine.catalog.planner_inputs import undone
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast_console.api.event_checks import EventChecks, role_for
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal

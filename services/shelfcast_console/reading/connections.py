@@ -12,7 +12,8 @@ import structlog
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import DeadLetter
 from shelfcast.history.archive import Archive, index_path
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader

@@ -4,8 +4,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.kafka.records import PartitionId
 
 _PATIENCE = 20.0  # seconds that a request waits for its turn
 

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import Unreachable
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.redis.redis_client import REDIS_FAILURES
 from shelfcast_console.reading.connections import Connections
 

@@ -86,7 +86,7 @@ def forecast(
     state_reader = options.state_reader(options.stack_settings(stack))
     known = state_reader.catalog_replica()
     inquiry = ForecastQuery(
-        Forecaster(known.catalog, known.models), *state_reader.memory(sale_point), ahead
+        Forecaster(known.catalog, known.models), *state_reader.forecast_state(sale_point), ahead
     )
     if missing := set(skus or ()) - set(inquiry.skus):
         raise ShelfcastError(f"{sale_point} does not carry {', '.join(sorted(missing))}.")

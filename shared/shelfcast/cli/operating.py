@@ -72,12 +72,12 @@ def rebuild(
     """Restore what Redis has lost, from the log. Publishes nothing; services may be running."""
     from shelfcast.operations import rebuilding
     from shelfcast.operations.lost_messages import lost_messages
-    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.server_clients import ServerClients
     from shelfcast.runtime.worker.service import check_settings
 
     settings, stages = options.stack_settings(stack), [kind for kind, _ in _stages()]
     check_settings(settings)
-    servers, stateless = Connection(settings), {kind.name for kind in stages if kind.stateless}
+    servers, stateless = ServerClients(settings), {kind.name for kind in stages if kind.stateless}
     kafka, redis_client = servers.kafka, servers.redis_client
     missing = servers.retrying(
         lambda: lost_messages(kafka, redis_client, stateless, afresh=discard)
@@ -112,13 +112,13 @@ def list_letters(
 
     from shelfcast.contracts import topics
     from shelfcast.operations.dead_letters import letters
-    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.server_clients import ServerClients
 
     settings = options.stack_settings(stack)
     name = topic and settings.prefix + options.topic_named(topic, topics.ALL, settings)
     chosen = (
         (number, letter)
-        for number, letter in letters(Connection(settings).kafka, since)
+        for number, letter in letters(ServerClients(settings).kafka, since)
         if name in (None, letter.topic) and error in letter.error
     )
     if as_json:
@@ -150,9 +150,9 @@ def resend(
     """Send mended messages to the topics that refused them. If one is still bad, none is sent."""
     from shelfcast.contracts.decoding import BadEvent
     from shelfcast.operations.dead_letters import changes_from, mended, parse, send_again
-    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.server_clients import ServerClients
 
-    changes, servers = changes_from(assignments or ()), Connection(options.stack_settings(stack))
+    changes, servers = changes_from(assignments or ()), ServerClients(options.stack_settings(stack))
     messages = []
     for number, line in enumerate(file, 1):
         try:

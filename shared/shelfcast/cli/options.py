@@ -90,10 +90,10 @@ def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
 
 
 def state_reader(settings: "Settings") -> "StateReader":
-    from shelfcast.runtime.connection import Connection
+    from shelfcast.runtime.server_clients import ServerClients
     from shelfcast.runtime.stages.state_reader import StateReader
 
-    servers = Connection(settings)
+    servers = ServerClients(settings)
     return StateReader(servers.kafka, servers.redis_client)
 
 

@@ -16,10 +16,10 @@ from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
-from shelfcast.runtime.connection import Connection
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
 from shelfcast.runtime.kafka.reader import PartitionReader
-from shelfcast.runtime.scheduling.consumer_lag import unsettled
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 
@@ -35,7 +35,7 @@ class StackDriver:
     def __init__(self, settings: Settings, check: Callable[[], None] = lambda: None) -> None:
         """`check` is called while waiting, and raises if there is no point in that."""
         self.settings, self._check = settings, check
-        self._servers = Connection(settings)
+        self._servers = ServerClients(settings)
         self.state_reader = StateReader(self._servers.kafka, self._servers.redis_client)
         self.catalog = self.state_reader.catalog_replica().catalog
         self._reader = PartitionReader(self._servers.kafka, self._servers.kafka.ends(_KINDS))
@@ -92,7 +92,7 @@ class StackDriver:
         self._facts, self._closes = [], []
         kafka, redis_client = self._servers.kafka, self._servers.redis_client
         behind, moved, pause = None, time.monotonic(), 0.005
-        while now := self._servers.retrying(lambda: unsettled(kafka, redis_client)):
+        while now := self._servers.retrying(lambda: lagging_stages(kafka, redis_client)):
             self._check()
             if now != behind:
                 behind, moved = now, time.monotonic()

@@ -10,8 +10,9 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.messages import DeadLetter
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import scan
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 
 SOURCE = PartitionId("dead-letters", 0)
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from shelfcast.contracts import topics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.recovery.committed_offsets import committed_progress
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
@@ -40,7 +41,9 @@ def lost_messages(
     for stage, read in topics.STAGES.items():
         beginnings = kafka.beginnings(kafka.partition_ids(read))
         left = committed_progress(kafka, stage) if stage in stateless else {}
-        held = redis_client.published([(stage, partition_id) for partition_id in beginnings])
+        held = redis_client.published_progress(
+            [(stage, partition_id) for partition_id in beginnings]
+        )
         for (partition_id, beginning), progress in zip(beginnings.items(), held, strict=True):
             first = max(
                 0 if afresh else progress.offset, left.get(partition_id, Progress(0)).offset

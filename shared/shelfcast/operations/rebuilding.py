@@ -18,7 +18,7 @@ from shelfcast.runtime.recovery.committed_offsets import lost_progress
 from shelfcast.runtime.recovery.state_rebuild import StateRebuild
 from shelfcast.runtime.recovery.topic_identity import check_topic_identity, forget_identities
 from shelfcast.runtime.redis.lease import Fenced
-from shelfcast.runtime.redis.redis_client import RedisClient, holder
+from shelfcast.runtime.redis.redis_client import RedisClient, node_holding
 from shelfcast.runtime.stages.stage import Stage
 
 _PAUSE = 0.5  # seconds between looks at what workers are rebuilding
@@ -28,7 +28,7 @@ def discard(kafka: KafkaClient, redis_client: RedisClient) -> None:
     """Deletes all state, a whole partition at a time, so workers may be running."""
 
     def delete(tag: bytes, transaction: Pipeline) -> None:
-        keys = list(holder(redis_client.connection, tag).scan_iter(tag + b"?*", 10_000))
+        keys = list(node_holding(redis_client.connection, tag).scan_iter(tag + b"?*", 10_000))
         transaction.multi()
         transaction.unlink(tag, *keys)
 
@@ -37,7 +37,7 @@ def discard(kafka: KafkaClient, redis_client: RedisClient) -> None:
             tag = redis_client.tag(
                 stage, partition_id
             )  # every commit changes it, and then this starts over
-            holder(redis_client.connection, tag).transaction(partial(delete, tag), tag)
+            node_holding(redis_client.connection, tag).transaction(partial(delete, tag), tag)
     forget_identities(redis_client)
 
 

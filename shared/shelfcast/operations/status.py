@@ -10,11 +10,12 @@ from confluent_kafka import KafkaException
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.operations.lost_messages import lost_messages
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.recovery.committed_offsets import lost_progress
 from shelfcast.runtime.recovery.topic_identity import check_recorded_identity
 from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient, primaries
-from shelfcast.runtime.scheduling.consumer_lag import backlog
+from shelfcast.runtime.scheduling.consumer_lag import lag_by_stage
 from shelfcast.runtime.stages.stage import Stage
 
 Condition = Literal["running", "behind", "rebuilding", "stalled", "stopped", "broken"]
@@ -94,7 +95,7 @@ def _look_at_stages(
     stalled = _stalled(
         redis_client, ends, [name for name, count in workers.items() if count], patience
     )
-    for name, waiting in backlog(redis_client, ends).items():
+    for name, waiting in lag_by_stage(redis_client, ends).items():
         condition: Condition = "behind" if waiting else "running"
         if any(gap.stage == name for gap in missing):
             condition = "broken"
@@ -116,12 +117,12 @@ def _stalled(
     places = [(name, s) for name in names for s in ends if s.topic in topics.STAGES[name]]
     still = {
         place: progress
-        for place, progress in zip(places, redis_client.published(places), strict=True)
+        for place, progress in zip(places, redis_client.published_progress(places), strict=True)
         if progress.offset < ends[place[1]]
     }
     deadline = time.monotonic() + patience
     while still and time.monotonic() < deadline:
         time.sleep(0.1)
-        now = zip(still.items(), redis_client.published(list(still)), strict=True)
+        now = zip(still.items(), redis_client.published_progress(list(still)), strict=True)
         still = {place: before for (place, before), progress in now if progress == before}
     return {name for name, _ in still}

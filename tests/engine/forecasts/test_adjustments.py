@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kit import START, Bench, day, report
+from kit import START, EngineBench, day, report
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Campaign, Driver, Product
 from shelfcast.contracts.launches import Launch, LaunchLine
@@ -17,7 +17,7 @@ from shelfcast.engine.store import one
 
 @pytest.fixture
 def bench():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     bench.sell(range(14), bread=40, cake=10)
     return bench
 
@@ -55,7 +55,7 @@ def test_a_cycle_of_codes_is_refused_and_changes_nothing(bench):
 
 @pytest.mark.parametrize("model", ["combined", "dlm", "median"])
 def test_real_sales_take_over_smoothly_from_an_expected_mean(model):
-    bench = Bench(model=model)
+    bench = EngineBench(model=model)
     bench.sell(range(14), bread=40)
     bench.announce(Product(sku="new", sale_points=["shop"], expected_mean=100))
     bench.sell(range(14, 44), bread=40, new=20)
@@ -66,7 +66,7 @@ def test_real_sales_take_over_smoothly_from_an_expected_mean(model):
 
 
 def test_a_new_sale_point_starts_from_its_launch():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     bench.announce(Launch(sale_point="new", period=day(0), lines=[LaunchLine("bread", "new", 30)]))
     bench.report(report("new", 0, "silent"))
     assert bench.orders["new", 1] == {"bread": 30}
@@ -95,7 +95,7 @@ def test_an_override_teaches_the_model_nothing(bench):
 
 
 def test_a_partner_earns_weight_by_being_right():
-    bench, random = Bench(), np.random.default_rng(3)
+    bench, random = EngineBench(), np.random.default_rng(3)
     for offset, demand in enumerate(random.integers(20, 80, 90).tolist()):
         bench.announce(
             estimate(offset, id=f"good{offset}", author="good", kind="partner", quantity=demand),
@@ -124,7 +124,7 @@ def test_a_promotion_with_its_own_index_lifts_the_forecast_and_not_the_level(ben
 
 
 def test_a_new_promotion_is_neutral_and_reported_until_it_is_linked_to_a_known_one():
-    bench, random = Bench(model="dlm", refit_every=28), np.random.default_rng(4)
+    bench, random = EngineBench(model="dlm", refit_every=28), np.random.default_rng(4)
     for offset in range(112):
         if promoted := offset % 5 == 0:
             when = {"first": day(offset), "last": day(offset)}
@@ -156,7 +156,7 @@ def test_several_offers_add_up_and_are_priced(bench):
 
 
 def test_a_total_over_periods_adds_means_and_not_quantiles():
-    bench, random = Bench(), np.random.default_rng(5)
+    bench, random = EngineBench(), np.random.default_rng(5)
     for offset in range(56):
         bench.sell([offset], bread=random.poisson(50))
     *days, total = inquiry(bench, 55, 7).forecasts("bread").values()

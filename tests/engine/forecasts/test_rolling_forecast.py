@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kit import START, Bench, day
+from kit import START, EngineBench, day
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
@@ -26,7 +26,7 @@ NETWORK, DAYS, WINDOW = SimulatedNetwork(3, 4), 24, 5
 
 @pytest.fixture(scope="module")
 def fitted():
-    bench = Bench(*NETWORK.master_data(), model="combined", refit_every=999)
+    bench = EngineBench(*NETWORK.master_data(), model="combined", refit_every=999)
     for period in range(START - 120, START):
         bench.engine.announce(NETWORK.plans(period))
         bench.report(*(replace(r, history=period < START - 1) for r in NETWORK.reports(period)))

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from kit import START, Bench, day, report
+from kit import START, EngineBench, day, report
 from shelfcast.contracts.events import Campaign, Driver, Product, SalePoint
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.plan_arrays import plan_for
@@ -48,7 +48,7 @@ def test_goods_that_keep_do_not_sell_out_by_outselling_a_delivery():
 
 
 def test_unmet_demand_counts_and_refunds_cannot_make_it_negative():
-    bench = Bench()
+    bench = EngineBench()
     for offset in range(14):
         bench.report(report("shop", offset, sold={"bread": 6, "cake": -2}, unmet={"bread": 4}))
     assert (bench.mean(14), bench.mean(14, "cake")) == pytest.approx((10, 0), abs=0.6)
@@ -58,7 +58,7 @@ def test_unmet_demand_counts_and_refunds_cannot_make_it_negative():
     "outage", [{"status": "shut"}, {"status": "silent"}, {"sold": {"bread": 0}}], ids=str
 )
 def test_a_sale_point_that_was_shut_teaches_nothing_and_still_gets_its_order(outage):
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     bench.sell(range(14), bread=40)
     for offset in range(14, 44):
         bench.report(report("shop", offset, **outage))
@@ -66,14 +66,14 @@ def test_a_sale_point_that_was_shut_teaches_nothing_and_still_gets_its_order(out
 
 
 def test_selling_nothing_is_no_surprise_for_a_small_seller():
-    bench = Bench(policy="median", safety_factor=0)
+    bench = EngineBench(policy="median", safety_factor=0)
     bench.sell(range(7), bread=2)
     bench.sell(range(7, 28), bread=0)
     assert bench.order(28) == 0
 
 
 def test_what_is_not_mentioned_sold_nothing_and_is_dropped_when_long_unseen():
-    bench = Bench(policy="median", safety_factor=0, forget_after=30)
+    bench = EngineBench(policy="median", safety_factor=0, forget_after=30)
     bench.sell(range(7), bread=5, cake=5)
     bench.sell(range(7, 40), bread=5)
     assert bench.orders["shop", 28] == {"bread": 5, "cake": 0}
@@ -81,14 +81,14 @@ def test_what_is_not_mentioned_sold_nothing_and_is_dropped_when_long_unseen():
 
 
 def test_a_delisted_sku_leaves_the_order_at_once():
-    bench = Bench()
+    bench = EngineBench()
     bench.sell(range(7), bread=5, cake=5)
     bench.announce(Product(sku="cake", delisted=True))
     assert list(bench.orders["shop", 7]) == list(bench.forecasts["shop", 7]) == ["bread"]
 
 
 def test_fractions_stay_fractions_and_orders_are_whole():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     bench.sell(range(14), bread=2.6)
     assert bench.forecasts["shop", 14]["bread"][3] == pytest.approx(2.6, abs=0.01)
     assert bench.order(14) == 3
@@ -98,7 +98,7 @@ def test_fractions_stay_fractions_and_orders_are_whole():
     "sunday", [{"status": "shut"}, {"status": "silent"}, {"sold": {"bread": 0}}]
 )
 def test_a_weekday_that_is_regularly_shut_gets_no_delivery(sunday):
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     for offset in range(28):
         bench.report(
             report("shop", offset, **(sunday if offset % 7 == 6 else {"sold": {"bread": 40}}))
@@ -107,14 +107,16 @@ def test_a_weekday_that_is_regularly_shut_gets_no_delivery(sunday):
 
 
 def test_two_shut_tuesdays_in_a_row_do_not_stop_tuesdays_deliveries():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     for offset in range(29):
         bench.sell([offset], bread=0 if offset in (15, 22) else 40)
     assert bench.order(29) == 40
 
 
 def test_holidays_are_learned_and_easter_is_followed():
-    bench = Bench(SalePoint(sale_point="shop", country="DE"), policy="median", refit_every=999)
+    bench = EngineBench(
+        SalePoint(sale_point="shop", country="DE"), policy="median", refit_every=999
+    )
     first, last = (date(2025, 4, 1).toordinal() - START), (date(2026, 4, 5).toordinal() - START)
     for offset in range(first, last + 1):
         bench.sell([offset], bread=0 if day(offset) == date(2025, 4, 18) else 40)

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, time
 
 import pytest
 
-from kit import START, Bench, day, report
+from kit import START, EngineBench, day, report
 from shelfcast.contracts.events import Depot, Product, SalePoint, Supply
 from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.orders.dispatcher import Dispatcher
@@ -15,7 +15,7 @@ SHOPS = {"a": 10, "b": 20, "c": 70}
 
 @pytest.fixture
 def bench():
-    bench = Bench(policy="median")
+    bench = EngineBench(policy="median")
     for offset in range(14):
         bench.report(
             *(report(n, offset, sold={"bread": sold, "cake": 5}) for n, sold in SHOPS.items())

@@ -8,7 +8,7 @@ from redis import Redis
 
 from faults.checker import Checker
 from faults.servers import Server
-from faults.state import await_marks, state_of
+from faults.state import await_committed_offsets, state_of
 from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -51,7 +51,7 @@ def trade(stack, periods=4):
         for messages in workload.next_period():
             for topic in dict(messages):
                 stack.send(topic, *(value for to, value in messages if to == topic))
-        stack.live.wait()
+        stack.driver.wait()
     standing = Checker(stack.kafka).standing(workload, refusable=set())
     assert standing.results
     assert (standing.miscounts, standing.breaches) == ({}, frozenset())
@@ -74,7 +74,7 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
                 thread.start()
             until(lambda: [len(worker._units) for worker in seconds] == [10, 2, 2, 2])
             assert trade(stack) == expected
-            await_marks(stack.kafka, redis_client := RedisClient(stack.settings))
+            await_committed_offsets(stack.kafka, redis_client := RedisClient(stack.settings))
         finally:
             stopping.set()
             for thread in threads:

@@ -18,7 +18,7 @@ from shelfcast.engine.store import MemoryStore, one
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.lease import Fenced, Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -71,9 +71,12 @@ def test_names_that_a_later_owner_has_added_are_not_taken_for_damage(redis_clien
 def test_output_waits_for_the_next_owner_until_it_is_acknowledged(redis_client):
     commit(redis_client, Lease(redis_client, "stage", SOURCE), 5, OUTPUT)
     lease = Lease(redis_client, "stage", SOURCE)
-    assert (lease.unpublished, redis_client.published([("stage", SOURCE)])[0].offset) == (OUTPUT, 0)
+    assert (lease.unpublished, redis_client.published_progress([("stage", SOURCE)])[0].offset) == (
+        OUTPUT,
+        0,
+    )
     lease.acknowledge()
-    assert redis_client.published([("stage", SOURCE)])[0].offset == 5
+    assert redis_client.published_progress([("stage", SOURCE)])[0].offset == 5
     assert Lease(redis_client, "stage", SOURCE).unpublished is None
 
 

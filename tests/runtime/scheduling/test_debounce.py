@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import close_burst, debounce
 from shelfcast.runtime.stages.stage import Stage, Step
 

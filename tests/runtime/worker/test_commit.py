@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client import REGISTRY
 
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.lease import SET, Fenced
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.worker.commit import Committer, StepResult

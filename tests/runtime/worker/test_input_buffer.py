@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 from confluent_kafka import Message
 
-from shelfcast.runtime.kafka.reader import take
+from shelfcast.runtime.kafka.reader import poll_batch
 from shelfcast.runtime.worker.input_buffer import InputBuffer, due
 
 
@@ -33,7 +33,7 @@ def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass_but_not_f
 ):
     def at(second):
         monkeypatch.setattr(
-            "shelfcast.runtime.inbox.time", SimpleNamespace(monotonic=lambda: second)
+            "shelfcast.runtime.worker.input_buffer.time", SimpleNamespace(monotonic=lambda: second)
         )
 
     at(100)
@@ -51,5 +51,5 @@ def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass_but_not_f
 def test_a_backlog_of_long_messages_is_taken_a_few_megabytes_at_a_time():
     backlog = SimpleNamespace(poll=lambda _: bytes(900_000))
     backlog.consume = lambda count, _: [bytes(900_000)] * count
-    assert len(take(backlog, 2000, 0)) == 8
-    assert len(take(backlog, 3, 0)) == 3
+    assert len(poll_batch(backlog, 2000, 0)) == 8
+    assert len(poll_batch(backlog, 3, 0)) == 3

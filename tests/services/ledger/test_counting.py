@@ -187,7 +187,7 @@ def test_new_skus_and_sale_points_beyond_the_limit_are_refused(servers, tmp_path
     limits = {"most_new_skus": 3, "most_new_sale_points": 1, "partitions": 1}
     with Deployment(servers, tmp_path, **limits) as stack:
         stack.send("sales", *(sale("shop", 0, sku, 1) for sku in "abcde"), sale("stray", 0, "a", 1))
-        stack.live.wait()
+        stack.driver.wait()
         stack.close("shop", 0)
         assert sold(stack, "shop") == {"a": 1, "b": 1, "c": 1}
         causes = [letter["error"].split("`")[1] for letter in stack.read("dead-letters")]

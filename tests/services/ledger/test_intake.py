@@ -11,7 +11,8 @@ from confluent_kafka import Message
 
 from kit import START, sale, until
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient

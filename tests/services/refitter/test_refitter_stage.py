@@ -21,13 +21,13 @@ def stack(servers, tmp_path_factory):
     with Deployment(
         servers, tmp_path_factory.mktemp("data"), model="dlm", policy="newsvendor"
     ) as stack:
-        stack.live.announce(NETWORK.master_data())
+        stack.driver.announce(NETWORK.master_data())
         for period in range(START - 120, START + 9):
-            stack.live.announce(NETWORK.plans(period))
-            stack.live.report(
+            stack.driver.announce(NETWORK.plans(period))
+            stack.driver.report(
                 [replace(r, history=period < START - 1) for r in NETWORK.reports(period)]
             )
-        stack.live.wait()
+        stack.driver.wait()
         yield stack
 
 

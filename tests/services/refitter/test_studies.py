@@ -17,7 +17,7 @@ from shelfcast.engine.store import MemoryStore
 from shelfcast.history.archive import Archive
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.launch import products
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Step
 from shelfcast.settings import Settings

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import xxhash
 from confluent_kafka import (
@@ -22,43 +22,16 @@ from confluent_kafka.admin import AdminClient
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
+from shelfcast.runtime.kafka.records import ORIGIN_HEADER, OutgoingRecord, PartitionId
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
 OWNED = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
-_ORIGIN = "origin"
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
-
-
-class PartitionId(NamedTuple):
-    """A partition of a topic, by the name that follows the prefix."""
-
-    topic: str
-    partition: int
-
-    def __str__(self) -> str:
-        return f"{self.topic}/{self.partition}"
-
-
-class OutgoingRecord(NamedTuple):
-    topic: str
-    key: str | None
-    value: bytes
-    partition: int | None = None  # None: the key's
-    origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
-
-
-class Unreachable(ShelfcastError):
-    """A server did not answer. Trying again may help."""
-
-
-def origin_of(message: Message) -> int:
-    """The `origin` with which it was sent, or else its own time."""
-    stated = dict(message.headers() or ()).get(_ORIGIN)
-    return int(stated) if stated and stated.isdigit() else max(message.timestamp()[1], 0)
 
 
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
@@ -161,7 +134,8 @@ class KafkaClient:
     def committed(self, stage: str) -> dict[PartitionId, str]:
         """The metadata of the offsets that a stage's group has committed."""
         asked = [
-            self.place(partition_id) for partition_id in self.partition_ids(topics.STAGES[stage])
+            self.topic_partition(partition_id)
+            for partition_id in self.partition_ids(topics.STAGES[stage])
         ]
         places = self._ask(stage, Consumer.committed, asked)
         return {
@@ -219,7 +193,7 @@ class KafkaClient:
         for topic, key, value, partition, origin in messages:
             place = self.partition_of(topic, key or "") if partition is None else partition
             # Not the timestamp, by which a replay must put topics in their true order.
-            headers: Any = [(_ORIGIN, b"%d" % origin)] if origin else None
+            headers: Any = [(ORIGIN_HEADER, b"%d" % origin)] if origin else None
             while True:
                 try:
                     producer.produce(
@@ -248,7 +222,7 @@ class KafkaClient:
             | config
         )
 
-    def place(self, partition_id: PartitionId, offset: int = -1) -> TopicPartition:
+    def topic_partition(self, partition_id: PartitionId, offset: int = -1) -> TopicPartition:
         return TopicPartition(self.prefix + partition_id.topic, partition_id.partition, offset)
 
     def partition_id(self, topic: str | None, partition: int | None) -> PartitionId:
@@ -267,7 +241,7 @@ class KafkaClient:
         raise KafkaException(error)
 
     def _offsets(self, partition_ids: list[PartitionId], which: int) -> dict[PartitionId, int]:
-        asked = [self.place(partition_id, which) for partition_id in partition_ids]
+        asked = [self.topic_partition(partition_id, which) for partition_id in partition_ids]
         places = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
         return {partition_id: place.offset for partition_id, place in places.items()}
 

@@ -6,7 +6,9 @@ from contextlib import closing
 
 from confluent_kafka import Consumer, Message
 
-from shelfcast.runtime.kafka.kafka_client import TIMEOUT, KafkaClient, PartitionId, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.kafka_client import TIMEOUT, KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 
 _MOST_BYTES = 4_000_000
 
@@ -18,7 +20,10 @@ class PartitionReader:
         self.kafka, self.positions = kafka, dict(positions)
         self._consumer = kafka.consumer("readers")
         self._consumer.assign(
-            [kafka.place(partition_id, offset) for partition_id, offset in positions.items()]
+            [
+                kafka.topic_partition(partition_id, offset)
+                for partition_id, offset in positions.items()
+            ]
         )
 
     def __enter__(self) -> "PartitionReader":
@@ -32,7 +37,7 @@ class PartitionReader:
 
     def read(self, wait: float = 0) -> Iterator[tuple[PartitionId, int, bytes]]:
         """What has arrived, after waiting up to `wait` seconds for something to."""
-        for event in take(self._consumer, 5000, wait):
+        for event in poll_batch(self._consumer, 5000, wait):
             self.kafka.check(event)
             partition_id, offset = (
                 self.kafka.partition_id(event.topic(), event.partition()),
@@ -55,7 +60,7 @@ class PartitionReader:
                 raise Unreachable(f"Kafka at {self.kafka.settings.kafka} stopped sending")
 
 
-def take(consumer: Consumer, most: int, wait: float) -> list[Message]:
+def poll_batch(consumer: Consumer, most: int, wait: float) -> list[Message]:
     """About `most` messages, or fewer long ones. Unlike `consume`, it waits for the first only."""
     if (first := consumer.poll(wait)) is None:
         return []
@@ -74,8 +79,8 @@ def scan(kafka: KafkaClient, partition_id: PartitionId, start: int, end: int) ->
     if start >= end:
         return
     with closing(kafka.consumer("readers")) as consumer:
-        consumer.assign([kafka.place(partition_id, start)])
-        while events := take(consumer, 5000, 3 * TIMEOUT):
+        consumer.assign([kafka.topic_partition(partition_id, start)])
+        while events := poll_batch(consumer, 5000, 3 * TIMEOUT):
             for event in events:
                 kafka.check(event)
                 if event.error() or (event.offset() or 0) >= end:

@@ -10,7 +10,8 @@ from contextlib import suppress
 import msgspec
 from confluent_kafka import TopicPartition
 
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 
@@ -43,7 +44,7 @@ def lost_progress(
 ) -> dict[PartitionId, Progress]:
     """The marks of the partitions for which Redis lacks commits that it once had."""
     left = committed_progress(kafka, stage)
-    held = redis_client.published([(stage, partition_id) for partition_id in left])
+    held = redis_client.published_progress([(stage, partition_id) for partition_id in left])
     return {
         partition_id: mark
         for (partition_id, mark), progress in zip(left.items(), held, strict=True)

@@ -17,8 +17,9 @@ from confluent_kafka import Message
 
 from shelfcast.contracts import topics
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader, scan
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -139,7 +140,7 @@ class StateRebuild:
 
     def _step(self, messages: list[Message], tick: int) -> None:
         store = RedisStore(self.stage.redis_client, self.lease.tag, self._names)
-        self._names = store.names
+        self._names = store.sku_dictionary
         outbox = _Muted(store, self.stage.settings, lambda topic, _: self._floor(topic))
         step = Step(self.partition_id, messages, store, outbox, self.progress.followed)
         step.replayed_at = datetime.fromtimestamp(tick * TICK, UTC)

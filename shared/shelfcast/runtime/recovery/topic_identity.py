@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import OWNED, KafkaClient, repartitioned
-from shelfcast.runtime.redis.redis_client import RedisClient, holder
+from shelfcast.runtime.redis.redis_client import RedisClient, node_holding
 
 _READ = sorted({topic for read in topics.STAGES.values() for topic in read} | {topics.CATALOG_LOG})
 
@@ -17,7 +17,9 @@ def check_topic_identity(kafka: KafkaClient, redis_client: RedisClient) -> None:
     """Puts the layout on record if there is none, and otherwise compares it with the record."""
     found = _layout(kafka)
     if unrecorded := found.keys() - _recorded(redis_client).keys():
-        with holder(redis_client.connection, _key(redis_client).encode()).pipeline() as pipeline:
+        with node_holding(
+            redis_client.connection, _key(redis_client).encode()
+        ).pipeline() as pipeline:
             for name in unrecorded:
                 pipeline.hsetnx(_key(redis_client), name, found[name])
             pipeline.execute()

@@ -11,7 +11,7 @@ import msgspec
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 

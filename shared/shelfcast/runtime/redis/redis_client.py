@@ -12,7 +12,8 @@ from redis.exceptions import NoPermissionError, RedisClusterException
 from redis.retry import Retry
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import PartitionId, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.settings import Settings
 
@@ -57,7 +58,7 @@ def primaries(client: Any) -> list[Any]:
     return [client.get_redis_connection(node) for node in client.get_primaries()]
 
 
-def holder(client: Any, key: bytes) -> Any:
+def node_holding(client: Any, key: bytes) -> Any:
     """A client for the server that holds this key, and so all others with its hash tag."""
     if isinstance(client, Redis):
         return client
@@ -104,7 +105,7 @@ class RedisClient:
     def tag(self, stage: str, partition_id: PartitionId) -> bytes:
         return f"{{{self.settings.prefix}{stage}:{partition_id}}}".encode()
 
-    def published(self, places: Sequence[tuple[str, PartitionId]]) -> list[Progress]:
+    def published_progress(self, places: Sequence[tuple[str, PartitionId]]) -> list[Progress]:
         """For each stage and partition, the progress whose output is all in Kafka."""
         with self.connection.pipeline(transaction=False) as pipeline:
             for stage, partition_id in places:

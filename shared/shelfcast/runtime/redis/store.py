@@ -24,15 +24,15 @@ class RedisStore:
         self,
         redis_client: RedisClient,
         tag: bytes,
-        names: SkuDictionary | None = None,
+        sku_dictionary: SkuDictionary | None = None,
         cache: ValueCache | None = None,
         before_reading: Callable[[list[bytes]], None] = lambda _: None,
     ) -> None:
         """The last three are for the partition's owner, which goes on from its last step."""
         self._redis, self._tag, self._cache = redis_client.connection, tag, cache or ValueCache()
         self._before_reading = before_reading
-        self.names = names or SkuDictionary(self._redis.get(tag + b"names"))
-        self._codec = Codec(self.names)
+        self.sku_dictionary = sku_dictionary or SkuDictionary(self._redis.get(tag + b"names"))
+        self._codec = Codec(self.sku_dictionary)
         self._values: dict[bytes, Any] = {}
         self._changed: set[bytes] = set()
         self._appended: dict[bytes, list[bytes]] = {}
@@ -54,7 +54,7 @@ class RedisStore:
         """Adds to a pile of bytes without reading it."""
         self._appended.setdefault(self._key(_APPENDED, key), []).append(data)
 
-    def take(self, keys: Sequence[Key]) -> list[bytes]:
+    def take_appended(self, keys: Sequence[Key]) -> list[bytes]:
         """All that was appended under each key, which is then gone."""
         named = [self._key(_APPENDED, key) for key in keys]
         piles = []
@@ -76,9 +76,9 @@ class RedisStore:
             yield SET, key, data
         for key, pieces in self._appended.items():
             yield APPEND, key, b"".join(pieces)
-        if self.names.grown:
-            self.names.grown = False
-            yield SET, self._tag + b"names", self.names.encoded()
+        if self.sku_dictionary.grown:
+            self.sku_dictionary.grown = False
+            yield SET, self._tag + b"names", self.sku_dictionary.encoded()
 
     def _fetch(self, keys: list[bytes]) -> list[bytes | None]:
         self._before_reading(keys)

@@ -2,7 +2,7 @@
 
 import time
 
-from shelfcast.runtime.kafka.kafka_client import PartitionId
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling.close_burst import GLANCE, CloseBurst
 
 _LONGEST_BURST = 10.0  # seconds

@@ -9,7 +9,8 @@ import time
 
 from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 
 _LONGEST_STALL = 15.0  # seconds
@@ -42,7 +43,7 @@ def await_offsets(
         redis_client.connection.set(_key(redis_client), encoded, px=_NOTE_LASTS)
     left, moved, pause = None, time.monotonic(), _GLANCE
     while True:
-        done = zip(wanted.items(), redis_client.published(list(wanted)), strict=True)
+        done = zip(wanted.items(), redis_client.published_progress(list(wanted)), strict=True)
         gaps = {place: end - progress.offset for (place, end), progress in done}
         wanted = {place: wanted[place] for place, gap in gaps.items() if gap > 0}
         if (waiting := sum(gaps[place] for place in wanted)) != left:

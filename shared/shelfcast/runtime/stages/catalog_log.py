@@ -12,7 +12,7 @@ from shelfcast.contracts.parts import MAX_BYTES
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord
+from shelfcast.runtime.kafka.records import OutgoingRecord
 
 SPLITS = "spreads"
 

@@ -6,8 +6,9 @@ from operator import itemgetter
 
 from shelfcast.contracts import topics
 from shelfcast.engine.catalog import InputChange
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.stage import Stage, Step

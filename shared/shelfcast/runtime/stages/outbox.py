@@ -12,7 +12,7 @@ from shelfcast.contracts import parts, topics
 from shelfcast.contracts.messages import DeadLetter, Notice, Revised
 from shelfcast.engine.store import Store, one
 from shelfcast.runtime.codec import Codec
-from shelfcast.runtime.kafka.kafka_client import OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.stages.revisions import Envelope, outdated_periods
 from shelfcast.settings import Settings
 
@@ -97,7 +97,7 @@ class Outbox:
     def notify(self, notice: Notice) -> None:
         self._notices.append(notice)
 
-    def file(self, resolutions: list[tuple[int, bytes]]) -> None:
+    def forward_resolutions(self, resolutions: list[tuple[int, bytes]]) -> None:
         for resolution in resolutions:
             self.send(
                 OutgoingRecord(topics.CASES, None, Codec().encode(ExceptionBatch([], [resolution])))

@@ -8,7 +8,8 @@ from typing import ClassVar
 
 from confluent_kafka import Message
 
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.scheduling.close_burst import CloseBurst

@@ -9,8 +9,9 @@ from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.engine.store import one
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
@@ -31,7 +32,7 @@ class StateReader:
     def journal(self, sale_point: str) -> Journal | None:
         return one(self.store("forecaster", sale_point), Journal, sale_point)
 
-    def memory(self, sale_point: str) -> tuple[ForecastState, int]:
+    def forecast_state(self, sale_point: str) -> tuple[ForecastState, int]:
         """What the forecaster knows of a sale point, and the last period that it has ended."""
         store = self.store("forecaster", sale_point)
         journal, memory = one(store, Journal, sale_point), one(store, ForecastState, sale_point)
@@ -41,7 +42,7 @@ class StateReader:
 
     def has_counted(self, sku: str) -> bool:
         """Whether the ledger has met this SKU in any event."""
-        return any(sku in store.names.known for store in self.stores("books"))
+        return any(sku in store.sku_dictionary.known for store in self.stores("books"))
 
     def last_ended(self, sale_point: str | None) -> int | None:
         """The last period that the sale point has ended, or without one, that all have ended."""

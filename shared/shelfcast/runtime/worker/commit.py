@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, OutgoingRecord
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.lease import Lease, Write
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.scheduling.offset_waits import wake_waiters

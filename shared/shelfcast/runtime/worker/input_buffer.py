@@ -8,7 +8,8 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.stage import Stage
 
 

@@ -13,8 +13,10 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, PartitionId, Unreachable
-from shelfcast.runtime.kafka.reader import take
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.reader import poll_batch
+from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.recovery.committed_offsets import (
     committed_progress,
     is_behind,
@@ -28,6 +30,7 @@ from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
 from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.redis.value_cache import ValueCache
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.scheduling.close_burst import GLANCE
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Stage, Step
@@ -36,7 +39,6 @@ from shelfcast.runtime.worker.input_buffer import InputBuffer, by_partition, due
 from shelfcast.settings import Settings
 
 PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
-SESSION = 10  # seconds of silence before a worker counts as dead
 HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
 _IDLE_WAIT = 0.05
 _QUICK = 0.05  # seconds for which output waits for that of other partitions
@@ -129,7 +131,7 @@ class Worker:
             if stage.background and self._units and stage.close_burst.is_on():
                 self.stopping.wait(GLANCE)
                 continue
-            events = take(consumer, stage.batch, 0 if awaited else self._patience(stage))
+            events = poll_batch(consumer, stage.batch, 0 if awaited else self._patience(stage))
             self._committer.raise_if_failed()
             if self._assigned is not None:  # what was just read predates the claim
                 _raise_if_fatal(events)
@@ -157,7 +159,7 @@ class Worker:
 
     def _join(self) -> Consumer:
         config: dict[str, int | str] = {
-            "session.timeout.ms": SESSION * 1000,
+            "session.timeout.ms": timing.SESSION_TIMEOUT * 1000,
             "heartbeat.interval.ms": int(HEARTBEAT * 1000),
             "max.poll.interval.ms": PATIENCE * 1000,
             "topic.metadata.refresh.interval.ms": 30_000,
@@ -197,7 +199,7 @@ class Worker:
         if partition_ids:
             stage.follow(to_the_end=True)
             consumer.assign(
-                [self.kafka.place(s, u.progress.offset) for s, u in self._units.items()]
+                [self.kafka.topic_partition(s, u.progress.offset) for s, u in self._units.items()]
             )
         self._logger.info(
             "working", partitions=[str(partition_id) for partition_id in partition_ids]
@@ -282,7 +284,7 @@ class Worker:
             stage.step(step)
         outgoing, writes = outbox.seal(), list(store.writes())
         offset = unit.buffer.offset if is_fed else unit.progress.offset
-        unit.progress, unit.names = Progress(offset, followed, step.busy), store.names
+        unit.progress, unit.names = Progress(offset, followed, step.busy), store.sku_dictionary
         stage.debounce.finish(partition_id)
         return StepResult(
             unit.lease,

@@ -7,14 +7,15 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
-from shelfcast.runtime.kafka.kafka_client import KafkaClient, Unreachable
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
 from shelfcast.settings import Settings
 
 T = TypeVar("T")
 
 
-class Connection:
+class ServerClients:
     def __init__(self, settings: Settings, patience: float = 10) -> None:
         self.kafka, self.redis_client = KafkaClient(settings), RedisClient(settings)
         self.retrying(self.redis_client.prepare, patience)
