@@ -68,10 +68,10 @@ def time_allocation(engine: InProcessEngine, network: SimulatedNetwork) -> float
         for n in range(series)
     ]
     decision = OrderQuantities(catalog, delivery_demands, np.zeros(series))
-    decision.order(lambda *_: 0.8)
+    decision.apply_policies(lambda *_: 0.8)
     timings = []
     for supply in np.linspace(0.5, 1.5, 6) * decision.quantity.sum() // 1:
-        timings.append(seconds(decision.share_out, {"daily": supply}))
+        timings.append(seconds(decision.allocate_supply, {"daily": supply}))
         assert decision.quantity.sum() == supply
     return median(timings)
 

@@ -23,7 +23,9 @@ class CasesStage(CatalogStage):
         docket, changed = one(step.store, PlannerExceptions) or PlannerExceptions(), []
         for value in step.values():
             filing = Codec().decode(ExceptionBatch, value)
-            changed += [c for notice in filing.notices if (c := docket.file(notice, self.catalog))]
+            changed += [
+                c for notice in filing.notices if (c := docket.open_or_update(notice, self.catalog))
+            ]
             for offset, payload in filing.resolutions:
                 try:
                     case, override = docket.resolve(msgspec.json.decode(payload, type=Resolution))
@@ -43,4 +45,4 @@ class CasesStage(CatalogStage):
             step.outbox.revise("consensus", "consensus", docket.consensus(period))
         if changed:
             step.store.put((), docket)
-        metrics.OPEN_EXCEPTIONS.set(sum(case.status == "open" for case in docket.cases.values()))
+        metrics.OPEN_EXCEPTIONS.set(sum(case.status == "open" for case in docket.by_id.values()))

@@ -13,7 +13,7 @@ from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import DECIMALS
 from shelfcast.engine.forecasts.rolling_forecast import (
-    OVERHEAD,
+    SALE_POINT_OVERHEAD,
     STEP_SERIES,
     ForecastResults,
     RollingForecast,
@@ -54,16 +54,16 @@ class ForecasterStage(CatalogStage):
         if self.followed().keys() != step.followed.keys():
             rolling_forecast.follow_model_setting()
         rolling_forecast.reconsider(self.changes(step))
-        rolling_forecast.record(observations := list(self._observations(step)))
-        series = sum(len(seen.skus) + OVERHEAD for seen in observations)
+        rolling_forecast.receive(observations := list(self._observations(step)))
+        series = sum(len(seen.skus) + SALE_POINT_OVERHEAD for seen in observations)
         # Awaited orders go first, and are held up by no more than as many revisions.
         findings = rolling_forecast.advance(min(2 * series, STEP_SERIES) or _SHORT_STEP)
         self._publish(findings, step.outbox)
         if not step.replayed_at:
             metrics.FALLBACKS.inc(findings.fallbacks)
-            for review, news in findings.reviews:
+            for review, news in findings.accuracies:
                 self.accuracy_metrics.add(review, news)
-        step.busy = bool(rolling_forecast.due_forecasts.due)
+        step.busy = rolling_forecast.has_work
 
     def _observations(self, step: Step) -> Iterator[Observation]:
         calendar, envelopes, decoded = self.catalog.calendar, [], {}
@@ -91,7 +91,7 @@ class ForecasterStage(CatalogStage):
             outbox.send_internal(
                 topics.DELIVERY_DEMAND, outlook.depot, subject, outlook.period, outlook, origin
             )
-        for review, _ in findings.reviews:
+        for review, _ in findings.accuracies:
             for lost in self._lost_sales(review):
                 outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
             for verdict in review.records():

@@ -4,9 +4,9 @@ import msgspec
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.planning import Estimate
-from shelfcast.engine.forecasts.aggregation import Aggregation
-from shelfcast.engine.forecasts.disaggregation import split_network_estimates
 from shelfcast.engine.forecasts.published_forecast import Contribution
+from shelfcast.engine.totals.aggregation import Aggregation
+from shelfcast.engine.totals.disaggregation import split_network_estimates
 from shelfcast.runtime.stages.catalog_log import SPLITS, catalog_records
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import received_values
@@ -22,7 +22,7 @@ class TotalsStage(CatalogStage):
         totals = Aggregation(step.store, self.settings)
         for change in self.changes(step):
             if change.kind is Estimate and change.period is not None:
-                totals.touch(change.period)
+                totals.mark_stale(change.period)
         self.forget_changes()
         if step.messages:
             totals.add(received_values(step.store, self.settings, Contribution, step.values()))

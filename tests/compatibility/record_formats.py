@@ -67,7 +67,7 @@ def record_models(folder):
             reports = NETWORK.reports(START + offset)
             engine.report([replace(report, history=offset < 1) for report in reports])
         engine.settle()
-        state = one(engine.store, ForecastState, SHOP).bare()
+        state = one(engine.store, ForecastState, SHOP).without_cached_forecast()
         recorded[name] = {
             "parameters": base64.b64encode(pack(engine.models.at(START + 2).parameters)).decode(),
             "state": base64.b64encode(codec.Codec().encode(state)).decode(),

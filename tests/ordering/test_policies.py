@@ -13,7 +13,7 @@ from shelfcast.ordering.bounds import Rule
 
 def why(bench, offset, sale_point="shop"):
     workings = one(bench.engine.store, OrderReasons, "main", START + offset, sale_point)
-    return workings.reasons[1, 0], Rule(workings.rule[0])
+    return workings.figures[1, 0], Rule(workings.rule[0])
 
 
 def test_returns_shrink_the_median_rules_margin():

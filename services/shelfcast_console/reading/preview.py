@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
+from shelfcast.engine.forecasts.demand_to_cover import demand_to_cover
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.orders.in_transit import units_in_transit
 from shelfcast.engine.orders.order_quantities import OrderQuantities
@@ -48,7 +49,7 @@ class Preview:
         self._ended = ended = max(panel.ended, periods.start - 1 - lead)
         last = max(e + self._reach(e) for e in range(ended, periods.stop - 1))
         forecaster = Forecaster(catalog, now.models)
-        states = [forecaster.adopted(memory) for memory in panel.states]
+        states = [forecaster.restore(memory) for memory in panel.states]
         _, self._horizon = forecaster.look_ahead(states, ended, last - ended)
         self._series = np.flatnonzero(self._horizon.skus == panel.sku)
 
@@ -68,7 +69,9 @@ class Preview:
     def interval(self, period: int) -> tuple[float, float]:
         """q10 and q90, as they are published for a panel of one."""
         step, horizon = period - self._ended - 1, self._horizon
-        figures = horizon.published(horizon.means[step], horizon.quantiles[step])[:, self._series]
+        figures = horizon.published_rows(horizon.means[step], horizon.quantiles[step])[
+            :, self._series
+        ]
         return float(figures[1].sum()), float(figures[-1].sum())
 
     def override(self, period: int) -> float:
@@ -88,7 +91,12 @@ class Preview:
         case = judged.baseline
         reasons = case.model.explain(case.state, case.plan)
         own = [reasons.level, reasons.season, reasons.price, reasons.promotion, reasons.drivers]
-        stages = [*np.cumprod(own, axis=0), judged.model, judged.mean, self._horizon.means[step]]
+        stages = [
+            *np.cumprod(own, axis=0),
+            judged.model_mean,
+            judged.mean,
+            self._horizon.means[step],
+        ]
         totals = np.array(stages)[:, series].sum(axis=1) * self._panel.scale
         names = (
             *("season", "price", "promotion", "other drivers"),
@@ -108,7 +116,7 @@ class Preview:
         depots = [self._catalog.sale_point(name).depot for name in self._panel.sale_points]
         for ended in range(self._ended, self._periods.stop - 1):
             later = self._horizon.as_seen_after(ended, self._reach(ended))
-            for outlook in later.delivery_demands(depots):
+            for outlook in demand_to_cover(later, depots):
                 if outlook.period in self._periods:
                     rounds[outlook.depot, outlook.period].append(outlook)
         stores = {depot: self._state_reader.store("dispatcher", depot) for depot in set(depots)}
@@ -138,7 +146,7 @@ class Preview:
         period = delivery_demands[0].period
         in_transit = units_in_transit(self._catalog, store, delivery_demands)
         decision = OrderQuantities(self._catalog, delivery_demands, in_transit)
-        decision.order(lambda group, own: service_levels.level(period, group, own))
+        decision.apply_policies(lambda group, own: service_levels.level(period, group, own))
         return decision
 
     def _reach(self, ended: int) -> int:

@@ -83,10 +83,10 @@ def _known_carriers(now: Snapshot, sku: str) -> set[str]:
 def _carries(now: Snapshot, memory: ForecastState, sku: str) -> bool:
     catalog, shelf = now.catalog, memory.shelf
     coming = range(now.coming, now.coming + 1)
-    folded = catalog.sku_codes.fold(shelf.skus)
+    folded = catalog.sku_codes.recode(shelf.skus)
     return sku not in catalog.delisted and (
         sku in (folded[0] if folded else shelf.skus)
-        or sku in catalog.expected_at(shelf.sale_point, coming, shelf.taught is None)
+        or sku in catalog.expected_at(shelf.sale_point, coming, shelf.last_traded is None)
     )
 
 

@@ -63,7 +63,7 @@ class InProcessEngine:
                 self._refit(period + 1)
         self.rolling_forecast.reconsider(self._changes)
         self._changes = []
-        self.rolling_forecast.record(observations)
+        self.rolling_forecast.receive(observations)
         if reports[0].history:
             self.settle()
 
@@ -77,7 +77,7 @@ class InProcessEngine:
             dispatcher.reconsider(terms_changed=True)
             self._terms_changed = False
         delivery_demands = []
-        while self.rolling_forecast.due_forecasts.due:
+        while self.rolling_forecast.has_work:
             findings = self.rolling_forecast.advance()
             published_forecasts += [
                 projection for projection, _ in findings.published_forecasts.values()

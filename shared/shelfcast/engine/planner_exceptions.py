@@ -3,7 +3,7 @@
 from datetime import date
 from typing import ClassVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from shelfcast.contracts import exception_kinds
@@ -21,25 +21,25 @@ class PlannerExceptions(Struct):
 
     stored_as: ClassVar[str] = "Docket"
 
-    cases: dict[str, Notice] = {}
+    by_id: dict[str, Notice] = field(default_factory=dict, name="cases")
 
-    def file(self, notice: Notice, catalog: Catalog) -> Notice | None:
+    def open_or_update(self, notice: Notice, catalog: Catalog) -> Notice | None:
         """Opens or updates a case. A resolved one reopens only over another stated figure."""
         price = catalog.product(notice.sku or "").price
         notice = replace(notice, cost=round(notice.units * (price or 1), 2))
-        known = self.cases.get(notice.id)
+        known = self.by_id.get(notice.id)
         if known == notice or (known and known.status != "open" and known.stated == notice.stated):
             return None
-        self.cases[notice.id] = notice
-        if len(self.cases) > MOST_CASES:
-            by_worth = sorted(self.cases.values(), key=lambda c: (c.status == "open", c.period))
+        self.by_id[notice.id] = notice
+        if len(self.by_id) > MOST_CASES:
+            by_worth = sorted(self.by_id.values(), key=lambda c: (c.status == "open", c.period))
             for case in by_worth[: MOST_CASES // 10]:
-                del self.cases[case.id]
+                del self.by_id[case.id]
         return notice
 
     def resolve(self, resolution: Resolution) -> tuple[Notice, Estimate | None]:
         """The resolved case, and the override that puts a corrected quantity into force."""
-        if (case := self.cases.get(resolution.id)) is None:
+        if (case := self.by_id.get(resolution.id)) is None:
             raise BadEvent(f"there is no exception with the `id` {resolution.id!r}")
         corrects = (
             resolution.outcome == "corrected" and case.kind in exception_kinds.ABOUT_FORECASTS
@@ -50,7 +50,7 @@ class PlannerExceptions(Struct):
         as_it_is = (
             case.stated if case.kind == exception_kinds.OVERRIDE_OUTSIDE_INTERVAL else case.system
         )
-        self.cases[case.id] = case = replace(
+        self.by_id[case.id] = case = replace(
             case,
             status=resolution.outcome,
             agreed=resolution.quantity if resolution.outcome == "corrected" else as_it_is,
@@ -73,7 +73,7 @@ class PlannerExceptions(Struct):
     def consensus(self, period: date) -> Consensus:
         cases = [
             c
-            for c in self.cases.values()
+            for c in self.by_id.values()
             if c.period == period and c.kind in exception_kinds.ABOUT_FORECASTS
         ]
         complete = all(case.status != "open" for case in cases)

@@ -190,7 +190,7 @@ def test_bias_and_sell_outs_that_persist_raise_an_exception_once(bench):
 def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
     bench.announce(Product(sku="bread", price=2), estimate(kind="partner", quantity=90))
     docket, notice = PlannerExceptions(), bench.engine.notices[0]
-    assert docket.file(notice, bench.engine.catalog).cost == pytest.approx(100, abs=2)
+    assert docket.open_or_update(notice, bench.engine.catalog).cost == pytest.approx(100, abs=2)
     assert not docket.consensus(day(14)).complete
     with pytest.raises(BadEvent, match="needs the agreed `quantity`"):
         docket.resolve(Resolution(id=notice.id, author="planner", outcome="corrected"))
@@ -200,8 +200,8 @@ def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
     )
     bench.announce(override)
     assert bench.order(14) == 70
-    assert [docket.file(again, bench.engine.catalog) for again in bench.engine.notices] == [
-        None
-    ] * 2
+    assert [
+        docket.open_or_update(again, bench.engine.catalog) for again in bench.engine.notices
+    ] == [None] * 2
     report_ = docket.consensus(day(14))
     assert (report_.complete, report_.lines[0].agreed) == (True, 70)

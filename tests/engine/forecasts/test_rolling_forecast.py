@@ -49,8 +49,8 @@ class Run:
         self.rolling_forecast.reconsider(list(filter(None, map(self.catalog.apply, events))))
 
     def take(self, reports):
-        self.rolling_forecast.record([report.observation(self.catalog) for report in reports])
-        while self.rolling_forecast.due_forecasts.due:
+        self.rolling_forecast.receive([report.observation(self.catalog) for report in reports])
+        while self.rolling_forecast.has_work:
             findings = self.rolling_forecast.advance()
             self.said |= {
                 (o.sale_point, o.period): o.rows.tolist() for o in findings.delivery_demands

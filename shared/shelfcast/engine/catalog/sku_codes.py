@@ -36,7 +36,7 @@ class SkuCodes:
             sku = self._next[sku]
         return sku
 
-    def fold(self, skus: Skus) -> tuple[Skus, Ints] | None:
+    def recode(self, skus: Skus) -> tuple[Skus, Ints] | None:
         """The current codes, and the place of each SKU among them. None if all are current."""
         if not self._next or self._next.keys().isdisjoint(skus):
             return None

@@ -64,7 +64,7 @@ class AdjustedForecast:
     baseline: BaselineForecast
     mean: Floats
     quantiles: Floats
-    model: Floats
+    model_mean: Floats
     override: Floats  # NaN where there is none
     offers: dict[str, Offer] = field(default_factory=dict)
     estimates: list[AppliedEstimate] = field(default_factory=list)
@@ -97,7 +97,7 @@ def adjust(catalog: Catalog, case: BaselineForecast) -> AdjustedForecast:
     if catalog.planner_inputs.promotions:
         factor = index_factor(catalog, plan)
         judged.move(factor != 1, (judged.mean * factor)[factor != 1])
-    judged.model = judged.mean
+    judged.model_mean = judged.mean
     if catalog.planner_inputs.any_for(plan.period):
         _hear(judged, catalog, case)
     return judged

@@ -17,7 +17,7 @@ class ForecastQuery:
         self, forecaster: Forecaster, memory: ForecastState, ended: int, periods: int
     ) -> None:
         self.catalog = forecaster.catalog
-        _, self.horizon = forecaster.look_ahead([forecaster.adopted(memory)], ended, periods)
+        _, self.horizon = forecaster.look_ahead([forecaster.restore(memory)], ended, periods)
         horizon = self.horizon
         self._column = {sku: i for i, sku in enumerate(horizon.skus) if horizon.on_sale[i]}
         self._days = [str(self.catalog.calendar.start(ended + 1 + step)) for step in range(periods)]
@@ -32,7 +32,11 @@ class ForecastQuery:
 
         def figures(mean: Floats, quantiles: Floats) -> dict[str, float]:
             return dict(
-                zip(_COLUMNS, horizon.published(mean, quantiles)[:, column].tolist(), strict=True)
+                zip(
+                    _COLUMNS,
+                    horizon.published_rows(mean, quantiles)[:, column].tolist(),
+                    strict=True,
+                )
             )
 
         answers = {
@@ -63,8 +67,8 @@ class ForecastQuery:
                 "x price": why.price,
                 "x promotion": why.promotion,
                 "x other drivers": why.drivers,
-                "x launch, offers and index": _ratio(judged.model, case.forecast.mean),
-                "x estimates": _ratio(judged.mean, judged.model),
+                "x launch, offers and index": _ratio(judged.model_mean, case.forecast.mean),
+                "x estimates": _ratio(judged.mean, judged.model_mean),
                 "x chance of opening": self.horizon.open[step],
                 "= mean": self.horizon.means[step],
             } | {f"weight of {member}": weight for member, weight in why.weights.items()}

@@ -34,7 +34,7 @@ class ForecastState(Struct, frozen=True):
     expected: Floats | None = None  # the forecast for `expected_for`, to save making it twice
     expected_for: int | None = None
 
-    def bare(self) -> "ForecastState":
+    def without_cached_forecast(self) -> "ForecastState":
         return replace(self, expected=None, expected_for=None)
 
     def on(self, shelf: ShelfState, blank_state: Floats) -> "ForecastState":

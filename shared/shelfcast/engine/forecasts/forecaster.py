@@ -47,12 +47,12 @@ class Forecaster:
     def start(self, sale_point: str) -> ForecastState:
         return self._blank_memory(self.shelf_updater.start(sale_point))
 
-    def adopted(self, memory: ForecastState) -> ForecastState:
+    def restore(self, memory: ForecastState) -> ForecastState:
         """A stored memory under the present settings and codes."""
         shelf = self.shelf_updater.resized(memory.shelf)
         fits = memory.model == self.models.kind.name and len(memory.state) == len(self._blank)
         memory = replace(memory, shelf=shelf) if fits else self._blank_memory(shelf)
-        folding = self.catalog.sku_codes.fold(shelf.skus)
+        folding = self.catalog.sku_codes.recode(shelf.skus)
         return memory.folded(*folding) if folding else memory
 
     def learn(
@@ -103,7 +103,9 @@ class Forecaster:
     ) -> tuple[list[ForecastState], HorizonForecast]:
         """Forecasts the `periods` after `ended`, for what is carried or expected."""
         coming = range(ended + 1, ended + 1 + periods)
-        ranged = [self._with_expected_skus(memory.bare(), coming) for memory in states]
+        ranged = [
+            self._with_expected_skus(memory.without_cached_forecast(), coming) for memory in states
+        ]
         state = side_by_side([memory.state for memory in ranged], np.float64)
         cases = [
             self._hearing(ranged, state, period, self.models.at(coming[0])) for period in coming
@@ -113,7 +115,7 @@ class Forecaster:
         kept = [
             replace(memory, expected=expected[:, piece], expected_for=coming[0])
             if wider.shelf is memory.shelf
-            else memory.bare()
+            else memory.without_cached_forecast()
             for memory, wider, piece in zip(
                 states, ranged, spans(map(len, cases[0].skus)), strict=True
             )
@@ -123,7 +125,7 @@ class Forecaster:
 
     def _with_expected_skus(self, memory: ForecastState, periods: range) -> ForecastState:
         shelf = memory.shelf
-        expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.taught is None)
+        expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.last_traded is None)
         return memory.on(self.shelf_updater.carrying(shelf, expected), self._blank)
 
     def _hearing(
@@ -184,7 +186,7 @@ def _review(
         mean=judged.mean,
         q10=judged.quantiles[Q10],
         q90=judged.quantiles[Q90],
-        model=judged.model,
+        model=judged.model_mean,
         override=judged.override,
         sold_out=outcome.sold_out,
         delivered=last[LastPeriodRow.DELIVERED],

@@ -16,6 +16,7 @@ from shelfcast.engine.catalog import InputChange
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
+from shelfcast.engine.forecasts.demand_to_cover import demand_to_cover
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.journal import DueForecasts, Journal, JournalEntry, KnownSalePoints
@@ -26,7 +27,7 @@ from shelfcast.engine.store import Store, one
 
 BATCH_SERIES = 8192  # enough to spread a model's fixed cost per call
 STEP_SERIES = 50_000  # series-periods per call of `advance`, which bounds memory
-OVERHEAD = 20  # what a sale point costs besides its series, in series
+SALE_POINT_OVERHEAD = 20  # what a sale point costs besides its series, in series
 
 
 @dataclass
@@ -37,7 +38,7 @@ class ForecastResults:
         default_factory=dict
     )
     delivery_demands: list[DeliveryDemand] = field(default_factory=list)
-    reviews: list[tuple[PeriodAccuracy, list[bool]]] = field(
+    accuracies: list[tuple[PeriodAccuracy, list[bool]]] = field(
         default_factory=list
     )  # and which are news
     notices: list[Notice] = field(default_factory=list)
@@ -59,7 +60,11 @@ class RollingForecast:
         self.window = self.catalog.settings.correction_window
         self.due_forecasts = one(store, DueForecasts) or DueForecasts()
 
-    def record(self, observations: Sequence[Observation]) -> None:
+    @property
+    def has_work(self) -> bool:
+        return bool(self.due_forecasts.due)
+
+    def receive(self, observations: Sequence[Observation]) -> None:
         """Files observations, new or revised."""
         names = list(dict.fromkeys(seen.sale_point for seen in observations))
         stored = self.store.get(Journal, [(name,) for name in names])
@@ -174,7 +179,7 @@ class RollingForecast:
             keys.append((name,) if resume == journal.learned else (name, resume))
             # An outdated plan or model outdates the forecast that was kept, too.
             chosen.append((name, journal, look_from, look_from < learn_from))
-            work += (journal.series + OVERHEAD) * max(
+            work += (journal.series + SALE_POINT_OVERHEAD) * max(
                 sum(period > resume for period in journal.entries), 1
             )
         if chosen:
@@ -184,9 +189,13 @@ class RollingForecast:
         for (name, journal, look_from, stale), memory in zip(
             chosen, self.store.get(ForecastState, keys), strict=True
         ):
-            memory = self.forecaster.adopted(memory) if memory else self.forecaster.start(name)
+            memory = self.forecaster.restore(memory) if memory else self.forecaster.start(name)
             journal.checkpoints = journal.checkpoints or [NEVER]
-            runs.append(_Run(name, journal, memory.bare() if stale else memory, look_from))
+            runs.append(
+                _Run(
+                    name, journal, memory.without_cached_forecast() if stale else memory, look_from
+                )
+            )
         return runs
 
     def _learn(self, batch: list[_Run], period: int, findings: ForecastResults) -> None:
@@ -206,7 +215,7 @@ class RollingForecast:
                 run.journal.checkpoints.append(period)
                 self.store.put((run.name, period), memory)
         if learned.review and not all(seen.history for seen in observations):
-            findings.reviews.append(
+            findings.accuracies.append(
                 (learned.review, [period > run.journal.learned for run in runs])
             )
             findings.notices += learned.notices
@@ -230,7 +239,7 @@ class RollingForecast:
                 projection,
                 share,
             )
-        for outlook, depot in zip(horizon.delivery_demands(depots), former, strict=True):
+        for outlook, depot in zip(demand_to_cover(horizon, depots), former, strict=True):
             moved = depot not in (None, outlook.depot)
             if moved:
                 findings.delivery_demands.append(replace(outlook, depot=depot, withdrawn=True))

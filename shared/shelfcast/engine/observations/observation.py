@@ -51,7 +51,7 @@ class Observation(Struct, frozen=True):
 
     def folded(self, sku_codes: SkuCodes) -> "Observation":
         """With each SKU counted under its current code. A group sells out when all of it does."""
-        if (folding := sku_codes.fold(self.skus)) is None:
+        if (folding := sku_codes.recode(self.skus)) is None:
             return self
         skus, places = folding
         figures = np.array([np.bincount(places, np.nan_to_num(row)) for row in self.figures])

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from shelfcast.arrays import (
     Floats,
@@ -26,7 +26,7 @@ class ShelfState(Struct, frozen=True):
 
     sale_point: str
     period: int
-    taught: int | None  # the last period in which it traded
+    last_traded: int | None = field(name="taught")  # the last period in which it traded
     skus: Skus
     rows: Floats
     usual: float = 0.0
@@ -34,4 +34,4 @@ class ShelfState(Struct, frozen=True):
     blind: tuple[int, ...] = ()  # days since then with nothing to sell: open or shut, who knows
 
     def ahead(self, period: int) -> int:
-        return 1 if self.taught is None else period - self.taught
+        return 1 if self.last_traded is None else period - self.last_traded

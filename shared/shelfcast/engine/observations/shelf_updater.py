@@ -142,7 +142,7 @@ class ShelfUpdater:
         ):
             judged = self._judged(shelf, seen, total, is_blind)
             turned.append(replace(judged, period=period, rows=rows[:, piece]))
-            traded.append(judged.taught == period)
+            traded.append(judged.last_traded == period)
             if not traded[-1]:
                 demand[piece] = np.nan
         self._remember(rows, period, demand, figures, mentioned)
@@ -173,8 +173,12 @@ class ShelfUpdater:
                 [self.calendar.start(period) for period in regular if period not in shelf.blind],
                 lambda day: self._is_holiday(shelf.sale_point, day),
             )
-        usual = total if shelf.taught is None else shelf.usual + _USUAL_RATE * (total - shelf.usual)
-        return replace(shelf, taught=seen.period, usual=usual, opening=opening, blind=())
+        usual = (
+            total
+            if shelf.last_traded is None
+            else shelf.usual + _USUAL_RATE * (total - shelf.usual)
+        )
+        return replace(shelf, last_traded=seen.period, usual=usual, opening=opening, blind=())
 
     def _move_stock(self, rows: Floats, figures: Floats, skus: Skus, silence: Ints) -> None:
         life = self.shelf_life(skus)

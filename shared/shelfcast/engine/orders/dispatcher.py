@@ -213,7 +213,7 @@ class Dispatcher:
             delivery_demands,
             units_in_transit(self.catalog, self.store, delivery_demands),
         )
-        decision.order(lambda group, own: service_levels.level(period, group, own))
+        decision.apply_policies(lambda group, own: service_levels.level(period, group, own))
 
         supply = self.catalog.supply(depot, period)
         if round_.final:
@@ -225,7 +225,7 @@ class Dispatcher:
                 round_.sale_points - {outlook.sale_point for outlook in delivery_demands}
             )
             taken = present(self.store, Order, [(depot, period, name) for name in settled])
-            decision.share_out(_remaining(supply, taken))
+            decision.allocate_supply(_remaining(supply, taken))
         self.result.notices += decision.notices
 
         # Returns steer the orders only where they followed from an order.
@@ -289,7 +289,7 @@ def _keep(
     ):
         if order and why:
             held = np.array([sku not in free for sku in outlook.skus], bool)
-            stored = np.vstack([order.quantity, why.rule, why.reasons[1]])
+            stored = np.vstack([order.quantity, why.rule, why.figures[1]])
             now = decision.quantity, decision.rule, decision.wanted
             for ours, theirs in zip(
                 now, realigned(stored, order.skus, outlook.skus, 0), strict=True

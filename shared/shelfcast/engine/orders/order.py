@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from shelfcast.arrays import Floats, Ints, Skus
 from shelfcast.contracts import messages
@@ -28,13 +28,15 @@ _NAME_BY_RULE = np.array([RULE_NAMES[rule] for rule in sorted(Rule)], object)
 class OrderReasons(Struct, frozen=True):
     stored_as: ClassVar[str] = "Workings"
 
-    reasons: Floats  # mean demand, the units that the policy wants there, and stock
+    figures: Floats = field(
+        name="reasons"
+    )  # mean demand, the units that the policy wants there, and stock
     rule: Ints
     moved: bool
 
     def columns(self) -> list[list[Any]]:
         """Forecast, safety, stock and rule, as an order's lines give them."""
-        mean, wanted, stock = self.reasons.astype(np.float64)
+        mean, wanted, stock = self.figures.astype(np.float64)
         figures = np.stack([mean, wanted - mean, stock]).round(2) + 0.0  # which rids it of -0.0
         return [*figures.tolist(), _NAME_BY_RULE[self.rule].tolist()]
 

@@ -58,7 +58,7 @@ class OrderQuantities:
         self.rule: Ints = np.zeros(len(self.owner), np.uint8)
         self.tallies: list[Tallies] = [{} for _ in delivery_demands]
 
-    def order(self, level_of: Callable[[Group, Ints], float]) -> None:
+    def apply_policies(self, level_of: Callable[[Group, Ints], float]) -> None:
         """Applies each series' policy. `level_of` steers a group, given one sale point's tally."""
         level = self._steered(level_of)
         aims = Aims(level, self.terms.target_returns, self.settings.safety_factor)
@@ -75,7 +75,7 @@ class OrderQuantities:
         self.quantity, self.rule = self.bounds.quantity(self.wanted), self.bounds.rule(self.wanted)
         self.rule[sparse & (self.rule == Rule.POLICY)] = Rule.SPARSE
 
-    def share_out(self, supply: Mapping[str, float]) -> None:
+    def allocate_supply(self, supply: Mapping[str, float]) -> None:
         """Makes the orders of each of these SKUs add up to its supply."""
         sku, bounds = self.terms.sku, self._bounds(1.0)  # bundles are a convenience; packs are not
         code_of = {name: code for code, name in enumerate(sku.names)}

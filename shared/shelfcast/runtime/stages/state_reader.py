@@ -54,7 +54,7 @@ class StateReader:
 
     def exceptions(self) -> list[Notice]:
         """Open ones first, and the most costly first among them."""
-        cases = (one(self.store("cases"), PlannerExceptions) or PlannerExceptions()).cases.values()
+        cases = (one(self.store("cases"), PlannerExceptions) or PlannerExceptions()).by_id.values()
         return sorted(cases, key=lambda case: (case.status != "open", -case.cost, case.id))
 
     def store(self, stage: str, key: str = "") -> RedisStore:

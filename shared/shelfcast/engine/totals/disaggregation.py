@@ -5,7 +5,7 @@ from shelfcast.contracts.planning import STEPS, Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts import standard_checks
-from shelfcast.engine.forecasts.aggregation import Aggregation
+from shelfcast.engine.totals.aggregation import Aggregation
 
 _WORTH_A_REVISION = 0.02  # while sale points are still reporting
 _LOOK_BACK = 7  # periods; a sale point further behind than this has stopped

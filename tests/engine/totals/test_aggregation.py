@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from shelfcast.engine.forecasts.aggregation import Aggregation
 from shelfcast.engine.forecasts.published_forecast import Contribution
 from shelfcast.engine.store import MemoryStore
+from shelfcast.engine.totals.aggregation import Aggregation
 from shelfcast.settings import Settings
 
 

@@ -84,7 +84,7 @@ class Aggregation:
         self.store.put((), roster)
         self.store.put((), self.stale)
 
-    def touch(self, period: int) -> None:
+    def mark_stale(self, period: int) -> None:
         self.stale.periods.setdefault(period, set())
         self.store.put((), self.stale)
 
