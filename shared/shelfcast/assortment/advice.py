@@ -1,4 +1,4 @@
-"""Where to place a title, which titles to try, and which to withdraw, going by the clusters."""
+"""Advises where to place a title, which to try and which to withdraw, going by the clusters."""
 
 import polars as pl
 from msgspec import Struct
@@ -13,11 +13,14 @@ _WORTH_PLACING = 0.5  # of the share that the class has in the whole network's s
 _WIDELY_SOLD = 0.5  # of the cluster's other sale points
 _MOSTLY_RETURNED = 0.8
 _FAR_BEHIND = 0.1  # of what the cluster leads one to expect
-_ENOUGH_UNITS = 10  # expected or delivered, before a title is judged
+_ENOUGH_UNITS = 10  # expected or delivered, before a title may be withdrawn for them
 
 
 class Advice(Struct):
-    """`rate` is demand per traded period: expected of a title to add, seen of one to withdraw."""
+    """A title for one sale point to add or to withdraw, with the `reason` in words.
+
+    `rate` is demand per traded period: expected of a title to add, seen of one to withdraw.
+    """
 
     sale_point: str
     sku: str
@@ -28,19 +31,19 @@ class Advice(Struct):
 
 def places_for(
     sku: str,
-    sales: PastDemand,
+    past: PastDemand,
     clusters: Clusters,
     content: str | None = None,
     most: int | None = None,
 ) -> list[Advice]:
-    """The sale points that should take a new title, the most promising first.
+    """List the sale points that should take a new title, the most promising first.
 
     They are those of the clusters with a taste for its `content` class, which defaults to the
     product's. Each can expect its cluster's sales per title of that class, times its relative size.
     """
-    sku = sales.catalog.current(sku)
-    content = content or content_class(sales.catalog, sku)
-    rates, members = _clustered(sales, clusters)
+    sku = past.catalog.current(sku)
+    content = content or content_class(past.catalog, sku)
+    rates, members = _clustered(past, clusters)
     in_class = pl.col("content") == content
     if not rates.filter(in_class)["rate"].sum():
         known = ", ".join(clusters.classes)
@@ -52,40 +55,44 @@ def places_for(
     )
     keen = tastes.filter(pl.col("share").fill_nan(0) >= _WORTH_PLACING * rates.select(share).item())
     reason = pl.format("{} is {}% of its cluster's sales", pl.lit(content), _percent("share"))
-    places = members.join(keen, on="cluster").join(
-        rates.filter(sku=sku), on="sale_point", how="anti"
-    )
+    carrying = rates.filter(sku=sku)
+    sale_points = members.join(keen, on="cluster").join(carrying, on="sale_point", how="anti")
     expected = pl.col("per_title") * pl.col("size")
-    places = places.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
-    return _listed(places.filter(pl.col("rate") > 0), most, best_first=True)
+    sale_points = sale_points.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
+    return _as_advice(sale_points.filter(pl.col("rate") > 0), most, best_first=True)
 
 
 def untried_titles(
-    sales: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
+    past: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
 ) -> list[Advice]:
-    """Titles that a sale point never had and half its cluster sells, the most promising first."""
-    rates, members = _clustered(sales, clusters)
+    """List the titles that a sale point never had and half its cluster sells, the best first."""
+    rates, members = _clustered(past, clusters)
     titles = rates.group_by("cluster", "sku").agg(
         per_size=pl.sum("rate") / pl.sum("size"),
         sellers=(pl.col("rate") > 0).sum(),
         others=pl.first("members") - 1,
     )
     titles = titles.filter(pl.col("sellers") >= (_WIDELY_SOLD * pl.col("others")).clip(1))
-    gaps = _only(members, sale_point).join(titles, on="cluster").join(rates, on=SERIES, how="anti")
-    if not gaps.is_empty():
-        had = sales.beginnings(set(gaps["sku"].unique()), set(gaps["sale_point"].unique()))
-        gaps = gaps.join(had, on=SERIES, how="anti")
+    untried = (
+        _only(members, sale_point).join(titles, on="cluster").join(rates, on=SERIES, how="anti")
+    )
+    if not untried.is_empty():
+        had = past.beginnings(set(untried["sku"].unique()), set(untried["sale_point"].unique()))
+        untried = untried.join(had, on=SERIES, how="anti")
     reason = pl.format("sold at {} of the {} others in its cluster", "sellers", "others")
-    gaps = gaps.with_columns(rate=pl.col("per_size") * pl.col("size"), reason=reason)
-    return _listed(_current(gaps, sales), most, best_first=True)
+    untried = untried.with_columns(rate=pl.col("per_size") * pl.col("size"), reason=reason)
+    return _as_advice(_without_delisted(untried, past), most, best_first=True)
 
 
 def titles_to_withdraw(
-    sales: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
+    past: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
 ) -> list[Advice]:
-    """Titles that mostly come back, or that sell far less than in the rest of the cluster, the
-    weakest first. One that a sale point has had for under half of the recent periods is spared."""
-    rates, _ = _clustered(sales, clusters)
+    """List the titles that mostly come back, or sell far less than in the rest of the cluster.
+
+    The weakest comes first. One that a sale point has had for under half of the recent periods is
+    spared.
+    """
+    rates, _ = _clustered(past, clusters)
 
     def elsewhere(name: str) -> pl.Expr:
         return pl.sum(name).over("cluster", "sku") - pl.col(name)
@@ -96,24 +103,26 @@ def titles_to_withdraw(
     rates = rates.with_columns(due=due, back=pl.col("returned") / handled)
     comes_back = (handled >= _ENOUGH_UNITS) & (pl.col("back") >= _MOSTLY_RETURNED)
     lags = (pl.col("due") >= _ENOUGH_UNITS) & (pl.col("units") < _FAR_BEHIND * pl.col("due"))
-    sold, expected = (pl.col(name).round().cast(int, strict=False) for name in ("units", "due"))
     reason = (
         pl.when(comes_back)
         .then(pl.format("{}% of what was delivered came back", _percent("back")))
         .when(pl.col("units") <= 0)
         .then(pl.format("nothing sold in {} periods", "periods"))
         .when(lags)
-        .then(pl.format("sold {} where its cluster suggests {}", sold, expected))
+        .then(pl.format("sold {} where its cluster suggests {}", _whole("units"), _whole("due")))
     )
-    had_its_chance = 2 * pl.col("periods") >= sales.last + 1 - sales.recently
+    had_its_chance = 2 * pl.col("periods") >= past.last + 1 - past.recently
     weak = _only(rates, sale_point).filter(had_its_chance).with_columns(reason=reason)
-    return _listed(_current(weak.drop_nulls("reason"), sales), most, best_first=False)
+    return _as_advice(_without_delisted(weak.drop_nulls("reason"), past), most, best_first=False)
 
 
-def _clustered(sales: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rates and the sale points, each with its `cluster`, how many `members` that has, and the
-    sale point's `size`: its demand per period over all titles."""
-    rates = classed_rates(sales)
+def _clustered(past: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the rates and the sale points, each with three more columns.
+
+    They are the `cluster`, how many `members` that has, and the sale point's `size`, which is its
+    demand per period over all titles.
+    """
+    rates = classed_rates(past)
     named = [(line.sale_point, line.cluster) for line in clusters.lines]
     members = (
         pl.DataFrame(named, {"sale_point": pl.String, "cluster": pl.Int64}, orient="row")
@@ -126,22 +135,27 @@ def _clustered(sales: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.
 def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
     if sale_point is None:
         return rows
-    if (own := rows.filter(sale_point=sale_point)).is_empty():
+    own = rows.filter(sale_point=sale_point)
+    if own.is_empty():
         raise ShelfcastError(
             f"sale point {sale_point!r} has not traded lately, so it is in no cluster."
         )
     return own
 
 
-def _current(rows: pl.DataFrame, sales: PastDemand) -> pl.DataFrame:
-    return rows.filter(~pl.col("sku").is_in(list(sales.catalog.delisted)))
+def _without_delisted(rows: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
+    return rows.filter(~pl.col("sku").is_in(list(past.catalog.delisted)))
+
+
+def _whole(name: str) -> pl.Expr:
+    return pl.col(name).round().cast(int, strict=False)
 
 
 def _percent(name: str) -> pl.Expr:
     return (100 * pl.col(name)).round().cast(int, strict=False)
 
 
-def _listed(rows: pl.DataFrame, most: int | None, best_first: bool) -> list[Advice]:
+def _as_advice(rows: pl.DataFrame, most: int | None, best_first: bool) -> list[Advice]:
     rows = rows.select(*SERIES, "cluster", pl.col("rate").round(3), "reason")
     rows = rows.sort("rate", *SERIES, descending=[best_first, False, False])
     return [Advice(*row) for row in rows[:most].iter_rows()]

@@ -1,11 +1,11 @@
-"""Clusters of sale points, by their recent sales per content class."""
+"""Clusters the sale points by their recent demand for each content class."""
 
 import numpy as np
 import polars as pl
 from msgspec.structs import astuple, replace
 
 from shelfcast.arrays import Floats
-from shelfcast.assortment import tree
+from shelfcast.assortment import ward_tree
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import MOST_CLASSES, MOST_LEAVES, Clusters, Leaf, Member, Merge
 from shelfcast.engine.catalog import Catalog
@@ -15,68 +15,71 @@ REST = "(all others)"
 
 
 def content_class(catalog: Catalog, sku: str) -> str:
+    """Return the product's `content`, or its family if it has none."""
     product = catalog.product(sku)
     return product.content or product.family
 
 
-def classed_rates(sales: PastDemand) -> pl.DataFrame:
-    """`sales.rates`, with each SKU's `content` class."""
-    classes = {sku: content_class(sales.catalog, sku) for sku in sales.rates["sku"].unique()}
+def classed_rates(past: PastDemand) -> pl.DataFrame:
+    """Return `past.rates`, with each SKU's `content` class."""
+    classes = {sku: content_class(past.catalog, sku) for sku in past.rates["sku"].unique()}
     content = pl.col("sku").replace_strict(classes, return_dtype=pl.String)
-    return sales.rates.with_columns(content=content)
+    return past.rates.with_columns(content=content)
 
 
-def find_clusters(sales: PastDemand, by_share: bool = False) -> Clusters | None:
-    """Cut where the clusters are most distinct. None if no sale point has traded lately.
+def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
+    """Grow the tree of sale points, and cut it where the clusters are most distinct.
 
-    With `by_share`, distances are between shares of a sale point's sales, so size does not count.
+    It returns None if no sale point has traded lately. With `by_share`, distances are between
+    shares of a sale point's sales, so size does not count.
     """
-    if sales.rates.is_empty():
+    if past.rates.is_empty():
         return None
-    names, classes, sold = _by_class(classed_rates(sales))
+    names, classes, sold = _by_class(classed_rates(past))
     shares = sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-9)
-    grown = tree.grow(shares if by_share else sold, MOST_LEAVES)
+    tree = ward_tree.grow(shares if by_share else sold, MOST_LEAVES)
 
     leaves = []
-    for leaf in range(len(grown.linkage) + 1):
-        rows = np.flatnonzero(grown.leaf == leaf)
+    for leaf in range(len(tree.linkage) + 1):
+        rows = np.flatnonzero(tree.leaf == leaf)
         label = names[rows[0]] + (f" +{len(rows) - 1}" if len(rows) > 1 else "")
         mean = sold[rows].mean(axis=0).round(3).tolist()
         leaves.append(Leaf(label=label, size=len(rows), cluster=1, sales=mean))
     whole = Clusters(
-        period=sales.catalog.calendar.start(sales.last + 1),
+        period=past.catalog.calendar.start(past.last + 1),
         classes=classes,
         leaves=leaves,
         linkage=[
             Merge(int(left), int(right), round(height, 6), int(size))
-            for left, right, height, size in grown.linkage.tolist()
+            for left, right, height, size in tree.linkage.tolist()
         ],
         cut=0,
-        sampled=grown.sampled,
-        lines=[
-            Member(name, 1, leaf) for name, leaf in zip(names, grown.leaf.tolist(), strict=True)
-        ],
+        sampled=tree.sampled,
+        lines=[Member(name, 1, leaf) for name, leaf in zip(names, tree.leaf.tolist(), strict=True)],
     )
-    return recut(whole, count=grown.natural_count)
+    return recut(whole, count=tree.natural_count)
 
 
 def recut(clusters: Clusters, count: int | None = None, height: float | None = None) -> Clusters:
-    """The same tree, cut into `count` clusters or at `height`. With neither, it stays as it is."""
+    """Cut the same tree into `count` clusters, or at `height`. With neither, it stays as it is."""
     if count is not None and height is not None:
         raise ShelfcastError("a number of clusters and a height contradict each other; give one.")
-    linkage, most = linkage_matrix(clusters), len(clusters.leaves)
+    linkage = linkage_matrix(clusters)
+    heights = linkage[:, ward_tree.HEIGHT]
+    most = len(clusters.leaves)
     if height is not None:
         if not 0 <= height < np.inf:
             raise ShelfcastError(f"cannot cut the tree at {height}; give a height of 0 or more.")
-        count = 1 + int(np.count_nonzero(linkage[:, 2] > height))
+        count = 1 + int(np.count_nonzero(heights > height))
     elif count is None:
         return clusters
     elif 1 <= count <= most:
-        levels = [0, *linkage[:, 2], 1.1 * linkage[:, 2].max(initial=0)]
+        # Halfway between the highest merge that is kept and the lowest that is undone.
+        levels = [0, *heights, 1.1 * heights.max(initial=0)]
         height = round(float(levels[most - count] + levels[most - count + 1]) / 2, 6)
     else:
         raise ShelfcastError(f"cannot cut the tree into {count} clusters; choose 1 to {most}.")
-    cluster = (tree.cut(linkage, count) + 1).tolist()
+    cluster = (ward_tree.cut(linkage, count) + 1).tolist()
     return replace(
         clusters,
         cut=height,
@@ -86,22 +89,28 @@ def recut(clusters: Clusters, count: int | None = None, height: float | None = N
 
 
 def linkage_matrix(clusters: Clusters) -> Floats:
+    """Return the message's merges as the matrix that scipy works with."""
     return np.array([astuple(merge) for merge in clusters.linkage], float).reshape(-1, 4)
 
 
 def profiles(clusters: Clusters) -> list[Leaf]:
-    """Each cluster as if it were one leaf: its size, and its mean sales per class."""
-    made = []
+    """Describe each cluster as if it were one leaf: its size, and its mean sales per class."""
+    cluster_profiles = []
     for cluster in range(1, clusters.count + 1):
         own = [leaf for leaf in clusters.leaves if leaf.cluster == cluster]
         sizes = [leaf.size for leaf in own]
         mean = np.average([leaf.sales for leaf in own], axis=0, weights=sizes).round(3).tolist()
-        made.append(Leaf(label=f"cluster {cluster}", size=sum(sizes), cluster=cluster, sales=mean))
-    return made
+        cluster_profiles.append(
+            Leaf(label=f"cluster {cluster}", size=sum(sizes), cluster=cluster, sales=mean)
+        )
+    return cluster_profiles
 
 
 def _by_class(rates: pl.DataFrame) -> tuple[list[str], list[str], Floats]:
-    """Sale points, classes from the largest down, and demand per period by [sale point, class]."""
+    """Return the sale points, the classes, and demand per period by [sale point, class].
+
+    Classes go from the largest down. Where there are too many, the smallest share the last column.
+    """
     totals = rates.group_by("content").agg(pl.sum("rate").round(3))
     classes = totals.sort("rate", "content", descending=[True, False])["content"].to_list()
     column = {name: min(place, MOST_CLASSES - 1) for place, name in enumerate(classes)}

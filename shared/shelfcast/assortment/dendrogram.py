@@ -1,4 +1,6 @@
-"""The dendrogram beside its heat map."""
+"""Draws the clusters' dendrogram beside a heat map of what each leaf sells."""
+
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,11 +15,21 @@ from shelfcast.contracts.clusters import Clusters
 _INK = "#55606b"
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b58900", "#56b4e9", "#7b5ea7")
 _LONGEST_LABEL = 28
+_NO_CLUSTER = 0  # of a merge above the cut
+
+
+class _Node(NamedTuple):
+    """Where a leaf or a merge is drawn, and the cluster whose colour it takes."""
+
+    height: float
+    row: float
+    cluster: int
 
 
 def draw(clusters: Clusters) -> Figure:
-    """A row per leaf, from the top down, and a column per content class."""
-    rows, columns = len(clusters.leaves), len(clusters.classes)
+    """Draw a row for each leaf, from the top down, and a column for each content class."""
+    rows = len(clusters.leaves)
+    columns = len(clusters.classes)
     width = max(3.5, 0.3 * columns)
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
         figure = Figure((width + 6.5, max(4.0, 1.8 + 0.125 * rows)), layout="constrained")
@@ -32,17 +44,26 @@ def draw(clusters: Clusters) -> Figure:
 
 
 def _dendrogram(axes: Axes, clusters: Clusters) -> None:
-    nodes = [(0.0, float(row), leaf.cluster) for row, leaf in enumerate(clusters.leaves)]
-    forks, colours = [], []
+    nodes = [_Node(0.0, float(row), leaf.cluster) for row, leaf in enumerate(clusters.leaves)]
+    forks = []
+    colours = []
     for merge in clusters.linkage:
-        (x0, y0, ours), (x1, y1, theirs) = nodes[merge.left], nodes[merge.right]
-        cluster = ours if ours == theirs else 0
-        nodes.append((merge.height, (y0 + y1) / 2, cluster))
-        forks.append([(x0, y0), (merge.height, y0), (merge.height, y1), (x1, y1)])
+        left = nodes[merge.left]
+        right = nodes[merge.right]
+        cluster = left.cluster if left.cluster == right.cluster else _NO_CLUSTER
+        nodes.append(_Node(merge.height, (left.row + right.row) / 2, cluster))
+        forks.append(
+            [
+                (left.height, left.row),
+                (merge.height, left.row),
+                (merge.height, right.row),
+                (right.height, right.row),
+            ]
+        )
         colours.append(_colour(cluster))
     axes.add_collection(LineCollection(forks, colors=colours, linewidths=1.1))
     axes.axvline(clusters.cut, color=_INK, linestyle="--", linewidth=0.8)
-    axes.set_xlim(1.04 * max(nodes[-1][0], clusters.cut) or 1, 0)
+    axes.set_xlim(1.04 * max(nodes[-1].height, clusters.cut) or 1, 0)
     axes.set_ylim(len(clusters.leaves) - 0.5, -0.5)
     axes.set_xlabel(f"Ward height over Manhattan distances, cut at {clusters.cut:,.5g}")
     axes.set_yticks([])
@@ -62,6 +83,13 @@ def _heat_map(axes: Axes, clusters: Clusters) -> None:
     for label, leaf in zip(axes.get_yticklabels(), clusters.leaves, strict=True):
         label.set_color(_colour(leaf.cluster))
 
+    _label_clusters(axes, clusters)
+    unit = "Units per sale point and period"
+    axes.figure.colorbar(image, ax=axes, label=unit, shrink=min(1, 30 / len(sales)), anchor=(0, 1))
+
+
+def _label_clusters(axes: Axes, clusters: Clusters) -> None:
+    """Rule a line between clusters, and name each at the right of the heat map."""
     membership = np.array([leaf.cluster for leaf in clusters.leaves])
     for edge in np.flatnonzero(np.diff(membership)):
         axes.axhline(edge + 0.5, color="black", linewidth=0.8)
@@ -74,12 +102,10 @@ def _heat_map(axes: Axes, clusters: Clusters) -> None:
             va="center",
             color=_colour(profile.cluster),
         )
-    unit = "Units per sale point and period"
-    axes.figure.colorbar(image, ax=axes, label=unit, shrink=min(1, 30 / len(sales)), anchor=(0, 1))
 
 
 def _colour(cluster: int) -> str:
-    return _COLOURS[(cluster - 1) % len(_COLOURS)] if cluster else _INK
+    return _INK if cluster == _NO_CLUSTER else _COLOURS[(cluster - 1) % len(_COLOURS)]
 
 
 def _short(name: str) -> str:

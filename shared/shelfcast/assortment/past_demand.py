@@ -1,4 +1,4 @@
-"""Past demand as the studies see it, whether it comes from the archive or from a file."""
+"""Gives the studies one view of past demand, whether it comes from the archive or a file."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -16,24 +16,28 @@ RECENT = {"day": 56, "week": 13, "month": 12, "campaign": 12}  # periods
 _MOST_LINES = 20_000_000  # that one study looks back over
 _LINES_AT_ONCE = 2_000_000
 _SURELY_SELLS = 5  # units a period, from which selling nothing at all means shut
-_UNLIKELY = 0.01
+_UNLIKELY = 0.01  # the chance below which a late first line means a new series
 
-Names = Collection[str] | None
-Reader = Callable[[pl.Expr, int, int], pl.LazyFrame]
+Names = Collection[str] | None  # None stands for all
+# Called with a filter, a first and a last period. It gives the lines of traded periods: `period`,
+# `sale_point`, `sku`, `demand`, `delivered` and `returned`, with null for unknown.
+LineReader = Callable[[pl.Expr, int, int], pl.LazyFrame]
 
 
 @dataclass(frozen=True)
 class PastDemand:
-    """`read(where, first, last)` gives the lines of traded periods: `period`, `sale_point`, `sku`,
-    `demand`, `delivered` and `returned`, with null for unknown.
+    """The demand of every series in past periods, as the clusters, advice and launches need it.
 
-    A line under an old or equivalent code counts under the current one.
+    Demand is what was sold plus what went unmet. The refitter and the console make one from the
+    archive, and the commands also from a history file. It reads in batches, so that a large network
+    fits in memory, and computes `rates` only once. A line under an old or equivalent code counts
+    under the current one.
     """
 
     catalog: Catalog
-    read: Reader
-    first: int
-    last: int
+    read: LineReader
+    first: int  # period
+    last: int  # period
     width: int  # the most lines in one period
 
     @classmethod
@@ -43,7 +47,7 @@ class PastDemand:
             lines = lines.filter(status="traded").with_columns(
                 demand=pl.col("sold") + pl.col("unmet")
             )
-            return _figures(lines)
+            return _demand_columns(lines)
 
         index = archive.index
         last = index.last or 0
@@ -54,60 +58,50 @@ class PastDemand:
         return cls(catalog, read, first, last, sum(index.sizes.values()))
 
     @classmethod
-    def of_history(cls, record: SalesHistory, catalog: Catalog) -> Self:
-        absent = [name for name in ("unmet", "delivered", "returned") if name not in record.rows]
-        rows = record.rows.lazy().with_columns(
+    def of_history(cls, history: SalesHistory, catalog: Catalog) -> Self:
+        absent = [name for name in ("unmet", "delivered", "returned") if name not in history.rows]
+        rows = history.rows.lazy().with_columns(
             pl.lit(None, pl.Float64).alias(name) for name in absent
         )
-        lines = _figures(rows.with_columns(demand=record.sales() + pl.col("unmet").fill_null(0)))
+        lines = _demand_columns(
+            rows.with_columns(demand=history.sales() + pl.col("unmet").fill_null(0))
+        )
 
         def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
             return lines.filter(pl.col("period").is_between(first, last), where)
 
-        width = record.rows["period"].unique_counts().sort()[-1]
-        return cls(catalog, read, record.first, record.last_with_facts, width)
+        width = history.rows["period"].unique_counts().sort()[-1]
+        return cls(catalog, read, history.first, history.last_with_facts, width)
 
     def since(self, periods: int) -> int:
-        """The first of the last `periods`, or of fewer in a network too large for that many."""
+        """Return the first of the last `periods`, or of fewer if the network is too large."""
         slots = self.catalog.calendar.slots
         affordable = max(_MOST_LINES // max(self.width, 1) // slots, 1) * slots
         return self.last + 1 - min(periods, affordable)
 
     @cached_property
     def recently(self) -> int:
+        """The first of the periods that count as recent."""
         return self.since(RECENT[self.catalog.calendar.kind])
 
     @cached_property
     def rates(self) -> pl.DataFrame:
-        """Each recent series' `units` of demand and those `returned` over its `periods`, and its
-        `rate`: demand per traded period.
+        """A row for each recent series, with its `rate`: demand per traded period.
 
+        It also has the series' `units` of demand and those `returned`, over its `periods`.
         A series counts from its first line if that is too late to be chance. Otherwise it was
         carried all along, and sold nothing before.
         """
-        totals, days = [], []
-        for lines in self._batches(self.recently, pl.lit(True)):
-            days.append(_days(lines))
-            totals.append(
-                lines.group_by(SERIES).agg(
-                    pl.min("period"),
-                    units=pl.sum("demand"),
-                    returned=pl.sum("returned"),
-                    known=pl.count("demand"),
-                    unknown=pl.col("demand").null_count(),
-                )
-            )
-            totals = [_merged(totals)]
-        traded = _traded(pl.concat(days)).with_columns(
+        totals, traded = self._recent_totals()
+        traded = traded.with_columns(
             all=pl.len().over("sale_point"),
             since=pl.col("period").rank(descending=True).over("sale_point"),
         )
         evidence = pl.max_horizontal("known", pl.col("units").clip(0).sqrt())
-        is_newcomer = (pl.col("since") / pl.col("all")) ** evidence < _UNLIKELY
-        periods = pl.when(is_newcomer).then("since").otherwise("all") - pl.col("unknown")
+        is_new = (pl.col("since") / pl.col("all")) ** evidence < _UNLIKELY
+        periods = pl.when(is_new).then("since").otherwise("all") - pl.col("unknown")
         return (
-            totals[0]
-            .drop_nulls("sku")
+            totals.drop_nulls("sku")
             .sort("period")
             .join_asof(
                 traded, on="period", by="sale_point", strategy="forward", check_sortedness=False
@@ -127,18 +121,21 @@ class PastDemand:
     def series(
         self, skus: Collection[str], sale_points: Collection[str], first: int
     ) -> pl.DataFrame:
-        """`demand` by `period`, `sale_point` and `sku`, from `first` on. From a series' first line
-        on, a traded period that does not mention it counts as 0."""
-        days, found = [], []
+        """Return `demand` by `period`, `sale_point` and `sku`, from `first` on.
+
+        From a series' first line on, a traded period that does not mention it counts as 0.
+        """
+        period_totals = []
+        found = []
         for lines in self._batches(first, pl.col("sale_point").is_in(list(sale_points))):
-            days.append(_days(lines))
+            period_totals.append(_period_totals(lines))
             found.append(lines.filter(pl.col("sku").is_in(list(skus))))
         keys = ["period", *SERIES]
         lines = pl.concat(found).group_by(keys).agg(pl.sum("demand"), known=pl.count("demand") > 0)
         return (
             lines.group_by(SERIES)
             .agg(start=pl.min("period"))
-            .join(_traded(pl.concat(days)), on="sale_point")
+            .join(_traded_periods(pl.concat(period_totals)), on="sale_point")
             .filter(pl.col("period") >= pl.col("start"))
             .join(lines, on=keys, how="left")
             .filter(pl.col("known").fill_null(True))
@@ -147,11 +144,11 @@ class PastDemand:
         )
 
     def first_sale(self, skus: Names = None, sale_points: Names = None) -> int | None:
-        """The earliest of the `beginnings`."""
+        """Return the first period in which any of these series was sold or delivered."""
         return self.beginnings(skus, sale_points).select(pl.min("period")).item()
 
     def beginnings(self, skus: Names, sale_points: Names) -> pl.DataFrame:
-        """The `period` in which each series was first sold or delivered. None stands for all."""
+        """Return the `period` in which each series was first sold or delivered."""
         where = pl.lit(True)
         if skus is not None:
             old = [code for code, current in self._codes.items() if current in skus]
@@ -165,11 +162,30 @@ class PastDemand:
             firsts = [pl.concat(firsts).group_by(SERIES).min()]
         return firsts[0]
 
+    def _recent_totals(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Return each series' first `period` and sums, and each sale point's traded periods."""
+        series_totals = []
+        period_totals = []
+        for lines in self._batches(self.recently, pl.lit(True)):
+            period_totals.append(_period_totals(lines))
+            series_totals.append(
+                lines.group_by(SERIES).agg(
+                    pl.min("period"),
+                    units=pl.sum("demand"),
+                    returned=pl.sum("returned"),
+                    known=pl.count("demand"),
+                    unknown=pl.col("demand").null_count(),
+                )
+            )
+            series_totals = [_merged_totals(series_totals)]  # at once, to bound the memory
+        return series_totals[0], _traded_periods(pl.concat(period_totals))
+
     @cached_property
     def _codes(self) -> dict[str, str]:
         return former_codes(self.catalog)
 
     def _batches(self, first: int, where: pl.Expr) -> Iterator[pl.DataFrame]:
+        """Yield the lines from period `first` on, in one batch of periods or more."""
         step = max(_LINES_AT_ONCE // max(self.width, 1), 1)
         for start in range(min(max(first, self.first), self.last), self.last + 1, step):
             lines = self.read(where, start, min(start + step - 1, self.last))
@@ -179,28 +195,30 @@ class PastDemand:
 
 
 def former_codes(catalog: Catalog) -> dict[str, str]:
-    """Each old or equivalent code, with the current one."""
+    """Map each old or equivalent code to the current one."""
     products = catalog.products.values()
     replaced = [product.replaces for product in products if product.replaces]
     equivalent = [product.sku for product in products if product.counts_as]
     return {code: catalog.current(code) for code in replaced + equivalent}
 
 
-def _figures(lines: pl.LazyFrame) -> pl.LazyFrame:
+def _demand_columns(lines: pl.LazyFrame) -> pl.LazyFrame:
     figures = pl.col("demand", "delivered", "returned").cast(float).fill_nan(None)
     return lines.select(pl.col("period").cast(int), *SERIES, figures)
 
 
-def _merged(totals: list[pl.DataFrame]) -> pl.DataFrame:
+def _merged_totals(totals: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(totals).group_by(SERIES).agg(pl.min("period"), pl.exclude("period").sum())
 
 
-def _days(lines: pl.DataFrame) -> pl.DataFrame:
+def _period_totals(lines: pl.DataFrame) -> pl.DataFrame:
+    """Return the `demand` of each sale point and period, and whether any of it is `unknown`."""
     unknown = pl.col("demand").is_null() & pl.col("sku").is_not_null()
     return lines.group_by("sale_point", "period").agg(pl.sum("demand"), unknown=unknown.any())
 
 
-def _traded(days: pl.DataFrame) -> pl.DataFrame:
+def _traded_periods(period_totals: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the periods with no demand at a sale point that is too busy for that."""
     may_sell_nothing = pl.mean("demand").over("sale_point") < _SURELY_SELLS
-    traded = days.filter((pl.col("demand") > 0) | pl.col("unknown") | may_sell_nothing)
+    traded = period_totals.filter((pl.col("demand") > 0) | pl.col("unknown") | may_sell_nothing)
     return traded.select("sale_point", "period").sort("period")

@@ -1,1 +1,9 @@
-"""Forecasts for products and sale points that have no history yet. No I/O."""
+"""Forecasts for products and sale points that have no history yet.
+
+Each borrows from the `PastDemand` of others, and the result is a `Launch`. The refitter publishes
+it for the forecaster to start from, and the commands and the console let a planner try one out.
+Nothing here writes or publishes anything.
+
+Start with `products.py`, which averages what `analogue.py` forecasts for each of a product's
+analogues. `sale_points.py` is its simpler counterpart for a new sale point.
+"""

@@ -1,4 +1,4 @@
-"""A product as a planner tries it out, before it is sent."""
+"""Builds a product as a planner tries it out on the command line, before it is sent."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +9,7 @@ from shelfcast.contracts.events import Product
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
 
-_WORDS = {
+_FIELD_OF = {
     "above": "direction",
     "below": "direction",
     "additive": "method",
@@ -18,7 +18,7 @@ _WORDS = {
 
 
 def drafted(catalog: Catalog, sku: str, analogues: Iterable[str], **fields: Any) -> Product:
-    """What the catalog says of `sku`, with these analogues, if any, and the fields that are set.
+    """Return the catalog's product `sku`, with any of these analogues and fields laid over it.
 
     An analogue is written as `SKU=5,9,7,5`, and may end in `,above` and `,multiplicative`.
     """
@@ -35,11 +35,12 @@ def _analogue(text: str) -> dict[str, Any]:
     sku, _, rest = text.rpartition("=")
     words = [word.strip() for word in rest.split(",")]
     try:
-        scores = [float(word) for word in words if word not in _WORDS]
+        scores = [float(word) for word in words if word not in _FIELD_OF]
     except ValueError:
         scores = []
     if not (sku and scores and all(1 <= score <= 10 for score in scores)):
         raise ShelfcastError(
             f"analogue {text!r}: write a SKU and scores from 1 to 10, as in a=5,9,7."
         )
-    return {"sku": sku, "scores": scores} | {_WORDS[word]: word for word in words if word in _WORDS}
+    options = {_FIELD_OF[word]: word for word in words if word in _FIELD_OF}
+    return {"sku": sku, "scores": scores} | options

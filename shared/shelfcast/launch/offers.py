@@ -1,17 +1,17 @@
-"""The prices and promotions that the catalog holds for rows of series and periods."""
+"""Looks up the prices and promotions that the catalog holds for rows of series and periods."""
 
 from collections.abc import Collection
 
 import polars as pl
 
 from shelfcast.assortment.past_demand import PastDemand
-from shelfcast.contracts.events import NONE, Product
+from shelfcast.contracts.events import NONE, Campaign, Product
 from shelfcast.engine.catalog import Catalog
 
 KEYS = ["period", "sale_point", "sku"]
 
-_OPENING = {"day": 7, "week": 4, "month": 4, "campaign": 4}
-_OFFER = {
+_OPENING = {"day": 7, "week": 4, "month": 4, "campaign": 4}  # periods
+_OFFER_SCHEMA = {
     "period": pl.Int64,
     "sale_point": pl.String,
     "sku": pl.String,
@@ -24,20 +24,20 @@ _OFFER = {
 def with_offers(
     rows: pl.DataFrame, products: Collection[Product], catalog: Catalog
 ) -> pl.DataFrame:
-    """Adds `price`, null where none is known, and `promoted`: 1 under a promotion or an exposure.
+    """Add `price`, null where none is known, and `promoted`: 1 under a promotion or an exposure.
 
     Of overlapping prices the one that began last holds, and then the more local one.
     """
     listed = {product.sku: product.price for product in products}
     stated = [
-        (period, place, sku, c.price, _promotes(c.promotion, c.exposure), c.first.toordinal())
+        (period, sale_point, sku, campaign.price, _promotes(campaign), campaign.first.toordinal())
         for period in rows["period"].unique()
-        for place, campaigns in catalog.offers(period).items()
-        for c in campaigns
-        for sku in c.skus
+        for sale_point, campaigns in catalog.offers(period).items()
+        for campaign in campaigns
+        for sku in campaign.skus
         if sku in listed
     ]
-    offers = pl.DataFrame(stated, _OFFER, orient="row")
+    offers = pl.DataFrame(stated, _OFFER_SCHEMA, orient="row")
     everywhere = offers.filter(pl.col("sale_point").is_null()).drop("sale_point")
     keys = rows.select(KEYS)
     running = (
@@ -53,17 +53,17 @@ def with_offers(
 
 
 def opening_offers(
-    products: Collection[Product], sale_points: Collection[str], sales: PastDemand
+    products: Collection[Product], sale_points: Collection[str], past: PastDemand
 ) -> pl.DataFrame:
-    """The offers in the coming periods: a week of days, or else four."""
-    coming = range(sales.last + 1, sales.last + 1 + _OPENING[sales.catalog.calendar.kind])
+    """Return the offers in the opening periods: the next seven days, or else four periods."""
+    coming = range(past.last + 1, past.last + 1 + _OPENING[past.catalog.calendar.kind])
     rows = (
         pl.DataFrame({"period": coming})
         .join(pl.DataFrame({"sale_point": sorted(sale_points)}), how="cross")
         .join(pl.DataFrame({"sku": [product.sku for product in products]}), how="cross")
     )
-    return with_offers(rows.sort(KEYS), products, sales.catalog)
+    return with_offers(rows.sort(KEYS), products, past.catalog)
 
 
-def _promotes(promotion: str | None, exposure: str | None) -> bool:
-    return promotion not in (None, NONE) or exposure not in (None, NONE)
+def _promotes(campaign: Campaign) -> bool:
+    return campaign.promotion not in (None, NONE) or campaign.exposure not in (None, NONE)

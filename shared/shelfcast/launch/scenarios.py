@@ -1,4 +1,4 @@
-"""How far a launch may turn out from its forecast."""
+"""Says how far a launch may turn out from its forecast."""
 
 from collections.abc import Sequence
 from math import exp, hypot, log
@@ -24,15 +24,21 @@ _NINTH_DECILE = NormalDist().inv_cdf(0.9)
 
 
 def spread_of(kind: str, estimates: Sequence[float]) -> float:
-    """sqrt(k² + d²), with k the spread of the kind of launch, and d the standard deviation of the
-    logarithms of the `estimates`, one from each analogue or like sale point."""
+    """Return sqrt(k² + d²), the standard deviation of ln(true level / forecast).
+
+    Here k is the spread of the kind of launch, and d the standard deviation of the logarithms of
+    the `estimates`, one from each analogue or peer.
+    """
     logs = [log(estimate) for estimate in estimates if estimate > 0]
     return round(hypot(_SPREADS[kind], stdev(logs) if len(logs) > 1 else 0), 3)
 
 
 def scenarios(spread: float) -> list[Scenario]:
-    """The first, fifth and ninth deciles of a lognormal. Swanson's weights of 0.3, 0.4 and 0.3 make
-    three such points keep close to its mean and variance."""
+    """Return the first, fifth and ninth deciles of a lognormal with this spread.
+
+    Swanson's weights of 0.3, 0.4 and 0.3 make three such points keep close to its mean and
+    variance.
+    """
     high = exp(_NINTH_DECILE * spread)
     return [
         Scenario(name="pessimistic", factor=round(1 / high, 3), probability=0.3),

@@ -1,4 +1,4 @@
-"""Analogues for a new product, from what is known of it before it sells."""
+"""Suggests analogues for a new product, from what is known of it before it sells."""
 
 from math import log
 from statistics import fmean, median
@@ -16,7 +16,10 @@ _UNLIKE = 4.0  # the score for another family, content class or value of an attr
 
 
 class Suggestion(Struct, kw_only=True):
-    """`analogue` can go into a product's `analogues` as it is. `criteria` names its scores."""
+    """A SKU that a planner might take as an analogue, with the scores that speak for it.
+
+    `analogue` can go into a product's `analogues` as it is. `criteria` names its scores.
+    """
 
     analogue: Analogue
     criteria: list[str]
@@ -27,22 +30,23 @@ class Suggestion(Struct, kw_only=True):
         return ", ".join(f"{name} {score:g}" for name, score in scores)
 
 
-def suggest_analogues(product: Product, sales: PastDemand, most: int = 5) -> list[Suggestion]:
-    """The SKUs that score highest, from its family if any of that has sold lately.
+def suggest_analogues(product: Product, past: PastDemand, most: int = 5) -> list[Suggestion]:
+    """Return the SKUs that score highest, from the product's family if any of that sold lately.
 
     Of equals, the one nearest to the candidates' median rate comes first. The less alike an
     analogue is, the less its own level says, so its direction is toward that median.
     """
-    catalog = sales.catalog
-    selling = sales.rates.filter(pl.col("sku") != product.sku)
+    catalog = past.catalog
+    selling = past.rates.filter(pl.col("sku") != product.sku)
     rates = dict(
         selling.group_by("sku").agg(pl.mean("rate")).filter(pl.col("rate") > 0).iter_rows()
     )
     family = {sku for sku in rates if catalog.product(sku).family == product.family}
-    if not (candidates := sorted(family or rates)):
+    candidates = sorted(family or rates)
+    if not candidates:
         return []
     typical = median(rates[sku] for sku in candidates)
-    offer_scores = _offer_scores(product, candidates, sales)
+    offer_scores = _offer_scores(product, candidates, past)
 
     suggestions = []
     for sku in candidates:
@@ -55,10 +59,12 @@ def suggest_analogues(product: Product, sales: PastDemand, most: int = 5) -> lis
         suggestions.append(
             Suggestion(analogue=analogue, criteria=list(scores), rate=round(rates[sku], 6))
         )
-    suggestions.sort(
-        key=lambda s: (-fmean(s.analogue.scores), abs(log(rates[s.analogue.sku] / typical)))
-    )
-    return suggestions[:most]
+
+    def rank(suggestion: Suggestion) -> tuple[float, float]:
+        analogue = suggestion.analogue
+        return -fmean(analogue.scores), abs(log(rates[analogue.sku] / typical))
+
+    return sorted(suggestions, key=rank)[:most]
 
 
 def _scores(new: Product, known: Product) -> dict[str, float]:
@@ -71,25 +77,28 @@ def _scores(new: Product, known: Product) -> dict[str, float]:
 
 
 def _offer_scores(
-    product: Product, skus: list[str], sales: PastDemand
+    product: Product, skus: list[str], past: PastDemand
 ) -> dict[str, dict[str, float]]:
-    """Price: 10 x the lower over the higher of the two mean prices in the opening periods.
-    Promotions, if the new product has any: 10 x the share of those periods in which the two agree.
+    """Score each SKU on its offers in the opening periods, as far as the new product has any.
+
+    For price, the score is 10 x the lower over the higher of the two mean prices. For promotions,
+    it is 10 x the share of the periods in which the two agree.
     """
-    places = stable_sample(set(product.sale_points or sales.sizes), _MOST_SALE_POINTS)
-    offers = opening_offers([product, *map(sales.catalog.described, skus)], places, sales)
+    sale_points = stable_sample(set(product.sale_points or past.sizes), _MOST_SALE_POINTS)
+    offers = opening_offers([product, *map(past.catalog.described, skus)], sale_points, past)
     ours = offers.filter(sku=product.sku).select(
         "period",
         "sale_point",
         our_price="price",
         our_promoted="promoted",
     )
-    prices = pl.mean("price"), pl.mean("our_price")
+    their_price = pl.mean("price")
+    our_price = pl.mean("our_price")
     likeness = (
         offers.join(ours, on=["period", "sale_point"])
         .group_by("sku")
         .agg(
-            price=(pl.min_horizontal(prices[0] / prices[1], prices[1] / prices[0])).fill_nan(1),
+            price=pl.min_horizontal(their_price / our_price, our_price / their_price).fill_nan(1),
             promotions=(pl.col("promoted") == pl.col("our_promoted")).mean(),
         )
     )

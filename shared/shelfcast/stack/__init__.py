@@ -1,4 +1,11 @@
-"""Real Kafka, Redis and services on one machine, with no container engine."""
+"""Runs real Kafka, Redis and the services on one machine, with no container engine.
+
+`shelfcast up`, the tests and the benchmarks start a `Stack`, and other commands find it by its
+directory with `running`. The services are started as commands, so nothing here imports them.
+
+Start with `lifecycle.py`. It gets a `Program` from each of `kafka.py`, `valkey.py` and
+`services.py`, and hands them to `supervisor.py`, which keeps them running.
+"""
 
 from shelfcast.stack.directory import running
 from shelfcast.stack.lifecycle import Stack

@@ -1,4 +1,4 @@
-"""A stack's directory: who holds it, and the `stack.json` that tells others where the stack is."""
+"""Locks a stack's directory, and keeps the `stack.json` that tells others where the stack is."""
 
 import json
 import os
@@ -59,7 +59,7 @@ def announce(
 
 
 def running(directory: Path) -> Settings:
-    """The settings of the stack that is up in `directory`."""
+    """Returns the settings of the stack that is up in `directory`, or raises if none is."""
     path = directory / STACK_FILE
     advice = f"Start one with `shelfcast up --dir {directory}`, and wait until it is ready."
     try:

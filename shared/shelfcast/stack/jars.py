@@ -1,10 +1,11 @@
-"""Kafka's jars: pinned in `kafka.lock`, fetched once into a per-user cache."""
+"""Fetches Kafka's jars, which `kafka.lock` pins, once into a per-user cache."""
 
 import hashlib
 import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
@@ -20,11 +21,15 @@ LOCK_FILE = Path(__file__).with_name("kafka.lock")
 MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
 PAUSES = (0.0, 0.5, 2.0, 5.0)  # seconds before each attempt at a download
 
+_WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)  # as is any 5xx
+
 
 @dataclass(frozen=True)
 class Jar:
+    """One file of Kafka or of a library that it needs, as a line of `kafka.lock` pins it."""
+
     coordinates: str  # group:name:version
-    size: int
+    size: int  # bytes
     sha256: str
 
     @property
@@ -37,6 +42,7 @@ class Jar:
         return f"{repository}/{group.replace('.', '/')}/{name}/{version}/{self.file_name}"
 
     def matches(self, path: Path) -> bool:
+        """Whether the file at `path` is there, and is this jar to the byte."""
         if not path.is_file():
             return False
         with path.open("rb") as file:
@@ -49,13 +55,13 @@ def locked_jars() -> list[Jar]:
 
 
 def fetch(jars: Sequence[Jar], progress: Progress) -> list[Path]:
-    """The jars' paths in the cache. Downloads those that are missing or damaged."""
+    """Returns the jars' paths in the cache, after downloading any that is missing or damaged."""
     cache = _cache_directory() / "jars"
     paths = {jar: cache / jar.file_name for jar in jars}
     try:
         if missing := {jar: path for jar, path in paths.items() if not jar.matches(path)}:
             cache.mkdir(parents=True, exist_ok=True)
-            _fill(missing, FileLock(cache.with_suffix(".lock")), progress)
+            _download_all(missing, FileLock(cache.with_suffix(".lock")), progress)
     except OSError as error:
         raise ShelfcastError(
             f"{cache}: cannot keep Kafka's jars here: {error.strerror}. "
@@ -64,7 +70,7 @@ def fetch(jars: Sequence[Jar], progress: Progress) -> list[Path]:
     return list(paths.values())
 
 
-def _fill(missing: dict[Jar, Path], lock: FileLock, progress: Progress) -> None:
+def _download_all(missing: dict[Jar, Path], lock: FileLock, progress: Progress) -> None:
     repository = _repository()
     task = progress.add_task("Fetching Kafka", total=sum(jar.size for jar in missing))
     done = 0
@@ -90,7 +96,7 @@ def _download(jar: Jar, url: str, path: Path, show: Callable[[int], None]) -> No
             content = _read(url, jar.size, show)
         except HTTPError as error:
             cause = f"HTTP {error.code}"
-            if error.code < 500 and error.code not in (408, 429):
+            if error.code < 500 and error.code not in _WORTH_RETRYING:
                 break
         except (OSError, HTTPException) as error:
             cause = str(getattr(error, "reason", error))

@@ -27,9 +27,10 @@ RETRY_SECONDS = 1.0
 class Stack:
     """Kafka, Redis and `services` on loopback, with their data and logs in `directory`.
 
-    Entering returns once all is ready, and `settings` then point at the stack. A server that the
-    given settings state is used, not started. Until exit, a process that dies is restarted.
-    Only a stack that people are to find takes the `usual_ports`: tills send to those unasked.
+    Use it as a context manager. Entering returns once all is ready, and `settings` then point at
+    the stack. Until exit, a process that dies is restarted. A server that the given settings name
+    is used, not started. Only a stack that people are to find should take the `usual_ports`, since
+    tills send to those unasked.
     """
 
     def __init__(
@@ -41,8 +42,10 @@ class Stack:
         usual_ports: bool = False,
     ) -> None:
         self.directory = directory.resolve()
-        self.settings = self._given = settings
-        self._services, self._usual_ports = services, usual_ports
+        self.settings = settings
+        self._given = settings
+        self._services = services
+        self._usual_ports = usual_ports
         self._progress = progress or Progress(console=Console(stderr=True), disable=True)
 
     def __enter__(self) -> Self:
@@ -82,9 +85,7 @@ class Stack:
             self._supervisor.start(
                 [services.program(name, self.settings, port) for name, port in http_ports.items()]
             )
-        self._supervisor.keep_recording(
-            partial(announce, self.directory, self.settings, http_ports)
-        )
+        self._supervisor.publish_pids(partial(announce, self.directory, self.settings, http_ports))
 
     def _start_servers(self, ports: Ports) -> dict[str, str]:
         """Returns the addresses of the servers that the settings left to this stack."""

@@ -1,4 +1,4 @@
-"""Loopback ports that no other stack will take, even one that starts at the same moment."""
+"""Finds loopback ports that no other stack will take, even one that starts at the same time."""
 
 import random
 import socket
@@ -26,9 +26,11 @@ class Ports:
         self._claims: list[socket.socket] = []
 
     def claim(self, usual: int | None = None) -> int:
-        """The usual port if it is free, or else a spare one."""
-        spares = random.SystemRandom().sample(SPARE, 100)
-        for port in [usual, *spares] if usual and self._takes_usual else spares:
+        """Returns the usual port if it is free, or else a spare one."""
+        candidates = random.SystemRandom().sample(SPARE, 100)
+        if usual and self._takes_usual:
+            candidates.insert(0, usual)
+        for port in candidates:
             claim = socket.socket(type=socket.SOCK_DGRAM)
             try:
                 claim.bind((LOOPBACK, port))
@@ -50,9 +52,10 @@ class Ports:
 
 
 def _try_tcp(port: int) -> None:
+    """Raises OSError if a server could not listen on the port."""
     # macOS lets a loopback socket shadow one that listens on all addresses, so ask about both.
     for host in (LOOPBACK, ""):
-        with socket.socket() as trial:
+        with socket.socket() as listener:
             # As the servers do: connections that linger from the last run are no obstacle.
-            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            trial.bind((host, port))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((host, port))

@@ -13,7 +13,7 @@ from redis.retry import Retry
 from shelfcast.errors import ShelfcastError
 from shelfcast.stack.ports import LOOPBACK
 
-TIMEOUT = 2.0
+TIMEOUT = 2.0  # seconds
 
 # ApiVersions, version 0: length, API key, version, correlation id, and an empty client id. A client
 # library would log and retry on its own, and hold up Ctrl-C while it did.
@@ -23,14 +23,15 @@ API_VERSIONS = struct.pack(">ihh4sh", 10, 18, 0, CORRELATION_ID, 0)
 
 def kafka(brokers: str, protocol: str = "PLAINTEXT") -> None:
     """One broker that answers is enough. Under TLS, so is one that takes the connection."""
-    for address in [_broker_address(broker) for broker in brokers.split(",")]:
+    addresses = [_broker_address(broker) for broker in brokers.split(",")]
+    for address in addresses:
         try:
             with socket.create_connection(address, TIMEOUT) as connection:
                 if protocol.endswith("SSL"):
                     return
                 connection.sendall(API_VERSIONS)
                 with connection.makefile("rb") as reply:
-                    if reply.read(8)[4:] == CORRELATION_ID:
+                    if reply.read(8)[4:] == CORRELATION_ID:  # it follows the reply's length
                         return
             failure: OSError = ConnectionError("what listens there does not answer as Kafka does")
         except OSError as error:

@@ -1,4 +1,4 @@
-"""One program of the stack, through all its restarts."""
+"""Runs one program of the stack, through all its restarts."""
 
 import os
 import signal
@@ -17,26 +17,34 @@ MAX_CRASHES = 3
 # How a process ends when someone stops it: cleanly, by SIGKILL, by SIGTERM, or as Java does on one.
 STOPPED = (0, -9, -15, 128 + 15)
 
+_LOG_TAIL_BYTES = 16_384
+
 
 @dataclass(frozen=True)
 class Program:
-    """What to run, and how to tell that it is ready."""
+    """A server or a service: what to run, and how to tell that it is ready."""
 
     name: str
     command: Sequence[str]
     cwd: Path
     probe: Callable[[], None]  # raises OSError until the program is ready
-    environment: Mapping[str, str] | None = None
+    environment: Mapping[str, str] | None = None  # None inherits this process's
 
 
-class Process:
-    """Runs a program and keeps count of its deaths. The supervisor decides when to call what."""
+class SupervisedProcess:
+    """One program and the child process that currently runs it. Creating one starts the child.
 
-    def __init__(self, program: Program, log: Path, tether: ProcessGroup) -> None:
+    The supervisor polls `notice_death` and `restart_if_due`. Each death in a row makes the pause
+    before the restart longer, up to a limit. A death is a crash unless a ready process was stopped
+    on purpose. After `MAX_CRASHES`, `check` raises until the process has run steadily again, though
+    the restarts go on.
+    """
+
+    def __init__(self, program: Program, log: Path, group: ProcessGroup) -> None:
         self.program = program
         self.log = log
         self.has_been_ready = False
-        self._tether = tether
+        self._group = group
         self._deaths = 0
         self._crashes = 0
         self._failure: str | None = None
@@ -52,7 +60,8 @@ class Process:
         status = self._child.poll()
         now = time.monotonic()
         if status is None and now - self._started_at > STEADY_SECONDS:
-            self._deaths = self._crashes = 0
+            self._deaths = 0
+            self._crashes = 0
             self._failure = None
         if status is None or self._restart_at is not None:
             return None
@@ -80,6 +89,7 @@ class Process:
         self._child.send_signal(signal.SIGTERM if self.has_been_ready else signal.SIGKILL)
 
     def ends_by(self, deadline: float) -> bool:
+        """Waits for the process until a time on the monotonic clock, and says whether it ended."""
         try:
             self._child.wait(max(0, deadline - time.monotonic()))
         except subprocess.TimeoutExpired:
@@ -94,7 +104,7 @@ class Process:
         program = self.program
         try:
             program.cwd.mkdir(parents=True, exist_ok=True)
-            self._child = self._tether.spawn(
+            self._child = self._group.spawn(
                 program.command, program.cwd, self.log, program.environment
             )
         except OSError as error:
@@ -108,9 +118,11 @@ def log_ending(log: Path) -> str:
     """Points to a log and quotes its last line, passing over Java's frames and Rich's boxes."""
     try:
         with log.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 16_384))
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - _LOG_TAIL_BYTES))
             lines = file.read().decode(errors="replace").splitlines()
     except OSError as error:
         return f"Its log, {log}, cannot be read: {error.strerror}."
-    said = [text for line in lines if not line.startswith("\t") and (text := line.strip(" │╰─╯"))]
+    texts = [line.strip(" │╰─╯") for line in lines if not line.startswith("\t")]
+    said = [text for text in texts if text]
     return f"See {log}, which ends: {said[-1][:500]}" if said else f"Its log, {log}, is empty."

@@ -1,4 +1,4 @@
-"""Shelfcast's own services, as programs of the local stack."""
+"""Describes Shelfcast's own services as programs of the local stack."""
 
 import os
 import sys
@@ -20,7 +20,7 @@ ONE_THREAD = dict.fromkeys(
 
 
 def program(name: str, settings: Settings, port: int) -> Program:
-    """Service `name`, serving HTTP on `port`, with exactly these settings.
+    """Returns the program that runs service `name`, with HTTP on `port` and exactly these settings.
 
     A setting that is None has no variable. So that nothing else fills it in, the service inherits
     no setting from the environment, and runs away from the user's shelfcast.toml.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.stack.process import Process, Program, log_ending
+from shelfcast.stack.process import Program, SupervisedProcess, log_ending
 from shelfcast.stack.process_group import ProcessGroup
 
 POLL_SECONDS = 0.1
@@ -17,26 +17,29 @@ STOP_SECONDS = 10.0  # for each tier, from SIGTERM to SIGKILL
 class Supervisor:
     """Keeps tiers of programs running. Each tier may depend on those started before it.
 
-    `say` gets one line per death, from the supervisor's own thread.
+    A `Stack` starts the servers as one tier and the services as the next. From its creation until
+    `stop`, a thread of the supervisor's restarts any process that dies, and gives `say` one line
+    per death. That thread reports no errors itself, so the owner should call `check` now and then.
+    No child outlives this process.
     """
 
     def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
         self._logs = logs
         self._say = say
-        self._tiers: list[list[Process]] = []
-        self._record: Callable[[dict[str, int]], None] | None = None
-        self._recorded: dict[str, int] | None = None
-        self._trouble: str | None = None
+        self._tiers: list[list[SupervisedProcess]] = []
+        self._publish: Callable[[dict[str, int]], None] | None = None
+        self._published: dict[str, int] | None = None
+        self._restart_error: str | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
-        self._tether = ProcessGroup()
+        self._group = ProcessGroup()
         threading.Thread(target=self._watch, name="supervisor", daemon=True).start()
 
     def run_once(self, name: str, command: Sequence[str], cwd: Path) -> None:
         """Runs a command to its end, with its output in the log of program `name`."""
         log = self._log(name)
         with self._lock:
-            child = self._tether.spawn(command, cwd, log, environment=None)
+            child = self._group.spawn(command, cwd, log, environment=None)
         try:
             if child.wait(START_SECONDS) != 0:
                 raise ShelfcastError(f"cannot set up {name}. {log_ending(log)}")
@@ -46,25 +49,25 @@ class Supervisor:
 
     def start(self, programs: Sequence[Program]) -> None:
         """Starts one tier, all at once, and returns when all of it is ready."""
-        tier: list[Process] = []
+        tier: list[SupervisedProcess] = []
         with self._lock:
             self._tiers.append(tier)
             for program in programs:
-                tier.append(Process(program, self._log(program.name), self._tether))
+                tier.append(SupervisedProcess(program, self._log(program.name), self._group))
         deadline = time.monotonic() + START_SECONDS
         for process in tier:
             self._await_ready(process, deadline)
 
-    def keep_recording(self, record: Callable[[dict[str, int]], None]) -> None:
-        """Calls `record` with each program's process id, now and after every restart."""
+    def publish_pids(self, publish: Callable[[dict[str, int]], None]) -> None:
+        """Calls `publish` with each program's process id, now and after every restart."""
         with self._lock:
-            self._record = record
-            self._record_changes()
+            self._publish = publish
+            self._publish_changes()
 
     def check(self) -> None:
         """Raises if a process keeps dying, or cannot be restarted."""
-        if self._trouble:
-            raise ShelfcastError(self._trouble)
+        if self._restart_error:
+            raise ShelfcastError(self._restart_error)
         for process in self._processes():
             process.check()
 
@@ -78,11 +81,11 @@ class Supervisor:
                 for tier in reversed(self._tiers):
                     self._stop_tier(tier)
             finally:
-                self._tether.kill_all()
+                self._group.kill_all()
                 for process in self._processes():
                     process.kill()
 
-    def _await_ready(self, process: Process, deadline: float) -> None:
+    def _await_ready(self, process: SupervisedProcess, deadline: float) -> None:
         while not process.has_been_ready:
             self.check()
             try:
@@ -97,7 +100,7 @@ class Supervisor:
             else:
                 process.has_been_ready = True
 
-    def _stop_tier(self, tier: list[Process]) -> None:
+    def _stop_tier(self, tier: list[SupervisedProcess]) -> None:
         for process in tier:
             process.ask_to_stop()
         deadline = time.monotonic() + STOP_SECONDS
@@ -112,27 +115,27 @@ class Supervisor:
                 if self._stopping.is_set():
                     return
                 try:
-                    self._revive()
-                    self._trouble = None
+                    self._restart_dead()
+                    self._restart_error = None
                 except (ShelfcastError, OSError) as error:  # such as a full disk: it may pass
-                    self._trouble = str(error)
+                    self._restart_error = str(error)
 
-    def _revive(self) -> None:
-        self._tether.mend()
+    def _restart_dead(self) -> None:
+        self._group.restore_sentinel()
         for process in self._processes():
             if ending := process.notice_death():
                 name = process.program.name
                 self._say(f"{name} ended with {ending}; restarting it. Its log is {process.log}")
             process.restart_if_due()
-        self._record_changes()
+        self._publish_changes()
 
-    def _record_changes(self) -> None:
+    def _publish_changes(self) -> None:
         pids = {process.program.name: process.pid for process in self._processes()}
-        if self._record and pids != self._recorded:
-            self._record(pids)
-            self._recorded = pids
+        if self._publish and pids != self._published:
+            self._publish(pids)
+            self._published = pids
 
-    def _processes(self) -> list[Process]:
+    def _processes(self) -> list[SupervisedProcess]:
         return [process for tier in self._tiers for process in tier]
 
     def _log(self, name: str) -> Path:
