@@ -36,7 +36,7 @@ def rows_of(demand: Demand) -> pl.DataFrame:
     return pl.DataFrame(rows, ["date", "sale_point", "sku", "quantity"], orient="row")
 
 
-def sales_of(demand: Demand | pl.DataFrame, events: Iterable[Event] = ()) -> PastDemand:
+def past_demand_of(demand: Demand | pl.DataFrame, events: Iterable[Event] = ()) -> PastDemand:
     catalog = Catalog(Settings(period="week"))
     for event in events:
         catalog.apply(event)
@@ -48,8 +48,8 @@ def newsstands(weeks: int = 13) -> Demand:
     """Four sale points of each of three tastes."""
     random = np.random.default_rng(1)
     return {
-        (f"{kind}-{number}", title.sku): random.poisson(taste[place // 2], weeks).tolist()
+        (f"{kind}-{number}", title.sku): random.poisson(taste[position // 2], weeks).tolist()
         for kind, taste in _TASTES.items()
         for number in range(4)
-        for place, title in enumerate(TITLES)
+        for position, title in enumerate(TITLES)
     }

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from assortment.networks import TITLES, newsstands, rows_of, sales_of
+from assortment.networks import TITLES, newsstands, past_demand_of, rows_of
 from shelfcast.assortment.advice import places_for, titles_to_withdraw, untried_titles
 from shelfcast.assortment.clustering import find_clusters, recut
 from shelfcast.contracts.events import Product
@@ -9,8 +9,8 @@ from shelfcast.errors import ShelfcastError
 
 
 def studied(demand, *events):
-    sales = sales_of(demand, [*TITLES, *events])
-    return sales, recut(find_clusters(sales, by_share=True), count=3)
+    past = past_demand_of(demand, [*TITLES, *events])
+    return past, recut(find_clusters(past, by_share=True), count=3)
 
 
 def series(advice):

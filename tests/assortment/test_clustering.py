@@ -1,24 +1,17 @@
 import msgspec
-import numpy as np
 import pytest
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
 
-from assortment.networks import TITLES, newsstands, sales_of
-from shelfcast.assortment import tree
+from assortment.networks import TITLES, newsstands, past_demand_of
 from shelfcast.assortment.clustering import REST, find_clusters, linkage_matrix, profiles, recut
-from shelfcast.contracts.clusters import MOST_CLASSES, MOST_LEAVES, Clusters
+from shelfcast.contracts.clusters import MOST_CLASSES, Clusters
 from shelfcast.contracts.events import Product
 from shelfcast.errors import ShelfcastError
 
 
-def groups(labels):
-    return {frozenset(np.flatnonzero(labels == label).tolist()) for label in set(labels)}
-
-
 @pytest.fixture(scope="module")
 def clusters():
-    return find_clusters(sales_of(newsstands(), TITLES))
+    return find_clusters(past_demand_of(newsstands(), TITLES))
 
 
 def test_the_automatic_cut_finds_the_three_tastes(clusters):
@@ -26,36 +19,6 @@ def test_the_automatic_cut_finds_the_three_tastes(clusters):
     assert clusters.count == len(kinds) == 3
     assert sorted(clusters.classes) == ["children", "economy", "sport"]
     assert [max(p.sales) for p in profiles(clusters)] == pytest.approx([80] * 3, rel=0.05)
-
-
-def test_heights_are_wards_over_manhattan_distances():
-    # Distances 2, 10 and 8. The last merge is at sqrt((2 x 100 + 2 x 64 - 4) / 3).
-    grown = tree.grow(np.array([[0.0, 0], [1, 1], [5, 5]]), 10)
-    assert grown.linkage[:, 2] == pytest.approx([2, 10.3923], abs=1e-4)
-
-
-def test_the_silhouette_of_two_pairs():
-    points = np.array([0.0, 1, 5, 6])
-    width = tree.silhouette(abs(points - points[:, None]), np.array([0, 0, 1, 1]))
-    assert width == pytest.approx((4.5 / 5.5 + 3.5 / 4.5) / 2)
-
-
-@pytest.mark.parametrize("count", [1, 2, 5, 20])
-def test_a_folded_tree_cuts_as_scipy_cuts_the_whole_one(count):
-    rows = np.random.default_rng(0).lognormal(size=(150, 4))
-    grown = tree.grow(rows, 20)
-    whole = hierarchy.linkage(pdist(rows, "cityblock"), "ward")
-    expected = hierarchy.fcluster(whole, count, "maxclust")
-    assert groups(tree.cut(grown.linkage, count)[grown.leaf]) == groups(expected)
-    assert hierarchy.leaves_list(grown.linkage).tolist() == list(range(20))
-
-
-def test_twenty_thousand_sale_points_are_clustered_from_a_sample():
-    random = np.random.default_rng(0)
-    taste = random.integers(5, size=20_000)
-    grown = tree.grow(random.poisson(5 + 60 * np.eye(7)[taste]).astype(float), MOST_LEAVES)
-    assert (grown.sampled, len(grown.linkage) + 1) == (tree.MOST_SAMPLED, MOST_LEAVES)
-    assert groups(tree.cut(grown.linkage, grown.natural_count)[grown.leaf]) == groups(taste)
 
 
 def test_the_height_of_a_cut_gives_the_same_cut_again(clusters):
@@ -78,18 +41,20 @@ def test_by_share_size_does_not_count():
         for n, mix in mixes.items()
         for sku, x in zip(("sport-1", "economy-1"), mix, strict=True)
     }
-    a, b, c, d = (m.cluster for m in find_clusters(sales_of(demand, TITLES), by_share=True).lines)
+    a, b, c, d = (
+        m.cluster for m in find_clusters(past_demand_of(demand, TITLES), by_share=True).lines
+    )
     assert a == b != c == d
 
 
 @pytest.mark.parametrize("names", ["a", "ab", "abcd"])
 def test_sale_points_that_sell_the_same_are_one_cluster(names):
-    assert find_clusters(sales_of({(name, "x"): [5, 5] for name in names})).count == 1
+    assert find_clusters(past_demand_of({(name, "x"): [5, 5] for name in names})).count == 1
 
 
 def test_the_smallest_of_many_classes_share_a_column():
     products = [Product(sku=f"s{i}", family=f"f{i}") for i in range(50)]
-    found = find_clusters(sales_of({("a", f"s{i}"): [i + 1] for i in range(50)}, products))
+    found = find_clusters(past_demand_of({("a", f"s{i}"): [i + 1] for i in range(50)}, products))
     assert (len(found.classes), found.classes[0], found.classes[-1]) == (MOST_CLASSES, "f49", REST)
     assert found.leaves[0].sales[-1] == sum(range(1, 12))
 

@@ -2,13 +2,13 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from assortment.networks import FIRST, newsstands, rows_of, sales_of
-from shelfcast.assortment import past_demand as module
+from assortment.networks import FIRST, newsstands, past_demand_of, rows_of
+from shelfcast.assortment import past_demand
 from shelfcast.contracts.events import Product
 
 
 def rate_of(sku, demand, events=()):
-    return sales_of(demand, events).rates.filter(sku=sku)["rate"].item()
+    return past_demand_of(demand, events).rates.filter(sku=sku)["rate"].item()
 
 
 def test_a_slow_seller_sold_nothing_in_the_periods_that_do_not_mention_it():
@@ -16,12 +16,12 @@ def test_a_slow_seller_sold_nothing_in_the_periods_that_do_not_mention_it():
     assert rate_of("rare", demand) == pytest.approx(0.2)
 
 
-def test_a_newcomer_counts_from_its_first_line():
+def test_a_new_series_counts_from_its_first_line():
     demand = {("a", "daily"): [20] * 10, ("a", "new"): [None] * 7 + [30, 30, 30]}
     assert rate_of("new", demand) == 30
 
 
-def test_shut_periods_teach_nothing():
+def test_shut_periods_do_not_count():
     assert rate_of("daily", {("a", "daily"): [20, 0, 20, None, 20]}) == 20
 
 
@@ -40,15 +40,17 @@ def test_a_replaced_code_counts_under_the_new_one():
     demand = {("a", "old"): [10, 10, None, None], ("a", "new"): [None, None, 20, 20]}
     events = [Product(sku="old"), Product(sku="new", replaces="old")]
     assert rate_of("new", demand, events) == 15
-    assert sales_of(demand, events).first_sale(skus=["new"]) == FIRST
+    assert past_demand_of(demand, events).first_sale(skus=["new"]) == FIRST
 
 
 def test_a_series_gets_its_zeros_back():
-    sales = sales_of({("a", "daily"): [20, 20, 20, 0, 20], ("a", "rare"): [None, 2, None, None, 1]})
-    assert sales.series(["rare"], ["a"], FIRST)["demand"].to_list() == [2, 0, 1]
+    past = past_demand_of(
+        {("a", "daily"): [20, 20, 20, 0, 20], ("a", "rare"): [None, 2, None, None, 1]}
+    )
+    assert past.series(["rare"], ["a"], FIRST)["demand"].to_list() == [2, 0, 1]
 
 
 def test_reading_in_batches_changes_nothing(monkeypatch):
-    whole = sales_of(newsstands()).rates
-    monkeypatch.setattr(module, "_LINES_AT_ONCE", 200)
-    assert_frame_equal(sales_of(newsstands()).rates, whole)
+    whole = past_demand_of(newsstands()).rates
+    monkeypatch.setattr(past_demand, "_LINES_AT_ONCE", 200)
+    assert_frame_equal(past_demand_of(newsstands()).rates, whole)

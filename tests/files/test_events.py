@@ -64,8 +64,10 @@ def test_a_sale_point_list(save):
 
 
 def test_a_country_may_be_named_and_a_week_be_daily(save):
-    (place,), _ = read_events(save("Store,Country,Open days\n1,United Kingdom,Daily\n"), SalePoint)
-    assert (place.country, len(place.opening_days)) == ("GB", 7)
+    (sale_point,), _ = read_events(
+        save("Store,Country,Open days\n1,United Kingdom,Daily\n"), SalePoint
+    )
+    assert (sale_point.country, len(sale_point.opening_days)) == ("GB", 7)
 
 
 def test_a_campaign_calendar(save):
@@ -86,9 +88,9 @@ def test_a_campaign_calendar(save):
 
 def test_a_calendar_may_have_a_row_for_each_sku_and_sale_point(save):
     rows = [
-        f"e,{sku},{place},2026-04-03,2026-04-13,9,{price}"
+        f"e,{sku},{sale_point},2026-04-03,2026-04-13,9,{price}"
         for sku, price in (("a", 1), ("b", 1), ('"Rye, large;"', 2))
-        for place in "ns"
+        for sale_point in "ns"
     ]
     content = "\n".join(["ID,SKU,Store,Start,End,Price,Promo price", *rows])
     campaigns, _ = read_events(save(content), Campaign)

@@ -40,7 +40,8 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def mirror(cache, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
-        server.requests, server.faults = [], []
+        server.requests = []
+        server.faults = []
         monkeypatch.setenv("SHELFCAST_MAVEN_REPOSITORY", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(jars, "PAUSES", (0, 0, 0))

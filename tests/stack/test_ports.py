@@ -41,7 +41,8 @@ def test_connections_that_linger_from_the_last_run_do_not_cost_the_port(stacks):
 
 
 def test_a_stack_that_nobody_is_to_find_leaves_the_usual_port_free(stacks):
-    usual, hidden = stacks[0].claim(), Ports(usual=False)
+    usual = stacks[0].claim()
+    hidden = Ports(usual=False)
     stacks[0].release()
     assert hidden.claim(usual) != usual
     hidden.release()

@@ -41,9 +41,10 @@ def test_a_process_that_is_killed_comes_back_however_often(
 ):
     pids = {}
     supervisor.start([script("a", f"ready; {IDLE}")])
-    supervisor.keep_recording(pids.update)
+    supervisor.publish_pids(pids.update)
     for _ in range(4):
-        os.kill(killed := pids["a"], signal.SIGKILL)
+        killed = pids["a"]
+        os.kill(killed, signal.SIGKILL)
         eventually(lambda killed=killed: pids["a"] != killed)
     assert alive(pids["a"])
     assert [line.split(";")[0] for line in said] == ["a ended with signal 9"] * 4

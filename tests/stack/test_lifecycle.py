@@ -109,7 +109,8 @@ def test_stack_json_describes_the_stack_while_it_is_up(
     monkeypatch.setenv("SHELFCAST_SERVICE_LEVEL", "0.9")
     settings = Settings.load(kafka=kafka, period="week", target_returns=0.1)
     with Stack(tmp_path, settings, ["ledger", "console"]) as stack:
-        content, children = read(tmp_path), pids(tmp_path)
+        content = read(tmp_path)
+        children = pids(tmp_path)
         assert list(content) == ["kafka", "redis", "console", "processes", "settings"]
         assert (content["kafka"], content["redis"]) == (kafka, stack.settings.redis)
         assert list(children) == ["redis", "ledger", "console"]
@@ -235,7 +236,8 @@ def test_ctrl_c_during_the_start_leaves_nothing(tmp_path, up, eventually, alive)
 
 
 def test_no_child_outlives_a_killed_parent(tmp_path, kafka, up, eventually, alive):
-    parent, directory = up("ledger"), tmp_path / "up"
+    parent = up("ledger")
+    directory = tmp_path / "up"
     eventually((directory / "stack.json").exists)
     first = pids(directory)["ledger"]
     os.kill(os.getpgid(first), signal.SIGKILL)  # the sentinel leads the group

@@ -17,6 +17,12 @@ CONTAINERS = COMPOSE["services"]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 
 
+@pytest.fixture(autouse=True)
+def no_settings_file(monkeypatch, tmp_path):
+    """Keeps the developer's own shelfcast.toml out of the settings."""
+    monkeypatch.chdir(tmp_path)
+
+
 def settings_of(service):
     environment = CONTAINERS[service]["environment"]
     stated = [(key, value) for key, value in environment.items() if "_CONSOLE_" not in key]
@@ -58,10 +64,8 @@ def test_the_health_check_asks_the_port_that_the_service_serves(service):
 
 def test_prometheus_scrapes_each_service_where_it_listens():
     jobs = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())["scrape_configs"]
-    lookups = [state_reader for job in jobs for state_reader in job["dns_sd_configs"]]
-    targets = {
-        name: state_reader["port"] for state_reader in lookups for name in state_reader["names"]
-    }
+    lookups = [lookup for job in jobs for lookup in job["dns_sd_configs"]]
+    targets = {name: lookup["port"] for lookup in lookups for name in lookup["names"]}
     assert targets == {name: settings_of(name).metrics_port for name in SERVICES}
     assert {settings_of(name).metrics_host for name in SERVICES} == {"0.0.0.0"}
 
@@ -72,7 +76,8 @@ def test_published_ports_are_on_loopback():
 
 
 def test_data_is_kept_in_volumes():
-    kafka, refitter = CONTAINERS["kafka"], CONTAINERS["refitter"]
+    kafka = CONTAINERS["kafka"]
+    refitter = CONTAINERS["refitter"]
     assert f"kafka:{kafka['environment']['KAFKA_LOG_DIRS']}" in kafka["volumes"]
     assert f"refitter:{settings_of('refitter').data_dir}" in refitter["volumes"]
     assert "--appendonly yes" in " ".join(CONTAINERS["redis"]["command"])

@@ -1,10 +1,10 @@
 import pytest
 
-from assortment.networks import sales_of
+from assortment.networks import past_demand_of
 from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.launch.sale_points import sale_point_launch
 
-PLACES = [
+SALE_POINTS = [
     SalePoint(sale_point="a", activity="kiosk", city="Fes", depot="north"),
     SalePoint(sale_point="b", activity="kiosk", city="Rabat", depot="west"),
     SalePoint(sale_point="c", activity="shop", city="Rabat", depot="west"),
@@ -15,8 +15,8 @@ DEMAND["a", "local"] = [4] * 4
 
 
 def borrowed(*events, **described):
-    place = SalePoint(sale_point="new", **described)
-    launch = sale_point_launch(place, sales_of(DEMAND, [*PLACES, *events]))
+    sale_point = SalePoint(sale_point="new", **described)
+    launch = sale_point_launch(sale_point, past_demand_of(DEMAND, [*SALE_POINTS, *events]))
     return {line.sku: line.mean for line in launch.lines}
 
 
@@ -32,7 +32,7 @@ def borrowed(*events, **described):
         ({"like": ["nowhere"], "city": "Rabat"}, {}),
     ],
 )
-def test_it_borrows_from_its_closest_like(described, lines):
+def test_it_borrows_from_its_closest_peers(described, lines):
     assert borrowed(**described) == lines
 
 

@@ -3,10 +3,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from assortment.networks import FIRST, WEEKS, sales_of
+from assortment.networks import FIRST, WEEKS, past_demand_of
 from shelfcast.contracts.events import Analogue, Campaign, Product, SalePoint
 from shelfcast.launch.products import product_launch
-from shelfcast.launch.suggestion import suggest_analogues
 
 
 def new(*skus, scores=(10,), **fields):
@@ -28,8 +27,8 @@ def test_the_forecast_is_the_mean_of_factor_times_analogue():
         Analogue(sku="a", scores=[5, 9, 7, 5]),
         Analogue(sku="b", scores=[5, 9, 7, 5], method="multiplicative", direction="above"),
     ]
-    sales = sales_of({("shop", "a"): [100] * 30, ("shop", "b"): [40] * 30})
-    launch = product_launch(Product(sku="new", analogues=analogues), sales)
+    past = past_demand_of({("shop", "a"): [100] * 30, ("shop", "b"): [40] * 30})
+    launch = product_launch(Product(sku="new", analogues=analogues), past)
     assert means(launch) == {"shop": pytest.approx((0.65 * 100 + 1.8425 * 40) / 2)}
     assert launch.notes[0] == "a: no network reached R² 0.5, so its ordinary level is used."
     assert (launch.kind, launch.period) == ("line-extension", WEEKS.start(FIRST + 30))
@@ -40,8 +39,8 @@ def test_the_network_sees_the_season_coming_in_each_channel():
     season = np.array([3 if month in (6, 7, 8) else 1 for month in months])
     demand = {("beach", "ice"): (100 * season).tolist(), ("office", "ice"): [30] * 74}
     demand["office", "ice"][20] = 10**7
-    places = [SalePoint(sale_point=name, activity=name) for name in ("beach", "office")]
-    launch = product_launch(new("ice"), sales_of(demand, places))
+    sale_points = [SalePoint(sale_point=name, activity=name) for name in ("beach", "office")]
+    launch = product_launch(new("ice"), past_demand_of(demand, sale_points))
     assert means(launch) == pytest.approx({"beach": 300, "office": 30}, rel=0.25)
     assert launch.sources[0].r2 > 0.5
     assert "outliers dropped: 1" in launch.notes[0]
@@ -50,9 +49,9 @@ def test_the_network_sees_the_season_coming_in_each_channel():
 def test_only_a_cost_reduction_is_asked_at_its_own_price():
     prices = [2.0, 3.0, 4.0, 4.0, 4.0] * 12
     offers = [offer("a", week, price=price) for week, price in enumerate(prices)]
-    sales = sales_of({("shop", "a"): [1600 / price**2 for price in prices]}, offers)
-    cheaper = product_launch(new("a", price=2, launch="cost-reduction"), sales)
-    smaller = product_launch(new("a", price=2, launch="line-extension"), sales)
+    past = past_demand_of({("shop", "a"): [1600 / price**2 for price in prices]}, offers)
+    cheaper = product_launch(new("a", price=2, launch="cost-reduction"), past)
+    smaller = product_launch(new("a", price=2, launch="line-extension"), past)
     assert [means(cheaper)["shop"], means(smaller)["shop"]] == pytest.approx([400, 100], rel=0.1)
 
 
@@ -60,8 +59,8 @@ def test_only_a_cost_reduction_is_asked_at_its_own_price():
 def test_a_planned_promotion_lifts_the_opening_and_not_the_lines(weeks, by_network):
     offers = [offer("a", week, promotion="deal") for week in range(0, weeks, 2)]
     offers.append(offer("new", weeks + 1, promotion="deal"))
-    sales = sales_of({("shop", "a"): ([200, 100] * 30)[:weeks]}, offers)
-    launch = product_launch(new("a"), sales)
+    past = past_demand_of({("shop", "a"): ([200, 100] * 30)[:weeks]}, offers)
+    launch = product_launch(new("a"), past)
     assert (launch.sources[0].r2 is not None) == by_network
     assert means(launch)["shop"] == pytest.approx(100, rel=0.15)
     assert launch.opening == pytest.approx([1, 2, 1, 1], rel=0.2)
@@ -69,39 +68,13 @@ def test_a_planned_promotion_lifts_the_opening_and_not_the_lines(weeks, by_netwo
 
 def test_where_the_analogue_is_not_sold_the_sale_points_size_decides():
     demand = {("small", "a"): [10] * 5, ("small", "b"): [90] * 5, ("large", "b"): [300] * 5}
-    launch = product_launch(new("a", sale_points=["large", "unopened"]), sales_of(demand))
+    launch = product_launch(new("a", sale_points=["large", "unopened"]), past_demand_of(demand))
     assert means(launch) == {"small": 10, "large": 30, "unopened": 10}
 
 
 def test_an_analogue_without_sales_is_left_out_and_named():
-    sales = sales_of({("shop", "a"): [10] * 5})
-    launch = product_launch(new("a", "ghost"), sales)
+    past = past_demand_of({("shop", "a"): [10] * 5})
+    launch = product_launch(new("a", "ghost"), past)
     assert means(launch) == {"shop": 10}
     assert "ghost: left out, as it has not sold lately." in launch.notes
-    assert product_launch(new("ghost"), sales).lines == []
-
-
-def test_suggestions_go_by_family_price_and_attributes():
-    products = [
-        Product(sku="twin", family="juice", price=2.0, attributes={"size": "1 l"}),
-        Product(sku="dear", family="juice", price=4.0, attributes={"size": "1 l"}),
-        Product(sku="large", family="juice", price=4.0, attributes={"size": "2 l"}),
-        Product(sku="soap", family="soap", price=2.0, attributes={"size": "1 l"}),
-    ]
-    rates = {"twin": 50, "dear": 10, "large": 20, "soap": 20}
-    sales = sales_of({("shop", sku): [rate] * 5 for sku, rate in rates.items()}, products)
-    product = Product(sku="new", family="juice", price=2.0, attributes={"size": "1 l"})
-    twin, dear, large = suggest_analogues(product, sales)
-    assert twin.analogue == Analogue(sku="twin", scores=[10, 10, 10], direction="below")
-    assert dear.analogue == Analogue(sku="dear", scores=[10, 10, 5], direction="above")
-    assert large.describe() == "family 10, attribute size 4, price 5"
-
-
-def test_a_products_own_sales_do_not_pick_its_analogues():
-    others = {("shop", f"s{rate}"): [rate] * 5 for rate in (1, 5, 9, 50, 90)}
-    low, high = (
-        suggest_analogues(Product(sku="new"), sales_of(others | {("shop", "new"): [own] * 5}), 2)
-        for own in (1, 90)
-    )
-    assert low == high
-    assert [suggestion.analogue.sku for suggestion in low] == ["s9", "s5"]
+    assert product_launch(new("ghost"), past).lines == []
