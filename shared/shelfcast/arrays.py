@@ -1,4 +1,4 @@
-"""Array types, and names held as arrays."""
+"""The array types that every package uses, and ways to join, cut and realign arrays of series."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ Skus = NDArray[np.object_]  # distinct names, sorted
 class Labels:
     """One name per series, such as its SKU: `names[codes[i]]`.
 
+    Many series share a few names, so work on a name is done once and then spread by its code.
     Codes mean nothing outside one instance, and a name may be unused.
     """
 
@@ -35,18 +36,20 @@ class Labels:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        """The parts' series end to end, with one code for each name."""
         every = cls.of([name for part in parts for name in part.names])
-        own = zip(parts, spans(len(part.names) for part in parts), strict=True)
-        return cls(np.concatenate([every.codes[at][part.codes] for part, at in own]), every.names)
+        recodings = [every.codes[piece] for piece in spans(len(part.names) for part in parts)]
+        codes = [recoding[part.codes] for part, recoding in zip(parts, recodings, strict=True)]
+        return cls(np.concatenate(codes), every.names)
 
     def trimmed(self) -> "Labels":
-        """The same, without the names that are unused."""
+        """These labels without the names that no series uses."""
         used = np.bincount(self.codes) > 0
         return Labels((used.cumsum() - 1)[self.codes], list(compress(self.names, used.tolist())))
 
-    def map(self, figure: Callable[[str], Any], dtype: Any = np.float64) -> NDArray[Any]:
-        """`figure(name)` for each series, called once per distinct name. Series are axis 0."""
-        return np.array([figure(name) for name in self.names], dtype)[self.codes]
+    def map(self, function: Callable[[str], Any], dtype: Any = np.float64) -> NDArray[Any]:
+        """`function(name)` for each series, called once per distinct name. Series are axis 0."""
+        return np.array([function(name) for name in self.names], dtype)[self.codes]
 
     def tolist(self) -> list[str]:
         return self.map(str, object).tolist()
@@ -65,6 +68,7 @@ def positions(names: Sequence[str], among: Iterable[str]) -> Ints:
 
 
 def sorted_skus(*groups: Iterable[str]) -> Skus:
+    """The SKUs that occur in any of the groups, each once."""
     return np.array(sorted(set().union(*groups)), object)
 
 
@@ -78,8 +82,9 @@ def realigned(columns: NDArray[Any], old: Skus, new: Skus, blank: Any) -> NDArra
         return columns
     place = dict(zip(old.tolist(), range(len(old)), strict=True))
     source = np.fromiter(map(place.get, new.tolist(), repeat(-1)), np.intp, len(new))
-    last = np.broadcast_to(np.asarray(blank, columns.dtype), (*columns.shape[:-1], 1))
-    return np.concatenate([columns, last], axis=-1)[..., source]
+    # The blank goes last, where a source of -1 finds it.
+    blanks = np.broadcast_to(np.asarray(blank, columns.dtype), (*columns.shape[:-1], 1))
+    return np.concatenate([columns, blanks], axis=-1)[..., source]
 
 
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
@@ -90,7 +95,8 @@ def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
 
 def spans(sizes: Iterable[int]) -> list[slice]:
     """The slices that cut a joined array back into pieces of these sizes."""
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     for size in sizes:
         pieces.append(slice(start, start + size))
         start += size

@@ -28,10 +28,8 @@ def test_short_supply_goes_where_it_is_surest_to_sell():
 
 
 def test_subscribers_come_first_and_minimums_next():
-    demand, limits = (
-        normal([100, 1, 1], [5, 1, 1]),
-        bounds(3, subscribers=[0, 4, 0], minimum=[0, 0, 3]),
-    )
+    demand = normal([100, 1, 1], [5, 1, 1])
+    limits = bounds(3, subscribers=[0, 4, 0], minimum=[0, 0, 3])
     assert allocate(4, demand, limits).tolist() == [0, 4, 0]
     assert allocate(6, demand, limits).tolist() == [0, 4, 2]
     assert allocate(10, demand, limits).tolist() == [3, 4, 3]

@@ -12,7 +12,8 @@ from shelfcast.simulator import SimulatedNetwork
 
 @pytest.mark.parametrize("model", ["combined", "dlm", "median", "seasonal"])
 def test_from_orders_far_too_low_it_finds_the_true_level(model):
-    bench, random = EngineBench(model=model, refit_every=28), np.random.default_rng(1)
+    bench = EngineBench(model=model, refit_every=28)
+    random = np.random.default_rng(1)
     for offset in range(28):
         bench.report(report("shop", offset, sold={"bread": 10}, delivered={"bread": 10}))
     for offset in range(28, 90 if model == "combined" else 240):
@@ -43,13 +44,17 @@ def test_returns_are_steered_to_their_target(target, steer_by):
     assert abs(gap) < 0.02 if steer_by == "family" else gap > 0.03
 
 
-class Store:
+class PerishableStock:
     """One SKU that keeps for nine days, sold oldest first."""
 
-    LIFE, HOLDING, WASTE, LOST = 9, 0.05, 1.0, 2.0
+    LIFE = 9
+    HOLDING = 0.05
+    WASTE = 1.0
+    LOST = 2.0
 
     def __init__(self):
-        self.units, self.cost = deque([0.0] * self.LIFE), 0.0
+        self.units = deque([0.0] * self.LIFE)
+        self.cost = 0.0
 
     def trade(self, delivered, demand):
         self.units[-1] += delivered
@@ -65,40 +70,47 @@ class Store:
 
 
 def test_goods_that_keep_cost_less_than_a_moving_average_with_safety_stock():
-    random, days, lead = np.random.default_rng(2), 280, 2
+    random = np.random.default_rng(2)
+    days = 280
+    lead = 2
     weekdays = np.resize([0.6, 0.6, 0.7, 0.8, 1.3, 2.0, 1.0], days)[:, None]
     demand = random.poisson(weekdays * [3, 8, 20, 50]).astype(float)
-    skus, cover = ["a", "b", "c", "d"], {0: 3, 3: 4}  # deliveries on Mondays and Thursdays
+    skus = ["a", "b", "c", "d"]
+    cover = {0: 3, 3: 4}
 
     def moving_average(factor):
-        stores, coming, sales = [Store() for _ in skus], np.zeros((days + 9, 4)), list(demand[:28])
+        stocks = [PerishableStock() for _ in skus]
+        coming = np.zeros((days + 9, 4))
+        sales = list(demand[:28])
         for offset in range(28, days):
             if span := cover.get((offset + lead) % 7):
-                recent, periods = np.array(sales[-28:]), lead + span
+                recent = np.array(sales[-28:])
+                periods = lead + span
                 target = periods * recent.mean(0) + factor * recent.std(0) * periods**0.5
-                there = [sum(store.units) for store in stores] + coming[offset:].sum(axis=0)
+                there = [sum(stock.units) for stock in stocks] + coming[offset:].sum(axis=0)
                 coming[offset + lead] = (target - there).clip(0).round()
-            sales.append(list(map(Store.trade, stores, coming[offset], demand[offset])))
-        return sum(store.cost for store in stores)
+            sales.append(list(map(PerishableStock.trade, stocks, coming[offset], demand[offset])))
+        return sum(stock.cost for stock in stocks)
 
     bench = EngineBench(
         SalePoint(sale_point="shop", lead_time=lead, delivery_days=["mon", "thu"]),
-        *(Product(sku=sku, shelf_life=Store.LIFE, service_level=0.93) for sku in skus),
+        *(Product(sku=sku, shelf_life=PerishableStock.LIFE, service_level=0.93) for sku in skus),
         model="combined",
         refit_every=56,
     )
-    stores = [Store() for _ in skus]
+    stocks = [PerishableStock() for _ in skus]
     for offset in range(days):
         if offset < 28:
             bench.sell([offset], **dict(zip(skus, demand[offset], strict=True)))
             continue
         delivered = bench.orders["shop", offset]
         assert offset % 7 in cover or not any(delivered.values())
-        sold = map(Store.trade, stores, delivered.values(), demand[offset])
+        sold = map(PerishableStock.trade, stocks, delivered.values(), demand[offset])
         bench.report(
             report("shop", offset, delivered=delivered, sold=dict(zip(skus, sold, strict=True)))
         )
-    ours, theirs = sum(s.cost for s in stores), min(map(moving_average, np.arange(0, 3, 0.25)))
+    ours = sum(stock.cost for stock in stocks)
+    theirs = min(map(moving_average, np.arange(0, 3, 0.25)))
     print(f"cost ratio {ours / theirs:.2f}")
     assert ours < theirs
 

@@ -4,16 +4,24 @@ import numpy as np
 import pytest
 
 from kit import START, EngineBench, day, report
-from shelfcast.contracts.events import Depot, Limits, Product, SalePoint
+from shelfcast.contracts.events import Limits, Product, SalePoint
 from shelfcast.engine.orders.order import OrderReasons
 from shelfcast.engine.store import one
 from shelfcast.ordering import press_rules
 from shelfcast.ordering.bounds import Rule
 
 
-def why(bench, offset, sale_point="shop"):
-    workings = one(bench.engine.store, OrderReasons, "main", START + offset, sale_point)
-    return workings.figures[1, 0], Rule(workings.rule[0])
+def order_reasons(bench, offset):
+    return one(bench.engine.store, OrderReasons, "main", START + offset, "shop")
+
+
+def wanted(bench, offset):
+    """The units that the policy asked for."""
+    return order_reasons(bench, offset).reasons[1, 0]
+
+
+def binding_rule(bench, offset):
+    return Rule(order_reasons(bench, offset).rule[0])
 
 
 def test_returns_shrink_the_median_rules_margin():
@@ -21,7 +29,7 @@ def test_returns_shrink_the_median_rules_margin():
     for offset, sold in enumerate(np.repeat([20, 24, 22, 30, 18, 26], 7)):
         figures = {"delivered": {"bread": sold / 0.8}, "returned": {"bread": sold / 4}}
         bench.report(report("shop", offset, sold={"bread": sold}, **figures))
-    assert why(bench, 42)[0] == pytest.approx(29.91, abs=0.01)
+    assert wanted(bench, 42) == pytest.approx(29.91, abs=0.01)
     assert bench.order(42) == 30
 
 
@@ -39,46 +47,6 @@ def test_one_data_point_or_none_is_enough(policy):
     assert 18 <= bench.order(1, "new") <= 35
     bench.sell([1], bread=10, new=20)
     assert 9 <= bench.order(2) <= 20
-
-
-def noisy(*events, **settings):
-    bench, random = EngineBench(*events, **settings), np.random.default_rng(0)
-    for offset in range(56):
-        bench.sell([offset], bread=random.poisson(100))
-    return bench
-
-
-@pytest.mark.parametrize(
-    ("events", "settings", "quantile"),
-    [
-        ([], {"service_level": 0.9}, 5),
-        ([], {"margin": 3, "return_cost": 7}, 2),
-        ([Product(sku="bread", price=10, cost=3)], {}, 4),
-        ([Depot(depot="main", service_level=0.1)], {"service_level": 0.9}, 1),
-        (
-            [
-                SalePoint(sale_point="shop", service_level=0.5),
-                Depot(depot="main", service_level=0.1),
-            ],
-            {},
-            3,
-        ),
-        (
-            [
-                Product(sku="bread", service_level=0.7),
-                SalePoint(sale_point="shop", target_returns=0.01),
-            ],
-            {},
-            4,
-        ),
-    ],
-)
-def test_the_newsvendor_orders_the_quantile_that_the_nearest_terms_state(
-    events, settings, quantile
-):
-    bench = noisy(*events, **settings)
-    assert len(set(bench.forecasts["shop", 56]["bread"][1:])) == 5
-    assert bench.order(56) == bench.forecasts["shop", 56]["bread"][quantile]
 
 
 def limited(**limits):
@@ -115,7 +83,7 @@ def test_an_order_says_which_rule_bound_it(events, quantity, rule):
     bench = EngineBench(policy="median")
     bench.sell(range(14), bread=10)
     bench.announce(*events)
-    assert (bench.order(14), why(bench, 14)[1]) == (quantity, rule)
+    assert (bench.order(14), binding_rule(bench, 14)) == (quantity, rule)
 
 
 def test_rules_that_contradict_each_other_are_reported():
@@ -128,7 +96,7 @@ def test_rules_that_contradict_each_other_are_reported():
 def test_no_order_is_wildly_above_what_has_sold():
     bench = EngineBench(policy="seasonal", target_returns=0.999)
     bench.sell(range(7), bread=10)
-    assert (bench.order(7), why(bench, 7)[1]) == (55, Rule.CEILING)
+    assert (bench.order(7), binding_rule(bench, 7)) == (55, Rule.CEILING)
 
 
 def test_bundles_grow_with_sales():

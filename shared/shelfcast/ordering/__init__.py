@@ -1,6 +1,11 @@
-"""From prospects to orders: arrays in, arrays out, no I/O.
+"""Turns forecasts of demand into order quantities: arrays in, arrays out, no I/O.
 
-A policy says how many units should be there. `bounds` then makes that an order.
+A policy (`newsvendor`, or one of the `press_rules`) says how many units should be there after a
+delivery. `bounds` makes that an order of whole packs, and `allocation` shares out a fixed supply.
+`target_returns` finds the service level that meets a target share of returns, and `stock` follows
+goods that keep. `engine.orders` chooses the policy for each series and keeps all state.
+
+Start with `policy_inputs`. A new policy is a function of its two types, and a line in POLICIES.
 """
 
 from collections.abc import Callable

@@ -27,7 +27,7 @@ def allocate(supply: float, quantiles: Floats, bounds: Bounds) -> Floats:
 def _by_chance(
     packs: float, low: Floats, high: Floats, quantiles: Floats, bounds: Bounds
 ) -> Floats:
-    """`packs` in all, between `low` and `high` each, such that the likeliest to sell go out.
+    """Share out `packs`, between `low` and `high` each, so that the likeliest to sell go out.
 
     A pack's chance is that of demand reaching its middle. At the best sharing, every sale point
     stands at the same quantile of its own demand, so this searches for that quantile.
@@ -39,16 +39,24 @@ def _by_chance(
     row = np.searchsorted(given.sum(axis=1), packs, side="right") - 1
 
     # Between that row and the next, each pack is reached at a known point of the way.
-    start, step = wanted[row], wanted[row + 1] - wanted[row]
-    fewer, more = given[row], given[row + 1]
-    near, far = 0.0, 1.0
+    # Bisect until no sale point has more than one pack undecided.
+    start = wanted[row]
+    step = wanted[row + 1] - wanted[row]
+    fewer = given[row]
+    more = given[row + 1]
+    near = 0.0
+    far = 1.0
     while (more - fewer).max() > 1:
         middle = (near + far) / 2
         trial = np.floor(start + middle * step).clip(low, high)
         if trial.sum() <= packs:
-            near, fewer = middle, trial
+            near = middle
+            fewer = trial
         else:
-            far, more = middle, trial
+            far = middle
+            more = trial
+
+    # The packs that are left go to the sale points that reach theirs first.
     undecided = np.flatnonzero(more > fewer)
     reached = (more[undecided] - start[undecided]) / step[undecided]
     winners = undecided[np.argsort(reached, kind="stable")[: int(packs - fewer.sum())]]

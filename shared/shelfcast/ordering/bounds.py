@@ -12,7 +12,7 @@ _SLACK = 1e-6  # so that float32 noise cannot cost a pack
 
 
 class Rule(IntEnum):
-    """What set an order's quantity."""
+    """What set an order's quantity. The numbers are stored with each order."""
 
     POLICY = 0
     SPARSE = 1
@@ -26,12 +26,17 @@ class Rule(IntEnum):
 
 @dataclass(frozen=True)
 class Bounds:
-    """Limits on each series' order, in packs. Each is at least the one before it."""
+    """The limits on each series' order, which hold whatever its policy asks for.
 
-    pack: Floats
+    The engine builds them for a depot's orders, turns each policy's answer into a `quantity`,
+    and records the `rule` that bound it. Limits are in whole packs, and always
+    subscribers <= least <= most, even where the user's limits contradict each other.
+    """
+
+    pack: Floats  # units in a pack
     stock: Floats  # units still there when the delivery arrives
-    subscribers: Floats
-    least: Floats
+    subscribers: Floats  # packs that serve the subscribers
+    least: Floats  # packs that also meet the minimum
     most: Floats
     top_rule: Ints  # what set `most`
     contradictory: Bools  # no whole number of packs meets both the minimum and the shelf space
@@ -47,17 +52,21 @@ class Bounds:
         ceiling: Floats,
         trading: Bools,
     ) -> Self:
-        """From limits in units on what is there after the delivery. A promise beats shelf space."""
+        """Bounds from limits, in units, on what is there after the delivery.
+
+        Subscribers and the minimum are served even where they exceed the shelf space.
+        """
 
         def packs_to_reach(units: Floats) -> Floats:
             return trading * np.ceil((units - stock) / pack - _SLACK).clip(0)
 
-        promised, least = packs_to_reach(subscribers), packs_to_reach(np.fmax(subscribers, minimum))
+        promised = packs_to_reach(subscribers)
+        least = packs_to_reach(np.fmax(subscribers, minimum))
         room = np.floor((maximum - stock) / pack + _SLACK).clip(0)
-        sane = packs_to_reach(ceiling)
-        top_rule = np.where(room < sane, Rule.MAXIMUM, Rule.CEILING)
+        ceiling_packs = packs_to_reach(ceiling)
+        top_rule = np.where(room < ceiling_packs, Rule.MAXIMUM, Rule.CEILING)
         top_rule[~trading] = Rule.NO_DELIVERY
-        most = np.maximum(np.minimum(room, sane), least)
+        most = np.maximum(np.minimum(room, ceiling_packs), least)
         return cls(pack, stock, promised, least, most, top_rule, least > room)
 
     def quantity(self, wanted: Floats) -> Floats:
@@ -65,6 +74,7 @@ class Bounds:
         return self.pack * self._packs(wanted).clip(self.least, self.most)
 
     def rule(self, wanted: Floats) -> Ints:
+        """The `Rule` that sets `quantity(wanted)`, for each series."""
         packs = self._packs(wanted)
         floor = np.where(self.least > self.subscribers, Rule.MINIMUM, Rule.SUBSCRIBERS)
         capped = (packs > self.most) | (self.top_rule == Rule.NO_DELIVERY)

@@ -1,4 +1,4 @@
-"""Deliver each unit whose chance of selling is at least 1 - service level."""
+"""The default policy: deliver each unit whose chance of selling is at least 1 - service level."""
 
 from typing import TypeVar
 
@@ -11,9 +11,9 @@ from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
 Amount = TypeVar("Amount", float, Floats)
 
 
-def newsvendor(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
+def newsvendor(inputs: PolicyInputs, aims: Aims) -> Floats:
     """The quantile of demand at the service level."""
-    return quantile_at(policy_inputs.quantiles, ndtri(aims.service_level)[None])[0]
+    return quantile_at(inputs.quantiles, ndtri(aims.service_level)[None])[0]
 
 
 def critical_ratio(margin: Amount, return_cost: Amount) -> Amount:

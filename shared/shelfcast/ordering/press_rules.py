@@ -1,4 +1,4 @@
-"""The delivery rules of Sabiri, Riane and Semma (2015)."""
+"""The delivery rules that Sabiri, Riane and Semma (2015) give for newspapers and magazines."""
 
 import numpy as np
 
@@ -10,25 +10,26 @@ DEFAULT_TARGET_RETURNS = 0.2
 
 # The paper names the classes below and leaves their borders open. These are ours.
 SPARSE_BELOW = 2.0  # units per period
-RARE_BELOW, FREQUENT_ABOVE = 1 / 3, 2 / 3  # shares of periods with a sale
+RARE_BELOW = 1 / 3  # of periods with a sale
+FREQUENT_ABOVE = 2 / 3
 BUNDLES = ((30.0, 5), (10.0, 3), (2.0, 2))  # from this average on, multiples of that
 
 
-def median(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
+def median(inputs: PolicyInputs, aims: Aims) -> Floats:
     """D = median(S) + (1 - a) k SD(S): sales S in like periods, returned share a on the latest."""
-    margin = (1 - policy_inputs.returned_share) * aims.safety_factor * policy_inputs.like_spread
-    return policy_inputs.like_median + margin
+    margin = (1 - inputs.returned_share) * aims.safety_factor * inputs.like_spread
+    return inputs.like_median + margin
 
 
-def seasonal(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
-    """D = MA x Se / (1 - target returns)."""
+def seasonal(inputs: PolicyInputs, aims: Aims) -> Floats:
+    """D = MA x Se / (1 - target returns), for the moving average MA and weekday index Se."""
     target = or_else(aims.target_returns, DEFAULT_TARGET_RETURNS)
-    return policy_inputs.seasonal_level / (1 - target)
+    return inputs.seasonal_level / (1 - target)
 
 
-def fixed(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
+def fixed(inputs: PolicyInputs, aims: Aims) -> Floats:
     """The usual amount and no margin, for sale points that serve subscribers only."""
-    return policy_inputs.like_median
+    return inputs.like_median
 
 
 def sample_spread(like: Floats) -> Floats:
@@ -37,18 +38,18 @@ def sample_spread(like: Floats) -> Floats:
     return np.sqrt(squares / np.maximum(count(~np.isnan(like)) - 1, 1))
 
 
-def sparse(policy_inputs: PolicyInputs, aims: Aims) -> Floats:
+def sparse(inputs: PolicyInputs, aims: Aims) -> Floats:
     """Amounts for sparse sellers, and NaN for the rest.
 
     Class A sells rarely, and gets one unit if a sale is likely enough for its service level.
     Class C sells often, and always gets its usual amount. Class B, between them, gets its usual
     amount on A's condition.
     """
-    often = policy_inputs.selling_share
-    usual = np.maximum(policy_inputs.average / np.maximum(often, 1e-9), 1)
-    worth_it = (often >= 1 - aims.service_level) | (often > FREQUENT_ABOVE)
-    amount = worth_it * np.where(often < RARE_BELOW, 1, usual)
-    return np.where(policy_inputs.average < SPARSE_BELOW, amount, np.nan)
+    share = inputs.selling_share
+    usual = np.maximum(inputs.average / np.maximum(share, 1e-9), 1)
+    worth_it = (share >= 1 - aims.service_level) | (share > FREQUENT_ABOVE)
+    amount = worth_it * np.where(share < RARE_BELOW, 1, usual)
+    return np.where(inputs.average < SPARSE_BELOW, amount, np.nan)
 
 
 def bundle(average: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""The running stock of goods that keep. The oldest units sell first."""
+"""Follows the stock of goods that keep, on the assumption that the oldest units sell first.
+
+`deliveries` is [age, series], newest first, and `life` is each series' shelf life in periods.
+"""
 
 import numpy as np
 
@@ -33,15 +36,17 @@ def after_period(
     """
     keeps = life > 1
     arrived = np.where(keeps, np.nan_to_num(delivered), 0)
-    there = on_hand + arrived
+    available = on_hand + arrived
     deliveries = np.concatenate([arrived[None], deliveries[:-1]])
-    left = there - np.nan_to_num(sold) - np.nan_to_num(returned)
+    left = available - np.nan_to_num(sold) - np.nan_to_num(returned)
     left = np.clip(left, 0, _surviving(deliveries, life, 0))
+
     is_counted = keeps & ~np.isnan(counted)
     deliveries[0] += np.where(is_counted, np.maximum(counted - left, 0), 0)
+
     # Sales beyond the running figure show that it was wrong, not that the shelf is bare.
-    tracked = (there > 0) | (deliveries > 0).any(axis=0) | ~np.isnan(delivered)
-    ran_out = keeps & tracked & np.isclose(sold, there) & ~is_counted
+    tracked = (available > 0) | (deliveries > 0).any(axis=0) | ~np.isnan(delivered)
+    ran_out = keeps & tracked & np.isclose(sold, available) & ~is_counted
     return np.where(is_counted, counted, left), deliveries, ran_out
 
 

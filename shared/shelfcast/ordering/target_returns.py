@@ -15,22 +15,27 @@ from shelfcast.ordering.bounds import Bounds
 from shelfcast.ordering.policy_inputs import PolicyInputs
 
 SCALE = 1000
+# The rows of a tally.
 _ORDERED = slice(0, len(SCORES))
 _UNSOLD = slice(len(SCORES), 2 * len(SCORES))
-_DELIVERED, _RETURNED = -2, -1
+_DELIVERED = -2
+_RETURNED = -1
+
 _MOST_CORRECTION = 0.15  # depots that ignore their orders must not drive them to extremes
 _SCORE_STEP = 0.01  # finer changes would only churn out revisions
 
 
-def tally(policy_inputs: PolicyInputs, bounds: Bounds) -> Floats:
-    """Per series: orders and expected returns at each level, and the last period's real ones."""
-    ordered = bounds.quantity(policy_inputs.quantiles)
+def tally(inputs: PolicyInputs, bounds: Bounds) -> Floats:
+    """Each series' tally, as [row, series].
+
+    It holds the order and the expected returns at each of LEVELS, and then what was really
+    delivered and returned in the last period.
+    """
+    ordered = bounds.quantity(inputs.quantiles)
     unsold = np.zeros_like(ordered)
-    for mass, demand in zip(MASSES, policy_inputs.quantiles, strict=True):
+    for mass, demand in zip(MASSES, inputs.quantiles, strict=True):
         unsold += mass * (ordered + bounds.stock - demand).clip(0, ordered)
-    return np.rint(
-        SCALE * np.vstack([ordered, unsold, policy_inputs.delivered, policy_inputs.returned])
-    )
+    return np.rint(SCALE * np.vstack([ordered, unsold, inputs.delivered, inputs.returned]))
 
 
 def service_level(target: float, tallies: Sequence[Ints], patience: int) -> float:
@@ -39,8 +44,10 @@ def service_level(target: float, tallies: Sequence[Ints], patience: int) -> floa
     The latest `patience` periods show which level should return which share. Returns so far in
     excess of the target are made up over the next `patience` periods.
     """
-    recent, ever = np.mean(tallies[-patience:], axis=0), np.sum(tallies, axis=0)
+    recent = np.mean(tallies[-patience:], axis=0)
+    ever = np.sum(tallies, axis=0)
     ordered = np.maximum(recent[_ORDERED], 1)
+    # Interpolation needs the expected share of returns to rise strictly with the level.
     share = np.maximum.accumulate(recent[_UNSOLD] / ordered) + 1e-9 * SCORES
     excess = ever[_RETURNED] - target * ever[_DELIVERED]
     correction = excess / (patience * np.interp(target, share, ordered))
