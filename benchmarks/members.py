@@ -38,12 +38,13 @@ def read(path: Path, calendar: Calendar) -> History:
         rows = rows.filter(pl.col("quantity").sum().over("date", "sale_point") > 0)
     rows = rows.sort("date", *SERIES).with_columns(series=pl.struct(SERIES).rank("dense") - 1)
     days = rows.partition_by("date")
-    return History([_lesson(day, calendar) for day in days], rows["series"].n_unique())
+    return History([_training_period(day, calendar) for day in days], rows["series"].n_unique())
 
 
-def _lesson(rows: pl.DataFrame, calendar: Calendar) -> TrainingPeriod:
+def _training_period(rows: pl.DataFrame, calendar: Calendar) -> TrainingPeriod:
     count = len(rows)
-    unknown, never = np.full(count, np.nan), np.zeros(count, bool)
+    unknown = np.full(count, np.nan)
+    never = np.zeros(count, bool)
 
     def labels(name: str) -> Labels:
         return Labels.of(rows[name].to_list() if name in rows else ["none"] * count)
@@ -71,15 +72,19 @@ def _lesson(rows: pl.DataFrame, calendar: Calendar) -> TrainingPeriod:
 
 def losses(model: Model, history: History, first: int) -> dict[str, float]:
     """Twice the mean pinball loss over mean demand, for the model and for each of its parts."""
-    state, fitted = model.start(history.series), False
+    state = model.start(history.series)
+    fitted = False
     totals: dict[str, float] = {}
     demand = 0.0
-    for index, lesson in enumerate(history.lessons):
-        plan, outcome, before = lesson.plan, lesson.outcome, state[:, lesson.series]
+    for index, past in enumerate(history.periods):
+        plan = past.plan
+        outcome = past.outcome
+        before = state[:, past.series]
         if plan.period >= first and not fitted:
-            model, fitted = model.refit(History(history.lessons[:index], history.series)), True
+            model = model.refit(History(history.periods[:index], history.series))
+            fitted = True
         forecast = model.forecast(before, plan)
-        state[:, lesson.series] = model.learn(before, plan, outcome, forecast)
+        state[:, past.series] = model.learn(before, plan, outcome, forecast)
         if fitted:
             demand += outcome.demand.sum()
             for name, quantiles in ((model.name, forecast.quantiles), *_parts(model, before, plan)):
@@ -93,16 +98,16 @@ def _parts(model: Model, state: Floats, plan: Plan) -> Iterator[tuple[str, Float
     """The plain blend, the same without each member, and each member alone."""
     if not isinstance(model, Combined) or not model.parameters:
         return
-    planner_inputs, weights = model.opinions(state, plan)
+    members, weights = model.member_forecasts(state, plan)
 
     def blend(shares: Floats) -> Floats:
-        return ((shares / shares.sum(axis=0))[:, None] * planner_inputs.quantiles).sum(axis=0)
+        return ((shares / shares.sum(axis=0))[:, None] * members.quantiles).sum(axis=0)
 
     yield "combined, not recalibrated", blend(weights)
     for member, name in enumerate(MEMBERS):
         others = np.arange(len(MEMBERS))[:, None] != member
         yield f"the same without {name}", blend((weights + 1e-9) * others)
-    for name, quantiles in zip(MEMBERS, planner_inputs.quantiles, strict=True):
+    for name, quantiles in zip(MEMBERS, members.quantiles, strict=True):
         yield f"{name} alone", quantiles
 
 

@@ -29,7 +29,7 @@ from shelfcast.engine.store import one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, unpack
 from shelfcast.errors import ShelfcastError
-from shelfcast.forecasting.combined.fit import Fit
+from shelfcast.forecasting.combined.fit import CombinedFit
 from shelfcast.forecasting.wang.combination import Combination
 from shelfcast.history.archive import Archive, Index
 from shelfcast.runtime.codec import Codec
@@ -197,7 +197,7 @@ def test_fitted_parameters_are_written_back_whole(folder):
     recorded = load_models(folder)
     fit = unpack(base64.b64decode(recorded["combined"]["parameters"]))["fit"]
     assert None not in (fit["almanac"], fit["network"])
-    assert not lost(fit, unpack(pack(Fit.restored(fit).stored())))
+    assert not lost(fit, unpack(pack(CombinedFit.restored(fit).stored())))
     families = unpack(base64.b64decode(recorded["wang"]["parameters"]))["families"]
     assert families
     for combination in families.values():

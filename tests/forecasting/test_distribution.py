@@ -32,10 +32,3 @@ def test_a_sell_out_beyond_the_whole_forecast_still_counts_as_more():
 def test_seen_demand_is_taken_as_it_is_and_an_empty_shelf_says_nothing():
     assert filled(NORMAL, 7, sold_out=False) == 7
     assert np.isnan(filled(NORMAL, 0))
-
-
-@pytest.mark.parametrize(("mean", "variance"), [(0.3, 0.5), (4, 4.01), (12, 60), (900, 40_000)])
-def test_count_quantiles_round_to_the_negative_binomials(mean, variance):
-    exact = stats.nbinom(mean**2 / (variance - mean), mean / variance).ppf(LEVELS)
-    smooth = count_quantiles(np.array([mean]), np.array([variance]))[:, 0]
-    assert smooth == pytest.approx(exact, abs=0.5 + 0.02 * variance**0.5)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from forecasting.scenes import DAYS, WEEKS, Shop, shipped, single, weekly_pattern
+from forecasting.simulated_shop import DAYS, WEEKS, Shop, as_stored, shipped, weekly_pattern
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.distribution import MEDIAN
@@ -21,11 +21,12 @@ PLACES = {"sale_point": ["north"] * 4 + ["south"] * 2}
 
 
 @cache
-def seasoned(name: str, fitted: bool) -> Shop:
+def after_eight_weeks(name: str, fitted: bool) -> Shop:
     """Eight weeks at two sale points, with offers that double demand, and some sell-outs."""
     if fitted:
-        return seasoned(name, False).copy().refit()
-    shop, random = Shop.open(MODELS[name], len(SIZES)), np.random.default_rng(1)
+        return after_eight_weeks(name, False).copy().refit()
+    shop = Shop.open(MODELS[name], len(SIZES))
+    random = np.random.default_rng(1)
     for demand in weekly_pattern(SIZES, 56):
         offer = random.random(len(SIZES)) < 0.15
         shop.trade(
@@ -46,13 +47,13 @@ def name(request) -> str:
 
 @pytest.fixture(params=[False, True], ids=["unfitted", "fitted"])
 def shop(name, request) -> Shop:
-    return seasoned(name, request.param).copy()
+    return after_eight_weeks(name, request.param).copy()
 
 
 @pytest.fixture
 def new_shop(shop) -> Shop:
     """The same model, for series that have seen nothing."""
-    return replace(shop, state=shop.model.start(len(SIZES)), lessons=[])
+    return replace(shop, state=shop.model.start(len(SIZES)), past_periods=[])
 
 
 def assert_sound(forecast):
@@ -99,14 +100,14 @@ def test_one_point_answers_for_itself_and_for_a_new_sku_of_its_family(name):
 
 
 def test_all_zeros_forecast_next_to_nothing(name):
-    shop = Shop.open(MODELS[name], 3).live(np.zeros((30, 3))).refit()
+    shop = Shop.open(MODELS[name], 3).trade_all(np.zeros((30, 3))).refit()
     forecast = shop.forecast()
     assert_sound(forecast)
     assert (forecast.mean < 0.05).all()
     assert (forecast.quantiles[LEVELS <= 0.9] < 0.5).all()
 
 
-def test_gaps_and_periods_that_teach_nothing_leave_the_level(shop):
+def test_gaps_and_periods_without_known_demand_leave_the_level(shop):
     before = shop.forecast().mean
     for _ in range(7):
         shop.trade(np.nan)
@@ -133,10 +134,12 @@ def test_refunds_and_fractions_are_taken(shop):
 
 def test_state_and_parameters_survive_a_round_trip(shop):
     copy = replace(
-        shop, model=type(shop.model)(DAYS, shipped(shop.model.parameters)), state=single(shop.state)
+        shop,
+        model=type(shop.model)(DAYS, shipped(shop.model.parameters)),
+        state=as_stored(shop.state),
     )
     for each in (shop, copy):
-        each.lessons = []
+        each.past_periods = []
         each.trade(SIZES, promotion="deal", drivers={"rain": 1.0})
     assert np.array_equal(shop.state, copy.state, equal_nan=True)
     assert np.array_equal(shop.forecast().quantiles, copy.forecast().quantiles)
@@ -144,7 +147,7 @@ def test_state_and_parameters_survive_a_round_trip(shop):
 
 
 def test_a_refit_gives_the_same_bits_in_another_process(name):
-    shop = seasoned(name, True).copy().live(weekly_pattern(SIZES, 7, seed=3))
+    shop = after_eight_weeks(name, True).copy().trade_all(weekly_pattern(SIZES, 7, seed=3))
     copy = replace(shop, model=type(shop.model)(DAYS, shipped(shop.model.parameters)))
     assert np.array_equal(shop.refit().forecast().quantiles, copy.refit().forecast().quantiles)
 
@@ -154,10 +157,10 @@ def test_a_sale_points_numbers_do_not_depend_on_the_rest_of_the_batch(shop):
     south = np.array(PLACES["sale_point"]) == "south"
     together = shop.model.forecast(shop.state, plan)
     alone = shop.model.forecast(shop.state[:, south], rows_of(plan, south))
-    assert np.array_equal(single(together.quantiles[:, south]), single(alone.quantiles))
+    assert np.array_equal(as_stored(together.quantiles[:, south]), as_stored(alone.quantiles))
 
 
-def test_no_verb_changes_the_state_that_it_is_given(shop):
+def test_no_method_changes_the_state_that_it_is_given(shop):
     shop.state = shop.state.copy()
     shop.state.flags.writeable = False
     shop.model.explain(shop.state, shop.plan())
@@ -191,7 +194,7 @@ def test_an_unseen_promotion_or_driver_is_neutral(shop):
 
 
 def test_from_orders_far_too_low_it_finds_the_true_level(name):
-    shop = Shop.open(MODELS[name], 8, WEEKS).live([10] * 12)
+    shop = Shop.open(MODELS[name], 8, WEEKS).trade_all([10] * 12)
     for week, demand in enumerate(np.random.default_rng(4).poisson(100, (90, 8))):
         if week in (20, 85):
             shop.refit()
@@ -201,8 +204,8 @@ def test_from_orders_far_too_low_it_finds_the_true_level(name):
 
 @pytest.mark.parametrize("periods", [0, 1, 3])
 def test_too_little_history_leaves_the_model_as_it_is(name, periods):
-    shop = Shop.open(MODELS[name], 2).live([4] * periods)
-    assert shop.model.refit(History(shop.lessons, 2)) is shop.model
+    shop = Shop.open(MODELS[name], 2).trade_all([4] * periods)
+    assert shop.model.refit(History(shop.past_periods, 2)) is shop.model
 
 
 @pytest.mark.parametrize(
@@ -215,6 +218,6 @@ def test_too_little_history_leaves_the_model_as_it_is(name, periods):
 )
 def test_longer_periods_work_too(name, calendar):
     demands = np.random.default_rng(6).poisson(100, (30, 2))
-    forecast = Shop.open(MODELS[name], 2, calendar).live(demands).refit().forecast()
+    forecast = Shop.open(MODELS[name], 2, calendar).trade_all(demands).refit().forecast()
     assert_sound(forecast)
     assert forecast.mean == pytest.approx(100, rel=0.25)

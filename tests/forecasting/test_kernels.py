@@ -6,25 +6,27 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from forecasting.scenes import DAYS, WEEKS, Shop, plan_for, weekly_pattern
+from forecasting.simulated_shop import DAYS, WEEKS, Shop, plan_for, weekly_pattern
 from shelfcast.forecasting import MODELS, nan_math
 from shelfcast.forecasting.combined import count_quantiles, online_weights
-from shelfcast.forecasting.combined.features import features, vocabulary_of
+from shelfcast.forecasting.combined.features import feature_matrix, vocabulary_of
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.neural_net import CHUNK, HIDDEN, NeuralNet
 from shelfcast.forecasting.combined.training_sample import FOLDS
 from shelfcast.forecasting.history_table import HistoryTable
-from shelfcast.forecasting.member import shelves
+from shelfcast.forecasting.member import peer_groups
 from shelfcast.forecasting.protocol import LEVELS
 
 
 @pytest.mark.parametrize("series", [0, 1, 2 * CHUNK + 5])
 def test_the_joined_networks_give_the_mean_of_the_single_ones(series):
-    random, width = np.random.default_rng(0), 9
+    random = np.random.default_rng(0)
+    width = 9
     shapes = [(before + 1, after) for before, after in pairwise((width, *HIDDEN, len(LEVELS)))]
     networks = [[random.normal(size=shape) for shape in shapes] for _ in range(FOLDS)]
     weights = np.array([np.concatenate([layer.ravel() for layer in layers]) for layers in networks])
-    centre, scale = random.normal(size=width), random.uniform(0.5, 2, width)
+    centre = random.normal(size=width)
+    scale = random.uniform(0.5, 2, width)
     inputs = random.normal(size=(width, series))
 
     def plain(first, second, last):
@@ -63,23 +65,27 @@ def test_a_blend_of_crossed_quantiles_is_sorted():
 
 @pytest.mark.parametrize("calendar", [DAYS, WEEKS])
 def test_one_period_for_all_gives_the_inputs_of_a_period_per_series(calendar):
-    shop = Shop.open(MODELS["combined"], 3, calendar).live(weekly_pattern([0.4, 5, 50], 30))
-    words = {**vocabulary_of(HistoryTable.of(shop.lessons), calendar), "yearly": True}
-    block, plan = shop.state[: -online_weights.WIDTH], shop.plan(ahead=2)
-    shared, own = (
-        features(ForecastInputs.of(calendar, block, plan, period=period), words, None)[1]
-        for period in (None, np.full(3, plan.period))
-    )
+    shop = Shop.open(MODELS["combined"], 3, calendar).trade_all(weekly_pattern([0.4, 5, 50], 30))
+    vocabulary = {**vocabulary_of(HistoryTable.of(shop.past_periods), calendar), "yearly": True}
+    block = shop.state[: -online_weights.WIDTH]
+    plan = shop.plan(ahead=2)
+
+    def features(period):
+        inputs = ForecastInputs.of(calendar, block, plan, period=period)
+        return feature_matrix(inputs, vocabulary, None)[1]
+
+    shared = features(None)
+    own = features(np.full(3, plan.period))
     assert shared == pytest.approx(own, abs=1e-12)
 
 
 @pytest.mark.parametrize("families", ["aabbab", "abcdef"])
-def test_series_share_a_shelf_if_they_share_sale_point_and_family(families):
+def test_series_share_a_peer_group_if_they_share_sale_point_and_family(families):
     places = [*"xxxyyz"]
-    shelf = shelves(plan_for(1, 6, sale_point=places, family=[*families]))
+    group = peer_groups(plan_for(1, 6, sale_point=places, family=[*families]))
     pairs = list(zip(places, families, strict=True))
-    assert (shelf[:, None] == shelf).tolist() == [[a == b for b in pairs] for a in pairs]
-    assert shelf.max() < 6
+    assert (group[:, None] == group).tolist() == [[a == b for b in pairs] for a in pairs]
+    assert group.max() < 6
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from forecasting.scenes import DAYS, MONDAY, WEEKS, Shop
-from shelfcast.forecasting import MODELS, like_periods
+from forecasting.simulated_shop import DAYS, MONDAY, WEEKS
+from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.nan_math import nanmedian
 
 NAN = np.nan
@@ -40,14 +40,3 @@ def test_the_seasonal_index_averages_each_weeks_shares_over_delivery_days():
 def test_a_week_without_sales_has_no_shares():
     table = table_of([[0] * 7, [14, 0, 0, 0, 0, 0, 0]])
     assert like_periods.seasonal_level(table, 0) == pytest.approx([7])
-
-
-def test_the_median_model_reads_only_the_same_weekday():
-    days = [sold for monday in (99, 20, 24, 22, 30, 18, 26) for sold in (monday, *[500] * 6)]
-    assert Shop.open(MODELS["median"], 1).live(days).forecast().mean == pytest.approx([23])
-
-
-def test_the_seasonal_model_repeats_a_steady_week_and_says_why():
-    shop = Shop.open(MODELS["seasonal"], 1).live([10, 10, 10, 10, 20, 60, 20] * 3)
-    why = shop.model.explain(shop.state, shop.plan(ahead=6))
-    assert (why.level[0], why.season[0]) == pytest.approx((20, 3))

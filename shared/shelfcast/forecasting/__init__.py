@@ -1,4 +1,12 @@
-"""Forecasting models: arrays in, arrays out, no I/O. `protocol` says what each one does."""
+"""The forecasting models: arrays in, arrays out, no I/O.
+
+The engine keeps each series' state, and calls a model from MODELS to forecast a period, to learn
+from it and to refit. `ordering` turns the forecasts into orders. Start with `protocol`, which is
+the contract of every model, and then `median`, a whole model in a few lines.
+
+`combined` is the default. `dlm`, `wang`, `median` and `seasonal` are published methods. The other
+modules hold what models share. A new model is a subclass of a class in `member`, and a line below.
+"""
 
 from shelfcast.forecasting.combined import Combined
 from shelfcast.forecasting.dlm import Dlm

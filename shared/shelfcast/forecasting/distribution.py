@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.protocol import LEVELS, Outcome
 
-SCORES = ndtri(LEVELS)
-MEDIAN = int(np.searchsorted(LEVELS, 0.5))
+SCORES = ndtri(LEVELS)  # the normal score of each level
+MEDIAN = int(np.searchsorted(LEVELS, 0.5))  # the median's row in an array of quantiles
 # The probability that lies nearer to each level than to any other.
 MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 
@@ -28,7 +28,8 @@ def quantile_at(quantiles: Floats, score: Floats) -> Floats:
     """The quantiles at normal scores of shape [any, series]."""
     below = np.clip(np.searchsorted(SCORES, score) - 1, 0, len(SCORES) - 2)
     series = np.arange(quantiles.shape[1])
-    low, high = quantiles[below, series], quantiles[below + 1, series]
+    low = quantiles[below, series]
+    high = quantiles[below + 1, series]
     return low + (high - low) * (score - SCORES[below]) / (SCORES[below + 1] - SCORES[below])
 
 
@@ -36,13 +37,14 @@ def score_of(quantiles: Floats, value: Floats) -> Floats:
     """The normal score at which each distribution reaches `value`, within three of the median."""
     below = np.clip((quantiles < value).sum(axis=0) - 1, 0, len(SCORES) - 2)
     series = np.arange(quantiles.shape[1])
-    low, high = quantiles[below, series], quantiles[below + 1, series]
+    low = quantiles[below, series]
+    high = quantiles[below + 1, series]
     share = (value - low) / np.maximum(high - low, 1e-9)
     score = SCORES[below] + share * (SCORES[below + 1] - SCORES[below])
     return np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
 
 
-def beyond(quantiles: Floats, sold: Floats, above: Floats) -> Floats:
+def tail_quantiles(quantiles: Floats, sold: Floats, above: Floats) -> Floats:
     """Given demand of at least `sold`, the demand that is exceeded with each chance in `above`."""
     edge = np.where(sold == np.rint(sold), sold - 0.5, sold)  # where a count begins
     score = score_of(quantiles, edge)
@@ -59,9 +61,11 @@ def possible_demand(quantiles: Floats | None, outcome: Outcome) -> Floats:
     """
     demand = np.where(outcome.sold_out & (outcome.demand <= 0), np.nan, outcome.demand)
     possible = np.array([demand] * len(_TAIL_MASSES), float)
-    hidden = np.flatnonzero(outcome.sold_out & (demand > 0))
-    if len(hidden) and quantiles is not None:
-        possible[:, hidden] = beyond(quantiles[:, hidden], possible[0, hidden], _TAIL_ABOVE)
+    censored = np.flatnonzero(outcome.sold_out & (demand > 0))
+    if len(censored) and quantiles is not None:
+        possible[:, censored] = tail_quantiles(
+            quantiles[:, censored], possible[0, censored], _TAIL_ABOVE
+        )
     return possible
 
 

@@ -1,4 +1,4 @@
-"""Distributions of sums: over periods, over sale points, and with a chance of being shut."""
+"""Finds the distribution of demand summed over periods or sale points, or when one may be shut."""
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
@@ -18,12 +18,15 @@ def totals_by(pieces: list[slice], values: Floats | Bools) -> Floats:
 
 
 def spread(quantiles: Floats) -> Floats:
-    """The standard deviation."""
+    """The standard deviation of each series' distribution."""
     return np.sqrt(mean_of((quantiles - mean_of(quantiles)) ** 2))
 
 
 def variance_of_sum(spreads: Floats, variances: Floats, correlation: Floats | float) -> Floats:
-    """From the sum of the terms' standard deviations and the sum of their variances."""
+    """The variance of a sum whose terms all have the same `correlation` with each other.
+
+    `spreads` is the sum of the terms' standard deviations, and `variances` that of their variances.
+    """
     return variances + correlation * np.maximum(spreads**2 - variances, 0)
 
 
@@ -35,6 +38,7 @@ def gamma_quantiles(mean: Floats, variance: Floats, levels: Floats = LEVELS) -> 
 
 def total_over(means: Floats, quantiles: Floats) -> Floats:
     """The quantiles of a total over periods, which are the first axis of both arguments."""
+    # A series with demand in only one of the periods keeps that period's quantiles.
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
     if not len(several):

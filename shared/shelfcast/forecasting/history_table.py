@@ -1,4 +1,4 @@
-"""A history as one long table, with a row per series and period."""
+"""Lays out a history as one long table, with a row per series and period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -12,42 +12,49 @@ from shelfcast.forecasting.protocol import History, Plan, TrainingPeriod
 
 @dataclass(frozen=True)
 class HistoryTable:
-    """Rows are in order of period. `plan.period` is the last one; `period` has each row's."""
+    """Training periods joined end to end, so that a refit can work on whole columns.
 
-    period: Ints
+    Rows are in order of period. Labels hold only the names in use, sorted, so a fit does not
+    depend on how its history was coded. A driver is NaN in the periods that lack it.
+    """
+
+    period: Ints  # each row's, whereas `plan.period` is the last one
     series: Ints
     plan: Plan
     demand: Floats
     sold_out: Bools
-    lessons: Sequence[slice]
+    period_rows: Sequence[slice]  # the rows of each training period
 
     @classmethod
-    def of(cls, lessons: Sequence[TrainingPeriod]) -> Self:
-        sizes = [len(lesson.series) for lesson in lessons]
+    def of(cls, periods: Sequence[TrainingPeriod]) -> Self:
+        sizes = [len(past.series) for past in periods]
         return cls(
-            period=np.repeat([lesson.plan.period for lesson in lessons], sizes),
-            series=np.concatenate([lesson.series for lesson in lessons]),
-            plan=_joined_plans([lesson.plan for lesson in lessons]),
-            demand=np.concatenate([lesson.outcome.demand for lesson in lessons], dtype=float),
-            sold_out=np.concatenate([lesson.outcome.sold_out for lesson in lessons]),
-            lessons=spans(sizes),
+            period=np.repeat([past.plan.period for past in periods], sizes),
+            series=np.concatenate([past.series for past in periods]),
+            plan=_joined_plans([past.plan for past in periods]),
+            demand=np.concatenate([past.outcome.demand for past in periods], dtype=float),
+            sold_out=np.concatenate([past.outcome.sold_out for past in periods]),
+            period_rows=spans(sizes),
         )
 
     @property
-    def taught(self) -> Bools:
+    def informative(self) -> Bools:
         """Rows that say something about demand, which selling out of nothing does not."""
         return np.isfinite(self.demand) & ~(self.sold_out & (self.demand <= 0))
 
 
 def latest(history: History, rows: int) -> Sequence[TrainingPeriod]:
-    """The fewest latest lessons that hold so many rows, or all of them."""
-    sizes = np.cumsum([len(lesson.series) for lesson in reversed(history.lessons)])
-    return history.lessons[-int(np.searchsorted(sizes, rows)) - 1 :]
+    """The fewest latest periods that hold at least `rows` rows, or else all of them."""
+    sizes = np.cumsum([len(past.series) for past in reversed(history.periods)])
+    needed = int(np.searchsorted(sizes, rows)) + 1
+    return history.periods[-needed:]
 
 
 def rows_of(plan: Plan, chosen: Bools) -> Plan:
+    """The plan of the chosen series alone."""
     columns = {field.name: getattr(plan, field.name) for field in fields(Plan)}
-    period, drivers = columns.pop("period"), columns.pop("drivers")
+    period = columns.pop("period")
+    drivers = columns.pop("drivers")
     return Plan(
         period=period,
         drivers={name: values[chosen] for name, values in drivers.items()},
@@ -74,10 +81,13 @@ def _joined_plans(plans: Sequence[Plan]) -> Plan:
 
 
 def _joined_labels(pieces: Sequence[Labels]) -> Labels:
-    """Only the names in use, sorted, so that the result does not depend on how they were coded."""
+    """Join labels, keeping only the names in use, sorted, however the pieces were coded."""
     place: dict[str, int] = {}
-    codes, names, recode = [], None, np.zeros(0, np.int32)
+    codes = []
+    names = None
+    recode = np.zeros(0, np.int32)
     for piece in pieces:
+        # Most periods have the names of the one before, and so can use its recoding.
         if piece.names is not names and piece.names != names:
             names = piece.names
             recode = np.array([place.setdefault(name, len(place)) for name in names], np.int32)

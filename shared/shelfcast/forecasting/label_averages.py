@@ -1,7 +1,8 @@
-"""Running averages by name, in a fixed number of state rows.
+"""Keeps a running average per label, in a fixed number of state rows.
 
-State may not depend on a fit, so it cannot give each promotion or driver a row of its own. A tally
-keeps a few (tag, amount) pairs per series instead; a new name takes the place of the lightest.
+State may not depend on a fit, so it cannot give each promotion or driver a row of its own. A block
+keeps a few (tag, amount) pairs per series instead: its first half holds the tags, and its second
+the amounts. A new name takes the place of the one with the smallest amount.
 """
 
 from collections.abc import Mapping
@@ -20,7 +21,9 @@ def tag(name: str) -> float:
 
 def blend(block: Floats, labels: Labels, gain: Floats) -> Floats:
     """Each name's amount moves by `gain`: toward 1 for the series' label, toward 0 for the rest."""
-    tags, amounts = block[: len(block) // 2].copy(), block[len(block) // 2 :] * (1 - gain)
+    places = len(block) // 2
+    tags = block[:places].copy()
+    amounts = block[places:] * (1 - gain)
     current = labels.map(tag)
     series = np.flatnonzero((current > 0) & (gain > 0))
     held = tags[:, series] == current[series]
@@ -30,10 +33,12 @@ def blend(block: Floats, labels: Labels, gain: Floats) -> Floats:
     return np.concatenate([tags, amounts])
 
 
-def total(block: Floats, figures: Mapping[str, Floats]) -> Floats:
-    """The sum of amount x figure over names. A name without a figure counts as 0."""
-    tags, amounts = block[: len(block) // 2], block[len(block) // 2 :]
+def total(block: Floats, values: Mapping[str, Floats]) -> Floats:
+    """The sum of amount x value over names. A name without a value counts as 0."""
+    places = len(block) // 2
+    tags = block[:places]
+    amounts = block[places:]
     summed = np.zeros(block.shape[1])
-    for name, figure in figures.items():
-        summed += figure * (amounts * (tags == tag(name))).sum(axis=0)
+    for name, value in values.items():
+        summed += value * (amounts * (tags == tag(name))).sum(axis=0)
     return summed

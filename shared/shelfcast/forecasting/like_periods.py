@@ -1,6 +1,6 @@
-"""The last few like periods of each series (the same weekday, for days), as a block of state.
+"""Keeps the last few like periods of each series (the same weekday, for days) in a block of state.
 
-An empty place holds NaN.
+Like periods share one of the calendar's slots. An empty place holds NaN.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from shelfcast.forecasting.nan_math import count, nanmean, or_else
 
 
 def start(calendar: Calendar, depth: int, count: int) -> Floats:
+    """An empty block for `count` series, with room for `depth` periods in each slot."""
     return np.full((calendar.slots * depth, count), np.nan)
 
 
@@ -28,7 +29,7 @@ def push(block: Floats, calendar: Calendar, period: int, values: Floats) -> Floa
 
 
 def shifted(window: Floats, values: Floats) -> Floats:
-    """[age, series] with `values` in front and the oldest dropped, except where they are NaN."""
+    """A window of [age, series] with `values` in front and the oldest dropped, unless NaN."""
     return np.where(np.isnan(values), window, np.concatenate([values[None], window[:-1]]))
 
 

@@ -1,4 +1,4 @@
-"""The median of the last like periods (Sabiri, Riane and Semma 2015)."""
+"""Forecasts the median of the last like periods (Sabiri, Riane and Semma 2015)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What models share: defaults for the protocol, first guesses, and a spread around a point."""
+"""Base classes for models, and the first guess and widening of intervals that they share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,7 +14,12 @@ from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Rea
 
 
 class Member(ABC):
-    """A model that ignores campaigns and drivers and has nothing to refit, until overridden."""
+    """The base class of a model, with defaults for most of `protocol.Model`.
+
+    A subclass sets `name` and defines `start`, `forecast` and `learn`. Until it overrides the
+    rest, it has nothing to refit, reports no unknowns, and explains its whole forecast as level.
+    A method that gives only one number per series is easier to write as a `PointMember`.
+    """
 
     name: ClassVar[str]
 
@@ -55,14 +60,18 @@ class Member(ABC):
 
 
 class PointMember(Member):
-    """A method that gives one number, with a spread learned from its own errors.
+    """The base class of a method that forecasts one number, with a spread learned from its errors.
+
+    A subclass sets `name` and defines `empty`, `point` and `step`, on its own block of state.
+    This class adds the quantiles, fills in sell-outs, and falls back to the last demand or a
+    first guess wherever `point` has no answer.
 
     Errors are measured between square roots, where those of small counts are near normal:
     quantile = (sqrt(point + 3/8) + z s)^2 - 3/8. The state is the method's own block, then the
     discounted count and sum of the squared errors, then the last demand.
     """
 
-    DISCOUNT = 0.97
+    DISCOUNT = 0.97  # of past errors, per period
     SHIFT = 3 / 8  # Anscombe's
 
     @abstractmethod
@@ -81,54 +90,63 @@ class PointMember(Member):
         return np.vstack([self.empty(count), np.zeros((2, count)), np.full(count, np.nan)])
 
     def block(self, state: Floats) -> Floats:
+        """The method's own rows of the state."""
         return state[:-3]
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
-        errors, squares, last = state[-3:]
+        error_count, squared_errors, last_demand = state[-3:]
         point = self.point(self.block(state), plan)
         answered = np.isfinite(point)
-        point = np.maximum(first_guess(np.where(answered, point, last), plan), 0)
+        point = np.maximum(first_guess(np.where(answered, point, last_demand), plan), 0)
         # Two imagined errors, of Poisson noise and a level that is 35% off, start the spread.
-        variance = (squares + 2 * (0.25 + 0.03 * point)) / (errors + 2)
+        variance = (squared_errors + 2 * (0.25 + 0.03 * point)) / (error_count + 2)
         spread = np.sqrt(variance) * widening(plan.ahead, self.calendar)
         roots = np.maximum(np.sqrt(point + self.SHIFT) + SCORES[:, None] * spread, 0)
         quantiles = np.maximum(roots**2 - self.SHIFT, 0)
-        return Forecast(point, quantiles, ~answered & ~np.isnan(last), np.empty((0, len(plan))))
+        fell_back = ~answered & ~np.isnan(last_demand)
+        return Forecast(point, quantiles, fell_back, notes=np.empty((0, len(plan))))
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
-        errors, squares, last = state[-3:]
+        error_count, squared_errors, last_demand = state[-3:]
         possible = possible_demand(forecast.quantiles, outcome)
         demand = expectation(possible)
         error = np.sqrt(np.maximum(possible, 0) + self.SHIFT) - np.sqrt(forecast.mean + self.SHIFT)
-        scored = ~np.isnan(demand + last)
+        scored = ~np.isnan(demand + last_demand)
+        new_squares = self.DISCOUNT * squared_errors + expectation(error**2)
         return np.vstack(
             [
                 self.step(self.block(state), plan, demand),
-                np.where(scored, self.DISCOUNT * errors + 1, errors),
-                np.where(scored, self.DISCOUNT * squares + expectation(error**2), squares),
-                or_else(demand, last),
+                np.where(scored, self.DISCOUNT * error_count + 1, error_count),
+                np.where(scored, new_squares, squared_errors),
+                or_else(demand, last_demand),
             ]
         )
 
 
-def shelves(plan: Plan) -> Ints:
-    """A number below the count of series, shared by those of one family at one sale point."""
+def peer_groups(plan: Plan) -> Ints:
+    """Each series' peer group, which is the series of its family at its sale point.
+
+    Groups are numbered below the count of series, and some numbers may be unused.
+    """
     pairs = plan.sale_point.codes.astype(np.int64) * len(plan.family.names) + plan.family.codes
     return pairs if pairs.max(initial=0) < len(plan) else np.unique(pairs, return_inverse=True)[1]
 
 
 def first_guess(
-    level: Floats, plan: Plan, otherwise: Floats | float = 0.0, shelf: Ints | None = None
+    level: Floats, plan: Plan, otherwise: Floats | float = 0.0, peer_group: Ints | None = None
 ) -> Floats:
-    """`level`, and where that is NaN: the planner's guess, else the family's mean on this shelf."""
+    """`level`, with a guess wherever it is NaN.
+
+    The guess is the planner's, or else the mean level of the peer group, or else `otherwise`.
+    """
     known = ~np.isnan(level)
     if known.all():
         return level
-    shelf = shelves(plan) if shelf is None else shelf
-    count = np.bincount(shelf, known)[shelf]
-    total = np.bincount(shelf, np.where(known, level, 0))[shelf]
-    family = np.where(count > 0, total / np.maximum(count, 1), otherwise)
-    return or_else(level, or_else(plan.expected_mean, family))
+    peer_group = peer_groups(plan) if peer_group is None else peer_group
+    count = np.bincount(peer_group, known)[peer_group]
+    total = np.bincount(peer_group, np.where(known, level, 0))[peer_group]
+    peer_mean = np.where(count > 0, total / np.maximum(count, 1), otherwise)
+    return or_else(level, or_else(plan.expected_mean, peer_mean))
 
 
 def widening(ahead: Ints, calendar: Calendar) -> Floats:

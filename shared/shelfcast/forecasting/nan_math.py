@@ -6,6 +6,7 @@ from shelfcast.arrays import Bools, Floats
 
 
 def or_else(values: Floats, fallback: Floats | float) -> Floats:
+    """`values`, with `fallback` wherever they are NaN."""
     return np.where(np.isnan(values), fallback, values)
 
 

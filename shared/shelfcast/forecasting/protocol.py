@@ -1,4 +1,4 @@
-"""What a model is given, what it answers, and the verbs that every model has.
+"""The contract of every model: what it is given, what it answers, and its methods.
 
 Everything is for many series at once, with series on the last axis. A batch holds whole sale
 points, side by side, for one period. A series' numbers may depend on the other series of its own
@@ -15,14 +15,20 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats, Ints, Labels
 from shelfcast.contracts.periods import Calendar
 
+# The probabilities at which every forecast gives its quantiles.
 LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
-# The kinds of label that a campaign gives a series. Stored models hold these words as keys.
+# The kinds of label that a campaign gives a series. Stored models hold these strings as keys.
 LABELLED = ("promotion", "exposure", "rival_promotion")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What is known about a period before it begins. NaN is unknown."""
+    """What is known about a period before it begins: prices, campaigns and drivers.
+
+    The engine builds one from the catalog for each period that it forecasts or learns from. Apart
+    from `period`, every field has one entry per series, in the order of the state's columns. NaN
+    is unknown.
+    """
 
     period: int
     sale_point: Labels
@@ -36,7 +42,7 @@ class Plan:
     other_size_on_offer: Bools
     expected_mean: Floats  # a planner's guess, for a series with no sales yet
     drivers: Mapping[str, Floats]  # by name; public holidays arrive as the driver "holiday"
-    ahead: Ints  # periods since the sale point last taught; 1 when this is the next one
+    ahead: Ints  # periods since the sale point's demand was last learned from; 1 for the next
 
     def __len__(self) -> int:
         return len(self.sku)
@@ -53,7 +59,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a period taught. Where `demand` is NaN, it taught nothing."""
+    """The demand that was seen in a period. Where it is NaN, there is nothing to learn from."""
 
     demand: Floats
     sold_out: Bools  # there, demand was at least `demand`
@@ -70,7 +76,7 @@ class Forecast:
     mean: Floats
     quantiles: Floats
     fell_back: Bools  # a member broke on this series, and a simpler one answered
-    notes: Floats  # rows that the model wants back in `learn`, such as its members' forecasts
+    notes: Floats  # [any, series]: intermediate results that the model wants back in `learn`
 
 
 @dataclass(frozen=True)
@@ -89,21 +95,30 @@ class Reasons:
 class TrainingPeriod:
     """One past period, for the sale points that traded in it."""
 
-    series: Ints  # numbers that stay with a series from lesson to lesson
+    series: Ints  # numbers that stay with a series from period to period
     plan: Plan
     outcome: Outcome
 
 
 @dataclass(frozen=True)
 class History:
-    """What a refit learns from: lessons in order of period, over `series` series in all."""
+    """The past that a refit learns from."""
 
-    lessons: Sequence[TrainingPeriod]
-    series: int
+    periods: Sequence[TrainingPeriod]  # oldest first
+    series: int  # how many there are in all; each period's series are numbered below this
+
+    @property
+    def lessons(self) -> Sequence[TrainingPeriod]:
+        """Another name for `periods`, which users' own models may read."""
+        return self.periods
 
 
 class Model(Protocol):
-    """A way to forecast. Instances never change, do no I/O, and answer before their first refit.
+    """A way to forecast many series at once.
+
+    The engine calls `forecast` before each period and `learn` after it. Now and then it calls
+    `refit`, and sends the new `parameters` to every process that forecasts. Instances never
+    change, do no I/O, and answer before their first refit.
 
     State is a matrix of `width` rows with one column per series. It holds nothing that is true
     only under one set of parameters, so a refitted model takes it over as it is.
@@ -122,17 +137,20 @@ class Model(Protocol):
         """JSON values that tell a person how good the fit is."""
 
     @property
-    def width(self) -> int: ...
+    def width(self) -> int:
+        """The number of rows in the state."""
 
     def start(self, count: int) -> Floats:
         """The state of `count` series that have seen nothing."""
 
-    def forecast(self, state: Floats, plan: Plan) -> Forecast: ...
+    def forecast(self, state: Floats, plan: Plan) -> Forecast:
+        """Each series' demand in the period of `plan`, which may lie several periods ahead."""
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
         """The state after a period. `forecast` is this model's own, from `state` and `plan`."""
 
-    def explain(self, state: Floats, plan: Plan) -> Reasons: ...
+    def explain(self, state: Floats, plan: Plan) -> Reasons:
+        """The mean of `forecast`, split into factors that a planner can read."""
 
     def unknowns(self, plan: Plan) -> list[str]:
         """What counts as neutral in this plan, such as "promotion 'bogof' is new"."""

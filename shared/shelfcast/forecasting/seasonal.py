@@ -1,4 +1,4 @@
-"""A moving average times a weekday index (Sabiri, Riane and Semma 2015)."""
+"""Forecasts a moving average times a weekday index (Sabiri, Riane and Semma 2015)."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from shelfcast.forecasting.protocol import Plan, Reasons
 
 
 class Seasonal(PointMember):
-    """Forecast = MA x Se over the last six weeks. For longer periods than days, Se is 1."""
+    """Forecast = MA x Se: the moving average of the last six weeks, times the weekday's index.
+
+    For longer periods than days, MA is over the last six periods and Se is 1.
+    """
 
     name = "seasonal"
     DEPTH = 6

@@ -1,4 +1,4 @@
-"""Smooth quantiles of a count with a given mean and variance, from a table."""
+"""Looks up smooth quantiles of a count with a given mean and variance in a table."""
 
 from functools import cache
 
@@ -22,11 +22,14 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     dispersion = np.maximum((variance - safe) / safe**2, 1e-9)
     row, down = _place(np.log(safe), _MEANS)
     column, across = _place(np.log(dispersion), _DISPERSIONS)
-    left, up = 1 - across, 1 - down
+    left = 1 - across
+    up = 1 - down
     shares = np.array([up * left, up * across, down * left, down * across]).T.copy()
-    scores = (shares[:, None] @ _cells().take(row * len(_DISPERSIONS) + column, axis=0))[:, 0]
-    evenness = np.minimum(variance / safe, 1) / 12
-    return mean + np.ascontiguousarray(scores.T) * np.sqrt(variance + evenness)
+    cell = row * len(_DISPERSIONS) + column
+    scores = (shares[:, None] @ _cells().take(cell, axis=0))[:, 0]  # bilinear interpolation
+    # Spreading a count over its unit adds a variance of up to 1/12.
+    added_variance = np.minimum(variance / safe, 1) / 12
+    return mean + np.ascontiguousarray(scores.T) * np.sqrt(variance + added_variance)
 
 
 def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
@@ -39,7 +42,8 @@ def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
 @cache
 def _cells() -> Floats:
     """The table's four entries around each cell, as [mean x dispersion, corner, level]."""
-    table, width = _table(), len(_DISPERSIONS)
+    table = _table()
+    width = len(_DISPERSIONS)
     corners = np.array([0, 1, width, width + 1])
     return table[np.arange(len(table) - width - 1)[:, None] + corners]
 
@@ -53,12 +57,14 @@ def _table() -> Floats:
         chance = betainc(1 / dispersion, np.maximum(count, 0) + 1, 1 / (1 + dispersion * mean))
         return np.where(count < 0, 0, chance)
 
+    # Bisect for the first count at which the distribution reaches each level.
     levels = LEVELS[:, None]
     low = np.full((len(LEVELS), len(mean)), -1.0)
     high = np.ceil(low + mean + 15 * deviation + 2)
     while (high - low).max() > 1:
         middle = (low + high) // 2
         reached = at_most(middle) >= levels
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        low = np.where(reached, low, middle)
+        high = np.where(reached, middle, high)
     smooth = low + 0.5 + (levels - at_most(low)) / (at_most(high) - at_most(low))
     return np.ascontiguousarray(((smooth - mean) / deviation).T)

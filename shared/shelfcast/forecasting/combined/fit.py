@@ -1,4 +1,4 @@
-"""What a refit of `combined` finds: its fitted members, and how far each deserves trust."""
+"""Fits the members of `combined` and their weights, and forecasts from the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,19 +9,21 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats
 from shelfcast.forecasting.combined import fitted_weights
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
-from shelfcast.forecasting.combined.features import Vocabulary, features
+from shelfcast.forecasting.combined.features import Vocabulary, feature_matrix
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.neural_net import NeuralNet
 from shelfcast.forecasting.combined.pooling_groups import PoolingGroups
-from shelfcast.forecasting.combined.regression import Regression
+from shelfcast.forecasting.combined.regression import CountRegression
 from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
 from shelfcast.forecasting.combined.yearly_effects import YearlyEffects
 from shelfcast.forecasting.distribution import mean_of
 from shelfcast.forecasting.history_table import means_by
 from shelfcast.forecasting.protocol import Plan
 
-NETWORK_ROWS, NETWORK_PERIODS = 2000, 20  # with fewer, no network is trained
+# With fewer rows or periods, no network is trained.
+NETWORK_ROWS = 2000
+NETWORK_PERIODS = 20
 EM_ROUNDS = 24  # if every row were a sell-out
 
 
@@ -34,168 +36,208 @@ class MemberForecasts:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`stored` turns it into a model's parameters, and `restored` back."""
+class CombinedFit:
+    """All that a refit of `Combined` finds: the fitted members, and their weights per family.
 
-    words: Vocabulary
-    inputs: Sequence[str]
-    almanac: YearlyEffects | None
-    regression: Regression
+    `of` learns it from a training sample, and the model then asks it for `member_forecasts` and
+    `prior_weights` at each forecast. It never changes, and holds nothing about a single series.
+    `stored` turns it into a model's parameters, and `restored` back.
+    """
+
+    vocabulary: Vocabulary
+    feature_names: Sequence[str]
+    yearly_effects: YearlyEffects | None  # None for a short history
+    regression: CountRegression
     skew: Floats  # [level]: how far the regression's quantiles were off, in standard deviations
     network: NeuralNet | None
     weights: Floats  # [family row of the regression's groups, member]
-    means: Floats  # [family row]: mean demand, for a series that has nothing else to go on
+    family_means: Floats  # [family row]: mean demand, for a series with nothing else to go on
 
-    def opinions(self, now: ForecastInputs) -> MemberForecasts:
-        names, inputs = self._features(now)
-        mean, variance = self.regression.predict(now.plan, now.levels, inputs[_linear(names)])
+    def member_forecasts(self, inputs: ForecastInputs) -> MemberForecasts:
+        names, features = self._features(inputs)
+        linear = _read_by_regression(names)
+        mean, variance = self.regression.predict(inputs.plan, inputs.levels, features[linear])
         correction = None
         if self.network:
-            correction = self.network.correct(_with_regression(inputs, now, mean, variance))
+            correction = self.network.correct(_with_regression(features, inputs, mean, variance))
         quantiles = count_quantiles(mean, variance)
-        return _opinions(now, mean, variance, quantiles, self.skew, correction)
+        return _member_forecasts(inputs, mean, variance, quantiles, self.skew, correction)
 
-    def season(self, now: ForecastInputs) -> Floats:
+    def season(self, inputs: ForecastInputs) -> Floats:
         """The factor that the regression puts down to the date."""
-        names, inputs = self._features(now)
+        names, features = self._features(inputs)
         dated = np.array([name.startswith("season ") for name in names])[:, None]
-        means = [
-            self.regression.predict(now.plan, now.levels, x[_linear(names)])[0]
-            for x in (inputs, inputs * ~dated)
-        ]
-        return np.nan_to_num(means[0] / means[1], nan=1)
+        undated = features * ~dated
+        linear = _read_by_regression(names)
+        with_date, _ = self.regression.predict(inputs.plan, inputs.levels, features[linear])
+        without_date, _ = self.regression.predict(inputs.plan, inputs.levels, undated[linear])
+        return np.nan_to_num(with_date / without_date, nan=1)
 
-    def trust(self, plan: Plan) -> Floats:
+    def prior_weights(self, plan: Plan) -> Floats:
         """[member, series]: the weights that suited each series' family in the past.
 
         The levels know nothing of campaigns, so under one the regression takes their share.
         """
         weights = self.weights[self.regression.groups.of_family(plan)].T
-        ceded = weights[0] * plan.promotion.map(self.words["promotion"].__contains__)
+        promoted = plan.promotion.map(self.vocabulary["promotion"].__contains__)
+        ceded = weights[0] * promoted
         return weights + np.outer([-1, 1, 0], ceded)
 
     def family_mean(self, plan: Plan) -> Floats:
-        return self.means[self.regression.groups.of_family(plan)]
+        return self.family_means[self.regression.groups.of_family(plan)]
 
     @classmethod
     def of(
-        cls, sample: TrainingSample, words: Vocabulary, earlier: Self | None
+        cls, sample: TrainingSample, vocabulary: Vocabulary, earlier: Self | None
     ) -> tuple[Self, MemberForecasts]:
-        """A fit, and what its members say of each row when kept from that row's fold."""
-        now, taught = sample.now, sample.weight > 0
-        almanac, dates = _almanac(sample) if words["yearly"] else (None, None)
-        names, inputs = features(now, words, dates, np.float32)
-        regression, mean, variance = Regression.fit(sample, inputs[_linear(names)])
-        quantiles, deviation = count_quantiles(mean, variance), _deviation(variance)
+        """A new fit, and its members' forecasts of each row when kept from that row's fold.
+
+        The network starts from that of `earlier`, if it read the same features.
+        """
+        inputs = sample.inputs
+        yearly_effects = None
+        date_effects = None
+        if vocabulary["yearly"]:
+            yearly_effects, date_effects = _fit_yearly_effects(sample)
+        names, features = feature_matrix(inputs, vocabulary, date_effects, np.float32)
+
+        regression, mean, variance = CountRegression.fit(
+            sample, features[_read_by_regression(names)]
+        )
+        quantiles = count_quantiles(mean, variance)
+        deviation = _deviation(variance)
         errors = (sample.demand - quantiles) / deviation
         skew = fitted_weights.skew(sample, errors, deviation)
 
-        network, correction = None, None
-        periods = np.unique(now.period[taught])
-        every_fold = len(np.unique(sample.fold[taught])) == FOLDS
-        if taught.sum() >= NETWORK_ROWS and len(periods) >= NETWORK_PERIODS and every_fold:
-            start = earlier.network if earlier and list(earlier.inputs) == names else None
-            inputs = _with_regression(inputs, now, mean, variance)
-            network, correction = NeuralNet.fit(sample, inputs, errors, deviation, start)
+        network = None
+        correction = None
+        if _enough_for_a_network(sample):
+            start = earlier.network if earlier and list(earlier.feature_names) == names else None
+            features = _with_regression(features, inputs, mean, variance)
+            network, correction = NeuralNet.fit(sample, features, errors, deviation, start)
 
-        unseen = _opinions(now, mean, variance, quantiles, skew, correction)
-        family, rows = regression.groups.of_family(now.plan), 1 + len(regression.groups.families)
-        weights = fitted_weights.weights(sample, unseen.quantiles, family, rows)
-        if network is None:
-            weights[:, 1], weights[:, 2] = weights[:, 1:].sum(axis=1), 0
-        means = np.nan_to_num(means_by(family[taught], sample.demand[taught], rows))
-        return cls(words, names, almanac, regression, skew, network, weights, means), unseen
+        held_out = _member_forecasts(inputs, mean, variance, quantiles, skew, correction)
+        family = regression.groups.of_family(inputs.plan)
+        families = 1 + len(regression.groups.families)
+        weights = fitted_weights.weights(sample, held_out.quantiles, family, families)
+        if network is None:  # its forecasts were the regression's, and so is its weight
+            weights[:, 1] = weights[:, 1:].sum(axis=1)
+            weights[:, 2] = 0
+        informative = sample.weight > 0
+        means = np.nan_to_num(means_by(family[informative], sample.demand[informative], families))
+        fit = cls(vocabulary, names, yearly_effects, regression, skew, network, weights, means)
+        return fit, held_out
 
     def stored(self) -> dict[str, Any]:
         """The keys here and in the parts' own `stored` belong to the stored format."""
         return {
-            "words": self.words,
-            "inputs": self.inputs,
-            "almanac": self.almanac.stored() if self.almanac else None,
+            "words": self.vocabulary,
+            "inputs": self.feature_names,
+            "almanac": self.yearly_effects.stored() if self.yearly_effects else None,
             "regression": self.regression.stored(),
             "skew": self.skew,
             "network": self.network.stored() if self.network else None,
             "weights": self.weights,
-            "means": self.means,
+            "means": self.family_means,
         }
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
+        yearly_effects = stored["almanac"]
         return cls(
-            words=stored["words"],
-            inputs=stored["inputs"],
-            almanac=YearlyEffects.restored(stored["almanac"]) if stored["almanac"] else None,
-            regression=Regression.restored(stored["regression"]),
+            vocabulary=stored["words"],
+            feature_names=stored["inputs"],
+            yearly_effects=YearlyEffects.restored(yearly_effects) if yearly_effects else None,
+            regression=CountRegression.restored(stored["regression"]),
             skew=stored["skew"],
             network=NeuralNet.restored(stored["network"]) if stored["network"] else None,
             weights=stored["weights"],
-            means=stored["means"],
+            family_means=stored["means"],
         )
 
-    def _features(self, now: ForecastInputs) -> tuple[list[str], Floats]:
-        dates = self.almanac.read(now.calendar, now.plan, now.period) if self.almanac else None
-        return features(now, self.words, dates)
+    def _features(self, inputs: ForecastInputs) -> tuple[list[str], Floats]:
+        date_effects = None
+        if self.yearly_effects:
+            date_effects = self.yearly_effects.read(inputs.calendar, inputs.plan, inputs.period)
+        return feature_matrix(inputs, self.vocabulary, date_effects)
 
 
-def settled(sample: TrainingSample, words: Vocabulary) -> TrainingSample:
+def impute_sell_outs(sample: TrainingSample, vocabulary: Vocabulary) -> TrainingSample:
     """The sample with its sell-outs drawn from a regression that agrees with the draws (EM).
 
-    For a first fit, whose draws came from a model that knew far less. The more is hidden, the
-    slower EM gets there.
+    This is for a first fit, whose draws came from a model that knew far less. The more rows are
+    censored, the slower EM gets there.
     """
-    hidden = sample.hidden
-    if rounds := round(EM_ROUNDS * hidden.mean()):
-        names, inputs = features(sample.now, words, None, np.float32)
-        inputs = inputs[_linear(names)]
+    censored = sample.censored
+    if rounds := round(EM_ROUNDS * censored.mean()):
+        names, features = feature_matrix(sample.inputs, vocabulary, None, np.float32)
+        features = features[_read_by_regression(names)]
         for _ in range(rounds):
-            _, mean, variance = Regression.fit(sample, inputs)
-            sample = sample.redrawn(count_quantiles(mean[hidden], variance[hidden]))
+            _, mean, variance = CountRegression.fit(sample, features)
+            sample = sample.redrawn(count_quantiles(mean[censored], variance[censored]))
     return sample
 
 
-def _almanac(sample: TrainingSample) -> tuple[YearlyEffects, Floats]:
-    """A SKU has pages of its own only where many sale points carry it."""
-    now, taught = sample.now, sample.weight > 0
-    periods = len(np.unique(now.period))
-    groups = PoolingGroups.largest(
-        now.plan, taught, most=40, family_rows=periods / 2, sku_rows=8 * periods
+def _enough_for_a_network(sample: TrainingSample) -> bool:
+    informative = sample.weight > 0
+    return bool(
+        informative.sum() >= NETWORK_ROWS
+        and len(np.unique(sample.inputs.period[informative])) >= NETWORK_PERIODS
+        and len(np.unique(sample.fold[informative])) == FOLDS
     )
-    ratio = np.log((sample.demand + 1) / (now.levels.mean + 1)).clip(-2, 2)
-    precision = taught * now.levels.mean**2 / (now.levels.variance + now.levels.mean + 0.01)
-    return YearlyEffects.fit(now.calendar, groups, now.plan, now.period, ratio, precision)
 
 
-def _linear(names: Sequence[str]) -> Bools:
+def _fit_yearly_effects(sample: TrainingSample) -> tuple[YearlyEffects, Floats]:
+    """A SKU has effects of its own only where many sale points carry it."""
+    inputs = sample.inputs
+    levels = inputs.levels
+    informative = sample.weight > 0
+    periods = len(np.unique(inputs.period))
+    groups = PoolingGroups.largest(
+        inputs.plan, informative, most=40, family_rows=periods / 2, sku_rows=8 * periods
+    )
+    ratio = np.log((sample.demand + 1) / (levels.mean + 1)).clip(-2, 2)
+    precision = informative * levels.mean**2 / (levels.variance + levels.mean + 0.01)
+    return YearlyEffects.fit(inputs.calendar, groups, inputs.plan, inputs.period, ratio, precision)
+
+
+def _read_by_regression(names: Sequence[str]) -> Bools:
     return np.array([not name.startswith("shape ") for name in names])
 
 
 def _deviation(variance: Floats) -> Floats:
-    """Of a jittered count, whose jitter matters where sales are rare."""
+    """The standard deviation of a jittered count, whose jitter matters where sales are rare."""
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
-def _with_regression(inputs: Floats, now: ForecastInputs, mean: Floats, variance: Floats) -> Floats:
-    lift = np.log((mean + 0.05) / (now.levels.mean + 0.05))
-    size, spread = np.log(mean + 0.05) / 3, np.log(variance / usual_variance(mean)) / 2
-    return np.concatenate([inputs, [lift, size, spread]], dtype=inputs.dtype)
+def _with_regression(
+    features: Floats, inputs: ForecastInputs, mean: Floats, variance: Floats
+) -> Floats:
+    """The network's features: the others, and three that describe the regression's forecast."""
+    lift = np.log((mean + 0.05) / (inputs.levels.mean + 0.05))
+    size = np.log(mean + 0.05) / 3
+    spread = np.log(variance / usual_variance(mean)) / 2
+    return np.concatenate([features, [lift, size, spread]], dtype=features.dtype)
 
 
-def _opinions(
-    now: ForecastInputs,
+def _member_forecasts(
+    inputs: ForecastInputs,
     mean: Floats,
     variance: Floats,
     quantiles: Floats,
     skew: Floats,
     correction: Floats | None,
 ) -> MemberForecasts:
-    """Without a network, the regression speaks twice."""
-    deviation, levels = _deviation(variance), now.levels
+    """All three members' forecasts. Without a network, the regression's fills its place too."""
+    deviation = _deviation(variance)
+    levels = inputs.levels
     regression = quantiles + deviation * skew[:, None]
-    network, corrected = regression, mean
+    network = regression
+    network_mean = mean
     if correction is not None:
         network = quantiles + deviation * correction
-        corrected = np.maximum(mean + deviation * mean_of(correction), mean / 4)
+        network_mean = np.maximum(mean + deviation * mean_of(correction), mean / 4)
     return MemberForecasts(
-        np.array([levels.mean, mean, corrected]),
+        np.array([levels.mean, mean, network_mean]),
         np.array([count_quantiles(levels.mean, levels.variance), regression, network]),
     )

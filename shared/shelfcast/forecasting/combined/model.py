@@ -1,4 +1,4 @@
-"""The default model's verbs."""
+"""The model `combined`, which puts the parts of this package together."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,39 +9,49 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.combined import online_weights, series_state
+from shelfcast.forecasting.combined import online_weights
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Vocabulary, vocabulary_of
-from shelfcast.forecasting.combined.fit import Fit, MemberForecasts, settled
+from shelfcast.forecasting.combined.fit import CombinedFit, MemberForecasts, impute_sell_outs
 from shelfcast.forecasting.combined.fitted_weights import MEMBERS
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
-from shelfcast.forecasting.combined.levels import Levels, remember
+from shelfcast.forecasting.combined.levels import LevelForecast, state_after
 from shelfcast.forecasting.combined.online_weights import OnlineWeights
-from shelfcast.forecasting.combined.series_state import SeriesState
+from shelfcast.forecasting.combined.series_state import PRICE, SLOW, SeriesState
 from shelfcast.forecasting.combined.training_sample import TrainingSample
 from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
 from shelfcast.forecasting.history_table import HistoryTable, rows_of
-from shelfcast.forecasting.member import Member, shelves, widening
+from shelfcast.forecasting.member import Member, peer_groups, widening
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 
 FEWEST_PERIODS = 8
 WORTH_A_REFIT = 0.025  # the share of rows that must be new, unless STALE_DAYS have passed
 STALE_DAYS = 28
-TOLERANCE = 1.05  # a new fit is judged by single networks, which do a little worse than their mean
+GROWTH = 1.3  # with this many times the rows, the earlier fit is a poor place to start from
+TOLERANCE = 1.05  # a new fit is scored by single networks, which do a little worse than their mean
+
+# The rows of the state.
+_SERIES_ROWS = slice(None, -online_weights.WIDTH)
+_ONLINE_ROWS = slice(-online_weights.WIDTH, None)
+_LEVEL_NOTES = 3  # the level, season and noise of a `LevelForecast`
 
 
 class Combined(Member):
-    """A weighted mean of three members' quantiles, corrected to keep its coverage right.
+    """The default model: a weighted mean of three members' quantiles, kept calibrated.
 
-    Until its first refit it is the `levels` member alone. The state is the memory, then the trust.
-    The notes are the levels' three figures, then each member's quantiles at the trust's anchors.
+    The members are a `LevelForecast`, a `CountRegression` on top of it, and a `NeuralNet` that
+    corrects the regression. Until its first refit the model is the levels alone, and they stand in
+    wherever a fitted member breaks. A series whose state is damaged starts again.
+
+    The state is a `SeriesState`, then `OnlineWeights`. A forecast's `notes` are the levels' three
+    figures, then each member's quantiles at `online_weights.ANCHORS`.
     """
 
     name = "combined"
 
     def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
         super().__init__(calendar, parameters)
-        self._fit = Fit.restored(parameters["fit"]) if parameters else None
+        self._fit = CombinedFit.restored(parameters["fit"]) if parameters else None
 
     def start(self, count: int) -> Floats:
         return np.vstack(
@@ -49,104 +59,117 @@ class Combined(Member):
         )
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
-        state, damaged = self._sound(state)
-        now = self._situation(state, plan)
-        opinions, weights, broke = self._consult(now, _trust(state))
-        mean, quantiles = opinions.means[0], opinions.quantiles[0]
+        state, damaged = self._repaired(state)
+        inputs = self._inputs(state, plan)
+        online = _online(state)
+        members, weights, broke = self._run_members(inputs, online)
         if self._fit:
-            mean, quantiles = _trust(state).blend(opinions.means, opinions.quantiles, weights)
+            mean, quantiles = online.blend(members.means, members.quantiles, weights)
+        else:
+            mean = members.means[0]
+            quantiles = members.quantiles[0]
         if (plan.ahead > 1).any():
             wider = widening(plan.ahead, self.calendar) - 1
             quantiles = quantiles + wider * (quantiles - quantiles[MEDIAN])
-        notes = np.empty((3 + len(MEMBERS) * len(online_weights.ANCHORS), len(plan)))
-        notes[:3] = now.levels.level, now.levels.season, now.levels.noise
-        _members(notes)[:] = opinions.quantiles[:, online_weights.ANCHORS]
+        notes = np.empty((_LEVEL_NOTES + len(MEMBERS) * len(online_weights.ANCHORS), len(plan)))
+        notes[:_LEVEL_NOTES] = [inputs.levels.level, inputs.levels.season, inputs.levels.noise]
+        _member_anchors(notes)[:] = members.quantiles[:, online_weights.ANCHORS]
         return Forecast(mean, np.maximum(quantiles, 0), damaged | broke, notes)
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
-        state, _ = self._sound(state)
-        before, trusted = (
-            SeriesState.of(state[: -online_weights.WIDTH], self.calendar),
-            state[-online_weights.WIDTH :],
-        )
+        state, _ = self._repaired(state)
+        before = SeriesState.of(state[_SERIES_ROWS], self.calendar)
         notes = np.asarray(forecast.notes, float)
+        levels = LevelForecast(*notes[:_LEVEL_NOTES])
         possible = possible_demand(forecast.quantiles, outcome)
-        after = remember(before, self.calendar, plan, Levels(*notes[:3]), possible)
+        after = state_after(before, self.calendar, plan, levels, possible)
+        online_block = state[_ONLINE_ROWS]
         if self._fit:
-            possible = np.where(before.age > 0, possible, np.nan)
-            prior, shelf = self._fit.trust(plan), shelves(plan)
-            trusted = _trust(state).learn(
-                _members(notes), prior, forecast.quantiles, possible, shelf
+            online_block = _online(state).learn(
+                members=_member_anchors(notes),
+                prior=self._fit.prior_weights(plan),
+                published=forecast.quantiles,
+                # A series' first forecast was a guess, whose error says nothing of the members.
+                possible=np.where(before.age > 0, possible, np.nan),
+                peer_group=peer_groups(plan),
             )
-        return np.concatenate([after.block, trusted])
+        return np.concatenate([after.block, online_block])
 
-    def opinions(self, state: Floats, plan: Plan) -> tuple[MemberForecasts, Floats]:
+    def member_forecasts(self, state: Floats, plan: Plan) -> tuple[MemberForecasts, Floats]:
         """What each of MEMBERS forecasts, and its weight. Before a refit, only the first."""
-        state, _ = self._sound(state)
-        return self._consult(self._situation(state, plan), _trust(state))[:2]
+        state, _ = self._repaired(state)
+        members, weights, _ = self._run_members(self._inputs(state, plan), _online(state))
+        return members, weights
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
         """Each factor is the change in the mean as one more part of the plan is let in."""
-        state, _ = self._sound(state)
-        none, unknown = Labels.constant(NONE, len(plan)), np.full(len(plan), np.nan)
-        no_campaign = replace(
-            plan,
-            promotion=none,
-            exposure=none,
-            rival_promotion=none,
-            other_size_on_offer=np.zeros(len(plan), bool),
+        state, _ = self._repaired(state)
+        no_campaign = _without_campaigns(plan)
+        usual_price = replace(
+            no_campaign,
+            price=np.exp(SeriesState.of(state, self.calendar).averages[PRICE, SLOW]),
+            full_price=np.full(len(plan), np.nan),
         )
-        usual = np.exp(
-            SeriesState.of(state, self.calendar).averages[series_state.PRICE, series_state.SLOW]
-        )
-        usual_price = replace(no_campaign, price=usual, full_price=unknown)
-        steps = (replace(usual_price, drivers={}), usual_price, no_campaign, plan)
-        bare, driven, priced, whole = (self.forecast(state, step).mean + 1e-12 for step in steps)
-        now = self._situation(state, plan)
-        weights = self._consult(now, _trust(state))[1]
-        season = now.levels.season
+
+        def mean_under(variant: Plan) -> Floats:
+            return self.forecast(state, variant).mean + 1e-12
+
+        bare = mean_under(replace(usual_price, drivers={}))
+        with_drivers = mean_under(usual_price)
+        with_price = mean_under(no_campaign)
+        whole = mean_under(plan)
+
+        inputs = self._inputs(state, plan)
+        _, weights, _ = self._run_members(inputs, _online(state))
+        season = inputs.levels.season
         if self._fit:
-            season = season * self._fit.season(now) ** (1 - weights[0])
-        shares = dict(zip(MEMBERS, weights, strict=False))
+            fitted_share = 1 - weights[0]
+            season = season * self._fit.season(inputs) ** fitted_share
         return Reasons(
-            bare / season, season, priced / driven, whole / priced, driven / bare, shares
+            level=bare / season,
+            season=season,
+            price=with_price / with_drivers,
+            promotion=whole / with_price,
+            drivers=with_drivers / bare,
+            weights=dict(zip(MEMBERS, weights, strict=False)),
         )
 
     def unknowns(self, plan: Plan) -> list[str]:
-        words: Vocabulary = self._fit.words if self._fit else {"drivers": {}}
+        vocabulary: Vocabulary = self._fit.vocabulary if self._fit else {"drivers": {}}
         found = []
         for kind in LABELLED:
-            labels, known = plan.labels(kind), {NONE, *words.get(kind, ())}
+            labels = plan.labels(kind)
+            known = {NONE, *vocabulary.get(kind, ())}
             codes = np.flatnonzero(np.bincount(labels.codes)).tolist()
             used = {labels.names[code] for code in codes}
             found += [f"{kind.replace('_', ' ')} '{name}' is new" for name in used - known]
-        for name in words["drivers"]:
+        for name in vocabulary["drivers"]:
             if name not in plan.drivers or np.isnan(plan.drivers[name]).any():
                 found.append(f"driver '{name}' is missing")
-        for name in plan.drivers.keys() - words["drivers"].keys():
+        for name in plan.drivers.keys() - vocabulary["drivers"].keys():
             if np.nan_to_num(plan.drivers[name]).any():
                 found.append(f"driver '{name}' has no known effect")
         return sorted(found)
 
     def refit(self, history: History) -> Self:
-        """This model if too little is new, or if the new fit fails or does worse lately."""
-        if len(history.lessons) < FEWEST_PERIODS or not self._due(history):
+        """A new model, or this one if too little is new, or the fit fails or does worse lately."""
+        if len(history.periods) < FEWEST_PERIODS or not self._refit_is_due(history):
             return self
-        table = HistoryTable.of(history.lessons)
+        table = HistoryTable.of(history.periods)
         with np.errstate(all="ignore"):
-            words = vocabulary_of(table, self.calendar)
-            sample = TrainingSample.replay(self.calendar, history, table, self._quantiles)
-            if len(np.unique(sample.now.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
+            vocabulary = vocabulary_of(table, self.calendar)
+            sample = TrainingSample.replay(self.calendar, history, table, self._prior_blend)
+            if len(np.unique(sample.inputs.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
                 return self
-            # After much growth, the earlier fit is a poor place to start from.
-            grown = len(table.period) > 1.3 * self.parameters.get("rows", 0)
+            grown = len(table.period) > GROWTH * self.parameters.get("rows", 0)
+            earlier = None if grown else self._fit
             try:
-                sample = settled(sample, words) if grown else sample
-                fit, unseen = Fit.of(sample, words, None if grown else self._fit)
+                if grown:
+                    sample = impute_sell_outs(sample, vocabulary)
+                fit, held_out = CombinedFit.of(sample, vocabulary, earlier)
             except np.linalg.LinAlgError:
                 return self
-            blend = (fit.trust(sample.now.plan)[:, None] * unseen.quantiles).sum(axis=0)
-            losses = [pinball(np.maximum(q, 0), sample.demand) for q in (*unseen.quantiles, blend)]
+            losses = _losses(fit, sample, held_out)
             if not np.isfinite(losses).all() or self._beats(sample, losses[-1]):
                 return self
         parameters = {
@@ -157,90 +180,123 @@ class Combined(Member):
         }
         return type(self)(self.calendar, parameters)
 
-    def _sound(self, state: Floats) -> tuple[Floats, Bools]:
-        """The state, with a fresh start for each series whose own is damaged."""
+    def _repaired(self, state: Floats) -> tuple[Floats, Bools]:
+        """The state with a fresh start for each damaged series, and which series those are."""
         damaged = SeriesState.of(state, self.calendar).damaged()
-        damaged |= ~np.isfinite(state[-online_weights.WIDTH :].sum(axis=0))
-        return (np.where(damaged, self.start(1), state) if damaged.any() else state), damaged
+        damaged |= ~np.isfinite(state[_ONLINE_ROWS].sum(axis=0))
+        if damaged.any():
+            state = np.where(damaged, self.start(1), state)
+        return state, damaged
 
-    def _situation(self, state: Floats, plan: Plan) -> ForecastInputs:
+    def _inputs(self, state: Floats, plan: Plan) -> ForecastInputs:
         guess = self._fit.family_mean(plan) if self._fit else 0.0
-        return ForecastInputs.of(self.calendar, state[: -online_weights.WIDTH], plan, guess)
+        return ForecastInputs.of(self.calendar, state[_SERIES_ROWS], plan, guess)
 
-    def _consult(
-        self, now: ForecastInputs, trusted: OnlineWeights
+    def _run_members(
+        self, inputs: ForecastInputs, online: OnlineWeights
     ) -> tuple[MemberForecasts, Floats, Bools]:
-        """Opinions, weights, and the series for which the levels stand in for a broken member."""
+        """The members' forecasts, their weights, and the series on which a fitted member broke.
+
+        On those series, the levels stand in for the fitted members.
+        """
         if not self._fit:
-            mean, count = now.levels.mean, len(now.plan)
-            said = MemberForecasts(mean[None], count_quantiles(mean, now.levels.variance)[None])
-            return said, np.ones((1, count)), np.zeros(count, bool)
+            levels = inputs.levels
+            count = len(inputs.plan)
+            quantiles = count_quantiles(levels.mean, levels.variance)
+            members = MemberForecasts(levels.mean[None], quantiles[None])
+            return members, np.ones((1, count)), np.zeros(count, bool)
         with np.errstate(all="ignore"):
-            said = self._fit.opinions(now)
-            broke = ~np.isfinite(said.quantiles.sum(axis=(0, 1)) + said.means.sum(axis=0))
-        weights = trusted.weights(self._fit.trust(now.plan), (now.memory.age > 0) & ~broke)
-        for figures in (said.means, said.quantiles) if broke.any() else ():
-            np.copyto(figures[1:], figures[0], where=broke)
-        return said, weights, broke
+            members = self._fit.member_forecasts(inputs)
+            broke = ~np.isfinite(members.quantiles.sum(axis=(0, 1)) + members.means.sum(axis=0))
+        usable = (inputs.state.age > 0) & ~broke
+        weights = online.weights(self._fit.prior_weights(inputs.plan), usable)
+        if broke.any():
+            np.copyto(members.means[1:], members.means[0], where=broke)
+            np.copyto(members.quantiles[1:], members.quantiles[0], where=broke)
+        return members, weights, broke
 
-    def _quantiles(self, now: ForecastInputs) -> Floats:
-        """The forecast without what each series has learned online."""
-        opinions, weights, _ = self._consult(
-            now, OnlineWeights.of(np.zeros((online_weights.WIDTH, len(now.plan))))
-        )
-        return np.maximum(np.sort((weights[:, None] * opinions.quantiles).sum(axis=0), axis=0), 0)
+    def _prior_blend(self, inputs: ForecastInputs) -> Floats:
+        """The forecast's quantiles without what each series has learned online."""
+        neutral = OnlineWeights.of(np.zeros((online_weights.WIDTH, len(inputs.plan))))
+        members, weights, _ = self._run_members(inputs, neutral)
+        blend = (weights[:, None] * members.quantiles).sum(axis=0)
+        return np.maximum(np.sort(blend, axis=0), 0)
 
-    def _due(self, history: History) -> bool:
+    def _refit_is_due(self, history: History) -> bool:
         """Whether enough is new: rows, days, a kind of campaign or a driver."""
         if not self._fit:
             return True
-        rows, period = self.parameters["rows"], self.parameters["period"]
-        held = sum(len(lesson.series) for lesson in history.lessons)
-        if abs(held - rows) >= WORTH_A_REFIT * rows:
+        fitted_rows = self.parameters["rows"]
+        fitted_period = self.parameters["period"]
+        rows = sum(len(past.series) for past in history.periods)
+        if abs(rows - fitted_rows) >= WORTH_A_REFIT * fitted_rows:
             return True
-        since = [lesson for lesson in history.lessons if lesson.plan.period > period]
+        since = [past for past in history.periods if past.plan.period > fitted_period]
         if not since:
             return False
         table = HistoryTable.of(since)
-        words = vocabulary_of(table, self.calendar)
-        days = (self.calendar.start(table.plan.period) - self.calendar.start(period)).days
-        unseen = any(set(words[k]) - set(self._fit.words[k]) for k in (*LABELLED, "drivers"))
-        return unseen or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * rows
+        vocabulary = vocabulary_of(table, self.calendar)
+        days = (self.calendar.start(table.plan.period) - self.calendar.start(fitted_period)).days
+        known = self._fit.vocabulary
+        novel = any(set(vocabulary[kind]) - set(known[kind]) for kind in (*LABELLED, "drivers"))
+        return novel or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * fitted_rows
 
-    def _beats(self, sample: TrainingSample, rival_loss: Floats) -> bool:
-        """Whether this model did better on the periods since its fit, which neither has seen."""
+    def _beats(self, sample: TrainingSample, new_loss: Floats) -> bool:
+        """Whether this model beat the new fit on the periods since its own, which neither saw."""
         if not self._fit:
             return False
-        now = sample.now
-        rows = now.period > self.parameters["period"]
-        for kind in LABELLED:  # the rival has hardly seen a new campaign either, but must guess
-            rows &= now.plan.labels(kind).map({NONE, *self._fit.words[kind]}.__contains__, bool)
+        inputs = sample.inputs
+        rows = inputs.period > self.parameters["period"]
+        for kind in LABELLED:  # the new fit has hardly seen a new campaign either, but must guess
+            known = {NONE, *self._fit.vocabulary[kind]}
+            rows &= inputs.plan.labels(kind).map(known.__contains__, bool)
         if not rows.any():
             return False
-        block, plan = now.memory.block[:, rows].astype(float), rows_of(now.plan, rows)
-        since = ForecastInputs.of(self.calendar, block, plan, period=now.period[rows])
-        loss = pinball(self._quantiles(since), sample.demand[rows])
+        block = inputs.state.block[:, rows].astype(float)
+        plan = rows_of(inputs.plan, rows)
+        since = ForecastInputs.of(self.calendar, block, plan, period=inputs.period[rows])
+        loss = pinball(self._prior_blend(since), sample.demand[rows])
         tolerance = TOLERANCE + 2 / np.sqrt(rows.sum())  # a few rows prove little
-        return bool(tolerance * loss @ sample.weight[rows] < rival_loss[rows] @ sample.weight[rows])
+        return bool(tolerance * loss @ sample.weight[rows] < new_loss[rows] @ sample.weight[rows])
 
 
-def _trust(state: Floats) -> OnlineWeights:
-    return OnlineWeights.of(state[-online_weights.WIDTH :])
+def _online(state: Floats) -> OnlineWeights:
+    return OnlineWeights.of(state[_ONLINE_ROWS])
 
 
-def _members(notes: Floats) -> Floats:
-    return notes[3:].reshape(len(MEMBERS), len(online_weights.ANCHORS), notes.shape[1])
+def _member_anchors(notes: Floats) -> Floats:
+    """A view of the members' quantiles in a forecast's `notes`, as [member, anchor, series]."""
+    return notes[_LEVEL_NOTES:].reshape(len(MEMBERS), len(online_weights.ANCHORS), notes.shape[1])
 
 
-def _diagnostics(fit: Fit, sample: TrainingSample, losses: list[Floats]) -> dict[str, Any]:
+def _without_campaigns(plan: Plan) -> Plan:
+    none = Labels.constant(NONE, len(plan))
+    return replace(
+        plan,
+        promotion=none,
+        exposure=none,
+        rival_promotion=none,
+        other_size_on_offer=np.zeros(len(plan), bool),
+    )
+
+
+def _losses(fit: CombinedFit, sample: TrainingSample, held_out: MemberForecasts) -> list[Floats]:
+    """The pinball loss on each row of the sample: of each member, and last of their blend."""
+    blend = (fit.prior_weights(sample.inputs.plan)[:, None] * held_out.quantiles).sum(axis=0)
+    forecasts = (*held_out.quantiles, blend)
+    return [pinball(np.maximum(quantiles, 0), sample.demand) for quantiles in forecasts]
+
+
+def _diagnostics(fit: CombinedFit, sample: TrainingSample, losses: list[Floats]) -> dict[str, Any]:
     """Losses are out of sample, and twice the pinball loss over mean demand."""
     demand = max(float(sample.demand @ sample.weight), 1e-9)
     names = (*MEMBERS, Combined.name)
     return {
         "rows": int((sample.weight > 0).sum()),
-        "inputs": list(fit.inputs),
+        "inputs": list(fit.feature_names),
         "loss": {
-            n: 2 * float(x @ sample.weight) / demand for n, x in zip(names, losses, strict=True)
+            name: 2 * float(loss @ sample.weight) / demand
+            for name, loss in zip(names, losses, strict=True)
         },
         "families": {
             family: {"weights": dict(zip(MEMBERS, weights.tolist(), strict=True))}

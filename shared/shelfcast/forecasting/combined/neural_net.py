@@ -13,12 +13,16 @@ from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
 from shelfcast.forecasting.distribution import SCORES
 from shelfcast.forecasting.protocol import LEVELS
 
-HIDDEN = (64, 32)
-EPOCHS, BATCH = 7, 256
-FEWEST_STEPS, MOST_STEPS = 150, 4000
-RATE, DECAY = 3e-3, 0.5
+HIDDEN = (64, 32)  # units in each hidden layer
+EPOCHS = 7
+BATCH = 256
+FEWEST_STEPS = 150
+MOST_STEPS = 4000
+LEARNING_RATE = 3e-3
+WEIGHT_DECAY = 0.5
 INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
-WARM_STEPS, WARM_RATE = 0.2, 0.4  # as shares of a cold start's
+WARM_STEPS = 0.2  # when starting from an earlier fit, as a share of a cold start's
+WARM_RATE = 0.4  # likewise
 CHUNK = 384  # series at a time, so that a layer's output stays in the processor's cache
 
 _LEVELS = LEVELS.astype(np.float32)
@@ -27,13 +31,15 @@ _EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are
 
 @dataclass(frozen=True)
 class NeuralNet:
-    """quantile = the regression's + its standard deviation x the mean output of FOLDS networks.
+    """The member `network`, which corrects the regression's quantiles where history is plentiful.
+
+    quantile = the regression's + its standard deviation x the mean output of FOLDS networks.
 
     Each is a ReLU network trained by AdamW on the pinball loss, and never sees one fold of the
     periods. So every past row has a forecast from a network that did not learn from it.
     """
 
-    centre: Floats
+    centre: Floats  # [feature]: networks read (feature - centre) / scale
     scale: Floats
     weights: Floats  # [fold, all layers end to end]
 
@@ -44,56 +50,62 @@ class NeuralNet:
     def restored(cls, stored: Mapping[str, Any]) -> Self:
         return cls(stored["centre"], stored["scale"], stored["weights"])
 
-    def correct(self, inputs: Floats) -> Floats:
-        """[level, series], from inputs as [input, series]."""
-        output = np.empty((len(LEVELS), inputs.shape[1]))
-        for start in range(0, inputs.shape[1], CHUNK):
+    def correct(self, features: Floats) -> Floats:
+        """The mean output as [level, series], from features as [feature, series]."""
+        output = np.empty((len(LEVELS), features.shape[1]))
+        for start in range(0, features.shape[1], CHUNK):
             chunk = slice(start, start + CHUNK)
-            output[:, chunk] = self._joined.forward(inputs[:, chunk].T).T
+            output[:, chunk] = self._joined.forward(features[:, chunk].T).T
         return output
 
     @cached_property
-    def _joined(self) -> "_Joined":
+    def _joined(self) -> "_JoinedNetworks":
         networks = [_layers(flat, len(self.centre)) for flat in self.weights.astype(float)]
+        # The first layers take over the standardising, which saves a pass over the features.
         for first, *_ in networks:
             first[:-1] /= self.scale[:, None]
             first[-1] -= self.centre @ first[:-1]
-        return _Joined(networks)
+        return _JoinedNetworks(networks)
 
     @classmethod
     def fit(
         cls,
         sample: TrainingSample,
-        inputs: Floats,
+        features: Floats,
         errors: Floats,
         deviation: Floats,
         start: Self | None,
     ) -> tuple[Self, Floats]:
         """The networks, and each row's correction by the one that did not see it.
 
-        `errors` is demand less the regression's quantiles, in standard deviations.
+        `errors` is demand less the regression's quantiles, in standard deviations. Training goes
+        on from the weights of `start`, if there is one.
         """
-        random = np.random.default_rng(int(sample.now.period[-1]) % 2**32)
-        centre = start.centre if start else inputs.mean(axis=1)
-        scale = start.scale if start else np.maximum(inputs.std(axis=1), 0.25)
-        rows = np.ascontiguousarray((inputs.T - centre) / scale, np.float32)
+        random = np.random.default_rng(int(sample.inputs.period[-1]) % 2**32)
+        centre = start.centre if start else features.mean(axis=1)
+        scale = start.scale if start else np.maximum(features.std(axis=1), 0.25)
+        rows = np.ascontiguousarray((features.T - centre) / scale, np.float32)
         targets = np.ascontiguousarray(errors.T, np.float32)
         jitter = ((sample.demand == np.rint(sample.demand)) / deviation).astype(np.float32)
         steps = int(np.clip(EPOCHS * len(rows) * (1 - 1 / FOLDS) / BATCH, FEWEST_STEPS, MOST_STEPS))
-        steps, rate = (int(steps * WARM_STEPS), RATE * WARM_RATE) if start else (steps, RATE)
+        rate = LEARNING_RATE
+        if start:
+            steps = int(steps * WARM_STEPS)
+            rate *= WARM_RATE
 
-        weights, unseen = [], np.empty_like(targets)
+        weights = []
+        corrections = np.empty_like(targets)
         for fold in range(FOLDS):
             held_out = sample.fold == fold
             batches = _batches(sample.weight * np.sqrt(deviation) * ~held_out, steps, random)
-            flat = start.weights[fold].copy() if start else _first_weights(len(inputs), random)
-            _descend(flat, rows, targets, jitter, batches, rate, random)
-            unseen[held_out] = _forward(_layers(flat, len(inputs)), rows[held_out])[-1]
+            flat = start.weights[fold].copy() if start else _first_weights(len(features), random)
+            _train(flat, rows, targets, jitter, batches, rate, random)
+            corrections[held_out] = _forward(_layers(flat, len(features)), rows[held_out])[-1]
             weights.append(flat)
-        return cls(centre, scale, np.array(weights)), unseen.T
+        return cls(centre, scale, np.array(weights)), corrections.T
 
 
-class _Joined:
+class _JoinedNetworks:
     """The mean of several networks' `_forward`, in three products and two passes.
 
     Since max(x + b, 0) = max(x, -b) + b, a bias is a floor in its own layer, and is otherwise
@@ -104,9 +116,12 @@ class _Joined:
         first, second, last = (np.array(layers) for layers in zip(*networks, strict=True))
         for before, after in pairwise((first, second, last)):
             after[:, -1:] += before[:, -1:] @ after[:, :-1]
-        self.first, self.first_floor = np.hstack(list(first[:, :-1])), -first[:, -1].ravel()
-        self.second, self.second_floor = second[:, :-1], -second[:, -1].ravel()
-        self.last, self.bias = np.vstack(list(last[:, :-1])) / len(last), last[:, -1].mean(axis=0)
+        self.first = np.hstack(list(first[:, :-1]))
+        self.first_floor = -first[:, -1].ravel()
+        self.second = second[:, :-1]
+        self.second_floor = -second[:, -1].ravel()
+        self.last = np.vstack(list(last[:, :-1])) / len(last)
+        self.bias = last[:, -1].mean(axis=0)
 
     def forward(self, rows: Floats) -> Floats:
         hidden = rows @ self.first
@@ -121,22 +136,26 @@ class _Joined:
         return units.reshape(len(units), len(self.second), -1).swapaxes(0, 1)
 
 
-def _sizes(inputs: int) -> list[tuple[int, int]]:
-    return list(pairwise((inputs, *HIDDEN, len(LEVELS))))
+def _sizes(features: int) -> list[tuple[int, int]]:
+    """The number of units before and after each layer."""
+    return list(pairwise((features, *HIDDEN, len(LEVELS))))
 
 
-def _layers(flat: Floats, inputs: int) -> list[Floats]:
+def _layers(flat: Floats, features: int) -> list[Floats]:
     """Views of `flat`: a matrix per layer, whose last row is the bias."""
-    layers, start = [], 0
-    for before, after in _sizes(inputs):
-        layers.append(flat[start : (start := start + (before + 1) * after)].reshape(-1, after))
+    layers = []
+    start = 0
+    for before, after in _sizes(features):
+        stop = start + (before + 1) * after
+        layers.append(flat[start:stop].reshape(-1, after))
+        start = stop
     return layers
 
 
-def _first_weights(inputs: int, random: np.random.Generator) -> Floats:
+def _first_weights(features: int, random: np.random.Generator) -> Floats:
     """The last layer is 0, so an untrained network agrees with the regression."""
-    flat = np.zeros(sum((before + 1) * after for before, after in _sizes(inputs)), np.float32)
-    for layer in _layers(flat, inputs)[:-1]:
+    flat = np.zeros(sum((before + 1) * after for before, after in _sizes(features)), np.float32)
+    for layer in _layers(flat, features)[:-1]:
         layer[:-1] = random.normal(0, len(layer) ** -0.5, layer[:-1].shape)
     return flat
 
@@ -147,7 +166,9 @@ def _forward(layers: list[Floats], rows: Floats) -> list[Floats]:
     for layer in layers:
         output = outputs[-1] @ layer[:-1]
         output += layer[-1]
-        outputs.append(output if layer is layers[-1] else np.maximum(output, 0, out=output))
+        if layer is not layers[-1]:
+            np.maximum(output, 0, out=output)
+        outputs.append(output)
     return outputs
 
 
@@ -158,7 +179,7 @@ def _batches(weight: Floats, steps: int, random: np.random.Generator) -> Ints:
     return random.permutation(rows).reshape(steps, BATCH)
 
 
-def _descend(
+def _train(
     flat: Floats,
     rows: Floats,
     targets: Floats,
@@ -168,8 +189,10 @@ def _descend(
     random: np.random.Generator,
 ) -> None:
     """Train `flat` in place. Counts are jittered by half a unit, which makes quantiles smooth."""
-    gradient, momentum, power = np.zeros((3, len(flat)), np.float32)
-    layers, slopes = _layers(flat, rows.shape[1]), _layers(gradient, rows.shape[1])
+    gradient, momentum, mean_square = np.zeros((3, len(flat)), np.float32)
+    layers = _layers(flat, rows.shape[1])
+    slopes = _layers(gradient, rows.shape[1])
+    # Noise is drawn once, and each step takes a random stretch of it.
     noise = INPUT_NOISE * random.standard_normal((17 * BATCH, rows.shape[1]), np.float32)
     shifts = random.random(len(noise), np.float32) - 0.5
     starts = random.integers(len(noise) - BATCH, size=len(batches))
@@ -177,14 +200,18 @@ def _descend(
         drawn = slice(start, start + BATCH)
         outputs = _forward(layers, rows[batch] + noise[drawn])
         target = targets[batch] + (jitter[batch] * shifts[drawn])[:, None]
+
+        # Backpropagate the pinball loss into `gradient`, of which `slopes` are views.
         slope = ((outputs[-1] > target) - _LEVELS) * _EMPHASIS
         for depth in reversed(range(len(layers))):
             np.matmul(outputs[depth].T, slope, out=slopes[depth][:-1])
             slopes[depth][-1] = slope.sum(axis=0)
             if depth:
                 slope = (slope @ layers[depth][:-1].T) * (outputs[depth] > 0)
+
+        # An AdamW step, at a rate that warms up and then falls to 0.
         pace = rate * min(step / 30, 1) * (1 - (step - 1) / len(batches))
         momentum += 0.1 * (gradient - momentum)
-        power += 0.01 * (gradient * gradient - power)
-        flat *= 1 - pace * DECAY
-        flat -= pace * (1 - 0.99**step) ** 0.5 * momentum / (np.sqrt(power) + 1e-6)
+        mean_square += 0.01 * (gradient * gradient - mean_square)
+        flat *= 1 - pace * WEIGHT_DECAY
+        flat -= pace * (1 - 0.99**step) ** 0.5 * momentum / (np.sqrt(mean_square) + 1e-6)

@@ -1,4 +1,4 @@
-"""What `combined` learns online from its own errors: whom to trust, and how far it is off."""
+"""Reweights the members and recalibrates their blend, from each series' own recent errors."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,25 +9,34 @@ from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.distribution import MEDIAN, SCORES, expectation
 from shelfcast.forecasting.protocol import LEVELS
 
-WIDTH = 7
+WIDTH = 7  # rows of state
 ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])  # the quantiles whose errors are followed
 
 LOSS_DISCOUNT = 0.95
-EAGERNESS = 2.0  # to leave a member that loses
+EAGERNESS = 2.0  # how fast a member with a higher loss loses its weight
 LEAST_WEIGHT = 0.01
 
-OWN_STEP, SHELF_STEP = 0.016, 0.05
+OWN_STEP = 0.016
+PEER_STEP = 0.05
 COVERAGE_DISCOUNTS = np.array([0.998, 0.97, 0.998])[:, None]
 
-SIGNAL_GAIN, RATIO_GAIN = 0.3, 0.5
-ALARM, FULL_ALARM = 1.3, 1.7  # pure noise keeps the signal within about 0.8
+SIGNAL_GAIN = 0.3
+RATIO_GAIN = 0.5
+# The correction begins where the signal passes ALARM, and is whole at FULL_ALARM.
+ALARM = 1.3  # pure noise keeps the signal within about 0.8
+FULL_ALARM = 1.7
 
 _LEVELS = LEVELS[ANCHORS, None]
 
 
 @dataclass(frozen=True)
 class OnlineWeights:
-    """Named views of a block of state. All zeros leaves the blend as the refit found it."""
+    """What each series has learned from the errors of its forecasts, as views of a block of state.
+
+    Once it has a fit, `Combined` calls `weights` and `blend` for each forecast, and `learn` after
+    each period. That shifts weight to the members with the lower loss, keeps the quantiles'
+    coverage right, and follows a change of level. All zeros leaves the blend as the refit found it.
+    """
 
     losses: Floats  # [fitted member]: its recent loss over that of the levels
     coverage: Floats  # ln stretch of the lower half, shift in half-widths, ln stretch of the upper
@@ -36,17 +45,17 @@ class OnlineWeights:
 
     @classmethod
     def of(cls, block: Floats) -> Self:
-        return cls(block[:2], block[2:5], block[5], block[6])
+        return cls(losses=block[:2], coverage=block[2:5], signal=block[5], ratio=block[6])
 
-    def weights(self, prior: Floats, experienced: Bools) -> Floats:
+    def weights(self, prior: Floats, usable: Bools) -> Floats:
         """weight = prior x exp(-EAGERNESS x recent loss), as [member, series].
 
-        A series with no sales leaves the fitted members nothing to read, so there they get none.
+        The fitted members get none where they are not `usable`: where they broke, or where a
+        series has no sales for them to read.
         """
         weights = prior + LEAST_WEIGHT
-        weights[1:] *= (
-            (prior[1:] > 0) * experienced * np.exp(-(EAGERNESS * self.losses).clip(-30, 30))
-        )
+        factors = np.exp(-(EAGERNESS * self.losses).clip(-30, 30))
+        weights[1:] *= (prior[1:] > 0) * usable * factors
         return weights / weights.sum(axis=0)
 
     def blend(self, means: Floats, quantiles: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -71,23 +80,25 @@ class OnlineWeights:
         return np.maximum(mean + shift, mean / 2), blend
 
     def learn(
-        self, members: Floats, prior: Floats, published: Floats, possible: Floats, shelf: Ints
+        self, members: Floats, prior: Floats, published: Floats, possible: Floats, peer_group: Ints
     ) -> Floats:
-        """The block after a period. `members` is [member, anchor, series]."""
+        """The block after a period. A series whose demand was not seen stays as it is.
+
+        `members` is [member, anchor, series], and `published` is the blend's quantiles.
+        """
         seen = np.isfinite(possible[0])
         possible = np.maximum(np.where(seen, possible, 0), 0)
-        share = prior[2] / (prior[1] + prior[2] + 1e-9)
-        fitted = members[1] + share * (members[2] - members[1])
+        _, regression, network = members
+        _, regression_weight, network_weight = prior
+        network_share = network_weight / (regression_weight + network_weight + 1e-9)
+        fitted = regression + network_share * (network - regression)
         learned = [
             self._losses(members, fitted, possible),
-            self._coverage(published[ANCHORS], possible, seen, shelf),
+            self._coverage(published[ANCHORS], possible, seen, peer_group),
             *self._tracking(fitted, possible),
         ]
-        return np.where(
-            seen,
-            np.vstack(learned),
-            np.vstack([self.losses, self.coverage, self.signal, self.ratio]),
-        )
+        unchanged = [self.losses, self.coverage, self.signal, self.ratio]
+        return np.where(seen, np.vstack(learned), np.vstack(unchanged))
 
     def _losses(self, members: Floats, fitted: Floats, possible: Floats) -> Floats:
         errors = possible[:, None, None] - members
@@ -95,25 +106,25 @@ class OnlineWeights:
         size = 2 * _half_width(fitted) + losses.mean(axis=0) + 0.1
         return LOSS_DISCOUNT * self.losses + (losses[1:] - losses[0]) / size
 
-    def _coverage(self, anchors: Floats, possible: Floats, seen: Bools, shelf: Ints) -> Floats:
+    def _coverage(self, anchors: Floats, possible: Floats, seen: Bools, peer_group: Ints) -> Floats:
         """A quantile that demand exceeds moves up by its level, and otherwise down by the rest.
 
-        So it comes to rest where its coverage is right. A shelf's series also move together.
+        So it comes to rest where its coverage is right. A peer group also moves together.
         """
         gap = anchors - possible[:, None]
-        counted = possible[0] == np.rint(possible[0])
-        covered = expectation(np.where(counted, (gap + 0.5).clip(0, 1), gap >= 0))
+        whole = possible[0] == np.rint(possible[0])
+        covered = expectation(np.where(whole, (gap + 0.5).clip(0, 1), gap >= 0))
         pull = (_LEVELS - covered) * (seen & (anchors > 0))
-        pull[0] *= -1
-        together = np.array([np.bincount(shelf, row) for row in pull]) / (
-            np.bincount(shelf, seen) + 2
-        )
-        step = OWN_STEP * pull + SHELF_STEP * together.take(shelf, axis=1)
+        pull[0] *= -1  # stretching the lower half moves its quantile down
+        peer_pull = np.array([np.bincount(peer_group, row) for row in pull])
+        together = peer_pull / (np.bincount(peer_group, seen) + 2)
+        step = OWN_STEP * pull + PEER_STEP * together.take(peer_group, axis=1)
         return (COVERAGE_DISCOUNTS * self.coverage + step).clip(-2.5, 2.5)
 
     def _tracking(self, fitted: Floats, possible: Floats) -> tuple[Floats, Floats]:
-        """The ratio can only grow by steps, so that one spike leaves it small."""
-        median, stretch = np.maximum(fitted[1], 0), np.exp(self.coverage[::2].mean(axis=0))
+        """The new signal and ratio. The ratio only grows by steps, so one spike leaves it small."""
+        median = np.maximum(fitted[1], 0)  # the middle anchor
+        stretch = np.exp(self.coverage[::2].mean(axis=0))  # of the lower and the upper half
         deviation = _half_width(fitted) * stretch / SCORES[ANCHORS[-1]] + 0.3
         error = expectation(((possible - median) / deviation).clip(-2, 2))
         reach = 2 * deviation / (median + 1) + 3 * np.abs(self.ratio)

@@ -1,58 +1,82 @@
-"""What `combined` remembers of each series. None of it depends on a fit."""
+"""Lays out what `combined` keeps for each series. None of it depends on a fit."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.arrays import Bools, Floats, Ints, spans
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.label_averages import tag
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
 
-DISCOUNTS = np.array([0.5, 0.8, 0.92, 0.975, 0.994])[:, None]
-FAST, USUAL, SLOW = 1, 2, 3  # places in DISCOUNTS
-COUNT, LOG, PRICE, OFFER, SHOWN = range(5)  # what is averaged at each discount
+DISCOUNTS = np.array([0.5, 0.8, 0.92, 0.975, 0.994])[:, None]  # per period, of each average
+# Places in DISCOUNTS.
+FAST = 1
+USUAL = 2
+SLOW = 3
+# What is averaged at each discount: demand, ln(1 + demand), and the three rows of `marketing`.
+COUNT, LOG, PRICE, OFFER, SHOWN = range(5)
+# The regimes: periods without a promotion, those with one, and those since that last changed.
+OFF_OFFER, ON_OFFER, CURRENT_RUN = range(3)
 DRIVER_PLACES = 5
 
 
 @cache
 def _layout(slots: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    """The rows and the shape of each view. Their order belongs to the stored format."""
     rates = len(DISCOUNTS)
     shapes: dict[str, tuple[int, ...]] = {
         "recent": (21 if slots > 1 else 12,),
         "averages": (5, rates),
         "weights": (rates,),
         "misses": (rates,),
-        "profile": (2, slots),
-        "regimes": (3, 3),
-        "noise": (2,),
-        "previous": (3,),
+        "slot_means": (slots,),
+        "slot_weights": (slots,),
+        "regime_means": (2, 3),
+        "regime_weights": (3,),
+        "noise": (),
+        "noise_weight": (),
+        "previous_price": (),
+        "previous_offer": (),
+        "previous_shown": (),
         "drivers": (3, DRIVER_PLACES),
-        **dict.fromkeys(("period", "demand", "age", "idle"), ()),
+        "period": (),
+        "demand": (),
+        "age": (),
+        "idle": (),
     }
-    layout, start = {}, 0
-    for name, shape in shapes.items():
-        layout[name] = slice(start, start := start + int(np.prod(shape))), shape
-    return layout
+    rows = spans(math.prod(shape) for shape in shapes.values())
+    return {name: (own, shape) for own, (name, shape) in zip(rows, shapes.items(), strict=True)}
 
 
 @dataclass(frozen=True)
 class SeriesState:
-    """Named views of one block of state. The last axis of each is the series."""
+    """The recent demand and running averages of many series, as named views of one block.
+
+    `levels.state_after` updates it after each period, and every member forecasts from it. It
+    depends on no fit, so a refitted model takes it over as it is. The last axis of each view is
+    the series, and writing to a view writes to `block`.
+    """
 
     block: Floats
     recent: Floats  # demand by period number modulo their count; NaN where none was seen
     averages: Floats  # [COUNT to SHOWN, discount]; demand is freed of its weekday first
     weights: Floats  # [discount]: how many periods each average rests on
     misses: Floats  # [discount]: the recent squared errors of each level
-    profile: Floats  # mean demand and its weight, by slot
-    regimes: Floats  # [COUNT, LOG, weight] x [off offer, on offer, since that last changed]
-    noise: Floats  # the squared error over its usual size, and its weight
-    previous: Floats  # PRICE, OFFER and SHOWN of the latest period
+    slot_means: Floats  # [slot]: mean demand on each weekday
+    slot_weights: Floats  # [slot]
+    regime_means: Floats  # [COUNT or LOG, regime]
+    regime_weights: Floats  # [regime]
+    noise: Floats  # the mean squared error over its usual size
+    noise_weight: Floats
+    previous_price: Floats  # with the next two, the `marketing` of the latest period
+    previous_offer: Floats
+    previous_shown: Floats
     drivers: Floats  # [tag of the name, latest value, average] x place
     period: Floats  # the latest one
     demand: Floats  # the latest that was seen, free of its weekday but not trimmed
@@ -61,27 +85,37 @@ class SeriesState:
 
     @classmethod
     def of(cls, block: Floats, calendar: Calendar) -> Self:
-        layout, count = _layout(calendar.slots), block.shape[1]
+        layout = _layout(calendar.slots)
+        count = block.shape[1]
         views = {name: block[rows].reshape(*shape, count) for name, (rows, shape) in layout.items()}
         return cls(block, **views)
 
     @classmethod
     def empty(cls, calendar: Calendar, count: int) -> Self:
-        memory = cls.of(np.zeros((width(calendar), count)), calendar)
-        memory.recent[:] = memory.averages[PRICE] = memory.previous[0] = np.nan
-        return memory
+        state = cls.of(np.zeros((width(calendar), count)), calendar)
+        state.recent[:] = np.nan
+        state.averages[PRICE] = np.nan
+        state.previous_price[:] = np.nan
+        return state
 
     @cached_property
     def weekdays(self) -> Floats:
         """[slot, series]: the series' own weekday index, drawn toward 1 where sales are small."""
-        means, weights = self.profile
-        week = means.sum(axis=0) / np.maximum((weights > 0).sum(axis=0), 1)
-        return np.where(weights > 0, (means + 0.3) / (week + 0.3), 1)
+        seen = self.slot_weights > 0
+        week = self.slot_means.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        return np.where(seen, (self.slot_means + 0.3) / (week + 0.3), 1)
 
     def damaged(self) -> Bools:
         """Series with an undefined number where a forecast needs a real one."""
-        needed = (self.averages[COUNT], self.weights, self.misses, *self.profile, self.noise)
-        return ~np.isfinite(sum(rows.sum(axis=0) for rows in needed) + self.demand + self.age)
+        needed = (
+            self.averages[COUNT],
+            self.weights,
+            self.misses,
+            self.slot_means,
+            self.slot_weights,
+        )
+        total = sum(rows.sum(axis=0) for rows in needed)
+        return ~np.isfinite(total + self.noise + self.noise_weight + self.demand + self.age)
 
 
 def width(calendar: Calendar) -> int:
@@ -102,20 +136,23 @@ def marketing(plan: Plan) -> Floats:
     return np.array([price, plan.promotion.map(NONE.__ne__), plan.exposure.map(NONE.__ne__)])
 
 
-def recall_driver(memory: SeriesState, name: str) -> Floats:
+def read_driver(state: SeriesState, name: str) -> Floats:
     """A driver's latest value and its average, or NaN where the series does not hold it."""
-    held = memory.drivers[0] == tag(f"driver {name}")
-    return np.where(held.any(axis=0), (memory.drivers[1:] * held).sum(axis=1), np.nan)
+    tags = state.drivers[0]
+    held = tags == tag(f"driver {name}")
+    return np.where(held.any(axis=0), (state.drivers[1:] * held).sum(axis=1), np.nan)
 
 
-def note_drivers(drivers: Floats, plan: Plan) -> None:
+def update_drivers(drivers: Floats, plan: Plan) -> None:
     """Update `drivers` in place. A new name takes the first free place, if there is one."""
     tags, latest, average = drivers
     for name in sorted(plan.drivers):
-        value, label = plan.drivers[name], tag(f"driver {name}")
+        value = plan.drivers[name]
+        label = tag(f"driver {name}")
         known = np.abs(value) < 1e30
         held = (tags == label) & known
-        if (new := known & ~held.any(axis=0)).any():
+        new = known & ~held.any(axis=0)
+        if new.any():
             free = tags == 0
             taken = free & (free.cumsum(axis=0) == 1) & new
             np.copyto(tags, label, where=taken)

@@ -1,4 +1,4 @@
-"""Wang's F4."""
+"""Forecasts by an ARIMA process, the member F4 of Wang (2014)."""
 
 import warnings
 from functools import lru_cache
@@ -8,10 +8,11 @@ import numpy as np
 
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.protocol import History, Plan
-from shelfcast.forecasting.wang.window import Examples, WindowMember
+from shelfcast.forecasting.wang.window import TrainingExamples, WindowMember
 
 ORDERS = ((0, 1), (1, 0), (1, 1), (2, 1))  # (p, q)
-FEWEST_POINTS, MOST_POINTS = 12, 600
+FEWEST_POINTS = 12
+MOST_POINTS = 600
 _UNFITTED = {"covariances": [1.25, -0.5]}  # ARIMA(0, 1, 1) with theta = -0.5
 
 
@@ -28,7 +29,8 @@ class Arima(WindowMember):
 
     def point(self, block: Floats, plan: Plan) -> Floats:
         differences = block[:-1] - block[1:]
-        seen, differences = (~np.isnan(differences)).sum(axis=0), np.nan_to_num(differences)
+        seen = (~np.isnan(differences)).sum(axis=0)
+        differences = np.nan_to_num(differences)
         step = np.zeros(len(plan))
         for code in np.unique(plan.family.codes):
             chosen = plan.family.codes == code
@@ -39,30 +41,38 @@ class Arima(WindowMember):
 
     def refit(self, history: History) -> Self:
         """Each family takes its new process only where that has the smaller one-step errors."""
-        if not history.lessons:
+        if not history.periods:
             return self
-        examples = Examples.replay(self, history)
-        family, old = examples.plan.family, self.parameters.get("families", {})
-        changes = examples.demand - examples.blocks[0]
-        fitted = {}
-        for code, name in enumerate(family.names):
-            rows = (family.codes == code) & np.isfinite(changes)
-            if process := _fit(_pooled(changes[rows], examples.table.series[rows]), self.DEPTH):
-                fitted[name] = process
-        rival = type(self)(self.calendar, {"families": fitted})
-        gain = np.bincount(
-            family.codes, examples.squared_errors(self) - examples.squared_errors(rival)
-        )
+        examples = TrainingExamples.replay(self, history)
+        fitted = self._fit_families(examples)
+        candidate = type(self)(self.calendar, {"families": fitted})
+        family = examples.plan.family
+        row_gains = examples.squared_errors(self) - examples.squared_errors(candidate)
+        gains = np.bincount(family.codes, row_gains)
         better = {
-            n: fitted[n] for n, g in zip(family.names, gain, strict=True) if n in fitted and g > 0
+            name: fitted[name]
+            for name, gain in zip(family.names, gains, strict=True)
+            if name in fitted and gain > 0
         }
         if not better:
             return self
-        families = {**old, **better}
+        families = {**self.parameters.get("families", {}), **better}
         shown = {
             name: {key: fit[key] for key in ("ar", "ma", "aic")} for name, fit in families.items()
         }
         return type(self)(self.calendar, {"families": families, "diagnostics": {"families": shown}})
+
+    def _fit_families(self, examples: TrainingExamples) -> dict[str, dict[str, Any]]:
+        """A process for each family on which one can be fitted."""
+        family = examples.plan.family
+        differences = examples.demand - examples.blocks[0]
+        fitted = {}
+        for code, name in enumerate(family.names):
+            rows = (family.codes == code) & np.isfinite(differences)
+            pooled = _pooled(differences[rows], examples.table.series[rows])
+            if process := _fit(pooled, self.DEPTH):
+                fitted[name] = process
+        return fitted
 
 
 @lru_cache(maxsize=1024)
@@ -76,18 +86,19 @@ def _predictors(covariances: tuple[float, ...], depth: int) -> Floats:
     return weights
 
 
-def _pooled(changes: Floats, series: Ints) -> Floats:
+def _pooled(differences: Floats, series: Ints) -> Floats:
     """The longest series' differences, each at unit size, end to end with gaps between them."""
     pieces: list[Floats] = []
     names, counts = np.unique(series, return_counts=True)
     for name in names[np.argsort(-counts, kind="stable")][:100]:
-        piece = changes[series == name][-MOST_POINTS // 4 :]
+        piece = differences[series == name][-MOST_POINTS // 4 :]
         if piece.any():
             pieces += [piece / np.sqrt(np.mean(piece**2)), np.full(3, np.nan)]
     return np.concatenate(pieces[:-1])[:MOST_POINTS] if pieces else np.zeros(0)
 
 
 def _fit(differences: Floats, lags: int) -> dict[str, Any] | None:
+    """The ARMA process with the lowest AIC among ORDERS, or None if none can be fitted."""
     from statsmodels.tsa.arima.model import ARIMA
     from statsmodels.tsa.arima_process import arma_acovf
 
@@ -99,12 +110,16 @@ def _fit(differences: Floats, lags: int) -> dict[str, Any] | None:
             with warnings.catch_warnings(action="ignore"):
                 result = ARIMA(differences, order=(p, 0, q), trend="n").fit(cov_type="none")
             covariances = arma_acovf(result.polynomial_ar, result.polynomial_ma, lags)
-            _predictors(tuple(covariances.tolist()), lags - 1)
+            _predictors(tuple(covariances.tolist()), lags - 1)  # raises if it cannot forecast
         except (np.linalg.LinAlgError, ValueError):
             continue
         if np.isfinite([*covariances, result.aic]).all():
-            ar, ma = result.arparams.tolist(), result.maparams.tolist()
             processes.append(
-                {"ar": ar, "ma": ma, "aic": float(result.aic), "covariances": covariances.tolist()}
+                {
+                    "ar": result.arparams.tolist(),
+                    "ma": result.maparams.tolist(),
+                    "aic": float(result.aic),
+                    "covariances": covariances.tolist(),
+                }
             )
     return min(processes, key=lambda process: process["aic"], default=None)

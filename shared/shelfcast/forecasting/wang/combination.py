@@ -10,15 +10,16 @@ from scipy.special import boxcox
 from shelfcast.arrays import Bools, Floats
 
 POWERS = (1.0, 0.5, 0.0, -1.0, 2.0, 3.0, 5.0, 7.0)
-POOR = 1.5  # times the best member's squared error
+POOR = 1.5  # a member is dropped above this many times the best one's squared error
 
 
 @dataclass(frozen=True)
 class Combination:
-    """result = (sum w f^L)^(1/L), and exp(sum w ln f + variance / 2) at L = 0.
+    """A weighted power mean of the members' forecasts f (Wang 2014), fitted for one family.
 
+    result = (sum w f^L)^(1/L), and exp(sum w ln f + variance / 2) at L = 0.
     w = inv(S) 1 / (1' inv(S) 1), where S is the covariance of the members' Box-Cox errors, and
-    variance = w' S w. Forecasts are positive, as [member, case].
+    variance = w' S w. Forecasts are positive, as [member, row].
     """
 
     weights: Sequence[float]
@@ -33,7 +34,7 @@ class Combination:
         return cls(stored["weights"], stored.get("power", 1.0), stored.get("variance", 0.0))
 
     def apply(self, forecasts: Floats) -> Floats:
-        """NaN where negative weights take the power sum below 0."""
+        """The combined forecast, or NaN where negative weights take the power sum below 0."""
         weights = np.array(self.weights)[:, None]
         if self.power == 0:
             return np.exp((weights * np.log(forecasts)).sum(axis=0) + self.variance / 2)
@@ -42,18 +43,19 @@ class Combination:
 
     @classmethod
     def fit(cls, forecasts: Floats, actual: Floats, powers: Sequence[float] = POWERS) -> Self:
-        """Without the poor members, at the power with the least squared error."""
+        """Drop the poor members, and combine the rest at the power with the least squared error."""
         squares = ((forecasts - actual) ** 2).sum(axis=1)
         kept = squares <= POOR * squares.min()
-        candidates = [cls._at(power, forecasts, actual, kept) for power in powers]
+        candidates = [cls._at_power(power, forecasts, actual, kept) for power in powers]
         return min(candidates, key=lambda candidate: candidate.squared_error(forecasts, actual))
 
     def squared_error(self, forecasts: Floats, actual: Floats) -> float:
-        """A case with no result counts as a forecast of 0."""
+        """The sum of squared errors, in which a row with no result counts as a forecast of 0."""
         return float(((np.nan_to_num(self.apply(forecasts)) - actual) ** 2).sum())
 
     @classmethod
-    def _at(cls, power: float, forecasts: Floats, actual: Floats, kept: Bools) -> Self:
+    def _at_power(cls, power: float, forecasts: Floats, actual: Floats, kept: Bools) -> Self:
+        """The minimum-variance combination of the kept members at one power."""
         covariance = np.atleast_2d(np.cov(boxcox(actual, power) - boxcox(forecasts[kept], power)))
         # A trace of ridge splits the weight evenly between members that agree.
         ridge = (1e-9 * covariance.trace() + 1e-30) * np.eye(len(covariance))

@@ -1,4 +1,4 @@
-"""Wang's five members, joined by Wang's rule."""
+"""The model `wang`, which joins the paper's five members by its rule."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from shelfcast.forecasting.wang.moving_average import MovingAverage
 from shelfcast.forecasting.wang.neural import Neural
 from shelfcast.forecasting.wang.smoothing import Smoothing
 from shelfcast.forecasting.wang.trend import Trend
-from shelfcast.forecasting.wang.window import MOST_PERIODS, Examples
+from shelfcast.forecasting.wang.window import MOST_PERIODS, TrainingExamples
 
 MEMBERS: tuple[type[PointMember], ...] = (MovingAverage, Smoothing, Trend, Arima, Neural)
 HELD_OUT = 11 / 39  # of the periods, as in the paper
@@ -26,9 +26,11 @@ _UNFITTED = Combination([0.25, 0.25, 0.0, 0.25, 0.25])  # the paper drops the tr
 
 
 class Wang(PointMember):
-    """A combination per family, from errors on periods that the members were not fitted on.
+    """The power mean of five simple forecasts, with weights per family (Wang 2014).
 
-    It joins 1 + forecast, since Box-Cox needs positive numbers.
+    A refit fits the members on the earlier periods, and each family's `Combination` on their
+    errors in the later ones. Until then, all members but the trend weigh the same. The block is
+    the members' blocks, stacked. It joins 1 + forecast, since Box-Cox needs positive numbers.
     """
 
     name = "wang"
@@ -43,7 +45,8 @@ class Wang(PointMember):
         return np.vstack([member.empty(count) for member in self._members])
 
     def point(self, block: Floats, plan: Plan) -> Floats:
-        forecasts, point = self._forecasts(block, plan), np.empty(len(plan))
+        forecasts = self._forecasts(block, plan)
+        point = np.empty(len(plan))
         for code in np.unique(plan.family.codes):
             chosen = plan.family.codes == code
             point[chosen] = self._combination(plan.family.names[code]).apply(forecasts[:, chosen])
@@ -59,40 +62,42 @@ class Wang(PointMember):
         return replace(super().explain(state, plan), weights=dict(zip(names, weights, strict=True)))
 
     def refit(self, history: History) -> Self:
-        """This model stays where it does better on the held-out periods."""
-        held_out = round(HELD_OUT * min(len(history.lessons), MOST_PERIODS))
+        """A new fit, unless this model does at least as well on the held-out periods."""
+        held_out = round(HELD_OUT * min(len(history.periods), MOST_PERIODS))
         if held_out < 2:
             return self
-        earlier = History(history.lessons[:-held_out], history.series)
+        earlier = History(history.periods[:-held_out], history.series)
         members = {member.name: member.refit(earlier).parameters for member in self._members}
-        examples = Examples.replay(self, history)
-        table, actual = examples.table, 1 + np.maximum(examples.demand, 0)
-        forecasts = type(self)(self.calendar, {"members": members})._forecasts(
-            examples.blocks, table.plan
-        )
-        judged = table.period > earlier.lessons[-1].plan.period
-        judged &= np.isfinite(actual + forecasts.sum(axis=0))
-        # A power mean scales with its inputs, so each series can be judged at its own size.
-        size = means_by(table.series[judged], actual[judged], history.series)[table.series]
+
+        examples = TrainingExamples.replay(self, history)
+        table = examples.table
+        actual = 1 + np.maximum(examples.demand, 0)
+        uncombined = type(self)(self.calendar, {"members": members})
+        forecasts = uncombined._forecasts(examples.blocks, table.plan)
+        scored = table.period > earlier.periods[-1].plan.period
+        scored &= np.isfinite(actual + forecasts.sum(axis=0))
+        # A power mean scales with its inputs, so each series can be scored at its own size.
+        size = means_by(table.series[scored], actual[scored], history.series)[table.series]
         families = {}
         for code, family in enumerate(table.plan.family.names):
-            rows = judged & (table.plan.family.codes == code)
+            rows = scored & (table.plan.family.codes == code)
             if rows.sum() >= FEWEST_ROWS:
                 combination = Combination.fit(
                     forecasts[:, rows] / size[rows], actual[rows] / size[rows]
                 )
                 families[family] = combination.stored()
+
         diagnostics = {"members": list(members), "families": families}
-        rival = type(self)(
-            self.calendar, {"members": members, "families": families, "diagnostics": diagnostics}
-        )
-        gain = (examples.squared_errors(self) - examples.squared_errors(rival)) / size**2
-        return rival if gain[judged].sum() > 0 else self
+        parameters = {"members": members, "families": families, "diagnostics": diagnostics}
+        candidate = type(self)(self.calendar, parameters)
+        gain = (examples.squared_errors(self) - examples.squared_errors(candidate)) / size**2
+        return candidate if gain[scored].sum() > 0 else self
 
     def _combination(self, family: str) -> Combination:
         stored = self.parameters.get("families", {}).get(family)
         return Combination.restored(stored) if stored else _UNFITTED
 
     def _forecasts(self, block: Floats, plan: Plan) -> Floats:
+        """1 + each member's forecast, as [member, series]."""
         parts = zip(self._members, self._rows, strict=True)
         return 1 + np.maximum([member.point(block[rows], plan) for member, rows in parts], 0)

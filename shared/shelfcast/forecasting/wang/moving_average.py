@@ -1,4 +1,4 @@
-"""Wang's F1."""
+"""Forecasts by a moving average, the member F1 of Wang (2014)."""
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.nan_math import nanmean

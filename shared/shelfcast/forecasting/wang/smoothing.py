@@ -1,4 +1,4 @@
-"""Wang's F2."""
+"""Forecasts by exponential smoothing, the member F2 of Wang (2014)."""
 
 import numpy as np
 

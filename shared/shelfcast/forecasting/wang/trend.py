@@ -1,4 +1,4 @@
-"""Wang's F3."""
+"""Forecasts by a quadratic trend, the member F3 of Wang (2014)."""
 
 from functools import cache
 

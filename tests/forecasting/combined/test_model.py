@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from dateutil.easter import easter
 
-from forecasting.scenes import DAYS, WEEK_SHAPE, WEEKS, Shop, shipped, weekly_pattern
+from forecasting.simulated_shop import DAYS, WEEK_SHAPE, WEEKS, Shop, shipped, weekly_pattern
 from shelfcast.forecasting.combined import Combined, fit
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.protocol import LEVELS
@@ -16,15 +16,20 @@ from shelfcast.forecasting.protocol import LEVELS
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SIZES = np.tile([40.0, 80, 160, 320], 5)
 LIFTS = np.where(np.arange(len(SIZES)) < 10, 1.5, 3.0)
-DIP, ELASTICITY, RAIN = 0.8, -1.0, 0.75
+DIP = 0.8
+ELASTICITY = -1.0
+RAIN = 0.75
 USUAL = {"price": 1.0, "drivers": {"rain": 0.0}}
 
 
 def market(shop: Shop, days: int, seed: int, stock: float = np.inf) -> list[tuple]:
     """Trade with offers, a dip after each, prices and rain. Returns (forecast, demand) per day."""
-    random, before, days_seen = np.random.default_rng(seed), False, []
+    random = np.random.default_rng(seed)
+    before = False
+    days_seen = []
     for _ in range(days):
-        offer, rain = random.random(len(SIZES)) < 0.12, random.random() < 0.25
+        offer = random.random(len(SIZES)) < 0.12
+        rain = random.random() < 0.25
         price = random.choice([0.8, 1, 1, 1.2], len(SIZES))
         mean = SIZES * WEEK_SHAPE[DAYS.slot(shop.period)] * price**ELASTICITY * RAIN**rain
         demand = random.poisson(mean * LIFTS**offer * DIP**before)
@@ -64,7 +69,7 @@ def shop() -> Shop:
     return quiet(trained().copy(), 3)
 
 
-def test_state_and_notes_fit_their_budget(shop):
+def test_state_and_forecast_notes_fit_their_budget(shop):
     assert shop.model.width <= 110
     assert len(shop.forecast().notes) <= 12
 
@@ -96,7 +101,8 @@ def test_quantiles_cover_their_levels(shop):
 
 
 def test_intervals_widen_by_themselves_when_demand_turns_noisy(shop):
-    random, inside = np.random.default_rng(2), []
+    random = np.random.default_rng(2)
+    inside = []
     for _ in range(160):
         demand = SIZES * WEEK_SHAPE[DAYS.slot(shop.period)] * random.gamma(10, 0.1, len(SIZES))
         low, high = shop.trade(demand.round(), **USUAL).quantiles[np.isin(LEVELS, [0.1, 0.9])]
@@ -125,23 +131,24 @@ def test_it_shrugs_off_a_single_spike(fitted):
 def test_it_stays_true_while_most_days_sell_out(shop):
     days = market(shop, 80, seed=4, stock=0.9)[40:]
     demand = sum(demand.sum() for _, demand in days)
-    assert sum(lesson.outcome.demand.sum() for lesson in shop.lessons[-40:]) / demand < 0.9
+    assert sum(past.outcome.demand.sum() for past in shop.past_periods[-40:]) / demand < 0.9
     assert sum(forecast.mean.sum() for forecast, _ in days) / demand == pytest.approx(1, abs=0.04)
 
 
 def test_a_refit_finds_the_lift_that_sell_outs_hid():
-    shop, random = Shop.open(Combined, 12, WEEKS), np.random.default_rng(5)
+    shop = Shop.open(Combined, 12, WEEKS)
+    random = np.random.default_rng(5)
     for _ in range(60):
         offer = random.random(12) < 0.2
         demand = random.poisson(random.gamma(10, 10, 12) * (1 + offer))
         shop.trade(demand, delivered=170, promotion=np.where(offer, "deal", "none"))
-    sales = [x.outcome.demand[x.plan.promotion.map("deal".__eq__, bool)] for x in shop.lessons]
+    sales = [x.outcome.demand[x.plan.promotion.map("deal".__eq__, bool)] for x in shop.past_periods]
     assert np.concatenate(sales).mean() < 165
     assert shop.refit().forecast(promotion="deal").mean.mean() == pytest.approx(200, rel=0.1)
 
 
 def test_six_weeks_of_a_few_series_train_no_network_and_lose_nothing():
-    shop = Shop.open(Combined, 3).live(weekly_pattern([30, 100, 300], 42)).refit()
+    shop = Shop.open(Combined, 3).trade_all(weekly_pattern([30, 100, 300], 42)).refit()
     week = np.array([shop.forecast(ahead=ahead).mean for ahead in range(1, 8)])
     assert week == pytest.approx(np.outer(WEEK_SHAPE, [30, 100, 300]), rel=0.15)
     assert not shop.model.explain(shop.state, shop.plan()).weights["network"].any()
@@ -149,13 +156,13 @@ def test_six_weeks_of_a_few_series_train_no_network_and_lose_nothing():
 
 def test_a_steady_week_is_forecast_to_the_unit():
     week = [20, 20, 22, 25, 30, 45, 12]
-    shop = Shop.open(Combined, 1).live(week * 6).refit()
+    shop = Shop.open(Combined, 1).trade_all(week * 6).refit()
     assert [shop.trade(sold).quantiles[MEDIAN, 0] for sold in week] == pytest.approx(week, abs=0.5)
 
 
 def test_rare_demand_keeps_its_mean_and_its_chance_of_a_sale():
     demands = np.random.default_rng(3).poisson(0.15, (60, 200))
-    forecast = Shop.open(Combined, 200, WEEKS).live(demands).refit().forecast()
+    forecast = Shop.open(Combined, 200, WEEKS).trade_all(demands).refit().forecast()
     assert forecast.mean.mean() == pytest.approx(0.15, rel=0.15)
     assert (forecast.quantiles[LEVELS == 0.7] < 0.5).all()
     assert (forecast.quantiles[LEVELS == 0.95] > 0.5).mean() > 0.95
@@ -166,7 +173,9 @@ def test_it_remembers_a_date_and_a_day_that_moves_with_easter():
         day = DAYS.start(period)
         return (day.month, day.day) == (2, 14) or day == easter(day.year) - timedelta(1)
 
-    shop, random, feasts = Shop.open(Combined, 10), np.random.default_rng(4), []
+    shop = Shop.open(Combined, 10)
+    random = np.random.default_rng(4)
+    feasts = []
     for day in range(3 * 365 + 110):
         if day == 3 * 365 + 30:
             shop.refit()
@@ -176,7 +185,7 @@ def test_it_remembers_a_date_and_a_day_that_moves_with_easter():
     assert feasts[-2:] == pytest.approx([200, 200], rel=0.15)
 
 
-def test_a_new_sku_alone_on_its_shelf_starts_at_its_familys_mean(shop):
+def test_a_new_sku_with_no_peers_starts_at_its_familys_mean(shop):
     alone = replace(shop, state=shop.model.start(1))
     assert alone.forecast(sku="new").mean == pytest.approx(SIZES.mean(), rel=0.2)
 
@@ -225,12 +234,12 @@ def test_a_warm_refit_gives_the_same_bits_in_another_process(shop):
 
 @pytest.mark.parametrize("spoil", [np.nan, 2.0], ids=["failed", "worse"])
 def test_a_bad_refit_never_replaces_a_working_model(shop, monkeypatch, spoil):
-    honest = fit.Fit.of
+    honest = fit.CombinedFit.of
 
     def spoiled(*arguments):
-        found, unseen = honest(*arguments)
-        return found, replace(unseen, quantiles=unseen.quantiles * spoil)
+        found, held_out = honest(*arguments)
+        return found, replace(held_out, quantiles=held_out.quantiles * spoil)
 
     market(shop, 14, seed=6)
-    monkeypatch.setattr(fit.Fit, "of", spoiled)
+    monkeypatch.setattr(fit.CombinedFit, "of", spoiled)
     assert shop.model.refit(shop.history) is shop.model

@@ -1,4 +1,4 @@
-"""Boada's regression of ln demand, one per family, with index numbers and backward elimination.
+"""Fits Boada's regression of ln demand for a family, by index numbers and backward elimination.
 
 ln(1 + demand) stands in for ln(demand) throughout. In the thousands the two agree; near 0 it
 stays finite, and so do the index numbers.
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr
 
-from shelfcast.arrays import Bools, Floats, Ints, Labels
+from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.forecasting.history_table import HistoryTable, means_by
@@ -19,11 +19,14 @@ from shelfcast.forecasting.protocol import LABELLED, Plan
 
 MEASURED = ("time", "representatives", "real_price", "offer_ratio", "other_size")
 SIGNIFICANCE = 0.05
+EM_ROUNDS = 8
 FEWEST_ROWS = 12
 ROWS_PER_REGRESSOR = 5
 _EPOCH = date(2020, 1, 1)  # time counts years from here, to keep its precision in float32
 
-Regression = Mapping[str, Any]
+# As stored: "coefficients" and "centres" by regressor, "indices" by kind and label,
+# "base_prices" by SKU, and the family's "mean" demand.
+FamilyFit = Mapping[str, Any]
 
 
 def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
@@ -53,21 +56,12 @@ def index_number(mean: Floats, base: float) -> Floats:
 
 def fit(
     table: HistoryTable, columns: Mapping[str, Floats], rows: Ints
-) -> tuple[Regression, Regression]:
+) -> tuple[FamilyFit, Mapping[str, Any]]:
     """One family's regression on `rows` of the table, and its diagnostics.
 
-    A sell-out is replaced by its expectation above the sales, and the fit is repeated (Tobit EM).
+    `columns` are the `measures` of the whole table.
     """
-    sold = np.log1p(np.maximum(table.demand[rows], 0))
-    hidden, series = table.sold_out[rows], np.unique(table.series[rows], return_inverse=True)[1]
-    target = sold
-    for _ in range(8 if hidden.any() else 0):
-        design = _design(table, columns, rows, np.expm1(target))[0]
-        matrix = np.column_stack([np.ones(len(rows)), *design.values()])
-        fitted = matrix @ np.linalg.lstsq(matrix.T @ matrix, matrix.T @ target)[0]
-        fitted += means_by(series, target - fitted, series.max() + 1)[series]
-        target = _beyond(sold, hidden, fitted, max(float(np.std(target - fitted)), 0.1))
-
+    target = _log_demand(table, columns, rows)
     design, regression = _design(table, columns, rows, np.expm1(target))
     names, result = _eliminate(design, target)
     regression["coefficients"] = dict(
@@ -76,11 +70,34 @@ def fit(
     return regression, _diagnose(names, result) | {"indices": regression["indices"]}
 
 
+def _log_demand(table: HistoryTable, columns: Mapping[str, Floats], rows: Ints) -> Floats:
+    """ln(1 + demand) on `rows`, with the sell-outs filled in.
+
+    A sell-out is replaced by its expectation above the sales, and the fit is repeated (Tobit EM).
+    """
+    sold = np.log1p(np.maximum(table.demand[rows], 0))
+    censored = table.sold_out[rows]
+    if not censored.any():
+        return sold
+    series = np.unique(table.series[rows], return_inverse=True)[1]
+    target = sold
+    for _ in range(EM_ROUNDS):
+        design = _design(table, columns, rows, np.expm1(target))[0]
+        matrix = np.column_stack([np.ones(len(rows)), *design.values()])
+        fitted = matrix @ np.linalg.lstsq(matrix.T @ matrix, matrix.T @ target)[0]
+        fitted += means_by(series, target - fitted, series.max() + 1)[series]
+        spread = max(float(np.std(target - fitted)), 0.1)
+        target = np.where(censored, _mean_above(sold, fitted, spread), sold)
+    return target
+
+
 def _design(
     table: HistoryTable, columns: Mapping[str, Floats], rows: Ints, demand: Floats
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """Centred regressors, and what it takes to build them again: centres and index numbers."""
-    design, centres, indices = {}, {}, {}
+    design = {}
+    centres = {}
+    indices = {}
     for name in ("item", *LABELLED):
         labels = (table.plan.sku if name == "item" else table.plan.labels(name))[rows]
         indices[name] = _indices(labels, demand)
@@ -91,7 +108,8 @@ def _design(
             centres[name] = float(values[np.isfinite(values)].mean())
             design[name] = np.where(np.isfinite(values), values - centres[name], 0)
     # A price is high or low against the item's own base price, not against other items'.
-    base_prices, priced = {}, rows[np.isfinite(columns["real_price"][rows])]
+    base_prices = {}
+    priced = rows[np.isfinite(columns["real_price"][rows])]
     if len(priced):
         sku = table.plan.sku
         bases = means_by(sku.codes[priced], columns["real_price"][priced], len(sku.names))
@@ -109,7 +127,10 @@ def _design(
 
 
 def _indices(labels: Labels, demand: Floats) -> dict[str, float]:
-    """The base level is "none", or else that with the longest history and the lowest mean."""
+    """The index number of each label that occurs.
+
+    The base level is "none", or else that with the longest history and the lowest mean.
+    """
     counts = np.bincount(labels.codes, minlength=len(labels.names))
     means = means_by(labels.codes, demand, len(labels.names))
     present = {labels.names[code]: code for code in np.flatnonzero(counts).tolist()}
@@ -118,10 +139,11 @@ def _indices(labels: Labels, demand: Floats) -> dict[str, float]:
     return {name: float(numbers[code]) for name, code in present.items()}
 
 
-def _beyond(sold: Floats, hidden: Bools, mean: Floats, spread: float) -> Floats:
+def _mean_above(sold: Floats, mean: Floats, spread: float) -> Floats:
+    """The mean of a normal distribution above `sold`, by the inverse Mills ratio."""
     score = (sold - mean) / spread
     mills = np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
-    return np.where(hidden, mean + spread * mills, sold)
+    return mean + spread * mills
 
 
 def _eliminate(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Any]:
@@ -133,10 +155,10 @@ def _eliminate(design: Mapping[str, Floats], target: Floats) -> tuple[list[str],
         matrix = np.column_stack([np.ones(len(target)), *(design[name] for name in names)])
         result = OLS(target, matrix, hasconst=True).fit(method="qr")
         with np.errstate(all="ignore"):
-            chances = np.nan_to_num(result.pvalues[1:], nan=1)
-        if not names or chances.max() <= SIGNIFICANCE:
+            p_values = np.nan_to_num(result.pvalues[1:], nan=1)
+        if not names or p_values.max() <= SIGNIFICANCE:
             return names, result
-        del names[chances.argmax()]
+        del names[p_values.argmax()]
 
 
 def _independent(design: Mapping[str, Floats]) -> list[str]:
@@ -162,17 +184,17 @@ def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
         return {
             "rows": int(result.nobs),
             "coefficients": {
-                name: {"value": float(value), "t": figure(t), "p": figure(p)}
+                name: {"value": float(value), "t": json_number(t), "p": json_number(p)}
                 for name, value, t, p in terms
             },
-            "r2": figure(result.rsquared) if names else 0.0,
-            "f": figure(result.fvalue) if names else None,
+            "r2": json_number(result.rsquared) if names else 0.0,
+            "f": json_number(result.fvalue) if names else None,
             "correlations": {"regressors": names, "matrix": correlations},
         }
 
 
-def figure(value: float) -> float | None:
-    """A statistic as JSON can hold it."""
+def json_number(value: float) -> float | None:
+    """A statistic as JSON can hold it: None unless it is finite."""
     return float(value) if np.isfinite(value) else None
 
 

@@ -6,13 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from forecasting.scenes import WEEKS, Shop, weekly_pattern
-from shelfcast.arrays import Labels
-from shelfcast.forecasting import label_averages
+from forecasting.simulated_shop import WEEKS, Shop, weekly_pattern
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.dlm import Dlm
-from shelfcast.forecasting.family_regression import index_number
-from shelfcast.forecasting.local_level import LocalLevel
+from shelfcast.forecasting.dlm.local_level import LocalLevel
 from shelfcast.forecasting.protocol import LEVELS
 
 SEEN = np.array([True])
@@ -22,10 +19,12 @@ SIZES = np.array([2000, 3000, 5000, 8000, 4000, 2500])
 @cache
 def catalogue(delivered_share: float = np.inf) -> Shop:
     """Campaigns whose true effects are known. Exposure and the other size have none."""
-    shop, random = Shop.open(Dlm, len(SIZES), WEEKS), np.random.default_rng(0)
+    shop = Shop.open(Dlm, len(SIZES), WEEKS)
+    random = np.random.default_rng(0)
     for week in range(80):
         offer, rival, shown, other = random.random((4, len(SIZES))) < 0.25
-        inflation, representatives = 1.01**week, random.normal(90_000, 5000)
+        inflation = 1.01**week
+        representatives = random.normal(90_000, 5000)
         real_price = random.uniform(0.8, 1.2, len(SIZES))
         effect = 0.7 * offer - 0.3 * rival - 1.5 * np.log(real_price)
         effect += 2e-5 * (representatives - 90_000) + random.normal(0, 0.1, len(SIZES))
@@ -44,29 +43,6 @@ def catalogue(delivered_share: float = np.inf) -> Shop:
 
 def lift(shop: Shop, **given) -> np.ndarray:
     return shop.forecast(**given).quantiles[MEDIAN] / shop.forecast().quantiles[MEDIAN]
-
-
-def test_the_variance_after_one_step():
-    level = LocalLevel(np.zeros(1), np.ones(1)).learn(np.array([0.6]), SEEN)
-    assert (level.variance[0], level.mean[0]) == pytest.approx((1.666667, 0.1), abs=1e-6)
-
-
-def test_the_limits_of_gain_and_variances():
-    level = LocalLevel(np.zeros(1), np.ones(1))
-    for _ in range(100):
-        level = level.learn(np.zeros(1), SEEN)
-    limits = level.gain(SEEN)[0], level.variance[0], level.forecast_variance[0]
-    assert limits == pytest.approx((0.27015621187164, 2.7015621187164, 13.701562118716), rel=1e-12)
-
-
-def test_an_unseen_period_only_adds_uncertainty():
-    level = LocalLevel(np.array([0.4]), np.array([2.0])).learn(np.array([np.nan]), ~SEEN)
-    assert (level.mean[0], level.variance[0]) == (0.4, 3.0)
-
-
-def test_index_numbers_match_the_formula_in_the_thousands_and_stay_finite_at_zero():
-    assert index_number(np.array([10_000.0]), 1000) == pytest.approx([100 / 3], abs=0.02)
-    assert np.isfinite(index_number(np.array([0, 0.3]), 0)).all()
 
 
 def test_the_regression_finds_the_true_effects():
@@ -89,7 +65,7 @@ def test_backward_elimination_drops_what_has_no_effect():
 
 def test_sell_outs_do_not_flatten_the_promotion():
     shop = catalogue(delivered_share=1.6)
-    assert np.mean([lesson.outcome.sold_out for lesson in shop.lessons]) > 0.15
+    assert np.mean([past.outcome.sold_out for past in shop.past_periods]) > 0.15
     assert lift(shop, promotion="two for one") == pytest.approx(np.exp(0.7), rel=0.07)
 
 
@@ -97,23 +73,23 @@ def test_a_new_fit_finds_the_level_that_it_would_have_had_all_along():
     shop = catalogue()
     level = LocalLevel(np.zeros(len(SIZES)), np.ones(len(SIZES)))
     blank = shop.model.start(len(SIZES))
-    for lesson in shop.lessons:
-        regression = np.log1p(shop.model.forecast(blank, lesson.plan).quantiles[MEDIAN])
-        level = level.learn(np.log1p(lesson.outcome.demand) - regression, SEEN)
+    for past in shop.past_periods:
+        regression = np.log1p(shop.model.forecast(blank, past.plan).quantiles[MEDIAN])
+        level = level.learn(np.log1p(past.outcome.demand) - regression, SEEN)
     expected = np.log1p(replace(shop, state=blank).forecast().quantiles[MEDIAN]) + level.mean
     assert np.log1p(shop.forecast().quantiles[MEDIAN]) == pytest.approx(expected, abs=1e-4)
 
 
 def test_intervals_are_symmetric_in_logs_and_narrow_as_errors_shrink():
-    shop = Shop.open(Dlm, 1, WEEKS).live([8000, 13_000] * 5)
+    shop = Shop.open(Dlm, 1, WEEKS).trade_all([8000, 13_000] * 5)
     low, middle, high = np.log1p(shop.forecast().quantiles[np.isin(LEVELS, [0.1, 0.5, 0.9]), 0])
     assert high - middle == pytest.approx(middle - low)
-    later = np.log1p(shop.live([10_000] * 40).forecast().quantiles[LEVELS == 0.9, 0])
+    later = np.log1p(shop.trade_all([10_000] * 40).forecast().quantiles[LEVELS == 0.9, 0])
     assert later - np.log(10_001) < (high - middle) / 2
 
 
 def test_days_get_weekday_terms():
-    shop = Shop.open(Dlm, 4).live(weekly_pattern([300] * 4, 56)).refit()
+    shop = Shop.open(Dlm, 4).trade_all(weekly_pattern([300] * 4, 56)).refit()
     assert shop.forecast(ahead=6).mean / shop.forecast().mean == pytest.approx(2, rel=0.06)
 
 
@@ -128,11 +104,3 @@ def test_it_names_what_it_takes_as_neutral():
 def test_a_fit_that_is_no_better_is_not_taken():
     shop = catalogue()
     assert shop.model.refit(shop.history) is shop.model
-
-
-def test_a_full_tally_forgets_its_lightest_name():
-    block = np.zeros((2 * 2, 1))  # two places, each with a tag and an amount
-    for name in ("a", "b", "none", "c"):
-        block = label_averages.blend(block, Labels.of([name]), np.array([0.5]))
-    amounts = [label_averages.total(block, {name: np.ones(1)})[0] for name in "abc"]
-    assert amounts == [0, 0.125, 0.5]

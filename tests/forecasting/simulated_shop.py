@@ -1,4 +1,4 @@
-"""Made-up demand, and a model living through it the way the engine would lead it."""
+"""Made-up demand, and a shop that leads a model through it as the engine would."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,8 @@ from shelfcast.arrays import Floats, Labels
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.protocol import Forecast, History, Model, Outcome, Plan, TrainingPeriod
 
-DAYS, WEEKS = Calendar("day"), Calendar("week")
+DAYS = Calendar("day")
+WEEKS = Calendar("week")
 MONDAY = date(2024, 1, 1)
 WEEK_SHAPE = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.6, 0.7])
 
@@ -35,7 +36,8 @@ def plan_for(period: int, count: int, **given: Any) -> Plan:
     return Plan(period=period, drivers=drivers, **labelled)
 
 
-def single(values: Floats) -> Floats:
+def as_stored(values: Floats) -> Floats:
+    """Rounded to float32, as the engine stores state and forecasts."""
     return values.astype(np.float32).astype(np.float64)
 
 
@@ -47,14 +49,14 @@ class Shop:
     calendar: Calendar
     state: Floats
     period: int
-    lessons: list[TrainingPeriod] = field(default_factory=list)
+    past_periods: list[TrainingPeriod] = field(default_factory=list)
 
     @classmethod
     def open(cls, model: type[Model], count: int, calendar: Calendar = DAYS) -> "Shop":
         return cls(model(calendar), calendar, model(calendar).start(count), calendar.period(MONDAY))
 
     def copy(self) -> "Shop":
-        return replace(self, lessons=list(self.lessons))
+        return replace(self, past_periods=list(self.past_periods))
 
     def plan(self, ahead: int = 1, **given: Any) -> Plan:
         return plan_for(self.period + ahead - 1, self.state.shape[1], ahead=ahead, **given)
@@ -63,29 +65,30 @@ class Shop:
         return self.model.forecast(self.state, self.plan(**given))
 
     def trade(self, demand: Any, delivered: Any = np.inf, **given: Any) -> Forecast:
-        """One period. Returns the forecast that was made for it."""
-        plan, forecast = self.plan(**given), self.forecast(**given)
+        """Forecast one period and learn from it. Returns the forecast that was made for it."""
+        plan = self.plan(**given)
+        forecast = self.forecast(**given)
         demand = np.full(len(plan), demand, float)
         outcome = Outcome(np.minimum(demand, delivered), demand >= delivered)
         stored = Forecast(
-            single(forecast.mean),
-            single(forecast.quantiles),
+            as_stored(forecast.mean),
+            as_stored(forecast.quantiles),
             forecast.fell_back,
-            single(forecast.notes),
+            as_stored(forecast.notes),
         )
-        self.state = single(self.model.learn(self.state, plan, outcome, stored))
-        self.lessons.append(TrainingPeriod(np.arange(len(plan)), plan, outcome))
+        self.state = as_stored(self.model.learn(self.state, plan, outcome, stored))
+        self.past_periods.append(TrainingPeriod(np.arange(len(plan)), plan, outcome))
         self.period += 1
         return forecast
 
-    def live(self, demands: Sequence[Any] | Floats) -> "Shop":
+    def trade_all(self, demands: Sequence[Any] | Floats) -> "Shop":
         for demand in demands:
             self.trade(demand)
         return self
 
     @property
     def history(self) -> History:
-        return History(self.lessons, self.state.shape[1])
+        return History(self.past_periods, self.state.shape[1])
 
     def refit(self) -> "Shop":
         self.model = self.model.refit(self.history)

@@ -7,12 +7,16 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Floats
 
-DRIFT, NOISE = 1.0, 10.0  # W and V
+DRIFT = 1.0  # W, the variance of the level's step in one period
+NOISE = 10.0  # V, the variance of an observation around the level
 
 
 @dataclass(frozen=True)
 class LocalLevel:
-    """R = C + W, Q = R + V, A = R / Q, m += A e, C = A V, from m = 0 and C = 1.
+    """A level m that wanders at random, estimated with variance C for each series (Boada 2017).
+
+    With e = value - m, each period gives R = C + W, Q = R + V, A = R / Q, m += A e and C = A V,
+    starting from m = 0 and C = 1.
 
     The gain A does not depend on the data, so m is a linear filter of what it follows. `mean` may
     have several rows, each filtered alike.
@@ -23,11 +27,11 @@ class LocalLevel:
 
     @property
     def forecast_variance(self) -> Floats:
-        """Q"""
+        """Q, the variance of the next value around m."""
         return self.variance + DRIFT + NOISE
 
     def gain(self, seen: Bools) -> Floats:
-        """A, or 0 for a series that was not seen."""
+        """A, the share of an error that moves m, or 0 for a series that was not seen."""
         return seen * (self.variance + DRIFT) / self.forecast_variance
 
     def learn(self, values: Floats, seen: Bools) -> Self:
