@@ -12,8 +12,8 @@ import shelfcast
 from kit import SERVICES
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
-from shelfcast.history.archive import Index
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.history.archive import ArchiveIndex
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
 from shelfcast.runtime.stages.outbox import ExceptionBatch
@@ -26,7 +26,7 @@ ENCODINGS = FORMATS / "encodings.txt"
 
 # What is kept outside a `Store`, by where it is kept.
 _ELSEWHERE = {
-    "history/index.json": Index,
+    "history/index.json": ArchiveIndex,
     "internal.bulletins": CatalogBatch,
     "internal.bulletins spreads": EstimateSplit,
     "internal.cases": ExceptionBatch,

@@ -31,7 +31,7 @@ from shelfcast.engine.training.model_releases import pack, unpack
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.combined.fit import CombinedFit
 from shelfcast.forecasting.wang.combination import Combination
-from shelfcast.history.archive import Archive, Index
+from shelfcast.history.archive import Archive, ArchiveIndex
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.progress import Progress
@@ -207,7 +207,7 @@ def test_fitted_parameters_are_written_back_whole(folder):
 @each_format
 def test_the_index_of_the_history_files_is_written_back_whole(folder):
     data = (folder / "history" / "index.json").read_bytes()
-    again = msgspec.json.encode(msgspec.json.decode(data, type=Index))
+    again = msgspec.json.encode(msgspec.json.decode(data, type=ArchiveIndex))
     assert not lost(json.loads(data), json.loads(again))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from shelfcast.history.archive import Archive, File, Table
+from shelfcast.history.archive import Archive, ArchiveFile, Table
 
 PERIODS = 28
 
@@ -39,7 +39,7 @@ class NetworkTotals:
     def __init__(self) -> None:
         self.by_period: dict[int, dict[str, Any]] = {}
         self.silent: dict[str, int | None] = {}  # when each one that is silent now last spoke
-        self._files: dict[File, pl.DataFrame] = {}
+        self._files: dict[ArchiveFile, pl.DataFrame] = {}
         self._last: int | None = None
 
     def update(self, archive: Archive, last: int) -> None:
@@ -63,7 +63,7 @@ class NetworkTotals:
                     self.silent = _silent(rows)
 
 
-def _added_up(archive: Archive, file: File) -> pl.DataFrame:
+def _added_up(archive: Archive, file: ArchiveFile) -> pl.DataFrame:
     lines = pl.scan_parquet(archive.folder / file.name, glob=False).unique([*_KEYS, "sku"])
     sums = _SUMS[file.table]
     figures = lines.select(*_KEYS, **{name: term.cast(float) for name, term in sums.items()})

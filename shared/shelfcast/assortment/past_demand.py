@@ -51,7 +51,7 @@ class PastDemand:
 
         index = archive.index
         last = index.last or 0
-        first = min((file.chapter for file in index.files), default=None)
+        first = min((file.first_period for file in index.files), default=None)
         if first is None or not archive.is_saved:
             earlier = archive.lines("observations", last=last if first is None else first)
             first = earlier.select(pl.min("period")).collect().item() or first or last

@@ -37,14 +37,14 @@ _MOST_UNSAVED = 500_000  # lines
 _SMALL, _MOST_SMALL = 250_000, 4  # lines in a file, and how many of those a chapter may have
 
 
-class File(Struct, frozen=True):
+class ArchiveFile(Struct, frozen=True):
     name: str
     table: Table
-    chapter: int  # the first period that it may hold
+    first_period: int = msgspec.field(name="chapter")  # the first that it may hold
     lines: int
 
 
-class Index(Struct):
+class ArchiveIndex(Struct):
     """What the files hold."""
 
     origin: str = ""  # which topic, of which cluster
@@ -53,12 +53,14 @@ class Index(Struct):
     sizes: dict[str, int] = {}  # the most lines that each sale point has had
     first_live: int | None = None  # the first period that was not history
     last: int | None = None
-    files: list[File] = []
+    files: list[ArchiveFile] = []
     serial: int = 0
 
-    def files_for(self, first: int, last: int) -> list[File]:
+    def files_for(self, first: int, last: int) -> list[ArchiveFile]:
         """Those that may hold any of these periods."""
-        return [file for file in self.files if first - _PERIODS_PER_CHAPTER < file.chapter <= last]
+        return [
+            file for file in self.files if first - _PERIODS_PER_CHAPTER < file.first_period <= last
+        ]
 
 
 def index_path(settings: Settings) -> Path:
@@ -92,7 +94,7 @@ class Archive:
 
     def start_afresh(self) -> None:
         """Forgets the files, which the next save deletes."""
-        self.index = Index(self.index.origin, serial=self.index.serial)
+        self.index = ArchiveIndex(self.index.origin, serial=self.index.serial)
 
     def add(self, revision: int, item: Observation | AccuracyRecord) -> None:
         head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
@@ -119,7 +121,9 @@ class Archive:
                 rows = _latest(pl.concat([self._scan(small), rows.lazy()])).collect()
                 index.files = [file for file in index.files if file not in small]
             index.serial += 1
-            index.files.append(File(f"{table}-{index.serial}.parquet", table, chapter, len(rows)))
+            index.files.append(
+                ArchiveFile(f"{table}-{index.serial}.parquet", table, chapter, len(rows))
+            )
             with (self.folder / index.files[-1].name).open("wb") as file:
                 rows.sort("sku").write_parquet(file, row_group_size=16_384)
                 os.fsync(file.fileno())
@@ -157,7 +161,7 @@ class Archive:
         self, sale_points: frozenset[str], after: int, before: int
     ) -> Iterator[tuple[int, list[Observation]]]:
         """These sale points' observations between two periods, period by period."""
-        chapters = {file.chapter for file in self.index.files} | {c for _, c in self._unsaved}
+        chapters = {file.first_period for file in self.index.files} | {c for _, c in self._unsaved}
         chosen = pl.col("sale_point").is_in(list(sale_points))
         for chapter in sorted(chapters):
             first, last = max(chapter, after + 1), min(chapter + _PERIODS_PER_CHAPTER, before) - 1
@@ -178,23 +182,23 @@ class Archive:
                 by_period.setdefault(period, []).append(seen)
             yield from by_period.items()
 
-    def _files(self, table: Table, first: int, last: int) -> list[File]:
+    def _files(self, table: Table, first: int, last: int) -> list[ArchiveFile]:
         return [file for file in self.index.files_for(first, last) if file.table == table]
 
-    def _scan(self, files: list[File]) -> pl.LazyFrame:
+    def _scan(self, files: list[ArchiveFile]) -> pl.LazyFrame:
         return pl.scan_parquet([self.folder / file.name for file in files], glob=False)
 
 
-def _read_index(path: Path) -> Index:
+def _read_index(path: Path) -> ArchiveIndex:
     if not path.exists():
-        return Index()
+        return ArchiveIndex()
     stored = msgspec.json.decode(path.read_bytes())
     if stored["format"] > FORMAT:
         raise ShelfcastError(
             f"{path} has format {stored['format']}, and this release reads up to {FORMAT}. "
             "Upgrade Shelfcast; nothing was changed."
         )
-    return msgspec.convert(stored, Index)
+    return msgspec.convert(stored, ArchiveIndex)
 
 
 def _latest(rows: pl.LazyFrame) -> pl.LazyFrame:
