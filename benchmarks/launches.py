@@ -23,8 +23,9 @@ from threadpoolctl import threadpool_limits
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.engine.catalog import Catalog
 from shelfcast.files import read_history
-from shelfcast.history.implied_plans import plans
-from shelfcast.history.sales_history import SalesHistory, settings_for
+from shelfcast.history.implied_plans import implied_plans
+from shelfcast.history.period_inference import settings_for
+from shelfcast.history.sales_history import SalesHistory
 from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import suggest_analogues
 from shelfcast.settings import Settings
@@ -37,7 +38,7 @@ def trials(record: SalesHistory, settings: Settings, first: int) -> Iterator[pl.
     """For each SKU, what it sold from period `first` on, beside each forecast of that."""
     rows, period = record.rows, pl.col("period")
     catalog = Catalog(settings)
-    for event in plans(
+    for event in implied_plans(
         SalesHistory(rows.filter(period < first + SCORED), record.calendar), catalog
     ):
         catalog.apply(event)

@@ -15,22 +15,26 @@ from shelfcast.contracts.parts import Joiner
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
-_PATIENCE_MS = 10_000
+_TIMEOUT_MS = 10_000
 
 
 class Client:
-    """Sends events and reads orders. Without arguments, it goes where the settings say.
+    """Sends events to Shelfcast and reads its orders, from a user's own program.
 
-    with Client() as till:
-        till.send(Sale(id="17", sale_point="kiosk-4", sku="daily", at=now, quantity=1))
+    Without arguments, it goes to the Kafka that the settings name. Sending only queues an event:
+    it is safe in Kafka once `flush` or `close` returns, or the `with` block ends.
 
-    for order in Client().orders("north"):
-        print(order.sale_point, order.period, order.lines)
+        with Client() as till:
+            till.send(Sale(id="17", sale_point="kiosk-4", sku="daily", at=now, quantity=1))
+
+        for order in Client().orders("north"):
+            print(order.sale_point, order.period, order.lines)
     """
 
     def __init__(self, kafka: str | Settings | None = None, prefix: str | None = None) -> None:
-        given = kafka if isinstance(kafka, Settings) else Settings.load(kafka=kafka)
-        self._settings, self.kafka, self.prefix = given, given.kafka, prefix or given.prefix
+        self._settings = kafka if isinstance(kafka, Settings) else Settings.load(kafka=kafka)
+        self.kafka = self._settings.kafka
+        self.prefix = prefix or self._settings.prefix
         self._producer: Any = None
         self._failures: list[Exception] = []
 
@@ -44,7 +48,8 @@ class Client:
         """Checks the events, and queues them if all are good. `flush` waits for Kafka."""
         checked = []
         for event in events:
-            topic, value = topics.TOPIC_OF[type(event)], msgspec.json.encode(event)
+            topic = topics.TOPIC_OF[type(event)]
+            value = msgspec.json.encode(event)
             checked.append((topic, value, decode(topic, value)))
         for topic, value, event in checked:
             self.send_json(topic, value, getattr(event, "sale_point", None))
@@ -55,23 +60,24 @@ class Client:
             self.flush()  # a close counts what Kafka had before it, so it must not overtake
         try:
             self._producer = self._producer or KafkaProducer(
-                **self._connection(), enable_idempotence=True, max_block_ms=_PATIENCE_MS
+                **self._connection_options(), enable_idempotence=True, max_block_ms=_TIMEOUT_MS
             )
             sent = self._producer.send(self.prefix + topic, value, key.encode() if key else None)
             sent.add_errback(self._failures.append)
         except KafkaError as error:
-            raise self._trouble(error) from None
+            raise self._not_answering(error) from None
 
     def flush(self) -> None:
         """Returns once Kafka has every event. After an error, send them again: ids count once."""
         if self._producer:
             self._producer.flush()
         if self._failures:
-            error = self._trouble(self._failures[0])
+            error = self._not_answering(self._failures[0])
             self._failures.clear()
             raise error
 
     def close(self) -> None:
+        """Flushes, and lets go of the connection. Sending again opens a new one."""
         try:
             self.flush()
         finally:
@@ -80,9 +86,13 @@ class Client:
             self._producer = None
 
     def orders(self, depot: str, follow: bool = True) -> Iterator[Order]:
-        """A depot's orders from the start, each whole, and each newer than the last for its sale
-        point and period. An order that moves to another depot comes again with no lines."""
-        joiner, decoder = Joiner[Order](), msgspec.json.Decoder(Order)
+        """A depot's orders from the start of the topic, each with all its parts joined.
+
+        Each is newer than the last for its sale point and period. An order that moves to another
+        depot comes again with no lines.
+        """
+        joiner = Joiner[Order]()
+        decoder = msgspec.json.Decoder(Order)
         revisions: dict[tuple[str, object], int] = {}
         for value in self.read("orders", follow):
             part = decoder.decode(value)
@@ -99,33 +109,36 @@ class Client:
         name = self.prefix + topic
         try:
             consumer = KafkaConsumer(
-                **self._connection(),
+                **self._connection_options(),
                 enable_auto_commit=False,
                 auto_offset_reset="earliest",
                 isolation_level="read_committed",
             )
         except KafkaError as error:
-            raise self._trouble(error) from None
+            raise self._not_answering(error) from None
         try:
-            partitions = [
-                TopicPartition(name, p) for p in consumer.partitions_for_topic(name) or ()
-            ]
+            numbers = consumer.partitions_for_topic(name) or ()
+            partitions = [TopicPartition(name, number) for number in numbers]
             if not partitions:
                 raise ShelfcastError(f"Kafka at {self.kafka} has no topic {name}. Is Shelfcast up?")
             consumer.assign(partitions)
-            (consumer.seek_to_beginning if from_start else consumer.seek_to_end)()
+            if from_start:
+                consumer.seek_to_beginning()
+            else:
+                consumer.seek_to_end()
             ends = consumer.end_offsets(partitions)
             # An empty poll does not mean the end, so go by positions.
             while follow or any(consumer.position(p) < end for p, end in ends.items()):
                 for records in consumer.poll(200).values():
                     yield from (record.value or b"" for record in records)
         except KafkaError as error:
-            raise self._trouble(error) from None
+            raise self._not_answering(error) from None
         finally:
             consumer.close()
 
-    def _connection(self) -> dict[str, Any]:
-        settings, password = self._settings, self._settings.kafka_password
+    def _connection_options(self) -> dict[str, Any]:
+        settings = self._settings
+        password = settings.kafka_password
         files = {
             "ssl_cafile": settings.kafka_ca_file,
             "ssl_certfile": settings.kafka_cert_file,
@@ -133,12 +146,12 @@ class Client:
         }
         return {name: str(path) for name, path in files.items() if path} | {
             "bootstrap_servers": self.kafka.split(","),
-            "bootstrap_timeout_ms": _PATIENCE_MS,
+            "bootstrap_timeout_ms": _TIMEOUT_MS,
             "security_protocol": settings.kafka_security_protocol,
             "sasl_mechanism": settings.kafka_sasl_mechanism,
             "sasl_plain_username": settings.kafka_username,
             "sasl_plain_password": password.get_secret_value() if password else None,
         }
 
-    def _trouble(self, error: Exception) -> ShelfcastError:
+    def _not_answering(self, error: Exception) -> ShelfcastError:
         return ShelfcastError(f"Kafka at {self.kafka} is not answering: {error}")

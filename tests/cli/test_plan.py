@@ -7,7 +7,7 @@ import pytest
 import shelfcast as package
 from kit import day, shelfcast, write_history
 from shelfcast.contracts.events import Product
-from shelfcast.history.period_inference import infer_period, misfits
+from shelfcast.history.period_inference import infer_period, period_mismatches
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 
@@ -74,15 +74,15 @@ def test_a_list_has_flags_of_its_own_and_its_strangers_are_named(tmp_path):
 
 def test_weekly_rows_taken_for_days_are_pointed_out():
     rows = pl.DataFrame({"date": [day(0), day(7), day(14)], "quantity": 1})
-    assert "--period week" in misfits(rows, Settings(period="day"))[0]
-    assert not misfits(rows, Settings(period="month"))
+    assert "--period week" in period_mismatches(rows, Settings(period="day"))[0]
+    assert not period_mismatches(rows, Settings(period="month"))
 
 
 def test_an_unfinished_last_week_is_pointed_out():
     days = [date(2026, 3, n) for n in (2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14)]  # no Sundays
     rows, weekly = pl.DataFrame({"date": days, "quantity": 1}), Settings(period="week")
-    assert not misfits(rows, weekly)
-    assert "leave out the rows from 2026-03-09" in misfits(rows.head(-1), weekly)[0]
+    assert not period_mismatches(rows, weekly)
+    assert "leave out the rows from 2026-03-09" in period_mismatches(rows.head(-1), weekly)[0]
 
 
 def test_a_shut_day_says_how_to_plan_the_next():

@@ -1,4 +1,4 @@
-"""A trial's report: one HTML file that needs no other."""
+"""Writes a backtest's report as one HTML file that needs no other."""
 
 import io
 from collections.abc import Sequence
@@ -11,13 +11,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from shelfcast.backtest.run import QUANTILES, Results
-from shelfcast.backtest.scores import Service, judged
-from shelfcast.backtest.summary import Summary, Table
+from shelfcast.backtest.run import QUANTILES, BacktestResults
+from shelfcast.backtest.scores import OrderScore, demand_and_forecasts
+from shelfcast.backtest.summary import BacktestSummary, SummaryTable
 from shelfcast.history.sales_history import SERIES
 
-_INK, _BLUE = "#22262b", "#2563a8"
-_LOOK = {
+_INK = "#22262b"
+_BLUE = "#2563a8"
+_CHART_STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -28,7 +29,7 @@ _LOOK = {
     "svg.hashsalt": "shelfcast",
     "text.parse_math": False,
 }
-_STYLE = """
+_PAGE_STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; max-width: 58rem; margin: 2rem auto;
        padding: 0 1rem }
 h2 { font-size: 1.1rem; margin: 2rem 0 .5rem } p { color: #566 }
@@ -39,23 +40,23 @@ svg { max-width: 100%; height: auto }
 """
 
 
-def page(title: str, summary: Summary, results: Results) -> str:
+def html_report(title: str, summary: BacktestSummary, results: BacktestResults) -> str:
     parts = [
         f"<h1>{escape(title)}</h1><p>{escape(summary.scope)}</p>",
         *map(_table, summary.tables),
     ]
-    rows = results.dated(judged(results))
-    with rc_context(_LOOK):  # type: ignore[arg-type]
-        if summary.services:
-            parts += ["<h2>Missed sales against returns</h2>", _trade_off(summary.services)]
+    rows = results.dated(demand_and_forecasts(results))
+    with rc_context(_CHART_STYLE):  # type: ignore[arg-type]
+        if summary.trade_off:
+            parts += ["<h2>Missed sales against returns</h2>", _trade_off_chart(summary.trade_off)]
         if len(rows):
-            parts += ["<h2>All series together</h2>", _overall(rows)]
-            parts += ["<h2>The largest series</h2>", _largest(rows)]
-    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
+            parts += ["<h2>All series together</h2>", _overall_chart(rows)]
+            parts += ["<h2>The largest series</h2>", _largest_series_chart(rows)]
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_PAGE_STYLE}</style>'
     return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
 
 
-def _table(table: Table) -> str:
+def _table(table: SummaryTable) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
@@ -66,14 +67,15 @@ def _table(table: Table) -> str:
     )
 
 
-def _trade_off(services: Sequence[Service]) -> str:
+def _trade_off_chart(scores: Sequence[OrderScore]) -> str:
     figure = Figure((6.5, 3.8), layout="constrained")
     axes = figure.subplots()
-    ours, *others = services
+    ours, *others = scores
     for policy in dict.fromkeys(other.policy for other in others):
         points = sorted((s.returns, s.missed) for s in others if s.policy == policy)
         label = "this run's quantiles as orders" if policy == "quantile" else f"{policy} rule"
-        axes.plot(*zip(*points, strict=True), marker="o", markersize=4, label=label)
+        returns, missed = zip(*points, strict=True)
+        axes.plot(returns, missed, marker="o", markersize=4, label=label)
     axes.plot(ours.returns, ours.missed, "*", color=_INK, markersize=13, label="this run")
     axes.set(xlabel="returned, of units delivered", ylabel="missed, of demand")
     axes.set_ylim(bottom=0)
@@ -83,11 +85,11 @@ def _trade_off(services: Sequence[Service]) -> str:
     return _svg(figure)
 
 
-def _overall(rows: pl.DataFrame) -> str:
+def _overall_chart(rows: pl.DataFrame) -> str:
     figure = Figure((9.5, 3), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[3, 1])
     totals = rows.group_by("date").agg(pl.sum("demand", "mean")).sort("date")
-    _demand_and_mean(left, totals, "Total per period")
+    _plot_demand_and_mean(left, totals, "Total per period")
     left.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     # A count can tie with its quantile, so each level has a range of shares.
     below = [(rows["demand"] < rows[name]).mean() for name in QUANTILES]
@@ -98,20 +100,19 @@ def _overall(rows: pl.DataFrame) -> str:
     return _svg(figure)
 
 
-def _largest(rows: pl.DataFrame) -> str:
+def _largest_series_chart(rows: pl.DataFrame) -> str:
     sizes = rows.group_by(SERIES).agg(pl.sum("demand"))
     largest = sizes.sort("demand", *SERIES, descending=True).head(3)
     figure = Figure((9.5, 2.1 * len(largest)), layout="constrained")
-    for axes, (sale_point, sku, _) in zip(
-        figure.subplots(len(largest), squeeze=False).flat, largest.iter_rows(), strict=True
-    ):
+    charts = figure.subplots(len(largest), squeeze=False).flat
+    for axes, (sale_point, sku, _) in zip(charts, largest.iter_rows(), strict=True):
         own = rows.filter(sale_point=sale_point, sku=sku).sort("date")
         axes.fill_between(own["date"], own["q10"], own["q90"], color=_BLUE, alpha=0.18, linewidth=0)
-        _demand_and_mean(axes, own, f"{sku} at {sale_point}, with q10 to q90")
+        _plot_demand_and_mean(axes, own, f"{sku} at {sale_point}, with q10 to q90")
     return _svg(figure)
 
 
-def _demand_and_mean(axes: Axes, rows: pl.DataFrame, title: str) -> None:
+def _plot_demand_and_mean(axes: Axes, rows: pl.DataFrame, title: str) -> None:
     axes.plot(rows["date"], rows["mean"], color=_BLUE, linewidth=1.2, label="forecast")
     axes.plot(rows["date"], rows["demand"], ".", color=_INK, markersize=4, label="demand")
     axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
@@ -120,8 +121,9 @@ def _demand_and_mean(axes: Axes, rows: pl.DataFrame, title: str) -> None:
 
 
 def _svg(figure: Figure) -> str:
-    text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-    )
-    return text.getvalue()[text.getvalue().index("<svg") :]
+    """The figure as an inline element, with no date in it, so that a report is reproducible."""
+    file = io.StringIO()
+    no_metadata = dict.fromkeys(("Date", "Creator", "Type", "Format"))
+    figure.savefig(file, format="svg", metadata=no_metadata)
+    document = file.getvalue()
+    return document[document.index("<svg") :]

@@ -1,4 +1,4 @@
-"""The services' work in one process, with no servers: the same steps, over a store in memory."""
+"""Does the services' work in one process: the same steps, over a store in memory."""
 
 from collections.abc import Iterable, Sequence
 
@@ -22,27 +22,32 @@ from shelfcast.settings import Settings
 
 
 class InProcessEngine:
-    """Takes reports period by period, in order."""
+    """The forecaster, the refitter and the dispatcher in one object that needs no servers.
+
+    Backtests, `plan` and tests `announce` master data and plans, `report` period after period in
+    order, and call `settle` for the forecasts and orders that follow. It runs the services' own
+    engine code and refits on their schedule, so it gives their numbers.
+    """
 
     def __init__(self, settings: Settings) -> None:
         check_policy(settings.policy)
         self.settings = settings
-        self.catalog, self.models, self.store = (
-            Catalog(settings),
-            ModelRegistry(settings),
-            MemoryStore(),
-        )
+        self.catalog = Catalog(settings)
+        self.models = ModelRegistry(settings)
+        self.store = MemoryStore()
         self.rolling_forecast = RollingForecast(Forecaster(self.catalog, self.models), self.store)
-        self._past: dict[int, list[Observation]] = {}
-        self._sizes: dict[str, int] = {}
+        self.notices: list[Notice] = []
+        self._observations: dict[int, list[Observation]] = {}  # by period
+        self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
         self._training_set = TrainingSet(self.catalog, ())
         self._first_forecast: int | None = None
-        self.notices: list[Notice] = []
         self._terms_changed = False
-        self._changes: list[InputChange] = []
+        self._changes: list[InputChange] = []  # that the forecasts have yet to take in
 
     def announce(self, events: Iterable[Event | Launch]) -> None:
-        for event in (events := list(events)):
+        """Takes master data and plans. If one names an unknown policy, it takes none."""
+        events = list(events)
+        for event in events:
             if isinstance(event, Terms):
                 check_policy(event.policy)
         changes = list(filter(None, map(self.catalog.apply, events)))
@@ -52,46 +57,49 @@ class InProcessEngine:
         self._terms_changed |= any(c.kind in (*TERMS, Supply) for c in changes)
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
-        """Takes the reports of one period."""
+        """Takes the reports of one period, and refits the model first if that is due."""
         period = reports[0].period
-        self._past[period] = observations = [report.observation(self.catalog) for report in reports]
-        for seen in observations:
-            self._sizes[seen.sale_point] = max(self._sizes.get(seen.sale_point, 0), len(seen.skus))
-        if not reports[0].history:
+        is_history = reports[0].history
+        observations = [report.observation(self.catalog) for report in reports]
+        self._observations[period] = observations
+        for observation in observations:
+            name = observation.sale_point
+            self._sizes[name] = max(self._sizes.get(name, 0), len(observation.skus))
+        if not is_history:
             self._first_forecast = self._first_forecast or period + 1
             if is_refit_due(self.settings, period + 1, self._first_forecast):
                 self._refit(period + 1)
         self.rolling_forecast.reconsider(self._changes)
         self._changes = []
         self.rolling_forecast.receive(observations)
-        if reports[0].history:
+        if is_history:
             self.settle()
 
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
         """The forecasts and orders that follow from what came since the last call."""
-        dispatcher, published_forecasts = Dispatcher(self.catalog, self.store), []
+        dispatcher = Dispatcher(self.catalog, self.store)
         if self._changes:
             self.rolling_forecast.reconsider(self._changes)
             self._changes = []
         if self._terms_changed:
             dispatcher.reconsider(terms_changed=True)
             self._terms_changed = False
+        forecasts = []
         delivery_demands = []
         while self.rolling_forecast.has_work:
-            findings = self.rolling_forecast.advance()
-            published_forecasts += [
-                projection for projection, _ in findings.published_forecasts.values()
-            ]
-            delivery_demands += findings.delivery_demands
-            self.notices += findings.notices
+            results = self.rolling_forecast.advance()
+            forecasts += [forecast for forecast, _ in results.published_forecasts.values()]
+            delivery_demands += results.delivery_demands
+            self.notices += results.notices
         dispatcher.receive(delivery_demands)
         self.notices += dispatcher.result.notices
-        return published_forecasts, [order for order, _ in dispatcher.result.orders]
+        return forecasts, [order for order, _ in dispatcher.result.orders]
 
     def _refit(self, period: int) -> None:
-        if (chosen := sample(self._sizes)) != self._training_set.sale_points:
+        chosen = sample(self._sizes)
+        if chosen != self._training_set.sale_points:
             self._training_set = TrainingSet(self.catalog, chosen)
-        for past, observations in self._past.items():
+        for past, observations in self._observations.items():
             if past > self._training_set.through:
                 self._training_set.add(past, observations)
         model = self._training_set.refit(self.models.at(period - 1))

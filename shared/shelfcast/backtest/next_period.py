@@ -1,4 +1,4 @@
-"""The next period's forecasts and orders from a history, with no servers."""
+"""Gives the next period's forecasts and orders from a history, with no servers."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from shelfcast.contracts.periods import PeriodKind
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling, read_history
 from shelfcast.files.cells import listing, quote
-from shelfcast.history.period_inference import misfits
-from shelfcast.history.sales_history import SalesHistory, settings_for
+from shelfcast.history.period_inference import period_mismatches, settings_for
+from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
 
 _FARTHEST = 35  # periods after the last sales
@@ -24,9 +24,13 @@ _FARTHEST = 35  # periods after the last sales
 
 @dataclass(frozen=True)
 class NextPeriod:
-    """`forecasts` and `orders` have the columns of a backtest's files."""
+    """What `plan` returns: one period's forecasts and orders, and notes for the user.
 
-    period: date
+    `forecasts` and `orders` are frames with the columns of a backtest's files. `notes` say what was
+    assumed in reading the history, and what looks amiss.
+    """
+
+    period: date  # its first day
     kind: PeriodKind
     forecasts: Any
     orders: Any
@@ -52,29 +56,45 @@ def plan(
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
     table = read_history(source, spelling or Spelling(timezone=chosen.timezone))
-    chosen, events = settings_for(table.rows, chosen, infer=True), list(events)
-    record, engine = SalesHistory.of(table.rows, chosen.calendar), InProcessEngine(chosen)
-    coming = _coming(record, day)
+    chosen = settings_for(table.rows, chosen, infer=True)
+    events = list(events)
+    sales = SalesHistory.of(table.rows, chosen.calendar)
+    engine = InProcessEngine(chosen)
+    coming = _period_to_plan(sales, day)
     engine.announce(events)
 
     def report_progress(period: int) -> None:
-        on_progress((period - record.first) / (coming - record.first))
+        on_progress((period - sales.first) / (coming - sales.first))
 
-    results = run_backtest(engine, record, coming, False, report_progress, last=coming)
-    frames = [results.dated(frame) for frame in (results.forecasts, results.orders)]
-    if not isinstance(source, Path | pl.DataFrame | pl.LazyFrame):
-        frames = [type(source)(frame.to_dict(as_series=False)) for frame in frames]
-    causes = dict.fromkeys(notice.cause for notice in engine.notices)
-    notes = [*table.notes, *misfits(table.rows, chosen), *_strangers(events, table.rows), *causes]
+    results = run_backtest(
+        engine, sales, first=coming, last=coming, closed_loop=False, on_period=report_progress
+    )
+    forecasts = _like(source, results.dated(results.forecasts))
+    orders = _like(source, results.dated(results.orders))
+    distinct_causes = dict.fromkeys(notice.cause for notice in engine.notices)
+    notes = [
+        *table.notes,
+        *period_mismatches(table.rows, chosen),
+        *_notes_on_unknown_names(events, table.rows),
+        *distinct_causes,
+    ]
     start = chosen.calendar.start(coming)
     if chosen.period == "day" and not results.orders["quantity"].sum():
         advice = f"For the day after, add --for {start + timedelta(1)}."
         notes.append(f"Nothing is ordered for that {start:%A}. {advice}")
-    return NextPeriod(start, chosen.period, frames[0], frames[1], notes)
+    return NextPeriod(start, chosen.period, forecasts, orders, notes)
 
 
-def _coming(record: SalesHistory, day: date | None) -> int:
-    following, calendar = record.last_with_facts + 1, record.calendar
+def _like(source: Any, frame: pl.DataFrame) -> Any:
+    """The frame as pandas if `source` is, without importing pandas."""
+    if isinstance(source, Path | pl.DataFrame | pl.LazyFrame):
+        return frame
+    return type(source)(frame.to_dict(as_series=False))
+
+
+def _period_to_plan(sales: SalesHistory, day: date | None) -> int:
+    calendar = sales.calendar
+    following = sales.last_with_facts + 1
     if day is None:
         return following
     if not following <= calendar.period(day) < following + _FARTHEST:
@@ -85,20 +105,18 @@ def _coming(record: SalesHistory, day: date | None) -> int:
     return calendar.period(day)
 
 
-def _strangers(events: list[Event], rows: pl.DataFrame) -> Iterator[str]:
+def _notes_on_unknown_names(events: list[Event], rows: pl.DataFrame) -> Iterator[str]:
     """A list that spells its codes otherwise than the history would have no effect, unnoticed."""
     products = [event for event in events if isinstance(event, Product)]
-    places = [event for event in events if isinstance(event, SalePoint)]
+    sale_points = [event for event in events if isinstance(event, SalePoint)]
     campaigns = [event for event in events if isinstance(event, Campaign)]
-    for what, key, named in (
+    campaign_skus = {sku for campaign in campaigns for sku in campaign.skus}
+    campaign_sale_points = {name for campaign in campaigns for name in campaign.sale_points or ()}
+    for what, column, named in (
         ("products", "sku", {product.sku for product in products}),
-        ("sale points", "sale_point", {place.sale_point for place in places}),
-        ("campaigns' SKUs", "sku", {sku for c in campaigns for sku in c.skus}),
-        (
-            "campaigns' sale points",
-            "sale_point",
-            {n for c in campaigns for n in c.sale_points or ()},
-        ),
+        ("sale points", "sale_point", {each.sale_point for each in sale_points}),
+        ("campaigns' SKUs", "sku", campaign_skus),
+        ("campaigns' sale points", "sale_point", campaign_sale_points),
     ):
-        if named and (unknown := sorted(named.difference(rows[key].unique()))):
+        if named and (unknown := sorted(named.difference(rows[column].unique()))):
             yield f"These {what} are not in the history: {listing(list(map(quote, unknown)))}."

@@ -15,36 +15,46 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
-from shelfcast.history.implied_plans import plans
+from shelfcast.history.implied_plans import implied_plans
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 QUANTILES = {"q10": 0.1, "q30": 0.3, "q50": 0.5, "q70": 0.7, "q90": 0.9}
 
+_Key = tuple[int, str]  # period and sale point
+_NewSeries = dict[str, list[str]]  # by SKU, the sale points at which it is new
 
-class System(Protocol):
-    """The engine in this process, or the running services."""
+
+class ForecastingSystem(Protocol):
+    """What a backtest is run on: the `InProcessEngine`, or a `StackDriver` for the services."""
 
     catalog: Catalog
 
-    def announce(self, events: Iterable[Event]) -> None: ...
+    def announce(self, events: Iterable[Event]) -> None:
+        """Takes master data and plans."""
 
-    def report(self, reports: Sequence[PeriodReport]) -> None: ...
+    def report(self, reports: Sequence[PeriodReport]) -> None:
+        """Takes the reports of one period. Periods come in order."""
 
-    def settle(self) -> tuple[list[PublishedForecast], list[Order]]: ...
+    def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
+        """Finishes all work, and returns the forecasts and orders made since the last call."""
 
 
 @dataclass(frozen=True)
-class Results:
-    """Each has the columns `period`, `sale_point` and `sku`, and is sorted by them."""
+class BacktestResults:
+    """The forecasts and orders of a backtest, with the history that they are scored against.
 
-    record: SalesHistory
-    first: int
-    forecasts: pl.DataFrame
-    orders: pl.DataFrame
+    Both frames have the columns `period`, `sale_point` and `sku`, and are sorted by them.
+    """
+
+    history: SalesHistory
+    first: int  # the first period that was tried
+    forecasts: pl.DataFrame  # with `mean` and each of QUANTILES
+    orders: pl.DataFrame  # with `quantity`
 
     def dated(self, table: pl.DataFrame) -> pl.DataFrame:
-        start = self.record.calendar.start
+        """The table with each period's first date in place of its number."""
+        start = self.history.calendar.start
         days = {period: start(period) for period in table["period"].unique()}
         day = pl.col("period").replace_strict(days, return_dtype=pl.Date).cast(pl.Date)
         return table.select(day.alias("date"), pl.exclude("period"))
@@ -54,105 +64,120 @@ class Results:
         self.dated(self.orders).write_csv(folder / "orders.csv")
 
 
-def first_period(record: SalesHistory, start: date) -> int:
+def first_period(history: SalesHistory, start: date) -> int:
     """The first period that begins on or after `start`."""
-    calendar = record.calendar
-    first = calendar.period(start) + (calendar.start(calendar.period(start)) < start)
-    if not record.first <= first <= record.last:
+    calendar = history.calendar
+    first = calendar.period(start)
+    if calendar.start(first) < start:
+        first += 1
+    if not history.first <= first <= history.last:
         raise ShelfcastError(
             f"--from {start} is outside the file, whose periods run from "
-            f"{calendar.start(record.first)} to {calendar.start(record.last)}."
+            f"{calendar.start(history.first)} to {calendar.start(history.last)}."
         )
     return first
 
 
 def run_backtest(
-    system: System,
-    record: SalesHistory,
+    system: ForecastingSystem,
+    history: SalesHistory,
     first: int,
     closed_loop: bool,
     on_period: Callable[[int], None] = lambda period: None,
     last: int | None = None,
-) -> Results:
-    """Learns from the periods before `first`, and is tried up to `last`, or the record's end."""
-    last = record.last if last is None else last
-    system.announce(plans(record, system.catalog))
-    system.settle()
-    names = record.rows["sale_point"].unique()
-    live_from = first - 1 - max(map(system.catalog.lead_time, names))
-    newcomers = _newcomers(record, live_from)
-    forecasts: dict[tuple[int, str], PublishedForecast] = {}
-    orders: dict[tuple[int, str], Order] = {}
-    known: set[str] = set()
+) -> BacktestResults:
+    """Learns from the periods before `first`, then forecasts and orders for each up to `last`.
 
-    before, after = (
-        [(period, list[PeriodReport]()) for period in silent]
-        for silent in (range(live_from, record.first), range(record.last + 1, last))
-    )
-    for period, reports in (*before, *record.reports(), *after):
-        known.update(report.sale_point for report in reports)
-        if period < live_from and reports:
+    `last` is otherwise the history's own. In a closed loop the history counts as true demand: each
+    order is delivered, and the system sees only what that could sell.
+    """
+    last = history.last if last is None else last
+    system.announce(implied_plans(history, system.catalog))
+    system.settle()
+    longest_lead_time = max(map(system.catalog.lead_time, history.rows["sale_point"].unique()))
+    first_live = first - 1 - longest_lead_time  # its close brings the earliest order for `first`
+    new_series = _new_series_by_period(history, after=first_live)
+    forecasts: dict[_Key, PublishedForecast] = {}
+    orders: dict[_Key, Order] = {}
+    sale_points: set[str] = set()
+
+    def keep_what_lies_after(period: int) -> None:
+        new_forecasts, new_orders = system.settle()
+        forecasts.update({(f.period, f.sale_point): f for f in new_forecasts if f.period > period})
+        orders.update({(o.period, o.sale_point): o for o in new_orders if o.period > period})
+
+    for period, reports in _reports_by_period(history, first_live, last):
+        sale_points.update(report.sale_point for report in reports)
+        if period < first_live and reports:
             system.report([replace(report, history=True) for report in reports])
-        elif live_from <= period < last:
+        elif first_live <= period < last:
             if closed_loop and period >= first:
                 reports = [r.served(orders.get((period, r.sale_point))) for r in reports]
-            arrivals = newcomers.get(period + 1, {})
-            known.update(*arrivals.values())
-            absent = known - {report.sale_point for report in reports}
-            if everyone := reports + [
-                PeriodReport.silence(name, period) for name in sorted(absent)
-            ]:
-                system.report(everyone)
-            rounds = [system.settle()]
-            if arrivals:  # a range is planned, so a new series is known a period ahead
-                system.announce(_listings(arrivals, system.catalog))
-                rounds.append(system.settle())
-            for projected, ordered in rounds:
-                forecasts |= {(p.period, p.sale_point): p for p in projected if p.period > period}
-                orders |= {(o.period, o.sale_point): o for o in ordered if o.period > period}
+            arriving = new_series.get(period + 1, {})
+            sale_points.update(*arriving.values())
+            absent = sale_points - {report.sale_point for report in reports}
+            reports = reports + [PeriodReport.silence(name, period) for name in sorted(absent)]
+            if reports:
+                system.report(reports)
+            keep_what_lies_after(period)
+            if arriving:  # a range is planned, so a new series is known a period ahead
+                system.announce(_listings(arriving, system.catalog))
+                keep_what_lies_after(period)
         on_period(period)
 
-    tried = range(first, last + 1)
-    published_forecasts = [forecasts[key] for key in sorted(forecasts) if key[0] in tried]
-    placed = [orders[key] for key in sorted(orders) if key[0] in tried]
-    figures = np.hstack(
-        [np.zeros((6, 0)), *(projection.figures for projection in published_forecasts)]
-    )
-    quantity = np.concatenate([np.zeros(0, np.int64), *(order.quantity for order in placed)])
-    return Results(
-        record,
+    return BacktestResults(
+        history,
         first,
-        _keys(published_forecasts).with_columns(
-            **dict(zip(["mean", *QUANTILES], figures, strict=True))
-        ),
-        _keys(placed).with_columns(quantity=quantity),
+        _forecast_table([f for _, f in sorted(forecasts.items()) if first <= f.period <= last]),
+        _order_table([o for _, o in sorted(orders.items()) if first <= o.period <= last]),
     )
 
 
-def _newcomers(record: SalesHistory, after: int) -> dict[int, dict[str, list[str]]]:
-    """By period and SKU, the sale points at which it first appears then."""
-    firsts = record.rows.group_by(SERIES).agg(pl.col("period").min())
-    newcomers: dict[int, dict[str, list[str]]] = {}
-    for sale_point, sku, period in sorted(firsts.filter(pl.col("period") > after).iter_rows()):
-        newcomers.setdefault(period, {}).setdefault(sku, []).append(sale_point)
-    return newcomers
-
-
-def _listings(arrivals: dict[str, list[str]], catalog: Catalog) -> list[Event]:
-    products = [catalog.described(sku) for sku in arrivals]
+def _reports_by_period(
+    history: SalesHistory, start: int, stop: int
+) -> list[tuple[int, list[PeriodReport]]]:
+    """The history's periods, with empty ones added to reach back to `start` and up to `stop`."""
     return [
-        msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arrivals[p.sku]])
+        *((period, []) for period in range(start, history.first)),
+        *history.reports(),
+        *((period, []) for period in range(history.last + 1, stop)),
+    ]
+
+
+def _new_series_by_period(history: SalesHistory, after: int) -> dict[int, _NewSeries]:
+    """The series whose first row comes later than period `after`, by that row's period."""
+    firsts = history.rows.group_by(SERIES).agg(pl.col("period").min())
+    new_series: dict[int, _NewSeries] = {}
+    for sale_point, sku, period in sorted(firsts.filter(pl.col("period") > after).iter_rows()):
+        new_series.setdefault(period, {}).setdefault(sku, []).append(sale_point)
+    return new_series
+
+
+def _listings(arriving: _NewSeries, catalog: Catalog) -> list[Event]:
+    """Each product again, listed at its new sale points too."""
+    products = [catalog.described(sku) for sku in arriving]
+    return [
+        msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arriving[p.sku]])
         for p in products
     ]
 
 
+def _forecast_table(forecasts: Sequence[PublishedForecast]) -> pl.DataFrame:
+    names = ["mean", *QUANTILES]
+    figures = np.hstack([np.zeros((len(names), 0)), *(forecast.figures for forecast in forecasts)])
+    return _keys(forecasts).with_columns(**dict(zip(names, figures, strict=True)))
+
+
+def _order_table(orders: Sequence[Order]) -> pl.DataFrame:
+    quantity = np.concatenate([np.zeros(0, np.int64), *(order.quantity for order in orders)])
+    return _keys(orders).with_columns(quantity=quantity)
+
+
 def _keys(messages: Sequence[PublishedForecast] | Sequence[Order]) -> pl.DataFrame:
+    """The period, sale point and SKU of every line."""
     sizes = [len(message.skus) for message in messages]
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    return pl.DataFrame(
-        [
-            pl.Series("period", [message.period for message in messages], pl.Int64)[owner],
-            pl.Series("sale_point", [message.sale_point for message in messages], pl.String)[owner],
-            pl.Series("sku", [sku for message in messages for sku in message.skus], pl.String),
-        ]
-    )
+    message_of_row = np.repeat(np.arange(len(sizes)), sizes)
+    periods = pl.Series("period", [message.period for message in messages], pl.Int64)
+    sale_points = pl.Series("sale_point", [message.sale_point for message in messages], pl.String)
+    skus = pl.Series("sku", [sku for message in messages for sku in message.skus], pl.String)
+    return pl.DataFrame([periods[message_of_row], sale_points[message_of_row], skus])

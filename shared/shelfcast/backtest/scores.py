@@ -1,94 +1,87 @@
-"""How good a trial's forecasts and orders were, beside simple methods."""
+"""Measures how good a backtest's forecasts and orders were, beside simple methods."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
-from shelfcast.backtest.run import QUANTILES, Results, run_backtest
+from shelfcast.backtest.run import QUANTILES, BacktestResults, run_backtest
 from shelfcast.history.sales_history import SERIES, SalesHistory
 from shelfcast.settings import Settings
 
 KEYS = ["period", *SERIES]
 _LIKE_PERIODS = 12
-_RULES: list[dict[str, str | float]] = [
-    {"policy": policy, setting: value}
-    for policy, setting, values in (
-        ("median", "safety_factor", (1, 2, 3)),
-        ("seasonal", "target_returns", (0.1, 0.25, 0.4)),
-    )
-    for value in values
-]
+# A policy, the setting that steers it, and the values to try.
+_PUBLISHED_RULES = (
+    ("median", "safety_factor", (1, 2, 3)),
+    ("seasonal", "target_returns", (0.1, 0.25, 0.4)),
+)
+# What the user's own orders aim at. It is unset for a published rule.
+_ORDER_AIMS = ("service_level", "target_returns", "margin", "return_cost")
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    """Shares of total demand, except MAPE, which is over the rows that had any."""
+class ForecastScore:
+    """How far one method's forecasts were from demand, over all tried periods and series.
+
+    Loss, WAPE and bias are shares of total demand. MAPE is the mean over the rows that had any
+    demand. WAPE and MAPE score the median, and bias scores the mean.
+    """
 
     method: str
     loss: float  # twice the mean pinball loss over the published levels
     wape: float
     mape: float
     bias: float
-    coverage: float | None  # of q10 to q90, ends included
+    coverage: float | None  # of q10 to q90, ends included; None for a point forecast
 
 
 @dataclass(frozen=True)
-class Service:
+class OrderScore:
+    """What one ordering policy, at one setting, returned and missed over the tried periods."""
+
     policy: str
     setting: str
     returns: float  # returned / delivered
     missed: float  # unserved / demand
 
 
-def demand(record: SalesHistory) -> pl.DataFrame:
+def known_demand(history: SalesHistory) -> pl.DataFrame:
     """The rows whose demand is known: not blank, and not hidden by a sell-out."""
-    rows = record.rows
+    rows = history.rows
     hidden = pl.lit(False)
     if "sold_out" in rows:
         hidden |= pl.col("sold_out").fill_null(False)
     if "delivered" in rows:
-        hidden |= (record.sales() >= pl.col("delivered")).fill_null(False)
-    return _truth(record).filter(~rows.with_columns(hidden=hidden)["hidden"]).drop_nulls()
+        hidden |= (history.sales() >= pl.col("delivered")).fill_null(False)
+    is_hidden = rows.with_columns(hidden=hidden)["hidden"]
+    return _stated_demand(history).filter(~is_hidden).drop_nulls()
 
 
-def judged(results: Results) -> pl.DataFrame:
+def demand_and_forecasts(results: BacktestResults) -> pl.DataFrame:
     """Demand beside its forecast. A row that got none counts as a forecast of 0."""
-    tried = demand(results.record).filter(pl.col("period") >= results.first)
+    tried = known_demand(results.history).filter(pl.col("period") >= results.first)
     return tried.join(results.forecasts, on=KEYS, how="left").fill_null(0)
 
 
-def accuracies(results: Results, model: str) -> list[Accuracy]:
-    """The model's, and then those of methods that anyone could run in a spreadsheet."""
-    ours = judged(results)
+def forecast_scores(results: BacktestResults, model: str) -> list[ForecastScore]:
+    """The model's score, and then those of methods that anyone could run in a spreadsheet."""
+    ours = demand_and_forecasts(results)
     if not ours["demand"].sum():
         return []
-    like = [*SERIES, pl.col("period") % results.record.calendar.slots]
-    before = pl.col("demand").shift()
-    window = {"window_size": _LIKE_PERIODS, "min_samples": 1}
-    simple = {
-        f"quantiles of {_LIKE_PERIODS} like periods": {
-            "mean": before.rolling_mean(**window).over(like),  # type: ignore[arg-type]
-            **{
-                name: before.rolling_quantile(level, "linear", **window).over(like)  # type: ignore[arg-type]
-                for name, level in QUANTILES.items()
-            },
-        },
-        "last like period": dict.fromkeys(["mean", *QUANTILES], before.over(like)),
-    }
-    known = demand(results.record)
-    return [_accuracy(model, ours)] + [
-        _accuracy(
-            name,
-            known.with_columns(**columns).filter(pl.col("period") >= results.first).fill_null(0),
-        )
-        for name, columns in simple.items()
-    ]
+    scores = [_score_forecast(model, ours)]
+    known = known_demand(results.history)
+    for method, columns in _simple_methods(results.history.calendar.slots).items():
+        tried = known.with_columns(**columns).filter(pl.col("period") >= results.first)
+        scores.append(_score_forecast(method, tried.fill_null(0)))
+    return scores
 
 
-def service(results: Results, policy: str, setting: str, orders: pl.DataFrame) -> Service:
+def score_orders(
+    results: BacktestResults, policy: str, setting: str, orders: pl.DataFrame
+) -> OrderScore:
     """What these orders would have returned and missed, were the file's figures the demand."""
-    tried = _truth(results.record).filter(pl.col("period") >= results.first)
+    tried = _stated_demand(results.history).filter(pl.col("period") >= results.first)
     traded = tried.select("period", "sale_point").unique()
     rows = (
         tried.with_columns(blank=pl.col("demand").is_null())
@@ -100,35 +93,41 @@ def service(results: Results, policy: str, setting: str, orders: pl.DataFrame) -
         pl.min_horizontal("demand", "quantity").sum().alias("sold"), pl.sum("quantity", "demand")
     ).row(0)
     returns = 1 - sold / delivered if delivered else 0.0
-    return Service(policy, setting, returns, 1 - sold / wanted if wanted else 0.0)
+    missed = 1 - sold / wanted if wanted else 0.0
+    return OrderScore(policy, setting, returns, missed)
 
 
-def frontier(results: Results) -> list[Service]:
-    """The trade-off that the trial's own forecasts offered, by ordering each quantile in turn."""
+def quantile_order_scores(results: BacktestResults) -> list[OrderScore]:
+    """The trade-off that the backtest's own forecasts offered: each quantile in turn, ordered."""
     return [
-        service(results, "quantile", name, results.forecasts.select(*KEYS, quantity=name))
+        score_orders(results, "quantile", name, results.forecasts.select(*KEYS, quantity=name))
         for name in QUANTILES
     ]
 
 
-def published_rules(results: Results, settings: Settings) -> list[Service]:
-    """Closed loops of the press paper's rules, each at three settings."""
-    calendar = results.record.calendar
-    recent = results.record.since(results.first - 2 * settings.like_periods * calendar.slots)
-    aimless = dict.fromkeys(("service_level", "target_returns", "margin", "return_cost"))
-    services = []
-    for rule in _RULES:
-        system = InProcessEngine(settings.changed(model="median", **aimless | rule))
-        orders = run_backtest(system, recent, results.first, closed_loop=True).orders
-        (_, policy), (name, value) = rule.items()
-        services.append(service(results, str(policy), f"{name.replace('_', ' ')} {value}", orders))
-    return services
+def published_rule_scores(results: BacktestResults, settings: Settings) -> list[OrderScore]:
+    """Runs the press paper's rules in closed loops, each at three settings, and scores them."""
+    calendar = results.history.calendar
+    recent = results.history.since(results.first - 2 * settings.like_periods * calendar.slots)
+    scores = []
+    for policy, setting, values in _PUBLISHED_RULES:
+        for value in values:
+            rule = dict.fromkeys(_ORDER_AIMS) | {"policy": policy, setting: value}
+            engine = InProcessEngine(settings.changed(model="median", **rule))
+            orders = run_backtest(engine, recent, results.first, closed_loop=True).orders
+            label = f"{setting.replace('_', ' ')} {value}"
+            scores.append(score_orders(results, policy, label, orders))
+    return scores
 
 
 def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
-    """Where planners overrode: their errors and the model's, over and under, over demand."""
+    """Compares the planners with the model, on the rows where planners overrode it.
+
+    Gives each one's units forecast too high and too low, both as shares of demand.
+    """
     rows = reviews.filter(pl.col("override").is_not_nan(), pl.col("demand").is_not_nan()).collect()
-    if not (total := float(rows["demand"].sum())):
+    total = float(rows["demand"].sum())
+    if not total:
         return {}
     errors = {
         "planners": rows["override"] - rows["demand"],
@@ -140,21 +139,39 @@ def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
     }
 
 
-def _truth(record: SalesHistory) -> pl.DataFrame:
-    unmet = pl.col("unmet").fill_null(0) if "unmet" in record.rows else 0
-    return record.rows.select(*KEYS, demand=record.sales().clip(0) + unmet)
+def _stated_demand(history: SalesHistory) -> pl.DataFrame:
+    """Every row's sales and unmet demand, whether or not it sold out. Null where blank."""
+    unmet = pl.col("unmet").fill_null(0) if "unmet" in history.rows else 0
+    return history.rows.select(*KEYS, demand=history.sales().clip(0) + unmet)
 
 
-def _accuracy(method: str, rows: pl.DataFrame) -> Accuracy:
-    y = pl.col("demand")
-    errors = {level: y - pl.col(name) for name, level in QUANTILES.items()}
+def _simple_methods(slots: int) -> dict[str, dict[str, pl.Expr]]:
+    """Each method's forecast columns, from earlier demand in like periods, such as Mondays."""
+    like = [*SERIES, pl.col("period") % slots]
+    before = pl.col("demand").shift()
+    window = {"window_size": _LIKE_PERIODS, "min_samples": 1}
+    return {
+        f"quantiles of {_LIKE_PERIODS} like periods": {
+            "mean": before.rolling_mean(**window).over(like),  # type: ignore[arg-type]
+            **{
+                name: before.rolling_quantile(level, "linear", **window).over(like)  # type: ignore[arg-type]
+                for name, level in QUANTILES.items()
+            },
+        },
+        "last like period": dict.fromkeys(["mean", *QUANTILES], before.over(like)),
+    }
+
+
+def _score_forecast(method: str, rows: pl.DataFrame) -> ForecastScore:
+    demand = pl.col("demand")
+    errors = {level: demand - pl.col(name) for name, level in QUANTILES.items()}
     pinball = pl.mean_horizontal(e * (level - (e < 0)) for level, e in errors.items())
     loss, wape, mape, bias, coverage, is_point = rows.select(
-        loss=2 * pinball.sum() / y.sum(),
-        wape=errors[0.5].abs().sum() / y.sum(),
-        mape=(errors[0.5].abs() / y).filter(y > 0).mean(),
-        bias=pl.sum("mean") / y.sum() - 1,
-        coverage=y.is_between("q10", "q90").mean(),
+        loss=2 * pinball.sum() / demand.sum(),
+        wape=errors[0.5].abs().sum() / demand.sum(),
+        mape=(errors[0.5].abs() / demand).filter(demand > 0).mean(),
+        bias=pl.sum("mean") / demand.sum() - 1,
+        coverage=demand.is_between("q10", "q90").mean(),
         is_point=(pl.col("q10") == pl.col("q90")).all(),
     ).row(0)
-    return Accuracy(method, loss, wape, mape, bias, None if is_point else coverage)
+    return ForecastScore(method, loss, wape, mape, bias, None if is_point else coverage)

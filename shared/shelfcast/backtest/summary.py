@@ -1,16 +1,18 @@
-"""A trial's figures as tables of text, for the terminal and the report alike."""
+"""Puts a backtest's scores in tables of text, for the terminal and the report alike."""
 
 from dataclasses import dataclass
 
 from shelfcast.backtest import scores
-from shelfcast.backtest.run import Results
+from shelfcast.backtest.run import BacktestResults
 from shelfcast.history.sales_history import SERIES
 from shelfcast.ordering import DEFAULT_POLICY
 from shelfcast.settings import Settings
 
 
 @dataclass(frozen=True)
-class Table:
+class SummaryTable:
+    """A table whose cells are already formatted, with a note to print below it."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -18,46 +20,64 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Summary:
-    scope: str
-    tables: list[Table]
-    services: list[scores.Service]  # to plot; the trial's own comes first
+class BacktestSummary:
+    """All that is said about a backtest, so that the terminal and the report say the same."""
+
+    scope: str  # how many series, and which periods
+    tables: list[SummaryTable]
+    trade_off: list[scores.OrderScore]  # to plot, in a closed loop; this run's comes first
 
 
-def summarise(results: Results, settings: Settings, closed_loop: bool, compare: bool) -> Summary:
-    record, start = results.record, results.record.calendar.start
-    scope = (
-        f"{record.rows.n_unique(SERIES):,} series at "
-        f"{_count(record.rows['sale_point'].n_unique(), 'sale point')}. "
-        f"Learned from {_count(results.first - record.first, settings.period)}, then tried on "
-        f"{record.last - results.first + 1:,}, from {start(results.first)} to {start(record.last)}."
-    )
-    accuracy = Table(
-        "Forecasts, one period ahead",
-        ["method", "loss", "WAPE", "MAPE", "bias", "coverage"],
-        [
-            [a.method, f"{a.loss:.4f}", *map(_share, (a.wape, a.mape, a.bias, a.coverage))]
-            for a in scores.accuracies(results, settings.model)
-        ],
-        "Loss is twice the mean quantile loss over demand. Coverage is of q10 to q90."
-        + " The simple methods saw all demand." * closed_loop,
-    )
+def summarise(
+    results: BacktestResults, settings: Settings, closed_loop: bool, compare: bool
+) -> BacktestSummary:
+    """Scores the results. In a closed loop, `compare` runs the published rules as well."""
+    scope = _scope(results, settings)
+    forecasts = _forecast_table(scores.forecast_scores(results, settings.model), closed_loop)
     policy = settings.policy or DEFAULT_POLICY
-    services = [scores.service(results, policy, "this run", results.orders)]
+    order_scores = [scores.score_orders(results, policy, "this run", results.orders)]
     if closed_loop and compare:
-        services += scores.published_rules(results, settings)
-    orders = Table(
+        order_scores += scores.published_rule_scores(results, settings)
+    orders = _order_table(order_scores, closed_loop)
+    trade_off = order_scores + scores.quantile_order_scores(results) if closed_loop else []
+    return BacktestSummary(scope, [forecasts, orders], trade_off)
+
+
+def _scope(results: BacktestResults, settings: Settings) -> str:
+    history = results.history
+    start = history.calendar.start
+    return (
+        f"{history.rows.n_unique(SERIES):,} series at "
+        f"{_count(history.rows['sale_point'].n_unique(), 'sale point')}. "
+        f"Learned from {_count(results.first - history.first, settings.period)}, then tried on "
+        f"{history.last - results.first + 1:,}, "
+        f"from {start(results.first)} to {start(history.last)}."
+    )
+
+
+def _forecast_table(methods: list[scores.ForecastScore], closed_loop: bool) -> SummaryTable:
+    rows = [
+        [m.method, f"{m.loss:.4f}", *map(_share, (m.wape, m.mape, m.bias, m.coverage))]
+        for m in methods
+    ]
+    note = "Loss is twice the mean quantile loss over demand. Coverage is of q10 to q90."
+    if closed_loop:
+        note += " The simple methods saw all demand."
+    header = ["method", "loss", "WAPE", "MAPE", "bias", "coverage"]
+    return SummaryTable("Forecasts, one period ahead", header, rows, note)
+
+
+def _order_table(policies: list[scores.OrderScore], closed_loop: bool) -> SummaryTable:
+    return SummaryTable(
         "Orders, in a closed loop" if closed_loop else "Orders, had they been delivered",
         ["policy", "setting", "returns", "missed"],
-        [[s.policy, s.setting, _share(s.returns), _share(s.missed)] for s in services],
+        [[p.policy, p.setting, _share(p.returns), _share(p.missed)] for p in policies],
         "Returns are a share of deliveries. Missed sales are a share of demand.",
     )
-    plotted = services + scores.frontier(results) if closed_loop else []
-    return Summary(scope, [accuracy, orders], plotted)
 
 
 def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
 
 
 def _share(value: float | None) -> str:

@@ -15,7 +15,7 @@ from shelfcast.cli.terminal import errors, note, output, print_columns, progress
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from shelfcast.backtest.run import Results, System
+    from shelfcast.backtest.run import BacktestResults, ForecastingSystem
     from shelfcast.history.sales_history import SalesHistory
     from shelfcast.settings import Settings
 
@@ -165,8 +165,12 @@ def replay(
 
 
 def _play(
-    system: "System", record: "SalesHistory", first: int, closed_loop: bool, bars: "Progress"
-) -> "Results":
+    system: "ForecastingSystem",
+    record: "SalesHistory",
+    first: int,
+    closed_loop: bool,
+    bars: "Progress",
+) -> "BacktestResults":
     from shelfcast.backtest.run import run_backtest
 
     learning = bars.add_task("Learning", total=first - record.first)
@@ -180,19 +184,19 @@ def _play(
 
 def _conclude(
     title: str,
-    results: "Results",
+    results: "BacktestResults",
     settings: "Settings",
     closed_loop: bool,
     compare: bool,
     out: Path,
 ) -> None:
-    from shelfcast.backtest.html_report import page
+    from shelfcast.backtest.html_report import html_report
     from shelfcast.backtest.summary import summarise
 
     results.write(out)
     with errors.status("Scoring"):
         summary = summarise(results, settings, closed_loop, compare)
-        (out / "report.html").write_text(page(title, summary, results), encoding="utf-8")
+        (out / "report.html").write_text(html_report(title, summary, results), encoding="utf-8")
     output.print(summary.scope, end="\n\n")
     for part in summary.tables:
         output.print(table(part.title, part.header, part.rows), part.note, "", sep="\n")

@@ -76,11 +76,11 @@ class FileFlags:
     ) -> tuple["SalesHistory", "Settings"]:
         """The file by period, and the settings with whatever its dates say about periods."""
         from shelfcast.files import read_history
-        from shelfcast.history.period_inference import misfits
-        from shelfcast.history.sales_history import SalesHistory, settings_for
+        from shelfcast.history.period_inference import period_mismatches, settings_for
+        from shelfcast.history.sales_history import SalesHistory
 
         table = read_history(file, self.spelling(settings))
-        note([*table.notes, *misfits(table.rows, settings)])
+        note([*table.notes, *period_mismatches(table.rows, settings)])
         if not calendar_is_fixed:
             settings = settings_for(table.rows, settings)
         return SalesHistory.of(table.rows, settings.calendar), settings

@@ -26,14 +26,14 @@ def import_(
 
     Returns once the next orders are out. Loading a file twice counts it once.
     """
-    from shelfcast.history.importing import load
+    from shelfcast.history.importing import import_history
     from shelfcast.history.stack_driver import StackDriver
 
     settings = options.stack_settings(stack, period=period)
     record, _ = reading.record(file, settings, calendar_is_fixed=True)
     with StackDriver(settings) as live, progress() as bars:
         task = bars.add_task("Importing", total=record.last - record.first + 1)
-        sent, skipped = load(live, record, lambda _: bars.advance(task))
+        sent, skipped = import_history(live, record, lambda _: bars.advance(task))
     output.print(f"Imported {sent:,} rows, by {settings.period}, sale point and SKU.")
     if skipped:
         output.print(

@@ -36,12 +36,12 @@ def status(
     """Say what is running, behind or broken. Exits with 1 if anything needs an operator."""
     import msgspec
 
-    from shelfcast.operations.status import status as look
+    from shelfcast.operations.status import check_status
     from shelfcast.runtime.kafka.kafka_client import KafkaClient
     from shelfcast.runtime.redis.redis_client import RedisClient
 
     settings, services = options.stack_settings(stack), dict(_stages())
-    found = look(KafkaClient(settings), RedisClient(settings), list(services), patience)
+    found = check_status(KafkaClient(settings), RedisClient(settings), list(services), patience)
     if as_json:
         print(msgspec.json.encode(found).decode())
         raise Exit(bool(found.problems))
@@ -111,14 +111,14 @@ def list_letters(
     import msgspec
 
     from shelfcast.contracts import topics
-    from shelfcast.operations.dead_letters import letters
+    from shelfcast.operations.dead_letters import read_dead_letters
     from shelfcast.runtime.server_clients import ServerClients
 
     settings = options.stack_settings(stack)
     name = topic and settings.prefix + options.topic_named(topic, topics.ALL, settings)
     chosen = (
         (number, letter)
-        for number, letter in letters(ServerClients(settings).kafka, since)
+        for number, letter in read_dead_letters(ServerClients(settings).kafka, since)
         if name in (None, letter.topic) and error in letter.error
     )
     if as_json:
@@ -149,15 +149,20 @@ def resend(
 ) -> None:
     """Send mended messages to the topics that refused them. If one is still bad, none is sent."""
     from shelfcast.contracts.decoding import BadEvent
-    from shelfcast.operations.dead_letters import changes_from, mended, parse, send_again
+    from shelfcast.operations.dead_letters import (
+        mended_record,
+        parse_changes,
+        parse_dead_letter,
+        send_again,
+    )
     from shelfcast.runtime.server_clients import ServerClients
 
-    changes, servers = changes_from(assignments or ()), ServerClients(options.stack_settings(stack))
+    changes, servers = parse_changes(assignments or ()), ServerClients(options.stack_settings(stack))
     messages = []
     for number, line in enumerate(file, 1):
         try:
             if line.strip():
-                messages.append(mended(servers.kafka, parse(line), changes))
+                messages.append(mended_record(servers.kafka, parse_dead_letter(line), changes))
         except BadEvent as error:
             raise ShelfcastError(f"line {number}: {error}. Nothing was sent.") from None
     servers.retrying(lambda: send_again(servers.kafka, messages))

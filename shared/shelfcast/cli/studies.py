@@ -167,7 +167,7 @@ def _sales(
         )
 
     from shelfcast.engine.catalog import Catalog
-    from shelfcast.history.implied_plans import plans
+    from shelfcast.history.implied_plans import implied_plans
     from shelfcast.settings import Settings
 
     if stack:
@@ -175,7 +175,7 @@ def _sales(
     settings = Settings.load(period=period)
     record, settings = reading.record(file, settings)
     catalog = Catalog(settings)
-    for event in plans(record, catalog):
+    for event in implied_plans(record, catalog):
         catalog.apply(event)
     return PastDemand.of_history(record, catalog)
 

@@ -1,1 +1,8 @@
-"""History files as events, and trials that play them through the engine or the services."""
+"""Past sales: from a user's file into Shelfcast, and from Kafka into long-term storage.
+
+Start with `sales_history`, which adds up the rows that `files` has read and cuts them into one
+`period_report` per sale point and period. `implied_plans` finds the master data and campaigns in
+the same rows. `backtest` feeds all this to the engine, and `importing` sends it to running
+services through a `stack_driver`. The `archive` stands apart: it holds what the services have
+observed, in Parquet files, for refits, studies and the console.
+"""

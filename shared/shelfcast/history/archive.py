@@ -1,13 +1,14 @@
-"""Long history in Parquet files: a copy of two topics, which the refitter keeps.
+"""Keeps the long history in Parquet files, as a copy of the observations and accuracy topics.
 
-Delete the files, and they are made again. They have a row per line, with `period` (its number),
-`sale_point`, `revision` and `sku`, and are sorted by SKU so that one product is quick to read.
+Delete the files, and the refitter makes them again. They have a row per line, with `period` (its
+number), `sale_point`, `revision` and `sku`, and are sorted by SKU so that one product is quick to
+read. Periods are grouped in fixed blocks, and a file holds lines of one table and one block.
 """
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -24,7 +25,6 @@ FORMAT = 1
 OBSERVED = ["sold", "unmet", "delivered", "returned", "stock", "sold_out"]
 
 Table = Literal["observations", "reviews"]
-Edition = tuple[dict[str, Any], Skus, Floats]
 
 _KEYS = {"period": pl.Int32, "sale_point": pl.String, "revision": pl.Int64}
 _HEADS: dict[Table, dict[str, Any]] = {
@@ -32,35 +32,47 @@ _HEADS: dict[Table, dict[str, Any]] = {
     "reviews": _KEYS,
 }
 _FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
-_PERIODS_PER_CHAPTER = 16
-_MOST_UNSAVED = 500_000  # lines
-_SMALL, _MOST_SMALL = 250_000, 4  # lines in a file, and how many of those a chapter may have
+_PERIODS_PER_BLOCK = 16
+_MOST_UNSAVED_LINES = 500_000
+_LINES_PER_HEAD = 20  # what a message counts toward that limit, besides its lines
+_SMALL_FILE_LINES = 250_000
+_MOST_SMALL_FILES = 4  # of one table and block; the next save to it merges them
 
 
 class ArchiveFile(Struct, frozen=True):
+    """One Parquet file of the archive. It never changes once the index lists it."""
+
     name: str
     table: Table
-    first_period: int = msgspec.field(name="chapter")  # the first that it may hold
+    first_period: int = msgspec.field(name="chapter")  # of its block
     lines: int
 
 
 class ArchiveIndex(Struct):
-    """What the files hold."""
+    """The archive's table of contents, stored as `index.json` beside the files.
+
+    Only the files that it lists count. It also says how far the topics have been copied, so that
+    the refitter goes on from there after a restart.
+    """
 
     origin: str = ""  # which topic, of which cluster
     format: int = FORMAT
-    positions: dict[str, int] = {}
+    positions: dict[str, int] = {}  # the next offset to copy, by partition
     sizes: dict[str, int] = {}  # the most lines that each sale point has had
     first_live: int | None = None  # the first period that was not history
-    last: int | None = None
+    last: int | None = None  # the latest period that was observed
     files: list[ArchiveFile] = []
-    serial: int = 0
+    serial: int = 0  # the number in the newest file's name
 
     def files_for(self, first: int, last: int) -> list[ArchiveFile]:
-        """Those that may hold any of these periods."""
-        return [
-            file for file in self.files if first - _PERIODS_PER_CHAPTER < file.first_period <= last
-        ]
+        """The files that may hold any period from `first` to `last`."""
+        return [file for file in self.files if _block_overlaps(file.first_period, first, last)]
+
+
+class _UnsavedMessage(NamedTuple):
+    head: dict[str, Any]  # the columns that all its lines share
+    skus: Skus
+    figures: Floats
 
 
 def index_path(settings: Settings) -> Path:
@@ -68,21 +80,25 @@ def index_path(settings: Settings) -> Path:
 
 
 class Archive:
-    """The files as they were when it was opened, and what has been added since.
+    """The history files as they were when it was opened, and whatever was added to it since.
 
-    The index is replaced last, so a crash leaves it whole. A merged file is deleted one save
-    later, so that readers can finish.
+    The refitter is the only writer: it calls `add` for each message and `save` every few seconds.
+    The console and the commands only read, and open a new one to see later saves. The index is
+    replaced last, so a crash leaves it whole. A merged file is deleted one save later, so that
+    readers can finish.
     """
 
     def __init__(self, settings: Settings, origin: str | None = None) -> None:
         """A writer names its `origin`, and starts afresh if the files have another."""
         self._index_path = index_path(settings)
-        self.folder, self.index = self._index_path.parent, _read_index(self._index_path)
+        self.folder = self._index_path.parent
+        self.index = _read_index(self._index_path)
         if origin is not None and origin != self.index.origin:
             self.index.origin = origin
             self.start_afresh()
-        self._unsaved: dict[tuple[Table, int], list[Edition]] = {}
-        self._lines = 0
+        # By table, and the first period of the block.
+        self._unsaved: dict[tuple[Table, int], list[_UnsavedMessage]] = {}
+        self._unsaved_lines = 0
 
     @property
     def is_saved(self) -> bool:
@@ -90,52 +106,39 @@ class Archive:
 
     @property
     def is_full(self) -> bool:
-        return self._lines > _MOST_UNSAVED
+        """Whether so much waits in memory that it should be saved now."""
+        return self._unsaved_lines > _MOST_UNSAVED_LINES
 
     def start_afresh(self) -> None:
         """Forgets the files, which the next save deletes."""
         self.index = ArchiveIndex(self.index.origin, serial=self.index.serial)
 
     def add(self, revision: int, item: Observation | AccuracyRecord) -> None:
+        """Keeps the item in memory until the next save. This archive's queries see it at once."""
         head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
         table: Table = "reviews"
         if isinstance(item, Observation):
-            table, index = "observations", self.index
+            table = "observations"
             head |= {"status": item.status, "history": item.history}
-            index.sizes[item.sale_point] = max(index.sizes.get(item.sale_point, 0), len(item.skus))
-            index.last = max(index.last or item.period, item.period)
-            if not item.history:
-                index.first_live = min(index.first_live or item.period, item.period)
-        chapter = item.period - item.period % _PERIODS_PER_CHAPTER
-        self._unsaved.setdefault((table, chapter), []).append((head, item.skus, item.figures))
-        self._lines += len(item.skus) + 20
+            self._note_in_index(item)
+        block = item.period - item.period % _PERIODS_PER_BLOCK
+        message = _UnsavedMessage(head, item.skus, item.figures)
+        self._unsaved.setdefault((table, block), []).append(message)
+        self._unsaved_lines += len(item.skus) + _LINES_PER_HEAD
 
     def save(self, positions: dict[str, int]) -> None:
         """Writes what was added, and notes how far the topics have been read."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        index, listed = self.index, {file.name for file in self.index.files}
-        for (table, chapter), editions in self._unsaved.items():
-            rows = _rows(table, editions)
-            small = [f for f in self._files(table, chapter, chapter) if f.lines < _SMALL]
-            if len(small) >= _MOST_SMALL:
-                rows = _latest(pl.concat([self._scan(small), rows.lazy()])).collect()
-                index.files = [file for file in index.files if file not in small]
-            index.serial += 1
-            index.files.append(
-                ArchiveFile(f"{table}-{index.serial}.parquet", table, chapter, len(rows))
-            )
-            with (self.folder / index.files[-1].name).open("wb") as file:
-                rows.sort("sku").write_parquet(file, row_group_size=16_384)
-                os.fsync(file.fileno())
-        index.positions, self._unsaved, self._lines = positions, {}, 0
-        with (draft := self.folder / "index.new").open("wb") as file:
-            file.write(msgspec.json.encode(index))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._index_path)
-        listed.update(file.name for file in index.files)
+        listed_before = {file.name for file in self.index.files}
+        for (table, block), messages in self._unsaved.items():
+            self._write_file(table, block, _rows(table, messages))
+        self.index.positions = positions
+        self._unsaved = {}
+        self._unsaved_lines = 0
+        self._write_index()
+        kept = listed_before | {file.name for file in self.index.files}
         for path in self.folder.glob("*.parquet"):
-            if path.name not in listed:
+            if path.name not in kept:
                 path.unlink()
 
     def lines(
@@ -147,10 +150,10 @@ class Archive:
         with a null `sku`.
         """
         unsaved = [
-            edition
-            for (kind, chapter), editions in self._unsaved.items()
-            if kind == table and first - _PERIODS_PER_CHAPTER < chapter <= last
-            for edition in editions
+            message
+            for (its_table, block), messages in self._unsaved.items()
+            if its_table == table and _block_overlaps(block, first, last)
+            for message in messages
         ]
         frames = [_rows(table, unsaved).lazy()]
         if files := self._files(table, first, last):
@@ -160,33 +163,60 @@ class Archive:
     def observations(
         self, sale_points: frozenset[str], after: int, before: int
     ) -> Iterator[tuple[int, list[Observation]]]:
-        """These sale points' observations between two periods, period by period."""
-        chapters = {file.first_period for file in self.index.files} | {c for _, c in self._unsaved}
+        """These sale points' observations between two periods, both left out, period by period.
+
+        Only one block of periods is in memory at a time.
+        """
+        blocks = {file.first_period for file in self.index.files}
+        blocks.update(block for _, block in self._unsaved)
         chosen = pl.col("sale_point").is_in(list(sale_points))
-        for chapter in sorted(chapters):
-            first, last = max(chapter, after + 1), min(chapter + _PERIODS_PER_CHAPTER, before) - 1
-            if first > last:
-                continue
-            rows = self.lines("observations", chosen, first=first, last=last).collect()
-            rows = rows.sort("period", "sale_point", "sku")
-            heads = rows.group_by("period", "sale_point", maintain_order=True).agg(
-                pl.first("status", "history"), pl.count("sku")
-            )
-            rows = rows.drop_nulls("sku")
-            skus, figures = rows["sku"].to_numpy(), rows.select(OBSERVED).to_numpy().T
-            by_period: dict[int, list[Observation]] = {}
-            for (period, name, *how, _), piece in zip(
-                heads.rows(), spans(heads["sku"]), strict=True
-            ):
-                seen = Observation(name, period, how[0], how[1], skus[piece], figures[:, piece])
-                by_period.setdefault(period, []).append(seen)
-            yield from by_period.items()
+        for block in sorted(blocks):
+            first = max(block, after + 1)
+            last = min(block + _PERIODS_PER_BLOCK, before) - 1
+            if first <= last:
+                rows = self.lines("observations", chosen, first=first, last=last).collect()
+                yield from _observations_by_period(rows).items()
+
+    def _note_in_index(self, observation: Observation) -> None:
+        index = self.index
+        name = observation.sale_point
+        period = observation.period
+        index.sizes[name] = max(index.sizes.get(name, 0), len(observation.skus))
+        index.last = max(index.last or period, period)
+        if not observation.history:
+            index.first_live = min(index.first_live or period, period)
+
+    def _write_file(self, table: Table, block: int, rows: pl.DataFrame) -> None:
+        """Adds a file with these rows, and merges the block's small files into it if it is time."""
+        index = self.index
+        small = [f for f in self._files(table, block, block) if f.lines < _SMALL_FILE_LINES]
+        if len(small) >= _MOST_SMALL_FILES:
+            rows = _latest(pl.concat([self._scan(small), rows.lazy()])).collect()
+            index.files = [file for file in index.files if file not in small]
+        index.serial += 1
+        name = f"{table}-{index.serial}.parquet"
+        index.files.append(ArchiveFile(name, table, block, len(rows)))
+        with (self.folder / name).open("wb") as file:
+            rows.sort("sku").write_parquet(file, row_group_size=16_384)
+            os.fsync(file.fileno())
+
+    def _write_index(self) -> None:
+        draft = self.folder / "index.new"
+        with draft.open("wb") as file:
+            file.write(msgspec.json.encode(self.index))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._index_path)
 
     def _files(self, table: Table, first: int, last: int) -> list[ArchiveFile]:
         return [file for file in self.index.files_for(first, last) if file.table == table]
 
     def _scan(self, files: list[ArchiveFile]) -> pl.LazyFrame:
         return pl.scan_parquet([self.folder / file.name for file in files], glob=False)
+
+
+def _block_overlaps(block: int, first: int, last: int) -> bool:
+    return first - _PERIODS_PER_BLOCK < block <= last
 
 
 def _read_index(path: Path) -> ArchiveIndex:
@@ -206,12 +236,32 @@ def _latest(rows: pl.LazyFrame) -> pl.LazyFrame:
     return rows.filter(newest).unique(["period", "sale_point", "sku"])
 
 
-def _rows(table: Table, editions: list[Edition]) -> pl.DataFrame:
+def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
+    """A row per line. A message with no lines gets one blank row, so that its head is kept."""
     names = _FIGURES[table]
-    blank = np.full((len(names), 1), np.nan)
-    heads = pl.DataFrame([head for head, _, _ in editions], _HEADS[table])
-    skus = [sku for _, own, _ in editions for sku in (own.tolist() or [None])]
-    figures = np.hstack([blank[:, :0], *(own if own.size else blank for *_, own in editions)])
-    owner = np.repeat(np.arange(len(editions)), [len(own) or 1 for _, own, _ in editions])
+    no_lines = np.zeros((len(names), 0))
+    blank_line = np.full((len(names), 1), np.nan)
+    heads = pl.DataFrame([message.head for message in messages], _HEADS[table])
+    skus = [sku for message in messages for sku in (message.skus.tolist() or [None])]
+    figures = np.hstack(
+        [no_lines, *(m.figures if m.figures.size else blank_line for m in messages)]
+    )
+    message_of_row = np.repeat(np.arange(len(messages)), [len(m.skus) or 1 for m in messages])
     columns = dict(zip(names, figures.astype(np.float32), strict=True))
-    return heads[owner].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
+    return heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
+
+
+def _observations_by_period(rows: pl.DataFrame) -> dict[int, list[Observation]]:
+    rows = rows.sort("period", "sale_point", "sku")
+    heads = rows.group_by("period", "sale_point", maintain_order=True).agg(
+        pl.first("status", "history"), pl.count("sku")
+    )
+    rows = rows.drop_nulls("sku")
+    skus = rows["sku"].to_numpy()
+    figures = rows.select(OBSERVED).to_numpy().T
+    by_period: dict[int, list[Observation]] = {}
+    for head, span in zip(heads.rows(), spans(heads["sku"]), strict=True):
+        period, name, status, history, _ = head
+        observation = Observation(name, period, status, history, skus[span], figures[:, span])
+        by_period.setdefault(period, []).append(observation)
+    return by_period

@@ -1,4 +1,4 @@
-"""The master data, campaigns and drivers that a history file implies."""
+"""Finds the master data, campaigns and drivers that the columns of a history file imply."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -16,51 +16,35 @@ from shelfcast.history.sales_history import SERIES, SalesHistory
 _LONGEST_LIST = 500  # names in one event
 
 
-def plans(record: SalesHistory, catalog: Catalog) -> Iterator[Event]:
-    """Master data keeps whatever else `catalog` already says."""
-    rows = record.rows
-    for sku, family in _firsts(rows, "sku", "family"):
+def implied_plans(history: SalesHistory, catalog: Catalog) -> Iterator[Event]:
+    """The events that state the file's families, depots, prices, promotions and drivers.
+
+    A product or sale point keeps whatever else `catalog` already says of it. The same file always
+    gives the same campaign ids, so loading it twice adds nothing.
+    """
+    rows = history.rows
+    for sku, family in _first_values(rows, "sku", "family"):
         yield replace(catalog.described(sku), family=family)
-    for name, depot in _firsts(rows, "sale_point", "depot"):
+    for name, depot in _first_values(rows, "sale_point", "depot"):
         yield replace(catalog.sale_points.get(name) or SalePoint(sale_point=name), depot=depot)
     for field in ("price", "promotion", "exposure"):
         if field in rows:
-            yield from _campaigns(record, field)
+            yield from _campaigns(history, field)
     for column in rows.columns:
         if column.startswith("x_"):
-            yield from _drivers(record, column)
+            yield from _drivers(history, column)
 
 
-def _firsts(rows: pl.DataFrame, key: str, field: str) -> list[tuple[Any, ...]]:
+def _first_values(rows: pl.DataFrame, key: str, field: str) -> list[tuple[Any, ...]]:
     if field not in rows:
         return []
     return rows.select(key, field).drop_nulls().unique(key, keep="first").sort(key).rows()
 
 
-def _campaigns(record: SalesHistory, field: str) -> Iterator[Campaign]:
+def _campaigns(history: SalesHistory, field: str) -> Iterator[Campaign]:
     """One campaign per run of equal values, shared by all the series that have that run."""
-    calendar, value = record.calendar, pl.col(field)
-    year = max(round(calendar.per_year), 1)
-    rows = record.rows.select(*SERIES, "period", field).sort(*SERIES, "period")
-    if field == "price":
-        # Till lines carry a price only when something sold. A gap in prices would give that away.
-        rows = rows.drop_nulls()
-    following = pl.col("period").shift(-1).over(SERIES) - 1
-    holds_until = pl.min_horizontal(following, pl.col("period") + year)
-    rows = rows.with_columns(last=holds_until if field == "price" else pl.col("period"))
-    continues = pl.col("period") == pl.col("last").shift().over(SERIES) + 1
-    run = pl.struct(*SERIES, value, (pl.col("period") // year).alias("year")).rle_id()
-    runs = (
-        rows.with_columns(run=run + (~continues.fill_null(False)).cum_sum())
-        .drop_nulls(field)
-        .group_by(*SERIES, "run", field)
-        .agg(pl.col("period").min(), pl.col("last").max())
-        .group_by("period", "last", field, "sku")
-        .agg(pl.col("sale_point").sort())
-        .group_by("period", "last", field, "sale_point")
-        .agg(pl.col("sku").sort())
-    )
-    for first, last, stated, sale_points, skus in sorted(runs.iter_rows()):
+    calendar = history.calendar
+    for first, last, value, sale_points, skus in sorted(_runs(history, field).iter_rows()):
         for some_sale_points in _in_lists(sale_points):
             for some_skus in _in_lists(skus):
                 subject = repr((field, first, some_sale_points, some_skus)).encode()
@@ -70,13 +54,42 @@ def _campaigns(record: SalesHistory, field: str) -> Iterator[Campaign]:
                     sale_points=some_sale_points,
                     first=calendar.start(first),
                     last=calendar.start(last + 1) - timedelta(1),
-                    **{field: stated},
+                    **{field: value},
                 )
 
 
-def _drivers(record: SalesHistory, column: str) -> Iterator[Driver]:
+def _runs(history: SalesHistory, field: str) -> pl.DataFrame:
+    """A row per run of equal values: first period, last period, value, sale points and SKUs.
+
+    A price holds until the series' next price, for a year at most. Anything else holds for its own
+    period alone. Long runs are cut once a year.
+    """
+    year = max(round(history.calendar.per_year), 1)
+    rows = history.rows.select(*SERIES, "period", field).sort(*SERIES, "period")
+    if field == "price":
+        # Till lines carry a price only when something sold. A gap in prices would give that away.
+        rows = rows.drop_nulls()
+    following = pl.col("period").shift(-1).over(SERIES) - 1
+    holds_until = pl.min_horizontal(following, pl.col("period") + year)
+    rows = rows.with_columns(last=holds_until if field == "price" else pl.col("period"))
+    continues = pl.col("period") == pl.col("last").shift().over(SERIES) + 1
+    run = pl.struct(*SERIES, pl.col(field), (pl.col("period") // year).alias("year")).rle_id()
+    return (
+        rows.with_columns(run=run + (~continues.fill_null(False)).cum_sum())
+        .drop_nulls(field)
+        .group_by(*SERIES, "run", field)
+        .agg(pl.col("period").min(), pl.col("last").max())
+        .group_by("period", "last", field, "sku")
+        .agg(pl.col("sale_point").sort())
+        .group_by("period", "last", field, "sale_point")
+        .agg(pl.col("sku").sort())
+    )
+
+
+def _drivers(history: SalesHistory, column: str) -> Iterator[Driver]:
+    """A sale point's value in a period is the mean over its SKUs' rows."""
     values = (
-        record.rows.group_by("period", "sale_point")
+        history.rows.group_by("period", "sale_point")
         .agg(pl.col(column).mean().round(6))
         .drop_nulls()
         .group_by("period", column)
@@ -84,7 +97,7 @@ def _drivers(record: SalesHistory, column: str) -> Iterator[Driver]:
     )
     for period, value, sale_points in sorted(values.iter_rows()):
         for some in _in_lists(sale_points):
-            day = record.calendar.start(period)
+            day = history.calendar.start(period)
             yield Driver(name=column.removeprefix("x_"), period=day, value=value, sale_points=some)
 
 

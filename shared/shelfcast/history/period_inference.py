@@ -1,13 +1,14 @@
-"""The kind of period that a history's dates stand for."""
+"""Works out what periods a history's dates stand for, and says where the settings disagree."""
 
 from datetime import date, timedelta
 from itertools import pairwise
 
 import polars as pl
 
-from shelfcast.contracts.periods import PeriodKind
+from shelfcast.contracts.periods import WEEKDAYS, PeriodKind
 from shelfcast.settings import Settings
 
+# For each kind of period, the kinds that are too short for a file with one date in each.
 _SHORTER = {"week": ("day",), "month": ("day", "week"), "campaign": ("day",)}
 
 
@@ -23,24 +24,53 @@ def infer_period(days: list[date]) -> PeriodKind:
     return "month" if len(months) == len(days) and same_day else "campaign"
 
 
-def misfits(rows: pl.DataFrame, settings: Settings) -> list[str]:
-    """Notes on where the file's dates and the settings' periods do not line up."""
-    days, period = rows["date"].unique().sort().to_list(), settings.period
-    kind = infer_period(days)
+def settings_for(rows: pl.DataFrame, settings: Settings, infer: bool = False) -> Settings:
+    """The settings, with what they leave open about periods read from the file's dates.
+
+    That is the day on which weeks start, or the dates on which campaigns do. The kind of period is
+    read from the dates only with `infer`.
+    """
+    days = _distinct_days(rows)
+    if infer and "period" not in settings.model_fields_set:
+        settings = settings.changed(period=infer_period(days))
+    weekdays = {day.weekday() for day in days}
+    if settings.period == "week" and len(weekdays) == 1:
+        if "week_start" not in settings.model_fields_set:
+            return settings.changed(week_start=WEEKDAYS[weekdays.pop()])
+    elif settings.period == "campaign" and not settings.campaign_starts:
+        return settings.changed(campaign_starts=days)
+    return settings
+
+
+def period_mismatches(rows: pl.DataFrame, settings: Settings) -> list[str]:
+    """Notes for the user on where the file's dates and the settings' periods do not line up."""
+    period = settings.period
+    kind = infer_period(_distinct_days(rows))
     if period in _SHORTER.get(kind, ()):
         return [
             f"The file has one date a {kind}, but the period is a {period}. "
             f"If each row is a whole {kind}'s, use --period {kind}."
         ]
-    sold = rows.drop_nulls("quantity")["date"].unique().sort().to_list()
-    if kind != "day" or period not in ("week", "month") or len(sold) < 2:
+    sales_days = _distinct_days(rows.drop_nulls("quantity"))
+    if kind != "day" or period not in ("week", "month") or len(sales_days) < 2:
         return []
-    calendar, weekdays = settings.calendar, {day.weekday() for day in sold}
-    later = (sold[-1] + timedelta(step) for step in range(1, 8))
-    following = next(day for day in later if day.weekday() in weekdays)
-    if calendar.period(following) > calendar.period(sold[-1]):
+    calendar = settings.calendar
+    last_day = sales_days[-1]
+    last_period = calendar.period(last_day)
+    if calendar.period(_next_trading_day(sales_days)) > last_period:
         return []
     return [
-        f"The sales end on {sold[-1]}, within a {period} that counts as a whole one. "
-        f"If it is not over, leave out the rows from {calendar.start(calendar.period(sold[-1]))}."
+        f"The sales end on {last_day}, within a {period} that counts as a whole one. "
+        f"If it is not over, leave out the rows from {calendar.start(last_period)}."
     ]
+
+
+def _distinct_days(rows: pl.DataFrame) -> list[date]:
+    return rows["date"].unique().sort().to_list()
+
+
+def _next_trading_day(sales_days: list[date]) -> date:
+    """The first day after the last sales that falls on a weekday which has had any."""
+    weekdays = {day.weekday() for day in sales_days}
+    week_after = (sales_days[-1] + timedelta(step) for step in range(1, 8))
+    return next(day for day in week_after if day.weekday() in weekdays)

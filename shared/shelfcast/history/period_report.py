@@ -1,4 +1,4 @@
-"""A sale point's whole period at once, as a file or the simulator has it."""
+"""Holds a sale point's whole period at once, as a file or the simulator has it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,29 +23,35 @@ from shelfcast.engine.orders.order import Order
 
 @dataclass(frozen=True)
 class PeriodReport:
-    """All that one sale point has to say about one period. `totals` has the rows of `TotalRow`."""
+    """All that one sale point has to say about one period.
+
+    A history file and the simulator both yield these. The services take one as events, `facts` and
+    then `close`. The engine in this process takes its `observation`, which is what the ledger would
+    make of those events. That is why a backtest and a replay give the same numbers.
+    """
 
     sale_point: str
     period: int
     skus: Skus
-    totals: Floats
+    totals: Floats  # the rows of `TotalRow`, and a column per SKU
     status: Status = "traded"
-    history: bool = False
+    history: bool = False  # only to be learned from: no forecast or order follows
 
     @classmethod
     def silence(cls, sale_point: str, period: int) -> "PeriodReport":
+        """Ends the period of a sale point that has said nothing about it."""
         return cls(sale_point, period, np.zeros(0, object), np.zeros((len(TotalRow), 0)), "silent")
 
     def served(self, order: Order | None) -> "PeriodReport":
         """What the sale point reports when this one is its demand and `order` is all it has."""
         skus = sorted_skus(self.skus, order.skus if order else ())
-        rung, unmet, came, went, *_ = self.totals
-        sales = np.where(np.isnan(rung) & (came >= went), came - went, rung)
-        demand = realigned(sales.clip(0) + np.nan_to_num(unmet), self.skus, skus, 0)
+        demand = realigned(self._demand(), self.skus, skus, 0)
         delivered = realigned(order.quantity, order.skus, skus, 0) if order else np.zeros(len(skus))
+        sold = np.minimum(demand, delivered)
         totals = np.full((len(TotalRow), len(skus)), np.nan)
-        totals[TotalRow.SOLD] = sold = np.minimum(demand, delivered)
-        totals[TotalRow.DELIVERED], totals[TotalRow.RETURNED] = delivered, delivered - sold
+        totals[TotalRow.SOLD] = sold
+        totals[TotalRow.DELIVERED] = delivered
+        totals[TotalRow.RETURNED] = delivered - sold
         totals[TotalRow.UNRECORDED] = np.isnan(demand)
         return replace(self, skus=skus, totals=totals)
 
@@ -61,11 +67,10 @@ class PeriodReport:
         day = calendar.start(self.period)
         noon = datetime.combine(day, time(12))
         for sku, column in zip(self.skus, self.totals.T.tolist(), strict=True):
-            sold, unmet, delivered, returned, _, sold_out, _ = (
-                None if figure != figure else figure for figure in column
-            )
-            name = f"file-{xxhash.xxh3_64_hexdigest(sku.encode())}"
-            about: dict[str, Any] = {"id": name, "sale_point": self.sale_point, "sku": sku}
+            stated = (None if figure != figure else figure for figure in column)  # NaN is None
+            sold, unmet, delivered, returned, _stock, sold_out, _unrecorded = stated
+            event_id = f"file-{xxhash.xxh3_64_hexdigest(sku.encode())}"
+            about: dict[str, Any] = {"id": event_id, "sale_point": self.sale_point, "sku": sku}
             if sold is not None or unmet or sold_out:
                 flag = True if sold_out else None
                 yield Sale(**about, at=noon, quantity=sold or 0, unmet=unmet, sold_out=flag)
@@ -75,6 +80,7 @@ class PeriodReport:
                 yield Return(**about, period=day, quantity=returned)
 
     def close(self, calendar: Calendar) -> Close:
+        """The event that ends the period. Send it after the facts."""
         return Close(
             sale_point=self.sale_point,
             period=calendar.start(self.period),
@@ -82,3 +88,9 @@ class PeriodReport:
             history=self.history,
             unrecorded=self.skus[self.totals[TotalRow.UNRECORDED] > 0].tolist() or None,
         )
+
+    def _demand(self) -> Floats:
+        """Sales and unmet demand. With no till, sales are what was delivered and not returned."""
+        till, unmet, delivered, returned, *_ = self.totals
+        sales = np.where(np.isnan(till) & (delivered >= returned), delivered - returned, till)
+        return sales.clip(0) + np.nan_to_num(unmet)

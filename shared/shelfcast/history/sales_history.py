@@ -1,4 +1,4 @@
-"""A history file, added up by period, sale point and SKU."""
+"""Adds up a history file by period, sale point and SKU."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,26 +7,29 @@ from typing import Self
 import polars as pl
 
 from shelfcast.arrays import spans
-from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.observations.observation import DECIMALS
 from shelfcast.errors import ShelfcastError
-from shelfcast.history.period_inference import infer_period
 from shelfcast.history.period_report import PeriodReport
-from shelfcast.settings import Settings
 
 SERIES = ["sale_point", "sku"]
 
 
 @dataclass(frozen=True)
 class SalesHistory:
-    """`rows` has one row per period, sale point and SKU, in that order."""
+    """A user's past sales, added up into the periods of a calendar.
+
+    Backtests, imports and studies all start from one. `rows` has one row per period, sale point
+    and SKU, sorted in that order. `period` is the period's number, and the other columns are those
+    of the file, so most of them may be absent.
+    """
 
     rows: pl.DataFrame
     calendar: Calendar
 
     @classmethod
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:
-        """From a file's rows, as `read_history` gives them."""
+        """Adds up a file's rows, as `read_history` gives them."""
         periods = {day: calendar.period(day) for day in rows["date"].unique()}
         period = pl.col("date").replace_strict(periods, return_dtype=pl.Int64)
         return cls(_added_up(rows.with_columns(period=period)), calendar)
@@ -41,7 +44,7 @@ class SalesHistory:
 
     @property
     def last_with_facts(self) -> int:
-        """Rows after this period hold nothing but plans."""
+        """The last period with a quantity or a return. Later rows hold nothing but plans."""
         facts = [name for name in ("quantity", "returned") if name in self.rows]
         known = self.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
         if known.is_empty():
@@ -57,14 +60,15 @@ class SalesHistory:
 
     def since(self, period: int) -> "SalesHistory":
         """The sales from `period` on, without the plans."""
-        plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
+        no_plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
         return SalesHistory(
-            self.rows.filter(pl.col("period") >= period).select(plans), self.calendar
+            self.rows.filter(pl.col("period") >= period).select(no_plans), self.calendar
         )
 
     def reports(self) -> Iterator[tuple[int, list[PeriodReport]]]:
-        """Every period from the first to the last, with the reports of those that have rows."""
+        """Every period from the first to the last, with a report per sale point that has rows."""
         stated = ["quantity", "unmet", "delivered", "returned", "stock", "sold_out"]
+        # The columns are in the order of `TotalRow`.
         totals = self.rows.select(
             *(
                 (pl.col(name) if name in self.rows else pl.lit(None)).cast(float).alias(name)
@@ -72,30 +76,18 @@ class SalesHistory:
             ),
             unrecorded=pl.col("quantity").is_null().cast(float),
         )
-        matrix, skus = totals.to_numpy().T, self.rows["sku"].to_numpy()
+        matrix = totals.to_numpy().T
+        skus = self.rows["sku"].to_numpy()
         groups = self.rows.group_by("period", "sale_point", maintain_order=True).len()
-        current, reports = self.first, list[PeriodReport]()
-        for (period, name, _), piece in zip(groups.iter_rows(), spans(groups["len"]), strict=True):
+        current = self.first
+        reports: list[PeriodReport] = []
+        for (period, name, _), span in zip(groups.iter_rows(), spans(groups["len"]), strict=True):
             while current < period:
                 yield current, reports
-                current, reports = current + 1, []
-            reports.append(PeriodReport(name, period, skus[piece], matrix[:, piece]))
+                current += 1
+                reports = []
+            reports.append(PeriodReport(name, period, skus[span], matrix[:, span]))
         yield current, reports
-
-
-def settings_for(rows: pl.DataFrame, settings: Settings, infer: bool = False) -> Settings:
-    """The settings, with what they leave open about periods read from the file's dates. That
-    includes the kind of period only with `infer`."""
-    days = rows["date"].unique().sort().to_list()
-    if infer and "period" not in settings.model_fields_set:
-        settings = settings.changed(period=infer_period(days))
-    weekdays = {day.weekday() for day in days}
-    if settings.period == "week" and len(weekdays) == 1:
-        if "week_start" not in settings.model_fields_set:
-            return settings.changed(week_start=WEEKDAYS[weekdays.pop()])
-    elif settings.period == "campaign" and not settings.campaign_starts:
-        return settings.changed(campaign_starts=days)
-    return settings
 
 
 def _added_up(rows: pl.DataFrame) -> pl.DataFrame:

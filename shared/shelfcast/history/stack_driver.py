@@ -1,4 +1,4 @@
-"""The running services, driven through Kafka as tills and depots would drive them."""
+"""Drives the running services through Kafka, as tills and depots would."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.events import NETWORK, Depot, Event, Terms
 from shelfcast.contracts.parts import Joiner
-from shelfcast.engine.forecasts.published_forecast import PublishedForecast
+from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS, PublishedForecast
 from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
@@ -25,21 +25,34 @@ from shelfcast.settings import Settings
 
 _BURST = 30_000  # events of history to send before letting the services catch up
 _LONGEST_STALL = 900.0  # seconds; a refit may be long
-_KINDS: dict[str, type[messages.Forecast | messages.Order]] = {
+_MESSAGE_TYPES: dict[str, type[messages.Forecast | messages.Order]] = {
     "forecasts": messages.Forecast,
     "orders": messages.Order,
 }
 
+_LatestMessages = dict[tuple[str, str, int], messages.Revised]  # by topic, sale point and period
+
 
 class StackDriver:
+    """Feeds whole periods to running services, and collects their forecasts and orders.
+
+    It has the same `announce`, `report` and `settle` as `InProcessEngine`, so that one backtest
+    runs on either. Imports, the demo, tests and benchmarks use it too. Reports are held back and
+    sent in bursts, facts before closes, so only after `wait` or `settle` have the services dealt
+    with them.
+    """
+
     def __init__(self, settings: Settings, check: Callable[[], None] = lambda: None) -> None:
-        """`check` is called while waiting, and raises if there is no point in that."""
-        self.settings, self._check = settings, check
+        """`check` is called while waiting, and raises if waiting is in vain."""
+        self.settings = settings
+        self._check = check
         self._servers = ServerClients(settings)
         self.state_reader = StateReader(self._servers.kafka, self._servers.redis_client)
         self.catalog = self.state_reader.catalog_replica().catalog
-        self._reader = PartitionReader(self._servers.kafka, self._servers.kafka.ends(_KINDS))
-        self._joiners = {topic: Joiner[messages.Revised]() for topic in _KINDS}
+        self._reader = PartitionReader(
+            self._servers.kafka, self._servers.kafka.ends(_MESSAGE_TYPES)
+        )
+        self._joiners = {topic: Joiner[messages.Revised]() for topic in _MESSAGE_TYPES}
         self._facts: list[Event] = []
         self._closes: list[Event] = []
 
@@ -49,9 +62,9 @@ class StackDriver:
     def __exit__(self, *_: object) -> None:
         self._reader.close()
 
-    def prepare(self, record: SalesHistory, state_terms: bool) -> None:
+    def prepare(self, history: SalesHistory, state_terms: bool) -> None:
         """Makes sure that the file is new to the stack, and tells its depots how to order."""
-        names = record.rows["sale_point"].unique().sort()
+        names = history.rows["sale_point"].unique().sort()
         if known := next((name for name in names if self.state_reader.journal(name)), None):
             raise ShelfcastError(
                 f"the stack already has a history for sale point {known!r}, so a replay would not "
@@ -59,7 +72,7 @@ class StackDriver:
             )
         if state_terms and self.settings.terms != Terms():
             depots = {self.catalog.sale_point(name).depot for name in names}
-            depots.update(record.rows["depot"].drop_nulls() if "depot" in record.rows else ())
+            depots.update(history.rows["depot"].drop_nulls() if "depot" in history.rows else ())
             terms = msgspec.structs.asdict(self.settings.terms)
             self.announce(
                 msgspec.structs.replace(self.catalog.depots.get(name) or Depot(depot=name), **terms)
@@ -67,9 +80,11 @@ class StackDriver:
             )
 
     def announce(self, events: Iterable[Event]) -> None:
+        """Sends those of the master data and plans that change the catalog."""
         self.send([event for event in events if self.catalog.apply(event)])
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
+        """Queues the reports' events. Once there are many, it sends them and waits."""
         for report in reports:
             self._facts += report.facts(self.catalog.calendar)
             self._closes.append(report.close(self.catalog.calendar))
@@ -77,49 +92,54 @@ class StackDriver:
             self.wait()
 
     def send(self, events: Iterable[Event]) -> None:
-        outgoing = [
-            OutgoingRecord(
-                topics.TOPIC_OF[type(e)], getattr(e, "sale_point", None), msgspec.json.encode(e)
-            )
-            for e in events
-        ]
+        """Publishes the events now, and does not wait for the services."""
+        outgoing = list(map(_outgoing_record, events))
         self._servers.retrying(lambda: self._servers.kafka.publish(outgoing))
 
     def wait(self) -> None:
         """Sends what has been reported, and returns once nothing more will come of it."""
         self.send(self._facts)
         self.send(self._closes)
-        self._facts, self._closes = [], []
-        kafka, redis_client = self._servers.kafka, self._servers.redis_client
-        behind, moved, pause = None, time.monotonic(), 0.005
-        while now := self._servers.retrying(lambda: lagging_stages(kafka, redis_client)):
-            self._check()
-            if now != behind:
-                behind, moved = now, time.monotonic()
-            elif time.monotonic() > moved + _LONGEST_STALL:
-                raise ShelfcastError(f"no progress from {', '.join(now)}. Is every service up?")
-            time.sleep(pause := min(pause * 1.2, 0.1))
+        self._facts = []
+        self._closes = []
+        self._wait_for_services()
 
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
+        """Waits, and returns the latest revision of each forecast and order since the last call."""
         self.wait()
-        latest: dict[tuple[str, str, int], messages.Revised] = {}
+        latest: _LatestMessages = {}
         self._servers.retrying(lambda: self._collect(latest))
-        published_forecasts, orders = [], []
-        for (_, name, period), message in latest.items():
-            skus = np.array([line.sku for line in message.lines], object)
+        forecasts = []
+        orders = []
+        for (_, sale_point, period), message in latest.items():
             if isinstance(message, messages.Order):
-                quantity = np.array([line.quantity for line in message.lines], np.int64)
-                orders.append(Order(name, message.depot, period, skus, quantity, message.final, []))
-            elif name != NETWORK:
-                rows = [msgspec.structs.astuple(line)[1:] for line in message.lines]
-                published_forecasts.append(
-                    PublishedForecast(name, None, period, skus, np.reshape(rows, (-1, 6)).T)
-                )
-        return published_forecasts, orders
+                orders.append(_order_from(message, period))
+            elif isinstance(message, messages.Forecast) and sale_point != NETWORK:
+                forecasts.append(_forecast_from(message, period))
+        return forecasts, orders
 
-    def _collect(self, latest: dict[tuple[str, str, int], messages.Revised]) -> None:
-        for partition_id, _, value in self._reader.read_to(self._servers.kafka.ends(_KINDS)):
-            part = msgspec.json.decode(value, type=_KINDS[partition_id.topic])
+    def _wait_for_services(self) -> None:
+        kafka = self._servers.kafka
+        redis_client = self._servers.redis_client
+        last_backlog = None
+        last_moved = time.monotonic()
+        pause = 0.005
+        while backlog := self._servers.retrying(lambda: lagging_stages(kafka, redis_client)):
+            self._check()
+            if backlog != last_backlog:
+                last_backlog = backlog
+                last_moved = time.monotonic()
+            elif time.monotonic() > last_moved + _LONGEST_STALL:
+                raise ShelfcastError(f"no progress from {', '.join(backlog)}. Is every service up?")
+            pause = min(pause * 1.2, 0.1)
+            time.sleep(pause)
+
+    def _collect(self, latest: _LatestMessages) -> None:
+        """Adds to `latest` in place, so that a retry keeps what was read before the failure."""
+        for partition_id, _, value in self._reader.read_to(
+            self._servers.kafka.ends(_MESSAGE_TYPES)
+        ):
+            part = msgspec.json.decode(value, type=_MESSAGE_TYPES[partition_id.topic])
             key = partition_id.topic, part.sale_point, self.catalog.calendar.period(part.period)
             message = self._joiners[partition_id.topic].add(part.sale_point, part)
             if message and message.revision >= latest.get(key, message).revision:
@@ -130,9 +150,29 @@ def check_stack(running: Settings, asked: Settings, folder: Path) -> Settings:
     """The stack's settings with the ordering terms that were asked for, if it suits a replay."""
     needed = {"clock": "events"} | asked.model_dump(include={"period", "model"}, exclude_unset=True)
     for name, value in needed.items():
-        if (actual := getattr(running, name)) != value:
+        actual = getattr(running, name)
+        if actual != value:
             raise ShelfcastError(
                 f"the stack in {folder} runs with {name} {actual}, and this replay needs {value}. "
                 f"Start it with SHELFCAST_{name.upper()}={value}."
             )
     return running.changed(**msgspec.to_builtins(asked.terms))
+
+
+def _outgoing_record(event: Event) -> OutgoingRecord:
+    key = getattr(event, "sale_point", None)
+    return OutgoingRecord(topics.TOPIC_OF[type(event)], key, msgspec.json.encode(event))
+
+
+def _order_from(message: messages.Order, period: int) -> Order:
+    skus = np.array([line.sku for line in message.lines], object)
+    quantity = np.array([line.quantity for line in message.lines], np.int64)
+    return Order(message.sale_point, message.depot, period, skus, quantity, message.final, [])
+
+
+def _forecast_from(message: messages.Forecast, period: int) -> PublishedForecast:
+    skus = np.array([line.sku for line in message.lines], object)
+    # After its SKU, a line has the mean and each published quantile.
+    rows = [msgspec.structs.astuple(line)[1:] for line in message.lines]
+    figures = np.reshape(rows, (-1, 1 + len(PUBLISHED_LEVELS))).T
+    return PublishedForecast(message.sale_point, None, period, skus, figures)

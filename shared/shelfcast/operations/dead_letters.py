@@ -1,4 +1,4 @@
-"""Refused messages: listing them, and sending them again once they are mended."""
+"""Lists refused messages, and sends them again once they are mended."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -14,33 +14,37 @@ from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import scan
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 
-SOURCE = PartitionId("dead-letters", 0)
-
+_PARTITION = PartitionId("dead-letters", 0)
 _DECODER = msgspec.json.Decoder(DeadLetter)
 
 
-def letters(kafka: KafkaClient, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
+def read_dead_letters(kafka: KafkaClient, since: int = 0) -> Iterator[tuple[int, DeadLetter]]:
     """Each refused message once, with its number: the offset of its first dead letter."""
     seen = set()
-    start, end = max(since, kafka.beginning(SOURCE)), kafka.ends([SOURCE.topic])[SOURCE]
-    for message in scan(kafka, SOURCE, start, end):
+    start = max(since, kafka.beginning(_PARTITION))
+    end = kafka.ends([_PARTITION.topic])[_PARTITION]
+    for message in scan(kafka, _PARTITION, start, end):
         with suppress(*UNREADABLE):
             letter = _DECODER.decode(message.value() or b"")
-            if (origin := (letter.topic, letter.partition, letter.offset)) not in seen:
+            origin = (letter.topic, letter.partition, letter.offset)
+            if origin not in seen:
                 seen.add(origin)
                 yield message.offset() or 0, letter
 
 
-def parse(line: bytes) -> DeadLetter:
+def parse_dead_letter(line: bytes) -> DeadLetter:
     try:
         return _DECODER.decode(line)
     except UNREADABLE as error:
         raise BadEvent(f"not a line of `dead-letters list --json`: {error}") from None
 
 
-def mended(kafka: KafkaClient, letter: DeadLetter, changes: Mapping[str, Any]) -> OutgoingRecord:
-    """The payload with these fields changed, if it now passes for an event."""
-    topic, payload = letter.topic.removeprefix(kafka.prefix), letter.payload.encode()
+def mended_record(
+    kafka: KafkaClient, letter: DeadLetter, changes: Mapping[str, Any]
+) -> OutgoingRecord:
+    """The letter's payload with these fields changed. Raises `BadEvent` if it is still bad."""
+    topic = letter.topic.removeprefix(kafka.prefix)
+    payload = letter.payload.encode()
     if topic not in topics.INPUTS:
         raise BadEvent(f"{letter.topic} is not one of this system's input topics")
     if letter.truncated:
@@ -63,15 +67,16 @@ def send_again(kafka: KafkaClient, messages: Iterable[OutgoingRecord]) -> None:
     kafka.publish(message for message in messages if message.topic == "closes")
 
 
-def changes_from(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
     """`FIELD=TEXT` sets a string, so `007` stays `007`. `FIELD:=JSON` sets anything else."""
     changes: dict[str, Any] = {}
     for assignment in assignments:
-        name, equals, value = assignment.partition("=")
+        target, equals, value = assignment.partition("=")
+        field = target.rstrip(":")
         try:
-            if not (name.rstrip(":") and equals):
+            if not (field and equals):
                 raise ValueError
-            changes[name.rstrip(":")] = msgspec.json.decode(value) if name[-1] == ":" else value
+            changes[field] = msgspec.json.decode(value) if target.endswith(":") else value
         except (ValueError, *UNREADABLE):
             raise ShelfcastError(
                 f"--set {assignment}: write FIELD=TEXT or FIELD:=JSON, such as quantity:=3."

@@ -1,4 +1,4 @@
-"""Makes the state in Redis again from the log.
+"""Makes the state in Redis again from what Kafka holds.
 
 Workers do this by themselves for the partitions that they own. Here it is done for the stages that
 have no worker, and waited for where they have.
@@ -32,11 +32,10 @@ def discard(kafka: KafkaClient, redis_client: RedisClient) -> None:
         transaction.multi()
         transaction.unlink(tag, *keys)
 
-    for stage, read in topics.STAGES.items():
-        for partition_id in kafka.partition_ids(read):
-            tag = redis_client.tag(
-                stage, partition_id
-            )  # every commit changes it, and then this starts over
+    for stage, its_topics in topics.STAGES.items():
+        for partition_id in kafka.partition_ids(its_topics):
+            tag = redis_client.tag(stage, partition_id)
+            # The transaction watches the tag. Every commit changes it, and then this starts over.
             node_holding(redis_client.connection, tag).transaction(partial(delete, tag), tag)
     forget_identities(redis_client)
 
@@ -47,20 +46,22 @@ def rebuild(
     stages: Sequence[type[Stage]],
     say: Callable[[str], None],
 ) -> int:
-    """Returns, once Redis lacks nothing that it once had, the number of partitions that did."""
+    """Returns once Redis has all that it had lost, with the number of partitions restored."""
     check_topic_identity(kafka, redis_client)
     count = 0
-    for kind in (kind for kind in stages if not kind.stateless):
-        if behind := lost_progress(kafka, redis_client, kind.name):
+    for stage in stages:
+        if stage.stateless:
+            continue
+        if behind := lost_progress(kafka, redis_client, stage.name):
             count += len(behind)
-            say(f"{kind.name}: replaying {', '.join(map(str, sorted(behind)))}")
+            say(f"{stage.name}: replaying {', '.join(map(str, sorted(behind)))}")
         while behind:
-            if kafka.members([kind.name])[kind.name]:
+            if kafka.members([stage.name])[stage.name]:
                 time.sleep(_PAUSE)
             else:
+                partition_id, target = behind.popitem()
+                never_stop = threading.Event()
                 with suppress(Fenced):  # a worker has come and taken over
-                    StateRebuild(kind, kafka, redis_client, *behind.popitem()).run(
-                        threading.Event()
-                    )
-            behind = lost_progress(kafka, redis_client, kind.name)
+                    StateRebuild(stage, kafka, redis_client, partition_id, target).run(never_stop)
+            behind = lost_progress(kafka, redis_client, stage.name)
     return count

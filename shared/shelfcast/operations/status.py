@@ -1,4 +1,4 @@
-"""What is running, behind or broken. It changes nothing, so it also works on a full Redis."""
+"""Finds what is running, behind or broken. It writes nothing, so it works on a full Redis."""
 
 import time
 from collections.abc import Sequence
@@ -25,15 +25,20 @@ _NEARLY_FULL = 0.9
 
 @dataclass(frozen=True)
 class StageStatus:
+    """How one stage is doing, over all its partitions."""
+
     stage: str
     condition: Condition
     workers: int
-    waiting: int
+    waiting: int  # messages
 
 
 @dataclass
-class Status:
-    """`problems` need an operator now. `warnings` will, some day."""
+class SystemStatus:
+    """What `shelfcast status` prints. With `--json`, these fields are its keys.
+
+    `problems` need an operator now, and make the command fail. `warnings` will need one some day.
+    """
 
     stages: list[StageStatus] = field(default_factory=list)
     dead_letters: int = 0
@@ -41,88 +46,106 @@ class Status:
     warnings: list[str] = field(default_factory=list)
 
 
-def status(
+def check_status(
     kafka: KafkaClient, redis_client: RedisClient, stages: Sequence[type[Stage]], patience: float
-) -> Status:
-    """A stage has stalled if it has work and makes no progress for `patience` seconds."""
-    found = Status()
+) -> SystemStatus:
+    """Looks at both servers and every stage. A server that is away is a problem, not an error.
+
+    A stage has stalled if it has work and makes no progress for `patience` seconds.
+    """
+    status = SystemStatus()
     try:
         for server in primaries(redis_client.connection):
-            _look_at_redis(server.info(), found)
+            _check_redis(server.info(), status)
     except REDIS_FAILURES as error:
-        found.problems.append(str(redis_client.unreachable(error)))
+        status.problems.append(str(redis_client.unreachable(error)))
     try:
-        if len(kafka.refresh()) < len(topics.ALL):
-            missing = [name for name in topics.ALL if name not in kafka.partitions]
-            raise ShelfcastError(
-                f"{len(missing)} topics, such as {kafka.prefix}{missing[0]}, are missing "
-                "or have no "
-                "leader. Has a service ever run on this Kafka?"
-            )
-        found.dead_letters = sum(kafka.ends(["dead-letters"]).values())
-        _look_at_stages(kafka, redis_client, stages, patience, found)
+        _require_topics(kafka)
+        status.dead_letters = sum(kafka.ends(["dead-letters"]).values())
+        _check_stages(kafka, redis_client, stages, patience, status)
         check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
-        found.problems.append(str(kafka.unreachable(error)))
+        status.problems.append(str(kafka.unreachable(error)))
     except REDIS_FAILURES as error:
-        found.problems = found.problems or [str(redis_client.unreachable(error))]
+        status.problems = status.problems or [str(redis_client.unreachable(error))]
     except ShelfcastError as error:
-        found.problems.append(str(error))
-    return found
+        status.problems.append(str(error))
+    return status
 
 
-def _look_at_redis(info: dict[str, Any], found: Status) -> None:
-    used, most = info["used_memory"], info.get("maxmemory")
-    if most and used > _NEARLY_FULL * most:
-        said = f"Redis uses {used / 1e6:,.0f} MB of its {most / 1e6:,.0f} MB. Raise `maxmemory`."
-        (found.problems if used >= most else found.warnings).append(said)
-    if most and info.get("maxmemory_policy", "").startswith("allkeys"):
-        found.problems.append("Redis may evict state unnoticed. Set `maxmemory-policy noeviction`.")
+def _require_topics(kafka: KafkaClient) -> None:
+    if len(kafka.refresh()) < len(topics.ALL):
+        missing = [name for name in topics.ALL if name not in kafka.partitions]
+        raise ShelfcastError(
+            f"{len(missing)} topics, such as {kafka.prefix}{missing[0]}, are missing or have no "
+            "leader. Has a service ever run on this Kafka?"
+        )
+
+
+def _check_redis(info: dict[str, Any], status: SystemStatus) -> None:
+    used = info["used_memory"]
+    limit = info.get("maxmemory")
+    if limit and used > _NEARLY_FULL * limit:
+        text = f"Redis uses {used / 1e6:,.0f} MB of its {limit / 1e6:,.0f} MB. Raise `maxmemory`."
+        if used >= limit:
+            status.problems.append(text)
+        else:
+            status.warnings.append(text)
+    if limit and info.get("maxmemory_policy", "").startswith("allkeys"):
+        status.problems.append(
+            "Redis may evict state unnoticed. Set `maxmemory-policy noeviction`."
+        )
     if not info.get("aof_enabled"):
-        found.warnings.append("Redis has no append-only file, so each restart costs a rebuild.")
+        status.warnings.append("Redis has no append-only file, so each restart costs a rebuild.")
 
 
-def _look_at_stages(
+def _check_stages(
     kafka: KafkaClient,
     redis_client: RedisClient,
     stages: Sequence[type[Stage]],
     patience: float,
-    found: Status,
+    status: SystemStatus,
 ) -> None:
-    ends, workers = kafka.ends(topics.ALL), kafka.members(topics.STAGES)
-    missing = lost_messages(kafka, redis_client, {kind.name for kind in stages if kind.stateless})
-    found.problems += [f"{gap}." for gap in missing]
-    stalled = _stalled(
-        redis_client, ends, [name for name, count in workers.items() if count], patience
-    )
+    ends = kafka.ends(topics.ALL)
+    workers = kafka.members(topics.STAGES)
+    losses = lost_messages(kafka, redis_client, {stage.name for stage in stages if stage.stateless})
+    status.problems += [f"{loss}." for loss in losses]
+    with_workers = [name for name, count in workers.items() if count]
+    stalled = _stalled_stages(redis_client, ends, with_workers, patience)
     for name, waiting in lag_by_stage(redis_client, ends).items():
         condition: Condition = "behind" if waiting else "running"
-        if any(gap.stage == name for gap in missing):
+        if any(loss.stage == name for loss in losses):
             condition = "broken"
         elif not workers[name]:
             condition = "stopped"
-            found.problems.append(f"{name} has no worker.")
+            status.problems.append(f"{name} has no worker.")
         elif name in stalled:
             condition = "stalled"
-            found.problems.append(f"{name} has work, and made no progress in {patience:g} s.")
+            status.problems.append(f"{name} has work, and made no progress in {patience:g} s.")
         elif lost_progress(kafka, redis_client, name):
             condition = "rebuilding"
-        found.stages.append(StageStatus(name, condition, workers[name], waiting))
+        status.stages.append(StageStatus(name, condition, workers[name], waiting))
 
 
-def _stalled(
+def _stalled_stages(
     redis_client: RedisClient, ends: dict[PartitionId, int], names: list[str], patience: float
 ) -> set[str]:
     """Each partition is watched by itself, since one can be stuck while the others move."""
-    places = [(name, s) for name in names for s in ends if s.topic in topics.STAGES[name]]
-    still = {
-        place: progress
-        for place, progress in zip(places, redis_client.published_progress(places), strict=True)
-        if progress.offset < ends[place[1]]
+    watched = [
+        (name, partition_id)
+        for name in names
+        for partition_id in ends
+        if partition_id.topic in topics.STAGES[name]
+    ]
+    at_first = zip(watched, redis_client.published_progress(watched), strict=True)
+    unmoved = {
+        (name, partition_id): progress
+        for (name, partition_id), progress in at_first
+        if progress.offset < ends[partition_id]
     }
     deadline = time.monotonic() + patience
-    while still and time.monotonic() < deadline:
+    while unmoved and time.monotonic() < deadline:
         time.sleep(0.1)
-        now = zip(still.items(), redis_client.published_progress(list(still)), strict=True)
-        still = {place: before for (place, before), progress in now if progress == before}
-    return {name for name, _ in still}
+        now = zip(unmoved.items(), redis_client.published_progress(list(unmoved)), strict=True)
+        unmoved = {key: before for (key, before), progress in now if progress == before}
+    return {name for name, _ in unmoved}
