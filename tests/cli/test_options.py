@@ -1,4 +1,4 @@
-from shelfcast.cli.options import stack_settings
+from shelfcast.cli.running_stack import stack_settings
 
 
 def test_going_past_a_stopped_stack_is_pointed_out(tmp_path, monkeypatch, capsys):

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from assortment.networks import newsstands, rows_of
-from shelfcast.cli.studies import app
+from shelfcast.cli import app
 
 
 @pytest.fixture
@@ -59,5 +59,5 @@ def test_bad_input_is_refused_with_its_cause(run, line, cause):
 
 
 def test_help_loads_no_numerical_library():
-    script = "import sys, shelfcast.cli.studies; print({'numpy', 'polars'} & set(sys.modules))"
+    script = "import sys, shelfcast.cli; print({'numpy', 'polars'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -12,8 +12,8 @@ import shelfcast
 from kit import SERVICES
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
-from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.history.archive import ArchiveIndex
+from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
 from shelfcast.runtime.stages.outbox import ExceptionBatch

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from shelfcast.cli.serving import Service
+from shelfcast.cli.operator_commands.run import Service
 from shelfcast.settings import Settings
 from shelfcast_console.settings import ConsoleSettings
 

@@ -1,4 +1,9 @@
-"""The `shelfcast` command. Commands import what they need when they run, so that help is quick."""
+"""The `shelfcast` command: it reads flags, calls the library, and prints.
+
+Every command is listed below, and lives in `user_commands` or `operator_commands`. The other
+modules hold what several commands share. A command's docstring is its `--help`. Commands import
+what they need only when they run, so that help loads no numerical library and is quick.
+"""
 
 import io
 import os
@@ -7,8 +12,24 @@ import sys
 
 import typer
 
-from shelfcast.cli import backtest, inspect, loading, operating, planning, serving, studies
+from shelfcast.cli.operator_commands import dead_letters, rebuild, refit, run, status, up
 from shelfcast.cli.terminal import errors
+from shelfcast.cli.user_commands import (
+    backtest,
+    clusters,
+    demo,
+    estimates,
+    exceptions,
+    forecast,
+    import_,
+    launch,
+    orders,
+    plan,
+    recommend,
+    replay,
+    send,
+    tail,
+)
 from shelfcast.errors import ShelfcastError
 
 app = typer.Typer(
@@ -18,11 +39,36 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (backtest, serving, loading, inspect, planning, studies, operating):
-    app.add_typer(commands.app)
+
+# Help lists the commands in this order.
+app.command()(plan.plan)
+app.command()(backtest.backtest)
+app.command()(replay.replay)
+app.command()(up.up)
+app.command()(run.run)
+app.command()(demo.demo)
+app.command("import")(import_.import_)
+app.command()(send.send)
+app.command()(refit.refit)
+app.command()(tail.tail)
+app.command()(orders.orders)
+app.command()(forecast.forecast)
+app.command(rich_help_panel="Planning")(estimates.estimate)
+app.command(rich_help_panel="Planning")(estimates.estimates)
+app.command(rich_help_panel="Planning")(exceptions.exceptions)
+app.command(rich_help_panel="Planning")(exceptions.resolve)
+app.command(rich_help_panel="Planning")(exceptions.consensus)
+app.command(rich_help_panel="Planning")(estimates.overrides)
+app.command()(clusters.clusters)
+app.command()(recommend.recommend)
+app.command()(launch.launch)
+app.command()(status.status)
+app.command()(rebuild.rebuild)
+app.add_typer(dead_letters.app, name="dead-letters", no_args_is_help=True)
 
 
 def main() -> None:
+    """Runs the command line, and prints an error that the user can put right as one line."""
     # Batches are small, so more threads per product of matrices only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # shells mute it in background jobs

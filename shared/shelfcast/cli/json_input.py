@@ -1,4 +1,4 @@
-"""The JSON that `send` takes: JSON Lines, or one document with an event or a list of them."""
+"""Reads the JSON that `send` takes: JSON Lines, or one document with an event or a list."""
 
 import codecs
 from contextlib import suppress
@@ -11,13 +11,16 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
 
 _MOST_ERRORS = 10
+# What may come before the first brace: byte order marks, the zeros of UTF-16, and white space.
+_LEADING_BYTES = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
 def is_json(file: Path) -> bool:
+    """Goes by the name or the first bytes. A pipe cannot be read twice, so it counts as JSON."""
     if file.suffix.lower() in (".jsonl", ".ndjson", ".json") or not file.is_file():
         return True
     with file.open("rb") as opened:
-        return opened.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+        return opened.read(200).lstrip(_LEADING_BYTES).startswith(b"{")
 
 
 def split(data: bytes) -> tuple[list[bytes], str]:
@@ -40,12 +43,14 @@ def split(data: bytes) -> tuple[list[bytes], str]:
 def checked(
     values: list[bytes], topic: str, calendar: Calendar, source: str, unit: str
 ) -> list[tuple[bytes, str | None]]:
-    """Each value that is not blank, with its key."""
-    good, problems = [], []
+    """Each value that is not blank, with its Kafka key. If any is bad, raises and says where."""
+    good = []
+    problems = []
     for number, text in enumerate(values, 1):
         try:
             if value := text.strip():
-                good.append((value, getattr(decode(topic, value, calendar), "sale_point", None)))
+                event = decode(topic, value, calendar)
+                good.append((value, getattr(event, "sale_point", None)))
         except BadEvent as error:
             problems.append(f"{source}, {unit} {number}: {error}")
     if problems:

@@ -1,22 +1,19 @@
-"""Flags that several commands share."""
+"""Declares the flags that several commands share."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from datetime import datetime
 from functools import wraps
-from inspect import Signature, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from shelfcast.cli.terminal import note
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
     from shelfcast.contracts.events import Event
-    from shelfcast.runtime.stages.state_reader import StateReader
-    from shelfcast.settings import Settings
 
 USUAL_STACK = Path(".shelfcast")
 ISO_DATE = ["%Y-%m-%d"]
@@ -36,11 +33,14 @@ StackDir = Annotated[
     Path | None,
     Option("--stack", "--dir", metavar="DIR", help="Use the stack that `up --dir DIR` runs."),
 ]
+Author = Annotated[str, Option(metavar="NAME", help="Who says so.")]
+Reason = Annotated[str | None, Option(metavar="TEXT", help="Why.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 
 
 @dataclass(frozen=True)
-class Method:
-    """The settings that a trial most often varies."""
+class MethodFlags:
+    """The settings that a backtest most often varies, as one group of flags."""
 
     period: Period = None
     model: Model = None
@@ -51,8 +51,11 @@ class Method:
     ] = None
 
 
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command each field of its dataclass parameters as a flag, which Typer cannot do."""
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command each field of its dataclass parameters as a flag, which Typer cannot do.
+
+    Typer sees a signature with all the fields. The command gets them back as the dataclasses.
+    """
     own = signature(command).parameters
     groups: dict[str, Any] = {
         name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
@@ -65,48 +68,19 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
             flags[name] = group(**{field: flags.pop(field) for field in fields[name]})
         command(**flags)
 
-    flat = [p for name in own for p in fields.get(name, {name: own[name]}).values()]
+    flat: list[Parameter] = []
+    for name, parameter in own.items():
+        flat += fields[name].values() if name in groups else [parameter]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     return run
 
 
-def stack_settings(stack: Path | None, **flags: Any) -> "Settings":
-    """Those of the stack in that folder, or of the servers that the settings name, or of the stack
-    in the usual folder."""
-    from shelfcast.settings import Settings
-    from shelfcast.stack.directory import STACK_FILE, running
-
-    settings = Settings.load(**flags)
-    if stack is None and "kafka" not in settings.model_fields_set:
-        if (USUAL_STACK / STACK_FILE).exists():
-            stack = USUAL_STACK
-        elif (USUAL_STACK / "logs").is_dir():
-            note([f"No stack is up in {USUAL_STACK}, so this goes to Kafka at {settings.kafka}."])
-    if stack is None:
-        return settings
-    given = {name: value for name, value in flags.items() if value}
-    return running(stack).changed(**given)
-
-
-def state_reader(settings: "Settings") -> "StateReader":
-    from shelfcast.runtime.server_clients import ServerClients
-    from shelfcast.runtime.stages.state_reader import StateReader
-
-    servers = ServerClients(settings)
-    return StateReader(servers.kafka, servers.redis_client)
-
-
-def event(kind: type["Event"], /, **flags: Any) -> "Event":
+def event_from_flags(kind: type["Event"], /, **flags: Any) -> "Event":
+    """Checks the flags as the event's fields. An error names the field that is wrong."""
     import msgspec
 
     try:
         return msgspec.convert(flags, kind)
     except msgspec.ValidationError as error:
         raise ShelfcastError(str(error).replace("`$.", "`")) from None
-
-
-def topic_named(name: str, known: Collection[str], settings: "Settings") -> str:
-    if (topic := name.removeprefix(settings.prefix)) not in known:
-        raise ShelfcastError(f"{name!r} is not one of these topics: {', '.join(known)}.")
-    return topic

@@ -1,4 +1,4 @@
-"""Results go to standard output. Progress, notes and errors go to standard error."""
+"""Prints results to standard output, and progress, notes and errors to standard error."""
 
 from collections.abc import Iterable, Sequence
 
@@ -21,9 +21,10 @@ def table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = ""
 ) -> Table:
     made = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
-    made.caption, made.caption_justify = note or None, "left"
-    for place, name in enumerate(header):
-        made.add_column(name, justify="right" if place else "left", overflow="fold")
+    made.caption = note or None
+    made.caption_justify = "left"
+    for number, name in enumerate(header):
+        made.add_column(name, justify="right" if number else "left", overflow="fold")
     for row in rows:
         made.add_row(*row)
     return made
@@ -35,7 +36,10 @@ def note(lines: Iterable[str]) -> None:
 
 
 def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
-    """For lists of any length: a line per row, which nothing wraps or cuts."""
+    """Prints a list of any length with a line per row, which nothing wraps or cuts.
+
+    The first `text_columns` are aligned left, and the others right.
+    """
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     aligns = "<" * text_columns + ">" * (len(header) - text_columns)
     for row in (header, *rows):

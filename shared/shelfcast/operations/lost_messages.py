@@ -50,7 +50,9 @@ def lost_messages(
     for stage, its_topics in topics.STAGES.items():
         beginnings = kafka.beginnings(kafka.partition_ids(its_topics))
         committed = committed_progress(kafka, stage) if stage in stateless else {}
-        in_redis = redis_client.published_progress([(stage, partition_id) for partition_id in beginnings])
+        in_redis = redis_client.published_progress(
+            [(stage, partition_id) for partition_id in beginnings]
+        )
         for (partition_id, beginning), progress in zip(beginnings.items(), in_redis, strict=True):
             redis_offset = 0 if afresh else progress.offset
             committed_offset = committed.get(partition_id, Progress(0)).offset

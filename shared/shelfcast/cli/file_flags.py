@@ -1,7 +1,5 @@
-"""The flags that say how to read a file, and the files that commands read and write."""
+"""Declares the flags that say how to read a user's file, and reads files by them."""
 
-import csv
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,7 +26,12 @@ HistoryFile = Annotated[
 
 @dataclass(frozen=True)
 class FileFlags:
-    """A value such as `products:cp1251` is for that list alone."""
+    """The flags that every command which reads a table has, for what cannot be guessed about it.
+
+    A command takes one as a parameter, under `with_flag_groups`, and reads its files through it.
+    `plan` also reads lists of products, sale points and campaigns. A value such as
+    `products:cp1251` is for that list alone.
+    """
 
     column: Annotated[
         list[str] | None,
@@ -55,7 +58,7 @@ class FileFlags:
     ] = None
 
     def spelling(self, settings: "Settings", of_list: str | None = None) -> "Spelling":
-        """A list shares the main file's marks and encoding, but not its headers or its sheet."""
+        """A list shares the main file's decimal mark and encoding, not its headers or sheet."""
         from shelfcast.files import Spelling
 
         columns = {}
@@ -64,14 +67,12 @@ class FileFlags:
             if not (field and equals):
                 raise ShelfcastError(f"--column {column}: write FIELD=HEADER, such as sku=Article.")
             columns[field.strip()] = header
-        decimal, encoding = (
-            _last(_meant_for(of_list, values) or _meant_for(None, values))
-            for values in (self.decimal, self.encoding)
-        )
+        decimal = _last(_meant_for(of_list, self.decimal) or _meant_for(None, self.decimal))
+        encoding = _last(_meant_for(of_list, self.encoding) or _meant_for(None, self.encoding))
         sheet = _last(_meant_for(of_list, self.sheet))
         return Spelling(columns, self.day_first, decimal, encoding, sheet, settings.timezone)
 
-    def record(
+    def read_history(
         self, file: Path, settings: "Settings", calendar_is_fixed: bool = False
     ) -> tuple["SalesHistory", "Settings"]:
         """The file by period, and the settings with whatever its dates say about periods."""
@@ -85,8 +86,8 @@ class FileFlags:
             settings = settings_for(table.rows, settings)
         return SalesHistory.of(table.rows, settings.calendar), settings
 
-    def events(self, file: Path, of_list: str, settings: "Settings") -> list["Event"]:
-        """One of the lists that may come with a history file."""
+    def read_list(self, file: Path, of_list: str, settings: "Settings") -> list["Event"]:
+        """Reads a list that comes with a history file. Errors advise flags for that list."""
         from shelfcast.contracts.topics import INPUTS
         from shelfcast.files import read_events
 
@@ -101,19 +102,15 @@ class FileFlags:
         return events
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    from shelfcast.spreadsheets import spreadsheet_safe
-
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])
-
-
 def _meant_for(of_list: str | None, values: list[str] | None) -> list[str]:
+    """The values that are for this list, without its name. With no list, those that name none."""
     meant = []
     for value in values or ():
         name, colon, rest = value.partition(":")
-        scope, value = (name, rest) if colon and name in _LISTS else (None, value)
-        if scope == of_list:
+        if colon and name in _LISTS:
+            if name == of_list:
+                meant.append(rest)
+        elif of_list is None:
             meant.append(value)
     return meant
 

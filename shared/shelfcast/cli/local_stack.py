@@ -1,4 +1,4 @@
-"""Local stacks that last as long as one command."""
+"""Starts a local stack that lasts as long as one command, and says where to reach one."""
 
 import json
 from collections.abc import Iterator
@@ -15,11 +15,12 @@ from shelfcast.stack.directory import STACK_FILE
 
 
 @contextmanager
-def throwaway(
+def throwaway_stack(
     settings: Settings, bars: Progress, folder: Path | None = None, console: bool = False
 ) -> Iterator[Stack]:
     """A stack on the events clock. It has its own servers, whatever the settings name."""
     check_settings(settings)
+    # A stack starts each server whose setting counts as unstated.
     stated = settings.model_fields_set - {"kafka", "redis"} | {"clock"}
     own = Settings.model_construct(stated, **dict(settings) | {"clock": "events"})
     services = [name for name in SERVICES if console or name != "console"]
@@ -31,6 +32,7 @@ def throwaway(
 
 
 def addresses(stack: Stack) -> str:
+    """Lines that give the addresses of the console and of Kafka."""
     announced = json.loads((stack.directory / STACK_FILE).read_text())
     shown = {name: announced.get(name) for name in ("console", "kafka")}
     return "\n".join(f"  {name:<8} {address}" for name, address in shown.items() if address)

@@ -1,0 +1,5 @@
+"""The commands of those who keep Shelfcast running, each in the module of its name.
+
+Start with `up`, which runs everything on one machine; `run` runs one service. `status`, `rebuild`
+and `dead_letters` leave the work to `shelfcast.operations`, and print what it finds.
+"""

@@ -1,0 +1,47 @@
+"""`rebuild` restores what Redis has lost, from Kafka."""
+
+from typing import Annotated
+
+from typer import Option
+
+from shelfcast.cli import options, running_stack
+from shelfcast.cli.operator_commands.stages import service_by_stage
+from shelfcast.cli.terminal import errors, output
+from shelfcast.errors import ShelfcastError
+
+
+def rebuild(
+    discard: Annotated[
+        bool, Option("--discard", help="First delete the state that Redis holds.")
+    ] = False,
+    skip_missing: Annotated[
+        bool, Option("--skip-missing", help="Go on without messages that Kafka has lost.")
+    ] = False,
+    stack: options.StackDir = None,
+) -> None:
+    """Restore what Redis has lost, from the log. Publishes nothing; services may be running."""
+    from shelfcast.operations import rebuilding
+    from shelfcast.operations.lost_messages import lost_messages
+    from shelfcast.runtime.server_clients import ServerClients
+    from shelfcast.runtime.worker.service import check_settings
+
+    settings = running_stack.stack_settings(stack)
+    stages = list(service_by_stage())
+    check_settings(settings)
+    stateless = {stage.name for stage in stages if stage.stateless}
+    servers = ServerClients(settings)
+    kafka = servers.kafka
+    redis_client = servers.redis_client
+    losses = servers.retrying(lambda: lost_messages(kafka, redis_client, stateless, afresh=discard))
+    if losses and not skip_missing:
+        raise ShelfcastError(
+            f"{'; '.join(map(str, losses))}. Nothing was changed. Restore the topic, or accept "
+            "the loss with --skip-missing."
+        )
+    if discard:
+        servers.retrying(lambda: rebuilding.discard(kafka, redis_client))
+    for loss in losses:
+        loss.skip(kafka, redis_client)
+        output.print(f"Skipped: {loss}.", soft_wrap=True)
+    count = servers.retrying(lambda: rebuilding.rebuild(kafka, redis_client, stages, errors.print))
+    output.print(f"Rebuilt {count} partitions." if count else "Redis lacks nothing.")

@@ -1,0 +1,7 @@
+"""The commands of those who forecast and order, each in the module of its name.
+
+`plan` and `backtest` need only a history file, and `replay` and `demo` start their own stack.
+`clusters`, `recommend` and `launch` study a file or a running stack. The rest talk to a running
+stack. Start with `plan`. `overrides` is with the `estimates`, and `resolve` and `consensus` are
+with the `exceptions`.
+"""

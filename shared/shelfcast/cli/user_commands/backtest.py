@@ -1,0 +1,103 @@
+"""`backtest` tries Shelfcast on a history file. `replay` shares its flags and its output."""
+
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from shelfcast.cli import options
+from shelfcast.cli.file_flags import FileFlags, HistoryFile
+from shelfcast.cli.terminal import errors, output, progress, table
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from shelfcast.backtest.run import BacktestResults, ForecastingSystem
+    from shelfcast.history.sales_history import SalesHistory
+    from shelfcast.settings import Settings
+
+From = Annotated[
+    datetime,
+    Option("--from", formats=options.ISO_DATE, metavar="DATE", help="Earlier rows only teach."),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="Gets forecasts.csv, orders.csv and report.html.")]
+ClosedLoop = Annotated[
+    bool,
+    Option(
+        "--closed-loop",
+        help="Take the file as true demand, deliver each order, and see only what that sells.",
+    ),
+]
+Compare = Annotated[bool, Option(help="In a closed loop, try the published rules too.")]
+
+
+@options.with_flag_groups
+def backtest(
+    file: HistoryFile,
+    start: From,
+    out: Out,
+    *,
+    method: options.MethodFlags,
+    closed_loop: ClosedLoop = False,
+    compare: Compare = True,
+    reading: FileFlags,
+) -> None:
+    """Try Shelfcast on a history file, with no servers.
+
+    Learns from the rows before --from. Then, period by period, it forecasts, orders, and only then
+    sees what sold.
+    """
+    from shelfcast.backtest.in_process import InProcessEngine
+    from shelfcast.backtest.run import first_period
+    from shelfcast.settings import Settings
+
+    settings = Settings.load(**asdict(method))
+    history, settings = reading.read_history(file, settings)
+    first = first_period(history, start.date())
+    engine = InProcessEngine(settings)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress() as bars:
+        results = run_with_progress(engine, history, first, closed_loop, bars)
+    write_and_print(f"Backtest of {file.name}", results, settings, closed_loop, compare, out)
+
+
+def run_with_progress(
+    system: "ForecastingSystem",
+    history: "SalesHistory",
+    first: int,
+    closed_loop: bool,
+    bars: "Progress",
+) -> "BacktestResults":
+    from shelfcast.backtest.run import run_backtest
+
+    learning = bars.add_task("Learning", total=first - history.first)
+    trying = bars.add_task("Forecasting and ordering", total=history.last - first + 1)
+
+    def advance(period: int) -> None:
+        bars.advance(learning if period < first else trying)
+
+    return run_backtest(system, history, first, closed_loop, advance)
+
+
+def write_and_print(
+    title: str,
+    results: "BacktestResults",
+    settings: "Settings",
+    closed_loop: bool,
+    compare: bool,
+    out: Path,
+) -> None:
+    """Writes the forecasts, the orders and the report to `out`, and prints the scores."""
+    from shelfcast.backtest.html_report import html_report
+    from shelfcast.backtest.summary import summarise
+
+    results.write(out)
+    with errors.status("Scoring"):
+        summary = summarise(results, settings, closed_loop, compare)
+        (out / "report.html").write_text(html_report(title, summary, results), encoding="utf-8")
+    output.print(summary.scope, end="\n\n")
+    for part in summary.tables:
+        output.print(table(part.title, part.header, part.rows), part.note, "", sep="\n")
+    output.print(f"Wrote forecasts.csv, orders.csv and report.html in {out}", soft_wrap=True)
