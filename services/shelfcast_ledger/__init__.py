@@ -4,9 +4,9 @@ Events arrive on any partition. `intake` checks them and brings each sale point'
 `closer` says when a period has ended, and `books` counts. `gate` checks plans and master data.
 """
 
-from shelfcast_ledger.closer import CloserStage
-from shelfcast_ledger.counting import CountingStage
-from shelfcast_ledger.intake import IntakeStage
-from shelfcast_ledger.plan_gate import PlanGateStage
+from shelfcast_ledger.closer_stage import CloserStage
+from shelfcast_ledger.counting_stage import CountingStage
+from shelfcast_ledger.intake_stage import IntakeStage
+from shelfcast_ledger.plan_gate_stage import PlanGateStage
 
 STAGES = (PlanGateStage, IntakeStage, CloserStage, CountingStage)

@@ -10,7 +10,7 @@ from prometheus_client import REGISTRY
 
 from kit import Deployment, day, sale, until
 from shelfcast.runtime.worker import commit
-from shelfcast_ledger.counting import CountingStage
+from shelfcast_ledger.counting_stage import CountingStage
 
 pytestmark = pytest.mark.servers
 

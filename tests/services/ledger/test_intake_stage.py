@@ -18,7 +18,7 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast_ledger.entries import ADDRESS, ENTRY, Entries
-from shelfcast_ledger.intake import IntakeStage
+from shelfcast_ledger.intake_stage import IntakeStage
 
 pytestmark = pytest.mark.servers
 
