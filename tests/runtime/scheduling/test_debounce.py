@@ -62,7 +62,7 @@ def test_a_forecaster_that_is_down_holds_up_other_work_for_a_minute_only(clock):
 
 @pytest.mark.parametrize("replayed_at", [None, datetime(2026, 3, 2, tzinfo=UTC)])
 def test_a_replay_does_not_wait_for_a_rush_to_pass(replayed_at):
-    stage = SimpleNamespace(lulls=debounce.Debounce(close_burst.CloseBurst(lambda: 5000)))
+    stage = SimpleNamespace(debounce=debounce.Debounce(close_burst.CloseBurst(lambda: 5000)))
     step = Step(SOURCE, [], None, None, {}, replayed_at=replayed_at)
     assert Stage.is_debounce_over(stage, step) == (replayed_at is not None)
     assert step.busy == (replayed_at is None)

@@ -25,10 +25,10 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.outbox import Outbox, SentRevisions
 from shelfcast.runtime.stages.stage import Stage, Step
-from shelfcast.runtime.stages.wall_clock import TICK
 
 
 class _Record(NamedTuple):
@@ -129,7 +129,7 @@ class StateRebuild:
         """For input, the tick in which it came, if the stage minds the clock."""
         if record.partition_id != self.partition_id:
             return None
-        return int(record.time // TICK) if "clock" in self.mark.followed else 0
+        return int(record.time // timing.WALL_CLOCK_TICK) if "clock" in self.mark.followed else 0
 
     def _followed(self, tick: int) -> dict[str, int]:
         return self.stage.followed() | ({"clock": tick} if tick else {})
@@ -143,7 +143,7 @@ class StateRebuild:
         self._names = store.sku_dictionary
         outbox = _Muted(store, self.stage.settings, lambda topic, _: self._floor(topic))
         step = Step(self.partition_id, messages, store, outbox, self.progress.followed)
-        step.replayed_at = datetime.fromtimestamp(tick * TICK, UTC)
+        step.replayed_at = datetime.fromtimestamp(tick * timing.WALL_CLOCK_TICK, UTC)
         with self.lease.reading():
             self.stage.step(step)
         offset = (messages[-1].offset() or 0) + 1 if messages else self.progress.offset

@@ -3,11 +3,8 @@
 import time
 
 from shelfcast.runtime.kafka.records import PartitionId
-from shelfcast.runtime.scheduling.close_burst import GLANCE, CloseBurst
-
-_LONGEST_BURST = 10.0  # seconds
-_CHEAP = 0.02  # seconds of processor time
-_REST = 25  # times as long as the work took, so that it gets a small share of a busy stage
+from shelfcast.runtime.scheduling import timing
+from shelfcast.runtime.scheduling.close_burst import CloseBurst
 
 
 class Debounce:
@@ -19,7 +16,7 @@ class Debounce:
 
     def grant(self, partition_id: PartitionId, is_quiet: bool) -> bool:
         now = time.monotonic()
-        overdue = now > self._waiting_since.setdefault(partition_id, now) + _LONGEST_BURST
+        overdue = now > self._waiting_since.setdefault(partition_id, now) + timing.LONGEST_DEBOUNCE
         if not (
             (overdue and not self._close_burst.is_on())
             or (is_quiet and not self.rest(partition_id))
@@ -32,10 +29,12 @@ class Debounce:
     def finish(self, partition_id: PartitionId) -> None:
         """Called after each step, to learn what a granted lull has cost."""
         if (began := self._began.pop(partition_id, None)) is not None:
-            rest = _REST * (time.thread_time() - began - _CHEAP)
-            self._rested_at[partition_id] = time.monotonic() + min(rest, _LONGEST_BURST)
+            rest = timing.DEBOUNCE_COOLDOWN_FACTOR * (
+                time.thread_time() - began - timing.DEBOUNCE_FREE_CPU_TIME
+            )
+            self._rested_at[partition_id] = time.monotonic() + min(rest, timing.LONGEST_DEBOUNCE)
 
     def rest(self, partition_id: PartitionId) -> float:
         """The seconds for which no lull will be granted."""
         rest = max(self._rested_at.get(partition_id, 0) - time.monotonic(), 0)
-        return rest or GLANCE * self._close_burst.is_on()
+        return rest or timing.CLOSE_BURST_CHECK_INTERVAL * self._close_burst.is_on()

@@ -12,10 +12,7 @@ from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
-
-_LONGEST_STALL = 15.0  # seconds
-_NOTE_LASTS = 1000  # milliseconds
-_GLANCE = 0.004  # seconds
+from shelfcast.runtime.scheduling import timing
 
 _Note = list[tuple[str, PartitionId, int]]  # stage, partition, offset
 _news = threading.Condition()
@@ -40,18 +37,22 @@ def await_offsets(
     if hurry:
         note: _Note = [(*place, offset) for place, offset in wanted.items()]
         encoded = Codec().encode(note, fleeting=True)
-        redis_client.connection.set(_key(redis_client), encoded, px=_NOTE_LASTS)
-    left, moved, pause = None, time.monotonic(), _GLANCE
+        redis_client.connection.set(
+            _key(redis_client), encoded, px=timing.AWAITED_OFFSETS_EXPIRY_MS
+        )
+    left, moved, pause = None, time.monotonic(), timing.OFFSET_POLL_INTERVAL
     while True:
         done = zip(wanted.items(), redis_client.published_progress(list(wanted)), strict=True)
         gaps = {place: end - progress.offset for (place, end), progress in done}
         wanted = {place: wanted[place] for place, gap in gaps.items() if gap > 0}
         if (waiting := sum(gaps[place] for place in wanted)) != left:
             left, moved = waiting, time.monotonic()
-        if not waiting or time.monotonic() > moved + _LONGEST_STALL:
+        if not waiting or time.monotonic() > moved + timing.LONGEST_OFFSET_STALL:
             return waiting
         with _news:
-            _news.wait(pause := min(pause * 1.1, 0.05))
+            _news.wait(
+                pause := min(pause * timing.OFFSET_POLL_GROWTH, timing.LONGEST_OFFSET_POLL_INTERVAL)
+            )
 
 
 def wake_waiters() -> None:
@@ -70,7 +71,7 @@ class AwaitedOffsets:
 
     def offset(self, partition_id: PartitionId) -> int:
         """The messages before this one are waited for."""
-        if time.monotonic() > self._looked_at + _GLANCE:
+        if time.monotonic() > self._looked_at + timing.OFFSET_POLL_INTERVAL:
             stored = self._redis_client.connection.get(_key(self._redis_client))
             note = Codec().decode(_Note, stored) if stored else []
             self._offsets = {place: at for stage, place, at in note if stage == self._stage}

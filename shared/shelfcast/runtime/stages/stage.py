@@ -12,6 +12,7 @@ from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.scheduling.close_burst import CloseBurst
 from shelfcast.runtime.scheduling.consumer_lag import closes_awaiting_forecasts
 from shelfcast.runtime.scheduling.debounce import Debounce
@@ -43,7 +44,7 @@ class Stage(ABC):
     name: ClassVar[str]
     batch: ClassVar[int]  # the most messages in one step
     linger: ClassVar[float] = 0  # seconds for which messages that are not urgent wait for more
-    urgency_interval: ClassVar[float] = 0.05  # seconds after which `is_urgent` is asked again
+    urgency_interval: ClassVar[float] = timing.URGENCY_INTERVAL
     stateless: ClassVar[bool] = False  # if so, it need not start over when Redis is empty
     overlaps_commits: ClassVar[bool] = (
         False  # if so, a step need not wait for the last one's output
@@ -59,7 +60,7 @@ class Stage(ABC):
     def step(self, step: Step) -> None:
         """Called with new messages, when `followed` has moved, and while a step leaves `busy`.
 
-        It may block, for up to the worker's PATIENCE.
+        It may block, for up to `timing.LONGEST_STEP`.
         """
 
     def is_urgent(self, partition_id: PartitionId, messages: list[Message]) -> bool:

@@ -3,14 +3,13 @@
 import time
 from datetime import UTC, datetime
 
+from shelfcast.runtime.scheduling import timing
 from shelfcast.settings import Settings
-
-TICK = 5  # seconds between looks at the wall clock
 
 
 def clock(settings: Settings) -> dict[str, int]:
     """A position that moves with the wall clock, for `Stage.followed`."""
-    return {"clock": int(time.time() // TICK)} if settings.clock == "wall" else {}
+    return {"clock": int(time.time() // timing.WALL_CLOCK_TICK)} if settings.clock == "wall" else {}
 
 
 def now(settings: Settings) -> datetime | None:

@@ -15,11 +15,10 @@ from shelfcast.engine.orders.terms import check_policy
 from shelfcast.engine.training.model_registry import model_type
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.process_tuning import tune_process
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.stage import Stage
 from shelfcast.runtime.worker.worker import Worker
 from shelfcast.settings import Settings
-
-_LAST_STEP = 20  # seconds that a step may take to finish at a stop; it is safe to abandon
 
 
 def check_settings(settings: Settings) -> None:
@@ -59,7 +58,7 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     except KeyboardInterrupt:
         stopping.set()
     for thread in threads:
-        thread.join(_LAST_STEP / len(threads))
+        thread.join(timing.SHUTDOWN_GRACE / len(threads))
     if failures:
         raise failures[0]
     structlog.get_logger().info("stopped")

@@ -31,21 +31,17 @@ from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.redis.value_cache import ValueCache
 from shelfcast.runtime.scheduling import timing
-from shelfcast.runtime.scheduling.close_burst import GLANCE
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.worker.commit import Committer, StepResult
 from shelfcast.runtime.worker.input_buffer import InputBuffer, by_partition, due
 from shelfcast.settings import Settings
 
-PATIENCE = 3600  # seconds that a step may take before its partitions go to another worker
-HEARTBEAT = 1.0  # seconds, which is also how long a worker takes to hear of a rebalance
-_IDLE_WAIT = 0.05
-_QUICK = 0.05  # seconds for which output waits for that of other partitions
-_MARK_EVERY = 0.5  # not after every step of a steady stream, since each is a write for the broker
-_CHECK_EVERY = 5.0
-_LONGEST_PAUSE = 5.0
-_LONGEST_HUNGER = 6  # checks in a row that find work undone, with no message in between
+# Tests shorten these four under these names.
+HEARTBEAT = timing.HEARTBEAT_INTERVAL
+_QUICK = timing.COMMIT_GROUPING_TIME
+_CHECK_EVERY = timing.HEALTH_CHECK_INTERVAL
+_LONGEST_PAUSE = timing.LONGEST_RETRY_PAUSE
 
 
 @dataclass
@@ -108,8 +104,13 @@ class Worker:
                 return
             self.healthy = False
             metrics.RETRIES.labels(self.kind.name).inc()
-            worked_a_while = time.monotonic() - began > 6 * _LONGEST_PAUSE
-            pause = 0.1 if worked_a_while else min(2 * pause + 0.1, _LONGEST_PAUSE)
+            worked_a_while = (
+                time.monotonic() - began > timing.PAUSES_TO_FORGET_FAULTS * _LONGEST_PAUSE
+            )
+            if worked_a_while:
+                pause = timing.FIRST_RETRY_PAUSE
+            else:
+                pause = min(2 * pause + timing.FIRST_RETRY_PAUSE, _LONGEST_PAUSE)
 
     def _session(self) -> None:
         self.redis_client.prepare()
@@ -129,7 +130,7 @@ class Worker:
         checked, awaited = time.monotonic(), False
         while not self.stopping.is_set():
             if stage.background and self._units and stage.close_burst.is_on():
-                self.stopping.wait(GLANCE)
+                self.stopping.wait(timing.CLOSE_BURST_CHECK_INTERVAL)
                 continue
             events = poll_batch(consumer, stage.batch, 0 if awaited else self._patience(stage))
             self._committer.raise_if_failed()
@@ -138,7 +139,7 @@ class Worker:
                 self._claim(consumer, stage, self._assigned)
                 continue
             awaited = self._work(stage, events)
-            if time.monotonic() > self._marked_at + _MARK_EVERY:
+            if time.monotonic() > self._marked_at + timing.OFFSET_COMMIT_INTERVAL:
                 self._leave_marks(consumer)
             self._hunger *= not events
             if time.monotonic() > checked + _CHECK_EVERY:
@@ -155,14 +156,14 @@ class Worker:
         rests += [
             min(max(seconds, 0), stage.urgency_interval) for seconds in left if seconds < math.inf
         ]
-        return min([_IDLE_WAIT, *rests])
+        return min([timing.IDLE_POLL_WAIT, *rests])
 
     def _join(self) -> Consumer:
         config: dict[str, int | str] = {
             "session.timeout.ms": timing.SESSION_TIMEOUT * 1000,
             "heartbeat.interval.ms": int(HEARTBEAT * 1000),
-            "max.poll.interval.ms": PATIENCE * 1000,
-            "topic.metadata.refresh.interval.ms": 30_000,
+            "max.poll.interval.ms": timing.LONGEST_STEP * 1000,
+            "topic.metadata.refresh.interval.ms": timing.METADATA_REFRESH_INTERVAL * 1000,
         }
         self._breadth = len(self.kafka.partition_ids(topics.STAGES[self.kind.name]))
         if self.settings.worker_id:
@@ -332,7 +333,7 @@ class Worker:
             lag += max(ends.get(partition_id, 0) - unit.progress.offset, 0)
         metrics.LAG.labels(self.kind.name).set(lag)
         self._hunger = self._hunger + 1 if lag or not self._is_member else 0
-        if self._hunger > _LONGEST_HUNGER:
+        if self._hunger > timing.MOST_CHECKS_WITHOUT_INPUT:
             raise Unreachable(f"Kafka at {self.settings.kafka} stopped sending")
 
 
