@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint faults bench schemas record-formats constraints
+.PHONY: demo test lint faults bench docs schemas record-formats constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
@@ -26,6 +26,9 @@ faults: .venv/.dev  ## Hundreds of injected faults, each compared with a run wit
 
 bench: .venv/.bench .venv/.quix  ## Speed and memory beside the peers. ONLY="ledger engine" picks some
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: schemas  ## Also writes the reference pages for settings, topics, commands and metrics
+	$(BIN)/python scripts/generate_reference.py
 
 schemas: .venv/.run  ## Writes docs/asyncapi.json and docs/schemas/ from the contracts
 	$(BIN)/python -m shelfcast.contracts.schemas docs

@@ -13,14 +13,24 @@ PREFIX = "SHELFCAST_CONSOLE_"
 
 
 class ConsoleSettings(BaseSettings):
-    """docs/console.md describes them."""
+    """Who may reach the console. `make docs` puts the descriptions in the settings reference."""
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
-    host: str = "127.0.0.1"
-    users: Annotated[tuple[User, ...], NoDecode] = ()
-    allowed_hosts: Annotated[frozenset[str], NoDecode] = frozenset()
-    session_hours: float = Field(12, gt=0, le=24 * 90)
+    host: str = Field(
+        "127.0.0.1", description="The address to listen on. Any but loopback needs users."
+    )
+    users: Annotated[tuple[User, ...], NoDecode] = Field(
+        (),
+        description="`NAME:ROLE:HASH` entries, with commas or spaces between them. `python -m "
+        "shelfcast_console NAME ROLE` makes one.",
+    )
+    allowed_hosts: Annotated[frozenset[str], NoDecode] = Field(
+        frozenset(),
+        description="The names and addresses by which it is reached, without ports. Loopback is "
+        "always allowed, and any other needs users.",
+    )
+    session_hours: float = Field(12, gt=0, le=24 * 90, description="How long a sign-in lasts.")
 
     @classmethod
     def load(cls, **given: Any) -> Self:

@@ -43,7 +43,7 @@ def test_each_alert_has_a_runbook_entry_and_a_test(rule):
 
 
 def test_each_metric_is_documented():
-    page = (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/reference/metrics.md").read_text()
     every = [m for m in vars(metrics).values() if isinstance(m, MetricWrapperBase)]
     assert [m for m in every if f"`{m.describe()[0].name}" not in page] == []
 

@@ -1,4 +1,4 @@
-"""Every metric. docs/operations.md describes them."""
+"""Every metric. `make docs` lists them in docs/reference/metrics.md."""
 
 from collections.abc import Iterable
 
