@@ -1,4 +1,4 @@
-# Shelfcast on one host. docs/deployment.md describes it.
+# Shelfcast on one host. docs/how-to/deploy.md describes it.
 # Kafka and Redis take no password here, so every published port is bound to loopback.
 
 x-environment: &environment

@@ -1,5 +1,5 @@
 # Each alert has an entry in docs/runbook.md, and a test in alert-tests/.
-# The ages suit daily periods. docs/operations.md says what to change for others.
+# The ages suit daily periods. docs/how-to/monitor.md says what to change for others.
 groups:
   - name: shelfcast
     rules:

@@ -1,6 +1,8 @@
 """Remakes the lock file of Kafka's jars. It needs Maven; users of the lock file do not.
 
 python scripts/lock_kafka.py KAFKA_VERSION LOG4J_VERSION
+
+Give Kafka's image in docker-compose.yml the same version.
 """
 
 import argparse

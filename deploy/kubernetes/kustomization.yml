@@ -1,5 +1,5 @@
 # kubectl apply -k deploy/kubernetes
-# Kafka and Redis are yours to run. docs/operations.md names the Secret that these files expect.
+# Kafka and Redis are yours to run. docs/how-to/deploy.md names the Secret that these files expect.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [settings.yml, service.yml, ledger.yml, forecaster.yml, dispatcher.yml, refitter.yml]

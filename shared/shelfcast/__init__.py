@@ -1,4 +1,7 @@
-"""Streaming demand forecasts and delivery orders. docs/integration.md lists what is public."""
+"""Streaming demand forecasts and delivery orders.
+
+docs/reference/compatibility.md lists what is public.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -9,7 +9,8 @@ from shelfcast.contracts.launches import Scenario
 NEW_SALE_POINT = "new-sale-point"
 
 # Standard deviations of ln(true level / forecast). The less is known of the market and of the
-# product, the wider. They are judgements; docs/launches.md checks that of a line extension.
+# product, the wider. They are judgements. Only that of a line extension has been checked on data,
+# in docs/reference/accuracy.md#launches.
 _SPREADS = {
     "cost-reduction": 0.25,
     "improvement": 0.35,

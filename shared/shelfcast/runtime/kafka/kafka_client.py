@@ -37,7 +37,7 @@ _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
     return ShelfcastError(
         f"topic {topic} has {now} partitions, and its state was built on {before}. Going on would "
-        'split sale points from their state. See "Adding partitions" in docs/operations.md.'
+        'split sale points from their state. See "Adding partitions" in docs/how-to/scale.md.'
     )
 
 
