@@ -2,15 +2,19 @@ PYTHON ?= python3
 PERIODS ?= 60
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.version("shelfcast"))')
 
 # Batches are small, and the tests run many processes at once.
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint faults bench docs schemas record-formats constraints
+.PHONY: demo check test lint faults bench docs schemas record-formats record-release constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
+
+check: lint  ## Everything that needs no server
+	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not servers"
 
 test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
@@ -35,6 +39,10 @@ schemas: .venv/.run  ## Writes docs/asyncapi.json and docs/schemas/ from the con
 
 record-formats: .venv/.dev  ## Puts new stored names and fields on record, and a new format's fixtures
 	PYTHONPATH=tests $(BIN)/python -m compatibility.record_formats
+
+record-release: .venv/.dev  ## Records HEAD's public surface, and a stack's folder that it wrote
+	PYTHONPATH=tests $(BIN)/python -m compatibility.public_surface
+	PYTHONPATH=tests $(BIN)/python -m compatibility.upgrade $(VERSION) HEAD
 
 constraints: .venv/.bench  ## Pins the versions that are installed now
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

@@ -3,5 +3,5 @@
 `describing` turns the installed code into lines such as `shelfcast tail --count`. The files in
 `released/` hold the lines of every release so far, and `comparing` says which of them are broken.
 
-At a release, add what is new with `PYTHONPATH=tests python -m compatibility.public_surface`.
+At a release, `make record-release` adds what is new.
 """

@@ -4,5 +4,5 @@
 recorded folder, sends the later events and notes the outcome. For each release, `released/` holds
 the folder, and the outcome that the release itself reached from it.
 
-To record a release, run `PYTHONPATH=tests python -m compatibility.upgrade NAME COMMIT`.
+`make record-release` records another.
 """
