@@ -1,4 +1,4 @@
-"""Puts the routes, the pages and the guard together."""
+"""Puts the API, the pages, the probes and the middleware together in one application."""
 
 from functools import cache, partial
 from importlib.metadata import version
@@ -9,32 +9,36 @@ from fastapi.responses import FileResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from shelfcast_console.api import ROUTES
+from shelfcast_console.api import ROUTE_GROUPS
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web import refusals
-from shelfcast_console.web.guard import Guard
-from shelfcast_console.web.metrics import Measured
-from shelfcast_console.web.openapi import describe
-from shelfcast_console.web.sign_in import SignIn
+from shelfcast_console.web.cross_site_protection import CrossSiteProtection
+from shelfcast_console.web.error_handlers import install_error_handlers
+from shelfcast_console.web.metrics import RequestMetrics
+from shelfcast_console.web.openapi import openapi_document
+from shelfcast_console.web.sign_in import Authenticator
 
 STATIC = Path(__file__).parent / "static"
+# Each of these paths serves index.html, whose script then draws the page for the address.
 PAGES = ("", "products", "product", "what-if", "depot", "launch", "clusters", "models", "rules")
+_SECONDS_PER_HOUR = 3600
 
 
-def create_app(sources: Connections, settings: ConsoleSettings) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from a CDN.
+def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
+    # FastAPI's own documentation pages are off, because they load their scripts from a CDN.
     app = FastAPI(title="Shelfcast", version=version("shelfcast"), docs_url=None, redoc_url=None)
-    app.state.sources = sources
-    app.state.sign_in = SignIn(settings.users, settings.session_hours * 3600)
-    for routes in ROUTES:
-        app.include_router(routes.router)
-    app.openapi = cache(partial(describe, app, ROUTES))  # type: ignore[method-assign]
+    app.state.connections = connections
+    app.state.authenticator = Authenticator(
+        settings.users, settings.session_hours * _SECONDS_PER_HOUR
+    )
+    for group in ROUTE_GROUPS:
+        app.include_router(group.router)
+    app.openapi = cache(partial(openapi_document, app, ROUTE_GROUPS))  # type: ignore[method-assign]
 
     @app.get("/healthz", include_in_schema=False)
     def health() -> Response:
-        sources.check()
-        sources.redis_client.connection.ping()
+        connections.check_kafka()
+        connections.redis_client.connection.ping()
         return PlainTextResponse("ok\n")
 
     @app.get("/metrics", include_in_schema=False)
@@ -47,7 +51,7 @@ def create_app(sources: Connections, settings: ConsoleSettings) -> FastAPI:
     for name in PAGES:
         app.add_api_route(f"/{name}", page, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=STATIC))
-    refusals.install(app, sources)
-    app.add_middleware(Guard, settings=settings)
-    app.add_middleware(Measured)
+    install_error_handlers(app, connections)
+    app.add_middleware(CrossSiteProtection, settings=settings)
+    app.add_middleware(RequestMetrics)  # added last, so it is outermost and counts refusals too
     return app

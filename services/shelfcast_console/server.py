@@ -1,4 +1,4 @@
-"""The console's process: one port, JSON logs, and a clean stop."""
+"""Runs the console's process: one port, JSON logs, and a clean stop."""
 
 import logging
 import signal
@@ -16,35 +16,41 @@ from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 
-_LAST_REQUEST = 2  # seconds that a request may take to finish at a stop
+_SHUTDOWN_PATIENCE = 2  # seconds that a request may take to finish at a stop
 
 
 def serve(settings: Settings, port: int) -> None:
     """Serves pages, the API, /metrics and /healthz until SIGINT or SIGTERM."""
     check_settings(settings)
-    own = ConsoleSettings.load()
+    console_settings = ConsoleSettings.load()
     log_as_json("console", settings.log_level)
-    logging.getLogger("uvicorn").addHandler(_Relay(logging.WARNING))
-    sources, stopping = Connections(settings), threading.Event()
+    logging.getLogger("uvicorn").addHandler(_JsonLogHandler(logging.WARNING))
+    connections = Connections(settings)
+    stopping = threading.Event()
     config = uvicorn.Config(
-        create_app(sources, own),
+        create_app(connections, console_settings),
         log_config=None,
         access_log=False,
         server_header=False,
         lifespan="off",
         ws="none",
-        timeout_graceful_shutdown=_LAST_REQUEST,
+        timeout_graceful_shutdown=_SHUTDOWN_PATIENCE,
     )
     # Uvicorn raises the signal again once it has stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), _listen(own.host, port) as listener:
-        threading.Thread(target=sources.keep_up, args=[stopping], daemon=True).start()
+    with suppress(KeyboardInterrupt), _listen(console_settings.host, port) as listener:
+        threading.Thread(
+            target=connections.catch_up_periodically, args=[stopping], daemon=True
+        ).start()
         structlog.get_logger().info(
-            "started", host=own.host, port=listener.getsockname()[1], sign_in=bool(own.users)
+            "started",
+            host=console_settings.host,
+            port=listener.getsockname()[1],
+            sign_in=bool(console_settings.users),
         )
         uvicorn.Server(config).run([listener])
     stopping.set()
-    sources.close()
+    connections.close()
     structlog.get_logger().info("stopped")
 
 
@@ -61,8 +67,8 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-class _Relay(logging.Handler):
-    """Puts Uvicorn's complaints into the JSON log."""
+class _JsonLogHandler(logging.Handler):
+    """Puts Uvicorn's warnings and errors into the JSON log."""
 
     def emit(self, record: logging.LogRecord) -> None:
         structlog.get_logger().log(record.levelno, record.getMessage(), exc_info=record.exc_info)

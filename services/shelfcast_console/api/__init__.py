@@ -1,24 +1,39 @@
-"""The HTTP API. Every page's data has a route here."""
+"""The console's HTTP API, with a module for each page or part of a page.
+
+A handler reads through `reading` and answers with a msgspec type. The names of those types and of
+the handlers are published in /openapi.json, so they must not change. Start with
+`published_messages`, the simplest module, and then `events`, the only one that changes any data.
+A new module needs a line in `ROUTE_GROUPS`.
+"""
 
 from shelfcast_console.api import (
     clusters,
     depots,
     events,
-    exports,
     launches,
-    messages,
     models,
-    product,
-    products,
+    picking_list,
+    product_detail,
+    product_search,
+    published_messages,
+    rules,
     session,
     today,
     what_if,
 )
 
-ROUTES = [
-    module.routes
-    for module in (
-        *(events, messages, today, products, product, what_if),
-        *(depots, exports, launches, clusters, models, session),
-    )
+ROUTE_GROUPS = [
+    events.routes,
+    published_messages.routes,
+    today.routes,
+    product_search.routes,
+    product_detail.routes,
+    what_if.routes,
+    depots.routes,
+    picking_list.routes,
+    launches.routes,
+    clusters.routes,
+    models.routes,
+    rules.routes,
+    session.routes,
 ]

@@ -12,59 +12,64 @@ from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import CLUSTERS
-from shelfcast_console.web.paging import Listing, Page
+from shelfcast_console.web.handler_inputs import AppConnections, archive_to_study
+from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Data, Routes, history_of
+from shelfcast_console.web.routes import RouteGroup
 
-routes = Routes("clusters")
+routes = RouteGroup("clusters")
 
 _MOST_ADVICE = 1000
-Count = Annotated[int | None, Query(description="Cut the tree into so many clusters.")]
+ClusterCount = Annotated[int | None, Query(description="Cut the tree into so many clusters.")]
 
 
 @routes.get("/api/clusters")
-def clusters(sources: Data, count: Count = None, members: bool = False) -> Clusters:
+def clusters(
+    connections: AppConnections, count: ClusterCount = None, members: bool = False
+) -> Clusters:
     """The latest message on `clusters`. Its `lines` are empty unless `members` asks for them."""
-    found = _clusters(sources, count)
-    return found if members else replace(found, lines=[])
+    clustering = _latest_clusters(connections, count)
+    return clustering if members else replace(clustering, lines=[])
 
 
 @routes.get("/api/recommendations")
 def recommendations(
-    sources: Data,
-    listing: Listing,
+    connections: AppConnections,
+    paging: RequestedPaging,
     action: Literal["try", "withdraw", "place"] = "try",
     sku: Annotated[str | None, Query(description="The title to place.")] = None,
     content: Annotated[str | None, Query(description="Its class, if not the product's.")] = None,
-    count: Count = None,
+    count: ClusterCount = None,
 ) -> Page[Advice]:
     """Titles to try or to withdraw, or sale points for one title: the 1,000 that matter most.
 
     They are worked out once for each revision of the clusters.
     """
     if action == "place" and not sku:
-        raise Refusal.bad("sku", "name the title to place")
-    found = _clusters(sources, count)
+        raise Refusal.bad_input("sku", "name the title to place")
+    clustering = _latest_clusters(connections, count)
 
-    def study(sales: PastDemand) -> list[Advice]:
+    def study(past_demand: PastDemand) -> list[Advice]:
         if action != "place":
             advise = untried_titles if action == "try" else titles_to_withdraw
-            return advise(sales, found, most=_MOST_ADVICE)
+            return advise(past_demand, clustering, most=_MOST_ADVICE)
         try:
-            return places_for(sku or "", sales, found, content, _MOST_ADVICE)
+            return places_for(sku or "", past_demand, clustering, content, _MOST_ADVICE)
         except ShelfcastError as error:
-            raise Refusal.bad("sku", str(error)) from None
+            raise Refusal.bad_input("sku", str(error)) from None
 
-    key = found.period, found.revision, found.count, action, sku, content
-    return listing.of(sources.studio.once(key, history_of(sources), study))
+    key = clustering.period, clustering.revision, clustering.count, action, sku, content
+    archive = archive_to_study(connections)
+    return paging.page_of(connections.study_runner.run_once(key, archive, study))
 
 
-def _clusters(sources: Connections, count: int | None) -> Clusters:
-    with sources.now() as now:
-        found = now.mirror.latest(CLUSTERS, CLUSTERS, Clusters)
-    if found is None:
+def _latest_clusters(connections: Connections, count: int | None) -> Clusters:
+    """Cut into `count` clusters, if that is given."""
+    with connections.snapshot() as snapshot:
+        clustering = snapshot.messages.latest(CLUSTERS, CLUSTERS, Clusters)
+    if clustering is None:
         raise Refusal(404, "there are no clusters yet. They come with the first refit.")
     try:
-        return recut(found, count)
+        return recut(clustering, count)
     except ShelfcastError as error:
-        raise Refusal.bad("count", str(error)) from None
+        raise Refusal.bad_input("count", str(error)) from None

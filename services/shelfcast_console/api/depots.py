@@ -1,19 +1,20 @@
-"""A depot's deliveries for one period: by product, by place and by sale point."""
+"""A depot's deliveries for one period: by SKU, by region and city, and by sale point."""
 
 from collections import Counter
 from datetime import date
 
 from msgspec import Struct
 
-from shelfcast.contracts.messages import Manifest, Order
+from shelfcast.contracts.messages import Manifest, ManifestLine, Order
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.paging import Listing, Page
+from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
+from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Data, Name, Routes, period_of
+from shelfcast_console.web.routes import RouteGroup
 
-routes = Routes("depots")
+routes = RouteGroup("depots")
 
-_PERIODS_OFFERED = 14
+_PERIODS_OFFERED = 14  # for a planner to choose from
 
 
 class Rounds(Struct):
@@ -25,6 +26,8 @@ class Rounds(Struct):
 
 
 class Area(Struct):
+    """How many sale points of one city have an order, and their units."""
+
     region: str | None
     city: str | None
     sale_points: int
@@ -32,7 +35,10 @@ class Area(Struct):
 
 
 class Round(Struct):
-    """`waiting` counts the depot's active sale points that have no order for it yet."""
+    """The totals of a depot's orders for one period.
+
+    `waiting` counts the depot's active sale points that have no order for the period yet.
+    """
 
     depot: str
     period: date
@@ -44,7 +50,7 @@ class Round(Struct):
 
 
 class Load(Struct, gc=False):
-    """`supply` is what the depot has said that it received."""
+    """One SKU on a manifest. `supply` is what the depot has said that it received."""
 
     sku: str
     name: str | None
@@ -54,6 +60,8 @@ class Load(Struct, gc=False):
 
 
 class Stop(Struct, gc=False):
+    """One sale point on a depot's round, and the units in its order."""
+
     region: str | None
     city: str | None
     sale_point: str
@@ -62,6 +70,8 @@ class Stop(Struct, gc=False):
 
 
 class Reasoned(Struct, gc=False):
+    """One line of an order, with the figures and the rule that led to its quantity."""
+
     sku: str
     name: str | None
     quantity: int
@@ -72,98 +82,112 @@ class Reasoned(Struct, gc=False):
 
 
 @routes.get("/api/depots")
-def depots(sources: Data) -> list[Rounds]:
+def depots(connections: AppConnections) -> list[Rounds]:
     """The depots that have orders."""
-    with sources.now() as now:
-        coming, found = now.calendar.start(now.coming), []
-        for name in now.mirror.subjects("manifests"):
-            days = now.mirror.periods("manifests", name, _PERIODS_OFFERED)
-            found.append(Rounds(name, days, min((d for d in days if d >= coming), default=days[0])))
-        return found
+    with connections.snapshot() as snapshot:
+        next_day = snapshot.calendar.start(snapshot.next_period)
+        rounds = []
+        for depot in snapshot.messages.subjects("manifests"):
+            days = snapshot.messages.periods("manifests", depot, _PERIODS_OFFERED)
+            shown_first = min((day for day in days if day >= next_day), default=days[0])
+            rounds.append(Rounds(depot, days, shown_first))
+        return rounds
 
 
 @routes.get("/api/depot")
-def depot_totals(sources: Data, depot: Name, period: date) -> Round:
+def depot_totals(connections: AppConnections, depot: QueryName, period: date) -> Round:
     """Sale points and units, by region and city."""
-    with sources.now() as now:
-        stops = stops_of(now, depot, day := first_date(now, period))
-        others = now.active.keys() - {stop.sale_point for stop in stops}
-        waiting = sum(now.catalog.sale_point(name).depot == depot for name in others)
+    with connections.snapshot() as snapshot:
+        day = period_start(snapshot.calendar, period)
+        stops = stops_of(snapshot, depot, day)
+        without_order = snapshot.active_sale_points.keys() - {stop.sale_point for stop in stops}
+        waiting = sum(snapshot.catalog.sale_point(name).depot == depot for name in without_order)
     areas: dict[tuple[str | None, str | None], Area] = {}
     for stop in stops:
         area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
         area.sale_points += 1
         area.quantity += stop.quantity
-    final, units = all(stop.final for stop in stops), sum(stop.quantity for stop in stops)
+    final = all(stop.final for stop in stops)
+    units = sum(stop.quantity for stop in stops)
     return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
 
 
 @routes.get("/api/depot/manifest")
 def depot_manifest(
-    sources: Data,
-    listing: Listing,
-    depot: Name,
+    connections: AppConnections,
+    paging: RequestedPaging,
+    depot: QueryName,
     period: date,
     region: str | None = None,
     city: str | None = None,
 ) -> Page[Load]:
     """Units per SKU, for the whole depot or one region or city, beside the supply received."""
-    with sources.now() as now:
-        manifest = now.mirror.message("manifests", depot, first_date(now, period), Manifest)
+    with connections.snapshot() as snapshot:
+        day = period_start(snapshot.calendar, period)
+        manifest = snapshot.messages.message("manifests", depot, day, Manifest)
         units = Counter[str]()
         for line in manifest.lines if manifest else ():
-            if region in (None, line.region) and city in (None, line.city):
+            if _is_in_area(line, region, city):
                 units[line.sku] += line.quantity
-        supply = now.catalog.supply(depot, now.calendar.period(period))
-        rows = [
-            Load(sku, product.name, product.family, quantity, supply.get(sku))
-            for sku, quantity in sorted(units.items())
-            for product in [now.catalog.product(sku)]
-        ]
-    return listing.of(rows)
+        supply = snapshot.catalog.supply(depot, snapshot.calendar.period(period))
+        rows = []
+        for sku, quantity in sorted(units.items()):
+            product = snapshot.catalog.product(sku)
+            rows.append(Load(sku, product.name, product.family, quantity, supply.get(sku)))
+    return paging.page_of(rows)
 
 
 @routes.get("/api/depot/orders")
 def depot_orders(
-    sources: Data,
-    listing: Listing,
-    depot: Name,
+    connections: AppConnections,
+    paging: RequestedPaging,
+    depot: QueryName,
     period: date,
     region: str | None = None,
     city: str | None = None,
 ) -> Page[Stop]:
     """Each sale point's total, by region and city."""
-    with sources.now() as now:
-        stops = stops_of(now, depot, first_date(now, period))
-    return listing.of([s for s in stops if region in (None, s.region) and city in (None, s.city)])
+    with connections.snapshot() as snapshot:
+        stops = stops_of(snapshot, depot, period_start(snapshot.calendar, period))
+    return paging.page_of([stop for stop in stops if _is_in_area(stop, region, city)])
 
 
 @routes.get("/api/depot/order")
-def depot_order(sources: Data, listing: Listing, sale_point: Name, period: date) -> Page[Reasoned]:
+def depot_order(
+    connections: AppConnections, paging: RequestedPaging, sale_point: QueryName, period: date
+) -> Page[Reasoned]:
     """One order's lines, and how each quantity came about."""
-    with sources.now() as now:
-        order = now.mirror.message("orders", sale_point, first_date(now, period), Order)
+    with connections.snapshot() as snapshot:
+        day = period_start(snapshot.calendar, period)
+        order = snapshot.messages.message("orders", sale_point, day, Order)
         if order is None:
             raise Refusal(404, f"{sale_point!r} has no order for {period}")
-        product = now.catalog.product
         rows = [
-            Reasoned(x.sku, product(x.sku).name, x.quantity, x.forecast, x.safety, x.stock, x.rule)
-            for x in order.lines
+            Reasoned(
+                line.sku,
+                snapshot.catalog.product(line.sku).name,
+                line.quantity,
+                line.forecast,
+                line.safety,
+                line.stock,
+                line.rule,
+            )
+            for line in order.lines
         ]
-    return listing.of(rows)
+    return paging.page_of(rows)
 
 
-def first_date(now: Snapshot, day: date) -> date:
-    return now.calendar.start(period_of(now.calendar, day))
-
-
-def stops_of(now: Snapshot, depot: str, day: date) -> list[Stop]:
-    """In the order of picking: by region, city and name."""
-    stops = [
-        Stop(place.region, place.city, name, units, final)
-        for name, units, final in now.mirror.orders_of(depot, day)
-        for place in [now.catalog.sale_point(name)]
-    ]
+def stops_of(snapshot: Snapshot, depot: str, day: date) -> list[Stop]:
+    """In the order of picking: by region, city and name. Raises Refusal if there are none."""
+    stops = []
+    for name, units, final in snapshot.messages.orders_of(depot, day):
+        sale_point = snapshot.catalog.sale_point(name)
+        stops.append(Stop(sale_point.region, sale_point.city, name, units, final))
     if not stops:
         raise Refusal(404, f"depot {depot!r} has no orders for {day}")
     return sorted(stops, key=lambda stop: (stop.region or "", stop.city or ""))
+
+
+def _is_in_area(row: ManifestLine | Stop, region: str | None, city: str | None) -> bool:
+    """A region or a city that is not given matches any."""
+    return region in (None, row.region) and city in (None, row.city)

@@ -1,4 +1,4 @@
-"""Who may send what, and what the services would make a dead letter of.
+"""Checks who may send an event, and whether the services would make a dead letter of it.
 
 The ledger has the last word. These checks tell the sender while it is still listening.
 """
@@ -21,13 +21,15 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages import wall_clock
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.web.sign_in import require
+from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role, User
 
-_LINKS = ("replaces", "counts_as", "competitors", "other_sizes")
+_LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
+_LEDGER_STAGES = ("gate", "intake", "books")
 
 
 def role_for(topic: str) -> Role:
+    """The role that it takes to send events to this input topic."""
     if topic in topics.FACTS:
         return Role.TILL
     return Role.MASTER if topic in ("standards", "promotions") else Role.PLANNER
@@ -40,8 +42,8 @@ class EventChecks:
     It reads no more than the events call for, so a till's sales wait for no catalog and no Redis.
     """
 
-    def __init__(self, sources: Connections, user: User) -> None:
-        self._sources = sources
+    def __init__(self, connections: Connections, user: User) -> None:
+        self._connections = connections
         self._user = user
         self._accepted: list[Event] = []
         self._validator: PlanValidator | None = None
@@ -65,7 +67,8 @@ class EventChecks:
         if isinstance(event, Product):
             self._check_role_for_links(event)
         if isinstance(event, Resolution):
-            self._exceptions.resolve(event)  # as the stage that keeps them will, after the gate
+            # The stage that keeps the exceptions makes this check, after the gate.
+            self._exceptions.resolve(event)
         try:
             self._current_validator().check(event)
         except UnknownAnalogue:
@@ -76,31 +79,34 @@ class EventChecks:
 
     def _check_role_for_links(self, product: Product) -> None:
         """A product replaces the one before it whole, so leaving a link out changes it too."""
-        known = self._current_validator().catalog.described(product.sku)
+        current = self._current_validator().catalog.described(product.sku)
         for link in _LINKS:
-            if (getattr(product, link) or None) != (getattr(known, link) or None):
-                require(self._user, Role.MASTER, f"change `{link}`")
+            if (getattr(product, link) or None) != (getattr(current, link) or None):
+                require_role(self._user, Role.MASTER, f"change `{link}`")
 
     def _await_ledger(self) -> None:
         """Lets the ledger take in what earlier requests have sent, and then looks afresh."""
-        for stage in ("gate", "intake", "books"):
-            if await_stage(self._sources.kafka, self._sources.redis_client, stage, hurry=False):
+        kafka = self._connections.kafka
+        redis_client = self._connections.redis_client
+        for stage in _LEDGER_STAGES:
+            messages_left = await_stage(kafka, redis_client, stage, hurry=False)
+            if messages_left:
                 raise Unreachable("the ledger is behind, so an analogue cannot be checked yet")
         self._has_waited = True
         self._validator = None
 
     def _current_validator(self) -> PlanValidator:
         if self._validator is None:
-            with self._sources.now() as snapshot:
+            with self._connections.snapshot() as snapshot:
                 catalog = snapshot.catalog.master_data_copy()
             for event in self._accepted:
                 catalog.apply(event)
-            moment = wall_clock.now(self._sources.settings)
-            self._validator = PlanValidator(catalog, self._sources.state_reader, moment)
+            now = wall_clock.now(self._connections.settings)
+            self._validator = PlanValidator(catalog, self._connections.state_reader, now)
         return self._validator
 
     @cached_property
     def _exceptions(self) -> PlannerExceptions:
-        self._sources.check()
-        exceptions = self._sources.state_reader.exceptions()
+        self._connections.check_kafka()
+        exceptions = self._connections.state_reader.exceptions()
         return PlannerExceptions({exception.id: exception for exception in exceptions})

@@ -1,4 +1,4 @@
-"""The only way in which the console changes anything: it publishes events."""
+"""Publishes events, which is the only way in which the console changes anything."""
 
 import json
 from contextlib import suppress
@@ -17,88 +17,107 @@ from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast_console.api.event_checks import EventChecks, role_for
 from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Problem, Refusal
-from shelfcast_console.web.routes import Asker, Body, Data, Routes, parse
-from shelfcast_console.web.sign_in import require
-from shelfcast_console.web.users import LOCAL, Role, User
+from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.sign_in import require_role
+from shelfcast_console.web.users import LOCAL_USER, Role, User
 
-routes = Routes("events")
+routes = RouteGroup("events")
 
-_AUTHORED = ("estimates", "resolutions")
+_TOPICS_WITH_AUTHOR = ("estimates", "resolutions")
 _MOST_PROBLEMS = 100
-_BODIES: tuple[Any, ...] = tuple(
-    shape
-    for kind in topics.INPUTS.values()
-    for shape in (kind, list[kind])  # type: ignore[valid-type]
+_BODY_TYPES: tuple[Any, ...] = tuple(
+    body_type
+    for event_type in topics.INPUTS.values()
+    for body_type in (event_type, list[event_type])  # type: ignore[valid-type]
 )
 Topic = Annotated[str, Path(json_schema_extra={"enum": list(topics.INPUTS)})]
 
 
 class Accepted(Struct):
+    """How many events were published."""
+
     accepted: int
 
 
 class Undo(Struct):
+    """Names the estimate to take back by one version."""
+
     id: Name
     reason: Text | None = None
 
 
-@routes.post("/api/events/{topic}", _BODIES, role=None, status=202)
-def send_events(topic: Topic, user: Asker, body: Body, sources: Data) -> Accepted:
+@routes.post("/api/events/{topic}", *_BODY_TYPES, role=None, status=202)
+def send_events(
+    topic: Topic, user: CurrentUser, body: RawBody, connections: AppConnections
+) -> Accepted:
     """Publishes one event or a list, and answers once Kafka has all of them.
 
     If any is bad, none is published. A till may send sales, deliveries, returns, stock and closes.
     Standards, promotions and links between products take a master, and the rest a planner.
     """
-    topic = topic.removeprefix(sources.settings.prefix)
+    topic = topic.removeprefix(connections.settings.prefix)
     if topic not in topics.INPUTS:
         raise Refusal(404, f"{topic!r} is no input topic. Choose from {', '.join(topics.INPUTS)}.")
-    require(user, role_for(topic), f"send {topic}")
-    return _publish(sources, user, topic, _payloads(body))
+    require_role(user, role_for(topic), f"send {topic}")
+    return _publish(connections, user, topic, _payloads(body))
 
 
-@routes.post("/api/undo", Undo, Role.PLANNER, status=202)
-def undo_estimate(user: Asker, body: Body, sources: Data) -> Accepted:
+@routes.post("/api/undo", Undo, role=Role.PLANNER, status=202)
+def undo_estimate(user: CurrentUser, body: RawBody, connections: AppConnections) -> Accepted:
     """Takes an estimate back by one version, or withdraws it if it has no earlier one."""
-    undo = parse(body, Undo)
-    with sources.now() as now:
-        if not (versions := now.catalog.planner_inputs.versions.get(undo.id)):
-            raise Refusal.bad("id", "there is no such estimate")
+    undo = parse_body(body, Undo)
+    with connections.snapshot() as snapshot:
+        versions = snapshot.catalog.planner_inputs.versions.get(undo.id)
+        if not versions:
+            raise Refusal.bad_input("id", "there is no such estimate")
         earlier = undone(versions, user.name, undo.reason)
-    return _publish(sources, user, "estimates", [msgspec.json.encode(earlier)])
+    return _publish(connections, user, "estimates", [msgspec.json.encode(earlier)])
 
 
-def _publish(sources: Connections, user: User, topic: str, payloads: list[bytes]) -> Accepted:
-    vetting, outgoing, problems = EventChecks(sources, user), [], list[Problem]()
-    for place, payload in enumerate(payloads):
+def _publish(connections: Connections, user: User, topic: str, payloads: list[bytes]) -> Accepted:
+    records = _checked_records(connections, user, topic, payloads)
+    connections.check_kafka()
+    connections.kafka.publish(records)
+    metrics.PUBLISHED.labels(topic).inc(len(records))
+    if topic not in topics.FACTS:
+        structlog.get_logger().info("published", user=user.name, topic=topic, count=len(records))
+    return Accepted(len(records))
+
+
+def _checked_records(
+    connections: Connections, user: User, topic: str, payloads: list[bytes]
+) -> list[OutgoingRecord]:
+    """A record for every payload. If any is bad, it raises a Refusal that lists the problems."""
+    checks = EventChecks(connections, user)
+    records = []
+    problems: list[Problem] = []
+    for position, payload in enumerate(payloads):
         try:
-            payload = _signed(topic, payload, user) if topic in _AUTHORED else payload
-            event = decode(topic, payload, sources.settings.calendar)
-            vetting.check(event)
+            if topic in _TOPICS_WITH_AUTHOR:
+                payload = _with_author(topic, payload, user)
+            event = decode(topic, payload, connections.settings.calendar)
+            checks.check(event)
         except BadEvent as error:
-            problems.append(Problem.of(str(error), place))
+            problems.append(Problem.from_decoder(str(error), position))
             if len(problems) == _MOST_PROBLEMS:
                 break
         else:
-            outgoing.append(OutgoingRecord(topic, _key(event), payload))
+            records.append(OutgoingRecord(topic, _partition_key(event), payload))
     if problems:
         where = f"event {problems[0].event}: " if len(payloads) > 1 else ""
         raise Refusal(422, where + problems[0].cause, problems)
-    sources.check()
-    sources.kafka.publish(outgoing)
-    metrics.PUBLISHED.labels(topic).inc(len(outgoing))
-    if topic not in topics.FACTS:
-        structlog.get_logger().info("published", user=user.name, topic=topic, count=len(outgoing))
-    return Accepted(len(outgoing))
+    return records
 
 
-def _key(event: Event) -> str | None:
+def _partition_key(event: Event) -> str | None:
     """One sale point's events share a partition, so its closes stay in the order given."""
     return getattr(event, "sale_point", None)
 
 
 def _payloads(body: bytes) -> list[bytes]:
-    """Each event's own JSON. What is no list goes on whole, for the decoder to judge."""
+    """Each event's own JSON. Any body but a readable list goes to the decoder whole."""
     if not body.lstrip().startswith(b"["):
         return [body]
     with suppress(*UNREADABLE):
@@ -109,7 +128,7 @@ def _payloads(body: bytes) -> list[bytes]:
         return [body]
 
 
-def _signed(topic: str, payload: bytes, user: User) -> bytes:
+def _with_author(topic: str, payload: bytes, user: User) -> bytes:
     """The author is who signed in. Without sign-in, an event may name its own."""
     try:
         fields = msgspec.json.decode(payload, type=dict[str, Raw])
@@ -117,4 +136,6 @@ def _signed(topic: str, payload: bytes, user: User) -> bytes:
         decode(topic, payload)  # it raises, in better words
         raise BadEvent("not a JSON object") from None
     author = {"author": Raw(msgspec.json.encode(user.name))}
-    return msgspec.json.encode(author | fields if user is LOCAL else fields | author)
+    if user is LOCAL_USER:
+        return msgspec.json.encode(author | fields)
+    return msgspec.json.encode(fields | author)

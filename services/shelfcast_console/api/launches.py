@@ -9,15 +9,26 @@ from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch
 from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import Suggestion, suggest_analogues
-from shelfcast_console.web.paging import Listing, Page
+from shelfcast_console.web.handler_inputs import (
+    AppConnections,
+    QueryName,
+    RawBody,
+    archive_to_study,
+    parse_body,
+)
+from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Body, Data, Name, Routes, history_of, parse
+from shelfcast_console.web.routes import RouteGroup
 
-routes = Routes("launches")
+routes = RouteGroup("launches")
 
 
 class Launched(Struct):
-    """The neutral demand per period over all its lines, and that in the other two scenarios."""
+    """A summary of one launch. `sources` names what its demand is estimated from.
+
+    `mean` is the neutral demand per period over all its lines. `pessimistic` and `optimistic` are
+    the same in the other two scenarios.
+    """
 
     sku: str | None
     sale_point: str | None
@@ -31,51 +42,64 @@ class Launched(Struct):
 
 
 class CodeChange(Struct):
+    """The history of the `old` code counts under the `new` one."""
+
     old: str
     new: str
     link: Literal["replaced by", "counts as"]
 
 
 @routes.get("/api/launches")
-def launches(sources: Data, listing: Listing) -> Page[Launched]:
+def launches(connections: AppConnections, paging: RequestedPaging) -> Page[Launched]:
     """The launches that the refitter has published and not taken back."""
-    with sources.now() as now:
-        found = [now.mirror.latest("launches", s, Launch) for s in now.mirror.subjects("launches")]
-    return listing.of([_summary(launch) for launch in found if launch and launch.lines])
+    with connections.snapshot() as snapshot:
+        subjects = snapshot.messages.subjects("launches")
+        latest = [snapshot.messages.latest("launches", subject, Launch) for subject in subjects]
+    return paging.page_of([_summary(launch) for launch in latest if launch and launch.lines])
 
 
 @routes.post("/api/launches/analogues", Product)
-def analogues(body: Body, sources: Data) -> list[Suggestion]:
+def analogues(body: RawBody, connections: AppConnections) -> list[Suggestion]:
     """Known SKUs that resemble a product, with their scores. It changes nothing."""
-    product = parse(body, Product)
-    with sources.studio.sales(history_of(sources)) as sales:
-        return suggest_analogues(product, sales)
+    product = parse_body(body, Product)
+    with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
+        return suggest_analogues(product, past_demand)
 
 
 @routes.post("/api/launches/preview", Product)
-def preview(body: Body, sources: Data) -> Launch:
+def preview(body: RawBody, connections: AppConnections) -> Launch:
     """The launch that this product would get. It changes nothing."""
-    if not (product := parse(body, Product)).analogues:
-        raise Refusal.bad("analogues", "name at least one")
-    with sources.studio.sales(history_of(sources)) as sales:
-        return product_launch(product, sales)
+    product = parse_body(body, Product)
+    if not product.analogues:
+        raise Refusal.bad_input("analogues", "name at least one")
+    with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
+        return product_launch(product, past_demand)
 
 
 @routes.get("/api/code-changes")
-def code_changes(sources: Data, listing: Listing) -> Page[CodeChange]:
+def code_changes(connections: AppConnections, paging: RequestedPaging) -> Page[CodeChange]:
     """The codes whose history another has taken over."""
-    with sources.now() as now:
-        products = now.catalog.products.values()
-        rows = [CodeChange(p.replaces, p.sku, "replaced by") for p in products if p.replaces]
-        rows += [CodeChange(p.sku, p.counts_as, "counts as") for p in products if p.counts_as]
-    return listing.of(rows[::-1])
+    with connections.snapshot() as snapshot:
+        products = snapshot.catalog.products.values()
+        replaced = [
+            CodeChange(product.replaces, product.sku, "replaced by")
+            for product in products
+            if product.replaces
+        ]
+        counted = [
+            CodeChange(product.sku, product.counts_as, "counts as")
+            for product in products
+            if product.counts_as
+        ]
+    return paging.page_of((replaced + counted)[::-1])
 
 
 @routes.get("/api/master-data")
-def master_data(sources: Data, sku: Name) -> Product:
+def master_data(connections: AppConnections, sku: QueryName) -> Product:
     """The latest `products` event for this very code. Change it and send it again to edit it."""
-    with sources.now() as now:
-        if (product := now.catalog.products.get(sku)) is None:
+    with connections.snapshot() as snapshot:
+        product = snapshot.catalog.products.get(sku)
+        if product is None:
             raise Refusal(404, f"nobody has described {sku!r}")
         return product
 
@@ -83,7 +107,14 @@ def master_data(sources: Data, sku: Name) -> Product:
 def _summary(launch: Launch) -> Launched:
     mean = sum(line.mean for line in launch.lines)
     totals = {scenario.name: scenario.factor * mean for scenario in launch.scenarios}
-    names = ", ".join(source.name for source in launch.sources)
-    about = launch.sku, launch.sale_point, launch.kind, launch.period
-    extremes = totals.get("pessimistic"), totals.get("optimistic")
-    return Launched(*about, names, len(launch.lines), mean, *extremes)
+    return Launched(
+        sku=launch.sku,
+        sale_point=launch.sale_point,
+        kind=launch.kind,
+        period=launch.period,
+        sources=", ".join(source.name for source in launch.sources),
+        lines=len(launch.lines),
+        mean=mean,
+        pessimistic=totals.get("pessimistic"),
+        optimistic=totals.get("optimistic"),
+    )

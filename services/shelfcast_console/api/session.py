@@ -1,4 +1,4 @@
-"""Signing in and out, and the pulse that keeps pages live."""
+"""Signing in and out, and the token that an open page polls to learn of changes."""
 
 from typing import get_args
 
@@ -8,12 +8,13 @@ from msgspec import Struct
 from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.contracts.planning import Stage
+from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Asker, Body, Data, Routes, parse
-from shelfcast_console.web.sign_in import COOKIE, SignIn, address_of
-from shelfcast_console.web.users import LOCAL, Role
+from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.sign_in import COOKIE, Authenticator, address_of
+from shelfcast_console.web.users import LOCAL_USER, Role
 
-routes = Routes("session")
+routes = RouteGroup("session")
 
 
 class Credentials(Struct):
@@ -22,7 +23,7 @@ class Credentials(Struct):
 
 
 class Session(Struct):
-    """With the choices that the pages' forms offer."""
+    """Who is asking, with the choices that the pages' forms offer."""
 
     name: str
     role: Role
@@ -33,40 +34,48 @@ class Session(Struct):
 
 
 class Pulse(Struct):
+    """Compare the token with the one before. Its text has no other meaning."""
+
     token: str
 
 
 @routes.get("/api/session", role=None)
-def who_am_i(user: Asker, sources: Data) -> Session:
+def who_am_i(user: CurrentUser, connections: AppConnections) -> Session:
     """Without sign-in, everybody is the master `local`."""
-    return Session(user.name, user.role, user is not LOCAL, sources.settings.period)
+    return Session(user.name, user.role, user is not LOCAL_USER, connections.settings.period)
 
 
 @routes.post("/api/session", Credentials, role=None, status=204)
-def sign_in(request: Request, body: Body) -> Response:
+def sign_in(request: Request, body: RawBody) -> Response:
     """Sets the session cookie. Programs can send HTTP Basic with each request instead."""
-    desk: SignIn = request.app.state.sign_in
-    if not desk.users:
+    authenticator: Authenticator = request.app.state.authenticator
+    if not authenticator.users:
         raise Refusal(404, "this console has no sign-in")
-    given = parse(body, Credentials)
-    token = desk.open(desk.check(given.name, given.password, address_of(request)))
+    credentials = parse_body(body, Credentials)
+    user = authenticator.check_password(credentials.name, credentials.password, address_of(request))
+    token = authenticator.open_session(user)
     is_secure = request.headers.get("origin", str(request.url)).startswith("https:")
     response = Response(status_code=204)
     response.set_cookie(
-        COOKIE, token, int(desk.lifetime), secure=is_secure, httponly=True, samesite="strict"
+        COOKIE,
+        token,
+        max_age=int(authenticator.session_seconds),
+        secure=is_secure,
+        httponly=True,
+        samesite="strict",
     )
     return response
 
 
-@routes.add("delete", "/api/session", role=None, status=204)
+@routes.delete("/api/session", role=None, status=204)
 def sign_out(request: Request) -> Response:
-    request.app.state.sign_in.close(request.cookies.get(COOKIE, ""))
+    request.app.state.authenticator.close_session(request.cookies.get(COOKIE, ""))
     response = Response(status_code=204)
     response.delete_cookie(COOKIE)
     return response
 
 
 @routes.get("/api/pulse")
-def pulse(sources: Data) -> Pulse:
+def pulse(connections: AppConnections) -> Pulse:
     """A token that changes whenever any figure may have. It is cheap to ask for."""
-    return Pulse(sources.pulse())
+    return Pulse(connections.change_token())

@@ -9,11 +9,15 @@ from msgspec import Struct
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import DeadLetter, Notice
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.paging import Listing, Page
-from shelfcast_console.web.routes import Data, Routes
+from shelfcast_console.web.handler_inputs import AppConnections
+from shelfcast_console.web.paging import Page, RequestedPaging
+from shelfcast_console.web.routes import RouteGroup
 
-routes = Routes("today")
+routes = RouteGroup("today")
 
+_WINDOW_IN_DAYS = 7
+_WINDOW_IN_LONGER_PERIODS = 4
+# Each share is one of the network's totals over another.
 _SHARES = {
     "returns": ("returned", "delivered"),
     "sell_outs": ("sold_out", "on_sale"),
@@ -24,7 +28,10 @@ _SHARES = {
 
 
 class Shares(Struct):
-    """Null where nothing is known. `error` is absolute; it and `bias` are shares of demand."""
+    """How the network did over some periods. A share is null where nothing is known.
+
+    `error` is the absolute forecast error and `bias` the signed one, both as shares of demand.
+    """
 
     returns: float | None
     sell_outs: float | None
@@ -34,12 +41,18 @@ class Shares(Struct):
 
 
 class Day(Shares):
+    """The shares of one period, which need not be a day, and the units sold in it."""
+
     period: date
     sold: float | None
 
 
 class Today(Struct):
-    """`recent` covers the last `window` periods, and `before` as many before those."""
+    """How the network is doing, up to the `coming` period.
+
+    `recent` covers the last `window` periods, and `before` as many before those. To correct an
+    exception of one of the `forecast_kinds` takes a quantity.
+    """
 
     coming: date
     sale_points: int
@@ -47,9 +60,7 @@ class Today(Struct):
     recent: Shares
     before: Shares
     periods: list[Day]
-    forecast_kinds: tuple[str, ...] = (
-        exception_kinds.ABOUT_FORECASTS
-    )  # correcting these takes a quantity
+    forecast_kinds: tuple[str, ...] = exception_kinds.ABOUT_FORECASTS
 
 
 class Unreported(Struct):
@@ -60,78 +71,91 @@ class Unreported(Struct):
 
 
 class Absences(Page[Unreported]):
+    """A page of the sale points that have not reported this `period`."""
+
     period: date
 
 
 @routes.get("/api/today")
-def today(sources: Data) -> Today:
+def today(connections: AppConnections) -> Today:
     """Returns, sell-outs, lost sales and accuracy over the whole network, period by period."""
-    with sources.now() as now:
-        last, window = _due(now), 7 if now.calendar.kind == "day" else 4
-        sources.tallies.update(now.archive, last)
-        tallies = sorted(sources.tallies.by_period.items())
-        sums = [tally for _, tally in tallies]
+    with connections.snapshot() as snapshot:
+        calendar = snapshot.calendar
+        window = _WINDOW_IN_DAYS if calendar.kind == "day" else _WINDOW_IN_LONGER_PERIODS
+        connections.network_totals.update(snapshot.archive, _latest_due(snapshot))
+        by_period = sorted(connections.network_totals.by_period.items())
+        in_order = [totals for _, totals in by_period]
         return Today(
-            coming=now.calendar.start(now.coming),
-            sale_points=len(now.active),
+            coming=calendar.start(snapshot.next_period),
+            sale_points=len(snapshot.active_sale_points),
             window=window,
-            recent=Shares(**_shares(sums[-window:])),
-            before=Shares(**_shares(sums[-2 * window : -window])),
+            recent=Shares(**_shares(in_order[-window:])),
+            before=Shares(**_shares(in_order[-2 * window : -window])),
             periods=[
-                Day(period=now.calendar.start(period), sold=tally.get("sold"), **_shares([tally]))
-                for period, tally in tallies
+                Day(period=calendar.start(period), sold=totals.get("sold"), **_shares([totals]))
+                for period, totals in by_period
             ],
         )
 
 
 @routes.get("/api/unreported")
-def unreported(sources: Data, listing: Listing) -> Absences:
+def unreported(connections: AppConnections, paging: RequestedPaging) -> Absences:
     """The sale points that have not reported the latest period, or were silent in it."""
-    with sources.now() as now:
-        due, calendar = _due(now), now.calendar
-        sources.tallies.update(now.archive, due)
-        last: dict[str, int | None] = dict.fromkeys(now.catalog.sale_points)
-        last |= now.ended | sources.tallies.silent
-        rows = [
-            Unreported(name, place.depot, place.city, None if at is None else calendar.start(at))
-            for name, at in last.items()
-            if at is None or at < due
-            for place in [now.catalog.sale_point(name)]
-        ]
-    page = listing.of(sorted(rows, key=lambda row: row.sale_point))
+    with connections.snapshot() as snapshot:
+        calendar = snapshot.calendar
+        due = _latest_due(snapshot)
+        connections.network_totals.update(snapshot.archive, due)
+        last_reported: dict[str, int | None] = dict.fromkeys(snapshot.catalog.sale_points)
+        last_reported |= snapshot.last_ended
+        last_reported |= connections.network_totals.silent  # a period can end with no report
+        rows = []
+        for name, period in last_reported.items():
+            if period is None or period < due:
+                sale_point = snapshot.catalog.sale_point(name)
+                day = None if period is None else calendar.start(period)
+                rows.append(Unreported(name, sale_point.depot, sale_point.city, day))
+    page = paging.page_of(sorted(rows, key=lambda row: row.sale_point))
     return Absences(page.rows, page.total, page.page, page.size, calendar.start(due))
 
 
 @routes.get("/api/exceptions")
 def exceptions(
-    sources: Data, listing: Listing, status: Literal["open", "resolved"] = "open"
+    connections: AppConnections,
+    paging: RequestedPaging,
+    status: Literal["open", "resolved"] = "open",
 ) -> Page[Notice]:
     """The most costly first. An event on `resolutions` resolves one."""
-    sources.check()
-    cases = sources.state_reader.exceptions()
-    return listing.of([case for case in cases if (case.status == "open") == (status == "open")])
+    connections.check_kafka()
+    notices = connections.state_reader.exceptions()
+    wants_open = status == "open"
+    return paging.page_of([notice for notice in notices if (notice.status == "open") == wants_open])
 
 
 @routes.get("/api/dead-letters")
-def dead_letters(sources: Data, listing: Listing) -> Page[DeadLetter]:
+def dead_letters(connections: AppConnections, paging: RequestedPaging) -> Page[DeadLetter]:
     """The last 200 events that a service refused, the latest first."""
-    with sources.now():
-        return listing.of(list(sources.dead_letters))
+    with connections.snapshot():
+        return paging.page_of(list(connections.dead_letters))
 
 
-def _due(now: Snapshot) -> int:
-    """The latest period that any sale point has ended, or that is over by the wall clock."""
-    settings = now.catalog.settings
-    due = min(max(now.ended.values(), default=now.coming - 1), now.coming)
-    if settings.clock == "wall" and now.ended:
-        today = datetime.now(UTC).astimezone(ZoneInfo(settings.timezone)).date()
-        return max(due, min(now.calendar.period(today) - 1, now.coming))
-    return due
+def _latest_due(snapshot: Snapshot) -> int:
+    """The latest period that any sale point has ended, or that is over by the wall clock.
+
+    It is never later than the next period of most of the network.
+    """
+    settings = snapshot.catalog.settings
+    due = max(snapshot.last_ended.values(), default=snapshot.next_period - 1)
+    if settings.clock == "wall" and snapshot.last_ended:
+        local_date = datetime.now(UTC).astimezone(ZoneInfo(settings.timezone)).date()
+        due = max(due, snapshot.calendar.period(local_date) - 1)
+    return min(due, snapshot.next_period)
 
 
-def _shares(tallies: list[dict[str, float]]) -> dict[str, float | None]:
+def _shares(periods: list[dict[str, float]]) -> dict[str, float | None]:
+    """The fields of `Shares`, from the network's totals for each of some periods."""
+
     def total(name: str) -> float:
-        return sum(tally.get(name, 0) for tally in tallies)
+        return sum(totals.get(name, 0) for totals in periods)
 
     return {
         name: total(part) / total(whole) if total(whole) > 0 else None

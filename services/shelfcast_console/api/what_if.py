@@ -1,27 +1,36 @@
 """What another price, promotion, exposure or number of representatives would do."""
 
-from datetime import date
+from datetime import date, timedelta
 from math import isnan, nan
 
 from msgspec import Struct, field
 
 from shelfcast.contracts.events import NETWORK, Campaign, Driver, Money, Name, Quantity
+from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
-from shelfcast_console.reading.preview import Preview
+from shelfcast_console.reading.campaign_terms import campaign_terms
 from shelfcast_console.reading.sale_point_sample import SalePointSample
-from shelfcast_console.reading.sku_history import offer_of
+from shelfcast_console.reading.sku_preview import SkuPreview
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.reading.supposed_catalog import SupposedCatalog
+from shelfcast_console.web.handler_inputs import AppConnections, RawBody, parse_body, period_of
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.routes import Body, Data, Routes, parse, period_of
+from shelfcast_console.web.routes import RouteGroup
 
-routes = Routes("what if")
+routes = RouteGroup("what if")
 
-MOST_PERIODS, FARTHEST = 31, 366
+MOST_PERIODS = 31  # in one question
+FARTHEST = 366  # periods ahead that a question may begin
+_NAME_IN_ID = 90  # characters, so that a campaign's id has room for two names
 
 
 class Question(Struct, kw_only=True):
-    """From one date to another inclusive, or for one `period`. Otherwise, for the next one."""
+    """A change to try for one SKU.
+
+    It holds `from` one date `to` another inclusive, or for one `period`. Without any of those, it
+    holds for the next period.
+    """
 
     sku: Name
     sale_point: Name = NETWORK
@@ -35,7 +44,10 @@ class Question(Struct, kw_only=True):
 
 
 class Result(Struct):
-    """`order` is null if it has been placed, and money is null without a price or a cost."""
+    """What one plan leads to.
+
+    `order` is null if it has been placed, and money is null without a price or a cost.
+    """
 
     demand: float
     order: float
@@ -44,6 +56,8 @@ class Result(Struct):
 
 
 class Comparison(Struct):
+    """One period under the current plan and under the changed one."""
+
     period: date
     current: Result
     changed: Result
@@ -59,9 +73,10 @@ class Terms(Struct):
 
 
 class Answer(Struct, kw_only=True):
-    """Sending `campaign` and `drivers` to their topics makes the change real.
+    """Both plans, in total and by period.
 
-    With `sampled`, the figures are those of so many sale points, scaled up to the network.
+    Sending `campaign` and `drivers` to their topics makes the change real. With `sampled`, the
+    figures are those of so many sale points, scaled up to the network.
     """
 
     sku: str
@@ -76,108 +91,108 @@ class Answer(Struct, kw_only=True):
 
 
 @routes.post("/api/what-if", Question)
-def what_if(body: Body, sources: Data) -> Answer:
+def what_if(body: RawBody, connections: AppConnections) -> Answer:
     """Demand, order and profit under a change, beside the current plan. It changes nothing."""
-    question = parse(body, Question)
-    with sources.now() as now:
-        catalog, sku = now.catalog, now.catalog.current(question.sku)
-        place = None if question.sale_point == NETWORK else question.sale_point
-        if place and place not in now.ended:
-            raise Refusal.bad("sale_point", f"{place!r} has not ended any period yet")
-        if not (panel := SalePointSample.of(now, sku, place)).states:
-            raise Refusal.bad(
-                "sku", f"{sku!r} is not on sale {f'at {place!r}' if place else 'anywhere'}"
-            )
-        periods = _periods(now, question, panel.ended)
-        campaign, drivers = _events(now, question, sku, periods)
-        current = Preview(now, catalog, panel, periods)
-        supposed = _Supposed(catalog, campaign, drivers)
-        changed = Preview(now, supposed, panel, periods) if campaign or drivers else current
-        before, after = _results(current, periods), _results(changed, periods)
-        days = map(now.calendar.start, periods)
-        price, *offer = offer_of(catalog, {sku}, panel.sale_points, periods.start)
-        count = catalog.drivers(question.sale_point, periods.start).get(REPRESENTATIVES)
+    question = parse_body(body, Question)
+    with connections.snapshot() as snapshot:
+        catalog = snapshot.catalog
+        sample = _sample(snapshot, question)
+        periods = _periods(snapshot.calendar, question, sample.ended)
+        campaign, drivers = _events(snapshot.calendar, question, sample.sku, periods)
+        current = SkuPreview(snapshot, catalog, sample, periods)
+        changed = current
+        if campaign or drivers:
+            supposed = SupposedCatalog(catalog, campaign, drivers)
+            changed = SkuPreview(snapshot, supposed, sample, periods)
+        current_results = _results(current, periods)
+        changed_results = _results(changed, periods)
+        days = map(snapshot.calendar.start, periods)
         return Answer(
-            sku=sku,
-            plan=Terms(
-                catalog.product(sku).price if price is None else price, offer[0], offer[1], count
-            ),
-            current=_total(before),
-            changed=_total(after),
-            periods=list(map(Comparison, days, before, after)),
+            sku=sample.sku,
+            plan=_current_terms(catalog, question, sample, periods.start),
+            current=_total(current_results),
+            changed=_total(changed_results),
+            periods=list(map(Comparison, days, current_results, changed_results)),
             notes=_notes(current, changed, periods),
-            sampled=len(panel.states) if panel.is_sample else None,
+            sampled=sample.size_if_partial,
             campaign=campaign,
             drivers=drivers,
         )
 
 
-class _Supposed(Catalog):
-    """A catalog as it would be after these events. It reads the real one's data."""
-
-    def __init__(self, real: Catalog, campaign: Campaign | None, drivers: list[Driver]) -> None:
-        vars(self).update(vars(real))
-        self._real, self._campaign = real, campaign
-        self._stated = {real.calendar.period(d.period): {d.name: d.value} for d in drivers}
-
-    def offers(self, period: int) -> dict[str | None, list[Campaign]]:
-        if (new := self._campaign) is None:
-            return self._real.offers(period)
-        running = self._real.offers(period).items()
-        offers = {place: [c for c in own if c.id != new.id] for place, own in running}
-        if new.first <= self.calendar.start(period) <= new.last:
-            offers.setdefault(new.sale_points[0] if new.sale_points else None, []).append(new)
-        return offers
-
-    def drivers(self, sale_point: str, period: int) -> dict[str, float]:
-        return self._real.drivers(sale_point, period) | self._stated.get(period, {})
+def _sample(snapshot: Snapshot, question: Question) -> SalePointSample:
+    """The sale points to work the question out on. Raises Refusal if there are none."""
+    sku = snapshot.catalog.current(question.sku)
+    sale_point = None if question.sale_point == NETWORK else question.sale_point
+    if sale_point and sale_point not in snapshot.last_ended:
+        raise Refusal.bad_input("sale_point", f"{sale_point!r} has not ended any period yet")
+    sample = SalePointSample.of(snapshot, sku, sale_point)
+    if not sample.states:
+        where = f"at {sale_point!r}" if sale_point else "anywhere"
+        raise Refusal.bad_input("sku", f"{sku!r} is not on sale {where}")
+    return sample
 
 
-def _periods(now: Snapshot, question: Question, ended: int) -> range:
-    calendar, name = now.calendar, "from" if question.first else "period"
-    day = question.first or question.period
-    first = period_of(calendar, day, name) if day else ended + 1
+def _periods(calendar: Calendar, question: Question, ended: int) -> range:
+    first_field = "from" if question.first else "period"
+    first_day = question.first or question.period
+    first = period_of(calendar, first_day, first_field) if first_day else ended + 1
     last = period_of(calendar, question.last, "to") if question.last else first
     if not ended < first <= ended + FARTHEST:
-        raise Refusal.bad(
-            name, f"choose one of the {FARTHEST} periods from {calendar.start(ended + 1)}"
-        )
+        cause = f"choose one of the {FARTHEST} periods from {calendar.start(ended + 1)}"
+        raise Refusal.bad_input(first_field, cause)
     if not first <= last < first + MOST_PERIODS:
-        raise Refusal.bad(
-            "to", f"choose one of the {MOST_PERIODS} periods from {calendar.start(first)}"
-        )
+        cause = f"choose one of the {MOST_PERIODS} periods from {calendar.start(first)}"
+        raise Refusal.bad_input("to", cause)
     return range(first, last + 1)
 
 
 def _events(
-    now: Snapshot, question: Question, sku: str, periods: range
+    calendar: Calendar, question: Question, sku: str, periods: range
 ) -> tuple[Campaign | None, list[Driver]]:
-    start, count = now.calendar.start, question.representatives
-    places = None if question.sale_point == NETWORK else [question.sale_point]
+    """The events that would make the change real."""
+    sale_points = None if question.sale_point == NETWORK else [question.sale_point]
+    first_day = calendar.start(periods.start)
     campaign = Campaign(
-        id=f"what-if/{start(periods.start)}/{sku[:90]}/{question.sale_point[:90]}",
+        id=f"what-if/{first_day}/{sku[:_NAME_IN_ID]}/{question.sale_point[:_NAME_IN_ID]}",
         skus=[sku],
-        first=start(periods.start),
-        last=start(periods.stop) - date.resolution,
-        sale_points=places,
+        first=first_day,
+        last=calendar.start(periods.stop) - timedelta(days=1),
+        sale_points=sale_points,
         price=question.price,
         promotion=question.promotion,
         exposure=question.exposure,
     )
-    drivers = [
-        Driver(name=REPRESENTATIVES, period=start(period), value=count, sale_points=places)
-        for period in periods
-        if count is not None
-    ]
+    drivers = []
+    if question.representatives is not None:
+        drivers = [
+            Driver(
+                name=REPRESENTATIVES,
+                period=calendar.start(period),
+                value=question.representatives,
+                sale_points=sale_points,
+            )
+            for period in periods
+        ]
     offers_something = question.price is not None or question.promotion or question.exposure
     return campaign if offers_something else None, drivers
 
 
-def _results(preview: Preview, periods: range) -> list[Result]:
-    orders, worths = preview.orders(), map(preview.worth, periods)
+def _current_terms(
+    catalog: Catalog, question: Question, sample: SalePointSample, period: int
+) -> Terms:
+    terms = campaign_terms(catalog, {sample.sku}, sample.sale_points, period)
+    price = catalog.product(sample.sku).price if terms.price is None else terms.price
+    representatives = catalog.drivers(question.sale_point, period).get(REPRESENTATIVES)
+    return Terms(price, terms.promotion, terms.exposure, representatives)
+
+
+def _results(preview: SkuPreview, periods: range) -> list[Result]:
+    orders = preview.orders()
+    values = map(preview.demand_value, periods)
     return [
-        Result(worth.demand, orders.get(period, nan), worth.revenue, worth.gross_profit)
-        for period, worth in zip(periods, worths, strict=True)
+        Result(value.demand, orders.get(period, nan), value.revenue, value.gross_profit)
+        for period, value in zip(periods, values, strict=True)
     ]
 
 
@@ -191,9 +206,9 @@ def _total(results: list[Result]) -> Result:
     )
 
 
-def _notes(current: Preview, changed: Preview, periods: range) -> list[str]:
-    new = set(changed.unknowns(periods.start)) - set(current.unknowns(periods.start))
-    notes = [f"The model counts this as neutral: {cause}." for cause in sorted(new)]
+def _notes(current: SkuPreview, changed: SkuPreview, periods: range) -> list[str]:
+    new_unknowns = set(changed.unknowns(periods.start)) - set(current.unknowns(periods.start))
+    notes = [f"The model counts this as neutral: {cause}." for cause in sorted(new_unknowns)]
     if not all(isnan(current.override(period)) for period in periods):
         notes.append("An override is in force, and it outranks the model.")
     return notes

@@ -1,4 +1,4 @@
-"""The console's connections, and what it has read through them."""
+"""Holds the console's connections, and what it has read through them."""
 
 import threading
 import time
@@ -19,40 +19,49 @@ from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
-from shelfcast_console.reading.follower import Follower
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.network_totals import NetworkTotals
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.reading.study_runner import StudyRunner
+from shelfcast_console.reading.topic_follower import TopicFollower
 
-_FOLLOWED = tuple(dict.fromkeys((*CatalogReplica.TOPICS, *MessageCache.TOPICS, "dead-letters")))
-_UNWATCHED_PAUSE = 300.0  # seconds between reads while nobody asks
-_TRUSTED_FOR = 0.5  # seconds after Kafka last answered
+_FOLLOWED_TOPICS = tuple(
+    dict.fromkeys((*CatalogReplica.TOPICS, *MessageCache.TOPICS, "dead-letters"))
+)
+_CATCH_UP_EVERY = 300.0  # seconds between the reads that no request has asked for
+_KAFKA_TRUSTED_FOR = 0.5  # seconds after it last answered
 _REDIS_PATIENCE = 5.0  # seconds
-_LETTERS_KEPT, _PAYLOAD_KEPT = 200, 300
+_DEAD_LETTERS_KEPT = 200
+_PAYLOAD_KEPT = 300  # characters of each dead letter
 
 
 class Connections:
-    """Nothing connects before the first request, so the console starts while a server is away."""
+    """The console's way to Kafka, Redis and the history files.
+
+    The process has one, which all requests share from their threads. Most handlers read inside a
+    `snapshot` block, which is also the lock for `network_totals` and `dead_letters`. Nothing
+    connects before the first request, so the console starts while a server is away.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.kafka = settings, KafkaClient(settings)
+        self.settings = settings
+        self.kafka = KafkaClient(settings)
         self.redis_client = RedisClient(settings, _REDIS_PATIENCE)
-        self.state_reader, self.studio = (
-            StateReader(self.kafka, self.redis_client),
-            StudyRunner(self.kafka),
-        )
-        self.tallies = NetworkTotals()
-        self.dead_letters = deque[DeadLetter](maxlen=_LETTERS_KEPT)
-        self._catalog_replica, self._mirror = CatalogReplica(settings), MessageCache()
-        self._follower = Follower(self.kafka, _FOLLOWED, self._receive)
+        self.state_reader = StateReader(self.kafka, self.redis_client)
+        self.study_runner = StudyRunner(self.kafka)
+        self.network_totals = NetworkTotals()
+        self.dead_letters = deque[DeadLetter](maxlen=_DEAD_LETTERS_KEPT)  # the latest first
+        self._catalog_replica = CatalogReplica(settings)
+        self._message_cache = MessageCache()
+        self._follower = TopicFollower(self.kafka, _FOLLOWED_TOPICS, self._receive)
         self._preparing = threading.Lock()
-        self._prepared, self._answered = False, -_TRUSTED_FOR
-        self._archive: tuple[int, Archive] | None = None
+        self._is_prepared = False
+        self._kafka_answered_at = -_KAFKA_TRUSTED_FOR
+        self._archive: tuple[int, Archive] | None = None  # with the time of its index file
 
-    def check(self) -> None:
+    def check_kafka(self) -> None:
         """Raises Unreachable at once if Kafka is away. Its client would retry for half a minute."""
-        if time.monotonic() < self._answered + _TRUSTED_FOR:
+        if time.monotonic() < self._kafka_answered_at + _KAFKA_TRUSTED_FOR:
             return
         try:
             probes.kafka(self.settings.kafka, self.settings.kafka_security_protocol)
@@ -60,51 +69,56 @@ class Connections:
             cause = error.strerror or error
             raise Unreachable(f"Kafka at {self.settings.kafka} is not answering: {cause}") from None
         with self._preparing:
-            if not self._prepared:
+            if not self._is_prepared:
                 self.kafka.prepare()
-                self._prepared = True
-        self._answered = time.monotonic()
+                self._is_prepared = True
+        self._kafka_answered_at = time.monotonic()
 
     @contextmanager
-    def now(self) -> Iterator[Snapshot]:
-        """All that is known now. Other requests wait for the block, so keep it short."""
-        self.check()
+    def snapshot(self) -> Iterator[Snapshot]:
+        """Catches up with Kafka. Other requests wait until the block ends, so keep it short."""
+        self.check_kafka()
         # Without Redis the services stand still, and nothing is current.
         self.redis_client.connection.ping()
-        with self._follower.current():
-            known = self._catalog_replica
+        with self._follower.caught_up():
             yield Snapshot(
-                known.catalog, known.models, self._mirror, self.state_reader, self.archive()
+                self._catalog_replica.catalog,
+                self._catalog_replica.models,
+                self._message_cache,
+                self.state_reader,
+                self.archive(),
             )
 
     def archive(self) -> Archive:
-        saved = self._saved()
-        if self._archive is None or self._archive[0] != saved:
-            self._archive = saved, Archive(self.settings)
+        """The history files. It is the same object until the refitter saves their index again."""
+        saved_at = self._archive_saved_at()
+        if self._archive is None or self._archive[0] != saved_at:
+            self._archive = saved_at, Archive(self.settings)
         return self._archive[1]
 
-    def pulse(self) -> str:
-        """Changes whenever anything that a page shows may have."""
-        self.check()
+    def change_token(self) -> str:
+        """A text that changes whenever anything that a page shows may have changed."""
+        self.check_kafka()
         self.redis_client.connection.ping()
-        return f"{sum(self.kafka.ends([*_FOLLOWED, 'exceptions']).values())}.{self._saved()}"
+        ends = self.kafka.ends([*_FOLLOWED_TOPICS, "exceptions"])
+        return f"{sum(ends.values())}.{self._archive_saved_at()}"
 
-    def keep_up(self, stopping: threading.Event) -> None:
-        """Reads now and then, so that the first look of the day has little to catch up on."""
-        while not stopping.wait(_UNWATCHED_PAUSE):
+    def catch_up_periodically(self, stopping: threading.Event) -> None:
+        """Reads now and then, so that the first request of the day has little to catch up on."""
+        while not stopping.wait(_CATCH_UP_EVERY):
             try:
-                with self.now() as now:
-                    now.mirror.expire()
+                with self.snapshot() as snapshot:
+                    snapshot.messages.expire()
             except Exception as error:
                 structlog.get_logger().warning(f"could not catch up: {error}")
             self.close()
 
     def close(self) -> None:
-        """Lets go of the consumers until the next request."""
-        self._follower.rest()
-        self.studio.rest()
+        """Closes the Kafka consumers that are idle. A later request opens them again."""
+        self._follower.close_if_idle()
+        self.study_runner.close_if_idle()
 
-    def _saved(self) -> int:
+    def _archive_saved_at(self) -> int:
         try:
             return index_path(self.settings).stat().st_mtime_ns
         except FileNotFoundError:
@@ -114,10 +128,15 @@ class Connections:
         if topic in CatalogReplica.TOPICS:
             self._catalog_replica.receive(topic, value)
         if topic in MessageCache.TOPICS:
-            self._mirror.add(topic, value)
+            self._message_cache.add(topic, value)
         if topic == "dead-letters":
             with suppress(*UNREADABLE):
-                letter = msgspec.json.decode(value, type=DeadLetter)
-                letter.truncated |= len(letter.payload) > _PAYLOAD_KEPT
-                letter.payload, letter.payload_base64 = letter.payload[:_PAYLOAD_KEPT], None
-                self.dead_letters.appendleft(letter)
+                self.dead_letters.appendleft(_shortened_dead_letter(value))
+
+
+def _shortened_dead_letter(value: bytes) -> DeadLetter:
+    letter = msgspec.json.decode(value, type=DeadLetter)
+    letter.truncated |= len(letter.payload) > _PAYLOAD_KEPT
+    letter.payload = letter.payload[:_PAYLOAD_KEPT]
+    letter.payload_base64 = None
+    return letter

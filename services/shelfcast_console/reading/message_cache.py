@@ -1,7 +1,7 @@
-"""The latest revision of each published message, by subject and period.
+"""Keeps the latest revision of each published message, by subject and period.
 
-Redis keeps what the services need next, not what they said. So the console keeps a compressed
-copy in a temporary SQLite file, which it makes again from the topics after a restart.
+Redis keeps what the services need next, not what they have published. So the console keeps a
+compressed copy in a temporary SQLite file, which it makes again from the topics after a restart.
 """
 
 import sqlite3
@@ -18,26 +18,28 @@ from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import ForecastLine, Revised
 from shelfcast.contracts.parts import join
 
-M = TypeVar("M", bound=Revised)
-CLUSTERS = "clusters"
+Message = TypeVar("Message", bound=Revised)
+CLUSTERS = "clusters"  # the topic, and also the subject of every message on it
 
-_KEPT = 90 * 86_400  # seconds, as on the topics
+_RETENTION = 90 * 86_400  # seconds, as on the topics
+# `headers` names the latest whole revision. `parts` has its parts, and those of any later revision
+# that is still arriving.
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
-CREATE TABLE heads (
+CREATE TABLE headers (
     topic, subject, period, revision, depot, final, units, arrived,
     PRIMARY KEY (topic, subject, period)
 ) WITHOUT ROWID;
-CREATE INDEX by_depot ON heads (topic, depot, period, subject, final, units);
+CREATE INDEX by_depot ON headers (topic, depot, period, subject, final, units);
 CREATE TABLE parts (
     topic, subject, period, revision, part, units, value,
     PRIMARY KEY (topic, subject, period, revision, part)
 );
 """
-_ONE = "topic = ? AND subject = ? AND period = ?"
+_HAS_KEY = "topic = ? AND subject = ? AND period = ?"
 
 
-class _Head(Struct, kw_only=True):
+class _Header(Struct, kw_only=True):
     """A message without its lines, which the decoder then only skips."""
 
     period: date
@@ -50,99 +52,121 @@ class _Head(Struct, kw_only=True):
     final: bool = False
 
 
-class _Quantity(Struct, gc=False):
+class _LineQuantity(Struct, gc=False):
     quantity: int
 
 
-class _OrderHead(_Head, kw_only=True):
-    lines: list[_Quantity]
+class _OrderHeader(_Header, kw_only=True):
+    """With just enough of an order's lines to add up its units."""
+
+    lines: list[_LineQuantity]
 
 
 class MessageCache:
-    """One thread at a time. A subject is a sale point, a manifest's depot or a launch's SKU."""
+    """The forecasts, orders, manifests, launches and clusters that the services have published.
+
+    `Connections` adds each message that it reads, and handlers look them up through a `Snapshot`,
+    one thread at a time. A message's subject is its sale point, or else its depot or its SKU. Parts
+    may repeat or come in any order: a revision shows only once it is whole, and an older one never
+    replaces it.
+    """
 
     TOPICS = ("forecasts", "orders", "manifests", "launches", CLUSTERS)
 
     def __init__(self) -> None:
+        # Without a name, SQLite makes a temporary file and deletes it on closing.
         self._db = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._db.executescript(_SCHEMA)
-        self._pack = zstandard.ZstdCompressor(level=1).compress
-        self._unpack = zstandard.ZstdDecompressor().decompress
+        self._compress = zstandard.ZstdCompressor(level=1).compress
+        self._decompress = zstandard.ZstdDecompressor().decompress
 
     def add(self, topic: str, value: bytes) -> None:
-        """A revision replaces the one before it only once all its parts are here."""
+        """Takes in one part of a message, as Kafka has it."""
         try:
-            head = msgspec.json.decode(value, type=_OrderHead if topic == "orders" else _Head)
+            header = msgspec.json.decode(value, type=_OrderHeader if topic == "orders" else _Header)
         except UNREADABLE:
             return  # not one of Shelfcast's own
-        key = topic, head.sale_point or head.depot or head.sku or topic, str(head.period)
-        run = self._db.execute
-        known = run(f"SELECT revision FROM heads WHERE {_ONE}", key).fetchone()
-        if known and known[0] >= head.revision:
+        subject = header.sale_point or header.depot or header.sku or topic
+        key = topic, subject, str(header.period)
+        execute = self._db.execute
+        shown = execute(f"SELECT revision FROM headers WHERE {_HAS_KEY}", key).fetchone()
+        if shown and shown[0] >= header.revision:
             return
-        units = sum(line.quantity for line in head.lines) if isinstance(head, _OrderHead) else 0
-        edition = *key, head.revision
-        part = head.part, units, self._pack(value)
-        run("REPLACE INTO parts VALUES (?, ?, ?, ?, ?, ?, ?)", (*edition, *part))
-        parts, units = run(
-            f"SELECT count(*), sum(units) FROM parts WHERE {_ONE} AND revision = ?", edition
+        revision_key = *key, header.revision
+        part = header.part, _units_in(header), self._compress(value)
+        execute("REPLACE INTO parts VALUES (?, ?, ?, ?, ?, ?, ?)", (*revision_key, *part))
+        parts_here, units = execute(
+            f"SELECT count(*), sum(units) FROM parts WHERE {_HAS_KEY} AND revision = ?",
+            revision_key,
         ).fetchone()
-        if parts == head.parts:
-            summary = head.depot, head.final, units, time.time()
-            run("REPLACE INTO heads VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*edition, *summary))
-            run(f"DELETE FROM parts WHERE {_ONE} AND revision < ?", edition)
+        if parts_here == header.parts:
+            row = *revision_key, header.depot, header.final, units, time.time()
+            execute("REPLACE INTO headers VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            execute(f"DELETE FROM parts WHERE {_HAS_KEY} AND revision < ?", revision_key)
 
-    def message(self, topic: str, subject: str, day: date, kind: type[M]) -> M | None:
-        """Whole, even if it travelled in parts."""
-        parts = [msgspec.json.decode(v, type=kind) for v in self._values(topic, subject, day)]
+    def message(
+        self, topic: str, subject: str, day: date, message_type: type[Message]
+    ) -> Message | None:
+        """The message for the period that starts on `day`, with its parts joined."""
+        values = self._part_values(topic, subject, day)
+        parts = [msgspec.json.decode(value, type=message_type) for value in values]
         return join(parts) if parts else None
 
-    def forecast(self, sale_point: str, day: date, sku: str) -> ForecastLine | None:
-        """One line, found without decoding the others. Quotes inside a name are escaped, so no
-        name can pass for the start of a line."""
+    def forecast_line(self, sale_point: str, day: date, sku: str) -> ForecastLine | None:
+        """One SKU's line, which is searched for in the JSON so that no other need be decoded."""
+        # Quotes inside a name are escaped, so no name can pass for the start of a line.
         opening = b'{"sku":%b,' % msgspec.json.encode(sku)
-        for value in self._values("forecasts", sale_point, day):
-            if (start := value.find(opening)) >= 0:
+        for value in self._part_values("forecasts", sale_point, day):
+            start = value.find(opening)
+            if start >= 0:
                 stop = value.index(b"}", start + len(opening)) + 1
                 return msgspec.json.decode(value[start:stop], type=ForecastLine)
         return None
 
     def periods(self, topic: str, subject: str, most: int = 1) -> list[date]:
         """A subject's latest periods, the latest first."""
-        query = "SELECT period FROM heads WHERE topic = ? AND subject = ? ORDER BY 1 DESC LIMIT ?"
-        return [
-            date.fromisoformat(day) for (day,) in self._db.execute(query, (topic, subject, most))
-        ]
+        query = "SELECT period FROM headers WHERE topic = ? AND subject = ? ORDER BY 1 DESC LIMIT ?"
+        rows = self._db.execute(query, (topic, subject, most))
+        return [date.fromisoformat(day) for (day,) in rows]
 
-    def latest(self, topic: str, subject: str, kind: type[M]) -> M | None:
+    def latest(self, topic: str, subject: str, message_type: type[Message]) -> Message | None:
+        """The message for the subject's latest period."""
         days = self.periods(topic, subject)
-        return self.message(topic, subject, days[0], kind) if days else None
+        return self.message(topic, subject, days[0], message_type) if days else None
 
     def orders_of(self, depot: str, day: date) -> list[tuple[str, int, bool]]:
         """Each order's sale point, its units, and whether it is final."""
         query = (
-            "SELECT subject, units, final FROM heads "
+            "SELECT subject, units, final FROM headers "
             "WHERE topic = 'orders' AND depot = ? AND period = ? ORDER BY subject"
         )
-        return [
-            (name, n, bool(final)) for name, n, final in self._db.execute(query, (depot, str(day)))
-        ]
+        rows = self._db.execute(query, (depot, str(day)))
+        return [(sale_point, units, bool(final)) for sale_point, units, final in rows]
 
     def subjects(self, topic: str) -> list[str]:
-        query = "SELECT DISTINCT subject FROM heads WHERE topic = ? ORDER BY subject"
+        query = "SELECT DISTINCT subject FROM headers WHERE topic = ? ORDER BY subject"
         return [subject for (subject,) in self._db.execute(query, (topic,))]
 
     def expire(self) -> None:
-        """Forgets the results that their topics have dropped by now."""
-        old = "heads WHERE topic IN ('forecasts', 'orders', 'manifests') AND arrived < ?"
-        key, before = "topic, subject, period", (time.time() - _KEPT,)
-        self._db.execute(f"DELETE FROM parts WHERE ({key}) IN (SELECT {key} FROM {old})", before)
-        self._db.execute(f"DELETE FROM {old}", before)
+        """Forgets the forecasts, orders and manifests that their topics have dropped by now."""
+        expired = "headers WHERE topic IN ('forecasts', 'orders', 'manifests') AND arrived < ?"
+        key = "topic, subject, period"
+        cutoff = (time.time() - _RETENTION,)
+        self._db.execute(
+            f"DELETE FROM parts WHERE ({key}) IN (SELECT {key} FROM {expired})", cutoff
+        )
+        self._db.execute(f"DELETE FROM {expired}", cutoff)
 
-    def _values(self, topic: str, subject: str, day: date) -> Iterator[bytes]:
+    def _part_values(self, topic: str, subject: str, day: date) -> Iterator[bytes]:
         query = (
-            "SELECT value FROM heads JOIN parts USING (topic, subject, period, revision) "
-            f"WHERE {_ONE} ORDER BY part"
+            "SELECT value FROM headers JOIN parts USING (topic, subject, period, revision) "
+            f"WHERE {_HAS_KEY} ORDER BY part"
         )
         rows = self._db.execute(query, (topic, subject, str(day))).fetchall()
-        return (self._unpack(value) for (value,) in rows)
+        return (self._decompress(value) for (value,) in rows)
+
+
+def _units_in(header: _Header) -> int:
+    if isinstance(header, _OrderHeader):
+        return sum(line.quantity for line in header.lines)
+    return 0

@@ -1,7 +1,4 @@
-"""The sale points that answer a question about one SKU: one of them, or a sample of the network.
-
-The sample holds a bounded number of series, so a question costs the same in a network of any size.
-"""
+"""Chooses the sale points that answer a question about one SKU's future."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,83 +12,129 @@ from shelfcast.engine.store import one
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast_console.reading.snapshot import Snapshot
 
-MOST_SERIES, FEWEST_SALE_POINTS = 1000, 4
-_MOST_ASKED = 60  # sale points; those that are known to carry the SKU come first
-_LATELY = 7  # periods
+# A draw stops once it has both so many series and so many sale points.
+MOST_SERIES = 1000
+FEWEST_SALE_POINTS = 4
+_MOST_EXAMINED = 60  # sale points, whether or not they turn out to carry the SKU
+_RECENT_PERIODS = 7
 
 
 @dataclass(frozen=True)
 class SalePointSample:
-    """`scale` takes a total over the `memories` to that of the network."""
+    """The forecaster's states for sale points that carry a SKU, for a `SkuPreview` to run on.
+
+    It is one sale point, all of a small network, or a fixed draw from a large one. The draw is
+    bounded, so a question costs about the same in a network of any size. `states` is empty if none
+    of them carries the SKU.
+    """
 
     sku: str
-    ended: int
+    ended: int  # the period after which the future begins
     states: list[ForecastState]
-    scale: float = 1.0
-    is_sample: bool = False
+    scale: float = 1.0  # takes a total over the `states` to that of the network
+    is_partial: bool = False  # whether the draw left some of the network out
 
     @classmethod
-    def of(cls, now: Snapshot, sku: str, sale_point: str | None) -> Self:
-        if sale_point is not None:
-            memory = one(
-                now.state_reader.store("forecaster", sale_point), ForecastState, sale_point
-            )
-            ended = now.ended.get(sale_point, now.coming - 1)
-            carries = memory is not None and _carries(now, memory, sku)
-            return cls(sku, ended, [memory] if memory and carries else [])
-        names = [name for name, ended in now.active.items() if ended < now.coming]
-        states, asked = _draw(now, sku, names)
-        if asked == len(now.active) or not states:
-            return cls(sku, now.coming - 1, states)
-        chosen = [memory.shelf.sale_point for memory in states]
-        scale = _scale(now, sku, chosen) or len(now.active) / asked
-        return cls(sku, now.coming - 1, states, scale, is_sample=True)
+    def of(cls, snapshot: Snapshot, sku: str, sale_point: str | None) -> Self:
+        """Without a `sale_point`, it stands for the network."""
+        if sale_point is None:
+            return cls._of_network(snapshot, sku)
+        store = snapshot.state_reader.store("forecaster", sale_point)
+        state = one(store, ForecastState, sale_point)
+        ended = snapshot.last_ended.get(sale_point, snapshot.next_period - 1)
+        if state and _carries(snapshot, state, sku):
+            return cls(sku, ended, [state])
+        return cls(sku, ended, [])
+
+    @classmethod
+    def _of_network(cls, snapshot: Snapshot, sku: str) -> Self:
+        active = snapshot.active_sale_points
+        ended = snapshot.next_period - 1
+        candidates = [name for name, last_ended in active.items() if last_ended <= ended]
+        states, examined = _draw(snapshot, sku, candidates)
+        if examined == len(active) or not states:
+            return cls(sku, ended, states)
+        drawn = [state.shelf.sale_point for state in states]
+        scale = _scale_by_forecasts(snapshot, sku, drawn) or len(active) / examined
+        return cls(sku, ended, states, scale, is_partial=True)
 
     @property
     def sale_points(self) -> list[str]:
-        return [memory.shelf.sale_point for memory in self.states]
+        return [state.shelf.sale_point for state in self.states]
+
+    @property
+    def size_if_partial(self) -> int | None:
+        """What the API reports as `sampled`."""
+        return len(self.states) if self.is_partial else None
 
 
-def _draw(now: Snapshot, sku: str, names: list[str]) -> tuple[list[ForecastState], int]:
-    """A fixed draw among those that carry the SKU, and how many were asked."""
-    likely = _known_carriers(now, sku) if len(names) > _MOST_ASKED else set()
-    # One that has an estimate of its own comes last, or that would be scaled up with it.
-    latest = (versions[-1] for versions in now.catalog.planner_inputs.versions.values())
-    since = now.totalled
-    special = {e.sale_point for e in latest if e.sku == sku and e.period >= since}
-    names.sort(key=lambda n: (n not in likely, n in special, xxhash.xxh3_64_intdigest(n.encode())))
+def _draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> tuple[list[ForecastState], int]:
+    """The states of some candidates that carry the SKU, and how many candidates were examined."""
+    state_reader = snapshot.state_reader
     stores: dict[int, RedisStore] = {}  # opening one reads the names of all its SKUs
-    states, series, asked = list[ForecastState](), 0, 0
-    for name in names[:_MOST_ASKED]:
+    states: list[ForecastState] = []
+    series = 0
+    examined = 0
+    for name in _in_order_of_draw(snapshot, sku, candidates)[:_MOST_EXAMINED]:
         if series >= MOST_SERIES and len(states) >= FEWEST_SALE_POINTS:
             break
-        asked += 1
-        if (partition := now.state_reader.kafka.partition_of("observations", name)) not in stores:
-            stores[partition] = now.state_reader.store("forecaster", name)
-        if (memory := one(stores[partition], ForecastState, name)) and _carries(now, memory, sku):
-            states.append(memory)
-            series += len(memory.shelf.skus)
-    return states, asked
+        examined += 1
+        partition = state_reader.kafka.partition_of("observations", name)
+        if partition not in stores:
+            stores[partition] = state_reader.store("forecaster", name)
+        state = one(stores[partition], ForecastState, name)
+        if state and _carries(snapshot, state, sku):
+            states.append(state)
+            series += len(state.shelf.skus)
+    return states, examined
 
 
-def _known_carriers(now: Snapshot, sku: str) -> set[str]:
-    lines = now.archive.lines("observations", pl.col("sku") == sku, first=now.coming - _LATELY)
-    seen = lines.select("sale_point").unique().collect()["sale_point"]
-    return {*seen, *(now.catalog.product(sku).sale_points or ())}
+def _in_order_of_draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> list[str]:
+    """Those that probably carry the SKU come first. A hash makes the order arbitrary but fixed."""
+    likely = _likely_carriers(snapshot, sku) if len(candidates) > _MOST_EXAMINED else set()
+    # One that has an estimate of its own comes later, or that would be scaled up with it.
+    estimates = (versions[-1] for versions in snapshot.catalog.planner_inputs.versions.values())
+    since = snapshot.network_forecast_date
+    with_own_estimate = {
+        estimate.sale_point
+        for estimate in estimates
+        if estimate.sku == sku and estimate.period >= since
+    }
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        name_hash = xxhash.xxh3_64_intdigest(name.encode())
+        return name not in likely, name in with_own_estimate, name_hash
+
+    return sorted(candidates, key=rank)
 
 
-def _carries(now: Snapshot, memory: ForecastState, sku: str) -> bool:
-    catalog, shelf = now.catalog, memory.shelf
-    coming = range(now.coming, now.coming + 1)
-    folded = catalog.sku_codes.recode(shelf.skus)
-    return sku not in catalog.delisted and (
-        sku in (folded[0] if folded else shelf.skus)
-        or sku in catalog.expected_at(shelf.sale_point, coming, shelf.last_traded is None)
-    )
+def _likely_carriers(snapshot: Snapshot, sku: str) -> set[str]:
+    """The sale points that have reported the SKU lately, or that its product lists."""
+    first = snapshot.next_period - _RECENT_PERIODS
+    lines = snapshot.archive.lines("observations", pl.col("sku") == sku, first=first)
+    reporting = lines.select("sale_point").unique().collect()["sale_point"]
+    listed = snapshot.catalog.product(sku).sale_points or ()
+    return {*reporting, *listed}
 
 
-def _scale(now: Snapshot, sku: str, sale_points: list[str]) -> float | None:
+def _carries(snapshot: Snapshot, state: ForecastState, sku: str) -> bool:
+    """Whether the sale point has the SKU under any of its codes, or is to have it next period."""
+    catalog = snapshot.catalog
+    shelf = state.shelf
+    if sku in catalog.delisted:
+        return False
+    recoded = catalog.sku_codes.recode(shelf.skus)
+    current_skus = recoded[0] if recoded else shelf.skus
+    if sku in current_skus:
+        return True
+    periods = range(snapshot.next_period, snapshot.next_period + 1)
+    return sku in catalog.expected_at(shelf.sale_point, periods, shelf.last_traded is None)
+
+
+def _scale_by_forecasts(snapshot: Snapshot, sku: str, sale_points: list[str]) -> float | None:
     """The network's published mean over that of these sale points."""
-    network, *own = (now.mirror.forecast(n, now.totalled, sku) for n in (NETWORK, *sale_points))
-    total = sum(line.mean for line in own if line)
-    return network.mean / total if network and total else None
+    day = snapshot.network_forecast_date
+    network_line = snapshot.messages.forecast_line(NETWORK, day, sku)
+    lines = [snapshot.messages.forecast_line(name, day, sku) for name in sale_points]
+    total = sum(line.mean for line in lines if line)
+    return network_line.mean / total if network_line and total else None

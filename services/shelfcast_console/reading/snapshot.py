@@ -1,4 +1,4 @@
-"""What one request sees."""
+"""Gives one request the catalog, the published messages, and how far the network has traded."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -19,9 +19,16 @@ _STOPPED_AFTER = 7  # periods behind the others
 
 @dataclass
 class Snapshot:
+    """What one request reads from, inside a `Connections.snapshot` block.
+
+    The catalog, the models and the messages hold still until the block ends. They are not copies,
+    so a handler must neither change them nor use them afterwards. Redis does not hold still, but
+    each property here reads it only once.
+    """
+
     catalog: Catalog
     models: ModelRegistry
-    mirror: MessageCache
+    messages: MessageCache
     state_reader: StateReader
     archive: Archive
 
@@ -30,25 +37,27 @@ class Snapshot:
         return self.catalog.calendar
 
     @cached_property
-    def ended(self) -> dict[str, int]:
+    def last_ended(self) -> dict[str, int]:
         """The last period that each sale point has ended."""
-        return (one(self.state_reader.store("totals"), Watermarks) or Watermarks()).ended
+        watermarks = one(self.state_reader.store("totals"), Watermarks) or Watermarks()
+        return watermarks.ended
 
     @cached_property
-    def coming(self) -> int:
+    def next_period(self) -> int:
         """The next period for most of the network. One till with a wrong date does not move it."""
-        if self.ended:
-            return median_high(self.ended.values()) + 1
+        if self.last_ended:
+            return median_high(self.last_ended.values()) + 1
         last = self.archive.index.last
         return self.calendar.period(date.today()) if last is None else last + 1
 
     @cached_property
-    def active(self) -> dict[str, int]:
-        """`ended`, without the sale points that have stopped reporting."""
-        since = self.coming - 1 - _STOPPED_AFTER
-        return {name: period for name, period in self.ended.items() if period >= since}
+    def active_sale_points(self) -> dict[str, int]:
+        """`last_ended`, without the sale points that have stopped reporting."""
+        since = self.next_period - 1 - _STOPPED_AFTER
+        return {name: period for name, period in self.last_ended.items() if period >= since}
 
     @cached_property
-    def totalled(self) -> date:
+    def network_forecast_date(self) -> date:
         """The latest period whose forecast for the network has every active sale point in it."""
-        return self.calendar.start(min(self.active.values(), default=self.coming - 1) + 1)
+        ended_by_all = min(self.active_sale_points.values(), default=self.next_period - 1)
+        return self.calendar.start(ended_by_all + 1)

@@ -1,4 +1,4 @@
-"""Where slow studies run: on a catalog of their own, so that no page waits for them."""
+"""Runs slow studies of past demand, apart from the requests that must be quick."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from shelfcast.contracts import topics
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
-from shelfcast_console.reading.follower import Follower
+from shelfcast_console.reading.topic_follower import TopicFollower
 
 T = TypeVar("T")
 
@@ -17,33 +17,40 @@ _RESULTS_KEPT = 8
 
 
 class StudyRunner:
+    """Lends past demand to one study at a time: of a launch, a range or a regression.
+
+    A study runs in the thread of the request that asked for it, and may take seconds. So the
+    runner follows a catalog of its own, and no request for a `Snapshot` waits for a study.
+    """
+
     def __init__(self, kafka: KafkaClient) -> None:
         self._catalog_replica = CatalogReplica(kafka.settings)
-        self._follower = Follower(kafka, [topics.CATALOG_LOG], self._receive)
-        self._sales: tuple[Archive, PastDemand] | None = None
-        self._results: dict[Hashable, Any] = {}
+        self._follower = TopicFollower(kafka, [topics.CATALOG_LOG], self._receive)
+        self._past_demand: tuple[Archive, PastDemand] | None = None
+        self._results: dict[Hashable, Any] = {}  # the oldest first
 
     @contextmanager
-    def sales(self, archive: Archive) -> Iterator[PastDemand]:
-        """Past demand. It keeps its recent rates for as long as the archive stays the same."""
-        with self._follower.current():
-            if self._sales is None or self._sales[0] is not archive:
-                self._sales = archive, PastDemand.of_archive(archive, self._catalog_replica.catalog)
-            yield self._sales[1]
+    def past_demand(self, archive: Archive) -> Iterator[PastDemand]:
+        """Studies share one object, and what it has cached, until the archive or a code changes."""
+        with self._follower.caught_up():
+            if self._past_demand is None or self._past_demand[0] is not archive:
+                catalog = self._catalog_replica.catalog
+                self._past_demand = archive, PastDemand.of_archive(archive, catalog)
+            yield self._past_demand[1]
 
-    def once(self, key: Hashable, archive: Archive, study: Callable[[PastDemand], T]) -> T:
-        """The study's result, worked out again only for another `key`."""
+    def run_once(self, key: Hashable, archive: Archive, study: Callable[[PastDemand], T]) -> T:
+        """The study's result. It is not worked out again while `key` is among the latest few."""
         if (result := self._results.get(key)) is not None:
             return result
-        with self.sales(archive) as sales:
-            if key not in self._results:
+        with self.past_demand(archive) as past_demand:
+            if key not in self._results:  # another request may have run it while this one waited
                 kept = list(self._results.items())[1 - _RESULTS_KEPT :]
-                self._results = dict(kept) | {key: study(sales)}
+                self._results = dict(kept) | {key: study(past_demand)}
             return self._results[key]
 
-    def rest(self) -> None:
-        self._follower.rest()
+    def close_if_idle(self) -> None:
+        self._follower.close_if_idle()
 
     def _receive(self, topic: str, value: bytes) -> None:
         if any(change.regrouped for change in self._catalog_replica.receive(topic, value)):
-            self._sales = None
+            self._past_demand = None

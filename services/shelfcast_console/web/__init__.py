@@ -1,1 +1,7 @@
-"""HTTP itself: who is asking, what is let in, and how answers and refusals are put."""
+"""The console's HTTP machinery, which knows nothing about forecasts or orders.
+
+The handlers in `api` are built from it. Start with `routes`, which registers a handler, and
+`handler_inputs`, which is what a handler may ask for. A request passes `metrics`,
+`cross_site_protection` and `sign_in` on its way there. If it fails, `error_handlers` answers with
+one of the `refusals`.
+"""

@@ -1,4 +1,4 @@
-"""The console's metrics."""
+"""Counts and times the console's requests, for Prometheus."""
 
 import time
 
@@ -9,7 +9,9 @@ REQUESTS = Counter("shelfcast_console_requests", "HTTP requests answered.", ["ro
 SECONDS = Histogram("shelfcast_console_request_seconds", "Until the answer began.", ["route"])
 
 
-class Measured:
+class RequestMetrics:
+    """ASGI middleware that records each request, by route, when its answer begins."""
+
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 

@@ -1,4 +1,4 @@
-"""The API's description, at /openapi.json."""
+"""Builds the API's description, which is served at /openapi.json."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +7,9 @@ import msgspec
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
+from shelfcast_console.web.handler_inputs import MOST_BYTES
 from shelfcast_console.web.refusals import Failure
-from shelfcast_console.web.routes import MOST_BYTES, Routes
+from shelfcast_console.web.routes import Operation, RouteGroup
 from shelfcast_console.web.sign_in import COOKIE
 
 _FAILURES = {
@@ -17,39 +18,45 @@ _FAILURES = {
     "422": "Bad input. `problems` has each field and cause, and nothing was published.",
     "503": "Kafka or Redis is away. Try again.",
 }
-_SCHEMES = {
+_SECURITY_SCHEMES = {
     "basic": {"type": "http", "scheme": "basic"},
     "session": {"type": "apiKey", "in": "cookie", "name": COOKIE},
 }
 
 
-def describe(app: FastAPI, groups: Sequence[Routes]) -> dict[str, Any]:
+def openapi_document(app: FastAPI, groups: Sequence[RouteGroup]) -> dict[str, Any]:
+    """FastAPI's own description, with what it cannot see: msgspec types, roles and failures."""
     document = get_openapi(title=app.title, version=app.version, routes=app.routes)
-    operations = [operation for routes in groups for operation in routes.operations]
-    kinds = [Failure, *(kind for o in operations for kind in (*_choices(o.takes), o.returns))]
-    schemas, components = msgspec.json.schema_components(
-        kinds, ref_template="#/components/schemas/{name}"
-    )
-    schema_of = dict(zip(kinds, schemas, strict=True))
+    operations = [operation for group in groups for operation in group.operations]
+    types: list[Any] = [Failure]
     for operation in operations:
-        entry, failures = document["paths"][operation.path][operation.method], dict(_FAILURES)
-        if choices := [schema_of[kind] for kind in _choices(operation.takes)]:
-            schema = choices[0] if len(choices) == 1 else {"anyOf": choices}
-            entry["requestBody"] = {"required": True, **_content(schema)}
-            failures["413"] = f"The body has more than {MOST_BYTES:,} bytes."
-        if operation.returns:
-            entry["responses"][str(operation.status)] |= _content(schema_of[operation.returns])
-        if operation.role:
-            entry["description"] = f"{entry.get('description', '')}\n\nRole: {operation.role}."
-        for status, meaning in failures.items():
-            entry["responses"][status] = {"description": meaning, **_content(schema_of[Failure])}
-    document["components"] = {"schemas": components, "securitySchemes": _SCHEMES}
-    document["security"] = [{name: []} for name in _SCHEMES]
+        types += [*operation.body_types, operation.answer_type]
+    schemas, components = msgspec.json.schema_components(
+        types, ref_template="#/components/schemas/{name}"
+    )
+    schema_of = dict(zip(types, schemas, strict=True))
+    for operation in operations:
+        _complete(document["paths"][operation.path][operation.method], operation, schema_of)
+    document["components"] = {"schemas": components, "securitySchemes": _SECURITY_SCHEMES}
+    document["security"] = [{name: []} for name in _SECURITY_SCHEMES]
     return document
 
 
-def _choices(takes: Any) -> tuple[Any, ...]:
-    return takes if isinstance(takes, tuple) else (takes,) if takes else ()
+def _complete(
+    entry: dict[str, Any], operation: Operation, schema_of: dict[Any, dict[str, Any]]
+) -> None:
+    """Adds an operation's body, answer, role and failures to its entry in the document."""
+    failures = dict(_FAILURES)
+    if bodies := [schema_of[body_type] for body_type in operation.body_types]:
+        schema = bodies[0] if len(bodies) == 1 else {"anyOf": bodies}
+        entry["requestBody"] = {"required": True, **_content(schema)}
+        failures["413"] = f"The body has more than {MOST_BYTES:,} bytes."
+    if operation.answer_type:
+        entry["responses"][str(operation.status)] |= _content(schema_of[operation.answer_type])
+    if operation.role:
+        entry["description"] = f"{entry.get('description', '')}\n\nRole: {operation.role}."
+    for status, meaning in failures.items():
+        entry["responses"][status] = {"description": meaning, **_content(schema_of[Failure])}
 
 
 def _content(schema: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""Search, sorting and paging, the same for every table."""
+"""Searches, sorts and pages rows, in the same way for every table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from operator import attrgetter
 from typing import Annotated, Generic, TypeVar
 
@@ -15,7 +16,7 @@ Row = TypeVar("Row", bound=Struct)
 
 
 class Page(Struct, Generic[Row]):
-    """`total` counts the rows that match, on all pages."""
+    """One page of a list. `total` counts the rows that match the search, on all pages."""
 
     rows: list[Row]
     total: int
@@ -24,43 +25,52 @@ class Page(Struct, Generic[Row]):
 
 
 @dataclass(frozen=True)
-class Choice:
-    q: str = ""
-    sort: str = ""
+class Paging:
+    """Which part of a list a request asks for.
+
+    A handler takes it as `RequestedPaging`, makes all its rows, and answers with `page_of` them.
+    A row matches the search if each word occurs in one of its text fields, in any case.
+    """
+
+    search: str = ""
+    sort: str = ""  # a field's name, after a minus for descending order
     page: int = 1
     size: int = 20
 
-    def of(self, rows: Sequence[Row]) -> Page[Row]:
+    def page_of(self, rows: Sequence[Row]) -> Page[Row]:
         """A page past the end is the last one, so that a shared link outlives a shrinking list."""
-        for word in self.q.casefold().split():
-            rows = [row for row in rows if word in _text(row)]
+        for word in self.search.casefold().split():
+            rows = [row for row in rows if word in _searchable_text(row)]
         if self.sort and rows:
             rows = self._sorted(rows)
-        page = min(self.page, max(-(-len(rows) // self.size), 1))
-        return Page(list(rows[(page - 1) * self.size :][: self.size]), len(rows), page, self.size)
+        last_page = max(ceil(len(rows) / self.size), 1)
+        page = min(self.page, last_page)
+        start = (page - 1) * self.size
+        return Page(list(rows[start : start + self.size]), len(rows), page, self.size)
 
     def _sorted(self, rows: Sequence[Row]) -> list[Row]:
-        """Unknown values come last, either way."""
-        name, fields = self.sort.removeprefix("-"), rows[0].__struct_fields__
-        if name not in fields:
-            raise Refusal.bad("sort", f"choose from {', '.join(fields)}")
-        value = attrgetter(name)
-        known = [row for row in rows if value(row) is not None]
-        known.sort(key=value, reverse=name != self.sort)
-        return known + [row for row in rows if value(row) is None]
+        """Unknown values come last, in either direction."""
+        field = self.sort.removeprefix("-")
+        fields = rows[0].__struct_fields__
+        if field not in fields:
+            raise Refusal.bad_input("sort", f"choose from {', '.join(fields)}")
+        value_of = attrgetter(field)
+        with_value = [row for row in rows if value_of(row) is not None]
+        with_value.sort(key=value_of, reverse=self.sort.startswith("-"))
+        return with_value + [row for row in rows if value_of(row) is None]
 
 
-def _text(row: Struct) -> str:
+def _searchable_text(row: Struct) -> str:
     return " ".join([value for value in astuple(row) if type(value) is str]).casefold()
 
 
-async def _choice(
+async def _paging_from_query(
     q: Annotated[str, Query(max_length=200, description="Words that a row must hold.")] = "",
     sort: Annotated[str, Query(description="A field. A leading minus reverses the order.")] = "",
     page: Annotated[int, Query(ge=1)] = 1,
-    size: Annotated[int, Query(ge=1, le=1000)] = Choice.size,
-) -> Choice:
-    return Choice(q, sort, page, size)
+    size: Annotated[int, Query(ge=1, le=1000)] = Paging.size,
+) -> Paging:
+    return Paging(q, sort, page, size)
 
 
-Listing = Annotated[Choice, Depends(_choice)]
+RequestedPaging = Annotated[Paging, Depends(_paging_from_query)]

@@ -1,4 +1,4 @@
-"""Users, their roles and their passwords."""
+"""Defines users and their roles, and hashes their passwords."""
 
 import hashlib
 import hmac
@@ -8,23 +8,35 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Self
 
-_NAME = re.compile(r"[\w.@-]{1,100}")
-_HASH = re.compile(r"scrypt\.[0-9a-f]{32}\.[0-9a-f]{64}")
+_VALID_NAME = re.compile(r"[\w.@-]{1,100}")
+_VALID_HASH = re.compile(r"scrypt\.[0-9a-f]{32}\.[0-9a-f]{64}")
 
 
 class Role(StrEnum):
+    """What a user may do.
+
+    A till only sends facts, such as sales, and a viewer only reads. A planner does both, and also
+    sends plans and master data. A master also sets the rules, and the links between products.
+    """
+
     TILL = "till"
     VIEWER = "viewer"
     PLANNER = "planner"
     MASTER = "master"
 
     def includes(self, other: "Role") -> bool:
-        """A till and a viewer have nothing in common. A planner is both, and a master is all."""
+        """Whether this role may do all that `other` may."""
         return self in (other, Role.MASTER) or (self is Role.PLANNER and other is not Role.MASTER)
 
 
 @dataclass(frozen=True)
 class User:
+    """A person or a program that may sign in.
+
+    Users are configured, not stored: each is one `entry` in SHELFCAST_CONSOLE_USERS, which holds a
+    salted scrypt hash and never the password.
+    """
+
     name: str
     role: Role
     password_hash: str = field(default="", repr=False)
@@ -36,12 +48,13 @@ class User:
     @classmethod
     def parse(cls, entry: str) -> Self:
         """Reads NAME:ROLE:HASH. No message repeats the hash, which may be a password by mistake."""
-        name, role, password_hash = [*entry.split(":", 2), "", ""][:3]
-        if not (role and _NAME.fullmatch(name)):
+        name, _, rest = entry.partition(":")
+        role, _, password_hash = rest.partition(":")
+        if not (role and _VALID_NAME.fullmatch(name)):
             raise ValueError("write NAME:ROLE:HASH, with letters, digits and .@-_ in the name")
         if role not in list(Role):
             raise ValueError(f"user {name} needs one of the roles {', '.join(Role)}")
-        if not _HASH.fullmatch(password_hash):
+        if not _VALID_HASH.fullmatch(password_hash):
             raise ValueError(
                 f"user {name} has no password hash. "
                 f"`python -m shelfcast_console {name} {role}` makes the entry."
@@ -53,11 +66,11 @@ class User:
         return f"{self.name}:{self.role}:{self.password_hash}"
 
     def has_password(self, password: str) -> bool:
-        salt = self.password_hash.split(".")[1]
+        _, salt, _ = self.password_hash.split(".")
         return hmac.compare_digest(_hashed(password, salt), self.password_hash)
 
 
-LOCAL = User("local", Role.MASTER)  # whoever reaches a console that has no sign-in
+LOCAL_USER = User("local", Role.MASTER)  # whoever reaches a console that has no sign-in
 
 
 def _hashed(password: str, salt: str) -> str:

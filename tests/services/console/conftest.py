@@ -8,6 +8,7 @@ from datetime import date
 
 import httpx
 import pytest
+from fastapi.testclient import TestClient
 
 from shelfcast.history.archive import Archive
 from shelfcast.history.stack_driver import StackDriver
@@ -15,6 +16,9 @@ from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
+from shelfcast_console.app import create_app
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web.users import Role, User
 
 PASSWORD = "a password for tests"
@@ -25,8 +29,13 @@ LATE = "shop-007"  # it does not report the last day
 
 @dataclass
 class World:
+    """The running stack that these tests share, the network that feeds it, and its topics.
+
+    What one test sends stays for the next, so each changes SKUs or sale points of its own.
+    """
+
     stack: Stack
-    live: StackDriver
+    driver: StackDriver
     network: SimulatedNetwork
     url: str
     traded: dict  # the reports of each live day
@@ -34,60 +43,66 @@ class World:
     late = LATE
 
     def day(self, offset=0):
-        """Counted from the next one."""
+        """The date so many days after the first that nobody has traded yet."""
         return str(date.fromordinal(COMING + offset))
 
     def messages(self, topic):
-        kafka = self.live.state_reader.kafka
+        kafka = self.driver.state_reader.kafka
         ends = kafka.ends([topic])
         with PartitionReader(kafka, dict.fromkeys(ends, 0)) as reader:
             return [json.loads(value) for *_, value in reader.read_to(ends)]
 
     def latest(self, topic, sale_point, day):
-        own = [
-            m for m in self.messages(topic) if (m["sale_point"], m["period"]) == (sale_point, day)
+        revisions = [
+            message
+            for message in self.messages(topic)
+            if message["sale_point"] == sale_point and message["period"] == day
         ]
-        return max(own, key=lambda message: message["revision"])
+        return max(revisions, key=lambda message: message["revision"])
 
     def line(self, topic, sale_point, day, sku):
         """As published, once the services have dealt with all that was sent."""
-        self.live.wait()
-        return next(x for x in self.latest(topic, sale_point, day)["lines"] if x["sku"] == sku)
+        self.driver.wait()
+        lines = self.latest(topic, sale_point, day)["lines"]
+        return next(line for line in lines if line["sku"] == sku)
 
     def count(self, *topics):
-        return sum(self.live.state_reader.kafka.ends(topics).values())
+        return sum(self.driver.state_reader.kafka.ends(topics).values())
 
 
 @pytest.fixture(scope="session")
 def world(tmp_path_factory):
-    folder, network = tmp_path_factory.mktemp("console"), SimulatedNetwork(sale_points=8, skus=12)
+    folder = tmp_path_factory.mktemp("console")
+    network = SimulatedNetwork(sale_points=8, skus=12)
     users = ",".join(User.create(f"{role}-1", role, PASSWORD).entry for role in Role)
     settings = Settings.load(clock="events", model="dlm", refit_every=1000)
     with ExitStack() as teardown:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("SHELFCAST_CONSOLE_USERS", users)
             stack = teardown.enter_context(Stack(folder, settings))
-        live = teardown.enter_context(StackDriver(stack.settings, stack.check))
+        driver = teardown.enter_context(StackDriver(stack.settings, stack.check))
         url = json.loads((folder / "stack.json").read_text())["console"]
-        yield World(stack, live, network, url, _trade(live, network))
+        yield World(stack, driver, network, url, _trade(driver, network))
 
 
-def _trade(live, network):
-    first, traded = COMING - LIVE_DAYS, {}
-    live.announce(network.master_data())
+def _trade(driver, network):
+    """Sends seven weeks of history and a day of last year, and then trades day by day."""
+    first = COMING - LIVE_DAYS
+    traded = {}
+    driver.announce(network.master_data())
     for period in (COMING - 364, *range(first - 49, first)):
-        live.announce(network.plans(period))
-        live.report([replace(r, history=period < first - 1) for r in network.reports(period)])
+        driver.announce(network.plans(period))
+        driver.report([replace(r, history=period < first - 1) for r in network.reports(period)])
     for period in range(first, COMING):
-        live.announce(network.plans(period))
-        placed = {order.sale_point: order for order in live.settle()[1] if order.period == period}
+        driver.announce(network.plans(period))
+        placed = {order.sale_point: order for order in driver.settle()[1] if order.period == period}
         reports = network.reports(period, placed)
         traded[period] = [r for r in reports if period < COMING - 1 or r.sale_point != LATE]
-        live.report(traded[period])
-    live.wait()
-    ends = live.state_reader.kafka.ends(["observations", "internal.reviews"])
-    saved = {str(source): end for source, end in ends.items()}
-    _eventually(lambda: Archive(live.settings).index.positions == saved)
+        driver.report(traded[period])
+    driver.wait()
+    ends = driver.state_reader.kafka.ends(["observations", "internal.reviews"])
+    saved = {str(partition_id): end for partition_id, end in ends.items()}
+    _eventually(lambda: Archive(driver.settings).index.positions == saved)
     return traded
 
 
@@ -119,6 +134,19 @@ def read(clients):
         return clients["viewer"].get(path, params=parameters).raise_for_status().json()
 
     return get
+
+
+@pytest.fixture
+def console():
+    """Starts a console in this process, with no sign-in, and returns a client for it."""
+    with ExitStack() as teardown:
+
+        def start(settings):
+            connections = Connections(settings)
+            teardown.callback(connections.close)
+            return TestClient(create_app(connections, ConsoleSettings()), "http://localhost")
+
+        yield start
 
 
 @pytest.fixture

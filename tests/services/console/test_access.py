@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from shelfcast.contracts import topics
-from shelfcast_console.api import ROUTES
+from shelfcast_console.api import ROUTE_GROUPS
 
 pytestmark = pytest.mark.servers
 
@@ -15,14 +15,20 @@ MAY_SEND = {
     "planner": set(topics.INPUTS) - {"standards", "promotions"},
     "master": set(topics.INPUTS),
 }
-OPERATIONS = [(o.method, o.path) for r in ROUTES for o in r.operations if o.path != "/api/session"]
+OPERATIONS = [
+    (operation.method, operation.path)
+    for group in ROUTE_GROUPS
+    for operation in group.operations
+    if operation.path != "/api/session"
+]
 REFIT = "/api/events/refits"
 
 
 @pytest.mark.parametrize("role", MAY_SEND)
 def test_each_role_may_send_its_own_topics_and_no_others(clients, role):
     statuses = {
-        t: clients[role].post(f"/api/events/{t}", json=[]).status_code for t in topics.INPUTS
+        topic: clients[role].post(f"/api/events/{topic}", json=[]).status_code
+        for topic in topics.INPUTS
     }
     assert statuses == {topic: 202 if topic in MAY_SEND[role] else 403 for topic in topics.INPUTS}
 
@@ -43,7 +49,8 @@ def test_a_viewer_may_try_things_but_not_undo_them(clients):
     "link", [{"replaces": "a"}, {"counts_as": "a"}, {"competitors": ["a"]}, {"other_sizes": ["a"]}]
 )
 def test_a_planner_may_not_link_products(world, planner, link):
-    before, products = world.count("products"), [{"sku": "plain"}, {"sku": "linked", **link}]
+    before = world.count("products")
+    products = [{"sku": "plain"}, {"sku": "linked", **link}]
     assert planner.post("/api/events/products", json=products).status_code == 403
     assert world.count("products") == before
 
@@ -51,7 +58,7 @@ def test_a_planner_may_not_link_products(world, planner, link):
 def test_a_planner_may_keep_the_masters_link_but_not_drop_it(world, clients, planner, read):
     linked = {"sku": "new-code", "replaces": "old-code"}
     assert clients["master"].post("/api/events/products", json=linked).status_code == 202
-    world.live.wait()
+    world.driver.wait()
     assert read("/api/code-changes", q="old-code")["rows"][0]["new"] == "new-code"
     assert planner.post("/api/events/products", json=linked | {"price": 2}).status_code == 202
     assert planner.post("/api/events/products", json={"sku": "new-code"}).status_code == 403
@@ -112,7 +119,8 @@ def test_its_own_pages_may_post_and_others_may_link_to_them(world, planner):
 
 
 def test_probes_need_no_sign_in_and_may_call_it_by_address(clients):
-    nobody, by_address = clients[None], {"Host": "192.0.2.7:9100"}
+    nobody = clients[None]
+    by_address = {"Host": "192.0.2.7:9100"}
     assert nobody.get("/healthz", headers=by_address).text == "ok\n"
     assert 'route="/healthz",status="200"' in nobody.get("/metrics", headers=by_address).text
     assert nobody.get("/", headers=by_address).status_code == 400

@@ -29,7 +29,8 @@ def browser():
 @pytest.fixture
 def visit(browser, world):
     """Opens a page and signs in. A script error or a breach of the page's policy fails the test."""
-    contexts, errors = [], []
+    contexts = []
+    errors = []
 
     def note(message):
         if message.type == "error" and "Failed to load resource" not in message.text:
@@ -203,7 +204,7 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
     planner.post("/api/events/products", json=product)
     offer = {"id": "m", "skus": ["pastries-001"], "from": world.day(), "to": world.day()}
     planner.post("/api/events/campaigns", json=offer | {"promotion": MARKUP})
-    world.live.wait()
+    world.driver.wait()
     page = visit("/", "viewer", width=768)
     showing_it = ["/?q=injected", "/products", "/product?sku=pastries-001", "/depot?depot=north"]
     showing_it += ["/depot?depot=north&view=picking", f"/product?sku={MARKUP}"]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from shelfcast.contracts import topics
-from shelfcast_console.web.routes import MOST_BYTES
+from shelfcast_console.web.handler_inputs import MOST_BYTES
 
 pytestmark = pytest.mark.servers
 
@@ -114,7 +114,7 @@ def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planne
     def launch(analogue):
         return {"sku": f"like-{analogue}", "analogues": [{"sku": analogue}]}
 
-    world.live.wait()
+    world.driver.wait()
     refused = world.count("dead-letters")
     requests = [
         ("products", [{"sku": "same-request"}, launch("same-request")]),
@@ -125,5 +125,5 @@ def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planne
     ]
     for topic, events in requests:
         assert planner.post(f"/api/events/{topic}", json=events).status_code == 202
-    world.live.wait()
+    world.driver.wait()
     assert world.count("dead-letters") == refused

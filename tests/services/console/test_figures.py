@@ -9,14 +9,10 @@ from math import prod
 import numpy as np
 import polars as pl
 import pytest
-from fastapi.testclient import TestClient
 
 from shelfcast.contracts import topics
 from shelfcast.engine.observations.observation import TotalRow
-from shelfcast_console.app import create_app
 from shelfcast_console.reading import sale_point_sample
-from shelfcast_console.reading.connections import Connections
-from shelfcast_console.settings import ConsoleSettings
 
 pytestmark = pytest.mark.servers
 
@@ -27,7 +23,7 @@ pytestmark = pytest.mark.servers
     [("forecasts", "shop-000"), ("forecasts", "*"), ("orders", "kiosk-002")],
 )
 def test_forecasts_and_orders_are_the_topics_messages(world, read, topic, sale_point, offset):
-    world.live.wait()
+    world.driver.wait()
     day = world.day(offset)
     answer = read(f"/api/{topic}", sale_point=sale_point, period=day)
     assert answer == world.latest(topic, sale_point, day)
@@ -76,8 +72,9 @@ def test_lists_are_searched_sorted_and_paged(read):
 
 @pytest.mark.parametrize("sale_point", ["shop-000", "*"])
 def test_a_products_past_is_what_sold(world, read, sale_point):
-    network, sheet = world.network, read("/api/product", sku="dailies-001", sale_point=sale_point)
-    rows = {row["period"]: row for row in sheet["rows"]}
+    network = world.network
+    answer = read("/api/product", sku="dailies-001", sale_point=sale_point)
+    rows = {row["period"]: row for row in answer["rows"]}
 
     def demand(offset):
         everything = network.demand(date.fromisoformat(world.day(offset)).toordinal())
@@ -85,7 +82,7 @@ def test_a_products_past_is_what_sold(world, read, sale_point):
 
     assert rows[world.day(-20)]["demand"] == demand(-20)
     assert rows[world.day()]["last_year"] == demand(-364)
-    why = sheet["why"]
+    why = answer["why"]
     assert why["level"] * prod(why["factors"].values()) == pytest.approx(why["mean"])
 
 
@@ -93,9 +90,8 @@ def test_a_products_next_period_is_what_was_published(world, read):
     line = world.line("forecasts", "shop-004", world.day(), "dailies-001")
     rows = read("/api/product", sku="dailies-001", sale_point="shop-004")["rows"]
     row = next(row for row in rows if row["ahead"])
-    assert [row[name] for name in ("mean", "q10", "q90")] == [
-        line[n] for n in ("mean", "q10", "q90")
-    ]
+    for name in ("mean", "q10", "q90"):
+        assert row[name] == line[name]
     assert row["gross_profit"] == pytest.approx(line["mean"] * (2 - 0.5), abs=0.01)
 
 
@@ -103,10 +99,12 @@ def test_a_what_if_changes_nothing_and_comes_true_when_saved(world, planner):
     where = "shop-006", world.day(), "dailies-002"
 
     def published():
-        mean, order = world.line("forecasts", *where)["mean"], world.line("orders", *where)
+        mean = world.line("forecasts", *where)["mean"]
+        order = world.line("orders", *where)
         return pytest.approx((mean, order["quantity"]), abs=0.001)
 
-    before, sent = published(), world.count(*topics.ALL)
+    before = published()
+    sent = world.count(*topics.ALL)
     question = {"sku": where[2], "sale_point": where[0], "price": 1.6, "promotion": "offer"}
     answer = planner.post("/api/what-if", json=question).json()
     current, changed = ((answer[p]["demand"], answer[p]["order"]) for p in ("current", "changed"))
@@ -152,14 +150,11 @@ def test_a_bad_what_if_names_the_field(planner, change, field):
     assert (answer.status_code, answer.json()["problems"][0]["field"]) == (422, field)
 
 
-def test_a_sample_stands_for_the_network(world, planner, monkeypatch):
+def test_a_sample_stands_for_the_network(world, planner, console, monkeypatch):
     question = {"sku": "dailies-001", "price": 1.6, "promotion": "offer"}
     whole = planner.post("/api/what-if", json=question).json()
     monkeypatch.setattr(sale_point_sample, "MOST_SERIES", 0)
-    sources = Connections(world.stack.settings)
-    client = TestClient(create_app(sources, ConsoleSettings()), "http://localhost")
-    part = client.post("/api/what-if", json=question).json()
-    sources.close()
+    part = console(world.stack.settings).post("/api/what-if", json=question).json()
     assert (whole["sampled"], part["sampled"]) == (None, sale_point_sample.FEWEST_SALE_POINTS)
     assert part["changed"] == pytest.approx(whole["changed"], rel=0.15)
 
@@ -170,7 +165,7 @@ def test_exports_hold_the_orders_and_run_no_formula(world, planner, read):
         {"sku": s, "name": n, "family": "magazines", "minimum": 1} for s, n in names.items()
     ]
     planner.post("/api/events/products", json=products)
-    world.live.wait()
+    world.driver.wait()
     round_ = {"depot": "north", "period": world.day()}
     total = sum(line["quantity"] for line in read("/api/manifests", **round_)["lines"])
     assert read("/api/depot", **round_)["quantity"] == total
@@ -180,13 +175,12 @@ def test_exports_hold_the_orders_and_run_no_formula(world, planner, read):
     assert sum(int(row["quantity"]) for row in rows) == total
     assert {row["name"] for row in rows if row["sku"] == "magazines-000"} == {"'=1+1"}
 
-    book = planner.get("/api/depot/picking.xlsx", params=round_).content
-    for number, sheet in enumerate(pl.read_excel(book, sheet_id=0).values(), 1):
+    workbook = planner.get("/api/depot/picking.xlsx", params=round_).content
+    for number, sheet in enumerate(pl.read_excel(workbook, sheet_id=0).values(), 1):
         assert sheet["quantity"].sum() == total
         assert set(names.values()) <= set(sheet["name"])
-        assert b"<f" not in zipfile.ZipFile(io.BytesIO(book)).read(
-            f"xl/worksheets/sheet{number}.xml"
-        )
+        xml = zipfile.ZipFile(io.BytesIO(workbook)).read(f"xl/worksheets/sheet{number}.xml")
+        assert b"<f" not in xml
 
 
 def test_the_regression_finds_the_simulated_saturday(read):

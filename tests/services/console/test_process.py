@@ -9,19 +9,15 @@ import sys
 
 import httpx
 import pytest
-from fastapi.testclient import TestClient
 
 from shelfcast.settings import Settings
-from shelfcast_console.app import create_app
-from shelfcast_console.reading.connections import Connections
-from shelfcast_console.settings import ConsoleSettings
 
 RUN = [sys.executable, "-m", "shelfcast", "run", "console"]
 CLOSE = {"sale_point": "x", "period": "2026-03-04"}
 
 
 @pytest.fixture
-def nobody():
+def refusing_address():
     """An address that this test holds, and at which nothing listens."""
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -29,23 +25,12 @@ def nobody():
 
 
 @pytest.fixture
-def environment(nobody):
-    servers = {"SHELFCAST_KAFKA": nobody, "SHELFCAST_REDIS": f"redis://{nobody}"}
+def environment(refusing_address):
+    servers = {
+        "SHELFCAST_KAFKA": refusing_address,
+        "SHELFCAST_REDIS": f"redis://{refusing_address}",
+    }
     return os.environ | servers | {"SHELFCAST_METRICS_PORT": "0"}
-
-
-@pytest.fixture
-def console():
-    """A console in this process, with no sign-in."""
-    opened = []
-
-    def start(settings):
-        opened.append(Connections(settings))
-        return TestClient(create_app(opened[-1], ConsoleSettings()), "http://localhost")
-
-    yield start
-    for sources in opened:
-        sources.close()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
@@ -66,8 +51,8 @@ def test_it_starts_without_servers_says_503_and_stops_cleanly(environment, stop,
 
 
 @pytest.mark.servers
-def test_without_redis_reading_says_503_and_tills_can_still_send(world, console, nobody):
-    client = console(world.stack.settings.changed(redis=f"redis://:secret@{nobody}"))
+def test_without_redis_reading_says_503_and_tills_can_still_send(world, console, refusing_address):
+    client = console(world.stack.settings.changed(redis=f"redis://:secret@{refusing_address}"))
     answer = client.get("/api/orders?sale_point=shop-000")
     assert (answer.status_code, answer.json()["error"][:5]) == (503, "Redis")
     assert "secret" not in answer.text
@@ -107,8 +92,8 @@ def test_another_model_is_explained_by_a_regression_fitted_here(world, console):
     assert answer["fit"]["coefficients"]["sat"]["value"] == pytest.approx(0.34, abs=0.15)
 
 
-def test_without_sign_in_other_sites_and_hosts_are_still_refused(console, nobody):
-    client = console(Settings.load(kafka=nobody, redis=f"redis://{nobody}"))
+def test_without_sign_in_other_sites_and_hosts_are_still_refused(console, refusing_address):
+    client = console(Settings.load(kafka=refusing_address, redis=f"redis://{refusing_address}"))
     assert client.get("/api/session").json()["role"] == "master"
     assert client.get("/api/session", headers={"Host": "elsewhere.example"}).status_code == 400
     foreign = {"Origin": "https://elsewhere.example"}

@@ -4,7 +4,7 @@ import { forgetAnswers, request } from "./api.js";
 import { empty, h, show } from "./dom.js";
 import { sentence } from "./format.js";
 
-const BEAT = 1500; // milliseconds
+const POLL_INTERVAL = 1500; // milliseconds
 const FOCUSABLE = "a, button, input, select, [tabindex]";
 
 /**
@@ -62,9 +62,9 @@ export function keepingFocus(element, redraw) {
   if (focused) [...element.querySelectorAll(FOCUSABLE)].find(same)?.focus({ preventScroll: true });
 }
 
-/** Refreshes the page whenever the server's pulse changes. `report` gets any error, or null. */
-export async function followPulse(report) {
-  for (let last = null; ; await new Promise((resume) => setTimeout(resume, BEAT))) {
+/** Refreshes the page when the token at /api/pulse changes. `report` gets any error, or null. */
+export async function followChanges(report) {
+  for (let last = null; ; await new Promise((resume) => setTimeout(resume, POLL_INTERVAL))) {
     if (document.hidden) continue;
     try {
       const { token } = await request("GET", "/api/pulse");

@@ -1,11 +1,11 @@
-// The frame around every page: sign-in, navigation, keys and the pulse.
+// The frame around every page: sign-in, navigation, keys and the "Live" indicator.
 
 import { go, here, link } from "./address.js";
 import { forgetAnswers, post, request, session } from "./api.js";
 import { empty, h, show } from "./dom.js";
 import { sentence } from "./format.js";
 import { button, field, form, submit, text } from "./forms.js";
-import { failure, followPulse, keepingFocus } from "./live.js";
+import { failure, followChanges, keepingFocus } from "./live.js";
 import clusters from "./pages/clusters.js";
 import depot from "./pages/depot.js";
 import launch from "./pages/launch.js";
@@ -95,7 +95,7 @@ function listenToKeys() {
   });
 }
 
-function reportPulse(error) {
+function showConnection(error) {
   pulse.textContent = error ? "Paused" : "Live";
   pulse.classList.toggle("away", Boolean(error));
   outage.hidden = !error;
@@ -162,7 +162,7 @@ async function start() {
   addEventListener("click", followLink);
   listenToKeys();
   await visit();
-  followPulse(reportPulse);
+  followChanges(showConnection);
 }
 
 start();

@@ -39,9 +39,9 @@ const ERRORS = {
 
 export default async function product({ sku, sale_point: salePoint, back, explain, promotion }) {
   const load = () => get("/api/product", { sku, sale_point: salePoint, back, explain });
-  const sheet = await load();
+  const detail = await load();
   const spans = SPANS[session.period];
-  const ahead = sheet.rows
+  const ahead = detail.rows
     .filter((row) => row.ahead)
     .map((row) => [row.period, period(row.period)]);
   const span = chooser(
@@ -51,20 +51,20 @@ export default async function product({ sku, sale_point: salePoint, back, explai
     back ?? spans[1],
   );
   return [
-    title(sheet, salePoint),
+    title(detail, salePoint),
     live(load, nextPeriod),
     card("Demand and forecast", span, live(load, chart)),
     h(
       ".columns.three",
       card(
         "Why this forecast",
-        sheet.why && chooser("Period to explain", "explain", ahead, sheet.explained),
+        detail.why && chooser("Period to explain", "explain", ahead, detail.explained),
         live(load, why),
       ),
       card("Errors", h("small", "as shares of demand"), live(load, errors)),
-      estimates(load, sheet.product.sku, salePoint, ahead[0]?.[0]),
+      estimates(load, detail.product.sku, salePoint, ahead[0]?.[0]),
     ),
-    history(load, sheet.rows, promotion),
+    history(load, detail.rows, promotion),
   ];
 }
 

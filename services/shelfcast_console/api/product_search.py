@@ -1,0 +1,75 @@
+"""The lists in which to find a product or a sale point."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from shelfcast.contracts.events import NETWORK
+from shelfcast.contracts.messages import Forecast
+from shelfcast_console.web.handler_inputs import AppConnections, QueryName
+from shelfcast_console.web.paging import Page, RequestedPaging
+from shelfcast_console.web.routes import RouteGroup
+
+routes = RouteGroup("products")
+
+
+class Listed(Struct, gc=False):
+    """A product, with its forecast for the next period if it has one."""
+
+    sku: str
+    name: str | None
+    family: str
+    price: float | None
+    delisted: bool
+    mean: float | None = None
+    q10: float | None = None
+    q90: float | None = None
+
+
+class Products(Page[Listed]):
+    """A page of products, and the period that their forecasts are for."""
+
+    period: date
+
+
+class Place(Struct, gc=False):
+    """A sale point, where it is, and the depot that delivers to it."""
+
+    sale_point: str
+    depot: str
+    region: str | None
+    city: str | None
+
+
+@routes.get("/api/products")
+def products(
+    connections: AppConnections, paging: RequestedPaging, sale_point: QueryName = NETWORK
+) -> Products:
+    """Every product that is described or forecast, or those that one sale point carries."""
+    with connections.snapshot() as snapshot:
+        catalog = snapshot.catalog
+        day = snapshot.network_forecast_date
+        if sale_point in snapshot.last_ended:
+            day = snapshot.calendar.start(snapshot.last_ended[sale_point] + 1)
+        forecast = snapshot.messages.message("forecasts", sale_point, day, Forecast)
+        lines = forecast.lines if forecast else ()
+        figures = {line.sku: (line.mean, line.q10, line.q90) for line in lines}
+        described = catalog.products if sale_point == NETWORK else ()
+        rows = []
+        for sku in sorted({*figures, *described}):
+            product = catalog.product(sku)
+            master_data = product.name, product.family, product.price, product.delisted
+            rows.append(Listed(sku, *master_data, *figures.get(sku, ())))
+    page = paging.page_of(rows)
+    return Products(page.rows, page.total, page.page, page.size, day)
+
+
+@routes.get("/api/sale-points")
+def sale_points(connections: AppConnections, paging: RequestedPaging) -> Page[Place]:
+    """Every sale point that is described or has ended a period."""
+    with connections.snapshot() as snapshot:
+        rows = []
+        for name in sorted({*snapshot.catalog.sale_points, *snapshot.last_ended}):
+            sale_point = snapshot.catalog.sale_point(name)
+            rows.append(Place(name, sale_point.depot, sale_point.region, sale_point.city))
+    return paging.page_of(rows)

@@ -1,0 +1,77 @@
+"""Gives a handler what it asks for, and refuses the request if that is bad or missing.
+
+FastAPI fills in any parameter that is annotated with one of the aliases here.
+"""
+
+from datetime import date
+from typing import Annotated, TypeVar
+
+import msgspec
+from fastapi import Depends, Query, Request
+
+from shelfcast.contracts.decoding import UNREADABLE, BadEvent, check_date
+from shelfcast.contracts.events import MAX_NAME
+from shelfcast.contracts.periods import Calendar
+from shelfcast.history.archive import Archive
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.refusals import Problem, Refusal
+from shelfcast_console.web.users import User
+
+MOST_BYTES = 1_000_000  # in a request's body, so that any event in it fits a Kafka message
+
+T = TypeVar("T")
+
+
+async def _connections(request: Request) -> Connections:
+    return request.app.state.connections
+
+
+def _user(request: Request) -> User:
+    """It is not async, so that FastAPI hashes passwords in a thread and not in the event loop."""
+    return request.app.state.authenticator.user_of(request)
+
+
+async def _body(request: Request) -> bytes:
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MOST_BYTES:
+            raise Refusal(413, f"a request may hold {MOST_BYTES:,} bytes. Send it in parts.")
+    return bytes(body)
+
+
+AppConnections = Annotated[Connections, Depends(_connections)]
+CurrentUser = Annotated[User, Depends(_user)]
+RawBody = Annotated[bytes, Depends(_body)]
+QueryName = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]  # such as a SKU
+
+
+def parse_body(body: bytes, body_type: type[T]) -> T:
+    try:
+        return msgspec.json.decode(body, type=body_type)
+    except UNREADABLE as error:
+        problem = Problem.from_decoder(str(error))
+        raise Refusal(422, problem.cause, [problem]) from None
+
+
+def period_of(calendar: Calendar, day: date, field: str = "period") -> int:
+    """The period that holds a date which a user gave in `field`."""
+    try:
+        check_date(field, day)
+    except BadEvent as error:
+        raise Refusal(422, str(error), [Problem(field, str(error))]) from None
+    return calendar.period(day)
+
+
+def period_start(calendar: Calendar, day: date) -> date:
+    """The first date of the period that holds a user's date. Messages name a period by it."""
+    return calendar.start(period_of(calendar, day))
+
+
+def archive_to_study(connections: Connections) -> Archive:
+    """The history files, which must hold at least one period."""
+    connections.check_kafka()
+    archive = connections.archive()
+    if archive.index.last is None:
+        raise Refusal(404, "there is no history to study yet")
+    return archive
