@@ -1,7 +1,11 @@
+"""Events sent over HTTP: what is published, and what is refused as the ledger would refuse it."""
+
 import json
+from datetime import date, timedelta
 
 import pytest
 
+from kit import Deployment
 from shelfcast.contracts import topics
 from shelfcast_console.web.handler_inputs import MOST_BYTES
 
@@ -11,7 +15,8 @@ SALE = {"id": "1", "sale_point": "stall", "sku": "007", "at": "2026-03-04T10:00:
 
 
 def test_sales_and_closes_over_http_become_an_order(world, clients, read):
-    till, days = clients["till"], [world.day(-2), world.day(-1)]
+    till = clients["till"]
+    days = [world.day(-2), world.day(-1)]
     sales = [SALE | {"sale_point": "cart", "at": f"{day}T10:00:00", "quantity": 9} for day in days]
     answer = till.post("/api/events/sales", json=sales)
     assert (answer.status_code, answer.json()) == (202, {"accepted": 2})
@@ -25,7 +30,8 @@ def test_sales_and_closes_over_http_become_an_order(world, clients, read):
 
 
 def test_kafka_has_the_event_as_it_was_sent_by_the_time_of_the_answer(world, planner):
-    before, sale = world.count("sales"), SALE | {"till_number": 4}
+    before = world.count("sales")
+    sale = SALE | {"till_number": 4}
     assert planner.post("/api/events/sales", json=sale).status_code == 202
     assert world.count("sales") == before + 1
     assert sale in world.messages("sales")
@@ -101,18 +107,22 @@ def test_undo_restores_the_version_before_and_then_withdraws(world, planner):
     assert mean() == original
 
 
+def new_product(sku, analogue):
+    return {"sku": sku, "analogues": [{"sku": analogue, "scores": [5, 5, 5, 5]}]}
+
+
 def test_an_analogue_that_the_gate_would_not_know_is_refused(world, planner):
     before = world.count("products")
     for analogue in ("never-sold", "rye"):
-        product = {"sku": "rye", "analogues": [{"sku": analogue}]}
-        answer = planner.post("/api/events/products", json=product)
+        answer = planner.post("/api/events/products", json=new_product("rye", analogue))
         assert (answer.status_code, answer.json()["problems"][0]["field"]) == (422, "analogues")
+        assert f"{analogue!r} is no other known SKU" in answer.json()["error"]
     assert world.count("products") == before
 
 
 def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planner):
     def launch(analogue):
-        return {"sku": f"like-{analogue}", "analogues": [{"sku": analogue}]}
+        return new_product(f"like-{analogue}", analogue)
 
     world.driver.wait()
     refused = world.count("dead-letters")
@@ -127,3 +137,57 @@ def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planne
         assert planner.post(f"/api/events/{topic}", json=events).status_code == 202
     world.driver.wait()
     assert world.count("dead-letters") == refused
+
+
+@pytest.fixture(scope="module")
+def wall_clock_services(world, tmp_path_factory):
+    """Services on the wall clock that have had no close, so only the time can end a period."""
+    folder = tmp_path_factory.mktemp("wall-clock")
+    with Deployment(world.stack.settings, folder, clock="wall", partitions=1) as deployment:
+        yield deployment
+
+
+def override(days_from_today, **more):
+    period = date.today() + timedelta(days_from_today)
+    about = {"id": str(period), "author": "planner-1", "sku": "bun", "period": str(period)}
+    return about | {"quantity": 5} | more
+
+
+@pytest.mark.parametrize(
+    ("topic", "event", "field", "cause"),
+    [
+        (
+            "products",
+            new_product("rye", "spelt"),
+            "analogues",
+            "no other known",
+        ),
+        ("estimates", override(-2), "period", "is over"),
+        ("estimates", override(-3, sale_point="stall"), "period", "is over"),
+    ],
+    ids=["unknown analogue", "past override for the network", "past override for a sale point"],
+)
+def test_the_console_refuses_what_the_gate_refuses_in_the_same_words(
+    wall_clock_services, console, topic, event, field, cause
+):
+    services = wall_clock_services
+    published = services.read(topic)
+    answer = console(services.settings).post(f"/api/events/{topic}", json=event)
+    assert answer.status_code == 422
+    assert services.read(topic) == published
+
+    services.send(topic, event)
+    (dead_letter,) = services.read("dead-letters", payload=json.dumps(event))
+    assert cause in dead_letter["error"]
+    (problem,) = answer.json()["problems"]
+    assert problem["field"] == field
+    assert problem["cause"] == f"`{field}`: {dead_letter['error']}"
+
+
+def test_an_override_ahead_of_the_wall_clock_is_accepted_by_both(wall_clock_services, console):
+    services = wall_clock_services
+    event = override(2)
+    refused = services.read("dead-letters")
+    assert console(services.settings).post("/api/events/estimates", json=event).status_code == 202
+    assert len(services.read("estimates", id=event["id"])) == 1
+    assert services.read("dead-letters") == refused
