@@ -10,7 +10,8 @@ from collections import defaultdict
 
 from confluent_kafka import Consumer
 
-depot, kafka = [*sys.argv[1:], "127.0.0.1:9092"][:2]
+depot = sys.argv[1]
+kafka = sys.argv[2] if len(sys.argv) > 2 else "127.0.0.1:9092"
 consumer = Consumer(
     {"bootstrap.servers": kafka, "group.id": str(uuid.uuid4()), "auto.offset.reset": "earliest"}
 )
@@ -23,10 +24,12 @@ while True:
     if message is None or message.error():
         continue
     order = json.loads(message.value())
-    key, revision = (order["sale_point"], order["period"]), order["revision"]
+    key = order["sale_point"], order["period"]
+    revision = order["revision"]
     # The highest revision is the truth, and a long one comes in parts.
     is_ours = order["depot"] == depot
-    if not (is_ours or newest[key]) or revision <= newest[key]:
+    was_ours = newest[key] > 0
+    if not (is_ours or was_ours) or revision <= newest[key]:
         continue
     # An order that has moved to another depot leaves nothing to deliver here.
     parts[key, revision][order["part"]] = order["lines"] if is_ours else []

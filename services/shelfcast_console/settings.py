@@ -13,7 +13,11 @@ PREFIX = "SHELFCAST_CONSOLE_"
 
 
 class ConsoleSettings(BaseSettings):
-    """Who may reach the console. `make docs` puts the descriptions in the settings reference."""
+    """Where the console listens, and who may reach it.
+
+    The console loads them as it starts. They refuse any way of serving other machines without
+    sign-in. `make docs` puts the descriptions in docs/reference/settings.md.
+    """
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
@@ -42,6 +46,7 @@ class ConsoleSettings(BaseSettings):
             raise ShelfcastError(place + problem["msg"].removeprefix("Value error, ")) from None
 
     def answers_to(self, name: str) -> bool:
+        """Whether a request may have this name in its `Host` header."""
         return is_loopback(name) or name in self.allowed_hosts
 
     @field_validator("users", mode="before")

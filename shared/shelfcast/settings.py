@@ -37,7 +37,10 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class StatedTerms(BaseModel):
-    """`Terms`, as settings state them."""
+    """A policy and an aim, as the settings state them for the network or for an activity class.
+
+    It has the fields of `Terms` in a form that pydantic can read, and refuses what `Terms` refuses.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -59,12 +62,17 @@ class StatedTerms(BaseModel):
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:
-        _ = self.terms
+        _ = self.terms  # building them raises if two aims contradict each other
         return self
 
 
 class Settings(StatedTerms, BaseSettings):
-    """Every setting. `make docs` writes docs/reference/settings.md from the descriptions."""
+    """Every setting of the commands and the services.
+
+    A process calls `load` once as it starts, and passes the result to whatever needs it. Settings
+    never change after that: `changed` makes a copy. `make docs` writes docs/reference/settings.md
+    from the descriptions, in the order of the fields.
+    """
 
     model_config = SettingsConfigDict(
         env_prefix="SHELFCAST_", env_ignore_empty=True, toml_file="shelfcast.toml", frozen=True
@@ -248,7 +256,7 @@ class Settings(StatedTerms, BaseSettings):
             raise ShelfcastError(f"settings: {error}") from None
 
     def changed(self, **changes: Any) -> Self:
-        """A copy with other values, which counts as stated only what this one or `changes` did."""
+        """A copy with other values. A setting that was left at its default stays unstated."""
         return self.load(**self.model_dump(exclude_unset=True) | changes)
 
     def environment(self) -> dict[str, str]:
@@ -262,7 +270,7 @@ class Settings(StatedTerms, BaseSettings):
         }
 
     def ordering_digest(self) -> str:
-        """Changes with any setting that bears on how an outlook becomes an order."""
+        """Changes with any setting that bears on how a forecast becomes an order."""
         names = {*StatedTerms.model_fields, "steer_by", "safety_factor", "bundles"}
         names |= {"sparse_classes", "activities"}
         return f"terms {zlib.crc32(self.model_dump_json(include=names).encode())}"
@@ -292,7 +300,8 @@ class Settings(StatedTerms, BaseSettings):
     def _split_dates(cls, value: Any) -> Any:
         """Takes a JSON list, or dates with commas between them."""
         if isinstance(value, str):
-            return [day for part in value.split(",") if (day := part.strip('[]" '))]
+            days = [part.strip('[]" ') for part in value.split(",")]
+            return [day for day in days if day]
         return value
 
     @field_validator("campaign_starts")
@@ -302,12 +311,13 @@ class Settings(StatedTerms, BaseSettings):
 
     @field_validator("timezone")
     @classmethod
-    def _known_timezone(cls, name: str) -> str:
+    def _check_timezone(cls, name: str) -> str:
         check_timezone(name)
         return name
 
 
 def _describe(problem: Any) -> str:
+    """One of pydantic's errors, as a line that names the setting."""
     cause = problem["msg"].removeprefix("Value error, ")
     place = ".".join(map(str, problem["loc"]))
     return f"setting `{place}`: {cause}" if place else f"settings: {cause}"

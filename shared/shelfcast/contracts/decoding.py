@@ -1,4 +1,8 @@
-"""Bytes to events, or a refusal that says why."""
+"""Turns a message's bytes into an event, or refuses it and says why.
+
+These checks need nothing but the message. Those that need the catalog or the state of trade are in
+`engine/plan_validation.py` and the ledger.
+"""
 
 import json
 import math
@@ -16,12 +20,15 @@ EARLIEST = date(1970, 1, 1)
 FARTHEST_AHEAD = timedelta(days=3660)
 _LATEST_AT_START = date.today() + FARTHEST_AHEAD
 
-DECODERS = {topic: msgspec.json.Decoder(kind) for topic, kind in topics.INPUTS.items()}
+DECODERS = {topic: msgspec.json.Decoder(event_type) for topic, event_type in topics.INPUTS.items()}
 UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError, TypeError)
 
 
 class BadEvent(ShelfcastError):
-    """An event that cannot be counted."""
+    """An event that cannot be counted. Its text tells the sender what to mend.
+
+    The services put that text in a dead letter. The client and the console refuse to send.
+    """
 
 
 def decode(topic: str, payload: bytes, calendar: Calendar | None = None) -> Event:
@@ -38,8 +45,11 @@ def decode(topic: str, payload: bytes, calendar: Calendar | None = None) -> Even
         check_date("from", event.first)
     elif period := getattr(event, "period", None):
         check_date("period", period)
-        if calendar and (start := calendar.start(calendar.period(period))) != period:
-            raise BadEvent(f"`period` {period} starts no {calendar.kind}; its own starts {start}")
+        if calendar:
+            start = calendar.start(calendar.period(period))
+            if start != period:
+                cause = f"`period` {period} starts no {calendar.kind}; its own starts {start}"
+                raise BadEvent(cause)
     return event
 
 
@@ -50,7 +60,11 @@ def check_date(field: str, day: date) -> None:
 
 
 def _cause(payload: bytes, error: Exception) -> str:
-    """Words for what the decoder refused. It sees a NaN as no more than broken JSON."""
+    """Says why the decoder refused the payload.
+
+    To the decoder, a NaN is just broken JSON. Python's own parser accepts one, and so can name the
+    field that holds it.
+    """
     if not payload:
         return "the message is empty"
     if isinstance(error, msgspec.ValidationError):
@@ -63,7 +77,8 @@ def _cause(payload: bytes, error: Exception) -> str:
         return "not JSON: the bytes are not UTF-8"
     except (ValueError, RecursionError):
         return f"not JSON: {str(error).removeprefix('JSON is malformed: ')}"
-    for field, value in lenient.items() if isinstance(lenient, dict) else ():
+    fields = lenient if isinstance(lenient, dict) else {}
+    for field, value in fields.items():
         if isinstance(value, float) and not math.isfinite(value):
             return f"`{field}` is {json.dumps(value)}, which is not a number"
     return f"not JSON: {error}"

@@ -19,7 +19,8 @@ def split(message: Revised) -> list[bytes]:
     encoded = [msgspec.json.encode(message)]
     lines = message.lines
     while (longest := max(map(len, encoded))) > MAX_BYTES:
-        size = max(len(lines) * MAX_BYTES // (len(encoded) * longest) * 9 // 10, 1)
+        lines_that_fit = len(lines) * MAX_BYTES // (len(encoded) * longest)
+        size = max(lines_that_fit * 9 // 10, 1)  # a tenth to spare, since lines differ in length
         pieces = [lines[start : start + size] for start in range(0, len(lines), size)]
         encoded = [
             msgspec.json.encode(replace(message, part=part, parts=len(pieces), lines=piece))

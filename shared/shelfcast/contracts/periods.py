@@ -1,4 +1,4 @@
-"""Periods: named outside by their first date, numbered inside so that `period + 1` is the next."""
+"""Periods, which messages name by their first date and the code by a number."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -9,12 +9,18 @@ PeriodKind = Literal["day", "week", "month", "campaign"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
+_DAYS_PER_YEAR = 365.25
+
 
 @dataclass(frozen=True)
 class Calendar:
-    """Cuts time into periods.
+    """Cuts time into periods, and numbers them so that `period + 1` is the next.
 
-    Beyond the listed `campaign_starts`, campaigns repeat the length of the nearest listed one.
+    A system has one calendar, which `Settings.calendar` builds. State is stored under these
+    numbers, so they must never change for a running system.
+
+    Before and after the listed `campaign_starts`, campaigns repeat the length of the nearest listed
+    one.
     """
 
     kind: PeriodKind = "day"
@@ -50,7 +56,7 @@ class Calendar:
                 return start + (period - listed) * (following - start)
 
     def begins(self, period: int, zone: tzinfo) -> datetime:
-        """The moment at which the period begins for a sale point in `zone`."""
+        """The time at which the period begins for a sale point in `zone`."""
         return datetime.combine(self.start(period), time(), zone)
 
     def days(self, period: int) -> int:
@@ -68,8 +74,8 @@ class Calendar:
     def per_year(self) -> float:
         if self.kind == "campaign":
             # From the first campaign alone, so that listing more of them changes nothing.
-            return 365.25 / self.days(0)
-        return {"day": 365.25, "week": 365.25 / 7, "month": 12.0}[self.kind]
+            return _DAYS_PER_YEAR / self.days(0)
+        return {"day": _DAYS_PER_YEAR, "week": _DAYS_PER_YEAR / 7, "month": 12.0}[self.kind]
 
     def __str__(self) -> str:
         """Equal for two calendars that give stored periods the same numbers."""
@@ -80,4 +86,5 @@ class Calendar:
         return self.kind
 
     def _nearest_listed(self, period: int) -> int:
+        """The nearest campaign whose start and end are both listed."""
         return min(max(period, 0), len(self.campaign_starts) - 2)

@@ -1,4 +1,7 @@
-"""The topics, by the names that follow the prefix."""
+"""Every topic, by the name that follows the prefix, and the stages that read each.
+
+These strings name topics, consumer groups and Redis keys in running systems, so they never change.
+"""
 
 from shelfcast.contracts import events, planning
 
@@ -31,8 +34,9 @@ INPUTS: dict[str, type[events.Event]] = {
     "resolutions": planning.Resolution,
     "refits": events.Refit,
 }
-TOPIC_OF = {kind: topic for topic, kind in INPUTS.items()}
+TOPIC_OF = {event_type: topic for topic, event_type in INPUTS.items()}
 
+# What Shelfcast publishes. Results come every period, and studies come from the refitter.
 RESULTS = ("forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
 STUDIES = ("models", "launches", "clusters")
 OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-letters")
@@ -46,6 +50,8 @@ DELIVERY_DEMAND = "internal.outlooks"
 CONTRIBUTIONS = "internal.shares"
 
 ALL = (*INPUTS, *OUTPUTS, ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS)
+
+# Only the topics that grow with the number of sale points have several partitions.
 KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
 ONE_PARTITION = frozenset(ALL) - frozenset(KEYED)
 
