@@ -13,13 +13,23 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_the_published_documents_are_those_of_the_contracts():
     published = [DOCS / "asyncapi.json", *DOCS.glob("schemas/*.json")]
     stored = {path.relative_to(DOCS).as_posix(): json.loads(path.read_text()) for path in published}
-    assert stored == json.loads(json.dumps(schemas.documents())), "run `make schemas`"
+    assert stored == json.loads(json.dumps(schemas.documents())), "run `make docs`"
 
 
 def test_every_public_topic_has_a_valid_schema():
-    assert schemas.KINDS.keys() == {*topics.INPUTS, *topics.OUTPUTS}
-    for topic in schemas.KINDS:
-        Draft202012Validator.check_schema(schemas.documents()[f"schemas/{topic}.json"])
+    assert schemas.MESSAGE_TYPES.keys() == {*topics.INPUTS, *topics.OUTPUTS}
+    documents = schemas.documents()
+    for topic in schemas.MESSAGE_TYPES:
+        Draft202012Validator.check_schema(documents[f"schemas/{topic}.json"])
+
+
+def test_every_type_and_field_is_described():
+    types = schemas.documents()["asyncapi.json"]["components"]["schemas"]
+    described = dict(types)
+    for name, schema in types.items():
+        for field, field_schema in schema.get("properties", {}).items():
+            described[f"{name}.{field}"] = field_schema
+    assert [name for name, schema in described.items() if not schema.get("description")] == []
 
 
 def test_the_schema_refuses_what_the_ledger_refuses():

@@ -1,4 +1,4 @@
-"""What users send: one type per input topic. Unknown fields are ignored."""
+"""What tills, depots and back offices send: facts, master data and plans, one type per topic."""
 
 from datetime import date, datetime
 from typing import Annotated, Literal
@@ -6,6 +6,17 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct, field
 
+from shelfcast.contracts.descriptions import (
+    CITY,
+    DEPOT,
+    PERIOD,
+    REASON,
+    REGION,
+    SALE_POINT,
+    SKU,
+    UNMET,
+    doc,
+)
 from shelfcast.contracts.periods import Weekday
 
 MAX_QUANTITY = 1e7
@@ -14,7 +25,7 @@ MAX_NAME = 200
 MAX_CAMPAIGN_DAYS = 3660
 MAX_LEAD_TIME = 60
 
-NETWORK = "*"
+NETWORK = "*"  # in place of a sale point: all of them together
 DEFAULT_FAMILY = "general"
 DEFAULT_DEPOT = "main"
 NONE = "none"  # the promotion and the exposure of an ordinary period
@@ -38,81 +49,94 @@ LaunchKind = Literal[
     "new-to-the-world",
 ]
 
+_SignedAmount = Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+_PositiveAmount = Annotated[float, Meta(gt=0, le=MAX_AMOUNT)]
+_Score = Annotated[float, Meta(ge=1, le=10)]
+
+_WHERE = doc("Where it applies. When absent, everywhere.")
+_TIMEZONE = doc("An IANA name, such as `Europe/Paris`.")
+_LEAD_TIME = doc("The periods between the next one and the delivery.")
+
 
 class Event(Struct, kw_only=True, omit_defaults=True, gc=False):
-    """Any input message."""
+    """Any message that a user sends. Fields that its type does not have are ignored.
+
+    Types and limits are checked when an event is decoded, and not when one is built in Python.
+    """
 
 
 class Sale(Event, kw_only=True):
-    """One till line. A negative quantity is a refund; `at` without an offset is local time."""
+    """One till line."""
 
-    id: Name
-    sale_point: Name
-    sku: Name
-    at: datetime
-    quantity: SignedQuantity
-    price: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
-    unmet: Quantity | None = None
-    sold_out: bool | None = None
+    id: Annotated[Name, doc("The sender's name for it. It counts once per sale point and day.")]
+    sale_point: Annotated[Name, SALE_POINT]
+    sku: Annotated[Name, SKU]
+    at: Annotated[datetime, doc("RFC 3339. Without an offset, the sale point's local time.")]
+    quantity: Annotated[SignedQuantity, doc("Units, or a fraction of one. Negative is a refund.")]
+    price: Annotated[
+        _SignedAmount | None,
+        doc("Kept in Kafka only. Forecasts read the prices of campaigns and products."),
+    ] = None
+    unmet: Annotated[Quantity | None, UNMET] = None
+    sold_out: Annotated[bool | None, doc("Whether the SKU sold out in this period.")] = None
 
 
 class Movement(Event, kw_only=True):
-    """Units moved between a depot and a sale point. A negative quantity corrects an earlier one."""
+    """Units moved between a depot and a sale point: a `Delivery` or a `Return`."""
 
-    id: Name
-    sale_point: Name
-    sku: Name
-    period: date
-    quantity: SignedQuantity
+    id: Annotated[Name, doc("The sender's name for it. It counts once per sale point and period.")]
+    sale_point: Annotated[Name, SALE_POINT]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, doc("The first date of the period for which they were delivered.")]
+    quantity: Annotated[SignedQuantity, doc("Units. Negative corrects an earlier message.")]
 
 
 class Delivery(Movement, kw_only=True):
-    """Units that reached a sale point for a period."""
+    """Units that reached a sale point."""
 
 
 class Return(Movement, kw_only=True):
-    """Units that came back unsold. `period` is that of their delivery."""
+    """Units that came back unsold."""
 
 
 class Stock(Event, kw_only=True):
     """A count of the units on hand at the end of a period. A later count replaces it."""
 
-    sale_point: Name
-    sku: Name
-    period: date
-    quantity: Quantity
+    sale_point: Annotated[Name, SALE_POINT]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, PERIOD]
+    quantity: Annotated[Quantity, doc("Units. A count of 0 means that the SKU sold out.")]
 
 
 class Close(Event, kw_only=True):
-    """Ends a period, and any earlier one still open.
+    """Ends a sale point's period, and any earlier one that is still open.
 
-    With `history`, the period is learned but leads to no forecast or order. The SKUs in
-    `unrecorded` have unknown sales, where silence would mean none.
+    It counts everything that was in Kafka before it, so a till must flush its sales first.
     """
 
-    sale_point: Name
-    period: date
-    status: Status = "traded"
-    history: bool = False
-    unrecorded: list[Name] | None = None
+    sale_point: Annotated[Name, SALE_POINT]
+    period: Annotated[date, PERIOD]
+    status: Annotated[Status, doc("A `shut` or `silent` period teaches nothing.")] = "traded"
+    history: Annotated[bool, doc("Learn from the period, but forecast and order nothing.")] = False
+    unrecorded: Annotated[list[Name] | None, doc("SKUs whose sales are unknown, not zero.")] = None
 
 
 class Campaign(Event, kw_only=True):
-    """A price, promotion or exposure for some SKUs, from one date to another inclusive.
+    """A price, promotion or exposure for some SKUs. It counts for every period that it touches.
 
-    Campaigns that name different `offer`s for one SKU are forecast separately, and add up.
+    Where two overlap, the one that began later wins, and then the one that names the sale point.
     """
 
-    id: Name
-    skus: list[Name]
-    first: date = field(name="from")
-    last: date = field(name="to")
-    sale_points: list[Name] | None = None
-    price: Money | None = None
-    promotion: Name | None = None
-    exposure: Name | None = None
-    offer: Name | None = None
-    cancelled: bool = False
+    id: Annotated[Name, doc("The sender's name for it. A later message with this id replaces it.")]
+    skus: Annotated[list[Name], doc("The SKUs that it covers.")]
+    first: Annotated[date, doc("The first day.")] = field(name="from")
+    last: Annotated[date, doc("The last day, at most 3,660 days later.")] = field(name="to")
+    sale_points: Annotated[list[Name] | None, _WHERE] = None
+    price: Annotated[Money | None, doc("The price while it runs.")] = None
+    promotion: Annotated[Name | None, doc("Its kind of promotion, such as `2 for 1`.")] = None
+    exposure: Annotated[Name | None, doc("Its kind of display.")] = None
+    offer: Annotated[Name | None, doc("A SKU's offers are forecast separately, and add up.")] = None
+    cancelled: Annotated[bool, doc("Takes the campaign back.")] = False
 
     def __post_init__(self) -> None:
         if self.last < self.first:
@@ -122,27 +146,35 @@ class Campaign(Event, kw_only=True):
 
 
 class Driver(Event, kw_only=True):
-    """A figure that is known before its period and may move demand, such as the temperature."""
+    """A figure that is known before its period and may move demand, such as the temperature.
 
-    name: Name
-    period: date
-    value: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
-    sale_points: list[Name] | None = None
+    A sale point's own value beats the network's.
+    """
+
+    name: Annotated[Name, doc("Any. `holiday`, `representatives` and `inflation` are special.")]
+    period: Annotated[date, PERIOD]
+    value: Annotated[_SignedAmount, doc("Its value in that period.")]
+    sale_points: Annotated[list[Name] | None, _WHERE] = None
 
 
 class Terms(Event, kw_only=True):
-    """How to order: a policy, and at most one aim for it."""
+    """How to order: a policy, and at most one aim for it.
 
-    policy: Name | None = None
-    service_level: Share | None = None
-    target_returns: Share | None = None
-    margin: Annotated[float, Meta(gt=0, le=MAX_AMOUNT)] | None = None
-    return_cost: Annotated[float, Meta(gt=0, le=MAX_AMOUNT)] | None = None
+    A product, a sale point and a depot may each state terms, and so may the settings.
+    """
+
+    policy: Annotated[Name | None, doc("`newsvendor`, `median`, `seasonal` or `fixed`.")] = None
+    service_level: Annotated[Share | None, doc("An aim: the chance of not selling out.")] = None
+    target_returns: Annotated[Share | None, doc("An aim: the share that may come back.")] = None
+    margin: Annotated[
+        _PositiveAmount | None, doc("An aim, with `return_cost`: what a missed sale loses.")
+    ] = None
+    return_cost: Annotated[_PositiveAmount | None, doc("What a returned unit costs.")] = None
 
     def __post_init__(self) -> None:
         if (self.margin is None) != (self.return_cost is None):
             raise ValueError("`margin` and `return_cost` go together; give both")
-        aims = [a for a in ("service_level", "target_returns", "margin") if getattr(self, a)]
+        aims = [aim for aim in ("service_level", "target_returns", "margin") if getattr(self, aim)]
         if len(aims) > 1:
             raise ValueError(f"`{aims[0]}` and `{aims[1]}` contradict each other; give one")
 
@@ -150,51 +182,86 @@ class Terms(Event, kw_only=True):
 class Limits(Struct, kw_only=True, omit_defaults=True):
     """What one sale point must and may hold of one SKU."""
 
-    subscribers: Quantity = 0
-    minimum: Quantity | None = None
-    maximum: Quantity | None = None
+    subscribers: Annotated[Quantity, doc("Copies promised to subscribers. Sales include them.")] = 0
+    minimum: Annotated[Quantity | None, doc("The least to have on this shelf.")] = None
+    maximum: Annotated[Quantity | None, doc("The most that this shelf holds.")] = None
 
     def __post_init__(self) -> None:
         _check_room(max(self.subscribers, self.minimum or 0), self.maximum)
 
 
 class Analogue(Struct, kw_only=True, omit_defaults=True):
-    """A known SKU that a new one resembles, scored from 1 to 10 on each attribute that matters."""
+    """A known SKU that a new one resembles."""
 
-    sku: Name
-    scores: Annotated[list[Annotated[float, Meta(ge=1, le=10)]], Meta(min_length=1, max_length=50)]
-    method: Literal["additive", "multiplicative"] = "additive"
-    direction: Literal["below", "above"] = "below"
+    sku: Annotated[Name, doc("The known product's code.")]
+    scores: Annotated[
+        list[_Score],
+        Meta(min_length=1, max_length=50),
+        doc("How alike the two are in each respect, from 1 to 10."),
+    ]
+    method: Annotated[
+        Literal["additive", "multiplicative"], doc("Whether the scores are averaged or multiplied.")
+    ] = "additive"
+    direction: Annotated[
+        Literal["below", "above"],
+        doc("Whether the new SKU should sell less or more than this one."),
+    ] = "below"
 
 
 class Product(Terms, kw_only=True):
-    """Master data of a SKU. `shelf_life` counts the periods in which a unit can be sold.
+    """Master data of a SKU. None is needed to start: an unknown SKU has these defaults."""
 
-    It takes over the history of the SKU that it `replaces`. With `counts_as`, it is an equivalent
-    of that SKU, and is forecast and ordered as part of it.
-    """
-
-    sku: Name
-    family: Name = DEFAULT_FAMILY
-    name: Text | None = None
-    content: Name | None = None
-    price: Money | None = None
-    cost: Money | None = None
-    pack: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
-    shelf_life: Annotated[int, Meta(ge=1, le=100_000)] = 1
-    sale_points: list[Name] | None = None
-    delisted: bool = False
-    expected_mean: Quantity | None = None
-    minimum: Quantity | None = None
-    maximum: Quantity | None = None
-    competitors: list[Name] | None = None
-    other_sizes: list[Name] | None = None
-    replaces: Name | None = None
-    counts_as: Name | None = None
-    analogues: Annotated[list[Analogue], Meta(max_length=20)] | None = None
-    launch: LaunchKind | None = None
-    attributes: dict[Name, Name] | None = None
-    picture: Annotated[str, Meta(max_length=200_000)] | None = None
+    sku: Annotated[Name, SKU]
+    family: Annotated[Name, doc("The group whose SKUs learn from each other.")] = DEFAULT_FAMILY
+    name: Annotated[Text | None, doc("A name to show.")] = None
+    content: Annotated[Name | None, doc("Its class for clustering, such as `sport`.")] = None
+    price: Annotated[Money | None, doc("The full price of a unit.")] = None
+    cost: Annotated[Money | None, doc("The cost of a unit.")] = None
+    pack: Annotated[
+        Annotated[int, Meta(ge=1, le=1_000_000)] | None, doc("Orders are multiples of it.")
+    ] = None
+    shelf_life: Annotated[
+        int,
+        Meta(ge=1, le=100_000),
+        doc("The periods in which a unit can be sold. Over 15, expiry is not modelled."),
+    ] = 1
+    sale_points: Annotated[list[Name] | None, doc("Where it is carried from now on.")] = None
+    delisted: Annotated[bool, doc("Takes it out of the range.")] = False
+    expected_mean: Annotated[
+        Quantity | None, doc("Your guess of its demand per period, until it has sales.")
+    ] = None
+    minimum: Annotated[Quantity | None, doc("The least to have at every sale point.")] = None
+    maximum: Annotated[Quantity | None, doc("The most that any sale point holds.")] = None
+    competitors: Annotated[list[Name] | None, doc("SKUs whose promotions take its sales.")] = None
+    other_sizes: Annotated[list[Name] | None, doc("The same product's other SKUs.")] = None
+    replaces: Annotated[
+        Name | None,
+        doc(
+            "An old code. The new one takes over its history, state, sale points and campaigns, "
+            "and whichever of family, content, price, cost, pack and shelf life it does not state."
+        ),
+    ] = None
+    counts_as: Annotated[
+        Name | None, doc("An equivalent SKU, as part of which this one is forecast and ordered.")
+    ] = None
+    analogues: Annotated[
+        Annotated[list[Analogue], Meta(max_length=20)] | None,
+        doc("Known SKUs from which a new one borrows its first forecast."),
+    ] = None
+    launch: Annotated[
+        LaunchKind | None,
+        doc(
+            "How new it is. When absent, `line-extension` if an analogue is of the same family, "
+            "and otherwise `new-category`."
+        ),
+    ] = None
+    attributes: Annotated[
+        dict[Name, Name] | None, doc("Traits, such as flavour, by which analogues are suggested.")
+    ] = None
+    picture: Annotated[
+        Annotated[str, Meta(max_length=200_000)] | None,
+        doc("For the console, which shows only a `data:image/` URL."),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -202,21 +269,28 @@ class Product(Terms, kw_only=True):
 
 
 class SalePoint(Terms, kw_only=True):
-    """Master data of a sale point. `closed` announces dates on which it will be shut."""
+    """Master data of a sale point. None is needed to start: an unknown one has these defaults."""
 
-    sale_point: Name
-    depot: Name = DEFAULT_DEPOT
-    city: Name | None = None
-    region: Name | None = None
-    activity: Name | None = None
-    timezone: Name | None = None
-    country: Name | None = None
-    opening_days: list[Weekday] | None = None
-    delivery_days: Annotated[list[Weekday], Meta(min_length=1)] | None = None
-    closed: list[date] | None = None
-    lead_time: LeadTime | None = None
-    limits: dict[Name, Limits] | None = None
-    like: list[Name] | None = None  # the sale points from which a new one borrows its start
+    sale_point: Annotated[Name, SALE_POINT]
+    depot: Annotated[Name, doc("The depot that supplies it.")] = DEFAULT_DEPOT
+    city: Annotated[Name | None, CITY] = None
+    region: Annotated[Name | None, REGION] = None
+    activity: Annotated[
+        Name | None, doc("Its class or channel. The setting `activities` gives a class terms.")
+    ] = None
+    timezone: Annotated[Name | None, _TIMEZONE] = None
+    country: Annotated[Name | None, doc("Whose holidays apply, such as `DE` or `DE-BY`.")] = None
+    opening_days: Annotated[list[Weekday] | None, doc("Other weekdays get no delivery.")] = None
+    delivery_days: Annotated[
+        Annotated[list[Weekday], Meta(min_length=1)] | None,
+        doc("An order covers the days up to the next delivery."),
+    ] = None
+    closed: Annotated[list[date] | None, doc("Dates on which it is shut, and gets nothing.")] = None
+    lead_time: Annotated[LeadTime | None, _LEAD_TIME] = None
+    limits: Annotated[dict[Name, Limits] | None, doc("Its own limits, by SKU.")] = None
+    like: Annotated[
+        list[Name] | None, doc("The sale points from which a new one borrows its first forecast.")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -224,13 +298,17 @@ class SalePoint(Terms, kw_only=True):
 
 
 class Depot(Terms, kw_only=True):
-    """Master data of a depot. Its orders are final at `cutoff`, `cutoff_days` before delivery."""
+    """Master data of a depot. None is needed to start: an unknown one follows the settings."""
 
-    depot: Name
-    timezone: Name | None = None
-    cutoff: TimeOfDay | None = None
-    cutoff_days: Annotated[int, Meta(ge=0, le=366)] = 0
-    lead_time: LeadTime | None = None
+    depot: Annotated[Name, DEPOT]
+    timezone: Annotated[Name | None, _TIMEZONE] = None
+    cutoff: Annotated[
+        TimeOfDay | None, doc("When its orders become final, such as `04:00`, in its time zone.")
+    ] = None
+    cutoff_days: Annotated[
+        int, Meta(ge=0, le=366), doc("How many days before the period that cut-off falls.")
+    ] = 0
+    lead_time: Annotated[LeadTime | None, _LEAD_TIME] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -238,18 +316,18 @@ class Depot(Terms, kw_only=True):
 
 
 class Supply(Event, kw_only=True):
-    """The units of a SKU that a depot really has for a period. A later message replaces it."""
+    """What a depot really has of a SKU for a period. Its orders are revised to fit."""
 
-    depot: Name
-    sku: Name
-    period: date
-    quantity: Quantity
+    depot: Annotated[Name, DEPOT]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, PERIOD]
+    quantity: Annotated[Quantity, doc("Units, for all its sale points together.")]
 
 
 class Refit(Event, kw_only=True):
     """Asks the refitter for a new model now."""
 
-    reason: Text | None = None
+    reason: Annotated[Text | None, REASON] = None
 
 
 def check_timezone(name: str | None) -> None:

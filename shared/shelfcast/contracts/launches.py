@@ -1,49 +1,56 @@
 """What the refitter publishes about new products and new sale points."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from msgspec import Struct, field
 
+from shelfcast.contracts.descriptions import SALE_POINT, doc
 from shelfcast.contracts.messages import Line, Revised
 
 
 class LaunchLine(Line):
-    """The demand per traded period to expect, until the series has a history of its own."""
+    """What to expect of a series, until it has a history of its own."""
 
-    sale_point: str
-    mean: float
+    sale_point: Annotated[str, SALE_POINT]
+    mean: Annotated[float, doc("The expected demand per traded period, with no offer.")]
 
 
 class Scenario(Struct, kw_only=True):
-    name: Literal["pessimistic", "neutral", "optimistic"]
-    factor: float  # on each line's mean
-    probability: float
+    """A level that the launch's demand may turn out to have."""
+
+    name: Annotated[Literal["pessimistic", "neutral", "optimistic"], doc("Which scenario it is.")]
+    factor: Annotated[float, doc("The factor on each line's mean.")]
+    probability: Annotated[float, doc("Its chance.")]
 
 
 class Source(Struct, kw_only=True):
-    """An analogue or a like sale point, with the demand per period that it stands for."""
+    """An analogue or a similar sale point, from which a launch borrows."""
 
-    name: str
-    mean: float
-    factor: float = 1.0  # of similarity
-    hidden: int | None = None  # the size of its network, if one passed
-    r2: float | None = None
+    name: Annotated[str, doc("The SKU or sale point.")]
+    mean: Annotated[float, doc("The demand per period that it stands for.")]
+    factor: Annotated[float, doc("The similarity factor.")] = 1.0
+    hidden: Annotated[int | None, doc("Its neural network's size, if one was good enough.")] = None
+    r2: Annotated[float | None, doc("That network's R².")] = None
 
 
 class Launch(Revised, kw_only=True):
-    """For one `sku` or one `sale_point`, as studied for `period`. The latest one holds.
+    """The first forecast of a new SKU or sale point. The latest message about it holds."""
 
-    With no lines, it takes back an earlier one. `spread` is the standard deviation of the
-    logarithm of the true level around a line's mean. A product's lines suppose no offer, and
-    `opening` has the factor on them in each of its first periods, under the offers then planned.
-    """
-
-    sku: str | None = None
-    sale_point: str | None = None
-    kind: str | None = None
-    spread: float = 0.5
-    opening: list[float] = field(default_factory=list)
-    scenarios: list[Scenario] = field(default_factory=list)
-    sources: list[Source] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    lines: list[LaunchLine]
+    sku: Annotated[str | None, doc("The new SKU, if it is one.")] = None
+    sale_point: Annotated[str | None, doc("The new sale point, if it is one.")] = None
+    kind: Annotated[str | None, doc("How new it is.")] = None
+    spread: Annotated[
+        float,
+        doc("The standard deviation of the logarithm of the true level around a line's mean."),
+    ] = 0.5
+    opening: Annotated[
+        list[float],
+        doc(
+            "For a product, the factor on its lines under the planned offers, in each of its first "
+            "seven days or four longer periods."
+        ),
+    ] = field(default_factory=list)
+    scenarios: Annotated[list[Scenario], doc("Three levels.")] = field(default_factory=list)
+    sources: Annotated[list[Source], doc("What it borrows from.")] = field(default_factory=list)
+    notes: Annotated[list[str], doc("What was used or left out.")] = field(default_factory=list)
+    lines: Annotated[list[LaunchLine], doc("One per series. With none, the launch is taken back.")]

@@ -1,162 +1,200 @@
-"""What Shelfcast publishes: one type per output topic."""
+"""What Shelfcast publishes: one type per output topic, and one for the lines of each."""
 
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Struct
 
+from shelfcast.contracts.descriptions import (
+    CITY,
+    DEPOT,
+    PERIOD,
+    REASON,
+    REGION,
+    SALE_POINT,
+    SKU,
+    UNMET,
+    doc,
+)
 from shelfcast.contracts.events import Status
+
+_PART = doc("This part's number, from 1.")
+_PARTS = doc("How many parts the message has.")
+_PER_SKU = doc("One for each SKU.")
+_FINAL = doc("Whether the cut-off has passed.")
+_MODEL = doc("The model's name.")
 
 
 class Line(Struct, gc=False):
-    sku: str
+    """What a message says of one SKU."""
+
+    sku: Annotated[str, SKU]
 
 
 class Revised(Struct, kw_only=True):
-    """A message of which the highest `revision` is the truth, complete in itself.
+    """A result for one period, which is published again whenever it changes.
 
-    A long one is cut into `parts` messages that differ in `part` (from 1) and `lines`.
+    Each revision is complete in itself, so a reader keeps the highest and needs no other. A long
+    one is cut into several messages that differ only in `part` and `lines`.
     """
 
-    period: date
-    revision: int = 0
-    part: int = 1
-    parts: int = 1
+    period: Annotated[date, PERIOD]
+    revision: Annotated[int, doc("The highest is the truth.")] = 0
+    part: Annotated[int, _PART] = 1
+    parts: Annotated[int, _PARTS] = 1
     lines: list[Any]
 
 
 class ObservationLine(Line):
-    """None is unknown, which is not zero."""
+    """One SKU's facts for the period."""
 
-    sold: float | None
-    unmet: float
-    delivered: float | None
-    returned: float | None
-    stock: float | None
-    sold_out: bool
+    sold: Annotated[float | None, doc("Units sold.")]
+    unmet: Annotated[float, UNMET]
+    delivered: Annotated[float | None, doc("Units delivered.")]
+    returned: Annotated[float | None, doc("Units that came back.")]
+    stock: Annotated[float | None, doc("Units counted at the end.")]
+    sold_out: Annotated[bool, doc("Whether demand may have been more than the sales.")]
 
 
 class Observation(Revised, kw_only=True):
-    sale_point: str
-    status: Status
-    history: bool = False
-    lines: list[ObservationLine]
+    """A sale point's facts for one period, added up. Null means unknown, and not zero."""
+
+    sale_point: Annotated[str, SALE_POINT]
+    status: Annotated[Status, doc("Whether the sale point traded.")]
+    history: Annotated[bool, doc("Whether the period is only to be learned from.")] = False
+    lines: Annotated[list[ObservationLine], _PER_SKU]
 
 
 class ForecastLine(Line):
-    mean: float
-    q10: float
-    q30: float
-    q50: float
-    q70: float
-    q90: float
+    """One SKU's demand in the period."""
+
+    mean: Annotated[float, doc("The expected demand.")]
+    q10: Annotated[float, doc("Demand stays at or below this with a chance of 10%.")]
+    q30: Annotated[float, doc("Demand stays at or below this with a chance of 30%.")]
+    q50: Annotated[float, doc("Demand stays at or below this with a chance of 50%.")]
+    q70: Annotated[float, doc("Demand stays at or below this with a chance of 70%.")]
+    q90: Annotated[float, doc("Demand stays at or below this with a chance of 90%.")]
 
 
 class Forecast(Revised, kw_only=True):
-    """For one sale point, or with sale point `*` for the network or one of its depots."""
+    """The demand in a coming period. Quantiles are whole for goods that sell in whole units.
 
-    sale_point: str
-    depot: str | None = None
-    model: str
-    lines: list[ForecastLine]
+    On `forecasts` it is for one sale point or for the network. On `depot-forecasts` it is the total
+    of one depot's sale points.
+    """
+
+    sale_point: Annotated[str, doc("The sale point's code, or `*` for a total.")]
+    depot: Annotated[str | None, doc("The depot's code, on `depot-forecasts`.")] = None
+    model: Annotated[str, _MODEL]
+    lines: Annotated[list[ForecastLine], _PER_SKU]
 
 
 class OrderLine(Line):
-    """`forecast + safety - stock` is what the policy asked for. `rule` set the `quantity`."""
+    """How much of one SKU to deliver, and why."""
 
-    quantity: int
-    forecast: float
-    safety: float
-    stock: float
-    rule: str
+    quantity: Annotated[int, doc("Units to deliver, in whole packs.")]
+    forecast: Annotated[float, doc("The expected demand that the delivery covers.")]
+    safety: Annotated[float, doc("What the policy adds to that.")]
+    stock: Annotated[float, doc("What will still be there.")]
+    rule: Annotated[
+        str,
+        doc(
+            "What set the quantity: `policy`, `sparse`, `subscribers`, `minimum`, `maximum`, "
+            "`ceiling`, `no-delivery` or `supply`."
+        ),
+    ]
 
 
 class Order(Revised, kw_only=True):
-    sale_point: str
-    depot: str
-    final: bool
-    lines: list[OrderLine]
+    """What to deliver to a sale point. The policy asked for `forecast + safety - stock`."""
+
+    sale_point: Annotated[str, SALE_POINT]
+    depot: Annotated[str, DEPOT]
+    final: Annotated[bool, _FINAL]
+    lines: Annotated[list[OrderLine], _PER_SKU]
 
 
 class ManifestLine(Line):
-    region: str | None
-    city: str | None
-    quantity: int
+    """The total of one SKU for one city."""
+
+    region: Annotated[str | None, REGION]
+    city: Annotated[str | None, CITY]
+    quantity: Annotated[int, doc("Units to deliver.")]
 
 
 class Manifest(Revised, kw_only=True):
-    depot: str
-    final: bool
-    lines: list[ManifestLine]
+    """A depot's orders, totalled. It follows them once a burst of changes is over."""
+
+    depot: Annotated[str, DEPOT]
+    final: Annotated[bool, _FINAL]
+    lines: Annotated[list[ManifestLine], doc("One for each SKU, region and city.")]
 
 
 class LostSalesLine(Line):
-    lost: float
+    """The demand for one SKU that was not served."""
+
+    lost: Annotated[float, doc("`unmet`, plus an estimate of what a sell-out hid.")]
 
 
 class LostSales(Revised, kw_only=True):
-    """Demand that was not served: `unmet`, plus an estimate of what sell-outs hid."""
+    """The demand that a sale point did not serve in a period."""
 
-    sale_point: str
-    lines: list[LostSalesLine]
+    sale_point: Annotated[str, SALE_POINT]
+    lines: Annotated[list[LostSalesLine], _PER_SKU]
 
 
 class Notice(Struct, kw_only=True):
-    """An exception: something that a planner should look at. One matter keeps its `id`.
+    """An exception: something that a planner should look at. Each change is published again."""
 
-    `units` are those at stake, and `cost` is their price, or the units where there is none.
-    """
-
-    id: str
-    kind: str
-    period: date
-    cause: str
-    depot: str | None = None
-    sale_point: str | None = None
-    sku: str | None = None
-    system: float | None = None  # the system's figure, and the one that it is held against
-    stated: float | None = None
-    units: float = 0
-    cost: float = 0
-    status: Literal["open", "corrected", "accepted"] = "open"
-    agreed: float | None = None
-    author: str | None = None
-    reason: str | None = None
+    id: Annotated[str, doc("The name under which it is resolved. A change keeps it.")]
+    kind: Annotated[str, doc("The kind of exception, such as `short-supply`.")]
+    period: Annotated[date, PERIOD]
+    cause: Annotated[str, doc("What happened, in words.")]
+    depot: Annotated[str | None, DEPOT] = None
+    sale_point: Annotated[str | None, SALE_POINT] = None
+    sku: Annotated[str | None, SKU] = None
+    system: Annotated[float | None, doc("The system's figure.")] = None
+    stated: Annotated[float | None, doc("The figure that it is held against.")] = None
+    units: Annotated[float, doc("The units at stake.")] = 0
+    cost: Annotated[float, doc("Their price, or the units where there is none.")] = 0
+    status: Annotated[
+        Literal["open", "corrected", "accepted"], doc("Whether and how it was resolved.")
+    ] = "open"
+    agreed: Annotated[float | None, doc("The figure that was agreed.")] = None
+    author: Annotated[str | None, doc("Who resolved it.")] = None
+    reason: Annotated[str | None, REASON] = None
 
 
 class Consensus(Revised, kw_only=True):
-    """A period's exceptions to the agreed standards. It is `complete` when none is open."""
+    """A period's departures from the agreed standards, and what was decided about each."""
 
-    complete: bool
-    lines: list[Notice]
+    complete: Annotated[bool, doc("Whether none of the exceptions is open.")]
+    lines: Annotated[list[Notice], doc("The exceptions.")]
 
 
 class ModelRelease(Struct, kw_only=True):
-    """A model that serves from `period` on. Its `parts` hold `parameters` in pieces.
+    """A fitted model. The refitter publishes one at each refit, and the forecasters load it."""
 
-    `kept` says that the refit found nothing better than the model before.
-    """
-
-    format: int
-    model: str
-    version: int
-    period: date
-    published: datetime
-    digest: str
-    kept: bool
-    diagnostics: dict[str, Any]
-    parameters: bytes
-    part: int = 1
-    parts: int = 1
+    format: Annotated[int, doc("The version of the layout of `parameters`.")]
+    model: Annotated[str, _MODEL]
+    version: Annotated[int, doc("The model's number.")]
+    period: Annotated[date, doc("The first date of the period from which it serves.")]
+    published: Annotated[datetime, doc("When it was published.")]
+    digest: Annotated[str, doc("A hash of the whole of `parameters`.")]
+    kept: Annotated[bool, doc("Whether the refit found nothing better than the model before.")]
+    diagnostics: Annotated[dict[str, Any], doc("Figures on the fit, which depend on the model.")]
+    parameters: Annotated[bytes, doc("The model, or this part's piece of it.")]
+    part: Annotated[int, _PART] = 1
+    parts: Annotated[int, _PARTS] = 1
 
 
 class DeadLetter(Struct, kw_only=True):
-    """`payload` is the refused value as text. `payload_base64` has it where it is not UTF-8."""
+    """A message that was refused, and so does not count."""
 
-    topic: str
-    partition: int
-    offset: int
-    error: str
-    payload: str
-    payload_base64: bytes | None = None
-    truncated: bool = False
+    topic: Annotated[str, doc("The topic that it was sent to.")]
+    partition: Annotated[int, doc("Its partition there.")]
+    offset: Annotated[int, doc("Its offset there.")]
+    error: Annotated[str, doc("Why it was refused.")]
+    payload: Annotated[str, doc("The message, as text.")]
+    payload_base64: Annotated[bytes | None, doc("The message, where it is not UTF-8.")] = None
+    truncated: Annotated[bool, doc("Whether the payload was cut short.")] = False

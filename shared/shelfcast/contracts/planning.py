@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from shelfcast.contracts.descriptions import AUTHOR, PERIOD, REASON, SKU, doc
 from shelfcast.contracts.events import Event, Name, Quantity, Text
 
 Stage = Literal["preliminary", "review", "final", "operational"]
@@ -21,24 +22,37 @@ STEPS: dict[EstimateType, float] = {
 
 
 class Estimate(Event, kw_only=True):
-    """A person's forecast, for one sale point or the network. A later one with its id replaces it.
+    """A person's forecast, for one sale point or the network. It teaches the model nothing."""
 
-    An override replaces the system's forecast, by a `quantity` or by a step of `type`. A partner's
-    joins the combination.
-    """
-
-    id: Name
-    author: Name
-    sku: Name
-    period: date
-    quantity: Quantity | None = None
-    type: EstimateType | None = None
-    sale_point: Name | None = None
-    kind: Literal["override", "partner"] = "override"
-    stage: Stage = "preliminary"
-    reason: Text | None = None
-    withdrawn: bool = False
-    undo: bool = False  # says that this version restores an earlier one
+    id: Annotated[Name, doc("The sender's name for it. A later message with it is a new version.")]
+    author: Annotated[Name, AUTHOR]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, PERIOD]
+    quantity: Annotated[Quantity | None, doc("The expected demand. Give this or `type`.")] = None
+    type: Annotated[
+        EstimateType | None,
+        doc(
+            "One of Boada's steps, with sizes of our own: `up-1`, `up-2` and `up-3` are 1.1, 1.25 "
+            "and 1.5 times the model's forecast, and `down-1` and `down-2` are 0.9 and 0.75."
+        ),
+    ] = None
+    sale_point: Annotated[
+        Name | None,
+        doc(
+            "When absent, the network. The quantity, less the sale points' own overrides, is then "
+            "spread over them by the model's means."
+        ),
+    ] = None
+    kind: Annotated[
+        Literal["override", "partner"],
+        doc("An override replaces the forecast. A partner's estimate is blended in."),
+    ] = "override"
+    stage: Annotated[
+        Stage, doc("`operational` is for adjustments after `final`. It is in force at every stage.")
+    ] = "preliminary"
+    reason: Annotated[Text | None, REASON] = None
+    withdrawn: Annotated[bool, doc("Whether it no longer holds.")] = False
+    undo: Annotated[bool, doc("Whether this version restores an earlier one.")] = False
 
     def __post_init__(self) -> None:
         if (self.quantity is None) == (self.type is None):
@@ -53,32 +67,34 @@ def estimate_id(sku: str, period: date, sale_point: str | None, partner: str | N
 
 
 class Standard(Event, kw_only=True):
-    """How far two figures may differ: by this share, or by this many units if that is more.
+    """How far two figures may differ before that is an exception."""
 
-    Without a `family`, it holds for every family that has no standard of its own.
-    """
-
-    share: Annotated[float, Meta(ge=0, le=100)]
-    units: Quantity = 0
-    family: Name | None = None
+    share: Annotated[float, Meta(ge=0, le=100), doc("The difference allowed, as a share.")]
+    units: Annotated[Quantity, doc("The difference allowed in units, if that is more.")] = 0
+    family: Annotated[Name | None, doc("When absent, every family without its own.")] = None
 
 
 class Promotion(Event, kw_only=True):
-    """What to expect of a kind of promotion that has no history.
+    """What to expect of a kind of promotion that has no history."""
 
-    It is `like` a known one, or sells `index` percent more than it otherwise would.
-    """
-
-    name: Name
-    like: Name | None = None
-    index: Annotated[float, Meta(gt=-100, le=10_000)] | None = None
+    name: Annotated[Name, doc("The kind, as campaigns name it.")]
+    like: Annotated[Name | None, doc("A known kind to treat it as.")] = None
+    index: Annotated[
+        Annotated[float, Meta(gt=-100, le=10_000)] | None,
+        doc("How many percent more it sells than it otherwise would."),
+    ] = None
 
 
 class Resolution(Event, kw_only=True):
-    """Ends the exception with this `id`. A correction of a forecast names the agreed `quantity`."""
+    """A planner's answer to an exception, which ends it."""
 
-    id: Annotated[str, Meta(min_length=1, max_length=2000)]
-    author: Name
-    outcome: Literal["corrected", "accepted"]
-    quantity: Quantity | None = None
-    reason: Text | None = None
+    id: Annotated[str, Meta(min_length=1, max_length=2000), doc("The exception's id.")]
+    author: Annotated[Name, AUTHOR]
+    outcome: Annotated[
+        Literal["corrected", "accepted"], doc("Whether the figure is corrected, or left as it is.")
+    ]
+    quantity: Annotated[
+        Quantity | None,
+        doc("The corrected forecast. It becomes a final override, unless the period is over."),
+    ] = None
+    reason: Annotated[Text | None, REASON] = None

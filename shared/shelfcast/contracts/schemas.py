@@ -28,34 +28,37 @@ PUBLISHED: dict[str, type] = {
     "consensus": messages.Consensus,
     "dead-letters": messages.DeadLetter,
 }
-KINDS: dict[str, type] = {**topics.INPUTS, **PUBLISHED}
+MESSAGE_TYPES: dict[str, type] = {**topics.INPUTS, **PUBLISHED}
 
 
 def documents() -> dict[str, Any]:
     """Each document, by its path under docs/."""
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    schemas = {f"schemas/{t}.json": dialect | msgspec.json.schema(k) for t, k in KINDS.items()}
+    schemas = {
+        f"schemas/{topic}.json": dialect | msgspec.json.schema(message_type)
+        for topic, message_type in MESSAGE_TYPES.items()
+    }
     return schemas | {"asyncapi.json": _asyncapi()}
 
 
 def _asyncapi() -> dict[str, Any]:
     payloads, schemas = msgspec.json.schema_components(
-        list(KINDS.values()), ref_template="#/components/schemas/{name}"
+        list(MESSAGE_TYPES.values()), ref_template="#/components/schemas/{name}"
     )
     channels = {
         topic: {
             "address": f"shelfcast.{topic}",
-            "description": inspect.cleandoc(kind.__doc__ or kind.__name__),
-            "messages": {kind.__name__: {"payload": payload}},
+            "description": inspect.cleandoc(message_type.__doc__ or message_type.__name__),
+            "messages": {message_type.__name__: {"payload": payload}},
         }
-        for (topic, kind), payload in zip(KINDS.items(), payloads, strict=True)
+        for (topic, message_type), payload in zip(MESSAGE_TYPES.items(), payloads, strict=True)
     }
     operations = {
         topic: {
             "action": "receive" if topic in topics.INPUTS else "send",
             "channel": {"$ref": f"#/channels/{topic}"},
         }
-        for topic in KINDS
+        for topic in MESSAGE_TYPES
     }
     return {
         "asyncapi": "3.0.0",
