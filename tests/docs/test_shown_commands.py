@@ -95,12 +95,15 @@ def run(commands, folder):
 
 
 def check(example, folder, patience=0):
-    """Tries again for `patience` seconds, since the services answer an event a moment later."""
+    """Runs the example, and returns what it printed.
+
+    It tries again for `patience` seconds, since the services answer an event a moment later.
+    """
     deadline = time.monotonic() + patience
     while True:
         done = run(example.commands, folder)
         if done.returncode == 0 and matches(example.shown or "...", done.stdout):
-            return
+            return done.stdout
         assert time.monotonic() < deadline, f"{example.commands}printed:\n{done.stdout}"
         time.sleep(1)
 
@@ -132,9 +135,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/explanation/one-order.md", "docs/how-to/change-the-range.md"]
-)
+@pytest.mark.parametrize("page", ["README.md", "docs/how-to/change-the-range.md"])
 def test_a_page_that_needs_no_stack_shows_real_output(page, folder):
     for example in examples_with_output(page):
         check(example, folder)
@@ -158,10 +159,10 @@ def test_the_tutorial_leads_to_an_order_and_the_guides_go_on_from_there(folder):
 
 
 def test_the_order_worked_out_by_hand_is_the_products(folder):
-    def croissants(flags):
-        printed = run(f"shelfcast plan examples/bakery.csv {flags}", folder).stdout.splitlines()
-        header = next(line for line in printed if line.startswith("date")).split()
-        row = next(line for line in printed if re.search("market +croissant", line)).split()
+    def croissants(printed):
+        lines = printed.splitlines()
+        header = next(line for line in lines if line.startswith("date")).split()
+        row = next(line for line in lines if re.search("market +croissant", line)).split()
         return dict(zip(header, row, strict=True))
 
     page = (ROOT / "docs/explanation/one-order.md").read_text()
@@ -170,7 +171,8 @@ def test_the_order_worked_out_by_hand_is_the_products(folder):
 
     product = (ROOT / "examples/products.csv").read_text().splitlines()[1]
     price, cost, pack = map(float, product.split(",")[1:])
-    planned = croissants("--products examples/products.csv")
+    (example,) = examples_with_output("docs/explanation/one-order.md")
+    planned = croissants(check(example, folder))
     assert margin == pytest.approx(price - cost)
     assert level == pytest.approx(margin / price)
     assert q70 == int(planned[f"q{level * 100:.0f}"])
@@ -183,7 +185,8 @@ def test_the_order_worked_out_by_hand_is_the_products(folder):
     assert median == statistics.median(fridays)
     assert deviation == round(statistics.stdev(fridays), 1)
     assert median_order == round(median + 2 * deviation)
-    assert median_order == int(croissants("--policy median")["order"])
+    by_median = run("shelfcast plan examples/bakery.csv --policy median", folder).stdout
+    assert median_order == int(croissants(by_median)["order"])
 
 
 def test_the_example_file_is_what_its_script_simulates(folder):
