@@ -1,4 +1,4 @@
-"""Holds back each close until everything that was in Kafka before it has reached the books."""
+"""Holds back each close until every fact that was in Kafka before it has been sent on."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -11,11 +11,20 @@ from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.stages.wall_clock import clock, now
-from shelfcast_ledger.entries import ENDING, PeriodEnds, Tick
+from shelfcast_ledger.entries import PERIOD_END_KEY, PeriodEnds, Tick
 from shelfcast_ledger.fact_validation import admit
 
 
 class CloserStage(Stage):
+    """Tells the counting stage when periods may end, by a close or by the wall clock.
+
+    Kafka keeps no order between partitions, so a close could overtake the sales before it. A step
+    therefore blocks until the intake and the gate have dealt with all that is in Kafka, and only
+    then sends `PeriodEnds` or a `Tick`. The periods themselves are ended in `period_closing`.
+
+    The intake reads `closes` as well. It passes on what a close states, such as its status.
+    """
+
     name = "closer"
     batch = 400
     stateless = True
@@ -24,34 +33,43 @@ class CloserStage(Stage):
         return clock(self.settings)
 
     def step(self, step: Step) -> None:
-        ends: dict[int, list[tuple[str, int]]] = defaultdict(list)
+        outgoing = [*self._period_ends(step), *self._ticks(step)]
+        if outgoing:
+            self._await_earlier_events()
+        for partition, message in outgoing:
+            value = Codec().encode(message)
+            step.outbox.send(OutgoingRecord(topics.ENTRIES, PERIOD_END_KEY, value, partition))
+
+    def _period_ends(self, step: Step) -> list[tuple[int, PeriodEnds | Tick]]:
+        """The step's closes, in one message for each partition that they concern."""
+        by_partition: dict[int, list[tuple[str, int]]] = defaultdict(list)
         for payload in step.values():
             with suppress(BadEvent):  # the intake makes the dead letter
                 close = admit("closes", payload, self.settings)
-                ends[self.kafka.partition_of(topics.ENTRIES, close.sale_point)].append(
-                    (close.sale_point, self.settings.calendar.period(close.period))
-                )
-        postings: list[tuple[int, PeriodEnds | Tick]] = [
-            (p, PeriodEnds(closes)) for p, closes in ends.items()
-        ]
-        moment = now(self.settings)
-        if moment and step.partition_id.partition == 0 and step.followed != self.followed():
-            postings += [(p, Tick(moment)) for p in range(self.kafka.partitions[topics.ENTRIES])]
-        if postings:
-            self._await_intake()
-        for partition, posting in postings:
-            step.outbox.send(
-                OutgoingRecord(topics.ENTRIES, ENDING, Codec().encode(posting), partition)
-            )
+                partition = self.kafka.partition_of(topics.ENTRIES, close.sale_point)
+                period = self.settings.calendar.period(close.period)
+                by_partition[partition].append((close.sale_point, period))
+        return [(partition, PeriodEnds(closes)) for partition, closes in by_partition.items()]
 
-    def _await_intake(self) -> None:
-        read = [*topics.FACTS, *topics.CATALOG]
-        ends = self.kafka.ends(
-            read
-        )  # at once, since every event that comes meanwhile is waited for
+    def _ticks(self, step: Step) -> list[tuple[int, PeriodEnds | Tick]]:
+        """When the wall clock has moved, the first partition's step tells every partition."""
+        time = now(self.settings)
+        if time is None or step.partition_id.partition != 0 or step.followed == self.followed():
+            return []
+        partitions = range(self.kafka.partitions[topics.ENTRIES])
+        return [(partition, Tick(time)) for partition in partitions]
+
+    def _await_earlier_events(self) -> None:
+        """Raises if the other stages have stalled, so that the step is tried again."""
+        awaited_topics = [*topics.FACTS, *topics.CATALOG]
+        # The ends are read before the refresh, or the events that come during it would be awaited.
+        ends = self.kafka.ends(awaited_topics)
         self.kafka.refresh()
-        if len(self.kafka.partition_ids(read)) > len(ends):  # partitions were added
-            ends = self.kafka.ends(read)
-        wanted = {("intake" if s.topic in topics.FACTS else "gate", s): ends[s] for s in ends}
+        if len(self.kafka.partition_ids(awaited_topics)) > len(ends):  # partitions were added
+            ends = self.kafka.ends(awaited_topics)
+        wanted = {}
+        for partition_id, end in ends.items():
+            stage = "intake" if partition_id.topic in topics.FACTS else "gate"
+            wanted[stage, partition_id] = end
         if left := await_offsets(self.redis_client, wanted):
             raise Unreachable(f"closes are waiting for the intake of {left} earlier events")

@@ -1,4 +1,8 @@
-"""What `intake` and `closer` tell `books`."""
+"""The messages that the intake and the closer send to the counting stage.
+
+An entry is a fact reduced to a record of fixed size, so that thousands can be moved, sorted and
+added up as one array. All of these layouts are kept in Kafka or Redis, and must not change.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -15,27 +19,35 @@ STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 class EntryKind(IntEnum):
-    # Counted once per `id`.
+    """What an entry records. The order matters, since groups of kinds are chosen by comparison."""
+
+    # These are added up, once per `id`, which is a hash made in `deduplication`.
     SALE = 0
-    LAST_SALE = 1  # flagged `sold_out`
+    LAST_SALE = 1  # a sale flagged `sold_out`
     DELIVERY = 2
     RETURN = 3
-    # Stated, with the time as `id`. The latest holds.
-    STOCK = 4
-    UNRECORDED = 5
-    CLOSE = 6  # `quantity` is the place in STATUSES, and `unmet` is 1 for history
+    # These are statements, and their `id` is the time of their message in milliseconds.
+    STOCK = 4  # the latest count holds
+    UNRECORDED = 5  # a SKU whose sales a close says were not recorded
+    CLOSE = 6  # the latest holds; `quantity` is an index into STATUSES, `unmet` is 1 for history
 
 
-# A sale's `id` is a 64-bit hash of its own and its day. Among the 10,000 sales of a busy day at
-# one sale point, two share a hash about once in a billion years.
+# What is kept of a fact until its period ends.
 ENTRY = np.dtype(
     [("id", "<u8"), ("sku", "<i4"), ("kind", "u1"), ("quantity", "<f8"), ("unmet", "<f8")]
 )
+# Where an entry belongs, and the offset of its input message in case that becomes a dead letter.
 ADDRESS = np.dtype([("sale_point", "<i4"), ("period", "<i4"), ("offset", "<i8")])
+
+Records = NDArray[Any]  # an array of ENTRY or of ADDRESS
 
 
 class Entries(Struct, tag="Entries"):
-    """Events of one input partition. `sale_point` and `sku` are places in the lists."""
+    """A batch of entries from one input partition, for one partition of the counting stage.
+
+    `addresses` and `entries` are the bytes of two arrays of the same length, of ADDRESS and of
+    ENTRY. In those records, `sale_point` and `sku` are indexes into the two lists of names.
+    """
 
     topic: str
     partition: int
@@ -46,21 +58,26 @@ class Entries(Struct, tag="Entries"):
 
 
 class PeriodEnds(Struct, tag="Ends"):
-    """Sale points and the periods that they have closed. All that came before has been sent."""
+    """Sale points and the periods that they have closed.
+
+    It follows the entries of every fact that was in Kafka before those closes.
+    """
 
     closes: list[tuple[str, int]]
 
 
 class Tick(Struct, tag="Tick"):
-    """The time. All that came before it has been sent."""
+    """The time on the wall clock. It follows the entries of every fact that was in Kafka then."""
 
     now: datetime
 
 
 CountingMessage = Entries | PeriodEnds | Tick
-ENDING = "end"  # the key of the last two
+
+# The key of a `PeriodEnds` or a `Tick`, which shows that it is urgent without being decoded.
+PERIOD_END_KEY = "end"
 
 
-def joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """`np.concatenate`, which is slow for records since it goes field by field."""
+def concatenate_records(arrays: Sequence[Records]) -> Records:
+    """A read-only `np.concatenate`, which itself is slow for records as it goes field by field."""
     return np.frombuffer(b"".join(array.tobytes() for array in arrays), arrays[0].dtype)

@@ -1,76 +1,117 @@
-"""Reads messages of one input topic into columns."""
+"""Reads the messages of one topic of facts into columns of entries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from confluent_kafka import Message
-from numpy.typing import NDArray
-from xxhash import xxh3_64_intdigest
 
 from shelfcast.arrays import Ints, Labels
 from shelfcast.contracts.events import Close, Movement, Sale, Stock
 from shelfcast.engine.catalog import Catalog
-from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, EntryKind, joined
-from shelfcast_ledger.fact_validation import Refusal, admitted
+from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast_ledger.deduplication import movement_ids, sale_ids
+from shelfcast_ledger.entries import (
+    ADDRESS,
+    ENTRY,
+    STATUSES,
+    Entries,
+    EntryKind,
+    Records,
+    concatenate_records,
+)
+from shelfcast_ledger.fact_validation import Refusal, admit_batch
+
+# A value per entry for each field of ENTRY that a topic fills, with `sku` as names, and for `day`
+# as ordinals. `kind` may be a single EntryKind for all.
+_Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class EventColumns:
-    """A row per entry. The records' own `sale_point` and `sku` are left for the postings."""
+    """The facts that the intake has read from one partition, a row per entry, and those refused.
+
+    It is the working form of `Entries`. Its rows are for any partition of the counting stage, and
+    its names are kept beside the records, so that pieces can be joined and then dealt out without
+    rewriting each record at each turn. Only `pack` fills in a record's `sale_point` and `sku`.
+    """
 
     sale_point: Labels
     sku: Labels
-    addresses: NDArray[Any]
-    entries: NDArray[Any]
+    addresses: Records
+    entries: Records
     refusals: list[Refusal]
 
     @classmethod
-    def read(cls, topic: str, messages: list[Message], catalog: Catalog) -> "EventColumns":
-        events, messages, refusals = admitted(topic, messages, catalog.settings)
-        origin: Ints = np.arange(len(events))
+    def read(cls, topic: str, messages: list[Message], catalog: Catalog) -> Self:
+        """Each message gives either a refusal, or at least one row."""
+        events, admitted_messages, refusals = admit_batch(topic, messages, catalog.settings)
         sale_point = Labels.of([event.sale_point for event in events])
         if not events:
             return cls(sale_point, sale_point, np.zeros(0, ADDRESS), np.zeros(0, ENTRY), refusals)
-        if topic == "sales":
-            columns = _sales(events, sale_point.map(catalog.zone, object).tolist())
-        elif topic == "closes":
-            columns, origin = _closes(events, messages)
-        elif topic == "stock":
-            columns = _counts(events, messages)
-        else:
-            columns = _movements(
-                events, EntryKind.DELIVERY if topic == "deliveries" else EntryKind.RETURN
-            )
 
-        sku = Labels.of(columns.pop("sku"))
-        days, day = np.unique(columns.pop("day"), return_inverse=True)
-        addresses, entries = np.zeros(len(origin), ADDRESS), np.zeros(len(origin), ENTRY)
-        periods = [catalog.calendar.period(date.fromordinal(d)) for d in days.tolist()]
-        addresses["period"] = np.array(periods)[day]
-        addresses["offset"] = np.fromiter(map(Message.offset, messages), np.int64)[origin]
-        for field, values in columns.items():
-            is_one = isinstance(values, EntryKind)
-            entries[field] = values if is_one else np.fromiter(values, ENTRY[field], len(origin))
-        return cls(sale_point[origin], sku, addresses, entries, refusals)
+        event_of_row: Ints = np.arange(len(events))
+        if topic == "sales":
+            fields = _sale_fields(events, sale_point.map(catalog.zone, object).tolist())
+        elif topic == "closes":
+            fields, event_of_row = _close_fields(events, admitted_messages)
+        elif topic == "stock":
+            fields = _stock_fields(events, admitted_messages)
+        elif topic == "deliveries":
+            fields = _movement_fields(events, EntryKind.DELIVERY)
+        else:
+            fields = _movement_fields(events, EntryKind.RETURN)
+        sku = Labels.of(fields.pop("sku"))
+        row_count = len(event_of_row)
+
+        addresses = np.zeros(row_count, ADDRESS)
+        addresses["period"] = _periods_of(fields.pop("day"), catalog)
+        offsets = np.fromiter(map(Message.offset, admitted_messages), np.int64)
+        addresses["offset"] = offsets[event_of_row]
+
+        entries = np.zeros(row_count, ENTRY)
+        for name, values in fields.items():
+            if isinstance(values, EntryKind):
+                entries[name] = values
+            else:
+                entries[name] = np.fromiter(values, ENTRY[name], row_count)
+        return cls(sale_point[event_of_row], sku, addresses, entries, refusals)
 
     @classmethod
-    def joined(cls, sheets: Sequence["EventColumns"]) -> "EventColumns":
-        if len(sheets) == 1:
-            return sheets[0]
+    def joined(cls, pieces: Sequence[Self]) -> Self:
+        if len(pieces) == 1:
+            return pieces[0]
         return cls(
-            Labels.joined([sheet.sale_point for sheet in sheets]),
-            Labels.joined([sheet.sku for sheet in sheets]),
-            joined([sheet.addresses for sheet in sheets]),
-            joined([sheet.entries for sheet in sheets]),
-            [refusal for sheet in sheets for refusal in sheet.refusals],
+            Labels.joined([piece.sale_point for piece in pieces]),
+            Labels.joined([piece.sku for piece in pieces]),
+            concatenate_records([piece.addresses for piece in pieces]),
+            concatenate_records([piece.entries for piece in pieces]),
+            [refusal for piece in pieces for refusal in piece.refusals],
+        )
+
+    def pack(self, rows: Ints, read_from: PartitionId) -> Entries:
+        """These rows as a message, with only the names that they use."""
+        sale_point = self.sale_point[rows].trimmed()
+        addresses = self.addresses.take(rows)
+        addresses["sale_point"] = sale_point.codes
+        sku = self.sku[rows].trimmed()
+        entries = self.entries.take(rows)
+        entries["sku"] = sku.codes
+        return Entries(
+            topic=read_from.topic,
+            partition=read_from.partition,
+            sale_points=list(sale_point.names),
+            skus=list(sku.names),
+            addresses=addresses.tobytes(),
+            entries=entries.tobytes(),
         )
 
 
-def _sales(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> dict[str, Any]:
+def _sale_fields(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> _Fields:
+    # A time with no zone is already the sale point's own.
     days = [
         (sale.at if sale.at.tzinfo is None else sale.at.astimezone(zone)).toordinal()
         for sale, zone in zip(sales, zones, strict=True)
@@ -78,53 +119,54 @@ def _sales(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> dict[str, Any]:
     return {
         "sku": [sale.sku for sale in sales],
         "day": np.fromiter(days, np.int32),
-        "id": list(map(xxh3_64_intdigest, [sale.id.encode() for sale in sales], days)),
-        "kind": [sale.sold_out is True for sale in sales],
+        "id": sale_ids(sales, days),
+        "kind": [sale.sold_out is True for sale in sales],  # SALE is 0 and LAST_SALE is 1
         "quantity": [sale.quantity for sale in sales],
         "unmet": [sale.unmet or 0.0 for sale in sales],
     }
 
 
-def _movements(movements: Sequence[Movement], kind: EntryKind) -> dict[str, Any]:
+def _movement_fields(movements: Sequence[Movement], kind: EntryKind) -> _Fields:
     return {
-        "sku": [moved.sku for moved in movements],
-        "day": [moved.period.toordinal() for moved in movements],
-        "id": [xxh3_64_intdigest(moved.id.encode(), kind) for moved in movements],
+        "sku": [movement.sku for movement in movements],
+        "day": [movement.period.toordinal() for movement in movements],
+        "id": movement_ids(movements, kind),
         "kind": kind,
-        "quantity": [moved.quantity for moved in movements],
+        "quantity": [movement.quantity for movement in movements],
     }
 
 
-def _counts(counts: Sequence[Stock], messages: Sequence[Message]) -> dict[str, Any]:
+def _stock_fields(counts: Sequence[Stock], messages: Sequence[Message]) -> _Fields:
     return {
         "sku": [count.sku for count in counts],
         "day": [count.period.toordinal() for count in counts],
-        "id": [_time(message) for message in messages],
+        "id": [_timestamp(message) for message in messages],
         "kind": EntryKind.STOCK,
         "quantity": [count.quantity for count in counts],
     }
 
 
-def _closes(closes: Sequence[Close], messages: Sequence[Message]) -> tuple[dict[str, Any], Ints]:
-    """An entry for each close and for each SKU that it calls unrecorded, and whose each is."""
-    rows = [
-        (
-            place,
-            sku,
-            close.period.toordinal(),
-            _time(message),
-            kind,
-            STATUSES.index(close.status),
-            close.history,
-        )
-        for place, (close, message) in enumerate(zip(closes, messages, strict=True))
-        for kind, skus in ((EntryKind.CLOSE, [""]), (EntryKind.UNRECORDED, close.unrecorded or []))
-        for sku in skus
-    ]
-    origin, *columns = zip(*rows, strict=True)
-    fields = ("sku", "day", "id", "kind", "quantity", "unmet")
-    return dict(zip(fields, columns, strict=True)), np.array(origin)
+def _close_fields(closes: Sequence[Close], messages: Sequence[Message]) -> tuple[_Fields, Ints]:
+    """A row for each close and for each SKU that it calls unrecorded, and each row's close."""
+    rows = []
+    for index, (close, message) in enumerate(zip(closes, messages, strict=True)):
+        status = STATUSES.index(close.status)
+        shared = (index, close.period.toordinal(), _timestamp(message), status, close.history)
+        rows.append((*shared, EntryKind.CLOSE, ""))
+        for sku in close.unrecorded or ():
+            rows.append((*shared, EntryKind.UNRECORDED, sku))
+    close_of_row, *columns = zip(*rows, strict=True)
+    names = ("day", "id", "quantity", "unmet", "kind", "sku")
+    return dict(zip(names, columns, strict=True)), np.array(close_of_row)
 
 
-def _time(message: Message) -> int:
+def _periods_of(days: Sequence[int], catalog: Catalog) -> Ints:
+    """A batch spans few days, so the calendar is asked once for each."""
+    distinct_days, day_of_row = np.unique(days, return_inverse=True)
+    periods = [catalog.calendar.period(date.fromordinal(day)) for day in distinct_days.tolist()]
+    return np.array(periods)[day_of_row]
+
+
+def _timestamp(message: Message) -> int:
+    """In milliseconds. Kafka gives -1 for a message without one, which an `id` cannot hold."""
     return max(message.timestamp()[1], 0)

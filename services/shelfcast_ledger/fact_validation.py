@@ -22,13 +22,15 @@ _CLOCK_SLACK = timedelta(days=2)  # more than any time zone
 
 
 class Refusal(NamedTuple):
+    """A message that will become a dead letter, and why."""
+
     offset: int
     error: str
     payload: bytes
 
 
 def admit(topic: str, payload: bytes, settings: Settings) -> Any:
-    """The event in `payload`, or BadEvent."""
+    """The event in `payload`. Raises BadEvent if it is malformed or lies in the future."""
     event = decode(topic, payload, settings.calendar)
     if isinstance(event, Sale) and event.at.date() > _latest_day(settings):
         raise BadEvent(f"`at` is {event.at.date()}, in the future. Check the till's clock")
@@ -37,36 +39,44 @@ def admit(topic: str, payload: bytes, settings: Settings) -> Any:
     return event
 
 
-def admitted(
+def admit_batch(
     topic: str, messages: list[Message], settings: Settings
 ) -> tuple[list[Any], list[Message], list[Refusal]]:
     """The good events, their messages, and why the others are refused."""
-    payloads, refusals = [message.value() or b"" for message in messages], []
+    payloads = [message.value() or b"" for message in messages]
     events: list[Any] = [None] * len(payloads)
     if topic == "sales":
-        events = plainly_good_sales(payloads, settings)
-    for place in [place for place, event in enumerate(events) if event is None]:
+        events = admit_sales_quickly(payloads, settings)
+    undecided = [index for index, event in enumerate(events) if event is None]
+    refusals = []
+    for index in undecided:
         try:
-            events[place] = admit(topic, payloads[place], settings)
+            events[index] = admit(topic, payloads[index], settings)
         except BadEvent as error:
-            refusals.append(Refusal(messages[place].offset() or 0, str(error), payloads[place]))
+            refusals.append(Refusal(messages[index].offset() or 0, str(error), payloads[index]))
     return list(filter(None, events)), list(compress(messages, events)), refusals
 
 
-def plainly_good_sales(payloads: Iterable[bytes], settings: Settings) -> list[Sale | None]:
-    """What `admit` gives, several times faster, or None where it has to be asked."""
+def admit_sales_quickly(payloads: Iterable[bytes], settings: Settings) -> list[Sale | None]:
+    """What `admit` gives for each payload, several times faster, or None where it must be asked.
+
+    It repeats the checks of `decode` and `admit` that apply to a sale, so change them together.
+    """
     sales: list[Any] = []
-    decoding = map(DECODERS["sales"].decode, payloads)
+    decoded = map(DECODERS["sales"].decode, payloads)
     while True:
         try:
-            sales += decoding  # what came before an error stays, and the next turn goes on after it
+            # After an error, the sales before it stay in the list and `decoded` goes on behind it.
+            sales += decoded
             break
         except UNREADABLE:
             sales.append(None)
     latest = min(_latest_day(settings), date.today() + FARTHEST_AHEAD)
     return [
-        s if s and s.sale_point != NETWORK and EARLIEST <= s.at.date() <= latest else None
-        for s in sales
+        sale
+        if sale and sale.sale_point != NETWORK and EARLIEST <= sale.at.date() <= latest
+        else None
+        for sale in sales
     ]
 
 

@@ -7,38 +7,46 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
-from shelfcast.arrays import Bools, Ints
+from shelfcast.arrays import Bools, Ints, Labels
 from shelfcast.engine.store import Store, one
 
 _PERIODS_KEPT = 100
 
 
 class NewIdCounts(Struct):
-    """How many of one kind each period has brought to this partition."""
+    """How many new SKUs, or new sale points, each period has brought to this partition.
+
+    It is stored under the name of the setting that limits it.
+    """
 
     stored_as: ClassVar[str] = "Newcomers"
 
-    by_period: dict[int, int] = {}
+    by_period: dict[int, int] = {}  # the period that was counted last comes last
 
 
 def beyond_limit(
-    store: Store,
-    kind: str,
-    limit: int,
-    names: list[str],
-    known: Container[str],
-    codes: Ints,
-    periods: Ints,
+    store: Store, setting: str, limit: int, ids: Labels, known_ids: Container[str], periods: Ints
 ) -> Bools:
-    """Which entries name a newcomer for which their period has no room. Counts the others."""
-    if not (new := set(filterfalse(known.__contains__, names)) - {""}):  # a close names no SKU
-        return np.zeros(len(codes), bool)
-    is_new = np.array([name in new for name in names])
-    counts = (one(store, NewIdCounts, kind) or NewIdCounts()).by_period
-    used, first = np.unique(codes, return_index=True)
-    refused = np.zeros(len(names), bool)
-    for code, period in zip(used[is_new[used]], periods[first[is_new[used]]].tolist(), strict=True):
-        refused[code] = counts.get(period, 0) >= limit
-        counts[period] = min(counts.pop(period, 0) + 1, limit)
-    store.put((kind,), NewIdCounts(dict(list(counts.items())[-_PERIODS_KEPT:])))
-    return refused[codes]
+    """Which entries name a new id for which there is no room. It counts the other new ids.
+
+    `ids` and `periods` have a value for each entry. A new id counts towards the period of its first
+    entry, and its entries are refused or kept together.
+    """
+    new_ids = set(filterfalse(known_ids.__contains__, ids.names))
+    new_ids.discard("")  # a close names no SKU
+    if not new_ids:
+        return np.zeros(len(ids), bool)
+    is_new = np.array([name in new_ids for name in ids.names])
+    used_codes, first_rows = np.unique(ids.codes, return_index=True)
+    new_codes = used_codes[is_new[used_codes]]
+    first_periods = periods[first_rows[is_new[used_codes]]].tolist()
+
+    counts = (one(store, NewIdCounts, setting) or NewIdCounts()).by_period
+    is_refused = np.zeros(len(ids.names), bool)
+    for code, period in zip(new_codes, first_periods, strict=True):
+        count = counts.pop(period, 0)  # so that the period moves to the end
+        is_refused[code] = count >= limit
+        counts[period] = min(count + 1, limit)
+    recent_counts = dict(list(counts.items())[-_PERIODS_KEPT:])
+    store.put((setting,), NewIdCounts(recent_counts))
+    return is_refused[ids.codes]

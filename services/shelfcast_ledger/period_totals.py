@@ -1,79 +1,92 @@
-"""The count of one sale point's period, with the ids that are already in it."""
+"""Adds up the entries of one sale point's period."""
 
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-from msgspec import Struct
-from numpy.typing import NDArray
+from msgspec import Struct, field
 
 from shelfcast.arrays import Floats, Ints, Skus, positions, realigned, sorted_skus
 from shelfcast.contracts.events import Status
 from shelfcast.engine.observations.observation import TotalRow
-from shelfcast_ledger.entries import STATUSES, EntryKind
+from shelfcast_ledger.deduplication import drop_repeats
+from shelfcast_ledger.entries import STATUSES, EntryKind, Records
 
-_COUNTED_AT = len(TotalRow)  # a further row of totals: the time of each stock count
+_STOCK_COUNTED_AT = len(TotalRow)  # a further row, for the time of each SKU's stock count
 
 
 class PeriodTotals(Struct):
+    """What one sale point sold, received, returned and had in stock in one period, by SKU.
+
+    The counting stage makes it when the period ends, and keeps it for the correction window. Since
+    it holds the ids that it has counted, a late entry can be added without the earlier entries, and
+    a repeat changes nothing.
+    """
+
     stored_as: ClassVar[str] = "Folio"
 
     skus: Skus
-    totals: Floats
+    # A row for each TotalRow and one more, and a column for each SKU. NaN where nothing was said.
+    rows: Floats = field(name="totals")
     ids: Ints  # sorted
-    status: Status | None = None  # as its latest close stated
+    # What the latest close stated, and its time in milliseconds.
+    status: Status | None = None
     history: bool = False
     closed_at: int = 0
 
     @classmethod
-    def blank(cls) -> "PeriodTotals":
-        return cls(sorted_skus(), np.zeros((_COUNTED_AT + 1, 0)), np.zeros(0, np.uint64))
+    def blank(cls) -> Self:
+        return cls(sorted_skus(), np.zeros((_STOCK_COUNTED_AT + 1, 0)), np.zeros(0, np.uint64))
 
-    def enter(self, entries: NDArray[Any], names: Skus) -> int:
-        """Counts the entries, whose `sku` is a place in `names`. Returns how many were repeats."""
+    def enter(self, entries: Records, names: Skus) -> int:
+        """Counts the entries, whose `sku` is an index into `names`. Returns how many repeated."""
         kind = entries["kind"]
         for close in entries[kind == EntryKind.CLOSE]:
-            if close["id"] >= self.closed_at:
-                self.status, self.history = STATUSES[int(close["quantity"])], bool(close["unmet"])
-                self.closed_at = int(close["id"])
+            self._apply_close(close)
 
-        offered = entries[kind < EntryKind.STOCK]
-        ids, first = np.unique(offered["id"], return_index=True)
-        new = ~np.isin(ids, self.ids, assume_unique=True) if len(self.ids) else slice(None)
-        counted, stated = (
-            offered[first[new]],
-            entries[(kind >= EntryKind.STOCK) & (kind < EntryKind.CLOSE)],
-        )
-        self.ids = np.sort(np.concatenate([self.ids, ids[new]])) if len(self.ids) else ids
+        with_repeats = entries[kind < EntryKind.STOCK]
+        to_add, self.ids = drop_repeats(with_repeats, self.ids)
+        statements = entries[(kind >= EntryKind.STOCK) & (kind < EntryKind.CLOSE)]
 
-        used = np.unique(np.concatenate([counted["sku"], stated["sku"]]))
-        self.widen(sorted_skus(self.skus, names[used]))
-        column = np.zeros(len(names), np.intp)
-        column[used] = positions(names[used].tolist(), self.skus)
-        self._add(counted, column[counted["sku"]])
-        for entry in stated:
-            self._redis_client(entry, column[entry["sku"]])
-        return len(offered) - len(counted)
+        used_codes = np.unique(np.concatenate([to_add["sku"], statements["sku"]]))
+        self.widen(sorted_skus(self.skus, names[used_codes]))
+        column_of_code = np.zeros(len(names), np.intp)
+        column_of_code[used_codes] = positions(names[used_codes].tolist(), self.skus)
+        self._add(to_add, column_of_code[to_add["sku"]])
+        for statement in statements:
+            self._apply_statement(statement, column_of_code[statement["sku"]])
+        return len(with_repeats) - len(to_add)
 
     def widen(self, skus: Skus) -> None:
-        self.skus, self.totals = skus, realigned(self.totals, self.skus, skus, np.nan)
+        """Gives it a column for each of `skus`, which must include those that it has."""
+        self.rows = realigned(self.rows, self.skus, skus, np.nan)
+        self.skus = skus
 
-    def _add(self, entries: NDArray[Any], column: Ints) -> None:
-        kind, quantity = entries["kind"], entries["quantity"]
-        sale = kind <= EntryKind.LAST_SALE
+    def _apply_close(self, close: np.void) -> None:
+        if close["id"] >= self.closed_at:
+            self.status = STATUSES[int(close["quantity"])]
+            self.history = bool(close["unmet"])
+            self.closed_at = int(close["id"])
+
+    def _add(self, entries: Records, column_of_entry: Ints) -> None:
+        kind = entries["kind"]
+        quantity = entries["quantity"]
         for row, chosen, amounts in (
-            (TotalRow.SOLD, sale, quantity),
+            (TotalRow.SOLD, kind <= EntryKind.LAST_SALE, quantity),
             (TotalRow.UNMET, entries["unmet"] > 0, entries["unmet"]),
             (TotalRow.DELIVERED, kind == EntryKind.DELIVERY, quantity),
             (TotalRow.RETURNED, kind == EntryKind.RETURN, quantity),
         ):
             if chosen.any():
-                totals, at = self.totals[row], column[chosen]
-                totals[at[np.isnan(totals[at])]] = 0
-                totals += np.bincount(at, amounts[chosen], len(totals))
-        self.totals[TotalRow.SOLD_OUT, column[kind == EntryKind.LAST_SALE]] = 1
+                totals = self.rows[row]
+                columns = column_of_entry[chosen]
+                totals[columns[np.isnan(totals[columns])]] = 0
+                totals += np.bincount(columns, amounts[chosen], len(totals))
+        self.rows[TotalRow.SOLD_OUT, column_of_entry[kind == EntryKind.LAST_SALE]] = 1
 
-    def _redis_client(self, entry: np.void, column: int) -> None:
+    def _apply_statement(self, entry: np.void, column: int) -> None:
         if entry["kind"] == EntryKind.UNRECORDED:
-            self.totals[TotalRow.UNRECORDED, column] = 1
-        elif not entry["id"] < self.totals[_COUNTED_AT, column]:
-            self.totals[[TotalRow.STOCK, _COUNTED_AT], column] = entry["quantity"], entry["id"]
+            self.rows[TotalRow.UNRECORDED, column] = 1
+        # `>=` would be false for a SKU's first stock count, which is compared with NaN.
+        elif not entry["id"] < self.rows[_STOCK_COUNTED_AT, column]:
+            self.rows[TotalRow.STOCK, column] = entry["quantity"]
+            self.rows[_STOCK_COUNTED_AT, column] = entry["id"]

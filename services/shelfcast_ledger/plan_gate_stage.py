@@ -12,20 +12,31 @@ from shelfcast.runtime.stages.stage import Step
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.runtime.stages.wall_clock import now
 
+# Their checks read what the sale points have traded, or which periods are over.
+_CHECKED_AGAINST_STATE = ("products", "estimates", "resolutions")
+
 
 class PlanGateStage(CatalogStage):
+    """The one stage that judges plans and master data, by the rules of `PlanValidator`.
+
+    What it accepts goes to the catalog log, which the other stages follow without checking again,
+    so all of them agree on the catalog. An accepted resolution goes to the cases stage instead.
+    Whatever it refuses becomes a dead letter and changes nothing.
+    """
+
     name = "gate"
     batch = 5000
     stateless = True
 
     def step(self, step: Step) -> None:
-        topic, accepted = step.partition_id.topic, []
-        if step.messages and topic in ("products", "estimates", "resolutions"):
+        topic = step.partition_id.topic
+        if step.messages and topic in _CHECKED_AGAINST_STATE:
             self._require_state()
+        accepted = []
         for message, payload in zip(step.messages, step.values(), strict=True):
             offset = message.offset() or 0
             if offset <= self.catalog_log.applied.get(topic, -1):
-                continue
+                continue  # it is delivered again, and the catalog log has already passed it
             try:
                 event = decode(topic, payload, self.catalog.calendar)
                 self._check(event)
@@ -38,11 +49,11 @@ class PlanGateStage(CatalogStage):
         if topic == "resolutions":
             step.outbox.forward_resolutions(accepted)
         else:
-            for bulletin in catalog_records(topic, accepted):
-                step.outbox.send(bulletin)
+            for record in catalog_records(topic, accepted):
+                step.outbox.send(record)
 
     def _require_state(self) -> None:
-        """Verdicts on analogues and overrides are final, so none may rest on half a rebuild."""
+        """Accepting or refusing an analogue or override is final, so it waits out a rebuild."""
         for stage in ("books", "totals"):
             if lost_progress(self.kafka, self.redis_client, stage):
                 raise Unreachable(f"plans are waiting for `{stage}` to rebuild its state")
@@ -56,5 +67,5 @@ class PlanGateStage(CatalogStage):
             self._validator().check(event)
 
     def _validator(self) -> PlanValidator:
-        trading = StateReader(self.kafka, self.redis_client)
-        return PlanValidator(self.catalog, trading, now(self.settings))
+        state_reader = StateReader(self.kafka, self.redis_client)
+        return PlanValidator(self.catalog, state_reader, now(self.settings))
