@@ -1,4 +1,14 @@
-"""Refits whatever learns across series, on a schedule and on demand, and publishes the model."""
+"""The refitter fits whatever learns across series, on a schedule and on demand.
+
+It reads requests from `refits`, and follows the catalog log, `observations`, the forecaster's
+accuracy records and `models`. It publishes `models`, `launches` and `clusters`, and writes the
+archive. Start with its one stage, in `refitter_stage`, which uses the other modules in this order:
+
+1. `archive_writer` copies the past into the archive.
+2. `refit_schedule` says whether a refit is due, and for which period.
+3. `model_fitting` fits the model and publishes it.
+4. `studies` runs the studies that are due: the clusters, and those in `launch_studies`.
+"""
 
 from shelfcast_refitter.refitter_stage import RefitterStage
 

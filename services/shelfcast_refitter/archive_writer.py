@@ -1,4 +1,4 @@
-"""Copies observations and reviews from their topics into the archive."""
+"""Copies observations and accuracy records from their topics into the archive."""
 
 import time
 
@@ -13,60 +13,71 @@ from shelfcast.history.archive import Archive
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.revisions import Envelope
 
 _DECODER = msgspec.json.Decoder(messages.Observation)
-_SAVE_EVERY = 3.0  # seconds
 
 
 class ArchiveWriter:
+    """Joins the parts of each message, adds it to the archive, and saves that from time to time.
+
+    The refitter hands it every message of `TOPICS`. The archive records how far the topics have
+    been copied, and the refitter reads on from there after a restart, so a crash loses nothing.
+    """
+
     TOPICS = ("observations", topics.ACCURACY)
 
     def __init__(self, kafka: KafkaClient) -> None:
         self.archive = Archive(kafka.settings, kafka.identity("observations"))
-        read = self.archive.index.positions
-        if any(
-            read.get(str(partition_id), 0) > end
-            for partition_id, end in kafka.ends(self.TOPICS).items()
-        ):
+        copied = self.archive.index.positions
+        ends = kafka.ends(self.TOPICS)
+        if any(copied.get(str(partition_id), 0) > end for partition_id, end in ends.items()):
             self.archive.start_afresh()  # Kafka was restored from a copy older than the files
         self._calendar = kafka.settings.calendar
-        self._observations = Joiner[messages.Observation]()
-        self._accuracy = PartBuffer[bytes]()
-        self._saved = time.monotonic()
+        self._observation_parts = Joiner[messages.Observation]()
+        self._accuracy_parts = PartBuffer[bytes]()
+        self._saved_at = time.monotonic()
 
     def receive(self, topic: str, value: bytes) -> int | None:
         """Returns the period, if this completes an observation."""
         if topic == topics.ACCURACY:
-            self._receive_review(msgspec.msgpack.decode(value, type=Envelope))
+            self._receive_accuracy(msgspec.msgpack.decode(value, type=Envelope))
             return None
         try:
             part = _DECODER.decode(value)
         except UNREADABLE:
             return None  # the forecaster makes the dead letter
-        if (message := self._observations.add(part.sale_point, part)) is None:
+        message = self._observation_parts.add(part.sale_point, part)
+        if message is None:
             return None
-        self.archive.add(
-            message.revision, seen := Observation.from_message(message, self._calendar)
-        )
-        return seen.period
+        observation = Observation.from_message(message, self._calendar)
+        self.archive.add(message.revision, observation)
+        return observation.period
 
-    def save_soon(self, positions: dict[PartitionId, int]) -> None:
-        if not self.archive.is_saved and time.monotonic() > self._saved + _SAVE_EVERY:
+    def save_if_due(self, positions: dict[PartitionId, int]) -> None:
+        is_due = time.monotonic() > self._saved_at + timing.ARCHIVE_SAVE_INTERVAL
+        if is_due and not self.archive.is_saved:
             self.save(positions)
 
     def save(self, positions: dict[PartitionId, int]) -> None:
-        """The positions on record must not pass a part that is only in memory."""
-        ours = {
-            str(partition_id): at
-            for partition_id, at in positions.items()
-            if partition_id.topic in self.TOPICS
-        }
-        all_whole = self._observations.is_idle and self._accuracy.is_empty
-        self.archive.save(ours if all_whole else self.archive.index.positions)
-        self._saved = time.monotonic()
+        """Saves the archive, with the reader's `positions` as the place to go on from.
 
-    def _receive_review(self, envelope: Envelope) -> None:
-        key = envelope.subject, envelope.period, envelope.revision
-        if parts := self._accuracy.add(key, envelope.part, envelope.parts, envelope.content):
+        While a message lacks parts, the earlier positions stay, since its other parts are only in
+        memory and would have to be read again.
+        """
+        if self._observation_parts.is_idle and self._accuracy_parts.is_empty:
+            copied = {
+                str(partition_id): offset
+                for partition_id, offset in positions.items()
+                if partition_id.topic in self.TOPICS
+            }
+        else:
+            copied = self.archive.index.positions
+        self.archive.save(copied)
+        self._saved_at = time.monotonic()
+
+    def _receive_accuracy(self, envelope: Envelope) -> None:
+        key = (envelope.subject, envelope.period, envelope.revision)
+        if parts := self._accuracy_parts.add(key, envelope.part, envelope.parts, envelope.content):
             self.archive.add(envelope.revision, Codec().decode(AccuracyRecord, b"".join(parts)))

@@ -1,73 +1,60 @@
-"""Launches and clusters: what the refitter works out besides the model.
-
-The modules that do the work are imported on first use, because scipy is slow to load.
-"""
+"""Schedules and runs the studies of launches and clusters, and publishes their results."""
 
 import time
-from datetime import date
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import msgspec
 import structlog
 import xxhash
 from msgspec import Struct, field
 
-from shelfcast.assortment.past_demand import RECENT, PastDemand
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.events import Product, SalePoint
-from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.store import one
 from shelfcast.history.archive import Archive
+from shelfcast.runtime.scheduling import timing
+from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Step
+from shelfcast_refitter.launch_studies import LaunchCandidate, study_product, study_sale_point
 
-_CLUSTERS = "clusters"
-_TURN = 5.0  # seconds after which the remaining studies wait for the next step
-
-
-class Newcomer(Struct):
-    """A product or a sale point that has a launch, or may get one."""
-
-    kind: Literal["sku", "sale-point"]
-    name: str
-    digest: int = 0  # of a product as it was last seen
-    published: bool = False  # its latest launch has lines
-    young: bool = True
-
-    @property
-    def subject(self) -> str:
-        return f"{self.kind}/{self.name}"
-
-    @property
-    def awaits_history(self) -> bool:
-        return self.young and not self.published
-
-    def withdrawal(self, period: date) -> Launch:
-        if self.kind == "sku":
-            return Launch(period=period, sku=self.name, lines=[])
-        return Launch(period=period, sale_point=self.name, lines=[])
+_CLUSTERS = "clusters"  # the subject of the one study that is not a launch
 
 
 class PendingStudies(Struct):
+    """The candidates for a launch by their subject, and the subjects whose study is due."""
+
     stored_as: ClassVar[str] = "Register"
 
-    newcomers: dict[str, Newcomer] = field(default_factory=dict)
-    due: dict[str, None] = field(default_factory=dict)  # subjects, in order
+    candidates: dict[str, LaunchCandidate] = field(default_factory=dict, name="newcomers")
+    due: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
 
-    def call(self, newcomer: Newcomer) -> Newcomer:
-        """Makes its study due, and returns what is already known of it."""
-        self.due[newcomer.subject] = None
-        return self.newcomers.setdefault(newcomer.subject, newcomer)
+    def schedule(self, candidate: LaunchCandidate) -> LaunchCandidate:
+        """Makes its study due. Returns the stored candidate, which is this one if it is new."""
+        self.due[candidate.subject] = None
+        return self.candidates.setdefault(candidate.subject, candidate)
 
 
 class Studies:
+    """Works out what the refitter publishes besides the model: launches and clusters.
+
+    A launch is studied when its product or sale point changes, after each refit while it is young,
+    and with each new period while it has had nothing to borrow from. Clusters are studied after
+    each refit. Studies that do not fit into a step's time stay due, even across a restart. One that
+    fails raises an exception for planners, keeps its last result, and does not stop the others.
+    """
+
     def __init__(self, catalog: Catalog, archive: Archive) -> None:
-        self.catalog, self.archive = catalog, archive
-        self._sales: PastDemand | None = None  # shared by the studies that fell due together
-        self._last: int | None = None
-        # What the stored register holds, which after a restart may be anything.
-        self._has_due = self._awaits_history = True
+        self._catalog = catalog
+        self._archive = archive
+        self._demand: PastDemand | None = None  # shared by the studies that fell due together
+        self._last_period: int | None = None
+        # These sum up `PendingStudies`, so that most steps need not read it. After a restart it
+        # may hold anything.
+        self._has_due = True
+        self._awaits_history = True
 
     def step(
         self, step: Step, changes: list[InputChange], joining: set[str], refitted: bool
@@ -77,115 +64,103 @@ class Studies:
         `joining` are the changed sale points that came after the network's first observation.
         """
         changes = [change for change in changes if change.kind in (Product, SalePoint)]
-        last = self.archive.index.last
-        has_news, self._last = self._awaits_history and last != self._last, last
-        if not (changes or refitted or has_news or self._has_due):
+        last_period = self._archive.index.last
+        history_came = self._awaits_history and last_period != self._last_period
+        self._last_period = last_period
+        if changes or refitted or history_came:
+            self._demand = None
+        elif not self._has_due:
             return
 
-        register = one(step.store, PendingStudies) or PendingStudies()
-        if changes or refitted or has_news:
-            self._sales = None
-        self._note(changes, joining, register)
-        for newcomer in register.newcomers.values():
-            if (refitted and newcomer.young) or (has_news and newcomer.awaits_history):
-                register.call(newcomer)
+        pending = one(step.store, PendingStudies) or PendingStudies()
+        if any(change.kind is Product for change in changes):
+            self._schedule_changed_products(pending)
+        self._schedule_new_sale_points(changes, joining, pending)
+        for candidate in pending.candidates.values():
+            if (refitted and candidate.young) or (history_came and candidate.awaits_history):
+                pending.schedule(candidate)
         if refitted:
-            register.due[_CLUSTERS] = None
-        if last is None:  # with no history there is nothing to study yet
-            register.due.clear()
-        self._work(register, step)
-        step.store.put((), register)
+            pending.due[_CLUSTERS] = None
+        if last_period is None:  # with no history there is nothing to study yet
+            pending.due.clear()
+        self._run_due(pending, step.outbox)
+        step.store.put((), pending)
 
-        self._has_due = bool(register.due)
-        self._awaits_history = any(n.awaits_history for n in register.newcomers.values())
+        self._has_due = bool(pending.due)
+        self._awaits_history = any(each.awaits_history for each in pending.candidates.values())
         step.busy |= self._has_due
 
-    def _note(
-        self, changes: list[InputChange], joining: set[str], register: PendingStudies
+    def _schedule_changed_products(self, pending: PendingStudies) -> None:
+        """A change does not say which product it was, so each is compared with its digest."""
+        for product in self._catalog.products.values():
+            candidate = LaunchCandidate("sku", product.sku)
+            if product.analogues or candidate.subject in pending.candidates:
+                digest = xxhash.xxh3_64_intdigest(msgspec.json.encode(product))
+                if pending.candidates.get(candidate.subject, candidate).digest != digest:
+                    pending.schedule(candidate).digest = digest
+
+    def _schedule_new_sale_points(
+        self, changes: list[InputChange], joining: set[str], pending: PendingStudies
     ) -> None:
-        if any(change.kind is Product for change in changes):  # a change does not say which
-            for product in self.catalog.products.values():
-                newcomer = Newcomer("sku", product.sku)
-                if product.analogues or newcomer.subject in register.newcomers:
-                    digest = xxhash.xxh3_64_intdigest(msgspec.json.encode(product))
-                    if register.newcomers.get(newcomer.subject, newcomer).digest != digest:
-                        register.call(newcomer).digest = digest
         for change in changes:
-            for name in (change.sale_points or ()) if change.kind is SalePoint else ():
+            if change.kind is not SalePoint:
+                continue
+            for name in change.sale_points or ():
                 # A network that is described before any of it has a history is not new.
-                if name in joining or self.catalog.sale_point(name).like:
-                    register.call(Newcomer("sale-point", name))
+                if name in joining or self._catalog.sale_point(name).like:
+                    pending.schedule(LaunchCandidate("sale-point", name))
 
-    def _work(self, register: PendingStudies, step: Step) -> None:
-        deadline = time.monotonic() + _TURN
-        for subject in list(register.due):
-            del register.due[subject]
+    def _run_due(self, pending: PendingStudies, outbox: Outbox) -> None:
+        deadline = time.monotonic() + timing.STUDIES_STEP_TIME
+        for subject in list(pending.due):
+            del pending.due[subject]
             try:
-                self._sales = self._sales or PastDemand.of_archive(self.archive, self.catalog)
+                self._demand = self._demand or PastDemand.of_archive(self._archive, self._catalog)
                 if subject == _CLUSTERS:
-                    self._cluster(self._sales, step)
+                    _study_clusters(self._demand, outbox)
                 else:
-                    self._launch(register.newcomers[subject], self._sales, register, step)
+                    self._study_launch(pending.candidates[subject], self._demand, pending, outbox)
             except Exception as error:
-                self._report(subject, error, step)
-            if register.due and time.monotonic() > deadline:
+                self._report_failure(subject, error, outbox)
+            if pending.due and time.monotonic() > deadline:
                 return
-        self._sales = None
+        self._demand = None
 
-    def _cluster(self, sales: PastDemand, step: Step) -> None:
-        from shelfcast.assortment.clustering import find_clusters
-
-        if clusters := find_clusters(sales):
-            step.outbox.revise("clusters", _CLUSTERS, clusters)
-
-    def _launch(
-        self, newcomer: Newcomer, sales: PastDemand, register: PendingStudies, step: Step
+    def _study_launch(
+        self,
+        candidate: LaunchCandidate,
+        demand: PastDemand,
+        pending: PendingStudies,
+        outbox: Outbox,
     ) -> None:
-        study = self._product if newcomer.kind == "sku" else self._sale_point
-        if launch := study(newcomer, sales):
-            step.outbox.revise("launches", newcomer.subject, launch)
-            newcomer.published = bool(launch.lines)
+        """A candidate that needs no launch is dropped, and any launch that it had is withdrawn."""
+        if candidate.kind == "sku":
+            launch = study_product(candidate, demand, self._catalog)
+        else:
+            launch = study_sale_point(candidate, demand, self._catalog, self._archive)
+        if launch:
+            outbox.revise("launches", candidate.subject, launch)
+            candidate.published = bool(launch.lines)
             return
-        if newcomer.published:
-            ended = newcomer.withdrawal(self.catalog.calendar.start(sales.last + 1))
-            step.outbox.revise("launches", newcomer.subject, ended)
-        del register.newcomers[newcomer.subject]
+        if candidate.published:
+            withdrawal = candidate.withdrawal(self._catalog.calendar.start(demand.last + 1))
+            outbox.revise("launches", candidate.subject, withdrawal)
+        del pending.candidates[candidate.subject]
 
-    def _product(self, newcomer: Newcomer, sales: PastDemand) -> Launch | None:
-        product = self.catalog.product(newcomer.name)
-        if product.delisted or not product.analogues:
-            return None
-        from shelfcast.launch.products import product_launch
-
-        newcomer.young = _is_young(sales.first_sale(skus=[product.sku]), sales)
-        return product_launch(product, sales)
-
-    def _sale_point(self, newcomer: Newcomer, sales: PastDemand) -> Launch | None:
-        """Unasked, only one with no history at all begins to borrow."""
-        from shelfcast.launch.sale_points import sale_point_launch
-
-        place = self.catalog.sale_point(newcomer.name)
-        is_asked = bool(place.like) or newcomer.published
-        if not is_asked and newcomer.name in sales.sizes:
-            return None
-        has_lines = self.archive.index.sizes.get(newcomer.name)
-        began = sales.first_sale(sale_points=[newcomer.name]) if has_lines else None
-        if not (_is_young(began, sales) if is_asked else began is None):
-            return None
-        launch = sale_point_launch(place, sales)
-        return launch if launch.lines or place.like else None
-
-    def _report(self, subject: str, error: Exception, step: Step) -> None:
+    def _report_failure(self, subject: str, error: Exception, outbox: Outbox) -> None:
         structlog.get_logger().exception("a study failed; its last result stays", subject=subject)
-        step.outbox.notify(
+        outbox.notify(
             Notice(
                 id=f"{exception_kinds.STUDY_FAILED}/{subject}",
                 kind=exception_kinds.STUDY_FAILED,
-                period=self.catalog.calendar.start((self.archive.index.last or 0) + 1),
+                period=self._catalog.calendar.start((self._archive.index.last or 0) + 1),
                 cause=f"the study of {subject} failed, and its last result stays: {error!r}",
             )
         )
 
 
-def _is_young(began: int | None, sales: PastDemand) -> bool:
-    return began is None or sales.last - began < RECENT[sales.catalog.calendar.kind]
+def _study_clusters(demand: PastDemand, outbox: Outbox) -> None:
+    from shelfcast.assortment.clustering import find_clusters  # scipy is slow to load
+
+    if clusters := find_clusters(demand):
+        outbox.revise("clusters", _CLUSTERS, clusters)

@@ -18,6 +18,7 @@ from shelfcast.history.archive import Archive
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.launch import products
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Step
 from shelfcast.settings import Settings
@@ -32,11 +33,16 @@ def report(sale_point, period, **sold):
     return PeriodReport(sale_point, period, sorted_skus(sold), totals)
 
 
-class Refitter:
+class StudiesBench:
+    """Calls the studies as the refitter does, with no servers."""
+
     def __init__(self, folder):
         self.settings = Settings(period="week", data_dir=folder)
-        self.catalog, self.archive = Catalog(self.settings), Archive(self.settings, "test")
-        self.store, self.period, self.notices = MemoryStore(), FIRST, []
+        self.catalog = Catalog(self.settings)
+        self.archive = Archive(self.settings, "test")
+        self.store = MemoryStore()
+        self.period = FIRST
+        self.notices = []
         self.restart()
 
     def restart(self):
@@ -57,7 +63,8 @@ class Refitter:
         described = {name for change in changes for name in change.sale_points or ()}
         joining = set() if self.archive.index.last is None else described
         self.studies.step(step, changes, joining, refitted)
-        self.busy, published = step.busy, defaultdict(list)
+        self.busy = step.busy
+        published = defaultdict(list)
         for message in outbox.seal():
             published[message.topic].append(msgspec.json.decode(message.value))
         return published
@@ -65,17 +72,20 @@ class Refitter:
     def launches(self, *events, refitted=False):
         """The means of each launch that was published, by its SKU or sale point."""
         published = self.step(*events, refitted=refitted)["launches"]
-        return {m["sku"] or m["sale_point"]: [x["mean"] for x in m["lines"]] for m in published}
+        return {
+            launch["sku"] or launch["sale_point"]: [line["mean"] for line in launch["lines"]]
+            for launch in published
+        }
 
 
 @pytest.fixture
 def refitter(tmp_path):
-    made = Refitter(tmp_path)
-    made.step(SalePoint(sale_point="shop", city="Fes"))
-    made.trade(3, shop={"old": 40})
-    made.archive.save({})
-    yield made
-    assert not made.notices, "a study failed"
+    bench = StudiesBench(tmp_path)
+    bench.step(SalePoint(sale_point="shop", city="Fes"))
+    bench.trade(3, shop={"old": 40})
+    bench.archive.save({})
+    yield bench
+    assert not bench.notices, "a study failed"
 
 
 def test_a_product_is_studied_when_it_changes_and_only_then(refitter):
@@ -102,7 +112,7 @@ def test_dropping_the_analogues_takes_the_launch_back(refitter):
 
 
 def test_a_launch_waits_for_its_analogues_history(tmp_path):
-    refitter = Refitter(tmp_path)
+    refitter = StudiesBench(tmp_path)
     assert refitter.launches(NEW) == {}
     refitter.trade(1, shop={"old": 40})
     assert refitter.launches() == {"new": [20]}
@@ -134,8 +144,8 @@ def test_with_nothing_to_do_it_does_not_even_read_the_store(refitter, monkeypatc
     assert not refitter.step()
 
 
-def test_what_does_not_fit_in_a_turn_is_done_later_even_after_a_restart(refitter, monkeypatch):
-    monkeypatch.setattr(studies, "_TURN", -1)
+def test_what_does_not_fit_in_a_step_is_done_later_even_after_a_restart(refitter, monkeypatch):
+    monkeypatch.setattr(timing, "STUDIES_STEP_TIME", -1)
     assert refitter.launches(NEW, msgspec.structs.replace(NEW, sku="newer")) == {"new": [20]}
     assert refitter.busy
     refitter.restart()
@@ -153,11 +163,11 @@ def test_a_failure_is_an_exception_and_the_other_studies_go_on(refitter, monkeyp
 
 def test_the_forecaster_starts_from_the_published_launch(refitter):
     (launch,) = refitter.step(NEW)["launches"]
-    rehearsal = InProcessEngine(refitter.settings)
+    engine = InProcessEngine(refitter.settings)
     for period in range(FIRST, refitter.period):
-        rehearsal.report([report("shop", period, old=40)])
-        rehearsal.settle()
-    rehearsal.announce([NEW, msgspec.convert(launch, Launch)])
-    (projection,), _ = rehearsal.settle()
-    mean = dict(zip(projection.skus, projection.figures[0], strict=True))
+        engine.report([report("shop", period, old=40)])
+        engine.settle()
+    engine.announce([NEW, msgspec.convert(launch, Launch)])
+    (forecast,), _ = engine.settle()
+    mean = dict(zip(forecast.skus, forecast.figures[0], strict=True))
     assert mean["new"] == pytest.approx(20, rel=0.15)
