@@ -1,4 +1,4 @@
-"""Outlooks, supply and the clock in; orders and manifests out."""
+"""Publishes orders and manifests as demand, supply, terms and the time change."""
 
 import time
 from typing import ClassVar
@@ -15,6 +15,7 @@ from shelfcast.engine.orders.terms import TERMS
 from shelfcast.engine.store import one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import Envelope, received_values
 from shelfcast.runtime.stages.stage import Step
@@ -22,7 +23,7 @@ from shelfcast.runtime.stages.wall_clock import clock, now
 
 
 class StaleManifests(Struct):
-    """The depots and periods whose orders have changed since their manifest."""
+    """The depots and periods whose orders have changed since their manifest was published."""
 
     stored_as: ClassVar[str] = "Untotalled"
 
@@ -30,53 +31,73 @@ class StaleManifests(Struct):
 
 
 class DispatcherStage(CatalogStage):
+    """Runs the engine's `Dispatcher` for the depots of a partition, and publishes its decisions.
+
+    A depot's demands all come on one partition, so one step can share out its supply. A step also
+    runs without messages when the catalog changes or the wall clock ticks, since either may revise
+    an order or make it final. Orders go out in the step that decides them. Manifests wait for a
+    pause in the input, so that a burst of closes revises each of them once.
+    """
+
     name = "dispatcher"
     batch = 500
-    linger = 2.0
+    linger = timing.DISPATCHER_LINGER
 
     def is_urgent(self, partition_id: PartitionId, messages: list[Message]) -> bool:
-        """In a rush they wait for more, since much of the work is the same for a whole depot."""
+        """In a burst of closes, demands gather, since much of the work is done per depot."""
         return len(messages) == 1 or not self.close_burst.is_on()
 
     def followed(self) -> dict[str, int]:
+        # The ordering settings are part of a key, so a restart with other settings shows here.
         return super().followed() | clock(self.settings) | {self.settings.ordering_digest(): 0}
 
     def step(self, step: Step) -> None:
-        moment = now(self.settings)
-        dispatcher = Dispatcher(self.catalog, step.store, moment and (step.replayed_at or moment))
-        dispatcher.receive(
-            received_values(step.store, self.settings, DeliveryDemand, step.values())
-        )
-        changed, followed = {change.kind for change in self.changes(step)}, self.followed()
-        new_terms = bool(changed & set(TERMS)) or followed.keys() != step.followed.keys()
-        if new_terms or Supply in changed or followed.get("clock") != step.followed.get("clock"):
-            dispatcher.reconsider(new_terms)
+        wall_time = now(self.settings)
+        if wall_time and step.replayed_at:  # so that the same cut-offs have passed as at first
+            wall_time = step.replayed_at
+        dispatcher = Dispatcher(self.catalog, step.store, wall_time)
+        demands = received_values(step.store, self.settings, DeliveryDemand, step.values())
+        dispatcher.receive(demands)
+        self._reconsider(step, dispatcher)
 
-        for order, workings in dispatcher.result.orders:
-            message = order.message(workings, self.catalog.calendar)
-            step.outbox.revise("orders", order.sale_point, message, handed_over=workings.moved)
+        for order, reasons in dispatcher.result.orders:
+            message = order.message(reasons, self.catalog.calendar)
+            step.outbox.revise("orders", order.sale_point, message, handed_over=reasons.moved)
         for notice in dispatcher.result.notices:
             step.outbox.notify(notice)
-        self._total(step, dispatcher)
-        if step.replayed_at:
-            return
-        if dispatcher.result.orders:
-            metrics.NEWEST_ORDER.set_to_current_time()
-        for value in step.values():
-            if origin := msgspec.msgpack.decode(value, type=Envelope).origin:
-                metrics.CLOSE_TO_ORDER.observe(max(time.time() - origin / 1000, 0))
+        self._publish_manifests(step, dispatcher)
+        if not step.replayed_at:
+            _record_metrics(step, dispatcher)
 
-    def _total(self, step: Step, dispatcher: Dispatcher) -> None:
-        """Manifests wait for a lull, so that a burst of closes revises each of them once."""
-        rounds = (
-            one(step.store, StaleManifests) or StaleManifests()
-        ).rounds | dispatcher.result.rounds
+    def _reconsider(self, step: Step, dispatcher: Dispatcher) -> None:
+        """Looks at the open orders again if terms, supply or the time have changed."""
+        changed_types = {change.kind for change in self.changes(step)}
+        followed = self.followed()
+        settings_changed = followed.keys() != step.followed.keys()
+        terms_changed = settings_changed or not changed_types.isdisjoint(TERMS)
+        clock_ticked = followed.get("clock") != step.followed.get("clock")
+        if terms_changed or clock_ticked or Supply in changed_types:
+            dispatcher.reconsider(terms_changed)
+
+    def _publish_manifests(self, step: Step, dispatcher: Dispatcher) -> None:
+        stale = one(step.store, StaleManifests) or StaleManifests()
+        rounds = stale.rounds | dispatcher.result.rounds
         if not rounds:
             return
-        is_debounce_over = self.is_debounce_over(step)
-        step.store.put((), StaleManifests(set() if is_debounce_over else rounds))
-        for depot, period in sorted(rounds) if is_debounce_over else ():
-            if found := dispatcher.orders_of(depot, period):
-                step.outbox.revise(
-                    "manifests", depot, manifest(self.catalog, depot, period, *found)
-                )
+        if not self.is_debounce_over(step):
+            step.store.put((), StaleManifests(rounds))
+            return
+        step.store.put((), StaleManifests())
+        for depot, period in sorted(rounds):
+            if decided := dispatcher.orders_of(depot, period):
+                orders, is_final = decided
+                message = manifest(self.catalog, depot, period, orders, is_final)
+                step.outbox.revise("manifests", depot, message)
+
+
+def _record_metrics(step: Step, dispatcher: Dispatcher) -> None:
+    if dispatcher.result.orders:
+        metrics.NEWEST_ORDER.set_to_current_time()
+    for value in step.values():
+        if closed_at_ms := msgspec.msgpack.decode(value, type=Envelope).origin:
+            metrics.CLOSE_TO_ORDER.observe(max(time.time() - closed_at_ms / 1000, 0))

@@ -1,4 +1,16 @@
-"""Keeps each series' running state and publishes forecasts, per sale point and in total."""
+"""The forecaster keeps each series' running state, and forecasts per sale point and in total.
+
+Its stages, in order:
+
+1. `forecaster_stage` reads `observations`, and follows the catalog log, `models` and `launches`. It
+   publishes each sale point's `forecasts` and `lost-sales`, and sends delivery demands to the
+   dispatcher and accuracy records to the refitter.
+2. `totals_stage` adds those forecasts up, into `depot-forecasts` and the network's `forecasts`.
+3. `cases_stage` keeps the exceptions that any stage raises and that planners resolve. It publishes
+   `exceptions` and `consensus`.
+
+Start with `forecaster_stage`, and go on to `shelfcast.engine.forecasts`, which does the work.
+"""
 
 from shelfcast_forecaster.cases_stage import CasesStage
 from shelfcast_forecaster.forecaster_stage import ForecasterStage

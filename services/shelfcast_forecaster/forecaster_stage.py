@@ -1,4 +1,4 @@
-"""Observations in; forecasts, lost sales and the dispatcher's outlooks out."""
+"""Turns observations into forecasts, lost sales, and delivery demands for the dispatcher."""
 
 from collections.abc import Iterator
 
@@ -23,6 +23,7 @@ from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import origin_of
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.revisions import Envelope, complete_revisions
@@ -30,80 +31,103 @@ from shelfcast.runtime.stages.stage import Step
 from shelfcast_forecaster.accuracy_metrics import AccuracyMetrics
 
 _DECODER = msgspec.json.Decoder(messages.Observation)
-_SHORT_STEP = 4000  # series; a close that comes during revisions waits for no more than these
 
 
 class ForecasterStage(CatalogStage):
+    """Runs the engine's `RollingForecast` for a partition's sale points, and publishes the results.
+
+    A new or revised observation makes its sale point's forecasts due, and so does a change of plan
+    or model that concerns it. One step works off only so many series and asks for another turn for
+    the rest. Sale points with a fresh observation go first, since their orders are awaited.
+    """
+
     name = "forecaster"
     batch = 2000
     overlaps_commits = True
 
     def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
         super().__init__(kafka, redis_client)
-        self.forecaster, self.accuracy_metrics = (
-            Forecaster(self.catalog, self.models),
-            AccuracyMetrics(),
-        )
-        self._origins: dict[str, int] = {}  # for the close-to-order metric
+        self._forecaster = Forecaster(self.catalog, self.models)
+        self._accuracy_metrics = AccuracyMetrics()
+        # When each sale point closed, passed on to the dispatcher for the close-to-order metric.
+        self._close_times: dict[str, int] = {}
 
     def followed(self) -> dict[str, int]:
+        # The model's name is part of a key, so a restart with another model shows here.
         return super().followed() | {f"model {self.settings.model}": 0}
 
     def step(self, step: Step) -> None:
-        rolling_forecast = RollingForecast(self.forecaster, step.store)
+        rolling_forecast = RollingForecast(self._forecaster, step.store)
         if self.followed().keys() != step.followed.keys():
             rolling_forecast.follow_model_setting()
         rolling_forecast.reconsider(self.changes(step))
-        rolling_forecast.receive(observations := list(self._observations(step)))
-        series = sum(len(seen.skus) + SALE_POINT_OVERHEAD for seen in observations)
-        # Awaited orders go first, and are held up by no more than as many revisions.
-        findings = rolling_forecast.advance(min(2 * series, STEP_SERIES) or _SHORT_STEP)
-        self._publish(findings, step.outbox)
+        observations = list(self._observations(step))
+        rolling_forecast.receive(observations)
+        results = rolling_forecast.advance(_series_for_step(observations))
+        self._publish(results, step.outbox)
         if not step.replayed_at:
-            metrics.FALLBACKS.inc(findings.fallbacks)
-            for review, news in findings.accuracies:
-                self.accuracy_metrics.add(review, news)
+            metrics.FALLBACKS.inc(results.fallbacks)
+            for accuracy, is_new in results.accuracies:
+                self._accuracy_metrics.add(accuracy, is_new)
         step.busy = rolling_forecast.has_work
 
     def _observations(self, step: Step) -> Iterator[Observation]:
-        calendar, envelopes, decoded = self.catalog.calendar, [], {}
+        """The observations that this step's messages complete, without outdated revisions."""
+        calendar = self.catalog.calendar
+        envelopes = []
+        decoded = {}
         for message, value in zip(step.messages, step.values(), strict=True):
             try:
-                decoded[value] = seen = _DECODER.decode(value)
+                part = _DECODER.decode(value)
             except UNREADABLE as error:
                 step.outbox.refuse(step.partition_id, message.offset() or 0, str(error), value)
                 continue
-            about = seen.sale_point, calendar.period(seen.period), seen.revision
-            self._origins[seen.sale_point] = origin_of(message)
-            envelopes.append(Envelope(*about, seen.part, seen.parts, value))
-        for pieces in complete_revisions(step.store, self.settings, envelopes):
-            parts = [decoded.get(e.content) or _DECODER.decode(e.content) for e in pieces]
+            decoded[value] = part
+            self._close_times[part.sale_point] = origin_of(message)
+            period = calendar.period(part.period)
+            envelopes.append(
+                Envelope(part.sale_point, period, part.revision, part.part, part.parts, value)
+            )
+        for revision in complete_revisions(step.store, self.settings, envelopes):
+            contents = [envelope.content for envelope in revision]
+            # A part that came in an earlier step has to be decoded again.
+            parts = [decoded.get(content) or _DECODER.decode(content) for content in contents]
             yield Observation.from_message(join(parts), calendar)
 
-    def _publish(self, findings: ForecastResults, outbox: Outbox) -> None:
-        calendar, model = self.catalog.calendar, self.settings.model
-        for (name, period), (projection, share) in findings.published_forecasts.items():
-            outbox.revise("forecasts", name, projection.message(calendar, model))
-            outbox.send_internal(topics.CONTRIBUTIONS, name, name, period, share)
-        for outlook in findings.delivery_demands:
-            subject = f"{outlook.depot}\n{outlook.sale_point}"
-            origin = self._origins.pop(outlook.sale_point, 0)
+    def _publish(self, results: ForecastResults, outbox: Outbox) -> None:
+        for (sale_point, period), (forecast, contribution) in results.published_forecasts.items():
+            message = forecast.message(self.catalog.calendar, self.settings.model)
+            outbox.revise("forecasts", sale_point, message)
+            outbox.send_internal(topics.CONTRIBUTIONS, sale_point, sale_point, period, contribution)
+        for demand in results.delivery_demands:
+            # A sale point that changes depot has revisions at both, so the subject names the pair.
+            subject = f"{demand.depot}\n{demand.sale_point}"
+            closed_at = self._close_times.pop(demand.sale_point, 0)
             outbox.send_internal(
-                topics.DELIVERY_DEMAND, outlook.depot, subject, outlook.period, outlook, origin
+                topics.DELIVERY_DEMAND, demand.depot, subject, demand.period, demand, closed_at
             )
-        for review, _ in findings.accuracies:
-            for lost in self._lost_sales(review):
+        for accuracy, _ in results.accuracies:
+            for lost in self._lost_sales(accuracy):
+                # That nothing was lost is published only to correct an earlier message.
                 outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
-            for verdict in review.records():
-                name = verdict.sale_point
-                outbox.send_internal(topics.ACCURACY, name, name, verdict.period, verdict)
-        for notice in findings.notices:
+            for record in accuracy.records():
+                sale_point = record.sale_point
+                outbox.send_internal(topics.ACCURACY, sale_point, sale_point, record.period, record)
+        for notice in results.notices:
             outbox.notify(notice)
 
-    def _lost_sales(self, review: PeriodAccuracy) -> Iterator[messages.LostSales]:
-        day, lost = self.catalog.calendar.start(review.period), review.lost.round(DECIMALS)
-        pieces = spans(map(len, review.skus))
-        for name, skus, piece in zip(review.sale_points, review.skus, pieces, strict=True):
-            some = np.flatnonzero(lost[piece] > 0)
-            lines = list(map(messages.LostSalesLine, skus[some], lost[piece][some].tolist()))
-            yield messages.LostSales(sale_point=name, period=day, lines=lines)
+    def _lost_sales(self, accuracy: PeriodAccuracy) -> Iterator[messages.LostSales]:
+        day = self.catalog.calendar.start(accuracy.period)
+        all_lost = accuracy.lost.round(DECIMALS)
+        slices = spans(map(len, accuracy.skus))
+        for sale_point, skus, rows in zip(accuracy.sale_points, accuracy.skus, slices, strict=True):
+            lost = all_lost[rows]
+            with_loss = np.flatnonzero(lost > 0)
+            lines = list(map(messages.LostSalesLine, skus[with_loss], lost[with_loss].tolist()))
+            yield messages.LostSales(sale_point=sale_point, period=day, lines=lines)
+
+
+def _series_for_step(observations: list[Observation]) -> int:
+    """Enough for the observations, whose orders are then held up by at most as many revisions."""
+    observed = sum(len(observation.skus) + SALE_POINT_OVERHEAD for observation in observations)
+    return min(2 * observed, STEP_SERIES) or timing.REVISION_STEP_SERIES

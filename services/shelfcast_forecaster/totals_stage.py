@@ -1,4 +1,4 @@
-"""Sale points' shares in; forecasts for each depot and for the network out."""
+"""Adds up the sale points' forecasts, for each depot and for the network."""
 
 import msgspec
 
@@ -12,32 +12,45 @@ from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import received_values
 from shelfcast.runtime.stages.stage import Step
 
+_NO_OFFSET = -1  # a split is worked out here, and comes from no input message
+
 
 class TotalsStage(CatalogStage):
+    """Publishes the totals of the sale points' contributions, and splits network-wide estimates.
+
+    Its topic has one partition, so one worker sees every sale point. A contribution is stored at
+    once, but the totals wait for a pause in the input, so that a burst of closes revises each of
+    them once. An estimate for the whole network is split among the sale points at the same time.
+    The split goes to the catalog log, from which the forecaster applies it.
+    """
+
     name = "totals"
     batch = 1000
     background = True
 
     def step(self, step: Step) -> None:
-        totals = Aggregation(step.store, self.settings)
+        aggregation = Aggregation(step.store, self.settings)
         for change in self.changes(step):
             if change.kind is Estimate and change.period is not None:
-                totals.mark_stale(change.period)
+                aggregation.mark_stale(change.period)
         self.forget_changes()
         if step.messages:
-            totals.add(received_values(step.store, self.settings, Contribution, step.values()))
-        if not (totals.stale.periods and self.is_debounce_over(step)):
-            return
+            aggregation.add(received_values(step.store, self.settings, Contribution, step.values()))
+        if aggregation.stale.periods and self.is_debounce_over(step):
+            first_stale = min(aggregation.stale.periods)
+            self._publish_totals(aggregation, step)
+            self._publish_splits(aggregation, first_stale, step)
 
-        since = min(totals.stale.periods)
-        for total in totals.refresh():
+    def _publish_totals(self, aggregation: Aggregation, step: Step) -> None:
+        for total in aggregation.refresh():
             topic = "forecasts" if total.depot is None else "depot-forecasts"
             message = total.message(self.settings.calendar, self.settings.model)
             step.outbox.revise(topic, total.depot or NETWORK, message)
-        splits, notices = split_network_estimates(self.catalog, totals, since)
-        for bulletin in catalog_records(
-            SPLITS, [(-1, msgspec.json.encode(spread)) for spread in splits]
-        ):
-            step.outbox.send(bulletin)
+
+    def _publish_splits(self, aggregation: Aggregation, since: int, step: Step) -> None:
+        splits, notices = split_network_estimates(self.catalog, aggregation, since)
+        payloads = [(_NO_OFFSET, msgspec.json.encode(split)) for split in splits]
+        for record in catalog_records(SPLITS, payloads):
+            step.outbox.send(record)
         for notice in notices:
             step.outbox.notify(notice)

@@ -77,7 +77,7 @@ class PendingEntries:
     def _sorted_rows(
         self, batches: list[Entries], sale_points: list[str]
     ) -> tuple[Records, Records, Ints]:
-        """The addresses and entries of all batches by sale point and period, and each one's batch."""
+        """All addresses and entries, sorted by sale point and period, and each one's batch."""
         code_of = {sale_point: code for code, sale_point in enumerate(sale_points)}
         unpacked = [self._unpack(batch, code_of) for batch in batches]
         addresses = concatenate_records([own for own, _ in unpacked])
