@@ -19,7 +19,7 @@ from shelfcast.settings import Settings
 
 
 class PendingRefits(Struct):
-    """The refits that are owed besides the regular ones, and the rule for which comes next.
+    """The refits that are wanted besides the regular ones, and the rule for which comes next.
 
     The refitter loads it in each step, tells it what has changed, and asks for `next_due`. The
     regular refits need no record, since they follow from the archive and the published models.

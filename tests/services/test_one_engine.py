@@ -12,8 +12,9 @@ from shelfcast.history.sales_history import SalesHistory
 
 
 def untidy(periods, step):
-    """Gaps, blanks, refunds, fractions, sell-outs, newcomers, leavers, and a kiosk with no till."""
-    random, rows = np.random.default_rng(7), []
+    """Gaps, blanks, refunds, fractions, sell-outs, openings, closings, and a kiosk with no till."""
+    random = np.random.default_rng(7)
+    rows = []
     lives = {
         "a": (0, periods),
         "b": (0, periods - 5),
@@ -54,10 +55,10 @@ def untidy(periods, step):
 def test_the_services_give_the_backtests_numbers(servers, tmp_path, period, step, closed_loop):
     chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "period": period}
     with Deployment(servers, tmp_path, **chosen) as stack:
-        record = SalesHistory.of(untidy(50, step), stack.settings.calendar)
-        live = run_backtest(stack.driver, record, record.last - 9, closed_loop)
+        history = SalesHistory.of(untidy(50, step), stack.settings.calendar)
+        live = run_backtest(stack.driver, history, history.last - 9, closed_loop)
         assert stack.read("dead-letters") == []
-    offline = run_backtest(InProcessEngine(stack.settings), record, record.last - 9, closed_loop)
+    offline = run_backtest(InProcessEngine(stack.settings), history, history.last - 9, closed_loop)
     assert len(offline.orders) > 100
     assert live.forecasts.rows() == offline.forecasts.rows()
     assert live.orders.rows() == offline.orders.rows()

@@ -13,11 +13,11 @@ pytestmark = pytest.mark.servers
 def network(stack, depot, sku, days=14):
     """Three sale points that sell 10, 20 and 70 a day."""
     names = [f"{depot}-{n}" for n in range(3)]
-    places = [
+    sale_points = [
         {"sale_point": n, "depot": depot, "region": "r", "city": f"{depot}{i % 2}"}
         for i, n in enumerate(names)
     ]
-    stack.send("sale-points", *places)
+    stack.send("sale-points", *sale_points)
     stack.driver.wait()  # or the first to trade might become a model for the others
     for name, units in zip(names, (10, 20, 70), strict=True):
         stack.trade(name, range(days), **{sku: units})
@@ -62,7 +62,7 @@ def test_a_sale_point_that_changes_depot_takes_its_order_along(stack):
     assert [sum(line["quantity"] for line in lines) for lines in totals] == [30, 70]
 
 
-def test_an_override_for_the_network_is_spread_and_flows_to_the_orders(stack):
+def test_an_override_for_the_network_is_split_and_flows_to_the_orders(stack):
     names = network(stack, "south", "pie")
     override = {"id": "all", "author": "planner", "sku": "pie", "period": day(14), "quantity": 200}
     stack.send("estimates", override)
@@ -71,13 +71,14 @@ def test_an_override_for_the_network_is_spread_and_flows_to_the_orders(stack):
     stack.send("estimates", override | {"id": "one", "sale_point": names[2], "quantity": 50})
     assert each(stack, "orders", names, "pie", "quantity") == pytest.approx([50, 100, 50], abs=1)
 
-    case = stack.read("exceptions", id="override-outside-interval/all")[-1]
-    assert (case["status"], case["stated"]) == ("open", 200)
-    decided = {"id": case["id"], "author": "master", "outcome": "corrected", "quantity": 80}
+    exception = stack.read("exceptions", id="override-outside-interval/all")[-1]
+    assert (exception["status"], exception["stated"]) == ("open", 200)
+    decided = {"id": exception["id"], "author": "master", "outcome": "corrected", "quantity": 80}
     stack.send("resolutions", decided, decided | {"id": "unheard-of"})
     assert each(stack, "orders", names, "pie", "quantity") == pytest.approx([10, 20, 50], abs=1)
-    agreed = {c["id"]: c["agreed"] for c in stack.latest("consensus", period=day(14))["lines"]}
-    assert agreed[case["id"]] == 80
+    consensus = stack.latest("consensus", period=day(14))
+    agreed = {line["id"]: line["agreed"] for line in consensus["lines"]}
+    assert agreed[exception["id"]] == 80
     assert "no exception" in refusal(stack, "resolutions")
 
     stack.trade(names[2], [14], pie=70)
@@ -142,7 +143,7 @@ def test_lost_sales_are_published_and_measured(stack):
 
 
 def test_an_analogue_is_known_by_sales_that_were_sent_just_before(stack):
-    stack.send("sales", *(sale("rush", 0, "filler", 1, id=str(n)) for n in range(20_000)))
-    stack.send("sales", sale("rush", 0, "first-seen", 1))
+    stack.send("sales", *(sale("busy", 0, "filler", 1, id=str(n)) for n in range(20_000)))
+    stack.send("sales", sale("busy", 0, "first-seen", 1))
     stack.send("products", {"sku": "copy", "analogues": [{"sku": "first-seen", "scores": [5]}]})
     assert not [x for x in stack.read("dead-letters") if "first-seen" in x["error"]]

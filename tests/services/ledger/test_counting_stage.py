@@ -118,7 +118,8 @@ def test_bad_messages_are_dead_letters_that_hold_up_nothing(stack):
     def counted():
         return REGISTRY.get_sample_value("shelfcast_dead_letters_total", {"topic": "sales"}) or 0
 
-    before, first = counted(), stack.kafka.ends(["sales"])["sales", 0]
+    before = counted()
+    first = stack.kafka.ends(["sales"])["sales", 0]
     bad = [
         b"\xff\xfe",
         b"",
@@ -134,10 +135,8 @@ def test_bad_messages_are_dead_letters_that_hold_up_nothing(stack):
     assert [letter["offset"] for letter in letters] == list(range(first, first + 5))
     assert letters[0]["payload_base64"] == "//4="
     until(lambda: counted() == before + 5)
-    assert (
-        "no policy 'guess'"
-        in stack.read("dead-letters", topic=stack.settings.prefix + "products")[0]["error"]
-    )
+    letters = stack.read("dead-letters", topic=stack.settings.prefix + "products")
+    assert "no policy 'guess'" in letters[0]["error"]
 
 
 def test_only_committed_transactions_count(stack):

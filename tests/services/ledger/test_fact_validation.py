@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.settings import Settings
-from shelfcast_ledger.fact_validation import admit, plainly_good_sales
+from shelfcast_ledger.fact_validation import admit, admit_sales_quickly
 
 sales = st.fixed_dictionaries(
     {
@@ -27,10 +27,10 @@ sales = st.fixed_dictionaries(
     st.sampled_from([Settings(clock="wall"), Settings(clock="events")]),
 )
 def test_a_batch_admits_the_same_sales_as_one_at_a_time(payloads, settings):
-    def plainly(payload):
+    def admit_one(payload):
         try:
             return admit("sales", payload, settings)
         except BadEvent:
             return None
 
-    assert plainly_good_sales(payloads, settings) == list(map(plainly, payloads))
+    assert admit_sales_quickly(payloads, settings) == list(map(admit_one, payloads))

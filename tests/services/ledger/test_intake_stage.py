@@ -50,14 +50,19 @@ def messages(values, first=0):
 
 def passed_on(intake, messages):
     """The offset, sale point, period, SKU and quantity of each entry, and the refused offsets."""
-    sent, refused, rows = [], [], []
+    sent = []
+    refused = []
     outbox = SimpleNamespace(send=sent.append, refuse=lambda _, at, *__: refused.append(at))
     intake.step(SimpleNamespace(partition_id=SALES, messages=messages, outbox=outbox))
-    for posting in (Codec().decode(Entries, message.value) for message in sent):
-        addresses, entries = np.frombuffer(posting.addresses, ADDRESS), posting.entries
-        for address, entry in zip(addresses, np.frombuffer(entries, ENTRY), strict=True):
-            place, sku = posting.sale_points[address["sale_point"]], posting.skus[entry["sku"]]
-            rows.append((address["offset"], place, address["period"], sku, entry["quantity"]))
+    rows = []
+    for record in sent:
+        batch = Codec().decode(Entries, record.value)
+        addresses = np.frombuffer(batch.addresses, ADDRESS)
+        entries = np.frombuffer(batch.entries, ENTRY)
+        for address, entry in zip(addresses, entries, strict=True):
+            sale_point = batch.sale_points[address["sale_point"]]
+            sku = batch.skus[entry["sku"]]
+            rows.append((address["offset"], sale_point, address["period"], sku, entry["quantity"]))
     return sorted(rows), refused
 
 
@@ -66,8 +71,8 @@ def test_every_message_is_passed_on_or_refused_once_wherever_the_reading_paused(
     rows = [(n, f"shop-{n // 7 % 190}", START + n % 3, f"sku-{n // 50}", n) for n in range(2000)]
     bad = [17, *range(1000, 1600)]
     waiting = messages(
-        {} if n in bad else sale(place, period - START, sku, quantity)
-        for n, place, period, sku, quantity in rows
+        {} if n in bad else sale(sale_point, period - START, sku, quantity)
+        for n, sale_point, period, sku, quantity in rows
     )
     for pause in pauses:
         intake.read_ahead(SALES, waiting[:pause])
@@ -89,11 +94,9 @@ def test_what_was_read_ahead_is_read_again_in_a_new_time_zone(intake):
 
 
 def test_sales_are_urgent_once_another_stage_waits_for_them(intake, kafka):
-    redis_client, awaited, later = (
-        RedisClient(kafka.settings),
-        messages([{}], first=4),
-        messages([{}], first=5),
-    )
+    redis_client = RedisClient(kafka.settings)
+    awaited = messages([{}], first=4)
+    later = messages([{}], first=5)
     assert not intake.is_urgent(SALES, awaited)
     waiter = threading.Thread(target=await_offsets, args=(redis_client, {("intake", SALES): 5}))
     waiter.start()
