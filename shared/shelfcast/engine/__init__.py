@@ -1,1 +1,7 @@
-"""The pure steps that the services and the backtest both call. No I/O."""
+"""The steps from an observation to an order, which the services and the backtest both call.
+
+They do no I/O, and keep what they know in a `store`. Read them in the order of a sale: `catalog`
+holds master data and plans, `observations` says what sold, `training` supplies fitted models,
+`forecasts` learns and looks ahead, `orders` decides deliveries, and `totals` adds forecasts up.
+`plan_validation` guards what enters the catalog. `planner_exceptions` holds what needs a planner.
+"""

@@ -67,11 +67,11 @@ def check_names(event: Event) -> None:
 
 
 class PlanValidator:
-    """Checks events against the catalog and the state of trade at one moment.
+    """Checks events against the catalog and the state of trade at one point in time.
 
     It changes neither. The caller applies each accepted event to the catalog, so that the next one
     is checked against it. What the validator has read of trade it does not read again, so make a
-    new one for each moment. `now` is None on the events clock, where only a close ends a period.
+    new one for each batch. `now` is None on the events clock, where only a close ends a period.
     """
 
     def __init__(self, catalog: Catalog, trading: TradingState, now: datetime | None) -> None:

@@ -13,68 +13,87 @@ from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts import standard_checks
 
-MOST_CASES = 5000
+MOST_EXCEPTIONS = 5000
+_DROPPED_AT_ONCE = MOST_EXCEPTIONS // 10
+_LONGEST_ID = 200  # characters that an estimate's id may have
 
 
 class PlannerExceptions(Struct):
-    """Recent exceptions by id. When it is full, resolved ones go first, and then the oldest."""
+    """The recent exceptions of the whole network, open and resolved.
+
+    The cases stage stores the only one. It passes in each notice that a step has raised, and each
+    resolution from a planner. A notice that is raised again changes nothing, so a replay is safe.
+    When it is full, resolved exceptions go first, and then the oldest.
+    """
 
     stored_as: ClassVar[str] = "Docket"
 
     by_id: dict[str, Notice] = field(default_factory=dict, name="cases")
 
     def open_or_update(self, notice: Notice, catalog: Catalog) -> Notice | None:
-        """Opens or updates a case. A resolved one reopens only over another stated figure."""
+        """Returns the exception with its cost, or None if that is no news.
+
+        A resolved one reopens only over another stated figure.
+        """
         price = catalog.product(notice.sku or "").price
         notice = replace(notice, cost=round(notice.units * (price or 1), 2))
-        known = self.by_id.get(notice.id)
-        if known == notice or (known and known.status != "open" and known.stated == notice.stated):
+        previous = self.by_id.get(notice.id)
+        is_settled = previous and previous.status != "open" and previous.stated == notice.stated
+        if previous == notice or is_settled:
             return None
         self.by_id[notice.id] = notice
-        if len(self.by_id) > MOST_CASES:
-            by_worth = sorted(self.by_id.values(), key=lambda c: (c.status == "open", c.period))
-            for case in by_worth[: MOST_CASES // 10]:
-                del self.by_id[case.id]
+        if len(self.by_id) > MOST_EXCEPTIONS:
+            self._make_room()
         return notice
 
     def resolve(self, resolution: Resolution) -> tuple[Notice, Estimate | None]:
-        """The resolved case, and the override that puts a corrected quantity into force."""
-        if (case := self.by_id.get(resolution.id)) is None:
+        """The resolved exception, and the override that puts a corrected quantity into force."""
+        exception = self.by_id.get(resolution.id)
+        if exception is None:
             raise BadEvent(f"there is no exception with the `id` {resolution.id!r}")
-        corrects = (
-            resolution.outcome == "corrected" and case.kind in exception_kinds.ABOUT_FORECASTS
-        )
-        if corrects and resolution.quantity is None:
+        is_corrected = resolution.outcome == "corrected"
+        needs_override = is_corrected and exception.kind in exception_kinds.ABOUT_FORECASTS
+        if needs_override and resolution.quantity is None:
             raise BadEvent("correcting a forecast needs the agreed `quantity`")
         # Accepting leaves things as they are: an override in force, or the system's forecast.
-        as_it_is = (
-            case.stated if case.kind == exception_kinds.OVERRIDE_OUTSIDE_INTERVAL else case.system
-        )
-        self.by_id[case.id] = case = replace(
-            case,
+        is_about_override = exception.kind == exception_kinds.OVERRIDE_OUTSIDE_INTERVAL
+        in_force = exception.stated if is_about_override else exception.system
+        resolved = replace(
+            exception,
             status=resolution.outcome,
-            agreed=resolution.quantity if resolution.outcome == "corrected" else as_it_is,
+            agreed=resolution.quantity if is_corrected else in_force,
             author=resolution.author,
             reason=resolution.reason,
         )
-        if not corrects:
-            return case, None
-        return case, Estimate(
-            id=f"{standard_checks.AGREED}{case.id}"[:200],
+        self.by_id[resolved.id] = resolved
+        if not needs_override:
+            return resolved, None
+        return resolved, Estimate(
+            id=f"{standard_checks.AGREED}{resolved.id}"[:_LONGEST_ID],
             author=resolution.author,
-            sku=case.sku or "",
-            period=case.period,
-            sale_point=case.sale_point,
+            sku=resolved.sku or "",
+            period=resolved.period,
+            sale_point=resolved.sale_point,
             quantity=resolution.quantity,
             stage="final",
             reason=resolution.reason,
         )
 
     def consensus(self, period: date) -> Consensus:
-        cases = [
-            c
-            for c in self.by_id.values()
-            if c.period == period and c.kind in exception_kinds.ABOUT_FORECASTS
+        """The period's exceptions about forecasts. It is complete once none of them is open."""
+        lines = [
+            exception
+            for exception in self.by_id.values()
+            if exception.period == period and exception.kind in exception_kinds.ABOUT_FORECASTS
         ]
-        complete = all(case.status != "open" for case in cases)
-        return Consensus(period=period, complete=complete, lines=sorted(cases, key=lambda c: c.id))
+        lines.sort(key=lambda exception: exception.id)
+        complete = all(exception.status != "open" for exception in lines)
+        return Consensus(period=period, complete=complete, lines=lines)
+
+    def _make_room(self) -> None:
+        by_worth = sorted(
+            self.by_id.values(),
+            key=lambda exception: (exception.status == "open", exception.period),
+        )
+        for exception in by_worth[:_DROPPED_AT_ONCE]:
+            del self.by_id[exception.id]

@@ -21,9 +21,10 @@ T = TypeVar("T", bound=Storable)
 
 
 class Store(Protocol):
-    """Values by their type and a key. A step reads its own writes.
+    """Values by their type and a key: in Redis for the services, and in memory for a backtest.
 
-    A value that was changed in place must be `put` again.
+    A step reads its own writes. `get` takes many keys, to save round trips, and gives None for
+    each that has no value. A value that was changed in place must be `put` again.
     """
 
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]: ...
@@ -34,7 +35,7 @@ class Store(Protocol):
 
 
 class MemoryStore:
-    """The store of backtests."""
+    """The `Store` of backtests and tests. It holds the values themselves, and copies nothing."""
 
     def __init__(self) -> None:
         self.values: dict[tuple[type, Key], Any] = {}

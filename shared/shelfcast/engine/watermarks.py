@@ -11,12 +11,18 @@ _REACH = MAX_LEAD_TIME + 1  # no order lies further ahead of its sale point
 
 
 class Watermarks(Struct):
-    """The last period that each sale point has ended, and the periods that are kept."""
+    """The last period that each sale point has ended, and the periods that have stored work.
+
+    The dispatcher keeps one per depot, and the totals one for the network. They `note` each
+    forecast that arrives, and delete their data for the periods that `expire`. Sale points go at
+    their own pace. One that has stopped holds on to the periods around its own watermark, and not
+    to all that the others have passed since.
+    """
 
     stored_as: ClassVar[str] = "Roster"
 
-    ended: dict[str, int] = {}
-    periods: list[int] = []
+    ended: dict[str, int] = {}  # by sale point
+    periods: list[int] = []  # in order
 
     def note(self, sale_point: str, ended: int, period: int) -> int:
         """Notes work for `period`, done once `ended` was over. Returns the former `ended`."""
@@ -30,20 +36,28 @@ class Watermarks(Struct):
         return self.periods[bisect_left(self.periods, first) : bisect_left(self.periods, stop)]
 
     def is_open(self, sale_point: str, period: int) -> bool:
+        """A period stays open until the sale point has ended a later one."""
         return period >= self.ended.get(sale_point, period)
 
     def open(self) -> set[int]:
         """The periods that are open for some sale point."""
-        fronts = set(self.ended.values())
-        return {period for front in fronts for period in self.between(front, front + _REACH + 1)}
+        return {
+            period
+            for watermark in set(self.ended.values())
+            for period in self.between(watermark, watermark + _REACH + 1)
+        }
 
     def expire(self, window: int) -> list[int]:
         """Drops and returns the periods that lie beyond everybody's correction window."""
-        fronts = sorted(set(self.ended.values()))
+        watermarks = sorted(set(self.ended.values()))
 
         def reachable(period: int) -> bool:
-            behind = bisect_left(fronts, period + window + 2)
-            return behind > 0 and (behind == len(fronts) or fronts[behind - 1] >= period - _REACH)
+            # So many watermarks are early enough for a correction to revise the period's work.
+            within_window = bisect_left(watermarks, period + window + 2)
+            if within_window == 0:
+                return False
+            is_all = within_window == len(watermarks)
+            return is_all or watermarks[within_window - 1] >= period - _REACH
 
         expired = [period for period in self.periods if not reachable(period)]
         self.periods = [period for period in self.periods if reachable(period)]

@@ -1,3 +1,10 @@
+"""Master data and plans: everything that is known before a period begins.
+
+Start with `catalog`, which holds the latest of each event and says what a new one outdates. It
+keeps estimates and launches in `planner_inputs`, and changes of code in `sku_codes`. `plan_arrays`
+lays all this out for the models, by way of a `series_index`.
+"""
+
 from shelfcast.engine.catalog.catalog import Catalog, InputChange
 
 __all__ = ["Catalog", "InputChange"]

@@ -1,4 +1,4 @@
-"""Plans and master data: everything that is known before a period begins."""
+"""The latest master data and plans, and what each new event among them outdates."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,8 +18,9 @@ from shelfcast.engine.catalog.sku_codes import SkuCodes
 from shelfcast.settings import Settings
 
 EVERYWHERE = None
-HOLIDAY = "holiday"
+HOLIDAY = "holiday"  # the driver that counts a period's public holidays
 
+# What a product takes from the one that it replaces, unless it states its own.
 _INHERITED = ("family", "content", "price", "cost", "pack", "shelf_life", "sale_points")
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
@@ -37,9 +38,11 @@ class InputChange:
 
 
 class Catalog:
-    """The latest word on each product, sale point, depot, campaign, driver and supply.
+    """The latest version of each product, sale point, depot, campaign, driver and supply.
 
-    Whatever nobody has described gets defaults.
+    Every stage that needs one keeps its own in memory, and calls `apply` with each accepted event
+    in order. The other steps of the engine only read it. Whatever nobody has described gets
+    defaults, so a sale point can trade and get orders with no master data at all.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -53,16 +56,20 @@ class Catalog:
         self.sku_codes = SkuCodes()
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
         self.has_named_offers = False
-        self._listed: dict[str, set[str]] = defaultdict(set)
+        self._listed: dict[str, set[str]] = defaultdict(set)  # SKUs by sale point
         self._campaigns: dict[str, Campaign] = {}
-        self._running: dict[int, set[str]] = defaultdict(set)
-        self._offers: dict[int, dict[str | None, list[Campaign]]] = {}
+        self._running: dict[int, set[str]] = defaultdict(set)  # campaigns' ids by period
+        self._offers: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache for `offers`
+        # Values by period, name and sale point.
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
+        # Units by depot and period, and then by SKU.
         self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
 
     def apply(self, event: Event | Launch) -> InputChange | None:
-        """Takes the event in. Returns None if that outdates nothing. Raises BadEvent, unchanged,
-        if it contradicts what is here."""
+        """Takes the event in, and returns what that outdates, if anything.
+
+        Raises BadEvent, and changes nothing, if a product's change of code contradicts another.
+        """
         match event:
             case Product():
                 return self._apply_product(event)
@@ -86,7 +93,7 @@ class Catalog:
                 self._supply[event.depot, period][event.sku] = event.quantity
                 return InputChange(Supply, [], period)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
-                return self._apply_opinion(event)
+                return self._apply_planner_input(event)
         return None
 
     def master_data_copy(self) -> "Catalog":
@@ -111,7 +118,7 @@ class Catalog:
         return self.products.get(sku, _DEFAULT_PRODUCT)
 
     def described(self, sku: str) -> Product:
-        """The same, but slower, and under its own SKU even if nobody has stated it."""
+        """Like `product`, but one that nobody has described has its own SKU. That is slower."""
         return self.products.get(sku) or Product(sku=sku)
 
     def sale_point(self, name: str) -> SalePoint:
@@ -124,8 +131,11 @@ class Catalog:
         return ZoneInfo(self.sale_point(sale_point).timezone or self.settings.timezone)
 
     def lead_time(self, sale_point: str) -> int:
-        own = self.sale_point(sale_point)
-        stated = self.depot(own.depot).lead_time if own.lead_time is None else own.lead_time
+        """The sale point's own, or else its depot's, or else that of the settings."""
+        described = self.sale_point(sale_point)
+        stated = described.lead_time
+        if stated is None:
+            stated = self.depot(described.depot).lead_time
         return self.settings.lead_time if stated is None else stated
 
     def listed(self, sale_point: str) -> set[str]:
@@ -137,9 +147,11 @@ class Catalog:
 
         It borrows a range only until it first trades. Then its own events say what it carries.
         """
-        borrowed = self.planner_inputs.by_sale_point.get(sale_point, ()) if is_new else ()
+        inputs = self.planner_inputs
+        borrowed = inputs.sale_point_launches.get(sale_point, ()) if is_new else ()
         skus = [*self.listed(sale_point), *borrowed]
-        skus += [e.sku for period in periods for e in self.planner_inputs.local(sale_point, period)]
+        for period in periods:
+            skus += [estimate.sku for estimate in inputs.local_estimates(sale_point, period)]
         return set(map(self.current, skus))
 
     def known_sale_points(self) -> set[str]:
@@ -159,7 +171,8 @@ class Catalog:
         """A value given for the sale point beats the network's, which beats the calendar's."""
         values = {}
         if country := self.sale_point(sale_point).country or self.settings.country:
-            start, holidays = self.calendar.start(period), public_holidays(country)
+            start = self.calendar.start(period)
+            holidays = public_holidays(country)
             days = (start + timedelta(offset) for offset in range(self.calendar.days(period)))
             values[HOLIDAY] = float(sum(day in holidays for day in days))
         for name, by_place in self._drivers.get(period, {}).items():
@@ -171,48 +184,49 @@ class Catalog:
         return self._supply.get((depot, period), {})
 
     def _apply_product(self, product: Product) -> InputChange | None:
-        sku, before = product.sku, self.products.get(product.sku)
-        if former := self.products.get(product.replaces or ""):
-            unstated = [
-                n for n in _INHERITED if getattr(product, n) == getattr(_DEFAULT_PRODUCT, n)
-            ]
-            product = replace(product, **{name: getattr(former, name) for name in unstated})
+        sku = product.sku
+        before = self.products.get(sku)
+        if replaced := self.products.get(product.replaces or ""):
+            inherited = {
+                name: getattr(replaced, name)
+                for name in _INHERITED
+                if getattr(product, name) == getattr(_DEFAULT_PRODUCT, name)
+            }
+            product = replace(product, **inherited)
         if before == product:
             return None
-        regrouped = self.sku_codes.add(product)
+        regrouped = self.sku_codes.add(product)  # this may refuse it, so it comes first
         self.products[sku] = product
-        for name in (before and before.sale_points) or ():
-            self._listed[name].discard(sku)
-        for name in () if product.delisted else product.sale_points or ():
-            self._listed[name].add(sku)
-        (self.keeping.add if product.shelf_life > 1 else self.keeping.discard)(sku)
-        (self.delisted.add if product.delisted else self.delisted.discard)(sku)
+        if before:
+            for name in before.sale_points or ():
+                self._listed[name].discard(sku)
+        if product.delisted:
+            self.delisted.add(sku)
+        else:
+            self.delisted.discard(sku)
+            for name in product.sale_points or ():
+                self._listed[name].add(sku)
+        if product.shelf_life > 1:
+            self.keeping.add(sku)
+        else:
+            self.keeping.discard(sku)
         return InputChange(Product, EVERYWHERE, None, regrouped)
 
-    def _apply_opinion(
+    def _apply_planner_input(
         self, event: Estimate | EstimateSplit | Launch | Promotion | Standard
     ) -> InputChange | None:
         planner_inputs = self.planner_inputs
         match event:
-            case Estimate() if touched := planner_inputs.add_estimate(event):
-                names = [version.sale_point for version in touched if version.sale_point]
-                period = self.calendar.period(min(version.period for version in touched))
-                # A sale point's own override changes what is left of one for the network.
-                shared = any(
-                    e.sku == event.sku and p >= period for p, e in planner_inputs.network()
-                )
-                return InputChange(
-                    Estimate, None if shared or len(names) < len(touched) else names, period
-                )
+            case Estimate():
+                return self._apply_estimate(event)
             case EstimateSplit():
                 period = self.calendar.period(event.period)
                 planner_inputs.splits[event.sku, period] = event.means
                 return InputChange(EstimateSplit, EVERYWHERE, period)
             case Launch():
                 planner_inputs.add_launch(event)
-                return InputChange(
-                    Launch, [event.sale_point] if event.sale_point else EVERYWHERE, None
-                )
+                sale_points = [event.sale_point] if event.sale_point else EVERYWHERE
+                return InputChange(Launch, sale_points, None)
             case Promotion():
                 planner_inputs.promotions[event.name] = event
                 return InputChange(Promotion, EVERYWHERE, None)
@@ -221,16 +235,31 @@ class Catalog:
                 return InputChange(Standard, EVERYWHERE, None)
         return None
 
+    def _apply_estimate(self, estimate: Estimate) -> InputChange | None:
+        versions = self.planner_inputs.add_estimate(estimate)
+        if not versions:
+            return None
+        names = [version.sale_point for version in versions if version.sale_point]
+        first = self.calendar.period(min(version.period for version in versions))
+        is_for_network = len(names) < len(versions)
+        # A sale point's own override changes what is left of one for the network.
+        moves_a_split = any(
+            other.sku == estimate.sku and period >= first
+            for period, other in self.planner_inputs.network_estimates()
+        )
+        sale_points = EVERYWHERE if is_for_network or moves_a_split else names
+        return InputChange(Estimate, sale_points, first)
+
     def _apply_campaign(self, campaign: Campaign) -> InputChange | None:
         before = self._campaigns.get(campaign.id)
         if before == campaign:
             return None
         self._campaigns[campaign.id] = campaign
         self.has_named_offers |= campaign.offer is not None
-        for period in self._span(before) if before else ():
+        for period in self._periods_of(before) if before else ():
             self._running[period].discard(campaign.id)
             self._offers.pop(period, None)
-        for period in () if campaign.cancelled else self._span(campaign):
+        for period in () if campaign.cancelled else self._periods_of(campaign):
             self._running[period].add(campaign.id)
             self._offers.pop(period, None)
         versions = [before, campaign] if before else [campaign]
@@ -239,7 +268,7 @@ class Catalog:
         first = self.calendar.period(min(version.first for version in versions))
         return InputChange(Campaign, EVERYWHERE if everywhere else named, first)
 
-    def _span(self, campaign: Campaign) -> range:
+    def _periods_of(self, campaign: Campaign) -> range:
         return range(self.calendar.period(campaign.first), self.calendar.period(campaign.last) + 1)
 
 

@@ -24,14 +24,22 @@ class EstimateSplit(Event, kw_only=True):
 
 
 class PlannerInputs:
+    """The catalog's estimates, launches, stated promotions and standards.
+
+    `Catalog.apply` adds to it, and the adjustments and the checks read it for each forecast. Every
+    version of an estimate is kept, so that it can be undone. Only the latest is in force.
+    """
+
     def __init__(self, calendar: Calendar, sku_codes: SkuCodes) -> None:
-        self.calendar, self.sku_codes = calendar, sku_codes
+        self.calendar = calendar
+        self.sku_codes = sku_codes
         self.versions: dict[str, list[Estimate]] = {}  # by id, oldest first
-        self.standards: dict[str | None, Standard] = {}
+        self.standards: dict[str | None, Standard] = {}  # by family; None is for all others
         self.promotions: dict[str, Promotion] = {}
+        # The model's means by SKU and period, and then by sale point.
         self.splits: dict[tuple[str, int], dict[str, float]] = {}
-        self.by_sku: dict[str, dict[str, float]] = {}  # launches' means, and then by sale point
-        self.by_sale_point: dict[str, dict[str, float]] = {}  # and then by SKU
+        self.sku_launches: dict[str, dict[str, float]] = {}  # means by SKU and sale point
+        self.sale_point_launches: dict[str, dict[str, float]] = {}  # and by sale point and SKU
         # The estimates in force, by period, sale point and id. The latest comes last.
         self._standing: dict[int, dict[str | None, dict[str, Estimate]]] = defaultdict(dict)
 
@@ -43,69 +51,76 @@ class PlannerInputs:
         touched = [*versions[-1:], estimate]
         versions.append(estimate)
         for version in touched:
-            period = self.calendar.period(version.period)
-            standing = self._standing[period].setdefault(version.sale_point, {})
-            standing.pop(version.id, None)
+            self._in_force_beside(version).pop(version.id, None)
         if not estimate.withdrawn:
-            standing[estimate.id] = estimate
+            self._in_force_beside(estimate)[estimate.id] = estimate
         return touched
 
     def add_launch(self, launch: Launch) -> None:
         if launch.sku is not None:
-            means = self.by_sku.setdefault(launch.sku, {})
+            means = self.sku_launches.setdefault(launch.sku, {})
             lines = {line.sale_point: line.mean for line in launch.lines}
         else:
-            means = self.by_sale_point.setdefault(launch.sale_point or "", {})
+            means = self.sale_point_launches.setdefault(launch.sale_point or "", {})
             lines = {line.sku: line.mean for line in launch.lines}
         if launch.part == 1:
             means.clear()
         means.update(lines)
 
-    def any_for(self, period: int) -> bool:
+    def has_estimates(self, period: int) -> bool:
         return any(self._standing.get(period, {}).values())
 
-    def network(self) -> Iterator[tuple[int, Estimate]]:
+    def network_estimates(self) -> Iterator[tuple[int, Estimate]]:
+        """Those in force that name no sale point, each after its period."""
         for period, standing in self._standing.items():
             for estimate in standing.get(None, {}).values():
                 yield period, estimate
 
-    def local(self, sale_point: str, period: int) -> list[Estimate]:
+    def local_estimates(self, sale_point: str, period: int) -> list[Estimate]:
         return list(self._standing.get(period, {}).get(sale_point, {}).values())
 
-    def at(self, sale_point: str, period: int) -> Iterator[tuple[Estimate, float | None]]:
+    def estimates_at(self, sale_point: str, period: int) -> Iterator[tuple[Estimate, float | None]]:
         """The estimates that bear on a sale point, each with its part of the quantity.
 
-        Of two that speak of the same thing, the later one holds.
+        The network's come first and its own last, so that the last one for a SKU can hold.
         """
         for estimate in self._standing.get(period, {}).get(None, {}).values():
             if estimate.quantity is None:
                 yield estimate, None
             elif (part := self._part(estimate, sale_point, period)) is not None:
                 yield estimate, part
-        for estimate in self.local(sale_point, period):
+        for estimate in self.local_estimates(sale_point, period):
             yield estimate, estimate.quantity
 
     def standard(self, family: str) -> Standard | None:
         return self.standards.get(family) or self.standards.get(None)
 
+    def _in_force_beside(self, estimate: Estimate) -> dict[str, Estimate]:
+        """The estimates in force for the same period and sale point, by id."""
+        period = self.calendar.period(estimate.period)
+        return self._standing[period].setdefault(estimate.sale_point, {})
+
     def _part(self, estimate: Estimate, sale_point: str, period: int) -> float | None:
-        """What sale points' own overrides leave of the quantity goes by the model's means."""
+        """A sale point's part of a network's estimate, or None if the split does not name it.
+
+        Sale points' own overrides are taken off first. The rest goes by the model's means.
+        """
         sku = self.sku_codes.current(estimate.sku)
-        means, left = self.splits.get((sku, period), {}), estimate.quantity or 0
+        means = self.splits.get((sku, period), {})
         if sale_point not in means:
             return None
-        own = {
+        overridden = {
             name: other.quantity
             for name, standing in self._standing[period].items()
             for other in standing.values()
             if name and other.quantity is not None and estimate.kind == other.kind == "override"
             if self.sku_codes.current(other.sku) == sku
         }
-        left = max(left - sum(own.values()), 0)
-        total = sum(means.values()) - sum(means.get(name, 0) for name in own)
+        rest = max((estimate.quantity or 0) - sum(overridden.values()), 0)
+        total = sum(means.values()) - sum(means.get(name, 0) for name in overridden)
         if total > 1e-9:
-            return left * means[sale_point] / total
-        return left / max(len(means.keys() - own.keys()), 1)
+            return rest * means[sale_point] / total
+        return rest / max(len(means.keys() - overridden.keys()), 1)
 
 
 def undone(versions: list[Estimate], author: str, reason: str | None = None) -> Estimate:
@@ -118,4 +133,5 @@ def undone(versions: list[Estimate], author: str, reason: str | None = None) -> 
 
 
 def tolerance(standard: Standard, system: float) -> float:
+    """The units by which an estimate may differ from the system's mean, either way."""
     return max(standard.share * system, standard.units)

@@ -16,27 +16,33 @@ ALL = -1  # in place of a sale point's place in the batch
 
 
 class SeriesIndex:
-    """`owner` is the place in the batch of each series' sale point."""
+    """Looks up master data and related SKUs for all the series of a batch at once.
 
-    def __init__(self, catalog: Catalog, sku: Labels, owner: Ints) -> None:
-        self.catalog, self.sku, self.owner = catalog, sku, owner
-        self.products = list(map(catalog.product, sku.names))
-        self._owners = int(owner.max(initial=0)) + 1
+    Plans and terms are laid out with one. A sale point is given by its place in the batch, and
+    `sale_point` has that place for each series.
+    """
+
+    def __init__(self, catalog: Catalog, sku: Labels, sale_point: Ints) -> None:
+        self.catalog = catalog
+        self.sku = sku
+        self.sale_point = sale_point
+        self.products = list(map(catalog.product, sku.names))  # by the SKU's code
+        self._sale_point_count = int(sale_point.max(initial=0)) + 1
 
     @classmethod
     def of(cls, catalog: Catalog, skus: Sequence[Skus]) -> Self:
         """For the `skus` of each sale point, side by side. Equal ranges are coded once."""
         ranges: dict[tuple[str, ...], int] = {}
-        kinds = [ranges.setdefault(tuple(carried.tolist()), len(ranges)) for carried in skus]
+        numbers = [ranges.setdefault(tuple(carried.tolist()), len(ranges)) for carried in skus]
         distinct = Labels.of(list(chain.from_iterable(ranges)))
         coded = [distinct.codes[piece] for piece in spans(map(len, ranges))]
-        sku = Labels(np.concatenate([coded[kind] for kind in kinds]), distinct.names)
+        sku = Labels(np.concatenate([coded[number] for number in numbers]), distinct.names)
         return cls(catalog, sku, np.repeat(np.arange(len(skus)), list(map(len, skus))))
 
     def __len__(self) -> int:
         return len(self.sku)
 
-    def figure(self, field: str) -> Floats:
+    def product_figure(self, field: str) -> Floats:
         """A field of each series' product, or NaN where it is not stated."""
         stated = list(map(attrgetter(field), self.products))
         if stated.count(None) == len(stated):
@@ -46,28 +52,30 @@ class SeriesIndex:
     def family(self) -> Labels:
         return Labels.of([product.family for product in self.products])[self.sku.codes]
 
-    def find(self, skus: Iterable[str], owners: Sequence[int] | Ints) -> tuple[Ints, Ints]:
-        """The series of each SKU at its owner, or at ALL, and the place of the pair that led there.
+    def find(self, skus: Iterable[str], sale_points: Sequence[int] | Ints) -> tuple[Ints, Ints]:
+        """The series that pairs of a SKU and a sale point name, and for each, its pair's place.
 
-        A pair that the batch does not hold finds nothing.
+        A pair with ALL finds the SKU at every sale point. One that the batch lacks finds nothing.
         """
-        return self._find(self._codes(skus), np.asarray(owners, np.intp))
+        return self._find(self._codes(skus), np.asarray(sale_points, np.intp))
 
-    def among(self, field: str, values: Ints | Bools) -> NDArray[Any]:
-        """For each series, the first value that is set at its sale point among its related SKUs.
+    def first_among_related(self, field: str, values: Ints | Bools) -> NDArray[Any]:
+        """For each series, the first value above 0 among its related SKUs at its sale point.
 
-        `field` is the product's list of those.
+        `field` names the product's list of related SKUs, such as its competitors.
         """
-        result, related = np.zeros_like(values), list(map(attrgetter(field), self.products))
+        result = np.zeros_like(values)
+        related = list(map(attrgetter(field), self.products))
         if not any(related):
             return result
-        own = np.repeat(np.arange(len(related)), [len(others or ()) for others in related])
-        other = self._codes(chain.from_iterable(filter(None, related)))
-        series, pair = self._find(own, np.full(len(own), ALL))
-        theirs, found = self._find(other[pair], self.owner[series])
-        is_set = values[theirs] > 0
-        reached, first = np.unique(series[found[is_set]], return_index=True)
-        result[reached] = values[theirs[is_set][first]]
+        # A link is one SKU and one of its related SKUs.
+        own_codes = np.repeat(np.arange(len(related)), [len(others or ()) for others in related])
+        related_codes = self._codes(chain.from_iterable(filter(None, related)))
+        own_series, link = self._find(own_codes, np.full(len(own_codes), ALL))
+        related_series, pair = self._find(related_codes[link], self.sale_point[own_series])
+        is_set = values[related_series] > 0
+        reached, first = np.unique(own_series[pair[is_set]], return_index=True)
+        result[reached] = values[related_series[is_set][first]]
         return result
 
     def _codes(self, skus: Iterable[str]) -> Ints:
@@ -75,16 +83,19 @@ class SeriesIndex:
         current = map(self.catalog.current, skus) if self.catalog.sku_codes else skus
         return np.fromiter(map(self._code_of.get, current, repeat(-1)), np.intp)
 
-    def _find(self, codes: Ints, owners: Ints) -> tuple[Ints, Ints]:
+    def _find(self, codes: Ints, sale_points: Ints) -> tuple[Ints, Ints]:
         if not len(codes):
             return codes, codes
+        # Each pair's series are one run of the sorted keys.
         order, keys = self._sorted
-        lowest = codes * self._owners + np.maximum(owners, 0)
+        count = self._sale_point_count
+        lowest = codes * count + np.maximum(sale_points, 0)
         start = keys.searchsorted(lowest)
-        stop = keys.searchsorted(lowest + np.where(owners == ALL, self._owners, 1))
-        sizes = np.where(owners < self._owners, stop - start, 0)
+        stop = keys.searchsorted(lowest + np.where(sale_points == ALL, count, 1))
+        sizes = np.where(sale_points < count, stop - start, 0)
         pair = np.repeat(np.arange(len(codes)), sizes)
-        return order[np.arange(len(pair)) + (start + sizes - sizes.cumsum())[pair]], pair
+        shift = start + sizes - sizes.cumsum()  # from a place in the result to one in the keys
+        return order[np.arange(len(pair)) + shift[pair]], pair
 
     @cached_property
     def _code_of(self) -> dict[str, int]:
@@ -93,6 +104,6 @@ class SeriesIndex:
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:
         """The series in order of SKU and then of sale point, and a key that rises in that order."""
-        keys = self.sku.codes.astype(np.intp) * self._owners + self.owner
+        keys = self.sku.codes.astype(np.intp) * self._sale_point_count + self.sale_point
         order = keys.argsort()
         return order, keys[order]

@@ -1,5 +1,7 @@
 """Which code a SKU counts under, after changes of code and among equivalents."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from shelfcast.arrays import Ints, Skus, positions, sorted_skus
@@ -7,10 +9,24 @@ from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Product
 
 
+class Recoding(NamedTuple):
+    """Some SKUs under their current codes."""
+
+    skus: Skus  # the current codes
+    places: Ints  # where each of the original SKUs stands among them
+
+
 class SkuCodes:
+    """The links that products state with `replaces` and `counts_as`.
+
+    The catalog adds each product. Observations and stored states keep their old codes, and are
+    recoded when they are used. A code has at most one successor and there is no cycle, so
+    `current` always ends. It is false while there are no links.
+    """
+
     def __init__(self) -> None:
         self._links: dict[str, dict[str, str]] = {}  # by the product that stated them
-        self._next: dict[str, str] = {}
+        self._next: dict[str, str] = {}  # each code's successor
 
     def __bool__(self) -> bool:
         return bool(self._next)
@@ -36,13 +52,13 @@ class SkuCodes:
             sku = self._next[sku]
         return sku
 
-    def recode(self, skus: Skus) -> tuple[Skus, Ints] | None:
-        """The current codes, and the place of each SKU among them. None if all are current."""
+    def recode(self, skus: Skus) -> Recoding | None:
+        """None if all of them are current already."""
         if not self._next or self._next.keys().isdisjoint(skus):
             return None
         renamed = list(map(self.current, skus))
-        folded = sorted_skus(renamed)
-        return folded, np.asarray(positions(renamed, folded))
+        distinct = sorted_skus(renamed)
+        return Recoding(distinct, np.asarray(positions(renamed, distinct)))
 
     def _changes_links(self, product: Product) -> bool:
         return _links_of(product) != self._links.get(product.sku, {})

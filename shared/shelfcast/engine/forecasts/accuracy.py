@@ -13,7 +13,7 @@ ACCURACY_FIGURES = ["demand", "lost", "mean", "q10", "q90", "model", "override"]
 
 
 class AccuracyRecord(Struct, frozen=True):
-    """One sale point's `PeriodAccuracy`. `figures` has the rows REVIEWED."""
+    """One sale point's `PeriodAccuracy`. `figures` has the rows of ACCURACY_FIGURES."""
 
     sale_point: str
     period: int
@@ -23,13 +23,18 @@ class AccuracyRecord(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class PeriodAccuracy:
-    """For a batch of sale points, series by series. Forecasts are given that they traded."""
+    """A period's demand beside its forecast, for each series of a batch of sale points.
+
+    The forecaster makes one when it learns the period. Lost sales, the accuracy metrics, the
+    archive and the checks for bias all come from it. Its forecasts assume that the sale points
+    traded.
+    """
 
     period: int
     sale_points: Sequence[str]
     skus: Sequence[Skus]
     family: Labels
-    demand: Floats  # with an estimate of what a sell-out hid; NaN if the period taught nothing
+    demand: Floats  # with an estimate of what a sell-out hid; NaN if it is unknown
     lost: Floats  # that estimate, and what was asked for in vain
     mean: Floats
     q10: Floats

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, covered_periods
+from shelfcast.engine.forecasts.delivery_demand import NO_OVERRIDE, DeliveryDemand, covered_periods
 from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.observations.shelf_state import ShelfRow
@@ -15,96 +15,104 @@ from shelfcast.forecasting.nan_math import count, nanmedian, or_else
 from shelfcast.ordering import press_rules, stock
 from shelfcast.ordering.policy_inputs import PolicyInputs
 
+_CEILING_OVER_OVERRIDE = 3  # an override lifts the ceiling to so many times its own quantity
+
 
 def demand_to_cover(horizon: HorizonForecast, depots: Sequence[str]) -> list[DeliveryDemand]:
+    """One for each sale point, addressed to its entry in `depots`."""
     catalog = horizon.shelf_updater.catalog
-    covers = [
-        covered_periods(catalog, shelf.sale_point, horizon.ended) for shelf in horizon.shelves
-    ]
+    ended = horizon.ended
+    covers = [covered_periods(catalog, shelf.sale_point, ended) for shelf in horizon.shelves]
     rows = _policy_inputs(horizon, covers).rows()
+    on_sale = horizon.series_on_sale(depots)
     return [
-        DeliveryDemand(
-            name, depot, covered.start, horizon.ended, horizon.skus[chosen], rows[:, chosen]
-        )
-        for (name, depot, chosen), covered in zip(
-            horizon.series_on_sale(depots), covers, strict=True
-        )
+        DeliveryDemand(name, depot, cover.start, ended, horizon.skus[series], rows[:, series])
+        for (name, depot, series), cover in zip(on_sale, covers, strict=True)
     ]
 
 
 def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInputs:
-    life = horizon.shelf_updater.shelf_life(horizon.skus)
-    keeps = life > 1
+    shelf_life = horizon.shelf_updater.shelf_life(horizon.skus)
+    keeps = shelf_life > 1
+    # A delivery lasts until the next one, or until it perishes. Masks are [period, series].
     periods = horizon.ended + 1 + np.arange(len(horizon.means))[:, None]
-    first = np.repeat([covered.start for covered in covers], horizon.sizes)
-    stop = np.minimum(np.repeat([covered.stop for covered in covers], horizon.sizes), first + life)
-    covered = (periods >= first) & (periods < stop) & (horizon.open > 0)
-    waiting = (periods < first) & keeps
+    first = np.repeat([cover.start for cover in covers], horizon.sizes)
+    next_delivery = np.repeat([cover.stop for cover in covers], horizon.sizes)
+    stop = np.minimum(next_delivery, first + shelf_life)
+    lasts = (periods >= first) & (periods < stop)
+    covered = lasts & (horizon.open > 0)
+    before_delivery = (periods < first) & keeps
 
     # Stock meets the demand before the delivery too, so its uncertainty counts, not its mean.
-    lead_demand = (horizon.means * waiting).sum(axis=0)
-    counted = covered | waiting
+    lead_demand = (horizon.means * before_delivery).sum(axis=0)
+    counted = covered | before_delivery
     total = distribution_sums.total_over(
         horizon.means * counted, horizon.quantiles * counted[:, None]
     )
-    on_hand = horizon.rows[ShelfRow.ON_HAND]
+    on_hand = horizon.shelf_rows[ShelfRow.ON_HAND]
     if keeps.any():
-        before_stop = np.where(periods < stop, horizon.means, np.inf)
-        on_hand = stock.usable(
-            on_hand, horizon.rows[horizon.shelf_updater.deliveries], life, before_stop
-        )
+        deliveries = horizon.shelf_rows[horizon.shelf_updater.delivery_rows]
+        demand_until_stop = np.where(periods < stop, horizon.means, np.inf)
+        on_hand = stock.usable(on_hand, deliveries, shelf_life, demand_until_stop)
+
     mean = (horizon.means * covered).sum(axis=0)
-    planned = (~np.isnan(horizon.overrides) & (periods >= first) & (periods < stop)).any(axis=0)
-    habits = _habits(horizon, covered)
+    overridden = (~np.isnan(horizon.overrides) & lasts).any(axis=0)
+    past_sales = _past_sales(horizon, covered)
     for level in ("like_median", "seasonal_level", "average"):  # an override outranks the past
-        habits[level] = np.where(planned, mean, habits[level])
-    habits["like_spread"] *= ~planned | (mean > 0)
+        past_sales[level] = np.where(overridden, mean, past_sales[level])
+    past_sales["like_spread"] *= ~overridden | (mean > 0)  # an override of 0 gets no safety margin
+    ceiling = _ceiling(horizon) * covered.sum(axis=0)
     return PolicyInputs(
         mean=mean,
-        override=np.where(planned, mean, -1),
+        override=np.where(overridden, mean, NO_OVERRIDE),
         trading=covered.any(axis=0).astype(np.float64),
-        **habits,
-        ceiling=np.maximum(_ceiling(horizon) * covered.sum(axis=0), 3 * mean * planned),
+        **past_sales,
+        ceiling=np.maximum(ceiling, _CEILING_OVER_OVERRIDE * mean * overridden),
         keeps=keeps.astype(np.float64),
         on_hand=on_hand,
         lead_demand=lead_demand,
-        delivered=horizon.last[LastPeriodRow.DELIVERED],
-        returned=horizon.last[LastPeriodRow.RETURNED],
+        delivered=horizon.last_period[LastPeriodRow.DELIVERED],
+        returned=horizon.last_period[LastPeriodRow.RETURNED],
         quantiles=(total - lead_demand).clip(0),
     )
 
 
-def _habits(horizon: HorizonForecast, covered: Bools) -> dict[str, Floats]:
-    """What the published rules need. Without a like period, the forecast stands in."""
+def _past_sales(horizon: HorizonForecast, covered: Bools) -> dict[str, Floats]:
+    """The policy inputs of the press rules. Without a like period, the forecast stands in."""
     calendar = horizon.shelf_updater.calendar
-    table = like_periods.table(horizon.rows[horizon.shelf_updater.like], calendar)
-    median, variance, seasonal, share = np.zeros((4, len(horizon.skus)))
+    sales = horizon.shelf_rows[horizon.shelf_updater.like_period_rows]
+    returned_by_slot = horizon.shelf_rows[horizon.shelf_updater.returned_share_rows]
+    table = like_periods.table(sales, calendar)
+    median, variance, seasonal, returned_share = np.zeros((4, len(horizon.skus)))
+    # Backwards, so that the returned share is left at that of the first covered period.
     for step in reversed(np.flatnonzero(covered.any(axis=1))):
-        slot, counts = calendar.slot(horizon.ended + 1 + step), covered[step]
-        guess = horizon.forecasts[step].quantiles[MEDIAN]
-        median += counts * or_else(nanmedian(table[slot]), guess)
-        seasonal += counts * or_else(like_periods.seasonal_level(table, slot), guess)
-        variance += counts * press_rules.sample_spread(table[slot]) ** 2
-        share = np.where(counts, horizon.rows[horizon.shelf_updater.returned][slot], share)
-    sales = horizon.rows[horizon.shelf_updater.like]
-    known = np.maximum(count(sales >= 0), 1)
+        slot = calendar.slot(horizon.ended + 1 + step)
+        is_covered = covered[step]
+        forecast = horizon.forecasts[step].quantiles[MEDIAN]
+        median += is_covered * or_else(nanmedian(table[slot]), forecast)
+        seasonal += is_covered * or_else(like_periods.seasonal_level(table, slot), forecast)
+        variance += is_covered * press_rules.sample_spread(table[slot]) ** 2
+        returned_share = np.where(is_covered, returned_by_slot[slot], returned_share)
+    periods_observed = np.maximum(count(sales >= 0), 1)
     return {
         "like_median": median,
         "like_spread": np.sqrt(variance),
-        "returned_share": share,
+        "returned_share": returned_share,
         "seasonal_level": seasonal,
-        "average": np.fmax(sales, 0).sum(axis=0) / known,
-        "selling_share": count(sales > 0) / known,
+        "average": np.fmax(sales, 0).sum(axis=0) / periods_observed,
+        "selling_share": count(sales > 0) / periods_observed,
     }
 
 
 def _ceiling(horizon: HorizonForecast) -> Floats:
-    """Five times the series' best period; up to twenty where its neighbours sell as much."""
-    own = np.fmax(horizon.rows[ShelfRow.PEAK], horizon.forecasts[0].baseline.plan.expected_mean)
-    owner, highest = (
-        horizon.forecasts[0].baseline.plan.sale_point.codes,
-        np.zeros(len(horizon.shelves)),
-    )
-    np.maximum.at(highest, owner, own)
-    best = highest[owner]
-    return 5 + np.where(own > 0, np.clip(2 * best, 5 * own, 20 * own), best)
+    """The most that a series can plausibly sell in one period.
+
+    That is twice the peak of its sale point's best seller, held between 5 and 20 times its own
+    peak. A series that has never sold gets the best seller's peak. Each has 5 units on top.
+    """
+    plan = horizon.forecasts[0].baseline.plan
+    peak = np.fmax(horizon.shelf_rows[ShelfRow.PEAK], plan.expected_mean)
+    best_by_sale_point = np.zeros(len(horizon.shelves))
+    np.maximum.at(best_by_sale_point, plan.sale_point.codes, peak)
+    best = best_by_sale_point[plan.sale_point.codes]
+    return 5 + np.where(peak > 0, np.clip(2 * best, 5 * peak, 20 * peak), best)

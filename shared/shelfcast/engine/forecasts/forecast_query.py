@@ -13,12 +13,18 @@ _COLUMNS = ["mean", *(f"q{level * 100:.0f}" for level in PUBLISHED_LEVELS)]
 
 
 class ForecastQuery:
+    """One sale point's forecasts for any number of periods, as `shelfcast forecast` shows them.
+
+    It forecasts once, from the stored state and with the services' own code. So it can look beyond
+    the published horizon, and say what each forecast is made of.
+    """
+
     def __init__(
-        self, forecaster: Forecaster, memory: ForecastState, ended: int, periods: int
+        self, forecaster: Forecaster, state: ForecastState, ended: int, periods: int
     ) -> None:
         self.catalog = forecaster.catalog
-        _, self.horizon = forecaster.look_ahead([forecaster.restore(memory)], ended, periods)
-        horizon = self.horizon
+        _, horizon = forecaster.look_ahead([forecaster.restore(state)], ended, periods)
+        self.horizon = horizon
         self._column = {sku: i for i, sku in enumerate(horizon.skus) if horizon.on_sale[i]}
         self._days = [str(self.catalog.calendar.start(ended + 1 + step)) for step in range(periods)]
 
@@ -28,16 +34,12 @@ class ForecastQuery:
 
     def forecasts(self, sku: str) -> Answers:
         """Each period's forecast and what it is worth, and with several, those of their total."""
-        horizon, column = self.horizon, self._column[sku]
+        horizon = self.horizon
+        column = self._column[sku]
 
         def figures(mean: Floats, quantiles: Floats) -> dict[str, float]:
-            return dict(
-                zip(
-                    _COLUMNS,
-                    horizon.published_rows(mean, quantiles)[:, column].tolist(),
-                    strict=True,
-                )
-            )
+            published = horizon.published_rows(mean, quantiles)[:, column]
+            return dict(zip(_COLUMNS, published.tolist(), strict=True))
 
         answers = {
             day: figures(horizon.means[step], horizon.quantiles[step]) | self._worth(sku, step)
@@ -56,45 +58,48 @@ class ForecastQuery:
 
     def reasons(self, sku: str) -> Answers:
         """The factors whose product is each period's mean, and the members' weights."""
-        answers, column = {}, self._column[sku]
+        answers = {}
+        column = self._column[sku]
         for step, day in enumerate(self._days):
-            judged = self.horizon.forecasts[step]
-            case = judged.baseline
-            why = case.model.explain(case.state, case.plan)
+            adjusted = self.horizon.forecasts[step]
+            baseline = adjusted.baseline
+            why = baseline.model.explain(baseline.state, baseline.plan)
             rows = {
                 "base level": why.level,
                 "x season": why.season,
                 "x price": why.price,
                 "x promotion": why.promotion,
                 "x other drivers": why.drivers,
-                "x launch, offers and index": _ratio(judged.model_mean, case.forecast.mean),
-                "x estimates": _ratio(judged.mean, judged.model_mean),
+                "x launch, offers and index": _ratio(adjusted.model_mean, baseline.forecast.mean),
+                "x estimates": _ratio(adjusted.mean, adjusted.model_mean),
                 "x chance of opening": self.horizon.open[step],
                 "= mean": self.horizon.means[step],
             } | {f"weight of {member}": weight for member, weight in why.weights.items()}
-            answers[day] = {name: float(row[column]) for name, row in rows.items()} | {
-                f"weight of partner {voice.estimate.author}": voice.weight
-                for voice in judged.estimates
-                if voice.series == column and voice.estimate.kind == "partner"
-            }
+            answer = {name: float(row[column]) for name, row in rows.items()}
+            for applied in adjusted.estimates:
+                if applied.series == column and applied.estimate.kind == "partner":
+                    answer[f"weight of partner {applied.estimate.author}"] = applied.weight
+            answers[day] = answer
         return answers
 
     def _worth(self, sku: str, step: int) -> dict[str, float]:
         """Each offer's part, units per representative, cost and gross profit, where known."""
-        column, plan = self._column[sku], self.horizon.forecasts[step].baseline.plan
-        mean, cost = float(self.horizon.means[step, column]), self.catalog.product(sku).cost
-        offers = {
-            n: o for n, o in self.horizon.forecasts[step].offers.items() if o.mean[column] > 0
-        }
+        column = self._column[sku]
+        adjusted = self.horizon.forecasts[step]
+        plan = adjusted.baseline.plan
+        mean = float(self.horizon.means[step, column])
+        offers = {name: offer for name, offer in adjusted.offers.items() if offer.mean[column] > 0}
         total = sum(offer.mean[column] for offer in offers.values())
         sales = {name: mean * offer.mean[column] / total for name, offer in offers.items()}
         worth = {f"offer {name}": float(units) for name, units in sales.items()}
         if REPRESENTATIVES in plan.drivers and (count := plan.drivers[REPRESENTATIVES][column]) > 0:
             worth["per representative"] = mean / float(count)
+        cost = self.catalog.product(sku).cost
         if cost is not None:
             worth["cost"] = mean * cost
             takings = [units * offers[name].price[column] for name, units in sales.items()]
-            if (revenue := sum(takings) if offers else mean * plan.price[column]) >= 0:
+            revenue = sum(takings) if offers else mean * plan.price[column]
+            if revenue >= 0:  # NaN without a price
                 worth["gross profit"] = float(revenue) - mean * cost
         return worth
 

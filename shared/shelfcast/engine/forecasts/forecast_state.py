@@ -4,56 +4,62 @@ from enum import IntEnum
 from typing import ClassVar
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Ints, Skus, realigned
+from shelfcast.arrays import Floats, realigned
+from shelfcast.engine.catalog.sku_codes import Recoding
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 
 
 class LastPeriodRow(IntEnum):
-    """About the period just learned."""
+    """The rows of `ForecastState.last_period`, which is about the period just learned."""
 
     DELIVERED = 0
     RETURNED = 1
     ERROR = 2  # in standard deviations
-    STRAYED = 3  # periods in a row, signed
+    STRAYED = 3  # periods in a row beyond the standard: + if forecast too high, - if too low
     SOLD_OUT = 4  # periods in a row
 
 
 class ForecastState(Struct, frozen=True):
-    """Each array has a column per SKU of the shelf. `state` is the model's."""
+    """All that the forecaster has learned of one sale point, as of its shelf's period.
+
+    The rolling forecast stores the latest one, and a few earlier ones as checkpoints. Each array
+    has a column per SKU of the shelf.
+    """
 
     stored_as: ClassVar[str] = "Memory"
 
     shelf: ShelfState
-    model: str
+    model: str  # the name of the model that `state` belongs to
     state: Floats
-    last: Floats
-    trust: dict[str, Floats] = {}
-    expected: Floats | None = None  # the forecast for `expected_for`, to save making it twice
-    expected_for: int | None = None
+    last_period: Floats = field(name="last")
+    trust: dict[str, Floats] = {}  # by partner
+    # The model's mean, quantiles and notes for `cached_period`, to save making them twice.
+    cached_forecast: Floats | None = field(default=None, name="expected")
+    cached_period: int | None = field(default=None, name="expected_for")
 
     def without_cached_forecast(self) -> "ForecastState":
-        return replace(self, expected=None, expected_for=None)
+        return replace(self, cached_forecast=None, cached_period=None)
 
-    def on(self, shelf: ShelfState, blank_state: Floats) -> "ForecastState":
+    def with_shelf(self, shelf: ShelfState, blank_state: Floats) -> "ForecastState":
         """The same, laid out for a shelf that may hold other SKUs."""
-        old, new = self.shelf.skus, shelf.skus
+        old = self.shelf.skus
+        new = shelf.skus
         if new is old:
             return replace(self, shelf=shelf)
+        state = realigned(self.state, old, new, blank_state)
+        last_period = realigned(self.last_period, old, new, 0)
         trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
-        state, last = (
-            realigned(self.state, old, new, blank_state),
-            realigned(self.last, old, new, 0),
-        )
-        return ForecastState(shelf, self.model, state, last, trust)
+        return ForecastState(shelf, self.model, state, last_period, trust)
 
-    def folded(self, skus: Skus, places: Ints) -> "ForecastState":
+    def recoded(self, recoding: Recoding) -> "ForecastState":
         """Under new codes. Where several SKUs become one, that with the longest history goes on."""
-        source = np.zeros(len(skus), np.intp)
+        source = np.zeros(len(recoding.skus), np.intp)
         by_age = np.argsort(self.shelf.rows[ShelfRow.AGE], kind="stable")
-        source[places[by_age]] = by_age
-        shelf = replace(self.shelf, skus=skus, rows=self.shelf.rows[:, source])
+        source[recoding.places[by_age]] = by_age  # the last one written stays
+        shelf = replace(self.shelf, skus=recoding.skus, rows=self.shelf.rows[:, source])
         trust = {author: rows[:, source] for author, rows in self.trust.items()}
-        return ForecastState(shelf, self.model, self.state[:, source], self.last[:, source], trust)
+        last_period = self.last_period[:, source]
+        return ForecastState(shelf, self.model, self.state[:, source], last_period, trust)

@@ -1,4 +1,4 @@
-"""The forecaster's two verbs, for a batch of sale points that stand at the same period."""
+"""Learns a period and forecasts the next ones, for a batch of sale points at the same period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,17 +9,18 @@ from msgspec.structs import replace
 from shelfcast.arrays import Floats, side_by_side, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.plan_arrays import ordinary, plan_for
+from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
-from shelfcast.engine.forecasts.adjustments import (
+from shelfcast.engine.forecasts.adjustments.adjust import adjust
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
     Q10,
     Q90,
     AdjustedForecast,
     BaselineForecast,
-    adjust,
-    trust_after,
+    Trust,
 )
+from shelfcast.engine.forecasts.adjustments.partner_trust import trust_after
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.observations.observation import Observation, TotalRow
@@ -28,178 +29,218 @@ from shelfcast.engine.observations.shelf_updater import ShelfUpdate, ShelfUpdate
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.distribution_sums import spread, totals_by
-from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Plan
+from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
+
+_LEAST_SPREAD = 0.1  # units; keeps the error of a forecast of nothing finite
 
 
 @dataclass(frozen=True)
-class Learned:
+class LearnedPeriod:
+    """A batch's states after one more period, and how that period compared with its forecast."""
+
     states: list[ForecastState]
-    review: PeriodAccuracy | None  # None if nobody traded
+    accuracy: PeriodAccuracy | None  # None if nobody traded
     notices: list[Notice]
 
 
 class Forecaster:
+    """Runs the released model and the adjustments on the forecast states of many sale points.
+
+    The rolling forecast calls `learn` for each period that ends, and then `look_ahead`. Queries
+    and the console's previews call `look_ahead` alone. Both return new states and leave their
+    arguments and the store alone. A state from the store must pass through `restore` first.
+    """
+
     def __init__(self, catalog: Catalog, models: ModelRegistry) -> None:
-        self.catalog, self.models = catalog, models
-        self.shelf_updater = ShelfUpdater(catalog)
-        self._blank = models.unfitted.start(1).astype(np.float32)
+        self.catalog = catalog
+        self.models = models
+        self._shelf_updater = ShelfUpdater(catalog)
+        self._blank = models.unfitted.start(1).astype(np.float32)  # one new series' model state
 
     def start(self, sale_point: str) -> ForecastState:
-        return self._blank_memory(self.shelf_updater.start(sale_point))
+        """The state of a sale point of which nothing is known."""
+        return self._blank_state(self._shelf_updater.start(sale_point))
 
-    def restore(self, memory: ForecastState) -> ForecastState:
-        """A stored memory under the present settings and codes."""
-        shelf = self.shelf_updater.resized(memory.shelf)
-        fits = memory.model == self.models.kind.name and len(memory.state) == len(self._blank)
-        memory = replace(memory, shelf=shelf) if fits else self._blank_memory(shelf)
-        folding = self.catalog.sku_codes.recode(shelf.skus)
-        return memory.folded(*folding) if folding else memory
+    def restore(self, stored: ForecastState) -> ForecastState:
+        """A stored state under the present settings and codes. Another model's keeps its shelf."""
+        shelf = self._shelf_updater.resized(stored.shelf)
+        fits = stored.model == self.models.kind.name and len(stored.state) == len(self._blank)
+        state = replace(stored, shelf=shelf) if fits else self._blank_state(shelf)
+        recoding = self.catalog.sku_codes.recode(shelf.skus)
+        return state.recoded(recoding) if recoding else state
 
     def learn(
         self, states: Sequence[ForecastState], observations: Sequence[Observation]
-    ) -> Learned:
-        """Takes in one observation per sale point."""
-        update = self.shelf_updater.update([memory.shelf for memory in states], observations)
-        before = [m.on(shelf, self._blank) for m, shelf in zip(states, update.before, strict=True)]
+    ) -> LearnedPeriod:
+        """Takes in one observation per sale point, all of the same period."""
+        update = self._shelf_updater.update([state.shelf for state in states], observations)
+        before = [
+            state.with_shelf(shelf, self._blank)
+            for state, shelf in zip(states, update.before, strict=True)
+        ]
         pieces = spans(len(shelf.skus) for shelf in update.shelves)
-        state, last = (
-            side_by_side([getattr(m, name) for m in before]) for name in ("state", "last")
-        )
-        last[: LastPeriodRow.ERROR], last[LastPeriodRow.ERROR] = (
-            _delivered_and_returned(update, self.shelf_updater),
-            0,
-        )
-        trusts, review, notices = [memory.trust for memory in before], None, list[Notice]()
+        model_state = side_by_side([state.state for state in before])
+        last_period = side_by_side([state.last_period for state in before])
+        last_period[: LastPeriodRow.ERROR] = self._delivered_and_returned(update)
+        last_period[LastPeriodRow.ERROR] = 0
+        trusts = [state.trust for state in before]
+        accuracy = None
+        notices: list[Notice] = []
 
         if not np.isnan(update.outcome.demand).all():
             period = observations[0].period
-            case = self._hearing(before, state.astype(np.float64), period, self.models.at(period))
-            taught = ordinary(self.catalog, case.plan, update.outcome)
-            learned = case.model.learn(case.state, case.plan, taught, case.forecast)
-            # A sale point that taught nothing must end the same, whoever shares its batch.
-            idle = (totals_by(pieces, ~np.isnan(taught.demand)) == 0)[case.plan.sale_point.codes]
-            unchanged, state = state[:, idle], learned.astype(np.float32)
-            state[:, idle] = unchanged
-            judged = adjust(self.catalog, case)
-            review = _review(case, judged, update, last)
-            error = (review.demand - judged.mean) / np.maximum(spread(judged.quantiles), 0.1)
-            last[LastPeriodRow.ERROR] = np.nan_to_num(error)
-            last[LastPeriodRow.STRAYED :], notices = standard_checks.watch(
-                self.catalog, review, last[LastPeriodRow.STRAYED :]
-            )
-            for owner in {voice.owner for voice in judged.estimates}:
-                estimates = [voice for voice in judged.estimates if voice.owner == owner]
-                count = len(case.skus[owner])
-                trusts[owner] = trust_after(trusts[owner], estimates, review.demand, count)
+            model = self.models.at(period)
+            baseline = self._baseline(before, model_state.astype(np.float64), period, model)
+            model_state = self._model_state_after(model_state, baseline, update.outcome, pieces)
+            adjusted = adjust(self.catalog, baseline)
+            accuracy = _accuracy(adjusted, update, last_period)
+            scale = np.maximum(spread(adjusted.quantiles), _LEAST_SPREAD)
+            error = (accuracy.demand - adjusted.mean) / scale
+            last_period[LastPeriodRow.ERROR] = np.nan_to_num(error)
+            streaks = last_period[LastPeriodRow.STRAYED :]
+            streaks[:], notices = standard_checks.count_streaks(self.catalog, accuracy, streaks)
+            trusts = _trusts_after(adjusted, accuracy.demand)
 
+        model_name = self.models.kind.name
         after = [
-            ForecastState(shelf, self.models.kind.name, state[:, piece], last[:, piece], trust)
+            ForecastState(shelf, model_name, model_state[:, piece], last_period[:, piece], trust)
             for shelf, piece, trust in zip(update.shelves, pieces, trusts, strict=True)
         ]
-        return Learned(after, review, notices)
+        return LearnedPeriod(after, accuracy, notices)
 
     def look_ahead(
         self, states: Sequence[ForecastState], ended: int, periods: int
     ) -> tuple[list[ForecastState], HorizonForecast]:
-        """Forecasts the `periods` after `ended`, for what is carried or expected."""
+        """Forecasts the `periods` after `ended`, for the SKUs that are carried or expected.
+
+        The states come back with the first period's forecast cached, for `learn` to use.
+        """
         coming = range(ended + 1, ended + 1 + periods)
-        ranged = [
-            self._with_expected_skus(memory.without_cached_forecast(), coming) for memory in states
+        widened = [
+            self._with_expected_skus(state.without_cached_forecast(), coming) for state in states
         ]
-        state = side_by_side([memory.state for memory in ranged], np.float64)
-        cases = [
-            self._hearing(ranged, state, period, self.models.at(coming[0])) for period in coming
-        ]
-        first = cases[0].forecast
-        expected = np.vstack([first.mean, first.quantiles, first.notes], dtype=np.float32)
-        kept = [
-            replace(memory, expected=expected[:, piece], expected_for=coming[0])
-            if wider.shelf is memory.shelf
-            else memory.without_cached_forecast()
-            for memory, wider, piece in zip(
-                states, ranged, spans(map(len, cases[0].skus)), strict=True
-            )
-        ]
-        forecasts = [adjust(self.catalog, case) for case in cases]
-        return kept, HorizonForecast(ranged, forecasts, ended, self.shelf_updater)
+        model_state = side_by_side([state.state for state in widened], np.float64)
+        model = self.models.at(coming[0])
+        baselines = [self._baseline(widened, model_state, period, model) for period in coming]
 
-    def _with_expected_skus(self, memory: ForecastState, periods: range) -> ForecastState:
-        shelf = memory.shelf
+        first = baselines[0].forecast
+        rows = np.vstack([first.mean, first.quantiles, first.notes], dtype=np.float32)
+        pieces = spans(map(len, baselines[0].skus))
+        # A forecast for other SKUs than the state's own does not fit it.
+        cached = [
+            replace(state, cached_forecast=rows[:, piece], cached_period=coming[0])
+            if wider.shelf is state.shelf
+            else state.without_cached_forecast()
+            for state, wider, piece in zip(states, widened, pieces, strict=True)
+        ]
+        forecasts = [adjust(self.catalog, baseline) for baseline in baselines]
+        return cached, HorizonForecast(widened, forecasts, ended, self._shelf_updater)
+
+    def _with_expected_skus(self, state: ForecastState, periods: range) -> ForecastState:
+        shelf = state.shelf
         expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.last_traded is None)
-        return memory.on(self.shelf_updater.carrying(shelf, expected), self._blank)
+        return state.with_shelf(self._shelf_updater.carrying(shelf, expected), self._blank)
 
-    def _hearing(
-        self, states: list[ForecastState], state: Floats, period: int, model: Model
+    def _baseline(
+        self, states: list[ForecastState], model_state: Floats, period: int, model: Model
     ) -> BaselineForecast:
-        shelves = [memory.shelf for memory in states]
-        names, skus = [shelf.sale_point for shelf in shelves], [shelf.skus for shelf in shelves]
-        plan = plan_for(self.catalog, period, names, skus, [s.ahead(period) for s in shelves])
-        forecast = _recalled(states, period) or _forecast(model, state, plan)
+        shelves = [state.shelf for state in states]
+        names = [shelf.sale_point for shelf in shelves]
+        skus = [shelf.skus for shelf in shelves]
+        ahead = [shelf.ahead(period) for shelf in shelves]
+        plan = plan_for(self.catalog, period, names, skus, ahead)
+        forecast = _cached_forecast(states, period) or _forecast(model, model_state, plan)
         age = np.concatenate([shelf.rows[ShelfRow.AGE] for shelf in shelves], dtype=np.float64)
-        return BaselineForecast(model, state, plan, forecast, skus, age, [m.trust for m in states])
+        trusts = [state.trust for state in states]
+        return BaselineForecast(model, model_state, plan, forecast, skus, age, trusts)
 
-    def _blank_memory(self, shelf: ShelfState) -> ForecastState:
+    def _model_state_after(
+        self, before: Floats, baseline: BaselineForecast, outcome: Outcome, pieces: list[slice]
+    ) -> Floats:
+        plan = baseline.plan
+        outcome = outcome_to_learn(self.catalog, plan, outcome)
+        learned = baseline.model.learn(baseline.state, plan, outcome, baseline.forecast)
+        after = learned.astype(np.float32)
+        # A sale point with no demand to learn must end the same, whoever shares its batch.
+        has_no_demand = totals_by(pieces, ~np.isnan(outcome.demand)) == 0
+        idle = has_no_demand[plan.sale_point.codes]
+        after[:, idle] = before[:, idle]
+        return after
+
+    def _delivered_and_returned(self, update: ShelfUpdate) -> Floats:
+        """Both are 0 where either is unknown. What perishes unsold is as good as returned."""
+        sold, _, delivered, returned, *_ = update.figures
+        skus = np.concatenate([shelf.skus for shelf in update.shelves])
+        perishes = self._shelf_updater.shelf_life(skus) == 1
+        returned = np.where(np.isnan(returned) & perishes, delivered - sold, returned)
+        both = np.stack([delivered, returned.clip(0, delivered)])
+        return np.where(np.isnan(both).any(axis=0) | (delivered < 0), 0, both)
+
+    def _blank_state(self, shelf: ShelfState) -> ForecastState:
         count = len(shelf.skus)
-        state, last = (
-            np.repeat(self._blank, count, axis=1),
-            np.zeros((len(LastPeriodRow), count), np.float32),
-        )
-        return ForecastState(shelf, self.models.kind.name, state, last)
+        model_state = np.repeat(self._blank, count, axis=1)
+        last_period = np.zeros((len(LastPeriodRow), count), np.float32)
+        return ForecastState(shelf, self.models.kind.name, model_state, last_period)
 
 
-def _forecast(model: Model, state: Floats, plan: Plan) -> Forecast:
-    """The model's forecast, rounded as it would be after a stay in the store."""
+def _forecast(model: Model, model_state: Floats, plan: Plan) -> Forecast:
+    """The model's forecast, rounded to float32 so that it equals a cached one bit for bit."""
     if not len(plan):
         nothing = np.zeros(0)
         return Forecast(nothing, np.zeros((len(LEVELS), 0)), nothing > 0, np.zeros((0, 0)))
-    made = model.forecast(state, plan)
+    exact = model.forecast(model_state, plan)
     mean, quantiles, notes = (
         values.astype(np.float32).astype(np.float64)
-        for values in (made.mean, made.quantiles, made.notes)
+        for values in (exact.mean, exact.quantiles, exact.notes)
     )
-    return Forecast(mean, quantiles, made.fell_back, notes)
+    return Forecast(mean, quantiles, exact.fell_back, notes)
 
 
-def _recalled(states: Sequence[ForecastState], period: int) -> Forecast | None:
+def _cached_forecast(states: Sequence[ForecastState], period: int) -> Forecast | None:
     """The forecast that was made for this period, if every sale point still has its own."""
-    stocked = [memory for memory in states if len(memory.shelf.skus)]
-    blocks = [m.expected for m in stocked if m.expected is not None and m.expected_for == period]
-    if not blocks or len(blocks) < len(stocked):
+    with_skus = [state for state in states if len(state.shelf.skus)]
+    blocks = [
+        state.cached_forecast
+        for state in with_skus
+        if state.cached_forecast is not None and state.cached_period == period
+    ]
+    if not blocks or len(blocks) < len(with_skus):
         return None
-    rows, notes = side_by_side(blocks, np.float64), 1 + len(LEVELS)
-    return Forecast(rows[0], rows[1:notes], np.zeros(rows.shape[1], bool), rows[notes:])
+    rows = side_by_side(blocks, np.float64)
+    first_note = 1 + len(LEVELS)
+    fell_back = np.zeros(rows.shape[1], bool)
+    return Forecast(rows[0], rows[1:first_note], fell_back, rows[first_note:])
 
 
-def _review(
-    case: BaselineForecast, judged: AdjustedForecast, update: ShelfUpdate, last: Floats
+def _accuracy(
+    adjusted: AdjustedForecast, update: ShelfUpdate, last_period: Floats
 ) -> PeriodAccuracy:
+    plan = adjusted.baseline.plan
     outcome = update.outcome
-    demand = expectation(possible_demand(judged.quantiles, outcome))
-    demand = np.where(outcome.sold_out & np.isnan(demand), judged.mean, demand)
+    demand = expectation(possible_demand(adjusted.quantiles, outcome))
+    demand = np.where(outcome.sold_out & np.isnan(demand), adjusted.mean, demand)
     return PeriodAccuracy(
-        period=case.plan.period,
-        sale_points=case.plan.sale_point.names,
-        skus=case.skus,
-        family=case.plan.family,
+        period=plan.period,
+        sale_points=plan.sale_point.names,
+        skus=adjusted.baseline.skus,
+        family=plan.family,
         demand=demand,
         lost=np.nan_to_num(demand - outcome.demand) + update.figures[TotalRow.UNMET],
-        mean=judged.mean,
-        q10=judged.quantiles[Q10],
-        q90=judged.quantiles[Q90],
-        model=judged.model_mean,
-        override=judged.override,
+        mean=adjusted.mean,
+        q10=adjusted.quantiles[Q10],
+        q90=adjusted.quantiles[Q90],
+        model=adjusted.model_mean,
+        override=adjusted.override,
         sold_out=outcome.sold_out,
-        delivered=last[LastPeriodRow.DELIVERED],
-        returned=last[LastPeriodRow.RETURNED],
+        delivered=last_period[LastPeriodRow.DELIVERED],
+        returned=last_period[LastPeriodRow.RETURNED],
     )
 
 
-def _delivered_and_returned(update: ShelfUpdate, shelf_updater: ShelfUpdater) -> Floats:
-    """Both are 0 where either is unknown. What perishes unsold is as good as returned."""
-    sold, _, delivered, returned, *_ = update.figures
-    perishes = (
-        shelf_updater.shelf_life(np.concatenate([shelf.skus for shelf in update.shelves])) == 1
-    )
-    returned = np.where(np.isnan(returned) & perishes, delivered - sold, returned)
-    both = np.stack([delivered, returned.clip(0, delivered)])
-    return np.where(np.isnan(both).any(axis=0) | (delivered < 0), 0, both)
+def _trusts_after(adjusted: AdjustedForecast, demand: Floats) -> list[Trust]:
+    trusts = list(adjusted.baseline.trusts)
+    for place in {applied.sale_point for applied in adjusted.estimates}:
+        estimates = [applied for applied in adjusted.estimates if applied.sale_point == place]
+        sku_count = len(adjusted.baseline.skus[place])
+        trusts[place] = trust_after(trusts[place], estimates, demand, sku_count)
+    return trusts

@@ -1,17 +1,18 @@
-"""What the forecaster tells others: projections to publish, and outlooks to order from."""
+"""A batch's forecasts for the next few periods, and the form in which they are published."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints, side_by_side, spans
-from shelfcast.engine.forecasts.adjustments import AdjustedForecast
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import AdjustedForecast
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.published_forecast import (
     DECIMALS,
     PUBLISHED_LEVELS,
     Contribution,
     PublishedForecast,
+    SalePointForecast,
 )
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.observations.shelf_updater import ShelfUpdater
@@ -19,12 +20,18 @@ from shelfcast.forecasting import distribution_sums
 from shelfcast.forecasting.protocol import LEVELS
 
 _PUBLISHED_ROWS = np.searchsorted(LEVELS, PUBLISHED_LEVELS)
-_MOSTLY_WHOLE = 0.25
-_LIKELY_OPEN = 0.5
+_MOSTLY_WHOLE = 0.25  # with a smaller share of fractional sales, a SKU sells in whole units
+_LIKELY_OPEN = 0.5  # with a smaller chance, a sale point counts as shut
 
 
 class HorizonForecast:
-    """Forecasts for the next few periods, with the chance of being shut mixed in."""
+    """Forecasts for the periods after `ended`, with the chance of being shut mixed in.
+
+    `Forecaster.look_ahead` makes one. The published forecasts, the demand that orders cover and
+    the answers to queries are all read from it, so they agree. In each array the last axis is the
+    series, with the sale points side by side. `open`, `overrides`, `means` and `quantiles` have
+    the period as their first axis.
+    """
 
     def __init__(
         self,
@@ -37,28 +44,32 @@ class HorizonForecast:
         self.forecasts = forecasts  # by period, given that the sale points trade in it
         self.ended = ended
         self.shelf_updater = shelf_updater
-        self.shelves = shelves = [memory.shelf for memory in states]
+        shelves = [state.shelf for state in states]
+        self.shelves = shelves
         self.sizes = [len(shelf.skus) for shelf in shelves]
         self.pieces = spans(self.sizes)
-        just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
-        self.last = side_by_side([memory.last for memory in states]) * just_ended
-        self.rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
         self.skus = np.concatenate([shelf.skus for shelf in shelves])
         self.on_sale = ~shelf_updater.is_delisted(self.skus)
+        self.shelf_rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
+        just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
+        self.last_period = side_by_side([state.last_period for state in states]) * just_ended
+
         periods = [forecast.baseline.plan.period for forecast in forecasts]
-        chances = [[shelf_updater.chance_open(s, p) for s in shelves] for p in periods]
+        chances = [
+            [shelf_updater.chance_open(shelf, period) for shelf in shelves] for period in periods
+        ]
         self.open = np.repeat(chances, self.sizes, axis=1)
         self.open[self.open < _LIKELY_OPEN] = 0
-        self.usually_open = self.open.copy()
+        self._open_without_overrides = self.open.copy()
         self.overrides = np.array([forecast.override for forecast in forecasts])
-        self.open[self.overrides > 0] = 1  # the planner knows better
+        self.open[self.overrides > 0] = 1  # a planner who expects sales knows that it will open
+
         self.means = self.open * [forecast.mean for forecast in forecasts]
-        self.quantiles = np.array(
-            [
-                distribution_sums.unless_shut(f.quantiles, p)
-                for f, p in zip(forecasts, self.open, strict=True)
-            ]
-        )
+        quantiles = [
+            distribution_sums.unless_shut(forecast.quantiles, chance)
+            for forecast, chance in zip(forecasts, self.open, strict=True)
+        ]
+        self.quantiles = np.array(quantiles)
 
     def as_seen_after(self, ended: int, periods: int) -> "HorizonForecast":
         """The forecasts of so many periods after a later `ended`, with nothing more learned."""
@@ -68,35 +79,31 @@ class HorizonForecast:
 
     def published_rows(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
-        levels, whole = quantiles[_PUBLISHED_ROWS], self.rows[ShelfRow.FRACTIONAL] < _MOSTLY_WHOLE
-        return np.vstack([mean, np.where(whole, np.floor(levels + 0.5), levels)]).round(DECIMALS)
+        published = quantiles[_PUBLISHED_ROWS]
+        is_whole = self.shelf_rows[ShelfRow.FRACTIONAL] < _MOSTLY_WHOLE
+        published = np.where(is_whole, np.floor(published + 0.5), published)
+        return np.vstack([mean, published]).round(DECIMALS)
 
-    def published_forecasts(
-        self, depots: Sequence[str]
-    ) -> list[tuple[PublishedForecast, Contribution]]:
-        made = []
+    def published_forecasts(self, depots: Sequence[str]) -> list[SalePointForecast]:
+        """One for each sale point and each period of the `horizon` setting."""
+        published = []
         for step in range(self.shelf_updater.catalog.settings.horizon):
             period = self.ended + 1 + step
             figures = self.published_rows(self.means[step], self.quantiles[step])
-            error = self.last[LastPeriodRow.ERROR] * (step == 0)
-            judged = self.forecasts[step]
-            model = (self.usually_open[step] * judged.model_mean).round(DECIMALS)
-            rows = np.vstack(
-                [figures[0], distribution_sums.spread(self.quantiles[step]), error, model]
-            )
-            for name, depot, chosen in self.series_on_sale(depots):
-                skus = self.skus[chosen]
-                projection = PublishedForecast(name, depot, period, skus, figures[:, chosen])
-                made.append((projection, Contribution(name, depot, period, skus, rows[:, chosen])))
-        return made
+            spread = distribution_sums.spread(self.quantiles[step])
+            error = self.last_period[LastPeriodRow.ERROR] * (step == 0)
+            model_mean = self._open_without_overrides[step] * self.forecasts[step].model_mean
+            rows = np.vstack([figures[0], spread, error, model_mean.round(DECIMALS)])
+            for name, depot, series in self.series_on_sale(depots):
+                skus = self.skus[series]
+                forecast = PublishedForecast(name, depot, period, skus, figures[:, series])
+                contribution = Contribution(name, depot, period, skus, rows[:, series])
+                published.append(SalePointForecast(forecast, contribution))
+        return published
 
-    def series_on_sale(self, depots: Sequence[str]) -> list[tuple[str, str, slice | Ints]]:
-        everything = self.on_sale.all()
-        return [
-            (
-                shelf.sale_point,
-                depot,
-                piece if everything else piece.start + np.flatnonzero(self.on_sale[piece]),
-            )
-            for shelf, depot, piece in zip(self.shelves, depots, self.pieces, strict=True)
-        ]
+    def series_on_sale(self, depots: Sequence[str]) -> Iterator[tuple[str, str, slice | Ints]]:
+        """Each sale point, its depot, and its series that are not delisted."""
+        all_on_sale = self.on_sale.all()
+        for shelf, depot, piece in zip(self.shelves, depots, self.pieces, strict=True):
+            series = piece if all_on_sale else piece.start + np.flatnonzero(self.on_sale[piece])
+            yield shelf.sale_point, depot, series

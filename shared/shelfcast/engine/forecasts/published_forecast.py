@@ -1,6 +1,6 @@
 """A forecast as it is published, and as it counts toward the totals."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -41,5 +41,13 @@ class Contribution(Struct, frozen=True):
     depot: str
     period: int
     skus: Skus
-    # The mean, the standard deviation, the last period's error in those, and the model's own mean.
+    # The mean, the standard deviation, the last period's error in standard deviations, and the
+    # mean before any estimate.
     rows: Floats
+
+
+class SalePointForecast(NamedTuple):
+    """One sale point's forecast of one period, for users and for the totals."""
+
+    forecast: PublishedForecast
+    contribution: Contribution

@@ -1,13 +1,9 @@
-"""Runs the forecaster through time, and back again when the past changes.
-
-Each sale point keeps a journal of its recent observations and a checkpoint from before them. A
-correction resumes from the checkpoint and learns the journal again, so it ends where it would have
-ended had it been on time.
-"""
+"""Runs the forecaster through time: what each sale point has to learn and forecast next."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -19,258 +15,279 @@ from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_t
 from shelfcast.engine.forecasts.demand_to_cover import demand_to_cover
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
-from shelfcast.engine.forecasts.journal import DueForecasts, Journal, JournalEntry, KnownSalePoints
-from shelfcast.engine.forecasts.published_forecast import Contribution, PublishedForecast
+from shelfcast.engine.forecasts.journal import (
+    DueForecasts,
+    DueWork,
+    Journal,
+    JournalEntry,
+    KnownSalePoints,
+)
+from shelfcast.engine.forecasts.late_corrections import Checkpoints
+from shelfcast.engine.forecasts.published_forecast import SalePointForecast
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER
-from shelfcast.engine.store import Store, one
+from shelfcast.engine.store import Store, one, present
 
 BATCH_SERIES = 8192  # enough to spread a model's fixed cost per call
 STEP_SERIES = 50_000  # series-periods per call of `advance`, which bounds memory
 SALE_POINT_OVERHEAD = 20  # what a sale point costs besides its series, in series
+_JOURNALS_AT_ONCE = 64
+_DELIVERY_CYCLE = 8  # periods enough to meet every delivery day of the week
+
+
+class LearnedAccuracy(NamedTuple):
+    """A batch's accuracy in a period that it has just learned."""
+
+    accuracy: PeriodAccuracy
+    is_new: list[bool]  # by sale point; False where the period was only replayed
 
 
 @dataclass
 class ForecastResults:
-    """What a call of `advance` found. Of two for the same period, the later one stays."""
+    """What one call of `advance` has made, for its caller to publish."""
 
-    published_forecasts: dict[tuple[str, int], tuple[PublishedForecast, Contribution]] = field(
-        default_factory=dict
-    )
+    # By sale point and period. Of two for the same period, the later one stays.
+    published_forecasts: dict[tuple[str, int], SalePointForecast] = field(default_factory=dict)
     delivery_demands: list[DeliveryDemand] = field(default_factory=list)
-    accuracies: list[tuple[PeriodAccuracy, list[bool]]] = field(
-        default_factory=list
-    )  # and which are news
+    accuracies: list[LearnedAccuracy] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
-    fallbacks: int = 0
+    fallbacks: int = 0  # series for which the model fell back to a simple forecast
 
 
 @dataclass
-class _Run:
+class _SalePointRun:
+    """One sale point on its way through its journal."""
+
     name: str
     journal: Journal
-    memory: ForecastState
-    look_from: int
+    state: ForecastState
+    forecast_from: int
 
 
 class RollingForecast:
+    """Keeps every sale point's forecasts current with its observations, the plans and the model.
+
+    The forecaster stage makes one for each step, and the backtest one for its whole run. `receive`
+    and `reconsider` only note what is due, and `advance` does a bounded part of that work. What is
+    left stays in the store. Within the correction window, the results do not depend on the order
+    in which observations and plans arrive, nor on which sale points share a batch.
+    """
+
     def __init__(self, forecaster: Forecaster, store: Store) -> None:
-        self.forecaster, self.store = forecaster, store
+        self.forecaster = forecaster
+        self.store = store
         self.catalog = forecaster.catalog
-        self.window = self.catalog.settings.correction_window
-        self.due_forecasts = one(store, DueForecasts) or DueForecasts()
+        self._window = self.catalog.settings.correction_window
+        self._checkpoints = Checkpoints(store, self._window)
+        self._due = one(store, DueForecasts) or DueForecasts()
 
     @property
     def has_work(self) -> bool:
-        return bool(self.due_forecasts.due)
+        return bool(self._due.by_sale_point)
 
     def receive(self, observations: Sequence[Observation]) -> None:
-        """Files observations, new or revised."""
-        names = list(dict.fromkeys(seen.sale_point for seen in observations))
+        """Enters observations, new or revised, in their journals, and schedules their periods."""
+        names = list(dict.fromkeys(observation.sale_point for observation in observations))
         stored = self.store.get(Journal, [(name,) for name in names])
         journals = {name: journal or Journal() for name, journal in zip(names, stored, strict=True)}
-        if newcomers := [name for name, journal in journals.items() if not journal.entries]:
-            register = one(self.store, KnownSalePoints) or KnownSalePoints(
-                model=self.catalog.settings.model
-            )
-            register.sale_points += newcomers
-            self.store.put((), register)
-        for seen in observations:
-            journal = journals[seen.sale_point]
-            depot = journal.entries[seen.period].depot if seen.period in journal.entries else None
-            journal.entries[seen.period] = JournalEntry(seen.history, seen.empty, depot)
-            journal.series = max(journal.series, len(seen.skus))
-            self.store.put((seen.sale_point, seen.period), _compact(seen))
-            self._schedule(seen.sale_point, seen.period, seen.period)
+        if new_names := [name for name, journal in journals.items() if not journal.entries]:
+            self._add_sale_points(new_names)
+        for observation in observations:
+            self._enter(observation, journals[observation.sale_point])
         for name, journal in journals.items():
             self.store.put((name,), journal)
         # Their orders are awaited, so they go ahead of any that a new plan or model only revises.
-        self.due_forecasts.due = {
-            name: self.due_forecasts.due[name] for name in names
-        } | self.due_forecasts.due
+        awaited = {name: self._due.by_sale_point[name] for name in names}
+        self._due.by_sale_point = awaited | self._due.by_sale_point
 
     def reconsider(self, changes: Iterable[InputChange]) -> None:
         """Schedules whatever these changes of plan or model outdate."""
-        firsts: dict[str | None, set[int | None]] = defaultdict(set)
+        everywhere: set[int | None] = set()
+        by_sale_point: dict[str, set[int | None]] = defaultdict(set)
         for change in changes:
             if change.regrouped:
                 self._relearn()
-            for name in [None] if change.sale_points is None else change.sale_points:
-                firsts[name].add(change.period)
-        everywhere = firsts.pop(None, set())
-        names = [name for name in firsts if name is not None]
-        if everywhere:
-            names = (one(self.store, KnownSalePoints) or KnownSalePoints()).sale_points
+            if change.sale_points is None:
+                everywhere.add(change.period)
+            for name in change.sale_points or ():
+                by_sale_point[name].add(change.period)
+        names = self._known_sale_points() if everywhere else list(by_sale_point)
         for name, journal in self._journals(names):
-            ended = max(journal.entries)
-            periods = everywhere | firsts.get(name, set())
-            first = min(ended + 1 if period is None else period for period in periods)
-            if first <= ended + periods_to_forecast(self.catalog, name, ended):
-                sight = max(
-                    periods_to_forecast(self.catalog, name, first - back) for back in range(1, 9)
-                )
-                oldest = journal.learned - self.window
-                look_from = ended if first > ended else max(first - sight, oldest - 1)
-                self._schedule(name, max(first, oldest), look_from)
+            self._schedule_changes(name, journal, everywhere | by_sale_point.get(name, set()))
 
     def follow_model_setting(self) -> None:
         """After a change of the `model` setting, has the new model learn each journal."""
-        register, model = one(self.store, KnownSalePoints), self.catalog.settings.model
-        if register and register.model != model:
+        stored = one(self.store, KnownSalePoints)
+        model = self.catalog.settings.model
+        if stored and stored.model != model:
             self._relearn()
-            self.store.put((), replace(register, model=model))
+            self.store.put((), replace(stored, model=model))
 
     def advance(self, series: int = STEP_SERIES) -> ForecastResults:
-        """Works off about so many series-periods. Call it until `agenda.due` is empty."""
-        findings, runs = ForecastResults(), self._resume(series)
-        by_period: dict[int, list[_Run]] = defaultdict(list)
+        """Works off about so many series-periods. Call it again while `has_work`."""
+        results = ForecastResults()
+        runs = self._resume(series)
+        by_period: dict[int, list[_SalePointRun]] = defaultdict(list)
         for run in runs:
             for period in run.journal.entries:
-                if period >= run.memory.shelf.period:
+                if period >= run.state.shelf.period:
                     by_period[period].append(run)
         for period in sorted(by_period):
             for batch in _batches(by_period[period]):
-                self._learn(batch, period, findings)
-                self._look_ahead(batch, period, findings)
+                self._learn(batch, period, results)
+                self._look_ahead(batch, period, results)
         for run in runs:
-            run.journal.learned = run.memory.shelf.period
-            run.journal.series = len(run.memory.shelf.skus)
-            self._forget(run)
-            self.store.put((run.name,), run.memory)
+            run.journal.learned = run.state.shelf.period
+            run.journal.series = len(run.state.shelf.skus)
+            self._checkpoints.drop_unreachable(run.name, run.journal)
+            self.store.put((run.name,), run.state)
             self.store.put((run.name,), run.journal)
-        return findings
+        return results
+
+    def _known_sale_points(self) -> list[str]:
+        return (one(self.store, KnownSalePoints) or KnownSalePoints()).sale_points
+
+    def _add_sale_points(self, names: list[str]) -> None:
+        model = self.catalog.settings.model
+        stored = one(self.store, KnownSalePoints) or KnownSalePoints(model=model)
+        stored.sale_points += names
+        self.store.put((), stored)
 
     def _journals(self, names: list[str]) -> Iterator[tuple[str, Journal]]:
         """Those that exist, read a few at a time."""
-        for start in range(0, len(names), 64):
-            some = names[start : start + 64]
-            for name, journal in zip(
-                some, self.store.get(Journal, [(n,) for n in some]), strict=True
-            ):
+        for start in range(0, len(names), _JOURNALS_AT_ONCE):
+            some = names[start : start + _JOURNALS_AT_ONCE]
+            journals = self.store.get(Journal, [(name,) for name in some])
+            for name, journal in zip(some, journals, strict=True):
                 if journal:
                     yield name, journal
 
+    def _enter(self, observation: Observation, journal: Journal) -> None:
+        period = observation.period
+        depot = journal.entries[period].depot if period in journal.entries else None
+        journal.entries[period] = JournalEntry(observation.history, observation.empty, depot)
+        journal.series = max(journal.series, len(observation.skus))
+        compact = replace(observation, figures=observation.figures.astype("float32", copy=False))
+        self.store.put((observation.sale_point, period), compact)
+        self._schedule(observation.sale_point, learn_from=period, forecast_from=period)
+
+    def _schedule_changes(self, name: str, journal: Journal, periods: set[int | None]) -> None:
+        """`periods` has the first that each change touches, or None for whatever comes next."""
+        ended = max(journal.entries)
+        first = min(ended + 1 if period is None else period for period in periods)
+        if first > ended + periods_to_forecast(self.catalog, name, ended):
+            return
+        oldest = journal.learned - self._window
+        forecast_from = ended
+        if first <= ended:
+            # Every forecast that could see as far as the change is made again.
+            reach = max(
+                periods_to_forecast(self.catalog, name, first - back)
+                for back in range(1, _DELIVERY_CYCLE + 1)
+            )
+            forecast_from = max(first - reach, oldest - 1)
+        self._schedule(name, max(first, oldest), forecast_from)
+
     def _relearn(self) -> None:
         """Has every journal learned again, and leaves past forecasts as they were."""
-        for name in (one(self.store, KnownSalePoints) or KnownSalePoints()).sale_points:
-            self._schedule(name, NEVER, -NEVER)
+        for name in self._known_sale_points():
+            self._schedule(name, learn_from=NEVER, forecast_from=-NEVER)
 
-    def _schedule(self, name: str, learn_from: int, look_from: int) -> None:
-        earlier = self.due_forecasts.due.get(name, (learn_from, look_from))
-        self.due_forecasts.due[name] = (min(earlier[0], learn_from), min(earlier[1], look_from))
-        self.store.put((), self.due_forecasts)
+    def _schedule(self, name: str, learn_from: int, forecast_from: int) -> None:
+        if earlier := self._due.by_sale_point.get(name):
+            learn_from = min(earlier.learn_from, learn_from)
+            forecast_from = min(earlier.forecast_from, forecast_from)
+        self._due.by_sale_point[name] = DueWork(learn_from, forecast_from)
+        self.store.put((), self._due)
 
-    def _resume(self, series: int) -> list[_Run]:
-        """Takes sale points off the agenda, each with the latest memory that still holds."""
-        chosen, keys, work = [], [], 0
-        for name, journal in self._journals(list(self.due_forecasts.due)):
+    def _resume(self, series: int) -> list[_SalePointRun]:
+        """Takes the sale points that are due first, each with its latest state that still holds."""
+        chosen = []
+        keys = []
+        work = 0
+        for name, journal in self._journals(list(self._due.by_sale_point)):
             if work >= series:
                 break
-            learn_from, look_from = self.due_forecasts.due.pop(name)
-            look_from = min(look_from, max(journal.entries))
-            sound = min(learn_from - 1, look_from)
-            resume = journal.learned
-            if resume > sound:
-                held = [period for period in journal.checkpoints if period <= sound]
-                held = held or journal.checkpoints[:1]
-                for period in journal.checkpoints[len(held) :]:
-                    self.store.delete(ForecastState, (name, period))
-                journal.checkpoints, resume = held, held[-1]
-            keys.append((name,) if resume == journal.learned else (name, resume))
-            # An outdated plan or model outdates the forecast that was kept, too.
-            chosen.append((name, journal, look_from, look_from < learn_from))
-            work += (journal.series + SALE_POINT_OVERHEAD) * max(
-                sum(period > resume for period in journal.entries), 1
-            )
+            learn_from, forecast_from = self._due.by_sale_point.pop(name)
+            forecast_from = min(forecast_from, max(journal.entries))
+            valid_through = min(learn_from - 1, forecast_from)
+            resumed_at, key = self._checkpoints.rewind(name, journal, valid_through)
+            keys.append(key)
+            chosen.append((name, journal, DueWork(learn_from, forecast_from)))
+            periods = sum(period > resumed_at for period in journal.entries)
+            work += (journal.series + SALE_POINT_OVERHEAD) * max(periods, 1)
         if chosen:
-            self.store.put((), self.due_forecasts)
+            self.store.put((), self._due)
 
         runs = []
-        for (name, journal, look_from, stale), memory in zip(
-            chosen, self.store.get(ForecastState, keys), strict=True
-        ):
-            memory = self.forecaster.restore(memory) if memory else self.forecaster.start(name)
+        states = self.store.get(ForecastState, keys)
+        for (name, journal, due), stored in zip(chosen, states, strict=True):
+            state = self.forecaster.restore(stored) if stored else self.forecaster.start(name)
+            if due.forecast_from < due.learn_from:  # a plan or the model has changed
+                state = state.without_cached_forecast()
             journal.checkpoints = journal.checkpoints or [NEVER]
-            runs.append(
-                _Run(
-                    name, journal, memory.without_cached_forecast() if stale else memory, look_from
-                )
-            )
+            runs.append(_SalePointRun(name, journal, state, due.forecast_from))
         return runs
 
-    def _learn(self, batch: list[_Run], period: int, findings: ForecastResults) -> None:
+    def _learn(self, batch: list[_SalePointRun], period: int, results: ForecastResults) -> None:
         runs = [
             run
             for run in batch
-            if period > run.memory.shelf.period and not run.journal.entries[period].empty
+            if period > run.state.shelf.period and not run.journal.entries[period].empty
         ]
         if not runs:
             return
-        stored = self.store.get(Observation, [(run.name, period) for run in runs])
-        observations = [seen for seen in stored if seen is not None]
-        learned = self.forecaster.learn([run.memory for run in runs], observations)
-        for run, memory in zip(runs, learned.states, strict=True):
-            run.memory = memory
-            if period - run.journal.checkpoints[-1] > self.window:
-                run.journal.checkpoints.append(period)
-                self.store.put((run.name, period), memory)
-        if learned.review and not all(seen.history for seen in observations):
-            findings.accuracies.append(
-                (learned.review, [period > run.journal.learned for run in runs])
-            )
-            findings.notices += learned.notices
+        observations = present(self.store, Observation, [(run.name, period) for run in runs])
+        learned = self.forecaster.learn([run.state for run in runs], observations)
+        for run, state in zip(runs, learned.states, strict=True):
+            run.state = state
+            self._checkpoints.save_if_due(run.name, run.journal, period, state)
+        if learned.accuracy and not all(observation.history for observation in observations):
+            is_new = [period > run.journal.learned for run in runs]
+            results.accuracies.append(LearnedAccuracy(learned.accuracy, is_new))
+            results.notices += learned.notices
 
-    def _look_ahead(self, batch: list[_Run], ended: int, findings: ForecastResults) -> None:
-        runs = [r for r in batch if ended >= r.look_from and not r.journal.entries[ended].history]
+    def _look_ahead(self, batch: list[_SalePointRun], ended: int, results: ForecastResults) -> None:
+        runs = [
+            run
+            for run in batch
+            if ended >= run.forecast_from and not run.journal.entries[ended].history
+        ]
         if not runs:
             return
         periods = max(periods_to_forecast(self.catalog, run.name, ended) for run in runs)
-        states, horizon = self.forecaster.look_ahead([run.memory for run in runs], ended, periods)
-        depots, former = [], []
-        for run, memory in zip(runs, states, strict=True):
-            run.memory, page = memory, run.journal.entries[ended]
-            former.append(page.depot)
-            if page.depot is None or ended == max(run.journal.entries):  # past orders stay put
-                page.depot = self.catalog.sale_point(run.name).depot
-            depots.append(page.depot)
+        states, horizon = self.forecaster.look_ahead([run.state for run in runs], ended, periods)
+        depots = []
+        former_depots = []
+        for run, state in zip(runs, states, strict=True):
+            run.state = state
+            entry = run.journal.entries[ended]
+            former_depots.append(entry.depot)
+            # A past order stays with the depot that had it.
+            if entry.depot is None or ended == max(run.journal.entries):
+                entry.depot = self.catalog.sale_point(run.name).depot
+            depots.append(entry.depot)
 
-        for projection, share in horizon.published_forecasts(depots):
-            findings.published_forecasts[projection.sale_point, projection.period] = (
-                projection,
-                share,
-            )
-        for outlook, depot in zip(demand_to_cover(horizon, depots), former, strict=True):
-            moved = depot not in (None, outlook.depot)
+        for made in horizon.published_forecasts(depots):
+            results.published_forecasts[made.forecast.sale_point, made.forecast.period] = made
+        for demand, former in zip(demand_to_cover(horizon, depots), former_depots, strict=True):
+            moved = former not in (None, demand.depot)
             if moved:
-                findings.delivery_demands.append(replace(outlook, depot=depot, withdrawn=True))
-            findings.delivery_demands.append(replace(outlook, moved=moved))
-        findings.fallbacks += int(horizon.forecasts[0].baseline.forecast.fell_back.sum())
-        findings.notices += standard_checks.of_forecasts(self.catalog, horizon.forecasts)
-
-    def _forget(self, run: _Run) -> None:
-        """Drops what no correction can reach. A silence of any length costs a window of notes."""
-        journal, ended = run.journal, max(run.journal.entries)
-        while (
-            len(journal.checkpoints) > 1 and journal.checkpoints[1] < journal.learned - self.window
-        ):
-            self.store.delete(ForecastState, (run.name, journal.checkpoints.pop(0)))
-        for period, page in list(journal.entries.items()):
-            if period < journal.checkpoints[0] or (page.empty and period < ended - self.window):
-                del journal.entries[period]
-                self.store.delete(Observation, (run.name, period))
+                results.delivery_demands.append(replace(demand, depot=former, withdrawn=True))
+            results.delivery_demands.append(replace(demand, moved=moved))
+        results.fallbacks += int(horizon.forecasts[0].baseline.forecast.fell_back.sum())
+        results.notices += standard_checks.check_forecasts(self.catalog, horizon.forecasts)
 
 
-def _batches(runs: list[_Run]) -> Iterable[list[_Run]]:
-    batch, series = [], 0
+def _batches(runs: list[_SalePointRun]) -> Iterator[list[_SalePointRun]]:
+    batch = []
+    series = 0
     for run in runs:
         batch.append(run)
         series += run.journal.series
         if series >= BATCH_SERIES:
             yield batch
-            batch, series = [], 0
+            batch = []
+            series = 0
     if batch:
         yield batch
-
-
-def _compact(seen: Observation) -> Observation:
-    return replace(seen, figures=seen.figures.astype("float32", copy=False))

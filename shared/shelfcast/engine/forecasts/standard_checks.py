@@ -11,94 +11,115 @@ from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD, tolerance
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
-from shelfcast.engine.forecasts.adjustments import AdjustedForecast
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
+    AdjustedForecast,
+    SystemForecast,
+)
 
 PERSISTENT = 4  # periods in a row
 AGREED = "agreed/"  # begins the id of an override that a resolution made
 _PERSISTENT_KINDS = (exception_kinds.PERSISTENT_BIAS, exception_kinds.PERSISTENT_SELL_OUTS)
+_ROUNDING = 0.5  # units by which an override may lie outside the interval
 
 
-def challenge(
-    catalog: Catalog, estimate: Estimate, quantity: float, against: tuple[float, float, float]
+def check_estimate(
+    catalog: Catalog, estimate: Estimate, quantity: float, system: SystemForecast
 ) -> Notice | None:
-    """The exception that an estimate raises, given the system's mean, q10 and q90."""
-    system, low, high = against
+    """The exception that an estimate raises, if any.
+
+    A partner's estimate is held to the family's standard, and an override to the system's interval.
+    """
     sku = catalog.current(estimate.sku)
     if estimate.kind == "partner":
         standard = catalog.planner_inputs.standard(catalog.product(sku).family) or DEFAULT_STANDARD
-        if abs(quantity - system) <= (allowed := tolerance(standard, system)):
+        allowed = tolerance(standard, system.mean)
+        if abs(quantity - system.mean) <= allowed:
             return None
-        kind, limit = (
-            exception_kinds.PARTNER_DIFFERS,
-            f"the standard allows {allowed:.1f} either way",
-        )
-    elif low - 0.5 <= quantity <= high + 0.5 or estimate.id.startswith(AGREED):
-        return None
+        kind = exception_kinds.PARTNER_DIFFERS
+        limit = f"the standard allows {allowed:.1f} either way"
     else:
-        kind, limit = (
-            exception_kinds.OVERRIDE_OUTSIDE_INTERVAL,
-            f"its interval is {low:.1f} to {high:.1f}",
-        )
+        is_inside = system.q10 - _ROUNDING <= quantity <= system.q90 + _ROUNDING
+        if is_inside or estimate.id.startswith(AGREED):
+            return None
+        kind = exception_kinds.OVERRIDE_OUTSIDE_INTERVAL
+        limit = f"its interval is {system.q10:.1f} to {system.q90:.1f}"
     return Notice(
         id=f"{kind}/{estimate.id}",
         kind=kind,
         period=estimate.period,
-        cause=f"{estimate.author} expects {quantity:.1f} and the model {system:.1f}; {limit}",
+        cause=f"{estimate.author} expects {quantity:.1f} and the model {system.mean:.1f}; {limit}",
         sale_point=estimate.sale_point,
         sku=sku,
-        system=round(float(system), 1),
+        system=round(float(system.mean), 1),
         stated=round(float(quantity), 1),
-        units=round(float(abs(quantity - system)), 1),
+        units=round(float(abs(quantity - system.mean)), 1),
     )
 
 
-def of_forecasts(catalog: Catalog, forecasts: Sequence[AdjustedForecast]) -> Iterator[Notice]:
+def check_forecasts(catalog: Catalog, forecasts: Sequence[AdjustedForecast]) -> Iterator[Notice]:
     """What sale points' own estimates raise, and what the model had to count as neutral."""
-    for voice in (voice for judged in forecasts for voice in judged.estimates):
-        if voice.estimate.sale_point is not None and (
-            notice := challenge(catalog, voice.estimate, voice.quantity, voice.against)
-        ):
-            yield notice
-    model, plan, kind = (
-        forecasts[0].baseline.model,
-        forecasts[0].baseline.plan,
-        exception_kinds.COUNTED_AS_NEUTRAL,
-    )
+    for adjusted in forecasts:
+        for applied in adjusted.estimates:
+            if applied.estimate.sale_point is None:  # it is checked against the network's total
+                continue
+            notice = check_estimate(catalog, applied.estimate, applied.quantity, applied.system)
+            if notice:
+                yield notice
+
+    model = forecasts[0].baseline.model
+    plan = forecasts[0].baseline.plan
     # A model that has not been fitted knows no promotion or driver, which is no news.
-    for cause in model.unknowns(plan) if len(plan) and model.parameters else ():
+    if not (len(plan) and model.parameters):
+        return
+    kind = exception_kinds.COUNTED_AS_NEUTRAL
+    for cause in model.unknowns(plan):
         day = catalog.calendar.start(plan.period)
         yield Notice(
             id=f"{kind}/{cause}", kind=kind, period=day, cause=f"{cause}: taken as neutral"
         )
 
 
-def watch(catalog: Catalog, review: PeriodAccuracy, runs: Floats) -> tuple[Floats, list[Notice]]:
+def count_streaks(
+    catalog: Catalog, accuracy: PeriodAccuracy, streaks: Floats
+) -> tuple[Floats, list[Notice]]:
     """Counts the periods in a row that each series strayed one way, and sold out.
 
-    Only families with a standard are watched. `runs` has a row for each count.
+    `streaks` has a row for each count. One raises an exception once, when it reaches PERSISTENT.
+    Only families with a standard are counted.
     """
     if not catalog.planner_inputs.standards:
-        return runs, []
-    standards = list(map(catalog.planner_inputs.standard, review.family.names))
-    stated = [(s.share, s.units) if s else (np.inf, np.inf) for s in standards]
-    share, units = np.array(stated)[review.family.codes].T
-    error = review.mean - review.demand
-    side = np.sign(error) * (np.abs(error) > np.maximum(share * review.mean.clip(1e-9), units))
-    strayed = np.where(side == np.sign(runs[0]), runs[0] + side, side)
-    short = review.sold_out & (review.lost > units)
-    after = np.where(np.isnan(error), runs, [strayed, (runs[1] + 1) * short])
-    reached = (np.abs(after) == PERSISTENT) & (after != runs)
-    return after, list(_persistent(catalog, review, reached))
+        return streaks, []
+    standards = list(map(catalog.planner_inputs.standard, accuracy.family.names))
+    stated = [(each.share, each.units) if each else (np.inf, np.inf) for each in standards]
+    share, units = np.array(stated)[accuracy.family.codes].T
+    allowed = np.maximum(share * accuracy.mean.clip(1e-9), units)
+
+    strayed, sold_out = streaks
+    error = accuracy.mean - accuracy.demand
+    side = np.sign(error) * (np.abs(error) > allowed)
+    strayed = np.where(side == np.sign(strayed), strayed + side, side)
+    ran_short = accuracy.sold_out & (accuracy.lost > units)
+    sold_out = (sold_out + 1) * ran_short
+    after = np.where(np.isnan(error), streaks, [strayed, sold_out])
+    reached = (np.abs(after) == PERSISTENT) & (after != streaks)
+    return after, list(_persistent(catalog, accuracy, reached))
 
 
-def _persistent(catalog: Catalog, review: PeriodAccuracy, reached: Bools) -> Iterator[Notice]:
-    day = catalog.calendar.start(review.period + 1)  # the first that a correction can help
-    pieces = spans(map(len, review.skus))
-    for name, skus, piece in zip(review.sale_points, review.skus, pieces, strict=True):
+def _persistent(catalog: Catalog, accuracy: PeriodAccuracy, reached: Bools) -> Iterator[Notice]:
+    day = catalog.calendar.start(accuracy.period + 1)  # the first that a correction can help
+    pieces = spans(map(len, accuracy.skus))
+    for name, skus, piece in zip(accuracy.sale_points, accuracy.skus, pieces, strict=True):
         for row, column in np.argwhere(reached[:, piece]).tolist():
-            series, kind = piece.start + column, _PERSISTENT_KINDS[row]
-            mean, demand = float(review.mean[series]), float(review.demand[series])
-            what = "sold out" if row else f"was forecast too {'high' if mean > demand else 'low'}"
+            kind = _PERSISTENT_KINDS[row]
+            series = piece.start + column
+            mean = float(accuracy.mean[series])
+            demand = float(accuracy.demand[series])
+            if kind == exception_kinds.PERSISTENT_SELL_OUTS:
+                what = "sold out"
+                units_per_period = float(accuracy.lost[series])
+            else:
+                what = f"was forecast too {'high' if mean > demand else 'low'}"
+                units_per_period = abs(mean - demand)
             yield Notice(
                 id=f"{kind}/{name}/{day}/{skus[column]}",
                 kind=kind,
@@ -108,7 +129,5 @@ def _persistent(catalog: Catalog, review: PeriodAccuracy, reached: Bools) -> Ite
                 sku=skus[column],
                 system=round(mean, 1),
                 stated=round(demand, 1),
-                units=round(
-                    PERSISTENT * float(review.lost[series] if row else abs(mean - demand)), 1
-                ),
+                units=round(PERSISTENT * units_per_period, 1),
             )

@@ -1,0 +1,6 @@
+"""What happened at each sale point, and what follows from that whatever the model.
+
+Start with `observation`, which turns a period's totals into sales and sell-outs. The ledger makes
+one whenever `open_periods` says that a period has ended or been revised. `shelf_updater` then takes
+it into the `shelf_state`: the sale point's range, stock, past sales and `opening_days`.
+"""

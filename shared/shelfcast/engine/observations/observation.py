@@ -33,14 +33,19 @@ class TotalRow(IntEnum):
 
 
 class Observation(Struct, frozen=True):
-    """`figures` has the rows of `TotalRow` up to SOLD_OUT, and a column per SKU. NaN is unknown."""
+    """One sale point's sales, deliveries, returns and stock in one period.
+
+    The ledger makes one when the period ends, and again after each late event. Each is complete,
+    and replaces the one before. `figures` has the rows of `TotalRow` up to SOLD_OUT, and a column
+    per SKU. NaN is unknown.
+    """
 
     stored_as: ClassVar[str] = "Observation"
 
     sale_point: str
     period: int
     status: Status
-    history: bool
+    history: bool  # imported: it is learned, but no forecast or order follows it
     skus: Skus
     figures: Floats
 
@@ -49,23 +54,21 @@ class Observation(Struct, frozen=True):
         """Says no more than that the period is over."""
         return self.status == "silent" and not len(self.skus)
 
-    def folded(self, sku_codes: SkuCodes) -> "Observation":
+    def recoded(self, sku_codes: SkuCodes) -> "Observation":
         """With each SKU counted under its current code. A group sells out when all of it does."""
-        if (folding := sku_codes.recode(self.skus)) is None:
+        recoding = sku_codes.recode(self.skus)
+        if recoding is None:
             return self
-        skus, places = folding
+        skus, places = recoding
         figures = np.array([np.bincount(places, np.nan_to_num(row)) for row in self.figures])
-        known = np.array([np.bincount(places, ~np.isnan(row)) for row in self.figures])
-        figures[known == 0] = np.nan
-        # A code that had nothing and sold nothing has no say in that.
-        sold, *_, sold_out = self.figures
-        has_more = (sold_out == 0) & (self.figures[[TotalRow.SOLD, TotalRow.DELIVERED]] > 0).any(
-            axis=0
-        )
-        figures[TotalRow.SOLD_OUT] = (figures[TotalRow.SOLD_OUT] > 0) & (
-            np.bincount(places, has_more) == 0
-        )
-        return replace(self, skus=skus, figures=figures.astype(sold.dtype))
+        stated_count = np.array([np.bincount(places, ~np.isnan(row)) for row in self.figures])
+        figures[stated_count == 0] = np.nan
+        # A code that had nothing and sold nothing does not keep its group from selling out.
+        was_stocked = (self.figures[[TotalRow.SOLD, TotalRow.DELIVERED]] > 0).any(axis=0)
+        has_more = was_stocked & (self.figures[TotalRow.SOLD_OUT] == 0)
+        none_has_more = np.bincount(places, has_more) == 0
+        figures[TotalRow.SOLD_OUT] = (figures[TotalRow.SOLD_OUT] > 0) & none_has_more
+        return replace(self, skus=skus, figures=figures.astype(self.figures.dtype))
 
     def message(self, calendar: Calendar) -> messages.Observation:
         *amounts, sold_out = self.figures
@@ -99,19 +102,20 @@ def with_listed(skus: Skus, totals: Floats, listed: set[str]) -> tuple[Skus, Flo
 
 
 def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -> Floats:
-    """An observation's figures, by the rules of meaning.
+    """An observation's figures, from a period's totals.
 
     Sales come from the till. Where it said nothing all period, or there is none, they are what
     was delivered and did not come back, which stays unknown until the returns are reported.
     """
-    rung, unmet, delivered, returned, stock, flagged, unrecorded = totals.round(DECIMALS)
+    at_till, unmet, delivered, returned, stock, flagged, unrecorded = totals.round(DECIMALS)
     net = (delivered - returned).round(DECIMALS)
     net[net < 0] = np.nan
-    if np.isnan(rung).all():
-        nothing_sold = has_till | (np.isnan(delivered) & np.isnan(returned)) | (delivered == 0)
+    if np.isnan(at_till).all():
+        nothing_moved = np.isnan(delivered) & np.isnan(returned)
+        nothing_sold = has_till | nothing_moved | (delivered == 0)
         sold = np.where(np.isnan(net) & nothing_sold, 0, net)
     else:
-        sold = _or_zero(rung)
+        sold = _or_zero(at_till)
     sold = np.where(unrecorded > 0, net, sold)
 
     # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
@@ -129,4 +133,5 @@ def _or_zero(amounts: Floats) -> Floats:
 def _with_nulls(amounts: Floats) -> list[float | None]:
     if np.isnan(amounts).all():
         return [None] * len(amounts)
+    # Only NaN differs from itself, and that test is much faster than a call for each amount.
     return [None if amount != amount else amount for amount in amounts.tolist()]

@@ -1,21 +1,29 @@
-"""Where each sale point stands in time."""
+"""Which of a sale point's periods are open, which have ended, and which can be revised."""
 
 from typing import ClassVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 
 class OpenPeriods(Struct):
+    """The ledger's record of where one sale point stands in time.
+
+    The counting stage calls `enter` for events, `end` for a close and `tick` for the wall clock.
+    Each returns the periods that now need an observation, whether a first or a revised one.
+    """
+
     stored_as: ClassVar[str] = "Account"
 
     ended: int | None = None  # its last period that is over
     latest: int | None = None  # the last of those with any event; the window counts from here
     first_sale: int | None = None
     open: set[int] = set()  # later periods that have entries
-    stirred: int | None = None  # the earliest of them to get any since the last tick
-    counted: set[int] = set()  # the periods that have a folio
+    # The earliest of them to get any since the last tick.
+    earliest_active: int | None = field(default=None, name="stirred")
+    counted: set[int] = set()  # the periods whose totals are stored
 
     def is_beyond(self, period: int, window: int) -> bool:
+        """Whether the period is too old for the correction window."""
         return self.latest is not None and period < self.latest - window
 
     def enter(self, period: int, sells: bool) -> set[int]:
@@ -25,7 +33,8 @@ class OpenPeriods(Struct):
             revised.add(period)
         else:
             self.open.add(period)
-            self.stirred = period if self.stirred is None else min(self.stirred, period)
+            if self.earliest_active is None or period < self.earliest_active:
+                self.earliest_active = period
         if sells and (self.first_sale is None or period < self.first_sale):
             self.first_sale = period  # it has a till after all, so silence meant zero
             revised.update(later for later in self.counted if later > period)
@@ -36,7 +45,8 @@ class OpenPeriods(Struct):
         self.ended = period if self.ended is None else max(self.ended, period)
         if ending := {earlier for earlier in self.open if earlier <= period}:
             self.open -= ending
-            self.latest, self.stirred = max(ending), min(self.open, default=None)
+            self.latest = max(ending)
+            self.earliest_active = min(self.open, default=None)
         return ending
 
     def tick(self, over: int) -> set[int] | None:
@@ -44,8 +54,9 @@ class OpenPeriods(Struct):
 
         Returns None for a till that is still catching up, or an import, which gets to finish.
         """
-        stirred, self.stirred = self.stirred, None
-        if stirred is not None and stirred <= over:
+        active = self.earliest_active
+        self.earliest_active = None
+        if active is not None and active <= over:
             return None
         silent = {over} if self.ended is None or self.ended < over else set()
         return silent | self.end(over)

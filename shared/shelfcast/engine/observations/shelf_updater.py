@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -34,8 +35,9 @@ from shelfcast.ordering import stock
 UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
 _USUAL_RATE = 0.1
 _FRACTION_RATE = 0.1
+# Traded periods without a mention after which a SKU leaves the range.
 _FORGET_AFTER = {"day": 120, "week": 52, "month": 36, "campaign": 36}
-_NOT_MENTIONED = np.array([0, 0, np.nan, np.nan, np.nan, 0])[:, None]
+_NOT_MENTIONED = np.array([0, 0, np.nan, np.nan, np.nan, 0])[:, None]  # by `TotalRow`
 
 
 @dataclass(frozen=True)
@@ -45,33 +47,45 @@ class ShelfUpdate:
     before: list[ShelfState]  # as they were, but with this period's SKUs
     shelves: list[ShelfState]
     traded: list[bool]
-    figures: Floats
+    figures: Floats  # the observations', by `TotalRow`
     outcome: Outcome
 
 
 class ShelfUpdater:
-    """Moves shelves from one period to the next."""
+    """Moves shelf states from one period to the next, and knows how their rows are laid out.
+
+    The forecaster and the training set both call `update` for each period, in order. So a model is
+    fitted on demand that was worked out by the same rules as the demand that it later learns. The
+    states that are passed in do not change.
+    """
 
     def __init__(self, catalog: Catalog) -> None:
-        self.catalog, self.calendar = catalog, catalog.calendar
+        self.catalog = catalog
+        self.calendar = catalog.calendar
         settings = catalog.settings
-        self.forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
-        self.deliveries = slice(len(ShelfRow), len(ShelfRow) + stock.AGES)
-        self.returned = slice(self.deliveries.stop, self.deliveries.stop + self.calendar.slots)
-        self.like = slice(self.returned.stop, None)
-        like = like_periods.start(self.calendar, settings.like_periods, 1)
-        self.blank = np.concatenate([np.zeros((self.returned.stop, 1)), like]).astype(np.float32)
+        self._forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
+        # After `ShelfRow` come deliveries by age, returned shares by slot, and past sales.
+        first_share = len(ShelfRow) + stock.AGES
+        first_like_period = first_share + self.calendar.slots
+        self.delivery_rows = slice(len(ShelfRow), first_share)
+        self.returned_share_rows = slice(first_share, first_like_period)
+        self.like_period_rows = slice(first_like_period, None)
+        no_sales = like_periods.start(self.calendar, settings.like_periods, 1)
+        zeros = np.zeros((first_like_period, 1))
+        self._blank = np.concatenate([zeros, no_sales]).astype(np.float32)  # a new SKU's column
 
     def start(self, sale_point: str) -> ShelfState:
-        return ShelfState(sale_point, NEVER, None, sorted_skus(), self.blank[:, :0])
+        return ShelfState(sale_point, NEVER, None, sorted_skus(), self._blank[:, :0])
 
     def resized(self, shelf: ShelfState) -> ShelfState:
         """A stored shelf, fitted to the present `like_periods` setting."""
-        if len(shelf.rows) == len(self.blank):
+        if len(shelf.rows) == len(self._blank):
             return shelf
-        rows = np.repeat(self.blank, len(shelf.skus), axis=1)
-        rows[: self.like.start] = shelf.rows[: self.like.start]
-        old, new = (like_periods.table(r[self.like], self.calendar) for r in (shelf.rows, rows))
+        rows = np.repeat(self._blank, len(shelf.skus), axis=1)
+        unchanged = slice(self.like_period_rows.start)
+        rows[unchanged] = shelf.rows[unchanged]
+        old = like_periods.table(shelf.rows[self.like_period_rows], self.calendar)
+        new = like_periods.table(rows[self.like_period_rows], self.calendar)
         depth = min(old.shape[1], new.shape[1])
         new[:, :depth] = old[:, :depth]
         return replace(shelf, rows=rows)
@@ -80,21 +94,22 @@ class ShelfUpdater:
         """The shelf with these SKUs on it, and without others that are long unseen."""
         if isinstance(skus, np.ndarray) and same_skus(skus, shelf.skus):
             return shelf
-        fresh = shelf.rows[ShelfRow.UNSEEN] < self.forget_after
-        if np.count_nonzero(fresh) == len(fresh) and (
-            not len(skus) or set(shelf.skus.tolist()).issuperset(skus)
-        ):
+        is_recent = shelf.rows[ShelfRow.UNSEEN] < self._forget_after
+        drops_none = np.count_nonzero(is_recent) == len(is_recent)
+        if drops_none and (not len(skus) or set(shelf.skus.tolist()).issuperset(skus)):
             return shelf
-        carried = sorted_skus(shelf.skus[fresh].tolist(), skus)
+        carried = sorted_skus(shelf.skus[is_recent].tolist(), skus)
         if same_skus(carried, shelf.skus):
             return shelf
-        rows = realigned(shelf.rows, shelf.skus, carried, self.blank)
+        rows = realigned(shelf.rows, shelf.skus, carried, self._blank)
         return replace(shelf, skus=carried, rows=rows)
 
     def chance_open(self, shelf: ShelfState, period: int) -> float:
-        stated, day = self.catalog.sale_point(shelf.sale_point), self.calendar.start(period)
+        """From the sale point's master data and, for daily periods, its habits."""
+        stated = self.catalog.sale_point(shelf.sale_point)
+        day = self.calendar.start(period)
         if stated.closed:
-            closed = {d for d in stated.closed if self.calendar.period(d) == period}
+            closed = {each for each in stated.closed if self.calendar.period(each) == period}
             if len(closed) == self.calendar.days(period):
                 return 0.0
         if self.calendar.kind != "day":
@@ -106,7 +121,8 @@ class ShelfUpdater:
     def shelf_life(self, skus: Skus) -> Ints:
         if not self.catalog.keeping:
             return np.ones(len(skus), np.int64)
-        return Labels.of(skus.tolist()).map(lambda s: self.catalog.product(s).shelf_life, np.int64)
+        labels = Labels.of(skus.tolist())
+        return labels.map(lambda sku: self.catalog.product(sku).shelf_life, np.int64)
 
     def is_delisted(self, skus: Skus) -> Bools:
         if not self.catalog.delisted:
@@ -117,96 +133,104 @@ class ShelfUpdater:
         """Takes in one observation per shelf, all of the same period."""
         period = observations[0].period
         if self.catalog.sku_codes:
-            observations = [seen.folded(self.catalog.sku_codes) for seen in observations]
-        shelves = [self.carrying(s, o.skus) for s, o in zip(shelves, observations, strict=True)]
+            observations = [each.recoded(self.catalog.sku_codes) for each in observations]
+        shelves = [
+            self.carrying(shelf, observation.skus)
+            for shelf, observation in zip(shelves, observations, strict=True)
+        ]
         pieces = spans(len(shelf.skus) for shelf in shelves)
         skus = np.concatenate([shelf.skus for shelf in shelves])
         rows = side_by_side([shelf.rows for shelf in shelves])
         figures, mentioned = _laid_out(observations, shelves, pieces)
 
         if self.catalog.keeping:
-            silence = np.repeat(
-                [period - s.period - 1 for s in shelves], [len(s.skus) for s in shelves]
-            )
+            skipped = [period - shelf.period - 1 for shelf in shelves]
+            silence = np.repeat(skipped, [len(shelf.skus) for shelf in shelves])
             self._move_stock(rows, figures, skus, silence)
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
         sold_out = figures[TotalRow.SOLD_OUT] > 0
         demand[self.is_delisted(skus)] = np.nan
 
         totals = totals_by(pieces, or_else(demand, 0)).tolist()
-        telling = totals_by(pieces, mentioned & ~np.isnan(demand) & ~sold_out)
-        blind = ((totals_by(pieces, mentioned) > 0) & (telling == 0)).tolist()
-        turned, traded = [], []
-        for shelf, seen, piece, total, is_blind in zip(
-            shelves, observations, pieces, totals, blind, strict=True
+        mentions = totals_by(pieces, mentioned)
+        exact_mentions = totals_by(pieces, mentioned & ~np.isnan(demand) & ~sold_out)
+        inconclusive = ((mentions > 0) & (exact_mentions == 0)).tolist()
+        updated = []
+        traded = []
+        for shelf, observation, piece, total, is_inconclusive in zip(
+            shelves, observations, pieces, totals, inconclusive, strict=True
         ):
-            judged = self._judged(shelf, seen, total, is_blind)
-            turned.append(replace(judged, period=period, rows=rows[:, piece]))
-            traded.append(judged.last_traded == period)
+            after = self._after_trading(shelf, observation, total, is_inconclusive)
+            updated.append(replace(after, period=period, rows=rows[:, piece]))
+            traded.append(after.last_traded == period)
             if not traded[-1]:
                 demand[piece] = np.nan
-        self._remember(rows, period, demand, figures, mentioned)
+        # The updated shelves hold views of `rows`, so this reaches them too.
+        self._record_sales(rows, period, demand, figures, mentioned)
         outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
-        return ShelfUpdate(shelves, turned, traded, figures, outcome)
+        return ShelfUpdate(shelves, updated, traded, figures, outcome)
 
-    def _judged(
-        self, shelf: ShelfState, seen: Observation, total: float, blind: bool
+    def _after_trading(
+        self, shelf: ShelfState, observation: Observation, total: float, is_inconclusive: bool
     ) -> ShelfState:
         """Decides whether the sale point traded, and if so learns its habits.
 
-        It is `blind` if each SKU that it mentioned was sold out or has unknown sales.
+        A total of 0 is inconclusive if each SKU that was mentioned sold out or has unknown sales.
         """
-        if seen.status != "traded":
+        period = observation.period
+        if observation.status != "traded":
             return shelf
         if total == 0:
-            if blind:
-                return replace(shelf, blind=(*shelf.blind, seen.period)[-LONGEST_REGULAR_BREAK:])
-            if shelf.usual >= UNLIKELY_TO_SELL_NOTHING:
+            if is_inconclusive:
+                recent = (*shelf.inconclusive, period)[-LONGEST_REGULAR_BREAK:]
+                return replace(shelf, inconclusive=recent)
+            if shelf.usual_total >= UNLIKELY_TO_SELL_NOTHING:
                 return shelf
 
         opening = shelf.opening
         if self.calendar.kind == "day":
-            missed = range(seen.period - shelf.ahead(seen.period) + 1, seen.period)
+            missed = range(period - shelf.ahead(period) + 1, period)
             regular = missed if len(missed) <= LONGEST_REGULAR_BREAK else ()
-            opening = opening.after(
-                self.calendar.start(seen.period),
-                [self.calendar.start(period) for period in regular if period not in shelf.blind],
-                lambda day: self._is_holiday(shelf.sale_point, day),
-            )
-        usual = (
-            total
-            if shelf.last_traded is None
-            else shelf.usual + _USUAL_RATE * (total - shelf.usual)
+            shut = [self.calendar.start(each) for each in regular if each not in shelf.inconclusive]
+            is_holiday = partial(self._is_holiday, shelf.sale_point)
+            opening = opening.after(self.calendar.start(period), shut, is_holiday)
+        usual_total = total
+        if shelf.last_traded is not None:
+            usual_total = shelf.usual_total + _USUAL_RATE * (total - shelf.usual_total)
+        return replace(
+            shelf, last_traded=period, usual_total=usual_total, opening=opening, inconclusive=()
         )
-        return replace(shelf, last_traded=seen.period, usual=usual, opening=opening, blind=())
 
     def _move_stock(self, rows: Floats, figures: Floats, skus: Skus, silence: Ints) -> None:
-        life = self.shelf_life(skus)
+        """Updates the stock in `rows`, and notes in `figures` where it ran out."""
+        shelf_life = self.shelf_life(skus)
         sold, _, delivered, returned, counted, sold_out = figures
-        before = stock.after_silence(rows[ShelfRow.ON_HAND], rows[self.deliveries], life, silence)
-        rows[ShelfRow.ON_HAND], rows[self.deliveries], ran_out = stock.after_period(
-            *before, life, delivered, sold, returned, counted
+        on_hand, deliveries = stock.after_silence(
+            rows[ShelfRow.ON_HAND], rows[self.delivery_rows], shelf_life, silence
+        )
+        rows[ShelfRow.ON_HAND], rows[self.delivery_rows], ran_out = stock.after_period(
+            on_hand, deliveries, shelf_life, delivered, sold, returned, counted
         )
         sold_out[ran_out] = 1
 
-    def _remember(
+    def _record_sales(
         self, rows: Floats, period: int, demand: Floats, figures: Floats, mentioned: Bools
     ) -> None:
-        taught = ~np.isnan(demand)
-        rows[ShelfRow.UNSEEN] = np.where(mentioned, 0, rows[ShelfRow.UNSEEN] + taught)
-        broken = np.where(demand > 0, demand != np.rint(demand), rows[ShelfRow.FRACTIONAL])
-        rate = np.where(rows[ShelfRow.PEAK] > 0, _FRACTION_RATE, 1)
-        rows[ShelfRow.FRACTIONAL] += rate * (broken - rows[ShelfRow.FRACTIONAL])
-        rows[ShelfRow.AGE] += taught
+        has_demand = ~np.isnan(demand)
+        rows[ShelfRow.UNSEEN] = np.where(mentioned, 0, rows[ShelfRow.UNSEEN] + has_demand)
+        fractional = np.where(demand > 0, demand != np.rint(demand), rows[ShelfRow.FRACTIONAL])
+        rate = np.where(rows[ShelfRow.PEAK] > 0, _FRACTION_RATE, 1)  # a first sale counts in full
+        rows[ShelfRow.FRACTIONAL] += rate * (fractional - rows[ShelfRow.FRACTIONAL])
+        rows[ShelfRow.AGE] += has_demand
         rows[ShelfRow.PEAK] = np.fmax(rows[ShelfRow.PEAK], demand)
 
         sold, _, delivered, returned, *_ = figures
         unsold = or_else(returned, delivered - sold)
         share = or_else(unsold / np.where(delivered > 0, delivered, np.nan), 0).clip(0, 1)
         slot = self.calendar.slot(period)
-        np.copyto(rows[self.returned][slot], share, where=taught)
-        like = like_periods.table(rows[self.like], self.calendar)[slot]
-        like[:] = like_periods.shifted(like, demand)
+        np.copyto(rows[self.returned_share_rows][slot], share, where=has_demand)
+        like_sales = like_periods.table(rows[self.like_period_rows], self.calendar)[slot]
+        like_sales[:] = like_periods.shifted(like_sales, demand)
 
     def _is_holiday(self, sale_point: str, day: date) -> bool:
         return self.catalog.drivers(sale_point, self.calendar.period(day)).get(HOLIDAY, 0) > 0
@@ -216,12 +240,16 @@ def _laid_out(
     observations: Sequence[Observation], shelves: list[ShelfState], pieces: list[slice]
 ) -> tuple[Floats, Bools]:
     """The observations' figures for all the shelves' SKUs, and which of those they mentioned."""
-    blocks, mentioned = [], np.ones(pieces[-1].stop, bool)
-    for seen, shelf, piece in zip(observations, shelves, pieces, strict=True):
-        figures = seen.figures
-        if not same_skus(seen.skus, shelf.skus):
-            marked = np.vstack([figures, np.ones(len(seen.skus), figures.dtype)])
-            marked = realigned(marked, seen.skus, shelf.skus, np.vstack([_NOT_MENTIONED, 0]))
-            figures, mentioned[piece] = marked[:-1], marked[-1]
+    blocks = []
+    mentioned = np.ones(pieces[-1].stop, bool)
+    for observation, shelf, piece in zip(observations, shelves, pieces, strict=True):
+        figures = observation.figures
+        if not same_skus(observation.skus, shelf.skus):
+            # An extra row of ones is realigned with the figures, and shows what was mentioned.
+            extended = np.vstack([figures, np.ones(len(observation.skus), figures.dtype)])
+            blank = np.vstack([_NOT_MENTIONED, 0])
+            extended = realigned(extended, observation.skus, shelf.skus, blank)
+            figures = extended[:-1]
+            mentioned[piece] = extended[-1]
         blocks.append(figures)
     return side_by_side(blocks), mentioned

@@ -16,7 +16,7 @@ def units_in_transit(catalog: Catalog, store: Store, demands: Sequence[DeliveryD
 
     Only goods that keep are still there at a later delivery, so without any, nothing is read.
     """
-    coming = [np.zeros(len(demand.skus)) for demand in demands]
+    in_transit = [np.zeros(len(demand.skus)) for demand in demands]
     if catalog.keeping:
         earlier = [
             (place, (demand.depot, period, demand.sale_point))
@@ -26,5 +26,5 @@ def units_in_transit(catalog: Catalog, store: Store, demands: Sequence[DeliveryD
         orders = store.get(Order, [key for _, key in earlier])
         for (place, _), order in zip(earlier, orders, strict=True):
             if order:
-                coming[place] += realigned(order.quantity, order.skus, demands[place].skus, 0)
-    return np.concatenate(coming)
+                in_transit[place] += realigned(order.quantity, order.skus, demands[place].skus, 0)
+    return np.concatenate(in_transit)

@@ -14,15 +14,15 @@ from shelfcast.engine.orders.order import Order
 def manifest(
     catalog: Catalog, depot: str, period: int, orders: Sequence[Order], final: bool
 ) -> messages.Manifest:
-    """The orders' totals per SKU, by region and city."""
+    """The message, with its lines in order of region, city and SKU."""
     by_place: dict[tuple[str, str], list[Order]] = defaultdict(list)
     for order in orders:
         sale_point = catalog.sale_point(order.sale_point)
         by_place[sale_point.region or "", sale_point.city or ""].append(order)
     lines = []
-    for (region, city), local in sorted(by_place.items()):
-        sku = Labels.of(np.concatenate([order.skus for order in local]).tolist())
-        totals = np.bincount(sku.codes, np.concatenate([order.quantity for order in local]))
+    for (region, city), local_orders in sorted(by_place.items()):
+        sku = Labels.of(np.concatenate([order.skus for order in local_orders]).tolist())
+        totals = np.bincount(sku.codes, np.concatenate([order.quantity for order in local_orders]))
         lines += [
             messages.ManifestLine(name, region or None, city or None, int(total))
             for name, total in sorted(zip(sku.names, totals.tolist(), strict=True))

@@ -1,6 +1,6 @@
-"""Orders, why they are what they are, and their totals."""
+"""An order as the dispatcher stores it, and the reasons for its quantities."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
@@ -26,13 +26,17 @@ _NAME_BY_RULE = np.array([RULE_NAMES[rule] for rule in sorted(Rule)], object)
 
 
 class OrderReasons(Struct, frozen=True):
+    """Why each line of an order has its quantity. Each array has a column per SKU.
+
+    They are stored apart from the order, since they are dropped long before it.
+    """
+
     stored_as: ClassVar[str] = "Workings"
 
-    figures: Floats = field(
-        name="reasons"
-    )  # mean demand, the units that the policy wants there, and stock
+    # The rows are the mean demand, the units that the policy wants on the shelf, and the stock.
+    figures: Floats = field(name="reasons")
     rule: Ints
-    moved: bool
+    moved: bool  # another depot had this order before
 
     def columns(self) -> list[list[Any]]:
         """Forecast, safety, stock and rule, as an order's lines give them."""
@@ -42,6 +46,12 @@ class OrderReasons(Struct, frozen=True):
 
 
 class Order(Struct, frozen=True):
+    """What a depot is to deliver to one sale point for one period, in whole units per SKU.
+
+    A delivery round stores a new one each time it decides the order. `tallies` is what the order
+    has added to its round's tallies of returns, so that a revision can take that back.
+    """
+
     stored_as: ClassVar[str] = "Order"
 
     sale_point: str
@@ -52,8 +62,8 @@ class Order(Struct, frozen=True):
     final: bool
     tallies: StoredTallies
 
-    def message(self, workings: OrderReasons, calendar: Calendar) -> messages.Order:
-        columns = self.skus, self.quantity.tolist(), *workings.columns()
+    def message(self, reasons: OrderReasons, calendar: Calendar) -> messages.Order:
+        columns = self.skus, self.quantity.tolist(), *reasons.columns()
         return messages.Order(
             sale_point=self.sale_point,
             depot=self.depot,
@@ -61,3 +71,10 @@ class Order(Struct, frozen=True):
             final=self.final,
             lines=list(map(messages.OrderLine, *columns)),
         )
+
+
+class DecidedOrder(NamedTuple):
+    """An order that is new, revised or now final, with all that its message needs."""
+
+    order: Order
+    reasons: OrderReasons

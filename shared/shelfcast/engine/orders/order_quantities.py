@@ -1,6 +1,6 @@
-"""Decides the orders of one depot's sale points for one period."""
+"""Works out the units that one depot's sale points get for one period."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,143 +9,130 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders.returns_steering import LevelOfGroup, Tallies, steer
+from shelfcast.engine.orders.short_supply import share_supply
 from shelfcast.engine.orders.terms import terms_for
 from shelfcast.forecasting.nan_math import or_else
-from shelfcast.ordering import POLICIES, press_rules, target_returns
-from shelfcast.ordering.allocation import allocate
+from shelfcast.ordering import POLICIES, press_rules
 from shelfcast.ordering.bounds import Bounds, Rule
 from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
 
-Group = tuple[float, str]  # a target share of returns, and the family if it is steered alone
-Tallies = dict[Group, Ints]
-
 
 class OrderQuantities:
-    """Arrays over all the series of `outlooks`, side by side."""
+    """The quantities of some orders of one depot and period, while they are being decided.
+
+    A delivery round calls `apply_policies`, and then `allocate_supply` if the depot has stated
+    one. The console's preview stops after the first. Neither call touches the store.
+
+    Each array has an entry per series, with the sale points side by side, and `pieces` cuts it
+    back into orders. `wanted` is what the policy would have on the shelf. `quantity` is what is
+    ordered, after stock, packs and limits, and `rule` says what decided it.
+    """
 
     def __init__(
-        self, catalog: Catalog, delivery_demands: Sequence[DeliveryDemand], on_the_way: Floats
+        self, catalog: Catalog, delivery_demands: Sequence[DeliveryDemand], in_transit: Floats
     ) -> None:
-        self.settings, self.delivery_demands = catalog.settings, delivery_demands
-        self.depot, self.day = (
-            delivery_demands[0].depot,
-            catalog.calendar.start(delivery_demands[0].period),
-        )
-        sizes = [len(outlook.skus) for outlook in delivery_demands]
-        self.pieces, self.owner = spans(sizes), np.repeat(np.arange(len(sizes)), sizes)
-        self.policy_inputs = p = PolicyInputs.from_rows(
-            side_by_side([o.rows for o in delivery_demands], float)
-        )
-        self.terms = terms_for(
-            catalog, [o.sale_point for o in delivery_demands], [o.skus for o in delivery_demands]
-        )
-        self.stock = p.keeps * np.maximum(p.on_hand + on_the_way - p.lead_demand, 0)
-        loose = press_rules.bundle(p.average) if self.settings.bundles else 1.0
-        self.bounds = self._bounds(loose)
-        self.notices = [
-            self._notice(
-                exception_kinds.CONTRADICTION,
-                sku,
-                cause,
-                0,
-                delivery_demands[self.owner[series]].sale_point,
-            )
-            for series in np.flatnonzero(self.bounds.contradictory).tolist()
-            for sku, cause in [self._contradiction(series)]
-        ]
-        self.wanted: Floats = np.zeros(len(self.owner))
-        self.quantity: Floats = np.zeros(len(self.owner))
-        self.rule: Ints = np.zeros(len(self.owner), np.uint8)
+        self.delivery_demands = delivery_demands
+        self._settings = catalog.settings
+        self._depot = delivery_demands[0].depot
+        self._day = catalog.calendar.start(delivery_demands[0].period)
+        names = [demand.sale_point for demand in delivery_demands]
+        skus = [demand.skus for demand in delivery_demands]
+        sizes = list(map(len, skus))
+        self.pieces = spans(sizes)
+        self._sale_point = np.repeat(np.arange(len(sizes)), sizes)
+
+        rows = side_by_side([demand.rows for demand in delivery_demands], float)
+        inputs = PolicyInputs.from_rows(rows)
+        self.policy_inputs = inputs
+        self._terms = terms_for(catalog, names, skus)
+        # What will be left on the shelf when the delivery arrives.
+        self.stock = inputs.keeps * np.maximum(inputs.on_hand + in_transit - inputs.lead_demand, 0)
+        bundle = press_rules.bundle(inputs.average) if self._settings.bundles else 1.0
+        self._bounds = self._bounds_with(default_pack=bundle)
+
+        contradictory = np.flatnonzero(self._bounds.contradictory).tolist()
+        self.notices = [self._contradiction(series) for series in contradictory]
+        self.wanted: Floats = np.zeros(len(self._sale_point))
+        self.quantity: Floats = np.zeros(len(self._sale_point))
+        self.rule: Ints = np.zeros(len(self._sale_point), np.uint8)
         self.tallies: list[Tallies] = [{} for _ in delivery_demands]
 
-    def apply_policies(self, level_of: Callable[[Group, Ints], float]) -> None:
-        """Applies each series' policy. `level_of` steers a group, given one sale point's tally."""
-        level = self._steered(level_of)
-        aims = Aims(level, self.terms.target_returns, self.settings.safety_factor)
+    def apply_policies(self, level_of: LevelOfGroup) -> None:
+        """Applies each series' policy. `level_of` gives the service level for a target."""
+        terms = self._terms
+        inputs = self.policy_inputs
+        service_level, self.tallies = steer(
+            terms,
+            inputs,
+            self._bounds,
+            self._sale_point,
+            len(self.delivery_demands),
+            self._settings.steer_by == "family",
+            level_of,
+        )
+        aims = Aims(service_level, terms.target_returns, self._settings.safety_factor)
         for name, policy in POLICIES.items():
-            if (follows := self.terms.follow(name)).any():
-                self.wanted = np.where(follows, policy(self.policy_inputs, aims), self.wanted)
-        self.wanted[self.terms.follow("fixed") & (self.terms.subscribers > 0)] = 0
-        sparse = np.zeros(len(level), bool)
-        if self.settings.sparse_classes:
-            amount = press_rules.sparse(self.policy_inputs, aims)
-            sparse = ~np.isnan(amount) & (self.policy_inputs.selling_share > 0)
-            self.wanted = np.where(sparse, amount, self.wanted)
-        self.wanted = np.nan_to_num(self.wanted).clip(0) * self.policy_inputs.trading
-        self.quantity, self.rule = self.bounds.quantity(self.wanted), self.bounds.rule(self.wanted)
-        self.rule[sparse & (self.rule == Rule.POLICY)] = Rule.SPARSE
+            follows = terms.follow(name)
+            if follows.any():
+                self.wanted = np.where(follows, policy(inputs, aims), self.wanted)
+        # Such a series gets its subscribers' copies alone, which the bounds provide.
+        self.wanted[terms.follow("fixed") & (terms.subscribers > 0)] = 0
+
+        is_sparse = np.zeros(len(service_level), bool)
+        if self._settings.sparse_classes:
+            sparse_units = press_rules.sparse(inputs, aims)
+            is_sparse = ~np.isnan(sparse_units) & (inputs.selling_share > 0)
+            self.wanted = np.where(is_sparse, sparse_units, self.wanted)
+
+        self.wanted = np.nan_to_num(self.wanted).clip(0) * inputs.trading
+        self.quantity = self._bounds.quantity(self.wanted)
+        self.rule = self._bounds.rule(self.wanted)
+        self.rule[is_sparse & (self.rule == Rule.POLICY)] = Rule.SPARSE
 
     def allocate_supply(self, supply: Mapping[str, float]) -> None:
-        """Makes the orders of each of these SKUs add up to its supply."""
-        sku, bounds = self.terms.sku, self._bounds(1.0)  # bundles are a convenience; packs are not
-        code_of = {name: code for code, name in enumerate(sku.names)}
-        by_sku = np.argsort(sku.codes, kind="stable")
-        pieces = spans(np.bincount(sku.codes, minlength=len(code_of)))
-        for name, units in supply.items():
-            if name not in code_of:
-                continue
-            series = by_sku[pieces[code_of[name]]]
-            if self.quantity[series].sum() == units:
-                continue
-            own = bounds[series]
-            shared = allocate(units, self.policy_inputs.quantiles[:, series], own)
-            self.rule[series[shared != self.quantity[series]]] = Rule.SUPPLY
-            self.quantity[series] = shared
-            if (needed := (own.least * own.pack).sum()) > units:
-                cause = f"subscribers and minimums need {needed:g} units; the supply is {units:g}"
-                self.notices.append(
-                    self._notice(exception_kinds.SHORT_SUPPLY, name, cause, needed - units)
-                )
-            elif (spare := units - shared.sum()) >= own.pack[0]:
-                cause = f"{spare:g} of {units:g} units have no sale point with room for them"
-                self.notices.append(self._notice(exception_kinds.SURPLUS, name, cause, spare))
+        """Makes the orders of each of these SKUs add up to its supply, as far as they can."""
+        bounds = self._bounds_with(default_pack=1.0)  # bundles are a convenience; packs are not
+        quantiles = self.policy_inputs.quantiles
+        for shared in share_supply(supply, self._terms.sku, self.quantity, quantiles, bounds):
+            changed = shared.quantity != self.quantity[shared.series]
+            self.rule[shared.series[changed]] = Rule.SUPPLY
+            self.quantity[shared.series] = shared.quantity
+            if shared.mismatch:
+                exception_kind, cause, units = shared.mismatch
+                self.notices.append(self._notice(exception_kind, shared.sku, cause, units))
 
-    def _bounds(self, loose: Floats | float) -> Bounds:
-        terms, p = self.terms, self.policy_inputs
-        pack = or_else(terms.pack, loose)
-        limits = terms.subscribers, terms.minimum, terms.maximum, p.ceiling
-        return Bounds.of(pack, self.stock, *limits, p.trading > 0)
-
-    def _steered(self, level_of: Callable[[Group, Ints], float]) -> Floats:
-        """Service levels, with those that follow from a target filled in. Keeps the tallies."""
-        terms, level = self.terms, self.terms.service_level.copy()
-        steered = np.flatnonzero(~np.isnan(terms.target_returns) & terms.follow("newsvendor"))
-        if not len(steered):
-            return level
-        by_family = self.settings.steer_by == "family"
-        targets, target = np.unique(terms.target_returns[steered], return_inverse=True)
-        shape = (len(self.delivery_demands), len(targets), len(terms.family.names))
-        cell = np.ravel_multi_index(
-            (self.owner[steered], target, terms.family.codes[steered] * by_family), shape
+    def _bounds_with(self, default_pack: Floats | float) -> Bounds:
+        return Bounds.of(
+            pack=or_else(self._terms.pack, default_pack),
+            stock=self.stock,
+            subscribers=self._terms.subscribers,
+            minimum=self._terms.minimum,
+            maximum=self._terms.maximum,
+            ceiling=self.policy_inputs.ceiling,
+            trading=self.policy_inputs.trading > 0,
         )
-        cells, member = np.unique(cell, return_inverse=True)
-        per_series = target_returns.tally(self.policy_inputs, self.bounds)[:, steered]
-        tallies = np.array([np.bincount(member, row) for row in per_series], np.int64).T.copy()
-        levels = []
-        for tally, owner, aim, family in zip(tallies, *np.unravel_index(cells, shape), strict=True):
-            group = (float(targets[aim]), terms.family.names[family] if by_family else "")
-            self.tallies[owner][group] = tally
-            levels.append(level_of(group, tally))
-        level[steered] = np.array(levels)[member]
-        return level
 
-    def _contradiction(self, series: int) -> tuple[str, str]:
-        terms = self.terms
+    def _contradiction(self, series: int) -> Notice:
+        terms = self._terms
+        sku = terms.sku.names[terms.sku.codes[series]]
+        sale_point = self.delivery_demands[self._sale_point[series]].sale_point
         least = np.fmax(terms.subscribers[series], terms.minimum[series])
-        return terms.sku.names[terms.sku.codes[series]], (
-            f"at least {least:g} units, in packs of {self.bounds.pack[series]:g}, do not fit the "
+        cause = (
+            f"at least {least:g} units, in packs of {self._bounds.pack[series]:g}, do not fit the "
             f"maximum of {terms.maximum[series]:g}; the minimum is served"
         )
+        return self._notice(exception_kinds.CONTRADICTION, sku, cause, 0, sale_point)
 
     def _notice(
         self, kind: str, sku: str, cause: str, units: float, sale_point: str | None = None
     ) -> Notice:
         return Notice(
-            id=f"{kind}/{sale_point or self.depot}/{self.day}/{sku}",
+            id=f"{kind}/{sale_point or self._depot}/{self._day}/{sku}",
             kind=kind,
-            period=self.day,
+            period=self._day,
             cause=cause,
-            depot=self.depot,
+            depot=self._depot,
             sale_point=sale_point,
             sku=sku,
             units=float(units),

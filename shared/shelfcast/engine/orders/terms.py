@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,13 +28,22 @@ ACTIVITIES = {
 }
 
 T = TypeVar("T")
-_STATED = attrgetter(*Terms.__struct_fields__)
-_PLACED = attrgetter(*Terms.__struct_fields__, "activity", "depot")  # all that `_chain` reads
+_PRODUCT_KEY = attrgetter(*Terms.__struct_fields__)
+# All that `_sale_point_chain` reads.
+_SALE_POINT_KEY = attrgetter(*Terms.__struct_fields__, "activity", "depot")
+
+
+class _StatedTerms(NamedTuple):
+    """The first policy and the first aim in a chain of terms. None where none is stated."""
+
+    policy: int | None  # its place in POLICIES
+    service_level: float | None
+    target_returns: float | None
 
 
 @dataclass(frozen=True)
 class SeriesTerms:
-    """One entry per series. NaN is not stated."""
+    """How each series of a batch is to be ordered, with one entry per series. NaN is not stated."""
 
     sku: Labels
     family: Labels
@@ -56,72 +65,82 @@ def check_policy(name: str | None) -> None:
 
 
 def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]) -> SeriesTerms:
-    """The product's word comes first, then the sale point's, its activity's, depot's, settings'."""
-    grid, sizes = SeriesIndex.of(catalog, skus), list(map(len, skus))
-    policy, level, target = _each(grid.products, _STATED, lambda p: [p]).take(grid.sku.codes, 1)
-    local_policy, local_level, local_target = _each(
-        list(map(catalog.sale_point, sale_points)), _PLACED, partial(_chain, catalog)
-    ).take(grid.owner, 1)
-    minimum, maximum = grid.figure("minimum"), grid.figure("maximum")
+    """The terms for the `skus` of each sale point, side by side.
 
-    aimless = np.isnan(level) & np.isnan(target)
-    level, target = np.where(aimless, local_level, level), np.where(aimless, local_target, target)
+    The product's terms come first. Then come those of the sale point, its activity, its depot and
+    the settings. A service level and a target of returns are one aim, taken from one place.
+    """
+    index = SeriesIndex.of(catalog, skus)
+    by_product = _stated_by_each(index.products, _PRODUCT_KEY, lambda product: [product])
+    described = list(map(catalog.sale_point, sale_points))
+    by_sale_point = _stated_by_each(described, _SALE_POINT_KEY, partial(_sale_point_chain, catalog))
+    policy, level, target = by_product.take(index.sku.codes, 1)
+    local_policy, local_level, local_target = by_sale_point.take(index.sale_point, 1)
+
+    has_no_aim = np.isnan(level) & np.isnan(target)
+    level = np.where(has_no_aim, local_level, level)
+    target = np.where(has_no_aim, local_target, target)
     policy = or_else(or_else(policy, local_policy), list(POLICIES).index(DEFAULT_POLICY))
 
-    subscribers = np.zeros(len(grid))
-    for name, carried, piece in zip(sale_points, skus, spans(sizes), strict=True):
-        if limits := catalog.sale_point(name).limits:
-            for series, carried_sku in enumerate(carried, piece.start):
-                if own := limits.get(carried_sku):
-                    subscribers[series] = own.subscribers
-                    minimum[series] = np.fmax(minimum[series], own.minimum or 0)
-                    if own.maximum is not None:
-                        maximum[series] = own.maximum
+    minimum = index.product_figure("minimum")
+    maximum = index.product_figure("maximum")
+    subscribers = np.zeros(len(index))
+    for sale_point, carried, piece in zip(described, skus, spans(map(len, skus)), strict=True):
+        if not sale_point.limits:
+            continue
+        for series, sku in enumerate(carried, piece.start):
+            if limits := sale_point.limits.get(sku):
+                subscribers[series] = limits.subscribers
+                minimum[series] = np.fmax(minimum[series], limits.minimum or 0)
+                if limits.maximum is not None:
+                    maximum[series] = limits.maximum
     return SeriesTerms(
-        sku=grid.sku,
-        family=grid.family(),
+        sku=index.sku,
+        family=index.family(),
         policy=Labels(policy.astype(np.intp), list(POLICIES)),
-        service_level=or_else(level, _own_level(grid)),
+        service_level=or_else(level, _default_level(index)),
         target_returns=target,
-        pack=grid.figure("pack"),
+        pack=index.product_figure("pack"),
         subscribers=subscribers,
         minimum=minimum,
         maximum=or_else(maximum, np.inf),
     )
 
 
-def _each(
+def _stated_by_each(
     events: Sequence[T], key: Callable[[T], Hashable], chain: Callable[[T], Sequence[Terms]]
 ) -> Floats:
-    """[`_stated` figure, event], worked out once for all events with the same key."""
+    """The rows of `_StatedTerms`, with a column per event. Events of one key are read once."""
     keys = list(map(key, events))
     samples = dict(zip(keys, events, strict=True))
-    stated = np.array([_stated(chain(event)) for event in samples.values()], np.float64)
-    place = {key: row for row, key in enumerate(samples)}
-    return stated.reshape(-1, 3).T.take(list(map(place.__getitem__, keys)), 1)
+    stated = np.array([_first_stated(chain(event)) for event in samples.values()], np.float64)
+    place = {key: column for column, key in enumerate(samples)}
+    by_key = stated.reshape(-1, len(_StatedTerms._fields)).T
+    return by_key.take(list(map(place.__getitem__, keys)), 1)
 
 
-def _chain(catalog: Catalog, sale_point: SalePoint) -> list[Terms]:
-    settings, activity = catalog.settings, sale_point.activity or ""
-    stated = settings.activities.get(activity)
-    by_activity = stated.terms if stated else ACTIVITIES.get(activity, Terms())
-    return [sale_point, by_activity, catalog.depot(sale_point.depot), settings.terms]
+def _sale_point_chain(catalog: Catalog, sale_point: SalePoint) -> list[Terms]:
+    """The terms that apply to a sale point, the strongest first."""
+    activity = sale_point.activity or ""
+    configured = catalog.settings.activities.get(activity)
+    by_activity = configured.terms if configured else ACTIVITIES.get(activity, Terms())
+    return [sale_point, by_activity, catalog.depot(sale_point.depot), catalog.settings.terms]
 
 
-def _stated(chain: Sequence[Terms]) -> tuple[int | None, float | None, float | None]:
-    """The first policy (by its number), and the first aim: a service level or a target."""
+def _first_stated(chain: Sequence[Terms]) -> _StatedTerms:
     policy = next((list(POLICIES).index(terms.policy) for terms in chain if terms.policy), None)
     for terms in chain:
         if terms.margin and terms.return_cost:
-            return policy, critical_ratio(terms.margin, terms.return_cost), None
+            return _StatedTerms(policy, critical_ratio(terms.margin, terms.return_cost), None)
         if terms.service_level or terms.target_returns:
-            return policy, terms.service_level, terms.target_returns
-    return policy, None, None
+            return _StatedTerms(policy, terms.service_level, terms.target_returns)
+    return _StatedTerms(policy, None, None)
 
 
-def _own_level(grid: SeriesIndex) -> Floats:
+def _default_level(index: SeriesIndex) -> Floats:
     """The service level where nobody states an aim."""
-    price, cost = grid.figure("price"), grid.figure("cost")
+    price = index.product_figure("price")
+    cost = index.product_figure("cost")
     margin = np.where((price > cost) & (cost > 0), price - cost, np.nan)
     level = or_else(critical_ratio(margin, cost), DEFAULT_SERVICE_LEVEL)
-    return np.where(grid.figure("shelf_life") > 1, KEEPING_SERVICE_LEVEL, level)
+    return np.where(index.product_figure("shelf_life") > 1, KEEPING_SERVICE_LEVEL, level)

@@ -5,54 +5,56 @@ from shelfcast.contracts.planning import STEPS, Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts import standard_checks
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import SystemForecast
 from shelfcast.engine.totals.aggregation import Aggregation
 
-_WORTH_A_REVISION = 0.02  # while sale points are still reporting
+_WORTH_A_REVISION = 0.02  # of the total, while sale points are still reporting
 _LOOK_BACK = 7  # periods; a sale point further behind than this has stopped
 
 
 def split_network_estimates(
     catalog: Catalog, totals: Aggregation, since: int
 ) -> tuple[list[EstimateSplit], list[Notice]]:
-    """The spreads that have changed, among those for periods from `since` on.
+    """The splits that have changed, among those for periods from `since` on.
 
     A sale point that has no forecast for the period yet goes by its latest like one. So the first
     to report gets its own part, and not everything.
     """
-    splits, notices = {}, []
-    for period, estimate in catalog.planner_inputs.network():
+    splits = {}
+    notices = []
+    for period, estimate in catalog.planner_inputs.network_estimates():
         if period < since:
             continue
         sku = catalog.current(estimate.sku)
-        found = totals.model_means(sku, period)
-        newest = max((front for front, _, _ in found.values()), default=0)
+        reported = totals.model_means(sku, period)
+        newest = max((each.ended for each in reported.values()), default=0)
         active = {
-            name: rest for name, (front, *rest) in found.items() if front >= newest - _LOOK_BACK
+            name: each for name, each in reported.items() if each.ended >= newest - _LOOK_BACK
         }
-        means = {name: mean for name, (_, mean) in sorted(active.items())}
-        complete = all(source == period for source, _ in active.values())
-        if means and _differ(means, catalog.planner_inputs.splits.get((sku, period), {}), complete):
+        if not active:
+            continue
+        means = {name: active[name].mean for name in sorted(active)}
+        complete = all(each.period == period for each in active.values())
+        if _differ(means, catalog.planner_inputs.splits.get((sku, period), {}), exactly=complete):
             splits[sku, period] = EstimateSplit(sku=sku, period=estimate.period, means=means)
-        if means and complete and (notice := _challenge(catalog, totals, estimate, means)):
+        if complete and (notice := _check_against_total(catalog, totals, estimate, means)):
             notices.append(notice)
     return list(splits.values()), notices
 
 
-def _differ(ours: dict[str, float], theirs: dict[str, float], exactly: bool) -> bool:
-    if ours.keys() != theirs.keys():
+def _differ(new: dict[str, float], old: dict[str, float], exactly: bool) -> bool:
+    if new.keys() != old.keys():
         return True
-    gap = sum(abs(mean - theirs[name]) for name, mean in ours.items())
-    return gap > (0 if exactly else _WORTH_A_REVISION * sum(ours.values()))
+    gap = sum(abs(mean - old[name]) for name, mean in new.items())
+    return gap > (0 if exactly else _WORTH_A_REVISION * sum(new.values()))
 
 
-def _challenge(
+def _check_against_total(
     catalog: Catalog, totals: Aggregation, estimate: Estimate, means: dict[str, float]
 ) -> Notice | None:
-    system = sum(means.values())
-    low, high = totals.interval(
-        catalog.current(estimate.sku), catalog.calendar.period(estimate.period)
-    )
-    quantity = system * STEPS[estimate.type] if estimate.type else estimate.quantity or 0
-    return standard_checks.challenge(
-        catalog, estimate, quantity, (system, low * system, high * system)
-    )
+    total = sum(means.values())
+    period = catalog.calendar.period(estimate.period)
+    low, high = totals.interval(catalog.current(estimate.sku), period)
+    quantity = total * STEPS[estimate.type] if estimate.type else estimate.quantity or 0
+    system = SystemForecast(total, low * total, high * total)
+    return standard_checks.check_estimate(catalog, estimate, quantity, system)

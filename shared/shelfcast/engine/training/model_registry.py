@@ -1,4 +1,4 @@
-"""Which model serves which period, and models as messages."""
+"""Which fitted model serves which period."""
 
 from bisect import bisect_right, insort
 
@@ -10,7 +10,7 @@ from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.protocol import Model
 from shelfcast.settings import Settings
 
-_MOST_UNPACKED = 12  # about as many as a correction meets; the rest wait in a fraction of the room
+_MOST_UNPACKED = 12  # about as many as a correction needs; the others stay packed, to save memory
 
 
 def model_type(name: str) -> type[Model]:
@@ -20,38 +20,44 @@ def model_type(name: str) -> type[Model]:
 
 
 class ModelRegistry:
-    """The released models of the chosen kind. Each serves from its period until the next one's."""
+    """The releases of the model that the settings name. Each serves until the next one's period.
+
+    Services `receive` the topic `models`, and the backtest calls `add`. The forecaster asks for the
+    model `at` each period that it learns, so a replay uses the models that served at the time.
+    Before the oldest release that is kept, the unfitted model serves.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.calendar = settings.calendar
         self.kind = model_type(settings.model)
         self.unfitted = self.kind(self.calendar)
-        self.periods: list[int] = []
-        self.version = 0
+        self.periods: list[int] = []  # from which each release serves, in order
+        self.version = 0  # of the latest complete release
         self._kept = settings.correction_window * 2 + 2  # as far back as a correction can replay
-        self._models: dict[int, Model] = {}
+        self._unpacked: dict[int, Model] = {}
         self._packed: dict[int, bytes] = {}
         self._parts = PartBuffer[bytes]()
 
     def at(self, period: int) -> Model:
-        if (since := self._since(period)) is None:
+        since = self._release_period(period)
+        if since is None:
             return self.unfitted
-        if since not in self._models:
-            if len(self._models) >= _MOST_UNPACKED:
-                del self._models[next(iter(self._models))]
-            self._models[since] = self.kind(self.calendar, unpack(self._packed[since]))
-        return self._models[since]
+        if since not in self._unpacked:
+            if len(self._unpacked) >= _MOST_UNPACKED:
+                del self._unpacked[next(iter(self._unpacked))]
+            self._unpacked[since] = self.kind(self.calendar, unpack(self._packed[since]))
+        return self._unpacked[since]
 
     def add(self, period: int, packed: bytes) -> bool:
         """Lets these parameters serve from `period`. Returns whether that changes anything."""
-        since = self._since(period)
+        since = self._release_period(period)
         before = pack(self.unfitted.parameters) if since is None else self._packed[since]
         if period not in self._packed:
             insort(self.periods, period)
         self._packed[period] = packed
-        self._models.pop(period, None)
+        self._unpacked.pop(period, None)
         while len(self.periods) > self._kept:
-            self._models.pop(self.periods[0], None)
+            self._unpacked.pop(self.periods[0], None)
             del self._packed[self.periods.pop(0)]
         return packed != before
 
@@ -70,9 +76,11 @@ class ModelRegistry:
         self.version = release.version
         self._parts.clear()
         period = self.calendar.period(release.period)
-        packed = b"".join(parts)
-        return period if release.model == self.kind.name and self.add(period, packed) else None
+        if release.model != self.kind.name:
+            return None
+        is_change = self.add(period, b"".join(parts))
+        return period if is_change else None
 
-    def _since(self, period: int) -> int | None:
+    def _release_period(self, period: int) -> int | None:
         place = bisect_right(self.periods, period)
         return self.periods[place - 1] if place else None

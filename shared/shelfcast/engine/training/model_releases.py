@@ -13,6 +13,8 @@ from shelfcast.forecasting.protocol import Model
 
 FORMAT = 1
 _PART_BYTES = 400_000
+_DIAGNOSTICS_BYTES = 300_000
+_LEAST_ENTRY_BYTES = 3000  # of one entry of the diagnostics
 _ARRAY = "__array__"
 
 
@@ -22,7 +24,7 @@ def release(
     """The messages that announce a model. The first one carries the diagnostics."""
     packed = pack(model.parameters)
     pieces = [packed[start : start + _PART_BYTES] for start in range(0, len(packed), _PART_BYTES)]
-    diagnostics = _fitted_to_message(dict(model.diagnostics))
+    diagnostics = _cut_down(dict(model.diagnostics))
     return [
         ModelRelease(
             format=FORMAT,
@@ -70,11 +72,11 @@ def unpack(packed: bytes) -> Any:
     return json.loads(text, object_hook=resolve)
 
 
-def _fitted_to_message(value: Any, room: int = 300_000) -> Any:
+def _cut_down(value: Any, room: int = _DIAGNOSTICS_BYTES) -> Any:
     """Diagnostics cut down to `room` bytes, by leaving out the last entries of long tables."""
     if len(json.dumps(value, default=str)) <= room:
         return value
     if not isinstance(value, dict):
         return None
-    share = max(room // len(value), 3000)
-    return {key: _fitted_to_message(value[key], share) for key in list(value)[: room // share]}
+    share = max(room // len(value), _LEAST_ENTRY_BYTES)
+    return {key: _cut_down(value[key], share) for key in list(value)[: room // share]}

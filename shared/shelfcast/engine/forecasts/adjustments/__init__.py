@@ -1,0 +1,6 @@
+"""Brings what people expect into the model's forecast.
+
+Start with `adjust`, which applies the steps in order: the `launch_handover`, several offers at
+once, a promotion's stated index, and last the partners' estimates and planners' `overrides`.
+`partner_trust` learns how much each partner counts. `adjusted_forecast` has the types they share.
+"""

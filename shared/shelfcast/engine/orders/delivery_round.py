@@ -1,0 +1,197 @@
+"""One depot's orders for one period: which of them to decide again, and what to store."""
+
+from datetime import datetime
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shelfcast.contracts.messages import Notice
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders import cutoffs
+from shelfcast.engine.orders.in_transit import units_in_transit
+from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
+from shelfcast.engine.orders.order_quantities import OrderQuantities
+from shelfcast.engine.orders.service_levels import ServiceLevels
+from shelfcast.engine.orders.short_supply import remaining_supply
+from shelfcast.engine.store import Key, Store, one, present
+from shelfcast.engine.watermarks import Watermarks
+
+
+class DeliveryRound(Struct):
+    """One depot's deliveries for one period, and what they were last decided under."""
+
+    stored_as: ClassVar[str] = "Round"
+
+    sale_points: set[str] = set()
+    supply: dict[str, float] = {}  # by SKU
+    levels: list[float] = []  # the service levels that target returns led to
+    final: bool = False  # its cut-off has passed
+
+
+class RoundUpdate:
+    """Brings one delivery round up to date, and decides as few of its orders as it can.
+
+    The dispatcher makes one for each round that may have changed, calls `run` once, and collects
+    `orders` and `notices`. A new demand decides only its own sale point's order, unless a stated
+    supply ties the orders together. Once the round is final, `cutoffs` says what may still change.
+    """
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        store: Store,
+        depot: str,
+        period: int,
+        watermarks: Watermarks,
+        service_levels: ServiceLevels,
+    ) -> None:
+        self.orders: list[DecidedOrder] = []
+        self.notices: list[Notice] = []
+        self._catalog = catalog
+        self._store = store
+        self._depot = depot
+        self._period = period
+        self._watermarks = watermarks
+        self._service_levels = service_levels
+        self._round = one(store, DeliveryRound, depot, period) or DeliveryRound()
+        self._supply = catalog.supply(depot, period)
+        self._resupplied = {
+            sku for sku, units in self._supply.items() if self._round.supply.get(sku) != units
+        }
+        self._reopened: cutoffs.ReopenedSkus = {}
+
+    def run(
+        self, received: dict[str, DeliveryDemand], terms_changed: bool, now: datetime | None
+    ) -> bool:
+        """Takes in new demands, by sale point. Returns whether there was anything to do."""
+        was_final = self._round.final
+        final = was_final or cutoffs.has_passed(self._catalog, self._depot, self._period, now)
+        becomes_final = final and not was_final
+        levels = self._service_levels.levels(self._period)
+        outdated = not was_final and (terms_changed or levels != self._round.levels)
+        if not (received or self._resupplied or becomes_final or outdated):
+            return False
+
+        if was_final:
+            received, self._reopened = cutoffs.changes_allowed(
+                self._store, received, self._round.sale_points
+            )
+        demands = self._admit(received)
+        others = sorted(self._round.sale_points - demands.keys())
+        affected = self._affected(others, bool(received), outdated)
+        for demand in present(self._store, DeliveryDemand, self._keys(affected)):
+            demands[demand.sale_point] = demand
+        if demands:
+            self._decide([demands[name] for name in sorted(demands)], final)
+        if becomes_final:
+            unchanged = [name for name in others if name not in demands]
+            self.orders += cutoffs.make_final(self._store, self._keys(unchanged))
+
+        updated = DeliveryRound(self._round.sale_points, {**self._supply}, levels, final)
+        self._store.put((self._depot, self._period), updated)
+        return True
+
+    def _keys(self, sale_points: list[str]) -> list[Key]:
+        return [(self._depot, self._period, name) for name in sale_points]
+
+    def _admit(self, received: dict[str, DeliveryDemand]) -> dict[str, DeliveryDemand]:
+        """Stores and returns the demands, but for sale points that another depot now serves."""
+        admitted = {}
+        for name, demand in received.items():
+            key = (self._depot, self._period, name)
+            if demand.withdrawn:
+                self._withdraw(name, key)
+                continue
+            admitted[name] = demand
+            self._round.sale_points.add(name)
+            if self._watermarks.is_open(name, self._period):
+                self._store.put(key, replace(demand, moved=False))
+        return admitted
+
+    def _withdraw(self, sale_point: str, key: Key) -> None:
+        self._round.sale_points.discard(sale_point)
+        self._watermarks.ended.pop(sale_point, None)
+        for order in present(self._store, Order, [key]):
+            self._service_levels.replace_tallies(
+                self._period, order.tallies, {}, with_outcome=False
+            )
+        _delete_order(self._store, key)
+
+    def _affected(self, others: list[str], has_new_demand: bool, outdated: bool) -> list[str]:
+        """Those of the sale points without a new demand whose orders must be decided again."""
+        may_change = bool(self._reopened) or not self._round.final
+        if self._resupplied or (self._supply and has_new_demand and may_change):
+            return others
+        if not outdated:
+            return []
+        # New terms leave alone the orders of a period that is over.
+        ended = self._watermarks.ended
+        return [name for name in others if ended.get(name, self._period) < self._period]
+
+    def _decide(self, demands: list[DeliveryDemand], final: bool) -> None:
+        names = [demand.sale_point for demand in demands]
+        keys = self._keys(names)
+        previous = self._store.get(Order, keys)
+        in_transit = units_in_transit(self._catalog, self._store, demands)
+        quantities = OrderQuantities(self._catalog, demands, in_transit)
+        quantities.apply_policies(partial(self._service_levels.level, self._period))
+
+        supply = self._supply
+        if self._round.final:
+            reasons = self._store.get(OrderReasons, keys)
+            cutoffs.keep_final_quantities(quantities, previous, reasons, self._reopened)
+            supply = {sku: supply[sku] for sku in sorted(self._resupplied or supply)}
+        if supply:
+            unchanged = sorted(self._round.sale_points - set(names))
+            standing_orders = present(self._store, Order, self._keys(unchanged))
+            quantities.allocate_supply(remaining_supply(supply, standing_orders))
+        self.notices += quantities.notices
+        self._store_orders(quantities, previous, final)
+
+    def _store_orders(
+        self, quantities: OrderQuantities, previous: list[Order | None], final: bool
+    ) -> None:
+        demands = quantities.delivery_demands
+        # Returns steer the orders only where they followed from an order.
+        had_an_order = self._served_in({demand.ended for demand in demands})
+        figures = np.stack([quantities.policy_inputs.mean, quantities.wanted, quantities.stock])
+        quantity = quantities.quantity.astype(np.int64)
+        rule = quantities.rule.astype(np.uint8)
+        for demand, old, piece, tallies in zip(
+            demands, previous, quantities.pieces, quantities.tallies, strict=True
+        ):
+            name = demand.sale_point
+            counted = self._service_levels.replace_tallies(
+                self._period, old.tallies if old else [], tallies, name in had_an_order
+            )
+            order = Order(
+                name, self._depot, self._period, demand.skus, quantity[piece], final, counted
+            )
+            reasons = OrderReasons(figures[:, piece].astype(np.float32), rule[piece], demand.moved)
+            key = (self._depot, self._period, name)
+            self._store.put(key, order)
+            if self._watermarks.is_open(name, self._period):
+                self._store.put(key, replace(reasons, moved=False))
+            self.orders.append(DecidedOrder(order, reasons))
+
+    def _served_in(self, periods: set[int]) -> set[str]:
+        """The sale points that have an order from this depot for any of the periods."""
+        rounds = present(self._store, DeliveryRound, [(self._depot, period) for period in periods])
+        return set().union(*(earlier.sale_points for earlier in rounds))
+
+
+def delete_round(store: Store, depot: str, period: int) -> None:
+    """Deletes a round with all its orders."""
+    delivery_round = one(store, DeliveryRound, depot, period) or DeliveryRound()
+    for name in delivery_round.sale_points:
+        _delete_order(store, (depot, period, name))
+    store.delete(DeliveryRound, (depot, period))
+
+
+def _delete_order(store: Store, key: Key) -> None:
+    for stored_type in (Order, DeliveryDemand, OrderReasons):
+        store.delete(stored_type, key)
