@@ -21,7 +21,9 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 
-NETWORK, DAYS, WINDOW = SimulatedNetwork(3, 4), 24, 5
+NETWORK = SimulatedNetwork(3, 4)
+DAYS = 24
+WINDOW = 5
 
 
 @pytest.fixture(scope="module")
@@ -36,9 +38,13 @@ def fitted():
 
 
 class Run:
+    """A rolling forecast that takes plans and reports in any order, and keeps its last demands."""
+
     def __init__(self, parameters, model="combined", store=None):
         chosen = Settings(model=model, correction_window=WINDOW)
-        self.catalog, self.models, self.said = Catalog(chosen), ModelRegistry(chosen), {}
+        self.catalog = Catalog(chosen)
+        self.models = ModelRegistry(chosen)
+        self.demands = {}
         if parameters:
             self.models.add(START + 3, parameters)
         self.store = store or MemoryStore()
@@ -51,10 +57,9 @@ class Run:
     def take(self, reports):
         self.rolling_forecast.receive([report.observation(self.catalog) for report in reports])
         while self.rolling_forecast.has_work:
-            findings = self.rolling_forecast.advance()
-            self.said |= {
-                (o.sale_point, o.period): o.rows.tolist() for o in findings.delivery_demands
-            }
+            results = self.rolling_forecast.advance()
+            for demand in results.delivery_demands:
+                self.demands[demand.sale_point, demand.period] = demand.rows.tolist()
 
 
 def on_time(parameters):
@@ -68,7 +73,9 @@ def on_time(parameters):
 @settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_any_lateness_within_the_window_ends_as_if_on_time(fitted, seed):
-    random, run, arrivals = np.random.default_rng(seed), Run(fitted), []
+    random = np.random.default_rng(seed)
+    run = Run(fitted)
+    arrivals = []
     for offset in range(DAYS):
         arrivals.append(
             (offset + random.uniform(-1, WINDOW - 1), "plan", [offset + 1] + [0] * (offset == 0))
@@ -83,18 +90,19 @@ def test_any_lateness_within_the_window_ends_as_if_on_time(fitted, seed):
     for _, verb, argument in sorted(arrivals, key=lambda arrival: arrival[0]):
         getattr(run, verb)(argument)
     run.take([])
-    assert run.said == on_time(fitted).said
+    assert run.demands == on_time(fitted).demands
 
 
 def test_everything_at_once_ends_as_if_period_by_period(fitted):
     run = Run(fitted)
     run.plan(range(DAYS + 1))
     run.take([report for offset in range(DAYS) for report in NETWORK.reports(START + offset)])
-    assert run.said == on_time(fitted).said
+    assert run.demands == on_time(fitted).demands
 
 
 def test_state_stops_growing_once_the_window_is_full():
-    run, most = Run(None, "median"), 0
+    run = Run(None, "median")
+    most = 0
     for offset in range(10 * WINDOW):
         run.take(NETWORK.reports(START + offset)[:1])
         kinds = [kind for kind, _ in run.store.values]
@@ -108,14 +116,15 @@ def test_another_model_learns_from_the_journal_and_leaves_the_past_alone():
     run = Run(None, "median", before.store)
     run.rolling_forecast.follow_model_setting()
     run.take([])
-    assert {period for _, period in run.said} == {START + DAYS}
+    assert {period for _, period in run.demands} == {START + DAYS}
     name = NETWORK.sale_points[0]
-    ours, theirs = (np.sum(r.said[name, START + DAYS][0]) for r in (run, before))
+    ours, theirs = (np.sum(r.demands[name, START + DAYS][0]) for r in (run, before))
     assert ours == pytest.approx(theirs, rel=0.5)
 
 
 def test_a_model_survives_its_messages_and_a_newer_format_is_refused(fitted):
-    models, copy = Run(fitted).models, Run(None).models
+    models = Run(fitted).models
+    copy = Run(None).models
     parts = release(models.at(START + 3), 1, day(3), datetime.now(UTC), kept=False)
     assert [copy.receive(part) for part in parts][-1] == START + 3
     assert pack(copy.at(START + 9).parameters) == fitted

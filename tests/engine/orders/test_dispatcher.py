@@ -88,9 +88,11 @@ def test_a_manifest_totals_its_depots_orders_by_region_and_city(bench):
     bench.announce(SalePoint(sale_point="a", **coast), SalePoint(sale_point="b", **coast))
 
     def lines(depot):
-        found = Dispatcher(bench.engine.catalog, bench.engine.store).orders_of(depot, START + 14)
-        made = manifest(bench.engine.catalog, depot, START + 14, *found)
-        return [(x.region, x.city, x.quantity) for x in made.lines if x.sku == "bread"]
+        orders_and_final = Dispatcher(bench.engine.catalog, bench.engine.store).orders_of(
+            depot, START + 14
+        )
+        message = manifest(bench.engine.catalog, depot, START + 14, *orders_and_final)
+        return [(x.region, x.city, x.quantity) for x in message.lines if x.sku == "bread"]
 
     assert lines("main") == [(None, None, 70), ("coast", "port", 30)]
     bench.announce(SalePoint(sale_point="b", depot="south"))

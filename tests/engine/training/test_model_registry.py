@@ -6,7 +6,8 @@ from shelfcast.settings import Settings
 
 
 def test_old_models_are_let_go_of_and_still_serve_their_periods():
-    models, unpacked = ModelRegistry(Settings(model="median")), []
+    models = ModelRegistry(Settings(model="median"))
+    unpacked = []
     for period in range(40):
         models.add(period, pack({"number": period}))
         unpacked.append(weakref.ref(models.at(period)))

@@ -1,0 +1,32 @@
+"""From an open exception to a consensus."""
+
+import pytest
+
+from engine.planning import estimate
+from kit import day
+from shelfcast.contracts.decoding import BadEvent
+from shelfcast.contracts.events import Product
+from shelfcast.contracts.planning import Resolution
+from shelfcast.engine.planner_exceptions import PlannerExceptions
+
+
+def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
+    bench.announce(Product(sku="bread", price=2), estimate(kind="partner", quantity=90))
+    exceptions = PlannerExceptions()
+    notice = bench.engine.notices[0]
+    assert exceptions.open_or_update(notice, bench.engine.catalog).cost == pytest.approx(100, abs=2)
+    assert not exceptions.consensus(day(14)).complete
+    with pytest.raises(BadEvent, match="needs the agreed `quantity`"):
+        exceptions.resolve(Resolution(id=notice.id, author="planner", outcome="corrected"))
+
+    _, override = exceptions.resolve(
+        Resolution(id=notice.id, author="planner", outcome="corrected", quantity=70)
+    )
+    bench.announce(override)
+    assert bench.order(14) == 70
+    news = [
+        exceptions.open_or_update(again, bench.engine.catalog) for again in bench.engine.notices
+    ]
+    assert news == [None] * 2
+    consensus = exceptions.consensus(day(14))
+    assert (consensus.complete, consensus.lines[0].agreed) == (True, 70)
