@@ -43,6 +43,10 @@ def override(offset, sale_point="shop", **more):
     return Estimate(**about, period=day(offset), sale_point=sale_point, **more)
 
 
+def new_product_like(sku):
+    return Product(sku="new", analogues=[Analogue(sku=sku, scores=[5])])
+
+
 def refused_field(validator, event):
     """The field at fault, or None if the event is accepted."""
     try:
@@ -64,12 +68,12 @@ def test_a_policy_and_a_country_must_exist():
 )
 def test_an_analogue_is_another_sku_that_has_sold_or_is_described(analogue, fault):
     checks = validator(Product(sku="described"), Product(sku="new"))
-    assert refused_field(checks, Product(sku="new", analogues=[Analogue(sku=analogue)])) == fault
+    assert refused_field(checks, new_product_like(analogue)) == fault
 
 
 def test_an_analogue_that_may_yet_arrive_is_told_apart():
     with pytest.raises(UnknownAnalogue):
-        validator().check(Product(sku="new", analogues=[Analogue(sku="unheard-of")]))
+        validator().check(new_product_like("unheard-of"))
 
 
 def test_checking_a_change_of_code_does_not_make_it():
