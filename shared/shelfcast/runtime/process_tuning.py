@@ -5,20 +5,27 @@ import gc
 import platform
 import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_ALLOCATIONS_PER_COLLECTION = 200_000
+_THREAD_SWITCH_INTERVAL = 0.0002  # seconds
+_LARGEST_HEAP_BUFFER = 32 * 2**20  # bytes
+_MOST_FREE_HEAP = 128 * 2**20  # bytes
+
+# From glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 def tune_process() -> None:
     # A batch makes many objects and few cycles, so collecting in the middle of one finds nothing.
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     # After each call to a server, a stage waits this long for a busy one to let it run again.
-    sys.setswitchinterval(0.0002)
+    sys.setswitchinterval(_THREAD_SWITCH_INTERVAL)
     # Left alone, glibc gives each large buffer back, and the next step faults its pages in again.
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BUFFER)
+        mallopt(_M_TRIM_THRESHOLD, _MOST_FREE_HEAP)
 
 
 def release_memory() -> None:

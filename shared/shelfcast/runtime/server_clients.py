@@ -14,10 +14,19 @@ from shelfcast.settings import Settings
 
 T = TypeVar("T")
 
+_RETRY_PAUSE = 2  # seconds
+
 
 class ServerClients:
+    """A client for each server, for a command that runs outside any worker.
+
+    Once it is made, both servers have answered, the topics exist, and the calendar in Redis is that
+    of the settings. It waits up to `patience` seconds for each server, and then raises.
+    """
+
     def __init__(self, settings: Settings, patience: float = 10) -> None:
-        self.kafka, self.redis_client = KafkaClient(settings), RedisClient(settings)
+        self.kafka = KafkaClient(settings)
+        self.redis_client = RedisClient(settings)
         self.retrying(self.redis_client.prepare, patience)
         self.retrying(self.kafka.prepare, patience)
 
@@ -28,12 +37,12 @@ class ServerClients:
             try:
                 return action()
             except Unreachable as error:
-                trouble = error
+                failure = error
             except KafkaException as error:
-                trouble = self.kafka.unreachable(error)
+                failure = self.kafka.unreachable(error)
             except REDIS_FAILURES as error:
-                trouble = self.redis_client.unreachable(error)
+                failure = self.redis_client.unreachable(error)
             if time.monotonic() > deadline:
-                raise trouble
-            print(f"{trouble}; retrying", file=sys.stderr)
-            time.sleep(2)
+                raise failure
+            print(f"{failure}; retrying", file=sys.stderr)
+            time.sleep(_RETRY_PAUSE)

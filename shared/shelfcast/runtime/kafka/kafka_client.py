@@ -27,11 +27,19 @@ from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
 from shelfcast.runtime.kafka.records import ORIGIN_HEADER, OutgoingRecord, PartitionId
 from shelfcast.settings import Settings
 
-TIMEOUT = 10.0  # seconds
+TIMEOUT = 10.0  # seconds for an answer from a broker
+_POLL_INTERVAL = 0.05  # seconds
+_ERRORS_KEPT = 20
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
-OWNED = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
+FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+_PRODUCER_CONFIG: dict[str, Any] = {
+    "enable.idempotence": True,
+    "linger.ms": 20,
+    "message.max.bytes": 1_040_000,  # just under a broker's default limit
+    "message.timeout.ms": int(3 * TIMEOUT * 1000),
+}
 
 
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
@@ -42,42 +50,40 @@ def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
 
 
 class KafkaClient:
-    """One process's way into Kafka."""
+    """Creates topics, looks up offsets, publishes, and makes consumers.
+
+    Each worker and each command has its own. It takes and returns the names of topics and groups
+    without the settings' prefix. Call `prepare` or `refresh` first, since most other methods need
+    to know the partitions. Give a `KafkaException` to `unreachable`, which also reconnects.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.prefix = settings, settings.prefix
-        self.partitions: dict[str, int] = {}
+        self.settings = settings
+        self.prefix = settings.prefix
+        self.partitions: dict[str, int] = {}  # how many each topic has
         self._config = client_config(settings)
-        self._owned: dict[str, int] = {}
-        self._errors: deque[KafkaError] = deque(maxlen=20)
+        self._first_partition_counts: dict[str, int] = {}
+        self._errors: deque[KafkaError] = deque(maxlen=_ERRORS_KEPT)
         self._admins: deque[AdminClient] = deque(maxlen=2)  # a thread may still wait on the last
         self._connect()
 
     def _connect(self) -> None:
-        noting: dict[str, Any] = {"error_cb": self._errors.append}
+        error_callback: dict[str, Any] = {"error_cb": self._errors.append}
         try:
-            self._admin = AdminClient(self._config | noting)
+            self._admin = AdminClient(self._config | error_callback)
         except KafkaException as error:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._admins.append(self._admin)
         self._producer: Producer | None = None
-        self._inquirers: dict[str, Consumer] = {}
-        self._connected = time.monotonic()
+        self._offset_consumers: dict[str, Consumer] = {}
+        self._connected_at = time.monotonic()
 
     def prepare(self) -> None:
         """Creates the topics that are missing, and learns how many partitions each has."""
         try:
             self.refresh()
-            missing = [new_topic(n, self.settings) for n in topics.ALL if n not in self.partitions]
-            for creation in self._admin.create_topics(missing).values() if missing else ():
-                error = creation.exception(3 * TIMEOUT)
-                if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                    raise error
-            deadline = time.monotonic() + TIMEOUT
-            while not self._is_ready():
-                if time.monotonic() > deadline:
-                    raise Unreachable(f"Kafka at {self.settings.kafka} has topics with no leader")
-                time.sleep(0.05)
+            self._create_missing_topics()
+            self._wait_for_leaders()
         except KafkaException as error:
             raise self.unreachable(error) from None
         for name in sorted(topics.ONE_PARTITION):
@@ -87,33 +93,60 @@ class KafkaClient:
                     "Its order matters, so create it with one."
                 )
 
+    def _create_missing_topics(self) -> None:
+        missing = [
+            new_topic(name, self.settings) for name in topics.ALL if name not in self.partitions
+        ]
+        if not missing:
+            return
+        for creation in self._admin.create_topics(missing).values():
+            error = creation.exception(3 * TIMEOUT)
+            if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise error
+
+    def _wait_for_leaders(self) -> None:
+        deadline = time.monotonic() + TIMEOUT
+        while not self._is_ready():
+            if time.monotonic() > deadline:
+                raise Unreachable(f"Kafka at {self.settings.kafka} has topics with no leader")
+            time.sleep(_POLL_INTERVAL)
+
     def _is_ready(self) -> bool:
-        """A new topic is listed a moment before its leader answers for it."""
+        """A new topic is listed shortly before its leader answers for it."""
         with suppress(Unreachable):
             return len(self.refresh()) == len(topics.ALL) and bool(self.ends(topics.ALL))
         return False
 
     def refresh(self) -> dict[str, int]:
+        """Learns and returns the partition count of each topic whose partitions all have leaders.
+
+        Raises if the count has changed for a topic that must keep it.
+        """
         listed = self._admin.list_topics(timeout=TIMEOUT / 2).topics
         self.partitions = {
-            name: len(found.partitions)
+            name: len(metadata.partitions)
             for name in topics.ALL
-            if (found := listed.get(self.prefix + name))
-            and not found.error
-            and all(partition.leader >= 0 for partition in found.partitions.values())
+            if (metadata := listed.get(self.prefix + name))
+            and not metadata.error
+            and all(partition.leader >= 0 for partition in metadata.partitions.values())
         }
-        for name in self.partitions.keys() & OWNED:
-            if (before := self._owned.setdefault(name, now := self.partitions[name])) != now:
+        for name in self.partitions.keys() & FIXED_PARTITION_TOPICS:
+            now = self.partitions[name]
+            before = self._first_partition_counts.setdefault(name, now)
+            if now != before:
                 raise repartitioned(self.prefix + name, before, now)
         return self.partitions
 
     def unreachable(self, error: KafkaException) -> Unreachable:
-        """Names the cause, and connects afresh: a client that has seen a broker restart can go
-        on timing out for ever."""
+        """The error to raise or log in place of this one, with its cause in words.
+
+        It also connects afresh, since a client that has seen a broker restart can go on timing out
+        for ever.
+        """
         self._admin.poll(0)  # a refused certificate or password itself shows only as a timeout
         refusals = [noted for noted in self._errors if noted.code() in _REFUSALS]
         self._errors.clear()
-        if time.monotonic() > self._connected + TIMEOUT:
+        if time.monotonic() > self._connected_at + TIMEOUT:
             self._connect()
         if refusals:
             return Unreachable(f"Kafka at {self.settings.kafka} refused: {refusals[-1].str()}")
@@ -137,22 +170,33 @@ class KafkaClient:
             self.topic_partition(partition_id)
             for partition_id in self.partition_ids(topics.STAGES[stage])
         ]
-        places = self._ask(stage, Consumer.committed, asked)
+        answers = self._ask(stage, Consumer.committed, asked)
         return {
-            partition_id: place.metadata for partition_id, place in places.items() if place.metadata
+            partition_id: answer.metadata
+            for partition_id, answer in answers.items()
+            if answer.metadata
         }
 
     def members(self, groups: Iterable[str]) -> dict[str, int]:
-        """How many workers each consumer group has. For commands, and never for a service:
-        librdkafka may abort the process if the broker goes away during such a request."""
+        """How many workers each consumer group has.
+
+        It is for commands, and never for a service: librdkafka may abort the process if the broker
+        goes away during such a request.
+        """
         asked = [self.prefix + group for group in groups]
         answers = self._admin.describe_consumer_groups(asked, request_timeout=TIMEOUT)
-        return {g.removeprefix(self.prefix): len(a.result().members) for g, a in answers.items()}
+        return {
+            group.removeprefix(self.prefix): len(answer.result().members)
+            for group, answer in answers.items()
+        }
 
     def partition_ids(self, names: Iterable[str]) -> list[PartitionId]:
-        return [PartitionId(name, p) for name in names for p in range(self.partitions[name])]
+        return [
+            PartitionId(name, number) for name in names for number in range(self.partitions[name])
+        ]
 
     def partition_of(self, topic: str, key: str) -> int:
+        """The partition for a key. Stored state is placed by this hash, so it must not change."""
         return xxhash.xxh3_64_intdigest(key.encode()) % self.partitions[topic]
 
     def ends(self, names: Iterable[str]) -> dict[PartitionId, int]:
@@ -163,45 +207,44 @@ class KafkaClient:
         return self.beginnings([partition_id])[partition_id]
 
     def beginnings(self, partition_ids: list[PartitionId]) -> dict[PartitionId, int]:
+        """The offset of the oldest message that Kafka still has in each partition."""
         return self._offsets(partition_ids, OFFSET_BEGINNING)
 
     def offset_at(self, partition_id: PartitionId, milliseconds: int) -> int:
-        """That of the first message from this time on, or else the partition's end."""
-        end, found = (
-            self._offsets([partition_id], OFFSET_END),
-            self._offsets([partition_id], milliseconds),
-        )
-        return end[partition_id] if found[partition_id] < 0 else found[partition_id]
+        """The offset of the first message from this time on, or else the partition's end."""
+        end = self._offsets([partition_id], OFFSET_END)[partition_id]
+        offset = self._offsets([partition_id], milliseconds)[partition_id]
+        return end if offset < 0 else offset
 
-    def publish(self, messages: Iterable[OutgoingRecord]) -> None:
-        """Returns once Kafka has all of them."""
-        producer = self._producer = self._producer or Producer(
-            self._config
-            | {
-                "enable.idempotence": True,
-                "linger.ms": 20,
-                "message.max.bytes": 1_040_000,
-                "message.timeout.ms": int(3000 * TIMEOUT),
-            }
-        )
+    def publish(self, records: Iterable[OutgoingRecord]) -> None:
+        """Returns once Kafka has all of them. If it raises, Kafka may still have some."""
+        if not self._producer:
+            self._producer = Producer(self._config | _PRODUCER_CONFIG)
+        producer = self._producer
         failures: list[KafkaError] = []
 
-        def note(error: KafkaError | None, _: Message) -> None:
+        def note_failure(error: KafkaError | None, _: Message) -> None:
             if error:
                 failures.append(error)
 
-        for topic, key, value, partition, origin in messages:
-            place = self.partition_of(topic, key or "") if partition is None else partition
-            # Not the timestamp, by which a replay must put topics in their true order.
+        for topic, key, value, partition, origin in records:
+            if partition is None:
+                partition = self.partition_of(topic, key or "")
+            # The origin is not the record's timestamp, since a rebuild orders the topics by that.
             headers: Any = [(ORIGIN_HEADER, b"%d" % origin)] if origin else None
             while True:
                 try:
                     producer.produce(
-                        self.prefix + topic, value, key, place, on_delivery=note, headers=headers
+                        self.prefix + topic,
+                        value,
+                        key,
+                        partition,
+                        on_delivery=note_failure,
+                        headers=headers,
                     )
                     break
-                except BufferError:
-                    producer.poll(0.05)
+                except BufferError:  # the producer's queue is full
+                    producer.poll(_POLL_INTERVAL)
         producer.flush()
         if failures:
             self._producer = None
@@ -229,7 +272,7 @@ class KafkaClient:
         return PartitionId((topic or "").removeprefix(self.prefix), partition or 0)
 
     def check(self, event: Message) -> None:
-        """Raises, unless this consumer event only marks the end of a partition."""
+        """Raises, unless this consumer event is a message or only tells of a partition's end."""
         error = event.error()
         if error is None or error.code() == KafkaError._PARTITION_EOF:
             return
@@ -240,21 +283,25 @@ class KafkaClient:
             )
         raise KafkaException(error)
 
-    def _offsets(self, partition_ids: list[PartitionId], which: int) -> dict[PartitionId, int]:
-        asked = [self.topic_partition(partition_id, which) for partition_id in partition_ids]
-        places = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
-        return {partition_id: place.offset for partition_id, place in places.items()}
+    def _offsets(self, partition_ids: list[PartitionId], when: int) -> dict[PartitionId, int]:
+        """`when` is a time in milliseconds, `OFFSET_BEGINNING` or `OFFSET_END`."""
+        asked = [self.topic_partition(partition_id, when) for partition_id in partition_ids]
+        answers = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
+        return {partition_id: answer.offset for partition_id, answer in answers.items()}
 
     def _ask(
         self, group: str, question: Callable[..., list[TopicPartition]], asked: list[TopicPartition]
     ) -> dict[PartitionId, TopicPartition]:
         """Through a consumer that never joins its group, which is quicker than the admin client."""
-        if (inquirer := self._inquirers.get(group)) is None:
-            inquirer = self._inquirers[group] = self.consumer(group)
+        consumer = self._offset_consumers.get(group)
+        if consumer is None:
+            consumer = self.consumer(group)
+            self._offset_consumers[group] = consumer
         try:
-            places = question(inquirer, asked, timeout=TIMEOUT)
-            if error := next((place.error for place in places if place.error), None):
-                raise KafkaException(error)
+            answers = question(consumer, asked, timeout=TIMEOUT)
+            for answer in answers:
+                if answer.error:
+                    raise KafkaException(answer.error)
         except KafkaException as error:
             raise self.unreachable(error) from None
-        return {self.partition_id(place.topic, place.partition): place for place in places}
+        return {self.partition_id(answer.topic, answer.partition): answer for answer in answers}

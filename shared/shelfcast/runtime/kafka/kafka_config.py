@@ -9,7 +9,7 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
-_RESULTS_KEPT_MS = 90 * 86_400_000
+_RESULTS_KEPT_MS = 90 * 86_400_000  # 90 days
 
 # The client's own lines repeat, at length, what the errors that it raises say.
 _QUIET = logging.getLogger("shelfcast.librdkafka")
@@ -32,8 +32,10 @@ def client_config(settings: Settings) -> dict[str, Any]:
 
 
 def new_topic(name: str, settings: Settings) -> NewTopic:
-    """Whatever state is built from is kept for ever. Nothing is compacted, because many messages
-    share a key and a replay needs all of them."""
+    """Results expire, but any topic from which state is built is kept for ever.
+
+    Nothing is compacted, because many messages share a key and a rebuild needs all of them.
+    """
     return NewTopic(
         settings.prefix + name,
         1 if name in topics.ONE_PARTITION else settings.partitions,

@@ -18,6 +18,8 @@ class PartitionId(NamedTuple):
 
 
 class OutgoingRecord(NamedTuple):
+    """A record to publish. Until it is in Kafka, Redis keeps its fields in this order."""
+
     topic: str
     key: str | None
     value: bytes

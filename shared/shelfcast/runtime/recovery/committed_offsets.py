@@ -1,8 +1,10 @@
 """Kafka's copy of each stage's progress, by which a Redis that has lost commits is found out.
 
-A mark is the consumer group's committed offset, with the `Progress` as its metadata. It is left
-only where all output is published and no work is left over. An offset that anything else has
-committed is no mark, so resetting a group's offsets skips nothing and repeats nothing.
+A worker commits its consumer group's offset with the whole `Progress` as the metadata. It does so
+only once all output up to there is published and, if the stage has state, no work is left over.
+Workers take their position from Redis, and turn to the committed offset only if Redis is behind it.
+An offset without such metadata is ignored, so resetting a group's offsets skips nothing and repeats
+nothing.
 """
 
 from contextlib import suppress
@@ -26,27 +28,30 @@ def offset_to_commit(
 
 
 def committed_progress(kafka: KafkaClient, stage: str) -> dict[PartitionId, Progress]:
-    found = {}
+    """The progress that a stage's workers have committed to Kafka, where there is any."""
+    committed = {}
     for partition_id, metadata in kafka.committed(stage).items():
-        with suppress(msgspec.MsgspecError, KeyError, TypeError):
-            if mark := read_progress(metadata.encode()):
-                found[partition_id] = mark
-    return found
+        with suppress(msgspec.MsgspecError, KeyError, TypeError):  # another program's metadata
+            if progress := read_progress(metadata.encode()):
+                committed[partition_id] = progress
+    return committed
 
 
-def is_behind(progress: Progress, mark: Progress) -> bool:
-    followed = (progress.followed.get(name, 0) < at for name, at in mark.followed.items())
-    return progress.offset < mark.offset or any(followed)
+def is_behind(progress: Progress, committed: Progress) -> bool:
+    """Whether `progress` is short of `committed`, in the input or in anything that is followed."""
+    return progress.offset < committed.offset or any(
+        progress.followed.get(name, 0) < position for name, position in committed.followed.items()
+    )
 
 
 def lost_progress(
     kafka: KafkaClient, redis_client: RedisClient, stage: str
 ) -> dict[PartitionId, Progress]:
-    """The marks of the partitions for which Redis lacks commits that it once had."""
-    left = committed_progress(kafka, stage)
-    held = redis_client.published_progress([(stage, partition_id) for partition_id in left])
+    """The committed progress of each partition for which Redis lacks commits that it once had."""
+    in_kafka = committed_progress(kafka, stage)
+    in_redis = redis_client.published_progress([(stage, partition_id) for partition_id in in_kafka])
     return {
-        partition_id: mark
-        for (partition_id, mark), progress in zip(left.items(), held, strict=True)
-        if is_behind(progress, mark)
+        partition_id: committed
+        for (partition_id, committed), progress in zip(in_kafka.items(), in_redis, strict=True)
+        if is_behind(progress, committed)
     }

@@ -1,9 +1,4 @@
-"""Makes a partition's state again from the log, up to its mark, and publishes nothing.
-
-Everything before the mark has been published. To say it again would give old facts new revisions.
-The stage meets its input and the topics that it follows in the order of their timestamps, so each
-period is learned under the plans and the model of its time.
-"""
+"""Makes a partition's state again from the log, up to its committed offset."""
 
 import heapq
 import threading
@@ -11,7 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from itertools import groupby, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from confluent_kafka import Message
 
@@ -27,41 +22,46 @@ from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
-from shelfcast.runtime.stages.outbox import Outbox, SentRevisions
+from shelfcast.runtime.stages.outbox import Draft, Outbox, SentRevisions
 from shelfcast.runtime.stages.stage import Stage, Step
+from shelfcast.runtime.stages.wall_clock import CLOCK
+
+_BEFORE_ALL = -1  # a time that sorts ahead of every timestamp
+_NO_CLOCK = 0  # the tick of a stage that does not follow the wall clock
 
 
-class _Record(NamedTuple):
-    time: float
+class _TimedMessage(NamedTuple):
+    time: float  # seconds since the epoch
     partition_id: PartitionId
     message: Message
 
 
-class _Muted(Outbox):
-    """Notes what each subject's last word was, without using up a revision."""
+class _SilentOutbox(Outbox):
+    """Notes the digest of each subject's last revision, and neither numbers nor publishes it."""
 
     def seal(self) -> list[OutgoingRecord]:
         super().seal()
         return []
 
-    def _edition(
-        self, topic: str, subject: str, period: int, draft: Any, sent: SentRevisions
+    def _revision_records(
+        self, topic: str, subject: str, period: int, draft: Draft, sent: SentRevisions
     ) -> list[OutgoingRecord]:
-        if messages := super()._edition(topic, subject, period, draft, sent):
-            revision, digest = sent.editions[period]
-            sent.editions[period] = revision - 1, digest
-        return messages
+        records = super()._revision_records(topic, subject, period, draft, sent)
+        if records:
+            revision, digest = sent.latest[period]
+            sent.latest[period] = (revision - 1, digest)
+        return records
 
 
-class _Recital(PartitionReader):
-    """Stands in for a stage's reader, and has only what the replay hands it."""
+class _ReplayReader(PartitionReader):
+    """Stands in for a stage's reader of followed topics, and has only what the rebuild hands it."""
 
     def __init__(self, positions: dict[PartitionId, int]) -> None:
         self.positions = dict(positions)
-        self.records: Iterator[_Record] = iter(())
+        self.messages: Iterator[_TimedMessage] = iter(())
 
     def read(self, wait: float = 0) -> Iterator[tuple[PartitionId, int, bytes]]:
-        for _, partition_id, message in self.records:
+        for _, partition_id, message in self.messages:
             offset = message.offset() or 0
             yield partition_id, offset, message.value() or b""
             self.positions[partition_id] = offset + 1
@@ -71,84 +71,103 @@ class _Recital(PartitionReader):
 
 
 class StateRebuild:
-    """Commits after each step, so whoever owns the partition next goes on from there."""
+    """Replays one partition through a new instance of its stage, and publishes nothing.
+
+    A worker runs it on finding Redis behind the committed offset, and so does `shelfcast rebuild`.
+    All output before that offset has been published, and to publish it again would give old facts
+    new revisions. The stage meets its input and the topics that it follows in the order of their
+    timestamps, so each period is learned under the plans and the model of its time.
+
+    It takes out its own `lease`, and starts from what Redis still has. It commits after each step,
+    so if it is stopped, whoever owns the partition next goes on from there.
+    """
 
     def __init__(
         self,
-        kind: type[Stage],
+        stage_type: type[Stage],
         kafka: KafkaClient,
         redis_client: RedisClient,
         partition_id: PartitionId,
-        mark: Progress,
+        target: Progress,
     ) -> None:
-        assert issubclass(kind, CatalogStage)
-        self.partition_id, self.mark = partition_id, mark
-        self.lease = Lease(redis_client, kind.name, partition_id)
-        self.progress = self.lease.progress or Progress(0)
-        self.stage = kind(kafka, redis_client)
-        self.stage.reader.close()
-        self.stage.reader = self._recital = _Recital(self.stage.reader.positions)
-        self._names: SkuDictionary | None = None
-        self._floor = cache(lambda topic: sum(kafka.ends([topic]).values()))
+        """`target` is the progress that was committed to Kafka."""
+        assert issubclass(stage_type, CatalogStage)
+        self._partition_id = partition_id
+        self._target = target
+        self.lease = Lease(redis_client, stage_type.name, partition_id)
+        self._progress = self.lease.progress or Progress(0)
+        self._stage = stage_type(kafka, redis_client)
+        self._stage.reader.close()
+        self._reader = _ReplayReader(self._stage.reader.positions)
+        self._stage.reader = self._reader
+        self._sku_dictionary: SkuDictionary | None = None
+        self._revision_floor = cache(lambda topic: sum(kafka.ends([topic]).values()))
 
     def run(self, stopping: threading.Event) -> None:
-        for tick, records in groupby(self._records(), self._tick):
+        """Returns once the state has reached the target, or earlier if `stopping` is set."""
+        for tick, messages in groupby(self._messages_by_time(), self._tick_of):
             if tick is None:
-                self._recital.records = records
-                self.stage.follow(to_the_end=False)
+                self._reader.messages = messages
+                self._stage.follow(to_the_end=False)
                 continue
             self._catch_up(tick)
-            while batch := [record.message for record in islice(records, self.stage.batch)]:
+            while batch := [timed.message for timed in islice(messages, self._stage.batch)]:
                 if stopping.is_set():
                     return
                 self._step(batch, tick)
                 self._catch_up(tick)
-        self._catch_up(self.mark.followed.get("clock", 0))
-        self.lease.commit(self.mark, (), [])
+        self._catch_up(self._target.followed.get(CLOCK, _NO_CLOCK))
+        self.lease.commit(self._target, (), [])
         self.lease.acknowledge()
 
-    def _records(self) -> Iterator[_Record]:
-        kafka = self.stage.kafka
-        ends = kafka.ends(partition_id.topic for partition_id in self._recital.positions)
-        if self.stage.name in topics.FOLLOWS:
-            ends = {
-                partition_id: self.mark.followed.get(str(partition_id), 0) for partition_id in ends
-            }
+    def _messages_by_time(self) -> Iterator[_TimedMessage]:
+        """The followed topics from their beginning, merged with the input that Redis has lost."""
+        ends = self._stage.kafka.ends(partition_id.topic for partition_id in self._reader.positions)
+        if self._stage.name in topics.FOLLOWS:
+            followed = self._target.followed
+            ends = {partition_id: followed.get(str(partition_id), 0) for partition_id in ends}
         streams = [self._stream(partition_id, 0, end) for partition_id, end in ends.items()]
-        streams.append(self._stream(self.partition_id, self.progress.offset, self.mark.offset))
-        return heapq.merge(*streams, key=lambda record: record.time)
+        streams.append(self._stream(self._partition_id, self._progress.offset, self._target.offset))
+        return heapq.merge(*streams, key=lambda timed: timed.time)
 
-    def _stream(self, partition_id: PartitionId, start: int, end: int) -> Iterator[_Record]:
-        """What the state that Redis still holds has seen comes first, whatever its time."""
-        seen = self.progress.followed.get(str(partition_id), 0)
-        for message in scan(self.stage.kafka, partition_id, start, end):
-            time = message.timestamp()[1] / 1000 if (message.offset() or 0) >= seen else -1
-            yield _Record(time, partition_id, message)
+    def _stream(self, partition_id: PartitionId, start: int, end: int) -> Iterator[_TimedMessage]:
+        """Messages that the surviving state has already seen come first, whatever their time."""
+        first_unseen = self._progress.followed.get(str(partition_id), 0)
+        for message in scan(self._stage.kafka, partition_id, start, end):
+            is_unseen = (message.offset() or 0) >= first_unseen
+            time = message.timestamp()[1] / 1000 if is_unseen else _BEFORE_ALL
+            yield _TimedMessage(time, partition_id, message)
 
-    def _tick(self, record: _Record) -> int | None:
-        """For input, the tick in which it came, if the stage minds the clock."""
-        if record.partition_id != self.partition_id:
+    def _tick_of(self, timed: _TimedMessage) -> int | None:
+        """The tick of the wall clock in which an input message came. None for a followed one."""
+        if timed.partition_id != self._partition_id:
             return None
-        return int(record.time // timing.WALL_CLOCK_TICK) if "clock" in self.mark.followed else 0
+        if CLOCK not in self._target.followed:
+            return _NO_CLOCK
+        return int(timed.time // timing.WALL_CLOCK_TICK)
 
     def _followed(self, tick: int) -> dict[str, int]:
-        return self.stage.followed() | ({"clock": tick} if tick else {})
+        """What the stage follows, with the clock set back to this tick."""
+        return self._stage.followed() | ({} if tick == _NO_CLOCK else {CLOCK: tick})
 
     def _catch_up(self, tick: int) -> None:
-        while self.progress.busy or self.progress.followed != self._followed(tick):
+        """Takes the steps without input that a worker would have taken by this tick."""
+        while self._progress.busy or self._progress.followed != self._followed(tick):
             self._step([], tick)
 
     def _step(self, messages: list[Message], tick: int) -> None:
-        store = RedisStore(self.stage.redis_client, self.lease.tag, self._names)
-        self._names = store.sku_dictionary
-        outbox = _Muted(store, self.stage.settings, lambda topic, _: self._floor(topic))
-        step = Step(self.partition_id, messages, store, outbox, self.progress.followed)
+        stage = self._stage
+        store = RedisStore(stage.redis_client, self.lease.tag, self._sku_dictionary)
+        self._sku_dictionary = store.sku_dictionary
+        outbox = _SilentOutbox(store, stage.settings, lambda topic, _: self._revision_floor(topic))
+        step = Step(self._partition_id, messages, store, outbox, self._progress.followed)
         step.replayed_at = datetime.fromtimestamp(tick * timing.WALL_CLOCK_TICK, UTC)
         with self.lease.reading():
-            self.stage.step(step)
-        offset = (messages[-1].offset() or 0) + 1 if messages else self.progress.offset
-        self.progress = Progress(offset, self._followed(tick), step.busy)
+            stage.step(step)
+
+        offset = (messages[-1].offset() or 0) + 1 if messages else self._progress.offset
+        self._progress = Progress(offset, self._followed(tick), step.busy)
         outgoing = outbox.seal()
-        self.lease.commit(self.progress, store.writes(), outgoing)
+        self.lease.commit(self._progress, store.writes(), outgoing)
         self.lease.acknowledge()
-        metrics.LAG.labels(self.stage.name).set(self.mark.offset - offset)
+        metrics.LAG.labels(stage.name).set(self._target.offset - offset)

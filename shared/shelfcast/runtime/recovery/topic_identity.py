@@ -1,64 +1,68 @@
 """Refuses topics that are not the ones from which the state in Redis was built.
 
-Offsets mean nothing in a topic that was made again, and nor do hashes over other partitions.
+Offsets mean nothing in a topic that was made again. And with another number of partitions, a sale
+point would hash to a partition that does not hold its state. So Redis keeps a record of the id of
+each topic that is read, and of the partition count of each topic whose keys own state.
 """
 
 from collections.abc import Mapping
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import OWNED, KafkaClient, repartitioned
+from shelfcast.runtime.kafka.kafka_client import FIXED_PARTITION_TOPICS, KafkaClient, repartitioned
 from shelfcast.runtime.redis.redis_client import RedisClient, node_holding
 
-_READ = sorted({topic for read in topics.STAGES.values() for topic in read} | {topics.CATALOG_LOG})
+_READ_TOPICS = sorted({topics.CATALOG_LOG}.union(*topics.STAGES.values()))
 
 
 def check_topic_identity(kafka: KafkaClient, redis_client: RedisClient) -> None:
-    """Puts the layout on record if there is none, and otherwise compares it with the record."""
-    found = _layout(kafka)
-    if unrecorded := found.keys() - _recorded(redis_client).keys():
-        with node_holding(
-            redis_client.connection, _key(redis_client).encode()
-        ).pipeline() as pipeline:
+    """Puts on record what is not yet, and raises if Kafka differs from the record."""
+    current = _current(kafka)
+    if unrecorded := current.keys() - _recorded(redis_client).keys():
+        key = _key(redis_client)
+        with node_holding(redis_client.connection, key.encode()).pipeline() as pipeline:
             for name in unrecorded:
-                pipeline.hsetnx(_key(redis_client), name, found[name])
+                pipeline.hsetnx(key, name, current[name])
             pipeline.execute()
-    _compare(kafka, redis_client, found)
+    _compare(kafka, redis_client, current)
 
 
 def check_recorded_identity(kafka: KafkaClient, redis_client: RedisClient) -> None:
-    _compare(kafka, redis_client, _layout(kafka))
+    """As `check_topic_identity`, but it writes nothing."""
+    _compare(kafka, redis_client, _current(kafka))
 
 
 def forget_identities(redis_client: RedisClient) -> None:
-    redis_client.connection.hdel(_key(redis_client), *(f"{topic} id" for topic in _READ))
+    """Drops the topics' ids, once the state is discarded. The partition counts stay on record."""
+    redis_client.connection.hdel(_key(redis_client), *(f"{topic} id" for topic in _READ_TOPICS))
 
 
-def _layout(kafka: KafkaClient) -> dict[str, str]:
-    identities = {f"{topic} id": identity for topic, identity in kafka.identities(_READ).items()}
-    return identities | {f"{topic} partitions": str(kafka.partitions[topic]) for topic in OWNED}
+def _current(kafka: KafkaClient) -> dict[str, str]:
+    """What Kafka says now, under the names of the record: "TOPIC id" and "TOPIC partitions"."""
+    ids = {f"{topic} id": identity for topic, identity in kafka.identities(_READ_TOPICS).items()}
+    counts = {
+        f"{topic} partitions": str(kafka.partitions[topic]) for topic in FIXED_PARTITION_TOPICS
+    }
+    return ids | counts
 
 
-def _compare(kafka: KafkaClient, redis_client: RedisClient, found: Mapping[str, str]) -> None:
+def _recorded(redis_client: RedisClient) -> dict[str, str]:
+    stored = redis_client.connection.hgetall(_key(redis_client))
+    return {name.decode(): value.decode() for name, value in stored.items()}
+
+
+def _compare(kafka: KafkaClient, redis_client: RedisClient, current: Mapping[str, str]) -> None:
     for name, recorded in _recorded(redis_client).items():
         topic, aspect = name.split()
-        if recorded == found.get(name, recorded):
+        if name not in current or current[name] == recorded:
             continue
         if aspect == "partitions":
             raise repartitioned(kafka.prefix + topic, int(recorded), kafka.partitions[topic])
         raise ShelfcastError(
-            f"topic {kafka.prefix}{topic} is not the one that Redis at "
-            f"{redis_client.address} knows: it was "
-            "made again, or this is another cluster. Going on would skip events. If Kafka is as "
-            "it should be, run `shelfcast rebuild --discard`."
+            f"topic {kafka.prefix}{topic} is not the one that Redis at {redis_client.address} "
+            "knows: it was made again, or this is another cluster. Going on would skip events. "
+            "If Kafka is as it should be, run `shelfcast rebuild --discard`."
         )
-
-
-def _recorded(redis_client: RedisClient) -> dict[str, str]:
-    return {
-        name.decode(): fact.decode()
-        for name, fact in redis_client.connection.hgetall(_key(redis_client)).items()
-    }
 
 
 def _key(redis_client: RedisClient) -> str:

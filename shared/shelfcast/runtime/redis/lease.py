@@ -1,6 +1,12 @@
-"""Redis: a worker's right to change the state behind one input partition.
+"""A worker's right to change the state behind one input partition.
 
-All keys of a partition share a hash tag, so a commit is one script on one node of a cluster.
+All keys of a partition begin with its hash tag, so a commit is one script on one node of a cluster.
+The tag alone is the key of a hash with these fields:
+
+- `token` is what the next commit must present.
+- `progress` is the `Progress` of the last commit.
+- `outbox` is the output of the last commit, until that is known to be in Kafka.
+- `published` is the last `progress` whose output is all in Kafka.
 """
 
 import secrets
@@ -15,10 +21,18 @@ from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 
-SET, APPEND, DELETE = b"SET", b"APPEND", b"DEL"
+SET = b"SET"
+APPEND = b"APPEND"
+DELETE = b"DEL"
 Write = tuple[bytes, bytes, bytes | Callable[[], bytes]]  # command, key, and value or its maker
 
+_TOKEN_BYTES = 8
+
 # With a shebang, Redis refuses a script up front when memory is full, and never halfway through.
+# In each script, KEYS[1] is the partition's hash, and ARGV[1] is a token.
+
+# ARGV[2] to ARGV[4] are the next token, the progress and the output. After them come a command
+# and a value for each further key.
 _COMMIT = """#!lua
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
 for i = 2, #KEYS do
@@ -29,12 +43,15 @@ end
 redis.call('HSET', KEYS[1], 'token', ARGV[2], 'progress', ARGV[3], 'outbox', ARGV[4])
 return 1
 """
+
+# It works on a full Redis too, where it frees the memory of the output.
 _ACKNOWLEDGE = """#!lua flags=allow-oom
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
 redis.call('HDEL', KEYS[1], 'outbox')
 redis.call('HSET', KEYS[1], 'published', redis.call('HGET', KEYS[1], 'progress'))
 return 1
 """
+
 _CLAIM = """#!lua
 redis.call('HSET', KEYS[1], 'token', ARGV[1])
 return redis.call('HMGET', KEYS[1], 'progress', 'outbox')
@@ -46,48 +63,54 @@ class Fenced(Exception):
 
 
 class Lease:
-    """Taking one out voids any other.
+    """The right to commit for one stage and partition. Taking one out voids any other.
 
-    Its token changes with every commit, so a commit is also refused when Redis has lost the last.
+    A worker takes one out for each partition that Kafka assigns it. A lease never expires, so its
+    safety rests on no clock: a worker that was only paused finds out at its next commit, which
+    raises `Fenced` and changes nothing. The token changes with every commit, so a commit is also
+    refused when Redis has lost the one before.
     """
 
     def __init__(self, redis_client: RedisClient, stage: str, partition_id: PartitionId) -> None:
-        self._redis_client, self.stage, self.tag = (
-            redis_client,
-            stage,
-            redis_client.tag(stage, partition_id),
-        )
-        read_progress(
-            redis_client.connection.hget(self.tag, "progress")
-        )  # a newer format stays untouched
-        self._token = secrets.token_hex(8)
+        self._redis_client = redis_client
+        self.stage = stage
+        self.tag = redis_client.tag(stage, partition_id)
+        # This raises for state of a newer format, before the claim has touched it.
+        read_progress(redis_client.connection.hget(self.tag, "progress"))
+        self._token = secrets.token_hex(_TOKEN_BYTES)
         progress, outbox = redis_client.run(_CLAIM, [self.tag], [self._token])
-        self.progress = read_progress(progress)
-        self.acknowledged: Progress | None = None
+        self.progress = read_progress(progress)  # of the last commit, by any owner
+        self.acknowledged: Progress | None = None  # the last that this lease has acknowledged
         self.unpublished = Codec().decode(list[OutgoingRecord], outbox) if outbox else None
 
     def commit(
         self, progress: Progress, writes: Iterable[Write], outbox: list[OutgoingRecord]
     ) -> None:
         """State, offset and pending output enter Redis together, or not at all."""
-        token = secrets.token_hex(8)
+        next_token = secrets.token_hex(_TOKEN_BYTES)
         keys = [self.tag]
         arguments: list[str | bytes] = [
             self._token,
-            token,
+            next_token,
             msgspec.json.encode(progress),
-            Codec().encode(outbox, fleeting=True),
+            Codec().encode(outbox, compress=False),
         ]
         for command, key, value in writes:
             keys.append(key)
-            arguments += command, value() if callable(value) else value
+            arguments += (command, value() if callable(value) else value)
         if not self._redis_client.run(_COMMIT, keys, arguments):
             raise Fenced
-        self._token, self.progress, self.unpublished = token, progress, outbox
+        self._token = next_token
+        self.progress = progress
+        self.unpublished = outbox
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """What another worker has written since may look damaged. Then this raises Fenced."""
+        """Wraps a step, so that an error in reading becomes `Fenced` if the lease is void.
+
+        What a later owner has written may look damaged, for example by naming a SKU that this
+        worker has not met. That is no reason to stop the service.
+        """
         try:
             yield
         except ShelfcastError:
@@ -99,4 +122,5 @@ class Lease:
         """Notes that the pending output is in Kafka."""
         if not self._redis_client.run(_ACKNOWLEDGE, [self.tag], [self._token]):
             raise Fenced
-        self.unpublished, self.acknowledged = None, self.progress
+        self.unpublished = None
+        self.acknowledged = self.progress

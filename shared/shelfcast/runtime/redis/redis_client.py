@@ -19,8 +19,11 @@ from shelfcast.settings import Settings
 
 REDIS_FAILURES = (RedisError, RedisClusterException)
 
+_CONNECT_TIMEOUT = 5  # seconds
+
 
 def check_address(url: str) -> None:
+    """Raises if the address is malformed, without connecting to it."""
     try:
         Redis.from_url(url).connection_pool.make_connection()  # refuses unknown options
     except (ValueError, TypeError, RedisError):  # the message may quote the password
@@ -30,22 +33,22 @@ def check_address(url: str) -> None:
         ) from None
 
 
-def connect(url: str, patience: float, steady: bool) -> Any:
+def connect(url: str, timeout: float, keep_connection: bool) -> Any:
     """A client that never tries again, because the commit path does that from the top.
 
-    A `steady` one keeps its connection, and does not test it before each command.
+    With `keep_connection` it holds one connection, and does not test it before each command.
     """
     options: dict[str, Any] = {
-        "socket_connect_timeout": 5,
-        "socket_timeout": patience,
+        "socket_connect_timeout": _CONNECT_TIMEOUT,
+        "socket_timeout": timeout,
         "retry": Retry(NoBackoff(), 0),
     }
-    server = Redis.from_url(url, single_connection_client=steady, **options)
+    server = Redis.from_url(url, single_connection_client=keep_connection, **options)
     try:
-        about: Any = server.info("cluster")
+        cluster_info: Any = server.info("cluster")
     except NoPermissionError:  # INFO may be forbidden, and only a cluster needs it
         return server
-    if not about.get("cluster_enabled"):
+    if not cluster_info.get("cluster_enabled"):
         return server
     with closing(server):
         return RedisCluster.from_url(url, **options)
@@ -66,19 +69,28 @@ def node_holding(client: Any, key: bytes) -> Any:
 
 
 class RedisClient:
-    """One process's way into Redis."""
+    """A connection to Redis, and the names of the keys that all stages share.
 
-    def __init__(self, settings: Settings, patience: float = 60, steady: bool = False) -> None:
-        """Connects on first use. `patience` is in seconds, and must suit the largest commit."""
+    Each worker and each command has its own. It never repeats a command that has failed, since that
+    may have taken effect. Callers catch `REDIS_FAILURES`, and start over from what Redis then says.
+    """
+
+    def __init__(
+        self, settings: Settings, timeout: float = 60, keep_connection: bool = False
+    ) -> None:
+        """Connects on first use. `timeout` is in seconds, and must suit the largest commit."""
         check_address(settings.redis)
-        self.settings, self._patience, self._steady = settings, patience, steady
+        self.settings = settings
+        self._timeout = timeout
+        self._keep_connection = keep_connection
         self._scripts: dict[str, Any] = {}
 
     @cached_property
     def connection(self) -> Any:
-        return connect(self.settings.redis, self._patience, self._steady)
+        return connect(self.settings.redis, self._timeout, self._keep_connection)
 
     def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
+        """Runs a Lua script."""
         if script not in self._scripts:
             self._scripts[script] = self.connection.register_script(script)
         return self._scripts[script](keys, arguments)
@@ -94,20 +106,25 @@ class RedisClient:
 
     def prepare(self) -> None:
         """Refuses state whose periods are numbered by another calendar."""
-        key, ours = f"{self.settings.prefix}calendar", str(self.settings.calendar)
+        key = f"{self.settings.prefix}calendar"
+        ours = str(self.settings.calendar)
         stored = self.connection.get(key) or self.connection.set(key, ours, nx=True, get=True)
-        if stored and (theirs := stored.decode()) != ours:
+        theirs = stored.decode() if stored else ours
+        if theirs != ours:
             raise ShelfcastError(
                 f"Redis at {self.address} holds periods of a {theirs}; the settings say {ours}. "
                 "Set them back, or start afresh under another SHELFCAST_PREFIX."
             )
 
     def tag(self, stage: str, partition_id: PartitionId) -> bytes:
+        """The hash tag with which all of a partition's keys begin."""
         return f"{{{self.settings.prefix}{stage}:{partition_id}}}".encode()
 
-    def published_progress(self, places: Sequence[tuple[str, PartitionId]]) -> list[Progress]:
+    def published_progress(
+        self, stage_partitions: Sequence[tuple[str, PartitionId]]
+    ) -> list[Progress]:
         """For each stage and partition, the progress whose output is all in Kafka."""
         with self.connection.pipeline(transaction=False) as pipeline:
-            for stage, partition_id in places:
+            for stage, partition_id in stage_partitions:
                 pipeline.hget(self.tag(stage, partition_id), "published")
             return [read_progress(stored) or Progress(0) for stored in pipeline.execute()]

@@ -15,10 +15,15 @@ from shelfcast.runtime.redis.value_cache import ValueCache
 T = TypeVar("T", bound=Storable)
 
 _APPENDED = "Pile"  # stands in a key where a type's `stored_as` would
+_SKU_DICTIONARY = b"names"  # follows the tag in the key of the `SkuDictionary`
 
 
 class RedisStore:
-    """One step's view of one partition."""
+    """One step's view of one partition's state. A step reads its own writes.
+
+    It writes nothing to Redis itself. After the step, the worker collects `writes` and commits
+    them through its lease. Others, who have no lease, may open a store to read.
+    """
 
     def __init__(
         self,
@@ -28,21 +33,29 @@ class RedisStore:
         cache: ValueCache | None = None,
         before_reading: Callable[[list[bytes]], None] = lambda _: None,
     ) -> None:
-        """The last three are for the partition's owner, which goes on from its last step."""
-        self._redis, self._tag, self._cache = redis_client.connection, tag, cache or ValueCache()
+        """The last three are for the partition's owner, which goes on from its last step.
+
+        `before_reading` is given the keys of each read, so that it can wait for a commit that is
+        still changing them.
+        """
+        self._redis = redis_client.connection
+        self._tag = tag
+        self._cache = cache or ValueCache()
         self._before_reading = before_reading
-        self.sku_dictionary = sku_dictionary or SkuDictionary(self._redis.get(tag + b"names"))
+        if sku_dictionary is None:
+            sku_dictionary = SkuDictionary(self._redis.get(tag + _SKU_DICTIONARY))
+        self.sku_dictionary = sku_dictionary
         self._codec = Codec(self.sku_dictionary)
-        self._values: dict[bytes, Any] = {}
+        self._values: dict[bytes, Any] = {}  # all that was read or written; None: there is none
         self._changed: set[bytes] = set()
         self._appended: dict[bytes, list[bytes]] = {}
 
     def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
-        named = [self._key(kind.stored_as, key) for key in keys]
-        if missing := [key for key in dict.fromkeys(named) if key not in self._values]:
+        redis_keys = [self._key(kind.stored_as, key) for key in keys]
+        if missing := [key for key in dict.fromkeys(redis_keys) if key not in self._values]:
             for key, data in self._cache.read(missing, self._fetch).items():
                 self._values[key] = None if data is None else self._codec.decode(kind, data)
-        return [self._values[key] for key in named]
+        return [self._values[key] for key in redis_keys]
 
     def put(self, key: Key, value: Storable) -> None:
         self._write(self._key(value.stored_as, key), value)
@@ -51,34 +64,38 @@ class RedisStore:
         self._write(self._key(kind.stored_as, key), None)
 
     def append(self, key: Key, data: bytes) -> None:
-        """Adds to a pile of bytes without reading it."""
+        """Adds to the bytes under a key, without reading them."""
         self._appended.setdefault(self._key(_APPENDED, key), []).append(data)
 
     def take_appended(self, keys: Sequence[Key]) -> list[bytes]:
         """All that was appended under each key, which is then gone."""
-        named = [self._key(_APPENDED, key) for key in keys]
-        piles = []
-        for key, stored in zip(named, self._fetch(named) if named else (), strict=True):
+        redis_keys = [self._key(_APPENDED, key) for key in keys]
+        fetched = self._fetch(redis_keys) if redis_keys else []
+        taken = []
+        for key, stored in zip(redis_keys, fetched, strict=True):
             earlier = stored if stored and key not in self._changed else b""
-            piles.append(b"".join([earlier, *self._appended.pop(key, ())]))
+            taken.append(b"".join([earlier, *self._appended.pop(key, ())]))
             if stored:
                 self._write(key, None)
-        return piles
+        return taken
 
     def writes(self) -> Iterator[Write]:
+        """The step's changes, to be taken once. The cache now counts on their being committed."""
         for key in self._changed:
             self._cache.forget(key)
-            if (value := self._values[key]) is None:
+            value = self._values[key]
+            if value is None:
                 yield DELETE, key, b""
                 continue
-            if isinstance(data := self._codec.prepare(value), bytes):
+            data = self._codec.prepare(value)
+            if isinstance(data, bytes):
                 self._cache.note(key, data)
             yield SET, key, data
         for key, pieces in self._appended.items():
             yield APPEND, key, b"".join(pieces)
         if self.sku_dictionary.grown:
             self.sku_dictionary.grown = False
-            yield SET, self._tag + b"names", self.sku_dictionary.encoded()
+            yield SET, self._tag + _SKU_DICTIONARY, self.sku_dictionary.encoded()
 
     def _fetch(self, keys: list[bytes]) -> list[bytes | None]:
         self._before_reading(keys)
@@ -88,5 +105,5 @@ class RedisStore:
         self._values[key] = value
         self._changed.add(key)
 
-    def _key(self, kind: str, key: Key) -> bytes:
-        return self._tag + kind.encode() + msgspec.json.encode(key)
+    def _key(self, stored_as: str, key: Key) -> bytes:
+        return self._tag + stored_as.encode() + msgspec.json.encode(key)

@@ -8,39 +8,48 @@ from collections.abc import Callable, Sequence
 
 _SMALL = 8192  # bytes; for a longer value, the trip to Redis is the least of the cost
 _OVERHEAD = 200  # bytes that an entry takes besides its value
-_GENERATION = 2_000_000  # bytes
+_GENERATION_BYTES = 2_000_000
 
 
 class ValueCache:
-    """Keeps two generations. What has not been used for a whole one is forgotten."""
+    """Spares a worker's steps most of their trips to Redis, in a bounded amount of memory.
+
+    Values are noted in a young generation. When that is full it becomes the old one, and the former
+    old one is dropped. A value that is read from the old generation moves to the young, so only
+    what has gone unused for a whole generation is forgotten.
+    """
 
     def __init__(self) -> None:
         self._young: dict[bytes, bytes | None] = {}
         self._old: dict[bytes, bytes | None] = {}
-        self._size = 0
+        self._young_bytes = 0
 
     def read(
         self, keys: Sequence[bytes], fetch: Callable[[list[bytes]], list[bytes | None]]
     ) -> dict[bytes, bytes | None]:
         """Each key's value, or None if it has none. `fetch` is asked for those not at hand."""
-        found = {key: self._young[key] for key in keys if key in self._young}
+        young = {key: self._young[key] for key in keys if key in self._young}
         renewed = {key: self._old[key] for key in keys if key in self._old}
-        if missing := [key for key in keys if key not in found and key not in renewed]:
+        if missing := [key for key in keys if key not in young and key not in renewed]:
             renewed.update(zip(missing, fetch(missing), strict=True))
         for key, value in renewed.items():
             self.note(key, value)
-        return found | renewed
+        return young | renewed
 
     def note(self, key: bytes, value: bytes | None) -> None:
+        """Keeps the value if it is small. None stands for a key that has no value."""
         self.forget(key)
-        if (size := len(value or b"")) > _SMALL:
+        size = len(value or b"")
+        if size > _SMALL:
             return
-        if self._size > _GENERATION:
-            self._old, self._young, self._size = self._young, {}, 0
+        if self._young_bytes > _GENERATION_BYTES:
+            self._old = self._young
+            self._young = {}
+            self._young_bytes = 0
         self._young[key] = value
-        self._size += size + _OVERHEAD
+        self._young_bytes += size + _OVERHEAD
 
     def forget(self, key: bytes) -> None:
         self._old.pop(key, None)
         if key in self._young:
-            self._size -= len(self._young.pop(key) or b"") + _OVERHEAD
+            self._young_bytes -= len(self._young.pop(key) or b"") + _OVERHEAD

@@ -7,17 +7,25 @@ from shelfcast.runtime.scheduling import timing
 
 
 class CloseBurst:
-    def __init__(self, waiting: Callable[[], int]) -> None:
-        """`waiting` counts the closes and observations that no forecast has followed yet."""
-        self._waiting = waiting
-        self._looked_at = -timing.CLOSE_BURST_CHECK_INTERVAL
-        self._since: float | None = None
+    """Watches for the time when many sale points close together, and all want their orders.
+
+    Each stage has one. The worker pauses a background stage while a burst is on, and `Debounce`
+    puts off its work. It is cheap to ask often, since an answer is kept for a short while. A burst
+    counts as over after `timing.LONGEST_CLOSE_BURST`, even if the closes are still waiting.
+    """
+
+    def __init__(self, count_waiting: Callable[[], int]) -> None:
+        """`count_waiting` counts the closes and observations that no forecast has followed yet."""
+        self._count_waiting = count_waiting
+        self._counted_at = -timing.CLOSE_BURST_CHECK_INTERVAL
+        self._began: float | None = None
 
     def is_on(self) -> bool:
         now = time.monotonic()
-        if now >= self._looked_at + timing.CLOSE_BURST_CHECK_INTERVAL:
-            self._looked_at = now
-            self._since = (
-                (self._since or now) if self._waiting() >= timing.CLOSE_BURST_MESSAGES else None
-            )
-        return self._since is not None and now < self._since + timing.LONGEST_CLOSE_BURST
+        if now >= self._counted_at + timing.CLOSE_BURST_CHECK_INTERVAL:
+            self._counted_at = now
+            if self._count_waiting() >= timing.CLOSE_BURST_MESSAGES:
+                self._began = self._began or now
+            else:
+                self._began = None
+        return self._began is not None and now < self._began + timing.LONGEST_CLOSE_BURST

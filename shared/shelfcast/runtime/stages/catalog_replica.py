@@ -15,15 +15,22 @@ from shelfcast.settings import Settings
 
 
 class CatalogReplica:
-    """The catalog and the models, as built from their topics."""
+    """The catalog and the models, as built in memory from the messages of `TOPICS`.
+
+    Whoever needs them has a replica, and hands it each topic's messages in order. Replicas that
+    have read as far hold the same. `models` and `launches` are public topics, so an unreadable
+    message there is logged and skipped.
+    """
 
     TOPICS = (topics.CATALOG_LOG, "models", "launches")
 
     def __init__(self, settings: Settings) -> None:
-        self.catalog, self.models = Catalog(settings), ModelRegistry(settings)
+        self.catalog = Catalog(settings)
+        self.models = ModelRegistry(settings)
         self.catalog_log = CatalogLog(self.catalog)
 
     def receive(self, topic: str, value: bytes) -> list[InputChange]:
+        """Takes in one message, and returns what it has changed."""
         if topic == topics.CATALOG_LOG:
             return self.catalog_log.read(value)
         try:

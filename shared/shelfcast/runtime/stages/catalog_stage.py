@@ -15,26 +15,39 @@ from shelfcast.runtime.stages.stage import Stage, Step
 
 
 class CatalogStage(Stage):
-    """A stage that needs the catalog. If `topics.FOLLOWS` lists it, changes wake it too."""
+    """A stage with its own copy of the catalog, which it reads from Kafka outside its group.
+
+    When a step has messages, `catalog` holds all that was accepted before they were sent. If
+    `topics.FOLLOWS` lists the stage, it reads the topics named there, and `models` is filled if
+    they include the models. Anything new on them then gives each partition a step, in which
+    `changes` tells what to reconsider.
+    """
 
     def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
         super().__init__(kafka, redis_client)
-        self.catalog_replica = known = CatalogReplica(self.settings)
-        self.catalog, self.models, self.catalog_log = known.catalog, known.models, known.catalog_log
+        self.catalog_replica = CatalogReplica(self.settings)
+        self.catalog = self.catalog_replica.catalog
+        self.models = self.catalog_replica.models
+        self.catalog_log = self.catalog_replica.catalog_log
         self._topics = self.reads()
+        # By followed partition, each change with the offset of the message that made it.
         self._changes: dict[PartitionId, list[tuple[int, InputChange]]] = defaultdict(list)
-        self.reader = PartitionReader(
-            kafka, {s: self.start_of(s) for s in kafka.partition_ids(self._topics)}
-        )
+        starts = {
+            partition_id: self.start_of(partition_id)
+            for partition_id in kafka.partition_ids(self._topics)
+        }
+        self.reader = PartitionReader(kafka, starts)
 
     def reads(self) -> tuple[str, ...]:
+        """The topics to follow. It is called once, from `__init__`."""
         return topics.FOLLOWS.get(self.name, (topics.CATALOG_LOG,))
 
     def start_of(self, partition_id: PartitionId) -> int:
+        """The offset from which to read a followed partition. It is called from `__init__`."""
         return 0
 
     def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
-        """Takes in one followed message."""
+        """Takes in one followed message, in memory, and returns what that has changed."""
         return self.catalog_replica.receive(partition_id.topic, value)
 
     def follow(self, to_the_end: bool) -> None:
@@ -59,8 +72,10 @@ class CatalogStage(Stage):
         ]
 
     def changes_from(self, partition_id: PartitionId, offset: int) -> list[InputChange]:
+        """What the messages of a followed partition have changed, from this offset on."""
         changes = self._changes.get(partition_id, [])
-        return [change for _, change in changes[bisect_left(changes, offset, key=itemgetter(0)) :]]
+        first = bisect_left(changes, offset, key=itemgetter(0))
+        return [change for _, change in changes[first:]]
 
     def forget_changes(self) -> None:
         """For a stage with one partition, which never needs the same change twice."""

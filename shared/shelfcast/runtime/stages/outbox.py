@@ -1,12 +1,12 @@
-"""Revisions: numbering what a step publishes, and taking each one in once."""
+"""What a step publishes: plain records, numbered revisions, exceptions and dead letters."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import msgspec
 import xxhash
-from msgspec import Struct
+from msgspec import Struct, field
 
 from shelfcast.contracts import parts, topics
 from shelfcast.contracts.messages import DeadLetter, Notice, Revised
@@ -17,9 +17,10 @@ from shelfcast.runtime.stages.revisions import Envelope, outdated_periods
 from shelfcast.settings import Settings
 
 _LONGEST_PAYLOAD = 100_000  # bytes of a dead letter's payload
+_LONGEST_ERROR = 1000  # characters of a dead letter's error
 _NOTICES_REMEMBERED = 1000
-_PER_FILING = 200
-_HEAD_START = 1000  # revisions that the former partition may still be about to publish
+_NOTICES_PER_BATCH = 200
+_HANDOVER_MARGIN = 1000  # revisions that the former partition may still be about to publish
 
 
 class SentRevisions(Struct):
@@ -27,46 +28,65 @@ class SentRevisions(Struct):
 
     stored_as: ClassVar[str] = "Sent"
 
-    editions: dict[int, tuple[int, int]] = {}
+    latest: dict[int, tuple[int, int]] = field(default_factory=dict, name="editions")
     forgotten: int = 0  # the highest revision that is no longer listed
 
 
 class ExceptionBatch(Struct):
-    """For the stage that keeps the exceptions."""
+    """A message to the stage that keeps the planners' exceptions."""
 
     notices: list[Notice] = []
     resolutions: list[tuple[int, bytes]] = []  # each with its offset
 
 
 class RaisedExceptions(Struct):
+    """The digests of a partition's latest notices, oldest first, so that each is given once."""
+
     stored_as: ClassVar[str] = "Noticed"
 
     digests: list[int] = []
 
 
 @dataclass
-class _Draft:
+class Draft:
+    """A revision that has no number yet. `Outbox.revise` explains the last three fields."""
+
     key: str
-    content: Revised | bytes
-    handed_over: bool
-    unless_first: bool
-    origin: int
+    content: Revised | bytes  # a public message, or an encoded value for an internal topic
+    handed_over: bool = False
+    unless_first: bool = False
+    origin: int = 0
 
 
 class Outbox:
-    """What one step will publish. A revision that would change nothing is left out."""
+    """Collects what one step will publish. It sends nothing itself.
 
-    def __init__(self, store: Store, settings: Settings, floor: Callable[[str, bool], int]) -> None:
-        """`floor(topic, fresh)` is no lower than any revision that an earlier owner gave out."""
-        self._store, self._settings, self._floor = store, settings, floor
+    The stage fills it during `step`, and the worker then calls `seal`. A result that may be
+    corrected later, such as a forecast or an order, is a revision about a subject and a period.
+    Its number is higher than any that was published for them before, and it is left out if its
+    content is the same as the last one's. So a stage may state its results again without asking
+    whether they have changed.
+    """
+
+    def __init__(
+        self, store: Store, settings: Settings, revision_floor: Callable[[str, bool], int]
+    ) -> None:
+        """`revision_floor(topic, fresh)` is no lower than any revision of an earlier owner's.
+
+        Unless `fresh` is set, it may give an answer that it has kept.
+        """
+        self._store = store
+        self._settings = settings
+        self._revision_floor = revision_floor
         self._codec = Codec()
-        self._messages: list[OutgoingRecord] = []
-        self._drafts: dict[tuple[str, str], dict[int, _Draft]] = {}
+        self._records: list[OutgoingRecord] = []
+        self._drafts: dict[tuple[str, str], dict[int, Draft]] = {}  # by topic and subject, period
         self._notices: list[Notice] = []
-        self.refused: list[str] = []
+        self.dead_letter_topics: list[str] = []  # the topic of each message that was refused
 
-    def send(self, message: OutgoingRecord) -> None:
-        self._messages.append(message)
+    def send(self, record: OutgoingRecord) -> None:
+        """Publishes the record as it is, without a revision."""
+        self._records.append(record)
 
     def revise(
         self,
@@ -77,103 +97,131 @@ class Outbox:
         unless_first: bool = False,
         origin: int = 0,
     ) -> None:
-        """Publishes the latest word on a subject and period.
+        """Publishes a new revision about a subject, such as a sale point, and the message's period.
 
-        `handed_over` says that another partition may have spoken last. `unless_first` publishes
-        only to correct an earlier word. `origin` goes into the message's headers.
+        Of several in one step, only the last counts. `handed_over` says that another partition may
+        have published the last revision. With `unless_first`, the message is published only to
+        correct an earlier one. `origin` goes into the record's headers.
         """
         period = self._settings.calendar.period(message.period)
         drafts = self._drafts.setdefault((topic, subject), {})
         handed_over |= period in drafts and drafts[period].handed_over
-        drafts[period] = _Draft(subject, message, handed_over, unless_first, origin)
+        drafts[period] = Draft(subject, message, handed_over, unless_first, origin)
 
     def send_internal(
         self, topic: str, key: str, subject: str, period: int, value: object, origin: int = 0
     ) -> None:
-        """The same for an internal topic, on the partition of `key`."""
-        draft = _Draft(key, self._codec.encode(value), False, False, origin)
+        """As `revise`, but for an internal topic, and on the partition of `key`."""
+        draft = Draft(key, self._codec.encode(value), origin=origin)
         self._drafts.setdefault((topic, subject), {})[period] = draft
 
     def notify(self, notice: Notice) -> None:
+        """Raises an exception for a planner, unless this partition has lately raised the same."""
         self._notices.append(notice)
 
     def forward_resolutions(self, resolutions: list[tuple[int, bytes]]) -> None:
+        """Passes accepted resolutions, each with its offset, to the stage that keeps exceptions."""
         for resolution in resolutions:
-            self.send(
-                OutgoingRecord(topics.CASES, None, Codec().encode(ExceptionBatch([], [resolution])))
-            )
+            self.send(_exception_record(ExceptionBatch(resolutions=[resolution])))
 
     def refuse(self, partition_id: PartitionId, offset: int, error: str, payload: bytes) -> None:
+        """Makes a dead letter of an input message."""
         kept = payload[:_LONGEST_PAYLOAD]
         text = kept.decode(errors="replace")
         letter = DeadLetter(
             topic=self._settings.prefix + partition_id.topic,
             partition=partition_id.partition,
             offset=offset,
-            error=error[:1000],
+            error=error[:_LONGEST_ERROR],
             payload=text,
             payload_base64=None if text.encode() == kept else kept,
             truncated=len(kept) < len(payload),
         )
         self.send(OutgoingRecord("dead-letters", None, msgspec.json.encode(letter)))
-        self.refused.append(partition_id.topic)
+        self.dead_letter_topics.append(partition_id.topic)
 
     def seal(self) -> list[OutgoingRecord]:
-        """Numbers the revisions, notes them in the store, and returns every message."""
+        """Numbers the revisions, notes them in the store, and returns every record."""
         subjects = list(self._drafts)
-        for (topic, subject), stored in zip(
-            subjects, self._store.get(SentRevisions, subjects), strict=True
-        ):
-            sent, before = stored or SentRevisions(), len(self._messages)
-            for period, draft in sorted(self._drafts[topic, subject].items()):
-                self._messages += self._edition(topic, subject, period, draft, sent)
-            for period in outdated_periods(sent.editions, self._settings):
-                sent.forgotten = max(sent.forgotten, sent.editions.pop(period)[0])
-            if len(self._messages) > before:
-                self._store.put((topic, subject), sent)
-        return [*self._messages, *self._news()]
+        stored = self._store.get(SentRevisions, subjects)
+        for (topic, subject), sent in zip(subjects, stored, strict=True):
+            self._seal_subject(topic, subject, sent or SentRevisions())
+        return [*self._records, *self._notice_records()]
 
-    def _edition(
-        self, topic: str, subject: str, period: int, draft: _Draft, sent: SentRevisions
+    def _seal_subject(self, topic: str, subject: str, sent: SentRevisions) -> None:
+        records: list[OutgoingRecord] = []
+        for period, draft in sorted(self._drafts[topic, subject].items()):
+            records += self._revision_records(topic, subject, period, draft, sent)
+        for period in outdated_periods(sent.latest, self._settings):
+            revision, _ = sent.latest.pop(period)
+            sent.forgotten = max(sent.forgotten, revision)
+        if records:
+            self._store.put((topic, subject), sent)
+            self._records += records
+
+    def _revision_records(
+        self, topic: str, subject: str, period: int, draft: Draft, sent: SentRevisions
     ) -> list[OutgoingRecord]:
+        """Numbers the draft in `sent`, and returns its parts. A draft that is left out has none."""
         content = draft.content
         pieces = _cut(content) if isinstance(content, bytes) else parts.split(content)
         digest = xxhash.xxh3_64_intdigest(b"".join(pieces))
-        last, known = sent.editions.get(period, (sent.forgotten, None))
-        if (digest == known and not draft.handed_over) or (known is None and draft.unless_first):
+        last_revision, last_digest = sent.latest.get(period, (sent.forgotten, None))
+        if digest == last_digest and not draft.handed_over:
             return []
-        floor = self._floor(topic, draft.handed_over) + _HEAD_START * draft.handed_over
-        revision = max(last, floor) + 1
-        sent.editions[period] = revision, digest
+        if last_digest is None and draft.unless_first:
+            return []
+
+        floor = self._revision_floor(topic, draft.handed_over)
+        if draft.handed_over:
+            floor += _HANDOVER_MARGIN
+        revision = max(last_revision, floor) + 1
+        sent.latest[period] = (revision, digest)
+
         if isinstance(content, bytes):
-            values = [
-                msgspec.msgpack.encode(
-                    Envelope(subject, period, revision, part, len(pieces), piece, draft.origin)
-                )
+            envelopes = [
+                Envelope(subject, period, revision, part, len(pieces), piece, draft.origin)
                 for part, piece in enumerate(pieces, 1)
             ]
-        else:  # `revision` follows `period`, ahead of any text of the user's
-            values = [p.replace(b'"revision":0', b'"revision":%d' % revision, 1) for p in pieces]
-        origin = 0 if isinstance(content, bytes) else draft.origin
-        return [OutgoingRecord(topic, draft.key, value, None, origin) for value in values]
+            return [
+                OutgoingRecord(topic, draft.key, msgspec.msgpack.encode(envelope))
+                for envelope in envelopes
+            ]
+        return [
+            OutgoingRecord(topic, draft.key, _with_revision(piece, revision), None, draft.origin)
+            for piece in pieces
+        ]
 
-    def _news(self) -> Iterator[OutgoingRecord]:
-        """The notices that have not been given lately."""
+    def _notice_records(self) -> list[OutgoingRecord]:
+        """The notices that have not been given lately, in batches."""
         if not self._notices:
-            return
-        digests, news = (
-            dict.fromkeys((one(self._store, RaisedExceptions) or RaisedExceptions()).digests),
-            [],
-        )
+            return []
+        raised = one(self._store, RaisedExceptions) or RaisedExceptions()
+        digests = dict.fromkeys(raised.digests)  # a set that keeps its order
+        new_notices = []
         for notice in self._notices:
-            if (digest := xxhash.xxh3_64_intdigest(msgspec.json.encode(notice))) not in digests:
+            digest = xxhash.xxh3_64_intdigest(msgspec.json.encode(notice))
+            if digest not in digests:
                 digests[digest] = None
-                news.append(notice)
-        for start in range(0, len(news), _PER_FILING):
-            filing = ExceptionBatch(news[start : start + _PER_FILING])
-            yield OutgoingRecord(topics.CASES, None, Codec().encode(filing))
-        if news:
+                new_notices.append(notice)
+        if new_notices:
             self._store.put((), RaisedExceptions(list(digests)[-_NOTICES_REMEMBERED:]))
+        return [
+            _exception_record(ExceptionBatch(new_notices[start : start + _NOTICES_PER_BATCH]))
+            for start in range(0, len(new_notices), _NOTICES_PER_BATCH)
+        ]
+
+
+def _exception_record(batch: ExceptionBatch) -> OutgoingRecord:
+    return OutgoingRecord(topics.CASES, None, Codec().encode(batch))
+
+
+def _with_revision(encoded: bytes, revision: int) -> bytes:
+    """Fills the number in without encoding the message again.
+
+    The first match is the field itself, which comes ahead of any text of the user's.
+    """
+    return encoded.replace(b'"revision":0', b'"revision":%d' % revision, 1)
 
 
 def _cut(content: bytes) -> list[bytes]:

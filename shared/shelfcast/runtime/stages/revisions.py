@@ -27,10 +27,12 @@ class Envelope(Struct, array_like=True):
 
 
 class ReceivedRevisions(Struct):
+    """What a stage has taken in about one subject, by which it knows a repeat."""
+
     stored_as: ClassVar[str] = "Received"
 
-    revisions: dict[int, int] = {}
-    waiting: list[Envelope] = []
+    revisions: dict[int, int] = {}  # by period, the last that was complete
+    waiting: list[Envelope] = []  # the parts of revisions that are not complete yet
 
 
 def complete_revisions(
@@ -42,47 +44,58 @@ def complete_revisions(
     """
     subjects = list(dict.fromkeys(envelope.subject for envelope in envelopes))
     stored = store.get(ReceivedRevisions, [(subject,) for subject in subjects])
-    records = {
-        subject: r or ReceivedRevisions() for subject, r in zip(subjects, stored, strict=True)
+    by_subject = {
+        subject: received or ReceivedRevisions()
+        for subject, received in zip(subjects, stored, strict=True)
     }
     complete = []
     for envelope in envelopes:
-        record, period = records[envelope.subject], envelope.period
-        if envelope.revision <= record.revisions.get(period, 0):
-            continue
-        siblings = {
-            other.part: other
-            for other in (*record.waiting, envelope)
-            if (other.period, other.revision) == (period, envelope.revision)
-        }
-        pieces = parts.in_order(siblings, envelope.parts)
-        if pieces is None:
-            record.waiting.append(envelope)
-            continue
-        record.revisions[period] = envelope.revision
-        record.waiting = [
-            e for e in record.waiting if e.revision > record.revisions.get(e.period, 0)
-        ]
-        complete.append(pieces)
-    for subject, record in records.items():
-        for period in outdated_periods(record.revisions, settings):
-            del record.revisions[period]
-        store.put((subject,), record)
+        pieces = _take_in(by_subject[envelope.subject], envelope)
+        if pieces is not None:
+            complete.append(pieces)
+    for subject, received in by_subject.items():
+        for period in outdated_periods(received.revisions, settings):
+            del received.revisions[period]
+        store.put((subject,), received)
     return complete
 
 
 def received_values(
-    store: Store, settings: Settings, kind: type[T], values: Iterable[bytes]
+    store: Store, settings: Settings, value_type: type[T], values: Iterable[bytes]
 ) -> list[T]:
-    """What another stage gave to `Outbox.pass_on`."""
+    """What another stage gave to `Outbox.send_internal`, from the values of its messages."""
     envelopes = [msgspec.msgpack.decode(value, type=Envelope) for value in values]
     codec = Codec()
     return [
-        codec.decode(kind, b"".join(envelope.content for envelope in pieces))
+        codec.decode(value_type, b"".join(envelope.content for envelope in pieces))
         for pieces in complete_revisions(store, settings, envelopes)
     ]
 
 
 def outdated_periods(by_period: dict[int, Any], settings: Settings) -> list[int]:
+    """The oldest periods, beyond as many as can still be revised and two to spare."""
     kept = settings.correction_window + settings.horizon + 2
     return sorted(by_period)[:-kept] if len(by_period) > kept else []
+
+
+def _take_in(received: ReceivedRevisions, envelope: Envelope) -> list[Envelope] | None:
+    """Notes one part. Returns all the parts of its revision, if it was the last to be missing."""
+    period = envelope.period
+    if envelope.revision <= received.revisions.get(period, 0):
+        return None
+    same_revision = {
+        other.part: other
+        for other in (*received.waiting, envelope)
+        if (other.period, other.revision) == (period, envelope.revision)
+    }
+    pieces = parts.in_order(same_revision, envelope.parts)
+    if pieces is None:
+        received.waiting.append(envelope)
+        return None
+    received.revisions[period] = envelope.revision
+    received.waiting = [
+        other
+        for other in received.waiting
+        if other.revision > received.revisions.get(other.period, 0)
+    ]
+    return pieces

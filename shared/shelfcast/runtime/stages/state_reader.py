@@ -18,16 +18,24 @@ from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 
 
 class StateReader:
+    """Answers questions from the state that the stages have committed to Redis.
+
+    The plan gate, the console and commands use it. It takes no lease and keeps nothing, so each
+    answer is as of its call, and two answers may have a commit between them.
+    """
+
     def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
-        self.kafka, self.redis_client = kafka, redis_client
+        self.kafka = kafka
+        self.redis_client = redis_client
 
     def catalog_replica(self) -> CatalogReplica:
         """The catalog and the models as they are now."""
-        known, ends = CatalogReplica(self.kafka.settings), self.kafka.ends(CatalogReplica.TOPICS)
+        replica = CatalogReplica(self.kafka.settings)
+        ends = self.kafka.ends(CatalogReplica.TOPICS)
         with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
             for partition_id, _, value in reader.read_to(ends):
-                known.receive(partition_id.topic, value)
-        return known
+                replica.receive(partition_id.topic, value)
+        return replica
 
     def journal(self, sale_point: str) -> Journal | None:
         return one(self.store("forecaster", sale_point), Journal, sale_point)
@@ -35,10 +43,11 @@ class StateReader:
     def forecast_state(self, sale_point: str) -> tuple[ForecastState, int]:
         """What the forecaster knows of a sale point, and the last period that it has ended."""
         store = self.store("forecaster", sale_point)
-        journal, memory = one(store, Journal, sale_point), one(store, ForecastState, sale_point)
-        if journal is None or memory is None:
+        journal = one(store, Journal, sale_point)
+        state = one(store, ForecastState, sale_point)
+        if journal is None or state is None:
             raise ShelfcastError(f"sale point {sale_point!r} has not ended any period yet.")
-        return memory, max(journal.entries)
+        return state, max(journal.entries)
 
     def has_counted(self, sku: str) -> bool:
         """Whether the ledger has met this SKU in any event."""
@@ -54,8 +63,11 @@ class StateReader:
 
     def exceptions(self) -> list[Notice]:
         """Open ones first, and the most costly first among them."""
-        cases = (one(self.store("cases"), PlannerExceptions) or PlannerExceptions()).by_id.values()
-        return sorted(cases, key=lambda case: (case.status != "open", -case.cost, case.id))
+        exceptions = one(self.store("cases"), PlannerExceptions) or PlannerExceptions()
+        return sorted(
+            exceptions.by_id.values(),
+            key=lambda notice: (notice.status != "open", -notice.cost, notice.id),
+        )
 
     def store(self, stage: str, key: str = "") -> RedisStore:
         """A stage's state for the partition that holds `key`: a sale point, or a depot."""
@@ -64,6 +76,7 @@ class StateReader:
         return RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))
 
     def stores(self, stage: str) -> list[RedisStore]:
+        """A stage's state for each of its partitions."""
         partition_ids = self.kafka.partition_ids(topics.STAGES[stage])
         return [
             RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))

@@ -4,7 +4,6 @@ import math
 import time
 from collections import defaultdict
 from itertools import filterfalse, groupby, islice
-from typing import Any
 
 from confluent_kafka import Message
 
@@ -14,56 +13,82 @@ from shelfcast.runtime.stages.stage import Stage
 
 
 class InputBuffer:
-    """One partition's."""
+    """One partition's messages, from the poll that gave them until the step that takes them.
+
+    They gather here for the stage's `linger`, since a few large steps cost less than many small
+    ones. Nothing in a buffer has counted yet, so it is safe to drop.
+    """
 
     def __init__(self, offset: int) -> None:
         self.offset = offset  # of the next message to read
         self.messages: list[Message] = []
-        self._since: float | None = None
+        self._waiting_since: float | None = None
 
     def add(self, events: list[Message]) -> None:
-        # The mark at a partition's end also steps over the markers of transactions.
-        offset = (events[-1].offset() or 0) + (events[-1].error() is None)
+        """Takes messages, and the events that tell of the partition's end.
+
+        Such an event carries the end's offset. That steps over the markers of transactions, so the
+        offset can move, and call for a step, without any message.
+        """
+        last = events[-1]
+        is_message = last.error() is None
+        offset = (last.offset() or 0) + is_message
         if offset > self.offset:
             self.messages += filterfalse(Message.error, events)
-            self.offset, self._since = offset, self._since or time.monotonic()
+            self.offset = offset
+            self._waiting_since = self._waiting_since or time.monotonic()
 
-    def left(self, stage: Stage) -> float:
-        """The seconds for which it may still wait, or minus those for which it is overdue."""
-        return math.inf if self._since is None else self._since + stage.linger - time.monotonic()
+    def linger_left(self, stage: Stage) -> float:
+        """The seconds for which it may still wait: negative if overdue, and infinite if empty."""
+        if self._waiting_since is None:
+            return math.inf
+        return self._waiting_since + stage.linger - time.monotonic()
 
     def is_pressing(self, partition_id: PartitionId, stage: Stage) -> bool:
-        return self._since is not None and (
-            self.left(stage) <= -stage.linger
+        """Whether it has waited twice its time, holds a full batch, or holds something urgent."""
+        return self._waiting_since is not None and (
+            self.linger_left(stage) <= -stage.linger
             or len(self.messages) >= stage.batch
             or stage.is_urgent(partition_id, self.messages)
         )
 
     def take(self) -> list[Message]:
-        messages, self.messages, self._since = self.messages, [], None
+        messages = self.messages
+        self.messages = []
+        self._waiting_since = None
         return messages
 
 
-def due(buffers: dict[PartitionId, InputBuffer], stage: Stage) -> list[PartitionId]:
-    """Those that are pressing, as any is once it has waited twice its time. Or else the one that
-    is most overdue, so that a close waits little."""
+def due_partitions(buffers: dict[PartitionId, InputBuffer], stage: Stage) -> list[PartitionId]:
+    """The partitions whose input is to be worked on before the next poll.
+
+    These are all that are pressing. If none is, it is only the one that is most overdue, so that a
+    close that comes in the meantime waits little.
+    """
     pressing = [
         partition_id
         for partition_id, buffer in buffers.items()
         if buffer.is_pressing(partition_id, stage)
     ]
-    overdue = [partition_id for partition_id, buffer in buffers.items() if buffer.left(stage) <= 0]
-    return (
-        pressing or sorted(overdue, key=lambda partition_id: buffers[partition_id].left(stage))[:1]
-    )
+    if pressing:
+        return pressing
+    overdue = [
+        partition_id for partition_id, buffer in buffers.items() if buffer.linger_left(stage) <= 0
+    ]
+    overdue.sort(key=lambda partition_id: buffers[partition_id].linger_left(stage))
+    return overdue[:1]
 
 
 def by_partition(kafka: KafkaClient, events: list[Message]) -> dict[PartitionId, list[Message]]:
-    """Raises if one of the events is an error. They come in long runs, so this loops over those."""
+    """Groups a poll's events, and raises if one of them is an error.
+
+    Events come in long runs from one partition. For speed, Python loops only over the runs.
+    """
     for event in filter(Message.error, events):
         kafka.check(event)
-    places = zip(map(Message.topic, events), map(Message.partition, events), strict=True)
-    grouped, rest = defaultdict[Any, list[Message]](list), iter(events)
-    for place, run in groupby(places):
-        grouped[kafka.partition_id(*place)] += islice(rest, len(list(run)))
+    sources = zip(map(Message.topic, events), map(Message.partition, events), strict=True)
+    grouped: dict[PartitionId, list[Message]] = defaultdict(list)
+    remaining = iter(events)
+    for source, run in groupby(sources):
+        grouped[kafka.partition_id(*source)] += islice(remaining, len(list(run)))
     return grouped

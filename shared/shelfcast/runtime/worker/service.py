@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
+from http import HTTPStatus
 from http.server import ThreadingHTTPServer
 
 import structlog
@@ -19,6 +20,8 @@ from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.stage import Stage
 from shelfcast.runtime.worker.worker import Worker
 from shelfcast.settings import Settings
+
+_BACKGROUND_NICENESS = 10
 
 
 def check_settings(settings: Settings) -> None:
@@ -37,10 +40,11 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     log_as_json(name, settings.log_level)
     tune_process()
     if all(stage.background for stage in stages):
-        os.nice(10)
-    stopping, failures = threading.Event(), list[Exception]()
+        os.nice(_BACKGROUND_NICENESS)
+    stopping = threading.Event()
+    failures: list[Exception] = []
     workers = [Worker(stage, settings, stopping) for stage in stages]
-    server = _endpoints(settings.metrics_host, port, workers)
+    server = _monitoring_server(settings.metrics_host, port, workers)
 
     def work(worker: Worker) -> None:
         try:
@@ -51,7 +55,8 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
 
     threads = [threading.Thread(target=work, args=[worker], daemon=True) for worker in workers]
     try:
-        for thread in (threading.Thread(target=server.serve_forever, daemon=True), *threads):
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        for thread in threads:
             thread.start()
         structlog.get_logger().info("started", port=server.server_port)
         stopping.wait()
@@ -64,21 +69,25 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     structlog.get_logger().info("stopped")
 
 
-def _endpoints(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTPServer:
+def _monitoring_server(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTPServer:
     class Handler(MetricsHandler):
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
             if path == "/metrics":
                 super().do_GET()
             elif path == "/healthz":
-                ailing = [worker.kind.name for worker in workers if not worker.healthy]
-                self.answer(
-                    503 if ailing else 200, f"waiting: {', '.join(ailing)}" if ailing else "ok"
-                )
+                self.answer_health()
             else:
-                self.answer(404, "try /metrics or /healthz")
+                self.answer(HTTPStatus.NOT_FOUND, "try /metrics or /healthz")
 
-        def answer(self, status: int, text: str) -> None:
+        def answer_health(self) -> None:
+            unhealthy = [worker.stage_type.name for worker in workers if not worker.healthy]
+            if unhealthy:
+                self.answer(HTTPStatus.SERVICE_UNAVAILABLE, f"waiting: {', '.join(unhealthy)}")
+            else:
+                self.answer(HTTPStatus.OK, "ok")
+
+        def answer(self, status: HTTPStatus, text: str) -> None:
             self.send_response(status)
             self.send_header("Content-Type", "text/plain; charset=utf-8")
             self.end_headers()
@@ -93,6 +102,7 @@ def _endpoints(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTP
 
 
 def log_as_json(service: str, level: str) -> None:
+    """Sends the process's log to standard error, one JSON object to a line."""
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
