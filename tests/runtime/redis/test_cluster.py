@@ -25,17 +25,20 @@ SLOTS = 16_384
 @pytest.fixture
 def nodes(tmp_path):
     """The address of each of three primaries, and a client for it alone."""
-    ports, tether, clients = Ports(usual=False), ProcessGroup(), {}
+    ports = Ports(usual=False)
+    process_group = ProcessGroup()
+    clients = {}
     with ExitStack() as teardown:
         teardown.callback(ports.release)
-        teardown.callback(tether.kill_all)
+        teardown.callback(process_group.kill_all)
         for number in range(3):
             url, program = valkey.prepare(tmp_path / f"node-{number}", ports)
             bus = ports.claim()
             program.command.extend(["--cluster-enabled", "yes", "--cluster-port", str(bus)])
-            Server(program, tether).start()
+            Server(program, process_group).start()
             node = teardown.enter_context(closing(Redis.from_url(url)))
-            first, stop = number * SLOTS // 3, (number + 1) * SLOTS // 3
+            first = number * SLOTS // 3
+            stop = (number + 1) * SLOTS // 3
             node.execute_command("CLUSTER", "ADDSLOTSRANGE", first, stop - 1)
             port = node.connection_pool.connection_kwargs["port"]
             for earlier in clients.values():
@@ -64,24 +67,29 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     with Deployment(servers, tmp_path / "one", model="dlm", partitions=4) as alone:
         expected = trade(alone)
 
-    url, stopping = next(iter(nodes)), threading.Event()
+    url = next(iter(nodes))
+    stopping = threading.Event()
     with Deployment(servers, tmp_path / "two", model="dlm", partitions=4, redis=url) as stack:
         shared = [s for s in STAGES if s.name in ("intake", "books", "forecaster", "dispatcher")]
-        seconds = [Worker(s, stack.settings.changed(worker_id="second"), stopping) for s in shared]
-        threads = [threading.Thread(target=worker.run) for worker in seconds]
+        second_workers = [
+            Worker(s, stack.settings.changed(worker_id="second"), stopping) for s in shared
+        ]
+        threads = [threading.Thread(target=worker.run) for worker in second_workers]
         try:
             for thread in threads:
                 thread.start()
-            until(lambda: [len(worker._units) for worker in seconds] == [10, 2, 2, 2])
+            until(lambda: [len(worker.partitions) for worker in second_workers] == [10, 2, 2, 2])
             assert trade(stack) == expected
-            await_committed_offsets(stack.kafka, redis_client := RedisClient(stack.settings))
+            redis_client = RedisClient(stack.settings)
+            await_committed_offsets(stack.kafka, redis_client)
         finally:
             stopping.set()
             for thread in threads:
                 thread.join()
     assert all(node.dbsize() for node in nodes.values())
 
-    before, given = state_of(stack.kafka, redis_client), stack.settings.environment()
+    before = state_of(stack.kafka, redis_client)
+    given = stack.settings.environment()
     settings = {name.removeprefix("SHELFCAST_"): value for name, value in given.items()}
     assert "Rebuilt" in shelfcast("rebuild", "--discard", **settings).stdout
     assert before

@@ -11,14 +11,14 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.worker.commit import Committer, StepResult
 
 
-class Post:
+class RecordingServers:
     """Stands in for Redis and Kafka, and notes what they are asked."""
 
     def __init__(self):
         self.asked = []
 
-    def publish(self, messages):
-        self.asked += [f"publish {message.key}" for message in messages]
+    def publish(self, records):
+        self.asked += [f"publish {record.key}" for record in records]
 
     def result(self, name, fenced=False):
         def commit(*_):
@@ -27,18 +27,18 @@ class Post:
             self.asked.append(f"commit {name}")
 
         lease = SimpleNamespace(commit=commit, acknowledge=lambda: self.asked.append(f"ack {name}"))
-        lease.stage = "post"
+        lease.stage = "recorded"
         return StepResult(
             lease, Progress(1), [], [OutgoingRecord("orders", name, b"")], [], "sales", 3, 0
         )
 
 
-def test_all_is_delivered_in_order_by_the_end_of_the_block():
-    post = Post()
-    with Committer(post) as courier:
-        courier.send([post.result("a"), post.result("b")], wait=False)
-        courier.send([post.result("c")], wait=False)
-    assert post.asked == [
+def test_all_is_committed_in_order_by_the_end_of_the_block():
+    recorder = RecordingServers()
+    with Committer(recorder) as committer:
+        committer.send([recorder.result("a"), recorder.result("b")], wait=False)
+        committer.send([recorder.result("c")], wait=False)
+    assert recorder.asked == [
         *("commit a", "commit b", "publish a", "publish b", "ack a", "ack b"),
         *("commit c", "publish c", "ack c"),
     ]
@@ -46,47 +46,53 @@ def test_all_is_delivered_in_order_by_the_end_of_the_block():
 
 @pytest.mark.parametrize("later", [[], ["b"]])
 def test_a_refused_commit_reaches_the_worker_and_nothing_follows_it(later):
-    post = Post()
+    recorder = RecordingServers()
 
     def work():
-        with Committer(post) as courier:
-            courier.send([post.result("a", fenced=True)], wait=False)
+        with Committer(recorder) as committer:
+            committer.send([recorder.result("a", fenced=True)], wait=False)
             for name in later:
-                courier.send([post.result(name)], wait=True)
+                committer.send([recorder.result(name)], wait=True)
 
     with pytest.raises(Fenced):
         work()
-    assert post.asked == []
+    assert recorder.asked == []
 
 
 def test_a_reader_waits_for_the_keys_that_are_changing_and_for_no_others():
-    post, released = Post(), threading.Event()
-    post.publish = lambda _: released.wait(30)
-    with Committer(post) as courier:
-        courier.send([replace(post.result("a"), writes=[(SET, b"changing", b"")])], wait=False)
-        courier.before_reading([b"other"])
-        courier.raise_if_failed()
-        assert "ack a" not in post.asked
+    recorder = RecordingServers()
+    released = threading.Event()
+    recorder.publish = lambda _: released.wait(30)
+    with Committer(recorder) as committer:
+        committer.send(
+            [replace(recorder.result("a"), writes=[(SET, b"changing", b"")])], wait=False
+        )
+        committer.before_reading([b"other"])
+        committer.raise_if_failed()
+        assert "ack a" not in recorder.asked
         threading.Timer(0.05, released.set).start()
-        courier.before_reading([b"other", b"changing"])
-        assert post.asked == ["commit a", "ack a"]
+        committer.before_reading([b"other", b"changing"])
+        assert recorder.asked == ["commit a", "ack a"]
 
 
 def test_a_failure_that_a_callback_waited_for_is_kept_for_the_worker():
-    post = Post()
-    courier = Committer(post)
-    courier.send([post.result("a", fenced=True)], wait=False)
-    courier.wait_quietly()
+    recorder = RecordingServers()
+    committer = Committer(recorder)
+    committer.send([recorder.result("a", fenced=True)], wait=False)
+    committer.wait_quietly()
     with pytest.raises(Fenced):
-        courier.raise_if_failed()
+        committer.raise_if_failed()
 
 
 def test_messages_count_once_they_are_committed():
     def counted():
-        labels = {"stage": "post", "topic": "sales"}
+        labels = {"stage": "recorded", "topic": "sales"}
         return REGISTRY.get_sample_value("shelfcast_messages_total", labels) or 0
 
-    post, before = Post(), counted()
+    recorder = RecordingServers()
+    before = counted()
     with pytest.raises(Fenced):
-        Committer(post).send([post.result("a"), post.result("b", fenced=True)], wait=True)
+        Committer(recorder).send(
+            [recorder.result("a"), recorder.result("b", fenced=True)], wait=True
+        )
     assert counted() == before + 3

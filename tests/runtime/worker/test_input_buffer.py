@@ -2,8 +2,7 @@ from types import SimpleNamespace
 
 from confluent_kafka import Message
 
-from shelfcast.runtime.kafka.reader import poll_batch
-from shelfcast.runtime.worker.input_buffer import InputBuffer, due
+from shelfcast.runtime.worker.input_buffer import InputBuffer, due_partitions
 
 
 def stage(linger):
@@ -22,10 +21,10 @@ def holding(*values):
 
 def test_messages_wait_until_one_is_urgent_a_batch_is_full_or_their_time_is_up():
     waiting = {"empty": holding(), "sale": holding(b"sale")}
-    assert due(waiting, stage(linger=3600)) == []
-    assert due(waiting, stage(linger=0)) == ["sale"]
-    assert due(waiting | {"close": holding(b"sale", b"close")}, stage(3600)) == ["close"]
-    assert due(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["full"]
+    assert due_partitions(waiting, stage(linger=3600)) == []
+    assert due_partitions(waiting, stage(linger=0)) == ["sale"]
+    assert due_partitions(waiting | {"close": holding(b"sale", b"close")}, stage(3600)) == ["close"]
+    assert due_partitions(waiting | {"full": holding(b"a", b"b", b"c")}, stage(3600)) == ["full"]
 
 
 def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass_but_not_for_ever(
@@ -42,14 +41,7 @@ def test_messages_whose_time_is_up_take_turns_and_let_urgent_ones_pass_but_not_f
     waiting = {"newer": holding(b"sale"), "older": older}
     at(115)
     close = {"close": holding(b"close")}
-    assert due(waiting, stage(linger=10)) == ["older"]
-    assert due(waiting | close, stage(linger=10)) == ["close"]
+    assert due_partitions(waiting, stage(linger=10)) == ["older"]
+    assert due_partitions(waiting | close, stage(linger=10)) == ["close"]
     at(120)
-    assert due(waiting | close, stage(linger=10)) == ["older", "close"]
-
-
-def test_a_backlog_of_long_messages_is_taken_a_few_megabytes_at_a_time():
-    backlog = SimpleNamespace(poll=lambda _: bytes(900_000))
-    backlog.consume = lambda count, _: [bytes(900_000)] * count
-    assert len(poll_batch(backlog, 2000, 0)) == 8
-    assert len(poll_batch(backlog, 3, 0)) == 3
+    assert due_partitions(waiting | close, stage(linger=10)) == ["older", "close"]

@@ -1,0 +1,11 @@
+import uuid
+
+import pytest
+
+from shelfcast.runtime.redis.redis_client import RedisClient
+
+
+@pytest.fixture
+def redis_client(servers):
+    """A client for a real Redis, under a prefix of its own."""
+    return RedisClient(servers.changed(prefix=uuid.uuid4().hex))
