@@ -1,4 +1,4 @@
-"""Reads all that was published, and holds it against the truth and against a run with no faults."""
+"""Reads all that a run has published, and compares its counts with what the workload sent."""
 
 import base64
 import json
@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from shelfcast.runtime.kafka.reader import PartitionReader
 
 REVISED = ("observations", "forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
-FIELDS = ("sold", "delivered", "returned")
+_KEYED_BY_DEPOT = ("manifests", "depot-forecasts")
 
 
 @dataclass(frozen=True)
-class Standing:
-    """Where a run stood, once it had settled after so many periods."""
+class CheckedOutput:
+    """What a run had published, once it had settled after so many periods."""
 
     periods: int
     miscounts: dict  # units observed less units sent, where that is not 0
-    results: dict  # a digest of each last revision
+    results: dict  # a digest of each last revision, by topic, sale point or depot, and period
     breaches: frozenset  # revisions with two contents; dead letters that are missing or undue
 
     def differences(self, control):
@@ -27,50 +27,70 @@ class Standing:
 
 
 class Checker:
+    """Follows the output topics of one run, as a consumer that keeps the highest revision would.
+
+    Call `standing` once the services have settled. Each call reads on from where the last one
+    stopped, and answers for everything since the start. A message may come any number of times,
+    but one revision must never have two contents.
+    """
+
     def __init__(self, kafka):
-        self._kafka, self._topics = kafka, (*REVISED, "dead-letters")
+        self._kafka = kafka
+        self._topics = (*REVISED, "dead-letters")
         self._positions = dict.fromkeys(kafka.partition_ids(self._topics), 0)
-        self._editions, self._latest, self._ambiguous = {}, {}, set()
-        self._observed, self._letters = {}, set()
+        self._first_digests = {}  # by key and revision
+        self._ambiguous_revisions = set()
+        self._latest = {}  # revision and digest, by key
+        self._observed_lines = {}  # by sale point and period
+        self._dead_payloads = set()
 
     def standing(self, workload, refusable):
         """`refusable` are the payloads that should have become dead letters."""
         self._read()
-        miscounts = Counter()
-        for (name, period), lines in self._observed.items():
-            # A kiosk's sales are no count of events, but what follows from the other two.
-            for field in FIELDS[name in workload.kiosks :]:
-                miscounts.update({(name, period, x["sku"], field): x[field] or 0 for x in lines})
-        miscounts.subtract(workload.truth)
-        return Standing(
+        return CheckedOutput(
             workload.periods,
-            {key: units for key, units in miscounts.items() if units},
+            self._miscounts(workload),
             {key: digest for key, (_, digest) in self._latest.items() if digest is not None},
-            frozenset(self._ambiguous | (self._letters ^ refusable)),
+            frozenset(self._ambiguous_revisions | (self._dead_payloads ^ refusable)),
         )
+
+    def _miscounts(self, workload):
+        excess = Counter()
+        for (sale_point, period), lines in self._observed_lines.items():
+            fields = ["delivered", "returned"]
+            # A kiosk's sales are no count of events, but what follows from the other two.
+            if sale_point not in workload.kiosks:
+                fields.append("sold")
+            for line in lines:
+                for field in fields:
+                    excess[sale_point, period, line["sku"], field] = line[field] or 0
+        excess.subtract(workload.units_sent)
+        return {key: units for key, units in excess.items() if units}
 
     def _read(self):
         with PartitionReader(self._kafka, self._positions) as reader:
             for partition_id, _, value in reader.read_to(self._kafka.ends(self._topics)):
                 message = json.loads(value)
                 if partition_id.topic != "dead-letters":
-                    self._take(partition_id.topic, message)
+                    self._add_revision(partition_id.topic, message)
                 elif message["payload_base64"]:
-                    self._letters.add(base64.b64decode(message["payload_base64"]))
+                    self._dead_payloads.add(base64.b64decode(message["payload_base64"]))
                 else:
-                    self._letters.add(message["payload"].encode())
+                    self._dead_payloads.add(message["payload"].encode())
             self._positions = reader.positions
 
-    def _take(self, topic, message):
+    def _add_revision(self, topic, message):
         assert message["parts"] == 1, "the workload's messages are short"
-        subject = message["depot" if topic in ("manifests", "depot-forecasts") else "sale_point"]
-        key, revision = (topic, subject, message["period"]), message.pop("revision")
-        # Lost sales with no lines only take back an earlier word.
-        said = message["lines"] or topic != "lost-sales"
-        digest = hash(json.dumps(message)) if said else None
-        if self._editions.setdefault((key, revision), digest) != digest:
-            self._ambiguous.add((key, revision))
-        if revision > self._latest.get(key, (0,))[0]:
+        subject = message["depot" if topic in _KEYED_BY_DEPOT else "sale_point"]
+        key = topic, subject, message["period"]
+        revision = message.pop("revision")
+        # Lost sales with no lines only withdraw an earlier revision, which a run may not have had.
+        is_withdrawal = topic == "lost-sales" and not message["lines"]
+        digest = None if is_withdrawal else hash(json.dumps(message))
+        if self._first_digests.setdefault((key, revision), digest) != digest:
+            self._ambiguous_revisions.add((key, revision))
+        latest_revision, _ = self._latest.get(key, (0, None))
+        if revision > latest_revision:
             self._latest[key] = revision, digest
             if topic == "observations":
-                self._observed[subject, message["period"]] = message["lines"]
+                self._observed_lines[subject, message["period"]] = message["lines"]

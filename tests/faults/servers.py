@@ -15,13 +15,20 @@ from shelfcast.stack.supervisor import Supervisor
 
 
 class Server:
-    def __init__(self, program, tether):
-        self.program, self.home, self._tether = program, program.cwd, tether
+    """One Kafka or Redis process. Unlike a stack's, it stays down from `kill` until `start`.
+
+    It keeps its folder and its port, so that a restart finds its data and its clients again.
+    """
+
+    def __init__(self, program, process_group):
+        self.program = program
+        self.home = program.cwd
+        self._process_group = process_group
         self.home.mkdir(exist_ok=True)
 
     def start(self):
-        program = self.program
-        self._process = self._tether.spawn(program.command, self.home, self.home / "log", None)
+        log = self.home / "log"
+        self._process = self._process_group.spawn(self.program.command, self.home, log, None)
         until(self._is_ready, 300)
 
     def kill(self):
@@ -45,25 +52,32 @@ class Server:
         return True
 
 
-class Servers:
-    """Configured on entry, so that a test can add to that before `start`."""
+class KafkaAndRedis:
+    """A pair of servers that belong to one test, and the `settings` that name them.
+
+    Entering only writes their configuration, so that a test can add to it before `start`. Leaving
+    kills both.
+    """
 
     def __init__(self, folder):
-        self.folder, self.ports = folder, Ports(usual=False)
+        self.folder = folder
+        self.ports = Ports(usual=False)
 
     def __enter__(self):
         self.folder.mkdir(exist_ok=True)
         with ExitStack() as teardown:
             teardown.callback(self.ports.release)
-            self._tether = ProcessGroup()
-            teardown.callback(self._tether.kill_all)
-            formatter = Supervisor(self.folder, print)
-            teardown.callback(formatter.stop)
+            process_group = ProcessGroup()
+            teardown.callback(process_group.kill_all)
+            # It runs only the command that formats Kafka's storage.
+            supervisor = Supervisor(self.folder, print)
+            teardown.callback(supervisor.stop)
             classpath = jars.fetch(jars.locked_jars(), Progress(disable=True))
-            broker, program = kafka.prepare(self.folder / "kafka", classpath, self.ports, formatter)
-            self.kafka = Server(program, self._tether)
+            kafka_home = self.folder / "kafka"
+            broker, program = kafka.prepare(kafka_home, classpath, self.ports, supervisor)
+            self.kafka = Server(program, process_group)
             url, program = valkey.prepare(self.folder / "redis", self.ports)
-            self.redis = Server(program, self._tether)
+            self.redis = Server(program, process_group)
             self.settings = Settings.load(kafka=broker, redis=url)
             self.configure_kafka("group.min.session.timeout.ms=1000")
             self._teardown = teardown.pop_all()
@@ -82,8 +96,8 @@ class Servers:
 
 
 @contextmanager
-def two_sets(folder):
-    with Servers(folder / "faulty") as faulty, Servers(folder / "control") as control:
+def faulty_and_control_servers(folder):
+    with KafkaAndRedis(folder / "faulty") as faulty, KafkaAndRedis(folder / "control") as control:
         with ThreadPoolExecutor() as starting:
-            list(starting.map(Servers.start, (faulty, control)))
+            list(starting.map(KafkaAndRedis.start, (faulty, control)))
         yield faulty, control

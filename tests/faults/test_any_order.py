@@ -45,8 +45,8 @@ def results_of(stack, *names):
     for topic in ("observations", "forecasts", "orders"):
         for message in sorted(stack.read(topic), key=lambda message: message["revision"]):
             if message["sale_point"] in latest:
-                said = message.get("status"), message["lines"]
-                latest[message["sale_point"]][topic, message["period"]] = said
+                result = message.get("status"), message["lines"]
+                latest[message["sale_point"]][topic, message["period"]] = result
     return latest.values()
 
 
@@ -54,8 +54,9 @@ def results_of(stack, *names):
 @given(facts=FACTS, data=st.data())
 def test_any_arrival_gives_the_same_results(stack, facts, data):
     tidy, untidy = (f"shop-{next(NUMBERS)}" for _ in range(2))
-    for topic, events in itertools.groupby(sorted_by_topic(events_of(tidy, facts)), lambda e: e[0]):
-        stack.send(topic, *(event for _, event in events))
+    in_order = sorted_by_topic(events_of(tidy, facts))
+    for topic, group in itertools.groupby(in_order, lambda event: event[0]):
+        stack.send(topic, *(event for _, event in group))
 
     events = list(events_of(untidy, facts))
     events += data.draw(st.lists(st.sampled_from(events), max_size=8), label="repeats")
@@ -66,9 +67,9 @@ def test_any_arrival_gives_the_same_results(stack, facts, data):
         if place in pauses:
             stack.driver.wait()
 
-    expected, found = results_of(stack, tidy, untidy)
+    expected, actual = results_of(stack, tidy, untidy)
     assert len(expected) >= PERIODS
-    assert found == expected
+    assert actual == expected
 
 
 def sorted_by_topic(events):

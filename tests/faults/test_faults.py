@@ -2,34 +2,36 @@
 
 import pytest
 
-from faults import plans
-from faults.servers import two_sets
-from faults.trial import trial
+from faults import schedules
+from faults.comparison import compare_with_control
+from faults.servers import faulty_and_control_servers
 
 pytestmark = pytest.mark.servers
 
 
 @pytest.fixture(scope="module")
 def own_servers(tmp_path_factory):
-    with two_sets(tmp_path_factory.mktemp("faults")) as servers:
+    with faulty_and_control_servers(tmp_path_factory.mktemp("faults")) as servers:
         yield servers
 
 
 def test_nothing_is_lost_doubled_or_different(own_servers):
-    verdict = trial(own_servers, plans.short(), partitions=2)
-    assert verdict.harmful == []
-    assert verdict.results > 20 * verdict.periods
+    report = compare_with_control(own_servers, schedules.short(), partitions=2)
+    assert report.harmful == []
+    assert report.results > 20 * report.periods
 
 
 def test_without_de_duplication_units_are_doubled(own_servers):
-    faults = [plans.crash(3, "intake")]
-    (harm,) = trial(own_servers, faults, switched_off="de-duplication", partitions=1).harms
-    assert harm.doubled > 0
-    assert harm.differing
+    faults = [schedules.crash(3, "intake")]
+    report = compare_with_control(own_servers, faults, switched_off="de-duplication", partitions=1)
+    (crashed,) = report.outcomes
+    assert crashed.doubled > 0
+    assert crashed.differing
 
 
 def test_without_fencing_a_frozen_worker_spoils_the_results(own_servers):
-    faults = [plans.join("forecaster"), plans.freeze("forecaster")]
-    joined, frozen = trial(own_servers, faults, switched_off="fencing", partitions=1).harms
-    assert not joined
+    faults = [schedules.join("forecaster"), schedules.freeze("forecaster")]
+    report = compare_with_control(own_servers, faults, switched_off="fencing", partitions=1)
+    joined, frozen = report.outcomes
+    assert not joined.is_harmful
     assert frozen.differing

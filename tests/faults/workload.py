@@ -16,24 +16,30 @@ FIRST_DAY = date(2026, 3, 5)
 ZONES = ("Europe/Madrid", "America/Havana", "UTC", "Australia/Sydney", "America/Santiago")
 # Around midnight and around the hours at which clocks change.
 TIMES = (time(0, 10), time(1, 30), time(2, 30), time(12), time(23, 10), time(23, 59, 59))
-REPEATED, LATE, LATEST = 0.15, 0.03, 4
+REPEATED_SHARE = 0.15
+LATE_SHARE = 0.03
+LONGEST_DELAY = 4  # periods
 
 
 class Workload:
-    """Tills restart their ids each day. Some events come twice, and some come periods late.
+    """The events of a small network, one period at each call of `next_period`.
 
-    Kiosks have no till, and report their returns a period later. With `local_times`, sales carry
-    the time on the shop's wall, so that their day takes no time zone to work out.
+    The same seed gives the same events. Tills restart their ids each day. Some events come twice,
+    and some come periods late. Kiosks have no till, and report their returns a period later. With
+    `local_times`, sales carry the time on the shop's wall, so that their day takes no time zone to
+    work out. `units_sent` counts each event once, and is what the observations must add up to.
     """
 
     def __init__(self, seed, local_times=False):
-        self.network, self.local_times = SimulatedNetwork(8, 6, seed), local_times
-        self.random, self.periods = random.Random(seed), 0
+        self.network = SimulatedNetwork(sale_points=8, skus=6, seed=seed)
+        self.local_times = local_times
+        self.random = random.Random(seed)
+        self.periods = 0  # how many have been sent
         names = self.network.sale_points
         self.zones = {name: ZoneInfo(ZONES[n % len(ZONES)]) for n, name in enumerate(names)}
         self.kiosks = {name for name in names if name.startswith("kiosk")}
-        self.truth = Counter()  # by sale point, period, SKU and field, of what has been sent
-        self._due = defaultdict(list)
+        self.units_sent = Counter()  # by sale point, period, SKU and field
+        self._due = defaultdict(list)  # events, by the period in which they are to be sent
 
     @property
     def day(self):
@@ -41,13 +47,15 @@ class Workload:
         return FIRST_DAY + timedelta(self.periods)
 
     def clocks_change(self):
-        midnights = [datetime.combine(self.day + timedelta(n), time()) for n in (0, 1)]
-        return any(len({z.utcoffset(m) for m in midnights}) > 1 for z in self.zones.values())
+        """Whether any sale point goes to or from summer time on that day."""
+        start = datetime.combine(self.day, time())
+        end = start + timedelta(1)
+        return any(zone.utcoffset(start) != zone.utcoffset(end) for zone in self.zones.values())
 
     def next_period(self):
         """Plans, facts and closes, each a list of topics and values, to be sent in this order."""
         day = self.day
-        plans = [*(self._master_data() if not self.periods else ())]
+        plans = [] if self.periods else list(self._master_data())
         plans += self.network.plans(day.toordinal())
         for name, demand in zip(self.zones, self.network.demand(day.toordinal()), strict=True):
             self._trade(name, dict(zip(self.network.skus, demand.tolist(), strict=True)))
@@ -55,7 +63,7 @@ class Workload:
         for topic, event, counts_for in self._due.pop(self.periods):
             facts.append((topic, json.dumps(event).encode()))
             if counts_for:
-                self.truth[counts_for] += event["quantity"]
+                self.units_sent[counts_for] += event["quantity"]
         self.random.shuffle(facts)
         closes = [json.dumps({"sale_point": name, "period": str(day)}) for name in self.zones]
         self.periods += 1
@@ -74,30 +82,35 @@ class Workload:
     def _trade(self, name, demand):
         ids = map(str, range(1_000_000))
         for sku, units in demand.items():
-            moved = {"id": sku, "sale_point": name, "sku": sku, "period": str(self.day)}
-            self._post("deliveries", "delivered", moved | {"quantity": units + 2})
+            movement = {"id": sku, "sale_point": name, "sku": sku, "period": str(self.day)}
+            self._schedule("deliveries", "delivered", movement | {"quantity": units + 2})
             if name in self.kiosks:
                 # More back than was delivered, so that each period has an exception to file.
-                excess = (units + 1) * (name == min(self.kiosks) and sku == max(demand))
-                self._post("returns", "returned", moved | {"quantity": 2 + excess}, delay=1)
+                is_miscounted = name == min(self.kiosks) and sku == max(demand)
+                excess = units + 1 if is_miscounted else 0
+                self._schedule("returns", "returned", movement | {"quantity": 2 + excess}, delay=1)
                 continue
             while units:
                 quantity = min(units, self.random.randint(1, 4))
-                sale = {"id": next(ids), "sale_point": name, "sku": sku, "at": self._moment(name)}
-                self._post("sales", "sold", sale | {"quantity": quantity})
+                at = self._time_of_sale(name)
+                sale = {"id": next(ids), "sale_point": name, "sku": sku, "at": at}
+                self._schedule("sales", "sold", sale | {"quantity": quantity})
                 units -= quantity
 
-    def _moment(self, name):
-        wall, fold = self.random.choice(TIMES), self.random.randint(0, 1)
-        moment = datetime.combine(self.day, wall)
-        utc = moment.replace(tzinfo=self.zones[name], fold=fold).astimezone(UTC)
-        skipped = utc.astimezone(self.zones[name]).time() != wall
-        return (moment if self.local_times or skipped else utc).isoformat()
+    def _time_of_sale(self, name):
+        wall_time = self.random.choice(TIMES)
+        fold = self.random.randint(0, 1)  # which of the two, if the clocks go back
+        local = datetime.combine(self.day, wall_time)
+        utc = local.replace(tzinfo=self.zones[name], fold=fold).astimezone(UTC)
+        # A time that the clocks skip has no counterpart in UTC.
+        skipped = utc.astimezone(self.zones[name]).time() != wall_time
+        return (local if self.local_times or skipped else utc).isoformat()
 
-    def _post(self, topic, field, event, delay=0):
-        if self.random.random() < LATE:
-            delay = self.random.randint(1, LATEST)
+    def _schedule(self, topic, field, event, delay=0):
+        if self.random.random() < LATE_SHARE:
+            delay = self.random.randint(1, LONGEST_DELAY)
         counts_for = event["sale_point"], str(self.day), event["sku"], field
-        self._due[self.periods + delay].append((topic, event, counts_for))
-        if self.random.random() < REPEATED:
-            self._due[self.periods + delay + self.random.randint(0, 2)].append((topic, event, None))
+        due = self.periods + delay
+        self._due[due].append((topic, event, counts_for))
+        if self.random.random() < REPEATED_SHARE:
+            self._due[due + self.random.randint(0, 2)].append((topic, event, None))

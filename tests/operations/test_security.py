@@ -16,7 +16,7 @@ from confluent_kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
-from faults.servers import Servers
+from faults.servers import KafkaAndRedis
 from kit import Deployment, environment, sale, shelfcast, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -84,7 +84,7 @@ def ways_in(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guarded")
     for name, authority in (("ca", None), ("stranger", None), ("server", "ca"), ("client", "ca")):
         certify(folder, name, authority)
-    with Servers(folder) as servers:
+    with KafkaAndRedis(folder) as servers:
         (sasl, tls), url = guard_kafka(servers, folder), guard_redis(servers, folder)
         servers.start()
         admin = AdminClient({"bootstrap.servers": servers.settings.kafka})

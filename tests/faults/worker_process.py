@@ -1,0 +1,75 @@
+"""What runs in each worker process: a real service, with shorter waits and with failpoints."""
+
+import multiprocessing
+import os
+import secrets
+import signal
+import sys
+import threading
+from importlib import import_module
+
+import numpy as np
+
+from faults.failpoints import patch_commit_path
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.redis import lease
+from shelfcast.runtime.scheduling import timing
+from shelfcast.runtime.worker import worker
+from shelfcast.runtime.worker.service import serve
+from shelfcast_ledger.entries import EntryKind
+from shelfcast_ledger.period_totals import PeriodTotals
+
+REFUSAL_STATUS = 3  # the exit status of a service that stops and says why
+
+
+def run_worker(service, settings, failpoints, log_path, switched_off):
+    """`switched_off` is None, or names a safeguard in SWITCH_OFF."""
+    os.dup2(os.open(log_path, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _shorten_waits()
+    patch_commit_path(failpoints)
+    if switched_off:
+        SWITCH_OFF[switched_off]()
+    try:
+        serve(service, import_module(f"shelfcast_{service}").STAGES, settings, 0)
+    except ShelfcastError as error:
+        print(error, file=sys.stderr)
+        sys.exit(REFUSAL_STATUS)
+
+
+def _end_with_parent():
+    multiprocessing.parent_process().join()
+    os._exit(1)
+
+
+def _shorten_waits():
+    timing.SESSION_TIMEOUT = 3
+    worker.HEARTBEAT = 0.3
+    worker._LONGEST_PAUSE = 0.5
+    worker._CHECK_EVERY = 2.0
+    worker._QUICK = 0.003  # so that these small steps overlap their commits, as large ones do
+
+
+def _switch_off_de_duplication():
+    """Gives each event a random id, so that no repeat is recognised."""
+    enter = PeriodTotals.enter
+
+    def enter_all(self, entries, names):
+        counted = entries["kind"] < EntryKind.STOCK
+        entries["id"][counted] = np.frombuffer(secrets.token_bytes(8 * counted.sum()), np.uint64)
+        return enter(self, entries, names)
+
+    PeriodTotals.enter = enter_all
+
+
+def _switch_off_fencing():
+    """Lets a worker commit to a partition that another has claimed since."""
+    check = "if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end"
+    for script in ("_COMMIT", "_ACKNOWLEDGE"):
+        assert check in getattr(lease, script)
+        setattr(lease, script, getattr(lease, script).replace(check, ""))
+
+
+# Without either safeguard the faults must do harm, which shows that harm would be noticed.
+SWITCH_OFF = {"de-duplication": _switch_off_de_duplication, "fencing": _switch_off_fencing}

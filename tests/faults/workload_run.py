@@ -1,0 +1,100 @@
+"""One pass of the workload through real services, for faults to act on."""
+
+import random
+import time
+import uuid
+
+import redis
+from confluent_kafka import KafkaException
+
+from faults.checker import Checker
+from faults.failpoints import Failpoints
+from faults.service_processes import SERVICES, ServiceProcesses
+from faults.workload import Workload
+from kit import until
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
+from shelfcast.runtime.server_clients import ServerClients
+
+LONGEST_STALL = 180  # seconds
+_USUAL_SETTINGS = {"model": "dlm", "clock": "events", "partitions": 3, "correction_window": 10}
+
+
+class WorkloadRun:
+    """A workload and the services that it goes through, under a topic prefix of their own.
+
+    Entering starts one worker of each service, and leaving kills all workers. In between, the
+    faults send the periods. Two runs with the same seed send the same events, except that the
+    control's sales carry local times, so that the other run's time zones are checked too.
+    """
+
+    def __init__(self, servers, seed, control=False, switched_off=None, **settings):
+        name = f"{'control' if control else 'faulty'}-{uuid.uuid4().hex[:6]}"
+        self.servers = servers
+        self.folder = servers.folder / name
+        self.settings = servers.settings.changed(**_USUAL_SETTINGS | settings, prefix=f"{name}.")
+        self.workload = Workload(seed, local_times=control)
+        self.random = random.Random(seed)
+        self._clients = ServerClients(self.settings, patience=60)
+        self.kafka = self._clients.kafka
+        self.redis_client = self._clients.redis_client
+        self.failpoints = Failpoints(self.folder / "failpoints")
+        self.processes = ServiceProcesses(self.settings, self.folder, self.failpoints, switched_off)
+        self.bad_payloads = set()  # those sent so far that should become dead letters
+        self._checker = Checker(self.kafka)
+
+    def __enter__(self):
+        for service in SERVICES:
+            self.processes.start(service)
+        return self
+
+    def __exit__(self, *_):
+        self.processes.stop_all()
+
+    def send(self, messages, silent_partition=None):
+        """Sends each value to any partition of its topic but the silent one."""
+        outgoing = []
+        for topic, value in messages:
+            partitions = range(self.kafka.partitions[topic])
+            allowed = [partition for partition in partitions if partition != silent_partition]
+            outgoing.append(OutgoingRecord(topic, None, value, self.random.choice(allowed or [0])))
+        self._clients.retrying(lambda: self.kafka.publish(outgoing))
+
+    def send_period(self, silent_partition=None):
+        """Sends the next period, and returns its facts without waiting for the services."""
+        plans, facts, closes = self.workload.next_period()
+        self.send(plans)  # a time zone counts only for the sales that come after it
+        self.send(facts, silent_partition)
+        self.send(closes, silent_partition)
+        return facts
+
+    def begin_period(self):
+        """Sends the next period, and lets it get a random way into the services."""
+        self.send_period()
+        time.sleep(self.random.uniform(0, 0.3))
+
+    def complete_period(self):
+        """Sends the next period, and waits until nothing more will come of it."""
+        self.send_period()
+        self.settle()
+
+    def backlog(self):
+        """Empty once all is done. Asking also restarts the workers that have been killed."""
+        self.processes.restart_killed()
+        try:
+            return lagging_stages(self.kafka, self.redis_client)
+        except (Unreachable, KafkaException, redis.RedisError) as error:
+            return {"servers": str(error)}
+
+    def settle(self):
+        try:
+            until(lambda: not self.backlog(), LONGEST_STALL)
+        except AssertionError as error:
+            raise AssertionError(f"{self.folder} never settled: {self.backlog()}") from error
+
+    def settled_output(self):
+        self.settle()
+        return self._clients.retrying(
+            lambda: self._checker.standing(self.workload, self.bad_payloads)
+        )
