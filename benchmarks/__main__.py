@@ -8,27 +8,45 @@ from multiprocessing import get_context
 
 from benchmarks.table import Row, markdown, rows_of
 
-ALL = [
-    *("ledger", "engine", "replan", "latency", "growth", "state", "refit", "shapes", "workers"),
-    *("reading", "console", "recovery", "soak"),
-]
+# The module in `performance`, by the name that `make bench ONLY="..."` takes.
+BENCHMARKS = {
+    "ledger": "ledger_throughput",
+    "engine": "engine_throughput",
+    "replan": "replan_time",
+    "latency": "order_latency",
+    "growth": "history_growth",
+    "state": "redis_bytes_per_series",
+    "refit": "refit_cost",
+    "shapes": "replan_time_by_shape",
+    "workers": "second_worker_share",
+    "reading": "file_reading_time",
+    "console": "console_page_time",
+    "recovery": "recovery_time",
+    "soak": "memory_growth",
+}
 
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(ALL):
-        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(ALL)}.")
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(BENCHMARKS)}.")
     print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
-    os.environ |= dict.fromkeys(
-        ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"], "1"
-    )
-    table, given_up = list[Row](), list[str]()
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"):
+        os.environ[variable] = "1"
+    table: list[Row] = []
+    failures = []
     try:
-        for name in sys.argv[1:] or ALL:
+        for name in names:
             print(f"\n{name}", flush=True)
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
                 try:
-                    table += fresh.submit(rows_of, name).result()
-                except SystemExit as cause:  # one of its own checks, which need not cost the others
-                    given_up.append(f"{name}: {cause}")
+                    table += fresh_process.submit(rows_of, BENCHMARKS[name]).result()
+                except SystemExit as cause:  # one of its own checks failed; the others can go on
+                    failures.append(f"{name}: {cause}")
     finally:
         print(f"\n{markdown(table)}")
-    sys.exit("\n".join(given_up) or None)
+    if failures:
+        sys.exit("\n".join(failures))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(BENCHMARKS))

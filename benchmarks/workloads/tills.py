@@ -14,12 +14,14 @@ from aiokafka import AIOKafkaProducer
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.settings import Settings
 
-_SENDS = 50  # a second, to each partition
+_SENDS_PER_SECOND = 50  # to each partition
+_LONGEST_RUN = 600  # seconds
 
 
-def tills(settings: Settings, sales: list[OutgoingRecord], rate: float) -> None:
+def stream_sales(settings: Settings, sales: list[OutgoingRecord], rate: float) -> None:
     """Sends the sales over and over. Repeats cost the ledger as much until their period ends."""
-    asyncio.run(asyncio.wait_for(_stream(settings, sales, round(rate / _SENDS)), 600))
+    at_once = round(rate / _SENDS_PER_SECOND)
+    asyncio.run(asyncio.wait_for(_stream(settings, sales, at_once), _LONGEST_RUN))
 
 
 async def _stream(settings: Settings, sales: list[OutgoingRecord], at_once: int) -> None:
@@ -32,15 +34,20 @@ async def _stream(settings: Settings, sales: list[OutgoingRecord], at_once: int)
         ]
         began = time.monotonic()
         for count, batches in enumerate(cycle(rounds), 1):
-            sent = [await producer.send_batch(b, topic, partition=p) for p, b in enumerate(batches)]
+            sent = [
+                await producer.send_batch(batch, topic, partition=partition)
+                for partition, batch in enumerate(batches)
+            ]
             await asyncio.gather(*sent)
-            await asyncio.sleep(began + count / _SENDS - time.monotonic())
+            await asyncio.sleep(began + count / _SENDS_PER_SECOND - time.monotonic())
 
 
 def _packed(producer: AIOKafkaProducer, sales: list[OutgoingRecord], partitions: int) -> list[Any]:
     """A batch for each partition, chosen by the key as librdkafka would."""
     batches = [producer.create_batch() for _ in range(partitions)]
     for sale in sales:
-        batch = batches[zlib.crc32(key := sale.key.encode()) % partitions]
+        assert sale.key
+        key = sale.key.encode()
+        batch = batches[zlib.crc32(key) % partitions]
         assert batch.append(key=key, value=sale.value, timestamp=None), "a batch is full"
     return batches

@@ -1,6 +1,6 @@
-"""The peer of the ledger: a plain Faust agent that makes one Redis call per sale.
+"""A peer of the ledger: a plain Faust agent that makes one Redis call per sale.
 
-Usage: python -m benchmarks.faust_peer KAFKA REDIS TOPIC COUNT. Prints its sales per second.
+Usage: python faust_ledger.py KAFKA REDIS TOPIC COUNT. Prints its sales per second.
 """
 
 import os

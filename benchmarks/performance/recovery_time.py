@@ -15,9 +15,8 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.measuring.process_usage import pids_of
 from benchmarks.table import Row
-from benchmarks.usage import processes
-
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.scheduling.timing import SESSION_TIMEOUT
 from shelfcast.settings import Settings
@@ -25,6 +24,8 @@ from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 REPEATS = 3
+WARM_UP_PERIODS = 2
+UNDISTURBED_PERIODS = 10
 STAGES = {
     "ledger": ("gate", "intake", "closer", "books"),
     "forecaster": ("forecaster", "totals", "cases"),
@@ -32,19 +33,21 @@ STAGES = {
 }
 
 
-def restarted(stack: Stack, service: str, trade: Callable[[], float]) -> float:
+def time_restart(stack: Stack, service: str, trade: Callable[[], float]) -> float:
     """The only worker dies, and its supervisor starts it again under the same id."""
-    os.kill(processes(stack)[service], signal.SIGKILL)
+    os.kill(pids_of(stack)[service], signal.SIGKILL)
     return trade()
 
 
-def taken_over(stack: Stack, live: StackDriver, service: str, trade: Callable[[], float]) -> float:
+def time_takeover(
+    stack: Stack, driver: StackDriver, service: str, trade: Callable[[], float]
+) -> float:
     """One of two workers dies for good, and the other takes its partitions."""
     variables = os.environ | stack.settings.changed(metrics_port=0).environment()
     command = [sys.executable, "-m", "shelfcast", "run", service]
     with subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL) as second:
         try:
-            while min(live.state_reader.kafka.members(STAGES[service]).values()) < 2:
+            while min(driver.state_reader.kafka.members(STAGES[service]).values()) < 2:
                 if second.poll() is not None:
                     sys.exit(f"the second {service} did not start")
                 time.sleep(0.2)
@@ -55,32 +58,37 @@ def taken_over(stack: Stack, live: StackDriver, service: str, trade: Callable[[]
     return trade()
 
 
+def row(case: str, seconds: list[float]) -> Row:
+    median = statistics.median(seconds)
+    beside = f"the session timeout: {SESSION_TIMEOUT} s"
+    return Row(f"A period's orders, {case}", f"{median:.1f} s", beside, median / SESSION_TIMEOUT)
+
+
 def rows() -> Iterator[Row]:
-    network, periods = SimulatedNetwork(), count(date(2026, 3, 2).toordinal())
+    network = SimulatedNetwork()
+    periods = count(date(2026, 3, 2).toordinal())
     settings = Settings.load(clock="events", model="dlm")
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
         Stack(Path(folder), settings, [*STAGES, "refitter"]) as stack,
-        StackDriver(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as driver,
     ):
 
         def trade() -> float:
-            began, period = time.monotonic(), next(periods)
-            live.announce(network.plans(period))
-            live.report(network.reports(period))
-            live.wait()
+            """Sends the next period, and returns the seconds until its orders are out."""
+            began = time.monotonic()
+            period = next(periods)
+            driver.announce(network.plans(period))
+            driver.report(network.reports(period))
+            driver.wait()
             return time.monotonic() - began
 
-        def row(case: str, seconds: list[float]) -> Row:
-            median, beside = statistics.median(seconds), f"the session timeout: {SESSION_TIMEOUT} s"
-            return Row(
-                f"A period's orders, {case}", f"{median:.1f} s", beside, median / SESSION_TIMEOUT
-            )
-
-        live.announce(network.master_data())
-        yield row("no kill", [trade() for _ in range(12)][2:])
+        driver.announce(network.master_data())
+        for _ in range(WARM_UP_PERIODS):
+            trade()
+        yield row("no kill", [trade() for _ in range(UNDISTURBED_PERIODS)])
         for service in STAGES:
-            restarts = [restarted(stack, service, trade) for _ in range(REPEATS)]
+            restarts = [time_restart(stack, service, trade) for _ in range(REPEATS)]
             yield row(f"{service} killed and restarted", restarts)
-            takeovers = [taken_over(stack, live, service, trade) for _ in range(REPEATS)]
+            takeovers = [time_takeover(stack, driver, service, trade) for _ in range(REPEATS)]
             yield row(f"{service} killed and taken over", takeovers)

@@ -1,7 +1,7 @@
 """The launch forecast's error on real demand, beside the family mean's.
 
-Run as `python benchmarks/launches.py FOLDER [SET ...]`. The folder holds a history file
-`SET.csv.gz` per set, and `sets.json` with each one's `period` and `test_from`.
+Run as `python -m benchmarks.accuracy.launch_error FOLDER [SET ...]`. The folder holds a history
+file `SET.csv.gz` per set, and `sets.json` with each one's `period` and `test_from`.
 
 Each SKU in turn is launched on each date, with all its sales taken out of the history. Of the SKU
 itself the forecast knows the family, and the prices and promotions of the four periods that are
@@ -30,48 +30,47 @@ from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import suggest_analogues
 from shelfcast.settings import Settings
 
-SCORED = 4  # periods
+SCORED_PERIODS = 4  # periods
 FORECASTS = ("launch", "its lines alone", "family mean", "family median")
 
 
-def trials(record: SalesHistory, settings: Settings, first: int) -> Iterator[pl.DataFrame]:
+def launch_each_sku(
+    history: SalesHistory, settings: Settings, first: int
+) -> Iterator[pl.DataFrame]:
     """For each SKU, what it sold from period `first` on, beside each forecast of that."""
-    rows, period = record.rows, pl.col("period")
+    rows = history.rows
+    period = pl.col("period")
     catalog = Catalog(settings)
-    for event in implied_plans(
-        SalesHistory(rows.filter(period < first + SCORED), record.calendar), catalog
-    ):
+    until_scored = SalesHistory(rows.filter(period < first + SCORED_PERIODS), history.calendar)
+    for event in implied_plans(until_scored, catalog):
         catalog.apply(event)
     past = rows.filter(period < first)
-    coming = rows.filter(period.is_between(first, first + SCORED - 1))
+    coming = rows.filter(period.is_between(first, first + SCORED_PERIODS - 1))
     coming = coming.filter(pl.sum("quantity").over("period", "sale_point") > 0)  # not shut
 
     for sku in coming["sku"].unique().sort():
-        sales = PastDemand.of_history(
-            SalesHistory(past.filter(pl.col("sku") != sku), record.calendar), catalog
-        )
+        without_sku = SalesHistory(past.filter(pl.col("sku") != sku), history.calendar)
+        demand = PastDemand.of_history(without_sku, catalog)
         product = catalog.product(sku)
-        analogues = [suggestion.analogue for suggestion in suggest_analogues(product, sales)]
-        launch = product_launch(replace(product, analogues=analogues), sales)
+        analogues = [suggestion.analogue for suggestion in suggest_analogues(product, demand)]
+        launch = product_launch(replace(product, analogues=analogues), demand)
         lines = [(line.sale_point, line.mean) for line in launch.lines]
-        family = [p.sku for p in catalog.products.values() if p.family == product.family]
-        siblings = sales.rates.filter(pl.col("sku").is_in(family)).group_by("sale_point")
+        launch_means = pl.DataFrame(lines, ["sale_point", "its lines alone"], orient="row")
+        opening_factor = (period - first).replace_strict(dict(enumerate(launch.opening)))
+        family = [
+            other.sku for other in catalog.products.values() if other.family == product.family
+        ]
+        siblings = demand.rates.filter(pl.col("sku").is_in(family)).group_by("sale_point")
+        family_rates = siblings.agg(
+            pl.mean("rate").alias("family mean"), pl.median("rate").alias("family median")
+        )
         yield (
             coming.filter(sku=sku)
             .select("period", "sale_point", "sku", "quantity")
-            .join(
-                pl.DataFrame(lines, ["sale_point", "its lines alone"], orient="row"),
-                on="sale_point",
-            )
-            .join(
-                siblings.agg(
-                    pl.mean("rate").alias("family mean"), pl.median("rate").alias("family median")
-                ),
-                on="sale_point",
-            )
+            .join(launch_means, on="sale_point")
+            .join(family_rates, on="sale_point")
             .with_columns(
-                launch=pl.col("its lines alone")
-                * (period - first).replace_strict(dict(enumerate(launch.opening))),
+                launch=pl.col("its lines alone") * opening_factor,
                 first=first,
                 low=launch.scenarios[0].factor,
                 high=launch.scenarios[-1].factor,
@@ -80,7 +79,7 @@ def trials(record: SalesHistory, settings: Settings, first: int) -> Iterator[pl.
         )
 
 
-def report(name: str, results: pl.DataFrame) -> None:
+def print_report(name: str, results: pl.DataFrame) -> None:
     sold = pl.col("quantity")
     launches = results.group_by("first", "sku").agg(
         pl.sum("quantity", *FORECASTS),
@@ -92,7 +91,9 @@ def report(name: str, results: pl.DataFrame) -> None:
     for forecast in FORECASTS:
         error = pl.col(forecast) - sold
         wape = error.abs().sum() / sold.sum()
-        figures = results.select(a=wape, b=(error**2).mean().sqrt(), c=error.sum() / sold.sum())
+        figures = results.select(
+            wape=wape, rmse=(error**2).mean().sqrt(), bias=error.sum() / sold.sum()
+        )
         by_date = results.group_by("first").agg(wape=wape).sort("first")["wape"]
         dates = " ".join(f"{figure:.3f}" for figure in by_date)
         overall, rmse, bias = figures.row(0)
@@ -110,14 +111,21 @@ def main() -> None:
     parser.add_argument("sets", nargs="*", default=["pasta", "orange_juice"])
     parser.add_argument("--dates", type=int, default=4, help="spread evenly over the test span")
     arguments = parser.parse_args()
-    about = json.loads((arguments.folder / "sets.json").read_text())
+    specs = json.loads((arguments.folder / "sets.json").read_text())
     for name in arguments.sets:
         rows = read_history(arguments.folder / f"{name}.csv.gz").rows
-        settings = settings_for(rows, Settings.load(period=about[name]["period"]))
-        record = SalesHistory.of(rows, settings.calendar)
-        start = settings.calendar.period(date.fromisoformat(about[name]["test_from"]))
-        firsts = np.linspace(start, record.last + 1 - SCORED, arguments.dates).astype(int).tolist()
-        report(name, pl.concat(t for first in firsts for t in trials(record, settings, first)))
+        settings = settings_for(rows, Settings.load(period=specs[name]["period"]))
+        history = SalesHistory.of(rows, settings.calendar)
+        start = settings.calendar.period(date.fromisoformat(specs[name]["test_from"]))
+        firsts = (
+            np.linspace(start, history.last + 1 - SCORED_PERIODS, arguments.dates)
+            .astype(int)
+            .tolist()
+        )
+        launches = [
+            launch for first in firsts for launch in launch_each_sku(history, settings, first)
+        ]
+        print_report(name, pl.concat(launches))
 
 
 if __name__ == "__main__":

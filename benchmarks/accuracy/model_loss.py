@@ -1,7 +1,8 @@
 """What each model scores on real demand, and what each part of `combined` adds.
 
-Run as `python benchmarks/members.py FOLDER [SET ...]`. The folder holds a history file
-`SET.csv.gz` per set, and `sets.json` with each one's `period`, `test_from` and `peers`' losses.
+Run as `python -m benchmarks.accuracy.model_loss FOLDER [SET ...]`. The folder holds a history
+file `SET.csv.gz` per set, and `sets.json` with each one's `period`, `test_from` and `peers`'
+losses.
 
 Like the peers, every model is fitted once, before the test span, and sees each actual afterwards.
 Figures are quantile loss as a ratio to the best peer's. Days on which a sale point sold nothing at
@@ -26,7 +27,7 @@ from shelfcast.forecasting.combined import Combined
 from shelfcast.forecasting.combined.fitted_weights import MEMBERS
 from shelfcast.forecasting.protocol import LEVELS, History, Model, Outcome, Plan, TrainingPeriod
 
-SCORED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
+SCORED_LEVELS = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
 SERIES = ("sale_point", "sku")
 
 
@@ -88,8 +89,8 @@ def losses(model: Model, history: History, first: int) -> dict[str, float]:
         if fitted:
             demand += outcome.demand.sum()
             for name, quantiles in ((model.name, forecast.quantiles), *_parts(model, before, plan)):
-                error = outcome.demand - np.rint(np.sort(quantiles, axis=0)[SCORED].clip(0))
-                loss = (error * (LEVELS[SCORED, None] - (error < 0))).mean(axis=0).sum()
+                error = outcome.demand - np.rint(np.sort(quantiles, axis=0)[SCORED_LEVELS].clip(0))
+                loss = (error * (LEVELS[SCORED_LEVELS, None] - (error < 0))).mean(axis=0).sum()
                 totals[name] = totals.get(name, 0) + 2 * loss
     return {name: total / demand for name, total in totals.items()}
 

@@ -7,8 +7,12 @@ from pathlib import Path
 
 from shelfcast.stack import Stack
 
+# Places in /proc/PID/stat, counted from the first field after the command's name.
+_USER_TICKS = 11
+_SYSTEM_TICKS = 12
 
-def processes(stack: Stack) -> dict[str, int]:
+
+def pids_of(stack: Stack) -> dict[str, int]:
     listed = json.loads((stack.directory / "stack.json").read_text())["processes"]
     return {name: process["pid"] for name, process in listed.items()}
 
@@ -23,9 +27,10 @@ def resident_megabytes(pid: int) -> float:
 
 def processor_seconds(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return (int(fields[_USER_TICKS]) + int(fields[_SYSTEM_TICKS])) / os.sysconf("SC_CLK_TCK")
 
 
 def _megabytes(pid: int | str, field: str) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) * 1024 / 1e6
+    kibibytes = int(re.findall(rf"{field}:\s*(\d+)", status)[0])
+    return kibibytes * 1024 / 1e6

@@ -1,6 +1,6 @@
 """A peer of the ledger: Quix Streams, exactly once, with its counts in its own state store.
 
-Usage: python quix_peer.py KAFKA TOPIC COUNT. Prints its sales per second. It needs another
+Usage: python quix_ledger.py KAFKA TOPIC COUNT. Prints its sales per second. It needs another
 confluent-kafka than Shelfcast's, so it has an environment of its own.
 """
 
@@ -37,9 +37,11 @@ def main() -> None:
         began = began or time.perf_counter()
         sale = Sale.model_validate_json(payload)
         day = sale.at.date()
-        if not state.exists(seen := f"{day} id {sale.id}"):
-            state.set(seen, 1)
-            state.set(total := f"{day} sku {sale.sku}", state.get(total, 0) + sale.quantity)
+        id_key = f"{day} id {sale.id}"
+        if not state.exists(id_key):
+            state.set(id_key, 1)
+            total_key = f"{day} sku {sale.sku}"
+            state.set(total_key, state.get(total_key, 0) + sale.quantity)
 
     sales = app.dataframe(app.topic(topic, value_deserializer="bytes"))
     sales.update(count_once, stateful=True)

@@ -11,9 +11,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from benchmarks.table import Row
-from benchmarks.usage import processes, resident_megabytes
 
+from benchmarks.measuring.process_usage import pids_of, resident_megabytes
+from benchmarks.table import Row
 from shelfcast.engine.orders.order import Order
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
@@ -25,37 +25,43 @@ FIRST = date(2025, 1, 6).toordinal()
 PERIODS = 400
 
 
-def sizes(stack: Stack, live: StackDriver) -> dict[str, float]:
-    pid, redis = processes(stack), live.state_reader.redis_client.connection
+def sizes(stack: Stack, driver: StackDriver) -> dict[str, float]:
+    pids = pids_of(stack)
+    redis = driver.state_reader.redis_client.connection
     return {
         "Redis keys": redis.dbsize(),
         "Redis, MB": redis.info("memory")["used_memory"] / 1e6,
-        **{f"{name}, MB": resident_megabytes(pid[name]) for name in SERVICES},
+        **{f"{name}, MB": resident_megabytes(pids[name]) for name in SERVICES},
     }
 
 
-def soak(periods: int, network: SimulatedNetwork, settings: Settings) -> dict[str, list[float]]:
+def sizes_by_period(
+    periods: int, network: SimulatedNetwork, settings: Settings
+) -> dict[str, list[float]]:
     measured: dict[str, list[float]] = defaultdict(list)
     with (
         TemporaryDirectory(prefix="shelfcast-") as folder,
         Stack(Path(folder), settings, SERVICES) as stack,
-        StackDriver(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as driver,
     ):
-        live.announce([*network.master_data(), *network.plans(FIRST)])
-        orders: dict[str, Order] = {}
+        driver.announce([*network.master_data(), *network.plans(FIRST)])
+        placed: dict[str, Order] = {}
         for period in range(FIRST, FIRST + periods):
-            live.announce(network.plans(period + 1))
-            live.report(network.reports(period, orders or None))
-            orders = {o.sale_point: o for o in live.settle()[1] if o.period == period + 1}
-            for name, size in sizes(stack, live).items():
+            driver.announce(network.plans(period + 1))
+            driver.report(network.reports(period, placed or None))
+            _, orders = driver.settle()
+            placed = {order.sale_point: order for order in orders if order.period == period + 1}
+            for name, size in sizes(stack, driver).items():
                 measured[name].append(size)
     return measured
 
 
 def rows() -> Iterator[Row]:
-    for name, sizes_seen in soak(PERIODS, SimulatedNetwork(), Settings(clock="events")).items():
-        peaks = [quarter.max() for quarter in np.array_split(sizes_seen, 4)]
+    measured = sizes_by_period(PERIODS, SimulatedNetwork(), Settings(clock="events"))
+    for name, by_period in measured.items():
+        peaks = [quarter.max() for quarter in np.array_split(by_period, 4)]
         print(f"  {name:<16}", *(f"{peak:>9,.1f}" for peak in peaks))
         *_, before, last = peaks
-        work, beside = f"Soak, last 100 periods: {name}", f"the 100 before: {before:,.1f}"
+        work = f"Soak, last 100 periods: {name}"
+        beside = f"the 100 before: {before:,.1f}"
         yield Row(work, f"{last:,.1f}", beside, last / before, at_most=1.05)

@@ -1,7 +1,7 @@
 """Two other ways to take in a day and forecast the next, each as its own documentation advises.
 
-Both are fitted beforehand, on the days before `first`. `step` prepares a day's data and returns
-the work that is to be timed.
+Both are fitted beforehand, on the days before `first`. `prepare_step` gets a day's data ready, and
+returns the work that is to be timed.
 """
 
 from collections.abc import Callable
@@ -17,14 +17,17 @@ from statsforecast.models import AutoETS
 from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS
 from shelfcast.simulator import SimulatedNetwork
 
+_TRAINING_ROWS = 50_000
+
 
 class MlforecastPeer:
-    """`update` and `predict`, with a LightGBM model for each published quantile."""
+    """Runs mlforecast's `update` and `predict`, with a LightGBM model per published quantile."""
 
     def __init__(self, network: SimulatedNetwork, first: int, days: int) -> None:
-        self.network, self.series = network, network.demand(first).size
+        self.network = network
+        self.series = network.demand(first).size
         size = {"n_estimators": 300, "num_leaves": 63, "n_jobs": 1, "verbosity": -1}
-        self.peer = peer = MLForecast(
+        self.peer = MLForecast(
             {
                 f"q{level}": LGBMRegressor(objective="quantile", alpha=level, **size)
                 for level in PUBLISHED_LEVELS
@@ -35,11 +38,12 @@ class MlforecastPeer:
             date_features=["dayofweek"],
         )
         # Trees of this size cost the same to run whatever they learned from.
-        features, target = peer.preprocess(self._frame(range(first - days, first)), return_X_y=True)
-        rows = np.random.default_rng(0).choice(len(target), 50_000, replace=False)
-        peer.fit_models(features.iloc[rows][peer.ts.features_order_], target[rows])
+        history = self._frame(range(first - days, first))
+        features, target = self.peer.preprocess(history, return_X_y=True)
+        rows = np.random.default_rng(0).choice(len(target), _TRAINING_ROWS, replace=False)
+        self.peer.fit_models(features.iloc[rows][self.peer.ts.features_order_], target[rows])
 
-    def step(self, period: int) -> Callable[[], object]:
+    def prepare_step(self, period: int) -> Callable[[], object]:
         day = self._frame(range(period, period + 1))
 
         def work() -> object:
@@ -59,19 +63,25 @@ class MlforecastPeer:
 
 
 class AutoEtsPeer:
-    """`forward`, which applies a series' fitted model to its latest year, on a sample of series."""
+    """Runs statsforecast's `forward`, which applies a series' fitted model to its latest year.
+
+    Each series has a model of its own, so a sample of them gives the rate of the whole network.
+    """
 
     DAYS = 365
     INTERVALS = (40, 80)  # whose ends, with the centre, are the published quantiles
 
     def __init__(self, network: SimulatedNetwork, first: int, series: int) -> None:
-        self.network, self.series = network, series
-        self.sample = np.random.default_rng(0).choice(network.demand(first).size, series, False)
+        self.network = network
+        self.series = series
+        random = np.random.default_rng(0)
+        self.sample = random.choice(network.demand(first).size, series, replace=False)
         self.models = [AutoETS(season_length=7).fit(year) for year in self._years(first - 1)]
-        self.step(first - 1)()
+        self.prepare_step(first - 1)()
 
-    def step(self, period: int) -> Callable[[], object]:
-        pairs, level = list(zip(self.models, self._years(period), strict=True)), [*self.INTERVALS]
+    def prepare_step(self, period: int) -> Callable[[], object]:
+        pairs = list(zip(self.models, self._years(period), strict=True))
+        level = list(self.INTERVALS)
         return lambda: [model.forward(year, h=1, level=level) for model, year in pairs]
 
     def _years(self, last: int) -> list[np.ndarray]:

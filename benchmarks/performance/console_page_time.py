@@ -4,7 +4,7 @@ Both networks are simulated, and go through the real forecaster, dispatcher and 
 consoles are then asked in turn, so that a busy machine slows both alike. Each request names
 another product, sale point or depot than the one before.
 
-    python -m benchmarks.console [SALE_POINTS SKUS]
+    python -m benchmarks.performance.console_page_time [SALE_POINTS SKUS]
 """
 
 import json
@@ -22,8 +22,8 @@ from time import perf_counter
 from urllib.parse import urlsplit
 
 from benchmarks.table import Row
-
 from shelfcast.contracts.parts import split
+from shelfcast.engine.orders.order import Order
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.settings import Settings
@@ -31,9 +31,11 @@ from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
 Size = tuple[int, int]  # sale points, and SKUs at each
-SMALL, LARGE = (25, 40), (500, 200)
-HISTORY, LIVE = 21, 7  # days
-COMING = date(2026, 3, 4)
+SMALL = (25, 40)
+LARGE = (500, 200)
+HISTORY_DAYS = 21
+TRADED_DAYS = 7
+COMING = date(2026, 3, 4)  # the day that is ordered for
 REPEATS = 31
 TARGET = 2.0
 
@@ -57,105 +59,114 @@ PAGES: dict[str, list[str]] = {
 
 
 @dataclass
-class Timing:
+class PageTiming:
     """Seconds, for the small network and the large. `first` is before anything is cached."""
 
-    first: tuple[float, ...]
-    usual: tuple[float, ...]
+    first: list[float]
+    usual: list[float]
 
     @property
     def ratio(self) -> float:
         return self.usual[1] / self.usual[0]
 
 
-def measure(large: Size = LARGE) -> dict[str, Timing]:
+def measure(large: Size = LARGE) -> dict[str, PageTiming]:
     with TemporaryDirectory(prefix="shelfcast-") as scratch, ExitStack() as teardown:
-        folder, consoles = Path(scratch), []
+        consoles = []
         given = Settings.load(clock="events", period="day", refit_every=1000)
-        servers = teardown.enter_context(Stack(folder / "servers", given, services=()))
-        for place, size in enumerate((SMALL, large)):
-            settings, network = (
-                servers.settings.changed(prefix=f"n{place}."),
-                SimulatedNetwork(*size),
-            )
-            load(folder / str(place), settings, network)
-            consoles.append(teardown.enter_context(console(folder / str(place), settings, network)))
+        servers = teardown.enter_context(Stack(Path(scratch, "servers"), given, services=()))
+        for number, size in enumerate((SMALL, large)):
+            folder = Path(scratch, str(number))
+            settings = servers.settings.changed(prefix=f"n{number}.")
+            network = SimulatedNetwork(*size)
+            trade(folder, settings, network)
+            consoles.append(teardown.enter_context(console(folder, settings, network)))
         return compare(consoles)
 
 
-def load(folder: Path, settings: Settings, network: SimulatedNetwork) -> None:
+def trade(folder: Path, settings: Settings, network: SimulatedNetwork) -> None:
     """Observations go straight to their topic: millions of till lines would only take longer."""
     last = network.calendar.period(COMING) - 1
+    first = last + 1 - HISTORY_DAYS - TRADED_DAYS
     with (
         Stack(folder, settings, ["ledger", "forecaster", "dispatcher", "refitter"]) as stack,
-        StackDriver(stack.settings, stack.check) as live,
+        StackDriver(stack.settings, stack.check) as driver,
     ):
-        live.announce(network.master_data())
-        for period in range(last + 1 - HISTORY - LIVE, last + 8):
-            live.announce(network.plans(period))
-        live.wait()
-        placed = None
-        for period in range(last + 1 - HISTORY - LIVE, last + 1):
+        driver.announce(network.master_data())
+        for period in range(first, last + 8):
+            driver.announce(network.plans(period))
+        driver.wait()
+        placed: dict[str, Order] = {}
+        for period in range(first, last + 1):
             outgoing = []
-            for report in network.reports(period, placed):
-                seen = replace(report, history=period < last - LIVE).observation(live.catalog)
-                message = seen.message(network.calendar)
+            for report in network.reports(period, placed or None):
+                is_history = period < last - TRADED_DAYS
+                observation = replace(report, history=is_history).observation(driver.catalog)
+                message = observation.message(network.calendar)
                 message.revision = 1
-                outgoing += [
-                    OutgoingRecord("observations", seen.sale_point, v) for v in split(message)
-                ]
-            live.state_reader.kafka.publish(outgoing)
-            placed = {o.sale_point: o for o in live.settle()[1] if o.period == period + 1} or None
+                for part in split(message):
+                    outgoing.append(OutgoingRecord("observations", report.sale_point, part))
+            driver.state_reader.kafka.publish(outgoing)
+            _, orders = driver.settle()
+            placed = {order.sale_point: order for order in orders if order.period == period + 1}
 
 
-Ask = Callable[[list[str], int], float]
+PageTimer = Callable[[list[str], int], float]
 
 
 @contextmanager
-def console(folder: Path, settings: Settings, network: SimulatedNetwork) -> Iterator[Ask]:
+def console(folder: Path, settings: Settings, network: SimulatedNetwork) -> Iterator[PageTimer]:
     """Yields a function that makes a page's requests, and returns the seconds that they took."""
 
-    def ask(requests: list[str], turn: int) -> float:
+    def time_page(requests: list[str], turn: int) -> float:
         names = {
             "sku": network.skus[turn * 13 % len(network.skus)],
             "sale_point": network.sale_points[turn * 7 % len(network.sale_points)],
             "depot": ("north", "south")[turn % 2],
         }
-        connection, began = HTTPConnection(address, timeout=600), perf_counter()
+        connection = HTTPConnection(address, timeout=600)
+        began = perf_counter()
         for request in requests:
             path, _, body = Template(request).substitute(names).partition(" ")
             connection.request("POST" if body else "GET", f"/api/{path}", body)
             answer = connection.getresponse()
-            if (content := answer.read()) and answer.status != 200:
+            content = answer.read()
+            if content and answer.status != 200:
                 raise RuntimeError(f"{path}: {content.decode()}")
         connection.close()
         return perf_counter() - began
 
     with Stack(folder, settings, ["console"]):
         address = urlsplit(json.loads((folder / "stack.json").read_text())["console"]).netloc
-        yield ask
+        yield time_page
 
 
-def compare(consoles: list[Ask]) -> dict[str, Timing]:
+def compare(consoles: list[PageTimer]) -> dict[str, PageTiming]:
     timings = {}
     # The first request of all also reads the topics from their start.
     for page, requests in {"Rules": ["rules"], **PAGES}.items():
-        first, *later = ([ask(requests, turn) for ask in consoles] for turn in range(REPEATS + 1))
-        timings[page] = Timing(tuple(first), tuple(map(median, zip(*later, strict=True))))
+        first = [time_page(requests, 0) for time_page in consoles]
+        later = [
+            [time_page(requests, turn) for time_page in consoles] for turn in range(1, REPEATS + 1)
+        ]
+        usual = [median(seconds) for seconds in zip(*later, strict=True)]
+        timings[page] = PageTiming(first, usual)
     return timings
 
 
-def show(timings: dict[str, Timing], size: Size = LARGE) -> None:
+def show(timings: dict[str, PageTiming], size: Size = LARGE) -> None:
     small, large = (f"{sale_points * skus:,}" for sale_points, skus in (SMALL, size))
     row = "{:<26}{:>9}{:>9}{:>7}{:>14}{:>9}"
     print(row.format("ms, by number of series", small, large, "ratio", f"first: {small}", large))
     for page, timing in timings.items():
-        usual, first = ([f"{1000 * s:,.1f}" for s in t] for t in (timing.usual, timing.first))
+        usual = [f"{1000 * seconds:,.1f}" for seconds in timing.usual]
+        first = [f"{1000 * seconds:,.1f}" for seconds in timing.first]
         print(row.format(page, *usual, f"{timing.ratio:.2f}", *first))
 
 
 def rows() -> Iterator[Row]:
-    show(timings := measure(LARGE))
+    timings = measure(LARGE)
+    show(timings)
     page = max(timings, key=lambda page: timings[page].ratio)
     small, large = (f"{1000 * seconds:.1f} ms" for seconds in timings[page].usual)
     work = f"The console's page that slows most at 100,000 series: {page}"

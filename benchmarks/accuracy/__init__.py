@@ -1,0 +1,1 @@
+"""Scores forecasts on real demand. Each module is a command, given a folder of history files."""

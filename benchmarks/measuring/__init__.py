@@ -1,0 +1,1 @@
+"""The ways of timing services, and of reading their memory, that several benchmarks share."""

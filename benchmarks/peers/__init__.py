@@ -1,0 +1,1 @@
+"""Shelfcast's work done with other libraries, for the benchmarks to compare with."""
