@@ -1,4 +1,4 @@
-"""Static checks that the deployment files agree with each other and with the code."""
+"""Static checks that the Compose file and the Dockerfile agree with each other and the code."""
 
 import re
 from pathlib import Path
@@ -39,10 +39,8 @@ def test_compose_runs_the_services_that_up_runs():
 def test_every_variable_is_a_setting(file):
     names = {name.lower() for name in re.findall(r"SHELFCAST_(\w+)", (ROOT / file).read_text())}
     assert names
-    assert names <= {
-        *Settings.model_fields,
-        *(f"console_{n}" for n in ConsoleSettings.model_fields),
-    }
+    console_settings = [f"console_{name}" for name in ConsoleSettings.model_fields]
+    assert names <= {*Settings.model_fields, *console_settings}
 
 
 @pytest.mark.parametrize("service", SERVICES)
@@ -89,7 +87,8 @@ def test_the_console_reads_the_history_files_of_the_refitter():
 
 
 def test_all_that_is_mounted_exists():
-    sources = {v.split(":")[0] for spec in CONTAINERS.values() for v in spec.get("volumes", [])}
+    mounts = [mount for spec in CONTAINERS.values() for mount in spec.get("volumes", [])]
+    sources = {mount.split(":")[0] for mount in mounts}
     files = {source for source in sources if source.startswith(".")}
     assert all((ROOT / file).is_file() for file in files)
     assert sources - files == COMPOSE["volumes"].keys()

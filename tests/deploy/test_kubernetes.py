@@ -1,4 +1,4 @@
-"""Static checks that the manifests agree with each other and with the code."""
+"""Static checks that the Kubernetes files agree with each other and with the code."""
 
 import re
 from pathlib import Path
@@ -13,10 +13,14 @@ from shelfcast_console.settings import ConsoleSettings
 DEPLOY = Path(__file__).parents[2] / "deploy"
 FOLDER = DEPLOY / "kubernetes"
 FILES = yaml.safe_load((FOLDER / "kustomization.yml").read_text())["resources"]
-OBJECTS = [found for name in FILES for found in yaml.safe_load_all((FOLDER / name).read_text())]
-(SETTINGS,) = [found["data"] for found in OBJECTS if found["kind"] == "ConfigMap"]
-PODS = [found["spec"]["template"]["spec"] for found in OBJECTS if found["kind"] == "StatefulSet"]
+OBJECTS = [item for name in FILES for item in yaml.safe_load_all((FOLDER / name).read_text())]
+(SETTINGS,) = [item["data"] for item in OBJECTS if item["kind"] == "ConfigMap"]
+PODS = [item["spec"]["template"]["spec"] for item in OBJECTS if item["kind"] == "StatefulSet"]
 CONTAINERS = {container["name"]: container for pod in PODS for container in pod["containers"]}
+
+
+def setting_of(variable):
+    return variable.removeprefix("SHELFCAST_").lower()
 
 
 def variables(service):
@@ -32,9 +36,9 @@ def test_every_file_is_applied_and_every_service_runs():
 
 @pytest.mark.parametrize("service", Service)
 def test_every_variable_is_a_setting(service):
-    known = {*Settings.model_fields, *(f"console_{name}" for name in ConsoleSettings.model_fields)}
-    assert {name.removeprefix("SHELFCAST_").lower() for name in variables(service)} <= known
-    Settings.load(**{name.removeprefix("SHELFCAST_").lower(): v for name, v in SETTINGS.items()})
+    console_settings = [f"console_{name}" for name in ConsoleSettings.model_fields]
+    assert set(map(setting_of, variables(service))) <= {*Settings.model_fields, *console_settings}
+    Settings.load(**{setting_of(variable): value for variable, value in SETTINGS.items()})
 
 
 @pytest.mark.parametrize("service", Service)

@@ -23,7 +23,8 @@ from shelfcast.stack import Stack
 from shelfcast.stack.ports import Ports
 
 ROOT = Path(__file__).parents[2]
-ALERTS, TESTS = ROOT / "deploy/alerts.yml", sorted((ROOT / "deploy/alert-tests").iterdir())
+ALERTS = ROOT / "deploy/alerts.yml"
+TESTS = sorted((ROOT / "deploy/alert-tests").iterdir())
 RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
 PANELS = json.loads((ROOT / "deploy/grafana/shelfcast.json").read_text())["panels"]
 SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
@@ -44,8 +45,9 @@ def test_each_alert_has_a_runbook_entry_and_a_test(rule):
 
 def test_each_metric_is_documented():
     page = (ROOT / "docs/reference/metrics.md").read_text()
-    every = [m for m in vars(metrics).values() if isinstance(m, MetricWrapperBase)]
-    assert [m for m in every if f"`{m.describe()[0].name}" not in page] == []
+    defined = [value for value in vars(metrics).values() if isinstance(value, MetricWrapperBase)]
+    names = [metric.describe()[0].name for metric in defined]
+    assert [name for name in names if f"`{name}" not in page] == []
 
 
 @needs_prometheus
@@ -59,7 +61,8 @@ def test_alerts_fire_when_they_should_and_not_before():
 def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
     settings = servers.changed(prefix="scraped.", clock="events", model="median", partitions=1)
     with Stack(tmp_path / "stack", settings, SERVICES) as stack, prometheus(stack) as ask:
-        connection, workload = ServerClients(stack.settings), Workload(seed=0)
+        connection = ServerClients(stack.settings)
+        workload = Workload(seed=0)
         queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
         queries += set(re.findall(r"shelfcast_\w+", " ".join(rule["expr"] for rule in RULES)))
 
@@ -71,8 +74,8 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
             until(lambda: not lagging_stages(connection.kafka, connection.redis_client))
 
         def has_data(query):
-            found = ask("query", query=query.replace("$__rate_interval", "5m"))["result"]
-            return any(series["value"][1] != "NaN" for series in found)
+            result = ask("query", query=query.replace("$__rate_interval", "5m"))["result"]
+            return any(series["value"][1] != "NaN" for series in result)
 
         while queries and workload.periods < 200:
             trade()
@@ -81,7 +84,7 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
 
         def firing():
             trade()
-            return {a["labels"]["alertname"] for a in ask("alerts")["alerts"]}
+            return {alert["labels"]["alertname"] for alert in ask("alerts")["alerts"]}
 
         until(lambda: "ShelfcastDeadLetters" in firing())
         rules = ask("rules")["groups"][0]["rules"]
@@ -91,7 +94,8 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
 @contextmanager
 def prometheus(stack):
     """Scrapes the stack every second. Yields a way to ask its HTTP API."""
-    folder, ports = stack.directory, Ports(usual=False)
+    folder = stack.directory
+    ports = Ports(usual=False)
     processes = json.loads((folder / "stack.json").read_text())["processes"]
     jobs = [
         {

@@ -14,7 +14,8 @@ def operate():
         variables = stack.settings.environment() | {"COLUMNS": "200"}
         result = CliRunner().invoke(app, arguments, stdin, variables, catch_exceptions=False)
         if "--json" in arguments:  # the workers' threads log to the same output
-            result.lines = [json.loads(x) for x in result.stdout.splitlines() if x.startswith("{")]
+            lines = result.stdout.splitlines()
+            result.lines = [json.loads(line) for line in lines if line.startswith("{")]
         return result
 
     return run

@@ -36,7 +36,8 @@ def test_each_refused_message_is_listed_once(operate, stack):
     assert len(listed(operate, stack, "--topic", "sales")) == 4
     (letter,) = listed(operate, stack, "--error", "no policy")
     assert json.loads(letter["payload"]) == {"sku": "a", "policy": "guess"}
-    assert [x["number"] for x in listed(operate, stack, "--since", "3", "-n", "1")] == [3]
+    (letter,) = listed(operate, stack, "--since", "3", "-n", "1")
+    assert letter["number"] == 3
 
 
 def test_a_payload_cannot_steer_the_terminal(operate, stack):
@@ -58,7 +59,8 @@ def test_mended_messages_count_once_however_often_they_are_sent(operate, stack):
     ("place", "cause"), [(0, "quantity"), (1, "not UTF-8"), (2, "not JSON"), (3, "cut short")]
 )
 def test_if_one_is_still_bad_none_is_sent(operate, stack, place, cause):
-    letters, ends = listed(operate, stack, "--topic", "sales"), stack.kafka.ends(["sales"])
+    letters = listed(operate, stack, "--topic", "sales")
+    ends = stack.kafka.ends(["sales"])
     good = letters[2] | {"payload": json.dumps(sale("shop", 0, "c", 1))}
     with pytest.raises(ShelfcastError, match=f"line 2: .*{cause}.*Nothing was sent"):
         resend(operate, stack, [good, letters[place]])

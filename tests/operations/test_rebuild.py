@@ -19,7 +19,8 @@ def rebuild(operate, stack):
     stack.driver.wait()
     await_committed_offsets(stack.kafka, redis_client)
     stack.stop()
-    before, ends = state_of(stack.kafka, redis_client), stack.kafka.ends(topics.ALL)
+    before = state_of(stack.kafka, redis_client)
+    ends = stack.kafka.ends(topics.ALL)
     assert "Rebuilt" in operate(stack, "rebuild", "--discard").stdout
     assert state_of(stack.kafka, redis_client) == before
     assert stack.kafka.ends(topics.ALL) == ends
@@ -56,7 +57,8 @@ def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
         stack.start()
         assert stack.lines("orders", "shop", 5, "quantity")["a"] == 4
         assert stack.latest("orders", period=day(5))["revision"] > first["revision"]
-        assert (len(stack.read("orders")), len(stack.read("dead-letters"))) == (orders + 1, 2)
+        assert len(stack.read("orders")) == orders + 1
+        assert len(stack.read("dead-letters")) == 2
 
 
 def test_master_data_that_came_just_before_a_close_is_replayed_before_it(
@@ -73,12 +75,13 @@ def test_master_data_that_came_just_before_a_close_is_replayed_before_it(
 def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path, operate):
     now = datetime.now(UTC)
     zone = f"Etc/GMT{now.hour - 12:+d}"  # where it is noon, so that no day ends during the test
-    noon, yesterday = now.date(), f"{now.date() - timedelta(1)}T10:00:00"
+    today = now.date()
+    yesterday = f"{now.date() - timedelta(1)}T10:00:00"
     with Deployment(servers, tmp_path, clock="wall", timezone=zone, partitions=1) as stack:
 
         def latest(topic):
-            found = stack.read(topic, period=noon, sale_point="shop")
-            return max(found, key=lambda message: message["revision"], default=None)
+            revisions = stack.read(topic, period=today, sale_point="shop")
+            return max(revisions, key=lambda message: message["revision"], default=None)
 
         stack.send("sales", sale("shop", 0, "a", 8, at=yesterday))
         until(lambda: latest("orders"))

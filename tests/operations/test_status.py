@@ -16,24 +16,25 @@ from shelfcast_ledger import CountingStage, IntakeStage
 pytestmark = pytest.mark.servers
 
 
-def look(operate, stack, patience=60):
+def status_of(operate, stack, patience=60):
+    """Each stage's condition, and the problems."""
     result = operate(stack, "status", "--json", "--patience", str(patience))
-    (found,) = result.lines
-    assert result.exit_code == bool(found["problems"])
-    return {stage["stage"]: stage["condition"] for stage in found["stages"]}, found["problems"]
+    (status,) = result.lines
+    assert result.exit_code == bool(status["problems"])
+    return {stage["stage"]: stage["condition"] for stage in status["stages"]}, status["problems"]
 
 
 def admin_of(stack):
     return AdminClient({"bootstrap.servers": stack.settings.kafka})
 
 
-def work(kind, stack):
+def run_worker(stage, stack):
     """Runs a worker that should stop by itself."""
     stopping = threading.Event()
     limit = threading.Timer(60, stopping.set)
     limit.start()
     try:
-        Worker(kind, stack.settings, stopping).run()
+        Worker(stage, stack.settings, stopping).run()
     finally:
         limit.cancel()
 
@@ -43,11 +44,11 @@ def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
 ):
     stages = [stage for stage in STAGES if stage.name != "cases"]
     with Deployment(servers, tmp_path, stages) as stack:
-        until(lambda: list(look(operate, stack)[0].values()).count("running") == len(stages))
-        assert look(operate, stack)[1] == ["cases has no worker."]
+        until(lambda: list(status_of(operate, stack)[0].values()).count("running") == len(stages))
+        assert status_of(operate, stack)[1] == ["cases has no worker."]
         monkeypatch.setattr(CountingStage, "step", lambda self, step: 1 / (not step.messages))
         stack.trade("shop", [0], a=1)
-        until(lambda: look(operate, stack, patience=0.5)[0]["books"] == "stalled")
+        until(lambda: status_of(operate, stack, patience=0.5)[0]["books"] == "stalled")
         assert "Problem: books has work" in operate(stack, "status", "--patience", "0").stdout
 
         monkeypatch.undo()
@@ -55,14 +56,15 @@ def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
         stack.stages = STAGES
         stack.start()
         assert stack.lines("orders", "shop", 1, "quantity") == {"a": 1}
-        assert look(operate, stack) == ({stage.name: "running" for stage in STAGES}, [])
+        assert status_of(operate, stack) == ({stage.name: "running" for stage in STAGES}, [])
 
 
 def test_it_names_the_server_that_is_away(servers, tmp_path, operate):
-    stack, ports = Deployment(servers, tmp_path), Ports(usual=False)
+    stack = Deployment(servers, tmp_path)
+    ports = Ports(usual=False)
     address = f"127.0.0.1:{ports.claim()}"
     stack.settings = stack.settings.changed(redis=f"redis://:hunter2@{address}/0")
-    (problem,) = look(operate, stack)[1]
+    (problem,) = status_of(operate, stack)[1]
     ports.release()
     assert problem.startswith(f"Redis at {address} failed")
 
@@ -72,21 +74,23 @@ def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
 ):
     stack = Deployment(servers, tmp_path)
     stack.send("sales", *(sale("shop", 0, sku, 1) for sku in "abc"), partition=0)
-    admin, place = admin_of(stack), TopicPartition(stack.settings.prefix + "sales", 0, 2)
-    admin.delete_records([place])[place].result()
-    meddler = stack.kafka.consumer("intake")
-    meddler.commit(offsets=[place], asynchronous=False)
-    meddler.close()
+    admin = admin_of(stack)
+    third_message = TopicPartition(stack.settings.prefix + "sales", 0, 2)
+    admin.delete_records([third_message])[third_message].result()
+    consumer = stack.kafka.consumer("intake")
+    consumer.commit(offsets=[third_message], asynchronous=False)
+    consumer.close()
     with pytest.raises(ShelfcastError, match="going on would skip events"):
-        work(IntakeStage, stack)
-    conditions, problems = look(operate, stack, patience=0)
+        run_worker(IntakeStage, stack)
+    conditions, problems = status_of(operate, stack, patience=0)
     assert conditions["intake"] == "broken"
     assert problems[0] == "intake needs offsets 0 to 1 of sales/0, which are no longer in Kafka."
 
 
 def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, tmp_path):
     def grow(topic):
-        name, admin = stack.settings.prefix + topic, admin_of(stack)
+        name = stack.settings.prefix + topic
+        admin = admin_of(stack)
         admin.create_partitions([NewPartitions(name, 3)])[name].result()
         until(lambda: len(admin.list_topics(name).topics[name].partitions) == 3)
 
@@ -100,7 +104,7 @@ def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, 
         assert stack.lines("orders", "shop", 1, "quantity") == {"a": 2}
     grow("internal.entries")
     with pytest.raises(ShelfcastError, match="has 3 partitions, and its state was built on 2"):
-        work(IntakeStage, stack)
+        run_worker(IntakeStage, stack)
 
 
 def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
@@ -110,11 +114,12 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
         stack.trade("shop", [0], a=1)
         stack.driver.wait()
         stack.stop()
-        name, admin = stack.settings.prefix + "sales", admin_of(stack)
+        name = stack.settings.prefix + "sales"
+        admin = admin_of(stack)
         admin.delete_topics([name])[name].result()
         until(lambda: "sales" not in stack.kafka.refresh())
         with pytest.raises(ShelfcastError, match="sales is not the one that Redis"):
-            work(IntakeStage, stack)
+            run_worker(IntakeStage, stack)
         operate(stack, "rebuild", "--discard")
         stack.start()
         stack.kafka = ServerClients(stack.settings).kafka  # the old producer knew the old topic

@@ -1,5 +1,4 @@
-import subprocess
-import sys
+"""`shelfcast clusters`, `recommend` and `launch`, on one small file of newsstands."""
 
 import polars as pl
 import pytest
@@ -56,8 +55,3 @@ def test_launch_suggests_analogues_when_none_is_given(run):
 )
 def test_bad_input_is_refused_with_its_cause(run, line, cause):
     assert cause in str(run(line).exception)
-
-
-def test_help_loads_no_numerical_library():
-    script = "import sys, shelfcast.cli; print({'numpy', 'polars'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -1,0 +1,33 @@
+"""`shelfcast plan`, from a user's file to the next period's orders."""
+
+import pytest
+
+from kit import day, shelfcast
+
+
+def test_a_till_export_gives_next_weeks_orders_with_no_flag(tmp_path):
+    rows = [f"{day(3 + 7 * week):%d.%m.%Y};Nord;007;12,5" for week in range(10)]
+    file = tmp_path / "export.csv"
+    file.write_text("\n".join(["Date;Store;Item;Qty", *rows]), "utf-16")
+    done = shelfcast("plan", file)
+    header, row = map(str.split, done.stdout.splitlines())
+    answer = dict(zip(header, row, strict=True))
+    assert (answer["date"], answer["sku"]) == (str(day(73)), "007")
+    assert float(answer["mean"]) == pytest.approx(12.5, rel=0.1)
+    assert 13 <= int(answer["order"]) <= 17
+
+    products = tmp_path / "products.csv"
+    products.write_text("sku,pack\n007,10\n")
+    shelfcast("plan", file, "--products", products, "--policy", "median", "--out", tmp_path)
+    assert (tmp_path / "orders.csv").read_text().splitlines()[1] == f"{day(73)},Nord,007,10"
+
+
+def test_a_list_has_flags_of_its_own_and_its_unknown_products_are_named(tmp_path):
+    file = tmp_path / "sales.csv"
+    file.write_text(f"date,sku,qty\n{day(0)},007,3\n")
+    products = tmp_path / "range.csv"
+    products.write_text("Nr,pack\n007,10\n7,2\n")
+    flags = "plan", file, "--products", products, "--model", "median"
+    assert "--column products:sku=HEADER" in shelfcast(*flags, succeeds=False).stderr
+    warnings = shelfcast(*flags, "--column", "products:sku=Nr").stderr
+    assert 'These products are not in the history: "7".' in warnings
