@@ -30,7 +30,7 @@ from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import suggest_analogues
 from shelfcast.settings import Settings
 
-SCORED_PERIODS = 4  # periods
+SCORED_PERIODS = 4
 FORECASTS = ("launch", "its lines alone", "family mean", "family median")
 
 
@@ -117,11 +117,8 @@ def main() -> None:
         settings = settings_for(rows, Settings.load(period=specs[name]["period"]))
         history = SalesHistory.of(rows, settings.calendar)
         start = settings.calendar.period(date.fromisoformat(specs[name]["test_from"]))
-        firsts = (
-            np.linspace(start, history.last + 1 - SCORED_PERIODS, arguments.dates)
-            .astype(int)
-            .tolist()
-        )
+        latest = history.last + 1 - SCORED_PERIODS
+        firsts = np.linspace(start, latest, arguments.dates).astype(int).tolist()
         launches = [
             launch for first in firsts for launch in launch_each_sku(history, settings, first)
         ]

@@ -40,9 +40,8 @@ def kill(service):
 
 
 def crash(step, stage):
-    return Fault(
-        f"crash after {COMMIT_STEPS[step]}", injections.reach_failpoint, (f"crash-{step} {stage}",)
-    )
+    name = f"crash after {COMMIT_STEPS[step]}"
+    return Fault(name, injections.reach_failpoint, (f"crash-{step} {stage}",))
 
 
 def exception(stage):
