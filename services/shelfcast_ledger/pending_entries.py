@@ -46,10 +46,14 @@ class PendingEntries:
         """Within a sale point and period, entries keep the order in which they came."""
         sale_points = list(dict.fromkeys(name for batch in batches for name in batch.sale_points))
         self._periods.load(sale_points)
-        addresses, entries, batch_of_row = self._sorted_rows(batches, sale_points)
-        _, first_rows, sizes = np.unique(
-            _group_keys(addresses), return_index=True, return_counts=True
-        )
+        addresses, entries, batch_of_row = self._unpack_all(batches, sale_points)
+
+        keys = _group_keys(addresses)
+        order = np.argsort(keys, kind="stable")
+        addresses = addresses.take(order)
+        entries = entries.take(order)
+        batch_of_row = batch_of_row[order]
+        _, first_rows, sizes = np.unique(keys[order], return_index=True, return_counts=True)
         have_sales = np.logical_or.reduceat(entries["kind"] <= EntryKind.LAST_SALE, first_rows)
 
         groups = zip(
@@ -74,17 +78,16 @@ class PendingEntries:
             for offset, payload in fetch(kafka, partition_id, list(errors)).items():
                 self._step.outbox.refuse(partition_id, offset, errors[offset], payload)
 
-    def _sorted_rows(
+    def _unpack_all(
         self, batches: list[Entries], sale_points: list[str]
     ) -> tuple[Records, Records, Ints]:
-        """All addresses and entries, sorted by sale point and period, and each one's batch."""
+        """The addresses and entries of all batches end to end, and each row's batch."""
         code_of = {sale_point: code for code, sale_point in enumerate(sale_points)}
         unpacked = [self._unpack(batch, code_of) for batch in batches]
         addresses = concatenate_records([own for own, _ in unpacked])
         entries = concatenate_records([own for _, own in unpacked])
         batch_of_row = np.repeat(np.arange(len(batches)), [len(own) for own, _ in unpacked])
-        order = np.argsort(_group_keys(addresses), kind="stable")
-        return addresses.take(order), entries.take(order), batch_of_row[order]
+        return addresses, entries, batch_of_row
 
     def _unpack(self, batch: Entries, code_of: dict[str, int]) -> tuple[Records, Records]:
         """A batch's addresses and entries, without those beyond the limits on new ids.
