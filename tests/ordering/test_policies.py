@@ -17,7 +17,7 @@ def order_reasons(bench, offset):
 
 def wanted(bench, offset):
     """The units that the policy asked for."""
-    return order_reasons(bench, offset).reasons[1, 0]
+    return order_reasons(bench, offset).figures[1, 0]
 
 
 def binding_rule(bench, offset):
