@@ -14,7 +14,6 @@ from faults.failpoints import patch_commit_path
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.redis import lease
 from shelfcast.runtime.scheduling import timing
-from shelfcast.runtime.worker import worker
 from shelfcast.runtime.worker.service import serve
 from shelfcast_ledger.entries import EntryKind
 from shelfcast_ledger.period_totals import PeriodTotals
@@ -45,10 +44,10 @@ def _end_with_parent():
 
 def _shorten_waits():
     timing.SESSION_TIMEOUT = 3
-    worker.HEARTBEAT = 0.3
-    worker._LONGEST_PAUSE = 0.5
-    worker._CHECK_EVERY = 2.0
-    worker._QUICK = 0.003  # so that these small steps overlap their commits, as large ones do
+    timing.HEARTBEAT_INTERVAL = 0.3
+    timing.LONGEST_RETRY_PAUSE = 0.5
+    timing.HEALTH_CHECK_INTERVAL = 2.0
+    timing.COMMIT_GROUPING_TIME = 0.003  # so that small steps overlap commits, as large ones do
 
 
 def _switch_off_de_duplication():

@@ -18,13 +18,7 @@ class GroupMembership:
     called `read_from`, because where to start is for Redis to say, and not for Kafka.
     """
 
-    def __init__(
-        self,
-        kafka: KafkaClient,
-        stage_name: str,
-        heartbeat_interval: float,
-        on_revoke: Callable[[], None],
-    ) -> None:
+    def __init__(self, kafka: KafkaClient, stage_name: str, on_revoke: Callable[[], None]) -> None:
         """`on_revoke` is called when the partitions are taken away, and must not raise."""
         self._kafka = kafka
         self._on_revoke = on_revoke
@@ -35,7 +29,7 @@ class GroupMembership:
         self.partition_count = len(kafka.partition_ids(input_topics))  # of the whole group
         config: dict[str, int | str] = {
             "session.timeout.ms": timing.SESSION_TIMEOUT * 1000,
-            "heartbeat.interval.ms": int(heartbeat_interval * 1000),
+            "heartbeat.interval.ms": int(timing.HEARTBEAT_INTERVAL * 1000),
             "max.poll.interval.ms": timing.LONGEST_STEP * 1000,
             "topic.metadata.refresh.interval.ms": timing.METADATA_REFRESH_INTERVAL * 1000,
         }

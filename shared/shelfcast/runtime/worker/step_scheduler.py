@@ -46,10 +46,10 @@ class StepScheduler:
                 waits.append(min(max(linger_left, 0), self._stage.urgency_interval))
         return min(waits)
 
-    def work(self, events: list[Message], grouping_time: float) -> None:
+    def work(self, events: list[Message]) -> None:
         """Buffers what the poll gave, and takes the steps that are due.
 
-        The steps taken within `grouping_time` seconds are committed together.
+        The steps taken within `timing.COMMIT_GROUPING_TIME` are committed together.
         """
         stage = self._stage
         for partition_id, arrived in by_partition(stage.kafka, events).items():
@@ -68,8 +68,8 @@ class StepScheduler:
             for partition_id, partition in self._partitions.items()
             if self._needs_step_without_input(partition, followed) and partition_id not in due
         ]
-        self._take_steps(due, followed, grouping_time, with_input=True)
-        self._take_steps(others[:1], followed, grouping_time, with_input=False)
+        self._take_steps(due, followed, with_input=True)
+        self._take_steps(others[:1], followed, with_input=False)
         self._is_turn_awaited = len(others) > 1
 
         for partition_id, partition in self._partitions.items():
@@ -84,15 +84,11 @@ class StepScheduler:
         return partition.progress.busy and not self._stage.debounce.cooldown(partition.partition_id)
 
     def _take_steps(
-        self,
-        partition_ids: list[PartitionId],
-        followed: dict[str, int],
-        grouping_time: float,
-        with_input: bool,
+        self, partition_ids: list[PartitionId], followed: dict[str, int], with_input: bool
     ) -> None:
         queue = deque(partition_ids)
         while queue:
-            deadline = time.monotonic() + grouping_time
+            deadline = time.monotonic() + timing.COMMIT_GROUPING_TIME
             results: list[StepResult] = []
             is_in_time = True
             while queue and is_in_time:

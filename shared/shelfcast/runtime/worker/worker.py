@@ -27,12 +27,6 @@ from shelfcast.runtime.worker.owned_partition import OwnedPartition
 from shelfcast.runtime.worker.step_scheduler import StepScheduler
 from shelfcast.settings import Settings
 
-# Tests shorten these four under these names.
-HEARTBEAT = timing.HEARTBEAT_INTERVAL
-_QUICK = timing.COMMIT_GROUPING_TIME
-_CHECK_EVERY = timing.HEALTH_CHECK_INTERVAL
-_LONGEST_PAUSE = timing.LONGEST_RETRY_PAUSE
-
 
 class Worker:
     """One member of a stage's consumer group. A service calls `run` on a thread of its own.
@@ -95,7 +89,7 @@ class Worker:
         check_topic_identity(self._kafka, self._redis_client)
         self.partitions.clear()
         stage = self.stage_type(self._kafka, self._redis_client)
-        membership = GroupMembership(self._kafka, stage.name, HEARTBEAT, self._release_partitions)
+        membership = GroupMembership(self._kafka, stage.name, self._release_partitions)
         try:
             with self._committer:
                 self._poll_until_stopped(stage, membership)
@@ -120,13 +114,13 @@ class Worker:
                 self._claim(stage, membership, membership.new_assignment)
                 continue
 
-            scheduler.work(events, _QUICK)
+            scheduler.work(events)
 
             if time.monotonic() > self._offsets_committed_at + timing.OFFSET_COMMIT_INTERVAL:
                 self._commit_offsets(membership.consumer)
             if events:
                 health_check.note_input()
-            if time.monotonic() > checked_at + _CHECK_EVERY:
+            if time.monotonic() > checked_at + timing.HEALTH_CHECK_INTERVAL:
                 health_check.run(self.partitions.values())
                 checked_at = time.monotonic()
 
@@ -173,9 +167,9 @@ class Worker:
 
 def _next_pause(last_pause: float, worked_for: float) -> float:
     """The seconds to wait after a fault. They grow while faults follow each other closely."""
-    if worked_for > timing.PAUSES_TO_FORGET_FAULTS * _LONGEST_PAUSE:
+    if worked_for > timing.PAUSES_TO_FORGET_FAULTS * timing.LONGEST_RETRY_PAUSE:
         return timing.FIRST_RETRY_PAUSE
-    return min(2 * last_pause + timing.FIRST_RETRY_PAUSE, _LONGEST_PAUSE)
+    return min(2 * last_pause + timing.FIRST_RETRY_PAUSE, timing.LONGEST_RETRY_PAUSE)
 
 
 def _raise_if_fatal(events: list[Message]) -> None:
