@@ -151,7 +151,7 @@ class Deployment:
     def read(self, topic, /, settle=True, **matching):
         if settle:
             self.driver.wait()
-        ends = self.kafka.ends([topic])
+        ends = self.kafka.end_offsets([topic])
         with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
             messages = [json.loads(value) for _, _, value in reader.read_to(ends)]
         wanted = json.loads(json.dumps(matching, default=str))

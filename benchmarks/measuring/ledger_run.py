@@ -39,7 +39,7 @@ def time_ledger(servers: ServerClients, sales: int) -> LedgerCost:
             log = map(json.loads, worker.stderr)
             assigned = next(entry for entry in log if entry.get("stage") == "intake")
             began = datetime.fromisoformat(assigned["time"]).timestamp()
-            while sum(kafka.ends(["observations"]).values()) < SALE_POINTS:
+            while sum(kafka.end_offsets(["observations"]).values()) < SALE_POINTS:
                 if time.time() > began + _LONGEST_RUN:
                     sys.exit("the ledger did not finish")
                 time.sleep(0.05)
@@ -55,7 +55,7 @@ def time_ledger(servers: ServerClients, sales: int) -> LedgerCost:
 
 
 def _units_observed(kafka: KafkaClient) -> float:
-    ends = kafka.ends(["observations"])
+    ends = kafka.end_offsets(["observations"])
     with PartitionReader(kafka, dict.fromkeys(ends, 0)) as reader:
         observations = [json.loads(value) for _, _, value in reader.read_to(ends)]
     return sum(line["sold"] for observation in observations for line in observation["lines"])

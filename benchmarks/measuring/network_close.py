@@ -28,10 +28,10 @@ def close_network(network: CopiedNetwork, driver: StackDriver, period: int) -> f
     closes = [report.close(driver.catalog.calendar) for report in network.reports(period)]
     random.Random(period).shuffle(closes)
     parts_per_order = 1 + len(network.originals.skus) // _LINES_PER_PART
-    expected = sum(kafka.ends(["orders"]).values()) + len(closes) * parts_per_order
+    expected = sum(kafka.end_offsets(["orders"]).values()) + len(closes) * parts_per_order
     began = time.perf_counter()
     driver.send(closes)
-    while sum(kafka.ends(["orders"]).values()) < expected:
+    while sum(kafka.end_offsets(["orders"]).values()) < expected:
         if time.perf_counter() > began + _LONGEST_WAIT:
             sys.exit("the orders did not come")
         time.sleep(0.05)

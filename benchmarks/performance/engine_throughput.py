@@ -15,7 +15,7 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.order import Order
 from shelfcast.engine.orders.order_quantities import OrderQuantities
-from shelfcast.engine.store import present
+from shelfcast.engine.store import get_existing
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 
@@ -91,7 +91,9 @@ def _time_allocation(engine: InProcessEngine) -> float:
     period = FIRST + TIMED_DAYS
     catalog = engine.catalog
     keys = [(catalog.sale_point(name).depot, period, name) for name in NETWORK.sale_points]
-    figures = np.hstack([demand.rows for demand in present(engine.store, DeliveryDemand, keys)])
+    figures = np.hstack(
+        [demand.rows for demand in get_existing(engine.store, DeliveryDemand, keys)]
+    )
     series = figures.shape[1]
     skus = np.array(["daily"], object)
     delivery_demands = [

@@ -56,11 +56,11 @@ def rows() -> Iterator[Row]:
         ):
             time.sleep(_TILLS_START_UP)
             hop_timer.time("first", b"connects them")
-            sales_before = sum(kafka.ends(["sales"]).values())
+            sales_before = sum(kafka.end_offsets(["sales"]).values())
             began = time.monotonic()
             processor_before = processor_seconds(network.pids["ledger"])
             timings = _time_in_turn(network.sale_points, time_close, hop_timer)
-            sales = sum(kafka.ends(["sales"]).values()) - sales_before
+            sales = sum(kafka.end_offsets(["sales"]).values()) - sales_before
             processor = processor_seconds(network.pids["ledger"]) - processor_before
             seconds = time.monotonic() - began
     for percentile, most in ((99, 10), (50, None)):

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.table import Row
-from shelfcast.engine.store import present
+from shelfcast.engine.store import get_existing
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
@@ -76,5 +76,5 @@ def _bytes_of_event_ids(driver: StackDriver) -> int:
     for sale_point in NETWORK.sale_points:
         store = driver.state_reader.store(CountingStage.name, sale_point)
         keys = [(sale_point, period) for period in periods]
-        size += sum(totals.ids.nbytes for totals in present(store, PeriodTotals, keys))
+        size += sum(totals.ids.nbytes for totals in get_existing(store, PeriodTotals, keys))
     return size

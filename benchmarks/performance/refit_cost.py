@@ -45,12 +45,12 @@ def rows() -> Iterator[Row]:
                 time.sleep(PAUSE)
                 return time_close(sale_point)
 
-            releases_before = kafka.ends(["models"])
+            releases_before = kafka.end_offsets(["models"])
             began = time.monotonic()
             driver.send([Refit()])
             time.sleep(1)  # for it to begin, with the period that every sale point has ended
             fitting = []
-            while kafka.ends(["models"]) == releases_before:
+            while kafka.end_offsets(["models"]) == releases_before:
                 fitting.append(pause_and_time(next(sale_points)))
             seconds = time.monotonic() - began
             revising = list(map(pause_and_time, islice(sale_points, CLOSES_WHILE_REVISING)))

@@ -88,6 +88,6 @@ def rows() -> Iterator[Row]:
             sys.exit("two workers ordered differently from the engine")
         for service, stages in SHARED_STAGES.items():
             for stage in stages:
-                messages = sum(driver.state_reader.kafka.ends(topics.STAGES[stage]).values())
+                messages = sum(driver.state_reader.kafka.end_offsets(topics.STAGES[stage]).values())
                 share = messages_handled(port_of[service], stage) / messages
                 yield Row(f"The second worker's share of `{stage}`", "", "", share)

@@ -17,8 +17,8 @@ from shelfcast.contracts.events import Event, Product
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.journal import Journal, KnownSalePoints
 from shelfcast.engine.observations.observation import Observation
-from shelfcast.engine.store import Store, one, present
-from shelfcast.engine.training.model_releases import pack, release
+from shelfcast.engine.store import Store, get_existing, get_one
+from shelfcast.engine.training.model_releases import pack, release_messages
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -90,7 +90,9 @@ class CopiedNetwork:
             Stack(Path(folder, "servers"), SETTINGS, services=()) as servers,
         ):
             clients = ServerClients(servers.settings)
-            parts = release(self.model, 1, date.fromordinal(FIRST), datetime.now(UTC), kept=False)
+            parts = release_messages(
+                self.model, 1, date.fromordinal(FIRST), datetime.now(UTC), kept=False
+            )
             clients.kafka.publish(
                 OutgoingRecord("models", None, msgspec.json.encode(part)) for part in parts
             )
@@ -134,13 +136,13 @@ class CopiedNetwork:
     def _copy_into(self, store: Store, names: list[str]) -> None:
         for name in names:
             self._copy_sale_point(store, name)
-        listed = one(store, KnownSalePoints) or KnownSalePoints(model=SETTINGS.model)
+        listed = get_one(store, KnownSalePoints) or KnownSalePoints(model=SETTINGS.model)
         store.put((), replace(listed, sale_points=listed.sale_points + names))
 
     def _copy_sale_point(self, store: Store, name: str) -> None:
         source = self.original_engine.store
         original = self.original_of[name]
-        journal = one(source, Journal, original)
+        journal = get_one(source, Journal, original)
         assert journal is not None
         # A deep copy, since the engine changes a journal in place.
         store.put((name,), msgspec.convert(msgspec.to_builtins(journal), Journal))
@@ -148,10 +150,10 @@ class CopiedNetwork:
         if name in self.revisable:
             state_keys += [(period,) for period in journal.checkpoints]
             observation_keys = [(original, period) for period in journal.entries]
-            for observation in present(source, Observation, observation_keys):
+            for observation in get_existing(source, Observation, observation_keys):
                 store.put((name, observation.period), replace(observation, sale_point=name))
         for key in state_keys:
-            if state := one(source, ForecastState, original, *key):
+            if state := get_one(source, ForecastState, original, *key):
                 shelf = replace(state.shelf, sale_point=name)
                 store.put((name, *key), replace(state, shelf=shelf))
 

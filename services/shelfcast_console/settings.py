@@ -22,19 +22,21 @@ class ConsoleSettings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     host: str = Field(
-        "127.0.0.1", description="The address to listen on. Any but loopback needs users."
+        default="127.0.0.1", description="The address to listen on. Any but loopback needs users."
     )
     users: Annotated[tuple[User, ...], NoDecode] = Field(
-        (),
+        default=(),
         description="`NAME:ROLE:HASH` entries, with commas or spaces between them. `python -m "
         "shelfcast_console NAME ROLE` makes one.",
     )
     allowed_hosts: Annotated[frozenset[str], NoDecode] = Field(
-        frozenset(),
+        default=frozenset(),
         description="The names and addresses by which it is reached, without ports. Loopback is "
         "always allowed, and any other needs users.",
     )
-    session_hours: float = Field(12, gt=0, le=24 * 90, description="How long a sign-in lasts.")
+    session_hours: float = Field(
+        default=12, gt=0, le=24 * 90, description="How long a sign-in lasts."
+    )
 
     @classmethod
     def load(cls, **given: Any) -> Self:

@@ -12,14 +12,14 @@ from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.dispatcher import Dispatcher
 from shelfcast.engine.orders.manifest import manifest
 from shelfcast.engine.orders.terms import TERMS
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import Envelope, received_values
 from shelfcast.runtime.stages.stage import Step
-from shelfcast.runtime.stages.wall_clock import clock, now
+from shelfcast.runtime.stages.wall_clock import clock_position, now
 
 
 class StaleManifests(Struct):
@@ -49,7 +49,11 @@ class DispatcherStage(CatalogStage):
 
     def followed(self) -> dict[str, int]:
         # The ordering settings are part of a key, so a restart with other settings shows here.
-        return super().followed() | clock(self.settings) | {self.settings.ordering_digest(): 0}
+        return (
+            super().followed()
+            | clock_position(self.settings)
+            | {self.settings.ordering_digest(): 0}
+        )
 
     def step(self, step: Step) -> None:
         wall_time = now(self.settings)
@@ -71,7 +75,7 @@ class DispatcherStage(CatalogStage):
 
     def _reconsider(self, step: Step, dispatcher: Dispatcher) -> None:
         """Looks at the open orders again if terms, supply or the time have changed."""
-        changed_types = {change.kind for change in self.changes(step)}
+        changed_types = {change.event_type for change in self.changes(step)}
         followed = self.followed()
         settings_changed = followed.keys() != step.followed.keys()
         terms_changed = settings_changed or not changed_types.isdisjoint(TERMS)
@@ -80,7 +84,7 @@ class DispatcherStage(CatalogStage):
             dispatcher.reconsider(terms_changed)
 
     def _publish_manifests(self, step: Step, dispatcher: Dispatcher) -> None:
-        stale = one(step.store, StaleManifests) or StaleManifests()
+        stale = get_one(step.store, StaleManifests) or StaleManifests()
         rounds = stale.rounds | dispatcher.result.rounds
         if not rounds:
             return

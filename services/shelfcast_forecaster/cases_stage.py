@@ -7,7 +7,7 @@ from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Resolution
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -28,7 +28,7 @@ class CasesStage(CatalogStage):
     batch = 50
 
     def step(self, step: Step) -> None:
-        exceptions = one(step.store, PlannerExceptions) or PlannerExceptions()
+        exceptions = get_one(step.store, PlannerExceptions) or PlannerExceptions()
         changed = []
         for value in step.values():
             batch = Codec().decode(ExceptionBatch, value)

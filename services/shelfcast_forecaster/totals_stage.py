@@ -31,7 +31,7 @@ class TotalsStage(CatalogStage):
     def step(self, step: Step) -> None:
         aggregation = Aggregation(step.store, self.settings)
         for change in self.changes(step):
-            if change.kind is Estimate and change.period is not None:
+            if change.event_type is Estimate and change.period is not None:
                 aggregation.mark_stale(change.period)
         self.forget_changes()
         if step.messages:

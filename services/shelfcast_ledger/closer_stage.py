@@ -10,7 +10,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast.runtime.stages.stage import Stage, Step
-from shelfcast.runtime.stages.wall_clock import clock, now
+from shelfcast.runtime.stages.wall_clock import clock_position, now
 from shelfcast_ledger.entries import PERIOD_END_KEY, PeriodEnds, Tick
 from shelfcast_ledger.fact_validation import admit
 
@@ -30,7 +30,7 @@ class CloserStage(Stage):
     stateless = True
 
     def followed(self) -> dict[str, int]:
-        return clock(self.settings)
+        return clock_position(self.settings)
 
     def step(self, step: Step) -> None:
         outgoing = [*self._period_ends(step), *self._ticks(step)]
@@ -63,10 +63,10 @@ class CloserStage(Stage):
         """Raises if the other stages have stalled, so that the step is tried again."""
         awaited_topics = [*topics.FACTS, *topics.CATALOG]
         # The ends are read before the refresh, or the events that come during it would be awaited.
-        ends = self.kafka.ends(awaited_topics)
+        ends = self.kafka.end_offsets(awaited_topics)
         self.kafka.refresh()
         if len(self.kafka.partition_ids(awaited_topics)) > len(ends):  # partitions were added
-            ends = self.kafka.ends(awaited_topics)
+            ends = self.kafka.end_offsets(awaited_topics)
         wanted = {}
         for partition_id, end in ends.items():
             stage = "intake" if partition_id.topic in topics.FACTS else "gate"

@@ -56,7 +56,7 @@ class IntakeStage(CatalogStage):
         self._decoded: dict[PartitionId, _DecodedMessages] = {}
         self._read_ahead_resumes_at = 0.0
 
-    def reads(self) -> tuple[str, ...]:
+    def followed_topics(self) -> tuple[str, ...]:
         # The catalog log would come only after the gate, and a time zone must not lag a sale.
         return ("sale-points",)
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from shelfcast.arrays import Bools, Ints, Labels
-from shelfcast.engine.store import Store, one
+from shelfcast.engine.store import Store, get_one
 
 _PERIODS_KEPT = 100
 
@@ -41,7 +41,7 @@ def beyond_limit(
     new_codes = used_codes[is_new[used_codes]]
     first_periods = periods[first_rows[is_new[used_codes]]].tolist()
 
-    counts = (one(store, NewIdCounts, setting) or NewIdCounts()).by_period
+    counts = (get_one(store, NewIdCounts, setting) or NewIdCounts()).by_period
     is_refused = np.zeros(len(ids.names), bool)
     for code, period in zip(new_codes, first_periods, strict=True):
         count = counts.pop(period, 0)  # so that the period moves to the end

@@ -52,7 +52,7 @@ def publish_observations(step: Step, periods: PeriodTracker, catalog: Catalog) -
 def _count(pending: bytes, totals: PeriodTotals, step: Step) -> None:
     entries = np.frombuffer(pending, ENTRY).copy()
     dictionary_codes, entries["sku"] = np.unique(entries["sku"], return_inverse=True)
-    repeats = totals.enter(entries, step.store.sku_dictionary.names(dictionary_codes))
+    repeats = totals.count(entries, step.store.sku_dictionary.names(dictionary_codes))
     metrics.DUPLICATES.inc(repeats)
 
 
@@ -85,7 +85,7 @@ def _excess_returns(observation: Observation, catalog: Catalog) -> Iterator[Noti
     day = catalog.calendar.start(observation.period)
     for column in np.flatnonzero(returned > delivered):
         sku = observation.skus[column]
-        if sku not in catalog.keeping:
+        if sku not in catalog.skus_that_keep:
             yield Notice(
                 id=f"{exception_kinds.EXCESS_RETURNS}/{observation.sale_point}/{day}/{sku}",
                 kind=exception_kinds.EXCESS_RETURNS,

@@ -62,7 +62,7 @@ class PendingEntries:
         for (code, period, _), rows, has_sale in groups:
             sale_point = sale_points[code]
             open_periods = self._periods.open_periods[sale_point]
-            if open_periods.is_beyond(period, self._settings.correction_window):
+            if open_periods.is_beyond_window(period, self._settings.correction_window):
                 error = self._too_late(period, open_periods)
                 for index, address in zip(batch_of_row[rows], addresses[rows], strict=True):
                     self._refuse(batches[index], [address["offset"]], error)
@@ -101,7 +101,7 @@ class PendingEntries:
         sale_point = Labels(addresses["sale_point"], batch.sale_points)
         sku = Labels(entries["sku"], batch.skus)
         refused = self._apply_limit("most_new_sale_points", batch, sale_point, open_periods)
-        refused |= self._apply_limit("most_new_skus", batch, sku, sku_dictionary.known)
+        refused |= self._apply_limit("most_new_skus", batch, sku, sku_dictionary.skus)
 
         kept = ~refused
         addresses = addresses.compress(kept)

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.open_periods import OpenPeriods
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.stages.stage import Step
 from shelfcast_ledger.period_totals import PeriodTotals
@@ -60,7 +60,7 @@ class PeriodTracker:
         periods = self.open_periods[sale_point]
         if period not in periods.open:
             self._timers_to_reset.add(sale_point)
-        self._to_observe[sale_point] |= periods.enter(period, has_sale)
+        self._to_observe[sale_point] |= periods.note_entries(period, has_sale)
 
     def close(self, closes: list[tuple[str, int]]) -> None:
         """Ends each sale point's period, and all its earlier ones."""
@@ -102,7 +102,7 @@ class PeriodTracker:
             if msgspec.msgpack.encode(periods) == self._as_loaded.get(sale_point):
                 continue  # most of a day's entries change nothing here
             for period in list(periods.counted):
-                if periods.is_beyond(period, window):
+                if periods.is_beyond_window(period, window):
                     periods.counted.remove(period)
                     self._store.delete(PeriodTotals, (sale_point, period))
             self._store.put((sale_point,), periods)
@@ -111,7 +111,7 @@ class PeriodTracker:
 
     def _updated_timers(self) -> CloseTimers:
         """Makes the sale points that have opened a period due at the next tick, and stores that."""
-        timers = one(self._store, CloseTimers) or CloseTimers()
+        timers = get_one(self._store, CloseTimers) or CloseTimers()
         if self._timers_to_reset:
             timers.due.update(dict.fromkeys(self._timers_to_reset, _AT_NEXT_TICK))
             self._store.put((), timers)

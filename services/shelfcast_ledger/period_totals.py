@@ -37,7 +37,7 @@ class PeriodTotals(Struct):
     def blank(cls) -> Self:
         return cls(sorted_skus(), np.zeros((_STOCK_COUNTED_AT + 1, 0)), np.zeros(0, np.uint64))
 
-    def enter(self, entries: Records, names: Skus) -> int:
+    def count(self, entries: Records, names: Skus) -> int:
         """Counts the entries, whose `sku` is an index into `names`. Returns how many repeated."""
         kind = entries["kind"]
         for close in entries[kind == EntryKind.CLOSE]:

@@ -6,7 +6,7 @@ import msgspec
 
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
-from shelfcast.contracts.parts import Joiner, PartBuffer
+from shelfcast.contracts.parts import MessageJoiner, PartBuffer
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.history.archive import Archive
@@ -31,11 +31,11 @@ class ArchiveWriter:
     def __init__(self, kafka: KafkaClient) -> None:
         self.archive = Archive(kafka.settings, kafka.identity("observations"))
         copied = self.archive.index.positions
-        ends = kafka.ends(self.TOPICS)
+        ends = kafka.end_offsets(self.TOPICS)
         if any(copied.get(str(partition_id), 0) > end for partition_id, end in ends.items()):
             self.archive.start_afresh()  # Kafka was restored from a copy older than the files
         self._calendar = kafka.settings.calendar
-        self._observation_parts = Joiner[messages.Observation]()
+        self._observation_parts = MessageJoiner[messages.Observation]()
         self._accuracy_parts = PartBuffer[bytes]()
         self._saved_at = time.monotonic()
 

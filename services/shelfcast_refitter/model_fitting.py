@@ -10,8 +10,8 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.training.model_registry import ModelRegistry
-from shelfcast.engine.training.model_releases import pack, release
-from shelfcast.engine.training.training_set import TrainingSet, sample
+from shelfcast.engine.training.model_releases import pack, release_messages
+from shelfcast.engine.training.training_set import TrainingSet, sample_sale_points
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
 from shelfcast.runtime import metrics
@@ -46,7 +46,7 @@ class ModelFitter:
         self._extend_training_set(period)
         model = self._fit(previous, period, outbox)
         kept = pack(model.parameters) == pack(previous.parameters)
-        for part in release(model, version, day, datetime.now(UTC), kept):
+        for part in release_messages(model, version, day, datetime.now(UTC), kept):
             outbox.send(OutgoingRecord("models", model.name, msgspec.json.encode(part)))
         metrics.REFITS.labels("kept" if kept else "new").inc()
         metrics.REFIT_SECONDS.set(time.monotonic() - began)
@@ -54,7 +54,7 @@ class ModelFitter:
 
     def _extend_training_set(self, period: int) -> None:
         """Brings it up to just before `period`. It starts anew if it holds any later period."""
-        sale_points = sample(self._archive.index.sizes)
+        sale_points = sample_sale_points(self._archive.index.sizes)
         if sale_points != self._training_set.sale_points or self._training_set.through >= period:
             self._training_set = TrainingSet(self._catalog, sale_points)
         missing = self._archive.observations(sale_points, self._training_set.through, period)

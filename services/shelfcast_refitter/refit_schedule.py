@@ -36,9 +36,9 @@ class PendingRefits(Struct):
     outdated_after: int | None = None  # models for later periods learned from what has changed
 
     def note_changes(self, changes: list[InputChange], settings: Settings) -> None:
-        self.requested |= any(change.regrouped for change in changes)
+        self.requested |= any(change.recoded for change in changes)
         if settings.clock == "events":
-            periods = [change.period for change in changes if change.kind in TRAINING_INPUTS]
+            periods = [change.period for change in changes if change.event_type in TRAINING_INPUTS]
             periods.append(self.outdated_after)
             self.outdated_after = min((p for p in periods if p is not None), default=None)
 
@@ -100,5 +100,5 @@ class RefitWait:
         return is_over
 
     def _has_read(self, topic_names: list[str], positions: dict[PartitionId, int]) -> bool:
-        ends = self._kafka.ends(topic_names)
+        ends = self._kafka.end_offsets(topic_names)
         return all(positions[partition_id] >= end for partition_id, end in ends.items())

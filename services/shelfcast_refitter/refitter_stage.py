@@ -7,7 +7,7 @@ from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import SalePoint
 from shelfcast.engine.catalog import InputChange
 from shelfcast.engine.observations.observation import Observation
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import scan
 from shelfcast.runtime.kafka.records import PartitionId
@@ -63,7 +63,7 @@ class RefitterStage(CatalogStage):
         self._archive_writer.save_if_due(self.reader.positions)
 
     def step(self, step: Step) -> None:
-        pending = one(step.store, PendingRefits) or PendingRefits()
+        pending = get_one(step.store, PendingRefits) or PendingRefits()
         changes = self.changes(step)
         joining = self._joining_sale_points(step, changes)
         self.forget_changes()
@@ -97,24 +97,24 @@ class RefitterStage(CatalogStage):
         That is judged by the times of the messages, so it does not matter how late the refitter
         reads them.
         """
-        if not any(change.kind is SalePoint for change in changes):
+        if not any(change.event_type is SalePoint for change in changes):
             return set()
-        if not any(self.kafka.ends(["observations"]).values()):
+        if not any(self.kafka.end_offsets(["observations"]).values()):
             return set()
         last_step = step.followed.get(str(_CATALOG_LOG), 0)
         since = max(last_step, self._catalog_offset_at_first_observation)
         return {
             sale_point
             for change in self.changes_from(_CATALOG_LOG, since)
-            if change.kind is SalePoint
+            if change.event_type is SalePoint
             for sale_point in change.sale_points or ()
         }
 
     @cached_property
     def _catalog_offset_at_first_observation(self) -> int:
-        ends = self.kafka.ends(["observations"])
+        ends = self.kafka.end_offsets(["observations"])
         first_times = []
-        for partition_id, first in self.kafka.beginnings(list(ends)).items():
+        for partition_id, first in self.kafka.beginning_offsets(list(ends)).items():
             for message in scan(
                 self.kafka, partition_id, first, min(first + 1, ends[partition_id])
             ):

@@ -13,7 +13,7 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, InputChange
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.outbox import Outbox
@@ -63,7 +63,7 @@ class Studies:
 
         `joining` are the changed sale points that came after the network's first observation.
         """
-        changes = [change for change in changes if change.kind in (Product, SalePoint)]
+        changes = [change for change in changes if change.event_type in (Product, SalePoint)]
         last_period = self._archive.index.last
         history_came = self._awaits_history and last_period != self._last_period
         self._last_period = last_period
@@ -72,8 +72,8 @@ class Studies:
         elif not self._has_due:
             return
 
-        pending = one(step.store, PendingStudies) or PendingStudies()
-        if any(change.kind is Product for change in changes):
+        pending = get_one(step.store, PendingStudies) or PendingStudies()
+        if any(change.event_type is Product for change in changes):
             self._schedule_changed_products(pending)
         self._schedule_new_sale_points(changes, joining, pending)
         for candidate in pending.candidates.values():
@@ -103,7 +103,7 @@ class Studies:
         self, changes: list[InputChange], joining: set[str], pending: PendingStudies
     ) -> None:
         for change in changes:
-            if change.kind is not SalePoint:
+            if change.event_type is not SalePoint:
                 continue
             for name in change.sale_points or ():
                 # A network that is described before any of it has a history is not new.

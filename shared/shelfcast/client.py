@@ -11,7 +11,7 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import decode
 from shelfcast.contracts.events import Event
 from shelfcast.contracts.messages import Order
-from shelfcast.contracts.parts import Joiner
+from shelfcast.contracts.parts import MessageJoiner
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
@@ -91,7 +91,7 @@ class Client:
         Each is newer than the last for its sale point and period. An order that moves to another
         depot comes again with no lines.
         """
-        joiner = Joiner[Order]()
+        joiner = MessageJoiner[Order]()
         decoder = msgspec.json.Decoder(Order)
         revisions: dict[tuple[str, object], int] = {}
         for value in self.read("orders", follow):

@@ -45,16 +45,20 @@ class StatedTerms(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     policy: str | None = Field(
-        None, description="`newsvendor` (used when unset), `median`, `seasonal` or `fixed`."
+        default=None, description="`newsvendor` (used when unset), `median`, `seasonal` or `fixed`."
     )
-    service_level: Share | None = Field(None, description="An aim: the chance of not selling out.")
+    service_level: Share | None = Field(
+        default=None, description="An aim: the chance of not selling out."
+    )
     target_returns: Share | None = Field(
-        None, description="An aim: the share of deliveries that may come back."
+        default=None, description="An aim: the share of deliveries that may come back."
     )
     margin: Positive | None = Field(
-        None, description="An aim, with `return_cost`: what a missed sale loses."
+        default=None, description="An aim, with `return_cost`: what a missed sale loses."
     )
-    return_cost: Positive | None = Field(None, description="What a unit that comes back costs.")
+    return_cost: Positive | None = Field(
+        default=None, description="What a unit that comes back costs."
+    )
 
     @cached_property
     def terms(self) -> Terms:
@@ -79,153 +83,173 @@ class Settings(StatedTerms, BaseSettings):
     )
 
     # Servers
-    kafka: str = Field("127.0.0.1:9092", description="Bootstrap servers, with commas between them.")
+    kafka: str = Field(
+        default="127.0.0.1:9092", description="Bootstrap servers, with commas between them."
+    )
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
-        "PLAINTEXT", description="How to connect to Kafka."
+        default="PLAINTEXT", description="How to connect to Kafka."
     )
     kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
-        "PLAIN", description="How to sign in, with SASL."
+        default="PLAIN", description="How to sign in, with SASL."
     )
-    kafka_username: str | None = Field(None, description="The user, with SASL.")
-    kafka_password: SecretStr | None = Field(None, description="The password, with SASL.")
+    kafka_username: str | None = Field(default=None, description="The user, with SASL.")
+    kafka_password: SecretStr | None = Field(default=None, description="The password, with SASL.")
     kafka_ca_file: AbsolutePath | None = Field(
-        None, description="The authorities to trust, as PEM. When unset, the system's."
+        default=None, description="The authorities to trust, as PEM. When unset, the system's."
     )
     kafka_cert_file: AbsolutePath | None = Field(
-        None, description="A PEM certificate, for brokers that ask for one."
+        default=None, description="A PEM certificate, for brokers that ask for one."
     )
-    kafka_key_file: AbsolutePath | None = Field(None, description="That certificate's PEM key.")
+    kafka_key_file: AbsolutePath | None = Field(
+        default=None, description="That certificate's PEM key."
+    )
     redis: str = Field(
-        "redis://127.0.0.1:6379/0",
+        default="redis://127.0.0.1:6379/0",
         repr=False,
         description="Redis 7 or Valkey, or any node of a cluster. It may hold a URL-encoded "
         "password. For TLS, use `rediss://` with the query parameter `ssl_ca_certs`; "
         "`ssl_certfile` and `ssl_keyfile` add a client certificate.",
     )
     prefix: str = Field(
-        "shelfcast.",
+        default="shelfcast.",
         pattern=r"^[A-Za-z0-9._-]{1,100}$",
         description="Begins the name of every topic, consumer group and Redis key.",
     )
     partitions: int = Field(
-        4, ge=1, le=10_000, description="The partitions of the topics that the services create."
+        default=4,
+        ge=1,
+        le=10_000,
+        description="The partitions of the topics that the services create.",
     )
-    replication: int = Field(1, ge=1, description="The replication factor of those topics.")
+    replication: int = Field(default=1, ge=1, description="The replication factor of those topics.")
     data_dir: Path = Field(
-        Path(".shelfcast"),
+        default=Path(".shelfcast"),
         description="Holds the history files, which the refitter writes and the console reads.",
     )
     worker_id: str | None = Field(
-        None,
+        default=None,
         description="A lasting name that no other worker of the service has. With one, a "
         "restarted worker takes its partitions back at once. Without, they wait for "
         "Kafka's session timeout of 10 s.",
     )
     metrics_host: str = Field(
-        "127.0.0.1", description="The address that serves `/metrics` and `/healthz`."
+        default="127.0.0.1", description="The address that serves `/metrics` and `/healthz`."
     )
     metrics_port: int | None = Field(
-        None,
+        default=None,
         ge=0,
         le=65_535,
         description="Their port. When unset, 9101 to 9104 for the ledger, forecaster, dispatcher "
         "and refitter. The console serves everything on it, and takes 8080.",
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="Logs are JSON lines on standard error."
+        default="info", description="Logs are JSON lines on standard error."
     )
 
     # Time
     period: PeriodKind = Field(
-        "day", description="The length of a period. Stored state refuses a change."
+        default="day", description="The length of a period. Stored state refuses a change."
     )
     week_start: Weekday = Field(
-        "mon",
+        default="mon",
         description="The first day of a week. Commands that use no stack otherwise take it from "
         "the file's dates.",
     )
     campaign_starts: Annotated[tuple[date, ...], NoDecode] = Field(
-        (),
+        default=(),
         description="With `campaign` periods, at least two start dates, with commas between them. "
         "Add later ones before they begin. Past the list, the last length repeats.",
     )
-    timezone: str = Field("UTC", description="For sale points and depots that name none.")
+    timezone: str = Field(default="UTC", description="For sale points and depots that name none.")
     country: str | None = Field(
-        None,
+        default=None,
         description="Whose public holidays apply, such as `DE` or `DE-BY`, at sale points that "
         "name none.",
     )
     clock: Literal["wall", "events"] = Field(
-        "wall",
+        default="wall",
         description="On the wall clock, a period also ends by itself. On the events clock, only a "
         "close ends it, and no cut-off passes.",
     )
     grace_minutes: float = Field(
-        120, ge=0, description="How long after a period's local end the wall clock ends it."
+        default=120, ge=0, description="How long after a period's local end the wall clock ends it."
     )
     correction_window: int = Field(
-        35, ge=1, le=1000, description="How many periods late an event may be, and still count."
+        default=35,
+        ge=1,
+        le=1000,
+        description="How many periods late an event may be, and still count.",
     )
     forget_after: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="After how many traded periods a SKU that no event names is dropped. When "
         "unset, 120 days, 52 weeks, or 36 longer periods.",
     )
     most_new_skus: int = Field(
-        200_000,
+        default=200_000,
         ge=1,
         description="The new SKUs allowed per period and partition. Events for more are dead "
         "letters.",
     )
-    most_new_sale_points: int = Field(200_000, ge=1, description="The same for new sale points.")
+    most_new_sale_points: int = Field(
+        default=200_000, ge=1, description="The same for new sale points."
+    )
 
     # Forecasts
     model: str = Field(
-        "combined",
+        default="combined",
         description="The forecasting model. After a change, the new one learns from the last 35 "
         "to 70 periods; run `shelfcast refit`.",
     )
     horizon: int = Field(
-        1,
+        default=1,
         ge=1,
         le=366,
         description="How many periods ahead to publish forecasts for, with the campaigns known "
         "for them.",
     )
     refit_every: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="The periods between refits. When unset, 7 days, 2 weeks, or 1 longer period.",
     )
 
     # Orders
     steer_by: Literal["depot", "family"] = Field(
-        "depot",
+        default="depot",
         description="Whether a returns target holds for a whole depot, or for each family in it.",
     )
     lead_time: int = Field(
-        0, ge=0, le=MAX_LEAD_TIME, description="The periods between the next one and the delivery."
+        default=0,
+        ge=0,
+        le=MAX_LEAD_TIME,
+        description="The periods between the next one and the delivery.",
     )
     cutoff: time | None = Field(
-        None,
+        default=None,
         description="When orders become final, such as `04:00`, for depots that state no cut-off.",
     )
     cutoff_days: int = Field(
-        0, ge=0, le=366, description="How many days before the period that cut-off falls."
+        default=0, ge=0, le=366, description="How many days before the period that cut-off falls."
     )
     like_periods: int = Field(
-        6, ge=1, le=12, description="How many like periods the published rules look back on."
+        default=6,
+        ge=1,
+        le=12,
+        description="How many like periods the published rules look back on.",
     )
-    safety_factor: float = Field(2, ge=0, le=10, description="The factor k of the `median` policy.")
+    safety_factor: float = Field(
+        default=2, ge=0, le=10, description="The factor k of the `median` policy."
+    )
     bundles: bool = Field(
-        False,
+        default=False,
         description="Delivers products that have no `pack` in multiples of 2, 3 or 5, from "
         "average sales of 2, 10 and 30. The practice is from Sabiri, Riane and Semma "
         "(2015), and the borders are ours.",
     )
     sparse_classes: bool = Field(
-        False,
+        default=False,
         description="Orders series that average under 2 units by that paper's classes, with our "
         "borders. Class A sells in under a third of periods, and gets one unit if a "
         "sale is likely enough for its service level. Class C sells in over two "
@@ -233,7 +257,7 @@ class Settings(StatedTerms, BaseSettings):
         "usual amount on A's condition.",
     )
     activities: dict[str, StatedTerms] = Field(
-        {},
+        default={},
         description="A policy and an aim for each activity class of sale points. Unless stated "
         "here, `subscribers` takes the `fixed` policy, and `mostly-subscribers` 10% "
         "returns.",

@@ -19,7 +19,7 @@ from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.forecasts.forecast_query import ForecastQuery
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.engine.training import model_releases
 from shelfcast.engine.training.model_releases import pack
 from shelfcast.forecasting import MODELS
@@ -67,7 +67,7 @@ def record_models(folder):
             reports = NETWORK.reports(START + offset)
             engine.report([replace(report, history=offset < 1) for report in reports])
         engine.settle()
-        state = one(engine.store, ForecastState, SHOP).without_cached_forecast()
+        state = get_one(engine.store, ForecastState, SHOP).without_cached_forecast()
         recorded[name] = {
             "parameters": base64.b64encode(pack(engine.models.at(START + 2).parameters)).decode(),
             "state": base64.b64encode(codec.Codec().encode(state)).decode(),
@@ -102,7 +102,7 @@ def record_stack(servers, folder):
             live.report([replace(r, history=offset < -1) for r in NETWORK.reports(START + offset)])
         live.wait()
         live.send(NETWORK.reports(START + 2)[0].facts(NETWORK.calendar))
-        ends, kafka = stack.kafka.ends(TOPICS), {topic: [] for topic in TOPICS}
+        ends, kafka = stack.kafka.end_offsets(TOPICS), {topic: [] for topic in TOPICS}
         means = stack.lines("forecasts", SHOP, 2, "mean")
         with PartitionReader(stack.kafka, dict.fromkeys(ends, 0)) as reader:
             for partition_id, _, value in reader.read_to(ends):

@@ -25,7 +25,7 @@ from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.published_forecast import Contribution
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, unpack
 from shelfcast.errors import ShelfcastError
@@ -120,13 +120,13 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
             again = msgspec.json.encode(msgspec.json.decode(data, type=Progress))
             assert not lost(json.loads(data), json.loads(again))
         elif found["name"] == "names":
-            assert list(store.sku_dictionary.known) == Codec().decode(list[str], data)
+            assert list(store.sku_dictionary.skus) == Codec().decode(list[str], data)
         elif found["name"] == "Pile":
             assert store.take_appended([json.loads(found["key"])]) == [data]
             assert len(data) % ENTRY.itemsize == 0
         else:
             own_key = json.loads(found["key"])
-            store.put(own_key, one(store, stored_type(found["stage"], found["name"]), *own_key))
+            store.put(own_key, get_one(store, stored_type(found["stage"], found["name"]), *own_key))
             ((_, written_key, written),) = store.writes()
             codec = Codec(store.sku_dictionary)
             assert written_key == key
@@ -169,7 +169,7 @@ def test_stored_state_and_models_give_the_forecast_that_they_gave(folder):
     assert known.models.at(START + 2).parameters
     keys = (KEY.fullmatch(key.decode()) for key in stored.redis)
     store = store_of(stored.redis, next(key for key in keys if key["stage"] == "forecaster"))
-    forecast = next_forecast(known.catalog, known.models, one(store, ForecastState, SHOP))
+    forecast = next_forecast(known.catalog, known.models, get_one(store, ForecastState, SHOP))
     means = {sku: figures["mean"] for sku, figures in forecast.items()}
     assert means == pytest.approx(stored.forecast, abs=0.002)
 

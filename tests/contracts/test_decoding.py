@@ -105,7 +105,7 @@ def test_a_long_message_is_split_to_fit_and_joins_again():
     pieces = parts.split(order)
     assert len(pieces) > 1
     assert max(map(len, pieces)) < 1_000_000
-    joiner = parts.Joiner()
+    joiner = parts.MessageJoiner()
     joined = [
         joiner.add("s", msgspec.json.decode(p, type=Order)) for p in [pieces[-1], *pieces[::-1]]
     ]

@@ -4,7 +4,7 @@ from kit import START, day
 from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.forecasts.forecast_query import ForecastQuery
 from shelfcast.engine.forecasts.forecast_state import ForecastState
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 
 
 def estimate(offset=14, **stated):
@@ -13,5 +13,5 @@ def estimate(offset=14, **stated):
 
 
 def forecast_query(bench, ended, periods=1):
-    state = one(bench.engine.store, ForecastState, "shop")
+    state = get_one(bench.engine.store, ForecastState, "shop")
     return ForecastQuery(bench.engine.rolling_forecast.forecaster, state, START + ended, periods)

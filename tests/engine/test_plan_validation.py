@@ -80,7 +80,7 @@ def test_checking_a_change_of_code_does_not_make_it():
     checks = validator(Product(sku="b", replaces="a"))
     assert refused_field(checks, Product(sku="a", replaces="b")) == "replaces"
     assert refused_field(checks, Product(sku="c", replaces="b")) is None
-    assert checks.catalog.current("a") == "b"
+    assert checks.catalog.current_sku("a") == "b"
 
 
 def test_a_close_ends_overrides_but_not_partners_estimates():

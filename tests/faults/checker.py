@@ -69,7 +69,7 @@ class Checker:
 
     def _read(self):
         with PartitionReader(self._kafka, self._positions) as reader:
-            for partition_id, _, value in reader.read_to(self._kafka.ends(self._topics)):
+            for partition_id, _, value in reader.read_to(self._kafka.end_offsets(self._topics)):
                 message = json.loads(value)
                 if partition_id.topic != "dead-letters":
                     self._add_revision(partition_id.topic, message)

@@ -129,14 +129,14 @@ def wipe_and_rebuild(run):
     await_committed_offsets(run.kafka, run.redis_client)
     stopped = run.processes.stop_all()
     before = state_of(run.kafka, run.redis_client)
-    ends = run.kafka.ends(topics.ALL)
+    ends = run.kafka.end_offsets(topics.ALL)
     run.redis_client.connection.flushall()
     _command(run, "rebuild")
     rebuilt = state_of(run.kafka, run.redis_client)
     unlike = [key for key in before.keys() | rebuilt.keys() if before.get(key) != rebuilt.get(key)]
     assert before
     assert not unlike, sorted(unlike)[:10]
-    assert run.kafka.ends(topics.ALL) == ends
+    assert run.kafka.end_offsets(topics.ALL) == ends
     run.send_period()
     run.processes.start_all(stopped)
 
@@ -164,7 +164,9 @@ def truncate(run):
     admin = AdminClient(client_config(run.settings))
     facts = run.send_period()
     partition_id = PartitionId("deliveries", 0)
-    end = run.kafka.topic_partition(partition_id, run.kafka.ends(["deliveries"])[partition_id])
+    end = run.kafka.topic_partition(
+        partition_id, run.kafka.end_offsets(["deliveries"])[partition_id]
+    )
     for deletion in admin.delete_records([end]).values():
         deletion.result()
     assert "going on would skip events" in run.processes.start_and_await_refusal("ledger")

@@ -52,14 +52,14 @@ def _shorten_waits():
 
 def _switch_off_de_duplication():
     """Gives each event a random id, so that no repeat is recognised."""
-    enter = PeriodTotals.enter
+    count = PeriodTotals.count
 
-    def enter_all(self, entries, names):
+    def count_all(self, entries, names):
         counted = entries["kind"] < EntryKind.STOCK
         entries["id"][counted] = np.frombuffer(secrets.token_bytes(8 * counted.sum()), np.uint64)
-        return enter(self, entries, names)
+        return count(self, entries, names)
 
-    PeriodTotals.enter = enter_all
+    PeriodTotals.count = count_all
 
 
 def _switch_off_fencing():

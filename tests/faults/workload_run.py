@@ -36,7 +36,7 @@ class WorkloadRun:
         self.settings = servers.settings.changed(**_USUAL_SETTINGS | settings, prefix=f"{name}.")
         self.workload = Workload(seed, local_times=control)
         self.random = random.Random(seed)
-        self._clients = ServerClients(self.settings, patience=60)
+        self._clients = ServerClients(self.settings, timeout=60)
         self.kafka = self._clients.kafka
         self.redis_client = self._clients.redis_client
         self.failpoints = Failpoints(self.folder / "failpoints")

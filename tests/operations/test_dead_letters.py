@@ -60,11 +60,11 @@ def test_mended_messages_count_once_however_often_they_are_sent(operate, stack):
 )
 def test_if_one_is_still_bad_none_is_sent(operate, stack, place, cause):
     letters = listed(operate, stack, "--topic", "sales")
-    ends = stack.kafka.ends(["sales"])
+    ends = stack.kafka.end_offsets(["sales"])
     good = letters[2] | {"payload": json.dumps(sale("shop", 0, "c", 1))}
     with pytest.raises(ShelfcastError, match=f"line 2: .*{cause}.*Nothing was sent"):
         resend(operate, stack, [good, letters[place]])
-    assert stack.kafka.ends(["sales"]) == ends
+    assert stack.kafka.end_offsets(["sales"]) == ends
 
 
 def test_a_garbled_change_is_refused(operate, stack):

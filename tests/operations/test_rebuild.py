@@ -20,10 +20,10 @@ def rebuild(operate, stack):
     await_committed_offsets(stack.kafka, redis_client)
     stack.stop()
     before = state_of(stack.kafka, redis_client)
-    ends = stack.kafka.ends(topics.ALL)
+    ends = stack.kafka.end_offsets(topics.ALL)
     assert "Rebuilt" in operate(stack, "rebuild", "--discard").stdout
     assert state_of(stack.kafka, redis_client) == before
-    assert stack.kafka.ends(topics.ALL) == ends
+    assert stack.kafka.end_offsets(topics.ALL) == ends
 
 
 def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path, operate):

@@ -116,7 +116,7 @@ def test_a_sale_becomes_an_order_over_scram_and_tls(sign_ins, tmp_path):
 @pytest.mark.servers
 @pytest.mark.parametrize("way", ["plain", "certificate"])
 def test_the_other_ways_of_signing_in(sign_ins, way):
-    assert ServerClients(Settings.load(**sign_ins[way]), patience=60).kafka.ends(["sales"])
+    assert ServerClients(Settings.load(**sign_ins[way]), timeout=60).kafka.end_offsets(["sales"])
 
 
 @pytest.mark.servers

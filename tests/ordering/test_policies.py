@@ -6,13 +6,13 @@ import pytest
 from kit import START, EngineBench, day, report
 from shelfcast.contracts.events import Limits, Product, SalePoint
 from shelfcast.engine.orders.order import OrderReasons
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.ordering import press_rules
 from shelfcast.ordering.bounds import Rule
 
 
 def order_reasons(bench, offset):
-    return one(bench.engine.store, OrderReasons, "main", START + offset, "shop")
+    return get_one(bench.engine.store, OrderReasons, "main", START + offset, "shop")
 
 
 def wanted(bench, offset):

@@ -95,7 +95,7 @@ def product(
     """Demand, forecasts, estimates and offers by period, and why the forecast is what it is."""
     with connections.snapshot() as snapshot:
         calendar = snapshot.calendar
-        sku = snapshot.catalog.current(sku)
+        sku = snapshot.catalog.current_sku(sku)
         one_sale_point = None if sale_point == NETWORK else sale_point
         sample = SalePointSample.of(snapshot, sku, one_sale_point)
         history = SkuHistory(snapshot, sku, one_sale_point)
@@ -225,7 +225,7 @@ def _estimates(snapshot: Snapshot, sku: str, sale_point: str | None) -> list[lis
     estimates = [
         list(versions)
         for versions in catalog.planner_inputs.versions.values()
-        if versions[-1].sale_point == sale_point and catalog.current(versions[-1].sku) == sku
+        if versions[-1].sale_point == sale_point and catalog.current_sku(versions[-1].sku) == sku
     ]
     return sorted(estimates, key=lambda versions: versions[-1].period, reverse=True)
 

@@ -122,7 +122,7 @@ def what_if(body: RawBody, connections: AppConnections) -> Answer:
 
 def _sample(snapshot: Snapshot, question: Question) -> SalePointSample:
     """The sale points to work the question out on. Raises Refusal if there are none."""
-    sku = snapshot.catalog.current(question.sku)
+    sku = snapshot.catalog.current_sku(question.sku)
     sale_point = None if question.sale_point == NETWORK else question.sale_point
     if sale_point and sale_point not in snapshot.last_ended:
         raise Refusal.bad_input("sale_point", f"{sale_point!r} has not ended any period yet")

@@ -21,7 +21,7 @@ def campaign_terms(
     catalog: Catalog, codes: set[str], sale_points: Sequence[str], period: int
 ) -> CampaignTerms:
     """Of two campaigns that set the same thing, the one that began later holds."""
-    running = catalog.offers(period)
+    running = catalog.campaigns_in(period)
     campaigns = [
         campaign
         for sale_point in (EVERYWHERE, *sale_points)

@@ -8,7 +8,7 @@ import xxhash
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.engine.forecasts.forecast_state import ForecastState
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast_console.reading.snapshot import Snapshot
 
@@ -40,7 +40,7 @@ class SalePointSample:
         if sale_point is None:
             return cls._of_network(snapshot, sku)
         store = snapshot.state_reader.store("forecaster", sale_point)
-        state = one(store, ForecastState, sale_point)
+        state = get_one(store, ForecastState, sale_point)
         ended = snapshot.last_ended.get(sale_point, snapshot.next_period - 1)
         if state and _carries(snapshot, state, sku):
             return cls(sku, ended, [state])
@@ -82,7 +82,7 @@ def _draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> tuple[list[For
         partition = state_reader.kafka.partition_of("observations", name)
         if partition not in stores:
             stores[partition] = state_reader.store("forecaster", name)
-        state = one(stores[partition], ForecastState, name)
+        state = get_one(stores[partition], ForecastState, name)
         if state and _carries(snapshot, state, sku):
             states.append(state)
             series += len(state.shelf.skus)

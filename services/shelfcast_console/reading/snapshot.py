@@ -7,7 +7,7 @@ from statistics import median_high
 
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.history.archive import Archive
@@ -39,7 +39,7 @@ class Snapshot:
     @cached_property
     def last_ended(self) -> dict[str, int]:
         """The last period that each sale point has ended."""
-        watermarks = one(self.state_reader.store("totals"), Watermarks) or Watermarks()
+        watermarks = get_one(self.state_reader.store("totals"), Watermarks) or Watermarks()
         return watermarks.ended
 
     @cached_property

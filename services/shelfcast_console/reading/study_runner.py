@@ -52,5 +52,5 @@ class StudyRunner:
         self._follower.close_if_idle()
 
     def _receive(self, topic: str, value: bytes) -> None:
-        if any(change.regrouped for change in self._catalog_replica.receive(topic, value)):
+        if any(change.recoded for change in self._catalog_replica.receive(topic, value)):
             self._past_demand = None

@@ -20,14 +20,14 @@ class SupposedCatalog(Catalog):
             real.calendar.period(driver.period): {driver.name: driver.value} for driver in drivers
         }
 
-    def offers(self, period: int) -> dict[str | None, list[Campaign]]:
+    def campaigns_in(self, period: int) -> dict[str | None, list[Campaign]]:
         supposed = self._supposed_campaign
         if supposed is None:
-            return self._real.offers(period)
+            return self._real.campaigns_in(period)
         # The same what-if may have been saved before, and a campaign replaces the one with its id.
         offers = {
             sale_point: [campaign for campaign in campaigns if campaign.id != supposed.id]
-            for sale_point, campaigns in self._real.offers(period).items()
+            for sale_point, campaigns in self._real.campaigns_in(period).items()
         }
         if supposed.first <= self.calendar.start(period) <= supposed.last:
             sale_point = supposed.sale_points[0] if supposed.sale_points else EVERYWHERE

@@ -50,7 +50,7 @@ class TopicFollower:
                 self._lock.release()
 
     def _catch_up(self) -> None:
-        ends = self._kafka.ends(self._topics)
+        ends = self._kafka.end_offsets(self._topics)
         if all(self._positions.get(partition_id, 0) >= end for partition_id, end in ends.items()):
             return
         if self._reader is None or self._reader.positions.keys() != ends.keys():

@@ -41,7 +41,7 @@ def places_for(
     They are those of the clusters with a taste for its `content` class, which defaults to the
     product's. Each can expect its cluster's sales per title of that class, times its relative size.
     """
-    sku = past.catalog.current(sku)
+    sku = past.catalog.current_sku(sku)
     content = content or content_class(past.catalog, sku)
     rates, members = _clustered(past, clusters)
     in_class = pl.col("content") == content

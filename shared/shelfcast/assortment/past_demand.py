@@ -199,7 +199,7 @@ def former_codes(catalog: Catalog) -> dict[str, str]:
     products = catalog.products.values()
     replaced = [product.replaces for product in products if product.replaces]
     equivalent = [product.sku for product in products if product.counts_as]
-    return {code: catalog.current(code) for code in replaced + equivalent}
+    return {code: catalog.current_sku(code) for code in replaced + equivalent}
 
 
 def _demand_columns(lines: pl.LazyFrame) -> pl.LazyFrame:

@@ -16,7 +16,7 @@ from shelfcast.engine.orders.terms import TERMS, check_policy
 from shelfcast.engine.store import MemoryStore
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack
-from shelfcast.engine.training.training_set import TrainingSet, is_refit_due, sample
+from shelfcast.engine.training.training_set import TrainingSet, is_refit_due, sample_sale_points
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.settings import Settings
 
@@ -54,7 +54,7 @@ class InProcessEngine:
         if any(map(self._training_set.is_outdated_by, changes)):
             self._training_set = TrainingSet(self.catalog, ())
         self._changes += changes
-        self._terms_changed |= any(c.kind in (*TERMS, Supply) for c in changes)
+        self._terms_changed |= any(c.event_type in (*TERMS, Supply) for c in changes)
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
         """Takes the reports of one period, and refits the model first if that is due."""
@@ -96,7 +96,7 @@ class InProcessEngine:
         return forecasts, [order for order, _ in dispatcher.result.orders]
 
     def _refit(self, period: int) -> None:
-        chosen = sample(self._sizes)
+        chosen = sample_sale_points(self._sizes)
         if chosen != self._training_set.sale_points:
             self._training_set = TrainingSet(self.catalog, chosen)
         for past, observations in self._observations.items():

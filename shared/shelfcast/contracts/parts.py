@@ -69,7 +69,7 @@ class PartBuffer(Generic[Part]):
         self._waiting.clear()
 
 
-class Joiner(Generic[M]):
+class MessageJoiner(Generic[M]):
     """Turns the parts on a public topic back into whole messages, as they are read.
 
     The client, the history files and replays each keep one per topic. Parts belong together when

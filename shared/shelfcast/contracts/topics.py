@@ -52,8 +52,8 @@ CONTRIBUTIONS = "internal.shares"
 ALL = (*INPUTS, *OUTPUTS, ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS)
 
 # Only the topics that grow with the number of sale points have several partitions.
-KEYED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
-ONE_PARTITION = frozenset(ALL) - frozenset(KEYED)
+PARTITIONED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
+ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
 
 # Which stage reads what, in the order in which work flows. A stage is a consumer group.
 STAGES: dict[str, tuple[str, ...]] = {

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
+from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.messages import Consensus, Notice
 from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
@@ -15,7 +16,6 @@ from shelfcast.engine.forecasts import standard_checks
 
 MOST_EXCEPTIONS = 5000
 _DROPPED_AT_ONCE = MOST_EXCEPTIONS // 10
-_LONGEST_ID = 200  # characters that an estimate's id may have
 
 
 class PlannerExceptions(Struct):
@@ -69,7 +69,7 @@ class PlannerExceptions(Struct):
         if not needs_override:
             return resolved, None
         return resolved, Estimate(
-            id=f"{standard_checks.AGREED}{resolved.id}"[:_LONGEST_ID],
+            id=f"{standard_checks.AGREED}{resolved.id}"[:MAX_NAME],
             author=resolution.author,
             sku=resolved.sku or "",
             period=resolved.period,

@@ -27,11 +27,11 @@ class Store(Protocol):
     each that has no value. A value that was changed in place must be `put` again.
     """
 
-    def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]: ...
+    def get(self, value_type: type[T], keys: Sequence[Key]) -> list[T | None]: ...
 
     def put(self, key: Key, value: Storable) -> None: ...
 
-    def delete(self, kind: type[Storable], key: Key) -> None: ...
+    def delete(self, value_type: type[Storable], key: Key) -> None: ...
 
 
 class MemoryStore:
@@ -40,20 +40,20 @@ class MemoryStore:
     def __init__(self) -> None:
         self.values: dict[tuple[type, Key], Any] = {}
 
-    def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
-        return [self.values.get((kind, key)) for key in keys]
+    def get(self, value_type: type[T], keys: Sequence[Key]) -> list[T | None]:
+        return [self.values.get((value_type, key)) for key in keys]
 
     def put(self, key: Key, value: Storable) -> None:
         self.values[type(value), key] = value
 
-    def delete(self, kind: type[Storable], key: Key) -> None:
-        self.values.pop((kind, key), None)
+    def delete(self, value_type: type[Storable], key: Key) -> None:
+        self.values.pop((value_type, key), None)
 
 
-def one(store: Store, kind: type[T], *key: str | int) -> T | None:
-    return store.get(kind, [key])[0]
+def get_one(store: Store, value_type: type[T], *key: str | int) -> T | None:
+    return store.get(value_type, [key])[0]
 
 
-def present(store: Store, kind: type[T], keys: Sequence[Key]) -> list[T]:
+def get_existing(store: Store, value_type: type[T], keys: Sequence[Key]) -> list[T]:
     """The values that exist, in the order of their keys."""
-    return [value for value in store.get(kind, keys) if value is not None]
+    return [value for value in store.get(value_type, keys) if value is not None]

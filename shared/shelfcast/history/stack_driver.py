@@ -10,7 +10,7 @@ import numpy as np
 
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.events import NETWORK, Depot, Event, Terms
-from shelfcast.contracts.parts import Joiner
+from shelfcast.contracts.parts import MessageJoiner
 from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS, PublishedForecast
 from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
@@ -50,9 +50,9 @@ class StackDriver:
         self.state_reader = StateReader(self._servers.kafka, self._servers.redis_client)
         self.catalog = self.state_reader.catalog_replica().catalog
         self._reader = PartitionReader(
-            self._servers.kafka, self._servers.kafka.ends(_MESSAGE_TYPES)
+            self._servers.kafka, self._servers.kafka.end_offsets(_MESSAGE_TYPES)
         )
-        self._joiners = {topic: Joiner[messages.Revised]() for topic in _MESSAGE_TYPES}
+        self._joiners = {topic: MessageJoiner[messages.Revised]() for topic in _MESSAGE_TYPES}
         self._facts: list[Event] = []
         self._closes: list[Event] = []
 
@@ -137,7 +137,7 @@ class StackDriver:
     def _collect(self, latest: _LatestMessages) -> None:
         """Adds to `latest` in place, so that a retry keeps what was read before the failure."""
         for partition_id, _, value in self._reader.read_to(
-            self._servers.kafka.ends(_MESSAGE_TYPES)
+            self._servers.kafka.end_offsets(_MESSAGE_TYPES)
         ):
             part = msgspec.json.decode(value, type=_MESSAGE_TYPES[partition_id.topic])
             key = partition_id.topic, part.sale_point, self.catalog.calendar.period(part.period)

@@ -32,7 +32,7 @@ def with_offers(
     stated = [
         (period, sale_point, sku, campaign.price, _promotes(campaign), campaign.first.toordinal())
         for period in rows["period"].unique()
-        for sale_point, campaigns in catalog.offers(period).items()
+        for sale_point, campaigns in catalog.campaigns_in(period).items()
         for campaign in campaigns
         for sku in campaign.skus
         if sku in listed

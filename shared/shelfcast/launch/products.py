@@ -31,7 +31,9 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
     launch = Launch(
         period=catalog.calendar.start(past.last + 1), sku=product.sku, kind=kind, lines=[]
     )
-    analogues = [(catalog.current(a.sku), similarity_factor(a)) for a in product.analogues or ()]
+    analogues = [
+        (catalog.current_sku(a.sku), similarity_factor(a)) for a in product.analogues or ()
+    ]
     rates = past.rates.filter(pl.col("sku").is_in([sku for sku, _ in analogues]))
     sold = set(rates.filter(pl.col("rate") > 0)["sku"].unique())
     launch.notes = [
@@ -69,7 +71,7 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
 
 def launch_kind(product: Product, catalog: Catalog) -> str:
     """Return the stated kind, or else a line extension if an analogue is of the same family."""
-    families = {catalog.product(catalog.current(a.sku)).family for a in product.analogues or ()}
+    families = {catalog.product(catalog.current_sku(a.sku)).family for a in product.analogues or ()}
     return product.launch or ("line-extension" if product.family in families else "new-category")
 
 

@@ -22,7 +22,7 @@ def read_dead_letters(kafka: KafkaClient, since: int = 0) -> Iterator[tuple[int,
     """Each refused message once, with its number: the offset of its first dead letter."""
     seen = set()
     start = max(since, kafka.beginning(_PARTITION))
-    end = kafka.ends([_PARTITION.topic])[_PARTITION]
+    end = kafka.end_offsets([_PARTITION.topic])[_PARTITION]
     for message in scan(kafka, _PARTITION, start, end):
         with suppress(*UNREADABLE):
             letter = _DECODER.decode(message.value() or b"")

@@ -48,7 +48,7 @@ def lost_messages(
     """
     found = []
     for stage, its_topics in topics.STAGES.items():
-        beginnings = kafka.beginnings(kafka.partition_ids(its_topics))
+        beginnings = kafka.beginning_offsets(kafka.partition_ids(its_topics))
         committed = committed_progress(kafka, stage) if stage in stateless else {}
         in_redis = redis_client.published_progress(
             [(stage, partition_id) for partition_id in beginnings]

@@ -61,7 +61,7 @@ def check_status(
         status.problems.append(str(redis_client.unreachable(error)))
     try:
         _require_topics(kafka)
-        status.dead_letters = sum(kafka.ends(["dead-letters"]).values())
+        status.dead_letters = sum(kafka.end_offsets(["dead-letters"]).values())
         _check_stages(kafka, redis_client, stages, patience, status)
         check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
@@ -106,7 +106,7 @@ def _check_stages(
     patience: float,
     status: SystemStatus,
 ) -> None:
-    ends = kafka.ends(topics.ALL)
+    ends = kafka.end_offsets(topics.ALL)
     workers = kafka.members(topics.STAGES)
     losses = lost_messages(kafka, redis_client, {stage.name for stage in stages if stage.stateless})
     status.problems += [f"{loss}." for loss in losses]

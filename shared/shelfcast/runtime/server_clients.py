@@ -21,18 +21,18 @@ class ServerClients:
     """A client for each server, for a command that runs outside any worker.
 
     Once it is made, both servers have answered, the topics exist, and the calendar in Redis is that
-    of the settings. It waits up to `patience` seconds for each server, and then raises.
+    of the settings. It waits up to `timeout` seconds for each server, and then raises.
     """
 
-    def __init__(self, settings: Settings, patience: float = 10) -> None:
+    def __init__(self, settings: Settings, timeout: float = 10) -> None:
         self.kafka = KafkaClient(settings)
         self.redis_client = RedisClient(settings)
-        self.retrying(self.redis_client.prepare, patience)
-        self.retrying(self.kafka.prepare, patience)
+        self.retrying(self.redis_client.prepare, timeout)
+        self.retrying(self.kafka.prepare, timeout)
 
-    def retrying(self, action: Callable[[], T], patience: float = 120) -> T:
-        """Repeats the action, and says so, while a server is away for under `patience` seconds."""
-        deadline = time.monotonic() + patience
+    def retrying(self, action: Callable[[], T], timeout: float = 120) -> T:
+        """Repeats the action, and says so, while a server is away for under `timeout` seconds."""
+        deadline = time.monotonic() + timeout
         while True:
             try:
                 return action()

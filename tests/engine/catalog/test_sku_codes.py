@@ -24,4 +24,4 @@ def test_a_cycle_of_codes_is_refused_and_changes_nothing(bench):
     with pytest.raises(BadEvent, match="cycle of codes: c -> bread -> b -> c"):
         bench.announce(Product(sku="bread", replaces="c"))
     assert "bread" not in bench.engine.catalog.products
-    assert bench.engine.catalog.current("bread") == "c"
+    assert bench.engine.catalog.current_sku("bread") == "c"

@@ -16,7 +16,7 @@ from shelfcast.engine.forecasts.rolling_forecast import RollingForecast
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.store import MemoryStore
 from shelfcast.engine.training.model_registry import ModelRegistry
-from shelfcast.engine.training.model_releases import pack, release
+from shelfcast.engine.training.model_releases import pack, release_messages
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
@@ -125,7 +125,7 @@ def test_another_model_learns_from_the_journal_and_leaves_the_past_alone():
 def test_a_model_survives_its_messages_and_a_newer_format_is_refused(fitted):
     models = Run(fitted).models
     copy = Run(None).models
-    parts = release(models.at(START + 3), 1, day(3), datetime.now(UTC), kept=False)
+    parts = release_messages(models.at(START + 3), 1, day(3), datetime.now(UTC), kept=False)
     assert [copy.receive(part) for part in parts][-1] == START + 3
     assert pack(copy.at(START + 9).parameters) == fitted
     assert not copy.at(START + 2).parameters

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shelfcast.engine.forecasts.published_forecast import Contribution
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -31,7 +31,7 @@ def test_a_worker_that_has_lost_its_partition_changes_nothing(redis_client):
     with pytest.raises(Fenced):
         commit(redis_client, old, 2)
     assert new.progress.offset == 1
-    assert one(RedisStore(redis_client, new.tag), Watermarks).ended == {"shop": 1}
+    assert get_one(RedisStore(redis_client, new.tag), Watermarks).ended == {"shop": 1}
 
 
 def test_names_that_a_later_owner_has_added_are_not_taken_for_damage(redis_client):
@@ -42,9 +42,9 @@ def test_names_that_a_later_owner_has_added_are_not_taken_for_damage(redis_clien
     store.put((), Contribution("shop", "d", 1, np.array(["new"], object), np.zeros((4, 1))))
     new.commit(Progress(1), store.writes(), [])
     with pytest.raises(Fenced), old.reading():
-        one(stale, Contribution)
+        get_one(stale, Contribution)
     with pytest.raises(ShelfcastError, match="damaged"), new.reading():
-        one(stale, Contribution)
+        get_one(stale, Contribution)
 
 
 def test_output_waits_for_the_next_owner_until_it_is_acknowledged(redis_client):

@@ -48,7 +48,7 @@ class World:
 
     def messages(self, topic):
         kafka = self.driver.state_reader.kafka
-        ends = kafka.ends([topic])
+        ends = kafka.end_offsets([topic])
         with PartitionReader(kafka, dict.fromkeys(ends, 0)) as reader:
             return [json.loads(value) for *_, value in reader.read_to(ends)]
 
@@ -67,7 +67,7 @@ class World:
         return next(line for line in lines if line["sku"] == sku)
 
     def count(self, *topics):
-        return sum(self.driver.state_reader.kafka.ends(topics).values())
+        return sum(self.driver.state_reader.kafka.end_offsets(topics).values())
 
 
 @pytest.fixture(scope="session")
@@ -100,7 +100,7 @@ def _trade(driver, network):
         traded[period] = [r for r in reports if period < COMING - 1 or r.sale_point != LATE]
         driver.report(traded[period])
     driver.wait()
-    ends = driver.state_reader.kafka.ends(["observations", "internal.reviews"])
+    ends = driver.state_reader.kafka.end_offsets(["observations", "internal.reviews"])
     saved = {str(partition_id): end for partition_id, end in ends.items()}
     _eventually(lambda: Archive(driver.settings).index.positions == saved)
     return traded

@@ -119,7 +119,7 @@ def test_bad_messages_are_dead_letters_that_hold_up_nothing(stack):
         return REGISTRY.get_sample_value("shelfcast_dead_letters_total", {"topic": "sales"}) or 0
 
     before = counted()
-    first = stack.kafka.ends(["sales"])["sales", 0]
+    first = stack.kafka.end_offsets(["sales"])["sales", 0]
     bad = [
         b"\xff\xfe",
         b"",

@@ -31,10 +31,10 @@ _DEFAULT_DEPOT = Depot(depot="unknown")
 class InputChange:
     """What a message may have outdated."""
 
-    kind: type  # of the message
+    event_type: type
     sale_points: list[str] | None  # None: all of them
     period: int | None  # the first that it touches; None: whatever comes next
-    regrouped: bool = False  # SKUs now count under other codes
+    recoded: bool = False  # SKUs now count under other codes
 
 
 class Catalog:
@@ -51,7 +51,7 @@ class Catalog:
         self.products: dict[str, Product] = {}
         self.sale_points: dict[str, SalePoint] = {}
         self.depots: dict[str, Depot] = {}
-        self.keeping: set[str] = set()  # the SKUs that outlive their period
+        self.skus_that_keep: set[str] = set()  # the SKUs that outlive their period
         self.delisted: set[str] = set()
         self.sku_codes = SkuCodes()
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
@@ -59,7 +59,7 @@ class Catalog:
         self._listed: dict[str, set[str]] = defaultdict(set)  # SKUs by sale point
         self._campaigns: dict[str, Campaign] = {}
         self._running: dict[int, set[str]] = defaultdict(set)  # campaigns' ids by period
-        self._offers: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache for `offers`
+        self._campaigns_in: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache, by period
         # Values by period, name and sale point.
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
         # Units by depot and period, and then by SKU.
@@ -110,7 +110,7 @@ class Catalog:
             copy.planner_inputs.versions[name] = versions[-1:]
         return copy
 
-    def current(self, sku: str) -> str:
+    def current_sku(self, sku: str) -> str:
         """The code that a replaced or equivalent SKU now counts under."""
         return self.sku_codes.current(sku)
 
@@ -152,20 +152,20 @@ class Catalog:
         skus = [*self.listed(sale_point), *borrowed]
         for period in periods:
             skus += [estimate.sku for estimate in inputs.local_estimates(sale_point, period)]
-        return set(map(self.current, skus))
+        return set(map(self.current_sku, skus))
 
     def known_sale_points(self) -> set[str]:
         return self.sale_points.keys() | {name for name, skus in self._listed.items() if skus}
 
-    def offers(self, period: int) -> dict[str | None, list[Campaign]]:
+    def campaigns_in(self, period: int) -> dict[str | None, list[Campaign]]:
         """The campaigns that touch a period, by the sale point that they name."""
-        if period not in self._offers:
-            offers = self._offers.setdefault(period, {})
+        if period not in self._campaigns_in:
+            offers = self._campaigns_in.setdefault(period, {})
             for name in self._running.get(period, ()):
                 campaign = self._campaigns[name]
                 for place in _places(campaign.sale_points):
                     offers.setdefault(place, []).append(campaign)
-        return self._offers[period]
+        return self._campaigns_in[period]
 
     def drivers(self, sale_point: str, period: int) -> dict[str, float]:
         """A value given for the sale point beats the network's, which beats the calendar's."""
@@ -195,7 +195,7 @@ class Catalog:
             product = replace(product, **inherited)
         if before == product:
             return None
-        regrouped = self.sku_codes.add(product)  # this may refuse it, so it comes first
+        recoded = self.sku_codes.add(product)  # this may refuse it, so it comes first
         self.products[sku] = product
         if before:
             for name in before.sale_points or ():
@@ -207,10 +207,10 @@ class Catalog:
             for name in product.sale_points or ():
                 self._listed[name].add(sku)
         if product.shelf_life > 1:
-            self.keeping.add(sku)
+            self.skus_that_keep.add(sku)
         else:
-            self.keeping.discard(sku)
-        return InputChange(Product, EVERYWHERE, None, regrouped)
+            self.skus_that_keep.discard(sku)
+        return InputChange(Product, EVERYWHERE, None, recoded)
 
     def _apply_planner_input(
         self, event: Estimate | EstimateSplit | Launch | Promotion | Standard
@@ -258,10 +258,10 @@ class Catalog:
         self.has_named_offers |= campaign.offer is not None
         for period in self._periods_of(before) if before else ():
             self._running[period].discard(campaign.id)
-            self._offers.pop(period, None)
+            self._campaigns_in.pop(period, None)
         for period in () if campaign.cancelled else self._periods_of(campaign):
             self._running[period].add(campaign.id)
-            self._offers.pop(period, None)
+            self._campaigns_in.pop(period, None)
         versions = [before, campaign] if before else [campaign]
         everywhere = any(version.sale_points is None for version in versions)
         named = [name for version in versions for name in version.sale_points or ()]

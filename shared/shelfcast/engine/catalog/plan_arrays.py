@@ -112,7 +112,7 @@ def outcome_to_learn(catalog: Catalog, plan: Plan, outcome: Outcome) -> Outcome:
 
 def _campaigns(catalog: Catalog, period: int, sale_points: Sequence[str]) -> list[_PlacedCampaign]:
     """In the order in which they overwrite each other: by start, and local ones last."""
-    running = catalog.offers(period)
+    running = catalog.campaigns_in(period)
     placed = [_PlacedCampaign(campaign, ALL) for campaign in running.get(EVERYWHERE, ())]
     placed += [
         _PlacedCampaign(campaign, place)

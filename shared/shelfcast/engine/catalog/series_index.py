@@ -80,7 +80,7 @@ class SeriesIndex:
 
     def _codes(self, skus: Iterable[str]) -> Ints:
         """-1 for a SKU that the batch does not hold."""
-        current = map(self.catalog.current, skus) if self.catalog.sku_codes else skus
+        current = map(self.catalog.current_sku, skus) if self.catalog.sku_codes else skus
         return np.fromiter(map(self._code_of.get, current, repeat(-1)), np.intp)
 
     def _find(self, codes: Ints, sale_points: Ints) -> tuple[Ints, Ints]:

@@ -40,7 +40,7 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInput
     next_delivery = np.repeat([cover.stop for cover in covers], horizon.sizes)
     stop = np.minimum(next_delivery, first + shelf_life)
     lasts = (periods >= first) & (periods < stop)
-    covered = lasts & (horizon.open > 0)
+    covered = lasts & (horizon.chance_open > 0)
     before_delivery = (periods < first) & keeps
 
     # Stock meets the demand before the delivery too, so its uncertainty counts, not its mean.

@@ -72,7 +72,7 @@ class ForecastQuery:
                 "x other drivers": why.drivers,
                 "x launch, offers and index": _ratio(adjusted.model_mean, baseline.forecast.mean),
                 "x estimates": _ratio(adjusted.mean, adjusted.model_mean),
-                "x chance of opening": self.horizon.open[step],
+                "x chance of opening": self.horizon.chance_open[step],
                 "= mean": self.horizon.means[step],
             } | {f"weight of {member}": weight for member, weight in why.weights.items()}
             answer = {name: float(row[column]) for name, row in rows.items()}

@@ -32,8 +32,8 @@ class ForecastState(Struct, frozen=True):
     stored_as: ClassVar[str] = "Memory"
 
     shelf: ShelfState
-    model: str  # the name of the model that `state` belongs to
-    state: Floats
+    model: str  # the name of the model that `model_state` belongs to
+    model_state: Floats = field(name="state")
     last_period: Floats = field(name="last")
     trust: dict[str, Floats] = {}  # by partner
     # The model's mean, quantiles and notes for `cached_period`, to save making them twice.
@@ -49,7 +49,7 @@ class ForecastState(Struct, frozen=True):
         new = shelf.skus
         if new is old:
             return replace(self, shelf=shelf)
-        state = realigned(self.state, old, new, blank_state)
+        state = realigned(self.model_state, old, new, blank_state)
         last_period = realigned(self.last_period, old, new, 0)
         trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
         return ForecastState(shelf, self.model, state, last_period, trust)
@@ -62,4 +62,4 @@ class ForecastState(Struct, frozen=True):
         shelf = replace(self.shelf, skus=recoding.skus, rows=self.shelf.rows[:, source])
         trust = {author: rows[:, source] for author, rows in self.trust.items()}
         last_period = self.last_period[:, source]
-        return ForecastState(shelf, self.model, self.state[:, source], last_period, trust)
+        return ForecastState(shelf, self.model, self.model_state[:, source], last_period, trust)

@@ -64,7 +64,9 @@ class Forecaster:
     def restore(self, stored: ForecastState) -> ForecastState:
         """A stored state under the present settings and codes. Another model's keeps its shelf."""
         shelf = self._shelf_updater.resized(stored.shelf)
-        fits = stored.model == self.models.kind.name and len(stored.state) == len(self._blank)
+        fits = stored.model == self.models.model_type.name and len(stored.model_state) == len(
+            self._blank
+        )
         state = replace(stored, shelf=shelf) if fits else self._blank_state(shelf)
         recoding = self.catalog.sku_codes.recode(shelf.skus)
         return state.recoded(recoding) if recoding else state
@@ -79,7 +81,7 @@ class Forecaster:
             for state, shelf in zip(states, update.before, strict=True)
         ]
         pieces = spans(len(shelf.skus) for shelf in update.shelves)
-        model_state = side_by_side([state.state for state in before])
+        model_state = side_by_side([state.model_state for state in before])
         last_period = side_by_side([state.last_period for state in before])
         last_period[: LastPeriodRow.ERROR] = self._delivered_and_returned(update)
         last_period[LastPeriodRow.ERROR] = 0
@@ -101,7 +103,7 @@ class Forecaster:
             streaks[:], notices = standard_checks.count_streaks(self.catalog, accuracy, streaks)
             trusts = _trusts_after(adjusted, accuracy.demand)
 
-        model_name = self.models.kind.name
+        model_name = self.models.model_type.name
         after = [
             ForecastState(shelf, model_name, model_state[:, piece], last_period[:, piece], trust)
             for shelf, piece, trust in zip(update.shelves, pieces, trusts, strict=True)
@@ -119,7 +121,7 @@ class Forecaster:
         widened = [
             self._with_expected_skus(state.without_cached_forecast(), coming) for state in states
         ]
-        model_state = side_by_side([state.state for state in widened], np.float64)
+        model_state = side_by_side([state.model_state for state in widened], np.float64)
         model = self.models.at(coming[0])
         baselines = [self._baseline(widened, model_state, period, model) for period in coming]
 
@@ -180,7 +182,7 @@ class Forecaster:
         count = len(shelf.skus)
         model_state = np.repeat(self._blank, count, axis=1)
         last_period = np.zeros((len(LastPeriodRow), count), np.float32)
-        return ForecastState(shelf, self.models.kind.name, model_state, last_period)
+        return ForecastState(shelf, self.models.model_type.name, model_state, last_period)
 
 
 def _forecast(model: Model, model_state: Floats, plan: Plan) -> Forecast:

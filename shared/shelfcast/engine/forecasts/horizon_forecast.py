@@ -29,8 +29,8 @@ class HorizonForecast:
 
     `Forecaster.look_ahead` makes one. The published forecasts, the demand that orders cover and
     the answers to queries are all read from it, so they agree. In each array the last axis is the
-    series, with the sale points side by side. `open`, `overrides`, `means` and `quantiles` have
-    the period as their first axis.
+    series, with the sale points side by side. `chance_open`, `overrides`, `means` and `quantiles`
+    have the period as their first axis.
     """
 
     def __init__(
@@ -58,16 +58,17 @@ class HorizonForecast:
         chances = [
             [shelf_updater.chance_open(shelf, period) for shelf in shelves] for period in periods
         ]
-        self.open = np.repeat(chances, self.sizes, axis=1)
-        self.open[self.open < _LIKELY_OPEN] = 0
-        self._open_without_overrides = self.open.copy()
+        self.chance_open = np.repeat(chances, self.sizes, axis=1)
+        self.chance_open[self.chance_open < _LIKELY_OPEN] = 0
+        self._open_without_overrides = self.chance_open.copy()
         self.overrides = np.array([forecast.override for forecast in forecasts])
-        self.open[self.overrides > 0] = 1  # a planner who expects sales knows that it will open
+        # A planner who expects sales knows that the sale point will open.
+        self.chance_open[self.overrides > 0] = 1
 
-        self.means = self.open * [forecast.mean for forecast in forecasts]
+        self.means = self.chance_open * [forecast.mean for forecast in forecasts]
         quantiles = [
             distribution_sums.unless_shut(forecast.quantiles, chance)
-            for forecast, chance in zip(forecasts, self.open, strict=True)
+            for forecast, chance in zip(forecasts, self.chance_open, strict=True)
         ]
         self.quantiles = np.array(quantiles)
 

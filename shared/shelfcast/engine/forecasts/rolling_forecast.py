@@ -26,7 +26,7 @@ from shelfcast.engine.forecasts.late_corrections import Checkpoints
 from shelfcast.engine.forecasts.published_forecast import SalePointForecast
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER
-from shelfcast.engine.store import Store, one, present
+from shelfcast.engine.store import Store, get_existing, get_one
 
 BATCH_SERIES = 8192  # enough to spread a model's fixed cost per call
 STEP_SERIES = 50_000  # series-periods per call of `advance`, which bounds memory
@@ -79,7 +79,7 @@ class RollingForecast:
         self.catalog = forecaster.catalog
         self._window = self.catalog.settings.correction_window
         self._checkpoints = Checkpoints(store, self._window)
-        self._due = one(store, DueForecasts) or DueForecasts()
+        self._due = get_one(store, DueForecasts) or DueForecasts()
 
     @property
     def has_work(self) -> bool:
@@ -105,7 +105,7 @@ class RollingForecast:
         everywhere: set[int | None] = set()
         by_sale_point: dict[str, set[int | None]] = defaultdict(set)
         for change in changes:
-            if change.regrouped:
+            if change.recoded:
                 self._relearn()
             if change.sale_points is None:
                 everywhere.add(change.period)
@@ -117,7 +117,7 @@ class RollingForecast:
 
     def follow_model_setting(self) -> None:
         """After a change of the `model` setting, has the new model learn each journal."""
-        stored = one(self.store, KnownSalePoints)
+        stored = get_one(self.store, KnownSalePoints)
         model = self.catalog.settings.model
         if stored and stored.model != model:
             self._relearn()
@@ -145,11 +145,11 @@ class RollingForecast:
         return results
 
     def _known_sale_points(self) -> list[str]:
-        return (one(self.store, KnownSalePoints) or KnownSalePoints()).sale_points
+        return (get_one(self.store, KnownSalePoints) or KnownSalePoints()).sale_points
 
     def _add_sale_points(self, names: list[str]) -> None:
         model = self.catalog.settings.model
-        stored = one(self.store, KnownSalePoints) or KnownSalePoints(model=model)
+        stored = get_one(self.store, KnownSalePoints) or KnownSalePoints(model=model)
         stored.sale_points += names
         self.store.put((), stored)
 
@@ -237,7 +237,7 @@ class RollingForecast:
         ]
         if not runs:
             return
-        observations = present(self.store, Observation, [(run.name, period) for run in runs])
+        observations = get_existing(self.store, Observation, [(run.name, period) for run in runs])
         learned = self.forecaster.learn([run.state for run in runs], observations)
         for run, state in zip(runs, learned.states, strict=True):
             run.state = state

@@ -29,7 +29,7 @@ def check_estimate(
 
     A partner's estimate is held to the family's standard, and an override to the system's interval.
     """
-    sku = catalog.current(estimate.sku)
+    sku = catalog.current_sku(estimate.sku)
     if estimate.kind == "partner":
         standard = catalog.planner_inputs.standard(catalog.product(sku).family) or DEFAULT_STANDARD
         allowed = tolerance(standard, system.mean)

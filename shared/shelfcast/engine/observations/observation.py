@@ -120,8 +120,8 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
 
     # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
     all_gone = sold >= delivered
-    if catalog.keeping:
-        all_gone &= ~np.fromiter(map(catalog.keeping.__contains__, skus), bool, len(skus))
+    if catalog.skus_that_keep:
+        all_gone &= ~np.fromiter(map(catalog.skus_that_keep.__contains__, skus), bool, len(skus))
     sold_out = (flagged > 0) | all_gone | (stock == 0)
     return np.array([sold, _or_zero(unmet), delivered, returned, stock, sold_out])
 

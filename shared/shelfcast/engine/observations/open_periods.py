@@ -8,8 +8,8 @@ from msgspec import Struct, field
 class OpenPeriods(Struct):
     """The ledger's record of where one sale point stands in time.
 
-    The counting stage calls `enter` for events, `end` for a close and `tick` for the wall clock.
-    Each returns the periods that now need an observation, whether a first or a revised one.
+    The counting stage calls `note_entries` for events, `end` for a close and `tick` for the wall
+    clock. Each returns the periods that now need a first or a revised observation.
     """
 
     stored_as: ClassVar[str] = "Account"
@@ -22,11 +22,11 @@ class OpenPeriods(Struct):
     earliest_active: int | None = field(default=None, name="stirred")
     counted: set[int] = set()  # the periods whose totals are stored
 
-    def is_beyond(self, period: int, window: int) -> bool:
+    def is_beyond_window(self, period: int, window: int) -> bool:
         """Whether the period is too old for the correction window."""
         return self.latest is not None and period < self.latest - window
 
-    def enter(self, period: int, sells: bool) -> set[int]:
+    def note_entries(self, period: int, sells: bool) -> set[int]:
         """Notes entries for a period. Returns the ended periods that they revise."""
         revised = set()
         if self.latest is not None and period <= self.latest:

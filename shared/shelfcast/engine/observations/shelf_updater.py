@@ -119,7 +119,7 @@ class ShelfUpdater:
         return shelf.opening.chance(day, self._is_holiday(shelf.sale_point, day), listed)
 
     def shelf_life(self, skus: Skus) -> Ints:
-        if not self.catalog.keeping:
+        if not self.catalog.skus_that_keep:
             return np.ones(len(skus), np.int64)
         labels = Labels.of(skus.tolist())
         return labels.map(lambda sku: self.catalog.product(sku).shelf_life, np.int64)
@@ -143,7 +143,7 @@ class ShelfUpdater:
         rows = side_by_side([shelf.rows for shelf in shelves])
         figures, mentioned = _laid_out(observations, shelves, pieces)
 
-        if self.catalog.keeping:
+        if self.catalog.skus_that_keep:
             skipped = [period - shelf.period - 1 for shelf in shelves]
             silence = np.repeat(skipped, [len(shelf.skus) for shelf in shelves])
             self._move_stock(rows, figures, skus, silence)

@@ -16,7 +16,7 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
-from shelfcast.engine.store import Key, Store, one
+from shelfcast.engine.store import Key, Store, get_one
 
 ReopenedSkus = dict[str, set[str]]  # by sale point, the SKUs whose override has changed
 
@@ -56,7 +56,7 @@ def changes_allowed(
         if demand.withdrawn or name not in in_round:
             allowed[name] = demand
             continue
-        stored = one(store, DeliveryDemand, demand.depot, demand.period, name)
+        stored = get_one(store, DeliveryDemand, demand.depot, demand.period, name)
         if stored and (overridden := stored.with_overrides_of(demand)):
             allowed[name], reopened[name] = overridden
     return allowed, reopened

@@ -17,7 +17,7 @@ from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
 from shelfcast.engine.orders.short_supply import remaining_supply
-from shelfcast.engine.store import Key, Store, one, present
+from shelfcast.engine.store import Key, Store, get_existing, get_one
 from shelfcast.engine.watermarks import Watermarks
 
 
@@ -57,7 +57,7 @@ class RoundUpdate:
         self._period = period
         self._watermarks = watermarks
         self._service_levels = service_levels
-        self._round = one(store, DeliveryRound, depot, period) or DeliveryRound()
+        self._round = get_one(store, DeliveryRound, depot, period) or DeliveryRound()
         self._supply = catalog.supply(depot, period)
         self._resupplied = {
             sku for sku, units in self._supply.items() if self._round.supply.get(sku) != units
@@ -83,7 +83,7 @@ class RoundUpdate:
         demands = self._admit(received)
         others = sorted(self._round.sale_points - demands.keys())
         affected = self._affected(others, bool(received), outdated)
-        for demand in present(self._store, DeliveryDemand, self._keys(affected)):
+        for demand in get_existing(self._store, DeliveryDemand, self._keys(affected)):
             demands[demand.sale_point] = demand
         if demands:
             self._decide([demands[name] for name in sorted(demands)], final)
@@ -115,7 +115,7 @@ class RoundUpdate:
     def _withdraw(self, sale_point: str, key: Key) -> None:
         self._round.sale_points.discard(sale_point)
         self._watermarks.ended.pop(sale_point, None)
-        for order in present(self._store, Order, [key]):
+        for order in get_existing(self._store, Order, [key]):
             self._service_levels.replace_tallies(
                 self._period, order.tallies, {}, with_outcome=False
             )
@@ -147,7 +147,7 @@ class RoundUpdate:
             supply = {sku: supply[sku] for sku in sorted(self._resupplied or supply)}
         if supply:
             unchanged = sorted(self._round.sale_points - set(names))
-            standing_orders = present(self._store, Order, self._keys(unchanged))
+            standing_orders = get_existing(self._store, Order, self._keys(unchanged))
             quantities.allocate_supply(remaining_supply(supply, standing_orders))
         self.notices += quantities.notices
         self._store_orders(quantities, previous, final)
@@ -180,13 +180,15 @@ class RoundUpdate:
 
     def _served_in(self, periods: set[int]) -> set[str]:
         """The sale points that have an order from this depot for any of the periods."""
-        rounds = present(self._store, DeliveryRound, [(self._depot, period) for period in periods])
+        rounds = get_existing(
+            self._store, DeliveryRound, [(self._depot, period) for period in periods]
+        )
         return set().union(*(earlier.sale_points for earlier in rounds))
 
 
 def delete_round(store: Store, depot: str, period: int) -> None:
     """Deletes a round with all its orders."""
-    delivery_round = one(store, DeliveryRound, depot, period) or DeliveryRound()
+    delivery_round = get_one(store, DeliveryRound, depot, period) or DeliveryRound()
     for name in delivery_round.sale_points:
         _delete_order(store, (depot, period, name))
     store.delete(DeliveryRound, (depot, period))

@@ -14,7 +14,7 @@ from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.delivery_round import DeliveryRound, RoundUpdate, delete_round
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.service_levels import ReturnTallies, ServiceLevels, last_week
-from shelfcast.engine.store import Key, Store, one, present
+from shelfcast.engine.store import Key, Store, get_existing, get_one
 from shelfcast.engine.watermarks import Watermarks
 
 _DepotDemands = dict[int, dict[str, DeliveryDemand]]  # by period and sale point
@@ -72,14 +72,14 @@ class Dispatcher:
 
     def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool] | None:
         """A round's orders and whether it is final, unless it has been dropped."""
-        delivery_round = one(self.store, DeliveryRound, depot, period)
+        delivery_round = get_one(self.store, DeliveryRound, depot, period)
         if delivery_round is None:
             return None
         keys = [(depot, period, name) for name in sorted(delivery_round.sale_points)]
-        return present(self.store, Order, keys), delivery_round.final
+        return get_existing(self.store, Order, keys), delivery_round.final
 
     def _known_depots(self) -> list[str]:
-        return (one(self.store, KnownDepots) or KnownDepots()).names
+        return (get_one(self.store, KnownDepots) or KnownDepots()).names
 
     def _read_ahead(self, by_depot: dict[str, _DepotDemands]) -> None:
         """Fills the store's cache in four requests, where each round would make its own."""
@@ -98,7 +98,7 @@ class Dispatcher:
         self.store.get(ReturnTallies, tally_keys)
 
     def _update_depot(self, depot: str, received: _DepotDemands, terms_changed: bool) -> None:
-        watermarks = one(self.store, Watermarks, depot)
+        watermarks = get_one(self.store, Watermarks, depot)
         if watermarks is None:
             watermarks = Watermarks()
             self.store.put((), KnownDepots([*self._known_depots(), depot]))

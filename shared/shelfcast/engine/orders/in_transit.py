@@ -17,7 +17,7 @@ def units_in_transit(catalog: Catalog, store: Store, demands: Sequence[DeliveryD
     Only goods that keep are still there at a later delivery, so without any, nothing is read.
     """
     in_transit = [np.zeros(len(demand.skus)) for demand in demands]
-    if catalog.keeping:
+    if catalog.skus_that_keep:
         earlier = [
             (place, (demand.depot, period, demand.sale_point))
             for place, demand in enumerate(demands)

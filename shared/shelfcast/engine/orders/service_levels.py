@@ -8,7 +8,7 @@ from msgspec import Struct
 from shelfcast.arrays import Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.orders.returns_steering import SteeringGroup, Tallies
-from shelfcast.engine.store import Key, Store, one, present
+from shelfcast.engine.store import Key, Store, get_existing, get_one
 from shelfcast.ordering import target_returns
 
 StoredTallies = list[tuple[SteeringGroup, Ints]]
@@ -71,7 +71,7 @@ class ServiceLevels:
         ]
         if not (old or counted):
             return counted
-        stored = one(self._store, ReturnTallies, self._depot, period) or ReturnTallies()
+        stored = get_one(self._store, ReturnTallies, self._depot, period) or ReturnTallies()
         sums = dict(stored.tallies)
         for group, tally in old:
             sums[group] = sums.get(group, 0) - tally
@@ -105,7 +105,7 @@ class ServiceLevels:
         periods = range(period - self._periods_kept, period) if is_steered else ()
         keys = [(self._depot, earlier) for earlier in periods]
         by_group: dict[SteeringGroup, list[Ints]] = {}
-        for stored in present(self._store, ReturnTallies, keys):
+        for stored in get_existing(self._store, ReturnTallies, keys):
             for group, tally in stored.tallies:
                 by_group.setdefault(group, []).append(tally)
         return by_group

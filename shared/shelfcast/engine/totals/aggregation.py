@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 from msgspec import Struct
 
 from shelfcast.engine.forecasts.published_forecast import Contribution, PublishedForecast
-from shelfcast.engine.store import Store, one, present
+from shelfcast.engine.store import Store, get_existing, get_one
 from shelfcast.engine.totals.error_correlation import ErrorCorrelation
 from shelfcast.engine.totals.sku_sums import SkuSums, add_up, in_whole_units, model_mean_of, sums_of
 from shelfcast.engine.watermarks import Watermarks
@@ -49,7 +49,7 @@ class Aggregation:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store = store
         self.settings = settings
-        self.stale = one(store, StaleTotals) or StaleTotals()
+        self.stale = get_one(store, StaleTotals) or StaleTotals()
 
     def add(self, contributions: Iterable[Contribution]) -> None:
         """Takes in contributions, new or revised."""
@@ -83,7 +83,7 @@ class Aggregation:
         like_keys = [(last - (last - period) % slots, name) for name, last in latest.items()]
         means = {}
         for name, like in zip(latest, self.store.get(Contribution, like_keys), strict=True):
-            stored = like or one(self.store, Contribution, latest[name], name)
+            stored = like or get_one(self.store, Contribution, latest[name], name)
             if stored and sku in stored.skus:
                 means[name] = ModelMean(ended[name], stored.period, model_mean_of(stored, sku))
         return means
@@ -121,22 +121,24 @@ class Aggregation:
         return totals
 
     def _watermarks(self) -> Watermarks:
-        return one(self.store, Watermarks) or Watermarks()
+        return get_one(self.store, Watermarks) or Watermarks()
 
     def _error_correlation(self) -> ErrorCorrelation:
-        return one(self.store, ErrorCorrelation) or ErrorCorrelation()
+        return get_one(self.store, ErrorCorrelation) or ErrorCorrelation()
 
     def _contributors(self, period: int) -> Contributors:
-        return one(self.store, Contributors, period) or Contributors()
+        return get_one(self.store, Contributors, period) or Contributors()
 
     def _depots(self, period: int, also: Iterable[str] = ()) -> tuple[list[str], list[SkuSums]]:
         """The period's depots and their sums. `also` may name one that every sale point left."""
         names = sorted({*self._contributors(period).depots.values(), *also})
-        return names, present(self.store, SkuSums, [(period, name) for name in names])
+        return names, get_existing(self.store, SkuSums, [(period, name) for name in names])
 
     def _replace(self, period: int, contributions: dict[str, Contribution]) -> None:
         contributors = self._contributors(period)
-        replaced = present(self.store, Contribution, [(period, name) for name in contributions])
+        replaced = get_existing(
+            self.store, Contribution, [(period, name) for name in contributions]
+        )
         new = _sums_by_depot(contributions.values())
         old = _sums_by_depot(replaced)
         depots = sorted(new.keys() | old.keys())

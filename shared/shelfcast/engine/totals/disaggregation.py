@@ -25,7 +25,7 @@ def split_network_estimates(
     for period, estimate in catalog.planner_inputs.network_estimates():
         if period < since:
             continue
-        sku = catalog.current(estimate.sku)
+        sku = catalog.current_sku(estimate.sku)
         reported = totals.model_means(sku, period)
         newest = max((each.ended for each in reported.values()), default=0)
         active = {
@@ -54,7 +54,7 @@ def _check_against_total(
 ) -> Notice | None:
     total = sum(means.values())
     period = catalog.calendar.period(estimate.period)
-    low, high = totals.interval(catalog.current(estimate.sku), period)
+    low, high = totals.interval(catalog.current_sku(estimate.sku), period)
     quantity = total * STEPS[estimate.type] if estimate.type else estimate.quantity or 0
     system = SystemForecast(total, low * total, high * total)
     return standard_checks.check_estimate(catalog, estimate, quantity, system)

@@ -29,8 +29,8 @@ class ModelRegistry:
 
     def __init__(self, settings: Settings) -> None:
         self.calendar = settings.calendar
-        self.kind = model_type(settings.model)
-        self.unfitted = self.kind(self.calendar)
+        self.model_type = model_type(settings.model)
+        self.unfitted = self.model_type(self.calendar)
         self.periods: list[int] = []  # from which each release serves, in order
         self.version = 0  # of the latest complete release
         self._kept = settings.correction_window * 2 + 2  # as far back as a correction can replay
@@ -45,7 +45,7 @@ class ModelRegistry:
         if since not in self._unpacked:
             if len(self._unpacked) >= _MOST_UNPACKED:
                 del self._unpacked[next(iter(self._unpacked))]
-            self._unpacked[since] = self.kind(self.calendar, unpack(self._packed[since]))
+            self._unpacked[since] = self.model_type(self.calendar, unpack(self._packed[since]))
         return self._unpacked[since]
 
     def add(self, period: int, packed: bytes) -> bool:
@@ -76,7 +76,7 @@ class ModelRegistry:
         self.version = release.version
         self._parts.clear()
         period = self.calendar.period(release.period)
-        if release.model != self.kind.name:
+        if release.model != self.model_type.name:
             return None
         is_change = self.add(period, b"".join(parts))
         return period if is_change else None

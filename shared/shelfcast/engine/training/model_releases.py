@@ -18,7 +18,7 @@ _LEAST_ENTRY_BYTES = 3000  # of one entry of the diagnostics
 _ARRAY = "__array__"
 
 
-def release(
+def release_messages(
     model: Model, version: int, period: date, published: datetime, kept: bool
 ) -> list[ModelRelease]:
     """The messages that announce a model. The first one carries the diagnostics."""

@@ -79,7 +79,7 @@ class TrainingSet:
             self._rows -= len(self._periods.popleft().plan)
 
     def is_outdated_by(self, change: InputChange) -> bool:
-        if change.kind not in TRAINING_INPUTS:
+        if change.event_type not in TRAINING_INPUTS:
             return False
         return change.period is None or change.period <= self.through
 
@@ -100,7 +100,7 @@ class TrainingSet:
         return self._numbered_ranges[name][1]
 
 
-def sample(sizes: dict[str, int]) -> frozenset[str]:
+def sample_sale_points(sizes: dict[str, int]) -> frozenset[str]:
     """The sale points that a refit learns from: all, or a fixed draw of about MOST_SERIES."""
     chosen = set()
     series = 0

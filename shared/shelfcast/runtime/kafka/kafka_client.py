@@ -114,7 +114,7 @@ class KafkaClient:
     def _is_ready(self) -> bool:
         """A new topic is listed shortly before its leader answers for it."""
         with suppress(Unreachable):
-            return len(self.refresh()) == len(topics.ALL) and bool(self.ends(topics.ALL))
+            return len(self.refresh()) == len(topics.ALL) and bool(self.end_offsets(topics.ALL))
         return False
 
     def refresh(self) -> dict[str, int]:
@@ -199,14 +199,14 @@ class KafkaClient:
         """The partition for a key. Stored state is placed by this hash, so it must not change."""
         return xxhash.xxh3_64_intdigest(key.encode()) % self.partitions[topic]
 
-    def ends(self, names: Iterable[str]) -> dict[PartitionId, int]:
+    def end_offsets(self, names: Iterable[str]) -> dict[PartitionId, int]:
         """The offset after the last committed message of each partition."""
         return self._offsets(self.partition_ids(names), OFFSET_END)
 
     def beginning(self, partition_id: PartitionId) -> int:
-        return self.beginnings([partition_id])[partition_id]
+        return self.beginning_offsets([partition_id])[partition_id]
 
-    def beginnings(self, partition_ids: list[PartitionId]) -> dict[PartitionId, int]:
+    def beginning_offsets(self, partition_ids: list[PartitionId]) -> dict[PartitionId, int]:
         """The offset of the oldest message that Kafka still has in each partition."""
         return self._offsets(partition_ids, OFFSET_BEGINNING)
 

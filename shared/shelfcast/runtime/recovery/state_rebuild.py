@@ -101,7 +101,7 @@ class StateRebuild:
         self._reader = _ReplayReader(self._stage.reader.positions)
         self._stage.reader = self._reader
         self._sku_dictionary: SkuDictionary | None = None
-        self._revision_floor = cache(lambda topic: sum(kafka.ends([topic]).values()))
+        self._revision_floor = cache(lambda topic: sum(kafka.end_offsets([topic]).values()))
 
     def run(self, stopping: threading.Event) -> None:
         """Returns once the state has reached the target, or earlier if `stopping` is set."""
@@ -122,7 +122,9 @@ class StateRebuild:
 
     def _messages_by_time(self) -> Iterator[_TimedMessage]:
         """The followed topics from their beginning, merged with the input that Redis has lost."""
-        ends = self._stage.kafka.ends(partition_id.topic for partition_id in self._reader.positions)
+        ends = self._stage.kafka.end_offsets(
+            partition_id.topic for partition_id in self._reader.positions
+        )
         if self._stage.name in topics.FOLLOWS:
             followed = self._target.followed
             ends = {partition_id: followed.get(str(partition_id), 0) for partition_id in ends}

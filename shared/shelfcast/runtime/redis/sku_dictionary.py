@@ -17,7 +17,7 @@ class SkuDictionary:
         self._names: list[str] = Codec().decode(list[str], stored) if stored else []
         self._codes = {name: code for code, name in enumerate(self._names)}
         self._array = np.array(self._names, object)
-        self.known = self._codes.keys()
+        self.skus = self._codes.keys()
         self.grown = False
 
     def codes(self, names: Skus | list[str]) -> Ints:

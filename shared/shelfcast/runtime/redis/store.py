@@ -50,18 +50,18 @@ class RedisStore:
         self._changed: set[bytes] = set()
         self._appended: dict[bytes, list[bytes]] = {}
 
-    def get(self, kind: type[T], keys: Sequence[Key]) -> list[T | None]:
-        redis_keys = [self._key(kind.stored_as, key) for key in keys]
+    def get(self, value_type: type[T], keys: Sequence[Key]) -> list[T | None]:
+        redis_keys = [self._key(value_type.stored_as, key) for key in keys]
         if missing := [key for key in dict.fromkeys(redis_keys) if key not in self._values]:
             for key, data in self._cache.read(missing, self._fetch).items():
-                self._values[key] = None if data is None else self._codec.decode(kind, data)
+                self._values[key] = None if data is None else self._codec.decode(value_type, data)
         return [self._values[key] for key in redis_keys]
 
     def put(self, key: Key, value: Storable) -> None:
         self._write(self._key(value.stored_as, key), value)
 
-    def delete(self, kind: type[Storable], key: Key) -> None:
-        self._write(self._key(kind.stored_as, key), None)
+    def delete(self, value_type: type[Storable], key: Key) -> None:
+        self._write(self._key(value_type.stored_as, key), None)
 
     def append(self, key: Key, data: bytes) -> None:
         """Adds to the bytes under a key, without reading them."""

@@ -6,7 +6,7 @@ the lease has lapsed, the commit of whatever was worked out from them is refused
 
 from collections.abc import Callable, Sequence
 
-_SMALL = 8192  # bytes; for a longer value, the trip to Redis is the least of the cost
+_LARGEST_VALUE = 8192  # bytes; for a longer value, the trip to Redis is the least of the cost
 _OVERHEAD = 200  # bytes that an entry takes besides its value
 _GENERATION_BYTES = 2_000_000
 
@@ -40,7 +40,7 @@ class ValueCache:
         """Keeps the value if it is small. None stands for a key that has no value."""
         self.forget(key)
         size = len(value or b"")
-        if size > _SMALL:
+        if size > _LARGEST_VALUE:
             return
         if self._young_bytes > _GENERATION_BYTES:
             self._old = self._young

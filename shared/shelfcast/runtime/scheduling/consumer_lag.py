@@ -35,26 +35,28 @@ def lag_by_stage(redis_client: RedisClient, ends: dict[PartitionId, int]) -> dic
 
 def closes_awaiting_forecasts(kafka: KafkaClient, redis_client: RedisClient) -> int:
     """About how many sale points have closed, and have no forecast yet."""
-    lag = lag_by_stage(redis_client, kafka.ends(["closes", "observations"]))
+    lag = lag_by_stage(redis_client, kafka.end_offsets(["closes", "observations"]))
     return lag["closer"] + lag["forecaster"]
 
 
 def ledger_is_behind(kafka: KafkaClient, redis_client: RedisClient) -> bool:
     """Whether the ledger has input left, or got more while this was being found out."""
     ledger_topics = [*topics.CATALOG, *topics.FACTS, topics.ENTRIES]
-    ends = kafka.ends(ledger_topics)
-    return any(lag_by_stage(redis_client, ends).values()) or kafka.ends(ledger_topics) != ends
+    ends = kafka.end_offsets(ledger_topics)
+    return (
+        any(lag_by_stage(redis_client, ends).values()) or kafka.end_offsets(ledger_topics) != ends
+    )
 
 
 def lagging_stages(kafka: KafkaClient, redis_client: RedisClient) -> dict[str, int]:
     """The stages with a lag. Empty only if nothing more will come of what has been sent."""
-    ends = kafka.ends(_READ_OR_FOLLOWED)
+    ends = kafka.end_offsets(_READ_OR_FOLLOWED)
     while True:
         lag = lag_by_stage(redis_client, ends)
         if any(lag.values()):
             return {stage: messages for stage, messages in lag.items() if messages}
         # One stage may have given another more to do since the ends were read.
-        later_ends = kafka.ends(_READ_OR_FOLLOWED)
+        later_ends = kafka.end_offsets(_READ_OR_FOLLOWED)
         if later_ends == ends:
             return {}
         ends = later_ends

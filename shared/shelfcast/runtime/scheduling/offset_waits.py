@@ -23,7 +23,7 @@ _progress_published = threading.Condition()
 
 def await_stage(kafka: KafkaClient, redis_client: RedisClient, stage: str, hurry: bool) -> int:
     """Waits as `await_offsets` does, for all of a stage's input that is in Kafka now."""
-    ends = kafka.ends(topics.STAGES[stage])
+    ends = kafka.end_offsets(topics.STAGES[stage])
     wanted = {(stage, partition_id): end for partition_id, end in ends.items()}
     return await_offsets(redis_client, wanted, hurry)
 

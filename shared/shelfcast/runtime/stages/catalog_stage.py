@@ -29,7 +29,7 @@ class CatalogStage(Stage):
         self.catalog = self.catalog_replica.catalog
         self.models = self.catalog_replica.models
         self.catalog_log = self.catalog_replica.catalog_log
-        self._topics = self.reads()
+        self._topics = self.followed_topics()
         # By followed partition, each change with the offset of the message that made it.
         self._changes: dict[PartitionId, list[tuple[int, InputChange]]] = defaultdict(list)
         starts = {
@@ -38,7 +38,7 @@ class CatalogStage(Stage):
         }
         self.reader = PartitionReader(kafka, starts)
 
-    def reads(self) -> tuple[str, ...]:
+    def followed_topics(self) -> tuple[str, ...]:
         """The topics to follow. It is called once, from `__init__`."""
         return topics.FOLLOWS.get(self.name, (topics.CATALOG_LOG,))
 
@@ -52,7 +52,9 @@ class CatalogStage(Stage):
 
     def follow(self, to_the_end: bool) -> None:
         reader = self.reader
-        arrivals = reader.read_to(self.kafka.ends(self._topics)) if to_the_end else reader.read()
+        arrivals = (
+            reader.read_to(self.kafka.end_offsets(self._topics)) if to_the_end else reader.read()
+        )
         for partition_id, offset, value in arrivals:
             changes = self.receive(partition_id, value)
             if self.name in topics.FOLLOWS:

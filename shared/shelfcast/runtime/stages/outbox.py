@@ -10,7 +10,7 @@ from msgspec import Struct, field
 
 from shelfcast.contracts import parts, topics
 from shelfcast.contracts.messages import DeadLetter, Notice, Revised
-from shelfcast.engine.store import Store, one
+from shelfcast.engine.store import Store, get_one
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.stages.revisions import Envelope, outdated_periods
@@ -196,7 +196,7 @@ class Outbox:
         """The notices that have not been given lately, in batches."""
         if not self._notices:
             return []
-        raised = one(self._store, RaisedExceptions) or RaisedExceptions()
+        raised = get_one(self._store, RaisedExceptions) or RaisedExceptions()
         digests = dict.fromkeys(raised.digests)  # a set that keeps its order
         new_notices = []
         for notice in self._notices:

@@ -6,7 +6,7 @@ from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.journal import Journal
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.engine.store import one
+from shelfcast.engine.store import get_one
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -31,39 +31,39 @@ class StateReader:
     def catalog_replica(self) -> CatalogReplica:
         """The catalog and the models as they are now."""
         replica = CatalogReplica(self.kafka.settings)
-        ends = self.kafka.ends(CatalogReplica.TOPICS)
+        ends = self.kafka.end_offsets(CatalogReplica.TOPICS)
         with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
             for partition_id, _, value in reader.read_to(ends):
                 replica.receive(partition_id.topic, value)
         return replica
 
     def journal(self, sale_point: str) -> Journal | None:
-        return one(self.store("forecaster", sale_point), Journal, sale_point)
+        return get_one(self.store("forecaster", sale_point), Journal, sale_point)
 
     def forecast_state(self, sale_point: str) -> tuple[ForecastState, int]:
         """What the forecaster knows of a sale point, and the last period that it has ended."""
         store = self.store("forecaster", sale_point)
-        journal = one(store, Journal, sale_point)
-        state = one(store, ForecastState, sale_point)
+        journal = get_one(store, Journal, sale_point)
+        state = get_one(store, ForecastState, sale_point)
         if journal is None or state is None:
             raise ShelfcastError(f"sale point {sale_point!r} has not ended any period yet.")
         return state, max(journal.entries)
 
     def has_counted(self, sku: str) -> bool:
         """Whether the ledger has met this SKU in any event."""
-        return any(sku in store.sku_dictionary.known for store in self.stores("books"))
+        return any(sku in store.sku_dictionary.skus for store in self.stores("books"))
 
     def last_ended(self, sale_point: str | None) -> int | None:
         """The last period that the sale point has ended, or without one, that all have ended."""
         if sale_point is None:
-            watermarks = one(self.store("totals"), Watermarks) or Watermarks()
+            watermarks = get_one(self.store("totals"), Watermarks) or Watermarks()
             return min(watermarks.ended.values(), default=None)
-        periods = one(self.store("books", sale_point), OpenPeriods, sale_point)
+        periods = get_one(self.store("books", sale_point), OpenPeriods, sale_point)
         return periods.ended if periods else None
 
     def exceptions(self) -> list[Notice]:
         """Open ones first, and the most costly first among them."""
-        exceptions = one(self.store("cases"), PlannerExceptions) or PlannerExceptions()
+        exceptions = get_one(self.store("cases"), PlannerExceptions) or PlannerExceptions()
         return sorted(
             exceptions.by_id.values(),
             key=lambda notice: (notice.status != "open", -notice.cost, notice.id),

@@ -9,7 +9,7 @@ from shelfcast.settings import Settings
 CLOCK = "clock"  # the name of its position among those that a stage follows
 
 
-def clock(settings: Settings) -> dict[str, int]:
+def clock_position(settings: Settings) -> dict[str, int]:
     """A position that moves with the wall clock, for `Stage.followed`."""
     if settings.clock != "wall":
         return {}

@@ -155,5 +155,5 @@ class OwnedPartition:
         has lost the last ones.
         """
         if fresh or topic not in self._revision_floors:
-            self._revision_floors[topic] = sum(self._stage.kafka.ends([topic]).values())
+            self._revision_floors[topic] = sum(self._stage.kafka.end_offsets([topic]).values())
         return self._revision_floors[topic]

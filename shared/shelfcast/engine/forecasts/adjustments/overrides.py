@@ -53,7 +53,7 @@ def _estimates_in_force(adjusted: AdjustedForecast, catalog: Catalog) -> Iterato
     sale_points = zip(plan.sale_point.names, baseline.skus, pieces, strict=True)
     for place, (name, skus, piece) in enumerate(sale_points):
         for estimate, quantity in catalog.planner_inputs.estimates_at(name, plan.period):
-            sku = catalog.current(estimate.sku)
+            sku = catalog.current_sku(estimate.sku)
             column = int(np.searchsorted(skus, sku))
             if column == len(skus) or skus[column] != sku:
                 continue
