@@ -76,7 +76,7 @@ class _ControlComparer:
             self._run.complete_period()
         expected = self._run.settled_output()
         assert not expected.miscounts, "the run with no faults is wrong"
-        assert not expected.breaches, "the run with no faults is wrong"
+        assert not expected.violations, "the run with no faults is wrong"
 
         new_miscounts = output.miscounts.items() - self._earlier_miscounts.items()
         lost = sum(-units for _, units in new_miscounts if units < 0)

@@ -12,7 +12,7 @@ from datetime import date
 
 from confluent_kafka.admin import AdminClient
 
-from faults.state import await_committed_offsets, state_of
+from faults.redis_state import await_committed_offsets, state_of
 from faults.workload_run import LONGEST_STALL
 from kit import SERVICES, shelfcast, until
 from shelfcast.contracts import topics

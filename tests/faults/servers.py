@@ -14,7 +14,7 @@ from shelfcast.stack.process_group import ProcessGroup
 from shelfcast.stack.supervisor import Supervisor
 
 
-class Server:
+class KillableServer:
     """One Kafka or Redis process. Unlike a stack's, it stays down from `kill` until `start`.
 
     It keeps its folder and its port, so that a restart finds its data and its clients again.
@@ -75,9 +75,9 @@ class KafkaAndRedis:
             classpath = jars.fetch(jars.locked_jars(), Progress(disable=True))
             kafka_home = self.folder / "kafka"
             broker, program = kafka.prepare(kafka_home, classpath, self.ports, supervisor)
-            self.kafka = Server(program, process_group)
+            self.kafka = KillableServer(program, process_group)
             url, program = valkey.prepare(self.folder / "redis", self.ports)
-            self.redis = Server(program, process_group)
+            self.redis = KillableServer(program, process_group)
             self.settings = Settings.load(kafka=broker, redis=url)
             self.configure_kafka("group.min.session.timeout.ms=1000")
             self._teardown = teardown.pop_all()

@@ -7,8 +7,8 @@ import uuid
 import redis
 from confluent_kafka import KafkaException
 
-from faults.checker import Checker
 from faults.failpoints import Failpoints
+from faults.output_checker import OutputChecker
 from faults.service_processes import SERVICES, ServiceProcesses
 from faults.workload import Workload
 from kit import until
@@ -42,7 +42,7 @@ class WorkloadRun:
         self.failpoints = Failpoints(self.folder / "failpoints")
         self.processes = ServiceProcesses(self.settings, self.folder, self.failpoints, switched_off)
         self.bad_payloads = set()  # those sent so far that should become dead letters
-        self._checker = Checker(self.kafka)
+        self._checker = OutputChecker(self.kafka)
 
     def __enter__(self):
         for service in SERVICES:
@@ -95,6 +95,4 @@ class WorkloadRun:
 
     def settled_output(self):
         self.settle()
-        return self._clients.retrying(
-            lambda: self._checker.standing(self.workload, self.bad_payloads)
-        )
+        return self._clients.retrying(lambda: self._checker.check(self.workload, self.bad_payloads))

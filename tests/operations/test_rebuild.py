@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from faults.state import await_committed_offsets, state_of
+from faults.redis_state import await_committed_offsets, state_of
 from faults.workload import Workload
 from kit import Deployment, day, sale, until
 from shelfcast.contracts import topics

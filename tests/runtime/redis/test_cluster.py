@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 import pytest
 from redis import Redis
 
-from faults.checker import Checker
-from faults.servers import Server
-from faults.state import await_committed_offsets, state_of
+from faults.output_checker import OutputChecker
+from faults.redis_state import await_committed_offsets, state_of
+from faults.servers import KillableServer
 from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -35,7 +35,7 @@ def nodes(tmp_path):
             url, program = valkey.prepare(tmp_path / f"node-{number}", ports)
             bus = ports.claim()
             program.command.extend(["--cluster-enabled", "yes", "--cluster-port", str(bus)])
-            Server(program, process_group).start()
+            KillableServer(program, process_group).start()
             node = teardown.enter_context(closing(Redis.from_url(url)))
             first = number * SLOTS // 3
             stop = (number + 1) * SLOTS // 3
@@ -55,10 +55,10 @@ def trade(stack, periods=4):
             for topic in dict(messages):
                 stack.send(topic, *(value for to, value in messages if to == topic))
         stack.driver.wait()
-    standing = Checker(stack.kafka).standing(workload, refusable=set())
-    assert standing.results
-    assert (standing.miscounts, standing.breaches) == ({}, frozenset())
-    return standing.results
+    outcome = OutputChecker(stack.kafka).check(workload, bad_payloads=set())
+    assert outcome.results
+    assert (outcome.miscounts, outcome.violations) == ({}, frozenset())
+    return outcome.results
 
 
 def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(

@@ -18,15 +18,15 @@ class CheckedOutput:
     periods: int
     miscounts: dict  # units observed less units sent, where that is not 0
     results: dict  # a digest of each last revision, by topic, sale point or depot, and period
-    breaches: frozenset  # revisions with two contents; dead letters that are missing or undue
+    violations: frozenset  # revisions with two contents; dead letters that are missing or undue
 
     def differences(self, control):
         """Each with its content, so that a result that goes wrong a second time counts again."""
         wrong = {key for key, _ in self.results.items() ^ control.results.items()}
-        return {(key, self.results.get(key)) for key in wrong} | self.breaches
+        return {(key, self.results.get(key)) for key in wrong} | self.violations
 
 
-class Checker:
+class OutputChecker:
     """Follows the output topics of one run, as a consumer that keeps the highest revision would.
 
     Call `standing` once the services have settled. Each call reads on from where the last one
@@ -44,14 +44,14 @@ class Checker:
         self._observed_lines = {}  # by sale point and period
         self._dead_payloads = set()
 
-    def standing(self, workload, refusable):
-        """`refusable` are the payloads that should have become dead letters."""
+    def check(self, workload, bad_payloads):
+        """`bad_payloads` are the payloads that should have become dead letters."""
         self._read()
         return CheckedOutput(
             workload.periods,
             self._miscounts(workload),
             {key: digest for key, (_, digest) in self._latest.items() if digest is not None},
-            frozenset(self._ambiguous_revisions | (self._dead_payloads ^ refusable)),
+            frozenset(self._ambiguous_revisions | (self._dead_payloads ^ bad_payloads)),
         )
 
     def _miscounts(self, workload):
