@@ -5,6 +5,7 @@ from typing import Any
 
 from confluent_kafka import Message
 
+from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import timing
@@ -25,7 +26,7 @@ class CountingStage(CatalogStage):
     that brings it, and revises the observation, unless it is beyond the correction window.
     """
 
-    name = "books"
+    name = topics.COUNTING_STAGE
     batch = 100
     linger = timing.COUNTING_LINGER
     overlaps_commits = True

@@ -1,5 +1,6 @@
 """Accepts or refuses each plan and each piece of master data, once and for every service."""
 
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import Event
 from shelfcast.engine.plan_validation import PlanValidator, UnknownAnalogue
@@ -54,7 +55,7 @@ class PlanGateStage(CatalogStage):
 
     def _require_state(self) -> None:
         """Accepting or refusing an analogue or override is final, so it waits out a rebuild."""
-        for stage in ("books", "totals"):
+        for stage in (topics.COUNTING_STAGE, "totals"):
             if lost_progress(self.kafka, self.redis_client, stage):
                 raise Unreachable(f"plans are waiting for `{stage}` to rebuild its state")
 
@@ -62,7 +63,7 @@ class PlanGateStage(CatalogStage):
         try:
             self._validator().check(event)
         except UnknownAnalogue:  # its sales may have been sent just before
-            for stage in ("intake", "books"):
+            for stage in ("intake", topics.COUNTING_STAGE):
                 await_stage(self.kafka, self.redis_client, stage, hurry=True)
             self._validator().check(event)
 

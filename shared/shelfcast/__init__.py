@@ -1,6 +1,9 @@
 """Streaming demand forecasts and delivery orders.
 
-docs/reference/compatibility.md lists what is public.
+This is the library that the services and the `shelfcast` command share. To use it from a program,
+start with `plan`, which needs no servers, or `Client`, which talks to running ones.
+docs/reference/compatibility.md lists what is public. To read the code, start with `contracts`, and
+then `engine`. docs/explanation/architecture.md says what each package holds.
 """
 
 from importlib import import_module

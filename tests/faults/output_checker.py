@@ -29,7 +29,7 @@ class CheckedOutput:
 class OutputChecker:
     """Follows the output topics of one run, as a consumer that keeps the highest revision would.
 
-    Call `standing` once the services have settled. Each call reads on from where the last one
+    Call `check` once the services have settled. Each call reads on from where the last one
     stopped, and answers for everything since the start. A message may come any number of times,
     but one revision must never have two contents.
     """

@@ -25,7 +25,7 @@ from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role, User
 
 _LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
-_LEDGER_STAGES = ("gate", "intake", "books")
+_LEDGER_STAGES = ("gate", "intake", topics.COUNTING_STAGE)
 
 
 def role_for(topic: str) -> Role:

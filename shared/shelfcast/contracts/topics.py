@@ -55,12 +55,14 @@ ALL = (*INPUTS, *OUTPUTS, ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND
 PARTITIONED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
 ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
 
+COUNTING_STAGE = "books"  # the ledger's stage that drops repeats and adds up
+
 # Which stage reads what, in the order in which work flows. A stage is a consumer group.
 STAGES: dict[str, tuple[str, ...]] = {
     "gate": (*CATALOG, "resolutions"),
     "intake": tuple(FACTS),
     "closer": ("closes",),
-    "books": (ENTRIES,),
+    COUNTING_STAGE: (ENTRIES,),
     "refitter": ("refits",),
     "forecaster": ("observations",),
     "totals": (CONTRIBUTIONS,),

@@ -6,7 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 # Waits for the end of its input, then kills its own process group.
-SENTINEL = ("/bin/sh", "-c", "trap '' HUP INT TERM; read -r _; kill -s KILL 0", "shelfcast-tether")
+SENTINEL = (
+    "/bin/sh",
+    "-c",
+    "trap '' HUP INT TERM; read -r _; kill -s KILL 0",
+    "shelfcast-sentinel",
+)
 
 
 class ProcessGroup:

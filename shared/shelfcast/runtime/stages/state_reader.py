@@ -51,14 +51,14 @@ class StateReader:
 
     def has_counted(self, sku: str) -> bool:
         """Whether the ledger has met this SKU in any event."""
-        return any(sku in store.sku_dictionary.skus for store in self.stores("books"))
+        return any(sku in store.sku_dictionary.skus for store in self.stores(topics.COUNTING_STAGE))
 
     def last_ended(self, sale_point: str | None) -> int | None:
         """The last period that the sale point has ended, or without one, that all have ended."""
         if sale_point is None:
             watermarks = get_one(self.store("totals"), Watermarks) or Watermarks()
             return min(watermarks.ended.values(), default=None)
-        periods = get_one(self.store("books", sale_point), OpenPeriods, sale_point)
+        periods = get_one(self.store(topics.COUNTING_STAGE, sale_point), OpenPeriods, sale_point)
         return periods.ended if periods else None
 
     def exceptions(self) -> list[Notice]:
