@@ -9,6 +9,7 @@ import numpy as np
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
+from shelfcast.forecasting.distribution_sums import total_over
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
 
@@ -22,6 +23,7 @@ class Member(ABC):
     """
 
     name: ClassVar[str]
+    state_format: ClassVar[int] = 1
 
     def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
         self.calendar = calendar
@@ -47,6 +49,12 @@ class Member(ABC):
 
     @abstractmethod
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats: ...
+
+    def upgraded(self, state: Floats, state_format: int) -> Floats:
+        return state
+
+    def total(self, means: Floats, quantiles: Floats, ahead: Ints) -> Floats:
+        return total_over(means, quantiles)
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
         one = np.ones(len(plan))

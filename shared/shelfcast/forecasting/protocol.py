@@ -125,6 +125,7 @@ class Model(Protocol):
     """
 
     name: ClassVar[str]
+    state_format: ClassVar[int]  # raised whenever the rows of the state change
 
     def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None: ...
 
@@ -143,8 +144,17 @@ class Model(Protocol):
     def start(self, count: int) -> Floats:
         """The state of `count` series that have seen nothing."""
 
+    def upgraded(self, state: Floats, state_format: int) -> Floats:
+        """A state that was stored in an earlier format, laid out in the present one."""
+
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         """Each series' demand in the period of `plan`, which may lie several periods ahead."""
+
+    def total(self, means: Floats, quantiles: Floats, ahead: Ints) -> Floats:
+        """The quantiles of each series' total over consecutive periods, from their forecasts.
+
+        The period is the first axis of every argument. One that does not count holds zeros.
+        """
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
         """The state after a period. `forecast` is this model's own, from `state` and `plan`."""

@@ -9,7 +9,7 @@ from shelfcast.engine.forecasts.delivery_demand import NO_OVERRIDE, DeliveryDema
 from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.observations.shelf_state import ShelfRow
-from shelfcast.forecasting import distribution_sums, like_periods
+from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.nan_math import count, nanmedian, or_else
 from shelfcast.ordering import press_rules, stock
@@ -46,9 +46,7 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInput
     # Stock meets the demand before the delivery too, so its uncertainty counts, not its mean.
     lead_demand = (horizon.means * before_delivery).sum(axis=0)
     counted = covered | before_delivery
-    total = distribution_sums.total_over(
-        horizon.means * counted, horizon.quantiles * counted[:, None]
-    )
+    _, total = horizon.total(counted)
     on_hand = horizon.shelf_rows[ShelfRow.ON_HAND]
     if keeps.any():
         deliveries = horizon.shelf_rows[horizon.shelf_updater.delivery_rows]

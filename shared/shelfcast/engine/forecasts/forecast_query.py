@@ -4,7 +4,6 @@ from shelfcast.arrays import Floats
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS
-from shelfcast.forecasting import distribution_sums
 
 Answers = dict[str, dict[str, float]]  # by period, then by name
 
@@ -46,10 +45,7 @@ class ForecastQuery:
             for step, day in enumerate(self._days)
         }
         if len(answers) > 1:
-            total = figures(
-                horizon.means.sum(axis=0),
-                distribution_sums.total_over(horizon.means, horizon.quantiles),
-            )
+            total = figures(*horizon.total())
             for name in ("cost", "gross profit"):
                 if all(name in answer for answer in answers.values()):
                     total[name] = sum(answer[name] for answer in answers.values())

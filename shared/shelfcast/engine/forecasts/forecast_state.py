@@ -39,6 +39,7 @@ class ForecastState(Struct, frozen=True):
     # The model's mean, quantiles and notes for `cached_period`, to save making them twice.
     cached_forecast: Floats | None = field(default=None, name="expected")
     cached_period: int | None = field(default=None, name="expected_for")
+    state_format: int = 1  # the model's, when it made `model_state`
 
     def without_cached_forecast(self) -> "ForecastState":
         return replace(self, cached_forecast=None, cached_period=None)
@@ -52,7 +53,7 @@ class ForecastState(Struct, frozen=True):
         state = realigned(self.model_state, old, new, blank_state)
         last_period = realigned(self.last_period, old, new, 0)
         trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
-        return ForecastState(shelf, self.model, state, last_period, trust)
+        return self._with_columns(shelf, state, last_period, trust)
 
     def recoded(self, recoding: Recoding) -> "ForecastState":
         """Under new codes. Where several SKUs become one, that with the longest history goes on."""
@@ -62,4 +63,11 @@ class ForecastState(Struct, frozen=True):
         shelf = replace(self.shelf, skus=recoding.skus, rows=self.shelf.rows[:, source])
         trust = {author: rows[:, source] for author, rows in self.trust.items()}
         last_period = self.last_period[:, source]
-        return ForecastState(shelf, self.model, self.model_state[:, source], last_period, trust)
+        return self._with_columns(shelf, self.model_state[:, source], last_period, trust)
+
+    def _with_columns(
+        self, shelf: ShelfState, model_state: Floats, last_period: Floats, trust: dict[str, Floats]
+    ) -> "ForecastState":
+        return ForecastState(
+            shelf, self.model, model_state, last_period, trust, state_format=self.state_format
+        )

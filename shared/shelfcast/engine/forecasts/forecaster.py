@@ -27,6 +27,7 @@ from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdate, ShelfUpdater
 from shelfcast.engine.training.model_registry import ModelRegistry
+from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.distribution_sums import spread, totals_by
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
@@ -64,9 +65,10 @@ class Forecaster:
     def restore(self, stored: ForecastState) -> ForecastState:
         """A stored state under the present settings and codes. Another model's keeps its shelf."""
         shelf = self._shelf_updater.resized(stored.shelf)
-        fits = stored.model == self.models.model_type.name and len(stored.model_state) == len(
-            self._blank
-        )
+        is_own = stored.model == self.models.model_type.name
+        if is_own and stored.state_format != self.models.model_type.state_format:
+            stored = self._upgraded(stored)
+        fits = is_own and len(stored.model_state) == len(self._blank)
         state = replace(stored, shelf=shelf) if fits else self._blank_state(shelf)
         recoding = self.catalog.sku_codes.recode(shelf.skus)
         return state.recoded(recoding) if recoding else state
@@ -103,9 +105,8 @@ class Forecaster:
             streaks[:], notices = standard_checks.count_streaks(self.catalog, accuracy, streaks)
             trusts = _trusts_after(adjusted, accuracy.demand)
 
-        model_name = self.models.model_type.name
         after = [
-            ForecastState(shelf, model_name, model_state[:, piece], last_period[:, piece], trust)
+            self._state(shelf, model_state[:, piece], last_period[:, piece], trust)
             for shelf, piece, trust in zip(update.shelves, pieces, trusts, strict=True)
         ]
         return LearnedPeriod(after, accuracy, notices)
@@ -182,7 +183,28 @@ class Forecaster:
         count = len(shelf.skus)
         model_state = np.repeat(self._blank, count, axis=1)
         last_period = np.zeros((len(LastPeriodRow), count), np.float32)
-        return ForecastState(shelf, self.models.model_type.name, model_state, last_period)
+        return self._state(shelf, model_state, last_period, {})
+
+    def _state(
+        self, shelf: ShelfState, model_state: Floats, last_period: Floats, trust: Trust
+    ) -> ForecastState:
+        model = self.models.model_type
+        return ForecastState(
+            shelf, model.name, model_state, last_period, trust, state_format=model.state_format
+        )
+
+    def _upgraded(self, stored: ForecastState) -> ForecastState:
+        """The state in the model's present format. Its cached forecast is made again."""
+        model = self.models.unfitted
+        if stored.state_format > model.state_format:
+            raise ShelfcastError(
+                f"the state of {stored.shelf.sale_point!r} has format {stored.state_format}, and "
+                f"this release reads up to {model.state_format}. Upgrade Shelfcast."
+            )
+        model_state = model.upgraded(stored.model_state.astype(np.float64), stored.state_format)
+        return self._state(
+            stored.shelf, model_state.astype(np.float32), stored.last_period, stored.trust
+        )
 
 
 def _forecast(model: Model, model_state: Floats, plan: Plan) -> Forecast:

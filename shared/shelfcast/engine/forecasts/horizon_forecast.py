@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints, side_by_side, spans
+from shelfcast.arrays import Bools, Floats, Ints, side_by_side, spans
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import AdjustedForecast
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.published_forecast import (
@@ -77,6 +77,17 @@ class HorizonForecast:
         first = ended - self.ended
         forecasts = self.forecasts[first : first + periods]
         return HorizonForecast(self.states, forecasts, ended, self.shelf_updater)
+
+    def total(self, counted: Bools | None = None) -> tuple[Floats, Floats]:
+        """The mean and quantiles of demand over all the periods, or over each series' `counted`."""
+        means = self.means
+        quantiles = self.quantiles
+        if counted is not None:
+            means = means * counted
+            quantiles = quantiles * counted[:, None]
+        baselines = [forecast.baseline for forecast in self.forecasts]
+        ahead = np.array([baseline.plan.ahead for baseline in baselines])
+        return means.sum(axis=0), baselines[0].model.total(means, quantiles, ahead)
 
     def published_rows(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
