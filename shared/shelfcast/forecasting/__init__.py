@@ -4,12 +4,13 @@ The engine keeps each series' state, and calls a model from MODELS to forecast a
 from it and to refit. `ordering` turns the forecasts into orders. Start with `protocol`, which is
 the contract of every model, and then `median`, a whole model in a few lines.
 
-`combined` is the default. `dlm`, `wang`, `median` and `seasonal` are published methods. The other
-modules hold what models share. A new model is a subclass of a class in `member`, and a line below.
+`combined` is the default. `boada`, `wang`, `median` and `seasonal` are published methods, and `dlm`
+extends the first. The other modules hold what models share. A new model is a subclass of a class in
+`member`, and a line below.
 """
 
 from shelfcast.forecasting.combined import Combined
-from shelfcast.forecasting.dlm import Dlm
+from shelfcast.forecasting.dlm import Boada, Dlm
 from shelfcast.forecasting.median import Median
 from shelfcast.forecasting.protocol import Model
 from shelfcast.forecasting.seasonal import Seasonal
@@ -23,6 +24,7 @@ from shelfcast.forecasting.wang.trend import Trend
 MODELS: dict[str, type[Model]] = {
     "combined": Combined,
     "dlm": Dlm,
+    "boada": Boada,
     "median": Median,
     "seasonal": Seasonal,
     "wang": Wang,

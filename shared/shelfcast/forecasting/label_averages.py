@@ -5,12 +5,11 @@ keeps a few (tag, amount) pairs per series instead: its first half holds the tag
 the amounts. A new name takes the place of the one with the smallest amount.
 """
 
-from collections.abc import Mapping
 from zlib import crc32
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Labels
+from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 
 
@@ -19,26 +18,41 @@ def tag(name: str) -> float:
     return 0.0 if name == NONE else float(crc32(name.encode()) % 0xFFFFFF + 1)
 
 
-def blend(block: Floats, labels: Labels, gain: Floats) -> Floats:
-    """Each name's amount moves by `gain`: toward 1 for the series' label, toward 0 for the rest."""
-    places = len(block) // 2
-    tags = block[:places].copy()
-    amounts = block[places:] * (1 - gain)
-    current = labels.map(tag)
-    series = np.flatnonzero((current > 0) & (gain > 0))
-    held = tags[:, series] == current[series]
-    place = np.where(held, -1, amounts[:, series]).argmin(axis=0)
-    amounts[place, series] = amounts[place, series] * held.any(axis=0) + gain[series]
-    tags[place, series] = current[series]
-    return np.concatenate([tags, amounts])
+def tags_of(labels: Labels) -> Floats:
+    """The tag of each series' label."""
+    return np.array([tag(name) for name in labels.names]).take(labels.codes)
 
 
-def total(block: Floats, values: Mapping[str, Floats]) -> Floats:
-    """The sum of amount x value over names. A name without a value counts as 0."""
+def blend_into(block: Floats, current: Floats, gain: Floats) -> None:
+    """Move each amount by `gain`, in place: toward 1 for the `current` tag, and else toward 0."""
     places = len(block) // 2
     tags = block[:places]
     amounts = block[places:]
+    amounts *= 1 - gain
+    series = (current * gain > 0).nonzero()[0]
+    if not len(series):
+        return
+    held = tags.take(series, axis=1) == current[series]
+    place = np.where(held, -1, amounts.take(series, axis=1)).argmin(axis=0)
+    amounts[place, series] = amounts[place, series] * held.any(axis=0) + gain[series]
+    tags[place, series] = current[series]
+
+
+def labelled_share(block: Floats) -> Floats:
+    """The sum of each series' amounts."""
+    return block[len(block) // 2 :].sum(axis=0)
+
+
+def total(block: Floats, tags: Floats, values: Floats, group: Ints) -> Floats:
+    """The sum of amount x value over names. A name that is not among `tags` counts as 0.
+
+    `tags` are sorted and not empty. `values` is [group, tag], and `group` is each series' own.
+    """
+    places = len(block) // 2
     summed = np.zeros(block.shape[1])
-    for name, value in values.items():
-        summed += value * (amounts * (tags == tag(name))).sum(axis=0)
+    first = group * len(tags)
+    for held, amount in zip(block[:places], block[places:], strict=True):
+        if amount.any():
+            column = np.searchsorted(tags[:-1], held)
+            summed += values.take(first + column) * (tags.take(column) == held) * amount
     return summed

@@ -3,24 +3,31 @@
 import numpy as np
 import pytest
 
-from shelfcast.forecasting.dlm.local_level import LocalLevel
+from forecasting.simulated_shop import WEEKS, plan_for
+from shelfcast.forecasting.dlm import filters, local_level
 
 SEEN = np.array([True])
 
 
+def filtered(values) -> filters.FilterRows:
+    block = filters.start(WEEKS, 1)
+    for period, value in enumerate(values):
+        block = filters.after(block, WEEKS, plan_for(period, 1), np.array([value]))
+    return filters.FilterRows.of(block, WEEKS)
+
+
 def test_the_variance_after_one_step():
-    level = LocalLevel(np.zeros(1), np.ones(1)).learn(np.array([0.6]), SEEN)
-    assert (level.variance[0], level.mean[0]) == pytest.approx((1.666667, 0.1), abs=1e-6)
+    rows = filtered([0.6])
+    assert (rows.variance[0], rows.log_demand[0]) == pytest.approx((1.666667, 0.1), abs=1e-6)
 
 
 def test_the_limits_of_gain_and_variances():
-    level = LocalLevel(np.zeros(1), np.ones(1))
-    for _ in range(100):
-        level = level.learn(np.zeros(1), SEEN)
-    limits = level.gain(SEEN)[0], level.variance[0], level.forecast_variance[0]
+    variance = filtered(np.zeros(100)).variance
+    gain = local_level.step(variance, SEEN)[0]
+    limits = gain[0], variance[0], local_level.forecast_variance(variance)[0]
     assert limits == pytest.approx((0.27015621187164, 2.7015621187164, 13.701562118716), rel=1e-12)
 
 
 def test_an_unseen_period_only_adds_uncertainty():
-    level = LocalLevel(np.array([0.4]), np.array([2.0])).learn(np.array([np.nan]), ~SEEN)
-    assert (level.mean[0], level.variance[0]) == (0.4, 3.0)
+    rows = filtered([0.6, np.nan])
+    assert (rows.variance[0], rows.log_demand[0]) == pytest.approx((2.666667, 0.1), abs=1e-6)

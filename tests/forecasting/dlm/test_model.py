@@ -8,8 +8,7 @@ import pytest
 
 from forecasting.simulated_shop import WEEKS, Shop, weekly_pattern
 from shelfcast.forecasting.distribution import MEDIAN
-from shelfcast.forecasting.dlm import Dlm
-from shelfcast.forecasting.dlm.local_level import LocalLevel
+from shelfcast.forecasting.dlm import Dlm, local_level
 from shelfcast.forecasting.protocol import LEVELS
 
 SEEN = np.array([True])
@@ -71,12 +70,14 @@ def test_sell_outs_do_not_flatten_the_promotion():
 
 def test_a_new_fit_finds_the_level_that_it_would_have_had_all_along():
     shop = catalogue()
-    level = LocalLevel(np.zeros(len(SIZES)), np.ones(len(SIZES)))
+    level = np.zeros(len(SIZES))
+    variance = np.ones(len(SIZES))
     blank = shop.model.start(len(SIZES))
     for past in shop.past_periods:
         regression = np.log1p(shop.model.forecast(blank, past.plan).quantiles[MEDIAN])
-        level = level.learn(np.log1p(past.outcome.demand) - regression, SEEN)
-    expected = np.log1p(replace(shop, state=blank).forecast().quantiles[MEDIAN]) + level.mean
+        gain, variance = local_level.step(variance, SEEN)
+        level += gain * (np.log1p(past.outcome.demand) - regression - level)
+    expected = np.log1p(replace(shop, state=blank).forecast().quantiles[MEDIAN]) + level
     assert np.log1p(shop.forecast().quantiles[MEDIAN]) == pytest.approx(expected, abs=1e-4)
 
 

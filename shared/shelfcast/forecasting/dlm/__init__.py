@@ -1,9 +1,12 @@
 """A regression per family, with a dynamic linear model (DLM) on its residuals (Boada 2017).
 
-Start with `model`. It follows each series with the filter in `local_level`. A refit runs
-`family_regression` on each family, and `regression_terms` reads the results for a batch of series.
+Start with `model`, which is built on two parts that other models can use too. `filters` follows
+each series' level and weekdays, and needs no fit. `family_fits` joins that with the regressions of
+`family_regression` to give a forecast. `refit` chooses the regressions for `model`, and measures
+their `error_sizes`.
 """
 
-from shelfcast.forecasting.dlm.model import MOST_ROWS, Dlm
+from shelfcast.forecasting.dlm.model import Boada, Dlm
+from shelfcast.forecasting.dlm.refit import MOST_ROWS
 
-__all__ = ["MOST_ROWS", "Dlm"]
+__all__ = ["MOST_ROWS", "Boada", "Dlm"]

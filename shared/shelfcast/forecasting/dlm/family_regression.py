@@ -4,49 +4,60 @@ ln(1 + demand) stands in for ln(demand) throughout. In the thousands the two agr
 stays finite, and so do the index numbers.
 """
 
-from collections.abc import Mapping
-from datetime import date
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, stdtr
 
 from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
-from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.dlm.regressors import measures
 from shelfcast.forecasting.history_table import HistoryTable, means_by
-from shelfcast.forecasting.protocol import LABELLED, Plan
+from shelfcast.forecasting.protocol import LABELLED
 
-MEASURED = ("time", "representatives", "real_price", "offer_ratio", "other_size")
 SIGNIFICANCE = 0.05
 EM_ROUNDS = 8
 FEWEST_ROWS = 12
 ROWS_PER_REGRESSOR = 5
-_EPOCH = date(2020, 1, 1)  # time counts years from here, to keep its precision in float32
 
 # As stored: "coefficients" and "centres" by regressor, "indices" by kind and label,
-# "base_prices" by SKU, and the family's "mean" demand.
+# "base_prices" by SKU, and the family's "mean" demand. The models add their "errors".
 FamilyFit = Mapping[str, Any]
 
 
-def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
-    """The regressors that need no fit. NaN is unknown.
+class FamilyRegression(NamedTuple):
+    """One family's new regression, with what it takes to judge it."""
 
-    The driver "inflation" is a price index. Prices enter as logarithms, so that their
-    coefficients are elasticities.
-    """
-    unknown = np.full(len(plan), np.nan)
-    inflation = _log(plan.drivers.get("inflation", unknown))
-    columns = {
-        "time": (period - calendar.period(_EPOCH)) / calendar.per_year,
-        "representatives": plan.drivers.get("representatives", unknown),
-        "real_price": _log(plan.price) - (inflation if "inflation" in plan.drivers else 0),
-        "offer_ratio": _log(plan.price) - _log(plan.full_price),
-        "other_size": plan.other_size_on_offer.astype(float),
-    }
-    for slot in range(1, calendar.slots):
-        columns[WEEKDAYS[slot]] = ((period - 1) % 7 == slot).astype(float)
-    return columns
+    fit: FamilyFit
+    rows: Ints  # of the history table
+    log_demand: Floats  # on those rows, with the sell-outs filled in
+    regressors: list[str]  # those that backward elimination kept
+    result: Any  # statsmodels' own
+
+    def diagnostics(self) -> dict[str, Any]:
+        return _diagnose(self.regressors, self.result) | {"indices": self.fit["indices"]}
+
+
+def fit_families(table: HistoryTable, calendar: Calendar) -> Iterator[tuple[str, FamilyRegression]]:
+    """A regression for each family that has enough rows, and whose fit does not fail."""
+    columns = measures(calendar, table.plan, table.period)
+    family = table.plan.family
+    informative = np.flatnonzero(table.informative)
+    codes = family.codes[informative]
+    ends = np.bincount(codes, minlength=len(family.names)).cumsum()
+    by_family = np.split(informative[np.argsort(codes, kind="stable")], ends)
+    for name, rows in zip(family.names, by_family, strict=False):
+        if len(rows) < FEWEST_ROWS:
+            continue
+        try:
+            regression = _fit(table, columns, rows)
+        except (np.linalg.LinAlgError, ValueError):
+            continue
+        if np.isfinite(regression.result.params).all():
+            yield name, regression
 
 
 def index_number(mean: Floats, base: float) -> Floats:
@@ -54,124 +65,151 @@ def index_number(mean: Floats, base: float) -> Floats:
     return (np.log1p(mean) - np.log1p(base)) / max(np.log1p(base), 0.01) * 100
 
 
-def fit(
-    table: HistoryTable, columns: Mapping[str, Floats], rows: Ints
-) -> tuple[FamilyFit, Mapping[str, Any]]:
-    """One family's regression on `rows` of the table, and its diagnostics.
+@dataclass(frozen=True)
+class _Levels:
+    """The labels of one kind on a family's rows."""
 
-    `columns` are the `measures` of the whole table.
-    """
-    target = _log_demand(table, columns, rows)
-    design, regression = _design(table, columns, rows, np.expm1(target))
-    names, result = _eliminate(design, target)
-    regression["coefficients"] = dict(
-        zip(["constant", *names], result.params.tolist(), strict=True)
-    )
-    return regression, _diagnose(names, result) | {"indices": regression["indices"]}
+    labels: Labels  # with only the names that occur
+    counts: Ints
+
+    @classmethod
+    def of(cls, labels: Labels) -> Self:
+        used, codes, counts = np.unique(labels.codes, return_inverse=True, return_counts=True)
+        return cls(Labels(codes, [labels.names[code] for code in used.tolist()]), counts)
+
+    def index_numbers(self, demand: Floats) -> Floats:
+        """The index number of each name.
+
+        The base level is "none", or else that with the longest history and the lowest mean.
+        """
+        names = self.labels.names
+        if len(names) == 1:
+            return np.zeros(1)
+        means = np.bincount(self.labels.codes, demand) / self.counts
+        base = names.index(NONE) if NONE in names else np.lexsort([means, -self.counts])[0]
+        return index_number(means, means[base])
 
 
-def _log_demand(table: HistoryTable, columns: Mapping[str, Floats], rows: Ints) -> Floats:
+def _fit(table: HistoryTable, columns: Mapping[str, Floats], rows: Ints) -> FamilyRegression:
+    """One family's regression on `rows`. `columns` are the `measures` of the whole table."""
+    from statsmodels.regression.linear_model import OLS
+
+    levels = {"item": _Levels.of(table.plan.sku[rows])}
+    levels |= {kind: _Levels.of(table.plan.labels(kind)[rows]) for kind in LABELLED}
+    centred, centres, base_prices = _centred(columns, rows, levels["item"].labels)
+    target = _log_demand(table, rows, list(levels.values()), list(centred.values()))
+    demand = np.expm1(target)
+    numbers = {kind: level.index_numbers(demand) for kind, level in levels.items()}
+    design = {kind: numbers[kind][level.labels.codes] for kind, level in levels.items()} | centred
+    names = _eliminate(design, target)
+    matrix = np.array([np.ones(len(rows)), *(design[name] for name in names)]).T
+    result = OLS(target, matrix, hasconst=True).fit(method="qr")
+    fit = {
+        "centres": centres,
+        "base_prices": base_prices,
+        "indices": {
+            kind: dict(zip(level.labels.names, numbers[kind].tolist(), strict=True))
+            for kind, level in levels.items()
+        },
+        "mean": float(demand.mean()),
+        "coefficients": dict(zip(["constant", *names], result.params.tolist(), strict=True)),
+    }
+    return FamilyRegression(fit, rows, target, names, result)
+
+
+def _centred(
+    columns: Mapping[str, Floats], rows: Ints, sku: Labels
+) -> tuple[dict[str, Floats], dict[str, float], dict[str, float]]:
+    """The measures that are ever known less their centres, those centres, and the base prices."""
+    design = {}
+    centres = {}
+    base_prices = {}
+    for name, column in columns.items():
+        values = column[rows]
+        known = ~np.isnan(values)
+        if not known.any():
+            continue
+        centre = centres[name] = float(values[known].mean())
+        if name == "real_price":
+            # A price is high or low against the item's own base price, not against other items'.
+            bases = means_by(sku.codes[known], values[known], len(sku.names))
+            priced = np.flatnonzero(~np.isnan(bases)).tolist()
+            base_prices = {sku.names[code]: float(bases[code]) for code in priced}
+            design[name] = np.where(known, values - bases[sku.codes], 0)
+        else:
+            design[name] = np.where(known, values - centre, 0)
+    return design, centres, base_prices
+
+
+def _log_demand(
+    table: HistoryTable, rows: Ints, levels: list[_Levels], centred: list[Floats]
+) -> Floats:
     """ln(1 + demand) on `rows`, with the sell-outs filled in.
 
     A sell-out is replaced by its expectation above the sales, and the fit is repeated (Tobit EM).
     """
-    sold = np.log1p(np.maximum(table.demand[rows], 0))
-    censored = table.sold_out[rows]
-    if not censored.any():
-        return sold
-    series = np.unique(table.series[rows], return_inverse=True)[1]
-    target = sold
+    target = np.log1p(np.maximum(table.demand[rows], 0))
+    censored = np.flatnonzero(table.sold_out[rows])
+    if not len(censored):
+        return target
+    sold = target[censored]
+    _, series, sizes = np.unique(table.series[rows], return_inverse=True, return_counts=True)
+    levels = [level for level in levels if len(level.counts) > 1]
+    design = np.array([np.ones(len(rows))] * (len(levels) + 1) + centred)
     for _ in range(EM_ROUNDS):
-        design = _design(table, columns, rows, np.expm1(target))[0]
-        matrix = np.column_stack([np.ones(len(rows)), *design.values()])
-        fitted = matrix @ np.linalg.lstsq(matrix.T @ matrix, matrix.T @ target)[0]
-        fitted += means_by(series, target - fitted, series.max() + 1)[series]
-        spread = max(float(np.std(target - fitted)), 0.1)
-        target = np.where(censored, _mean_above(sold, fitted, spread), sold)
+        demand = np.expm1(target)
+        for row, level in enumerate(levels):
+            design[row] = level.index_numbers(demand)[level.labels.codes]
+        products = design @ design.T
+        # A slightly heavier diagonal lets regressors determine each other.
+        products.flat[:: len(design) + 1] += 1e-9 * (products.diagonal() + 1)
+        residual = target - np.linalg.solve(products, design @ target) @ design
+        residual -= (np.bincount(series, residual) / sizes)[series]
+        spread = max(float(np.sqrt(residual @ residual / len(rows))), 0.1)
+        fitted = (target - residual)[censored]
+        target[censored] = fitted + spread * mean_above((sold - fitted) / spread)
     return target
 
 
-def _design(
-    table: HistoryTable, columns: Mapping[str, Floats], rows: Ints, demand: Floats
-) -> tuple[dict[str, Floats], dict[str, Any]]:
-    """Centred regressors, and what it takes to build them again: centres and index numbers."""
-    design = {}
-    centres = {}
-    indices = {}
-    for name in ("item", *LABELLED):
-        labels = (table.plan.sku if name == "item" else table.plan.labels(name))[rows]
-        indices[name] = _indices(labels, demand)
-        design[name] = np.array([indices[name].get(n, 0.0) for n in labels.names])[labels.codes]
-    for name, column in columns.items():
-        values = column[rows]
-        if np.isfinite(values).any():
-            centres[name] = float(values[np.isfinite(values)].mean())
-            design[name] = np.where(np.isfinite(values), values - centres[name], 0)
-    # A price is high or low against the item's own base price, not against other items'.
-    base_prices = {}
-    priced = rows[np.isfinite(columns["real_price"][rows])]
-    if len(priced):
-        sku = table.plan.sku
-        bases = means_by(sku.codes[priced], columns["real_price"][priced], len(sku.names))
-        base_prices = {
-            sku.names[code]: float(bases[code]) for code in np.unique(sku.codes[priced]).tolist()
-        }
-        design["real_price"] = np.nan_to_num(columns["real_price"][rows] - bases[sku.codes[rows]])
-    mean = float(demand.mean())
-    return design, {
-        "centres": centres,
-        "base_prices": base_prices,
-        "indices": indices,
-        "mean": mean,
-    }
+def mean_above(score: Floats) -> Floats:
+    """The mean of a standard normal distribution above `score`: the inverse Mills ratio."""
+    return np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
 
 
-def _indices(labels: Labels, demand: Floats) -> dict[str, float]:
-    """The index number of each label that occurs.
+def _eliminate(design: Mapping[str, Floats], target: Floats) -> list[str]:
+    """Drop the least significant regressor until all that remain are significant.
 
-    The base level is "none", or else that with the longest history and the lowest mean.
+    The t statistics come from the correlations, so that no round has to read the rows again.
     """
-    counts = np.bincount(labels.codes, minlength=len(labels.names))
-    means = means_by(labels.codes, demand, len(labels.names))
-    present = {labels.names[code]: code for code in np.flatnonzero(counts).tolist()}
-    base = present.get(NONE, np.lexsort([means, -counts])[0])
-    numbers = index_number(means, means[base])
-    return {name: float(numbers[code]) for name, code in present.items()}
-
-
-def _mean_above(sold: Floats, mean: Floats, spread: float) -> Floats:
-    """The mean of a normal distribution above `sold`, by the inverse Mills ratio."""
-    score = (sold - mean) / spread
-    mills = np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
-    return mean + spread * mills
-
-
-def _eliminate(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Any]:
-    """Drop the least significant regressor until all that remain are significant."""
-    from statsmodels.regression.linear_model import OLS
-
-    names = _independent(design)[: len(target) // ROWS_PER_REGRESSOR] if np.ptp(target) else []
-    while True:
-        matrix = np.column_stack([np.ones(len(target)), *(design[name] for name in names)])
-        result = OLS(target, matrix, hasconst=True).fit(method="qr")
-        with np.errstate(all="ignore"):
-            p_values = np.nan_to_num(result.pvalues[1:], nan=1)
-        if not names or p_values.max() <= SIGNIFICANCE:
-            return names, result
-        del names[p_values.argmax()]
-
-
-def _independent(design: Mapping[str, Floats]) -> list[str]:
-    """The regressors that vary, without those that earlier ones determine."""
-    varying = [name for name, column in design.items() if np.ptp(column) > 1e-9]
-    if not varying:
+    matrix = np.array([*design.values(), target])
+    varies = np.ptp(matrix, axis=1) > 1e-9
+    if not varies[-1] or not varies[:-1].any():
         return []
-    correlations = np.atleast_2d(np.corrcoef([design[name] for name in varying]))
-    kept: list[int] = []
-    for i in range(len(varying)):
-        if np.linalg.eigvalsh(correlations[np.ix_([*kept, i], [*kept, i])])[0] > 1e-6:
+    names = [name for name, varying in zip(design, varies, strict=False) if varying]
+    correlations = np.corrcoef(matrix[varies])
+    kept = _independent(correlations[:-1, :-1])[: len(target) // ROWS_PER_REGRESSOR]
+    while kept:
+        inverse = np.linalg.inv(correlations[kept][:, kept])
+        with_target = correlations[-1, kept]
+        slopes = inverse @ with_target
+        freedom = len(target) - len(kept) - 1
+        noise = max(1 - slopes @ with_target, 1e-12) / freedom
+        t_values = np.abs(slopes) / np.sqrt(noise * inverse.diagonal())
+        if 2 * stdtr(freedom, -t_values.min()) <= SIGNIFICANCE:
+            break
+        del kept[t_values.argmin()]
+    return [names[i] for i in kept]
+
+
+def _independent(correlations: Floats) -> list[int]:
+    """The regressors that earlier ones do not determine."""
+    unexplained = correlations.copy()
+    kept = []
+    for i in range(len(correlations)):
+        if unexplained[i, i] > 2e-6:
             kept.append(i)
-    return [varying[i] for i in kept]
+            unexplained -= unexplained[i, :, None] * (unexplained[i] / unexplained[i, i])
+    return kept
 
 
 def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
@@ -196,7 +234,3 @@ def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
 def json_number(value: float) -> float | None:
     """A statistic as JSON can hold it: None unless it is finite."""
     return float(value) if np.isfinite(value) else None
-
-
-def _log(values: Floats) -> Floats:
-    return np.log(np.where(values > 0, values, np.nan), dtype=float)

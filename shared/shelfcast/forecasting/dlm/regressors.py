@@ -1,0 +1,63 @@
+"""Reads from a plan the regressors that are plain numbers, and so need no fit."""
+
+from datetime import date
+
+import numpy as np
+
+from shelfcast.arrays import Floats, Ints
+from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.forecasting.protocol import Plan
+
+# Stored fits hold these names as keys, and stored state has its rows in this order.
+ALWAYS_KNOWN = ("time", "other_size")
+MAYBE_UNKNOWN = ("representatives", "real_price", "offer_ratio")
+MEASURED = (*ALWAYS_KNOWN, *MAYBE_UNKNOWN)
+_EPOCH = date(2020, 1, 1)  # time counts years from here, to keep its precision in float32
+
+
+def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Floats:
+    """One of MEASURED, with an entry per series or one for all. It is finite, or NaN if unknown.
+
+    The driver "inflation" is a price index. Prices enter as logarithms, so that their
+    coefficients are elasticities.
+    """
+    match name:
+        case "time":
+            return np.atleast_1d((period - calendar.period(_EPOCH)) / calendar.per_year)
+        case "other_size":
+            return plan.other_size_on_offer.astype(float)
+        case "representatives":
+            given = plan.drivers.get(name)
+            if given is None:
+                return np.full(1, np.nan)
+            return np.where(np.isfinite(given), given, np.nan).astype(float, copy=False)
+        case "real_price" if "inflation" in plan.drivers:
+            return _log(plan.price) - _log(plan.drivers["inflation"])
+        case "real_price":
+            return _log(plan.price)
+        case _:
+            return _log(plan.price) - _log(plan.full_price)
+
+
+def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
+    """All of MEASURED and, for days, a flag for each weekday but Monday.
+
+    Of two regressors that determine each other, a fit keeps the one that comes first here.
+    """
+    columns = {
+        name: np.broadcast_to(measure(name, calendar, plan, period), len(plan))
+        for name in ("time", *MAYBE_UNKNOWN, "other_size")
+    }
+    weekday = weekday_of(period)
+    for slot in range(1, calendar.slots):
+        columns[WEEKDAYS[slot]] = (weekday == slot).astype(float)
+    return columns
+
+
+def weekday_of(period: Ints) -> Ints:
+    """The weekday of each day, with Monday as 0."""
+    return (period - 1) % 7
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.where((values > 0) & (values < np.inf), values, np.nan), dtype=float)
