@@ -8,14 +8,12 @@ from scipy.optimize import nnls
 
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.dlm.family_regression import mean_above
-from shelfcast.forecasting.dlm.local_level import DRIFT, NOISE
+from shelfcast.forecasting.dlm.local_level import DlmForm
 
 DISTANCES = (1, 2, 4, 8, 16, 32, 64, 128)  # periods ahead at which a refit measures errors
 FEWEST_ERRORS = 8  # at a distance, for it to count as measured
 DLM_ERRORS = 4  # how many measured errors the DLM's own growth of variance is worth
 EM_ROUNDS = 8
-# Q at the limit of C, which solves C = (C + W) V / (C + W + V).
-STEADY_VARIANCE = (DRIFT + np.sqrt(DRIFT**2 + 4 * DRIFT * NOISE)) / 2 + NOISE
 
 
 class PastErrors(NamedTuple):
@@ -54,7 +52,9 @@ class ErrorSizes(NamedTuple):
     growth: list[float]  # the variance at each of `distances`, over that of one period ahead
 
     @classmethod
-    def measured(cls, alone: PastErrors, by_distance: Mapping[int, PastErrors]) -> Self:
+    def measured(
+        cls, alone: PastErrors, by_distance: Mapping[int, PastErrors], form: DlmForm
+    ) -> Self:
         """From the errors of the regression alone, and from those with the DLM."""
         nearest = by_distance[1]
         squares = nearest.squares()
@@ -68,7 +68,7 @@ class ErrorSizes(NamedTuple):
                 continue
             expected = common + counting * counting_variance(past.log_means).mean()
             found = max(float(past.squares().mean() / max(expected, 1e-9)), 1)
-            by_dlm = 1 + (distance - 1) * DRIFT / STEADY_VARIANCE
+            by_dlm = 1 + (distance - 1) * _dlm_rise(form)
             distances.append(distance)
             growth.append(
                 max(growth[-1], (count * found + DLM_ERRORS * by_dlm) / (count + DLM_ERRORS))
@@ -78,10 +78,10 @@ class ErrorSizes(NamedTuple):
     def stored(self) -> dict[str, Any]:
         return self._asdict()
 
-    def growth_at(self, ahead: Ints) -> Floats:
+    def growth_at(self, ahead: Ints, form: DlmForm) -> Floats:
         """Beyond the farthest distance measured, variance goes on at its mean rise per period."""
         farthest = self.distances[-1]
-        rise = (self.growth[-1] - 1) / (farthest - 1) if farthest > 1 else DRIFT / STEADY_VARIANCE
+        rise = (self.growth[-1] - 1) / (farthest - 1) if farthest > 1 else _dlm_rise(form)
         beyond = rise * np.maximum(ahead - farthest, 0)
         return np.interp(ahead, self.distances, self.growth) + beyond
 
@@ -90,6 +90,11 @@ def counting_variance(log_mean: Floats) -> Floats:
     """About the variance of ln(1 + demand) for Poisson demand: mean / (1 + mean)^2."""
     share = np.exp(-log_mean)
     return share * (1 - share)
+
+
+def _dlm_rise(form: DlmForm) -> float:
+    """W / Q, the share by which the DLM's own variance rises with each further period ahead."""
+    return form.drift / form.steady_forecast_variance
 
 
 def _by_volume(squares: Floats, counting: Floats) -> tuple[float, float]:

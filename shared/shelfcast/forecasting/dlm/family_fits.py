@@ -48,6 +48,7 @@ class FamilyFits:
         self._by_number = [_UNFITTED, *self._fits.values()]
         self._means = self._each(lambda fit: fit["mean"])
         self._weekdays = np.array([self._coefficients(day) for day in WEEKDAYS])
+        self._weekdays -= sum(self._coefficients(day) * self._centres(day) for day in WEEKDAYS)
         self._measures = {
             name: (self._coefficients(name), self._centres(name))
             for name in MEASURED

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, stdtr
 from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
 from shelfcast.forecasting.dlm.regressors import measures
 from shelfcast.forecasting.history_table import HistoryTable, means_by
 from shelfcast.forecasting.protocol import LABELLED
@@ -41,7 +42,9 @@ class FamilyRegression(NamedTuple):
         return _diagnose(self.regressors, self.result) | {"indices": self.fit["indices"]}
 
 
-def fit_families(table: HistoryTable, calendar: Calendar) -> Iterator[tuple[str, FamilyRegression]]:
+def fit_families(
+    table: HistoryTable, calendar: Calendar, form: DlmForm = DEFAULT
+) -> Iterator[tuple[str, FamilyRegression]]:
     """A regression for each family that has enough rows, and whose fit does not fail."""
     columns = measures(calendar, table.plan, table.period)
     family = table.plan.family
@@ -53,7 +56,7 @@ def fit_families(table: HistoryTable, calendar: Calendar) -> Iterator[tuple[str,
         if len(rows) < FEWEST_ROWS:
             continue
         try:
-            regression = _fit(table, columns, rows)
+            regression = _fit(table, columns, rows, form)
         except (np.linalg.LinAlgError, ValueError):
             continue
         if np.isfinite(regression.result.params).all():
@@ -90,10 +93,10 @@ class _Levels:
         return index_number(means, means[base])
 
 
-def _fit(table: HistoryTable, columns: Mapping[str, Floats], rows: Ints) -> FamilyRegression:
+def _fit(
+    table: HistoryTable, columns: Mapping[str, Floats], rows: Ints, form: DlmForm
+) -> FamilyRegression:
     """One family's regression on `rows`. `columns` are the `measures` of the whole table."""
-    from statsmodels.regression.linear_model import OLS
-
     levels = {"item": _Levels.of(table.plan.sku[rows])}
     levels |= {kind: _Levels.of(table.plan.labels(kind)[rows]) for kind in LABELLED}
     centred, centres, base_prices = _centred(columns, rows, levels["item"].labels)
@@ -101,9 +104,12 @@ def _fit(table: HistoryTable, columns: Mapping[str, Floats], rows: Ints) -> Fami
     demand = np.expm1(target)
     numbers = {kind: level.index_numbers(demand) for kind, level in levels.items()}
     design = {kind: numbers[kind][level.labels.codes] for kind, level in levels.items()} | centred
-    names = _eliminate(design, target)
-    matrix = np.array([np.ones(len(rows)), *(design[name] for name in names)]).T
-    result = OLS(target, matrix, hasconst=True).fit(method="qr")
+    names, result = _regress(design, target)
+    if form.drops_ended_trends and "time" in names:
+        slope = result.params[1 + names.index("time")]
+        if _trend_has_ended(design["time"], slope, result.resid):
+            del design["time"]
+            names, result = _regress(design, target)
     fit = {
         "centres": centres,
         "base_prices": base_prices,
@@ -174,6 +180,26 @@ def _log_demand(
 def mean_above(score: Floats) -> Floats:
     """The mean of a standard normal distribution above `score`: the inverse Mills ratio."""
     return np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
+
+
+def _regress(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Any]:
+    """The significant regressors, and statsmodels' least squares on a constant and those."""
+    from statsmodels.regression.linear_model import OLS
+
+    names = _eliminate(design, target)
+    matrix = np.array([np.ones(len(target)), *(design[name] for name in names)]).T
+    return names, OLS(target, matrix, hasconst=True).fit(method="qr")
+
+
+def _trend_has_ended(time: Floats, slope: float, residuals: Floats) -> bool:
+    """Whether the later half of the history shows less than half of the slope.
+
+    A level that rose once and then stayed gives a significant slope, which must not be carried on.
+    """
+    later = time >= np.median(time)
+    offsets = time[later] - time[later].mean()
+    later_slope = slope + offsets @ residuals[later] / max(offsets @ offsets, 1e-12)
+    return bool(later_slope * slope < slope**2 / 2)
 
 
 def _eliminate(design: Mapping[str, Floats], target: Floats) -> list[str]:

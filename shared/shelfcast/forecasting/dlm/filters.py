@@ -12,7 +12,7 @@ import numpy as np
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import label_averages
-from shelfcast.forecasting.dlm import local_level
+from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
 from shelfcast.forecasting.dlm.regressors import ALWAYS_KNOWN, MAYBE_UNKNOWN, MEASURED, measure
 from shelfcast.forecasting.protocol import LABELLED, Plan
 
@@ -67,35 +67,38 @@ class FilterRows(NamedTuple):
         return values[0] * self.mass + ((values[1:] - values[0]) * self.weekday_flags).sum(axis=0)
 
 
-def start(calendar: Calendar, count: int, places: int = 2) -> Floats:
+def start(calendar: Calendar, count: int, places: int = 2, form: DlmForm = DEFAULT) -> Floats:
     """The block of `count` series that have seen nothing.
 
     Each series remembers `places` labels of each kind, such as its latest two promotions.
     """
     block = np.zeros((_later_rows(calendar)[-1] + 2 * places * len(LABELLED), count))
-    block[0] = local_level.FIRST_VARIANCE
+    block[0] = form.first_variance
     return block
 
 
 def after(
-    block: Floats, calendar: Calendar, plan: Plan, log_demand: Floats, own_weekdays: bool = True
+    block: Floats, calendar: Calendar, plan: Plan, log_demand: Floats, form: DlmForm = DEFAULT
 ) -> Floats:
-    """The block after the period of `plan`. `log_demand` is ln(1 + demand), or NaN if unseen.
-
-    Without `own_weekdays`, every series keeps the weekday effects of its family.
-    """
+    """The block after the period of `plan`. `log_demand` is ln(1 + demand), or NaN if unseen."""
     block = np.array(block, float, order="C")
     rows = FilterRows.of(block, calendar)
     seen = np.isfinite(log_demand)
     log_demand = np.where(seen, log_demand, 0)
     values = {name: measure(name, calendar, plan, plan.period) for name in MEASURED}
     tags = [label_averages.tags_of(plan.labels(kind)) for kind in LABELLED]
+    # A kind of label that no series has or remembers needs no work. The first place fills first.
+    campaigns = [
+        (averages, current)
+        for averages, current in zip(rows.labels, tags, strict=True)
+        if np.count_nonzero(current) or np.count_nonzero(averages[0])
+    ]
     slot = calendar.slot(plan.period)
-    if own_weekdays and calendar.slots > 1:
-        weight = seen * _usualness(rows, values["real_price"], tags)
+    if form.own_weekdays and calendar.slots > 1:
+        weight = seen * _usualness(rows, values["real_price"], campaigns)
         _learn_weekday(rows, slot, log_demand, weight)
 
-    gain, rows.variance[:] = local_level.step(rows.variance, seen)
+    gain, rows.variance[:] = form.step(rows.variance, seen)
     block[1 : _FIRST_WEEKDAY + len(rows.weekday_flags)] *= 1 - gain
     rows.mass[:] += gain
     rows.log_demand[:] += gain * log_demand
@@ -103,12 +106,12 @@ def after(
         rows.measures[row] += gain * values[name]
     for row, name in enumerate(MAYBE_UNKNOWN):
         known = ~np.isnan(values[name])
-        if known.any():
+        if np.count_nonzero(known):
             rows.measures[len(ALWAYS_KNOWN) + row] += gain * np.where(known, values[name], 0)
             rows.known[row] += gain * known
     if slot:
         rows.weekday_flags[slot - 1] += gain
-    for averages, current in zip(rows.labels, tags, strict=True):
+    for averages, current in campaigns:
         label_averages.blend_into(averages, current, gain)
     return block
 
@@ -120,7 +123,9 @@ def _later_rows(calendar: Calendar) -> tuple[int, int, int]:
     return effects, effects + weekdays, effects + 2 * weekdays
 
 
-def _usualness(rows: FilterRows, real_price: Floats, tags: list[Floats]) -> Floats:
+def _usualness(
+    rows: FilterRows, real_price: Floats, campaigns: list[tuple[Floats, Floats]]
+) -> Floats:
     """1 where campaigns and price are those that the level has lately seen, falling to 0.
 
     Without a fit, the effect of an unusual plan cannot be told from that of the weekday.
@@ -129,7 +134,7 @@ def _usualness(rows: FilterRows, real_price: Floats, tags: list[Floats]) -> Floa
     known = rows.known_share("real_price")
     price_change = real_price * known - rows.measures[MEASURED.index("real_price")]
     distance = np.fmax(np.abs(price_change), 0)
-    for averages, current in zip(rows.labels, tags, strict=True):
+    for averages, current in campaigns:
         distance += np.abs((current > 0) * mass - label_averages.labelled_share(averages))
     return np.maximum(1 - distance / (UNUSUAL_PLAN * mass), 0)
 

@@ -9,17 +9,15 @@ from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.events import NONE
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
 from shelfcast.forecasting.dlm import filters, model_state
-from shelfcast.forecasting.dlm.error_sizes import STEADY_VARIANCE, ErrorSizes, counting_variance
+from shelfcast.forecasting.dlm.error_sizes import ErrorSizes, counting_variance
 from shelfcast.forecasting.dlm.family_fits import FamilyFits
-from shelfcast.forecasting.dlm.local_level import DRIFT, FIRST_VARIANCE, NOISE, forecast_variance
-from shelfcast.forecasting.dlm.model_state import DlmState
+from shelfcast.forecasting.dlm.local_level import DEFAULT, PUBLISHED, DlmForm
+from shelfcast.forecasting.dlm.model_state import FIRST_ERRORS, DlmState, first_squares
 from shelfcast.forecasting.dlm.refit import refitted
 from shelfcast.forecasting.member import Member, widening
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 
 DISCOUNT = 0.97  # of past errors, in the width of the intervals
-FIRST_SPREAD = 0.4  # the standard deviation of ln demand, with no fit and no errors seen
-FIRST_ERRORS = 2  # how many of a series' own errors FIRST_SPREAD is worth
 FAMILY_ERRORS = 8  # how many of a series' own errors its family's variance is worth
 LARGEST_SPREAD = 2.0
 
@@ -27,9 +25,9 @@ LARGEST_SPREAD = 2.0
 class Dlm(Member):
     """ln(1 + demand) = the family's regression + the series' level m + its own weekday effect.
 
-    This is the method of Boada (2017), with a DLM state for each weekday as well. A refit finds
-    each family's regression, and every period moves each series' states. Before the first refit,
-    the states alone forecast.
+    This is the method of Boada (2017), with a level that moves less, a DLM state for each weekday,
+    and no trend that has ended. A refit finds each family's regression, and every period moves
+    each series' states. Before the first refit, the states alone forecast.
 
     Intervals are symmetric in logarithms. One period ahead, their variance is Q times the running
     mean of e^2 / Q; `local_level` defines both. Under a fit, that mean starts from the errors that
@@ -38,13 +36,15 @@ class Dlm(Member):
 
     name = "dlm"
     state_format = model_state.FORMAT
-    own_weekdays: ClassVar[bool] = True
+    form: ClassVar[DlmForm] = DEFAULT
 
     def start(self, count: int) -> Floats:
-        return DlmState.start(self.calendar, count).rows()
+        return DlmState.start(self.calendar, count, self.form).rows()
 
     def upgraded(self, state: Floats, state_format: int) -> Floats:
-        return DlmState.from_format_1(state, self.calendar).rows() if state_format == 1 else state
+        if state_format == 1:
+            return DlmState.from_format_1(state, self.calendar, self.form).rows()
+        return state
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         now = DlmState.of(state)
@@ -66,7 +66,7 @@ class Dlm(Member):
         possible = np.log1p(np.maximum(possible_demand(forecast.quantiles, outcome), 0))
         target = expectation(possible)
         centre = forecast.notes[0]
-        square = expectation((possible - centre) ** 2) / forecast_variance(rows.variance)
+        square = expectation((possible - centre) ** 2) / self.form.forecast_variance(rows.variance)
         scored = ~np.isnan(target) & (rows.mass > 0)
         fitted = self._has_error_sizes(plan)
         # A first fit explains much of what the errors before it held, so they are dropped.
@@ -75,7 +75,7 @@ class Dlm(Member):
             error_count=np.where(scored, kept * now.error_count + 1, now.error_count),
             squared_errors=np.where(scored, kept * now.squared_errors + square, now.squared_errors),
             under_fit=np.where(scored, fitted, now.under_fit),
-            block=filters.after(now.block, self.calendar, plan, target, self.own_weekdays),
+            block=filters.after(now.block, self.calendar, plan, target, self.form),
         ).rows()
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
@@ -109,7 +109,7 @@ class Dlm(Member):
     def refit(self, history: History) -> Self:
         if not history.periods:
             return self
-        parameters = refitted(self.parameters, history, self.calendar, self.own_weekdays)
+        parameters = refitted(self.parameters, history, self.calendar, self.form)
         return self if parameters is None else type(self)(self.calendar, parameters)
 
     @cached_property
@@ -126,11 +126,11 @@ class Dlm(Member):
         return plan.family.map(self._error_sizes.__contains__, bool)
 
     def _variance_without_fit(self, now: DlmState, plan: Plan) -> tuple[Floats, Floats]:
-        """The variance from a series' own errors, and their share in it beside FIRST_SPREAD."""
+        """The variance from a series' own errors and the imagined ones, and its own ones' share."""
         rows = filters.FilterRows.of(now.block, self.calendar)
-        first_squares = FIRST_ERRORS * FIRST_SPREAD**2 / (FIRST_VARIANCE + DRIFT + NOISE)
         count = now.error_count + FIRST_ERRORS
-        one_step = (now.squared_errors + first_squares) / count * forecast_variance(rows.variance)
+        scale = (now.squared_errors + first_squares(self.form)) / count
+        one_step = scale * self.form.forecast_variance(rows.variance)
         return one_step * widening(plan.ahead, self.calendar) ** 2, now.error_count / count
 
     def _variance_under_fit(self, now: DlmState, plan: Plan, centre: Floats) -> Floats:
@@ -142,23 +142,24 @@ class Dlm(Member):
         for code, family in enumerate(plan.family.names):
             if sizes := self._error_sizes.get(family):
                 parts[:, code] = sizes.common, sizes.counting, sizes.first
-                growth[code] = sizes.growth_at(distances)
+                growth[code] = sizes.growth_at(distances, self.form)
         common, counting, first = parts[:, plan.family.codes]
-        family_scale = (common + counting * counting_variance(centre)) / STEADY_VARIANCE
+        family_variance = common + counting * counting_variance(centre)
+        family_scale = family_variance / self.form.steady_forecast_variance
         squares = now.under_fit * now.squared_errors + FAMILY_ERRORS * family_scale
         scale = squares / (now.under_fit * now.error_count + FAMILY_ERRORS)
-        settled = scale * forecast_variance(rows.variance) * growth[plan.family.codes, distance]
-        return settled + (1 - rows.mass) ** 2 * first
+        one_step = scale * self.form.forecast_variance(rows.variance)
+        return one_step * growth[plan.family.codes, distance] + (1 - rows.mass) ** 2 * first
 
 
 class Boada(Dlm):
     """The method as Boada (2017) published it: one level per series, with W = 1 and V = 10.
 
-    Weekdays enter only as regressors of the family. All else is as in `Dlm`.
+    Weekdays enter only as regressors of the family, and every significant trend is carried on.
     """
 
     name = "boada"
-    own_weekdays = False
+    form = PUBLISHED
 
 
 def _period(plan: Plan) -> Ints:

@@ -7,10 +7,13 @@ import numpy as np
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm import filters
+from shelfcast.forecasting.dlm.local_level import PUBLISHED, DlmForm
 from shelfcast.forecasting.dlm.regressors import MAYBE_UNKNOWN, MEASURED
 
 FORMAT = 2
 PLACES = 4  # kinds of promotion, or of exposure, that a series remembers at once
+FIRST_SPREAD = 0.4  # the standard deviation of ln demand, with no fit and no errors seen
+FIRST_ERRORS = 2  # how many of a series' own errors FIRST_SPREAD is worth
 _MEASURED_IN_FORMAT_1 = ("time", "representatives", "real_price", "offer_ratio", "other_size")
 
 
@@ -27,12 +30,14 @@ class DlmState(NamedTuple):
         return cls(state[0], state[1], state[2], state[3:])
 
     @classmethod
-    def start(cls, calendar: Calendar, count: int) -> Self:
+    def start(cls, calendar: Calendar, count: int, form: DlmForm) -> Self:
         error_count, squared_errors, under_fit = np.zeros((3, count))
-        return cls(error_count, squared_errors, under_fit, filters.start(calendar, count, PLACES))
+        return cls(
+            error_count, squared_errors, under_fit, filters.start(calendar, count, PLACES, form)
+        )
 
     @classmethod
-    def from_format_1(cls, old: Floats, calendar: Calendar) -> Self:
+    def from_format_1(cls, old: Floats, calendar: Calendar, form: DlmForm) -> Self:
         """Format 1 had no weekdays of a series' own, and did not say when errors were made.
 
         Its rows were C, the two of the errors, the mass, ln demand, the measures with the weekday
@@ -41,7 +46,7 @@ class DlmState(NamedTuple):
         names = _MEASURED_IN_FORMAT_1
         regressors = len(names) + calendar.slots - 1
         head, filtered, known, labels = np.split(old, [5, 5 + regressors, 5 + 2 * regressors])
-        state = cls.start(calendar, old.shape[1])
+        state = cls.start(calendar, old.shape[1], form)
         rows = filters.FilterRows.of(state.block, calendar)
         targets = rows.variance, state.error_count, state.squared_errors, rows.mass, rows.log_demand
         for target, row in zip(targets, head, strict=True):
@@ -50,7 +55,16 @@ class DlmState(NamedTuple):
         rows.known[:] = known[[names.index(name) for name in MAYBE_UNKNOWN]]
         rows.weekday_flags[:] = filtered[len(names) :]
         rows.labels[:] = labels.reshape(rows.labels.shape)
+        # Format 1 measured errors against the published Q. They keep their size under this one.
+        ratio = PUBLISHED.forecast_variance(rows.variance) / form.forecast_variance(rows.variance)
+        squares = ratio * (state.squared_errors + first_squares(PUBLISHED)) - first_squares(form)
+        state.squared_errors[:] = squares
         return state
 
     def rows(self) -> Floats:
         return np.vstack(self)
+
+
+def first_squares(form: DlmForm) -> float:
+    """The sum of e^2 / Q over the imagined errors that a series with no fit starts from."""
+    return FIRST_ERRORS * FIRST_SPREAD**2 / form.first_forecast_variance

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints
+from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm import filters
 from shelfcast.forecasting.dlm.error_sizes import DISTANCES, FEWEST_ERRORS, ErrorSizes, PastErrors
 from shelfcast.forecasting.dlm.family_fits import FamilyFits
 from shelfcast.forecasting.dlm.family_regression import fit_families, json_number
+from shelfcast.forecasting.dlm.local_level import DlmForm
 from shelfcast.forecasting.dlm.model_state import PLACES
 from shelfcast.forecasting.history_table import HistoryTable, latest
 from shelfcast.forecasting.protocol import History
@@ -57,16 +58,17 @@ class ReplayedHistory:
 
 
 def refitted(
-    parameters: Mapping[str, Any], history: History, calendar: Calendar, own_weekdays: bool
+    parameters: Mapping[str, Any], history: History, calendar: Calendar, form: DlmForm
 ) -> Mapping[str, Any] | None:
     """The parameters after a refit, or None if they stay as they are.
 
-    Each family takes its new regression unless the old one's one-step errors are no larger. An
-    old one that was stored without the sizes of its errors always gives way.
+    Each family takes its new regression unless the old one's one-step errors are no larger over
+    the later half of its rows. An old one that was stored without the sizes of its errors always
+    gives way.
     """
     periods = latest(history, MOST_ROWS)
     table = HistoryTable.of(periods)
-    candidates = dict(fit_families(table, calendar))
+    candidates = dict(fit_families(table, calendar, form))
     if not candidates:
         return None
     log_sold = np.where(table.informative, np.log1p(np.maximum(table.demand, 0)), np.nan)
@@ -74,11 +76,11 @@ def refitted(
     for candidate in candidates.values():
         log_demand[candidate.rows] = candidate.log_demand
 
-    state = filters.start(calendar, table.series.max() + 1, PLACES)
+    state = filters.start(calendar, table.series.max() + 1, PLACES, form)
     blocks = np.empty((len(state), len(log_demand)), np.float32)
     for past, span in zip(periods, table.period_rows, strict=True):
         blocks[:, span] = before = state[:, past.series]
-        after = filters.after(before, calendar, past.plan, log_demand[span], own_weekdays)
+        after = filters.after(before, calendar, past.plan, log_demand[span], form)
         state[:, past.series] = after
     replayed = ReplayedHistory(table, calendar, blocks, log_sold)
 
@@ -88,11 +90,12 @@ def refitted(
     alone, one_step = replayed.errors(fits)
     errors = _certain_part(one_step)
     old_errors = _certain_part(replayed.errors(FamilyFits(families))[1])
+    saved = old_errors**2 - errors**2
     better = {
         family: candidate
         for family, candidate in candidates.items()
         if "errors" not in families.get(family, {})
-        or (errors[candidate.rows] ** 2).sum() < (old_errors[candidate.rows] ** 2).sum()
+        or saved[candidate.rows[len(candidate.rows) // 2 :]].sum() > 0
     }
     if not better:
         return None
@@ -104,9 +107,9 @@ def refitted(
         by_distance = {distance: past.on(rows) for distance, past in settled.items()}
         if len(by_distance[1].errors) < FEWEST_ERRORS:
             by_distance = {1: one_step.on(rows)}
-        sizes = ErrorSizes.measured(alone.on(rows), by_distance)
+        sizes = ErrorSizes.measured(alone.on(rows), by_distance, form)
         families[family] = {**candidate.fit, "errors": sizes.stored()}
-        by_series: Ints = rows[np.argsort(table.series[rows], kind="stable")]
+        by_series = rows[np.argsort(table.series[rows], kind="stable")]
         residuals = _report(alone.errors[by_series], errors[by_series])
         reports[family] = candidate.diagnostics() | residuals
     return {"families": families, "diagnostics": {"families": reports}}
