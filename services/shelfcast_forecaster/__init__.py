@@ -3,8 +3,8 @@
 Its stages, in order:
 
 1. `forecaster_stage` reads `observations`, and follows the catalog log, `models` and `launches`. It
-   publishes each sale point's `forecasts` and `lost-sales`, and sends delivery demands to the
-   dispatcher and accuracy records to the refitter.
+   publishes each sale point's `forecasts`, `forecast-totals` and `lost-sales`, and sends delivery
+   demands to the dispatcher and accuracy records to the refitter.
 2. `totals_stage` adds those forecasts up, into `depot-forecasts` and the network's `forecasts`.
 3. `cases_stage` keeps the exceptions that any stage raises and that planners resolve. It publishes
    `exceptions` and `consensus`.

@@ -99,6 +99,11 @@ class ForecasterStage(CatalogStage):
             message = forecast.message(self.catalog.calendar, self.settings.model)
             outbox.revise("forecasts", sale_point, message)
             outbox.send_internal(topics.CONTRIBUTIONS, sale_point, sale_point, period, contribution)
+        for (sale_point, _), total in results.published_totals.items():
+            total_message = total.total_message(
+                self.catalog.calendar, self.settings.model, self.settings.horizon
+            )
+            outbox.revise("forecast-totals", sale_point, total_message)
         for demand in results.delivery_demands:
             # A sale point that changes depot has revisions at both, so the subject names the pair.
             subject = f"{demand.depot}\n{demand.sale_point}"

@@ -207,7 +207,7 @@ class Settings(StatedTerms, BaseSettings):
         ge=1,
         le=366,
         description="How many periods ahead to publish forecasts for, with the campaigns known "
-        "for them.",
+        "for them. Above 1, their total is published too.",
     )
     refit_every: int | None = Field(
         default=None,

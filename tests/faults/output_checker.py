@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 from shelfcast.runtime.kafka.reader import PartitionReader
 
-REVISED = ("observations", "forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
+REVISED = (
+    "observations",
+    "forecasts",
+    "forecast-totals",
+    "depot-forecasts",
+    "lost-sales",
+    "orders",
+    "manifests",
+)
 _KEYED_BY_DEPOT = ("manifests", "depot-forecasts")
 
 

@@ -89,6 +89,20 @@ class Forecast(Revised, kw_only=True):
     lines: Annotated[list[ForecastLine], _PER_SKU]
 
 
+class ForecastTotal(Revised, kw_only=True):
+    """A sale point's demand over all the periods of the horizon, from `period` to `last_period`.
+
+    It is published only when the `horizon` setting is above 1. `period` is the first that had not
+    ended when the forecast was made. The mean is the sum of the periods' means, but the quantiles
+    are not the sums of theirs, because high and low periods partly cancel.
+    """
+
+    sale_point: Annotated[str, SALE_POINT]
+    last_period: Annotated[date, doc("The first date of the last period that is counted.")]
+    model: Annotated[str, _MODEL]
+    lines: Annotated[list[ForecastLine], _PER_SKU]
+
+
 class OrderLine(Line):
     """How much of one SKU to deliver, and why."""
 

@@ -17,6 +17,7 @@ VERSION = "1.0.0"
 PUBLISHED: dict[str, type] = {
     "observations": messages.Observation,
     "forecasts": messages.Forecast,
+    "forecast-totals": messages.ForecastTotal,
     "depot-forecasts": messages.Forecast,
     "lost-sales": messages.LostSales,
     "orders": messages.Order,

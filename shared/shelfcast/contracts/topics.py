@@ -37,7 +37,7 @@ INPUTS: dict[str, type[events.Event]] = {
 TOPIC_OF = {event_type: topic for topic, event_type in INPUTS.items()}
 
 # What Shelfcast publishes. Results come every period, and studies come from the refitter.
-RESULTS = ("forecasts", "depot-forecasts", "lost-sales", "orders", "manifests")
+RESULTS = ("forecasts", "forecast-totals", "depot-forecasts", "lost-sales", "orders", "manifests")
 STUDIES = ("models", "launches", "clusters")
 OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-letters")
 

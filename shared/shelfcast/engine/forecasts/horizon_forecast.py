@@ -80,14 +80,14 @@ class HorizonForecast:
 
     def total(self, counted: Bools | None = None) -> tuple[Floats, Floats]:
         """The mean and quantiles of demand over all the periods, or over each series' `counted`."""
-        means = self.means
-        quantiles = self.quantiles
-        if counted is not None:
-            means = means * counted
-            quantiles = quantiles * counted[:, None]
-        baselines = [forecast.baseline for forecast in self.forecasts]
-        ahead = np.array([baseline.plan.ahead for baseline in baselines])
-        return means.sum(axis=0), baselines[0].model.total(means, quantiles, ahead)
+        if counted is None:
+            return self._total(self.means, self.quantiles)
+        # The periods after the last that counts are left out, so a longer horizon changes nothing.
+        periods = np.flatnonzero(counted.any(axis=1)).max(initial=0) + 1
+        counted = counted[:periods]
+        return self._total(
+            self.means[:periods] * counted, self.quantiles[:periods] * counted[:, None]
+        )
 
     def published_rows(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
@@ -113,9 +113,26 @@ class HorizonForecast:
                 published.append(SalePointForecast(forecast, contribution))
         return published
 
+    def published_totals(self, depots: Sequence[str]) -> list[PublishedForecast]:
+        """Each sale point's total over the `horizon` setting. A horizon of 1 has none."""
+        periods = self.shelf_updater.catalog.settings.horizon
+        if periods == 1:
+            return []
+        figures = self.published_rows(*self._total(self.means[:periods], self.quantiles[:periods]))
+        return [
+            PublishedForecast(name, depot, self.ended + 1, self.skus[series], figures[:, series])
+            for name, depot, series in self.series_on_sale(depots)
+        ]
+
     def series_on_sale(self, depots: Sequence[str]) -> Iterator[tuple[str, str, slice | Ints]]:
         """Each sale point, its depot, and its series that are not delisted."""
         all_on_sale = self.on_sale.all()
         for shelf, depot, piece in zip(self.shelves, depots, self.pieces, strict=True):
             series = piece if all_on_sale else piece.start + np.flatnonzero(self.on_sale[piece])
             yield shelf.sale_point, depot, series
+
+    def _total(self, means: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
+        """The total over as many of the first periods as the arguments have."""
+        baselines = [forecast.baseline for forecast in self.forecasts[: len(means)]]
+        ahead = np.array([baseline.plan.ahead for baseline in baselines])
+        return means.sum(axis=0), baselines[0].model.total(means, quantiles, ahead)

@@ -14,7 +14,10 @@ DECIMALS = 3
 
 
 class PublishedForecast(Struct, frozen=True):
-    """A forecast as published. `figures` has a row for the mean and for each published level."""
+    """A forecast as published. `figures` has a row for the mean and for each published level.
+
+    The total over a horizon has the same form, and its `period` is the first that it counts.
+    """
 
     sale_point: str
     depot: str | None
@@ -28,8 +31,21 @@ class PublishedForecast(Struct, frozen=True):
             depot=self.depot,
             period=calendar.start(self.period),
             model=model,
-            lines=list(map(messages.ForecastLine, self.skus, *self.figures.tolist())),
+            lines=self._lines(),
         )
+
+    def total_message(self, calendar: Calendar, model: str, periods: int) -> messages.ForecastTotal:
+        """The message for figures that are the total over so many periods."""
+        return messages.ForecastTotal(
+            sale_point=self.sale_point,
+            period=calendar.start(self.period),
+            last_period=calendar.start(self.period + periods - 1),
+            model=model,
+            lines=self._lines(),
+        )
+
+    def _lines(self) -> list[messages.ForecastLine]:
+        return list(map(messages.ForecastLine, self.skus, *self.figures.tolist()))
 
 
 class Contribution(Struct, frozen=True):

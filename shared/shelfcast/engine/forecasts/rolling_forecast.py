@@ -23,7 +23,7 @@ from shelfcast.engine.forecasts.journal import (
     KnownSalePoints,
 )
 from shelfcast.engine.forecasts.late_corrections import Checkpoints
-from shelfcast.engine.forecasts.published_forecast import SalePointForecast
+from shelfcast.engine.forecasts.published_forecast import PublishedForecast, SalePointForecast
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER
 from shelfcast.engine.store import Store, get_existing, get_one
@@ -48,6 +48,8 @@ class ForecastResults:
 
     # By sale point and period. Of two for the same period, the later one stays.
     published_forecasts: dict[tuple[str, int], SalePointForecast] = field(default_factory=dict)
+    # The totals over the horizon, by sale point and first period.
+    published_totals: dict[tuple[str, int], PublishedForecast] = field(default_factory=dict)
     delivery_demands: list[DeliveryDemand] = field(default_factory=list)
     accuracies: list[LearnedAccuracy] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -270,6 +272,8 @@ class RollingForecast:
 
         for made in horizon.published_forecasts(depots):
             results.published_forecasts[made.forecast.sale_point, made.forecast.period] = made
+        for total in horizon.published_totals(depots):
+            results.published_totals[total.sale_point, total.period] = total
         for demand, former in zip(demand_to_cover(horizon, depots), former_depots, strict=True):
             moved = former not in (None, demand.depot)
             if moved:
