@@ -37,6 +37,7 @@ class InProcessEngine:
         self.store = MemoryStore()
         self.rolling_forecast = RollingForecast(Forecaster(self.catalog, self.models), self.store)
         self.notices: list[Notice] = []
+        self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
         self._observations: dict[int, list[Observation]] = {}  # by period
         self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
         self._training_set = TrainingSet(self.catalog, ())
@@ -89,6 +90,7 @@ class InProcessEngine:
         while self.rolling_forecast.has_work:
             results = self.rolling_forecast.advance()
             forecasts += [forecast for forecast, _ in results.published_forecasts.values()]
+            self.totals |= {total.sale_point: total for total in results.published_totals.values()}
             delivery_demands += results.delivery_demands
             self.notices += results.notices
         dispatcher.receive(delivery_demands)

@@ -1,6 +1,6 @@
 """Gives the next period's forecasts and orders from a history, with no servers."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -10,13 +10,13 @@ import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.run import run_backtest
-from shelfcast.contracts.events import Campaign, Event, Product, SalePoint
+from shelfcast.contracts.events import Event
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling, read_history
-from shelfcast.files.cells import listing, quote
 from shelfcast.history.period_inference import period_mismatches, settings_for
 from shelfcast.history.sales_history import SalesHistory
+from shelfcast.history.unknown_names import notes_on_unknown_names
 from shelfcast.settings import Settings
 
 _FARTHEST = 35  # periods after the last sales
@@ -26,8 +26,9 @@ _FARTHEST = 35  # periods after the last sales
 class NextPeriod:
     """What `plan` returns: one period's forecasts and orders, and notes for the user.
 
-    `forecasts` and `orders` are frames with the columns of a backtest's files. `notes` say what was
-    assumed in reading the history, and what looks amiss.
+    `forecasts`, `orders`, `ahead` and `totals` are frames with the columns of a backtest's files.
+    `ahead` has a forecast for each period of the horizon, and `totals` one for their sum. `notes`
+    say what was assumed in reading the history, and what looks amiss.
     """
 
     period: date  # its first day
@@ -35,6 +36,8 @@ class NextPeriod:
     forecasts: Any
     orders: Any
     notes: list[str]
+    ahead: Any = None
+    totals: Any = None
 
 
 def plan(
@@ -49,9 +52,10 @@ def plan(
     """Forecasts and orders for the period after the last with a quantity, or for that of `day`.
 
     `history` is a pandas or Polars frame, or the path of a file. The answer's frames are pandas
-    for pandas, and otherwise Polars. Later rows with no quantity give the period's prices,
+    for pandas, and otherwise Polars. Later rows with no quantity give the coming periods' prices,
     promotions and drivers. `events` add products, sale points and campaigns. Any setting may be
-    named, such as `target_returns=0.2`; `period` is otherwise inferred from the dates.
+    named, such as `target_returns=0.2` or `horizon=14`; `period` is otherwise inferred from the
+    dates.
     """
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
@@ -69,20 +73,22 @@ def plan(
     results = run_backtest(
         engine, sales, first=coming, last=coming, closed_loop=False, on_period=report_progress
     )
-    forecasts = _like(source, results.dated(results.forecasts))
-    orders = _like(source, results.dated(results.orders))
+    forecasts, orders, ahead, totals = (
+        _like(source, results.dated(frame))
+        for frame in (results.forecasts, results.orders, results.ahead, results.totals)
+    )
     distinct_causes = dict.fromkeys(notice.cause for notice in engine.notices)
     notes = [
         *table.notes,
         *period_mismatches(table.rows, chosen),
-        *_notes_on_unknown_names(events, table.rows),
+        *notes_on_unknown_names(events, table.rows),
         *distinct_causes,
     ]
     start = chosen.calendar.start(coming)
     if chosen.period == "day" and not results.orders["quantity"].sum():
         advice = f"For the day after, add --for {start + timedelta(1)}."
         notes.append(f"Nothing is ordered for that {start:%A}. {advice}")
-    return NextPeriod(start, chosen.period, forecasts, orders, notes)
+    return NextPeriod(start, chosen.period, forecasts, orders, notes, ahead, totals)
 
 
 def _like(source: Any, frame: pl.DataFrame) -> Any:
@@ -103,20 +109,3 @@ def _period_to_plan(sales: SalesHistory, day: date | None) -> int:
             f"sales end, to {calendar.start(following + _FARTHEST - 1)}."
         )
     return calendar.period(day)
-
-
-def _notes_on_unknown_names(events: list[Event], rows: pl.DataFrame) -> Iterator[str]:
-    """A list that spells its codes otherwise than the history would have no effect, unnoticed."""
-    products = [event for event in events if isinstance(event, Product)]
-    sale_points = [event for event in events if isinstance(event, SalePoint)]
-    campaigns = [event for event in events if isinstance(event, Campaign)]
-    campaign_skus = {sku for campaign in campaigns for sku in campaign.skus}
-    campaign_sale_points = {name for campaign in campaigns for name in campaign.sale_points or ()}
-    for what, column, named in (
-        ("products", "sku", {product.sku for product in products}),
-        ("sale points", "sale_point", {each.sale_point for each in sale_points}),
-        ("campaigns' SKUs", "sku", campaign_skus),
-        ("campaigns' sale points", "sale_point", campaign_sale_points),
-    ):
-        if named and (unknown := sorted(named.difference(rows[column].unique()))):
-            yield f"These {what} are not in the history: {listing(list(map(quote, unknown)))}."

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
+from functools import cached_property
 from typing import Protocol
 
 import msgspec
@@ -29,6 +29,8 @@ class ForecastingSystem(Protocol):
     """What a backtest is run on: the `InProcessEngine`, or a `StackDriver` for the services."""
 
     catalog: Catalog
+    # Each sale point's latest total over a horizon above 1, as of the last `settle`.
+    totals: dict[str, PublishedForecast]
 
     def announce(self, events: Iterable[Event]) -> None:
         """Takes master data and plans."""
@@ -44,24 +46,30 @@ class ForecastingSystem(Protocol):
 class BacktestResults:
     """The forecasts and orders of a backtest, with the history that they are scored against.
 
-    Both frames have the columns `period`, `sale_point` and `sku`, and are sorted by them.
+    Each frame is sorted by those of `origin`, `period`, `sale_point` and `sku` that it has. An
+    origin is the first period that had not been seen when a forecast was made.
     """
 
     history: SalesHistory
     first: int  # the first period that was tried
-    forecasts: pl.DataFrame  # with `mean` and each of QUANTILES
-    orders: pl.DataFrame  # with `quantity`
+    horizon: int
+    ahead: pl.DataFrame  # by origin and period, with `mean` and each of QUANTILES
+    totals: pl.DataFrame  # by origin, with the same figures for the whole horizon
+    orders: pl.DataFrame  # by period, with `quantity`
+
+    @cached_property
+    def forecasts(self) -> pl.DataFrame:
+        """The forecasts that were made one period ahead, by period."""
+        return self.ahead.filter(pl.col("period") == pl.col("origin")).drop("origin")
 
     def dated(self, table: pl.DataFrame) -> pl.DataFrame:
         """The table with each period's first date in place of its number."""
         start = self.history.calendar.start
-        days = {period: start(period) for period in table["period"].unique()}
-        day = pl.col("period").replace_strict(days, return_dtype=pl.Date).cast(pl.Date)
-        return table.select(day.alias("date"), pl.exclude("period"))
-
-    def write(self, folder: Path) -> None:
-        self.dated(self.forecasts).write_csv(folder / "forecasts.csv", float_scientific=False)
-        self.dated(self.orders).write_csv(folder / "orders.csv")
+        for name in {"origin", "period"}.intersection(table.columns):
+            days = {period: start(period) for period in table[name].unique()}
+            day = pl.col(name).replace_strict(days, return_dtype=pl.Date).cast(pl.Date)
+            table = table.with_columns(day)
+        return table.rename({"period": "date"}, strict=False)
 
 
 def first_period(history: SalesHistory, start: date) -> int:
@@ -88,8 +96,9 @@ def run_backtest(
 ) -> BacktestResults:
     """Learns from the periods before `first`, then forecasts and orders for each up to `last`.
 
-    `last` is otherwise the history's own. In a closed loop the history counts as true demand: each
-    order is delivered, and the system sees only what that could sell.
+    `last` is otherwise the history's own. Each period is also the origin of forecasts for the whole
+    horizon. In a closed loop the history counts as true demand: each order is delivered, and the
+    system sees only what that could sell.
     """
     last = history.last if last is None else last
     system.announce(implied_plans(history, system.catalog))
@@ -97,7 +106,11 @@ def run_backtest(
     longest_lead_time = max(map(system.catalog.lead_time, history.rows["sale_point"].unique()))
     first_live = first - 1 - longest_lead_time  # its close brings the earliest order for `first`
     new_series = _new_series_by_period(history, after=first_live)
+    horizon = system.catalog.settings.horizon
+    # The services do not publish an unchanged forecast again, so each stands until it is replaced.
     forecasts: dict[_Key, PublishedForecast] = {}
+    ahead: dict[int, list[PublishedForecast]] = {}  # by origin
+    totals: list[PublishedForecast] = []
     orders: dict[_Key, Order] = {}
     sale_points: set[str] = set()
 
@@ -123,12 +136,25 @@ def run_backtest(
             if arriving:  # a range is planned, so a new series is known a period ahead
                 system.announce(_listings(arriving, system.catalog))
                 keep_what_lies_after(period)
+            origin = period + 1
+            forecasts = {key: f for key, f in sorted(forecasts.items()) if f.period >= origin}
+            if origin >= first:
+                ahead[origin] = list(forecasts.values())
+                totals += [t for _, t in sorted(system.totals.items()) if t.period == origin]
         on_period(period)
 
+    ahead_table = _ahead_table(ahead)
+    totals_table = (
+        _forecast_table(totals).rename({"period": "origin"})
+        if horizon > 1
+        else ahead_table.drop("period")
+    )
     return BacktestResults(
         history,
         first,
-        _forecast_table([f for _, f in sorted(forecasts.items()) if first <= f.period <= last]),
+        horizon,
+        ahead_table,
+        totals_table,
         _order_table([o for _, o in sorted(orders.items()) if first <= o.period <= last]),
     )
 
@@ -160,6 +186,12 @@ def _listings(arriving: _NewSeries, catalog: Catalog) -> list[Event]:
         msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arriving[p.sku]])
         for p in products
     ]
+
+
+def _ahead_table(by_origin: dict[int, list[PublishedForecast]]) -> pl.DataFrame:
+    table = _forecast_table([forecast for made in by_origin.values() for forecast in made])
+    lines = [sum(len(forecast.skus) for forecast in made) for made in by_origin.values()]
+    return table.insert_column(0, pl.Series("origin", np.repeat(list(by_origin), lines), pl.Int64))
 
 
 def _forecast_table(forecasts: Sequence[PublishedForecast]) -> pl.DataFrame:

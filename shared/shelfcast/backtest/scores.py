@@ -69,12 +69,28 @@ def forecast_scores(results: BacktestResults, model: str) -> list[ForecastScore]
     ours = demand_and_forecasts(results)
     if not ours["demand"].sum():
         return []
-    scores = [_score_forecast(model, ours)]
+    scores = [score_forecast(model, ours)]
     known = known_demand(results.history)
     for method, columns in _simple_methods(results.history.calendar.slots).items():
         tried = known.with_columns(**columns).filter(pl.col("period") >= results.first)
-        scores.append(_score_forecast(method, tried.fill_null(0)))
+        scores.append(score_forecast(method, tried.fill_null(0)))
     return scores
+
+
+def score_forecast(method: str, rows: pl.DataFrame) -> ForecastScore:
+    """Scores rows that have `demand`, `mean` and each of QUANTILES. Some must have demand."""
+    demand = pl.col("demand")
+    errors = {level: demand - pl.col(name) for name, level in QUANTILES.items()}
+    pinball = pl.mean_horizontal(e * (level - (e < 0)) for level, e in errors.items())
+    loss, wape, mape, bias, coverage, is_point = rows.select(
+        loss=2 * pinball.sum() / demand.sum(),
+        wape=errors[0.5].abs().sum() / demand.sum(),
+        mape=(errors[0.5].abs() / demand).filter(demand > 0).mean(),
+        bias=pl.sum("mean") / demand.sum() - 1,
+        coverage=demand.is_between("q10", "q90").mean(),
+        is_point=(pl.col("q10") == pl.col("q90")).all(),
+    ).row(0)
+    return ForecastScore(method, loss, wape, mape, bias, None if is_point else coverage)
 
 
 def score_orders(
@@ -113,7 +129,7 @@ def published_rule_scores(results: BacktestResults, settings: Settings) -> list[
     for policy, setting, values in _PUBLISHED_RULES:
         for value in values:
             rule = dict.fromkeys(_ORDER_AIMS) | {"policy": policy, setting: value}
-            engine = InProcessEngine(settings.changed(model="median", **rule))
+            engine = InProcessEngine(settings.changed(model="median", horizon=1, **rule))
             orders = run_backtest(engine, recent, results.first, closed_loop=True).orders
             label = f"{setting.replace('_', ' ')} {value}"
             scores.append(score_orders(results, policy, label, orders))
@@ -160,18 +176,3 @@ def _simple_methods(slots: int) -> dict[str, dict[str, pl.Expr]]:
         },
         "last like period": dict.fromkeys(["mean", *QUANTILES], before.over(like)),
     }
-
-
-def _score_forecast(method: str, rows: pl.DataFrame) -> ForecastScore:
-    demand = pl.col("demand")
-    errors = {level: demand - pl.col(name) for name, level in QUANTILES.items()}
-    pinball = pl.mean_horizontal(e * (level - (e < 0)) for level, e in errors.items())
-    loss, wape, mape, bias, coverage, is_point = rows.select(
-        loss=2 * pinball.sum() / demand.sum(),
-        wape=errors[0.5].abs().sum() / demand.sum(),
-        mape=(errors[0.5].abs() / demand).filter(demand > 0).mean(),
-        bias=pl.sum("mean") / demand.sum() - 1,
-        coverage=demand.is_between("q10", "q90").mean(),
-        is_point=(pl.col("q10") == pl.col("q90")).all(),
-    ).row(0)
-    return ForecastScore(method, loss, wape, mape, bias, None if is_point else coverage)

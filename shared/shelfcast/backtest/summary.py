@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shelfcast.backtest import scores
+from shelfcast.backtest import horizon_scores, scores
 from shelfcast.backtest.run import BacktestResults
 from shelfcast.history.sales_history import SERIES
 from shelfcast.ordering import DEFAULT_POLICY
@@ -40,7 +40,8 @@ def summarise(
         order_scores += scores.published_rule_scores(results, settings)
     orders = _order_table(order_scores, closed_loop)
     trade_off = order_scores + scores.quantile_order_scores(results) if closed_loop else []
-    return BacktestSummary(scope, [forecasts, orders], trade_off)
+    by_distance = [_distance_table(results, settings)] if results.horizon > 1 else []
+    return BacktestSummary(scope, [forecasts, *by_distance, orders], trade_off)
 
 
 def _scope(results: BacktestResults, settings: Settings) -> str:
@@ -56,15 +57,31 @@ def _scope(results: BacktestResults, settings: Settings) -> str:
 
 
 def _forecast_table(methods: list[scores.ForecastScore], closed_loop: bool) -> SummaryTable:
-    rows = [
-        [m.method, f"{m.loss:.4f}", *map(_share, (m.wape, m.mape, m.bias, m.coverage))]
-        for m in methods
-    ]
     note = "Loss is twice the mean quantile loss over demand. Coverage is of q10 to q90."
     if closed_loop:
         note += " The simple methods saw all demand."
-    header = ["method", "loss", "WAPE", "MAPE", "bias", "coverage"]
-    return SummaryTable("Forecasts, one period ahead", header, rows, note)
+    return _score_table("Forecasts, one period ahead", "method", methods, note)
+
+
+def _distance_table(results: BacktestResults, settings: Settings) -> SummaryTable:
+    rows = horizon_scores.distance_scores(results)
+    if total := horizon_scores.total_score(results):
+        rows.append(total)
+        note = "A total is scored where demand is known in each of its periods."
+    else:
+        note = "No total could be scored: that needs known demand in each of its periods."
+    return _score_table("Forecasts, by distance", f"{settings.period}s ahead", rows, note)
+
+
+def _score_table(
+    title: str, first_header: str, scored: list[scores.ForecastScore], note: str
+) -> SummaryTable:
+    header = [first_header, "loss", "WAPE", "MAPE", "bias", "coverage"]
+    rows = [
+        [s.method, f"{s.loss:.4f}", *map(_share, (s.wape, s.mape, s.bias, s.coverage))]
+        for s in scored
+    ]
+    return SummaryTable(title, header, rows, note)
 
 
 def _order_table(policies: list[scores.OrderScore], closed_loop: bool) -> SummaryTable:

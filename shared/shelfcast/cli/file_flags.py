@@ -29,7 +29,7 @@ class FileFlags:
     """The flags that every command which reads a table has, for what cannot be guessed about it.
 
     A command takes one as a parameter, under `with_flag_groups`, and reads its files through it.
-    `plan` also reads lists of products, sale points and campaigns. A value such as
+    Some also read lists of products, sale points and campaigns. A value such as
     `products:cp1251` is for that list alone.
     """
 
@@ -100,6 +100,25 @@ class FileFlags:
             raise ShelfcastError(cause) from None
         note(f"{file}: {line}" for line in notes)
         return events
+
+
+@dataclass(frozen=True)
+class ListFlags:
+    """The lists of master data and plans that may come with a history file."""
+
+    products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None
+    sale_points: Annotated[Path | None, Option(metavar="FILE", help="A sale point list.")] = None
+    campaigns: Annotated[Path | None, Option(metavar="FILE", help="A campaign calendar.")] = None
+
+    def read(self, reading: FileFlags, settings: "Settings") -> list["Event"]:
+        """The events in all the lists that were given."""
+        files = self.products, self.sale_points, self.campaigns
+        return [
+            event
+            for name, file in zip(_LISTS, files, strict=True)
+            if file
+            for event in reading.read_list(file, name, settings)
+        ]
 
 
 def _meant_for(of_list: str | None, values: list[str] | None) -> list[str]:

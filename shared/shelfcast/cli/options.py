@@ -49,6 +49,10 @@ class MethodFlags:
     service_level: Annotated[
         float | None, Option(help="The chance of not selling out.", metavar="SHARE")
     ] = None
+    horizon: Annotated[
+        int | None,
+        Option(help="Forecast H periods and their sum: ahead.csv and totals.csv.", metavar="H"),
+    ] = None
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

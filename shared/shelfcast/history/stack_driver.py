@@ -25,8 +25,9 @@ from shelfcast.settings import Settings
 
 _BURST = 30_000  # events of history to send before letting the services catch up
 _LONGEST_STALL = 900.0  # seconds; a refit may be long
-_MESSAGE_TYPES: dict[str, type[messages.Forecast | messages.Order]] = {
+_MESSAGE_TYPES: dict[str, type[messages.Forecast | messages.ForecastTotal | messages.Order]] = {
     "forecasts": messages.Forecast,
+    "forecast-totals": messages.ForecastTotal,
     "orders": messages.Order,
 }
 
@@ -49,6 +50,7 @@ class StackDriver:
         self._servers = ServerClients(settings)
         self.state_reader = StateReader(self._servers.kafka, self._servers.redis_client)
         self.catalog = self.state_reader.catalog_replica().catalog
+        self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
         self._reader = PartitionReader(
             self._servers.kafka, self._servers.kafka.end_offsets(_MESSAGE_TYPES)
         )
@@ -62,14 +64,15 @@ class StackDriver:
     def __exit__(self, *_: object) -> None:
         self._reader.close()
 
-    def prepare(self, history: SalesHistory, state_terms: bool) -> None:
-        """Makes sure that the file is new to the stack, and tells its depots how to order."""
+    def prepare(self, history: SalesHistory, lists: Iterable[Event], state_terms: bool) -> None:
+        """Makes sure that the file is new to the stack, and sends its lists and depots' terms."""
         names = history.rows["sale_point"].unique().sort()
         if known := next((name for name in names if self.state_reader.journal(name)), None):
             raise ShelfcastError(
                 f"the stack already has a history for sale point {known!r}, so a replay would not "
                 "start from scratch. Use a fresh stack, or leave out --stack."
             )
+        self.announce(lists)
         if state_terms and self.settings.terms != Terms():
             depots = {self.catalog.sale_point(name).depot for name in names}
             depots.update(history.rows["depot"].drop_nulls() if "depot" in history.rows else ())
@@ -116,6 +119,10 @@ class StackDriver:
                 orders.append(_order_from(message, period))
             elif isinstance(message, messages.Forecast) and sale_point != NETWORK:
                 forecasts.append(_forecast_from(message, period))
+            elif isinstance(message, messages.ForecastTotal):
+                total = _forecast_from(message, period)
+                if period >= self.totals.get(sale_point, total).period:
+                    self.totals[sale_point] = total
         return forecasts, orders
 
     def _wait_for_services(self) -> None:
@@ -148,7 +155,8 @@ class StackDriver:
 
 def check_stack(running: Settings, asked: Settings, folder: Path) -> Settings:
     """The stack's settings with the ordering terms that were asked for, if it suits a replay."""
-    needed = {"clock": "events"} | asked.model_dump(include={"period", "model"}, exclude_unset=True)
+    fixed_at_start = {"period", "model", "horizon", "lead_time"}
+    needed = {"clock": "events"} | asked.model_dump(include=fixed_at_start, exclude_unset=True)
     for name, value in needed.items():
         actual = getattr(running, name)
         if actual != value:
@@ -170,7 +178,9 @@ def _order_from(message: messages.Order, period: int) -> Order:
     return Order(message.sale_point, message.depot, period, skus, quantity, message.final, [])
 
 
-def _forecast_from(message: messages.Forecast, period: int) -> PublishedForecast:
+def _forecast_from(
+    message: messages.Forecast | messages.ForecastTotal, period: int
+) -> PublishedForecast:
     skus = np.array([line.sku for line in message.lines], object)
     # After its SKU, a line has the mean and each published quantile.
     rows = [msgspec.structs.astuple(line)[1:] for line in message.lines]

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from shelfcast.cli import options
-from shelfcast.cli.file_flags import FileFlags, HistoryFile
-from shelfcast.cli.terminal import errors, output, progress, table
+from shelfcast.cli.file_flags import FileFlags, HistoryFile, ListFlags
+from shelfcast.cli.result_files import print_written, result_names, write_results
+from shelfcast.cli.terminal import errors, note, output, progress, table
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from shelfcast.backtest.run import BacktestResults, ForecastingSystem
+    from shelfcast.contracts.events import Event
     from shelfcast.history.sales_history import SalesHistory
     from shelfcast.settings import Settings
 
@@ -30,6 +32,9 @@ ClosedLoop = Annotated[
         help="Take the file as true demand, deliver each order, and see only what that sells.",
     ),
 ]
+LeadTime = Annotated[
+    int | None, Option(metavar="N", help="The periods between the next one and the delivery.")
+]
 Compare = Annotated[bool, Option(help="In a closed loop, try the published rules too.")]
 
 
@@ -40,6 +45,8 @@ def backtest(
     out: Out,
     *,
     method: options.MethodFlags,
+    lead_time: LeadTime = None,
+    lists: ListFlags,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
     reading: FileFlags,
@@ -53,14 +60,35 @@ def backtest(
     from shelfcast.backtest.run import first_period
     from shelfcast.settings import Settings
 
-    settings = Settings.load(**asdict(method))
+    settings = Settings.load(**asdict(method), lead_time=lead_time)
     history, settings = reading.read_history(file, settings)
     first = first_period(history, start.date())
     engine = InProcessEngine(settings)
+    engine.announce(read_lists(lists, reading, history, settings))
     out.mkdir(parents=True, exist_ok=True)
     with progress() as bars:
         results = run_with_progress(engine, history, first, closed_loop, bars)
-    write_and_print(f"Backtest of {file.name}", results, settings, closed_loop, compare, out)
+    names = result_names(settings, method.horizon)
+    write_and_print(f"Backtest of {file.name}", results, settings, closed_loop, compare, out, names)
+
+
+def read_lists(
+    lists: ListFlags, reading: FileFlags, history: "SalesHistory", settings: "Settings"
+) -> list["Event"]:
+    """The lists' events, with a note on any names that the history lacks.
+
+    An unknown policy is refused here, since the services would only make a dead letter of it.
+    """
+    from shelfcast.contracts.events import Terms
+    from shelfcast.engine.orders.terms import check_policy
+    from shelfcast.history.unknown_names import notes_on_unknown_names
+
+    events = lists.read(reading, settings)
+    for event in events:
+        if isinstance(event, Terms):
+            check_policy(event.policy)
+    note(notes_on_unknown_names(events, history.rows))
+    return events
 
 
 def run_with_progress(
@@ -88,16 +116,18 @@ def write_and_print(
     closed_loop: bool,
     compare: bool,
     out: Path,
+    names: list[str],
 ) -> None:
-    """Writes the forecasts, the orders and the report to `out`, and prints the scores."""
+    """Writes the results of these `names` and the report to `out`, and prints the scores."""
     from shelfcast.backtest.html_report import html_report
     from shelfcast.backtest.summary import summarise
 
-    results.write(out)
+    tables = {name: results.dated(getattr(results, name)) for name in names}
+    files = write_results(out, tables)
     with errors.status("Scoring"):
         summary = summarise(results, settings, closed_loop, compare)
         (out / "report.html").write_text(html_report(title, summary, results), encoding="utf-8")
     output.print(summary.scope, end="\n\n")
     for part in summary.tables:
         output.print(table(part.title, part.header, part.rows), part.note, "", sep="\n")
-    output.print(f"Wrote forecasts.csv, orders.csv and report.html in {out}", soft_wrap=True)
+    print_written(out, [*files, "report.html"])

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from shelfcast.cli import options
-from shelfcast.cli.file_flags import FileFlags, HistoryFile
-from shelfcast.cli.terminal import note, output, print_columns, progress
+from shelfcast.cli.file_flags import FileFlags, HistoryFile, ListFlags
+from shelfcast.cli.result_files import print_written, result_names, write_results
+from shelfcast.cli.terminal import note, print_columns, progress
 
 if TYPE_CHECKING:
     from shelfcast.backtest.next_period import NextPeriod
@@ -27,9 +28,7 @@ def plan(
     ] = None,
     *,
     method: options.MethodFlags,
-    products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None,
-    sale_points: Annotated[Path | None, Option(metavar="FILE", help="A sale point list.")] = None,
-    campaigns: Annotated[Path | None, Option(metavar="FILE", help="A campaign calendar.")] = None,
+    lists: ListFlags,
     reading: FileFlags,
 ) -> None:
     """Print the next period's forecasts and orders from a history file, with no servers.
@@ -41,13 +40,7 @@ def plan(
     from shelfcast.settings import Settings
 
     settings = Settings.load(**asdict(method))
-    lists = {"products": products, "sale-points": sale_points, "campaigns": campaigns}
-    events = [
-        event
-        for name, path in lists.items()
-        if path
-        for event in reading.read_list(path, name, settings)
-    ]
+    events = lists.read(reading, settings)
     with progress() as bars:
         task = bars.add_task("Learning", total=1)
         planned = next_period.plan(
@@ -60,23 +53,24 @@ def plan(
         )
     note([*planned.notes, f"Forecasts and orders for the {planned.kind} of {planned.period}:"])
     if out:
-        _write(planned, out)
+        tables = {name: getattr(planned, name) for name in result_names(settings, method.horizon)}
+        print_written(out, write_results(out, tables))
     else:
-        _print(planned)
+        _print(planned, settings.horizon)
 
 
-def _write(planned: "NextPeriod", out: Path) -> None:
-    out.mkdir(parents=True, exist_ok=True)
-    planned.forecasts.write_csv(out / "forecasts.csv", float_scientific=False)
-    planned.orders.write_csv(out / "orders.csv")
-    output.print(f"Wrote forecasts.csv and orders.csv in {out}", soft_wrap=True)
-
-
-def _print(planned: "NextPeriod") -> None:
+def _print(planned: "NextPeriod", horizon: int) -> None:
     keys = ["date", "sale_point", "sku"]
-    both = planned.forecasts.join(planned.orders, on=keys, maintain_order="left")
+    orders = planned.orders.rename({"quantity": "order"})
+    table = planned.forecasts.join(orders, on=keys, maintain_order="left")
+    if horizon > 1:
+        names = {"origin": "date", "mean": "total", "q10": "total_q10", "q90": "total_q90"}
+        totals = planned.totals.drop("q30", "q50", "q70").rename(names)
+        table = table.join(totals, on=keys, maintain_order="left")
+        note([f"Totals are for {horizon} {planned.kind}s. For each {planned.kind}, add --out DIR."])
+    formats = dict.fromkeys(keys, "") | {"mean": ".1f", "total": ".1f"}
     rows = [
-        [str(day), sale_point, sku, f"{mean:.1f}", *(f"{x:g}" for x in quantiles_and_order)]
-        for day, sale_point, sku, mean, *quantiles_and_order in both.rows()
+        [format(value, formats.get(name, ".10g")) for name, value in row.items()]
+        for row in table.iter_rows(named=True)
     ]
-    print_columns([*planned.forecasts.columns, "order"], rows, text_columns=len(keys))
+    print_columns(table.columns, rows, text_columns=len(keys))
