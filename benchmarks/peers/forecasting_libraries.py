@@ -1,4 +1,4 @@
-"""Two other ways to take in a day and forecast the next, each as its own documentation advises.
+"""Two other ways to take in a day and forecast ahead, each as its own documentation advises.
 
 Both are fitted beforehand, on the days before `first`. `prepare_step` gets a day's data ready, and
 returns the work that is to be timed.
@@ -23,7 +23,8 @@ _TRAINING_ROWS = 50_000
 class MlforecastPeer:
     """Runs mlforecast's `update` and `predict`, with a LightGBM model per published quantile."""
 
-    def __init__(self, network: SimulatedNetwork, first: int, days: int) -> None:
+    def __init__(self, network: SimulatedNetwork, first: int, days: int, horizon: int) -> None:
+        self.horizon = horizon
         self.network = network
         self.series = network.demand(first).size
         size = {"n_estimators": 300, "num_leaves": 63, "n_jobs": 1, "verbosity": -1}
@@ -48,7 +49,7 @@ class MlforecastPeer:
 
         def work() -> object:
             self.peer.update(day)
-            return self.peer.predict(1)
+            return self.peer.predict(self.horizon)
 
         return work
 

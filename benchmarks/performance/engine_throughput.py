@@ -25,28 +25,48 @@ FIRST = date(2026, 3, 2).toordinal()
 WARM_UP_DAYS = 84
 TIMED_DAYS = 14
 AUTOETS_SERIES = 200
+LONG_HORIZON = 14
+
+_Peers = dict[str, MlforecastPeer | AutoEtsPeer]
 
 
 def rows() -> Iterator[Row]:
-    engine = _warm_engine()
-    rates = _series_per_second(engine)
-    ours = rates["ours"]
-    for work, peer, least in (
-        ("Engine: learn, forecast and order", "mlforecast", 5),
-        ("The same", "AutoETS", 75),
-    ):
-        beside = f"{peer}: {rates[peer]:,.0f}"
-        yield Row(work, f"{ours:,.0f} series/s", beside, ours / rates[peer], at_least=least)
-    engine_steps = _time_allocation(engine) * ours / SERIES
+    with warnings.catch_warnings(action="ignore"):
+        return iter([*_next_day_rows(), _long_horizon_row()])
+
+
+def _next_day_rows() -> Iterator[Row]:
+    engine = _warm_engine(horizon=1)
+    peers: _Peers = {
+        "mlforecast": MlforecastPeer(NETWORK, FIRST, WARM_UP_DAYS, horizon=1),
+        "AutoETS": AutoEtsPeer(NETWORK, FIRST, AUTOETS_SERIES),
+    }
+    rates = _series_per_second(engine, peers)
+    yield _row_beside("Engine: learn, forecast and order", rates, "mlforecast", at_least=6)
+    yield _row_beside("The same", rates, "AutoETS", at_least=75)
+    engine_steps = _time_allocation(engine) * rates["ours"] / SERIES
     work = "Sharing one SKU over 10,000 sale points"
     yield Row(work, "", "an engine step over as many series", engine_steps, at_most=3)
 
 
-def _warm_engine() -> InProcessEngine:
+def _long_horizon_row() -> Row:
+    peer = MlforecastPeer(NETWORK, FIRST, WARM_UP_DAYS, LONG_HORIZON)
+    rates = _series_per_second(_warm_engine(LONG_HORIZON), {"mlforecast": peer})
+    work = f"Engine: learn, forecast {LONG_HORIZON} days with totals, and order"
+    return _row_beside(work, rates, "mlforecast", at_least=6)
+
+
+def _row_beside(work: str, rates: dict[str, float], peer: str, at_least: float) -> Row:
+    ours = rates["ours"]
+    beside = f"{peer}: {rates[peer]:,.0f}"
+    return Row(work, f"{ours:,.0f} series/s", beside, ours / rates[peer], at_least=at_least)
+
+
+def _warm_engine(horizon: int) -> InProcessEngine:
     """An engine that has learned the days before FIRST, and fitted its model on them."""
-    engine = InProcessEngine(Settings(clock="events", refit_every=10_000))
+    engine = InProcessEngine(Settings(clock="events", refit_every=10_000, horizon=horizon))
     engine.announce(NETWORK.master_data())
-    for period in range(FIRST - WARM_UP_DAYS, FIRST + TIMED_DAYS + 1):
+    for period in range(FIRST - WARM_UP_DAYS, FIRST + TIMED_DAYS + horizon):
         engine.announce(NETWORK.plans(period))
     for period in range(FIRST - WARM_UP_DAYS, FIRST):
         is_history = period < FIRST - 1
@@ -56,23 +76,18 @@ def _warm_engine() -> InProcessEngine:
     return engine
 
 
-def _series_per_second(engine: InProcessEngine) -> dict[str, float]:
-    """All three take each period in turn, so that a change in the machine's pace hits all alike."""
-    with warnings.catch_warnings(action="ignore"):
-        peers: dict[str, MlforecastPeer | AutoEtsPeer] = {
-            "mlforecast": MlforecastPeer(NETWORK, FIRST, WARM_UP_DAYS),
-            "AutoETS": AutoEtsPeer(NETWORK, FIRST, AUTOETS_SERIES),
-        }
-        rates: dict[str, list[float]] = {name: [] for name in ("ours", *peers)}
-        for period in range(FIRST, FIRST + TIMED_DAYS):
-            rates["ours"].append(SERIES / _time_engine(engine, period))
-            for name, peer in peers.items():
-                rates[name].append(peer.series / _seconds(peer.prepare_step(period)))
+def _series_per_second(engine: InProcessEngine, peers: _Peers) -> dict[str, float]:
+    """All take each period in turn, so that a change in the machine's pace hits all alike."""
+    rates: dict[str, list[float]] = {name: [] for name in ("ours", *peers)}
+    for period in range(FIRST, FIRST + TIMED_DAYS):
+        rates["ours"].append(SERIES / _time_engine(engine, period))
+        for name, peer in peers.items():
+            rates[name].append(peer.series / _seconds(peer.prepare_step(period)))
     return {name: median(by_period) for name, by_period in rates.items()}
 
 
 def _time_engine(engine: InProcessEngine, period: int) -> float:
-    """Seconds to learn a period, forecast the next and order for it."""
+    """Seconds to learn a period, forecast the horizon and order for the next period."""
     reports = NETWORK.reports(period)
     orders: list[Order] = []
 

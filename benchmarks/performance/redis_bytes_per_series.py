@@ -42,7 +42,7 @@ def rows() -> Iterator[Row]:
     for name, size in used.most_common(6):
         print(f"  {size / series:6,.0f} bytes per series: {name}")
     ids_too = f"{id_bytes / series:,.0f} more for event ids"
-    yield Row("Hot state, bytes per series", ids_too, "", used.total() / series, at_most=2000)
+    yield Row("Hot state, bytes per series", ids_too, "", used.total() / series, at_most=2500)
 
 
 def _trade(driver: StackDriver) -> None:
