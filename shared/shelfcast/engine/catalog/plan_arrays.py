@@ -37,7 +37,14 @@ def plan_for(
 
     `ahead` is how far the period lies beyond the last in which each sale point traded.
     """
-    index = SeriesIndex.of(catalog, skus)
+    return plan_for_index(SeriesIndex.of(catalog, skus), period, sale_points, ahead)
+
+
+def plan_for_index(
+    index: SeriesIndex, period: int, sale_points: Sequence[str], ahead: Sequence[int]
+) -> Plan:
+    """As `plan_for`, with an index that the plans of several periods can share."""
+    catalog = index.catalog
     offers = _Offers(index, _campaigns(catalog, period, sale_points))
     full_price = index.product_figure("price")
     price = or_else(offers.price, full_price)

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from shelfcast.arrays import Floats, side_by_side, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for
+from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for_index
+from shelfcast.engine.catalog.series_index import SeriesIndex
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.adjustments.adjust import adjust
@@ -94,7 +95,7 @@ class Forecaster:
         if not np.isnan(update.outcome.demand).all():
             period = observations[0].period
             model = self.models.at(period)
-            baseline = self._baseline(before, model_state.astype(np.float64), period, model)
+            (baseline,) = self._baselines(before, model_state.astype(np.float64), [period], model)
             model_state = self._model_state_after(model_state, baseline, update.outcome, pieces)
             adjusted = adjust(self.catalog, baseline)
             accuracy = _accuracy(adjusted, update, last_period)
@@ -124,7 +125,7 @@ class Forecaster:
         ]
         model_state = side_by_side([state.model_state for state in widened], np.float64)
         model = self.models.at(coming[0])
-        baselines = [self._baseline(widened, model_state, period, model) for period in coming]
+        baselines = self._baselines(widened, model_state, coming, model)
 
         first = baselines[0].forecast
         rows = np.vstack([first.mean, first.quantiles, first.notes], dtype=np.float32)
@@ -144,18 +145,22 @@ class Forecaster:
         expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.last_traded is None)
         return state.with_shelf(self._shelf_updater.carrying(shelf, expected), self._blank)
 
-    def _baseline(
-        self, states: list[ForecastState], model_state: Floats, period: int, model: Model
-    ) -> BaselineForecast:
+    def _baselines(
+        self, states: list[ForecastState], model_state: Floats, periods: Sequence[int], model: Model
+    ) -> list[BaselineForecast]:
         shelves = [state.shelf for state in states]
         names = [shelf.sale_point for shelf in shelves]
         skus = [shelf.skus for shelf in shelves]
-        ahead = [shelf.ahead(period) for shelf in shelves]
-        plan = plan_for(self.catalog, period, names, skus, ahead)
-        forecast = _cached_forecast(states, period) or _forecast(model, model_state, plan)
+        index = SeriesIndex.of(self.catalog, skus)
         age = np.concatenate([shelf.rows[ShelfRow.AGE] for shelf in shelves], dtype=np.float64)
         trusts = [state.trust for state in states]
-        return BaselineForecast(model, model_state, plan, forecast, skus, age, trusts)
+        baselines = []
+        for period in periods:
+            plan = plan_for_index(index, period, names, [shelf.ahead(period) for shelf in shelves])
+            forecast = _cached_forecast(states, period) or _forecast(model, model_state, plan)
+            baseline = BaselineForecast(model, model_state, plan, forecast, skus, age, trusts)
+            baselines.append(baseline)
+        return baselines
 
     def _model_state_after(
         self, before: Floats, baseline: BaselineForecast, outcome: Outcome, pieces: list[slice]
