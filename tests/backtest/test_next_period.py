@@ -22,6 +22,17 @@ def test_a_frame_gives_what_a_backtest_would_have_said(tmp_path):
     assert answer.forecasts.equals(pl.read_csv(tmp_path / "forecasts.csv", try_parse_dates=True))
 
 
+def test_later_rows_give_the_plans_for_the_whole_horizon():
+    offer = [n % 5 == 0 for n in range(150)] + [False, False, False, True, False]
+    sold = [60 if on_offer else 20 for on_offer in offer[:150]] + [None] * 5
+    days = [day(n) for n in range(155)]
+    frame = pl.DataFrame({"date": days, "sku": "a", "quantity": sold, "promotion": offer})
+    answer = package.plan(frame, horizon=6)
+    assert answer.ahead["date"].to_list() == [day(n) for n in range(150, 156)]
+    assert (answer.ahead["mean"] > 35).to_list() == [False, False, False, True, False, False]
+    assert answer.totals["mean"].item() == pytest.approx(answer.ahead["mean"].sum(), abs=0.01)
+
+
 def test_pandas_comes_back_as_pandas():
     months = pd.date_range("2025-01-01", periods=8, freq="MS")
     frame = pd.DataFrame({"unique_id": "a", "ds": months, "y": 7})

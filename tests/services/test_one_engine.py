@@ -51,14 +51,21 @@ def untidy(periods, step):
 
 
 @pytest.mark.servers
-@pytest.mark.parametrize(("period", "step", "closed_loop"), [("day", 1, True), ("week", 7, False)])
-def test_the_services_give_the_backtests_numbers(servers, tmp_path, period, step, closed_loop):
+@pytest.mark.parametrize(
+    ("period", "step", "closed_loop", "horizon"), [("day", 1, True, 1), ("week", 7, False, 3)]
+)
+def test_the_services_give_the_backtests_numbers(
+    servers, tmp_path, period, step, closed_loop, horizon
+):
     chosen = {"model": "combined", "policy": "newsvendor", "target_returns": 0.2, "period": period}
-    with Deployment(servers, tmp_path, **chosen) as stack:
+    with Deployment(servers, tmp_path, horizon=horizon, **chosen) as stack:
         history = SalesHistory.of(untidy(50, step), stack.settings.calendar)
         live = run_backtest(stack.driver, history, history.last - 9, closed_loop)
         assert stack.read("dead-letters") == []
+        spans = {(total["period"], total["last_period"]) for total in stack.read("forecast-totals")}
     offline = run_backtest(InProcessEngine(stack.settings), history, history.last - 9, closed_loop)
     assert len(offline.orders) > 100
-    assert live.forecasts.rows() == offline.forecasts.rows()
+    assert live.ahead.rows() == offline.ahead.rows()
+    assert live.totals.rows() == offline.totals.rows()
     assert live.orders.rows() == offline.orders.rows()
+    assert (str(day(49 * 7)), str(day(51 * 7))) in spans if horizon > 1 else not spans

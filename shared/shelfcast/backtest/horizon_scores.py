@@ -42,18 +42,21 @@ def total_score(results: BacktestResults) -> ForecastScore | None:
 def _demand_in_every_period(results: BacktestResults) -> pl.DataFrame:
     """The demand for each row of `ahead`, or null where it is unknown.
 
-    A series with no row in the file sold nothing if its sale point has other rows, or was expected
-    to be shut. Otherwise a till export, or a shop that shuts on Sundays, would have no known total.
+    A series with no row in the file sold nothing if its sale point traded, or was expected to
+    be shut. Otherwise a till export, or a shop that shuts on Sundays, would have no known total.
     """
     history = results.history
+    known = known_demand(history)
+    trading = known.select("period", "sale_point", traded=True).unique()
     stated = history.rows.select(KEYS).filter(pl.col("period") >= results.first)
-    stated = stated.join(known_demand(history), on=KEYS, how="left").with_columns(has_row=True)
+    stated = stated.join(known, on=KEYS, how="left").with_columns(has_row=True)
     has_no_row = pl.col("has_row").is_null()
-    traded = pl.col("demand").is_not_null().any().over("origin", "period", "sale_point")
+    traded = pl.col("traded").fill_null(False)
     shut = (pl.col("mean") == 0).all().over("origin", "period", "sale_point")
     sold_nothing = has_no_row & (traded | shut) & (pl.col("period") <= history.last)
     return (
         results.ahead.select("origin", *KEYS, "mean")
         .join(stated, on=KEYS, how="left")
+        .join(trading, on=["period", "sale_point"], how="left")
         .with_columns(demand=pl.when(sold_nothing).then(0).otherwise("demand"))
     )

@@ -38,16 +38,54 @@ def test_a_backtest_writes_sorted_files_a_summary_and_a_report(history, tmp_path
     assert "src=" not in report
 
 
+def test_a_horizon_adds_each_period_ahead_and_the_totals(history, tmp_path):
+    done = backtest(history, tmp_path, "--horizon", 5)
+    forecasts, ahead, totals = (
+        pl.read_csv(tmp_path / f"{name}.csv") for name in ("forecasts", "ahead", "totals")
+    )
+    series = ["origin", "sale_point", "sku"]
+    assert ahead.columns == ["origin", *forecasts.columns]
+    assert totals.columns == ["origin", *forecasts.columns[1:]]
+    assert len(ahead) == 5 * len(totals) == 5 * 14 * 3 * 4
+    assert ahead.equals(ahead.sort("origin", "date", "sale_point", "sku"))
+    assert ahead.row(-1)[:2] == (str(day(69)), str(day(73)))  # past the file's end
+
+    summed = ahead.drop("date").group_by(series).sum().sort(series)
+    assert totals.select(series).equals(summed.select(series))
+    assert totals["mean"].to_list() == pytest.approx(summed["mean"].to_list(), abs=0.004)
+    assert (totals["q90"] - totals["q10"]).sum() < (summed["q90"] - summed["q10"]).sum()
+    assert totals.schema["q90"] == pl.Int64
+    for text in (done.stdout, (tmp_path / "report.html").read_text()):
+        assert "days ahead" in text
+        assert "total of 5" in text
+
+
+def test_a_horizon_changes_neither_the_next_forecast_nor_the_order(history, tmp_path):
+    products = tmp_path / "products.csv"
+    sku = pl.read_csv(history)["sku"][0]
+    products.write_text(f"sku,shelf_life,pack\n{sku},4,6\n")
+    flags = "--products", products, "--lead-time", 2
+    backtest(history, tmp_path / "without", *flags)
+    backtest(history, tmp_path / "with", *flags, "--horizon", 9)
+    for name in ("forecasts.csv", "orders.csv"):
+        assert (tmp_path / "with" / name).read_bytes() == (tmp_path / "without" / name).read_bytes()
+    assert not (tmp_path / "without" / "ahead.csv").exists()
+    packed = pl.read_csv(tmp_path / "with" / "orders.csv").filter(sku=sku)["quantity"]
+    assert packed.sum() > 0
+    assert (packed % 6 == 0).all()
+
+
 def test_no_result_depends_on_the_future(history, tmp_path):
     later = pl.col("date") >= str(day(63))
     changed = pl.read_csv(history).with_columns(pl.col("quantity") * (1 + 2 * later.cast(int)))
     changed.write_csv(tmp_path / "changed.csv")
-    backtest(history, tmp_path / "a")
-    backtest(tmp_path / "changed.csv", tmp_path / "b")
-    a, b = (pl.read_csv(tmp_path / run / "forecasts.csv") for run in "ab")
-    unaffected = pl.col("date") <= str(day(63))
-    assert a.filter(unaffected).equals(b.filter(unaffected))
-    assert not a.filter(~unaffected).equals(b.filter(~unaffected))
+    backtest(history, tmp_path / "a", "--horizon", 3)
+    backtest(tmp_path / "changed.csv", tmp_path / "b", "--horizon", 3)
+    for name, made_for in (("forecasts", "date"), ("ahead", "origin"), ("totals", "origin")):
+        a, b = (pl.read_csv(tmp_path / run / f"{name}.csv") for run in "ab")
+        unaffected = pl.col(made_for) <= str(day(63))
+        assert a.filter(unaffected).equals(b.filter(unaffected))
+        assert not a.filter(~unaffected).equals(b.filter(~unaffected))
 
 
 def test_till_lines_add_up_by_month_and_a_new_sku_gets_its_first_forecast(tmp_path):
@@ -67,6 +105,8 @@ def test_till_lines_add_up_by_month_and_a_new_sku_gets_its_first_forecast(tmp_pa
         (["--model", "oracle"], None, "there is no model 'oracle'. Choose from"),
         (["--policy", "guess"], None, "there is no policy 'guess'"),
         (["--target-returns", "25"], None, "setting `target_returns`"),
+        (["--horizon", "0"], None, "setting `horizon`: Input should be greater than or equal to 1"),
+        (["--lead-time", "-1"], None, "setting `lead_time`"),
         (["--column", "sku"], None, "write FIELD=HEADER"),
         ([], "2030-01-01", "--from 2030-01-01 is outside the file"),
     ],

@@ -31,3 +31,19 @@ def test_a_list_has_flags_of_its_own_and_its_unknown_products_are_named(tmp_path
     assert "--column products:sku=HEADER" in shelfcast(*flags, succeeds=False).stderr
     warnings = shelfcast(*flags, "--column", "products:sku=Nr").stderr
     assert 'These products are not in the history: "7".' in warnings
+
+
+def test_a_horizon_prints_totals_or_writes_them(tmp_path):
+    file = tmp_path / "sales.csv"
+    file.write_text("\n".join(["date,sku,qty", *(f"{day(n)},007,10" for n in range(28))]))
+    flags = "plan", file, "--model", "median", "--horizon"
+    header, row = map(str.split, shelfcast(*flags, 7).stdout.splitlines())
+    assert float(row[header.index("total")]) == pytest.approx(70, rel=0.05)
+
+    for horizon in (7, 1):
+        shelfcast(*flags, horizon, "--out", tmp_path)
+        ahead = (tmp_path / "ahead.csv").read_text().splitlines()[1:]
+        dates = [[str(day(28)), str(day(28 + n))] for n in range(horizon)]
+        assert [line.split(",")[:2] for line in ahead] == dates
+        (total,) = (tmp_path / "totals.csv").read_text().splitlines()[1:]
+        assert float(total.split(",")[3]) == pytest.approx(10 * horizon, rel=0.05)
