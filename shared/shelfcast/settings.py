@@ -183,8 +183,10 @@ class Settings(StatedTerms, BaseSettings):
     forget_after: int | None = Field(
         default=None,
         ge=1,
-        description="After how many traded periods a SKU that no event names is dropped. When "
-        "unset, 120 days, 52 weeks, or 36 longer periods.",
+        description="After how many traded periods a SKU that no event names is out of season. It "
+        "then gets no forecast or order until it is expected back, and is dropped once it has also "
+        "been unseen for a year and six weeks. When unset, 120 days, 52 weeks, or 36 longer "
+        "periods.",
     )
     most_new_skus: int = Field(
         default=200_000,

@@ -31,7 +31,7 @@ def test_selling_nothing_is_no_surprise_for_a_small_seller():
     assert bench.order(28) == 0
 
 
-def test_what_is_not_mentioned_sold_nothing_and_is_dropped_when_long_unseen():
+def test_what_is_not_mentioned_sold_nothing_and_gets_no_order_when_long_unseen():
     bench = EngineBench(policy="median", safety_factor=0, forget_after=30)
     bench.sell(range(7), bread=5, cake=5)
     bench.sell(range(7, 40), bread=5)

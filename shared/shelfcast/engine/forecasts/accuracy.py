@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -44,6 +45,17 @@ class PeriodAccuracy:
     sold_out: Bools
     delivered: Floats  # 0 unless the returns are known too
     returned: Floats
+
+    def of_series(self, chosen: Bools) -> "PeriodAccuracy":
+        """The accuracy of the chosen series alone. Every sale point stays, even with none."""
+        pieces = spans(map(len, self.skus))
+        skus = [own[chosen[piece]] for own, piece in zip(self.skus, pieces, strict=True)]
+        by_series: dict[str, Any] = {
+            name: values[chosen]
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray | Labels)
+        }
+        return PeriodAccuracy(self.period, self.sale_points, skus, **by_series)
 
     def records(self) -> Iterator[AccuracyRecord]:
         rows = [self.demand, self.lost, self.mean, self.q10, self.q90, self.model, self.override]

@@ -23,15 +23,17 @@ def demand_to_cover(horizon: HorizonForecast, depots: Sequence[str]) -> list[Del
     catalog = horizon.shelf_updater.catalog
     ended = horizon.ended
     covers = [covered_periods(catalog, shelf.sale_point, ended) for shelf in horizon.shelves]
-    rows = _policy_inputs(horizon, covers).rows()
-    on_sale = horizon.series_on_sale(depots)
+    inputs, is_back = _policy_inputs(horizon, covers)
+    rows = inputs.rows()
+    on_sale = horizon.series_on_sale(depots, is_back)
     return [
         DeliveryDemand(name, depot, cover.start, ended, horizon.skus[series], rows[:, series])
         for (name, depot, series), cover in zip(on_sale, covers, strict=True)
     ]
 
 
-def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInputs:
+def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[PolicyInputs, Bools]:
+    """The inputs, and in which of the periods that a delivery lasts each series is back."""
     shelf_life = horizon.shelf_updater.shelf_life(horizon.skus)
     keeps = shelf_life > 1
     # A delivery lasts until the next one, or until it perishes. Masks are [period, series].
@@ -56,11 +58,14 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInput
     mean = (horizon.means * covered).sum(axis=0)
     overridden = (~np.isnan(horizon.overrides) & lasts).any(axis=0)
     past_sales = _past_sales(horizon, covered)
-    for level in ("like_median", "seasonal_level", "average"):  # an override outranks the past
-        past_sales[level] = np.where(overridden, mean, past_sales[level])
+    is_back = horizon.is_back & lasts
+    # An override outranks the past, and so does the forecast of a season that is about to begin.
+    follows_forecast = overridden | is_back.any(axis=0)
+    for level in ("like_median", "seasonal_level", "average"):
+        past_sales[level] = np.where(follows_forecast, mean, past_sales[level])
     past_sales["like_spread"] *= ~overridden | (mean > 0)  # an override of 0 gets no safety margin
     ceiling = _ceiling(horizon) * covered.sum(axis=0)
-    return PolicyInputs(
+    inputs = PolicyInputs(
         mean=mean,
         override=np.where(overridden, mean, NO_OVERRIDE),
         trading=covered.any(axis=0).astype(np.float64),
@@ -73,6 +78,7 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> PolicyInput
         returned=horizon.last_period[LastPeriodRow.RETURNED],
         quantiles=(total - lead_demand).clip(0),
     )
+    return inputs, is_back
 
 
 def _past_sales(horizon: HorizonForecast, covered: Bools) -> dict[str, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, realigned
+from shelfcast.arrays import Bools, Floats, realigned
 from shelfcast.engine.catalog.sku_codes import Recoding
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 
@@ -55,10 +55,13 @@ class ForecastState(Struct, frozen=True):
         trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
         return self._with_columns(shelf, state, last_period, trust)
 
-    def recoded(self, recoding: Recoding) -> "ForecastState":
-        """Under new codes. Where several SKUs become one, that with the longest history goes on."""
+    def recoded(self, recoding: Recoding, out_of_season: Bools) -> "ForecastState":
+        """Under new codes. Where several SKUs become one, that with the longest history goes on.
+
+        One that is out of season gives way to any that is not.
+        """
         source = np.zeros(len(recoding.skus), np.intp)
-        by_age = np.argsort(self.shelf.rows[ShelfRow.AGE], kind="stable")
+        by_age = np.lexsort([self.shelf.rows[ShelfRow.AGE], ~out_of_season])
         source[recoding.places[by_age]] = by_age  # the last one written stays
         shelf = replace(self.shelf, skus=recoding.skus, rows=self.shelf.rows[:, source])
         trust = {author: rows[:, source] for author, rows in self.trust.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, side_by_side, spans
+from shelfcast.arrays import Bools, Floats, side_by_side, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for_index
@@ -22,6 +22,7 @@ from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
     Trust,
 )
 from shelfcast.engine.forecasts.adjustments.partner_trust import trust_after
+from shelfcast.engine.forecasts.back_in_season import is_forecast_back
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.observations.observation import Observation, TotalRow
@@ -72,7 +73,9 @@ class Forecaster:
         fits = is_own and len(stored.model_state) == len(self._blank)
         state = replace(stored, shelf=shelf) if fits else self._blank_state(shelf)
         recoding = self.catalog.sku_codes.recode(shelf.skus)
-        return state.recoded(recoding) if recoding else state
+        if recoding is None:
+            return state
+        return state.recoded(recoding, self._shelf_updater.is_out_of_season(shelf.rows))
 
     def learn(
         self, states: Sequence[ForecastState], observations: Sequence[Observation]
@@ -98,13 +101,16 @@ class Forecaster:
             (baseline,) = self._baselines(before, model_state.astype(np.float64), [period], model)
             model_state = self._model_state_after(model_state, baseline, update.outcome, pieces)
             adjusted = adjust(self.catalog, baseline)
-            accuracy = _accuracy(adjusted, update, last_period)
+            left_out = self._left_out_of_accuracy(update, adjusted)
+            accuracy = _accuracy(adjusted, update, last_period, left_out)
             scale = np.maximum(spread(adjusted.quantiles), _LEAST_SPREAD)
             error = (accuracy.demand - adjusted.mean) / scale
             last_period[LastPeriodRow.ERROR] = np.nan_to_num(error)
             streaks = last_period[LastPeriodRow.STRAYED :]
             streaks[:], notices = standard_checks.count_streaks(self.catalog, accuracy, streaks)
             trusts = _trusts_after(adjusted, accuracy.demand)
+            if left_out.any():
+                accuracy = accuracy.of_series(~left_out)
 
         after = [
             self._state(shelf, model_state[:, piece], last_period[:, piece], trust)
@@ -175,6 +181,15 @@ class Forecaster:
         after[:, idle] = before[:, idle]
         return after
 
+    def _left_out_of_accuracy(self, update: ShelfUpdate, adjusted: AdjustedForecast) -> Bools:
+        """The series that had no forecast for being out of season, and that no event has named."""
+        # These first rows are all that is read below.
+        rows = side_by_side([shelf.rows[: len(ShelfRow)] for shelf in update.before])
+        left_out = self._shelf_updater.is_out_of_season(rows)
+        if left_out.any():
+            left_out &= ~update.mentioned & ~is_forecast_back(self.catalog.calendar, rows, adjusted)
+        return left_out
+
     def _delivered_and_returned(self, update: ShelfUpdate) -> Floats:
         """Both are 0 where either is unknown. What perishes unsold is as good as returned."""
         sold, _, delivered, returned, *_ = update.figures
@@ -242,12 +257,13 @@ def _cached_forecast(states: Sequence[ForecastState], period: int) -> Forecast |
 
 
 def _accuracy(
-    adjusted: AdjustedForecast, update: ShelfUpdate, last_period: Floats
+    adjusted: AdjustedForecast, update: ShelfUpdate, last_period: Floats, left_out: Bools
 ) -> PeriodAccuracy:
     plan = adjusted.baseline.plan
     outcome = update.outcome
     demand = expectation(possible_demand(adjusted.quantiles, outcome))
     demand = np.where(outcome.sold_out & np.isnan(demand), adjusted.mean, demand)
+    demand[left_out] = np.nan
     return PeriodAccuracy(
         period=plan.period,
         sale_points=plan.sale_point.names,

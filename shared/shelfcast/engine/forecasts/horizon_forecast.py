@@ -6,6 +6,7 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints, side_by_side, spans
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import AdjustedForecast
+from shelfcast.engine.forecasts.back_in_season import is_forecast_back, is_listed_again
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.published_forecast import (
     DECIMALS,
@@ -30,7 +31,8 @@ class HorizonForecast:
     `Forecaster.look_ahead` makes one. The published forecasts, the demand that orders cover and
     the answers to queries are all read from it, so they agree. In each array the last axis is the
     series, with the sale points side by side. `chance_open`, `overrides`, `means` and `quantiles`
-    have the period as their first axis.
+    have the period as their first axis, and so has `is_back`. A SKU that is out of season has a
+    forecast of 0, and no line, except in the periods in which it is back.
     """
 
     def __init__(
@@ -49,10 +51,12 @@ class HorizonForecast:
         self.sizes = [len(shelf.skus) for shelf in shelves]
         self.pieces = spans(self.sizes)
         self.skus = np.concatenate([shelf.skus for shelf in shelves])
-        self.on_sale = ~shelf_updater.is_delisted(self.skus)
         self.shelf_rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
         just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
         self.last_period = side_by_side([state.last_period for state in states]) * just_ended
+        self._not_delisted = ~shelf_updater.is_delisted(self.skus)
+        self.out_of_season, self.is_back = self._seasons()
+        self.on_sale = self._on_sale_in(self.is_back)  # in any of the periods
 
         periods = [forecast.baseline.plan.period for forecast in forecasts]
         chances = [
@@ -60,10 +64,12 @@ class HorizonForecast:
         ]
         self.chance_open = np.repeat(chances, self.sizes, axis=1)
         self.chance_open[self.chance_open < _LIKELY_OPEN] = 0
+        is_away = self.out_of_season & ~self.is_back
+        self.chance_open[is_away] = 0
         self._open_without_overrides = self.chance_open.copy()
         self.overrides = np.array([forecast.override for forecast in forecasts])
         # A planner who expects sales knows that the sale point will open.
-        self.chance_open[self.overrides > 0] = 1
+        self.chance_open[(self.overrides > 0) & ~is_away] = 1
 
         self.means = self.chance_open * [forecast.mean for forecast in forecasts]
         quantiles = [
@@ -106,7 +112,7 @@ class HorizonForecast:
             error = self.last_period[LastPeriodRow.ERROR] * (step == 0)
             model_mean = self._open_without_overrides[step] * self.forecasts[step].model_mean
             rows = np.vstack([figures[0], spread, error, model_mean.round(DECIMALS)])
-            for name, depot, series in self.series_on_sale(depots):
+            for name, depot, series in self.series_on_sale(depots, self.is_back[[step]]):
                 skus = self.skus[series]
                 forecast = PublishedForecast(name, depot, period, skus, figures[:, series])
                 contribution = Contribution(name, depot, period, skus, rows[:, series])
@@ -124,11 +130,20 @@ class HorizonForecast:
             for name, depot, series in self.series_on_sale(depots)
         ]
 
-    def series_on_sale(self, depots: Sequence[str]) -> Iterator[tuple[str, str, slice | Ints]]:
-        """Each sale point, its depot, and its series that are not delisted."""
-        all_on_sale = self.on_sale.all()
+    def series_on_sale(
+        self, depots: Sequence[str], is_back: Bools | None = None
+    ) -> Iterator[tuple[str, str, slice | Ints]]:
+        """Each sale point, its depot, and its series that are neither delisted nor out of season.
+
+        A series that is back in any row of `is_back` is among them. Those rows are otherwise the
+        periods of the `horizon` setting.
+        """
+        if is_back is None:
+            is_back = self.is_back[: self.shelf_updater.catalog.settings.horizon]
+        on_sale = self._on_sale_in(is_back)
+        all_on_sale = on_sale.all()
         for shelf, depot, piece in zip(self.shelves, depots, self.pieces, strict=True):
-            series = piece if all_on_sale else piece.start + np.flatnonzero(self.on_sale[piece])
+            series = piece if all_on_sale else piece.start + np.flatnonzero(on_sale[piece])
             yield shelf.sale_point, depot, series
 
     def _total(self, means: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
@@ -136,3 +151,17 @@ class HorizonForecast:
         baselines = [forecast.baseline for forecast in self.forecasts[: len(means)]]
         ahead = np.array([baseline.plan.ahead for baseline in baselines])
         return means.sum(axis=0), baselines[0].model.total(means, quantiles, ahead)
+=======
+    def _on_sale_in(self, is_back: Bools) -> Bools:
+        return self._not_delisted & (~self.out_of_season | is_back.any(axis=0))
+
+    def _seasons(self) -> tuple[Bools, Bools]:
+        """Which series are out of season, and in which periods each of those is back."""
+        catalog = self.shelf_updater.catalog
+        rows = self.shelf_rows
+        out_of_season = self.shelf_updater.is_out_of_season(rows)
+        if not out_of_season.any():
+            return out_of_season, np.zeros((len(self.forecasts), len(self.skus)), bool)
+        out_of_season &= ~is_listed_again(catalog, self.shelves, out_of_season)
+        is_back = [is_forecast_back(catalog.calendar, rows, each) for each in self.forecasts]
+        return out_of_season, np.array(is_back) & out_of_season

@@ -280,7 +280,7 @@ class RollingForecast:
                 results.delivery_demands.append(replace(demand, depot=former, withdrawn=True))
             results.delivery_demands.append(replace(demand, moved=moved))
         results.fallbacks += int(horizon.forecasts[0].baseline.forecast.fell_back.sum())
-        results.notices += standard_checks.check_forecasts(self.catalog, horizon.forecasts)
+        results.notices += standard_checks.check_forecasts(self.catalog, horizon)
 
 
 def _batches(runs: list[_SalePointRun]) -> Iterator[list[_SalePointRun]]:

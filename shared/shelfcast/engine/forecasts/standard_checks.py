@@ -1,6 +1,6 @@
 """Raises exceptions where estimates or sales depart from the agreed standards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD, tolerance
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
-from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
-    AdjustedForecast,
-    SystemForecast,
-)
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import SystemForecast
+from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.forecasting.history_table import rows_of
 
 PERSISTENT = 4  # periods in a row
 AGREED = "agreed/"  # begins the id of an override that a resolution made
@@ -56,8 +55,9 @@ def check_estimate(
     )
 
 
-def check_forecasts(catalog: Catalog, forecasts: Sequence[AdjustedForecast]) -> Iterator[Notice]:
+def check_forecasts(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Notice]:
     """What sale points' own estimates raise, and what the model had to count as neutral."""
+    forecasts = horizon.forecasts
     for adjusted in forecasts:
         for applied in adjusted.estimates:
             if applied.estimate.sale_point is None:  # it is checked against the network's total
@@ -68,6 +68,8 @@ def check_forecasts(catalog: Catalog, forecasts: Sequence[AdjustedForecast]) -> 
 
     model = forecasts[0].baseline.model
     plan = forecasts[0].baseline.plan
+    if horizon.out_of_season.any():
+        plan = rows_of(plan, ~horizon.out_of_season | horizon.is_back[0])
     # A model that has not been fitted knows no promotion or driver, which is no news.
     if not (len(plan) and model.parameters):
         return

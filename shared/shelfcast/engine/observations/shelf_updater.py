@@ -1,5 +1,6 @@
 """Takes a period's observations into the shelf state: range, stock, opening days and past sales."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -35,8 +36,9 @@ from shelfcast.ordering import stock
 UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
 _USUAL_RATE = 0.1
 _FRACTION_RATE = 0.1
-# Traded periods without a mention after which a SKU leaves the range.
+# Traded periods without a mention after which a SKU is out of season.
 _FORGET_AFTER = {"day": 120, "week": 52, "month": 36, "campaign": 36}
+_LONGEST_OFF_SEASON = 1 + 6 / 52  # years; Easter moves by up to five weeks
 _NOT_MENTIONED = np.array([0, 0, np.nan, np.nan, np.nan, 0])[:, None]  # by `TotalRow`
 
 
@@ -48,6 +50,7 @@ class ShelfUpdate:
     shelves: list[ShelfState]
     traded: list[bool]
     figures: Floats  # the observations', by `TotalRow`
+    mentioned: Bools  # by the observations
     outcome: Outcome
 
 
@@ -64,6 +67,8 @@ class ShelfUpdater:
         self.calendar = catalog.calendar
         settings = catalog.settings
         self._forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
+        longest_off_season = math.ceil(_LONGEST_OFF_SEASON * self.calendar.per_year)
+        self._drop_after = max(self._forget_after, longest_off_season)
         # After `ShelfRow` come deliveries by age, returned shares by slot, and past sales.
         first_share = len(ShelfRow) + stock.AGES
         first_like_period = first_share + self.calendar.slots
@@ -91,14 +96,20 @@ class ShelfUpdater:
         return replace(shelf, rows=rows)
 
     def carrying(self, shelf: ShelfState, skus: Skus | set[str]) -> ShelfState:
-        """The shelf with these SKUs on it, and without others that are long unseen."""
+        """The shelf with these SKUs on it, and without others that no season will bring back.
+
+        A SKU that is out of season stays until it has been unseen for over a year, or is delisted.
+        """
         if isinstance(skus, np.ndarray) and same_skus(skus, shelf.skus):
             return shelf
-        is_recent = shelf.rows[ShelfRow.UNSEEN] < self._forget_after
-        drops_none = np.count_nonzero(is_recent) == len(is_recent)
+        stays = shelf.rows[ShelfRow.UNSEEN] < self._drop_after
+        if self.catalog.delisted:
+            out_of_season = np.flatnonzero(self.is_out_of_season(shelf.rows))
+            stays[out_of_season] &= ~self.is_delisted(shelf.skus[out_of_season])
+        drops_none = np.count_nonzero(stays) == len(stays)
         if drops_none and (not len(skus) or set(shelf.skus.tolist()).issuperset(skus)):
             return shelf
-        carried = sorted_skus(shelf.skus[is_recent].tolist(), skus)
+        carried = sorted_skus(shelf.skus[stays].tolist(), skus)
         if same_skus(carried, shelf.skus):
             return shelf
         rows = realigned(shelf.rows, shelf.skus, carried, self._blank)
@@ -123,6 +134,10 @@ class ShelfUpdater:
             return np.ones(len(skus), np.int64)
         labels = Labels.of(skus.tolist())
         return labels.map(lambda sku: self.catalog.product(sku).shelf_life, np.int64)
+
+    def is_out_of_season(self, rows: Floats) -> Bools:
+        """Which columns of a shelf's rows no event has named for `forget_after` traded periods."""
+        return rows[ShelfRow.UNSEEN] >= self._forget_after
 
     def is_delisted(self, skus: Skus) -> Bools:
         if not self.catalog.delisted:
@@ -168,7 +183,7 @@ class ShelfUpdater:
         # The updated shelves hold views of `rows`, so this reaches them too.
         self._record_sales(rows, period, demand, figures, mentioned)
         outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
-        return ShelfUpdate(shelves, updated, traded, figures, outcome)
+        return ShelfUpdate(shelves, updated, traded, figures, mentioned, outcome)
 
     def _after_trading(
         self, shelf: ShelfState, observation: Observation, total: float, is_inconclusive: bool
