@@ -21,7 +21,7 @@ from shelfcast.history.stack_driver import StackDriver
 
 SALE_POINTS = 5000
 SKUS = 200
-ARCHIVED_DAYS = 80  # a little more than a refit learns from
+ARCHIVED_DAYS = 80  # enough to fill the training set
 PAUSE = 0.3  # seconds between closes
 MOST_CLOSES = 1000  # each is of another sale point, whose order the new model may have to revise
 CLOSES_WHILE_REVISING = 25

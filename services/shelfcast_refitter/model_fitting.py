@@ -11,7 +11,8 @@ from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, release_messages
-from shelfcast.engine.training.training_set import TrainingSet, sample_sale_points
+from shelfcast.engine.training.sample import sample_sale_points
+from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
 from shelfcast.runtime import metrics
@@ -54,9 +55,12 @@ class ModelFitter:
 
     def _extend_training_set(self, period: int) -> None:
         """Brings it up to just before `period`. It starts anew if it holds any later period."""
-        sale_points = sample_sale_points(self._archive.index.sizes)
-        if sale_points != self._training_set.sale_points or self._training_set.through >= period:
-            self._training_set = TrainingSet(self._catalog, sale_points)
+        index = self._archive.index
+        chosen = sample_sale_points(index.sizes, index.traded, self._catalog.calendar, period)
+        if self._training_set.through >= period:
+            self._training_set = TrainingSet(self._catalog, ())
+        self._training_set = self._training_set.for_sample(chosen)
+        sale_points = self._training_set.sale_points
         missing = self._archive.observations(sale_points, self._training_set.through, period)
         for past_period, observations in missing:
             self._training_set.add(past_period, observations)

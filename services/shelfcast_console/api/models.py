@@ -98,7 +98,7 @@ def _fit_dlm(archive: Archive, past_demand: PastDemand) -> Model:
     sale_points = set(archive.index.sizes)
     rows_per_period = MOST_ROWS // _PERIODS_STUDIED
     affordable = rows_per_period * len(sale_points) // max(past_demand.width, 1)
-    chosen = frozenset(stable_sample(sale_points, max(affordable, _FEWEST_SALE_POINTS)))
+    chosen = stable_sample(sale_points, max(affordable, _FEWEST_SALE_POINTS))
     training_set = TrainingSet(past_demand.catalog, chosen)
     last = past_demand.last
     for period, observations in archive.observations(chosen, last - _PERIODS_STUDIED, last + 1):

@@ -16,7 +16,8 @@ from shelfcast.engine.orders.terms import TERMS, check_policy
 from shelfcast.engine.store import MemoryStore
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack
-from shelfcast.engine.training.training_set import TrainingSet, is_refit_due, sample_sale_points
+from shelfcast.engine.training.sample import TradingSpans, note_trading, sample_sale_points
+from shelfcast.engine.training.training_set import TrainingSet, is_refit_due
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.settings import Settings
 
@@ -40,6 +41,7 @@ class InProcessEngine:
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
         self._observations: dict[int, list[Observation]] = {}  # by period
         self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
+        self._trading_spans: TradingSpans = {}
         self._training_set = TrainingSet(self.catalog, ())
         self._first_forecast: int | None = None
         self._terms_changed = False
@@ -66,6 +68,7 @@ class InProcessEngine:
         for observation in observations:
             name = observation.sale_point
             self._sizes[name] = max(self._sizes.get(name, 0), len(observation.skus))
+            note_trading(self._trading_spans, observation)
         if not is_history:
             self._first_forecast = self._first_forecast or period + 1
             if is_refit_due(self.settings, period + 1, self._first_forecast):
@@ -98,9 +101,8 @@ class InProcessEngine:
         return forecasts, [order for order, _ in dispatcher.result.orders]
 
     def _refit(self, period: int) -> None:
-        chosen = sample_sale_points(self._sizes)
-        if chosen != self._training_set.sale_points:
-            self._training_set = TrainingSet(self.catalog, chosen)
+        chosen = sample_sale_points(self._sizes, self._trading_spans, self.catalog.calendar, period)
+        self._training_set = self._training_set.for_sample(chosen)
         for past, observations in self._observations.items():
             if past > self._training_set.through:
                 self._training_set.add(past, observations)

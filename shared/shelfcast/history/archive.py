@@ -6,7 +6,7 @@ read. Periods are grouped in fixed blocks, and a file holds lines of one table a
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -18,6 +18,7 @@ from msgspec import Struct
 from shelfcast.arrays import Floats, Skus, spans
 from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
+from shelfcast.engine.training.sample import TradingSpans, note_trading
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
@@ -63,6 +64,7 @@ class ArchiveIndex(Struct):
     last: int | None = None  # the latest period that was observed
     files: list[ArchiveFile] = []
     serial: int = 0  # the number in the newest file's name
+    traded: TradingSpans = {}
 
     def files_for(self, first: int, last: int) -> list[ArchiveFile]:
         """The files that may hold any period from `first` to `last`."""
@@ -161,19 +163,20 @@ class Archive:
         return _latest(pl.concat(frames).filter(pl.col("period").is_between(first, last), *where))
 
     def observations(
-        self, sale_points: frozenset[str], after: int, before: int
+        self, sale_points: Collection[str], after: int, before: int
     ) -> Iterator[tuple[int, list[Observation]]]:
         """These sale points' observations between two periods, both left out, period by period.
 
-        Only one block of periods is in memory at a time.
+        Only one block of periods is in memory at a time. `sale_points` is read anew for each
+        block, so a caller that removes some on the way is spared their later lines.
         """
         blocks = {file.first_period for file in self.index.files}
         blocks.update(block for _, block in self._unsaved)
-        chosen = pl.col("sale_point").is_in(list(sale_points))
         for block in sorted(blocks):
             first = max(block, after + 1)
             last = min(block + _PERIODS_PER_BLOCK, before) - 1
             if first <= last:
+                chosen = pl.col("sale_point").is_in(list(sale_points))
                 rows = self.lines("observations", chosen, first=first, last=last).collect()
                 yield from _observations_by_period(rows).items()
 
@@ -182,6 +185,7 @@ class Archive:
         name = observation.sale_point
         period = observation.period
         index.sizes[name] = max(index.sizes.get(name, 0), len(observation.skus))
+        note_trading(index.traded, observation)
         index.last = max(index.last or period, period)
         if not observation.history:
             index.first_live = min(index.first_live or period, period)

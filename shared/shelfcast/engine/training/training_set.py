@@ -1,10 +1,11 @@
 """Turns past observations into what a refit learns from, and says when refits are due."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import xxhash
 from threadpoolctl import threadpool_limits
 
 from shelfcast.arrays import Ints, Skus, same_skus
@@ -15,12 +16,18 @@ from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdater
+from shelfcast.engine.training.sample import SkuRank, first_rank_left_out, sku_rank
+from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.protocol import History, Model, Outcome, TrainingPeriod
 from shelfcast.settings import Settings
 
 TRAINING_INPUTS = (Observation, Campaign, Driver, Product, SalePoint, Promotion)
 MOST_ROWS = 1_500_000  # series-periods in one refit
-MOST_SERIES = 20_000
+_WANTED_YEARS = 3 + 2 / 12  # each date three times, with the weeks that lead up to it
+_LEAST_YEARS = 1 + 2 / 12
+_ROOM_AFTER_THINNING = 0.85  # of MOST_ROWS, so that the next periods fit too
+_LEAST_LEFT = 1 / 3  # of MOST_ROWS; a sale point stays if the others have fewer rows than this
+_LEFT_OUT = -1  # in place of a series' number
 _REFIT_EVERY = {"day": 7, "week": 2, "month": 1, "campaign": 1}
 
 
@@ -28,21 +35,35 @@ class TrainingSet:
     """The plans and outcomes of some sale points, period by period, for a model to be fitted on.
 
     The refitter and the backtest `add` each period after `through`, and call `refit` when one is
-    due. Demand is worked out by the forecaster's own rules. Beyond MOST_ROWS, the oldest periods
-    are dropped. A period cannot be revised, so a caller starts a new set once this one
-    `is_outdated_by` a change.
+    due. Demand is worked out by the forecaster's own rules. A period cannot be revised, so a caller
+    starts a new set once this one `is_outdated_by` a change.
+
+    Beyond MOST_ROWS it gives up, in this order: periods older than three years and two months, the
+    last of its sale points, periods older than 14 months, and SKUs. That depends only on what was
+    added, so a set that is made anew equals one that has been kept up period by period.
     """
 
-    def __init__(self, catalog: Catalog, sale_points: Iterable[str]) -> None:
+    def __init__(self, catalog: Catalog, sale_points: Sequence[str]) -> None:
+        """`sale_points` has those first that are to stay longest."""
         self.catalog = catalog
-        self.sale_points = frozenset(sale_points)
+        self.sale_points = set(sale_points)  # those still learned from; it shrinks in place
         self.through = NEVER  # the last period added
+        self._sample = list(sale_points)
+        self._first_sku_left_out: SkuRank | None = None
         self._shelf_updater = ShelfUpdater(catalog)
         self._shelves: dict[str, ShelfState] = {}
         self._series_numbers: dict[tuple[str, str], int] = {}  # by sale point and SKU
         self._numbered_ranges: dict[str, tuple[Skus, Ints]] = {}  # each sale point's latest
         self._periods: deque[TrainingPeriod] = deque()
         self._rows = 0
+        self._rows_out_of_season = 0
+        self._is_whole = True  # it has given nothing up
+
+    def for_sample(self, sale_points: Sequence[str]) -> "TrainingSet":
+        """This set, if a new one of these sale points would come to the same, or else a new one."""
+        if self._is_whole and self.sale_points == set(sale_points):
+            self._sample = list(sale_points)
+        return self if self._sample == list(sale_points) else TrainingSet(self.catalog, sale_points)
 
     def add(self, period: int, observations: Sequence[Observation]) -> None:
         """Takes all the observations of one period, later than any before it."""
@@ -73,10 +94,19 @@ class TrainingSet:
         outcome = Outcome(update.outcome.demand[in_plan], update.outcome.sold_out[in_plan])
         outcome = outcome_to_learn(self.catalog, plan, outcome)
         series = np.concatenate([self._series(shelf) for shelf in shelves])
-        self._periods.append(TrainingPeriod(series, plan, outcome))
-        self._rows += len(plan)
-        while self._rows > MOST_ROWS and len(self._periods) > 1:
-            self._rows -= len(self._periods.popleft().plan)
+        added = TrainingPeriod(series, plan, outcome)
+        if self._first_sku_left_out:
+            added = _renumbered(added, series)
+        if len(added.series):
+            self._periods.append(added)
+            self._rows += len(added.series)
+        if self._is_whole:
+            out_of_season = (self._shelf_updater.is_out_of_season(shelf.rows) for shelf in shelves)
+            self._rows_out_of_season += sum(map(np.count_nonzero, out_of_season))
+            # SKUs that are out of season have room of their own, so they cut no history short.
+            self._is_whole = self._rows - min(self._rows_out_of_season, MOST_ROWS) <= MOST_ROWS
+        while not self._is_whole and self._rows > MOST_ROWS and len(self._periods) > 1:
+            self._make_room()
 
     def is_outdated_by(self, change: InputChange) -> bool:
         if change.event_type not in TRAINING_INPUTS:
@@ -89,30 +119,94 @@ class TrainingSet:
         with threadpool_limits(1):  # more threads would add in another order, and change bits
             return model.refit(History(list(self._periods), len(self._series_numbers)))
 
+    def _make_room(self) -> None:
+        """Gives up the next thing, in the order that the class describes."""
+        per_year = self.catalog.calendar.per_year
+        reach_without_oldest = self.through + 1 - self._periods[1].plan.period
+        if reach_without_oldest < math.ceil(_WANTED_YEARS * per_year):
+            if self._drop_sale_points():
+                return
+            if reach_without_oldest < math.ceil(_LEAST_YEARS * per_year) and self._drop_skus():
+                return
+        self._rows -= len(self._periods.popleft().series)
+
+    def _drop_sale_points(self) -> bool:
+        """Drops the last sale points of the sample. Returns False if none can be spared."""
+        if len(self.sale_points) == 1:
+            return False
+        rows: Counter[str] = Counter()
+        for (name, _), count in self._rows_by_series().items():
+            rows[name] += count
+        left = self._rows
+        for name in reversed(self._sample[: len(self.sale_points)]):
+            fits = left <= _ROOM_AFTER_THINNING * MOST_ROWS
+            if fits or left - rows[name] < _LEAST_LEFT * MOST_ROWS:
+                break
+            left -= rows[name]
+            self.sale_points.remove(name)
+            self._shelves.pop(name, None)
+        if left == self._rows:
+            return False
+        self._remove_series_left_out()
+        return True
+
+    def _drop_skus(self) -> bool:
+        """Drops the last SKUs of a fixed draw. Returns False if there is only one."""
+        rows: Counter[SkuRank] = Counter()
+        for (_, sku), count in self._rows_by_series().items():
+            rows[sku_rank(self.catalog, sku)] += count
+        if len(rows) == 1:
+            return False
+        self._first_sku_left_out = first_rank_left_out(rows, _ROOM_AFTER_THINNING * MOST_ROWS)
+        self._remove_series_left_out()
+        return True
+
+    def _rows_by_series(self) -> dict[tuple[str, str], int]:
+        """The number of rows of each series that has any."""
+        counts = np.bincount(np.concatenate([past.series for past in self._periods])).tolist()
+        return {key: n for key, n in zip(self._series_numbers, counts, strict=False) if n}
+
+    def _remove_series_left_out(self) -> None:
+        """Takes their rows out of every period, and numbers the other series without gaps."""
+        before = self._series_numbers
+        self._series_numbers = {}
+        self._numbered_ranges = {}
+        numbers = np.array([self._number(name, sku) for name, sku in before])
+        periods = self._periods
+        self._periods = deque()
+        while periods:  # one at a time, so that the rows are not in memory twice
+            past = periods.popleft()
+            series = numbers[past.series]
+            if (series != _LEFT_OUT).any():
+                self._periods.append(_renumbered(past, series))
+        self._rows = sum(len(past.series) for past in self._periods)
+
     def _series(self, shelf: ShelfState) -> Ints:
         """The number of each of the shelf's series, which is the same in every period."""
         name = shelf.sale_point
-        numbers = self._series_numbers
         cached = self._numbered_ranges.get(name)
         if cached is None or not same_skus(cached[0], shelf.skus):
-            series = [numbers.setdefault((name, sku), len(numbers)) for sku in shelf.skus]
+            series = [self._number(name, sku) for sku in shelf.skus]
             self._numbered_ranges[name] = shelf.skus, np.array(series)
         return self._numbered_ranges[name][1]
 
-
-def sample_sale_points(sizes: dict[str, int]) -> frozenset[str]:
-    """The sale points that a refit learns from: all, or a fixed draw of about MOST_SERIES."""
-    chosen = set()
-    series = 0
-    for name in sorted(sizes, key=lambda name: xxhash.xxh3_64_intdigest(name.encode())):
-        if series >= MOST_SERIES:
-            break
-        chosen.add(name)
-        series += sizes[name]
-    return frozenset(chosen)
+    def _number(self, sale_point: str, sku: str) -> int:
+        cut = self._first_sku_left_out
+        if sale_point not in self.sale_points or (cut and sku_rank(self.catalog, sku) >= cut):
+            return _LEFT_OUT
+        return self._series_numbers.setdefault((sale_point, sku), len(self._series_numbers))
 
 
 def is_refit_due(settings: Settings, period: int, first_forecast: int) -> bool:
     """Whether a model is fitted for `period`: for the first one forecast, and then regularly."""
     every = settings.refit_every or _REFIT_EVERY[settings.period]
     return period == first_forecast or (period > first_forecast and (period - 1) % every == 0)
+
+
+def _renumbered(past: TrainingPeriod, series: Ints) -> TrainingPeriod:
+    """The period with these numbers for its series, and without the rows that are left out."""
+    chosen = series != _LEFT_OUT
+    plan = rows_of(past.plan, chosen)
+    plan = replace(plan, sale_point=plan.sale_point.trimmed(), sku=plan.sku.trimmed())
+    outcome = Outcome(past.outcome.demand[chosen], past.outcome.sold_out[chosen])
+    return TrainingPeriod(series[chosen], plan, outcome)
