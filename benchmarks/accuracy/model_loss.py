@@ -24,7 +24,7 @@ from shelfcast.arrays import Floats, Labels
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import MODELS
 from shelfcast.forecasting.combined import Combined
-from shelfcast.forecasting.combined.fitted_weights import MEMBERS
+from shelfcast.forecasting.combined.members.forecasts import MEMBERS
 from shelfcast.forecasting.protocol import LEVELS, History, Model, Outcome, Plan, TrainingPeriod
 
 SCORED_LEVELS = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
@@ -68,7 +68,8 @@ def _training_period(rows: pl.DataFrame, calendar: Calendar) -> TrainingPeriod:
         drivers={name[2:]: numbers(name) for name in rows.columns if name.startswith("x_")},
         ahead=np.ones(count, int),
     )
-    return TrainingPeriod(rows["series"].to_numpy(), plan, Outcome(numbers("quantity"), never))
+    outcome = Outcome(numbers("quantity"), numbers("sold_out") > 0)
+    return TrainingPeriod(rows["series"].to_numpy(), plan, outcome)
 
 
 def losses(model: Model, history: History, first: int) -> dict[str, float]:
@@ -87,10 +88,13 @@ def losses(model: Model, history: History, first: int) -> dict[str, float]:
         forecast = model.forecast(before, plan)
         state[:, past.series] = model.learn(before, plan, outcome, forecast)
         if fitted:
-            demand += outcome.demand.sum()
+            known = ~outcome.sold_out
+            demand += outcome.demand[known].sum()
             for name, quantiles in ((model.name, forecast.quantiles), *_parts(model, before, plan)):
                 error = outcome.demand - np.rint(np.sort(quantiles, axis=0)[SCORED_LEVELS].clip(0))
-                loss = (error * (LEVELS[SCORED_LEVELS, None] - (error < 0))).mean(axis=0).sum()
+                loss = (
+                    (error * (LEVELS[SCORED_LEVELS, None] - (error < 0))).mean(axis=0)[known].sum()
+                )
                 totals[name] = totals.get(name, 0) + 2 * loss
     return {name: total / demand for name, total in totals.items()}
 
@@ -102,13 +106,13 @@ def _parts(model: Model, state: Floats, plan: Plan) -> Iterator[tuple[str, Float
     members, weights = model.member_forecasts(state, plan)
 
     def blend(shares: Floats) -> Floats:
-        return ((shares / shares.sum(axis=0))[:, None] * members.quantiles).sum(axis=0)
+        return members.blend(shares / shares.sum(axis=0))
 
     yield "combined, not recalibrated", blend(weights)
     for member, name in enumerate(MEMBERS):
         others = np.arange(len(MEMBERS))[:, None] != member
         yield f"the same without {name}", blend((weights + 1e-9) * others)
-    for name, quantiles in zip(MEMBERS, members.quantiles, strict=True):
+    for name, quantiles in zip(MEMBERS, members.at(np.arange(len(LEVELS))), strict=True):
         yield f"{name} alone", quantiles
 
 

@@ -9,6 +9,7 @@ import gzip
 import json
 import re
 import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,7 +20,9 @@ import pytest
 from compatibility.record_formats import NETWORK, SHOP, next_forecast
 from compatibility.stored_types import FIXTURES, stored_type
 from kit import START
+from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts import topics
+from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
@@ -196,8 +199,9 @@ def test_every_kind_of_model_gives_the_forecast_that_it_gave(folder):
 def test_fitted_parameters_are_written_back_whole(folder):
     recorded = load_models(folder)
     fit = unpack(base64.b64decode(recorded["combined"]["parameters"]))["fit"]
-    assert None not in (fit["almanac"], fit["network"])
-    assert not lost(fit, unpack(pack(CombinedFit.restored(fit).stored())))
+    assert fit["network"]
+    assert fit["almanac"] if folder.name == "1" else fit["seasons"] and fit["later"]["network"]
+    assert not lost(fit, unpack(pack(CombinedFit.restored(fit, Calendar()).stored())))
     families = unpack(base64.b64decode(recorded["wang"]["parameters"]))["families"]
     assert families
     for combination in families.values():
@@ -227,3 +231,26 @@ def test_a_value_of_a_newer_format_is_refused():
     assert FIXTURES
     with pytest.raises(ShelfcastError, match="Upgrade"):
         Codec().decode(Progress, b"\x63\x00anything")
+
+
+@each_format
+def test_a_refit_takes_over_stored_state_without_a_jump(folder):
+    stored = load_models(folder)["combined"]
+    engine = InProcessEngine(Settings(clock="events"))
+    engine.announce(NETWORK.master_data())
+    engine.announce(event for offset in range(-70, 3) for event in NETWORK.plans(START + offset))
+    for offset in range(-70, 2):
+        engine.report([replace(r, history=offset < 1) for r in NETWORK.reports(START + offset)])
+    state = Codec().decode(ForecastState, base64.b64decode(stored["state"]))
+    forecast = next_forecast(engine.catalog, engine.models, state)
+    for sku, figures in stored["forecast"].items():
+        assert forecast[sku]["mean"] == pytest.approx(figures["mean"], rel=0.2, abs=0.5), sku
+
+
+def test_the_state_of_a_newer_release_is_refused():
+    stored = load_models(FIXTURES[0])["dlm"]
+    state = Codec().decode(ForecastState, base64.b64decode(stored["state"]))
+    settings = Settings(model="dlm")
+    newer = msgspec.structs.replace(state, state_format=99)
+    with pytest.raises(ShelfcastError, match="format 99"):
+        next_forecast(Catalog(settings), ModelRegistry(settings), newer)

@@ -91,6 +91,11 @@ def test_with_nothing_to_go_on_the_forecast_is_zero(name):
     assert forecast.mean.tolist() == [0, 0]
 
 
+def test_a_new_sku_takes_no_cue_from_peers_that_have_stopped_selling(name):
+    shop = Shop.open(MODELS[name], 4).trade_all([[30, 0, 0, np.nan]] * 10)
+    assert shop.forecast().mean[3] == pytest.approx(30, rel=0.15)
+
+
 def test_one_point_answers_for_itself_and_for_a_new_sku_of_its_family(name):
     shop = Shop.open(MODELS[name], 3)
     shop.trade([30, np.nan, np.nan], family=["bread", "bread", "milk"])

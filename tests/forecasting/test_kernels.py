@@ -9,10 +9,11 @@ from scipy.interpolate import RegularGridInterpolator
 from forecasting.simulated_shop import DAYS, WEEKS, Shop, plan_for, weekly_pattern
 from shelfcast.forecasting import MODELS, nan_math
 from shelfcast.forecasting.combined import count_quantiles, online_weights
-from shelfcast.forecasting.combined.features import feature_matrix, vocabulary_of
+from shelfcast.forecasting.combined.features import feature_matrix, features_of, vocabulary_of
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
-from shelfcast.forecasting.combined.neural_net import CHUNK, HIDDEN, NeuralNet
-from shelfcast.forecasting.combined.training_sample import FOLDS
+from shelfcast.forecasting.combined.members.forecasts import MemberForecasts
+from shelfcast.forecasting.combined.members.neural_net import CHUNK, HIDDEN, NeuralNet
+from shelfcast.forecasting.combined.training.sample import FOLDS
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.member import peer_groups
 from shelfcast.forecasting.protocol import LEVELS
@@ -59,8 +60,17 @@ def test_a_blend_of_crossed_quantiles_is_sorted():
     quantiles = np.random.default_rng(0).normal(size=(3, len(LEVELS), 6))
     quantiles[..., :3].sort(axis=1)
     untouched = online_weights.OnlineWeights.of(np.zeros((online_weights.WIDTH, 6)))
-    _, blend = untouched.blend(np.ones((3, 6)), quantiles, np.full((3, 6), 1 / 3))
+    weights = np.outer([1, 1, 1, 0, 0, 0], np.full(6, 1 / 3))
+    _, blend = untouched.blend(MemberForecasts(np.ones((6, 6)), quantiles), weights)
     assert blend == pytest.approx(np.sort(quantiles.mean(axis=0), axis=0))
+
+
+def test_the_blend_is_the_weighted_sum_of_every_members_quantiles():
+    random = np.random.default_rng(0)
+    members = MemberForecasts(random.gamma(2, 5, (6, 4)), random.gamma(2, 5, (3, len(LEVELS), 4)))
+    weights = random.dirichlet(np.ones(6), 4).T
+    plain = (weights[:, None] * members.at(np.arange(len(LEVELS)))).sum(axis=0)
+    assert members.blend(weights) == pytest.approx(plain)
 
 
 @pytest.mark.parametrize("calendar", [DAYS, WEEKS])
@@ -72,7 +82,8 @@ def test_one_period_for_all_gives_the_inputs_of_a_period_per_series(calendar):
 
     def features(period):
         inputs = ForecastInputs.of(calendar, block, plan, period=period)
-        return feature_matrix(inputs, vocabulary, None)[1]
+        named = features_of(inputs, vocabulary, later=True)
+        return feature_matrix(named, list(named), 3)
 
     shared = features(None)
     own = features(np.full(3, plan.period))

@@ -26,7 +26,8 @@ _FEWEST_SALE_POINTS = 4
 class Serving(Struct):
     """The latest model, and the first period that it forecasts.
 
-    `weights` are those of its members in this `family`. Their `losses` are over all families.
+    `weights` are those of its members in this `family`. Their `losses` are over all families. Both
+    are for the next period, and `later_weights` and `later_losses` for the periods after it.
     """
 
     model: str
@@ -36,6 +37,8 @@ class Serving(Struct):
     family: str | None
     weights: dict[str, float]
     losses: dict[str, float]
+    later_weights: dict[str, float]
+    later_losses: dict[str, float]
 
 
 class Regression(Struct):
@@ -68,7 +71,11 @@ def serving_model(connections: AppConnections, family: str | None = None) -> Ser
     if not isinstance(weights, dict):
         weights = dict(zip(model.diagnostics["members"], weights, strict=True))
     losses = model.diagnostics.get("loss", {})
-    return Serving(model.name, version, since, families, family, weights, losses)
+    later_weights = fits.get(family, {}).get("later_weights", {})
+    later_losses = model.diagnostics.get("later_loss", {})
+    return Serving(
+        model.name, version, since, families, family, weights, losses, later_weights, later_losses
+    )
 
 
 @routes.get("/api/models/regression")

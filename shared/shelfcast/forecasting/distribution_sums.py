@@ -1,5 +1,7 @@
 """Finds the distribution of demand summed over periods or sale points, or when one may be shut."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
@@ -7,7 +9,8 @@ from shelfcast.arrays import Bools, Floats
 from shelfcast.forecasting.distribution import mean_of, quantile_at
 from shelfcast.forecasting.protocol import LEVELS
 
-# Errors in nearby periods share the error in the level, so they do not cancel in full.
+# Errors in nearby periods share the error in the level, so they do not cancel in full. This is
+# for a model that has not learned their correlation.
 CORRELATION_OVER_TIME = 0.15
 
 
@@ -36,16 +39,24 @@ def gamma_quantiles(mean: Floats, variance: Floats, levels: Floats = LEVELS) -> 
     return scale * gammaincinv(np.maximum(mean / scale, 1e-6), levels[:, None])
 
 
-def total_over(means: Floats, quantiles: Floats) -> Floats:
-    """The quantiles of a total over periods, which are the first axis of both arguments."""
-    # A series with demand in only one of the periods keeps that period's quantiles.
+def _gamma_total(means: Floats, quantiles: Floats) -> Floats:
+    spreads = np.array([spread(period) for period in quantiles])
+    variance = variance_of_sum(spreads.sum(axis=0), (spreads**2).sum(axis=0), CORRELATION_OVER_TIME)
+    return gamma_quantiles(means.sum(axis=0), variance)
+
+
+def total_over(
+    means: Floats, quantiles: Floats, add_up: Callable[[Floats, Floats], Floats] = _gamma_total
+) -> Floats:
+    """The quantiles of a total over periods, which are the first axis of both arrays.
+
+    A series with demand in only one of the periods keeps that period's quantiles. `add_up` is given
+    the means and quantiles of the others.
+    """
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
-    if not len(several):
-        return total
-    spreads = np.array([spread(period[:, several]) for period in quantiles])
-    variance = variance_of_sum(spreads.sum(axis=0), (spreads**2).sum(axis=0), CORRELATION_OVER_TIME)
-    total[:, several] = gamma_quantiles(means[:, several].sum(axis=0), variance)
+    if len(several):
+        total[:, several] = add_up(means[:, several], quantiles[:, :, several])
     return total
 
 

@@ -50,7 +50,7 @@ def latest(history: History, rows: int) -> Sequence[TrainingPeriod]:
     return history.periods[-needed:]
 
 
-def rows_of(plan: Plan, chosen: Bools) -> Plan:
+def rows_of(plan: Plan, chosen: Bools | Ints) -> Plan:
     """The plan of the chosen series alone."""
     columns = {field.name: getattr(plan, field.name) for field in fields(Plan)}
     period = columns.pop("period")

@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints
+from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.distribution import SCORES, expectation, possible_demand
 from shelfcast.forecasting.distribution_sums import total_over
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Forecast, History, Outcome, Plan, Reasons
+
+_HARDLY_SELLING = 0.02  # as a share of the peers' mean level
 
 
 class Member(ABC):
@@ -53,7 +55,10 @@ class Member(ABC):
     def upgraded(self, state: Floats, state_format: int) -> Floats:
         return state
 
-    def total(self, means: Floats, quantiles: Floats, ahead: Ints) -> Floats:
+    def expecting(self, state: Floats, plan: Plan) -> Floats:
+        return state
+
+    def total(self, means: Floats, quantiles: Floats) -> Floats:
         return total_over(means, quantiles)
 
     def explain(self, state: Floats, plan: Plan) -> Reasons:
@@ -146,14 +151,19 @@ def first_guess(
     """`level`, with a guess wherever it is NaN.
 
     The guess is the planner's, or else the mean level of the peer group, or else `otherwise`.
+    Peers that hardly sell are left out, since they have ended or are out of season.
     """
     known = ~np.isnan(level)
     if known.all():
         return level
     peer_group = peer_groups(plan) if peer_group is None else peer_group
-    count = np.bincount(peer_group, known)[peer_group]
-    total = np.bincount(peer_group, np.where(known, level, 0))[peer_group]
-    peer_mean = np.where(count > 0, total / np.maximum(count, 1), otherwise)
+
+    def mean_of_peers(counted: Bools) -> Floats:
+        count = np.bincount(peer_group, counted)[peer_group]
+        total = np.bincount(peer_group, np.where(counted, level, 0))[peer_group]
+        return np.where(count > 0, total / np.maximum(count, 1), otherwise)
+
+    peer_mean = mean_of_peers(level >= _HARDLY_SELLING * mean_of_peers(known))
     return or_else(level, or_else(plan.expected_mean, peer_mean))
 
 

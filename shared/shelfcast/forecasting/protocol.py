@@ -150,10 +150,13 @@ class Model(Protocol):
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         """Each series' demand in the period of `plan`, which may lie several periods ahead."""
 
-    def total(self, means: Floats, quantiles: Floats, ahead: Ints) -> Floats:
+    def expecting(self, state: Floats, plan: Plan) -> Floats:
+        """The state for forecasts beyond the period of `plan`, whose demand is not yet known."""
+
+    def total(self, means: Floats, quantiles: Floats) -> Floats:
         """The quantiles of each series' total over consecutive periods, from their forecasts.
 
-        The period is the first axis of every argument. One that does not count holds zeros.
+        The period is the first axis of both arguments. One that does not count holds zeros.
         """
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:

@@ -1,15 +1,14 @@
 """The default model, on demand whose true mean is known."""
 
 from dataclasses import replace
-from datetime import timedelta
 from functools import cache
 
 import numpy as np
 import pytest
-from dateutil.easter import easter
 
 from forecasting.simulated_shop import DAYS, WEEK_SHAPE, WEEKS, Shop, shipped, weekly_pattern
-from shelfcast.forecasting.combined import Combined, fit
+from shelfcast.forecasting.combined import Combined, features
+from shelfcast.forecasting.combined.members.member_fit import MemberFit
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.protocol import LEVELS
 
@@ -70,8 +69,8 @@ def shop() -> Shop:
 
 
 def test_state_and_forecast_notes_fit_their_budget(shop):
-    assert shop.model.width <= 110
-    assert len(shop.forecast().notes) <= 12
+    assert shop.model.width <= 205
+    assert len(shop.forecast().notes) <= 21
 
 
 def test_each_sku_gets_its_own_promotion_effect(shop):
@@ -136,15 +135,56 @@ def test_it_stays_true_while_most_days_sell_out(shop):
 
 
 def test_a_refit_finds_the_lift_that_sell_outs_hid():
-    shop = Shop.open(Combined, 12, WEEKS)
+    shop = Shop.open(Combined, 60, WEEKS)
     random = np.random.default_rng(5)
     for _ in range(60):
-        offer = random.random(12) < 0.2
-        demand = random.poisson(random.gamma(10, 10, 12) * (1 + offer))
+        offer = random.random(60) < 0.2
+        demand = random.poisson(random.gamma(10, 10, 60) * (1 + offer))
         shop.trade(demand, delivered=170, promotion=np.where(offer, "deal", "none"))
     sales = [x.outcome.demand[x.plan.promotion.map("deal".__eq__, bool)] for x in shop.past_periods]
     assert np.concatenate(sales).mean() < 165
-    assert shop.refit().forecast(promotion="deal").mean.mean() == pytest.approx(200, rel=0.1)
+    forecast = shop.refit().forecast(promotion=["deal", *["none"] * 4] * 12)
+    assert forecast.mean[::5].mean() == pytest.approx(200, rel=0.1)
+
+
+def test_a_history_that_sells_out_on_most_days_from_its_start_is_not_forecast_high():
+    shop = Shop.open(Combined, len(SIZES))
+    market(shop, 160, seed=1, stock=0.9)
+    assert np.mean([past.outcome.sold_out for past in shop.past_periods]) > 0.65
+    days = [day for seed in (2, 3, 4) for day in market(shop.refit(), 14, seed, stock=0.9)]
+    demand = sum(demand.sum() for _, demand in days)
+    assert sum(forecast.mean.sum() for forecast, _ in days) / demand == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.parametrize("variation", [0.001, 0.15])
+def test_a_fixed_delivery_that_is_mostly_too_small_leaves_the_forecast_true(variation):
+    shop = Shop.open(Combined, len(SIZES))
+    random = np.random.default_rng(0)
+    for _ in range(70):
+        mean = SIZES * WEEK_SHAPE[DAYS.slot(shop.period)]
+        demand = random.poisson(mean * random.gamma(variation**-2, variation**2, len(SIZES)))
+        shop.trade(demand, delivered=np.rint(mean - 0.5 * np.sqrt(mean + (variation * mean) ** 2)))
+    assert over_truth(shop.refit()).mean() == pytest.approx(1, abs=0.05)
+
+
+def test_the_published_methods_are_members_with_weights_that_follow_their_worth(shop):
+    weights = shop.model.explain(shop.state, shop.plan(**USUAL)).weights
+    assert {"median", "dlm", "family regression"} < weights.keys()
+    # The median knows nothing of prices and rain, and Boada's regression reads the prices.
+    losses = shop.model.diagnostics["loss"]
+    assert losses["dlm"] < losses["median"]
+    assert weights["dlm"].mean() > weights["median"].mean()
+
+
+def test_a_fit_goes_on_serving_when_a_feature_is_added(shop, monkeypatch):
+    before = shop.forecast(**USUAL).quantiles
+    levels = features._levels
+    monkeypatch.setattr(
+        features, "_levels", lambda inputs: [("newer", inputs.state.noise), *levels(inputs)]
+    )
+    assert np.array_equal(shop.forecast(**USUAL).quantiles, before)
+    market(shop, 14, seed=6)
+    assert "newer" in shop.refit().model.diagnostics["inputs"]
 
 
 def test_six_weeks_of_a_few_series_train_no_network_and_lose_nothing():
@@ -166,23 +206,6 @@ def test_rare_demand_keeps_its_mean_and_its_chance_of_a_sale():
     assert forecast.mean.mean() == pytest.approx(0.15, rel=0.15)
     assert (forecast.quantiles[LEVELS == 0.7] < 0.5).all()
     assert (forecast.quantiles[LEVELS == 0.95] > 0.5).mean() > 0.95
-
-
-def test_it_remembers_a_date_and_a_day_that_moves_with_easter():
-    def is_feast(period: int) -> bool:
-        day = DAYS.start(period)
-        return (day.month, day.day) == (2, 14) or day == easter(day.year) - timedelta(1)
-
-    shop = Shop.open(Combined, 10)
-    random = np.random.default_rng(4)
-    feasts = []
-    for day in range(3 * 365 + 110):
-        if day == 3 * 365 + 30:
-            shop.refit()
-        forecast = shop.trade(random.poisson(100 * (1 + is_feast(shop.period)), 10))
-        if is_feast(shop.period - 1):
-            feasts.append(forecast.mean.mean())
-    assert feasts[-2:] == pytest.approx([200, 200], rel=0.15)
 
 
 def test_a_new_sku_with_no_peers_starts_at_its_familys_mean(shop):
@@ -234,12 +257,12 @@ def test_a_warm_refit_gives_the_same_bits_in_another_process(shop):
 
 @pytest.mark.parametrize("spoil", [np.nan, 2.0], ids=["failed", "worse"])
 def test_a_bad_refit_never_replaces_a_working_model(shop, monkeypatch, spoil):
-    honest = fit.CombinedFit.of
+    honest = MemberFit.of
 
     def spoiled(*arguments):
         found, held_out = honest(*arguments)
         return found, replace(held_out, quantiles=held_out.quantiles * spoil)
 
     market(shop, 14, seed=6)
-    monkeypatch.setattr(fit.CombinedFit, "of", spoiled)
+    monkeypatch.setattr(MemberFit, "of", spoiled)
     assert shop.model.refit(shop.history) is shop.model

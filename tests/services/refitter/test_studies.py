@@ -140,7 +140,7 @@ def test_clusters_come_with_refits(refitter):
 def test_with_nothing_to_do_it_does_not_even_read_the_store(refitter, monkeypatch):
     refitter.step(NEW)
     refitter.trade(1, shop={"old": 40})
-    monkeypatch.setattr(studies, "one", lambda *_: pytest.fail("read the store"))
+    monkeypatch.setattr(studies, "get_one", lambda *_: pytest.fail("read the store"))
     assert not refitter.step()
 
 

@@ -160,8 +160,10 @@ class Forecaster:
         index = SeriesIndex.of(self.catalog, skus)
         age = np.concatenate([shelf.rows[ShelfRow.AGE] for shelf in shelves], dtype=np.float64)
         trusts = [state.trust for state in states]
-        baselines = []
+        baselines: list[BaselineForecast] = []
         for period in periods:
+            if baselines:
+                model_state = model.expecting(model_state, baselines[-1].plan)
             plan = plan_for_index(index, period, names, [shelf.ahead(period) for shelf in shelves])
             forecast = _cached_forecast(states, period) or _forecast(model, model_state, plan)
             baseline = BaselineForecast(model, model_state, plan, forecast, skus, age, trusts)

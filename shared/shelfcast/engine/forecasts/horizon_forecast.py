@@ -86,14 +86,14 @@ class HorizonForecast:
 
     def total(self, counted: Bools | None = None) -> tuple[Floats, Floats]:
         """The mean and quantiles of demand over all the periods, or over each series' `counted`."""
-        if counted is None:
-            return self._total(self.means, self.quantiles)
-        # The periods after the last that counts are left out, so a longer horizon changes nothing.
-        periods = np.flatnonzero(counted.any(axis=1)).max(initial=0) + 1
-        counted = counted[:periods]
-        return self._total(
-            self.means[:periods] * counted, self.quantiles[:periods] * counted[:, None]
-        )
+        means = self.means
+        quantiles = self.quantiles
+        if counted is not None:
+            # Periods after the last that counts are left out, so a longer horizon changes nothing.
+            periods = np.flatnonzero(counted.any(axis=1)).max(initial=0) + 1
+            means = means[:periods] * counted[:periods]
+            quantiles = quantiles[:periods] * counted[:periods, None]
+        return means.sum(axis=0), self.forecasts[0].baseline.model.total(means, quantiles)
 
     def published_rows(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
@@ -124,7 +124,8 @@ class HorizonForecast:
         periods = self.shelf_updater.catalog.settings.horizon
         if periods == 1:
             return []
-        figures = self.published_rows(*self._total(self.means[:periods], self.quantiles[:periods]))
+        is_published = np.arange(len(self.means))[:, None] < periods
+        figures = self.published_rows(*self.total(is_published))
         return [
             PublishedForecast(name, depot, self.ended + 1, self.skus[series], figures[:, series])
             for name, depot, series in self.series_on_sale(depots)
@@ -146,12 +147,6 @@ class HorizonForecast:
             series = piece if all_on_sale else piece.start + np.flatnonzero(on_sale[piece])
             yield shelf.sale_point, depot, series
 
-    def _total(self, means: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
-        """The total over as many of the first periods as the arguments have."""
-        baselines = [forecast.baseline for forecast in self.forecasts[: len(means)]]
-        ahead = np.array([baseline.plan.ahead for baseline in baselines])
-        return means.sum(axis=0), baselines[0].model.total(means, quantiles, ahead)
-=======
     def _on_sale_in(self, is_back: Bools) -> Bools:
         return self._not_delisted & (~self.out_of_season | is_back.any(axis=0))
 

@@ -11,7 +11,7 @@ import zstandard
 from shelfcast.contracts.messages import ModelRelease
 from shelfcast.forecasting.protocol import Model
 
-FORMAT = 1
+FORMAT = 2  # every earlier one is still read
 _PART_BYTES = 400_000
 _DIAGNOSTICS_BYTES = 300_000
 _LEAST_ENTRY_BYTES = 3000  # of one entry of the diagnostics

@@ -2,10 +2,11 @@
 
 Each is of the order of 1, and 0 when nothing is special or it is unknown. Those named "shape ..."
 describe the spread rather than the mean, and only the network reads them. Those named "shelf ..."
-describe the series' peer group. The names and their order are stored with each fit.
+describe the series' peer group. A fit stores the names of those that it reads, so a
+feature may be added at will, but one that a release has stored must keep its name and meaning.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from shelfcast.arrays import Floats
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
-from shelfcast.forecasting.combined import yearly_effects
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.series_state import (
     COUNT,
@@ -32,6 +32,8 @@ from shelfcast.forecasting.combined.series_state import (
     pick,
     read_driver,
 )
+from shelfcast.forecasting.combined.training.distances import farthest_distance
+from shelfcast.forecasting.combined.yearly.seasons import SHARP
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.nan_math import count, or_else
 from shelfcast.forecasting.protocol import LABELLED
@@ -42,11 +44,17 @@ MOST_DRIVERS = 16
 LEVEL_FLOORS = np.array([0.35, 0.15, 0.05, 0.05, 0.05])[:, None]
 LIMIT = 4.0  # on the size of any feature
 _AT_DISCOUNTS = [f" at {discount}" for discount in DISCOUNTS.flat]
+FADING = (
+    *(f"level{ending}" for ending in _AT_DISCOUNTS),
+    *(f"log level{ending}" for ending in _AT_DISCOUNTS[:3]),
+    *("shelf level 0", f"shelf level {FAST}", "small", "young", "idle"),
+)
 
 # What a fit has features for, as stored: a flag each for "yearly", "price", "full_price" and
-# "other_size", the labels of each kind in LABELLED (commonest first), and in "drivers" each
-# driver's centre and scale.
+# "other_size", the labels of each kind in LABELLED (commonest first), in "drivers" each
+# driver's centre and scale, and the "farthest" distance that it learned from.
 Vocabulary = Mapping[str, Any]
+Features = Mapping[str, Floats]
 NamedColumns = Iterator[tuple[str, Floats]]
 
 
@@ -56,6 +64,7 @@ def vocabulary_of(table: HistoryTable, calendar: Calendar) -> Vocabulary:
     price, _, _ = marketing(plan)
     vocabulary: dict[str, Any] = {
         "yearly": bool(np.ptp(table.period) >= 1.5 * calendar.per_year),
+        "farthest": farthest_distance(table, calendar),
         "price": bool(np.isfinite(price).any()),
         "full_price": bool((plan.price < plan.full_price).any()),
         "other_size": bool(plan.other_size_on_offer.any()),
@@ -68,27 +77,36 @@ def vocabulary_of(table: HistoryTable, calendar: Calendar) -> Vocabulary:
     return vocabulary
 
 
-def feature_matrix(
-    inputs: ForecastInputs, vocabulary: Vocabulary, date_effects: Floats | None, dtype: Any = float
-) -> tuple[list[str], Floats]:
-    """The features' names, and their values as [feature, series].
+def features_of(inputs: ForecastInputs, vocabulary: Vocabulary, later: bool) -> Features:
+    """The features by name. With `later`, also those that tell one distance from another."""
+    features = {
+        **dict(_levels(inputs)),
+        **dict(_lags(inputs)),
+        **dict(_lots(inputs)),
+        **dict(_seasons(inputs, vocabulary)),
+        **dict(_prices(inputs, vocabulary)),
+        **dict(_campaigns(inputs, vocabulary)),
+        **dict(_drivers(inputs, vocabulary)),
+    }
+    if later:
+        features |= dict(_distances(inputs, vocabulary, features))
+    return features
 
-    `date_effects` is what `YearlyEffects` gives for the period, if the fit has them.
-    """
-    named = [
-        *_levels(inputs),
-        *_lags(inputs),
-        *_lots(inputs),
-        *_seasons(inputs, vocabulary, date_effects),
-        *_prices(inputs, vocabulary),
-        *_campaigns(inputs, vocabulary),
-        *_drivers(inputs, vocabulary),
-    ]
-    values = np.empty((len(named), len(inputs.plan)), dtype)
-    for row, (_, column) in enumerate(named):
-        values[row] = column
+
+def varying(features: Features) -> list[str]:
+    """The names of the features that a fit can learn from."""
+    return [name for name, column in features.items() if np.ptp(np.nan_to_num(column * 1.0)) > 1e-5]
+
+
+def feature_matrix(
+    features: Features, names: Sequence[str], count: int, dtype: Any = float
+) -> Floats:
+    """The named features of `count` series, as [feature, series]."""
+    values = np.empty((len(names), count), dtype)
+    for row, name in enumerate(names):
+        values[row] = features[name]
     np.copyto(values, 0, where=np.isnan(values))
-    return [name for name, _ in named], values.clip(-LIMIT, LIMIT, out=values)
+    return values.clip(-LIMIT, LIMIT, out=values)
 
 
 def _driver_scales(drivers: Mapping[str, Floats]) -> dict[str, list[float]]:
@@ -146,6 +164,15 @@ def _lags(inputs: ForecastInputs) -> NamedColumns:
         yield f"shelf lag {lags[row]}", np.log(ratio)
     if daily:
         yield "median of like days", _median(*surprise[-3:])
+    yield "median of like periods", np.log((inputs.like_median + 1) / (inputs.levels.mean + 1))
+
+
+def _distances(inputs: ForecastInputs, vocabulary: Vocabulary, features: Features) -> NamedColumns:
+    """The latest periods count for less further ahead, and a level that drifts goes further."""
+    distance = np.log(np.minimum(inputs.plan.ahead, vocabulary["farthest"]) / 5)
+    yield "distance", distance / 2
+    for name in FADING:
+        yield f"{name} by distance", features[name] * distance / 2
 
 
 def _lots(inputs: ForecastInputs) -> NamedColumns:
@@ -164,9 +191,7 @@ def _median(first: Floats, second: Floats, third: Floats) -> Floats:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 
 
-def _seasons(
-    inputs: ForecastInputs, vocabulary: Vocabulary, date_effects: Floats | None
-) -> NamedColumns:
+def _seasons(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
     if inputs.calendar.slots > 1:
         slot = (inputs.period - 1) % 7
         season = inputs.levels.season
@@ -179,9 +204,10 @@ def _seasons(
         yield from _wave("season month", day_of_month / 30.5)
     if vocabulary["yearly"]:
         yield from _wave("season year", inputs.period / inputs.calendar.per_year)
-    if date_effects is not None:
-        names = (f"season {kind}" for kind in yearly_effects.KINDS)
-        yield from zip(names, 3 * date_effects, strict=True)
+    # The yearly season is in the levels already. These only tell how sure it is.
+    yearly = inputs.yearly
+    yield "shape season peak", 3 * np.abs(yearly.logs[SHARP])
+    yield "shape season unknown", 1 - yearly.known
 
 
 def _wave(name: str, turns: Floats) -> NamedColumns:

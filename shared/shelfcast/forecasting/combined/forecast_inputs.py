@@ -1,16 +1,24 @@
 """Gathers all that `combined` knows when it makes a forecast."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints
+from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined.levels import LevelForecast
-from shelfcast.forecasting.combined.series_state import SeriesState
+from shelfcast.forecasting.combined.series_state import SeriesState, pick
+from shelfcast.forecasting.combined.yearly.adjustment import SeasonalEffect, in_season_of
+from shelfcast.forecasting.combined.yearly.seasons import YearlySeasons
+from shelfcast.forecasting.history_table import rows_of
+from shelfcast.forecasting.median import Median
 from shelfcast.forecasting.member import peer_groups
+from shelfcast.forecasting.nan_math import nanmedian, or_else
 from shelfcast.forecasting.protocol import Plan
+
+_Arrays = TypeVar("_Arrays", SeriesState, LevelForecast, SeasonalEffect)
 
 
 @dataclass(frozen=True)
@@ -19,14 +27,18 @@ class ForecastInputs:
 
     A forecast builds one for a single period. A refit builds one for a whole history in one step,
     with a column for each series and period, so each series may have its own `period`.
+
+    `state` and `levels` are in the yearly season of that period, though `state.block` is as stored.
     """
 
     calendar: Calendar
     state: SeriesState
     plan: Plan
     period: Ints  # one per series, or a single one for all
-    peer_group: Ints  # equal for the series of one family, sale point and period
+    peer_group: Ints  # equal for the series of one family, sale point, period and distance
     levels: LevelForecast
+    stored_levels: LevelForecast  # from the state as it is stored, with no yearly season
+    yearly: SeasonalEffect
 
     @classmethod
     def of(
@@ -34,6 +46,7 @@ class ForecastInputs:
         calendar: Calendar,
         block: Floats,
         plan: Plan,
+        seasons: YearlySeasons | None = None,
         guess: Floats | float = 0.0,
         period: Ints | None = None,
     ) -> Self:
@@ -43,11 +56,39 @@ class ForecastInputs:
         if period is None:
             period = np.array([plan.period])
         else:
-            pairs = period.astype(np.int64) * len(plan) + peer_group
-            peer_group = np.unique(pairs, return_inverse=True)[1]
+            occasion = period.astype(np.int64) * (plan.ahead.max(initial=0) + 1) + plan.ahead
+            peer_group = np.unique(occasion * len(plan) + peer_group, return_inverse=True)[1]
         slot = (period - 1) % calendar.slots
-        levels = LevelForecast.of(state, plan, slot, peer_group, guess)
-        return cls(calendar, state, plan, period, peer_group, levels)
+        stored_levels = LevelForecast.of(state, plan, slot, peer_group, guess)
+        levels = stored_levels
+        yearly = SeasonalEffect.none(len(plan))
+        if seasons:
+            state, yearly = in_season_of(period, state, plan, seasons)
+            levels = levels.from_averages(state, plan, peer_group, guess * yearly.factor)
+        return cls(calendar, state, plan, period, peer_group, levels, stored_levels, yearly)
+
+    def rows(self, chosen: Bools) -> "ForecastInputs":
+        """The inputs of the chosen series, which must be whole peer groups."""
+        return ForecastInputs(
+            self.calendar,
+            _columns(self.state, chosen),
+            rows_of(self.plan, chosen),
+            self.period if len(self.period) == 1 else self.period[chosen],
+            self.peer_group[chosen],
+            _columns(self.levels, chosen),
+            _columns(self.stored_levels, chosen),
+            _columns(self.yearly, chosen),
+        )
+
+    @cached_property
+    def like_median(self) -> Floats:
+        """The median of the last like periods, or the levels' mean where there are none."""
+        slots = self.calendar.slots
+        newest = (self.state.period.astype(np.intp) - self.period) % slots
+        if len(newest) and newest.min() == newest.max():
+            newest = newest[:1]
+        like = pick(self.state.window, newest + slots * np.arange(Median.DEPTH)[:, None])
+        return or_else(nanmedian(like), self.levels.mean)
 
     def peer_total(self, values: Floats) -> Floats:
         """For each series, the sum of `values` over its peer group, itself included."""
@@ -58,3 +99,10 @@ class ForecastInputs:
         weighted = values * weights
         rest = self.peer_total(weights) - weights
         return (self.peer_total(weighted) - weighted) / np.maximum(rest, 1e-3)
+
+
+def _columns(arrays: _Arrays, chosen: Bools) -> _Arrays:
+    cut: dict[str, Any] = {
+        each.name: getattr(arrays, each.name)[..., chosen] for each in fields(arrays)
+    }
+    return replace(arrays, **cut)

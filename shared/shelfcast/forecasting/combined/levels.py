@@ -1,6 +1,6 @@
 """Forecasts from discounted levels times a weekday index, and keeps their state up to date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.series_state import (
     COUNT,
     CURRENT_RUN,
@@ -21,8 +22,10 @@ from shelfcast.forecasting.combined.series_state import (
     marketing,
     pick,
     update_drivers,
+    year_discount,
 )
 from shelfcast.forecasting.distribution import expectation
+from shelfcast.forecasting.dlm import filters as dlm_filters
 from shelfcast.forecasting.member import first_guess
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
@@ -64,17 +67,17 @@ class LevelForecast:
     def of(
         cls, state: SeriesState, plan: Plan, slot: Ints, peer_group: Ints, guess: Floats | float
     ) -> Self:
-        weights = RATE_PRIOR * np.exp(EAGERNESS * (state.misses.min(axis=0) - state.misses))
-        level = (weights * state.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
-        level = first_guess(np.where(state.age > 0, level, np.nan), plan, guess, peer_group)
-        # A planner's guess fades over the first few periods of sales.
-        guessed = np.flatnonzero(~np.isnan(plan.expected_mean))
-        age = state.age[guessed]
-        level[guessed] += 2 * 0.7**age / (2 + age) * (plan.expected_mean[guessed] - level[guessed])
         first = FIRST_NOISE_WEIGHT * 0.9**state.age
         weight = state.noise_weight
         noise = (state.noise * weight + FIRST_NOISE * first) / (weight + first + 1e-9) + 1e-4
+        level = _level(state, plan, peer_group, guess)
         return cls(level, _season(state, slot, peer_group, noise), noise)
+
+    def from_averages(
+        self, state: SeriesState, plan: Plan, peer_group: Ints, guess: Floats | float
+    ) -> Self:
+        """This forecast with the level of a state that differs only in its averages."""
+        return replace(self, level=_level(state, plan, peer_group, guess))
 
     @cached_property
     def mean(self) -> Floats:
@@ -83,6 +86,26 @@ class LevelForecast:
     @cached_property
     def variance(self) -> Floats:
         return self.noise * usual_variance(self.mean)
+
+    def sell_out_quantiles(self) -> Floats:
+        """The distribution from which a sell-out is filled in before the first fit.
+
+        It is no wider than usual. The levels' errors hold the effects of prices and campaigns,
+        which whoever stocked the shelf had foreseen, so their tail would put demand far too high.
+        """
+        variance = np.minimum(self.noise, 1) * usual_variance(self.mean)
+        return np.maximum(count_quantiles(self.mean, variance), 0)
+
+
+def _level(state: SeriesState, plan: Plan, peer_group: Ints, guess: Floats | float) -> Floats:
+    weights = RATE_PRIOR * np.exp(EAGERNESS * (state.misses.min(axis=0) - state.misses))
+    level = (weights * state.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
+    level = first_guess(np.where(state.age > 0, level, np.nan), plan, guess, peer_group)
+    # A planner's guess fades over the first few periods of sales.
+    guessed = np.flatnonzero(~np.isnan(plan.expected_mean))
+    age = state.age[guessed]
+    level[guessed] += 2 * 0.7**age / (2 + age) * (plan.expected_mean[guessed] - level[guessed])
+    return level
 
 
 def _season(state: SeriesState, slot: Ints, peer_group: Ints, noise: Floats) -> Floats:
@@ -104,10 +127,10 @@ def _season(state: SeriesState, slot: Ints, peer_group: Ints, noise: Floats) -> 
     return np.maximum(own + (pooled[peer_group] - own) * error * precision, 0.02)
 
 
-def state_after(
+def update_state(
     state: SeriesState, calendar: Calendar, plan: Plan, levels: LevelForecast, possible: Floats
-) -> SeriesState:
-    """A new state, after a period that `levels` had forecast and that had this `possible` demand.
+) -> None:
+    """Takes in, in place, a period that `levels` had forecast and that had this `possible` demand.
 
     `possible` comes from `distribution.possible_demand`.
     """
@@ -125,21 +148,26 @@ def state_after(
     log_demand = expectation(np.log1p(trimmed / season))
     values = np.array([demand / season, log_demand, price, offer, shown])  # COUNT to SHOWN
 
-    new = SeriesState.of(state.block.copy(), calendar)
-    _update_errors(new, levels, trimmed, familiar)
+    _update_errors(state, levels, trimmed, familiar)
     # A quiet weekday says less about the level than a busy one, so it weighs less.
     weight = seen * season
-    _update_levels(new, values, weight)
-    _update_regimes(new, values, weight)
-    _update_recent(new, plan.period, np.where(seen, demand, np.nan))
-    update_drivers(new.drivers, plan)
+    _update_levels(state, values, weight)
+    _update_regimes(state, values, weight)
+    untrimmed = expectation(possible)
+    was_trimmed = (trimmed[0] != possible[0]) & seen
+    _update_window(state, plan.period, np.where(seen & ~was_trimmed, demand, np.nan))
+    _update_year(state, calendar, demand, untrimmed, weight)
+    state.dlm[:] = dlm_filters.after(
+        state.dlm, calendar, plan, np.where(seen, np.log1p(demand), np.nan)
+    )
+    _update_recent(state, plan.period, np.where(seen, demand, np.nan))
+    update_drivers(state.drivers, plan)
     slot_discount = np.where(seen, SLOT_DISCOUNT, 1)
-    _update_mean(new.slot_means[slot], new.slot_weights[slot], demand, seen, slot_discount)
-    new.demand[seen] = (expectation(possible) / season)[seen]
-    new.previous_price[:] = price
-    new.previous_offer[:] = offer
-    new.previous_shown[:] = shown
-    return new
+    _update_mean(state.slot_means[slot], state.slot_weights[slot], demand, seen, slot_discount)
+    state.demand[seen] = (untrimmed / season)[seen]
+    state.previous_price[:] = price
+    state.previous_offer[:] = offer
+    state.previous_shown[:] = shown
 
 
 def _update_errors(
@@ -169,6 +197,32 @@ def _update_regimes(state: SeriesState, values: Floats, weight: Floats) -> None:
     discounts = np.where(by_regime > 0, REGIME_DISCOUNTS, 1)
     demand = values[[COUNT, LOG], None]
     _update_mean(state.regime_means, state.regime_weights, demand, by_regime, discounts)
+
+
+def _update_window(state: SeriesState, period: int, demand: Floats) -> None:
+    window = state.window
+    window[1:] = window[:-1].copy()
+    window[0] = demand
+    skipped = (period - 1 - state.period).astype(np.intp)
+    for gap in np.unique(skipped[skipped > 0]).tolist():
+        series = skipped == gap
+        older = window[1:, series]
+        window[1:, series] = np.nan
+        window[1 + gap :, series] = older[: max(len(older) - gap, 0)]
+
+
+def _update_year(
+    state: SeriesState, calendar: Calendar, trimmed: Floats, untrimmed: Floats, weight: Floats
+) -> None:
+    """A peak counts in full if an earlier year had one like it."""
+    demand = np.minimum(untrimmed, np.maximum(4 * trimmed, 2 * state.year_peak))
+    discount = year_discount(calendar)
+    state.year_peak[:] = np.maximum(
+        state.year_peak * discount**0.3, np.minimum(untrimmed, 100 * demand)
+    )
+    _update_mean(
+        state.year_mean, state.year_weight, demand / (weight + 1e-12), weight, np.array(discount)
+    )
 
 
 def _update_recent(state: SeriesState, period: int, demand: Floats) -> None:

@@ -6,27 +6,30 @@ from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Labels
+from shelfcast.arrays import Bools, Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.combined import online_weights
+from shelfcast.forecasting.combined import format_1, online_weights
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
-from shelfcast.forecasting.combined.features import Vocabulary, vocabulary_of
-from shelfcast.forecasting.combined.fit import CombinedFit, MemberForecasts, impute_sell_outs
-from shelfcast.forecasting.combined.fitted_weights import MEMBERS
+from shelfcast.forecasting.combined.features import Vocabulary
+from shelfcast.forecasting.combined.fit import CombinedFit
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
-from shelfcast.forecasting.combined.levels import LevelForecast, state_after
+from shelfcast.forecasting.combined.levels import LevelForecast, update_state
+from shelfcast.forecasting.combined.members.forecasts import (
+    MEMBERS,
+    NETWORK,
+    REGRESSION,
+    MemberForecasts,
+)
 from shelfcast.forecasting.combined.online_weights import OnlineWeights
-from shelfcast.forecasting.combined.series_state import PRICE, SLOW, SeriesState
-from shelfcast.forecasting.combined.training_sample import TrainingSample
+from shelfcast.forecasting.combined.refitting import HeldOutFit, Refit, is_worth_refitting
+from shelfcast.forecasting.combined.series_state import PRICE, SLOW, SeriesState, expect_plan
 from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
-from shelfcast.forecasting.history_table import HistoryTable, rows_of
+from shelfcast.forecasting.distribution_sums import total_over
+from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.member import Member, peer_groups, widening
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 
-FEWEST_PERIODS = 8
-WORTH_A_REFIT = 0.025  # the share of rows that must be new, unless STALE_DAYS have passed
-STALE_DAYS = 28
 GROWTH = 1.3  # with this many times the rows, the earlier fit is a poor place to start from
 TOLERANCE = 1.05  # a new fit is scored by single networks, which do a little worse than their mean
 
@@ -37,10 +40,11 @@ _LEVEL_NOTES = 3  # the level, season and noise of a `LevelForecast`
 
 
 class Combined(Member):
-    """The default model: a weighted mean of three members' quantiles, kept calibrated.
+    """The default model: a weighted mean of several members' quantiles, kept calibrated.
 
-    The members are a `LevelForecast`, a `CountRegression` on top of it, and a `NeuralNet` that
-    corrects the regression. Until its first refit the model is the levels alone, and they stand in
+    The members are a `LevelForecast`, a `CountRegression` on top of it, a `NeuralNet` that corrects
+    the regression, and the `published` methods. All of them see the past in the yearly season of
+    the period to forecast. Until its first refit the model is the levels alone, and they stand in
     wherever a fitted member breaks. A series whose state is damaged starts again.
 
     The state is a `SeriesState`, then `OnlineWeights`. A forecast's `notes` are the levels' three
@@ -48,15 +52,19 @@ class Combined(Member):
     """
 
     name = "combined"
+    state_format = 2
 
     def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
         super().__init__(calendar, parameters)
-        self._fit = CombinedFit.restored(parameters["fit"]) if parameters else None
+        self._fit = CombinedFit.restored(parameters["fit"], calendar) if parameters else None
 
     def start(self, count: int) -> Floats:
         return np.vstack(
             [SeriesState.empty(self.calendar, count).block, np.zeros((online_weights.WIDTH, count))]
         )
+
+    def upgraded(self, state: Floats, state_format: int) -> Floats:
+        return format_1.upgraded_state(state, self.calendar)
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         state, damaged = self._repaired(state)
@@ -64,36 +72,53 @@ class Combined(Member):
         online = _online(state)
         members, weights, broke = self._run_members(inputs, online)
         if self._fit:
-            mean, quantiles = online.blend(members.means, members.quantiles, weights)
+            mean, quantiles = online.blend(members, weights, self._fit.is_later(plan))
         else:
             mean = members.means[0]
             quantiles = members.quantiles[0]
-        if (plan.ahead > 1).any():
-            wider = widening(plan.ahead, self.calendar) - 1
+        # Beyond the distances that a refit has measured, a fixed rule widens the intervals.
+        unmeasured = plan.ahead - (self._fit.farthest if self._fit else 1)
+        if (unmeasured > 0).any():
+            wider = widening(1 + unmeasured, self.calendar) - 1
             quantiles = quantiles + wider * (quantiles - quantiles[MEDIAN])
         notes = np.empty((_LEVEL_NOTES + len(MEMBERS) * len(online_weights.ANCHORS), len(plan)))
-        notes[:_LEVEL_NOTES] = [inputs.levels.level, inputs.levels.season, inputs.levels.noise]
-        _member_anchors(notes)[:] = members.quantiles[:, online_weights.ANCHORS]
+        levels = inputs.stored_levels
+        notes[:_LEVEL_NOTES] = [levels.level, levels.season, levels.noise]
+        _member_anchors(notes)[:] = members.at(online_weights.ANCHORS) if self._fit else 0
         return Forecast(mean, np.maximum(quantiles, 0), damaged | broke, notes)
 
+    def expecting(self, state: Floats, plan: Plan) -> Floats:
+        if not (self._fit and self._fit.later):
+            return state
+        state = state.copy()
+        expect_plan(SeriesState.of(state, self.calendar), plan)
+        return state
+
+    def total(self, means: Floats, quantiles: Floats) -> Floats:
+        if not (self._fit and self._fit.correlation):
+            return super().total(means, quantiles)
+        return total_over(means, quantiles, self._fit.correlation.total)
+
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
-        state, _ = self._repaired(state)
-        before = SeriesState.of(state[_SERIES_ROWS], self.calendar)
+        state = np.array(self._repaired(state)[0], float, order="C")
+        series = SeriesState.of(state[_SERIES_ROWS], self.calendar)
         notes = np.asarray(forecast.notes, float)
         levels = LevelForecast(*notes[:_LEVEL_NOTES])
-        possible = possible_demand(forecast.quantiles, outcome)
-        after = state_after(before, self.calendar, plan, levels, possible)
-        online_block = state[_ONLINE_ROWS]
+        quantiles = forecast.quantiles
+        if not self._fit and outcome.sold_out.any():
+            quantiles = levels.sell_out_quantiles()
+        possible = possible_demand(quantiles, outcome)
         if self._fit:
-            online_block = _online(state).learn(
+            state[_ONLINE_ROWS] = _online(state).learn(
                 members=_member_anchors(notes),
                 prior=self._fit.prior_weights(plan),
                 published=forecast.quantiles,
                 # A series' first forecast was a guess, whose error says nothing of the members.
-                possible=np.where(before.age > 0, possible, np.nan),
+                possible=np.where(series.age > 0, possible, np.nan),
                 peer_group=peer_groups(plan),
             )
-        return np.concatenate([after.block, online_block])
+        update_state(series, self.calendar, plan, levels, possible)
+        return state
 
     def member_forecasts(self, state: Floats, plan: Plan) -> tuple[MemberForecasts, Floats]:
         """What each of MEMBERS forecasts, and its weight. Before a refit, only the first."""
@@ -121,9 +146,9 @@ class Combined(Member):
 
         inputs = self._inputs(state, plan)
         _, weights, _ = self._run_members(inputs, _online(state))
-        season = inputs.levels.season
+        season = inputs.levels.season * inputs.yearly.factor
         if self._fit:
-            fitted_share = 1 - weights[0]
+            fitted_share = weights[REGRESSION] + weights[NETWORK]
             season = season * self._fit.season(inputs) ** fitted_share
         return Reasons(
             level=bare / season,
@@ -153,30 +178,23 @@ class Combined(Member):
 
     def refit(self, history: History) -> Self:
         """A new model, or this one if too little is new, or the fit fails or does worse lately."""
-        if len(history.periods) < FEWEST_PERIODS or not self._refit_is_due(history):
+        if not is_worth_refitting(history, self.calendar, self.parameters):
             return self
-        table = HistoryTable.of(history.periods)
+        rows = sum(len(past.series) for past in history.periods)
+        earlier = None if rows > GROWTH * self.parameters.get("rows", 0) else self._fit
         with np.errstate(all="ignore"):
-            vocabulary = vocabulary_of(table, self.calendar)
-            sample = TrainingSample.replay(self.calendar, history, table, self._prior_blend)
-            if len(np.unique(sample.inputs.period[sample.weight > 0])) < FEWEST_PERIODS - 1:
-                return self
-            grown = len(table.period) > GROWTH * self.parameters.get("rows", 0)
-            earlier = None if grown else self._fit
             try:
-                if grown:
-                    sample = impute_sell_outs(sample, vocabulary)
-                fit, held_out = CombinedFit.of(sample, vocabulary, earlier)
+                refit = Refit.of(history, self.calendar, earlier, self._as_served)
             except np.linalg.LinAlgError:
                 return self
-            losses = _losses(fit, sample, held_out)
-            if not np.isfinite(losses).all() or self._beats(sample, losses[-1]):
+            if refit is None or self._beats(refit.next):
                 return self
         parameters = {
-            "fit": fit.stored(),
-            "rows": len(table.period),
-            "period": int(table.period[-1]),
-            "diagnostics": _diagnostics(fit, sample, losses),
+            "fit": refit.fit.stored(),
+            "rows": rows,
+            "first_period": self.parameters.get("first_period", history.periods[-1].plan.period),
+            "period": history.periods[-1].plan.period,
+            "diagnostics": refit.diagnostics,
         }
         return type(self)(self.calendar, parameters)
 
@@ -189,8 +207,12 @@ class Combined(Member):
         return state, damaged
 
     def _inputs(self, state: Floats, plan: Plan) -> ForecastInputs:
-        guess = self._fit.family_mean(plan) if self._fit else 0.0
-        return ForecastInputs.of(self.calendar, state[_SERIES_ROWS], plan, guess)
+        block = state[_SERIES_ROWS]
+        if not self._fit:
+            return ForecastInputs.of(self.calendar, block, plan)
+        return ForecastInputs.of(
+            self.calendar, block, plan, self._fit.seasons, self._fit.family_mean(plan)
+        )
 
     def _run_members(
         self, inputs: ForecastInputs, online: OnlineWeights
@@ -215,36 +237,28 @@ class Combined(Member):
             np.copyto(members.quantiles[1:], members.quantiles[0], where=broke)
         return members, weights, broke
 
-    def _prior_blend(self, inputs: ForecastInputs) -> Floats:
-        """The forecast's quantiles without what each series has learned online."""
-        neutral = OnlineWeights.of(np.zeros((online_weights.WIDTH, len(inputs.plan))))
+    def _prior_blend(self, block: Floats, plan: Plan, period: Ints | None = None) -> Floats:
+        """The fit's quantiles from a block of `SeriesState`, without what is learned online."""
+        seasons = self._fit.seasons if self._fit else None
+        inputs = ForecastInputs.of(self.calendar, block, plan, seasons, period=period)
+        neutral = OnlineWeights.of(np.zeros((online_weights.WIDTH, len(plan))))
         members, weights, _ = self._run_members(inputs, neutral)
-        blend = (weights[:, None] * members.quantiles).sum(axis=0)
-        return np.maximum(np.sort(blend, axis=0), 0)
+        return np.maximum(np.sort(members.blend(weights), axis=0), 0)
 
-    def _refit_is_due(self, history: History) -> bool:
-        """Whether enough is new: rows, days, a kind of campaign or a driver."""
-        if not self._fit:
-            return True
-        fitted_rows = self.parameters["rows"]
-        fitted_period = self.parameters["period"]
-        rows = sum(len(past.series) for past in history.periods)
-        if abs(rows - fitted_rows) >= WORTH_A_REFIT * fitted_rows:
-            return True
-        since = [past for past in history.periods if past.plan.period > fitted_period]
-        if not since:
-            return False
-        table = HistoryTable.of(since)
-        vocabulary = vocabulary_of(table, self.calendar)
-        days = (self.calendar.start(table.plan.period) - self.calendar.start(fitted_period)).days
-        known = self._fit.vocabulary
-        novel = any(set(vocabulary[kind]) - set(known[kind]) for kind in (*LABELLED, "drivers"))
-        return novel or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * fitted_rows
+    def _as_served(self, block: Floats, plan: Plan) -> Floats:
+        """The quantiles by which a past sell-out was filled in, as nearly as this model can tell.
 
-    def _beats(self, sample: TrainingSample, new_loss: Floats) -> bool:
+        Before the first fit they were the levels'. A refit must learn from the state as it is.
+        """
+        if self._fit and plan.period > self.parameters.get("first_period", plan.period - 1):
+            return self._prior_blend(block, plan)
+        return ForecastInputs.of(self.calendar, block, plan).levels.sell_out_quantiles()
+
+    def _beats(self, new: HeldOutFit) -> bool:
         """Whether this model beat the new fit on the periods since its own, which neither saw."""
         if not self._fit:
             return False
+        sample = new.sample
         inputs = sample.inputs
         rows = inputs.period > self.parameters["period"]
         for kind in LABELLED:  # the new fit has hardly seen a new campaign either, but must guess
@@ -254,8 +268,8 @@ class Combined(Member):
             return False
         block = inputs.state.block[:, rows].astype(float)
         plan = rows_of(inputs.plan, rows)
-        since = ForecastInputs.of(self.calendar, block, plan, period=inputs.period[rows])
-        loss = pinball(self._prior_blend(since), sample.demand[rows])
+        loss = pinball(self._prior_blend(block, plan, inputs.period[rows]), sample.demand[rows])
+        new_loss = new.row_losses()
         tolerance = TOLERANCE + 2 / np.sqrt(rows.sum())  # a few rows prove little
         return bool(tolerance * loss @ sample.weight[rows] < new_loss[rows] @ sample.weight[rows])
 
@@ -278,28 +292,3 @@ def _without_campaigns(plan: Plan) -> Plan:
         rival_promotion=none,
         other_size_on_offer=np.zeros(len(plan), bool),
     )
-
-
-def _losses(fit: CombinedFit, sample: TrainingSample, held_out: MemberForecasts) -> list[Floats]:
-    """The pinball loss on each row of the sample: of each member, and last of their blend."""
-    blend = (fit.prior_weights(sample.inputs.plan)[:, None] * held_out.quantiles).sum(axis=0)
-    forecasts = (*held_out.quantiles, blend)
-    return [pinball(np.maximum(quantiles, 0), sample.demand) for quantiles in forecasts]
-
-
-def _diagnostics(fit: CombinedFit, sample: TrainingSample, losses: list[Floats]) -> dict[str, Any]:
-    """Losses are out of sample, and twice the pinball loss over mean demand."""
-    demand = max(float(sample.demand @ sample.weight), 1e-9)
-    names = (*MEMBERS, Combined.name)
-    return {
-        "rows": int((sample.weight > 0).sum()),
-        "inputs": list(fit.feature_names),
-        "loss": {
-            name: 2 * float(loss @ sample.weight) / demand
-            for name, loss in zip(names, losses, strict=True)
-        },
-        "families": {
-            family: {"weights": dict(zip(MEMBERS, weights.tolist(), strict=True))}
-            for family, weights in zip(fit.regression.groups.families, fit.weights[1:], strict=True)
-        },
-    }

@@ -6,10 +6,15 @@ from typing import Self
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.forecasting.combined.members.forecasts import (
+    MEMBERS,
+    WITH_QUANTILES,
+    MemberForecasts,
+)
 from shelfcast.forecasting.distribution import MEDIAN, SCORES, expectation
 from shelfcast.forecasting.protocol import LEVELS
 
-WIDTH = 7  # rows of state
+WIDTH = len(MEMBERS) + 4  # rows of state
 ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])  # the quantiles whose errors are followed
 
 LOSS_DISCOUNT = 0.95
@@ -19,6 +24,8 @@ LEAST_WEIGHT = 0.01
 OWN_STEP = 0.016
 PEER_STEP = 0.05
 COVERAGE_DISCOUNTS = np.array([0.998, 0.97, 0.998])[:, None]
+
+CHANCE_SHIFT = 0.15  # a smaller one does not last, so forecasts of later periods mostly ignore it
 
 SIGNAL_GAIN = 0.3
 RATIO_GAIN = 0.5
@@ -45,7 +52,7 @@ class OnlineWeights:
 
     @classmethod
     def of(cls, block: Floats) -> Self:
-        return cls(losses=block[:2], coverage=block[2:5], signal=block[5], ratio=block[6])
+        return cls(losses=block[:-5], coverage=block[-5:-2], signal=block[-2], ratio=block[-1])
 
     def weights(self, prior: Floats, usable: Bools) -> Floats:
         """weight = prior x exp(-EAGERNESS x recent loss), as [member, series].
@@ -58,20 +65,25 @@ class OnlineWeights:
         weights[1:] *= (prior[1:] > 0) * usable * factors
         return weights / weights.sum(axis=0)
 
-    def blend(self, means: Floats, quantiles: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def blend(
+        self, members: MemberForecasts, weights: Floats, later: Bools | bool = False
+    ) -> tuple[Floats, Floats]:
         """The members' weighted mean and quantiles, recalibrated.
 
         Fitted on a steady past, members are slow to believe in a new level. So while their errors
-        keep to one side, they are moved by the ratio of those errors.
+        keep to one side, they are moved by the ratio of those errors. `later` marks the series
+        that are forecast more than a period ahead.
         """
         alarm = ((np.abs(self.signal) - ALARM) / (FULL_ALARM - ALARM)).clip(0, 1)
         moved = weights.copy()
-        moved[1:] *= np.exp(alarm * self.ratio)
+        moved[1:WITH_QUANTILES] *= np.exp(alarm * self.ratio)
         offset = moved.sum(axis=0) - 1  # the ratio is between 1 + each figure
-        mean = (moved * means).sum(axis=0)
-        blend = np.einsum("ms,mls->ls", moved, quantiles)
+        mean = (moved * members.means).sum(axis=0)
+        blend = members.blend(moved)
 
         lower, shift, upper = self.coverage
+        if np.any(later):
+            shift = shift * np.where(later, shift**2 / (shift**2 + CHANCE_SHIFT**2), 1)
         shift = offset + shift * _half_width(blend[ANCHORS])
         stretch = np.where(SCORES[:, None] < 0, np.exp(lower), np.exp(upper))
         blend = blend[MEDIAN] + shift + (blend - blend[MEDIAN]) * stretch
@@ -88,8 +100,8 @@ class OnlineWeights:
         """
         seen = np.isfinite(possible[0])
         possible = np.maximum(np.where(seen, possible, 0), 0)
-        _, regression, network = members
-        _, regression_weight, network_weight = prior
+        _, regression, network, *_ = members
+        _, regression_weight, network_weight, *_ = prior
         network_share = network_weight / (regression_weight + network_weight + 1e-9)
         fitted = regression + network_share * (network - regression)
         learned = [
@@ -103,7 +115,7 @@ class OnlineWeights:
     def _losses(self, members: Floats, fitted: Floats, possible: Floats) -> Floats:
         errors = possible[:, None, None] - members
         losses = expectation((errors * (_LEVELS - (errors < 0))).mean(axis=2))
-        size = 2 * _half_width(fitted) + losses.mean(axis=0) + 0.1
+        size = 2 * _half_width(fitted) + losses[:WITH_QUANTILES].mean(axis=0) + 0.1
         return LOSS_DISCOUNT * self.losses + (losses[1:] - losses[0]) / size
 
     def _coverage(self, anchors: Floats, possible: Floats, seen: Bools, peer_group: Ints) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats, Ints, spans
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.dlm import filters as dlm_filters
 from shelfcast.forecasting.label_averages import tag
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
@@ -26,10 +27,21 @@ OFF_OFFER, ON_OFFER, CURRENT_RUN = range(3)
 DRIVER_PLACES = 5
 
 
+def window_depth(calendar: Calendar) -> int:
+    """The periods in `SeriesState.window`: six like days, or half a year of weeks."""
+    return 42 if calendar.slots > 1 else 26
+
+
+def year_discount(calendar: Calendar) -> float:
+    """The discount of an average that remembers about a year."""
+    return 1 - 1 / max(calendar.per_year, 2)
+
+
 @cache
-def _layout(slots: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
+def _layout(calendar: Calendar) -> dict[str, tuple[slice, tuple[int, ...]]]:
     """The rows and the shape of each view. Their order belongs to the stored format."""
     rates = len(DISCOUNTS)
+    slots = calendar.slots
     shapes: dict[str, tuple[int, ...]] = {
         "recent": (21 if slots > 1 else 12,),
         "averages": (5, rates),
@@ -49,6 +61,11 @@ def _layout(slots: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
         "demand": (),
         "age": (),
         "idle": (),
+        "window": (window_depth(calendar),),
+        "year_mean": (),
+        "year_weight": (),
+        "year_peak": (),
+        "dlm": (len(dlm_filters.start(calendar, 0)),),
     }
     rows = spans(math.prod(shape) for shape in shapes.values())
     return {name: (own, shape) for own, (name, shape) in zip(rows, shapes.items(), strict=True)}
@@ -58,7 +75,7 @@ def _layout(slots: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
 class SeriesState:
     """The recent demand and running averages of many series, as named views of one block.
 
-    `levels.state_after` updates it after each period, and every member forecasts from it. It
+    `levels.update_state` updates it after each period, and every member forecasts from it. It
     depends on no fit, so a refitted model takes it over as it is. The last axis of each view is
     the series, and writing to a view writes to `block`.
     """
@@ -82,10 +99,15 @@ class SeriesState:
     demand: Floats  # the latest that was seen, free of its weekday but not trimmed
     age: Floats  # periods seen
     idle: Floats  # periods seen since the last sale
+    window: Floats  # demand, newest first; NaN where none was seen, or where it was trimmed
+    year_mean: Floats  # demand at `year_discount`, with the peaks that come every year in it
+    year_weight: Floats
+    year_peak: Floats  # the highest demand, which fades over the years
+    dlm: Floats  # a block of `dlm.filters`
 
     @classmethod
     def of(cls, block: Floats, calendar: Calendar) -> Self:
-        layout = _layout(calendar.slots)
+        layout = _layout(calendar)
         count = block.shape[1]
         views = {name: block[rows].reshape(*shape, count) for name, (rows, shape) in layout.items()}
         return cls(block, **views)
@@ -96,6 +118,8 @@ class SeriesState:
         state.recent[:] = np.nan
         state.averages[PRICE] = np.nan
         state.previous_price[:] = np.nan
+        state.window[:] = np.nan
+        state.dlm[:] = dlm_filters.start(calendar, count)
         return state
 
     @cached_property
@@ -119,7 +143,27 @@ class SeriesState:
 
 
 def width(calendar: Calendar) -> int:
-    return max(rows.stop for rows, _ in _layout(calendar.slots).values())
+    return max(rows.stop for rows, _ in _layout(calendar).values())
+
+
+@cache
+def plan_rows(calendar: Calendar) -> Ints:
+    """The rows that only repeat the latest period's plan, and so can be known ahead."""
+    rows = SeriesState.of(np.arange(width(calendar), dtype=float)[:, None], calendar)
+    planned = (rows.previous_price, rows.previous_offer, rows.previous_shown, rows.drivers[:2])
+    return np.concatenate([each.ravel() for each in planned]).astype(np.intp)
+
+
+def expect_plan(state: SeriesState, plan: Plan) -> None:
+    """Notes in place that this plan comes next, for the sake of the forecasts after it."""
+    price, offer, shown = marketing(plan)
+    state.regime_weights[CURRENT_RUN] *= offer == state.previous_offer
+    state.previous_price[:] = or_else(price, state.previous_price)
+    state.previous_offer[:] = offer
+    state.previous_shown[:] = shown
+    averages = state.drivers[2].copy()
+    update_drivers(state.drivers, plan)
+    state.drivers[2] = averages
 
 
 def pick(rows: Floats, places: Ints) -> Floats:

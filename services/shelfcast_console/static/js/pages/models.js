@@ -76,7 +76,7 @@ const summary = ({ serving, fit }) =>
     !serving &&
       h(
         "p.soft",
-        "The regression is that of the model dlm, fitted here to explain the family. It makes no forecast.",
+        "The regression is that of the model dlm, fitted here to a sample, only to explain the family.",
       ),
   );
 
@@ -129,14 +129,19 @@ function indices({ fit }) {
     : empty("Nothing here has more than one level.");
 }
 
-function members({ weights, losses }) {
+function members(model) {
+  if (!Object.keys(model.weights).length) return empty("This model is not a combination.");
+  const next = memberBars(model.weights, model.losses);
+  if (!Object.keys(model.later_weights).length) return h(".padded", next);
+  const later = memberBars(model.later_weights, model.later_losses);
+  return h(".padded.stack", h("p.soft", "Next period"), next, h("p.soft", "Later periods"), later);
+}
+
+function memberBars(weights, losses) {
   const entry = ([name, weight]) => [
     words(name),
     weight,
     [percent(weight), name in losses && h("small", ` · loss ${fixed(losses[name], 3)}`)],
   ];
-  const shown = Object.entries(weights).map(entry);
-  return shown.length
-    ? h(".padded", bars(shown, { most: 1 }))
-    : empty("This model is not a combination.");
+  return bars(Object.entries(weights).map(entry), { most: 1 });
 }

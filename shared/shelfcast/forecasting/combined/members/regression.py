@@ -7,17 +7,21 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints
-from shelfcast.forecasting.combined.levels import LevelForecast, usual_variance
+from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
+from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.pooling_groups import PoolingGroups
-from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
-from shelfcast.forecasting.protocol import Plan
+from shelfcast.forecasting.combined.training.sample import FOLDS, TrainingSample
+from shelfcast.forecasting.combined.training.sell_outs import working_demand
 
 PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 1e5)
 # Toward 0, toward everyone's coefficients, toward the family's.
 FIRST_PENALTIES: tuple[float, ...] = (100.0, 1e3, 3e3)
-ROUNDS = 4
+MOST_ROUNDS = 8
+LARGEST_STEP = 1.5  # upward in ln mean, in one round
+CONVERGED = 0.03  # the typical change of ln mean at which the rounds stop
 FLOOR = 0.02  # added to the levels' mean, so that a factor can lift a mean of 0
 LARGEST_EFFECT = 4.0  # on ln mean
+LEAST_GROWTH = 0.05
 HUBER = 2.5  # standard deviations, beyond which a residual weighs less
 
 
@@ -26,6 +30,7 @@ class CountRegression:
     """The member `regression`, which scales the levels' forecast by the effects of the features.
 
     mean = levels' mean x exp(coefficients . features); variance = mean + dispersion x mean^2.
+    For later periods, the dispersion grows with the distance as the errors did.
 
     It is a negative binomial GLM, fitted by reweighted ridge regression with Huber's weights. A
     SKU's coefficients are shrunk toward its family's, those toward everyone's, and those toward 0.
@@ -35,35 +40,55 @@ class CountRegression:
     groups: PoolingGroups
     coefficients: Floats  # [group, 1 + feature]
     dispersion: Floats  # [group]
+    growth: float = 0.0  # the dispersion is in proportion to the distance to this power
 
     def stored(self) -> dict[str, Any]:
         return {
             "groups": self.groups.stored(),
             "coefficients": self.coefficients,
             "dispersion": self.dispersion,
+            "growth": self.growth,
         }
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(
-            PoolingGroups.restored(stored["groups"]), stored["coefficients"], stored["dispersion"]
-        )
+        groups = PoolingGroups.restored(stored["groups"])
+        return cls(groups, stored["coefficients"], stored["dispersion"], stored.get("growth", 0.0))
 
-    def predict(self, plan: Plan, levels: LevelForecast, features: Floats) -> tuple[Floats, Floats]:
+    def predict(self, inputs: ForecastInputs, features: Floats) -> tuple[Floats, Floats]:
         """Mean and variance, from features as [feature, series]."""
-        group = self.groups.of(plan)
+        group = self.groups.of(inputs.plan)
         coefficients = self.coefficients[group]
         effect = coefficients[:, 0] + np.einsum("si,is->s", coefficients[:, 1:], features)
-        mean = _mean(levels.mean, effect)
-        return mean, _variance(mean, self.dispersion[group], levels)
+        mean = _mean(inputs.levels.mean, effect)
+        return mean, self._variance(inputs, group, mean)
+
+    def widening(self, ahead: Ints) -> Floats | float:
+        """The dispersion at each distance, over that of the next period."""
+        return ahead**self.growth if self.growth else 1.0
+
+    def _variance(self, inputs: ForecastInputs, group: Ints, mean: Floats) -> Floats:
+        """The variance at the group's dispersion, unless this series has proved far steadier."""
+        widening = self.widening(inputs.plan.ahead)
+        steady = 2 * inputs.levels.noise * usual_variance(mean)
+        return np.minimum(mean + widening * self.dispersion[group] * mean**2, widening * steady)
 
     @classmethod
-    def fit(cls, sample: TrainingSample, features: Floats) -> tuple[Self, Floats, Floats]:
-        """The regression, and each row's mean and variance from a fit without its fold."""
+    def fit(
+        cls, sample: TrainingSample, features: Floats, by_likelihood: bool = False
+    ) -> tuple[Self, Floats, Floats]:
+        """The regression, and each row's mean and variance from a fit without its fold.
+
+        With `by_likelihood`, sell-outs count as lower bounds, and not as the sample has drawn them.
+        """
         plan = sample.inputs.plan
         levels = sample.inputs.levels
         groups = PoolingGroups.largest(
-            plan, sample.weight > 0, most=400, family_rows=30, sku_rows=100
+            plan,
+            sample.weight > 0,
+            most=400,
+            family_rows=30 * sample.repeats,
+            sku_rows=100 * sample.repeats,
         )
         group = groups.of(plan)
         family = np.zeros(len(groups), np.intp)
@@ -72,36 +97,60 @@ class CountRegression:
 
         effect: Floats = np.zeros(len(group))
         penalties = FIRST_PENALTIES
-        for step in range(ROUNDS):
-            residual, weight = _working_residuals(sample, _mean(levels.mean, effect))
+        # Sell-outs count as mere sales at first, so that the means approach the truth from below.
+        demand = np.fmin(sample.at_least, sample.demand) if by_likelihood else sample.demand
+        information: Floats | float = 1.0
+        fewest_rounds = 6 if by_likelihood else 3
+        for step in range(MOST_ROUNDS):
+            mean = _mean(levels.mean, effect)
+            if by_likelihood and step > 1:
+                demand, information = working_demand(sample, mean)
+            residual, weight = _working_residuals(sample, demand, mean)
+            weight *= information / sample.repeats
             gram, moment = cells.moments(effect + residual, weight)
             ridge = _NestedRidge(gram, moment, family, len(groups.families))
             if step in (1, 2):  # a coarse search, and then a fine one
                 penalties = ridge.best_penalties(penalties, near=step == 2)
             coefficients = ridge.solve(penalties)
-            effect = cells.apply(np.repeat(coefficients, FOLDS, axis=0))
+            change = cells.apply(np.repeat(coefficients, FOLDS, axis=0)) - effect
+            # From far below, a whole step overshoots, since the mean is exponential in it.
+            effect = effect + change * min(1, LARGEST_STEP / np.quantile(change, 0.99).clip(1e-9))
+            typical_change = np.sqrt(np.average(change**2, weights=weight + 1e-12))
+            if step + 1 >= fewest_rounds and typical_change < CONVERGED:
+                break
 
         by_fold = np.stack([ridge.solve(penalties, without=fold) for fold in range(FOLDS)], axis=1)
         mean = _mean(levels.mean, cells.apply(by_fold.reshape(len(groups) * FOLDS, -1)))
-        dispersion = _dispersion(sample, mean, group, len(groups))
-        fitted = cls(groups, coefficients.astype(np.float32), dispersion)
-        return fitted, mean, _variance(mean, dispersion[group], levels)
+        growth = _growth(sample, mean) if (plan.ahead > 1).all() else 0.0
+        dispersion = _dispersion(sample, mean, growth, group, len(groups))
+        fitted = cls(groups, coefficients.astype(np.float32), dispersion, growth)
+        return fitted, mean, fitted._variance(sample.inputs, group, mean)
 
 
 def _mean(base: Floats, effect: Floats) -> Floats:
     return (base + FLOOR) * np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT))
 
 
-def _variance(mean: Floats, dispersion: Floats, levels: LevelForecast) -> Floats:
-    """The variance at the group's dispersion, unless this series has proved far steadier."""
-    return np.minimum(mean + dispersion * mean**2, 2 * levels.noise * usual_variance(mean))
+def _growth(sample: TrainingSample, mean: Floats) -> float:
+    """The power of the distance that gives the near and the far half of the rows one dispersion."""
+    excess, exposure = _overdispersion(sample, mean)
+    distance = np.log(sample.inputs.plan.ahead)
+    is_far = (distance > np.average(distance, weights=exposure + 1e-12)).astype(np.intp)
+    exposures = np.bincount(is_far, exposure, 2) + 1e-9
+    near, far = np.maximum(np.bincount(is_far, excess, 2) / exposures, 0) + 0.002
+    gap = np.ptp(np.bincount(is_far, distance * exposure, 2) / exposures)
+    return float(np.clip(np.log(far / near) / max(gap, 0.5), LEAST_GROWTH, 1))
 
 
-def _dispersion(sample: TrainingSample, mean: Floats, group: Ints, groups: int) -> Floats:
+def _dispersion(
+    sample: TrainingSample, mean: Floats, growth: float, group: Ints, groups: int
+) -> Floats:
     """Each group's dispersion, shrunk toward everyone's by the weight of 30 rows."""
     excess, exposure = _overdispersion(sample, mean)
-    group_excess = np.bincount(group, excess, groups) + 30 * excess.mean()
-    group_exposure = np.bincount(group, exposure, groups) + 30 * exposure.mean()
+    exposure = exposure * sample.inputs.plan.ahead**growth
+    prior_rows = 30 * sample.repeats
+    group_excess = np.bincount(group, excess, groups) + prior_rows * excess.mean()
+    group_exposure = np.bincount(group, exposure, groups) + prior_rows * exposure.mean()
     return np.maximum(group_excess / np.maximum(group_exposure, 1e-9), 1e-4).astype(np.float32)
 
 
@@ -111,11 +160,13 @@ def _overdispersion(sample: TrainingSample, mean: Floats) -> tuple[Floats, Float
     return excess * sample.weight, (mean / (mean + 1)) ** 2 * sample.weight
 
 
-def _working_residuals(sample: TrainingSample, mean: Floats) -> tuple[Floats, Floats]:
+def _working_residuals(
+    sample: TrainingSample, demand: Floats, mean: Floats
+) -> tuple[Floats, Floats]:
     """The GLM's working residuals and weights."""
     excess, exposure = _overdispersion(sample, mean)
     precision = mean / (1 + max(excess.sum() / exposure.sum(), 0.002) * mean)
-    residual = sample.demand / mean - 1
+    residual = demand / mean - 1
     # Far above a large mean, the linear step would overshoot the logarithm that it stands for.
     step = np.minimum(residual, 2 * np.log1p(np.maximum(residual, 0)) + 2 / mean)
     limit = HUBER / np.sqrt(precision) + 2 / mean

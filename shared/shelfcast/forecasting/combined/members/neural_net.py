@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints
-from shelfcast.forecasting.combined.training_sample import FOLDS, TrainingSample
-from shelfcast.forecasting.distribution import SCORES
+from shelfcast.forecasting.combined.training.sample import FOLDS, TrainingSample
+from shelfcast.forecasting.distribution import MEDIAN, SCORES
 from shelfcast.forecasting.protocol import LEVELS
 
 HIDDEN = (64, 32)  # units in each hidden layer
@@ -23,6 +23,8 @@ WEIGHT_DECAY = 0.5
 INPUT_NOISE = 0.2  # keeps a network from learning periods by heart
 WARM_STEPS = 0.2  # when starting from an earlier fit, as a share of a cold start's
 WARM_RATE = 0.4  # likewise
+BOUNDS = (0.5, 1.0, 2.0, 4.0)  # on the shift of the median, in standard deviations
+WORTH_A_WIDER_BOUND = 0.01  # the share of the median's held-out error that it must save
 CHUNK = 384  # series at a time, so that a layer's output stays in the processor's cache
 
 _LEVELS = LEVELS.astype(np.float32)
@@ -37,26 +39,56 @@ class NeuralNet:
 
     Each is a ReLU network trained by AdamW on the pinball loss, and never sees one fold of the
     periods. So every past row has a forecast from a network that did not learn from it.
+
+    Given features unlike any that it has seen, such as the deepest price cut yet, a network can be
+    far off. So where it moves the median by more than `bound`, all quantiles give back the excess.
     """
 
     centre: Floats  # [feature]: networks read (feature - centre) / scale
     scale: Floats
     weights: Floats  # [fold, all layers end to end]
+    bound: float | None = None  # one of BOUNDS, or None in a fit of format 1
 
     def stored(self) -> dict[str, Any]:
-        return {"centre": self.centre, "scale": self.scale, "weights": self.weights}
+        return {
+            "centre": self.centre,
+            "scale": self.scale,
+            "weights": self.weights,
+            "bound": self.bound,
+        }
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(stored["centre"], stored["scale"], stored["weights"])
+        return cls(stored["centre"], stored["scale"], stored["weights"], stored.get("bound"))
 
     def correct(self, features: Floats) -> Floats:
-        """The mean output as [level, series], from features as [feature, series]."""
+        """The bounded mean output as [level, series], from features as [feature, series]."""
         output = np.empty((len(LEVELS), features.shape[1]))
         for start in range(0, features.shape[1], CHUNK):
             chunk = slice(start, start + CHUNK)
             output[:, chunk] = self._joined.forward(features[:, chunk].T).T
+        if self.bound is not None:
+            _bound_median(output, self.bound)
         return output
+
+    def rewired(self, sources: Ints, features: Floats) -> Self:
+        """These networks for other features, of which `sources` has the old rows, or -1 if new.
+
+        A new feature starts with no effect, and is standardised as it is in `features`.
+        """
+        is_new = sources < 0
+        centre, scale = _standardisation(features)
+        weights = []
+        for flat in self.weights:
+            first, *rest = _layers(flat, len(self.centre))
+            rows = np.vstack([first[sources] * ~is_new[:, None], first[-1]])
+            weights.append(np.concatenate([layer.ravel() for layer in (rows, *rest)]))
+        return type(self)(
+            np.where(is_new, centre, self.centre[sources]),
+            np.where(is_new, scale, self.scale[sources]),
+            np.array(weights),
+            self.bound,
+        )
 
     @cached_property
     def _joined(self) -> "_JoinedNetworks":
@@ -82,12 +114,15 @@ class NeuralNet:
         on from the weights of `start`, if there is one.
         """
         random = np.random.default_rng(int(sample.inputs.period[-1]) % 2**32)
-        centre = start.centre if start else features.mean(axis=1)
-        scale = start.scale if start else np.maximum(features.std(axis=1), 0.25)
+        centre, scale = (start.centre, start.scale) if start else _standardisation(features)
         rows = np.ascontiguousarray((features.T - centre) / scale, np.float32)
         targets = np.ascontiguousarray(errors.T, np.float32)
         jitter = ((sample.demand == np.rint(sample.demand)) / deviation).astype(np.float32)
-        steps = int(np.clip(EPOCHS * len(rows) * (1 - 1 / FOLDS) / BATCH, FEWEST_STEPS, MOST_STEPS))
+        steps = int(
+            np.clip(
+                EPOCHS * sample.distinct_rows * (1 - 1 / FOLDS) / BATCH, FEWEST_STEPS, MOST_STEPS
+            )
+        )
         rate = LEARNING_RATE
         if start:
             steps = int(steps * WARM_STEPS)
@@ -102,7 +137,9 @@ class NeuralNet:
             _train(flat, rows, targets, jitter, batches, rate, random)
             corrections[held_out] = _forward(_layers(flat, len(features)), rows[held_out])[-1]
             weights.append(flat)
-        return cls(centre, scale, np.array(weights)), corrections.T
+        bound = _best_bound(corrections[:, MEDIAN], errors[MEDIAN], sample.weight * deviation)
+        _bound_median(corrections.T, bound)
+        return cls(centre, scale, np.array(weights), bound), corrections.T
 
 
 class _JoinedNetworks:
@@ -134,6 +171,21 @@ class _JoinedNetworks:
     def _by_network(self, units: Floats) -> Floats:
         """A view of [row, all networks' units] as [network, row, unit]."""
         return units.reshape(len(units), len(self.second), -1).swapaxes(0, 1)
+
+
+def _bound_median(corrections: Floats, bound: float) -> None:
+    """Move each column of [level, series] in place, until its median is within `bound` of 0."""
+    corrections -= corrections[MEDIAN] - corrections[MEDIAN].clip(-bound, bound)
+
+
+def _best_bound(shifts: Floats, errors: Floats, weight: Floats) -> float:
+    """The tightest of BOUNDS under which the median's held-out shifts do nearly their best."""
+    losses = np.array([np.abs(errors - shifts.clip(-bound, bound)) @ weight for bound in BOUNDS])
+    return BOUNDS[int(np.argmax(losses <= (1 + WORTH_A_WIDER_BOUND) * losses.min()))]
+
+
+def _standardisation(features: Floats) -> tuple[Floats, Floats]:
+    return features.mean(axis=1), np.maximum(features.std(axis=1), 0.25)
 
 
 def _sizes(features: int) -> list[tuple[int, int]]:
