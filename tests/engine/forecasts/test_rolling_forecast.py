@@ -129,6 +129,6 @@ def test_a_model_survives_its_messages_and_a_newer_format_is_refused(fitted):
     assert [copy.receive(part) for part in parts][-1] == START + 3
     assert pack(copy.at(START + 9).parameters) == fitted
     assert not copy.at(START + 2).parameters
-    parts[0].format = 2
+    parts[0].format += 1
     with pytest.raises(ShelfcastError, match="Upgrade"):
         copy.receive(parts[0])

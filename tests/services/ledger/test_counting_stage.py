@@ -59,7 +59,7 @@ def test_a_step_sees_what_the_last_one_wrote_although_its_commit_is_slow(stack, 
 
     monkeypatch.setattr(commit, "commit_steps", slowly)
     monkeypatch.setattr("shelfcast.runtime.scheduling.timing.COMMIT_GROUPING_TIME", 0)
-    monkeypatch.setattr("shelfcast.runtime.redis.value_cache._SMALL", -1)
+    monkeypatch.setattr("shelfcast.runtime.redis.value_cache._LARGEST_VALUE", -1)
     monkeypatch.setattr(CountingStage, "batch", 1)
     stack.send("sales", *(sale("slow", 0, "a", 1, id=str(n)) for n in range(10)))
     stack.close("slow", 0)

@@ -27,7 +27,7 @@ def fitted(effect):
         distinct_rows=ROWS,
     )
     errors = demand - SCORES[:, None]
-    return NeuralNet.fit(sample, feature[None], errors, np.ones(ROWS), start=None, warm=False)
+    return NeuralNet.fit(sample, feature[None], errors, np.ones(ROWS), start=None)
 
 
 @pytest.fixture(scope="module")
