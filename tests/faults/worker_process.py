@@ -12,7 +12,7 @@ import numpy as np
 
 from faults.failpoints import patch_commit_path
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.redis import lease
+from shelfcast.runtime.redis import lease, value_cache
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.worker.service import serve
 from shelfcast_ledger.entries import EntryKind
@@ -63,7 +63,12 @@ def _switch_off_de_duplication():
 
 
 def _switch_off_fencing():
-    """Lets a worker commit to a partition that another has claimed since."""
+    """Lets a worker commit to a partition that another has claimed since.
+
+    The owner must read from Redis to meet that commit. From its own copies, it would often write
+    the right state back before the wrong one had done any harm.
+    """
+    value_cache.ValueCache.note = lambda *_: None
     check = "if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end"
     for script in ("_COMMIT", "_ACKNOWLEDGE"):
         assert check in getattr(lease, script)
