@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Ints, Labels
+from shelfcast.arrays import Bools, Floats, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined import format_1, online_weights
@@ -237,10 +237,10 @@ class Combined(Member):
             np.copyto(members.quantiles[1:], members.quantiles[0], where=broke)
         return members, weights, broke
 
-    def _prior_blend(self, block: Floats, plan: Plan, period: Ints | None = None) -> Floats:
+    def _prior_blend(self, block: Floats, plan: Plan) -> Floats:
         """The fit's quantiles from a block of `SeriesState`, without what is learned online."""
         seasons = self._fit.seasons if self._fit else None
-        inputs = ForecastInputs.of(self.calendar, block, plan, seasons, period=period)
+        inputs = ForecastInputs.of(self.calendar, block, plan, seasons)
         neutral = OnlineWeights.of(np.zeros((online_weights.WIDTH, len(plan))))
         members, weights, _ = self._run_members(inputs, neutral)
         return np.maximum(np.sort(members.blend(weights), axis=0), 0)
@@ -266,12 +266,16 @@ class Combined(Member):
             rows &= inputs.plan.labels(kind).map(known.__contains__, bool)
         if not rows.any():
             return False
-        block = inputs.state.block[:, rows].astype(float)
-        plan = rows_of(inputs.plan, rows)
-        loss = pinball(self._prior_blend(block, plan, inputs.period[rows]), sample.demand[rows])
+        loss = np.zeros(len(rows))
+        for period in np.unique(inputs.period[rows]):  # all at once would take gigabytes
+            own = np.flatnonzero(rows & (inputs.period == period))
+            block = inputs.state.block[:, own].astype(float)
+            plan = replace(rows_of(inputs.plan, own), period=int(period))
+            loss[own] = pinball(self._prior_blend(block, plan), sample.demand[own])
         new_loss = new.row_losses()
         tolerance = TOLERANCE + 2 / np.sqrt(rows.sum())  # a few rows prove little
-        return bool(tolerance * loss @ sample.weight[rows] < new_loss[rows] @ sample.weight[rows])
+        weight = sample.weight[rows]
+        return bool(tolerance * loss[rows] @ weight < new_loss[rows] @ weight)
 
 
 def _online(state: Floats) -> OnlineWeights:
