@@ -12,6 +12,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import shelfcast_dispatcher
@@ -21,7 +22,11 @@ import shelfcast_refitter
 from shelfcast.arrays import sorted_skus
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.orders.order import OrderReasons
+from shelfcast.engine.store import get_one
+from shelfcast.files import read_history
 from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
@@ -51,6 +56,12 @@ def report(sale_point, offset, status="traded", **columns):
     return PeriodReport(sale_point, START + offset, skus, totals, status)
 
 
+def history_of(rows):
+    """A daily history, from a dict for each row of a file."""
+    frame = pl.DataFrame(list(rows), infer_schema_length=None)
+    return SalesHistory.of(read_history(frame).rows, Settings().calendar)
+
+
 class EngineBench:
     """The engine with no servers, and the latest of what it has said."""
 
@@ -76,6 +87,17 @@ class EngineBench:
 
     def order(self, offset, sku="bread", sale_point="shop"):
         return self.orders[sale_point, offset][sku]
+
+    def line(self, offset, sku="bread", sale_point="shop"):
+        """An order's line as it is published."""
+        order = self.placed[sale_point, offset]
+        reasons = get_one(self.engine.store, OrderReasons, order.depot, order.period, sale_point)
+        message = order.message(reasons, self.engine.catalog.calendar)
+        return next(line for line in message.lines if line.sku == sku)
+
+    def expect(self, *reports):
+        self.engine.expect(reports)
+        self._settle()
 
     def kinds(self):
         return [notice.kind for notice in self.engine.notices]

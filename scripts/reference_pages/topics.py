@@ -21,7 +21,8 @@ dead letter:
 - An id or name is a string of up to 200 characters.
 - A quantity may be 10 million, and a price or driver 10¹².
 - A date lies between 1970 and ten years ahead. On the wall clock, a sale or close may be at
-  most two days ahead. A `period` must be a period's first date.
+  most two days ahead, and a count's period must have begun. A `period`
+  must be a period's first date.
 - A period may bring only [so many](settings.md#time) new SKUs and sale points."""
 
 OUTPUT_RULES = """\
@@ -41,7 +42,7 @@ INTERNAL_TOPICS = {
     "internal.bulletins": "The catalog log: the plans and master data that were accepted.",
     "internal.cases": "Exceptions and resolutions, on their way to `exceptions`.",
     "internal.reviews": "Past forecasts beside what sold, for the history files.",
-    "internal.outlooks": "The demand that each delivery must cover, with stock and past sales.",
+    "internal.outlooks": "The demand that each delivery must cover, and what is on its way.",
     "internal.shares": "Each sale point's contribution to the depot and network forecasts.",
 }
 
@@ -61,7 +62,7 @@ STAGES = {
     "cases": ("forecaster", "Keeps the exceptions and the consensus.", "One"),
     "dispatcher": (
         "dispatcher",
-        "Decides orders and manifests.",
+        "Decides orders, manifests and purchases.",
         "One per partition, and per depot",
     ),
 }

@@ -1,17 +1,20 @@
-"""Publishes orders and manifests as demand, supply, terms and the time change."""
+"""Publishes orders, manifests and purchase orders as demand, supply, terms and the time change."""
 
 import time
+from itertools import groupby
 from typing import ClassVar
 
 import msgspec
 from confluent_kafka import Message
 from msgspec import Struct
 
-from shelfcast.contracts.events import Supply
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.contracts.events import DepotStock, Supply
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.dispatcher import Dispatcher
+from shelfcast.engine.orders.in_transit import StatedDelivery
 from shelfcast.engine.orders.manifest import manifest
 from shelfcast.engine.orders.terms import TERMS
+from shelfcast.engine.purchasing.purchaser import Purchaser
 from shelfcast.engine.store import get_one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import PartitionId
@@ -28,6 +31,7 @@ class StaleManifests(Struct):
     stored_as: ClassVar[str] = "Untotalled"
 
     rounds: set[tuple[str, int]] = set()
+    all_purchases: bool = False  # terms or counts have changed, which every depot's may follow from
 
 
 class DispatcherStage(CatalogStage):
@@ -35,8 +39,8 @@ class DispatcherStage(CatalogStage):
 
     A depot's demands all come on one partition, so one step can share out its supply. A step also
     runs without messages when the catalog changes or the wall clock ticks, since either may revise
-    an order or make it final. Orders go out in the step that decides them. Manifests wait for a
-    pause in the input, so that a burst of closes revises each of them once.
+    an order or make it final. Orders go out in the step that decides them. Manifests and
+    purchases wait for a pause in the input, so that a burst of closes revises each of them once.
     """
 
     name = "dispatcher"
@@ -60,21 +64,30 @@ class DispatcherStage(CatalogStage):
         if wall_time and step.replayed_at:  # so that the same cut-offs have passed as at first
             wall_time = step.replayed_at
         dispatcher = Dispatcher(self.catalog, step.store, wall_time)
-        demands = received_values(step.store, self.settings, DeliveryDemand, step.values())
-        dispatcher.receive(demands)
-        self._reconsider(step, dispatcher)
+        purchaser = Purchaser(dispatcher)
+        received = received_values(
+            step.store, self.settings, DeliveryDemand, step.values(), [StatedDelivery]
+        )
+        for kind, values in groupby(received, type):
+            (dispatcher.expect if kind is StatedDelivery else purchaser.receive)(values)
+        purchases_outdated = self._reconsider(step, dispatcher)
 
         for order, reasons in dispatcher.result.orders:
             message = order.message(reasons, self.catalog.calendar)
             step.outbox.revise("orders", order.sale_point, message, handed_over=reasons.moved)
         for notice in dispatcher.result.notices:
             step.outbox.notify(notice)
-        self._publish_manifests(step, dispatcher)
+        self._publish_totals(step, dispatcher, purchaser, purchases_outdated)
+        for purchase in purchaser.decided:
+            step.outbox.revise("purchase-orders", purchase.depot, purchase)
         if not step.replayed_at:
             _record_metrics(step, dispatcher)
 
-    def _reconsider(self, step: Step, dispatcher: Dispatcher) -> None:
-        """Looks at the open orders again if terms, supply or the time have changed."""
+    def _reconsider(self, step: Step, dispatcher: Dispatcher) -> bool:
+        """Looks at the open orders again if terms, supply or the time have changed.
+
+        Returns whether every depot's purchase may have changed, even where no order has.
+        """
         changed_types = {change.event_type for change in self.changes(step)}
         followed = self.followed()
         settings_changed = followed.keys() != step.followed.keys()
@@ -82,14 +95,19 @@ class DispatcherStage(CatalogStage):
         clock_ticked = followed.get("clock") != step.followed.get("clock")
         if terms_changed or clock_ticked or Supply in changed_types:
             dispatcher.reconsider(terms_changed)
+        buys = bool(self.catalog.skus_with_supplier or self.catalog.depot_stock)
+        return buys and (terms_changed or not changed_types.isdisjoint((DepotStock, Supply)))
 
-    def _publish_manifests(self, step: Step, dispatcher: Dispatcher) -> None:
+    def _publish_totals(
+        self, step: Step, dispatcher: Dispatcher, purchaser: Purchaser, purchases_outdated: bool
+    ) -> None:
         stale = get_one(step.store, StaleManifests) or StaleManifests()
         rounds = stale.rounds | dispatcher.result.rounds
-        if not rounds:
+        all_purchases = stale.all_purchases or purchases_outdated
+        if not (rounds or all_purchases):
             return
         if not self.is_debounce_over(step):
-            step.store.put((), StaleManifests(rounds))
+            step.store.put((), StaleManifests(rounds, all_purchases))
             return
         step.store.put((), StaleManifests())
         for depot, period in sorted(rounds):
@@ -97,6 +115,9 @@ class DispatcherStage(CatalogStage):
                 orders, is_final = decided
                 message = manifest(self.catalog, depot, period, orders, is_final)
                 step.outbox.revise("manifests", depot, message)
+        depots = dispatcher.known_depots() if all_purchases else {depot for depot, _ in rounds}
+        for depot in sorted(depots):
+            purchaser.decide(depot)
 
 
 def _record_metrics(step: Step, dispatcher: Dispatcher) -> None:

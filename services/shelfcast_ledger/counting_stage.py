@@ -36,7 +36,7 @@ class CountingStage(CatalogStage):
 
     def step(self, step: Step) -> None:
         periods = PeriodTracker(step, self.catalog, self.kafka)
-        pending = PendingEntries(step, periods, self.settings)
+        pending = PendingEntries(step, periods, self.catalog)
         # Messages of one type in a row are taken together, to save round trips to Redis.
         for message_type, messages in groupby(_decode(step), type):
             if message_type is Entries:

@@ -7,19 +7,21 @@ added up as one array. All of these layouts are kept in Kafka or Redis, and must
 from collections.abc import Sequence
 from datetime import datetime
 from enum import IntEnum
+from functools import cache
 from typing import Any, get_args
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from shelfcast.arrays import Bools
 from shelfcast.contracts.events import Status
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 class EntryKind(IntEnum):
-    """What an entry records. The order matters, since groups of kinds are chosen by comparison."""
+    """What an entry records."""
 
     # These are added up, once per `id`, which is a hash made in `deduplication`.
     SALE = 0
@@ -30,6 +32,13 @@ class EntryKind(IntEnum):
     STOCK = 4  # the latest count holds
     UNRECORDED = 5  # a SKU whose sales a close says were not recorded
     CLOSE = 6  # the latest holds; `quantity` is an index into STATUSES, `unmet` is 1 for history
+    # This is added up too.
+    EXACT_SALE = 7  # a sale that states `unmet`, and that it did not sell out
+
+
+SALES = (EntryKind.SALE, EntryKind.LAST_SALE, EntryKind.EXACT_SALE)
+ADDED_UP = (*SALES, EntryKind.DELIVERY, EntryKind.RETURN)
+STATEMENTS_OF_SKUS = (EntryKind.STOCK, EntryKind.UNRECORDED)
 
 
 # What is kept of a fact until its period ends.
@@ -76,6 +85,16 @@ CountingMessage = Entries | PeriodEnds | Tick
 
 # The key of a `PeriodEnds` or a `Tick`, which shows that it is urgent without being decoded.
 PERIOD_END_KEY = "end"
+
+
+def is_of_kind(entries: Records, kinds: tuple[EntryKind, ...]) -> Bools:
+    """Like `np.isin`, at a fraction of its cost for few entries."""
+    return _membership(kinds).take(entries["kind"])
+
+
+@cache
+def _membership(kinds: tuple[EntryKind, ...]) -> Bools:
+    return np.array([kind in kinds for kind in sorted(EntryKind)])
 
 
 def concatenate_records(arrays: Sequence[Records]) -> Records:

@@ -48,7 +48,7 @@ class EventColumns:
     @classmethod
     def read(cls, topic: str, messages: list[Message], catalog: Catalog) -> Self:
         """Each message gives either a refusal, or at least one row."""
-        events, admitted_messages, refusals = admit_batch(topic, messages, catalog.settings)
+        events, admitted_messages, refusals = admit_batch(topic, messages, catalog)
         sale_point = Labels.of([event.sale_point for event in events])
         if not events:
             return cls(sale_point, sale_point, np.zeros(0, ADDRESS), np.zeros(0, ENTRY), refusals)
@@ -120,10 +120,18 @@ def _sale_fields(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> _Fields:
         "sku": [sale.sku for sale in sales],
         "day": np.fromiter(days, np.int32),
         "id": sale_ids(sales, days),
-        "kind": [sale.sold_out is True for sale in sales],  # SALE is 0 and LAST_SALE is 1
+        "kind": [
+            0 if sale.sold_out is None else _flagged_kind(sale) for sale in sales
+        ],  # 0 is SALE
         "quantity": [sale.quantity for sale in sales],
         "unmet": [sale.unmet or 0.0 for sale in sales],
     }
+
+
+def _flagged_kind(sale: Sale) -> EntryKind:
+    if sale.sold_out:
+        return EntryKind.LAST_SALE
+    return EntryKind.SALE if sale.unmet is None else EntryKind.EXACT_SALE
 
 
 def _movement_fields(movements: Sequence[Movement], kind: EntryKind) -> _Fields:

@@ -15,7 +15,10 @@ from shelfcast.contracts.decoding import (
     BadEvent,
     decode,
 )
-from shelfcast.contracts.events import NETWORK, Close, Sale
+from shelfcast.contracts.events import NETWORK, Close, Sale, Stock
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.plan_validation import check_count
+from shelfcast.runtime.stages.wall_clock import now
 from shelfcast.settings import Settings
 
 _CLOCK_SLACK = timedelta(days=2)  # more than any time zone
@@ -40,9 +43,10 @@ def admit(topic: str, payload: bytes, settings: Settings) -> Any:
 
 
 def admit_batch(
-    topic: str, messages: list[Message], settings: Settings
+    topic: str, messages: list[Message], catalog: Catalog
 ) -> tuple[list[Any], list[Message], list[Refusal]]:
     """The good events, their messages, and why the others are refused."""
+    settings = catalog.settings
     payloads = [message.value() or b"" for message in messages]
     events: list[Any] = [None] * len(payloads)
     if topic == "sales":
@@ -51,7 +55,10 @@ def admit_batch(
     refusals = []
     for index in undecided:
         try:
-            events[index] = admit(topic, payloads[index], settings)
+            event = admit(topic, payloads[index], settings)
+            if isinstance(event, Stock):
+                check_count(event, catalog, now(settings))
+            events[index] = event
         except BadEvent as error:
             refusals.append(Refusal(messages[index].offset() or 0, str(error), payloads[index]))
     return list(filter(None, events)), list(compress(messages, events)), refusals

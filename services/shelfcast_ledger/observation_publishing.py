@@ -13,6 +13,7 @@ from shelfcast.engine.observations.observation import Observation, TotalRow, fig
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.runtime import metrics
 from shelfcast.runtime.stages.stage import Step
+from shelfcast_ledger.deliveries_on_their_way import early_totals_key
 from shelfcast_ledger.entries import ENTRY
 from shelfcast_ledger.period_closing import PeriodTracker
 from shelfcast_ledger.period_totals import PeriodTotals
@@ -39,6 +40,8 @@ def publish_observations(step: Step, periods: PeriodTracker, catalog: Catalog) -
                 _count(pending, totals, step)
                 open_periods.counted.add(period)
                 step.store.put(key, totals)
+                if catalog.skus_that_keep:
+                    step.store.delete(PeriodTotals, early_totals_key(sale_point, period))
             observation = _observe(sale_point, period, totals, open_periods, is_first, catalog)
 
             # The time from close to order is measured for a period's first observation only.

@@ -7,19 +7,22 @@ from itertools import filterfalse
 import numpy as np
 
 from shelfcast.arrays import Bools, Ints, Labels, spans
+from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import fetch
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.stage import Step
-from shelfcast.settings import Settings
+from shelfcast_ledger.deliveries_on_their_way import announce_deliveries
 from shelfcast_ledger.entries import (
     ADDRESS,
     ENTRY,
+    SALES,
     Entries,
     EntryKind,
     Records,
     concatenate_records,
+    is_of_kind,
 )
 from shelfcast_ledger.new_id_limits import beyond_limit
 from shelfcast_ledger.period_closing import PeriodTracker
@@ -35,11 +38,12 @@ class PendingEntries:
     sale point too many. The counting stage calls `send_dead_letters` for those as the step ends.
     """
 
-    def __init__(self, step: Step, periods: PeriodTracker, settings: Settings) -> None:
+    def __init__(self, step: Step, periods: PeriodTracker, catalog: Catalog) -> None:
         self._step = step
         self._store = step.store
         self._periods = periods
-        self._settings = settings
+        self._catalog = catalog
+        self._settings = catalog.settings
         self._errors: dict[PartitionId, dict[int, str]] = defaultdict(dict)  # by input offset
 
     def append(self, batches: list[Entries]) -> None:
@@ -54,7 +58,11 @@ class PendingEntries:
         entries = entries.take(order)
         batch_of_row = batch_of_row[order]
         _, first_rows, sizes = np.unique(keys[order], return_index=True, return_counts=True)
-        have_sales = np.logical_or.reduceat(entries["kind"] <= EntryKind.LAST_SALE, first_rows)
+        have_sales = np.logical_or.reduceat(is_of_kind(entries, SALES), first_rows)
+        # Only goods that keep are ordered net of what is on its way.
+        has_deliveries = (
+            bool(self._catalog.skus_that_keep) and EntryKind.DELIVERY in entries["kind"]
+        )
 
         groups = zip(
             addresses[first_rows].tolist(), spans(sizes.tolist()), have_sales.tolist(), strict=True
@@ -69,6 +77,11 @@ class PendingEntries:
             else:
                 self._store.append((sale_point, period), entries[rows].tobytes())
                 self._periods.note_entries(sale_point, period, has_sale)
+                ended = open_periods.ended
+                if has_deliveries and (ended is None or period > ended):
+                    announce_deliveries(
+                        self._step, self._catalog, sale_point, period, ended, entries[rows]
+                    )
 
     def send_dead_letters(self, kafka: KafkaClient) -> None:
         """An entry does not carry its message, so each refused one is fetched from its topic."""

@@ -7,9 +7,17 @@ from msgspec import Struct, field
 
 from shelfcast.arrays import Floats, Ints, Skus, positions, realigned, sorted_skus
 from shelfcast.contracts.events import Status
-from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.observations.observation import EXACT, TotalRow
 from shelfcast_ledger.deduplication import drop_repeats
-from shelfcast_ledger.entries import STATUSES, EntryKind, Records
+from shelfcast_ledger.entries import (
+    ADDED_UP,
+    SALES,
+    STATEMENTS_OF_SKUS,
+    STATUSES,
+    EntryKind,
+    Records,
+    is_of_kind,
+)
 
 _STOCK_COUNTED_AT = len(TotalRow)  # a further row, for the time of each SKU's stock count
 
@@ -43,9 +51,9 @@ class PeriodTotals(Struct):
         for close in entries[kind == EntryKind.CLOSE]:
             self._apply_close(close)
 
-        with_repeats = entries[kind < EntryKind.STOCK]
+        with_repeats = entries[is_of_kind(entries, ADDED_UP)]
         to_add, self.ids = drop_repeats(with_repeats, self.ids)
-        statements = entries[(kind >= EntryKind.STOCK) & (kind < EntryKind.CLOSE)]
+        statements = entries[is_of_kind(entries, STATEMENTS_OF_SKUS)]
 
         used_codes = np.unique(np.concatenate([to_add["sku"], statements["sku"]]))
         self.widen(sorted_skus(self.skus, names[used_codes]))
@@ -71,7 +79,7 @@ class PeriodTotals(Struct):
         kind = entries["kind"]
         quantity = entries["quantity"]
         for row, chosen, amounts in (
-            (TotalRow.SOLD, kind <= EntryKind.LAST_SALE, quantity),
+            (TotalRow.SOLD, is_of_kind(entries, SALES), quantity),
             (TotalRow.UNMET, entries["unmet"] > 0, entries["unmet"]),
             (TotalRow.DELIVERED, kind == EntryKind.DELIVERY, quantity),
             (TotalRow.RETURNED, kind == EntryKind.RETURN, quantity),
@@ -81,7 +89,11 @@ class PeriodTotals(Struct):
                 columns = column_of_entry[chosen]
                 totals[columns[np.isnan(totals[columns])]] = 0
                 totals += np.bincount(columns, amounts[chosen], len(totals))
-        self.rows[TotalRow.SOLD_OUT, column_of_entry[kind == EntryKind.LAST_SALE]] = 1
+        # A sale that says it sold out outranks one that says otherwise, whichever came first.
+        sold_out = self.rows[TotalRow.SOLD_OUT]
+        exact = column_of_entry[kind == EntryKind.EXACT_SALE]
+        sold_out[exact] = np.fmax(sold_out[exact], EXACT)
+        sold_out[column_of_entry[kind == EntryKind.LAST_SALE]] = 1
 
     def _apply_statement(self, entry: np.void, column: int) -> None:
         if entry["kind"] == EntryKind.UNRECORDED:

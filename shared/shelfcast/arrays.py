@@ -87,6 +87,14 @@ def realigned(columns: NDArray[Any], old: Skus, new: Skus, blank: Any) -> NDArra
     return np.concatenate([columns, blanks], axis=-1)[..., source]
 
 
+def total_by_sku(parts: Sequence[tuple[Skus, Floats | Ints]]) -> tuple[Skus, Floats]:
+    """Adds up amounts, each of which has an entry for each of its own SKUs."""
+    every = np.concatenate([sorted_skus(), *(skus for skus, _ in parts)]).tolist()
+    skus = sorted_skus(every)
+    amounts = np.concatenate([np.zeros(0), *(amounts for _, amounts in parts)])
+    return skus, np.bincount(positions(every, skus), amounts, len(skus)).astype(np.float64)
+
+
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
     """The blocks' columns in one new matrix, whose rows are contiguous."""
     joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)), dtype)
@@ -101,3 +109,11 @@ def spans(sizes: Iterable[int]) -> list[slice]:
         pieces.append(slice(start, start + size))
         start += size
     return pieces
+
+
+def with_nulls(amounts: Floats) -> list[float | None]:
+    """As a list for a message, with None for NaN."""
+    if np.isnan(amounts).all():
+        return [None] * len(amounts)
+    # Only NaN differs from itself, and that test is much faster than a call for each amount.
+    return [None if amount != amount else amount for amount in amounts.tolist()]

@@ -235,6 +235,9 @@ class Settings(StatedTerms, BaseSettings):
     cutoff_days: int = Field(
         default=0, ge=0, le=366, description="How many days before the period that cut-off falls."
     )
+    depot_service_level: Share = Field(
+        default=0.95, description="The chance that a depot's purchases meet its orders in full."
+    )
     like_periods: int = Field(
         default=6,
         ge=1,
@@ -298,7 +301,7 @@ class Settings(StatedTerms, BaseSettings):
     def ordering_digest(self) -> str:
         """Changes with any setting that bears on how a forecast becomes an order."""
         names = {*StatedTerms.model_fields, "steer_by", "safety_factor", "bundles"}
-        names |= {"sparse_classes", "activities"}
+        names |= {"sparse_classes", "activities", "depot_service_level"}
         return f"terms {zlib.crc32(self.model_dump_json(include=names).encode())}"
 
     @cached_property

@@ -6,6 +6,7 @@ import pytest
 from kit import START, day
 from shelfcast.backtest.horizon_scores import distance_scores, total_score
 from shelfcast.backtest.run import QUANTILES, BacktestResults
+from shelfcast.engine.catalog import Catalog
 from shelfcast.files import read_history
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
@@ -20,7 +21,9 @@ def results(sales, forecasts):
     ahead = pl.DataFrame(keys | dict.fromkeys(["mean", *QUANTILES], forecasts))
     ahead = ahead.with_columns(pl.col("origin").cast(pl.Int64))
     totals = ahead.drop("period").group_by("origin", "sale_point", "sku").sum()
-    return BacktestResults(history, START, len(forecasts), ahead, totals, pl.DataFrame())
+    return BacktestResults(
+        history, Catalog(Settings()), START, len(forecasts), ahead, totals, pl.DataFrame()
+    )
 
 
 def test_each_distance_has_its_own_loss_and_errors_cancel_in_the_total():

@@ -54,3 +54,57 @@ def test_a_products_unknown_policy_is_refused():
     frame = pl.DataFrame({"date": [day(0)], "sku": "a", "quantity": 10})
     with pytest.raises(package.ShelfcastError, match="best"):
         package.plan(frame, events=[Product(sku="a", policy="best")])
+
+
+TINS = Product(sku="a", margin=1, holding_cost=0.1)
+
+
+def with_stock(*later_rows, stock=25):
+    rows = [{"date": day(n), "sku": "a", "quantity": 10} for n in range(28)]
+    rows[-1]["stock"] = stock
+    return pl.DataFrame([*rows, *later_rows], infer_schema_length=None)
+
+
+def test_an_order_is_for_a_lead_time_later_and_net_of_stock_and_of_what_is_on_its_way():
+    def order(*later_rows):
+        frame = with_stock(*later_rows)
+        answer = package.plan(frame, events=[TINS], lead_time=2, model="median", policy="median")
+        assert answer.forecasts["date"].to_list() == [day(28)]
+        ((delivery, _, _, quantity),) = answer.orders.rows()
+        assert delivery == day(30)
+        return quantity
+
+    assert order() == pytest.approx(5, abs=1)
+    assert order({"date": day(29), "sku": "a", "delivered": 3}) == order() - 3
+    assert order({"date": day(30), "sku": "a", "delivered": 3}) == order() - 3
+
+
+def test_planned_orders_begin_with_the_firm_one_and_go_on_once_the_stock_is_used_up():
+    answer = package.plan(with_stock(), events=[TINS], horizon=5, model="median", policy="median")
+    assert answer.planned_orders["date"].to_list() == [day(n) for n in range(28, 33)]
+    assert answer.planned_orders["quantity"].to_list() == pytest.approx([0, 0, 5, 10, 10], abs=1)
+
+
+def test_a_later_day_is_planned_from_the_orders_before_it():
+    chosen = {"events": [TINS], "horizon": 3, "model": "median", "policy": "median"}
+    answer = package.plan(with_stock(), day=day(31), lead_time=2, **chosen)
+    assert answer.orders["date"].to_list() == [day(31)]
+    assert answer.planned_orders["date"].to_list() == [day(31), day(32), day(33)]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ({"sku": "a", "stock": 4}, "at .main. on 2026-03-31: `stock` is a count for a period that"),
+        ({"sku": "b", "delivered": 4}, "4 units are on their way, but the SKU is unknown"),
+    ],
+)
+def test_a_later_row_that_cannot_be_right_is_refused(row, cause):
+    with pytest.raises(package.ShelfcastError, match=cause):
+        package.plan(with_stock({"date": day(29)} | row), events=[TINS])
+
+
+def test_a_count_that_contradicts_the_books_is_noted():
+    earlier_count = {"date": day(26), "sku": "a", "stock": 40}
+    notes = package.plan(with_stock(earlier_count), events=[TINS], model="median").notes
+    assert "a at main: 25 counted, where the books had 30: 5 are missing (shrinkage)." in notes

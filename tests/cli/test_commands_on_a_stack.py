@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -101,3 +102,32 @@ def test_send_checks_every_line_before_it_sends_any(running, tmp_path):
     lines = shelfcast("tail", "drivers", "--no-follow", *at).stdout.splitlines()
     assert [json.loads(line)["value"] for line in lines if "wind" in line] == [3, 2.5]
     assert good in lines
+
+
+def test_from_a_grocers_file_to_a_purchase_for_each_supplier(running, tmp_path):
+    folder, _ = running
+    examples = Path(__file__).parents[2] / "examples"
+
+    def on_stack(*arguments, **options):
+        return shelfcast(*arguments, "--stack", folder, **options)
+
+    shops = [
+        {"sale_point": name, "depot": "grocer", "lead_time": 2} for name in ("corner", "square")
+    ]
+    on_stack("send", "sale-points", stdin="\n".join(map(json.dumps, shops)))
+    assert "has no purchases" in on_stack("purchases", "--depot", "grocer", succeeds=False).stderr
+    on_stack("send", "products", examples / "grocer-products.csv")
+    on_stack("import", examples / "grocer.csv")
+
+    picking = on_stack("orders", "--depot", "grocer", "--period", "2026-05-24").stdout
+    milk = sum(int(line.split()[-1]) for line in picking.splitlines() if "milk" in line)
+    assert 0 < milk < 45  # without the stock and what is on its way, it would be over 50
+    on_stack("purchases", "--depot", "grocer", "--out", tmp_path)
+    files = [f"2026-05-22-{supplier}.csv" for supplier in ("cannery", "dairy", "growers")]
+    assert sorted(path.name for path in tmp_path.iterdir()) == files
+    assert (tmp_path / files[1]).read_text().splitlines() == [
+        "supplier,sku,name,due,quantity",
+        f"Dairy,milk,,2026-05-24,{-(-milk // 12) * 12}",
+    ]
+    unknown = on_stack("purchases", "--depot", "grocer", "--supplier", "Diary", succeeds=False)
+    assert "It has Cannery, Dairy, Growers." in unknown.stderr

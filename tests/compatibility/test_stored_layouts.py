@@ -39,9 +39,9 @@ def test_every_stored_name_and_field_is_on_record():
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        (EntryKind, "SALE LAST_SALE DELIVERY RETURN STOCK UNRECORDED CLOSE"),
+        (EntryKind, "SALE LAST_SALE DELIVERY RETURN STOCK UNRECORDED CLOSE EXACT_SALE"),
         (TotalRow, "SOLD UNMET DELIVERED RETURNED STOCK SOLD_OUT UNRECORDED"),
-        (ShelfRow, "UNSEEN FRACTIONAL PEAK AGE ON_HAND"),
+        (ShelfRow, "UNSEEN FRACTIONAL PEAK AGE ON_HAND IS_TRACKED IDLE IS_DOUBTED IS_SEARCHING"),
         (LastPeriodRow, "DELIVERED RETURNED ERROR STRAYED SOLD_OUT"),
         (WeekdayHabit, "UNSEEN OPEN MISSED_ONCE DOUBTFUL SHUT REOPENED"),
         (Rule, "POLICY SPARSE SUBSCRIBERS MINIMUM MAXIMUM CEILING NO_DELIVERY SUPPLY"),
@@ -57,7 +57,7 @@ def test_values_that_are_stored_as_lists_keep_their_order():
     outgoing = OutgoingRecord(topic="t", key="k", value=b"v", partition=1, origin=2)
     entry = JournalEntry(history=True, empty=False, depot="d")
     assert msgspec.msgpack.decode(msgspec.msgpack.encode([envelope, outgoing, entry])) == [
-        ["s", 1, 2, 3, 4, b"c", 5],
+        ["s", 1, 2, 3, 4, b"c", 5, ""],
         ["t", "k", b"v", 1, 2],
         [True, False, "d"],
     ]

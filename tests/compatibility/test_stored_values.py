@@ -25,9 +25,9 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.published_forecast import Contribution
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.store import get_one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, unpack

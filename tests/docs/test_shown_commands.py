@@ -135,7 +135,9 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/how-to/change-the-range.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/how-to/change-the-range.md", "docs/how-to/order-goods-that-keep.md"]
+)
 def test_a_page_that_needs_no_stack_shows_real_output(page, folder):
     for example in examples_with_output(page):
         check(example, folder)
@@ -189,9 +191,10 @@ def test_the_order_worked_out_by_hand_is_the_products(folder):
     assert median_order == int(croissants(by_median)["order"])
 
 
-def test_the_example_file_is_what_its_script_simulates(folder):
-    simulated = run(f"python '{ROOT}/scripts/simulate_bakery.py'", folder).stdout
-    assert simulated == (ROOT / "examples/bakery.csv").read_text()
+@pytest.mark.parametrize("name", ["bakery", "grocer"])
+def test_an_example_file_is_what_its_script_simulates(folder, name):
+    simulated = run(f"python '{ROOT}/scripts/simulate_{name}.py'", folder).stdout
+    assert simulated == (ROOT / f"examples/{name}.csv").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The services and the backtest agree on untidy histories too."""
 
+import msgspec
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from kit import Deployment, day
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.run import run_backtest
+from shelfcast.contracts.events import Product, SalePoint
 from shelfcast.files import read_history
 from shelfcast.history.sales_history import SalesHistory
 
@@ -69,3 +71,30 @@ def test_the_services_give_the_backtests_numbers(
     assert live.totals.rows() == offline.totals.rows()
     assert live.orders.rows() == offline.orders.rows()
     assert (str(day(49 * 7)), str(day(51 * 7))) in spans if horizon > 1 else not spans
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize("closed_loop", [True, False])
+def test_so_they_do_for_goods_that_keep(servers, tmp_path, closed_loop):
+    lists = [
+        Product(sku="a", shelf_life=3, margin=1, holding_cost=0.05, return_cost=0.6),
+        Product(sku="b", margin=1, holding_cost=0.1, pack=6, supplier="mill", supplier_lead_time=4),
+        Product(sku="c", shelf_life=20, target_returns=0.1),
+        SalePoint(sale_point="b", lead_time=1, delivery_days=["mon", "thu"]),
+    ]
+    every_ninth = pl.int_range(pl.len()) % 9 == 0
+    rows = untidy(50, 1).with_columns(stock=pl.when(every_ninth).then(pl.int_range(pl.len()) % 31))
+    chosen = {"model": "combined", "policy": "newsvendor", "lead_time": 2}
+    with Deployment(servers, tmp_path, **chosen) as stack:
+        history = SalesHistory.of(rows, stack.settings.calendar)
+        stack.driver.announce(lists)
+        live = run_backtest(stack.driver, history, history.last - 9, closed_loop)
+        assert stack.read("dead-letters") == []
+        purchase = stack.latest("purchase-orders", depot="north", period=day(49))
+    engine = InProcessEngine(stack.settings)
+    engine.announce(lists)
+    offline = run_backtest(engine, history, history.last - 9, closed_loop)
+    assert (offline.orders["quantity"] > 0).sum() > 50
+    assert live.forecasts.rows() == offline.forecasts.rows()
+    assert live.orders.rows() == offline.orders.rows()
+    assert purchase["lines"] == msgspec.to_builtins(engine.purchases["north"].lines)

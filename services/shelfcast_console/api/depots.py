@@ -79,6 +79,9 @@ class Reasoned(Struct, gc=False):
     safety: float
     stock: float
     rule: str
+    sell_out_chance: float | None = None
+    waste: float | None = None
+    cost: float | None = None
 
 
 @routes.get("/api/depots")
@@ -171,6 +174,9 @@ def depot_order(
                 line.safety,
                 line.stock,
                 line.rule,
+                line.sell_out_chance,
+                line.waste,
+                line.cost,
             )
             for line in order.lines
         ]

@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
 
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
-from shelfcast.engine.forecasts.demand_to_cover import demand_to_cover
 from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, periods_to_forecast
+from shelfcast.engine.forecasts.to_cover.demand_to_cover import demand_to_cover
 from shelfcast.engine.orders.in_transit import units_in_transit
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
@@ -156,7 +155,7 @@ class SkuPreview:
         """The SKU's units in one depot's orders for one period."""
         sku = self._sample.sku
         service_levels = ServiceLevels(store, demands[0].depot, self._catalog.calendar)
-        sku_alone = [_only_sku(demand, sku) for demand in demands]
+        sku_alone = [demand.of_skus(demand.skus == sku) for demand in demands]
         decision = self._decide(sku_alone, store, service_levels)
         # Other SKUs matter only to a target of returns that has no earlier period to go by.
         if any(decision.tallies) and not service_levels.levels(demands[0].period):
@@ -178,10 +177,6 @@ class SkuPreview:
 
     def _periods_to_forecast(self, ended: int) -> int:
         return max(
-            periods_to_forecast(self._catalog, name, ended) for name in self._sample.sale_points
+            periods_to_forecast(self._catalog, name, ended, planned=0)
+            for name in self._sample.sale_points
         )
-
-
-def _only_sku(demand: DeliveryDemand, sku: str) -> DeliveryDemand:
-    is_sku = demand.skus == sku
-    return replace(demand, skus=demand.skus[is_sku], rows=demand.rows[:, is_sku])

@@ -13,7 +13,7 @@ _MOST_SCORES = 14  # a longer horizon is scored in groups of neighbouring distan
 
 def distance_scores(results: BacktestResults) -> list[ForecastScore]:
     """A score for each distance that had any demand. The origin itself is at distance 1."""
-    rows = results.ahead.join(known_demand(results.history), on=KEYS, maintain_order="left")
+    rows = results.ahead.join(known_demand(results), on=KEYS, maintain_order="left")
     distance = pl.col("period") - pl.col("origin") + 1
     group_size = ceil(results.horizon / _MOST_SCORES)
     scores = []
@@ -46,7 +46,7 @@ def _demand_in_every_period(results: BacktestResults) -> pl.DataFrame:
     be shut. Otherwise a till export, or a shop that shuts on Sundays, would have no known total.
     """
     history = results.history
-    known = known_demand(history)
+    known = known_demand(results)
     trading = known.select("period", "sale_point", traded=True).unique()
     stated = history.rows.select(KEYS).filter(pl.col("period") >= results.first)
     stated = stated.join(known, on=KEYS, how="left").with_columns(has_row=True)

@@ -4,15 +4,17 @@ from collections.abc import Iterable, Sequence
 
 from shelfcast.contracts.events import Event, Supply, Terms
 from shelfcast.contracts.launches import Launch
-from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.messages import Notice, PurchaseOrder
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.forecasts.rolling_forecast import RollingForecast
-from shelfcast.engine.observations.observation import Observation
+from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.orders.dispatcher import Dispatcher
+from shelfcast.engine.orders.in_transit import StatedDelivery
 from shelfcast.engine.orders.order import Order
 from shelfcast.engine.orders.terms import TERMS, check_policy
+from shelfcast.engine.purchasing.purchaser import Purchaser
 from shelfcast.engine.store import MemoryStore
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack
@@ -39,6 +41,8 @@ class InProcessEngine:
         self.rolling_forecast = RollingForecast(Forecaster(self.catalog, self.models), self.store)
         self.notices: list[Notice] = []
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
+        self.purchases: dict[str, PurchaseOrder] = {}  # each depot's latest
+        self._on_their_way: list[StatedDelivery] = []  # that the dispatcher has yet to take in
         self._observations: dict[int, list[Observation]] = {}  # by period
         self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
         self._trading_spans: TradingSpans = {}
@@ -59,10 +63,18 @@ class InProcessEngine:
         self._changes += changes
         self._terms_changed |= any(c.event_type in (*TERMS, Supply) for c in changes)
 
+    def expect(self, reports: Sequence[PeriodReport]) -> None:
+        """Takes the reports' deliveries as on their way. They must be for periods still to come."""
+        for report in reports:
+            about = report.sale_point, report.period, max(self._observations, default=None)
+            units = report.totals[TotalRow.DELIVERED]
+            if stated := StatedDelivery.of(self.catalog, *about, report.skus, units):
+                self._on_their_way.append(stated)
+
     def report(self, reports: Sequence[PeriodReport]) -> None:
         """Takes the reports of one period, and refits the model first if that is due."""
         period = reports[0].period
-        is_history = reports[0].history
+        is_history = all(report.history for report in reports)
         observations = [report.observation(self.catalog) for report in reports]
         self._observations[period] = observations
         for observation in observations:
@@ -88,6 +100,8 @@ class InProcessEngine:
         if self._terms_changed:
             dispatcher.reconsider(terms_changed=True)
             self._terms_changed = False
+        dispatcher.expect(self._on_their_way)
+        self._on_their_way = []
         forecasts = []
         delivery_demands = []
         while self.rolling_forecast.has_work:
@@ -96,7 +110,11 @@ class InProcessEngine:
             self.totals |= {total.sale_point: total for total in results.published_totals.values()}
             delivery_demands += results.delivery_demands
             self.notices += results.notices
-        dispatcher.receive(delivery_demands)
+        purchaser = Purchaser(dispatcher)
+        purchaser.receive(delivery_demands)
+        for depot in dispatcher.known_depots():
+            purchaser.decide(depot)
+        self.purchases |= {purchase.depot: purchase for purchase in purchaser.decided}
         self.notices += dispatcher.result.notices
         return forecasts, [order for order, _ in dispatcher.result.orders]
 

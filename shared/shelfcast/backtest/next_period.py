@@ -9,26 +9,33 @@ from typing import Any
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.plan_tables import planned_order_table, purchase_table, reasons_table
 from shelfcast.backtest.run import run_backtest
-from shelfcast.contracts.events import Event
+from shelfcast.contracts import exception_kinds
+from shelfcast.contracts.events import DepotStock, Event
+from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling, read_history
+from shelfcast.history.later_rows import orders_on_their_way
 from shelfcast.history.period_inference import period_mismatches, settings_for
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.unknown_names import notes_on_unknown_names
 from shelfcast.settings import Settings
 
 _FARTHEST = 35  # periods after the last sales
+_ABOUT_STOCK = (exception_kinds.SHRINKAGE, exception_kinds.PHANTOM_STOCK)
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
 class NextPeriod:
     """What `plan` returns: one period's forecasts and orders, and notes for the user.
 
-    `forecasts`, `orders`, `ahead` and `totals` are frames with the columns of a backtest's files.
-    `ahead` has a forecast for each period of the horizon, and `totals` one for their sum. `notes`
-    say what was assumed in reading the history, and what looks amiss.
+    The frames have the columns of the files that `plan --out` writes. `orders` are dated by their
+    delivery, which is a lead time after `period`, and `reasons` says why each is what it is.
+    `ahead` and `planned_orders` have each period of the horizon, and `totals` the forecast of their
+    sum. `notes` say what was assumed in reading the history, and what looks amiss.
     """
 
     period: date  # its first day
@@ -38,6 +45,9 @@ class NextPeriod:
     notes: list[str]
     ahead: Any = None
     totals: Any = None
+    reasons: Any = None
+    planned_orders: Any = None
+    purchase_orders: Any = None
 
 
 def plan(
@@ -53,9 +63,9 @@ def plan(
 
     `history` is a pandas or Polars frame, or the path of a file. The answer's frames are pandas
     for pandas, and otherwise Polars. Later rows with no quantity give the coming periods' prices,
-    promotions and drivers. `events` add products, sale points and campaigns. Any setting may be
-    named, such as `target_returns=0.2` or `horizon=14`; `period` is otherwise inferred from the
-    dates.
+    promotions and drivers, and the deliveries on their way. `events` add products, sale points,
+    campaigns and depots' stock. Any setting may be named, such as `lead_time=2` or `horizon=14`;
+    `period` is otherwise inferred from the dates.
     """
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
@@ -66,29 +76,61 @@ def plan(
     engine = InProcessEngine(chosen)
     coming = _period_to_plan(sales, day)
     engine.announce(events)
+    _check_depot_stock(events, sales)
+    orders_on_their_way(sales, engine.catalog)  # to refuse what is wrong with them
 
     def report_progress(period: int) -> None:
         on_progress((period - sales.first) / (coming - sales.first))
 
     results = run_backtest(
-        engine, sales, first=coming, last=coming, closed_loop=False, on_period=report_progress
+        engine, sales, coming, False, report_progress, last=coming, now=sales.last_with_facts
     )
-    forecasts, orders, ahead, totals = (
-        _like(source, results.dated(frame))
-        for frame in (results.forecasts, results.orders, results.ahead, results.totals)
-    )
-    distinct_causes = dict.fromkeys(notice.cause for notice in engine.notices)
+    orders = results.orders.filter(pl.col("period") == pl.col("period").min().over("sale_point"))
+    frames = {
+        "forecasts": results.forecasts,
+        "orders": orders,
+        "ahead": results.ahead,
+        "totals": results.totals,
+        "reasons": reasons_table(engine, orders),
+        "planned_orders": planned_order_table(engine, orders, coming - 1, chosen.horizon),
+        "purchase_orders": purchase_table(engine.purchases.values()),
+    }
     notes = [
         *table.notes,
         *period_mismatches(table.rows, chosen),
         *notes_on_unknown_names(events, table.rows),
-        *distinct_causes,
+        *_notes_on(engine.notices),
     ]
     start = chosen.calendar.start(coming)
-    if chosen.period == "day" and not results.orders["quantity"].sum():
+    is_for_start = (orders["period"] == coming).all() and not engine.catalog.skus_that_keep
+    if chosen.period == "day" and is_for_start and not orders["quantity"].sum():
         advice = f"For the day after, add --for {start + timedelta(1)}."
         notes.append(f"Nothing is ordered for that {start:%A}. {advice}")
-    return NextPeriod(start, chosen.period, forecasts, orders, notes, ahead, totals)
+    dated = {name: _like(source, results.dated(frame)) for name, frame in frames.items()}
+    return NextPeriod(start, chosen.period, notes=notes, **dated)
+
+
+def _notes_on(notices: list[Notice]) -> list[str]:
+    """The distinct causes. Of those about a shelf's stock, only the largest few are named."""
+    about_stock = [notice for notice in notices if notice.kind in _ABOUT_STOCK]
+    about_stock.sort(key=lambda notice: -notice.units)
+    notes = list(dict.fromkeys(n.cause for n in notices if n.kind not in _ABOUT_STOCK))
+    notes += [
+        f"{n.sku} at {n.sale_point}: {n.cause} ({n.kind})." for n in about_stock[:_MOST_NAMED]
+    ]
+    if unnamed := len(about_stock[_MOST_NAMED:]):
+        notes.append(f"The books of {unnamed:,} more series look wrong, by fewer units.")
+    return notes
+
+
+def _check_depot_stock(events: list[Event], sales: SalesHistory) -> None:
+    last = sales.last_with_facts
+    for event in events:
+        if isinstance(event, DepotStock) and sales.calendar.period(event.period) > last:
+            raise ShelfcastError(
+                f"the count of {event.sku!r} at depot {event.depot!r} is for {event.period}, which "
+                f"has not begun: the last period with a quantity is {sales.calendar.start(last)}."
+            )
 
 
 def _like(source: Any, frame: pl.DataFrame) -> Any:

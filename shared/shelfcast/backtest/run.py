@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from shelfcast.backtest.closed_loop import ClosedLoopShelves
 from shelfcast.contracts.events import Event
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
@@ -35,6 +36,9 @@ class ForecastingSystem(Protocol):
     def announce(self, events: Iterable[Event]) -> None:
         """Takes master data and plans."""
 
+    def expect(self, reports: Sequence[PeriodReport]) -> None:
+        """Takes the deliveries of reports that are still to come, as on their way."""
+
     def report(self, reports: Sequence[PeriodReport]) -> None:
         """Takes the reports of one period. Periods come in order."""
 
@@ -51,6 +55,7 @@ class BacktestResults:
     """
 
     history: SalesHistory
+    catalog: Catalog
     first: int  # the first period that was tried
     horizon: int
     ahead: pl.DataFrame  # by origin and period, with `mean` and each of QUANTILES
@@ -93,19 +98,30 @@ def run_backtest(
     closed_loop: bool,
     on_period: Callable[[int], None] = lambda period: None,
     last: int | None = None,
+    now: int | None = None,
 ) -> BacktestResults:
     """Learns from the periods before `first`, then forecasts and orders for each up to `last`.
 
     `last` is otherwise the history's own. Each period is also the origin of forecasts for the whole
     horizon. In a closed loop the history counts as true demand: each order is delivered, and the
-    system sees only what that could sell.
+    system sees only what that could sell. Otherwise the history's own deliveries are on their way
+    from a lead time before. `now` is the last period that has really ended: the orders that were
+    due before it were never placed, and all later deliveries are on their way already.
     """
     last = history.last if last is None else last
     system.announce(implied_plans(history, system.catalog))
     system.settle()
     longest_lead_time = max(map(system.catalog.lead_time, history.rows["sale_point"].unique()))
     first_live = first - 1 - longest_lead_time  # its close brings the earliest order for `first`
+    first_live = first_live if now is None else max(first_live, now)
     new_series = _new_series_by_period(history, after=first_live)
+    if first == history.first:  # with nothing to learn from, the first orders are for its range
+        new_series[first_live + 1] = new_series.pop(first)
+    by_period = _reports_by_period(history, first_live, last)
+    shelves = ClosedLoopShelves(system.catalog) if closed_loop else None
+    on_their_way = (
+        {} if closed_loop else _when_on_their_way(by_period, system.catalog, first_live, now)
+    )
     horizon = system.catalog.settings.horizon
     # The services do not publish an unchanged forecast again, so each stands until it is replaced.
     forecasts: dict[_Key, PublishedForecast] = {}
@@ -119,17 +135,21 @@ def run_backtest(
         forecasts.update({(f.period, f.sale_point): f for f in new_forecasts if f.period > period})
         orders.update({(o.period, o.sale_point): o for o in new_orders if o.period > period})
 
-    for period, reports in _reports_by_period(history, first_live, last):
+    for period, reports in by_period:
         sale_points.update(report.sale_point for report in reports)
         if period < first_live and reports:
             system.report([replace(report, history=True) for report in reports])
         elif first_live <= period < last:
-            if closed_loop and period >= first:
-                reports = [r.served(orders.get((period, r.sale_point))) for r in reports]
             arriving = new_series.get(period + 1, {})
             sale_points.update(*arriving.values())
             absent = sale_points - {report.sale_point for report in reports}
             reports = reports + [PeriodReport.silence(name, period) for name in sorted(absent)]
+            if shelves and period >= first:
+                reports = [shelves.serve(r, orders.get((period, r.sale_point))) for r in reports]
+            elif shelves:
+                reports = [shelves.lead_in(report, first) for report in reports]
+            if period in on_their_way:
+                system.expect(on_their_way[period])
             if reports:
                 system.report(reports)
             keep_what_lies_after(period)
@@ -149,13 +169,15 @@ def run_backtest(
         if horizon > 1
         else ahead_table.drop("period")
     )
+    latest = last if now is None else last + longest_lead_time
     return BacktestResults(
         history,
+        system.catalog,
         first,
         horizon,
         ahead_table,
         totals_table,
-        _order_table([o for _, o in sorted(orders.items()) if first <= o.period <= last]),
+        order_table([o for _, o in sorted(orders.items()) if first <= o.period <= latest]),
     )
 
 
@@ -168,6 +190,23 @@ def _reports_by_period(
         *history.reports(),
         *((period, []) for period in range(history.last + 1, stop)),
     ]
+
+
+def _when_on_their_way(
+    by_period: list[tuple[int, list[PeriodReport]]],
+    catalog: Catalog,
+    first_live: int,
+    now: int | None,
+) -> dict[int, list[PeriodReport]]:
+    """The reports with deliveries, by the period at whose end those are first on their way."""
+    known_in: dict[int, list[PeriodReport]] = {}
+    for period, reports in by_period if catalog.skus_that_keep else ():
+        for report in reports:
+            lead_time = catalog.lead_time(report.sale_point)
+            known = first_live if now is not None else max(period - lead_time, first_live)
+            if known < period and len(report.deliveries().skus):
+                known_in.setdefault(known, []).append(report)
+    return known_in
 
 
 def _new_series_by_period(history: SalesHistory, after: int) -> dict[int, _NewSeries]:
@@ -200,7 +239,7 @@ def _forecast_table(forecasts: Sequence[PublishedForecast]) -> pl.DataFrame:
     return _keys(forecasts).with_columns(**dict(zip(names, figures, strict=True)))
 
 
-def _order_table(orders: Sequence[Order]) -> pl.DataFrame:
+def order_table(orders: Sequence[Order]) -> pl.DataFrame:
     quantity = np.concatenate([np.zeros(0, np.int64), *(order.quantity for order in orders)])
     return _keys(orders).with_columns(quantity=quantity)
 

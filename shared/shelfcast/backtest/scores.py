@@ -46,21 +46,22 @@ class OrderScore:
     missed: float  # unserved / demand
 
 
-def known_demand(history: SalesHistory) -> pl.DataFrame:
+def known_demand(results: BacktestResults) -> pl.DataFrame:
     """The rows whose demand is known: not blank, and not hidden by a sell-out."""
-    rows = history.rows
-    hidden = pl.lit(False)
-    if "sold_out" in rows:
-        hidden |= pl.col("sold_out").fill_null(False)
-    if "delivered" in rows:
-        hidden |= (history.sales() >= pl.col("delivered")).fill_null(False)
-    is_hidden = rows.with_columns(hidden=hidden)["hidden"]
-    return _stated_demand(history).filter(~is_hidden).drop_nulls()
+    history = results.history
+    keeps = pl.col("sku").is_in(results.catalog.skus_that_keep)
+    hidden = pl.any_horizontal(
+        history.column("sold_out").cast(float) > 0,
+        history.column("stock") == 0,
+        (history.sales() >= history.column("delivered")) & ~keeps,
+    )
+    is_hidden = history.rows.select(hidden.fill_null(False) & ~history.is_exact()).to_series()
+    return stated_demand(history).filter(~is_hidden).drop_nulls()
 
 
 def demand_and_forecasts(results: BacktestResults) -> pl.DataFrame:
     """Demand beside its forecast. A row that got none counts as a forecast of 0."""
-    tried = known_demand(results.history).filter(pl.col("period") >= results.first)
+    tried = known_demand(results).filter(pl.col("period") >= results.first)
     return tried.join(results.forecasts, on=KEYS, how="left").fill_null(0)
 
 
@@ -70,7 +71,7 @@ def forecast_scores(results: BacktestResults, model: str) -> list[ForecastScore]
     if not ours["demand"].sum():
         return []
     scores = [score_forecast(model, ours)]
-    known = known_demand(results.history)
+    known = known_demand(results)
     for method, columns in _simple_methods(results.history.calendar.slots).items():
         tried = known.with_columns(**columns).filter(pl.col("period") >= results.first)
         scores.append(score_forecast(method, tried.fill_null(0)))
@@ -97,7 +98,7 @@ def score_orders(
     results: BacktestResults, policy: str, setting: str, orders: pl.DataFrame
 ) -> OrderScore:
     """What these orders would have returned and missed, were the file's figures the demand."""
-    tried = _stated_demand(results.history).filter(pl.col("period") >= results.first)
+    tried = stated_demand(results.history).filter(pl.col("period") >= results.first)
     traded = tried.select("period", "sale_point").unique()
     rows = (
         tried.with_columns(blank=pl.col("demand").is_null())
@@ -155,7 +156,7 @@ def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
     }
 
 
-def _stated_demand(history: SalesHistory) -> pl.DataFrame:
+def stated_demand(history: SalesHistory) -> pl.DataFrame:
     """Every row's sales and unmet demand, whether or not it sold out. Null where blank."""
     unmet = pl.col("unmet").fill_null(0) if "unmet" in history.rows else 0
     return history.rows.select(*KEYS, demand=history.sales().clip(0) + unmet)

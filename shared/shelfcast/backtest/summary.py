@@ -1,9 +1,15 @@
 """Puts a backtest's scores in tables of text, for the terminal and the report alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import polars as pl
+
 from shelfcast.backtest import horizon_scores, scores
-from shelfcast.backtest.run import BacktestResults
+from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.money import CostModel
+from shelfcast.backtest.run import BacktestResults, run_backtest
+from shelfcast.contracts.events import Event
 from shelfcast.history.sales_history import SERIES
 from shelfcast.ordering import DEFAULT_POLICY
 from shelfcast.settings import Settings
@@ -29,19 +35,63 @@ class BacktestSummary:
 
 
 def summarise(
-    results: BacktestResults, settings: Settings, closed_loop: bool, compare: bool
+    results: BacktestResults,
+    settings: Settings,
+    closed_loop: bool,
+    compare: bool,
+    lists: Sequence[Event] = (),
 ) -> BacktestSummary:
-    """Scores the results. In a closed loop, `compare` runs the published rules as well."""
-    scope = _scope(results, settings)
+    """Scores the results, which were made with these `lists`. `compare` allows further backtests.
+
+    Those try the published rules in a closed loop, or give goods that keep the closed loop without
+    which their orders cannot be scored.
+    """
     forecasts = _forecast_table(scores.forecast_scores(results, settings.model), closed_loop)
+    tables = [forecasts, *([_distance_table(results, settings)] if results.horizon > 1 else [])]
     policy = settings.policy or DEFAULT_POLICY
-    order_scores = [scores.score_orders(results, policy, "this run", results.orders)]
-    if closed_loop and compare:
-        order_scores += scores.published_rule_scores(results, settings)
-    orders = _order_table(order_scores, closed_loop)
-    trade_off = order_scores + scores.quantile_order_scores(results) if closed_loop else []
-    by_distance = [_distance_table(results, settings)] if results.horizon > 1 else []
-    return BacktestSummary(scope, [forecasts, *by_distance, orders], trade_off)
+    cost_model = CostModel(results)
+    orders = results.orders
+    trade_off = []
+    if results.catalog.skus_that_keep.isdisjoint(results.history.rows["sku"].unique()):
+        order_scores = [scores.score_orders(results, policy, "this run", orders)]
+        if closed_loop and compare:
+            order_scores += scores.published_rule_scores(results, settings)
+        if closed_loop:
+            trade_off = order_scores + scores.quantile_order_scores(results)
+        tables.append(_order_table(order_scores, closed_loop))
+    elif closed_loop or compare:
+        orders = orders if closed_loop else _closed_loop_orders(results, settings, lists)
+        ours = cost_model.of_orders("this run", orders)
+        score = scores.OrderScore(policy, ours.name, ours.returns, ours.missed)
+        tables.append(_order_table([score], closed_loop=True))
+    else:
+        return BacktestSummary(_scope(results, settings), tables, trade_off)
+    if cost_model.has_margin.any():
+        tables.append(_cost_table(cost_model, orders))
+    return BacktestSummary(_scope(results, settings), tables, trade_off)
+
+
+def _closed_loop_orders(
+    results: BacktestResults, settings: Settings, lists: Sequence[Event]
+) -> pl.DataFrame:
+    engine = InProcessEngine(settings.changed(horizon=1))
+    engine.announce(lists)
+    return run_backtest(engine, results.history, results.first, closed_loop=True).orders
+
+
+def _cost_table(cost_model: CostModel, orders: pl.DataFrame) -> SummaryTable:
+    own = cost_model.of_own_deliveries()
+    compared = [cost_model.of_orders("this run", orders), cost_model.of_moving_average(), own]
+    rows = [
+        [c.name, *(f"{money:,.0f}" for money in (c.lost_margin, c.holding, c.waste, c.total))]
+        for c in filter(None, compared)
+    ]
+    note = "The second row orders up to a moving average of all demand, tuned in hindsight."
+    if own:
+        note += " The file does not show the sales that its own deliveries lost, unless as `unmet`."
+    if without := int((~cost_model.has_margin).sum()):
+        note += f" Left out for want of a margin: {without:,} series."
+    return SummaryTable("Costs", ["orders", "lost margin", "holding", "waste", "total"], rows, note)
 
 
 def _scope(results: BacktestResults, settings: Settings) -> str:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from shelfcast.settings import Settings
 
 _PANEL = "Reading the file"
-_LISTS = ("products", "sale-points", "campaigns")
+_LISTS = ("products", "sale-points", "campaigns", "depot-stock")
 
 HistoryFile = Annotated[
     Path,
@@ -115,7 +115,7 @@ class ListFlags:
         files = self.products, self.sale_points, self.campaigns
         return [
             event
-            for name, file in zip(_LISTS, files, strict=True)
+            for name, file in zip(_LISTS, files, strict=False)
             if file
             for event in reading.read_list(file, name, settings)
         ]

@@ -29,6 +29,9 @@ Policy = Annotated[
 TargetReturns = Annotated[
     float | None, Option(help="The share of deliveries that may come back.", metavar="SHARE")
 ]
+LeadTime = Annotated[
+    int | None, Option(metavar="N", help="The periods between the next one and the delivery.")
+]
 StackDir = Annotated[
     Path | None,
     Option("--stack", "--dir", metavar="DIR", help="Use the stack that `up --dir DIR` runs."),

@@ -1,6 +1,7 @@
 """What tills, depots and back offices send: facts, master data and plans, one type per topic."""
 
 from datetime import date, datetime
+from enum import IntEnum
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -24,6 +25,7 @@ MAX_AMOUNT = 1e12
 MAX_NAME = 200
 MAX_CAMPAIGN_DAYS = 3660
 MAX_LEAD_TIME = 60
+FOR_EVER = 100_000  # periods: the longest shelf life
 
 NETWORK = "*"  # in place of a sale point: all of them together
 DEFAULT_FAMILY = "general"
@@ -58,6 +60,15 @@ _TIMEZONE = doc("An IANA name, such as `Europe/Paris`.")
 _LEAD_TIME = doc("The periods between the next one and the delivery.")
 
 
+class _Unstated(IntEnum):
+    """A default that shows as its number, and can be told from that number when it is stated."""
+
+    SHELF_LIFE = 1
+
+    def __repr__(self) -> str:
+        return str(self.value)
+
+
 class Event(Struct, kw_only=True, omit_defaults=True, gc=False):
     """Any message that a user sends. Fields that its type does not have are ignored.
 
@@ -78,7 +89,13 @@ class Sale(Event, kw_only=True):
         doc("Kept in Kafka only. Forecasts read the prices of campaigns and products."),
     ] = None
     unmet: Annotated[Quantity | None, UNMET] = None
-    sold_out: Annotated[bool | None, doc("Whether the SKU sold out in this period.")] = None
+    sold_out: Annotated[
+        bool | None,
+        doc(
+            "Whether the SKU sold out in this period. False beside a stated `unmet` says that all "
+            "demand was recorded, even if the shelf was empty."
+        ),
+    ] = None
 
 
 class Movement(Event, kw_only=True):
@@ -92,7 +109,7 @@ class Movement(Event, kw_only=True):
 
 
 class Delivery(Movement, kw_only=True):
-    """Units that reached a sale point."""
+    """Units that reached a sale point. For a period that has not ended, they are on their way."""
 
 
 class Return(Movement, kw_only=True):
@@ -167,14 +184,26 @@ class Terms(Event, kw_only=True):
     service_level: Annotated[Share | None, doc("An aim: the chance of not selling out.")] = None
     target_returns: Annotated[Share | None, doc("An aim: the share that may come back.")] = None
     margin: Annotated[
-        _PositiveAmount | None, doc("An aim, with `return_cost`: what a missed sale loses.")
+        _PositiveAmount | None,
+        doc("What a missed sale loses. With another cost, the aim is the least total cost."),
     ] = None
-    return_cost: Annotated[_PositiveAmount | None, doc("What a returned unit costs.")] = None
+    return_cost: Annotated[Money | None, doc("What a unit costs that expires or comes back.")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         if (self.margin is None) != (self.return_cost is None):
             raise ValueError("`margin` and `return_cost` go together; give both")
-        aims = [aim for aim in ("service_level", "target_returns", "margin") if getattr(self, aim)]
+        self._check_one_aim()
+
+    @property
+    def aims_at_least_cost(self) -> bool:
+        return bool(self.margin and self.return_cost)
+
+    def _check_one_aim(self) -> None:
+        aims = [aim for aim in ("service_level", "target_returns") if getattr(self, aim)]
+        if self.aims_at_least_cost:
+            aims.append("margin")
         if len(aims) > 1:
             raise ValueError(f"`{aims[0]}` and `{aims[1]}` contradict each other; give one")
 
@@ -222,9 +251,23 @@ class Product(Terms, kw_only=True):
     ] = None
     shelf_life: Annotated[
         int,
-        Meta(ge=1, le=100_000),
-        doc("The periods in which a unit can be sold. Over 15, expiry is not modelled."),
+        Meta(ge=1, le=FOR_EVER),
+        doc(
+            "The periods in which a unit can be sold, from its delivery on. When absent, 1, or for "
+            "ever if there is a `holding_cost`."
+        ),
+    ] = _Unstated.SHELF_LIFE
+    holding_cost: Annotated[Money | None, doc("What a unit costs at each period's end.")] = None
+    supplier: Annotated[
+        Name | None, doc("From whom the depots buy it. For what they make, any name will do.")
+    ] = None
+    supplier_lead_time: Annotated[
+        LeadTime, doc("The periods between the next one and a purchase's arrival at the depot.")
+    ] = 0
+    supplier_pack: Annotated[
+        int, Meta(ge=1, le=1_000_000), doc("Purchases are multiples of it.")
     ] = 1
+    supplier_minimum: Annotated[Quantity, doc("The smallest purchase.")] = 0
     sale_points: Annotated[list[Name] | None, doc("Where it is carried from now on.")] = None
     delisted: Annotated[bool, doc("Takes it out of the range.")] = False
     expected_mean: Annotated[
@@ -264,8 +307,18 @@ class Product(Terms, kw_only=True):
     ] = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        if self.shelf_life is _Unstated.SHELF_LIFE:
+            self.shelf_life = self.default_shelf_life
+        self._check_one_aim()
         _check_room(self.minimum or 0, self.maximum)
+
+    @property
+    def default_shelf_life(self) -> int:
+        return FOR_EVER if self.holding_cost else 1
+
+    @property
+    def aims_at_least_cost(self) -> bool:
+        return bool(self.margin and (self.return_cost or self.holding_cost))
 
 
 class SalePoint(Terms, kw_only=True):
@@ -322,6 +375,15 @@ class Supply(Event, kw_only=True):
     sku: Annotated[Name, SKU]
     period: Annotated[date, PERIOD]
     quantity: Annotated[Quantity, doc("Units, for all its sale points together.")]
+
+
+class DepotStock(Event, kw_only=True):
+    """A count of a depot's own units at the end of a period. A later count replaces it."""
+
+    depot: Annotated[Name, DEPOT]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, PERIOD]
+    quantity: Annotated[Quantity, doc("Units, once that period's deliveries have left.")]
 
 
 class Refit(Event, kw_only=True):

@@ -22,6 +22,11 @@ SURPLUS = "surplus"
 # More came back than was delivered.
 EXCESS_RETURNS = "excess-returns"
 
+# The books of goods that keep cannot be right.
+PHANTOM_STOCK = "phantom-stock"
+SHRINKAGE = "shrinkage"
+UNKNOWN_SKU = "unknown-sku"
+
 # A model met something that it does not know, or could not be fitted.
 COUNTED_AS_NEUTRAL = "counted-as-neutral"
 REFIT_FAILED = "refit-failed"

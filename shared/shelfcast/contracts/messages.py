@@ -45,7 +45,7 @@ class Revised(Struct, kw_only=True):
     lines: list[Any]
 
 
-class ObservationLine(Line):
+class ObservationLine(Line, omit_defaults=True):
     """One SKU's facts for the period."""
 
     sold: Annotated[float | None, doc("Units sold.")]
@@ -54,6 +54,7 @@ class ObservationLine(Line):
     returned: Annotated[float | None, doc("Units that came back.")]
     stock: Annotated[float | None, doc("Units counted at the end.")]
     sold_out: Annotated[bool, doc("Whether demand may have been more than the sales.")]
+    exact: Annotated[bool, doc("Whether all demand was stated to be recorded.")] = False
 
 
 class Observation(Revised, kw_only=True):
@@ -109,7 +110,7 @@ class OrderLine(Line):
     quantity: Annotated[int, doc("Units to deliver, in whole packs.")]
     forecast: Annotated[float, doc("The expected demand that the delivery covers.")]
     safety: Annotated[float, doc("What the policy adds to that.")]
-    stock: Annotated[float, doc("What will still be there.")]
+    stock: Annotated[float, doc("What is expected to be there still at the delivery.")]
     rule: Annotated[
         str,
         doc(
@@ -117,6 +118,19 @@ class OrderLine(Line):
             "`ceiling`, `no-delivery` or `supply`."
         ),
     ]
+    sell_out_chance: Annotated[
+        float | None, doc("The chance that some of that demand finds the shelf empty.")
+    ] = None
+    waste: Annotated[
+        float | None, doc("The units of this delivery that are expected to expire or come back.")
+    ] = None
+    cost: Annotated[
+        float | None,
+        doc(
+            "The expected cost of that waste, and of lost sales and holding until the next "
+            "delivery. Null where no margin is known."
+        ),
+    ] = None
 
 
 class Order(Revised, kw_only=True):
@@ -142,6 +156,29 @@ class Manifest(Revised, kw_only=True):
     depot: Annotated[str, DEPOT]
     final: Annotated[bool, _FINAL]
     lines: Annotated[list[ManifestLine], doc("One for each SKU, region and city.")]
+
+
+class PurchaseLine(Line):
+    """How much of one SKU to buy or make, by when, and why."""
+
+    supplier: Annotated[str | None, doc("The product's supplier.")]
+    due: Annotated[date, doc("The first date of the period for whose deliveries it must be there.")]
+    quantity: Annotated[int, doc("Units, in the supplier's packs and no fewer than its minimum.")]
+    orders: Annotated[float, doc("What the sale points are expected to order for that period.")]
+    safety: Annotated[float, doc("The margin for the error in the depot's total.")]
+    stock: Annotated[float, doc("What is expected to be at the depot still by then.")]
+
+
+class PurchaseOrder(Revised, kw_only=True):
+    """What a depot should buy or make, to be ordered by the start of `period`.
+
+    Each line asked for `orders + safety - stock`. It follows the sale points' orders once a burst
+    of changes is over, and is taken as placed once any of them has ended `period`.
+    """
+
+    depot: Annotated[str, DEPOT]
+    complete: Annotated[bool, doc("Whether every sale point has ended the period before.")]
+    lines: Annotated[list[PurchaseLine], _PER_SKU]
 
 
 class LostSalesLine(Line):

@@ -22,6 +22,7 @@ PUBLISHED: dict[str, type] = {
     "lost-sales": messages.LostSales,
     "orders": messages.Order,
     "manifests": messages.Manifest,
+    "purchase-orders": messages.PurchaseOrder,
     "models": messages.ModelRelease,
     "launches": Launch,
     "clusters": Clusters,

@@ -23,6 +23,7 @@ CATALOG: dict[str, type[events.Event]] = {
     "campaigns": events.Campaign,
     "drivers": events.Driver,
     "supply": events.Supply,
+    "depot-stock": events.DepotStock,
     "estimates": planning.Estimate,
     "standards": planning.Standard,
     "promotions": planning.Promotion,
@@ -37,7 +38,10 @@ INPUTS: dict[str, type[events.Event]] = {
 TOPIC_OF = {event_type: topic for topic, event_type in INPUTS.items()}
 
 # What Shelfcast publishes. Results come every period, and studies come from the refitter.
-RESULTS = ("forecasts", "forecast-totals", "depot-forecasts", "lost-sales", "orders", "manifests")
+RESULTS = (
+    *("forecasts", "forecast-totals", "depot-forecasts", "lost-sales"),
+    *("orders", "manifests", "purchase-orders"),
+)
 STUDIES = ("models", "launches", "clusters")
 OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-letters")
 

@@ -3,5 +3,6 @@
 They do no I/O, and keep what they know in a `store`. Read them in the order of a sale: `catalog`
 holds master data and plans, `observations` says what sold, `training` supplies fitted models,
 `forecasts` learns and looks ahead, `orders` decides deliveries, and `totals` adds forecasts up.
-`plan_validation` guards what enters the catalog. `planner_exceptions` holds what needs a planner.
+`purchasing` says what depots must buy. `plan_validation` guards what enters the catalog, and
+`planner_exceptions` holds what needs a planner.
 """

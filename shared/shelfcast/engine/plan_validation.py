@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from functools import cached_property
 from typing import Protocol
+from zoneinfo import ZoneInfo
 
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import Event, Product, SalePoint, Terms
+from shelfcast.contracts.events import DepotStock, Event, Product, SalePoint, Stock, Terms
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
@@ -52,7 +53,7 @@ def depends_on_state(event: Event) -> bool:
     """Whether the event needs a `PlanValidator`. For any other, `check_names` is enough."""
     if isinstance(event, Estimate):
         return event.kind == "override"
-    return isinstance(event, Product | Resolution)
+    return isinstance(event, Product | Resolution | DepotStock)
 
 
 def check_names(event: Event) -> None:
@@ -64,6 +65,17 @@ def check_names(event: Event) -> None:
             raise BadPlan("policy", str(error)) from None
     if isinstance(event, SalePoint) and event.country:
         public_holidays(event.country)
+
+
+def check_count(count: Stock | DepotStock, catalog: Catalog, now: datetime | None) -> None:
+    """Raises BadEvent if the wall clock says that the count's period has not begun."""
+    if isinstance(count, Stock):
+        zone = catalog.zone(count.sale_point)
+    else:
+        zone = ZoneInfo(catalog.depot(count.depot).timezone or catalog.settings.timezone)
+    if now and count.period > now.astimezone(zone).date():
+        cause = f"`period` {count.period} has not begun in {zone}, so it cannot have been counted"
+        raise BadPlan("period", cause)
 
 
 class PlanValidator:
@@ -87,6 +99,8 @@ class PlanValidator:
             case Product():
                 self._check_analogues(event)
                 self._check_codes(event)
+            case DepotStock():
+                check_count(event, self.catalog, self._now)
             case Estimate(kind="override"):
                 self._check_override(event)
             case Resolution() if event.quantity is not None:

@@ -25,6 +25,7 @@ from shelfcast.files.values.words import BLANK, fold
 
 E = TypeVar("E", bound=Event)
 
+_COSTS = ("return_cost", "holding_cost")
 _FAULTY_FIELD = re.compile(r"(?P<cause>.*) - at `\$\.(?P<field>\w+).*`")  # as msgspec says it
 
 
@@ -61,7 +62,7 @@ def read_events(
 def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, dict[str, Column]]:
     """Return the table's data rows, and the column of each field that it has."""
     positions = matcher.match(table)
-    if "return_cost" not in positions and "margin" not in matcher.chosen:
+    if positions.keys().isdisjoint(_COSTS) and "margin" not in matcher.chosen:
         positions.pop("margin", None)  # a price list's own, and not an aim for orders
     if not positions:
         raise matcher.missing(table, matcher.fields[:1])

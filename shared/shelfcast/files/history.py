@@ -29,6 +29,7 @@ _NUMBER_RANGES = {
     "delivered": (-MAX_QUANTITY, MAX_QUANTITY),
     "returned": (-MAX_QUANTITY, MAX_QUANTITY),
     "unmet": (0, MAX_QUANTITY),
+    "stock": (-MAX_QUANTITY, MAX_QUANTITY),
 }
 _WORD_READERS = {
     "family": read_names,
@@ -114,6 +115,8 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
     }
     if "price" in amounts:
         amounts["price"] = _unsigned(columns["price"], amounts["price"], amounts.get("quantity"))
+    if "stock" in amounts:
+        amounts["stock"] = _possible_stock(columns["stock"], amounts["stock"])
     parsed |= amounts
     for field, reader in _WORD_READERS.items():
         if field in columns:
@@ -138,6 +141,14 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
         return pl.lit(DEFAULT_SALE_POINT)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
     return _require_filled(column, names)
+
+
+def _possible_stock(column: Column, stock: pl.Series) -> pl.Series:
+    """Stock systems go below 0 when they miss a delivery. Such a figure says nothing."""
+    if negative := (stock < 0).sum():
+        note = f"{quote(column.header)} is negative in {negative:,} rows, which count as unknown."
+        column.origin.notes.append(note)
+    return stock.set(stock.fill_null(0) < 0, None)
 
 
 def _unsigned(column: Column, prices: pl.Series, quantity: pl.Series | None) -> pl.Series:

@@ -44,6 +44,12 @@ def score_of(quantiles: Floats, value: Floats) -> Floats:
     return np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
 
 
+def chance_below(quantiles: Floats, value: Floats) -> Floats:
+    """The chance that each distribution stays below `value`. Beyond `score_of` it is 0 or 1."""
+    score = score_of(quantiles, value)
+    return np.where(np.abs(score) < _FARTHEST_SCORE, ndtr(score), score > 0)
+
+
 def tail_quantiles(quantiles: Floats, sold: Floats, above: Floats) -> Floats:
     """Given demand of at least `sold`, the demand that is exceeded with each chance in `above`."""
     edge = np.where(sold == np.rint(sold), sold - 0.5, sold)  # where a count begins

@@ -6,6 +6,7 @@ from dataclasses import replace
 from shelfcast.contracts.events import Refit
 from shelfcast.engine.observations.shelf_state import NEVER
 from shelfcast.history.implied_plans import implied_plans
+from shelfcast.history.later_rows import orders_on_their_way
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.stack_driver import StackDriver
@@ -22,6 +23,7 @@ def import_history(
     last = history.last_with_facts
     window = driver.settings.correction_window
     learned = {name: _last_learned(driver, name) for name in history.rows["sale_point"].unique()}
+    on_their_way = orders_on_their_way(history, driver.catalog)
     driver.announce(implied_plans(history, driver.catalog))
     driver.wait()
     sent = 0
@@ -30,6 +32,8 @@ def import_history(
         if period > last:
             break
         if period == last:  # every sale point gets a next order
+            if on_their_way:
+                driver.expect(on_their_way)
             absent = learned.keys() - {report.sale_point for report in reports}
             reports += [
                 PeriodReport.silence(name, period)

@@ -8,7 +8,7 @@ import polars as pl
 
 from shelfcast.arrays import spans
 from shelfcast.contracts.periods import Calendar
-from shelfcast.engine.observations.observation import DECIMALS
+from shelfcast.engine.observations.observation import DECIMALS, EXACT
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
 
@@ -58,6 +58,15 @@ class SalesHistory:
         net = pl.col("delivered") - pl.col("returned")
         return pl.coalesce("quantity", pl.when(net >= 0).then(net))
 
+    def column(self, name: str) -> pl.Expr:
+        """A column of numbers or flags, which is null throughout if the file lacks it."""
+        return pl.col(name) if name in self.rows else pl.lit(None, pl.Float64)
+
+    def is_exact(self) -> pl.Expr:
+        """Whether a row states its unmet demand, and that it did not sell out."""
+        did_not_sell_out = self.column("sold_out").cast(float) == 0
+        return (did_not_sell_out & self.column("unmet").is_not_null()).fill_null(False)
+
     def since(self, period: int) -> "SalesHistory":
         """The sales from `period` on, without the plans."""
         no_plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
@@ -67,13 +76,13 @@ class SalesHistory:
 
     def reports(self) -> Iterator[tuple[int, list[PeriodReport]]]:
         """Every period from the first to the last, with a report per sale point that has rows."""
-        stated = ["quantity", "unmet", "delivered", "returned", "stock", "sold_out"]
+        figures = ["quantity", "unmet", "delivered", "returned", "stock"]
         # The columns are in the order of `TotalRow`.
         totals = self.rows.select(
-            *(
-                (pl.col(name) if name in self.rows else pl.lit(None)).cast(float).alias(name)
-                for name in stated
-            ),
+            *(self.column(name).cast(float).alias(name) for name in figures),
+            sold_out=pl.when(self.is_exact())
+            .then(EXACT)
+            .otherwise(self.column("sold_out").cast(float)),
             unrecorded=pl.col("quantity").is_null().cast(float),
         )
         matrix = totals.to_numpy().T
@@ -99,6 +108,8 @@ def _added_up(rows: pl.DataFrame) -> pl.DataFrame:
             return column.mean().round(DECIMALS)
         if name in ("promotion", "exposure"):  # any day's offer counts for the period
             return column.filter(column != "none").max()
+        if name == "stock":  # an earlier day's is not that at the period's end
+            return column.filter(pl.col("date") == pl.col("date").max()).drop_nulls().last()
         return column.max()
 
     keys = ["period", *SERIES]

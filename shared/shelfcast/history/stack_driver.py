@@ -37,7 +37,7 @@ _LatestMessages = dict[tuple[str, str, int], messages.Revised]  # by topic, sale
 class StackDriver:
     """Feeds whole periods to running services, and collects their forecasts and orders.
 
-    It has the same `announce`, `report` and `settle` as `InProcessEngine`, so that one backtest
+    It has the same `announce`, `expect`, `report` and `settle` as `InProcessEngine`, so a backtest
     runs on either. Imports, the demo, tests and benchmarks use it too. Reports are held back and
     sent in bursts, facts before closes, so only after `wait` or `settle` have the services dealt
     with them.
@@ -85,6 +85,13 @@ class StackDriver:
     def announce(self, events: Iterable[Event]) -> None:
         """Sends those of the master data and plans that change the catalog."""
         self.send([event for event in events if self.catalog.apply(event)])
+
+    def expect(self, reports: Sequence[PeriodReport]) -> None:
+        """Sends the reports' deliveries as on their way, and waits until orders allow for them."""
+        calendar = self.catalog.calendar
+        self.wait()
+        self.send(fact for report in reports for fact in report.deliveries().facts(calendar))
+        self.wait()
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
         """Queues the reports' events. Once there are many, it sends them and waits."""

@@ -15,6 +15,7 @@ class PolicyInputs:
     The forecaster builds it and sends it to the dispatcher as the matrix of `rows`, so the order
     of the fields belongs to the stored format. Each field has one entry per series. The newsvendor
     reads the quantiles, and the press rules the figures of like periods (the same weekday).
+    For goods that keep, the dispatcher fills in the quantiles, since it knows what is on its way.
     """
 
     mean: Floats  # of the demand in the periods that the delivery covers
@@ -28,7 +29,7 @@ class PolicyInputs:
     selling_share: Floats  # of periods with a sale
     ceiling: Floats  # an order above this would be implausible
     keeps: Floats  # 1 for goods that outlive their period, else 0
-    on_hand: Floats  # less what will expire unsold
+    on_hand: Floats  # at the end of the last period
     lead_demand: Floats  # the mean of what will sell before the delivery arrives
     delivered: Floats  # in the period that just ended; 0 unless its returns are known too
     returned: Floats  # in that period

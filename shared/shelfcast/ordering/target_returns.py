@@ -25,15 +25,16 @@ _MOST_CORRECTION = 0.15  # depots that ignore their orders must not drive them t
 _SCORE_STEP = 0.01  # finer changes would only churn out revisions
 
 
-def tally(inputs: PolicyInputs, bounds: Bounds) -> Floats:
+def tally(inputs: PolicyInputs, until_expiry: Floats, bounds: Bounds) -> Floats:
     """Each series' tally, as [row, series].
 
     It holds the order and the expected returns at each of LEVELS, and then what was really
-    delivered and returned in the last period.
+    delivered and returned in the last period. `until_expiry` has the quantiles of the demand that
+    the delivery can serve in its life.
     """
     ordered = bounds.quantity(inputs.quantiles)
     unsold = np.zeros_like(ordered)
-    for mass, demand in zip(MASSES, inputs.quantiles, strict=True):
+    for mass, demand in zip(MASSES, until_expiry, strict=True):
         unsold += mass * (ordered + bounds.stock - demand).clip(0, ordered)
     return np.rint(SCALE * np.vstack([ordered, unsold, inputs.delivered, inputs.returned]))
 

@@ -35,10 +35,12 @@ def _asks_for_more(requirement, released):
     limit = LIMIT.fullmatch(requirement)
     if limit is None:
         return requirement not in released
+    # A limit that may be reached asks for no more than the same one that may not.
+    same_side = {limit["what"], limit["what"].replace("of at least", "above")}
     earlier = [
         float(found["number"])
         for found in map(LIMIT.fullmatch, released)
-        if found and found["what"] == limit["what"]
+        if found and found["what"] in same_side
     ]
     if not earlier:
         return True

@@ -32,10 +32,7 @@ ClosedLoop = Annotated[
         help="Take the file as true demand, deliver each order, and see only what that sells.",
     ),
 ]
-LeadTime = Annotated[
-    int | None, Option(metavar="N", help="The periods between the next one and the delivery.")
-]
-Compare = Annotated[bool, Option(help="In a closed loop, try the published rules too.")]
+Compare = Annotated[bool, Option(help="Run the further closed loops that the scores need.")]
 
 
 @options.with_flag_groups
@@ -45,7 +42,7 @@ def backtest(
     out: Out,
     *,
     method: options.MethodFlags,
-    lead_time: LeadTime = None,
+    lead_time: options.LeadTime = None,
     lists: ListFlags,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
@@ -64,12 +61,15 @@ def backtest(
     history, settings = reading.read_history(file, settings)
     first = first_period(history, start.date())
     engine = InProcessEngine(settings)
-    engine.announce(read_lists(lists, reading, history, settings))
+    events = read_lists(lists, reading, history, settings)
+    engine.announce(events)
     out.mkdir(parents=True, exist_ok=True)
     with progress() as bars:
         results = run_with_progress(engine, history, first, closed_loop, bars)
     names = result_names(settings, method.horizon)
-    write_and_print(f"Backtest of {file.name}", results, settings, closed_loop, compare, out, names)
+    write_and_print(
+        f"Backtest of {file.name}", results, settings, closed_loop, compare, events, out, names
+    )
 
 
 def read_lists(
@@ -115,6 +115,7 @@ def write_and_print(
     settings: "Settings",
     closed_loop: bool,
     compare: bool,
+    lists: list["Event"],
     out: Path,
     names: list[str],
 ) -> None:
@@ -125,7 +126,7 @@ def write_and_print(
     tables = {name: results.dated(getattr(results, name)) for name in names}
     files = write_results(out, tables)
     with errors.status("Scoring"):
-        summary = summarise(results, settings, closed_loop, compare)
+        summary = summarise(results, settings, closed_loop, compare, lists)
         (out / "report.html").write_text(html_report(title, summary, results), encoding="utf-8")
     output.print(summary.scope, end="\n\n")
     for part in summary.tables:

@@ -1,5 +1,6 @@
-"""`orders` prints or exports a depot's picking list."""
+"""`orders` prints or exports a depot's picking list, and `purchases` what it must buy."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -8,9 +9,12 @@ from typer import Option
 from shelfcast.cli import options, running_stack
 from shelfcast.cli.csv_output import write_csv
 from shelfcast.cli.terminal import output, print_columns
+from shelfcast.errors import ShelfcastError
 
 _COLUMNS = ["region", "city", "sale_point", "sku", "quantity"]
-_WHY_COLUMNS = ["forecast", "safety", "stock", "rule"]
+_WHY_COLUMNS = ["forecast", "safety", "stock", "rule", "sell_out_chance", "waste", "cost"]
+_PURCHASE_COLUMNS = ["supplier", "sku", "name", "due", "quantity"]
+_PURCHASE_WHY_COLUMNS = ["orders", "safety", "stock"]
 
 
 def orders(
@@ -32,7 +36,8 @@ def orders(
     for pick in picks:
         row = [pick.region, pick.city, pick.sale_point, pick.sku, pick.quantity]
         if why:  # a quantity of 0 has its reasons too
-            rows.append([*row, *(pick.why or [""] * len(_WHY_COLUMNS))])
+            reasons = pick.why or [None] * len(_WHY_COLUMNS)
+            rows.append([*row, *("" if reason is None else reason for reason in reasons)])
         elif pick.quantity:
             rows.append(row)
     if out:
@@ -43,3 +48,65 @@ def orders(
     state = "final" if all(pick.final for pick in picks) else "may still change"
     output.print(f"Depot {depot}, {day.date()}: {units:,} units ({state})")
     print_columns(header, [[*map(str, row)] for row in rows], text_columns=4)
+
+
+def purchases(
+    depot: Annotated[str, Option(metavar="D", help="The depot.")],
+    supplier: Annotated[str | None, Option(metavar="S", help="Only this supplier's.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a CSV file for each supplier instead.")
+    ] = None,
+    why: Annotated[bool, Option("--why", help="Add how each quantity came about.")] = False,
+    stack: options.StackDir = None,
+) -> None:
+    """Print or export what a depot should buy or make now, by supplier."""
+    from shelfcast.engine.purchasing.depot_books import DepotBooks
+    from shelfcast.engine.store import get_one
+
+    state_reader = running_stack.state_reader(running_stack.stack_settings(stack))
+    books = get_one(state_reader.store("dispatcher", depot), DepotBooks, depot)
+    if not (books and books.newest):
+        raise ShelfcastError(
+            f"depot {depot!r} has no purchases. They follow its sale points' orders, for the "
+            "products that have a `supplier` or a count on `depot-stock`."
+        )
+    purchase = books.newest
+    suppliers = sorted({line.supplier or "" for line in purchase.lines})
+    if supplier is not None and supplier not in suppliers:
+        known = ", ".join(filter(None, suppliers)) or "none"
+        raise ShelfcastError(f"depot {depot!r} has no supplier {supplier!r}. It has {known}.")
+
+    catalog = state_reader.catalog_replica().catalog
+    header = _PURCHASE_COLUMNS + _PURCHASE_WHY_COLUMNS * why
+    by_supplier: dict[str, list[list[object]]] = {}
+    for line in sorted(purchase.lines, key=lambda line: line.supplier or ""):
+        if (line.quantity or why) and supplier in (None, line.supplier):
+            name = catalog.product(line.sku).name or ""
+            row = [line.supplier or "", line.sku, name, line.due, line.quantity]
+            row += [line.orders, line.safety, line.stock] * why
+            by_supplier.setdefault(line.supplier or "", []).append(row)
+    state = "" if purchase.complete else " (some sale points have yet to close)"
+    output.print(f"Depot {depot}, to order by {purchase.period}{state}", soft_wrap=True)
+    if out is None:
+        cells = [[*map(str, row)] for rows in by_supplier.values() for row in rows]
+        print_columns(header, cells, text_columns=4)
+        return
+    out.mkdir(parents=True, exist_ok=True)
+    for name, stem in _file_stems(suppliers).items():
+        # A supplier with nothing to send gets an empty list, which replaces any earlier export.
+        if supplier in (None, name):
+            rows = by_supplier.get(name, [])
+            path = out / f"{purchase.period}-{stem}.csv"
+            write_csv(path, header, rows)
+            output.print(f"Wrote {len(rows):,} lines to {path}", soft_wrap=True)
+
+
+def _file_stems(suppliers: list[str]) -> dict[str, str]:
+    """A name for each supplier's file that is safe on any system, and that no other one has."""
+    stems: dict[str, str] = {}
+    for supplier in suppliers:
+        stem = re.sub(r"\W+", "-", supplier.lower()).strip("-")[:50] or "no-supplier"
+        while stem in stems.values():
+            stem += "_"
+        stems[supplier] = stem
+    return stems

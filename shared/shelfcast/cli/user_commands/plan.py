@@ -13,6 +13,8 @@ from shelfcast.cli.result_files import print_written, result_names, write_result
 from shelfcast.cli.terminal import note, print_columns, progress
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from shelfcast.backtest.next_period import NextPeriod
 
 
@@ -28,11 +30,17 @@ def plan(
     ] = None,
     *,
     method: options.MethodFlags,
+    lead_time: options.LeadTime = None,
     lists: ListFlags,
+    depot_stock: Annotated[
+        Path | None, Option(metavar="FILE", help="The depots' own counts, for their purchases.")
+    ] = None,
+    why: Annotated[bool, Option("--why", help="Say how each order came about.")] = False,
     reading: FileFlags,
 ) -> None:
     """Print the next period's forecasts and orders from a history file, with no servers.
 
+    Orders are for a lead time later, net of the file's stock and of its deliveries on their way.
     The period is inferred from the file's dates. To say how to read one of the lists, name it:
     --column products:sku=Ref.
     """
@@ -41,6 +49,8 @@ def plan(
 
     settings = Settings.load(**asdict(method))
     events = lists.read(reading, settings)
+    if depot_stock:
+        events += reading.read_list(depot_stock, "depot-stock", settings)
     with progress() as bars:
         task = bars.add_task("Learning", total=1)
         planned = next_period.plan(
@@ -49,28 +59,51 @@ def plan(
             events=events,
             spelling=reading.spelling(settings),
             on_progress=lambda share: bars.update(task, completed=share),
+            lead_time=lead_time,
             **asdict(method),
         )
-    note([*planned.notes, f"Forecasts and orders for the {planned.kind} of {planned.period}:"])
+    delivered = sorted(map(str, planned.orders["date"].unique()))
+    is_later = delivered not in ([], [str(planned.period)])
+    period = f"the {planned.kind} of {planned.period}"
+    heading = f"Forecasts and orders for {period}:"
+    if is_later:
+        heading = f"Forecasts for {period}, and orders for {', '.join(delivered)}:"
+    note([*planned.notes, heading])
     if out:
-        tables = {name: getattr(planned, name) for name in result_names(settings, method.horizon)}
+        names = result_names(settings, method.horizon)
+        names += ["planned_orders"] * ("ahead" in names) + ["reasons"] * why
+        names += ["purchase_orders"] * (not planned.purchase_orders.is_empty())
+        tables = {name.replace("_", "-"): getattr(planned, name) for name in names}
         print_written(out, write_results(out, tables))
+        return
+    if why:
+        _print_table(planned.reasons)
     else:
-        _print(planned, settings.horizon)
+        _print(planned, settings.horizon, is_later)
+    if not planned.purchase_orders.is_empty():
+        note(["To buy or make:"])
+        _print_table(planned.purchase_orders, text_columns=5)
 
 
-def _print(planned: "NextPeriod", horizon: int) -> None:
+def _print(planned: "NextPeriod", horizon: int, is_later: bool) -> None:
     keys = ["date", "sale_point", "sku"]
-    orders = planned.orders.rename({"quantity": "order"})
-    table = planned.forecasts.join(orders, on=keys, maintain_order="left")
+    orders = planned.orders.rename({"date": "delivery", "quantity": "order"})
+    table = planned.forecasts.join(orders, on=keys[1:], maintain_order="left")
+    if not is_later:
+        table = table.drop("delivery")
     if horizon > 1:
         names = {"origin": "date", "mean": "total", "q10": "total_q10", "q90": "total_q90"}
         totals = planned.totals.drop("q30", "q50", "q70").rename(names)
         table = table.join(totals, on=keys, maintain_order="left")
         note([f"Totals are for {horizon} {planned.kind}s. For each {planned.kind}, add --out DIR."])
-    formats = dict.fromkeys(keys, "") | {"mean": ".1f", "total": ".1f"}
-    rows = [
-        [format(value, formats.get(name, ".10g")) for name, value in row.items()]
-        for row in table.iter_rows(named=True)
-    ]
-    print_columns(table.columns, rows, text_columns=len(keys))
+    _print_table(table)
+
+
+def _print_table(table: "pl.DataFrame", text_columns: int = 3) -> None:
+    def cell(name: str, value: object) -> str:
+        if isinstance(value, float):
+            return format(value, ".1f" if name in ("mean", "total") else ".10g")
+        return "" if value is None else str(value)
+
+    rows = [[cell(*each) for each in row.items()] for row in table.iter_rows(named=True)]
+    print_columns(table.columns, rows, text_columns)

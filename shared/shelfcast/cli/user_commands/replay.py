@@ -11,7 +11,6 @@ from shelfcast.cli.user_commands.backtest import (
     ClosedLoop,
     Compare,
     From,
-    LeadTime,
     Out,
     read_lists,
     run_with_progress,
@@ -26,7 +25,7 @@ def replay(
     out: Out,
     *,
     method: options.MethodFlags,
-    lead_time: LeadTime = None,
+    lead_time: options.LeadTime = None,
     lists: ListFlags,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
@@ -58,4 +57,6 @@ def replay(
         driver.prepare(history, events, state_terms=bool(stack))
         results = run_with_progress(driver, history, first, closed_loop, bars)
     names = result_names(settings, method.horizon)
-    write_and_print(f"Replay of {file.name}", results, settings, closed_loop, compare, out, names)
+    write_and_print(
+        f"Replay of {file.name}", results, settings, closed_loop, compare, events, out, names
+    )

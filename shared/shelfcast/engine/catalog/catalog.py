@@ -9,7 +9,16 @@ from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
-from shelfcast.contracts.events import Campaign, Depot, Driver, Event, Product, SalePoint, Supply
+from shelfcast.contracts.events import (
+    Campaign,
+    Depot,
+    DepotStock,
+    Driver,
+    Event,
+    Product,
+    SalePoint,
+    Supply,
+)
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
@@ -21,7 +30,7 @@ EVERYWHERE = None
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
 
 # What a product takes from the one that it replaces, unless it states its own.
-_INHERITED = ("family", "content", "price", "cost", "pack", "shelf_life", "sale_points")
+_INHERITED = ("family", "content", "price", "cost", "pack", "sale_points")
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
 _DEFAULT_DEPOT = Depot(depot="unknown")
@@ -52,6 +61,7 @@ class Catalog:
         self.sale_points: dict[str, SalePoint] = {}
         self.depots: dict[str, Depot] = {}
         self.skus_that_keep: set[str] = set()  # the SKUs that outlive their period
+        self.skus_with_supplier: set[str] = set()
         self.delisted: set[str] = set()
         self.sku_codes = SkuCodes()
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
@@ -64,6 +74,9 @@ class Catalog:
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
         # Units by depot and period, and then by SKU.
         self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
+        # Counted units by depot, SKU and period.
+        self.depot_stock: dict[str, dict[str, dict[int, float]]] = defaultdict(dict)
+        self._longest_supplier_lead_time: int | None = None  # a cache
 
     def apply(self, event: Event | Launch) -> InputChange | None:
         """Takes the event in, and returns what that outdates, if anything.
@@ -92,6 +105,10 @@ class Catalog:
                 period = self.calendar.period(event.period)
                 self._supply[event.depot, period][event.sku] = event.quantity
                 return InputChange(Supply, [], period)
+            case DepotStock():
+                period = self.calendar.period(event.period)
+                self.depot_stock[event.depot].setdefault(event.sku, {})[period] = event.quantity
+                return InputChange(DepotStock, [], period)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
@@ -137,6 +154,18 @@ class Catalog:
         if stated is None:
             stated = self.depot(described.depot).lead_time
         return self.settings.lead_time if stated is None else stated
+
+    @property
+    def longest_supplier_lead_time(self) -> int:
+        if self._longest_supplier_lead_time is None:
+            lead_times = (product.supplier_lead_time for product in self.products.values())
+            self._longest_supplier_lead_time = max(lead_times, default=0)
+        return self._longest_supplier_lead_time
+
+    def purchased_by(self, depot: str) -> set[str]:
+        """The SKUs that a depot buys or makes: those with a supplier, and those that it counts."""
+        skus = self.skus_with_supplier | self.depot_stock.get(depot, {}).keys()
+        return {sku for sku in skus - self.delisted if self.current_sku(sku) == sku}
 
     def listed(self, sale_point: str) -> set[str]:
         """The SKUs whose product names this sale point."""
@@ -192,6 +221,8 @@ class Catalog:
                 for name in _INHERITED
                 if getattr(product, name) == getattr(_DEFAULT_PRODUCT, name)
             }
+            if product.shelf_life == product.default_shelf_life:
+                inherited["shelf_life"] = replaced.shelf_life
             product = replace(product, **inherited)
         if before == product:
             return None
@@ -210,6 +241,11 @@ class Catalog:
             self.skus_that_keep.add(sku)
         else:
             self.skus_that_keep.discard(sku)
+        if product.supplier or product.supplier_lead_time:
+            self.skus_with_supplier.add(sku)
+        else:
+            self.skus_with_supplier.discard(sku)
+        self._longest_supplier_lead_time = None
         return InputChange(Product, EVERYWHERE, None, recoded)
 
     def _apply_planner_input(

@@ -3,6 +3,6 @@
 Start with `rolling_forecast`, which decides what each sale point learns and forecasts next, and
 goes back by `late_corrections` when the past changes. It calls `forecaster`, which runs the model
 and applies overrides and other `adjustments`. The resulting `horizon_forecast` goes two ways: to
-users as a `published_forecast`, and to the dispatcher as a `delivery_demand`. A SKU that is out
+users as a `published_forecast`, and to the dispatcher as demand `to_cover`. A SKU that is out
 of season is in neither, until `back_in_season` says so.
 """

@@ -63,7 +63,7 @@ class ForecastState(Struct, frozen=True):
         source = np.zeros(len(recoding.skus), np.intp)
         by_age = np.lexsort([self.shelf.rows[ShelfRow.AGE], ~out_of_season])
         source[recoding.places[by_age]] = by_age  # the last one written stays
-        shelf = replace(self.shelf, skus=recoding.skus, rows=self.shelf.rows[:, source])
+        shelf = self.shelf.recoded(recoding.skus, source)
         trust = {author: rows[:, source] for author, rows in self.trust.items()}
         last_period = self.last_period[:, source]
         return self._with_columns(shelf, self.model_state[:, source], last_period, trust)

@@ -1,5 +1,6 @@
 """Learns a period and forecasts the next ones, for a batch of sale points at the same period."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,13 +26,16 @@ from shelfcast.engine.forecasts.adjustments.partner_trust import trust_after
 from shelfcast.engine.forecasts.back_in_season import is_forecast_back
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.engine.observations.cold_start import first_guess
 from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdate, ShelfUpdater
+from shelfcast.engine.observations.stock_notices import stock_notices
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.distribution_sums import spread, totals_by
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
 
 _LEAST_SPREAD = 0.1  # units; keeps the error of a forecast of nothing finite
@@ -66,7 +70,7 @@ class Forecaster:
 
     def restore(self, stored: ForecastState) -> ForecastState:
         """A stored state under the present settings and codes. Another model's keeps its shelf."""
-        shelf = self._shelf_updater.resized(stored.shelf)
+        shelf = self._shelf_updater.restored(stored.shelf)
         is_own = stored.model == self.models.model_type.name
         if is_own and stored.state_format != self.models.model_type.state_format:
             stored = self._upgraded(stored)
@@ -93,10 +97,11 @@ class Forecaster:
         last_period[LastPeriodRow.ERROR] = 0
         trusts = [state.trust for state in before]
         accuracy = None
-        notices: list[Notice] = []
+        period = observations[0].period
+        notices = list(stock_notices(update, self.catalog.calendar.start(period)))
 
-        if not np.isnan(update.outcome.demand).all():
-            period = observations[0].period
+        has_bare_shelves = update.bare is not None and update.bare.any()
+        if has_bare_shelves or not np.isnan(update.outcome.demand).all():
             model = self.models.at(period)
             (baseline,) = self._baselines(before, model_state.astype(np.float64), [period], model)
             model_state = self._model_state_after(model_state, baseline, update.outcome, pieces)
@@ -107,7 +112,8 @@ class Forecaster:
             error = (accuracy.demand - adjusted.mean) / scale
             last_period[LastPeriodRow.ERROR] = np.nan_to_num(error)
             streaks = last_period[LastPeriodRow.STRAYED :]
-            streaks[:], notices = standard_checks.count_streaks(self.catalog, accuracy, streaks)
+            streaks[:], persistent = standard_checks.count_streaks(self.catalog, accuracy, streaks)
+            notices += persistent
             trusts = _trusts_after(adjusted, accuracy.demand)
             if left_out.any():
                 accuracy = accuracy.of_series(~left_out)
@@ -158,13 +164,18 @@ class Forecaster:
         names = [shelf.sale_point for shelf in shelves]
         skus = [shelf.skus for shelf in shelves]
         index = SeriesIndex.of(self.catalog, skus)
-        age = np.concatenate([shelf.rows[ShelfRow.AGE] for shelf in shelves], dtype=np.float64)
+        rows = side_by_side([shelf.rows[: len(ShelfRow)] for shelf in shelves])
+        age = rows[ShelfRow.AGE].astype(np.float64)
         trusts = [state.trust for state in states]
         baselines: list[BaselineForecast] = []
         for period in periods:
             if baselines:
                 model_state = model.expecting(model_state, baselines[-1].plan)
             plan = plan_for_index(index, period, names, [shelf.ahead(period) for shelf in shelves])
+            if rows[ShelfRow.IS_SEARCHING].any():
+                plan = dataclasses.replace(
+                    plan, expected_mean=first_guess(rows, plan.expected_mean)
+                )
             forecast = _cached_forecast(states, period) or _forecast(model, model_state, plan)
             baseline = BaselineForecast(model, model_state, plan, forecast, skus, age, trusts)
             baselines.append(baseline)
@@ -195,11 +206,16 @@ class Forecaster:
     def _delivered_and_returned(self, update: ShelfUpdate) -> Floats:
         """Both are 0 where either is unknown. What perishes unsold is as good as returned."""
         sold, _, delivered, returned, *_ = update.figures
+        unsold = or_else(returned, delivered - sold)
+        both = np.stack([delivered, unsold.clip(0, delivered)])
+        both = np.where(np.isnan(both).any(axis=0) | (delivered < 0), 0, both)
+        if update.stock is None:
+            return both
+        # Goods that keep are wasted long after their delivery, and the books know when.
         skus = np.concatenate([shelf.skus for shelf in update.shelves])
-        perishes = self._shelf_updater.shelf_life(skus) == 1
-        returned = np.where(np.isnan(returned) & perishes, delivered - sold, returned)
-        both = np.stack([delivered, returned.clip(0, delivered)])
-        return np.where(np.isnan(both).any(axis=0) | (delivered < 0), 0, both)
+        wasted = np.fmax(returned, 0) + update.stock.expired
+        keeps = self._shelf_updater.shelf_life(skus) > 1
+        return np.where(keeps, [np.fmax(delivered, 0), wasted], both)
 
     def _blank_state(self, shelf: ShelfState) -> ForecastState:
         count = len(shelf.skus)
@@ -263,6 +279,8 @@ def _accuracy(
 ) -> PeriodAccuracy:
     plan = adjusted.baseline.plan
     outcome = update.outcome
+    if update.bare is not None:  # such a period teaches nothing, but its sales were lost
+        outcome = Outcome(np.where(update.bare, 0, outcome.demand), outcome.sold_out | update.bare)
     demand = expectation(possible_demand(adjusted.quantiles, outcome))
     demand = np.where(outcome.sold_out & np.isnan(demand), adjusted.mean, demand)
     demand[left_out] = np.nan

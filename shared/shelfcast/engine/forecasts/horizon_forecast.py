@@ -15,6 +15,7 @@ from shelfcast.engine.forecasts.published_forecast import (
     PublishedForecast,
     SalePointForecast,
 )
+from shelfcast.engine.observations import cold_start
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.observations.shelf_updater import ShelfUpdater
 from shelfcast.forecasting import distribution_sums
@@ -52,6 +53,7 @@ class HorizonForecast:
         self.pieces = spans(self.sizes)
         self.skus = np.concatenate([shelf.skus for shelf in shelves])
         self.shelf_rows = side_by_side([shelf.rows for shelf in shelves], np.float64)
+        self.is_whole = self.shelf_rows[ShelfRow.FRACTIONAL] < _MOSTLY_WHOLE
         just_ended = np.repeat([shelf.period == ended for shelf in shelves], self.sizes)
         self.last_period = side_by_side([state.last_period for state in states]) * just_ended
         self._not_delisted = ~shelf_updater.is_delisted(self.skus)
@@ -95,11 +97,19 @@ class HorizonForecast:
             quantiles = quantiles[:periods] * counted[:periods, None]
         return means.sum(axis=0), self.forecasts[0].baseline.model.total(means, quantiles)
 
+    def least_demand(self) -> Floats | None:
+        """The least to order for while a level is searched for, as [period, series], if any is."""
+        if not self.shelf_rows[ShelfRow.IS_SEARCHING].any():
+            return None
+        least = cold_start.least_demand(
+            self.shelf_rows, self.forecasts[0].baseline.plan.expected_mean
+        )
+        return least * (self.chance_open > 0) * np.isnan(self.overrides)
+
     def published_rows(self, mean: Floats, quantiles: Floats) -> Floats:
         """The rows of a `PublishedForecast`. What sells in whole units gets whole quantiles."""
         published = quantiles[_PUBLISHED_ROWS]
-        is_whole = self.shelf_rows[ShelfRow.FRACTIONAL] < _MOSTLY_WHOLE
-        published = np.where(is_whole, np.floor(published + 0.5), published)
+        published = np.where(self.is_whole, np.floor(published + 0.5), published)
         return np.vstack([mean, published]).round(DECIMALS)
 
     def published_forecasts(self, depots: Sequence[str]) -> list[SalePointForecast]:

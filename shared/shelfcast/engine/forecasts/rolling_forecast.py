@@ -11,8 +11,6 @@ from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import InputChange
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand, periods_to_forecast
-from shelfcast.engine.forecasts.demand_to_cover import demand_to_cover
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.journal import (
@@ -24,6 +22,8 @@ from shelfcast.engine.forecasts.journal import (
 )
 from shelfcast.engine.forecasts.late_corrections import Checkpoints
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast, SalePointForecast
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, periods_to_forecast
+from shelfcast.engine.forecasts.to_cover.demand_to_cover import demand_to_cover, with_later_demand
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER
 from shelfcast.engine.store import Store, get_existing, get_one
@@ -244,10 +244,12 @@ class RollingForecast:
         for run, state in zip(runs, learned.states, strict=True):
             run.state = state
             self._checkpoints.save_if_due(run.name, run.journal, period, state)
-        if learned.accuracy and not all(observation.history for observation in observations):
+        if all(observation.history for observation in observations):
+            return
+        results.notices += learned.notices
+        if learned.accuracy:
             is_new = [period > run.journal.learned for run in runs]
             results.accuracies.append(LearnedAccuracy(learned.accuracy, is_new))
-            results.notices += learned.notices
 
     def _look_ahead(self, batch: list[_SalePointRun], ended: int, results: ForecastResults) -> None:
         runs = [
@@ -274,7 +276,8 @@ class RollingForecast:
             results.published_forecasts[made.forecast.sale_point, made.forecast.period] = made
         for total in horizon.published_totals(depots):
             results.published_totals[total.sale_point, total.period] = total
-        for demand, former in zip(demand_to_cover(horizon, depots), former_depots, strict=True):
+        demands = with_later_demand(demand_to_cover(horizon, depots), horizon)
+        for demand, former in zip(demands, former_depots, strict=True):
             moved = former not in (None, demand.depot)
             if moved:
                 results.delivery_demands.append(replace(demand, depot=former, withdrawn=True))

@@ -13,6 +13,7 @@ from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD, tolerance
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import SystemForecast
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.engine.forecasts.to_cover.delivery_demand import periods_in_view
 from shelfcast.forecasting.history_table import rows_of
 
 PERSISTENT = 4  # periods in a row
@@ -58,9 +59,11 @@ def check_estimate(
 def check_forecasts(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Notice]:
     """What sale points' own estimates raise, and what the model had to count as neutral."""
     forecasts = horizon.forecasts
-    for adjusted in forecasts:
+    for step, adjusted in enumerate(forecasts):
         for applied in adjusted.estimates:
             if applied.estimate.sale_point is None:  # it is checked against the network's total
+                continue
+            if step >= periods_in_view(catalog, applied.estimate.sale_point, horizon.ended):
                 continue
             notice = check_estimate(catalog, applied.estimate, applied.quantity, applied.system)
             if notice:

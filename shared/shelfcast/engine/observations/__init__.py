@@ -2,5 +2,7 @@
 
 Start with `observation`, which turns a period's totals into sales and sell-outs. The ledger makes
 one whenever `open_periods` says that a period has ended or been revised. `shelf_updater` then takes
-it into the `shelf_state`: the sale point's range, stock, past sales and `opening_days`.
+it into the `shelf_state`: the sale point's range, stock, past sales and `opening_days`. The stock
+of goods that keep moves in `stock_books`, and `stock_notices` reports where they were wrong.
+`cold_start` searches for the level of a new series.
 """

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Skus, realigned, sorted_skus
+from shelfcast.arrays import Floats, Skus, realigned, sorted_skus, with_nulls
 from shelfcast.contracts import messages
 from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
@@ -17,7 +17,9 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 
 DECIMALS = 6  # sums in any order agree this far
-_FIGURES = attrgetter("sold", "unmet", "delivered", "returned", "stock", "sold_out")
+# In the row SOLD_OUT, beside 1 and 0: all demand was recorded, whether or not the shelf was empty.
+EXACT = -1
+_FIGURES = attrgetter("sold", "unmet", "delivered", "returned", "stock", "sold_out", "exact")
 
 
 class TotalRow(IntEnum):
@@ -65,33 +67,37 @@ class Observation(Struct, frozen=True):
         figures[stated_count == 0] = np.nan
         # A code that had nothing and sold nothing does not keep its group from selling out.
         was_stocked = (self.figures[[TotalRow.SOLD, TotalRow.DELIVERED]] > 0).any(axis=0)
-        has_more = was_stocked & (self.figures[TotalRow.SOLD_OUT] == 0)
+        has_more = was_stocked & (self.figures[TotalRow.SOLD_OUT] <= 0)
         none_has_more = np.bincount(places, has_more) == 0
-        figures[TotalRow.SOLD_OUT] = (figures[TotalRow.SOLD_OUT] > 0) & none_has_more
+        any_sold_out = np.bincount(places, self.figures[TotalRow.SOLD_OUT] > 0) > 0
+        all_exact = np.bincount(places, self.figures[TotalRow.SOLD_OUT] != EXACT) == 0
+        figures[TotalRow.SOLD_OUT] = np.where(all_exact, EXACT, any_sold_out & none_has_more)
         return replace(self, skus=skus, figures=figures.astype(self.figures.dtype))
 
     def message(self, calendar: Calendar) -> messages.Observation:
         *amounts, sold_out = self.figures
-        columns = map(_with_nulls, amounts)
+        columns = [*map(with_nulls, amounts), (sold_out > 0).tolist(), (sold_out < 0).tolist()]
         return messages.Observation(
             sale_point=self.sale_point,
             period=calendar.start(self.period),
             status=self.status,
             history=self.history,
-            lines=list(map(messages.ObservationLine, self.skus, *columns, (sold_out > 0).tolist())),
+            lines=list(map(messages.ObservationLine, self.skus, *columns)),
         )
 
     @classmethod
     def from_message(cls, message: messages.Observation, calendar: Calendar) -> Self:
         lines = message.lines
         figures = np.fromiter(chain.from_iterable(map(_FIGURES, lines)), np.float32)  # None is NaN
+        by_line = figures.reshape(-1, TotalRow.UNRECORDED + 1)
+        by_line[by_line[:, -1] > 0, TotalRow.SOLD_OUT] = EXACT
         return cls(
             message.sale_point,
             calendar.period(message.period),
             message.status,
             message.history,
             np.array([line.sku for line in lines], object),
-            figures.reshape(-1, TotalRow.UNRECORDED).T,
+            by_line[:, :-1].T,
         )
 
 
@@ -118,20 +124,15 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
         sold = _or_zero(at_till)
     sold = np.where(unrecorded > 0, net, sold)
 
-    # Of goods that keep, more is there than was delivered. Their running stock tells the rest.
     all_gone = sold >= delivered
+    is_bare = stock == 0
     if catalog.skus_that_keep:
-        all_gone &= ~np.fromiter(map(catalog.skus_that_keep.__contains__, skus), bool, len(skus))
-    sold_out = (flagged > 0) | all_gone | (stock == 0)
+        keeps = np.fromiter(map(catalog.skus_that_keep.__contains__, skus), bool, len(skus))
+        all_gone &= ~keeps  # more is there than was delivered, and the books tell how much
+        is_bare &= ~(keeps & (returned > 0))  # what was left has expired
+    sold_out = np.where(flagged == EXACT, EXACT, (flagged > 0) | all_gone | is_bare)
     return np.array([sold, _or_zero(unmet), delivered, returned, stock, sold_out])
 
 
 def _or_zero(amounts: Floats) -> Floats:
     return np.where(np.isnan(amounts), 0, amounts)
-
-
-def _with_nulls(amounts: Floats) -> list[float | None]:
-    if np.isnan(amounts).all():
-        return [None] * len(amounts)
-    # Only NaN differs from itself, and that test is much faster than a call for each amount.
-    return [None if amount != amount else amount for amount in amounts.tolist()]

@@ -12,7 +12,6 @@ from msgspec.structs import replace
 from shelfcast.arrays import (
     Bools,
     Floats,
-    Ints,
     Labels,
     Skus,
     realigned,
@@ -24,14 +23,16 @@ from shelfcast.arrays import (
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.catalog import HOLIDAY
+from shelfcast.engine.observations.cold_start import follow_search
 from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.opening_days import LONGEST_REGULAR_BREAK
-from shelfcast.engine.observations.shelf_state import NEVER, ShelfRow, ShelfState
+from shelfcast.engine.observations.shelf_state import FORMAT, NEVER, ShelfRow, ShelfState
+from shelfcast.engine.observations.stock_books import StockMovement, doubt_idle_stock, move_stock
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution_sums import totals_by
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Outcome
-from shelfcast.ordering import stock
+from shelfcast.ordering.keeping.lots import Lots
 
 UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
 _USUAL_RATE = 0.1
@@ -52,6 +53,10 @@ class ShelfUpdate:
     figures: Floats  # the observations', by `TotalRow`
     mentioned: Bools  # by the observations
     outcome: Outcome
+    # The rest are None unless some goods keep.
+    stock: StockMovement | None
+    newly_doubted: Bools | None  # the series whose stock now looks like phantom stock
+    bare: Bools | None  # those that ran out, where the sale point was open with nothing to sell
 
 
 class ShelfUpdater:
@@ -69,21 +74,21 @@ class ShelfUpdater:
         self._forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
         longest_off_season = math.ceil(_LONGEST_OFF_SEASON * self.calendar.per_year)
         self._drop_after = max(self._forget_after, longest_off_season)
-        # After `ShelfRow` come deliveries by age, returned shares by slot, and past sales.
-        first_share = len(ShelfRow) + stock.AGES
-        first_like_period = first_share + self.calendar.slots
-        self.delivery_rows = slice(len(ShelfRow), first_share)
-        self.returned_share_rows = slice(first_share, first_like_period)
+        # After `ShelfRow` come returned shares by slot, and past sales.
+        first_like_period = len(ShelfRow) + self.calendar.slots
+        self.returned_share_rows = slice(len(ShelfRow), first_like_period)
         self.like_period_rows = slice(first_like_period, None)
         no_sales = like_periods.start(self.calendar, settings.like_periods, 1)
         zeros = np.zeros((first_like_period, 1))
         self._blank = np.concatenate([zeros, no_sales]).astype(np.float32)  # a new SKU's column
+        self._blank[ShelfRow.IS_SEARCHING] = 1
 
     def start(self, sale_point: str) -> ShelfState:
-        return ShelfState(sale_point, NEVER, None, sorted_skus(), self._blank[:, :0])
+        return ShelfState(sale_point, NEVER, None, sorted_skus(), self._blank[:, :0], format=FORMAT)
 
-    def resized(self, shelf: ShelfState) -> ShelfState:
-        """A stored shelf, fitted to the present `like_periods` setting."""
+    def restored(self, shelf: ShelfState) -> ShelfState:
+        """A stored shelf in the present format, fitted to the present `like_periods` setting."""
+        shelf = shelf.upgraded()
         if len(shelf.rows) == len(self._blank):
             return shelf
         rows = np.repeat(self._blank, len(shelf.skus), axis=1)
@@ -112,8 +117,7 @@ class ShelfUpdater:
         carried = sorted_skus(shelf.skus[stays].tolist(), skus)
         if same_skus(carried, shelf.skus):
             return shelf
-        rows = realigned(shelf.rows, shelf.skus, carried, self._blank)
-        return replace(shelf, skus=carried, rows=rows)
+        return shelf.with_skus(carried, self._blank)
 
     def chance_open(self, shelf: ShelfState, period: int) -> float:
         """From the sale point's master data and, for daily periods, its habits."""
@@ -129,11 +133,11 @@ class ShelfUpdater:
         listed = None if days is None else WEEKDAYS[day.weekday()] in days
         return shelf.opening.chance(day, self._is_holiday(shelf.sale_point, day), listed)
 
-    def shelf_life(self, skus: Skus) -> Ints:
+    def shelf_life(self, skus: Skus) -> Floats:
         if not self.catalog.skus_that_keep:
-            return np.ones(len(skus), np.int64)
+            return np.ones(len(skus))
         labels = Labels.of(skus.tolist())
-        return labels.map(lambda sku: self.catalog.product(sku).shelf_life, np.int64)
+        return labels.map(lambda sku: self.catalog.product(sku).shelf_life)
 
     def is_out_of_season(self, rows: Floats) -> Bools:
         """Which columns of a shelf's rows no event has named for `forget_after` traded periods."""
@@ -153,15 +157,17 @@ class ShelfUpdater:
             self.carrying(shelf, observation.skus)
             for shelf, observation in zip(shelves, observations, strict=True)
         ]
-        pieces = spans(len(shelf.skus) for shelf in shelves)
+        sizes = [len(shelf.skus) for shelf in shelves]
+        pieces = spans(sizes)
         skus = np.concatenate([shelf.skus for shelf in shelves])
         rows = side_by_side([shelf.rows for shelf in shelves])
         figures, mentioned = _laid_out(observations, shelves, pieces)
 
+        stock = None
         if self.catalog.skus_that_keep:
-            skipped = [period - shelf.period - 1 for shelf in shelves]
-            silence = np.repeat(skipped, [len(shelf.skus) for shelf in shelves])
-            self._move_stock(rows, figures, skus, silence)
+            lots = Lots.joined([shelf.lots for shelf in shelves], sizes)
+            stock = move_stock(rows, lots, figures, self.shelf_life(skus), period)
+            figures[TotalRow.SOLD_OUT, stock.ran_out] = 1
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
         sold_out = figures[TotalRow.SOLD_OUT] > 0
         demand[self.is_delisted(skus)] = np.nan
@@ -176,14 +182,31 @@ class ShelfUpdater:
             shelves, observations, pieces, totals, inconclusive, strict=True
         ):
             after = self._after_trading(shelf, observation, total, is_inconclusive)
-            updated.append(replace(after, period=period, rows=rows[:, piece]))
+            own_lots = stock.lots.stored(piece) if stock else None
+            updated.append(replace(after, period=period, rows=rows[:, piece], lots=own_lots))
             traded.append(after.last_traded == period)
             if not traded[-1]:
                 demand[piece] = np.nan
-        # The updated shelves hold views of `rows`, so this reaches them too.
+        # The updated shelves hold views of `rows`, so what follows reaches them too.
+        newly_doubted = bare = None
+        if stock:
+            had_nothing = [
+                period in shelf.inconclusive and self.chance_open(shelf, period) == 1
+                for shelf in updated
+            ]
+            bare = stock.ran_out & np.repeat(had_nothing, sizes)
+            newly_doubted = doubt_idle_stock(rows, demand, figures, rows[self.like_period_rows])
+            demand[rows[ShelfRow.IS_DOUBTED] > 0] = np.nan  # the shelf may well be bare
+        is_searching = rows[ShelfRow.IS_SEARCHING] > 0
+        if is_searching.any():
+            pack = Labels.of(skus.tolist()).map(lambda sku: self.catalog.product(sku).pack or 1)
+            is_searching = follow_search(rows, demand, sold_out, pack)
         self._record_sales(rows, period, demand, figures, mentioned)
+        demand[is_searching & (demand > 0)] = np.nan
         outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
-        return ShelfUpdate(shelves, updated, traded, figures, mentioned, outcome)
+        return ShelfUpdate(
+            shelves, updated, traded, figures, mentioned, outcome, stock, newly_doubted, bare
+        )
 
     def _after_trading(
         self, shelf: ShelfState, observation: Observation, total: float, is_inconclusive: bool
@@ -215,18 +238,6 @@ class ShelfUpdater:
         return replace(
             shelf, last_traded=period, usual_total=usual_total, opening=opening, inconclusive=()
         )
-
-    def _move_stock(self, rows: Floats, figures: Floats, skus: Skus, silence: Ints) -> None:
-        """Updates the stock in `rows`, and notes in `figures` where it ran out."""
-        shelf_life = self.shelf_life(skus)
-        sold, _, delivered, returned, counted, sold_out = figures
-        on_hand, deliveries = stock.after_silence(
-            rows[ShelfRow.ON_HAND], rows[self.delivery_rows], shelf_life, silence
-        )
-        rows[ShelfRow.ON_HAND], rows[self.delivery_rows], ran_out = stock.after_period(
-            on_hand, deliveries, shelf_life, delivered, sold, returned, counted
-        )
-        sold_out[ran_out] = 1
 
     def _record_sales(
         self, rows: Floats, period: int, demand: Floats, figures: Floats, mentioned: Bools

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from shelfcast.arrays import realigned
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.store import Key, Store, get_one
@@ -76,7 +76,7 @@ def keep_final_quantities(
             continue
         reopened_skus = reopened.get(demand.sale_point, set())
         held = np.array([sku not in reopened_skus for sku in demand.skus], bool)
-        _, stored_wanted, _ = reasons.figures
+        _, stored_wanted, *_ = reasons.figures
         stored = np.vstack([order.quantity, reasons.rule, stored_wanted])
         quantity, rule, wanted = realigned(stored, order.skus, demand.skus, 0)
         quantities.quantity[piece][held] = quantity[held]

@@ -8,11 +8,12 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from shelfcast.arrays import Floats, Skus
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders import cutoffs
-from shelfcast.engine.orders.in_transit import units_in_transit
+from shelfcast.engine.orders.in_transit import units_in_transit, unknown_skus
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
@@ -30,6 +31,9 @@ class DeliveryRound(Struct):
     supply: dict[str, float] = {}  # by SKU
     levels: list[float] = []  # the service levels that target returns led to
     final: bool = False  # its cut-off has passed
+    totals: tuple[Skus, Floats] | None = (
+        None  # of its orders, from when asked for until they change
+    )
 
 
 class RoundUpdate:
@@ -65,14 +69,23 @@ class RoundUpdate:
         self._reopened: cutoffs.ReopenedSkus = {}
 
     def run(
-        self, received: dict[str, DeliveryDemand], terms_changed: bool, now: datetime | None
+        self,
+        received: dict[str, DeliveryDemand],
+        restocked: set[str],
+        terms_changed: bool,
+        now: datetime | None,
     ) -> bool:
-        """Takes in new demands, by sale point. Returns whether there was anything to do."""
+        """Takes in new demands, by sale point. Returns whether there was anything to do.
+
+        `restocked` names the sale points to which something else is on its way than was assumed.
+        """
         was_final = self._round.final
         final = was_final or cutoffs.has_passed(self._catalog, self._depot, self._period, now)
         becomes_final = final and not was_final
         levels = self._service_levels.levels(self._period)
         outdated = not was_final and (terms_changed or levels != self._round.levels)
+        if restocked and not was_final:
+            received = self._latest_demands(restocked - received.keys()) | received
         if not (received or self._resupplied or becomes_final or outdated):
             return False
 
@@ -98,6 +111,15 @@ class RoundUpdate:
     def _keys(self, sale_points: list[str]) -> list[Key]:
         return [(self._depot, self._period, name) for name in sale_points]
 
+    def _latest_demands(self, sale_points: set[str]) -> dict[str, DeliveryDemand]:
+        """Those for which this is the newest order. An older one has been placed, and stays."""
+        keys = self._keys(sorted(sale_points & self._round.sale_points))
+        return {
+            demand.sale_point: demand
+            for demand in get_existing(self._store, DeliveryDemand, keys)
+            if demand.ended == self._watermarks.ended.get(demand.sale_point)
+        }
+
     def _admit(self, received: dict[str, DeliveryDemand]) -> dict[str, DeliveryDemand]:
         """Stores and returns the demands, but for sale points that another depot now serves."""
         admitted = {}
@@ -109,7 +131,7 @@ class RoundUpdate:
             admitted[name] = demand
             self._round.sale_points.add(name)
             if self._watermarks.is_open(name, self._period):
-                self._store.put(key, replace(demand, moved=False))
+                self._store.put(key, replace(demand, moved=False, later=None))
         return admitted
 
     def _withdraw(self, sale_point: str, key: Key) -> None:
@@ -149,7 +171,7 @@ class RoundUpdate:
             unchanged = sorted(self._round.sale_points - set(names))
             standing_orders = get_existing(self._store, Order, self._keys(unchanged))
             quantities.allocate_supply(remaining_supply(supply, standing_orders))
-        self.notices += quantities.notices
+        self.notices += [*quantities.notices, *unknown_skus(self._catalog, self._store, demands)]
         self._store_orders(quantities, previous, final)
 
     def _store_orders(
@@ -158,7 +180,7 @@ class RoundUpdate:
         demands = quantities.delivery_demands
         # Returns steer the orders only where they followed from an order.
         had_an_order = self._served_in({demand.ended for demand in demands})
-        figures = np.stack([quantities.policy_inputs.mean, quantities.wanted, quantities.stock])
+        figures = quantities.reasons()
         quantity = quantities.quantity.astype(np.int64)
         rule = quantities.rule.astype(np.uint8)
         for demand, old, piece, tallies in zip(
@@ -171,7 +193,7 @@ class RoundUpdate:
             order = Order(
                 name, self._depot, self._period, demand.skus, quantity[piece], final, counted
             )
-            reasons = OrderReasons(figures[:, piece].astype(np.float32), rule[piece], demand.moved)
+            reasons = OrderReasons(figures[:, piece].copy(), rule[piece], demand.moved)
             key = (self._depot, self._period, name)
             self._store.put(key, order)
             if self._watermarks.is_open(name, self._period):

@@ -8,10 +8,12 @@ from typing import ClassVar
 
 from msgspec import Struct
 
+from shelfcast.arrays import Floats, Skus, total_by_sku
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.delivery_round import DeliveryRound, RoundUpdate, delete_round
+from shelfcast.engine.orders.in_transit import StatedDelivery, note_delivery
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.service_levels import ReturnTallies, ServiceLevels, last_week
 from shelfcast.engine.store import Key, Store, get_existing, get_one
@@ -65,9 +67,18 @@ class Dispatcher:
         for depot, received in by_depot.items():
             self._update_depot(depot, received, terms_changed=False)
 
+    def expect(self, deliveries: Iterable[StatedDelivery]) -> None:
+        """Takes note of what is on its way, and revises the orders that assumed something else."""
+        restocked: dict[str, set[str]] = defaultdict(set)
+        for stated in deliveries:
+            if note_delivery(self.catalog, self.store, stated):
+                restocked[stated.depot].add(stated.sale_point)
+        for depot, sale_points in restocked.items():
+            self._update_depot(depot, {}, terms_changed=False, restocked=sale_points)
+
     def reconsider(self, terms_changed: bool) -> None:
         """Looks at every open round for new supply or a cut-off, or decides all of them again."""
-        for depot in self._known_depots():
+        for depot in self.known_depots():
             self._update_depot(depot, {}, terms_changed)
 
     def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool] | None:
@@ -78,7 +89,18 @@ class Dispatcher:
         keys = [(depot, period, name) for name in sorted(delivery_round.sale_points)]
         return get_existing(self.store, Order, keys), delivery_round.final
 
-    def _known_depots(self) -> list[str]:
+    def totals_of(self, depot: str, period: int) -> tuple[Skus, Floats]:
+        """A round's units by SKU. They are kept with the round until its orders change."""
+        delivery_round = get_one(self.store, DeliveryRound, depot, period)
+        if delivery_round is None:
+            return total_by_sku([])
+        if delivery_round.totals is None:
+            orders, _ = self.orders_of(depot, period) or ([], False)
+            delivery_round.totals = total_by_sku([(o.skus, o.quantity) for o in orders])
+            self.store.put((depot, period), delivery_round)
+        return delivery_round.totals
+
+    def known_depots(self) -> list[str]:
         return (get_one(self.store, KnownDepots) or KnownDepots()).names
 
     def _read_ahead(self, by_depot: dict[str, _DepotDemands]) -> None:
@@ -97,23 +119,34 @@ class Dispatcher:
         self.store.get(Order, order_keys)
         self.store.get(ReturnTallies, tally_keys)
 
-    def _update_depot(self, depot: str, received: _DepotDemands, terms_changed: bool) -> None:
+    def _update_depot(
+        self,
+        depot: str,
+        received: _DepotDemands,
+        terms_changed: bool,
+        restocked: Iterable[str] = (),
+    ) -> None:
         watermarks = get_one(self.store, Watermarks, depot)
         if watermarks is None:
+            if not received:
+                return
             watermarks = Watermarks()
-            self.store.put((), KnownDepots([*self._known_depots(), depot]))
+            self.store.put((), KnownDepots([*self.known_depots(), depot]))
         self._advance_watermarks(depot, received, watermarks)
 
-        # Periods go in order, since each one's service levels follow from those before it.
+        # Periods go in order, since service levels and stock follow from those before.
+        restocked = set(restocked)
         service_levels = ServiceLevels(self.store, depot, self.catalog.calendar)
         for period in sorted(received.keys() | watermarks.open()):
             update = RoundUpdate(
                 self.catalog, self.store, depot, period, watermarks, service_levels
             )
-            if update.run(received.get(period, {}), terms_changed, self.now):
+            if update.run(received.get(period, {}), restocked, terms_changed, self.now):
                 self.result.rounds.add((depot, period))
                 self.result.orders += update.orders
                 self.result.notices += update.notices
+                if self.catalog.skus_that_keep:
+                    restocked.update(order.sale_point for order, _ in update.orders)
 
         if received:
             for period in watermarks.expire(self.catalog.settings.correction_window):

@@ -3,9 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
-from shelfcast.arrays import Labels
+from shelfcast.arrays import total_by_sku
 from shelfcast.contracts import messages
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.orders.order import Order
@@ -21,11 +19,10 @@ def manifest(
         by_place[sale_point.region or "", sale_point.city or ""].append(order)
     lines = []
     for (region, city), local_orders in sorted(by_place.items()):
-        sku = Labels.of(np.concatenate([order.skus for order in local_orders]).tolist())
-        totals = np.bincount(sku.codes, np.concatenate([order.quantity for order in local_orders]))
+        skus, totals = total_by_sku([(order.skus, order.quantity) for order in local_orders])
         lines += [
             messages.ManifestLine(name, region or None, city or None, int(total))
-            for name, total in sorted(zip(sku.names, totals.tolist(), strict=True))
+            for name, total in zip(skus, totals.tolist(), strict=True)
         ]
     day = catalog.calendar.start(period)
     return messages.Manifest(depot=depot, period=day, final=final, lines=lines)

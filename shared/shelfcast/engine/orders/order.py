@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
-from shelfcast.arrays import Floats, Ints, Skus
+from shelfcast.arrays import Floats, Ints, Skus, with_nulls
 from shelfcast.contracts import messages
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.orders.service_levels import StoredTallies
@@ -34,15 +34,18 @@ class OrderReasons(Struct, frozen=True):
     stored_as: ClassVar[str] = "Workings"
 
     # The rows are the mean demand, the units that the policy wants on the shelf, and the stock.
+    # The chance of selling out, the waste and the cost follow, unless format 1 stored it.
     figures: Floats = field(name="reasons")
     rule: Ints
     moved: bool  # another depot had this order before
 
     def columns(self) -> list[list[Any]]:
-        """Forecast, safety, stock and rule, as an order's lines give them."""
-        mean, wanted, stock = self.figures.astype(np.float64)
-        figures = np.stack([mean, wanted - mean, stock]).round(2) + 0.0  # which rids it of -0.0
-        return [*figures.tolist(), _NAME_BY_RULE[self.rule].tolist()]
+        """The fields of an order's lines, from `forecast` on."""
+        figures = self.figures.astype(np.float64)
+        figures[1] -= figures[0]
+        figures = figures.round(2) + 0.0  # which rids it of -0.0
+        expected = [with_nulls(row) for row in figures[3:]] or [[None] * len(self.rule)] * 3
+        return [*figures[:3].tolist(), _NAME_BY_RULE[self.rule].tolist(), *expected]
 
 
 class Order(Struct, frozen=True):

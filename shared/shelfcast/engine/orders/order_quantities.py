@@ -8,14 +8,17 @@ from shelfcast.arrays import Floats, Ints, side_by_side, spans
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.forecasts.delivery_demand import DeliveryDemand
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.returns_steering import LevelOfGroup, Tallies, steer
 from shelfcast.engine.orders.short_supply import share_supply
+from shelfcast.engine.orders.stock_needs import StockNeeds
 from shelfcast.engine.orders.terms import terms_for
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering import POLICIES, press_rules
 from shelfcast.ordering.bounds import Bounds, Rule
 from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
+
+_STEPS_PER_UNIT = 128
 
 
 class OrderQuantities:
@@ -30,8 +33,12 @@ class OrderQuantities:
     """
 
     def __init__(
-        self, catalog: Catalog, delivery_demands: Sequence[DeliveryDemand], in_transit: Floats
+        self,
+        catalog: Catalog,
+        delivery_demands: Sequence[DeliveryDemand],
+        in_transit: Sequence[Floats] | None,
     ) -> None:
+        """`in_transit` is what `units_in_transit` gives for these demands."""
         self.delivery_demands = delivery_demands
         self._settings = catalog.settings
         self._depot = delivery_demands[0].depot
@@ -43,11 +50,11 @@ class OrderQuantities:
         self._sale_point = np.repeat(np.arange(len(sizes)), sizes)
 
         rows = side_by_side([demand.rows for demand in delivery_demands], float)
-        inputs = PolicyInputs.from_rows(rows)
+        self._needs = StockNeeds(delivery_demands, PolicyInputs.from_rows(rows), in_transit)
+        inputs = self._needs.inputs
         self.policy_inputs = inputs
+        self.stock = self._needs.stock
         self._terms = terms_for(catalog, names, skus)
-        # What will be left on the shelf when the delivery arrives.
-        self.stock = inputs.keeps * np.maximum(inputs.on_hand + in_transit - inputs.lead_demand, 0)
         bundle = press_rules.bundle(inputs.average) if self._settings.bundles else 1.0
         self._bounds = self._bounds_with(default_pack=bundle)
 
@@ -65,17 +72,22 @@ class OrderQuantities:
         service_level, self.tallies = steer(
             terms,
             inputs,
+            self._needs.until_expiry,
             self._bounds,
             self._sale_point,
             len(self.delivery_demands),
             self._settings.steer_by == "family",
             level_of,
         )
+        by_cost = terms.aims_at_least_cost
+        service_level = self._needs.service_levels(service_level, terms.costs, by_cost)
         aims = Aims(service_level, terms.target_returns, self._settings.safety_factor)
         for name, policy in POLICIES.items():
             follows = terms.follow(name)
             if follows.any():
                 self.wanted = np.where(follows, policy(inputs, aims), self.wanted)
+        newsvendor_pack = np.where(terms.follow("newsvendor"), self._bounds.pack, 1)
+        self.wanted = self._needs.in_packs(self.wanted, newsvendor_pack, terms.costs, by_cost)
         # Such a series gets its subscribers' copies alone, which the bounds provide.
         self.wanted[terms.follow("fixed") & (terms.subscribers > 0)] = 0
 
@@ -101,6 +113,20 @@ class OrderQuantities:
             if shared.mismatch:
                 exception_kind, cause, units = shared.mismatch
                 self.notices.append(self._notice(exception_kind, shared.sku, cause, units))
+
+    def reasons(self) -> Floats:
+        """The rows of `OrderReasons.figures`, for the quantities as they now stand."""
+        is_whole = np.ones(len(self.quantity), bool)
+        for demand, piece in zip(self.delivery_demands, self.pieces, strict=True):
+            if fractional := set(demand.fractional_skus):
+                is_whole[piece] = [sku not in fractional for sku in demand.skus]
+        outcome = self._needs.outcome(self.quantity, is_whole)
+        expected = outcome.sell_out_chance, outcome.waste, outcome.cost(self._terms.costs)
+        # They are published to two decimals, and take far less room when stored so.
+        rounded = np.rint(np.array(expected) * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
+        return np.vstack(
+            [self.policy_inputs.mean, self.wanted, self.stock, rounded], dtype=np.float32
+        )
 
     def _bounds_with(self, default_pack: Floats | float) -> Bounds:
         return Bounds.of(

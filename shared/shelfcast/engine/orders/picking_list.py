@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+from msgspec.structs import astuple
 
 from shelfcast.contracts import messages
 from shelfcast.engine.catalog import Catalog
@@ -11,7 +13,7 @@ from shelfcast.engine.orders.order import Order, OrderReasons
 from shelfcast.engine.store import Store
 from shelfcast.errors import ShelfcastError
 
-LineReasons = tuple[float, float, float, str]  # forecast, safety, stock and rule
+LineReasons = tuple[Any, ...]  # the fields of an order's line, from `forecast` on
 
 
 class OrderToPick(NamedTuple):
@@ -23,10 +25,7 @@ class OrderToPick(NamedTuple):
 
     @classmethod
     def from_message(cls, order: messages.Order) -> Self:
-        lines = (
-            (line.sku, line.quantity, (line.forecast, line.safety, line.stock, line.rule))
-            for line in order.lines
-        )
+        lines = ((line.sku, line.quantity, astuple(line)[2:]) for line in order.lines)
         return cls(order.sale_point, order.final, lines)
 
     @classmethod

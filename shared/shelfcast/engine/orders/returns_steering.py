@@ -31,6 +31,7 @@ LevelOfGroup = Callable[[SteeringGroup, Ints], float]  # given one sale point's 
 def steer(
     terms: SeriesTerms,
     inputs: PolicyInputs,
+    until_expiry: Floats,
     bounds: Bounds,
     sale_point: Ints,
     sale_point_count: int,
@@ -55,7 +56,7 @@ def steer(
     flat_cell = np.ravel_multi_index((sale_point[steered], target_codes, family_codes), shape)
     cells, cell_of_series = np.unique(flat_cell, return_inverse=True)
 
-    per_series = target_returns.tally(inputs, bounds)[:, steered]
+    per_series = target_returns.tally(inputs, until_expiry, bounds)[:, steered]
     summed_rows = [np.bincount(cell_of_series, row) for row in per_series]
     per_cell = np.array(summed_rows, np.int64).T.copy()
     levels = []

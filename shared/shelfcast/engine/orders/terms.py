@@ -15,6 +15,7 @@ from shelfcast.engine.catalog.series_index import SeriesIndex
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering import DEFAULT_POLICY, POLICIES
+from shelfcast.ordering.expected_outcome import Costs
 from shelfcast.ordering.newsvendor import critical_ratio
 
 TERMS = (Product, SalePoint, Depot)  # the events that state them
@@ -28,7 +29,7 @@ ACTIVITIES = {
 }
 
 T = TypeVar("T")
-_PRODUCT_KEY = attrgetter(*Terms.__struct_fields__)
+_PRODUCT_KEY = attrgetter(*Terms.__struct_fields__, "holding_cost")
 # All that `_sale_point_chain` reads.
 _SALE_POINT_KEY = attrgetter(*Terms.__struct_fields__, "activity", "depot")
 
@@ -37,8 +38,10 @@ class _StatedTerms(NamedTuple):
     """The first policy and the first aim in a chain of terms. None where none is stated."""
 
     policy: int | None  # its place in POLICIES
-    service_level: float | None
-    target_returns: float | None
+    service_level: float | None = None
+    target_returns: float | None = None
+    margin: float | None = None  # only where the aim is the least cost
+    return_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class SeriesTerms:
     policy: Labels
     service_level: Floats
     target_returns: Floats
+    costs: Costs
+    aims_at_least_cost: Bools  # if so, `service_level` is right only for goods that do not keep
     pack: Floats
     subscribers: Floats
     minimum: Floats
@@ -68,18 +73,25 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
     """The terms for the `skus` of each sale point, side by side.
 
     The product's terms come first. Then come those of the sale point, its activity, its depot and
-    the settings. A service level and a target of returns are one aim, taken from one place.
+    the settings. A service level, a target of returns and costs are one aim, taken from one place.
     """
     index = SeriesIndex.of(catalog, skus)
     by_product = _stated_by_each(index.products, _PRODUCT_KEY, lambda product: [product])
     described = list(map(catalog.sale_point, sale_points))
     by_sale_point = _stated_by_each(described, _SALE_POINT_KEY, partial(_sale_point_chain, catalog))
-    policy, level, target = by_product.take(index.sku.codes, 1)
-    local_policy, local_level, local_target = by_sale_point.take(index.sale_point, 1)
+    policy, *aim = by_product.take(index.sku.codes, 1)
+    local_policy, *local_aim = by_sale_point.take(index.sale_point, 1)
 
-    has_no_aim = np.isnan(level) & np.isnan(target)
-    level = np.where(has_no_aim, local_level, level)
-    target = np.where(has_no_aim, local_target, target)
+    level, target, margin, return_cost = np.where(np.isnan(aim).all(axis=0), local_aim, aim)
+    costs = _costs(index, margin, return_cost)
+    keeps = index.product_figure("shelf_life") > 1
+    # With no aim, costs that are known decide. Goods that keep need a holding cost for that.
+    has_costs = (costs.margin > 0) & (np.where(keeps, costs.holding, costs.waste_or_holding) > 0)
+    aims_at_least_cost = ~np.isnan(margin) | (np.isnan(level) & np.isnan(target) & has_costs)
+    default_level = np.where(keeps, KEEPING_SERVICE_LEVEL, DEFAULT_SERVICE_LEVEL)
+    level = np.where(
+        aims_at_least_cost, critical_ratio(costs.margin, costs.waste_or_holding), level
+    )
     policy = or_else(or_else(policy, local_policy), list(POLICIES).index(DEFAULT_POLICY))
 
     minimum = index.product_figure("minimum")
@@ -98,8 +110,10 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
         sku=index.sku,
         family=index.family(),
         policy=Labels(policy.astype(np.intp), list(POLICIES)),
-        service_level=or_else(level, _default_level(index)),
+        service_level=or_else(level, default_level),
         target_returns=target,
+        costs=costs,
+        aims_at_least_cost=aims_at_least_cost,
         pack=index.product_figure("pack"),
         subscribers=subscribers,
         minimum=minimum,
@@ -130,17 +144,18 @@ def _sale_point_chain(catalog: Catalog, sale_point: SalePoint) -> list[Terms]:
 def _first_stated(chain: Sequence[Terms]) -> _StatedTerms:
     policy = next((list(POLICIES).index(terms.policy) for terms in chain if terms.policy), None)
     for terms in chain:
-        if terms.margin and terms.return_cost:
-            return _StatedTerms(policy, critical_ratio(terms.margin, terms.return_cost), None)
+        if terms.aims_at_least_cost:
+            return _StatedTerms(policy, margin=terms.margin, return_cost=terms.return_cost)
         if terms.service_level or terms.target_returns:
             return _StatedTerms(policy, terms.service_level, terms.target_returns)
-    return _StatedTerms(policy, None, None)
+    return _StatedTerms(policy)
 
 
-def _default_level(index: SeriesIndex) -> Floats:
-    """The service level where nobody states an aim."""
+def _costs(index: SeriesIndex, margin: Floats, return_cost: Floats) -> Costs:
+    """Those of the aim, or else the product's, or else what its price and cost imply."""
     price = index.product_figure("price")
     cost = index.product_figure("cost")
-    margin = np.where((price > cost) & (cost > 0), price - cost, np.nan)
-    level = or_else(critical_ratio(margin, cost), DEFAULT_SERVICE_LEVEL)
-    return np.where(index.product_figure("shelf_life") > 1, KEEPING_SERVICE_LEVEL, level)
+    implied_margin = np.where((price > cost) & (cost > 0), price - cost, np.nan)
+    margin = or_else(margin, or_else(index.product_figure("margin"), implied_margin))
+    waste = or_else(return_cost, or_else(index.product_figure("return_cost"), or_else(cost, 0)))
+    return Costs(margin, or_else(index.product_figure("holding_cost"), 0), waste)

@@ -41,11 +41,14 @@ class SkuSums(Struct):
     skus: Skus
     rows: Floats
 
-    def forecast(self, depot: str | None, period: int, correlation: float) -> PublishedForecast:
-        """The total, if any two of the sale points err with this correlation."""
+    def moments(self, correlation: float) -> tuple[Floats, Floats]:
+        """The total's mean and variance, if any two sale points err with this correlation."""
         _, means, spreads, _, variances, _ = self.rows
-        mean = means * MEAN_UNIT
         variance = variance_of_sum(spreads * SPREAD_UNIT, variances * SPREAD_UNIT**2, correlation)
+        return means * MEAN_UNIT, variance
+
+    def forecast(self, depot: str | None, period: int, correlation: float) -> PublishedForecast:
+        mean, variance = self.moments(correlation)
         figures = np.vstack([mean, gamma_quantiles(mean, variance, PUBLISHED_LEVELS)])
         return PublishedForecast(NETWORK, depot, period, self.skus, figures.round(DECIMALS))
 

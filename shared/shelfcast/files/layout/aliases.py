@@ -26,6 +26,7 @@ _DAY = (
     "week ending, week ended, week end date, week ending date",
     "month, year month, monat, mois, mes",
 )
+_ON_HAND = "stock, on hand, stock on hand, qty on hand, in stock, inventory"
 
 ALIASES: dict[str, tuple[str, ...]] = {
     "date": (*_DAY, "period, at, time", "created at"),
@@ -58,12 +59,16 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "delivered": ("deliveries, delivered qty, qty delivered, units delivered, supplied",),
     "returned": ("returns, returned qty, qty returned, units returned, unsold, retoure",),
     "unmet": ("unmet demand, lost sales, missed sales",),
+    "stock": ("on hand, stock on hand, qty on hand, closing stock, end inventory", "inventory"),
     "id": ("event id, line id, campaign id, campaign code",),
     "from": ("start, start date, starts, from date, date from, valid from, first day, begin, von",),
     "to": ("end, end date, ends, to date, date to, valid to, valid until, last day, until, bis",),
     "cancelled": ("canceled",),
     "name": ("product name, item name, article name", "description"),
     "pack": ("pack size, case size, units per pack",),
+    "return_cost": ("waste cost",),
+    "supplier": ("vendor",),
+    "supplier_minimum": ("minimum order quantity, moq",),
     "delisted": ("discontinued",),
     "city": ("town",),
     "timezone": ("tz",),
@@ -77,7 +82,8 @@ FAVOURITES: dict[str, dict[str, str]] = {
     },
     "deliveries": {"quantity": ", ".join(("delivered", *ALIASES["delivered"]))},
     "returns": {"quantity": ", ".join(("returned", *ALIASES["returned"]))},
-    "stock": {"quantity": "stock, on hand, stock on hand, qty on hand, in stock, inventory"},
+    "stock": {"quantity": _ON_HAND},
+    "depot-stock": {"quantity": _ON_HAND},
     "supply": {"quantity": "supply, received, available"},
 }
 # By topic: these names come after all of the field's others.

@@ -49,13 +49,14 @@ class RaisedExceptions(Struct):
 
 @dataclass
 class Draft:
-    """A revision that has no number yet. `Outbox.revise` explains the last three fields."""
+    """A revision that has no number yet. `Outbox.revise` explains the optional fields."""
 
     key: str
     content: Revised | bytes  # a public message, or an encoded value for an internal topic
     handed_over: bool = False
     unless_first: bool = False
     origin: int = 0
+    kind: str = ""  # as in `Envelope`
 
 
 class Outbox:
@@ -109,10 +110,17 @@ class Outbox:
         drafts[period] = Draft(subject, message, handed_over, unless_first, origin)
 
     def send_internal(
-        self, topic: str, key: str, subject: str, period: int, value: object, origin: int = 0
+        self,
+        topic: str,
+        key: str,
+        subject: str,
+        period: int,
+        value: object,
+        origin: int = 0,
+        kind: str = "",
     ) -> None:
         """As `revise`, but for an internal topic, and on the partition of `key`."""
-        draft = Draft(key, self._codec.encode(value), origin=origin)
+        draft = Draft(key, self._codec.encode(value), origin=origin, kind=kind)
         self._drafts.setdefault((topic, subject), {})[period] = draft
 
     def notify(self, notice: Notice) -> None:
@@ -180,7 +188,9 @@ class Outbox:
 
         if isinstance(content, bytes):
             envelopes = [
-                Envelope(subject, period, revision, part, len(pieces), piece, draft.origin)
+                Envelope(
+                    subject, period, revision, part, len(pieces), piece, draft.origin, draft.kind
+                )
                 for part, piece in enumerate(pieces, 1)
             ]
             return [

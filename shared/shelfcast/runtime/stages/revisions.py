@@ -1,17 +1,15 @@
 """Takes in each revision that another stage has published, once and whole."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import msgspec
 from msgspec import Struct
 
 from shelfcast.contracts import parts
-from shelfcast.engine.store import Store
+from shelfcast.engine.store import Storable, Store
 from shelfcast.runtime.codec import Codec
 from shelfcast.settings import Settings
-
-T = TypeVar("T")
 
 
 class Envelope(Struct, array_like=True):
@@ -24,6 +22,7 @@ class Envelope(Struct, array_like=True):
     parts: int
     content: bytes
     origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
+    kind: str = ""  # the `stored_as` of its content, unless that is of the topic's usual type
 
 
 class ReceivedRevisions(Struct):
@@ -61,13 +60,20 @@ def complete_revisions(
 
 
 def received_values(
-    store: Store, settings: Settings, value_type: type[T], values: Iterable[bytes]
-) -> list[T]:
-    """What another stage gave to `Outbox.send_internal`, from the values of its messages."""
+    store: Store,
+    settings: Settings,
+    value_type: type,
+    values: Iterable[bytes],
+    other_types: Iterable[type[Storable]] = (),
+) -> list[Any]:
+    """What other stages gave to `Outbox.send_internal`, from the values of their messages."""
+    types: dict[str, type[Any]] = {"": value_type} | {
+        other.stored_as: other for other in other_types
+    }
     envelopes = [msgspec.msgpack.decode(value, type=Envelope) for value in values]
     codec = Codec()
     return [
-        codec.decode(value_type, b"".join(envelope.content for envelope in pieces))
+        codec.decode(types[pieces[0].kind], b"".join(envelope.content for envelope in pieces))
         for pieces in complete_revisions(store, settings, envelopes)
     ]
 

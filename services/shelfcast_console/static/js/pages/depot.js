@@ -3,7 +3,7 @@
 import { changed, link, productLink } from "../address.js";
 import { get, isPlanner, send } from "../api.js";
 import { card, empty, figure, h, heading, tag } from "../dom.js";
-import { UNKNOWN, fixed, joined, period, units, words } from "../format.js";
+import { UNKNOWN, fixed, joined, money, percent, period, units, words } from "../format.js";
 import { button, chooser, form, number } from "../forms.js";
 import { live } from "../live.js";
 import { column, listing, numbers, table } from "../table.js";
@@ -167,6 +167,9 @@ const orderLines = (round, salePoint) =>
       numbers("Forecast", "forecast"),
       numbers("Safety", "safety"),
       numbers("Stock", "stock"),
+      numbers("Sells out", "sell_out_chance", percent),
+      numbers("Waste", "waste"),
+      numbers("Cost", "cost", money),
       column("Set by", "rule", ({ rule }) => tag(words(rule), rule === "supply" && "offer")),
       numbers("Units", "quantity"),
     ],

@@ -3,16 +3,26 @@
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from shelfcast.arrays import Bools, Floats
-from shelfcast.engine.forecasts.delivery_demand import NO_OVERRIDE, DeliveryDemand, covered_periods
 from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.engine.forecasts.to_cover.delivery_demand import (
+    NO_OVERRIDE,
+    DeliveryDemand,
+    LaterDemand,
+    covered_periods,
+    outlook_periods,
+    periods_to_forecast,
+    periods_to_plan,
+)
+from shelfcast.engine.forecasts.to_cover.stock_outlook import stock_outlook
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.nan_math import count, nanmedian, or_else
-from shelfcast.ordering import press_rules, stock
+from shelfcast.ordering import press_rules
 from shelfcast.ordering.policy_inputs import PolicyInputs
 
 _CEILING_OVER_OVERRIDE = 3  # an override lifts the ceiling to so many times its own quantity
@@ -22,14 +32,83 @@ def demand_to_cover(horizon: HorizonForecast, depots: Sequence[str]) -> list[Del
     """One for each sale point, addressed to its entry in `depots`."""
     catalog = horizon.shelf_updater.catalog
     ended = horizon.ended
-    covers = [covered_periods(catalog, shelf.sale_point, ended) for shelf in horizon.shelves]
+    covers = _covers(horizon)
     inputs, is_back = _policy_inputs(horizon, covers)
     rows = inputs.rows()
+    outlook = stock_outlook(horizon) if inputs.keeps.any() else None
+    all_whole = horizon.is_whole.all()
+    demands = []
     on_sale = horizon.series_on_sale(depots, is_back)
-    return [
-        DeliveryDemand(name, depot, cover.start, ended, horizon.skus[series], rows[:, series])
-        for (name, depot, series), cover in zip(on_sale, covers, strict=True)
-    ]
+    for (name, depot, series), cover in zip(on_sale, covers, strict=True):
+        skus = horizon.skus[series]
+        own_outlook = None
+        if outlook and cover and inputs.keeps[series].any():
+            own_outlook = outlook.of_series(series).first(outlook_periods(catalog, ended, cover))
+        demand = DeliveryDemand(
+            *(name, depot, cover.start, ended, skus, rows[:, series]),
+            cover=len(cover),
+            outlook=own_outlook,
+            fractional_skus=[] if all_whole else skus[~horizon.is_whole[series]].tolist(),
+        )
+        demands.append(demand)
+    return demands
+
+
+def with_later_demand(
+    demands: list[DeliveryDemand], horizon: HorizonForecast, periods: int | None = None
+) -> list[DeliveryDemand]:
+    """The horizon's `demands`, each with that of its later deliveries.
+
+    They are those that its depot must buy for now, or else every SKU's for so many `periods`.
+    """
+    catalog = horizon.shelf_updater.catalog
+    names = [demand.sale_point for demand in demands]
+    planned = [periods_to_plan(catalog, name) if periods is None else periods for name in names]
+    if not any(planned):
+        return demands
+    later_rows, later_covers = _later_policy_inputs(horizon, max(planned))
+    outlook = stock_outlook(horizon)
+    errors = horizon.last_period[LastPeriodRow.ERROR]
+    is_wanted = ~horizon.shelf_updater.is_delisted(horizon.skus)
+    if periods is None:
+        is_wanted &= [sku in catalog.skus_with_supplier for sku in horizon.skus]
+
+    completed = []
+    for place, (demand, piece) in enumerate(zip(demands, horizon.pieces, strict=True)):
+        own = planned[place]
+        reach = periods_to_forecast(catalog, demand.sale_point, demand.ended, own)
+        is_in_season = ~horizon.out_of_season[piece] | horizon.is_back[:reach, piece].any(axis=0)
+        series = piece.start + np.flatnonzero(is_wanted[piece] & is_in_season)
+        later = LaterDemand(
+            *(demand.sale_point, demand.ended, demand.period, horizon.skus[series]),
+            rows=[rows[:, series] for rows in later_rows[:own]],
+            covers=[len(covers[place]) for covers in later_covers[:own]],
+            outlook=outlook.of_series(series).first(reach),
+            errors=errors[series],
+        )
+        completed.append(replace(demand, later=later if own else None))
+    return completed
+
+
+def _later_policy_inputs(
+    horizon: HorizonForecast, periods: int
+) -> tuple[list[Floats], list[list[range]]]:
+    """For each of so many periods after the next delivery, its rows and each sale point's cover."""
+    catalog = horizon.shelf_updater.catalog
+    all_rows = []
+    all_covers = []
+    for ended in range(horizon.ended + 1, horizon.ended + 1 + periods):
+        names = (shelf.sale_point for shelf in horizon.shelves)
+        needed = max(periods_to_forecast(catalog, name, ended, planned=0) for name in names)
+        later = horizon.as_seen_after(ended, needed)
+        all_covers.append(_covers(later))
+        all_rows.append(_policy_inputs(later, all_covers[-1])[0].rows())
+    return all_rows, all_covers
+
+
+def _covers(horizon: HorizonForecast) -> list[range]:
+    catalog = horizon.shelf_updater.catalog
+    return [covered_periods(catalog, shelf.sale_point, horizon.ended) for shelf in horizon.shelves]
 
 
 def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[PolicyInputs, Bools]:
@@ -45,15 +124,9 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[Polic
     covered = lasts & (horizon.chance_open > 0)
     before_delivery = (periods < first) & keeps
 
-    # Stock meets the demand before the delivery too, so its uncertainty counts, not its mean.
-    lead_demand = (horizon.means * before_delivery).sum(axis=0)
-    counted = covered | before_delivery
-    _, total = horizon.total(counted)
-    on_hand = horizon.shelf_rows[ShelfRow.ON_HAND]
-    if keeps.any():
-        deliveries = horizon.shelf_rows[horizon.shelf_updater.delivery_rows]
-        demand_until_stop = np.where(periods < stop, horizon.means, np.inf)
-        on_hand = stock.usable(on_hand, deliveries, shelf_life, demand_until_stop)
+    _, quantiles = horizon.total(covered & ~keeps)
+    least = horizon.least_demand()
+    least_in_cover = 0.0 if least is None else (least * covered).sum(axis=0)
 
     mean = (horizon.means * covered).sum(axis=0)
     overridden = (~np.isnan(horizon.overrides) & lasts).any(axis=0)
@@ -63,6 +136,7 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[Polic
     follows_forecast = overridden | is_back.any(axis=0)
     for level in ("like_median", "seasonal_level", "average"):
         past_sales[level] = np.where(follows_forecast, mean, past_sales[level])
+        past_sales[level] = np.maximum(past_sales[level], least_in_cover)
     past_sales["like_spread"] *= ~overridden | (mean > 0)  # an override of 0 gets no safety margin
     ceiling = _ceiling(horizon) * covered.sum(axis=0)
     inputs = PolicyInputs(
@@ -72,11 +146,11 @@ def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[Polic
         **past_sales,
         ceiling=np.maximum(ceiling, _CEILING_OVER_OVERRIDE * mean * overridden),
         keeps=keeps.astype(np.float64),
-        on_hand=on_hand,
-        lead_demand=lead_demand,
+        on_hand=horizon.shelf_rows[ShelfRow.ON_HAND],
+        lead_demand=(horizon.means * before_delivery).sum(axis=0),
         delivered=horizon.last_period[LastPeriodRow.DELIVERED],
         returned=horizon.last_period[LastPeriodRow.RETURNED],
-        quantiles=(total - lead_demand).clip(0),
+        quantiles=np.maximum(quantiles, least_in_cover),
     )
     return inputs, is_back
 

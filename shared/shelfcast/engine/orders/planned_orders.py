@@ -1,0 +1,90 @@
+"""Works out what would be ordered after the next orders, were demand to come as forecast."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from shelfcast.arrays import Floats
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, LaterDemand
+from shelfcast.engine.orders.in_transit import units_arriving
+from shelfcast.engine.orders.order import Order
+from shelfcast.engine.orders.order_quantities import OrderQuantities
+from shelfcast.engine.orders.service_levels import ServiceLevels
+from shelfcast.engine.store import Store
+from shelfcast.ordering.keeping.outlook import LATER_PERIODS
+
+
+def planned_orders(
+    catalog: Catalog, store: Store, depot: str, later_demands: Sequence[LaterDemand]
+) -> Iterator[Order]:
+    """One depot's orders for each later period, each given those before it. None is stored."""
+    by_period: dict[int, list[_SalePointPlan]] = defaultdict(list)
+    for later in later_demands:
+        plan = _SalePointPlan(catalog, store, depot, later)
+        for step in range(len(later.rows) if len(later.skus) else 0):
+            by_period[later.period + 1 + step].append(plan)
+    service_levels = ServiceLevels(store, depot, catalog.calendar)
+    # Returns are steered as they are for the newest firm order.
+    level_of = partial(service_levels.level, min(by_period, default=1) - 1)
+    for period, plans in sorted(by_period.items()):
+        demands, in_transit = zip(*(plan.advance() for plan in plans), strict=True)
+        quantities = OrderQuantities(catalog, demands, in_transit)
+        quantities.apply_policies(level_of)
+        if supply := catalog.supply(depot, period):
+            quantities.allocate_supply(supply)
+        for plan, demand, piece in zip(plans, demands, quantities.pieces, strict=True):
+            quantity = quantities.quantity[piece]
+            plan.place(quantity)
+            yield Order(
+                demand.sale_point, depot, period, demand.skus, quantity.astype(np.int64), False, []
+            )
+
+
+class _SalePointPlan:
+    """One sale point on its way through its later deliveries: `advance`, `place`, and so on."""
+
+    def __init__(self, catalog: Catalog, store: Store, depot: str, later: LaterDemand) -> None:
+        self._depot = depot
+        self._later = later
+        self._step = 0
+        self._outlook = later.outlook
+        self._demand = _likely_demand(later)
+        periods = range(later.ended + 1, later.period + 1 + len(later.rows))
+        self._arriving = units_arriving(
+            catalog, store, depot, later.sale_point, periods, later.skus
+        )
+
+    def advance(self) -> tuple[DeliveryDemand, Floats]:
+        """Lets a period pass. Returns the next delivery's demand, and what is on its way."""
+        later = self._later
+        self._outlook = self._outlook.after(self._arriving[self._step], self._demand[self._step])
+        rows = later.rows[self._step]
+        cover = later.covers[self._step]
+        self._step += 1
+        lead_time = later.period - later.ended - 1
+        demand = DeliveryDemand(
+            *(later.sale_point, self._depot, later.period + self._step, later.ended + self._step),
+            skus=later.skus,
+            rows=rows,
+            cover=cover,
+            outlook=self._outlook.first(lead_time + cover + LATER_PERIODS) if cover else None,
+        )
+        return demand, self._arriving[self._step : self._step + lead_time + 1]
+
+    def place(self, quantity: Floats) -> None:
+        self._arriving[self._later.period - self._later.ended - 1 + self._step] += quantity
+
+
+def _likely_demand(later: LaterDemand) -> Floats:
+    """The mean demand by [period, series], in whole units where goods sell so.
+
+    Sale points round at points of their own, so that a depot's slow sellers do not all round down.
+    """
+    offset = zlib.crc32(later.sale_point.encode()) / 2**32
+    so_far = np.cumsum(later.outlook.means, axis=0, dtype=np.float64)
+    so_far = np.where(later.outlook.is_whole > 0, np.floor(so_far + offset), so_far)
+    return np.diff(so_far, axis=0, prepend=0)

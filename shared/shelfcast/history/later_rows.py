@@ -1,0 +1,40 @@
+"""Reads what a history file says of the periods after its last sales."""
+
+from typing import Any
+
+import polars as pl
+
+from shelfcast.engine.catalog import Catalog
+from shelfcast.errors import ShelfcastError
+from shelfcast.files.cells import quote
+from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.sales_history import SalesHistory
+
+
+def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodReport]:
+    """The later rows' deliveries. Raises if such a row has a count, or orders an unknown SKU."""
+    last = history.last_with_facts
+    is_later = pl.col("period") > last
+    later = history.rows.filter(is_later)
+    start = history.calendar.start
+    for row in later.filter(history.column("stock").is_not_null()).head(1).iter_rows(named=True):
+        raise ShelfcastError(
+            f"{_place(history, row)}: `stock` is a count for a period that has not begun, since "
+            f"the last with a quantity is {start(last)}. Move the count to that row."
+        )
+    later = later.filter(history.column("delivered").is_not_null())
+    if later.is_empty() or not catalog.skus_that_keep:
+        return []
+    known = {*history.rows.filter(~is_later)["sku"].unique(), *catalog.products}
+    for row in later.filter(~pl.col("sku").is_in(known)).head(1).iter_rows(named=True):
+        raise ShelfcastError(
+            f"{_place(history, row)}: {row['delivered']:g} units are on their way, but the SKU is "
+            "unknown: it has no earlier row and is no product. Correct the code, or describe it."
+        )
+    by_period = SalesHistory(later, history.calendar).reports()
+    return [report.deliveries() for _, reports in by_period for report in reports]
+
+
+def _place(history: SalesHistory, row: dict[str, Any]) -> str:
+    day = history.calendar.start(row["period"])
+    return f"{quote(row['sku'])} at {quote(row['sale_point'])} on {day}"
