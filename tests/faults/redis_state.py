@@ -12,8 +12,8 @@ from shelfcast.runtime.redis.store import RedisStore
 from shelfcast_ledger.entries import ENTRY
 
 # These keys follow from how messages fell into batches, and bear on no result: the numbering of
-# SKUs and of revisions, and which exceptions were raised lately.
-_INCIDENTAL = (b"names", b"Sent", b"Noticed")
+# SKUs and of revisions, which exceptions were raised lately, and what has been cached.
+_INCIDENTAL = (b"names", b"Sent", b"Noticed", b"RoundTotals", b"PlannedOrders")
 _APPENDED_ENTRIES = b"Pile"  # compared as a set of ids, since their order is incidental too
 _STATEFUL = [stage.name for stage in STAGES if not stage.stateless]
 

@@ -77,6 +77,10 @@ class Workload:
         for event in self.network.master_data():
             if isinstance(event, SalePoint):
                 event.timezone = self.zones[event.sale_point].key
+                event.lead_time = int(event.sale_point == max(self.zones))
+            elif event.sku == min(self.network.skus):  # one SKU keeps, and is bought ahead
+                event.shelf_life = 3
+                event.supplier_lead_time = 2
             yield event
 
     def _trade(self, name, demand):

@@ -5,7 +5,7 @@ import pytest
 
 from kit import EngineBench, day, report
 from shelfcast.backtest.closed_loop import ClosedLoopShelves
-from shelfcast.contracts.events import DepotStock, Product, SalePoint
+from shelfcast.contracts.events import DepotStock, Limits, Product, SalePoint, Supply
 from shelfcast.engine.purchasing.depot_books import DepotBooks
 from shelfcast.engine.store import get_one
 
@@ -103,3 +103,14 @@ def test_the_margin_from_the_total_serves_the_orders_with_far_less_than_the_shop
     pooled = 1.645 * (len(shops) * lead_time * 9) ** 0.5
     assert 0.9 * pooled < np.mean(margins[60:]) < 1.6 * pooled
     assert len(get_one(bench.engine.store, DepotBooks, "main").purchases) < 20
+
+
+def test_a_plan_follows_the_terms_the_supply_and_what_is_on_its_way():
+    bench = steady(Product(sku="bread", shelf_life=30, supplier="mill", supplier_lead_time=2))
+    assert line(bench).orders == pytest.approx(100, abs=3)
+    bench.expect(report("c", 16, delivered={"bread": 500}))
+    assert line(bench).orders == pytest.approx(30, abs=2)
+    bench.announce(SalePoint(sale_point="a", limits={"bread": Limits(maximum=4)}))
+    assert line(bench).orders == pytest.approx(24, abs=2)
+    bench.announce(Supply(depot="main", sku="bread", period=day(16), quantity=9))
+    assert line(bench).orders == 9

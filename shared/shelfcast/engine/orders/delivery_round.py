@@ -31,9 +31,15 @@ class DeliveryRound(Struct):
     supply: dict[str, float] = {}  # by SKU
     levels: list[float] = []  # the service levels that target returns led to
     final: bool = False  # its cut-off has passed
-    totals: tuple[Skus, Floats] | None = (
-        None  # of its orders, from when asked for until they change
-    )
+
+
+class RoundTotals(Struct, frozen=True):
+    """A round's units by SKU, kept from when they are asked for until its orders change."""
+
+    stored_as: ClassVar[str] = "RoundTotals"
+
+    skus: Skus
+    units: Floats
 
 
 class RoundUpdate:
@@ -106,6 +112,7 @@ class RoundUpdate:
 
         updated = DeliveryRound(self._round.sale_points, {**self._supply}, levels, final)
         self._store.put((self._depot, self._period), updated)
+        self._store.delete(RoundTotals, (self._depot, self._period))
         return True
 
     def _keys(self, sale_points: list[str]) -> list[Key]:
@@ -214,6 +221,7 @@ def delete_round(store: Store, depot: str, period: int) -> None:
     for name in delivery_round.sale_points:
         _delete_order(store, (depot, period, name))
     store.delete(DeliveryRound, (depot, period))
+    store.delete(RoundTotals, (depot, period))
 
 
 def _delete_order(store: Store, key: Key) -> None:

@@ -12,9 +12,15 @@ from shelfcast.arrays import Floats, Skus, total_by_sku
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
-from shelfcast.engine.orders.delivery_round import DeliveryRound, RoundUpdate, delete_round
+from shelfcast.engine.orders.delivery_round import (
+    DeliveryRound,
+    RoundTotals,
+    RoundUpdate,
+    delete_round,
+)
 from shelfcast.engine.orders.in_transit import StatedDelivery, note_delivery
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
+from shelfcast.engine.orders.planned_orders import PlannedOrders
 from shelfcast.engine.orders.service_levels import ReturnTallies, ServiceLevels, last_week
 from shelfcast.engine.store import Key, Store, get_existing, get_one
 from shelfcast.engine.watermarks import Watermarks
@@ -90,15 +96,14 @@ class Dispatcher:
         return get_existing(self.store, Order, keys), delivery_round.final
 
     def totals_of(self, depot: str, period: int) -> tuple[Skus, Floats]:
-        """A round's units by SKU. They are kept with the round until its orders change."""
-        delivery_round = get_one(self.store, DeliveryRound, depot, period)
-        if delivery_round is None:
-            return total_by_sku([])
-        if delivery_round.totals is None:
+        """A round's units by SKU."""
+        totals = get_one(self.store, RoundTotals, depot, period)
+        if totals is None:
             orders, _ = self.orders_of(depot, period) or ([], False)
-            delivery_round.totals = total_by_sku([(o.skus, o.quantity) for o in orders])
-            self.store.put((depot, period), delivery_round)
-        return delivery_round.totals
+            totals = RoundTotals(*total_by_sku([(o.skus, o.quantity) for o in orders]))
+            if orders:
+                self.store.put((depot, period), totals)
+        return totals.skus, totals.units
 
     def known_depots(self) -> list[str]:
         return (get_one(self.store, KnownDepots) or KnownDepots()).names
@@ -148,6 +153,10 @@ class Dispatcher:
                 if self.catalog.skus_that_keep:
                     restocked.update(order.sale_point for order, _ in update.orders)
 
+        if self.catalog.skus_with_supplier:
+            changed = restocked.union(*received.values(), watermarks.ended if terms_changed else ())
+            for name in changed:
+                self.store.delete(PlannedOrders, (depot, name))
         if received:
             for period in watermarks.expire(self.catalog.settings.correction_window):
                 delete_round(self.store, depot, period)

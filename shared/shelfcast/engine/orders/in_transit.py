@@ -20,8 +20,8 @@ from shelfcast.forecasting.nan_math import or_else
 class StatedDelivery(Struct, frozen=True):
     """All that was reported as delivered for a period, before that period had ended.
 
-    The ledger sends one to the dispatcher each time it grows. What was reported once the period had
-    an order is that order's delivery, and counts in its place. What was reported earlier was
+    The ledger sends one to the dispatcher each time it grows. What was reported once the period's
+    order was due is that order's delivery, and counts in its place. What was reported earlier was
     ordered some other way, and comes on top.
     """
 
@@ -67,11 +67,13 @@ def note_delivery(catalog: Catalog, store: Store, stated: StatedDelivery) -> boo
     key = (stated.depot, stated.period, stated.sale_point)
     order = get_one(store, Order, *key)
     earlier = get_one(store, StatedDelivery, *key)
-    before_order: Floats | None = stated.units
-    if order:
-        before_order = None
-        if earlier and earlier.before_order is not None:
-            before_order = realigned(earlier.before_order, earlier.skus, stated.skus, 0)
+    # This goes by the ledger's time, so that it does not matter how far the forecaster has got.
+    ordered_after = stated.period - 1 - catalog.lead_time(stated.sale_point)
+    before_order = None
+    if stated.ended is None or stated.ended < ordered_after:
+        before_order = stated.units
+    elif earlier and earlier.before_order is not None:
+        before_order = realigned(earlier.before_order, earlier.skus, stated.skus, 0)
     stated = replace(stated, before_order=before_order)
     store.put(key, stated)
     _list_period(catalog, store, stated)
@@ -147,7 +149,7 @@ def _arriving(
     catalog: Catalog, order: Order | None, stated: StatedDelivery | None, skus: Skus
 ) -> Floats:
     """What one period brings of each of `skus`."""
-    ordered = _laid_out(catalog, order.skus, order.quantity, skus) if order else np.nan
+    ordered = _laid_out(catalog, order.skus, order.quantity, skus) if order else 0
     before_order = _before_order(catalog, stated, skus)
     expected = before_order + np.nan_to_num(ordered)
     if stated is None:

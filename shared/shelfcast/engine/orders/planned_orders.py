@@ -4,8 +4,10 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
+from msgspec import Struct
 
 from shelfcast.arrays import Floats
 from shelfcast.engine.catalog import Catalog
@@ -42,6 +44,34 @@ def planned_orders(
             yield Order(
                 demand.sale_point, depot, period, demand.skus, quantity.astype(np.int64), False, []
             )
+
+
+class PlannedOrders(Struct, frozen=True):
+    """A sale point's planned orders, kept until something that they follow from changes."""
+
+    stored_as: ClassVar[str] = "PlannedOrders"
+
+    orders: list[Order]
+
+
+def current_planned_orders(
+    catalog: Catalog, store: Store, depot: str, later_demands: Sequence[LaterDemand]
+) -> list[Order]:
+    """As `planned_orders`, but it plans only the sale points whose plans have been deleted.
+
+    So a close costs the plan of one sale point, unless a supply ties them all together.
+    """
+    periods = {later.period + 1 + n for later in later_demands for n in range(len(later.rows))}
+    if any(catalog.supply(depot, period) for period in periods):
+        return list(planned_orders(catalog, store, depot, later_demands))
+    stored = store.get(PlannedOrders, [(depot, later.sale_point) for later in later_demands])
+    outdated = [later for later, plan in zip(later_demands, stored, strict=True) if plan is None]
+    fresh = {later.sale_point: PlannedOrders([]) for later in outdated}
+    for order in planned_orders(catalog, store, depot, outdated):
+        fresh[order.sale_point].orders.append(order)
+    for name, plan in fresh.items():
+        store.put((depot, name), plan)
+    return [order for plan in (*stored, *fresh.values()) if plan for order in plan.orders]
 
 
 class _SalePointPlan:

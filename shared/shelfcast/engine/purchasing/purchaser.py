@@ -9,7 +9,7 @@ from shelfcast.arrays import Floats, Ints, Skus, realigned, sorted_skus, total_b
 from shelfcast.contracts.messages import PurchaseLine, PurchaseOrder
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, LaterDemand
 from shelfcast.engine.orders.dispatcher import Dispatcher
-from shelfcast.engine.orders.planned_orders import planned_orders
+from shelfcast.engine.orders.planned_orders import current_planned_orders
 from shelfcast.engine.purchasing.depot_books import DepotBooks, Purchase
 from shelfcast.engine.purchasing.depot_safety import demand_until_firm, safety_margin
 from shelfcast.engine.store import get_existing, get_one
@@ -112,7 +112,7 @@ class Purchaser:
     ) -> tuple[Floats, Floats]:
         """For each SKU, the orders of the period in which it is due, and the stock by then."""
         planned: dict[int, list[tuple[Skus, Ints]]] = defaultdict(list)
-        for order in planned_orders(self._catalog, self._store, depot, later_demands):
+        for order in current_planned_orders(self._catalog, self._store, depot, later_demands):
             planned[order.period].append((order.skus, order.quantity))
 
         def shipped(period: int) -> tuple[Skus, Floats]:
