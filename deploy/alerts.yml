@@ -41,6 +41,21 @@ groups:
           summary: No order has been decided for over 26 hours.
           runbook: docs/runbook.md#shelfcastnorecentorder
 
+      # These two go by a time, since a counter misses what a restarted worker finds at once.
+      - alert: ShelfcastCutoffMissed
+        expr: time() - (max(shelfcast_missed_cutoff_timestamp_seconds) > 0) < 3600
+        labels: {severity: page}
+        annotations:
+          summary: A depot's cut-off was missed in the last hour.
+          runbook: docs/runbook.md#shelfcastcutoffmissed
+
+      - alert: ShelfcastTillSilent
+        expr: time() - (max(shelfcast_silent_till_timestamp_seconds) > 0) < 900
+        labels: {severity: ticket}
+        annotations:
+          summary: A till is silent when it would usually be busy.
+          runbook: docs/runbook.md#shelfcasttillsilent
+
       - alert: ShelfcastOrdersSlow
         expr: |
           histogram_quantile(0.95, sum by (le) (rate(shelfcast_close_to_order_seconds_bucket[30m])))

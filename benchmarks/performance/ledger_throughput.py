@@ -28,8 +28,8 @@ def rows() -> Iterator[Row]:
         )
     ours = usual.sales_per_second
     rate = f"{ours:,.0f} sales/s"
-    work = "Ledger, 1,000,000 sales"
-    yield Row(work, rate, f"Quix Streams: {quix:,.0f}", ours / quix, at_least=5)
+    work = "Ledger, 1,000,000 sales, with nowcasts on"
+    yield Row(work, rate, f"Quix Streams: {quix:,.0f}", ours / quix, at_least=10)
     yield Row("The same", rate, f"a Faust agent: {faust:,.0f}", ours / faust, at_least=35)
     work = "Redis bytes per remembered id, totals included"
     yield Row(work, "", "", usual.bytes_per_id, at_most=16)

@@ -121,3 +121,35 @@ tests:
             exp_annotations:
               summary: A refit failed, and the model before it still serves.
               runbook: docs/runbook.md#shelfcastrefitfailed
+
+  - name: a missed cut-off shows at once, and for an hour
+    interval: 1m
+    input_series:
+      - series: shelfcast_missed_cutoff_timestamp_seconds
+        values: 0x9 600x90
+    alert_rule_test:
+      - {alertname: ShelfcastCutoffMissed, eval_time: 9m, exp_alerts: []}
+      - {alertname: ShelfcastCutoffMissed, eval_time: 71m, exp_alerts: []}
+      - alertname: ShelfcastCutoffMissed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: A depot's cut-off was missed in the last hour.
+              runbook: docs/runbook.md#shelfcastcutoffmissed
+
+  - name: a silent till shows for as long as it is found silent
+    interval: 10m
+    input_series:
+      - series: shelfcast_silent_till_timestamp_seconds
+        values: 0 600+600x5 3600x5
+    alert_rule_test:
+      - {alertname: ShelfcastTillSilent, eval_time: 0m, exp_alerts: []}
+      - {alertname: ShelfcastTillSilent, eval_time: 80m, exp_alerts: []}
+      - alertname: ShelfcastTillSilent
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations:
+              summary: A till is silent when it would usually be busy.
+              runbook: docs/runbook.md#shelfcasttillsilent

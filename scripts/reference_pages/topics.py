@@ -13,7 +13,8 @@ header or particular key. Unknown fields are ignored. [asyncapi.json](../asyncap
 [schemas/](../schemas) describe the same for programs."""
 
 INPUT_RULES = """\
-An `id` counts once, however often and on whichever partition it arrives. On plans and master
+An `id` counts once, however often and on whichever partition it arrives. To change a sale,
+delivery or return, send it again with a higher `revision`, or as `cancelled`. On plans and master
 data, a later message replaces the earlier one in full. A message past any of these limits is a
 dead letter:
 
@@ -44,6 +45,8 @@ INTERNAL_TOPICS = {
     "internal.reviews": "Past forecasts beside what sold, for the history files.",
     "internal.outlooks": "The demand that each delivery must cover, and what is on its way.",
     "internal.shares": "Each sale point's contribution to the depot and network forecasts.",
+    "internal.open-periods": "Sales so far, and word of each sale point with new forecasts.",
+    "internal.replans": "Word of each sale point with new orders.",
 }
 
 # Each stage's service, its job, and the most workers that it can use.
@@ -58,6 +61,11 @@ STAGES = {
         "One. Others stand by, each with its own data directory.",
     ),
     "forecaster": ("forecaster", "Learns from observations, and forecasts.", "One per partition"),
+    "nowcaster": (
+        "forecaster",
+        "Makes nowcasts, watches tills, and forecasts for orders that cannot wait for a close.",
+        "One per partition",
+    ),
     "totals": ("forecaster", "Adds forecasts up to depots and the network.", "One"),
     "cases": ("forecaster", "Keeps the exceptions and the consensus.", "One"),
     "dispatcher": (
@@ -65,6 +73,7 @@ STAGES = {
         "Decides orders, manifests and purchases.",
         "One per partition, and per depot",
     ),
+    "planner": ("dispatcher", "Plans the later orders.", "One per partition, and per depot"),
 }
 
 
@@ -127,6 +136,8 @@ def _storage(topic: str) -> tuple[str, str, str]:
         return "1", "For ever", "**No**"
     if topic in topics.RESULTS:
         return "`partitions`", "90 days", "Yes"
+    if topic in topics.TRANSIENT:
+        return "`partitions`", "14 days", "Yes" if topic in topics.OUTPUTS else "**No**"
     if topic in topics.FACTS:
         return "`partitions`", "For ever", "Yes"
     return "`partitions`", "For ever", "Not needed" if topic == topics.ACCURACY else "**No**"

@@ -8,6 +8,7 @@ import msgspec
 from confluent_kafka import Message
 from msgspec import Struct
 
+from shelfcast.contracts import topics
 from shelfcast.contracts.events import DepotStock, Supply
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.dispatcher import Dispatcher
@@ -17,12 +18,12 @@ from shelfcast.engine.orders.terms import TERMS
 from shelfcast.engine.purchasing.purchaser import Purchaser
 from shelfcast.engine.store import get_one
 from shelfcast.runtime import metrics
-from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import Envelope, received_values
 from shelfcast.runtime.stages.stage import Step
-from shelfcast.runtime.stages.wall_clock import clock_position, now
+from shelfcast.runtime.stages.wall_clock import CLOCK, clock_position, now, time_of_tick
 
 
 class StaleManifests(Struct):
@@ -32,6 +33,7 @@ class StaleManifests(Struct):
 
     rounds: set[tuple[str, int]] = set()
     all_purchases: bool = False  # terms or counts have changed, which every depot's may follow from
+    plans: set[tuple[str, str]] = set()  # the depots and sale points whose planned orders are stale
 
 
 class DispatcherStage(CatalogStage):
@@ -39,8 +41,9 @@ class DispatcherStage(CatalogStage):
 
     A depot's demands all come on one partition, so one step can share out its supply. A step also
     runs without messages when the catalog changes or the wall clock ticks, since either may revise
-    an order or make it final. Orders go out in the step that decides them. Manifests and
-    purchases wait for a pause in the input, so that a burst of closes revises each of them once.
+    an order or make it final. Orders go out in the step that decides them. Manifests,
+    purchases and requests for planned orders wait for a pause in the input, so that a burst of
+    closes revises each of them once.
     """
 
     name = "dispatcher"
@@ -81,7 +84,17 @@ class DispatcherStage(CatalogStage):
         for purchase in purchaser.decided:
             step.outbox.revise("purchase-orders", purchase.depot, purchase)
         if not step.replayed_at:
+            self._check_cutoffs(step, dispatcher)
             _record_metrics(step, dispatcher)
+
+    def _check_cutoffs(self, step: Step, dispatcher: Dispatcher) -> None:
+        """Looks at those since the partition's last step, which may lie before a restart."""
+        last_tick = step.followed.get(CLOCK)
+        tick = clock_position(self.settings).get(CLOCK)
+        if last_tick and tick and tick > last_tick:
+            for notice in dispatcher.check_cutoffs(time_of_tick(last_tick), time_of_tick(tick)):
+                step.outbox.notify(notice)
+                metrics.MISSED_CUTOFF.set_to_current_time()
 
     def _reconsider(self, step: Step, dispatcher: Dispatcher) -> bool:
         """Looks at the open orders again if terms, supply or the time have changed.
@@ -92,7 +105,7 @@ class DispatcherStage(CatalogStage):
         followed = self.followed()
         settings_changed = followed.keys() != step.followed.keys()
         terms_changed = settings_changed or not changed_types.isdisjoint(TERMS)
-        clock_ticked = followed.get("clock") != step.followed.get("clock")
+        clock_ticked = followed.get(CLOCK) != step.followed.get(CLOCK)
         if terms_changed or clock_ticked or Supply in changed_types:
             dispatcher.reconsider(terms_changed)
         buys = bool(self.catalog.skus_with_supplier or self.catalog.depot_stock)
@@ -104,12 +117,17 @@ class DispatcherStage(CatalogStage):
         stale = get_one(step.store, StaleManifests) or StaleManifests()
         rounds = stale.rounds | dispatcher.result.rounds
         all_purchases = stale.all_purchases or purchases_outdated
-        if not (rounds or all_purchases):
+        plans = (
+            stale.plans | dispatcher.result.sale_points if self.settings.periods_planned else set()
+        )
+        if not (rounds or all_purchases or plans):
             return
         if not self.is_debounce_over(step):
-            step.store.put((), StaleManifests(rounds, all_purchases))
+            step.store.put((), StaleManifests(rounds, all_purchases, plans))
             return
         step.store.put((), StaleManifests())
+        for depot, sale_point in sorted(plans):
+            step.outbox.send(OutgoingRecord(topics.REPLANS, depot, sale_point.encode()))
         for depot, period in sorted(rounds):
             if decided := dispatcher.orders_of(depot, period):
                 orders, is_final = decided

@@ -5,8 +5,10 @@ Its stages, in order:
 1. `forecaster_stage` reads `observations`, and follows the catalog log, `models` and `launches`. It
    publishes each sale point's `forecasts`, `forecast-totals` and `lost-sales`, and sends delivery
    demands to the dispatcher and accuracy records to the refitter.
-2. `totals_stage` adds those forecasts up, into `depot-forecasts` and the network's `forecasts`.
-3. `cases_stage` keeps the exceptions that any stage raises and that planners resolve. It publishes
+2. `nowcaster_stage` reads the ledger's sales so far. It publishes `nowcasts`, and sends the demand
+   for orders that cannot wait for a period's end.
+3. `totals_stage` adds the forecasts up, into `depot-forecasts` and the network's `forecasts`.
+4. `cases_stage` keeps the exceptions that any stage raises and that planners resolve. It publishes
    `exceptions` and `consensus`.
 
 Start with `forecaster_stage`, and go on to `shelfcast.engine.forecasts`, which does the work.
@@ -14,6 +16,7 @@ Start with `forecaster_stage`, and go on to `shelfcast.engine.forecasts`, which 
 
 from shelfcast_forecaster.cases_stage import CasesStage
 from shelfcast_forecaster.forecaster_stage import ForecasterStage
+from shelfcast_forecaster.nowcaster_stage import NowcasterStage
 from shelfcast_forecaster.totals_stage import TotalsStage
 
-STAGES = (ForecasterStage, TotalsStage, CasesStage)
+STAGES = (ForecasterStage, NowcasterStage, TotalsStage, CasesStage)

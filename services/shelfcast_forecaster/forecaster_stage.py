@@ -3,15 +3,11 @@
 from collections.abc import Iterator
 
 import msgspec
-import numpy as np
 
-from shelfcast.arrays import spans
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.parts import join
-from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.forecaster import Forecaster
-from shelfcast.engine.forecasts.published_forecast import DECIMALS
 from shelfcast.engine.forecasts.rolling_forecast import (
     SALE_POINT_OVERHEAD,
     STEP_SERIES,
@@ -19,9 +15,10 @@ from shelfcast.engine.forecasts.rolling_forecast import (
     RollingForecast,
 )
 from shelfcast.engine.observations.observation import Observation
+from shelfcast.engine.open_period.interim_demand import may_have_interim_orders
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
-from shelfcast.runtime.kafka.records import origin_of
+from shelfcast.runtime.kafka.records import OutgoingRecord, origin_of
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
@@ -111,8 +108,11 @@ class ForecasterStage(CatalogStage):
             outbox.send_internal(
                 topics.DELIVERY_DEMAND, demand.depot, subject, demand.period, demand, closed_at
             )
+        if may_have_interim_orders(self.catalog):
+            for sale_point in sorted({demand.sale_point for demand in results.delivery_demands}):
+                outbox.send(OutgoingRecord(topics.OPEN_PERIODS, sale_point, b""))
         for accuracy, _ in results.accuracies:
-            for lost in self._lost_sales(accuracy):
+            for lost in accuracy.lost_sales(self.catalog.calendar):
                 # That nothing was lost is published only to correct an earlier message.
                 outbox.revise("lost-sales", lost.sale_point, lost, unless_first=not lost.lines)
             for record in accuracy.records():
@@ -120,16 +120,6 @@ class ForecasterStage(CatalogStage):
                 outbox.send_internal(topics.ACCURACY, sale_point, sale_point, record.period, record)
         for notice in results.notices:
             outbox.notify(notice)
-
-    def _lost_sales(self, accuracy: PeriodAccuracy) -> Iterator[messages.LostSales]:
-        day = self.catalog.calendar.start(accuracy.period)
-        all_lost = accuracy.lost.round(DECIMALS)
-        slices = spans(map(len, accuracy.skus))
-        for sale_point, skus, rows in zip(accuracy.sale_points, accuracy.skus, slices, strict=True):
-            lost = all_lost[rows]
-            with_loss = np.flatnonzero(lost > 0)
-            lines = list(map(messages.LostSalesLine, skus[with_loss], lost[with_loss].tolist()))
-            yield messages.LostSales(sale_point=sale_point, period=day, lines=lines)
 
 
 def _series_for_step(observations: list[Observation]) -> int:

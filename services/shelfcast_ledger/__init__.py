@@ -8,6 +8,7 @@ other services follow, and a dead letter for each event that it refuses. Its sta
    come on any partition, and sends each to its sale point's partition as an entry.
 3. `closer_stage` lets a close pass once every earlier fact has been sent on.
 4. `counting_stage` ends the period, drops repeats, adds up the rest and publishes the observation.
+   Until then, it sends the sales so far to the nowcaster.
 
 To follow one sale, start with `intake_stage`.
 """

@@ -11,7 +11,7 @@ from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.stages.wall_clock import clock_position, now
-from shelfcast_ledger.entries import PERIOD_END_KEY, PeriodEnds, Tick
+from shelfcast_ledger.counting_messages import PERIOD_END_KEY, PeriodEnds, Tick
 from shelfcast_ledger.fact_validation import admit
 
 
@@ -42,14 +42,17 @@ class CloserStage(Stage):
 
     def _period_ends(self, step: Step) -> list[tuple[int, PeriodEnds | Tick]]:
         """The step's closes, in one message for each partition that they concern."""
-        by_partition: dict[int, list[tuple[str, int]]] = defaultdict(list)
+        time = now(self.settings)
+        by_partition: dict[int, PeriodEnds] = defaultdict(lambda: PeriodEnds([], time))
         for payload in step.values():
             with suppress(BadEvent):  # the intake makes the dead letter
                 close = admit("closes", payload, self.settings)
                 partition = self.kafka.partition_of(topics.ENTRIES, close.sale_point)
-                period = self.settings.calendar.period(close.period)
-                by_partition[partition].append((close.sale_point, period))
-        return [(partition, PeriodEnds(closes)) for partition, closes in by_partition.items()]
+                ending = close.sale_point, self.settings.calendar.period(close.period)
+                by_partition[partition].closes.append(ending)
+                if close.status == "shut":
+                    by_partition[partition].shut.append(ending)
+        return list(by_partition.items())
 
     def _ticks(self, step: Step) -> list[tuple[int, PeriodEnds | Tick]]:
         """When the wall clock has moved, the first partition's step tells every partition."""

@@ -11,19 +11,20 @@ from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.stage import Step
-from shelfcast_ledger.entries import PERIOD_END_KEY, CountingMessage, Entries, PeriodEnds
-from shelfcast_ledger.observation_publishing import publish_observations
-from shelfcast_ledger.pending_entries import PendingEntries
-from shelfcast_ledger.period_closing import PeriodTracker
+from shelfcast_ledger.counting.observation_publishing import publish_observations
+from shelfcast_ledger.counting.pending_entries import PendingEntries
+from shelfcast_ledger.counting.period_closing import PeriodTracker
+from shelfcast_ledger.counting.sales_so_far import SalesSoFarSender
+from shelfcast_ledger.counting_messages import PERIOD_END_KEY, CountingMessage, Entries, PeriodEnds
 
 
 class CountingStage(CatalogStage):
     """Keeps the entries of a partition's sale points, and turns them into observations.
 
-    While a period is open, its entries are only appended to Redis (`pending_entries`). When it ends
-    (`period_closing`), they are read back, rid of repeats (`deduplication`), added up
-    (`period_totals`) and published (`observation_publishing`). A late entry is counted in the step
-    that brings it, and revises the observation, unless it is beyond the correction window.
+    While a period is open, its entries are only appended to Redis. When it ends, they are read
+    back, rid of repeats, added up and published. A late entry is counted in the step that brings
+    it, and revises the observation, unless it is beyond the correction window. In pauses, open
+    periods are counted too, for their nowcasts. The parts are in `counting`.
     """
 
     name = topics.COUNTING_STAGE
@@ -36,17 +37,23 @@ class CountingStage(CatalogStage):
 
     def step(self, step: Step) -> None:
         periods = PeriodTracker(step, self.catalog, self.kafka)
-        pending = PendingEntries(step, periods, self.catalog)
+        so_far = SalesSoFarSender(step, periods, self.catalog)
+        pending = PendingEntries(step, periods, so_far, self.catalog)
         # Messages of one type in a row are taken together, to save round trips to Redis.
         for message_type, messages in groupby(_decode(step), type):
             if message_type is Entries:
                 pending.append(list(messages))
             elif message_type is PeriodEnds:
-                periods.close([close for message in messages for close in message.closes])
+                periods.close(list(messages))
             else:
                 for tick in messages:
                     periods.close_by_clock(tick.now)
+                    so_far.note_tick(tick.now)
         publish_observations(step, periods, self.catalog)
+        so_far.note_ends()
+        if so_far.is_any_due and self.is_debounce_over(step):
+            so_far.send()
+        so_far.save()
         periods.save()
         pending.send_dead_letters(self.kafka)
 

@@ -1,8 +1,8 @@
 """Reads the messages of one topic of facts into columns of entries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -11,18 +11,20 @@ from confluent_kafka import Message
 
 from shelfcast.arrays import Ints, Labels
 from shelfcast.contracts.events import Close, Movement, Sale, Stock
+from shelfcast.contracts.periods import SECONDS_PER_DAY, Calendar
 from shelfcast.engine.catalog import Catalog
-from shelfcast.runtime.kafka.records import PartitionId
-from shelfcast_ledger.deduplication import movement_ids, sale_ids
-from shelfcast_ledger.entries import (
-    ADDRESS,
+from shelfcast.engine.counting.deduplication import movement_ids, sale_ids
+from shelfcast.engine.counting.entries import (
     ENTRY,
+    FORMAT,
     STATUSES,
-    Entries,
     EntryKind,
     Records,
     concatenate_records,
+    kind_of_sale,
 )
+from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast_ledger.counting_messages import ADDRESS, Entries
 from shelfcast_ledger.fact_validation import Refusal, admit_batch
 
 # A value per entry for each field of ENTRY that a topic fills, with `sku` as names, and for `day`
@@ -55,7 +57,8 @@ class EventColumns:
 
         event_of_row: Ints = np.arange(len(events))
         if topic == "sales":
-            fields = _sale_fields(events, sale_point.map(catalog.zone, object).tolist())
+            zones = sale_point.map(catalog.zone, object).tolist()
+            fields = _sale_fields(events, zones, catalog.calendar)
         elif topic == "closes":
             fields, event_of_row = _close_fields(events, admitted_messages)
         elif topic == "stock":
@@ -68,13 +71,13 @@ class EventColumns:
         row_count = len(event_of_row)
 
         addresses = np.zeros(row_count, ADDRESS)
-        addresses["period"] = _periods_of(fields.pop("day"), catalog)
+        addresses["period"] = _by_day(fields.pop("day"), catalog.calendar.period)
         offsets = np.fromiter(map(Message.offset, admitted_messages), np.int64)
         addresses["offset"] = offsets[event_of_row]
 
         entries = np.zeros(row_count, ENTRY)
         for name, values in fields.items():
-            if isinstance(values, EntryKind):
+            if isinstance(values, EntryKind | np.ndarray):
                 entries[name] = values
             else:
                 entries[name] = np.fromiter(values, ENTRY[name], row_count)
@@ -107,40 +110,48 @@ class EventColumns:
             skus=list(sku.names),
             addresses=addresses.tobytes(),
             entries=entries.tobytes(),
+            format=FORMAT,
         )
 
 
-def _sale_fields(sales: Sequence[Sale], zones: Sequence[ZoneInfo]) -> _Fields:
+def _sale_fields(sales: Sequence[Sale], zones: Sequence[ZoneInfo], calendar: Calendar) -> _Fields:
     # A time with no zone is already the sale point's own.
-    days = [
-        (sale.at if sale.at.tzinfo is None else sale.at.astimezone(zone)).toordinal()
+    times = [
+        sale.at if sale.at.tzinfo is None else sale.at.astimezone(zone)
         for sale, zone in zip(sales, zones, strict=True)
     ]
-    return {
+    days = list(map(datetime.toordinal, times))
+    day = np.fromiter(days, np.int32, len(days))
+    into_day = [time.hour * 3600 + time.minute * 60 + time.second for time in times]
+    first_day = _by_day(day, lambda each: calendar.start(calendar.period(each)).toordinal())
+    return _corrections(sales) | {
         "sku": [sale.sku for sale in sales],
-        "day": np.fromiter(days, np.int32),
-        "id": sale_ids(sales, days),
-        "kind": [
-            0 if sale.sold_out is None else _flagged_kind(sale) for sale in sales
-        ],  # 0 is SALE
+        "day": day,
+        "second": (day - first_day) * SECONDS_PER_DAY + np.fromiter(into_day, np.int32, len(days)),
+        "id": sale_ids([sale.id for sale in sales], days),
+        "kind": [0 if sale.sold_out is None else kind_of_sale(sale) for sale in sales],  # 0 is SALE
         "quantity": [sale.quantity for sale in sales],
         "unmet": [sale.unmet or 0.0 for sale in sales],
     }
 
 
-def _flagged_kind(sale: Sale) -> EntryKind:
-    if sale.sold_out:
-        return EntryKind.LAST_SALE
-    return EntryKind.SALE if sale.unmet is None else EntryKind.EXACT_SALE
-
-
 def _movement_fields(movements: Sequence[Movement], kind: EntryKind) -> _Fields:
-    return {
+    return _corrections(movements) | {
         "sku": [movement.sku for movement in movements],
         "day": [movement.period.toordinal() for movement in movements],
-        "id": movement_ids(movements, kind),
+        "id": movement_ids([movement.id for movement in movements], kind),
         "kind": kind,
         "quantity": [movement.quantity for movement in movements],
+    }
+
+
+def _corrections(events: Sequence[Sale] | Sequence[Movement]) -> _Fields:
+    """Hardly any batch has one, and to find that out is quicker than to fill two columns."""
+    if not [event for event in events if event.revision or event.cancelled]:
+        return {}
+    return {
+        "revision": [event.revision for event in events],
+        "cancelled": [event.cancelled for event in events],
     }
 
 
@@ -168,11 +179,10 @@ def _close_fields(closes: Sequence[Close], messages: Sequence[Message]) -> tuple
     return dict(zip(names, columns, strict=True)), np.array(close_of_row)
 
 
-def _periods_of(days: Sequence[int], catalog: Catalog) -> Ints:
-    """A batch spans few days, so the calendar is asked once for each."""
+def _by_day(days: Sequence[int] | Ints, function: Callable[[date], int]) -> Ints:
+    """The function of each ordinal. A batch spans few days, so it is called once for each."""
     distinct_days, day_of_row = np.unique(days, return_inverse=True)
-    periods = [catalog.calendar.period(date.fromordinal(day)) for day in distinct_days.tolist()]
-    return np.array(periods)[day_of_row]
+    return np.array([function(date.fromordinal(day)) for day in distinct_days.tolist()])[day_of_row]
 
 
 def _timestamp(message: Message) -> int:

@@ -89,4 +89,5 @@ def admit_sales_quickly(payloads: Iterable[bytes], settings: Settings) -> list[S
 
 def _latest_day(settings: Settings) -> date:
     """Nothing can have been sold or closed after this."""
-    return date.today() + _CLOCK_SLACK if settings.clock == "wall" else date.max
+    time = now(settings)
+    return time.date() + _CLOCK_SLACK if time else date.max

@@ -217,6 +217,14 @@ class Settings(StatedTerms, BaseSettings):
         description="The periods between refits. When unset, 7 days, 2 weeks, or 1 longer period.",
     )
 
+    nowcast_seconds: float = Field(
+        default=300,
+        ge=0,
+        description="The least time between one sale point's nowcasts, which on the events clock "
+        "goes by its sales' times. 0 turns them off, and with them the warnings of sell-outs and "
+        "silent tills.",
+    )
+
     # Orders
     steer_by: Literal["depot", "family"] = Field(
         default="depot",
@@ -234,6 +242,13 @@ class Settings(StatedTerms, BaseSettings):
     )
     cutoff_days: int = Field(
         default=0, ge=0, le=366, description="How many days before the period that cut-off falls."
+    )
+    plan_ahead: int | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_LEAD_TIME,
+        description="For how many periods after the open one to publish `planned-orders`. When "
+        "unset, 7 days, 4 weeks or 2 longer periods on the wall clock, and 0 on the events clock.",
     )
     depot_service_level: Share = Field(
         default=0.95, description="The chance that a depot's purchases meet its orders in full."
@@ -302,7 +317,19 @@ class Settings(StatedTerms, BaseSettings):
         """Changes with any setting that bears on how a forecast becomes an order."""
         names = {*StatedTerms.model_fields, "steer_by", "safety_factor", "bundles"}
         names |= {"sparse_classes", "activities", "depot_service_level"}
+        names |= {"lead_time", "cutoff", "cutoff_days"}
         return f"terms {zlib.crc32(self.model_dump_json(include=names).encode())}"
+
+    @property
+    def periods_planned(self) -> int:
+        """The `plan_ahead` that is in force."""
+        if self.plan_ahead is not None:
+            return self.plan_ahead
+        return self.usual_plan_ahead if self.clock == "wall" else 0
+
+    @property
+    def usual_plan_ahead(self) -> int:
+        return {"day": 7, "week": 4}.get(self.period, 2)
 
     @cached_property
     def calendar(self) -> Calendar:

@@ -1,6 +1,7 @@
 """Simulates a network of kiosks and bakeries. None of its data is real."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.engine.orders.order import Order
 from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.till_lines import TillLines
 
 
 class _Family(NamedTuple):
@@ -19,14 +21,15 @@ class _Family(NamedTuple):
     typical_units: float  # a day, at one sale point
     price: float
     weekday_factors: tuple[float, ...]  # from Monday
+    busiest_hour: float
     warmth: float  # the change in log demand on a day that is 8 degrees warmer
 
 
 _FAMILIES = (
-    _Family("dailies", 25.0, 2.0, (1.0, 0.95, 0.95, 1.0, 1.1, 1.4, 0.8), 0.0),
-    _Family("magazines", 0.5, 5.0, (0.8, 0.8, 1.0, 1.3, 1.2, 1.3, 0.7), 0.0),
-    _Family("bread", 40.0, 3.0, (0.9, 0.85, 0.85, 0.9, 1.1, 1.6, 1.2), -0.05),
-    _Family("pastries", 10.0, 1.5, (0.8, 0.8, 0.9, 0.9, 1.1, 1.5, 1.7), -0.12),
+    _Family("dailies", 25.0, 2.0, (1.0, 0.95, 0.95, 1.0, 1.1, 1.4, 0.8), 8.0, 0.0),
+    _Family("magazines", 0.5, 5.0, (0.8, 0.8, 1.0, 1.3, 1.2, 1.3, 0.7), 15.0, 0.0),
+    _Family("bread", 40.0, 3.0, (0.9, 0.85, 0.85, 0.9, 1.1, 1.6, 1.2), 10.0, -0.05),
+    _Family("pastries", 10.0, 1.5, (0.8, 0.8, 0.9, 0.9, 1.1, 1.5, 1.7), 12.0, -0.12),
 )
 # Each depot, with its region and cities.
 _DEPOTS = (("north", "Highland", ("Norvik", "Ostby")), ("south", "Coast", ("Sudham", "Westport")))
@@ -35,12 +38,16 @@ _PROMOTED_PRICE = 0.8  # of the full price
 _PROMOTION_LIFT = 1.6
 _OVERDISPERSION = 40.0  # the shape of a gamma around each day's rate
 _SUNDAY = 6
+OPENING_HOURS = range(7, 19)
+_HOURS_AROUND_PEAK = 3.5  # the standard deviation of a family's sales
+_SECONDS_PER_LINE = 600
 
 # Each kind of draw has its own random stream, so that any day can be asked for in any order.
 _NETWORK_STREAM = 0
 _DEMAND_STREAM = 1
 _WEATHER_STREAM = 2
 _PROMOTION_STREAM = 3
+_TIME_STREAM = 4
 
 
 class SimulatedNetwork:
@@ -71,6 +78,7 @@ class SimulatedNetwork:
         self.family = np.array([family.name for family in families])
         self.price = np.array([family.price for family in families])
         self._weekday_factors = np.array([family.weekday_factors for family in families])
+        self._busiest_hour = np.array([family.busiest_hour for family in families])
         self._warmth = np.array([family.warmth for family in families])
 
         random = self._random(_NETWORK_STREAM)
@@ -121,8 +129,14 @@ class SimulatedNetwork:
         random = self._random(_DEMAND_STREAM, period)
         return random.poisson(random.gamma(_OVERDISPERSION, rate / _OVERDISPERSION)).astype(float)
 
-    def reports(self, period: int, orders: Mapping[str, Order] | None = None) -> list[PeriodReport]:
-        """What each sale point reports with its order. Without `orders`, all demand sells."""
+    def reports(
+        self, period: int, orders: Mapping[str, Order] | None = None, timed: bool = False
+    ) -> list[PeriodReport]:
+        """What each sale point reports with its order. Without `orders`, all demand sells.
+
+        If `timed`, tills report a line for each SKU and ten minutes in which it sells.
+        """
+        random = self._random(_TIME_STREAM, period)
         reports = []
         for name, demand, is_kiosk in zip(
             self.sale_points, self.demand(period), self.is_kiosk, strict=True
@@ -130,12 +144,23 @@ class SimulatedNetwork:
             totals = np.full((len(TotalRow), len(demand)), np.nan)
             totals[TotalRow.SOLD] = demand
             report = PeriodReport(name, period, self.skus, totals)
+            if timed and not is_kiosk:
+                report = replace(report, lines=self._till_lines(demand, random))
             if orders is not None:
                 report = report.served(orders.get(name))
                 if is_kiosk:
                     report.totals[TotalRow.SOLD] = np.nan
             reports.append(report)
         return reports
+
+    def _till_lines(self, demand: Floats, random: np.random.Generator) -> TillLines:
+        opens, closes = 3600 * OPENING_HOURS.start, 3600 * OPENING_HOURS.stop
+        seconds = np.arange(opens + _SECONDS_PER_LINE // 2, closes, _SECONDS_PER_LINE)
+        from_peak = (seconds / 3600 - self._busiest_hour[:, None]) / _HOURS_AROUND_PEAK
+        shares = np.exp(-(from_peak**2) / 2)
+        units = random.multinomial(demand.astype(int), shares / shares.sum(axis=1, keepdims=True))
+        column, time = np.nonzero(units)
+        return TillLines(column, seconds[time], units[column, time].astype(float))
 
     def _weather(self, period: int) -> tuple[float, float]:
         """The day's rain and temperature."""

@@ -5,7 +5,8 @@ import pytest
 
 from kit import START, day
 from shelfcast.backtest.horizon_scores import distance_scores, total_score
-from shelfcast.backtest.run import QUANTILES, BacktestResults
+from shelfcast.backtest.result_tables import QUANTILES
+from shelfcast.backtest.run import BacktestResults
 from shelfcast.engine.catalog import Catalog
 from shelfcast.files import read_history
 from shelfcast.history.sales_history import SalesHistory

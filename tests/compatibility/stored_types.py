@@ -18,7 +18,7 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
-from shelfcast_ledger.entries import CountingMessage
+from shelfcast_ledger.counting_messages import CountingMessage
 
 FORMATS = Path(__file__).parent / "formats"
 FIXTURES = sorted(path.parent for path in FORMATS.glob("*/stored.json.gz"))

@@ -11,6 +11,7 @@ import pytest
 from compatibility.stored_types import ENCODINGS, encodings
 from kit import STAGES
 from shelfcast.contracts import topics
+from shelfcast.engine.counting.entries import ENTRY, ENTRY_OF_FORMAT_1, STATUSES, EntryKind
 from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, PeriodAccuracy
 from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
 from shelfcast.engine.forecasts.journal import JournalEntry
@@ -19,12 +20,13 @@ from shelfcast.engine.observations.opening_days import WeekdayHabit
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.orders.order import RULE_NAMES
 from shelfcast.forecasting.protocol import LABELLED, LEVELS
+from shelfcast.forecasting.within_period.sales_curve import SkuRow
 from shelfcast.history.archive import OBSERVED
 from shelfcast.ordering.bounds import Rule
 from shelfcast.ordering.policy_inputs import PolicyInputs
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.stages.revisions import Envelope
-from shelfcast_ledger.entries import ADDRESS, ENTRY, STATUSES, EntryKind
+from shelfcast_ledger.counting_messages import ADDRESS
 
 
 def test_no_stored_name_or_field_has_vanished():
@@ -42,6 +44,7 @@ def test_every_stored_name_and_field_is_on_record():
         (EntryKind, "SALE LAST_SALE DELIVERY RETURN STOCK UNRECORDED CLOSE EXACT_SALE"),
         (TotalRow, "SOLD UNMET DELIVERED RETURNED STOCK SOLD_OUT UNRECORDED"),
         (ShelfRow, "UNSEEN FRACTIONAL PEAK AGE ON_HAND IS_TRACKED IDLE IS_DOUBTED IS_SEARCHING"),
+        (SkuRow, "LATER WIDER WEIGHT DISPERSION"),
         (LastPeriodRow, "DELIVERED RETURNED ERROR STRAYED SOLD_OUT"),
         (WeekdayHabit, "UNSEEN OPEN MISSED_ONCE DOUBTFUL SHUT REOPENED"),
         (Rule, "POLICY SPARSE SUBSCRIBERS MINIMUM MAXIMUM CEILING NO_DELIVERY SUPPLY"),
@@ -64,13 +67,15 @@ def test_values_that_are_stored_as_lists_keep_their_order():
 
 
 def test_the_ledgers_records_keep_their_bytes():
-    assert ENTRY.descr == [
+    assert ENTRY_OF_FORMAT_1.descr == [
         ("id", "<u8"),
         ("sku", "<i4"),
         ("kind", "|u1"),
         ("quantity", "<f8"),
         ("unmet", "<f8"),
     ]
+    added = [("second", "<i4"), ("revision", "<u4"), ("cancelled", "|b1")]
+    assert ENTRY.descr == ENTRY_OF_FORMAT_1.descr + added
     assert ADDRESS.descr == [("sale_point", "<i4"), ("period", "<i4"), ("offset", "<i8")]
     assert STATUSES == ("traded", "shut", "silent")
 

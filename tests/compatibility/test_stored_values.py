@@ -24,6 +24,7 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts import topics
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.counting.entries import ENTRY_OF_FORMAT_1
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.published_forecast import Contribution
@@ -45,7 +46,7 @@ from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast.settings import Settings
-from shelfcast_ledger.entries import ENTRY, CountingMessage
+from shelfcast_ledger.counting_messages import CountingMessage
 
 each_format = pytest.mark.parametrize("folder", FIXTURES, ids=lambda folder: folder.name)
 
@@ -126,7 +127,7 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
             assert list(store.sku_dictionary.skus) == Codec().decode(list[str], data)
         elif found["name"] == "Pile":
             assert store.take_appended([json.loads(found["key"])]) == [data]
-            assert len(data) % ENTRY.itemsize == 0
+            assert len(data) % ENTRY_OF_FORMAT_1.itemsize == 0
         else:
             own_key = json.loads(found["key"])
             store.put(own_key, get_one(store, stored_type(found["stage"], found["name"]), *own_key))

@@ -6,8 +6,11 @@ from engine.planning import estimate
 from kit import day
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Product
+from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Resolution
+from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.planner_exceptions import PlannerExceptions
+from shelfcast.settings import Settings
 
 
 def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
@@ -30,3 +33,13 @@ def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
     assert news == [None] * 2
     consensus = exceptions.consensus(day(14))
     assert (consensus.complete, consensus.lines[0].agreed) == (True, 70)
+
+
+def test_a_warning_of_a_sell_out_lapses_and_other_exceptions_stay():
+    exceptions = PlannerExceptions()
+    for offset in range(3):
+        for kind in ("early-sell-out", "shrinkage"):
+            notice = Notice(id=f"{kind} {offset}", kind=kind, period=day(offset), cause="")
+            exceptions.open_or_update(notice, Catalog(Settings()))
+    assert len(exceptions.by_id) == 5
+    assert "early-sell-out 0" not in exceptions.by_id

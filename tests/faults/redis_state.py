@@ -6,14 +6,15 @@ import numpy as np
 
 from kit import STAGES, until
 from shelfcast.contracts import topics
+from shelfcast.engine.counting.entries import ENTRY
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.recovery.committed_offsets import committed_progress, is_behind
 from shelfcast.runtime.redis.store import RedisStore
-from shelfcast_ledger.entries import ENTRY
 
 # These keys follow from how messages fell into batches, and bear on no result: the numbering of
-# SKUs and of revisions, which exceptions were raised lately, and what has been cached.
-_INCIDENTAL = (b"names", b"Sent", b"Noticed", b"RoundTotals", b"PlannedOrders")
+# SKUs and of revisions, which exceptions were raised lately, what has been cached, and when
+# nowcasts were last due.
+_INCIDENTAL = (b"names", b"Sent", b"Noticed", b"RoundTotals", b"PlannedOrders", b"NowcastTimers")
 _APPENDED_ENTRIES = b"Pile"  # compared as a set of ids, since their order is incidental too
 _STATEFUL = [stage.name for stage in STAGES if not stage.stateless]
 

@@ -11,12 +11,12 @@ from importlib import import_module
 import numpy as np
 
 from faults.failpoints import patch_commit_path
+from shelfcast.engine.counting.entries import EntryKind
+from shelfcast.engine.counting.period_totals import PeriodTotals
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.redis import lease, value_cache
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.worker.service import serve
-from shelfcast_ledger.entries import EntryKind
-from shelfcast_ledger.period_totals import PeriodTotals
 
 REFUSAL_STATUS = 3  # the exit status of a service that stops and says why
 

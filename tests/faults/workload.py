@@ -87,7 +87,10 @@ class Workload:
         ids = map(str, range(1_000_000))
         for sku, units in demand.items():
             movement = {"id": sku, "sale_point": name, "sku": sku, "period": str(self.day)}
-            self._schedule("deliveries", "delivered", movement | {"quantity": units + 2})
+            # What keeps gets no reported deliveries. Whether one overtakes the close before it
+            # depends on timing, and decides whether it counts as that order's.
+            if sku != min(demand):
+                self._schedule("deliveries", "delivered", movement | {"quantity": units + 2})
             if name in self.kiosks:
                 # More back than was delivered, so that each period has an exception to file.
                 is_miscounted = name == min(self.kiosks) and sku == max(demand)

@@ -90,7 +90,7 @@ def test_so_they_do_for_goods_that_keep(servers, tmp_path, closed_loop):
         stack.driver.announce(lists)
         live = run_backtest(stack.driver, history, history.last - 9, closed_loop)
         assert stack.read("dead-letters") == []
-        purchase = stack.latest("purchase-orders", depot="north", period=day(49))
+        purchase = stack.latest("purchase-orders", depot="north", period=day(50))
     engine = InProcessEngine(stack.settings)
     engine.announce(lists)
     offline = run_backtest(engine, history, history.last - 9, closed_loop)
@@ -98,3 +98,26 @@ def test_so_they_do_for_goods_that_keep(servers, tmp_path, closed_loop):
     assert live.forecasts.rows() == offline.forecasts.rows()
     assert live.orders.rows() == offline.orders.rows()
     assert purchase["lines"] == msgspec.to_builtins(engine.purchases["north"].lines)
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize(("period", "step", "closed_loop"), [("day", 1, True), ("week", 7, False)])
+def test_so_they_do_for_till_lines_with_times(servers, tmp_path, period, step, closed_loop):
+    random = np.random.default_rng(1)
+    totals = untidy(40, step)
+    rows = totals[np.repeat(np.arange(len(totals)), 8)]
+    rows = rows.with_columns(
+        pl.col("quantity", "unmet", "delivered", "returned") / 8,
+        pl.col("date") + pl.duration(days=pl.Series(random.integers(step, size=len(rows)))),
+        second=random.integers(7 * 3600, 19 * 3600, len(rows)),
+    )
+    chosen = {"model": "combined", "policy": "newsvendor", "period": period}
+    with Deployment(servers, tmp_path, **chosen) as stack:
+        history = SalesHistory.of(rows, stack.settings.calendar)
+        live = run_backtest(stack.driver, history, history.last - 9, closed_loop)
+        assert stack.read("dead-letters") == []
+        assert stack.latest("observations", sale_point="a")["sold_by_time"]
+    offline = run_backtest(InProcessEngine(stack.settings), history, history.last - 9, closed_loop)
+    assert len(offline.lost_sales) > 10
+    for table in ("forecasts", "orders", "lost_sales"):
+        assert getattr(live, table).rows() == getattr(offline, table).rows()

@@ -6,6 +6,7 @@ from datetime import date
 from msgspec import Struct
 
 from shelfcast.contracts.messages import Manifest, ManifestLine, Order
+from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.paging import Page, RequestedPaging
@@ -84,6 +85,20 @@ class Reasoned(Struct, gc=False):
     cost: float | None = None
 
 
+class PlannedLine(Struct, gc=False):
+    """One SKU's planned units, with an entry for each period of the plan."""
+
+    sku: str
+    name: str | None
+    quantities: list[int]
+
+
+class Plan(Page[PlannedLine]):
+    """A page of a depot's planned orders for these `periods`, totalled by SKU."""
+
+    periods: list[date]
+
+
 @routes.get("/api/depots")
 def depots(connections: AppConnections) -> list[Rounds]:
     """The depots that have orders."""
@@ -103,14 +118,16 @@ def depot_totals(connections: AppConnections, depot: QueryName, period: date) ->
     with connections.snapshot() as snapshot:
         day = period_start(snapshot.calendar, period)
         stops = stops_of(snapshot, depot, day)
-        without_order = snapshot.active_sale_points.keys() - {stop.sale_point for stop in stops}
+        number = snapshot.calendar.period(day)
+        due = {name for name, ended in snapshot.active_sale_points.items() if ended < number}
+        without_order = due - {stop.sale_point for stop in stops}
         waiting = sum(snapshot.catalog.sale_point(name).depot == depot for name in without_order)
     areas: dict[tuple[str | None, str | None], Area] = {}
     for stop in stops:
         area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
         area.sale_points += 1
         area.quantity += stop.quantity
-    final = all(stop.final for stop in stops)
+    final = all(stop.final for stop in stops) and not waiting
     units = sum(stop.quantity for stop in stops)
     return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
 
@@ -181,6 +198,29 @@ def depot_order(
             for line in order.lines
         ]
     return paging.page_of(rows)
+
+
+@routes.get("/api/planned-orders")
+def planned_orders(
+    connections: AppConnections,
+    paging: RequestedPaging,
+    depot: QueryName,
+    sale_point: str | None = None,
+) -> Plan:
+    """What the depot, or one of its sale points, is likely to get after the open period."""
+    settings = connections.settings
+    periods = settings.periods_planned or settings.usual_plan_ahead
+    with connections.snapshot() as snapshot:
+        store_of = snapshot.state_reader.stores_for_a_step()
+        orders = depot_plan(snapshot.forecaster, store_of, depot, periods)
+        orders = [order for order in orders if sale_point in (None, order.sale_point)]
+        if not orders:
+            raise Refusal(404, f"depot {depot!r} has no plan for {sale_point or 'any sale point'}")
+        totals = PlannedTotals.of(orders)
+        names = [snapshot.catalog.product(sku).name for sku in totals.skus]
+    page = paging.page_of(list(map(PlannedLine, totals.skus, names, totals.units.T.tolist())))
+    days = list(map(settings.calendar.start, totals.periods))
+    return Plan(page.rows, page.total, page.page, page.size, days)
 
 
 def stops_of(snapshot: Snapshot, depot: str, day: date) -> list[Stop]:

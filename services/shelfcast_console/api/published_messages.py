@@ -2,7 +2,8 @@
 
 from datetime import date
 
-from shelfcast.contracts.messages import Forecast, Manifest, Order
+from shelfcast.contracts.messages import Forecast, Manifest, Nowcast, Order
+from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import Message
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
@@ -33,6 +34,17 @@ def order(connections: AppConnections, sale_point: QueryName, period: date | Non
 def manifest(connections: AppConnections, depot: QueryName, period: date | None = None) -> Manifest:
     """The highest revision on `manifests`, in one part. Without a `period`, the latest one."""
     return _latest(connections, "manifests", depot, period, Manifest)
+
+
+@routes.get("/api/nowcasts")
+def nowcast(connections: AppConnections, sale_point: QueryName) -> Nowcast:
+    """The open period as on `nowcasts`, but worked out now, and so with no revision."""
+    with connections.snapshot() as snapshot:
+        store_of = snapshot.state_reader.stores_for_a_step()
+        nowcasts = current_nowcasts(snapshot.forecaster, store_of, [sale_point])
+    if not nowcasts:
+        raise Refusal(404, f"{sale_point!r} has sold nothing in an open period")
+    return nowcasts[sale_point]
 
 
 def _latest(

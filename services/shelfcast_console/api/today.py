@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from shelfcast.contracts import exception_kinds
-from shelfcast.contracts.messages import DeadLetter, Notice
+from shelfcast.contracts.messages import DeadLetter, Forecast, Notice
+from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.handler_inputs import AppConnections
 from shelfcast_console.web.paging import Page, RequestedPaging
@@ -76,6 +77,17 @@ class Absences(Page[Unreported]):
     period: date
 
 
+class Trading(Struct):
+    """One sale point's open period, in units over all SKUs. Figures are null until it sells."""
+
+    sale_point: str
+    as_of: datetime | None = None
+    sold: float | None = None
+    forecast: float | None = None  # as made before the period
+    nowcast: float | None = None
+    selling_out: int = 0  # the SKUs that are likely to
+
+
 @routes.get("/api/today")
 def today(connections: AppConnections) -> Today:
     """Returns, sell-outs, lost sales and accuracy over the whole network, period by period."""
@@ -116,6 +128,27 @@ def unreported(connections: AppConnections, paging: RequestedPaging) -> Absences
                 rows.append(Unreported(name, sale_point.depot, sale_point.city, day))
     page = paging.page_of(sorted(rows, key=lambda row: row.sale_point))
     return Absences(page.rows, page.total, page.page, page.size, calendar.start(due))
+
+
+@routes.get("/api/trading")
+def trading(connections: AppConnections, paging: RequestedPaging) -> Page[Trading]:
+    """Sales so far beside the forecast. Only the page is worked out, so it sorts by name alone."""
+    with connections.snapshot() as snapshot:
+        page = paging.page_of([Trading(name) for name in sorted(snapshot.active_sale_points)])
+        store_of = snapshot.state_reader.stores_for_a_step()
+        names = [row.sale_point for row in page.rows]
+        nowcasts = current_nowcasts(snapshot.forecaster, store_of, names)
+        for row in page.rows:
+            if nowcast := nowcasts.get(row.sale_point):
+                made = snapshot.messages.message(
+                    "forecasts", row.sale_point, nowcast.period, Forecast
+                )
+                row.as_of = nowcast.as_of
+                row.sold = sum(line.sold for line in nowcast.lines)
+                row.forecast = sum(line.mean for line in made.lines) if made else None
+                row.nowcast = sum(line.mean for line in nowcast.lines)
+                row.selling_out = sum((line.sell_out_chance or 0) > 0.5 for line in nowcast.lines)
+    return page
 
 
 @routes.get("/api/exceptions")

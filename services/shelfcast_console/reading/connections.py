@@ -100,7 +100,7 @@ class Connections:
         """A text that changes whenever anything that a page shows may have changed."""
         self.check_kafka()
         self.redis_client.connection.ping()
-        ends = self.kafka.end_offsets([*_FOLLOWED_TOPICS, "exceptions"])
+        ends = self.kafka.end_offsets([*_FOLLOWED_TOPICS, "exceptions", "nowcasts"])
         return f"{sum(ends.values())}.{self._archive_saved_at()}"
 
     def catch_up_periodically(self, stopping: threading.Event) -> None:

@@ -7,6 +7,7 @@ from statistics import median_high
 
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.store import get_one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.watermarks import Watermarks
@@ -35,6 +36,10 @@ class Snapshot:
     @property
     def calendar(self) -> Calendar:
         return self.catalog.calendar
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self.catalog, self.models)
 
     @cached_property
     def last_ended(self) -> dict[str, int]:

@@ -78,7 +78,7 @@ class ClosedLoopShelves:
         named = {*demand.skus, *(order.skus if order else ())}
         is_named = np.array([sku in named for sku in skus], bool)
         is_named = (is_named & (keeps | (not is_silent))) | (lots.total + expired > 0)
-        return replace(demand, skus=skus[is_named], totals=totals[:, is_named])
+        return demand.with_totals(skus[is_named], totals[:, is_named])
 
     def _shelf_life(self, skus: Skus) -> Floats:
         return np.array([self._catalog.product(sku).shelf_life for sku in skus], np.float64)

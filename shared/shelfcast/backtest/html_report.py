@@ -11,7 +11,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from shelfcast.backtest.run import QUANTILES, BacktestResults
+from shelfcast.backtest.result_tables import QUANTILES
+from shelfcast.backtest.run import BacktestResults
 from shelfcast.backtest.scores import OrderScore, demand_and_forecasts
 from shelfcast.backtest.summary import BacktestSummary, SummaryTable
 from shelfcast.history.sales_history import SERIES

@@ -1,15 +1,19 @@
 """Does the services' work in one process: the same steps, over a store in memory."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from shelfcast.contracts.events import Event, Supply, Terms
 from shelfcast.contracts.launches import Launch
-from shelfcast.contracts.messages import Notice, PurchaseOrder
+from shelfcast.contracts.messages import LostSales, Notice, PurchaseOrder
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.forecasts.rolling_forecast import RollingForecast
 from shelfcast.engine.observations.observation import Observation, TotalRow
+from shelfcast.engine.open_period.interim_demand import interim_demands, periods_needed
+from shelfcast.engine.open_period.sale_point_view import OpenSales, look_ahead, view_of
+from shelfcast.engine.orders.delivery_round import cut_off_now
 from shelfcast.engine.orders.dispatcher import Dispatcher
 from shelfcast.engine.orders.in_transit import StatedDelivery
 from shelfcast.engine.orders.order import Order
@@ -22,6 +26,15 @@ from shelfcast.engine.training.sample import TradingSpans, note_trading, sample_
 from shelfcast.engine.training.training_set import TrainingSet, is_refit_due
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.settings import Settings
+
+
+class EarlyDecisions(NamedTuple):
+    """What `InProcessEngine.decide_at` makes in the middle of a period."""
+
+    nowcasts: list[PublishedForecast]
+    forecasts: list[PublishedForecast]  # of the periods after it
+    totals: list[PublishedForecast]
+    orders: list[Order]
 
 
 class InProcessEngine:
@@ -41,6 +54,7 @@ class InProcessEngine:
         self.rolling_forecast = RollingForecast(Forecaster(self.catalog, self.models), self.store)
         self.notices: list[Notice] = []
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
+        self.lost_sales: list[LostSales] = []  # each message replaces any earlier one's period
         self.purchases: dict[str, PurchaseOrder] = {}  # each depot's latest
         self._on_their_way: list[StatedDelivery] = []  # that the dispatcher has yet to take in
         self._observations: dict[int, list[Observation]] = {}  # by period
@@ -68,7 +82,8 @@ class InProcessEngine:
         for report in reports:
             about = report.sale_point, report.period, max(self._observations, default=None)
             units = report.totals[TotalRow.DELIVERED]
-            if stated := StatedDelivery.of(self.catalog, *about, report.skus, units):
+            stated = StatedDelivery.of(self.catalog, *about, report.skus, units)
+            if self.catalog.skus_that_keep and len(stated.skus):
                 self._on_their_way.append(stated)
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
@@ -110,6 +125,9 @@ class InProcessEngine:
             self.totals |= {total.sale_point: total for total in results.published_totals.values()}
             delivery_demands += results.delivery_demands
             self.notices += results.notices
+            for accuracy, is_new in results.accuracies:
+                if accuracy.lost.any() or not all(is_new):
+                    self.lost_sales += accuracy.lost_sales(self.catalog.calendar)
         purchaser = Purchaser(dispatcher)
         purchaser.receive(delivery_demands)
         for depot in dispatcher.known_depots():
@@ -117,6 +135,44 @@ class InProcessEngine:
         self.purchases |= {purchase.depot: purchase for purchase in purchaser.decided}
         self.notices += dispatcher.result.notices
         return forecasts, [order for order, _ in dispatcher.result.orders]
+
+    def decide_at(self, reports: Sequence[PeriodReport], second: int) -> EarlyDecisions:
+        """Sees the reports' period only so far, and makes what otherwise follows from its end.
+
+        The orders are final, as after a cut-off at that time.
+        """
+        calendar = self.catalog.calendar
+        forecaster = self.rolling_forecast.forecaster
+        ended = reports[0].period - 1
+        views = []
+        for report in reports:
+            sales = OpenSales({report.period: report.so_far(calendar, second)})
+            views.append(view_of(forecaster, self.store_of, report.sale_point, ended, sales))
+        orders = {
+            view.name: {ended + 2 + self.catalog.lead_time(view.name): False} for view in views
+        }
+        needed = (periods_needed(self.catalog, name, ended, own) for name, own in orders.items())
+        _, horizon = look_ahead(forecaster, views, max(1 + self.settings.horizon, *needed))
+        dispatcher = Dispatcher(self.catalog, self.store)
+        dispatcher.receive(interim_demands(horizon, orders))
+        decided = [order for order, _ in dispatcher.result.orders]
+        for order in decided:
+            if order.period in orders.get(order.sale_point, ()):
+                cut_off_now(self.store, order.depot, order.period)
+
+        depots = [self.catalog.sale_point(view.name).depot for view in views]
+        today = [forecast for forecast, _ in horizon.published_forecasts(depots)]
+        following = horizon.as_seen_after(ended + 1, self.settings.horizon)
+        return EarlyDecisions(
+            [forecast for forecast in today if forecast.period == ended + 1],
+            [forecast for forecast, _ in following.published_forecasts(depots)],
+            following.published_totals(depots),
+            decided,
+        )
+
+    def store_of(self, stage: str, key: str) -> MemoryStore:
+        """Here, all stages share one."""
+        return self.store
 
     def _refit(self, period: int) -> None:
         chosen = sample_sale_points(self._sizes, self._trading_spans, self.catalog.calendar, period)

@@ -7,17 +7,14 @@ import msgspec
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
-from shelfcast.backtest.run import order_table
+from shelfcast.backtest.result_tables import order_table
 from shelfcast.contracts.messages import OrderLine, PurchaseLine, PurchaseOrder
-from shelfcast.engine.forecasts.forecast_state import ForecastState
-from shelfcast.engine.forecasts.to_cover.delivery_demand import LaterDemand, periods_to_forecast
-from shelfcast.engine.forecasts.to_cover.demand_to_cover import demand_to_cover, with_later_demand
+from shelfcast.engine.open_period.rolling_plan import rolling_plan
+from shelfcast.engine.open_period.sale_point_view import SalePointView, view_of
 from shelfcast.engine.orders.order import Order, OrderReasons
-from shelfcast.engine.orders.planned_orders import planned_orders
 from shelfcast.engine.store import get_existing
 
 _KEYS = ["period", "sale_point", "sku"]
-_SALE_POINTS_AT_ONCE = 50
 
 
 def reasons_table(engine: InProcessEngine, orders: pl.DataFrame) -> pl.DataFrame:
@@ -39,27 +36,19 @@ def planned_order_table(
     """These orders, and what would follow them, for so many periods at each sale point."""
     catalog = engine.catalog
     forecaster = engine.rolling_forecast.forecaster
-    first_periods = dict(orders.select("sale_point", "period").unique().sort("sale_point").rows())
-    names = list(first_periods) if periods > 1 else []
-    later_demands: dict[str, list[LaterDemand]] = defaultdict(list)
-    for start in range(0, len(names), _SALE_POINTS_AT_ONCE):
-        some = names[start : start + _SALE_POINTS_AT_ONCE]
-        states = get_existing(engine.store, ForecastState, [(name,) for name in some])
-        reach = max(periods_to_forecast(catalog, name, ended, periods - 1) for name in some)
-        _, horizon = forecaster.look_ahead(states, ended, reach)
-        demands = demand_to_cover(horizon, [catalog.sale_point(name).depot for name in some])
-        for demand in with_later_demand(demands, horizon, periods - 1):
-            later_demands[demand.depot] += filter(None, [demand.later])
-
-    # After `--for`, the engine has placed some of the later orders itself.
-    placed = [
-        (catalog.sale_point(name).depot, period, name)
-        for name, first in first_periods.items()
-        for period in range(first + 1, first + periods)
-    ]
-    planned = get_existing(engine.store, Order, placed)
-    for depot, own in later_demands.items():
-        planned += planned_orders(catalog, engine.store, depot, own)
+    by_depot: dict[str, list[SalePointView]] = defaultdict(list)
+    for name in orders["sale_point"].unique().sort() if periods > 1 else ():
+        view = view_of(forecaster, engine.store_of, name, ended, None)
+        by_depot[catalog.sale_point(name).depot].append(view)
+    first_periods = dict(orders.select("sale_point", "period").unique().rows())
+    planned = []
+    for depot, views in by_depot.items():
+        ahead = max(first_periods[view.name] for view in views) - ended - 2 + periods
+        planned += [
+            order
+            for order, _ in rolling_plan(forecaster, engine.store, depot, views, ahead)
+            if order.period > first_periods[order.sale_point]
+        ]
     table = pl.concat([orders, order_table(planned)])
     within_horizon = pl.col("period") < pl.col("period").min().over("sale_point") + periods
     return table.filter(within_horizon).sort(_KEYS)

@@ -1,17 +1,25 @@
 """Plays a history file period by period: forecast, order, and only then see what sold."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 from typing import Protocol
 
 import msgspec
-import numpy as np
 import polars as pl
 
 from shelfcast.backtest.closed_loop import ClosedLoopShelves
+from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.result_tables import (
+    ahead_table,
+    forecast_table,
+    lost_sales_table,
+    order_table,
+)
 from shelfcast.contracts.events import Event
+from shelfcast.contracts.messages import LostSales
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.orders.order import Order
@@ -20,9 +28,8 @@ from shelfcast.history.implied_plans import implied_plans
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
-QUANTILES = {"q10": 0.1, "q30": 0.3, "q50": 0.5, "q70": 0.7, "q90": 0.9}
-
 _Key = tuple[int, str]  # period and sale point
+_KEY = attrgetter("period", "sale_point")
 _NewSeries = dict[str, list[str]]  # by SKU, the sale points at which it is new
 
 
@@ -32,6 +39,7 @@ class ForecastingSystem(Protocol):
     catalog: Catalog
     # Each sale point's latest total over a horizon above 1, as of the last `settle`.
     totals: dict[str, PublishedForecast]
+    lost_sales: list[LostSales]  # all so far, in order
 
     def announce(self, events: Iterable[Event]) -> None:
         """Takes master data and plans."""
@@ -61,6 +69,9 @@ class BacktestResults:
     ahead: pl.DataFrame  # by origin and period, with `mean` and each of QUANTILES
     totals: pl.DataFrame  # by origin, with the same figures for the whole horizon
     orders: pl.DataFrame  # by period, with `quantity`
+    lost_sales: pl.DataFrame = field(default_factory=pl.DataFrame)  # by period, with `lost` above 0
+    as_of: int | None = None  # the second of each period at which the next was decided
+    today: pl.DataFrame = field(default_factory=pl.DataFrame)  # the nowcasts at that time
 
     @cached_property
     def forecasts(self) -> pl.DataFrame:
@@ -99,6 +110,7 @@ def run_backtest(
     on_period: Callable[[int], None] = lambda period: None,
     last: int | None = None,
     now: int | None = None,
+    as_of: int | None = None,
 ) -> BacktestResults:
     """Learns from the periods before `first`, then forecasts and orders for each up to `last`.
 
@@ -106,18 +118,22 @@ def run_backtest(
     horizon. In a closed loop the history counts as true demand: each order is delivered, and the
     system sees only what that could sell. Otherwise the history's own deliveries are on their way
     from a lead time before. `now` is the last period that has really ended: the orders that were
-    due before it were never placed, and all later deliveries are on their way already.
+    due before it were never placed, and all later deliveries are on their way already. With
+    `as_of`, the engine in this process forecasts and orders so many seconds into each period.
     """
+    reports_last = last is None  # for the sake of its lost sales
     last = history.last if last is None else last
     system.announce(implied_plans(history, system.catalog))
     system.settle()
     longest_lead_time = max(map(system.catalog.lead_time, history.rows["sale_point"].unique()))
     first_live = first - 1 - longest_lead_time  # its close brings the earliest order for `first`
     first_live = first_live if now is None else max(first_live, now)
+    first_live -= as_of is not None
+    stop = last + reports_last
     new_series = _new_series_by_period(history, after=first_live)
     if first == history.first:  # with nothing to learn from, the first orders are for its range
         new_series[first_live + 1] = new_series.pop(first)
-    by_period = _reports_by_period(history, first_live, last)
+    by_period = _reports_by_period(history, first_live, stop)
     shelves = ClosedLoopShelves(system.catalog) if closed_loop else None
     on_their_way = (
         {} if closed_loop else _when_on_their_way(by_period, system.catalog, first_live, now)
@@ -128,6 +144,7 @@ def run_backtest(
     ahead: dict[int, list[PublishedForecast]] = {}  # by origin
     totals: list[PublishedForecast] = []
     orders: dict[_Key, Order] = {}
+    today: list[PublishedForecast] = []
     sale_points: set[str] = set()
 
     def keep_what_lies_after(period: int) -> None:
@@ -139,7 +156,7 @@ def run_backtest(
         sale_points.update(report.sale_point for report in reports)
         if period < first_live and reports:
             system.report([replace(report, history=True) for report in reports])
-        elif first_live <= period < last:
+        elif first_live <= period < stop:
             arriving = new_series.get(period + 1, {})
             sale_points.update(*arriving.values())
             absent = sale_points - {report.sale_point for report in reports}
@@ -150,6 +167,12 @@ def run_backtest(
                 reports = [shelves.lead_in(report, first) for report in reports]
             if period in on_their_way:
                 system.expect(on_their_way[period])
+            early = None
+            if as_of is not None and reports and period > first_live:
+                assert isinstance(system, InProcessEngine)
+                early = system.decide_at(reports, as_of)
+                today += early.nowcasts if period >= first else []
+                orders.update({(order.period, order.sale_point): order for order in early.orders})
             if reports:
                 system.report(reports)
             keep_what_lies_after(period)
@@ -158,16 +181,19 @@ def run_backtest(
                 keep_what_lies_after(period)
             origin = period + 1
             forecasts = {key: f for key, f in sorted(forecasts.items()) if f.period >= origin}
-            if origin >= first:
+            if first <= origin <= last and early:
+                ahead[origin] = sorted(early.forecasts, key=_KEY)
+                totals += sorted(early.totals, key=_KEY)
+            elif first <= origin <= last:
                 ahead[origin] = list(forecasts.values())
                 totals += [t for _, t in sorted(system.totals.items()) if t.period == origin]
         on_period(period)
 
-    ahead_table = _ahead_table(ahead)
+    by_origin = ahead_table(ahead)
     totals_table = (
-        _forecast_table(totals).rename({"period": "origin"})
+        forecast_table(totals).rename({"period": "origin"})
         if horizon > 1
-        else ahead_table.drop("period")
+        else by_origin.drop("period")
     )
     latest = last if now is None else last + longest_lead_time
     return BacktestResults(
@@ -175,9 +201,12 @@ def run_backtest(
         system.catalog,
         first,
         horizon,
-        ahead_table,
+        by_origin,
         totals_table,
         order_table([o for _, o in sorted(orders.items()) if first <= o.period <= latest]),
+        lost_sales_table(system.lost_sales, history.calendar, first),
+        as_of,
+        forecast_table(sorted(today, key=_KEY)),
     )
 
 
@@ -225,30 +254,3 @@ def _listings(arriving: _NewSeries, catalog: Catalog) -> list[Event]:
         msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arriving[p.sku]])
         for p in products
     ]
-
-
-def _ahead_table(by_origin: dict[int, list[PublishedForecast]]) -> pl.DataFrame:
-    table = _forecast_table([forecast for made in by_origin.values() for forecast in made])
-    lines = [sum(len(forecast.skus) for forecast in made) for made in by_origin.values()]
-    return table.insert_column(0, pl.Series("origin", np.repeat(list(by_origin), lines), pl.Int64))
-
-
-def _forecast_table(forecasts: Sequence[PublishedForecast]) -> pl.DataFrame:
-    names = ["mean", *QUANTILES]
-    figures = np.hstack([np.zeros((len(names), 0)), *(forecast.figures for forecast in forecasts)])
-    return _keys(forecasts).with_columns(**dict(zip(names, figures, strict=True)))
-
-
-def order_table(orders: Sequence[Order]) -> pl.DataFrame:
-    quantity = np.concatenate([np.zeros(0, np.int64), *(order.quantity for order in orders)])
-    return _keys(orders).with_columns(quantity=quantity)
-
-
-def _keys(messages: Sequence[PublishedForecast] | Sequence[Order]) -> pl.DataFrame:
-    """The period, sale point and SKU of every line."""
-    sizes = [len(message.skus) for message in messages]
-    message_of_row = np.repeat(np.arange(len(sizes)), sizes)
-    periods = pl.Series("period", [message.period for message in messages], pl.Int64)
-    sale_points = pl.Series("sale_point", [message.sale_point for message in messages], pl.String)
-    skus = pl.Series("sku", [sku for message in messages for sku in message.skus], pl.String)
-    return pl.DataFrame([periods[message_of_row], sale_points[message_of_row], skus])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
-from shelfcast.backtest.run import QUANTILES, BacktestResults, run_backtest
+from shelfcast.backtest.result_tables import QUANTILES
+from shelfcast.backtest.run import BacktestResults, run_backtest
 from shelfcast.history.sales_history import SERIES, SalesHistory
 from shelfcast.settings import Settings
 
@@ -131,7 +132,9 @@ def published_rule_scores(results: BacktestResults, settings: Settings) -> list[
         for value in values:
             rule = dict.fromkeys(_ORDER_AIMS) | {"policy": policy, setting: value}
             engine = InProcessEngine(settings.changed(model="median", horizon=1, **rule))
-            orders = run_backtest(engine, recent, results.first, closed_loop=True).orders
+            orders = run_backtest(
+                engine, recent, results.first, closed_loop=True, as_of=results.as_of
+            ).orders
             label = f"{setting.replace('_', ' ')} {value}"
             scores.append(score_orders(results, policy, label, orders))
     return scores

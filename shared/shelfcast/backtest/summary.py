@@ -76,7 +76,9 @@ def _closed_loop_orders(
 ) -> pl.DataFrame:
     engine = InProcessEngine(settings.changed(horizon=1))
     engine.announce(lists)
-    return run_backtest(engine, results.history, results.first, closed_loop=True).orders
+    return run_backtest(
+        engine, results.history, results.first, closed_loop=True, as_of=results.as_of
+    ).orders
 
 
 def _cost_table(cost_model: CostModel, orders: pl.DataFrame) -> SummaryTable:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from shelfcast.arrays import realigned
+from shelfcast.cli.demo_day import unfold_day
 from shelfcast.cli.local_stack import addresses, throwaway_stack
 from shelfcast.cli.terminal import output, progress
 from shelfcast.contracts.decoding import FARTHEST_AHEAD
@@ -21,6 +22,7 @@ from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 
 _WARM_DAYS = 84
+_TIMED_DAYS = 14  # the last of those, from which it learns how a day unfolds
 _ROW = "{:<15}{:>7}{:>11}{:>8}{:>9}{:>8}{:>9}  {}"
 
 
@@ -39,9 +41,10 @@ def run_demo(periods: int | None, seed: int, pace: float, folder: Path | None) -
         driver.announce(network.master_data())
         for period in bars.track(range(first - _WARM_DAYS, first), description="Learning"):
             driver.announce(network.plans(period))
-            driver.report([replace(r, history=period < first - 1) for r in network.reports(period)])
+            reports = network.reports(period, timed=period >= first - _TIMED_DAYS)
+            driver.report([replace(report, history=period < first - 1) for report in reports])
         driver.announce(network.plans(first))
-        _, orders = driver.settle()
+        forecasts, orders = driver.settle()
         bars.stop()
 
         output.print(
@@ -49,6 +52,9 @@ def run_demo(periods: int | None, seed: int, pace: float, folder: Path | None) -
             f"on real Kafka and Redis.\n{addresses(stack)}\n",
             soft_wrap=True,
         )
+        placed = {order.sale_point: order for order in orders if order.period == first}
+        today = [forecast for forecast in forecasts if forecast.period == first]
+        unfold_day(network, driver, first, today, placed, 2 * pace)
         # The ledger refuses events that lie too far ahead of today.
         most_days = FARTHEST_AHEAD.days - 1
         days = min(periods or most_days, most_days)
@@ -67,7 +73,8 @@ def _trade(
             began = time.monotonic()
             placed = {order.sale_point: order for order in orders if order.period == period}
             driver.announce(network.plans(period + 1))
-            driver.report(network.reports(period, placed))
+            # The first day's sales are sent again here, and count once.
+            driver.report(network.reports(period, placed, timed=True))
             _, orders = driver.settle()
             totals += _print_day(network, period, placed, time.monotonic() - began)
             time.sleep(max(began + pace - time.monotonic(), 0))

@@ -25,6 +25,7 @@ MAX_AMOUNT = 1e12
 MAX_NAME = 200
 MAX_CAMPAIGN_DAYS = 3660
 MAX_LEAD_TIME = 60
+MAX_REVISION = 2**32 - 1
 FOR_EVER = 100_000  # periods: the longest shelf life
 
 NETWORK = "*"  # in place of a sale point: all of them together
@@ -57,6 +58,12 @@ _Score = Annotated[float, Meta(ge=1, le=10)]
 
 _WHERE = doc("Where it applies. When absent, everywhere.")
 _TIMEZONE = doc("An IANA name, such as `Europe/Paris`.")
+_Revision = Annotated[
+    int, Meta(ge=0, le=MAX_REVISION), doc("Of the messages with one `id`, the highest counts.")
+]
+_Cancelled = Annotated[
+    bool, doc("Takes back the message with this `id`, whatever SKU and quantity this one states.")
+]
 _LEAD_TIME = doc("The periods between the next one and the delivery.")
 
 
@@ -92,10 +99,12 @@ class Sale(Event, kw_only=True):
     sold_out: Annotated[
         bool | None,
         doc(
-            "Whether the SKU sold out in this period. False beside a stated `unmet` says that all "
+            "Whether this sale took the last unit. False beside a stated `unmet` says that all "
             "demand was recorded, even if the shelf was empty."
         ),
     ] = None
+    revision: _Revision = 0
+    cancelled: _Cancelled = False
 
 
 class Movement(Event, kw_only=True):
@@ -106,6 +115,8 @@ class Movement(Event, kw_only=True):
     sku: Annotated[Name, SKU]
     period: Annotated[date, doc("The first date of the period for which they were delivered.")]
     quantity: Annotated[SignedQuantity, doc("Units. Negative corrects an earlier message.")]
+    revision: _Revision = 0
+    cancelled: _Cancelled = False
 
 
 class Delivery(Movement, kw_only=True):

@@ -18,6 +18,16 @@ ABOUT_FORECASTS = (
 CONTRADICTION = "contradiction"
 SHORT_SUPPLY = "short-supply"
 SURPLUS = "surplus"
+MISSED_CUTOFF = "missed-cutoff"
+
+# A product is likely to run out well before its period ends.
+EARLY_SELL_OUT = "early-sell-out"
+
+# What a till has sent, or has not, cannot be the whole truth.
+ABSURD_QUANTITY = "absurd-quantity"
+CONFLICTING_REPEAT = "conflicting-repeat"
+DOUBTFUL_CLOSE = "doubtful-close"
+SILENT_TILL = "silent-till"
 
 # More came back than was delivered.
 EXCESS_RETURNS = "excess-returns"

@@ -21,7 +21,6 @@ from shelfcast.contracts.events import Status
 _PART = doc("This part's number, from 1.")
 _PARTS = doc("How many parts the message has.")
 _PER_SKU = doc("One for each SKU.")
-_FINAL = doc("Whether the cut-off has passed.")
 _MODEL = doc("The model's name.")
 
 
@@ -55,6 +54,13 @@ class ObservationLine(Line, omit_defaults=True):
     stock: Annotated[float | None, doc("Units counted at the end.")]
     sold_out: Annotated[bool, doc("Whether demand may have been more than the sales.")]
     exact: Annotated[bool, doc("Whether all demand was stated to be recorded.")] = False
+    mean_minute: Annotated[
+        int | None, doc("The mean time of its sales, in minutes from the period's local start.")
+    ] = None
+    spread_minutes: Annotated[int | None, doc("The standard deviation of those times.")] = None
+    last_minute: Annotated[
+        int | None, doc("The last of them. All three are exact to a 240th of the period.")
+    ] = None
 
 
 class Observation(Revised, kw_only=True):
@@ -63,6 +69,16 @@ class Observation(Revised, kw_only=True):
     sale_point: Annotated[str, SALE_POINT]
     status: Annotated[Status, doc("Whether the sale point traded.")]
     history: Annotated[bool, doc("Whether the period is only to be learned from.")] = False
+    sold_by_time: Annotated[
+        list[float] | None,
+        doc(
+            "The units sold in each half hour of a day, or in each 168th of a longer period. Null "
+            "if the sales have no times of their own."
+        ),
+    ] = None
+    closed_minute: Annotated[
+        int | None, doc("When its close came, if that was on the wall clock and within the period.")
+    ] = None
     lines: Annotated[list[ObservationLine], _PER_SKU]
 
 
@@ -104,6 +120,28 @@ class ForecastTotal(Revised, kw_only=True):
     lines: Annotated[list[ForecastLine], _PER_SKU]
 
 
+class NowcastLine(ForecastLine):
+    """One SKU's demand in the whole of the open period, with what has sold so far."""
+
+    sold: Annotated[float, doc("Units sold so far.")]
+    sell_out_chance: Annotated[
+        float | None,
+        doc("The chance that it runs out in this period. Null if it is not known what is there."),
+    ]
+    sell_out_at: Annotated[
+        datetime | None, doc("When it ran out or is likely to, if that chance is over a half.")
+    ]
+    short: Annotated[float | None, doc("The demand that is expected to find the shelf empty.")]
+
+
+class Nowcast(Revised, kw_only=True):
+    """The demand in a period that is still being traded, from its forecast and its sales so far."""
+
+    sale_point: Annotated[str, SALE_POINT]
+    as_of: Annotated[datetime, doc("The time up to which sales are counted.")]
+    lines: Annotated[list[NowcastLine], _PER_SKU]
+
+
 class OrderLine(Line):
     """How much of one SKU to deliver, and why."""
 
@@ -134,11 +172,15 @@ class OrderLine(Line):
 
 
 class Order(Revised, kw_only=True):
-    """What to deliver to a sale point. The policy asked for `forecast + safety - stock`."""
+    """What to deliver to a sale point. The policy asked for `forecast + safety - stock`.
+
+    On `planned-orders` it is only what would be ordered, and is never final. A revision with no
+    lines takes an order back.
+    """
 
     sale_point: Annotated[str, SALE_POINT]
     depot: Annotated[str, DEPOT]
-    final: Annotated[bool, _FINAL]
+    final: Annotated[bool, doc("Whether the cut-off has passed.")]
     lines: Annotated[list[OrderLine], _PER_SKU]
 
 
@@ -154,7 +196,7 @@ class Manifest(Revised, kw_only=True):
     """A depot's orders, totalled. It follows them once a burst of changes is over."""
 
     depot: Annotated[str, DEPOT]
-    final: Annotated[bool, _FINAL]
+    final: Annotated[bool, doc("Whether the cut-off has passed, and no order is missing.")]
     lines: Annotated[list[ManifestLine], doc("One for each SKU, region and city.")]
 
 

@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import date, datetime, time, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal, get_args
 
 PeriodKind = Literal["day", "week", "month", "campaign"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
+SECONDS_PER_DAY = 86_400
 _DAYS_PER_YEAR = 365.25
 
 
@@ -61,6 +62,19 @@ class Calendar:
 
     def days(self, period: int) -> int:
         return (self.start(period + 1) - self.start(period)).days
+
+    def seconds(self, period: int) -> int:
+        """Its length on a sale point's clock, on which every day has 24 hours."""
+        return self.days(period) * SECONDS_PER_DAY
+
+    def second_of(self, period: int, local_time: datetime) -> int:
+        """How far into the period that clock is at `local_time`, whose zone is ignored."""
+        since_start = local_time.replace(tzinfo=None) - datetime.combine(self.start(period), time())
+        return since_start // timedelta(seconds=1)
+
+    def time_of(self, period: int, second: float, zone: tzinfo | None = None) -> datetime:
+        """The inverse of `second_of`."""
+        return datetime.combine(self.start(period), time(), zone) + timedelta(seconds=int(second))
 
     def slot(self, period: int) -> int:
         """Like periods share a slot: the weekday (Monday is 0) for days, and 0 otherwise."""

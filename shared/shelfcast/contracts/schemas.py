@@ -23,6 +23,8 @@ PUBLISHED: dict[str, type] = {
     "orders": messages.Order,
     "manifests": messages.Manifest,
     "purchase-orders": messages.PurchaseOrder,
+    "planned-orders": messages.Order,
+    "nowcasts": messages.Nowcast,
     "models": messages.ModelRelease,
     "launches": Launch,
     "clusters": Clusters,

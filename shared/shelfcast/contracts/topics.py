@@ -40,10 +40,18 @@ TOPIC_OF = {event_type: topic for topic, event_type in INPUTS.items()}
 # What Shelfcast publishes. Results come every period, and studies come from the refitter.
 RESULTS = (
     *("forecasts", "forecast-totals", "depot-forecasts", "lost-sales"),
-    *("orders", "manifests", "purchase-orders"),
+    *("orders", "manifests", "purchase-orders", "planned-orders"),
 )
 STUDIES = ("models", "launches", "clusters")
-OUTPUTS = ("observations", *RESULTS, *STUDIES, "exceptions", "consensus", "dead-letters")
+OUTPUTS = (
+    "observations",
+    *RESULTS,
+    "nowcasts",
+    *STUDIES,
+    "exceptions",
+    "consensus",
+    "dead-letters",
+)
 
 # Between the stages of the services, in Shelfcast's own binary format.
 ENTRIES = "internal.entries"
@@ -52,11 +60,19 @@ CASES = "internal.cases"
 ACCURACY = "internal.reviews"
 DELIVERY_DEMAND = "internal.outlooks"
 CONTRIBUTIONS = "internal.shares"
+# Sales so far. A message with no value says that its key, a sale point, has new forecasts.
+OPEN_PERIODS = "internal.open-periods"
+REPLANS = "internal.replans"  # the key is a depot, and the value a sale point with new orders
+# No state is rebuilt from these, and they are of no use once their period is over.
+TRANSIENT = ("nowcasts", OPEN_PERIODS, REPLANS)
 
-ALL = (*INPUTS, *OUTPUTS, ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS)
+ALL = (
+    *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS),
+    *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS),
+)
 
 # Only the topics that grow with the number of sale points have several partitions.
-PARTITIONED = (*FACTS, "observations", *RESULTS, ENTRIES, ACCURACY, DELIVERY_DEMAND)
+PARTITIONED = (*FACTS, "observations", *RESULTS, *TRANSIENT, ENTRIES, ACCURACY, DELIVERY_DEMAND)
 ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
 
 COUNTING_STAGE = "books"  # the ledger's stage that drops repeats and adds up
@@ -69,15 +85,19 @@ STAGES: dict[str, tuple[str, ...]] = {
     COUNTING_STAGE: (ENTRIES,),
     "refitter": ("refits",),
     "forecaster": ("observations",),
+    "nowcaster": (OPEN_PERIODS,),
     "totals": (CONTRIBUTIONS,),
     "cases": (CASES,),
     "dispatcher": (DELIVERY_DEMAND,),
+    "planner": (REPLANS,),
 }
 
 # The topics that each worker of a stage reads in full, and that make it reconsider its results.
 FOLLOWS: dict[str, tuple[str, ...]] = {
     "refitter": (CATALOG_LOG, "observations", ACCURACY, "models"),
     "forecaster": (CATALOG_LOG, "models", "launches"),
+    "nowcaster": (CATALOG_LOG, "models", "launches"),
     "totals": (CATALOG_LOG,),
     "dispatcher": (CATALOG_LOG,),
+    "planner": (CATALOG_LOG, "models", "launches"),
 }

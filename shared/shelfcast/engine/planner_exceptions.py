@@ -10,6 +10,7 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.messages import Consensus, Notice
+from shelfcast.contracts.periods import Calendar
 from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts import standard_checks
@@ -29,18 +30,22 @@ class PlannerExceptions(Struct):
     stored_as: ClassVar[str] = "Docket"
 
     by_id: dict[str, Notice] = field(default_factory=dict, name="cases")
+    warned_for: date | None = None  # the period of the last warning of a sell-out
 
     def open_or_update(self, notice: Notice, catalog: Catalog) -> Notice | None:
         """Returns the exception with its cost, or None if that is no news.
 
-        A resolved one reopens only over another stated figure.
+        A resolved one reopens only over another stated figure. A notice may resolve an open one.
         """
         price = catalog.product(notice.sku or "").price
         notice = replace(notice, cost=round(notice.units * (price or 1), 2))
         previous = self.by_id.get(notice.id)
         is_settled = previous and previous.status != "open" and previous.stated == notice.stated
-        if previous == notice or is_settled:
+        resolves_nothing = notice.status != "open" and not (previous and previous.status == "open")
+        if previous == notice or is_settled or resolves_nothing:
             return None
+        if notice.kind == exception_kinds.EARLY_SELL_OUT:
+            self._drop_old_warnings(catalog.calendar, notice.period)
         self.by_id[notice.id] = notice
         if len(self.by_id) > MOST_EXCEPTIONS:
             self._make_room()
@@ -89,6 +94,18 @@ class PlannerExceptions(Struct):
         lines.sort(key=lambda exception: exception.id)
         complete = all(exception.status != "open" for exception in lines)
         return Consensus(period=period, complete=complete, lines=lines)
+
+    def _drop_old_warnings(self, calendar: Calendar, day: date) -> None:
+        """A warning is of no use once its period is over, as it now is in every time zone."""
+        if day == self.warned_for:
+            return
+        self.warned_for = day
+        oldest = calendar.start(calendar.period(day) - 1)
+        self.by_id = {
+            name: each
+            for name, each in self.by_id.items()
+            if each.kind != exception_kinds.EARLY_SELL_OUT or each.period >= oldest
+        }
 
     def _make_room(self) -> None:
         by_worth = sorted(

@@ -1,6 +1,6 @@
 """Where the engine's steps keep what they know between calls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol, TypeVar
 
 Key = tuple[str | int, ...]
@@ -32,6 +32,10 @@ class Store(Protocol):
     def put(self, key: Key, value: Storable) -> None: ...
 
     def delete(self, value_type: type[Storable], key: Key) -> None: ...
+
+
+# Gives a stage's store, for reading, by the stage's name and a sale point or depot that it holds.
+StoreOf = Callable[[str, str], Store]
 
 
 class MemoryStore:

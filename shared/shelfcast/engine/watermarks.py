@@ -50,6 +50,8 @@ class Watermarks(Struct):
     def expire(self, window: int) -> list[int]:
         """Drops and returns the periods that lie beyond everybody's correction window."""
         watermarks = sorted(set(self.ended.values()))
+        if not watermarks:  # its last sale point has left, and its emptied totals must go out
+            return []
 
         def reachable(period: int) -> bool:
             # So many watermarks are early enough for a correction to revise the period's work.

@@ -16,13 +16,26 @@ from shelfcast.files.layout.subtotals import find_subtotals
 from shelfcast.files.layout.wide_tables import unpivot
 from shelfcast.files.spelling import DEFAULT_SPELLING, Spelling
 from shelfcast.files.values.date_columns import DateReader
+from shelfcast.files.values.dates import is_time_of_day
 from shelfcast.files.values.drivers import read_driver
 from shelfcast.files.values.numbers import NumberReader
-from shelfcast.files.values.words import read_flags, read_kinds, read_names
+from shelfcast.files.values.words import read_flags, read_kinds, read_names, slug
 
 DEFAULT_SALE_POINT = "main"
 
 _KEYS = ("date", "sale_point", "sku")
+_TIME_HEADERS = (
+    "time",
+    "time_of_day",
+    "sale_time",
+    "transaction_time",
+    "uhrzeit",
+    "zeit",
+    "heure",
+    "hora",
+    "ora",
+    "tijd",
+)
 _NUMBER_RANGES = {
     "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
     "price": (-MAX_AMOUNT, MAX_AMOUNT),
@@ -56,7 +69,8 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
     """Read all of a history, or raise a ShelfcastError that names the line and the cause.
 
     The rows always have `date`, `sale_point`, `sku` and `quantity`, which is null where it is
-    unknown. They have the other fields only where the source does.
+    unknown. They have the other fields only where the source does. Till lines with times of day
+    also have `second`, which counts from local midnight.
     """
     matcher = HeaderMatcher(
         fields=(*_KEYS, *_NUMBER_RANGES, *_WORD_READERS),
@@ -87,6 +101,8 @@ def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, 
     keys = [positions[field] for field in matcher.required if field in positions]
     table = drop_non_data_rows(table, keys, [*positions.values(), *dates])
     parts = find_date_parts(table, positions["date"]) if "date" in positions else {}
+    if "date" in positions and (clock := _find_time_column(table, positions)) is not None:
+        positions["time"] = clock
     note_mapping(table, positions, [*dates, *parts.values()])
     columns = {field: table.column(position) for field, position in positions.items()}
     if parts:
@@ -96,13 +112,24 @@ def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, 
     return table, columns
 
 
+def _find_time_column(table: CellTable, positions: dict[str, int]) -> int | None:
+    """Return the position of a column that holds times of day alone, beside that of the dates."""
+    for position, header in enumerate(table.headers):
+        if position not in positions.values() and slug(header) in _TIME_HEADERS:
+            cells = table.column(position).distinct
+            if cells and all(is_time_of_day(cell) or not cell.strip() for cell in cells):
+                return position
+    return None
+
+
 def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelling) -> pl.DataFrame:
     numeric = {field: columns[field] for field in _NUMBER_RANGES if field in columns}
     drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
     numbers = NumberReader(
         [*numeric.values(), *drivers.values()], spelling.decimal, table.favours_point
     )
-    starts = DateReader([columns["date"]], spelling).starts(columns["date"])
+    date_reader = DateReader([columns["date"]], spelling)
+    starts = date_reader.starts(columns["date"])
     parsed: dict[str, pl.Series | pl.Expr] = {
         "date": _require_filled(columns["date"], starts),
         "sale_point": _sale_points(columns.get("sale_point")),
@@ -118,6 +145,8 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
     if "stock" in amounts:
         amounts["stock"] = _possible_stock(columns["stock"], amounts["stock"])
     parsed |= amounts
+    if (seconds := date_reader.seconds(columns.get("time", columns["date"]))) is not None:
+        parsed["second"] = seconds
     for field, reader in _WORD_READERS.items():
         if field in columns:
             parsed[field] = reader(columns[field])

@@ -3,6 +3,7 @@
 Start with `sales_history`, which adds up the rows that `files` has read and cuts them into one
 `period_report` per sale point and period. `implied_plans` finds the master data and campaigns in
 the same rows. `backtest` feeds all this to the engine, and `importing` sends it to running
-services through a `stack_driver`. The `archive` stands apart: it holds what the services have
-observed, in Parquet files, for refits, studies and the console.
+services through a `stack_driver`, as `corrections` of any earlier import.
+The `archive` stands apart: it holds what the services have observed, in Parquet files, for refits,
+studies and the console.
 """

@@ -20,16 +20,20 @@ from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.training.sample import TradingSpans, note_trading
 from shelfcast.errors import ShelfcastError
+from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
 from shelfcast.settings import Settings
 
-FORMAT = 1
+FORMAT = 2  # files of format 1 lack the columns of times
 OBSERVED = ["sold", "unmet", "delivered", "returned", "stock", "sold_out"]
 
 Table = Literal["observations", "reviews"]
 
 _KEYS = {"period": pl.Int32, "sale_point": pl.String, "revision": pl.Int64}
+# `sold_by_time` holds the bytes of float32 units, and _SKU_TIMES are steps as in `SaleTimes`.
+_TIMED_HEAD = {"sold_by_time": pl.Binary, "closed_minute": pl.Int32}
+_SKU_TIMES = ["mean_step", "spread_steps", "last_step"]
 _HEADS: dict[Table, dict[str, Any]] = {
-    "observations": _KEYS | {"status": pl.String, "history": pl.Boolean},
+    "observations": _KEYS | {"status": pl.String, "history": pl.Boolean} | _TIMED_HEAD,
     "reviews": _KEYS,
 }
 _FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
@@ -75,6 +79,7 @@ class _UnsavedMessage(NamedTuple):
     head: dict[str, Any]  # the columns that all its lines share
     skus: Skus
     figures: Floats
+    times: SaleTimes | None = None
 
 
 def index_path(settings: Settings) -> Path:
@@ -119,12 +124,16 @@ class Archive:
         """Keeps the item in memory until the next save. This archive's queries see it at once."""
         head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
         table: Table = "reviews"
+        times = None
         if isinstance(item, Observation):
             table = "observations"
             head |= {"status": item.status, "history": item.history}
+            times = item.times
+            head["sold_by_time"] = times.by_interval.astype("<f4").tobytes() if times else None
+            head["closed_minute"] = item.closed_minute
             self._note_in_index(item)
         block = item.period - item.period % _PERIODS_PER_BLOCK
-        message = _UnsavedMessage(head, item.skus, item.figures)
+        message = _UnsavedMessage(head, item.skus, item.figures, times)
         self._unsaved.setdefault((table, block), []).append(message)
         self._unsaved_lines += len(item.skus) + _LINES_PER_HEAD
 
@@ -135,6 +144,7 @@ class Archive:
         for (table, block), messages in self._unsaved.items():
             self._write_file(table, block, _rows(table, messages))
         self.index.positions = positions
+        self.index.format = FORMAT
         self._unsaved = {}
         self._unsaved_lines = 0
         self._write_index()
@@ -216,7 +226,9 @@ class Archive:
         return [file for file in self.index.files_for(first, last) if file.table == table]
 
     def _scan(self, files: list[ArchiveFile]) -> pl.LazyFrame:
-        return pl.scan_parquet([self.folder / file.name for file in files], glob=False)
+        paths = [self.folder / file.name for file in files]
+        schema = _rows(files[0].table, []).schema
+        return pl.scan_parquet(paths, glob=False, schema=schema, missing_columns="insert")
 
 
 def _block_overlaps(block: int, first: int, last: int) -> bool:
@@ -250,22 +262,33 @@ def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
     figures = np.hstack(
         [no_lines, *(m.figures if m.figures.size else blank_line for m in messages)]
     )
-    message_of_row = np.repeat(np.arange(len(messages)), [len(m.skus) or 1 for m in messages])
+    sizes = [len(message.skus) or 1 for message in messages]
+    message_of_row = np.repeat(np.arange(len(messages)), sizes)
     columns = dict(zip(names, figures.astype(np.float32), strict=True))
+    if table == "observations":
+        steps = np.full((len(_SKU_TIMES), len(skus)), NO_SALE, np.uint8)
+        for message, rows in zip(messages, spans(sizes), strict=True):
+            if message.times and len(message.skus):
+                steps[:, rows] = message.times.by_sku
+        columns |= dict(zip(_SKU_TIMES, steps, strict=True))
     return heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
 
 
 def _observations_by_period(rows: pl.DataFrame) -> dict[int, list[Observation]]:
     rows = rows.sort("period", "sale_point", "sku")
     heads = rows.group_by("period", "sale_point", maintain_order=True).agg(
-        pl.first("status", "history"), pl.count("sku")
+        pl.first("status", "history", *_TIMED_HEAD), pl.count("sku")
     )
     rows = rows.drop_nulls("sku")
     skus = rows["sku"].to_numpy()
     figures = rows.select(OBSERVED).to_numpy().T
+    steps = rows.select(pl.col(_SKU_TIMES).fill_null(NO_SALE)).to_numpy().T
     by_period: dict[int, list[Observation]] = {}
     for head, span in zip(heads.rows(), spans(heads["sku"]), strict=True):
-        period, name, status, history, _ = head
-        observation = Observation(name, period, status, history, skus[span], figures[:, span])
+        period, name, status, history, by_time, closed_minute, _ = head
+        times = SaleTimes(np.frombuffer(by_time, "<f4"), steps[:, span]) if by_time else None
+        observation = Observation(
+            name, period, status, history, skus[span], figures[:, span], times, closed_minute
+        )
         by_period.setdefault(period, []).append(observation)
     return by_period

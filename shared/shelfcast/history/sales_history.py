@@ -1,16 +1,18 @@
 """Adds up a history file by period, sale point and SKU."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from shelfcast.arrays import spans
-from shelfcast.contracts.periods import Calendar
+from shelfcast.contracts.periods import SECONDS_PER_DAY, Calendar
 from shelfcast.engine.observations.observation import DECIMALS, EXACT
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.till_lines import NO_LINES, TillLines
 
 SERIES = ["sale_point", "sku"]
 
@@ -26,13 +28,24 @@ class SalesHistory:
 
     rows: pl.DataFrame
     calendar: Calendar
+    # The rows before they were added up, if they have times: in the same order, then by `second`.
+    lines: pl.DataFrame | None = None
 
     @classmethod
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:
         """Adds up a file's rows, as `read_history` gives them."""
         periods = {day: calendar.period(day) for day in rows["date"].unique()}
         period = pl.col("date").replace_strict(periods, return_dtype=pl.Int64)
-        return cls(_added_up(rows.with_columns(period=period)), calendar)
+        rows = rows.with_columns(period=period)
+        if "second" not in rows:
+            return cls(_added_up(rows), calendar)
+        into_period = {day: (day - calendar.start(own)).days for day, own in periods.items()}
+        days = pl.col("date").replace_strict(into_period, return_dtype=pl.Int64)
+        lines = rows.drop_nulls("quantity").select(
+            "period", *SERIES, days * SECONDS_PER_DAY + pl.col("second"), "quantity"
+        )
+        lines = lines.rename({"date": "second"}).sort(pl.all())
+        return cls(_added_up(rows.drop("second")), calendar, lines)
 
     @property
     def first(self) -> int:
@@ -70,9 +83,9 @@ class SalesHistory:
     def since(self, period: int) -> "SalesHistory":
         """The sales from `period` on, without the plans."""
         no_plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
-        return SalesHistory(
-            self.rows.filter(pl.col("period") >= period).select(no_plans), self.calendar
-        )
+        is_kept = pl.col("period") >= period
+        lines = None if self.lines is None else self.lines.filter(is_kept)
+        return SalesHistory(self.rows.filter(is_kept).select(no_plans), self.calendar, lines)
 
     def reports(self) -> Iterator[tuple[int, list[PeriodReport]]]:
         """Every period from the first to the last, with a report per sale point that has rows."""
@@ -88,6 +101,7 @@ class SalesHistory:
         matrix = totals.to_numpy().T
         skus = self.rows["sku"].to_numpy()
         groups = self.rows.group_by("period", "sale_point", maintain_order=True).len()
+        lines = self._till_lines()
         current = self.first
         reports: list[PeriodReport] = []
         for (period, name, _), span in zip(groups.iter_rows(), spans(groups["len"]), strict=True):
@@ -95,8 +109,22 @@ class SalesHistory:
                 yield current, reports
                 current += 1
                 reports = []
-            reports.append(PeriodReport(name, period, skus[span], matrix[:, span]))
+            report = PeriodReport(name, period, skus[span], matrix[:, span])
+            if len(lines.column):
+                own = lines[np.arange(*np.searchsorted(lines.column, [span.start, span.stop]))]
+                report = replace(report, lines=replace(own, column=own.column - span.start))
+            reports.append(report)
         yield current, reports
+
+    def _till_lines(self) -> TillLines:
+        """All of them, with the number of its row in place of each one's column."""
+        if self.lines is None:
+            return NO_LINES
+        keys = ["period", *SERIES]
+        numbered = self.rows.select(keys).with_row_index()
+        lines = self.lines.join(numbered, on=keys, maintain_order="left")
+        row = lines["index"].cast(pl.Int64).to_numpy()
+        return TillLines(row, lines["second"].to_numpy(), lines["quantity"].to_numpy())
 
 
 def _added_up(rows: pl.DataFrame) -> pl.DataFrame:

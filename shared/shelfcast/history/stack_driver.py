@@ -25,7 +25,16 @@ from shelfcast.settings import Settings
 
 _BURST = 30_000  # events of history to send before letting the services catch up
 _LONGEST_STALL = 900.0  # seconds; a refit may be long
-_MESSAGE_TYPES: dict[str, type[messages.Forecast | messages.ForecastTotal | messages.Order]] = {
+_Collected = (
+    messages.Forecast
+    | messages.ForecastTotal
+    | messages.Order
+    | messages.LostSales
+    | messages.Nowcast
+)
+_MESSAGE_TYPES: dict[str, type[_Collected]] = {
+    "lost-sales": messages.LostSales,
+    "nowcasts": messages.Nowcast,
     "forecasts": messages.Forecast,
     "forecast-totals": messages.ForecastTotal,
     "orders": messages.Order,
@@ -51,10 +60,13 @@ class StackDriver:
         self.state_reader = StateReader(self._servers.kafka, self._servers.redis_client)
         self.catalog = self.state_reader.catalog_replica().catalog
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
+        self.lost_sales: list[messages.LostSales] = []
+        self.nowcasts: dict[str, messages.Nowcast] = {}  # each sale point's latest
         self._reader = PartitionReader(
             self._servers.kafka, self._servers.kafka.end_offsets(_MESSAGE_TYPES)
         )
         self._joiners = {topic: MessageJoiner[messages.Revised]() for topic in _MESSAGE_TYPES}
+        self.announced = 0  # how many events have changed the catalog
         self._facts: list[Event] = []
         self._closes: list[Event] = []
 
@@ -84,7 +96,9 @@ class StackDriver:
 
     def announce(self, events: Iterable[Event]) -> None:
         """Sends those of the master data and plans that change the catalog."""
-        self.send([event for event in events if self.catalog.apply(event)])
+        changes = [event for event in events if self.catalog.apply(event)]
+        self.announced += len(changes)
+        self.send(changes)
 
     def expect(self, reports: Sequence[PeriodReport]) -> None:
         """Sends the reports' deliveries as on their way, and waits until orders allow for them."""
@@ -95,9 +109,14 @@ class StackDriver:
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
         """Queues the reports' events. Once there are many, it sends them and waits."""
-        for report in reports:
-            self._facts += report.facts(self.catalog.calendar)
-            self._closes.append(report.close(self.catalog.calendar))
+        calendar = self.catalog.calendar
+        facts = (fact for report in reports for fact in report.facts(calendar))
+        self.queue(facts, [report.close(calendar) for report in reports])
+
+    def queue(self, facts: Iterable[Event], closes: Iterable[Event]) -> None:
+        """As `report`, for events."""
+        self._facts += facts
+        self._closes += closes
         if len(self._facts) > _BURST:
             self.wait()
 
@@ -126,6 +145,10 @@ class StackDriver:
                 orders.append(_order_from(message, period))
             elif isinstance(message, messages.Forecast) and sale_point != NETWORK:
                 forecasts.append(_forecast_from(message, period))
+            elif isinstance(message, messages.Nowcast):
+                self.nowcasts[sale_point] = message
+            elif isinstance(message, messages.LostSales):
+                self.lost_sales.append(message)
             elif isinstance(message, messages.ForecastTotal):
                 total = _forecast_from(message, period)
                 if period >= self.totals.get(sale_point, total).period:

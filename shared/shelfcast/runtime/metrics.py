@@ -28,8 +28,12 @@ RETURNED = Counter("shelfcast_returned_units", "Units that came back unsold.", [
 SELL_OUTS = Counter("shelfcast_sell_outs", "Series that sold out in a period.", ["family"])
 LOST_SALES = Counter("shelfcast_lost_units", "Estimated demand that was not served.", ["family"])
 OPEN_EXCEPTIONS = Gauge("shelfcast_open_exceptions", "Exceptions that await a planner.")
+SILENT_TILL = Gauge("shelfcast_silent_till_timestamp_seconds", "When a till was last found silent.")
 
 # Dispatcher
+MISSED_CUTOFF = Gauge(
+    "shelfcast_missed_cutoff_timestamp_seconds", "When a cut-off was last missed."
+)
 NEWEST_ORDER = Gauge("shelfcast_newest_order_timestamp_seconds", "When an order was last decided.")
 CLOSE_TO_ORDER = Histogram(
     "shelfcast_close_to_order_seconds",

@@ -1,9 +1,11 @@
 """`shelfcast backtest`, as a user runs it."""
 
+from datetime import datetime, time
+
 import polars as pl
 import pytest
 
-from kit import DATA, day, needs_data, shelfcast, write_history
+from kit import DATA, START, day, needs_data, shelfcast, write_history
 from shelfcast.simulator import SimulatedNetwork
 
 
@@ -135,3 +137,41 @@ def test_with_no_till_demand_is_what_did_not_come_back(tmp_path):
     summary = backtest(file, tmp_path, *flags).stdout
     ours = next(line for line in summary.splitlines() if "this run" in line)
     assert ours.split()[-2:] == ["25.0%", "0.0%"]
+
+
+def till_lines(path, afternoon=None):
+    """Four weeks at two shops. `afternoon` replaces the last day but one's sales after noon."""
+    network = SimulatedNetwork(sale_points=2, skus=4)
+    rows = ["date,sale_point,sku,quantity"]
+    noon = datetime.combine(day(26), time(12))
+    for offset in range(28):
+        for report in network.reports(START + offset, timed=True):
+            for sale in report.facts(network.calendar):
+                is_replaced = afternoon and offset == 26 and sale.at > noon
+                units = afternoon if is_replaced else sale.quantity
+                rows.append(f"{sale.at},{sale.sale_point},{sale.sku},{units:g}")
+    path.write_text("\n".join(rows))
+    return path
+
+
+def test_as_of_a_time_nothing_depends_on_what_sold_after_it(tmp_path):
+    def results(name, afternoon):
+        file = till_lines(tmp_path / f"{name}.csv", afternoon)
+        flags = "--as-of", "12:00", "--no-compare", "--model", "dlm"
+        backtest(file, tmp_path / name, *flags, start=day(22))
+        tables = ("today", "forecasts", "orders")
+        return [pl.read_csv(tmp_path / name / f"{table}.csv") for table in tables]
+
+    today, forecasts, orders = results("usual", None)
+    other_today, *others = results("busy", 3)
+    assert len(today) == len(forecasts) == len(orders) == 6 * 2 * 4
+    assert (forecasts.rows(), orders.rows()) == tuple(table.rows() for table in others)
+    is_before = pl.col("date") <= str(day(26))
+    assert today.filter(is_before).equals(other_today.filter(is_before))
+    assert not today.equals(other_today)
+    assert (today["q90"] - today["q10"]).sum() < 0.8 * (forecasts["q90"] - forecasts["q10"]).sum()
+
+
+def test_as_of_needs_times(history, tmp_path):
+    done = backtest(history, tmp_path, "--as-of", "12:00", succeeds=False)
+    assert "sales.csv has no times of day, which --as-of needs" in done.stderr

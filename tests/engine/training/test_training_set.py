@@ -16,7 +16,7 @@ from shelfcast.engine.training.sample import sample_sale_points
 from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.files import read_history
 from shelfcast.forecasting import MODELS
-from shelfcast.history.importing import import_history
+from shelfcast.history.importing import HistoryImport
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
 
@@ -164,7 +164,8 @@ def test_an_import_gives_the_refitter_the_backtests_three_years(
     frame = pl.DataFrame(rows, ["date", "sale_point", "sku", "quantity"], orient="row")
     history = SalesHistory.of(read_history(frame).rows, DAYS)
     with Deployment(servers, tmp_path, model=Recorder.name) as stack:
-        assert import_history(stack.driver, history, lambda _: None) == (4800, 0)
+        counts = HistoryImport(stack.driver, history).run(lambda _: None)
+        assert (counts.rows, counts.too_old) == ({"new": 4800}, 0)
     live = rows_of(histories[-1])
     coming = history.last + 1
     run_backtest(InProcessEngine(stack.settings), history, coming, closed_loop=False, last=coming)

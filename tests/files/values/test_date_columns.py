@@ -59,3 +59,31 @@ def test_times_of_a_frame_that_are_all_midnight_keep_their_dates():
 def test_a_time_that_changes_its_day_is_pointed_out(read, cell):
     (note,) = read(with_dates(cell)).notes
     assert "SHELFCAST_TIMEZONE" in note
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("date", "2026-03-13T{h:02}:15:00"),
+        ("date", "13.03.2026 {h}:15"),
+        ("date", "2026-03-13T{utc:02}:15:00Z"),
+        ("date", "13/03/2026 {utc:02}:15 +0000"),
+        ("date", "20260313{h:02}1500"),
+        ("date;time", "2026-03-13;{h:02}:15"),
+        ("Datum;Uhrzeit", "13.03.2026;{h}:15:00"),
+    ],
+)
+def test_till_lines_keep_their_local_time_of_day(read, header, spelling):
+    cells = [spelling.format(h=hour, utc=hour - 1) for hour in (8, 12, 17)]
+    rows = read(with_dates(*cells).replace("date", header), timezone="Europe/Paris").rows
+    assert rows["second"].to_list() == [hour * 3600 + 900 for hour in (8, 12, 17)]
+
+
+@pytest.mark.parametrize("cell", ["2026-03-1{n}", "2026-03-1{n} 00:00", "2026-03-1{n}T18:00:00"])
+def test_dates_that_all_have_one_time_have_none(read, cell):
+    assert "second" not in read(with_dates(*(cell.format(n=n) for n in range(4)))).rows
+
+
+def test_a_column_of_other_things_under_time_is_ignored(read):
+    got = read(with_dates(*(f"2026-03-13;{n} min" for n in range(4))).replace("date", "date;time"))
+    assert ("second" in got.rows, got.notes) == (False, ['Ignored "time".'])

@@ -4,8 +4,11 @@ import re
 import shutil
 from urllib.parse import urlencode
 
+import msgspec
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from shelfcast.contracts.events import Sale
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PATIENCE = 60_000  # milliseconds
@@ -218,3 +221,24 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
         assert page.locator("#injected, .failed").count() == 0, path
         assert page.get_by_role("button", name=changing).count() == 0, path
         assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
+
+
+def test_see_a_shop_sell_ahead_of_its_forecast_and_the_plan_for_the_week(world, visit, read):
+    about = {"sale_point": "shop-006", "sku": "dailies-002", "quantity": 40}
+    sales = [about | {"id": hour, "at": f"{world.day()}T{hour}:00:00"} for hour in ("08", "09")]
+    world.driver.send(msgspec.convert(sales, list[Sale]))
+    line = world.line("nowcasts", "shop-006", world.day(), "dailies-002")
+    assert line in read("/api/nowcasts", sale_point="shop-006")["lines"]
+
+    page = visit("/?trading.q=006")
+    expect(row(page, "Sold so far", "shop-006")).to_contain_text("09:0080")
+    row(page, "Sold so far", "shop-006").get_by_role("link").click()
+    expect(row(page, "Sold so far at shop-006", "dailies-002")).to_contain_text("80")
+
+    plan = read("/api/planned-orders", depot="north")
+    assert plan["periods"] == [world.day(offset) for offset in range(1, 8)]
+    page.goto("/depot?depot=north")
+    page.get_by_role("link", name="Plan ahead").click()
+    first = plan["rows"][0]
+    cells = row(page, "Planned units", first["sku"]).get_by_role("cell")
+    expect(cells).to_have_text([first["sku"], *map(str, first["quantities"])])

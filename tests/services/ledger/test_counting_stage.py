@@ -174,9 +174,14 @@ def test_on_the_wall_clock_periods_end_by_themselves_and_orders_become_final(ser
     with Deployment(servers, tmp_path, clock="wall", grace_minutes=0, cutoff="00:00") as stack:
         past, future = (f"{today + timedelta(days)}T10:00:00" for days in (-3, 700))
         stack.send("sales", sale("shop", 0, "a", 8, at=past), sale("shop", 0, "a", 1, at=future))
-        order = until(
-            lambda: [o for o in stack.read("orders") if date.fromisoformat(o["period"]) >= today]
-        )[-1]
+
+        def due_by_now():
+            """Tomorrow's order is out too, since its cut-off comes as today ends."""
+            now = datetime.now(UTC).date()
+            orders = stack.read("orders")
+            return [o for o in orders if today <= date.fromisoformat(o["period"]) <= now]
+
+        order = until(due_by_now)[0]
         assert (order["lines"][0]["quantity"], order["final"]) == (8, True)
         assert [o["status"] for o in stack.read("observations")][:2] == ["traded", "silent"]
         assert "clock" in stack.read("dead-letters")[0]["error"]
@@ -191,3 +196,29 @@ def test_new_skus_and_sale_points_beyond_the_limit_are_refused(servers, tmp_path
         assert sold(stack, "shop") == {"a": 1, "b": 1, "c": 1}
         causes = [letter["error"].split("`")[1] for letter in stack.read("dead-letters")]
         assert causes == ["most_new_skus", "most_new_skus", "most_new_sale_points"]
+
+
+def test_on_the_events_clock_nowcasts_go_by_the_times_of_the_sales(stack):
+    def after_a_sale_at(time):
+        stack.send("sales", sale("cafe", 1, "tea", 1, id=time, at=f"{day(1)}T{time}:00"))
+        nowcast = stack.latest("nowcasts", sale_point="cafe", period=day(1))
+        return nowcast["as_of"][11:16], nowcast["lines"][0]["sold"]
+
+    stack.trade("cafe", [0], tea=9)
+    assert after_a_sale_at("09:00") == ("09:00", 1)
+    assert after_a_sale_at("08:30") == ("09:00", 2)
+    assert after_a_sale_at("09:04") == ("09:00", 2)
+    assert after_a_sale_at("09:05") == ("09:05", 4)
+    stack.close("cafe", 1)
+    assert sold(stack, "cafe", 1) == {"tea": 4}
+
+
+def test_a_sale_or_a_delivery_is_taken_back_or_replaced_after_the_close(stack):
+    delivery = {"id": "1", "sale_point": "inn", "sku": "a", "period": day(0), "quantity": 9}
+    stack.send("deliveries", delivery)
+    stack.trade("inn", [0], a=3, b=4)
+    stack.driver.wait()
+    stack.send("sales", sale("inn", 0, "b", 0, cancelled=True), sale("inn", 0, "a", 5, revision=1))
+    stack.send("deliveries", delivery | {"cancelled": True})
+    assert sold(stack, "inn") == {"a": 5}
+    assert stack.lines("observations", "inn", 0, "delivered") == {"a": None}

@@ -10,6 +10,7 @@ import pytest
 from confluent_kafka import Message
 
 from kit import START, sale, until
+from shelfcast.engine.counting.entries import ENTRY
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
@@ -17,7 +18,7 @@ from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
-from shelfcast_ledger.entries import ADDRESS, ENTRY, Entries
+from shelfcast_ledger.counting_messages import ADDRESS, Entries
 from shelfcast_ledger.intake_stage import IntakeStage
 
 pytestmark = pytest.mark.servers

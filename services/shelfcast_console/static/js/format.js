@@ -45,6 +45,12 @@ export const tick = (day) =>
     year: session.period === "day" ? undefined : "2-digit",
   });
 
+/** A time as the sale point's own clock shows it, whatever the browser's zone. */
+export const clock = known((time) => {
+  const day = session.period === "day" ? "" : dated(time.slice(0, 10), { day: "numeric" });
+  return `${day} ${time.slice(11, 16)}`.trim();
+});
+
 export const count = (number, noun) => `${fixed(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const periods = (number) => count(number, session.period);
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

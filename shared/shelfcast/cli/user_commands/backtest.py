@@ -11,6 +11,7 @@ from shelfcast.cli import options
 from shelfcast.cli.file_flags import FileFlags, HistoryFile, ListFlags
 from shelfcast.cli.result_files import print_written, result_names, write_results
 from shelfcast.cli.terminal import errors, note, output, progress, table
+from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -24,12 +25,20 @@ From = Annotated[
     datetime,
     Option("--from", formats=options.ISO_DATE, metavar="DATE", help="Earlier rows only teach."),
 ]
-Out = Annotated[Path, Option(metavar="DIR", help="Gets forecasts.csv, orders.csv and report.html.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Gets the CSV files and report.html.")]
 ClosedLoop = Annotated[
     bool,
     Option(
         "--closed-loop",
         help="Take the file as true demand, deliver each order, and see only what that sells.",
+    ),
+]
+AsOf = Annotated[
+    datetime | None,
+    Option(
+        formats=["%H:%M", "%H:%M:%S"],
+        metavar="HH:MM",
+        help="Forecast and order at this time of each day, and write its nowcasts to today.csv.",
     ),
 ]
 Compare = Annotated[bool, Option(help="Run the further closed loops that the scores need.")]
@@ -46,6 +55,7 @@ def backtest(
     lists: ListFlags,
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
+    as_of: AsOf = None,
     reading: FileFlags,
 ) -> None:
     """Try Shelfcast on a history file, with no servers.
@@ -61,15 +71,29 @@ def backtest(
     history, settings = reading.read_history(file, settings)
     first = first_period(history, start.date())
     engine = InProcessEngine(settings)
+    second = None
+    if as_of:
+        _check_times(file, history)
+        second = as_of.hour * 3600 + as_of.minute * 60 + as_of.second
     events = read_lists(lists, reading, history, settings)
     engine.announce(events)
     out.mkdir(parents=True, exist_ok=True)
     with progress() as bars:
-        results = run_with_progress(engine, history, first, closed_loop, bars)
-    names = result_names(settings, method.horizon)
+        results = run_with_progress(engine, history, first, closed_loop, bars, second)
+    names = result_names(settings, method.horizon) + ["today"] * bool(as_of)
     write_and_print(
         f"Backtest of {file.name}", results, settings, closed_loop, compare, events, out, names
     )
+
+
+def _check_times(file: Path, history: "SalesHistory") -> None:
+    if history.calendar.kind != "day":
+        raise ShelfcastError("--as-of is a time of day, so it needs --period day.")
+    if history.lines is None:
+        raise ShelfcastError(
+            f"{file} has no times of day, which --as-of needs. Write its dates as "
+            "2026-03-31 09:15, or give it a column `time`."
+        )
 
 
 def read_lists(
@@ -97,6 +121,7 @@ def run_with_progress(
     first: int,
     closed_loop: bool,
     bars: "Progress",
+    as_of: int | None = None,
 ) -> "BacktestResults":
     from shelfcast.backtest.run import run_backtest
 
@@ -106,7 +131,7 @@ def run_with_progress(
     def advance(period: int) -> None:
         bars.advance(learning if period < first else trying)
 
-    return run_backtest(system, history, first, closed_loop, advance)
+    return run_backtest(system, history, first, closed_loop, advance, as_of=as_of)
 
 
 def write_and_print(
@@ -124,6 +149,7 @@ def write_and_print(
     from shelfcast.backtest.summary import summarise
 
     tables = {name: results.dated(getattr(results, name)) for name in names}
+    tables["lost-sales"] = results.dated(results.lost_sales)
     files = write_results(out, tables)
     with errors.status("Scoring"):
         summary = summarise(results, settings, closed_loop, compare, lists)

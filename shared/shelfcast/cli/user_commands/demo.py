@@ -12,7 +12,14 @@ def demo(
         int | None, Option(min=1, metavar="N", help="End after N days. Otherwise, at Ctrl-C.")
     ] = None,
     seed: Annotated[int, Option(min=0, help="Picks the simulated network.")] = 0,
-    pace: Annotated[float, Option(min=0, metavar="SECONDS", help="The shortest day.")] = 0.5,
+    pace: Annotated[
+        float,
+        Option(
+            min=0,
+            metavar="SECONDS",
+            help="The shortest day. An hour of the first takes twice that.",
+        ),
+    ] = 0.5,
     folder: Annotated[
         Path | None, Option("--dir", metavar="DIR", help="Keep the data in this new folder.")
     ] = None,

@@ -1,4 +1,4 @@
-"""`orders` prints or exports a depot's picking list, and `purchases` what it must buy."""
+"""`orders` gives a depot's picking list, `planned-orders` its plan, `purchases` what to buy."""
 
 import re
 from pathlib import Path
@@ -26,11 +26,13 @@ def orders(
 ) -> None:
     """Print or export a depot's picking list, by region, city and sale point."""
     from shelfcast.engine.orders.picking_list import picking_list, stored_orders
+    from shelfcast.files.cells import listing
 
     state_reader = running_stack.state_reader(running_stack.stack_settings(stack))
     catalog = state_reader.catalog_replica().catalog
     store = state_reader.store("dispatcher", depot)
-    picks = list(picking_list(catalog, stored_orders(catalog, store, depot, day.date())))
+    stored, missing = stored_orders(catalog, store, depot, day.date())
+    picks = list(picking_list(catalog, stored))
     header = _COLUMNS + _WHY_COLUMNS if why else _COLUMNS
     rows = []
     for pick in picks:
@@ -43,11 +45,70 @@ def orders(
     if out:
         write_csv(out, header, rows)
         output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
+    else:
+        units = sum(pick.quantity for pick in picks)
+        is_final = all(order.final for order in stored) and not missing
+        state = "final" if is_final else "may still change"
+        output.print(f"Depot {depot}, {day.date()}: {units:,} units ({state})")
+        print_columns(header, [[*map(str, row)] for row in rows], text_columns=4)
+    if missing:
+        output.print(f"There is no order yet for {listing(missing)}.", soft_wrap=True)
+
+
+def planned_orders(
+    depot: Annotated[str, Option(metavar="D", help="The depot.")],
+    ahead: Annotated[
+        int | None,
+        Option(
+            min=1,
+            max=60,
+            metavar="N",
+            help="Periods after the open one. Otherwise `plan_ahead`, or a week of days.",
+        ),
+    ] = None,
+    by_sale_point: Annotated[
+        bool, Option("--by-sale-point", help="List each order's lines instead of totals.")
+    ] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write CSV here instead.")] = None,
+    stack: options.StackDir = None,
+) -> None:
+    """Print or export what a depot will likely deliver in the coming periods, to bake or buy by."""
+    from shelfcast.engine.forecasts.forecaster import Forecaster
+    from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
+
+    settings = running_stack.stack_settings(stack)
+    state_reader = running_stack.state_reader(settings)
+    replica = state_reader.catalog_replica()
+    forecaster = Forecaster(replica.catalog, replica.models)
+    periods = ahead or settings.periods_planned or settings.usual_plan_ahead
+    planned = depot_plan(forecaster, state_reader.stores_for_a_step(), depot, periods)
+    if not planned:
+        raise ShelfcastError(
+            f"depot {depot!r} has no plan. It follows its sale points' first orders."
+        )
+    start = settings.calendar.start
+    rows: list[list[object]]
+    if by_sale_point:
+        header = ["date", "sale_point", "sku", "quantity"]
+        rows = [
+            [start(order.period), order.sale_point, sku, units]
+            for order in sorted(planned, key=lambda order: (order.period, order.sale_point))
+            for sku, units in zip(order.skus, order.quantity.tolist(), strict=True)
+        ]
+    else:
+        totals = PlannedTotals.of(planned)
+        header = ["sku", *(str(start(period)) for period in totals.periods)]
+        rows = [
+            [sku, *units] for sku, units in zip(totals.skus, totals.units.T.tolist(), strict=True)
+        ]
+    if out:
+        write_csv(out, header, rows)
+        output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
         return
-    units = sum(pick.quantity for pick in picks)
-    state = "final" if all(pick.final for pick in picks) else "may still change"
-    output.print(f"Depot {depot}, {day.date()}: {units:,} units ({state})")
-    print_columns(header, [[*map(str, row)] for row in rows], text_columns=4)
+    output.print(f"Depot {depot}: planned units, which may still change")
+    print_columns(
+        header, [[*map(str, row)] for row in rows], text_columns=3 if by_sale_point else 1
+    )
 
 
 def purchases(

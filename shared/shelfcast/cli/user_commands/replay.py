@@ -52,7 +52,7 @@ def replay(
         if stack:
             driver = running.enter_context(StackDriver(settings))
         else:
-            own = running.enter_context(throwaway_stack(settings, bars))
+            own = running.enter_context(throwaway_stack(settings.changed(nowcast_seconds=0), bars))
             driver = running.enter_context(StackDriver(own.settings, own.check))
         driver.prepare(history, events, state_terms=bool(stack))
         results = run_with_progress(driver, history, first, closed_loop, bars)

@@ -1,6 +1,6 @@
 """The latest master data and plans, and what each new event among them outdates."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -60,6 +60,7 @@ class Catalog:
         self.products: dict[str, Product] = {}
         self.sale_points: dict[str, SalePoint] = {}
         self.depots: dict[str, Depot] = {}
+        self.depot_changes = Counter[str]()  # by sale point
         self.skus_that_keep: set[str] = set()  # the SKUs that outlive their period
         self.skus_with_supplier: set[str] = set()
         self.delisted: set[str] = set()
@@ -87,6 +88,8 @@ class Catalog:
             case Product():
                 return self._apply_product(event)
             case SalePoint() if self.sale_points.get(event.sale_point) != event:
+                if event.depot != self.sale_point(event.sale_point).depot:
+                    self.depot_changes[event.sale_point] += 1
                 self.sale_points[event.sale_point] = event
                 return InputChange(SalePoint, [event.sale_point], None)
             case Depot() if self.depots.get(event.depot) != event:

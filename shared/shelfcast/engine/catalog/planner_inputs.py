@@ -70,6 +70,10 @@ class PlannerInputs:
     def has_estimates(self, period: int) -> bool:
         return any(self._standing.get(period, {}).values())
 
+    def has_had_estimates(self, period: int) -> bool:
+        """True also once they have all been withdrawn."""
+        return period in self._standing
+
     def network_estimates(self) -> Iterator[tuple[int, Estimate]]:
         """Those in force that name no sale point, each after its period."""
         for period, standing in self._standing.items():

@@ -8,6 +8,15 @@ import numpy as np
 from msgspec import Struct
 
 from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
+from shelfcast.contracts.messages import LostSales, LostSalesLine
+from shelfcast.contracts.periods import Calendar
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import Q10, Q90, AdjustedForecast
+from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
+from shelfcast.engine.forecasts.published_forecast import DECIMALS
+from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.observations.shelf_updater import ShelfUpdate
+from shelfcast.forecasting.distribution import expectation, possible_demand
+from shelfcast.forecasting.protocol import Outcome
 
 # The rows of a stored record, in order. They also name the columns of the history files.
 ACCURACY_FIGURES = ["demand", "lost", "mean", "q10", "q90", "model", "override"]
@@ -63,3 +72,49 @@ class PeriodAccuracy:
         pieces = spans(map(len, self.skus))
         for name, skus, piece in zip(self.sale_points, self.skus, pieces, strict=True):
             yield AccuracyRecord(name, self.period, skus, figures[:, piece])
+
+    def lost_sales(self, calendar: Calendar) -> Iterator[LostSales]:
+        """A message for each sale point, even for one that lost nothing."""
+        day = calendar.start(self.period)
+        all_lost = self.lost.round(DECIMALS)
+        pieces = spans(map(len, self.skus))
+        for sale_point, skus, piece in zip(self.sale_points, self.skus, pieces, strict=True):
+            lost = all_lost[piece]
+            lines = list(map(LostSalesLine, skus[lost > 0], lost[lost > 0].tolist()))
+            yield LostSales(sale_point=sale_point, period=day, lines=lines)
+
+
+def accuracy_of(
+    adjusted: AdjustedForecast,
+    update: ShelfUpdate,
+    outcome: Outcome,
+    last_period: Floats,
+    left_out: Bools,
+) -> PeriodAccuracy:
+    """`outcome` is the update's, with what timed sell-outs hid."""
+    plan = adjusted.baseline.plan
+    recorded = update.outcome
+    if update.bare is not None:  # such a period teaches nothing, but its sales were lost
+        outcome, recorded = (
+            Outcome(np.where(update.bare, 0, each.demand), each.sold_out | update.bare)
+            for each in (outcome, recorded)
+        )
+    demand = expectation(possible_demand(adjusted.quantiles, outcome))
+    demand = np.where(outcome.sold_out & np.isnan(demand), adjusted.mean, demand)
+    demand[left_out] = np.nan
+    return PeriodAccuracy(
+        period=plan.period,
+        sale_points=plan.sale_point.names,
+        skus=adjusted.baseline.skus,
+        family=plan.family,
+        demand=demand,
+        lost=np.nan_to_num(demand - recorded.demand) + update.figures[TotalRow.UNMET],
+        mean=adjusted.mean,
+        q10=adjusted.quantiles[Q10],
+        q90=adjusted.quantiles[Q90],
+        model=adjusted.model_mean,
+        override=adjusted.override,
+        sold_out=recorded.sold_out,
+        delivered=last_period[LastPeriodRow.DELIVERED],
+        returned=last_period[LastPeriodRow.RETURNED],
+    )

@@ -1,7 +1,7 @@
 """Learns a period and forecasts the next ones, for a batch of sale points at the same period."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,9 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for_index
 from shelfcast.engine.catalog.series_index import SeriesIndex
 from shelfcast.engine.forecasts import standard_checks
-from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
+from shelfcast.engine.forecasts.accuracy import PeriodAccuracy, accuracy_of
 from shelfcast.engine.forecasts.adjustments.adjust import adjust
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
-    Q10,
-    Q90,
     AdjustedForecast,
     BaselineForecast,
     Trust,
@@ -26,17 +24,19 @@ from shelfcast.engine.forecasts.adjustments.partner_trust import trust_after
 from shelfcast.engine.forecasts.back_in_season import is_forecast_back
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
+from shelfcast.engine.forecasts.nowcast import Nowcast
+from shelfcast.engine.observations.batch_times import completed
 from shelfcast.engine.observations.cold_start import first_guess
-from shelfcast.engine.observations.observation import Observation, TotalRow
+from shelfcast.engine.observations.observation import Observation, SalesSoFar
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdate, ShelfUpdater
 from shelfcast.engine.observations.stock_notices import stock_notices
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.errors import ShelfcastError
-from shelfcast.forecasting.distribution import expectation, possible_demand
 from shelfcast.forecasting.distribution_sums import spread, totals_by
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
+from shelfcast.forecasting.within_period.rest_of_period import central_variance
 
 _LEAST_SPREAD = 0.1  # units; keeps the error of a forecast of nothing finite
 
@@ -54,8 +54,9 @@ class Forecaster:
     """Runs the released model and the adjustments on the forecast states of many sale points.
 
     The rolling forecast calls `learn` for each period that ends, and then `look_ahead`. Queries
-    and the console's previews call `look_ahead` alone. Both return new states and leave their
-    arguments and the store alone. A state from the store must pass through `restore` first.
+    and the console's previews call `look_ahead` alone, and work on the open period calls
+    `look_ahead_from_now`. All leave their arguments and the store alone. A state from the store
+    must pass through `restore` first.
     """
 
     def __init__(self, catalog: Catalog, models: ModelRegistry) -> None:
@@ -98,16 +99,20 @@ class Forecaster:
         trusts = [state.trust for state in before]
         accuracy = None
         period = observations[0].period
-        notices = list(stock_notices(update, self.catalog.calendar.start(period)))
+        notices = [*update.notices, *stock_notices(update, self.catalog.calendar.start(period))]
 
         has_bare_shelves = update.bare is not None and update.bare.any()
         if has_bare_shelves or not np.isnan(update.outcome.demand).all():
             model = self.models.at(period)
             (baseline,) = self._baselines(before, model_state.astype(np.float64), [period], model)
-            model_state = self._model_state_after(model_state, baseline, update.outcome, pieces)
             adjusted = adjust(self.catalog, baseline)
+            outcome = update.outcome
+            if update.seen:
+                variance = central_variance(adjusted.quantiles)
+                outcome = completed(outcome, update.seen, adjusted.mean, variance)
+            model_state = self._model_state_after(model_state, baseline, outcome, pieces)
             left_out = self._left_out_of_accuracy(update, adjusted)
-            accuracy = _accuracy(adjusted, update, last_period, left_out)
+            accuracy = accuracy_of(adjusted, update, outcome, last_period, left_out)
             scale = np.maximum(spread(adjusted.quantiles), _LEAST_SPREAD)
             error = (accuracy.demand - adjusted.mean) / scale
             last_period[LastPeriodRow.ERROR] = np.nan_to_num(error)
@@ -152,9 +157,53 @@ class Forecaster:
         forecasts = [adjust(self.catalog, baseline) for baseline in baselines]
         return cached, HorizonForecast(widened, forecasts, ended, self._shelf_updater)
 
-    def _with_expected_skus(self, state: ForecastState, periods: range) -> ForecastState:
+    def look_ahead_from_now(
+        self,
+        states: Sequence[ForecastState],
+        all_so_far: Sequence[SalesSoFar | None],
+        ended: int,
+        periods: int,
+    ) -> tuple[Nowcast, HorizonForecast]:
+        """As `look_ahead`, with each sale point's sales so far in the period after `ended`.
+
+        That period's forecast is its nowcast, and the later ones are made as if it had come true.
+        """
+        coming = range(ended + 1, ended + 1 + periods)
+        widened = [
+            self._with_expected_skus(state, coming, so_far.observation.skus if so_far else ())
+            for state, so_far in zip(states, all_so_far, strict=True)
+        ]
+        shelves = [state.shelf for state in widened]
+        model_state = side_by_side([state.model_state for state in widened])
+        model = self.models.at(coming[0])
+        uncached = [state.without_cached_forecast() for state in widened]
+        (first,) = self._baselines(uncached, model_state.astype(np.float64), coming[:1], model)
+        nowcast = Nowcast(self.catalog, shelves, all_so_far, adjust(self.catalog, first))
+
+        later = []
+        if periods > 1:
+            pieces = spans(len(shelf.skus) for shelf in shelves)
+            has_traded = totals_by(pieces, ~np.isnan(nowcast.outcome.demand)) > 0
+            model_state = np.where(
+                has_traded[first.plan.sale_point.codes],
+                self._model_state_after(model_state, first, nowcast.outcome, pieces),
+                model.expecting(first.state, first.plan),
+            )
+            assumed = [
+                replace(state, shelf=replace(state.shelf, last_traded=coming[0])) if did else state
+                for state, did in zip(uncached, has_traded, strict=True)
+            ]
+            later = self._baselines(assumed, model_state, coming[1:], model)
+        forecasts = [nowcast.forecast, *(adjust(self.catalog, baseline) for baseline in later)]
+        trading = [bool(each and each.sold.any()) for each in nowcast.open_periods]
+        return nowcast, HorizonForecast(uncached, forecasts, ended, self._shelf_updater, trading)
+
+    def _with_expected_skus(
+        self, state: ForecastState, periods: range, seen: Iterable[str] = ()
+    ) -> ForecastState:
         shelf = state.shelf
         expected = self.catalog.expected_at(shelf.sale_point, periods, shelf.last_traded is None)
+        expected.update(map(self.catalog.current_sku, seen))
         return state.with_shelf(self._shelf_updater.carrying(shelf, expected), self._blank)
 
     def _baselines(
@@ -272,34 +321,6 @@ def _cached_forecast(states: Sequence[ForecastState], period: int) -> Forecast |
     first_note = 1 + len(LEVELS)
     fell_back = np.zeros(rows.shape[1], bool)
     return Forecast(rows[0], rows[1:first_note], fell_back, rows[first_note:])
-
-
-def _accuracy(
-    adjusted: AdjustedForecast, update: ShelfUpdate, last_period: Floats, left_out: Bools
-) -> PeriodAccuracy:
-    plan = adjusted.baseline.plan
-    outcome = update.outcome
-    if update.bare is not None:  # such a period teaches nothing, but its sales were lost
-        outcome = Outcome(np.where(update.bare, 0, outcome.demand), outcome.sold_out | update.bare)
-    demand = expectation(possible_demand(adjusted.quantiles, outcome))
-    demand = np.where(outcome.sold_out & np.isnan(demand), adjusted.mean, demand)
-    demand[left_out] = np.nan
-    return PeriodAccuracy(
-        period=plan.period,
-        sale_points=plan.sale_point.names,
-        skus=adjusted.baseline.skus,
-        family=plan.family,
-        demand=demand,
-        lost=np.nan_to_num(demand - outcome.demand) + update.figures[TotalRow.UNMET],
-        mean=adjusted.mean,
-        q10=adjusted.quantiles[Q10],
-        q90=adjusted.quantiles[Q90],
-        model=adjusted.model_mean,
-        override=adjusted.override,
-        sold_out=outcome.sold_out,
-        delivered=last_period[LastPeriodRow.DELIVERED],
-        returned=last_period[LastPeriodRow.RETURNED],
-    )
 
 
 def _trusts_after(adjusted: AdjustedForecast, demand: Floats) -> list[Trust]:

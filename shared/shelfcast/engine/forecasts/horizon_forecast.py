@@ -42,7 +42,9 @@ class HorizonForecast:
         forecasts: Sequence[AdjustedForecast],
         ended: int,
         shelf_updater: ShelfUpdater,
+        is_trading: Sequence[bool] = (),
     ) -> None:
+        """`is_trading` says which sale points have been seen to be open in the first period."""
         self.states = states  # with the SKUs that are only expected so far
         self.forecasts = forecasts  # by period, given that the sale points trade in it
         self.ended = ended
@@ -64,6 +66,8 @@ class HorizonForecast:
         chances = [
             [shelf_updater.chance_open(shelf, period) for shelf in shelves] for period in periods
         ]
+        if is_trading:
+            chances[0] = np.maximum(chances[0], is_trading).tolist()
         self.chance_open = np.repeat(chances, self.sizes, axis=1)
         self.chance_open[self.chance_open < _LIKELY_OPEN] = 0
         is_away = self.out_of_season & ~self.is_back

@@ -278,10 +278,7 @@ class RollingForecast:
             results.published_totals[total.sale_point, total.period] = total
         demands = with_later_demand(demand_to_cover(horizon, depots), horizon)
         for demand, former in zip(demands, former_depots, strict=True):
-            moved = former not in (None, demand.depot)
-            if moved:
-                results.delivery_demands.append(replace(demand, depot=former, withdrawn=True))
-            results.delivery_demands.append(replace(demand, moved=moved))
+            results.delivery_demands += demand.handed_over_from(former)
         results.fallbacks += int(horizon.forecasts[0].baseline.forecast.fell_back.sum())
         results.notices += standard_checks.check_forecasts(self.catalog, horizon)
 

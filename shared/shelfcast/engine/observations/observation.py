@@ -15,10 +15,13 @@ from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.sku_codes import SkuCodes
+from shelfcast.forecasting.nan_math import or_else
+from shelfcast.forecasting.within_period.sale_times import NO_SALE, STEPS, SaleTimes
 
 DECIMALS = 6  # sums in any order agree this far
 # In the row SOLD_OUT, beside 1 and 0: all demand was recorded, whether or not the shelf was empty.
 EXACT = -1
+_TIMES = attrgetter("mean_minute", "spread_minutes", "last_minute")
 _FIGURES = attrgetter("sold", "unmet", "delivered", "returned", "stock", "sold_out", "exact")
 
 
@@ -50,6 +53,8 @@ class Observation(Struct, frozen=True):
     history: bool  # imported: it is learned, but no forecast or order follows it
     skus: Skus
     figures: Floats
+    times: SaleTimes | None = None
+    closed_minute: int | None = None  # as in `messages.Observation`
 
     @property
     def empty(self) -> bool:
@@ -72,16 +77,25 @@ class Observation(Struct, frozen=True):
         any_sold_out = np.bincount(places, self.figures[TotalRow.SOLD_OUT] > 0) > 0
         all_exact = np.bincount(places, self.figures[TotalRow.SOLD_OUT] != EXACT) == 0
         figures[TotalRow.SOLD_OUT] = np.where(all_exact, EXACT, any_sold_out & none_has_more)
-        return replace(self, skus=skus, figures=figures.astype(self.figures.dtype))
+        times = self.times and self.times.merged(places, self.figures[TotalRow.SOLD])
+        return replace(self, skus=skus, figures=figures.astype(self.figures.dtype), times=times)
 
     def message(self, calendar: Calendar) -> messages.Observation:
         *amounts, sold_out = self.figures
         columns = [*map(with_nulls, amounts), (sold_out > 0).tolist(), (sold_out < 0).tolist()]
+        sold_by_time = None
+        if self.times:
+            steps = self.times.by_sku
+            minutes = steps.astype(np.int64) * _minutes_per_step(calendar, self.period)
+            columns += np.where(steps == NO_SALE, np.array(None), minutes).tolist()
+            sold_by_time = self.times.by_interval.astype(np.float64).round(3).tolist()
         return messages.Observation(
             sale_point=self.sale_point,
             period=calendar.start(self.period),
             status=self.status,
             history=self.history,
+            sold_by_time=sold_by_time,
+            closed_minute=self.closed_minute,
             lines=list(map(messages.ObservationLine, self.skus, *columns)),
         )
 
@@ -91,14 +105,64 @@ class Observation(Struct, frozen=True):
         figures = np.fromiter(chain.from_iterable(map(_FIGURES, lines)), np.float32)  # None is NaN
         by_line = figures.reshape(-1, TotalRow.UNRECORDED + 1)
         by_line[by_line[:, -1] > 0, TotalRow.SOLD_OUT] = EXACT
+        period = calendar.period(message.period)
+        times = None
+        if message.sold_by_time:
+            minutes = np.fromiter(chain.from_iterable(map(_TIMES, lines)), np.float64)
+            steps = or_else(minutes.reshape(-1, 3).T / _minutes_per_step(calendar, period), NO_SALE)
+            times = SaleTimes(np.array(message.sold_by_time, np.float32), steps.astype(np.uint8))
         return cls(
             message.sale_point,
-            calendar.period(message.period),
+            period,
             message.status,
             message.history,
             np.array([line.sku for line in lines], object),
             by_line[:, :-1].T,
+            times,
+            message.closed_minute,
         )
+
+
+class SalesSoFar(Struct, frozen=True):
+    """What is known of a period that is still being traded."""
+
+    stored_as: ClassVar[str] = "SalesSoFar"
+
+    observation: Observation  # as if the period ended now
+    second: int  # how far into the period that is, on the sale point's clock
+    last_sale: int | None  # the second of its last sale
+
+    @classmethod
+    def of(
+        cls,
+        sale_point: str,
+        period: int,
+        skus: Skus,
+        totals: Floats,
+        times: SaleTimes,
+        second: int,
+        last_sale: int | None,
+    ) -> Self:
+        """Only a till's word counts so far: returns and stock counts are of the period's end."""
+        sold, unmet, delivered, *_, sold_out, _ = totals.round(DECIMALS)
+        unknown = np.full(len(skus), np.nan)
+        rows = [or_else(sold, 0), or_else(unmet, 0), delivered, unknown, unknown, sold_out > 0]
+        observation = Observation(
+            sale_point,
+            period,
+            "traded",
+            False,
+            skus,
+            np.array(rows, np.float32),
+            times=None if last_sale is None else times,
+        )
+        return cls(
+            observation, max(second, last_sale or 0), last_sale
+        )  # a till's clock may be fast
+
+
+def _minutes_per_step(calendar: Calendar, period: int) -> int:
+    return calendar.seconds(period) // 60 // STEPS
 
 
 def with_listed(skus: Skus, totals: Floats, listed: set[str]) -> tuple[Skus, Floats]:
@@ -121,7 +185,7 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
         nothing_sold = has_till | nothing_moved | (delivered == 0)
         sold = np.where(np.isnan(net) & nothing_sold, 0, net)
     else:
-        sold = _or_zero(at_till)
+        sold = or_else(at_till, 0)
     sold = np.where(unrecorded > 0, net, sold)
 
     all_gone = sold >= delivered
@@ -131,8 +195,4 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
         all_gone &= ~keeps  # more is there than was delivered, and the books tell how much
         is_bare &= ~(keeps & (returned > 0))  # what was left has expired
     sold_out = np.where(flagged == EXACT, EXACT, (flagged > 0) | all_gone | is_bare)
-    return np.array([sold, _or_zero(unmet), delivered, returned, stock, sold_out])
-
-
-def _or_zero(amounts: Floats) -> Floats:
-    return np.where(np.isnan(amounts), 0, amounts)
+    return np.array([sold, or_else(unmet, 0), delivered, returned, stock, sold_out])

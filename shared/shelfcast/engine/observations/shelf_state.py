@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, Ints, Skus, realigned
 from shelfcast.engine.observations.opening_days import OpeningDays
+from shelfcast.engine.observations.till_habits import TillHabits
 from shelfcast.errors import ShelfcastError
 from shelfcast.ordering.keeping.lots import Lots
 
@@ -41,10 +42,12 @@ class ShelfState(Struct, frozen=True):
     rows: Floats
     usual_total: float = field(default=0.0, name="usual")  # units per period, over all SKUs
     opening: OpeningDays = OpeningDays()
-    # Periods since it last traded in which it had nothing to sell, and so may have been open.
+    # Periods since it last traded in which it may have been open: with nothing to sell, or a
+    # till that is doubted.
     inconclusive: tuple[int, ...] = field(default=(), name="blind")
     lots: Floats | None = None  # of goods that keep, as `Lots.stored` gives them
     format: int = 1
+    till: TillHabits | None = None
 
     def ahead(self, period: int) -> int:
         """How many periods this one lies beyond the last in which the sale point traded."""
@@ -53,14 +56,15 @@ class ShelfState(Struct, frozen=True):
     def with_skus(self, skus: Skus, blank: Floats) -> "ShelfState":
         """The same with columns for these SKUs. A new one gets the `blank` rows, and no stock."""
         lots = None if self.lots is None else realigned(self.lots, self.skus, skus, 0)
-        return replace(
-            self, skus=skus, rows=realigned(self.rows, self.skus, skus, blank), lots=lots
-        )
+        rows = realigned(self.rows, self.skus, skus, blank)
+        till = self.till and self.till.realigned(self.skus, skus)
+        return replace(self, skus=skus, rows=rows, lots=lots, till=till)
 
     def recoded(self, skus: Skus, source: Ints) -> "ShelfState":
         """The same under other codes, each of which takes over the column in `source`."""
         lots = None if self.lots is None else self.lots[..., source]
-        return replace(self, skus=skus, rows=self.rows[:, source], lots=lots)
+        till = self.till and self.till.of_skus(source)
+        return replace(self, skus=skus, rows=self.rows[:, source], lots=lots, till=till)
 
     def upgraded(self) -> "ShelfState":
         """In the present format. In format 1, ON_HAND was followed by deliveries by their age."""

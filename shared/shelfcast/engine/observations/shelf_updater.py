@@ -20,9 +20,11 @@ from shelfcast.arrays import (
     sorted_skus,
     spans,
 )
+from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.catalog import HOLIDAY
+from shelfcast.engine.observations.batch_times import BatchTimes, completed_as_usual
 from shelfcast.engine.observations.cold_start import follow_search
 from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.opening_days import LONGEST_REGULAR_BREAK
@@ -30,8 +32,9 @@ from shelfcast.engine.observations.shelf_state import FORMAT, NEVER, ShelfRow, S
 from shelfcast.engine.observations.stock_books import StockMovement, doubt_idle_stock, move_stock
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution_sums import totals_by
-from shelfcast.forecasting.nan_math import or_else
+from shelfcast.forecasting.nan_math import nanmean, or_else
 from shelfcast.forecasting.protocol import Outcome
+from shelfcast.forecasting.within_period.rest_of_period import SeenPart
 from shelfcast.ordering.keeping.lots import Lots
 
 UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
@@ -53,6 +56,9 @@ class ShelfUpdate:
     figures: Floats  # the observations', by `TotalRow`
     mentioned: Bools  # by the observations
     outcome: Outcome
+    usual_outcome: Outcome  # with what timed sell-outs hid, going by like periods
+    seen: SeenPart | None  # if any sell-out has a time
+    notices: list[Notice]  # on sales that cannot be believed
     # The rest are None unless some goods keep.
     stock: StockMovement | None
     newly_doubted: Bools | None  # the series whose stock now looks like phantom stock
@@ -169,8 +175,14 @@ class ShelfUpdater:
             stock = move_stock(rows, lots, figures, self.shelf_life(skus), period)
             figures[TotalRow.SOLD_OUT, stock.ran_out] = 1
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
-        sold_out = figures[TotalRow.SOLD_OUT] > 0
         demand[self.is_delisted(skus)] = np.nan
+        times = BatchTimes(self.calendar, shelves, observations, rows, figures)
+        usual = None
+        if times.are_stated:
+            usual = self._usual_demand(rows, skus, period)
+            day = self.calendar.start(period)
+            times.read(usual, [self._is_holiday(shelf.sale_point, day) for shelf in shelves])
+        sold_out = figures[TotalRow.SOLD_OUT] > 0
 
         totals = totals_by(pieces, or_else(demand, 0)).tolist()
         mentions = totals_by(pieces, mentioned)
@@ -178,12 +190,14 @@ class ShelfUpdater:
         inconclusive = ((mentions > 0) & (exact_mentions == 0)).tolist()
         updated = []
         traded = []
-        for shelf, observation, piece, total, is_inconclusive in zip(
-            shelves, observations, pieces, totals, inconclusive, strict=True
-        ):
-            after = self._after_trading(shelf, observation, total, is_inconclusive)
+        for place, (shelf, piece) in enumerate(zip(shelves, pieces, strict=True)):
+            is_inconclusive = times.is_doubted[place] or (inconclusive[place] and not totals[place])
+            after = self._after_trading(shelf, observations[place], totals[place], is_inconclusive)
             own_lots = stock.lots.stored(piece) if stock else None
-            updated.append(replace(after, period=period, rows=rows[:, piece], lots=own_lots))
+            till = times.habits[place]
+            updated.append(
+                replace(after, period=period, rows=rows[:, piece], lots=own_lots, till=till)
+            )
             traded.append(after.last_traded == period)
             if not traded[-1]:
                 demand[piece] = np.nan
@@ -191,8 +205,10 @@ class ShelfUpdater:
         newly_doubted = bare = None
         if stock:
             had_nothing = [
-                period in shelf.inconclusive and self.chance_open(shelf, period) == 1
-                for shelf in updated
+                period in shelf.inconclusive
+                and not doubted
+                and self.chance_open(shelf, period) == 1
+                for shelf, doubted in zip(updated, times.is_doubted, strict=True)
             ]
             bare = stock.ran_out & np.repeat(had_nothing, sizes)
             newly_doubted = doubt_idle_stock(rows, demand, figures, rows[self.like_period_rows])
@@ -201,29 +217,53 @@ class ShelfUpdater:
         if is_searching.any():
             pack = Labels.of(skus.tolist()).map(lambda sku: self.catalog.product(sku).pack or 1)
             is_searching = follow_search(rows, demand, sold_out, pack)
-        self._record_sales(rows, period, demand, figures, mentioned)
-        demand[is_searching & (demand > 0)] = np.nan
-        outcome = Outcome(demand.astype(np.float64), sold_out & ~np.isnan(demand))
-        return ShelfUpdate(
-            shelves, updated, traded, figures, mentioned, outcome, stock, newly_doubted, bare
+        is_learned = ~(np.isnan(demand) | (is_searching & (demand > 0)))
+        outcome = Outcome(
+            np.where(is_learned, demand, np.nan).astype(np.float64), sold_out & is_learned
         )
+        usual_outcome = outcome
+        seen = times.seen_part(outcome)
+        if seen and usual is not None:
+            usual_outcome = completed_as_usual(outcome, seen, usual)
+            demand = or_else(usual_outcome.demand, demand).astype(np.float32)
+        self._record_sales(rows, period, demand, figures, mentioned)
+        return ShelfUpdate(
+            shelves,
+            updated,
+            traded,
+            figures,
+            mentioned,
+            outcome,
+            usual_outcome,
+            seen,
+            times.notices,
+            stock,
+            newly_doubted,
+            bare,
+        )
+
+    def _usual_demand(self, rows: Floats, skus: Skus, period: int) -> Floats:
+        """The mean of the last like periods. NaN for a SKU that has had none, or is delisted."""
+        table = like_periods.table(rows[self.like_period_rows], self.calendar)
+        usual = nanmean(table[self.calendar.slot(period)].astype(np.float64))
+        return np.where(self.is_delisted(skus), np.nan, usual)
 
     def _after_trading(
         self, shelf: ShelfState, observation: Observation, total: float, is_inconclusive: bool
     ) -> ShelfState:
         """Decides whether the sale point traded, and if so learns its habits.
 
-        A total of 0 is inconclusive if each SKU that was mentioned sold out or has unknown sales.
+        A period is inconclusive if its till is doubted, or if nothing sold and each SKU that was
+        mentioned sold out or has unknown sales.
         """
         period = observation.period
         if observation.status != "traded":
             return shelf
-        if total == 0:
-            if is_inconclusive:
-                recent = (*shelf.inconclusive, period)[-LONGEST_REGULAR_BREAK:]
-                return replace(shelf, inconclusive=recent)
-            if shelf.usual_total >= UNLIKELY_TO_SELL_NOTHING:
-                return shelf
+        if is_inconclusive:
+            recent = (*shelf.inconclusive, period)[-LONGEST_REGULAR_BREAK:]
+            return replace(shelf, inconclusive=recent)
+        if total == 0 and shelf.usual_total >= UNLIKELY_TO_SELL_NOTHING:
+            return shelf
 
         opening = shelf.opening
         if self.calendar.kind == "day":

@@ -1,18 +1,23 @@
 """Makes orders final at their depot's cut-off, and says what may change them afterwards.
 
 A final order ignores new forecasts and terms. Its quantities move only for a planner's override
-or the depot's supply. A sale point that joins the round late still gets its first order.
+or the depot's supply. A sale point that joins the round late still gets its first order, and its
+share of the supply. The same holds for an order that was placed a lead time ahead, if its depot has
+no cut-off.
 """
 
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta
+from itertools import count, takewhile
 
 import numpy as np
 from msgspec.structs import replace
 
 from shelfcast.arrays import realigned
+from shelfcast.contracts import exception_kinds
+from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.order_schedule import cutoff_time, has_passed
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
@@ -20,17 +25,38 @@ from shelfcast.engine.store import Key, Store, get_one
 
 ReopenedSkus = dict[str, set[str]]  # by sale point, the SKUs whose override has changed
 
+_TOO_LATE = timedelta(minutes=5)
+_MOST_NAMED = 10
 
-def has_passed(catalog: Catalog, depot_name: str, period: int, now: datetime | None) -> bool:
-    """Whether it is past the period's cut-off: the depot's own, or else that of the settings."""
-    depot = catalog.depot(depot_name)
-    stated = catalog.settings if depot.cutoff is None else depot
-    if now is None or stated.cutoff is None:
-        return False
-    day = catalog.calendar.start(period) - timedelta(stated.cutoff_days)
-    time_of_day = time.fromisoformat(str(stated.cutoff))
-    zone = time_of_day.tzinfo or ZoneInfo(depot.timezone or catalog.settings.timezone)
-    return now >= datetime.combine(day, time_of_day, zone)
+
+def periods_cut_off(catalog: Catalog, depot: str, since: datetime, now: datetime) -> list[int]:
+    """The periods whose cut-off came after `since`, and by `now`."""
+    first = catalog.calendar.period(since.date() - timedelta(2))  # earlier than any time zone
+    periods = takewhile(lambda period: has_passed(catalog, depot, period, now), count(first))
+    return [period for period in periods if not has_passed(catalog, depot, period, since)]
+
+
+def missed_cutoff(
+    catalog: Catalog, depot: str, period: int, missing: list[str], now: datetime
+) -> Notice | None:
+    """The exception for a cut-off that has only `now` been seen to pass, if it was not kept."""
+    cutoff = cutoff_time(catalog, depot, period) or now
+    if missing:
+        names = ", ".join(missing[:_MOST_NAMED])
+        more = f" and {len(missing) - _MOST_NAMED:,} more" * (len(missing) > _MOST_NAMED)
+        what = f"passed with no order for {names}{more}"
+    elif now - cutoff > _TOO_LATE:
+        what = f"was kept only {(now - cutoff) // timedelta(minutes=1):,} minutes later"
+    else:
+        return None
+    day = catalog.calendar.start(period)
+    return Notice(
+        id=f"{exception_kinds.MISSED_CUTOFF}/{depot}/{day}",
+        kind=exception_kinds.MISSED_CUTOFF,
+        period=day,
+        cause=f"the cut-off of {cutoff:%Y-%m-%d %H:%M %Z} {what}",
+        depot=depot,
+    )
 
 
 def make_final(store: Store, keys: Sequence[Key]) -> list[DecidedOrder]:
@@ -47,13 +73,13 @@ def make_final(store: Store, keys: Sequence[Key]) -> list[DecidedOrder]:
 
 
 def changes_allowed(
-    store: Store, received: dict[str, DeliveryDemand], in_round: set[str]
+    store: Store, received: dict[str, DeliveryDemand], in_round: set[str], is_final: bool
 ) -> tuple[dict[str, DeliveryDemand], ReopenedSkus]:
-    """What a final round still takes of these demands, and the SKUs that this reopens."""
+    """What a round still takes of these demands, and the SKUs that this reopens."""
     allowed = {}
     reopened = {}
     for name, demand in received.items():
-        if demand.withdrawn or name not in in_round:
+        if demand.withdrawn or name not in in_round or not (is_final or demand.overrides_only):
             allowed[name] = demand
             continue
         stored = get_one(store, DeliveryDemand, demand.depot, demand.period, name)
@@ -68,7 +94,7 @@ def keep_final_quantities(
     all_reasons: list[OrderReasons | None],
     reopened: ReopenedSkus,
 ) -> None:
-    """Puts the final orders back into `quantities`, but for the SKUs that were reopened."""
+    """Puts these orders back into `quantities`, but for the SKUs that were reopened."""
     for demand, piece, order, reasons in zip(
         quantities.delivery_demands, quantities.pieces, orders, all_reasons, strict=True
     ):

@@ -1,5 +1,6 @@
 """One depot's orders for one period: which of them to decide again, and what to store."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 from typing import ClassVar
@@ -8,9 +9,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Skus
+from shelfcast.arrays import Floats, Skus, sorted_skus
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.order_schedule import has_passed, last_period_to_order
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders import cutoffs
 from shelfcast.engine.orders.in_transit import units_in_transit, unknown_skus
@@ -78,30 +80,35 @@ class RoundUpdate:
         self,
         received: dict[str, DeliveryDemand],
         restocked: set[str],
+        rescheduled: Iterable[str],
         terms_changed: bool,
         now: datetime | None,
     ) -> bool:
         """Takes in new demands, by sale point. Returns whether there was anything to do.
 
-        `restocked` names the sale points to which something else is on its way than was assumed.
+        `restocked` names the sale points to which something else is on its way than was assumed,
+        and `rescheduled` those that may no longer be due an order so far ahead.
         """
         was_final = self._round.final
-        final = was_final or cutoffs.has_passed(self._catalog, self._depot, self._period, now)
+        final = was_final or has_passed(self._catalog, self._depot, self._period, now)
         becomes_final = final and not was_final
         levels = self._service_levels.levels(self._period)
         outdated = not was_final and (terms_changed or levels != self._round.levels)
         if restocked and not was_final:
             received = self._latest_demands(restocked - received.keys()) | received
-        if not (received or self._resupplied or becomes_final or outdated):
+        premature = [] if was_final else self._premature(rescheduled, received)
+        if not (received or premature or self._resupplied or becomes_final or outdated):
             return False
 
-        if was_final:
-            received, self._reopened = cutoffs.changes_allowed(
-                self._store, received, self._round.sale_points
-            )
+        self._take_back(premature)
+        received, self._reopened = cutoffs.changes_allowed(
+            self._store, self._up_to_date(received, premature), self._round.sale_points, was_final
+        )
         demands = self._admit(received)
         others = sorted(self._round.sale_points - demands.keys())
-        affected = self._affected(others, bool(received), outdated)
+        affected = self._affected(
+            others, bool(demands if was_final else received or premature), outdated
+        )
         for demand in get_existing(self._store, DeliveryDemand, self._keys(affected)):
             demands[demand.sale_point] = demand
         if demands:
@@ -118,6 +125,40 @@ class RoundUpdate:
     def _keys(self, sale_points: list[str]) -> list[Key]:
         return [(self._depot, self._period, name) for name in sale_points]
 
+    def _premature(self, names: Iterable[str], received: dict[str, DeliveryDemand]) -> list[str]:
+        """Those that have an order here, which a shorter lead time or a later cut-off rules out."""
+        ended = self._watermarks.ended
+        return [
+            name
+            for name in sorted(names)
+            if name in self._round.sale_points and name in ended
+            if not (name in received and received[name].interim)
+            if self._period > ended[name] + 1
+            if self._period > last_period_to_order(self._catalog, name, ended[name])
+        ]
+
+    def _take_back(self, names: list[str]) -> None:
+        """A revision with no lines replaces each of their orders."""
+        no_skus = sorted_skus()
+        reasons = OrderReasons(np.zeros((6, 0), np.float32), np.zeros(0, np.uint8), False)
+        for name in names:
+            self._remove(name)
+            order = Order(
+                name, self._depot, self._period, no_skus, np.zeros(0, np.int64), False, []
+            )
+            self.orders.append(DecidedOrder(order, reasons))
+
+    def _up_to_date(
+        self, received: dict[str, DeliveryDemand], premature: list[str]
+    ) -> dict[str, DeliveryDemand]:
+        """Without a correction's demands for orders that have since been made from later facts."""
+        ended = self._watermarks.ended
+        corrected = [name for name, new in received.items() if new.ended < ended.get(name, 0)]
+        stored = get_existing(self._store, DeliveryDemand, self._keys(corrected))
+        dropped = {old.sale_point for old in stored if old.ended > received[old.sale_point].ended}
+        dropped.update(premature)
+        return {name: demand for name, demand in received.items() if name not in dropped}
+
     def _latest_demands(self, sale_points: set[str]) -> dict[str, DeliveryDemand]:
         """Those for which this is the newest order. An older one has been placed, and stays."""
         keys = self._keys(sorted(sale_points & self._round.sale_points))
@@ -125,6 +166,7 @@ class RoundUpdate:
             demand.sale_point: demand
             for demand in get_existing(self._store, DeliveryDemand, keys)
             if demand.ended == self._watermarks.ended.get(demand.sale_point)
+            if not demand.overrides_only
         }
 
     def _admit(self, received: dict[str, DeliveryDemand]) -> dict[str, DeliveryDemand]:
@@ -133,7 +175,8 @@ class RoundUpdate:
         for name, demand in received.items():
             key = (self._depot, self._period, name)
             if demand.withdrawn:
-                self._withdraw(name, key)
+                self._remove(name)
+                self._watermarks.ended.pop(name, None)
                 continue
             admitted[name] = demand
             self._round.sale_points.add(name)
@@ -141,9 +184,9 @@ class RoundUpdate:
                 self._store.put(key, replace(demand, moved=False, later=None))
         return admitted
 
-    def _withdraw(self, sale_point: str, key: Key) -> None:
+    def _remove(self, sale_point: str) -> None:
+        key = (self._depot, self._period, sale_point)
         self._round.sale_points.discard(sale_point)
-        self._watermarks.ended.pop(sale_point, None)
         for order in get_existing(self._store, Order, [key]):
             self._service_levels.replace_tallies(
                 self._period, order.tallies, {}, with_outcome=False
@@ -152,8 +195,7 @@ class RoundUpdate:
 
     def _affected(self, others: list[str], has_new_demand: bool, outdated: bool) -> list[str]:
         """Those of the sale points without a new demand whose orders must be decided again."""
-        may_change = bool(self._reopened) or not self._round.final
-        if self._resupplied or (self._supply and has_new_demand and may_change):
+        if self._resupplied or (self._supply and has_new_demand):
             return others
         if not outdated:
             return []
@@ -170,9 +212,14 @@ class RoundUpdate:
         quantities.apply_policies(partial(self._service_levels.level, self._period))
 
         supply = self._supply
-        if self._round.final:
+        if self._round.final or self._reopened:
+            held = [
+                order if self._round.final or name in self._reopened else None
+                for name, order in zip(names, previous, strict=True)
+            ]
             reasons = self._store.get(OrderReasons, keys)
-            cutoffs.keep_final_quantities(quantities, previous, reasons, self._reopened)
+            cutoffs.keep_final_quantities(quantities, held, reasons, self._reopened)
+        if self._round.final:
             supply = {sku: supply[sku] for sku in sorted(self._resupplied or supply)}
         if supply:
             unchanged = sorted(self._round.sale_points - set(names))
@@ -213,6 +260,12 @@ class RoundUpdate:
             self._store, DeliveryRound, [(self._depot, period) for period in periods]
         )
         return set().union(*(earlier.sale_points for earlier in rounds))
+
+
+def cut_off_now(store: Store, depot: str, period: int) -> None:
+    """Makes a round final whatever the time, as a backtest does that orders at a time of day."""
+    if delivery_round := get_one(store, DeliveryRound, depot, period):
+        store.put((depot, period), replace(delivery_round, final=True))
 
 
 def delete_round(store: Store, depot: str, period: int) -> None:

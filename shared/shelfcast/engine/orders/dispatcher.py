@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import groupby
+from operator import attrgetter
 from typing import ClassVar
 
 from msgspec import Struct
@@ -12,6 +14,7 @@ from shelfcast.arrays import Floats, Skus, total_by_sku
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders.cutoffs import missed_cutoff, periods_cut_off
 from shelfcast.engine.orders.delivery_round import (
     DeliveryRound,
     RoundTotals,
@@ -44,6 +47,8 @@ class DispatchResult:
     # The depots and periods whose manifests may have changed.
     rounds: set[tuple[str, int]] = field(default_factory=set)
     notices: list[Notice] = field(default_factory=list)
+    # Those whose later orders may have changed, each after its depot.
+    sale_points: set[tuple[str, str]] = field(default_factory=set)
 
 
 class Dispatcher:
@@ -66,12 +71,14 @@ class Dispatcher:
 
     def receive(self, delivery_demands: Iterable[DeliveryDemand]) -> None:
         """Orders for these demands. Of two for the same delivery, the later one counts."""
-        by_depot: dict[str, _DepotDemands] = defaultdict(lambda: defaultdict(dict))
-        for demand in delivery_demands:
-            by_depot[demand.depot][demand.period][demand.sale_point] = demand
-        self._read_ahead(by_depot)
-        for depot, received in by_depot.items():
-            self._update_depot(depot, received, terms_changed=False)
+        for _, demands in groupby(delivery_demands, attrgetter("interim")):
+            by_depot: dict[str, _DepotDemands] = defaultdict(lambda: defaultdict(dict))
+            for demand in filter(self._is_of_use, demands):
+                by_depot[demand.depot][demand.period][demand.sale_point] = demand
+                self.result.sale_points.add((demand.depot, demand.sale_point))
+            self._read_ahead(by_depot)
+            for depot, received in by_depot.items():
+                self._update_depot(depot, received, terms_changed=False)
 
     def expect(self, deliveries: Iterable[StatedDelivery]) -> None:
         """Takes note of what is on its way, and revises the orders that assumed something else."""
@@ -79,6 +86,7 @@ class Dispatcher:
         for stated in deliveries:
             if note_delivery(self.catalog, self.store, stated):
                 restocked[stated.depot].add(stated.sale_point)
+                self.result.sale_points.add((stated.depot, stated.sale_point))
         for depot, sale_points in restocked.items():
             self._update_depot(depot, {}, terms_changed=False, restocked=sale_points)
 
@@ -87,13 +95,34 @@ class Dispatcher:
         for depot in self.known_depots():
             self._update_depot(depot, {}, terms_changed)
 
+    def check_cutoffs(self, since: datetime, until: datetime) -> list[Notice]:
+        """An exception for each cut-off between these times that was not kept."""
+        missed = (
+            missed_cutoff(self.catalog, depot, period, self.missing(depot, period), until)
+            for depot in self.known_depots()
+            for period in periods_cut_off(self.catalog, depot, since, until)
+        )
+        return list(filter(None, missed))
+
+    def missing(self, depot: str, period: int) -> list[str]:
+        """The depot's sale points that have yet to trade the period, and have no order for it."""
+        ended = (get_one(self.store, Watermarks, depot) or Watermarks()).ended
+        delivery_round = get_one(self.store, DeliveryRound, depot, period) or DeliveryRound()
+        others = {*ended, *self.catalog.sale_points} - delivery_round.sale_points
+        return sorted(
+            name
+            for name in others
+            if self.catalog.sale_point(name).depot == depot and ended.get(name, period - 1) < period
+        )
+
     def orders_of(self, depot: str, period: int) -> tuple[list[Order], bool] | None:
-        """A round's orders and whether it is final, unless it has been dropped."""
+        """A round's orders, unless it has been dropped, and whether all are there and final."""
         delivery_round = get_one(self.store, DeliveryRound, depot, period)
         if delivery_round is None:
             return None
         keys = [(depot, period, name) for name in sorted(delivery_round.sale_points)]
-        return get_existing(self.store, Order, keys), delivery_round.final
+        is_final = delivery_round.final and not self.missing(depot, period)
+        return get_existing(self.store, Order, keys), is_final
 
     def totals_of(self, depot: str, period: int) -> tuple[Skus, Floats]:
         """A round's units by SKU."""
@@ -107,6 +136,17 @@ class Dispatcher:
 
     def known_depots(self) -> list[str]:
         return (get_one(self.store, KnownDepots) or KnownDepots()).names
+
+    def _is_of_use(self, demand: DeliveryDemand) -> bool:
+        """An interim demand is not, once its period has ended or if it has no order to change."""
+        if not demand.interim or demand.withdrawn:
+            return True
+        name = demand.sale_point
+        watermarks = get_one(self.store, Watermarks, demand.depot) or Watermarks()
+        if demand.ended < watermarks.ended.get(name, demand.ended):
+            return False
+        has_order = get_one(self.store, Order, demand.depot, demand.period, name) is not None
+        return has_order or not demand.overrides_only
 
     def _read_ahead(self, by_depot: dict[str, _DepotDemands]) -> None:
         """Fills the store's cache in four requests, where each round would make its own."""
@@ -141,21 +181,27 @@ class Dispatcher:
 
         # Periods go in order, since service levels and stock follow from those before.
         restocked = set(restocked)
+        rescheduled = set[str]().union(
+            *received.values(), watermarks.ended if terms_changed else ()
+        )
         service_levels = ServiceLevels(self.store, depot, self.catalog.calendar)
         for period in sorted(received.keys() | watermarks.open()):
             update = RoundUpdate(
                 self.catalog, self.store, depot, period, watermarks, service_levels
             )
-            if update.run(received.get(period, {}), restocked, terms_changed, self.now):
+            if update.run(
+                received.get(period, {}), restocked, rescheduled, terms_changed, self.now
+            ):
                 self.result.rounds.add((depot, period))
                 self.result.orders += update.orders
                 self.result.notices += update.notices
+                decided = [order.sale_point for order, _ in update.orders]
+                self.result.sale_points.update((depot, name) for name in decided)
                 if self.catalog.skus_that_keep:
-                    restocked.update(order.sale_point for order, _ in update.orders)
+                    restocked.update(decided)
 
         if self.catalog.skus_with_supplier:
-            changed = restocked.union(*received.values(), watermarks.ended if terms_changed else ())
-            for name in changed:
+            for name in restocked | rescheduled:
                 self.store.delete(PlannedOrders, (depot, name))
         if received:
             for period in watermarks.expire(self.catalog.settings.correction_window):

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Ints, Skus, realigned
+from shelfcast.arrays import Floats, Ints, Skus, realigned, sorted_skus
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -21,7 +21,7 @@ class StatedDelivery(Struct, frozen=True):
     """All that was reported as delivered for a period, before that period had ended.
 
     The ledger sends one to the dispatcher each time it grows. What was reported once the period's
-    order was due is that order's delivery, and counts in its place. What was reported earlier was
+    order was due or final is its delivery, and counts in its place. What was reported earlier was
     ordered some other way, and comes on top.
     """
 
@@ -44,12 +44,10 @@ class StatedDelivery(Struct, frozen=True):
         ended: int | None,
         skus: Skus,
         units: Floats,
-    ) -> "StatedDelivery | None":
-        """Of the SKUs that keep or are not described, since no others can matter. None if none."""
+    ) -> "StatedDelivery":
+        """Of the SKUs that keep or are not described, since no others can matter."""
         is_stated = ~np.isnan(units)
         is_stated &= [sku in catalog.skus_that_keep or sku not in catalog.products for sku in skus]
-        if not (catalog.skus_that_keep and is_stated.any()):
-            return None
         depot = catalog.sale_point(sale_point).depot
         return cls(sale_point, depot, period, ended, skus[is_stated], units[is_stated].round(6))
 
@@ -70,15 +68,17 @@ def note_delivery(catalog: Catalog, store: Store, stated: StatedDelivery) -> boo
     # This goes by the ledger's time, so that it does not matter how far the forecaster has got.
     ordered_after = stated.period - 1 - catalog.lead_time(stated.sale_point)
     before_order = None
-    if stated.ended is None or stated.ended < ordered_after:
+    is_early = stated.ended is None or stated.ended < ordered_after
+    if is_early and not (order and order.final):
         before_order = stated.units
     elif earlier and earlier.before_order is not None:
         before_order = realigned(earlier.before_order, earlier.skus, stated.skus, 0)
     stated = replace(stated, before_order=before_order)
     store.put(key, stated)
     _list_period(catalog, store, stated)
-    assumed = _arriving(catalog, order, earlier, stated.skus)
-    return not np.array_equal(assumed, _arriving(catalog, order, stated, stated.skus))
+    skus = sorted_skus(stated.skus, earlier.skus if earlier else ())
+    assumed = _arriving(catalog, order, earlier, skus)
+    return not np.array_equal(assumed, _arriving(catalog, order, stated, skus))
 
 
 def units_in_transit(

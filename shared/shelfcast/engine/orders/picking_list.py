@@ -61,14 +61,21 @@ def picking_list(catalog: Catalog, orders: Iterable[OrderToPick]) -> Iterator[Pi
             yield PickingLine(region, city, sale_point, sku, quantity, order.final, why)
 
 
-def stored_orders(catalog: Catalog, store: Store, depot: str, day: date) -> list[OrderToPick]:
-    """A depot's orders from the dispatcher's store, which reaches back as far as corrections do."""
+def stored_orders(
+    catalog: Catalog, store: Store, depot: str, day: date
+) -> tuple[list[OrderToPick], list[str]]:
+    """A depot's orders from the dispatcher's store, and the sale points that have none yet.
+
+    The store reaches back as far as corrections do.
+    """
     period = catalog.calendar.period(day)
-    orders, _ = Dispatcher(catalog, store).orders_of(depot, period) or ([], False)
+    dispatcher = Dispatcher(catalog, store)
+    orders, _ = dispatcher.orders_of(depot, period) or ([], False)
     if not orders:
         raise ShelfcastError(
             f"depot {depot!r} has no orders for {day}. They follow the end of the period before, "
-            f"and are kept for {catalog.settings.correction_window} periods."
+            f"and are kept for {catalog.settings.correction_window} periods. For later ones, run "
+            "`shelfcast planned-orders`."
         )
     reasons = store.get(OrderReasons, [(depot, period, order.sale_point) for order in orders])
-    return list(map(OrderToPick.from_store, orders, reasons))
+    return list(map(OrderToPick.from_store, orders, reasons)), dispatcher.missing(depot, period)

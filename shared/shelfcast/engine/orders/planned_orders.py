@@ -9,21 +9,25 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
-from shelfcast.arrays import Floats
+from shelfcast.arrays import Floats, Ints
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, LaterDemand
 from shelfcast.engine.orders.in_transit import units_arriving
-from shelfcast.engine.orders.order import Order
+from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
+from shelfcast.engine.orders.short_supply import remaining_supply
 from shelfcast.engine.store import Store
 from shelfcast.ordering.keeping.outlook import LATER_PERIODS
 
 
 def planned_orders(
     catalog: Catalog, store: Store, depot: str, later_demands: Sequence[LaterDemand]
-) -> Iterator[Order]:
-    """One depot's orders for each later period, each given those before it. None is stored."""
+) -> Iterator[DecidedOrder]:
+    """One depot's orders for each later period, each given those before it. None is stored.
+
+    A period for which a sale point has its order already, because of a cut-off, is left out.
+    """
     by_period: dict[int, list[_SalePointPlan]] = defaultdict(list)
     for later in later_demands:
         plan = _SalePointPlan(catalog, store, depot, later)
@@ -33,16 +37,23 @@ def planned_orders(
     # Returns are steered as they are for the newest firm order.
     level_of = partial(service_levels.level, min(by_period, default=1) - 1)
     for period, plans in sorted(by_period.items()):
-        demands, in_transit = zip(*(plan.advance() for plan in plans), strict=True)
+        steps = [(plan, *plan.advance()) for plan in plans]
+        placed = store.get(Order, [(depot, period, demand.sale_point) for _, demand, _ in steps])
+        steps = [step for step, order in zip(steps, placed, strict=True) if order is None]
+        if not steps:
+            continue
+        _, demands, in_transit = zip(*steps, strict=True)
         quantities = OrderQuantities(catalog, demands, in_transit)
         quantities.apply_policies(level_of)
         if supply := catalog.supply(depot, period):
-            quantities.allocate_supply(supply)
-        for plan, demand, piece in zip(plans, demands, quantities.pieces, strict=True):
-            quantity = quantities.quantity[piece]
+            quantities.allocate_supply(remaining_supply(supply, list(filter(None, placed))))
+        figures = quantities.reasons()
+        for (plan, demand, _), piece in zip(steps, quantities.pieces, strict=True):
+            quantity = quantities.quantity[piece].astype(np.int64)
             plan.place(quantity)
-            yield Order(
-                demand.sale_point, depot, period, demand.skus, quantity.astype(np.int64), False, []
+            order = Order(demand.sale_point, depot, period, demand.skus, quantity, False, [])
+            yield DecidedOrder(
+                order, OrderReasons(figures[:, piece], quantities.rule[piece], False)
             )
 
 
@@ -63,11 +74,11 @@ def current_planned_orders(
     """
     periods = {later.period + 1 + n for later in later_demands for n in range(len(later.rows))}
     if any(catalog.supply(depot, period) for period in periods):
-        return list(planned_orders(catalog, store, depot, later_demands))
+        return [order for order, _ in planned_orders(catalog, store, depot, later_demands)]
     stored = store.get(PlannedOrders, [(depot, later.sale_point) for later in later_demands])
     outdated = [later for later, plan in zip(later_demands, stored, strict=True) if plan is None]
     fresh = {later.sale_point: PlannedOrders([]) for later in outdated}
-    for order in planned_orders(catalog, store, depot, outdated):
+    for order, _ in planned_orders(catalog, store, depot, outdated):
         fresh[order.sale_point].orders.append(order)
     for name, plan in fresh.items():
         store.put((depot, name), plan)
@@ -105,7 +116,7 @@ class _SalePointPlan:
         )
         return demand, self._arriving[self._step : self._step + lead_time + 1]
 
-    def place(self, quantity: Floats) -> None:
+    def place(self, quantity: Ints) -> None:
         self._arriving[self._later.period - self._later.ended - 1 + self._step] += quantity
 
 

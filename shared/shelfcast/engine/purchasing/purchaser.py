@@ -42,7 +42,8 @@ class Purchaser:
         waiting: list[DeliveryDemand] = []
         newest: dict[str, int | None] = {}  # None for a depot that buys nothing or is new
         for demand in demands:
-            if self._catalog.skus_with_supplier or demand.depot in self._catalog.depot_stock:
+            buys = self._catalog.skus_with_supplier or demand.depot in self._catalog.depot_stock
+            if buys and not demand.interim:
                 if demand.depot not in newest:
                     newest[demand.depot] = self._newest_period(demand.depot)
                 ended = newest[demand.depot]

@@ -91,7 +91,9 @@ class TrainingSet:
         skus = [shelf.skus for shelf in shelves]
         plan = plan_for(self.catalog, period, [names[i] for i in traded], skus, ahead)
         in_plan = np.repeat(update.traded, [len(shelf.skus) for shelf in update.shelves])
-        outcome = Outcome(update.outcome.demand[in_plan], update.outcome.sold_out[in_plan])
+        outcome = Outcome(
+            update.usual_outcome.demand[in_plan], update.usual_outcome.sold_out[in_plan]
+        )
         outcome = outcome_to_learn(self.catalog, plan, outcome)
         series = np.concatenate([self._series(shelf) for shelf in shelves])
         added = TrainingPeriod(series, plan, outcome)

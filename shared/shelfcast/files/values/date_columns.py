@@ -12,7 +12,7 @@ import polars as pl
 from shelfcast.files.cells import Column, quote
 from shelfcast.files.spelling import Spelling
 from shelfcast.files.values.date_order import infer_day_first
-from shelfcast.files.values.dates import parse_datetime, with_unit
+from shelfcast.files.values.dates import is_time_of_day, parse_datetime, parse_time, with_unit
 from shelfcast.files.values.words import slug
 
 FIRST_YEAR = 1970
@@ -22,6 +22,9 @@ _LOCAL_CLOCK = (
     r"(?:T|,? (?:- |at )?)(?:(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
     r"|(?:0?\d|1[0-2]):[0-5]\d(?::[0-5]\d)? ?[AP]M)$"
 )
+_ANY_CLOCK = r"\d[:h]\d\d|^\d{8}[T ]?\d{4}|^1\d{9}|^\d{5}[.,]\d"
+_SAMPLE = 1000  # cells in which to look for one
+_MOST_MIDNIGHTS = 2
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _ISO_WITH_OFFSET = re.compile(rf"{_ISO_DAY.pattern}[T ][\d:.]+(Z|[-+][\d:]+)")
 _MIDNIGHT = r"^.{10}[T ]00:00(?::00(?:\.0+)?)?[-+Z]"
@@ -61,6 +64,52 @@ class DateReader:
         note = f"Moved the dates under {quote(column.header)} to the first day of their week."
         column.origin.notes.append(note)
         return self.days(column, closing=True) - timedelta(6)
+
+    def seconds(self, column: Column) -> pl.Series | None:
+        """Return each cell's local time of day in seconds, or None unless the times differ.
+
+        A cell with no time is at midnight. `column` holds dates with times, or times alone.
+        """
+        values = column.values
+        if values.dtype == pl.String:
+            if (
+                not values.gather_every(max(len(values) // _SAMPLE, 1))
+                .str.contains(_ANY_CLOCK)
+                .any()
+            ):
+                return None
+            values = self._clocks(column)
+        elif isinstance(values.dtype, pl.Datetime):
+            if values.dtype.time_zone:
+                values = values.dt.convert_time_zone(self.spelling.timezone)
+            values = values.dt.time()
+        if values.dtype != pl.Time:
+            return None
+        seconds = (values.cast(pl.Int64) // 10**9).cast(pl.Int32).fill_null(0)
+        # Midnights that an export has given offsets are at two times, in summer and in winter.
+        return seconds if seconds.n_unique() > _MOST_MIDNIGHTS else None
+
+    def _clocks(self, column: Column) -> pl.Series:
+        """Parse the local times in text, each distinct one once."""
+        text = column.text
+        if _ISO_WITH_OFFSET.fullmatch(str(text.drop_nulls().first())):
+            times = text.str.replace(" ", "T", literal=True)
+            times = times.str.to_datetime(_WITH_OFFSET, strict=False, cache=False)
+            if times.null_count() == text.null_count():
+                return times.dt.convert_time_zone(self.spelling.timezone).dt.time()
+        # With one date before them all, a million till lines are at most a day's seconds.
+        local = text.str.extract(f"({_LOCAL_CLOCK})")
+        short = column.with_values(("2000-01-01" + local).fill_null(text))
+        return short.translate(short.parse(self._local_time), pl.Time)
+
+    def _local_time(self, cell: str) -> time | None:
+        if is_time_of_day(cell):
+            clock = parse_time(cell)
+            return clock and clock.replace(tzinfo=None)
+        when = parse_datetime(cell, self._day_first)
+        if when and when.tzinfo:
+            when = when.astimezone(ZoneInfo(self.spelling.timezone))
+        return when.time() if when else None
 
     def datetimes(self, column: Column) -> list[datetime | None]:
         """Return each cell's time: aware where it has an offset, and naive where it has none."""

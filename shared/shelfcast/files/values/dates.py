@@ -100,6 +100,12 @@ def parse_time(cell: str) -> time | None:
     return _time(clock) if clock else None
 
 
+def is_time_of_day(cell: str) -> bool:
+    """Whether it is a time with no date, or with the one that a spreadsheet puts before it."""
+    text, clock = _split(cell)
+    return bool(clock and int(clock["hour"]) < 24 and (not text or text.startswith("1899-12-3")))
+
+
 def unordered_parts(cell: str) -> tuple[int, int, int] | None:
     """Return the numbers of a date such as 03/04/2026, whose order the cell does not state."""
     text, _ = _split(cell)

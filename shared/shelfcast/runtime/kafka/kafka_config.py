@@ -9,7 +9,7 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
-_RESULTS_KEPT_MS = 90 * 86_400_000  # 90 days
+_DAYS_KEPT = dict.fromkeys(topics.RESULTS, 90) | dict.fromkeys(topics.TRANSIENT, 14)
 
 # The client's own lines repeat, at length, what the errors that it raises say.
 _QUIET = logging.getLogger("shelfcast.librdkafka")
@@ -43,7 +43,7 @@ def new_topic(name: str, settings: Settings) -> NewTopic:
         config={
             "cleanup.policy": "delete",
             "retention.bytes": "-1",
-            "retention.ms": str(_RESULTS_KEPT_MS if name in topics.RESULTS else -1),
+            "retention.ms": str(_DAYS_KEPT[name] * 86_400_000 if name in _DAYS_KEPT else -1),
         },
     )
 

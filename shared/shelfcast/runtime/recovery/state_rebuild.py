@@ -3,7 +3,6 @@
 import heapq
 import threading
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from functools import cache
 from itertools import groupby, islice
 from typing import NamedTuple
@@ -24,7 +23,7 @@ from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.outbox import Draft, Outbox, SentRevisions
 from shelfcast.runtime.stages.stage import Stage, Step
-from shelfcast.runtime.stages.wall_clock import CLOCK
+from shelfcast.runtime.stages.wall_clock import CLOCK, time_of_tick
 
 _BEFORE_ALL = -1  # a time that sorts ahead of every timestamp
 _NO_CLOCK = 0  # the tick of a stage that does not follow the wall clock
@@ -163,7 +162,7 @@ class StateRebuild:
         self._sku_dictionary = store.sku_dictionary
         outbox = _SilentOutbox(store, stage.settings, lambda topic, _: self._revision_floor(topic))
         step = Step(self._partition_id, messages, store, outbox, self._progress.followed)
-        step.replayed_at = datetime.fromtimestamp(tick * timing.WALL_CLOCK_TICK, UTC)
+        step.replayed_at = time_of_tick(tick)
         with self.lease.reading():
             stage.step(step)
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from shelfcast.engine.store import Key, Storable
+from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.redis.lease import APPEND, DELETE, SET, Write
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -22,7 +23,7 @@ class RedisStore:
     """One step's view of one partition's state. A step reads its own writes.
 
     It writes nothing to Redis itself. After the step, the worker collects `writes` and commits
-    them through its lease. Others, who have no lease, may open a store to read.
+    them through its lease. Others, who have no lease, open a `ReaderStore`.
     """
 
     def __init__(
@@ -107,3 +108,15 @@ class RedisStore:
 
     def _key(self, stored_as: str, key: Key) -> bytes:
         return self._tag + stored_as.encode() + msgspec.json.encode(key)
+
+
+class ReaderStore(RedisStore):
+    """The view of somebody who does not own the partition, and whose owner goes on committing."""
+
+    def get(self, value_type: type[T], keys: Sequence[Key]) -> list[T | None]:
+        try:
+            return super().get(value_type, keys)
+        except ShelfcastError:  # the value may name a SKU that is newer than the dictionary
+            self.sku_dictionary = SkuDictionary(self._redis.get(self._tag + _SKU_DICTIONARY))
+            self._codec = Codec(self.sku_dictionary)
+            return super().get(value_type, keys)

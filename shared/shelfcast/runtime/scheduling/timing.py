@@ -135,6 +135,21 @@ WALL_CLOCK_TICK = 5
 """Between the steps that the passing of time causes, and so how late a cut-off may be noticed.
 Stored progress counts in these ticks, so another value would misread it."""
 
+# The open period
+
+IDLE_TILL_CHECK_INTERVAL = 600
+"""Between the nowcasts of a till that has sent nothing new, and so how late its silence may be
+noticed."""
+
+SALES_SO_FAR_PER_STEP = 250
+"""The open periods that the ledger counts in one step. A close waits for no more than these."""
+
+OPEN_PERIODS_PER_STEP = 50
+"""The sale points that the nowcaster works on in one step, which bounds its memory."""
+
+PLANS_PER_STEP = 20
+"""The same for the planner, which forecasts much further. A supply makes it take a whole depot."""
+
 # The forecaster
 
 REVISION_STEP_SERIES = 4000

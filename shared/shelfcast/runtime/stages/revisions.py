@@ -80,7 +80,7 @@ def received_values(
 
 def outdated_periods(by_period: dict[int, Any], settings: Settings) -> list[int]:
     """The oldest periods, beyond as many as can still be revised and two to spare."""
-    kept = settings.correction_window + settings.horizon + 2
+    kept = settings.correction_window + max(settings.horizon, settings.periods_planned) + 2
     return sorted(by_period)[:-kept] if len(by_period) > kept else []
 
 

@@ -6,14 +6,14 @@ from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.journal import Journal
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.engine.store import get_one
+from shelfcast.engine.store import StoreOf, get_one
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.redis.store import RedisStore
+from shelfcast.runtime.redis.store import ReaderStore
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 
 
@@ -69,16 +69,28 @@ class StateReader:
             key=lambda notice: (notice.status != "open", -notice.cost, notice.id),
         )
 
-    def store(self, stage: str, key: str = "") -> RedisStore:
+    def store(self, stage: str, key: str = "") -> ReaderStore:
         """A stage's state for the partition that holds `key`: a sale point, or a depot."""
         (topic,) = topics.STAGES[stage]
         partition_id = PartitionId(topic, self.kafka.partition_of(topic, key))
-        return RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))
+        return ReaderStore(self.redis_client, self.redis_client.tag(stage, partition_id))
 
-    def stores(self, stage: str) -> list[RedisStore]:
+    def stores_for_a_step(self) -> StoreOf:
+        """Like `store`, but each partition is opened once, and each of its values read once."""
+        opened: dict[tuple[str, int], ReaderStore] = {}
+
+        def store_of(stage: str, key: str) -> ReaderStore:
+            place = stage, self.kafka.partition_of(topics.STAGES[stage][0], key)
+            if place not in opened:
+                opened[place] = self.store(stage, key)
+            return opened[place]
+
+        return store_of
+
+    def stores(self, stage: str) -> list[ReaderStore]:
         """A stage's state for each of its partitions."""
         partition_ids = self.kafka.partition_ids(topics.STAGES[stage])
         return [
-            RedisStore(self.redis_client, self.redis_client.tag(stage, partition_id))
+            ReaderStore(self.redis_client, self.redis_client.tag(stage, partition_id))
             for partition_id in partition_ids
         ]

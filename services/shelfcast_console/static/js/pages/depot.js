@@ -22,6 +22,7 @@ export default async function depot(given) {
   const { periods = [], next } = depots.find((each) => each.depot === name) ?? depots[0];
   const round = { depot: name, period: given.period ?? next };
   if (given.view === "picking") return pickingList(round);
+  if (given.view === "plan") return plan(round);
 
   const load = () => get("/api/depot", round);
   const area = { ...round, region: given.region, city: given.city };
@@ -40,6 +41,7 @@ export default async function depot(given) {
         NO_AREA,
       ),
       chooser("Period", "period", days, round.period),
+      h("a.button", { href: link("/depot", { ...round, view: "plan" }) }, "Plan ahead"),
       download("CSV", "csv"),
       download("Excel", "xlsx"),
       h(
@@ -179,6 +181,34 @@ const product = ({ sku, name }, salePoint) => [
   h("a", { href: productLink(sku, salePoint) }, sku),
   name && h("small", ` ${name}`),
 ];
+
+async function plan(round) {
+  const path = "/api/planned-orders";
+  const parameters = { depot: round.depot };
+  const { periods: days } = await get(path, { ...parameters, size: 1 });
+  const unitsOn = (day) => (row) => units(row.quantities[row.periods.indexOf(day)]);
+  async function load(chosen) {
+    const page = await get(path, { ...parameters, ...chosen });
+    return { ...page, rows: page.rows.map((row) => ({ ...row, periods: page.periods })) };
+  }
+  return [
+    heading(
+      `Plan ahead, depot ${round.depot}`,
+      "What is likely to be ordered. It may still change.",
+      h("a.button", { href: link("/depot", round) }, "Back"),
+    ),
+    listing({
+      title: "Planned units",
+      load,
+      size: 20,
+      nothing: "Nothing is planned.",
+      columns: [
+        column("Product", "sku", (row) => product(row)),
+        ...days.map((day) => column(period(day), null, unitsOn(day), "number")),
+      ],
+    }),
+  ];
+}
 
 /** Not live: a list must not change between being checked and being printed. */
 async function pickingList(round) {

@@ -48,7 +48,7 @@ function where({ sku, sale_point: salePoint, depot, period: day }) {
 }
 
 const what = ({ kind, cause }) => [
-  words(kind).replace("sell outs", "sell-outs"),
+  words(kind).replace("sell out", "sell-out").replace("cutoff", "cut-off"),
   h("small.below", cause),
 ];
 

@@ -8,6 +8,7 @@ import { count, fixed, joined, percent, period, periods, signed, tick } from "..
 import { live } from "../live.js";
 import { column, listing, prose } from "../table.js";
 import { exceptions } from "./exceptions.js";
+import { trading } from "./trading.js";
 
 const MEASURES = [
   ["returns", "Returns", () => "of units delivered"],
@@ -20,7 +21,7 @@ const MEASURES = [
   ],
 ];
 
-export default async function today({ status = "open" }) {
+export default async function today({ status = "open", sale_point: salePoint }) {
   const load = () => get("/api/today");
   const { forecast_kinds: forecastKinds } = await load();
   return [
@@ -33,7 +34,7 @@ export default async function today({ status = "open" }) {
     ),
     h(
       ".columns.wide-first",
-      h(".stack", exceptions(status, forecastKinds), refused()),
+      h(".stack", trading(salePoint), exceptions(status, forecastKinds), refused()),
       h(".stack", unreported(), card("Units sold", null, live(load, unitsSold))),
     ),
   ];

@@ -55,10 +55,18 @@ class DeliveryDemand(Struct, frozen=True):
     outlook: StockOutlook | None = None  # if there is a delivery, and some of its goods keep
     fractional_skus: list[str] = []  # those that do not sell in whole units
     later: LaterDemand | None = None  # if the depot buys further ahead than this delivery
+    interim: bool = False  # it was made while the period after `ended` was open
+    overrides_only: bool = False  # its order has been placed, and only an override changes that
 
     def of_skus(self, chosen: Bools) -> "DeliveryDemand":
         outlook = self.outlook.of_series(chosen) if self.outlook else None
         return replace(self, skus=self.skus[chosen], rows=self.rows[:, chosen], outlook=outlook)
+
+    def handed_over_from(self, former_depot: str | None) -> "list[DeliveryDemand]":
+        """The demand, after its withdrawal from the depot that had it, if that is another."""
+        if former_depot is None or former_depot == self.depot:
+            return [self]
+        return [replace(self, depot=former_depot, withdrawn=True), replace(self, moved=True)]
 
     def with_overrides_of(
         self, newer: "DeliveryDemand"
@@ -81,6 +89,7 @@ class DeliveryDemand(Struct, frozen=True):
             skus=skus,
             rows=np.where(changed, new_rows, old_rows),
             cover=newer.cover,
+            overrides_only=newer.overrides_only,
             outlook=newer.outlook.realigned(newer.skus, skus) if newer.outlook else None,
         )
         return merged, set(skus[changed])

@@ -28,11 +28,16 @@ from shelfcast.ordering.policy_inputs import PolicyInputs
 _CEILING_OVER_OVERRIDE = 3  # an override lifts the ceiling to so many times its own quantity
 
 
-def demand_to_cover(horizon: HorizonForecast, depots: Sequence[str]) -> list[DeliveryDemand]:
-    """One for each sale point, addressed to its entry in `depots`."""
+def demand_to_cover(
+    horizon: HorizonForecast, depots: Sequence[str], shift: int = 0
+) -> list[DeliveryDemand]:
+    """One for each sale point, addressed to its entry in `depots`.
+
+    It is for the delivery a lead time after the next period, or for that `shift` periods later.
+    """
     catalog = horizon.shelf_updater.catalog
     ended = horizon.ended
-    covers = _covers(horizon)
+    covers = _covers(horizon, shift)
     inputs, is_back = _policy_inputs(horizon, covers)
     rows = inputs.rows()
     outlook = stock_outlook(horizon) if inputs.keeps.any() else None
@@ -106,9 +111,10 @@ def _later_policy_inputs(
     return all_rows, all_covers
 
 
-def _covers(horizon: HorizonForecast) -> list[range]:
+def _covers(horizon: HorizonForecast, shift: int = 0) -> list[range]:
     catalog = horizon.shelf_updater.catalog
-    return [covered_periods(catalog, shelf.sale_point, horizon.ended) for shelf in horizon.shelves]
+    ended = horizon.ended + shift
+    return [covered_periods(catalog, shelf.sale_point, ended) for shelf in horizon.shelves]
 
 
 def _policy_inputs(horizon: HorizonForecast, covers: list[range]) -> tuple[PolicyInputs, Bools]:

@@ -8,24 +8,25 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Ints, Labels, spans
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.counting.entries import (
+    SALES,
+    EntryKind,
+    Records,
+    concatenate_records,
+    is_of_kind,
+    read_entries,
+)
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import fetch
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.stages.stage import Step
-from shelfcast_ledger.deliveries_on_their_way import announce_deliveries
-from shelfcast_ledger.entries import (
-    ADDRESS,
-    ENTRY,
-    SALES,
-    Entries,
-    EntryKind,
-    Records,
-    concatenate_records,
-    is_of_kind,
-)
-from shelfcast_ledger.new_id_limits import beyond_limit
-from shelfcast_ledger.period_closing import PeriodTracker
+from shelfcast_ledger.counting.deliveries_on_their_way import announce_deliveries
+from shelfcast_ledger.counting.new_id_limits import beyond_limit
+from shelfcast_ledger.counting.period_closing import PeriodTracker
+from shelfcast_ledger.counting.period_counting import pile_key
+from shelfcast_ledger.counting.sales_so_far import SalesSoFarSender
+from shelfcast_ledger.counting_messages import ADDRESS, Entries
 
 
 class PendingEntries:
@@ -38,10 +39,13 @@ class PendingEntries:
     sale point too many. The counting stage calls `send_dead_letters` for those as the step ends.
     """
 
-    def __init__(self, step: Step, periods: PeriodTracker, catalog: Catalog) -> None:
+    def __init__(
+        self, step: Step, periods: PeriodTracker, so_far: SalesSoFarSender, catalog: Catalog
+    ) -> None:
         self._step = step
         self._store = step.store
         self._periods = periods
+        self._so_far = so_far
         self._catalog = catalog
         self._settings = catalog.settings
         self._errors: dict[PartitionId, dict[int, str]] = defaultdict(dict)  # by input offset
@@ -58,30 +62,32 @@ class PendingEntries:
         entries = entries.take(order)
         batch_of_row = batch_of_row[order]
         _, first_rows, sizes = np.unique(keys[order], return_index=True, return_counts=True)
-        have_sales = np.logical_or.reduceat(is_of_kind(entries, SALES), first_rows)
-        # Only goods that keep are ordered net of what is on its way.
-        has_deliveries = (
-            bool(self._catalog.skus_that_keep) and EntryKind.DELIVERY in entries["kind"]
-        )
-
+        is_sale = is_of_kind(entries, SALES)
         groups = zip(
-            addresses[first_rows].tolist(), spans(sizes.tolist()), have_sales.tolist(), strict=True
+            addresses[first_rows].tolist(),
+            spans(sizes.tolist()),
+            np.logical_or.reduceat(is_sale, first_rows).tolist(),
+            np.logical_or.reduceat(entries["kind"] == EntryKind.DELIVERY, first_rows).tolist(),
+            strict=True,
         )
-        for (code, period, _), rows, has_sale in groups:
+        for (code, period, _), rows, has_sale, has_delivery in groups:
             sale_point = sale_points[code]
             open_periods = self._periods.open_periods[sale_point]
             if open_periods.is_beyond_window(period, self._settings.correction_window):
                 error = self._too_late(period, open_periods)
                 for index, address in zip(batch_of_row[rows], addresses[rows], strict=True):
                     self._refuse(batches[index], [address["offset"]], error)
-            else:
-                self._store.append((sale_point, period), entries[rows].tobytes())
-                self._periods.note_entries(sale_point, period, has_sale)
-                ended = open_periods.ended
-                if has_deliveries and (ended is None or period > ended):
-                    announce_deliveries(
-                        self._step, self._catalog, sale_point, period, ended, entries[rows]
-                    )
+                continue
+            self._store.append(pile_key(sale_point, period), entries[rows].tobytes())
+            self._periods.note_entries(sale_point, period, has_sale)
+            ended = open_periods.ended
+            if ended is None or period > ended:
+                self._so_far.note_entries(
+                    sale_point, period, entries["second"][rows][is_sale[rows]]
+                )
+                # Only goods that keep are ordered net of what is on its way.
+                if has_delivery and self._catalog.skus_that_keep:
+                    announce_deliveries(self._step, self._catalog, sale_point, period, ended)
 
     def send_dead_letters(self, kafka: KafkaClient) -> None:
         """An entry does not carry its message, so each refused one is fetched from its topic."""
@@ -110,7 +116,7 @@ class PendingEntries:
         open_periods = self._periods.open_periods
         sku_dictionary = self._store.sku_dictionary
         addresses = np.frombuffer(batch.addresses, ADDRESS)
-        entries = np.frombuffer(batch.entries, ENTRY)
+        entries = read_entries(batch.entries, batch.format)
         sale_point = Labels(addresses["sale_point"], batch.sale_points)
         sku = Labels(entries["sku"], batch.skus)
         refused = self._apply_limit("most_new_sale_points", batch, sale_point, open_periods)

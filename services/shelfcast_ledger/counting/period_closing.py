@@ -1,18 +1,22 @@
 """Ends periods, by a close or by the wall clock, and notes which are due an observation."""
 
 from collections import defaultdict
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
 from typing import ClassVar
 
 import msgspec
 from msgspec import Struct
 
+from shelfcast.contracts import exception_kinds
+from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.counting.period_totals import PeriodTotals
 from shelfcast.engine.observations.open_periods import OpenPeriods
 from shelfcast.engine.store import get_one
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.stages.stage import Step
-from shelfcast_ledger.period_totals import PeriodTotals
+from shelfcast_ledger.counting_messages import PeriodEnds
 
 _AT_NEXT_TICK = 0  # a time that has always passed
 
@@ -39,6 +43,9 @@ class PeriodTracker:
 
     def __init__(self, step: Step, catalog: Catalog, kafka: KafkaClient) -> None:
         self.open_periods: dict[str, OpenPeriods] = {}
+        # For the periods that were closed before their end, as in `messages.Observation`.
+        self.closed_minutes: dict[tuple[str, int], int] = {}
+        self._outbox = step.outbox
         self._store = step.store
         self._partition_id = step.partition_id
         self._catalog = catalog
@@ -62,12 +69,14 @@ class PeriodTracker:
             self._timers_to_reset.add(sale_point)
         self._to_observe[sale_point] |= periods.note_entries(period, has_sale)
 
-    def close(self, closes: list[tuple[str, int]]) -> None:
-        """Ends each sale point's period, and all its earlier ones."""
-        self.load([sale_point for sale_point, _ in closes])
-        for sale_point, period in closes:
-            if periods := self.open_periods.get(sale_point):
-                self._to_observe[sale_point] |= periods.end(period)
+    def close(self, messages: list[PeriodEnds]) -> None:
+        """Ends each sale point's period, and all its earlier ones, unless it has not begun."""
+        self.load([sale_point for message in messages for sale_point, _ in message.closes])
+        for message in messages:
+            for sale_point, period in message.closes:
+                periods = self.open_periods.get(sale_point)
+                if periods and self._note_time(sale_point, period, message):
+                    self._to_observe[sale_point] |= periods.end(period)
 
     def close_by_clock(self, now: datetime) -> None:
         """Ends the periods whose grace time is over, even at sale points that have sent nothing."""
@@ -109,6 +118,23 @@ class PeriodTracker:
         if self._timers_to_reset:
             self._updated_timers()
 
+    def sale_points_by_clock(self) -> Iterable[str]:
+        """All the partition's sale points, as of the last tick."""
+        return self._updated_timers().due
+
+    def _note_time(self, sale_point: str, period: int, message: PeriodEnds) -> bool:
+        """Notes when in its period a close came. Returns False if it came too early to count."""
+        if message.now is None or (sale_point, period) in message.shut:
+            return True
+        calendar = self._catalog.calendar
+        local_time = message.now.astimezone(self._catalog.zone(sale_point))
+        second = calendar.second_of(period, local_time)
+        if second < 0:
+            self._outbox.notify(_premature_close(sale_point, calendar.start(period), local_time))
+        elif second < calendar.seconds(period):
+            self.closed_minutes.setdefault((sale_point, period), second // 60)
+        return second >= 0
+
     def _updated_timers(self) -> CloseTimers:
         """Makes the sale points that have opened a period due at the next tick, and stores that."""
         timers = get_one(self._store, CloseTimers) or CloseTimers()
@@ -117,6 +143,17 @@ class PeriodTracker:
             self._store.put((), timers)
             self._timers_to_reset = set()
         return timers
+
+
+def _premature_close(sale_point: str, day: date, local_time: datetime) -> Notice:
+    return Notice(
+        id=f"{exception_kinds.DOUBTFUL_CLOSE}/{sale_point}/{day}",
+        kind=exception_kinds.DOUBTFUL_CLOSE,
+        period=day,
+        cause=f"its close came at {local_time:%Y-%m-%d %H:%M} in {local_time.tzinfo}, before the "
+        "period had begun, and ended nothing. Check the till's date and the sale point's time zone",
+        sale_point=sale_point,
+    )
 
 
 def _last_period_over(catalog: Catalog, sale_point: str, now: datetime) -> tuple[int, float]:

@@ -1,21 +1,19 @@
-"""The messages that the intake and the closer send to the counting stage.
+"""Reduces a fact to a record of fixed size, so that thousands can be handled as one array.
 
-An entry is a fact reduced to a record of fixed size, so that thousands can be moved, sorted and
-added up as one array. All of these layouts are kept in Kafka or Redis, and must not change.
+These layouts are kept in Kafka and Redis, and must not change.
 """
 
 from collections.abc import Sequence
-from datetime import datetime
 from enum import IntEnum
 from functools import cache
 from typing import Any, get_args
 
 import numpy as np
-from msgspec import Struct
 from numpy.typing import NDArray
 
 from shelfcast.arrays import Bools
-from shelfcast.contracts.events import Status
+from shelfcast.contracts.events import Sale, Status
+from shelfcast.errors import ShelfcastError
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 
@@ -41,50 +39,40 @@ ADDED_UP = (*SALES, EntryKind.DELIVERY, EntryKind.RETURN)
 STATEMENTS_OF_SKUS = (EntryKind.STOCK, EntryKind.UNRECORDED)
 
 
-# What is kept of a fact until its period ends.
-ENTRY = np.dtype(
+FORMAT = 2  # of an entry
+ENTRY_OF_FORMAT_1 = np.dtype(
     [("id", "<u8"), ("sku", "<i4"), ("kind", "u1"), ("quantity", "<f8"), ("unmet", "<f8")]
 )
-# Where an entry belongs, and the offset of its input message in case that becomes a dead letter.
-ADDRESS = np.dtype([("sale_point", "<i4"), ("period", "<i4"), ("offset", "<i8")])
+# What is kept of a fact. A sale's `second` counts from its period's start, on the local clock.
+ENTRY = np.dtype(
+    [*ENTRY_OF_FORMAT_1.descr, ("second", "<i4"), ("revision", "<u4"), ("cancelled", "?")]
+)
+NO_TIME = -1  # in place of a second
 
-Records = NDArray[Any]  # an array of ENTRY or of ADDRESS
-
-
-class Entries(Struct, tag="Entries"):
-    """A batch of entries from one input partition, for one partition of the counting stage.
-
-    `addresses` and `entries` are the bytes of two arrays of the same length, of ADDRESS and of
-    ENTRY. In those records, `sale_point` and `sku` are indexes into the two lists of names.
-    """
-
-    topic: str
-    partition: int
-    sale_points: list[str]
-    skus: list[str]
-    addresses: bytes
-    entries: bytes
+Records = NDArray[Any]  # an array of ENTRY, or of another record type
 
 
-class PeriodEnds(Struct, tag="Ends"):
-    """Sale points and the periods that they have closed.
+def read_entries(data: bytes, entry_format: int) -> Records:
+    """A read-only array of ENTRY, whatever the format of its bytes."""
+    if entry_format == FORMAT:
+        return np.frombuffer(data, ENTRY)
+    if entry_format > FORMAT:
+        raise ShelfcastError(
+            f"the ledger's entries have format {entry_format}, and this release reads up to "
+            f"{FORMAT}. Upgrade Shelfcast; nothing was changed."
+        )
+    old = np.frombuffer(data, ENTRY_OF_FORMAT_1)
+    entries = np.zeros(len(old), ENTRY)
+    entries[list(ENTRY_OF_FORMAT_1.names or ())] = old
+    entries["second"] = NO_TIME
+    return entries
 
-    It follows the entries of every fact that was in Kafka before those closes.
-    """
 
-    closes: list[tuple[str, int]]
-
-
-class Tick(Struct, tag="Tick"):
-    """The time on the wall clock. It follows the entries of every fact that was in Kafka then."""
-
-    now: datetime
-
-
-CountingMessage = Entries | PeriodEnds | Tick
-
-# The key of a `PeriodEnds` or a `Tick`, which shows that it is urgent without being decoded.
-PERIOD_END_KEY = "end"
+def kind_of_sale(sale: Sale) -> EntryKind:
+    if sale.sold_out:
+        return EntryKind.LAST_SALE
+    is_exact = sale.sold_out is not None and sale.unmet is not None
+    return EntryKind.EXACT_SALE if is_exact else EntryKind.SALE
 
 
 def is_of_kind(entries: Records, kinds: tuple[EntryKind, ...]) -> Bools:
