@@ -1,8 +1,9 @@
 """The array types that every package uses, and ways to join, cut and realign arrays of series."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress, repeat
+from itertools import compress, count, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -27,8 +28,8 @@ class Labels:
 
     @classmethod
     def of(cls, names: Sequence[str]) -> Self:
-        distinct = list(dict.fromkeys(names))
-        return cls(positions(names, distinct), distinct)
+        code_of: dict[str, int] = defaultdict(count().__next__)
+        return cls(np.fromiter(map(code_of.__getitem__, names), np.int32, len(names)), [*code_of])
 
     @classmethod
     def constant(cls, name: str, count: int) -> Self:
