@@ -1,7 +1,7 @@
 """The array types that every package uses, and ways to join, cut and realign arrays of series."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress, count, repeat
 from typing import Any, Self
@@ -71,6 +71,10 @@ def positions(names: Sequence[str], among: Iterable[str]) -> Ints:
 def sorted_skus(*groups: Iterable[str]) -> Skus:
     """The SKUs that occur in any of the groups, each once."""
     return np.array(sorted(set().union(*groups)), object)
+
+
+def is_among(skus: Skus, chosen: Container[str]) -> Bools:
+    return np.fromiter(map(chosen.__contains__, skus), bool, len(skus))
 
 
 def same_skus(ours: Skus, theirs: Skus) -> bool:

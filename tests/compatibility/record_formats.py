@@ -16,9 +16,11 @@ from kit import START, Deployment, day
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts import topics
 from shelfcast.contracts.planning import Estimate
+from shelfcast.engine.counting import entries
 from shelfcast.engine.forecasts.forecast_query import ForecastQuery
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.observations import shelf_state
 from shelfcast.engine.store import get_one
 from shelfcast.engine.training import model_releases
 from shelfcast.engine.training.model_releases import pack
@@ -99,9 +101,10 @@ def record_stack(servers, folder):
         )
         live.wait()
         for offset in range(-70, 2):
-            live.report([replace(r, history=offset < -1) for r in NETWORK.reports(START + offset)])
+            reports = NETWORK.reports(START + offset, timed=offset > -8)
+            live.report([replace(report, history=offset < -1) for report in reports])
         live.wait()
-        live.send(NETWORK.reports(START + 2)[0].facts(NETWORK.calendar))
+        live.send(NETWORK.reports(START + 2, timed=True)[0].facts(NETWORK.calendar))
         ends, kafka = stack.kafka.end_offsets(TOPICS), {topic: [] for topic in TOPICS}
         means = stack.lines("forecasts", SHOP, 2, "mean")
         with PartitionReader(stack.kafka, dict.fromkeys(ends, 0)) as reader:
@@ -128,7 +131,9 @@ def _write(path, content):
 
 def main():
     record_encodings()
-    folder = FORMATS / str(max(codec.FORMAT, model_releases.FORMAT, archive.FORMAT))
+    # The folder's number goes up with every layout that is given a new format.
+    layouts = codec, model_releases, archive, shelf_state, entries
+    folder = FORMATS / str(1 + sum(layout.FORMAT - 1 for layout in layouts))
     folder.mkdir(exist_ok=True)
     if not (folder / "models.json.gz").exists():
         record_models(folder)

@@ -24,7 +24,7 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.contracts import topics
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.counting.entries import ENTRY_OF_FORMAT_1
+from shelfcast.engine.counting.entries import read_entries
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.published_forecast import Contribution
@@ -127,7 +127,8 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
             assert list(store.sku_dictionary.skus) == Codec().decode(list[str], data)
         elif found["name"] == "Pile":
             assert store.take_appended([json.loads(found["key"])]) == [data]
-            assert len(data) % ENTRY_OF_FORMAT_1.itemsize == 0
+            _, _, *entry_format = json.loads(found["key"])
+            assert len(read_entries(data, *entry_format or [1]))
         else:
             own_key = json.loads(found["key"])
             store.put(own_key, get_one(store, stored_type(found["stage"], found["name"]), *own_key))
@@ -136,7 +137,8 @@ def test_each_value_in_redis_is_written_back_whole_under_its_own_key(folder):
             assert written_key == key
             assert not lost(codec.decode(Any, data), codec.decode(Any, written)), key
             stages.add(found["stage"])
-    assert stages == {"books", "forecaster", "totals", "cases", "dispatcher", "refitter"}
+    released = {"books", "forecaster", "totals", "cases", "dispatcher", "refitter"}
+    assert stages == released | ({"nowcaster"} if int(folder.name) > 2 else set())
 
 
 @each_format

@@ -184,16 +184,15 @@ class Forecaster:
         if periods > 1:
             pieces = spans(len(shelf.skus) for shelf in shelves)
             has_traded = totals_by(pieces, ~np.isnan(nowcast.outcome.demand)) > 0
-            model_state = np.where(
-                has_traded[first.plan.sale_point.codes],
-                self._model_state_after(model_state, first, nowcast.outcome, pieces),
-                model.expecting(first.state, first.plan),
-            )
+            expecting = model.expecting(first.state, first.plan)
+            if has_traded.any():
+                learned = self._model_state_after(model_state, first, nowcast.outcome, pieces)
+                expecting = np.where(has_traded[first.plan.sale_point.codes], learned, expecting)
             assumed = [
                 replace(state, shelf=replace(state.shelf, last_traded=coming[0])) if did else state
                 for state, did in zip(uncached, has_traded, strict=True)
             ]
-            later = self._baselines(assumed, model_state, coming[1:], model)
+            later = self._baselines(assumed, expecting, coming[1:], model)
         forecasts = [nowcast.forecast, *(adjust(self.catalog, baseline) for baseline in later)]
         trading = [bool(each and each.sold.any()) for each in nowcast.open_periods]
         return nowcast, HorizonForecast(uncached, forecasts, ended, self._shelf_updater, trading)

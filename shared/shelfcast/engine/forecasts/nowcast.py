@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, realigned, spans
+from shelfcast.arrays import Bools, Floats, is_among, realigned, spans
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import AdjustedForecast
 from shelfcast.engine.observations.observation import SalesSoFar, TotalRow
-from shelfcast.engine.observations.shelf_state import ShelfState
+from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.till_habits import TOO_MANY_MISSED, outage
 from shelfcast.engine.observations.till_notices import is_absurd
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
@@ -35,6 +35,7 @@ class OpenPeriod:
     last_sale: Floats  # its position, or NaN
     sold_out: Bools
     delivered: Floats  # NaN unless it was reported
+    is_carried: Bools  # or else it is only expected, perhaps in a later period
     is_absurd: Bools
     missed_units: float  # that would usually have sold since its till fell silent; else 0
     # The share of each SKU's demand that is due in each interval and has not been seen, as
@@ -77,7 +78,7 @@ class Nowcast:
         mean = self.forecast.mean[piece]
         quantiles = self.forecast.quantiles[:, piece]
         # An absurd quantity is most likely a slip, and must not move an order.
-        counts = ~open_period.is_absurd
+        counts = ~open_period.is_absurd & open_period.is_carried
         sold = open_period.sold * counts
         if open_period.unseen is None:
             at_least = tail_quantiles(quantiles, sold, 1 - LEVELS[:, None])
@@ -107,7 +108,7 @@ def _open_period(
     figures = realigned(observation.figures.astype(float), observation.skus, shelf.skus, np.nan)
     sold = np.fmax(figures[TotalRow.SOLD], 0)
     delivered = figures[TotalRow.DELIVERED]
-    perishes = np.array([sku not in catalog.skus_that_keep for sku in shelf.skus], bool)
+    perishes = ~is_among(shelf.skus, catalog.skus_that_keep)
     sold_out = (figures[TotalRow.SOLD_OUT] > 0) | (perishes & (sold == delivered))
     absurd = is_absurd(shelf.rows, sold, shelf.usual_total)
     calendar = catalog.calendar
@@ -138,6 +139,7 @@ def _open_period(
         last_sale,
         sold_out,
         delivered,
+        (shelf.rows[ShelfRow.AGE] > 0) | (sold > 0) | (delivered > 0),
         absurd,
         missed_units,
         unseen,

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Skus, realigned, sorted_skus, with_nulls
+from shelfcast.arrays import Floats, Skus, is_among, realigned, sorted_skus, with_nulls
 from shelfcast.contracts import messages
 from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
@@ -191,7 +191,7 @@ def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -
     all_gone = sold >= delivered
     is_bare = stock == 0
     if catalog.skus_that_keep:
-        keeps = np.fromiter(map(catalog.skus_that_keep.__contains__, skus), bool, len(skus))
+        keeps = is_among(skus, catalog.skus_that_keep)
         all_gone &= ~keeps  # more is there than was delivered, and the books tell how much
         is_bare &= ~(keeps & (returned > 0))  # what was left has expired
     sold_out = np.where(flagged == EXACT, EXACT, (flagged > 0) | all_gone | is_bare)

@@ -14,6 +14,7 @@ from shelfcast.arrays import (
     Floats,
     Labels,
     Skus,
+    is_among,
     realigned,
     same_skus,
     side_by_side,
@@ -152,7 +153,7 @@ class ShelfUpdater:
     def is_delisted(self, skus: Skus) -> Bools:
         if not self.catalog.delisted:
             return np.zeros(len(skus), bool)
-        return np.fromiter(map(self.catalog.delisted.__contains__, skus), bool, len(skus))
+        return is_among(skus, self.catalog.delisted)
 
     def update(self, shelves: list[ShelfState], observations: Sequence[Observation]) -> ShelfUpdate:
         """Takes in one observation per shelf, all of the same period."""

@@ -63,7 +63,7 @@ def nowcast_message(
         times,
         with_nulls(short.round(1)),
     )
-    is_shown = (horizon.on_sale[piece] | (sold > 0)).tolist()
+    is_shown = ((horizon.on_sale[piece] & open_period.is_carried) | (sold > 0)).tolist()
     lines = map(messages.NowcastLine, *columns)
     return messages.Nowcast(
         sale_point=name,

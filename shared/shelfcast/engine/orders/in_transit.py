@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Ints, Skus, realigned, sorted_skus
+from shelfcast.arrays import Floats, Ints, Skus, is_among, realigned, sorted_skus
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -47,7 +47,7 @@ class StatedDelivery(Struct, frozen=True):
     ) -> "StatedDelivery":
         """Of the SKUs that keep or are not described, since no others can matter."""
         is_stated = ~np.isnan(units)
-        is_stated &= [sku in catalog.skus_that_keep or sku not in catalog.products for sku in skus]
+        is_stated &= is_among(skus, catalog.skus_that_keep) | ~is_among(skus, catalog.products)
         depot = catalog.sale_point(sale_point).depot
         return cls(sale_point, depot, period, ended, skus[is_stated], units[is_stated].round(6))
 

@@ -10,6 +10,7 @@ from shelfcast.forecasting.protocol import LEVELS
 
 _SHARED = 0.5  # the part of the doubt about a rate that all the sale point's SKUs have in common
 _LEAST_DOUBT = 0.01  # the variance of a rate over its square
+_MOST_DOUBT = 1  # that one SKU, such as a new one, brings to what they have in common
 _LEAST_MEAN = 0.01  # units
 _LEAST_FACTOR = 0.05
 _OUTER = np.searchsorted(LEVELS, [0.1, 0.9])
@@ -34,12 +35,16 @@ class SeenPart:
         """
         mean = np.fmax(mean, _LEAST_MEAN)
         doubt = np.fmax((variance - self.dispersion * mean) / mean**2, _LEAST_DOUBT)
-        shared = _SHARED * self._total(mean * doubt) / self._total(mean)
+        is_seen = ~np.isnan(self.sold)
+        weight = mean * is_seen
+        usual_doubt = self._total(weight * np.minimum(doubt, _MOST_DOUBT)) / np.maximum(
+            self._total(weight), _LEAST_MEAN
+        )
+        shared = _SHARED * np.maximum(usual_doubt, _LEAST_DOUBT)
         own = np.maximum(doubt - shared, (1 - _SHARED) * _LEAST_DOUBT)
 
-        is_seen = ~np.isnan(self.sold)
         sold = np.where(is_seen, self.sold, 0)
-        expected = self.share * mean * is_seen
+        expected = self.share * weight
         noise = own * expected + self.dispersion
         precision = self._total(expected / noise)
         surprise = self._total((sold - expected) / noise)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from shelfcast.arrays import Bools, Floats
+from shelfcast.arrays import Bools, Floats, is_among
 from shelfcast.engine.forecasts.forecast_state import LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.forecasts.to_cover.delivery_demand import (
@@ -76,7 +76,7 @@ def with_later_demand(
     errors = horizon.last_period[LastPeriodRow.ERROR]
     is_wanted = ~horizon.shelf_updater.is_delisted(horizon.skus)
     if periods is None:
-        is_wanted &= [sku in catalog.skus_with_supplier for sku in horizon.skus]
+        is_wanted &= is_among(horizon.skus, catalog.skus_with_supplier)
 
     completed = []
     for place, (demand, piece) in enumerate(zip(demands, horizon.pieces, strict=True)):
