@@ -11,7 +11,7 @@ import msgspec
 import polars as pl
 
 from shelfcast.backtest.closed_loop import ClosedLoopShelves
-from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.in_process import EarlyDecisions, InProcessEngine
 from shelfcast.backtest.result_tables import (
     ahead_table,
     forecast_table,
@@ -138,19 +138,8 @@ def run_backtest(
     on_their_way = (
         {} if closed_loop else _when_on_their_way(by_period, system.catalog, first_live, now)
     )
-    horizon = system.catalog.settings.horizon
-    # The services do not publish an unchanged forecast again, so each stands until it is replaced.
-    forecasts: dict[_Key, PublishedForecast] = {}
-    ahead: dict[int, list[PublishedForecast]] = {}  # by origin
-    totals: list[PublishedForecast] = []
-    orders: dict[_Key, Order] = {}
-    today: list[PublishedForecast] = []
+    decisions = _Decisions(system, range(first, last + 1))
     sale_points: set[str] = set()
-
-    def keep_what_lies_after(period: int) -> None:
-        new_forecasts, new_orders = system.settle()
-        forecasts.update({(f.period, f.sale_point): f for f in new_forecasts if f.period > period})
-        orders.update({(o.period, o.sale_point): o for o in new_orders if o.period > period})
 
     for period, reports in by_period:
         sale_points.update(report.sale_point for report in reports)
@@ -162,52 +151,81 @@ def run_backtest(
             absent = sale_points - {report.sale_point for report in reports}
             reports = reports + [PeriodReport.silence(name, period) for name in sorted(absent)]
             if shelves and period >= first:
+                orders = decisions.orders
                 reports = [shelves.serve(r, orders.get((period, r.sale_point))) for r in reports]
             elif shelves:
                 reports = [shelves.lead_in(report, first) for report in reports]
             if period in on_their_way:
                 system.expect(on_their_way[period])
-            early = None
-            if as_of is not None and reports and period > first_live:
+            if reports and as_of is not None and period > first_live:
                 assert isinstance(system, InProcessEngine)
-                early = system.decide_at(reports, as_of)
-                today += early.nowcasts if period >= first else []
-                orders.update({(order.period, order.sale_point): order for order in early.orders})
+                decisions.add_early(period, system.decide_at(reports, as_of))
             if reports:
                 system.report(reports)
-            keep_what_lies_after(period)
+            decisions.settle(period)
             if arriving:  # a range is planned, so a new series is known a period ahead
                 system.announce(_listings(arriving, system.catalog))
-                keep_what_lies_after(period)
-            origin = period + 1
-            forecasts = {key: f for key, f in sorted(forecasts.items()) if f.period >= origin}
-            if first <= origin <= last and early:
-                ahead[origin] = sorted(early.forecasts, key=_KEY)
-                totals += sorted(early.totals, key=_KEY)
-            elif first <= origin <= last:
-                ahead[origin] = list(forecasts.values())
-                totals += [t for _, t in sorted(system.totals.items()) if t.period == origin]
+                decisions.settle(period)
+            decisions.fix_forecasts(origin=period + 1)
         on_period(period)
 
-    by_origin = ahead_table(ahead)
-    totals_table = (
-        forecast_table(totals).rename({"period": "origin"})
-        if horizon > 1
-        else by_origin.drop("period")
-    )
+    horizon = system.catalog.settings.horizon
+    ahead = ahead_table(decisions.ahead)
+    totals = ahead.drop("period")
+    if horizon > 1:
+        totals = forecast_table(decisions.totals).rename({"period": "origin"})
     latest = last if now is None else last + longest_lead_time
+    placed = [order for _, order in sorted(decisions.orders.items())]
     return BacktestResults(
         history,
         system.catalog,
         first,
         horizon,
-        by_origin,
-        totals_table,
-        order_table([o for _, o in sorted(orders.items()) if first <= o.period <= latest]),
+        ahead,
+        totals,
+        order_table([order for order in placed if first <= order.period <= latest]),
         lost_sales_table(system.lost_sales, history.calendar, first),
         as_of,
-        forecast_table(sorted(today, key=_KEY)),
+        forecast_table(decisions.nowcasts),
     )
+
+
+class _Decisions:
+    """What a system has forecast and ordered so far, each as it stood before its period began."""
+
+    def __init__(self, system: ForecastingSystem, tried: range) -> None:
+        self.orders: dict[_Key, Order] = {}
+        self.ahead: dict[int, list[PublishedForecast]] = {}  # by origin
+        self.totals: list[PublishedForecast] = []
+        self.nowcasts: list[PublishedForecast] = []
+        self._system = system
+        self._tried = tried
+        # The services do not publish an unchanged forecast again, so each stands until replaced.
+        self._standing: dict[_Key, PublishedForecast] = {}
+
+    def settle(self, ended: int) -> None:
+        forecasts, orders = self._system.settle()
+        self._standing |= {_KEY(each): each for each in forecasts if each.period > ended}
+        self.orders |= {_KEY(each): each for each in orders if each.period > ended}
+
+    def add_early(self, period: int, early: EarlyDecisions) -> None:
+        """What is decided in the middle of a period takes the place of what follows its end."""
+        self.orders |= {_KEY(order): order for order in early.orders}
+        if period in self._tried:
+            self.nowcasts += sorted(early.nowcasts, key=_KEY)
+        self._fix(period + 1, early.forecasts, early.totals)
+
+    def fix_forecasts(self, origin: int) -> None:
+        self._standing = {key: f for key, f in self._standing.items() if f.period >= origin}
+        totals = [total for total in self._system.totals.values() if total.period == origin]
+        self._fix(origin, self._standing.values(), totals)
+
+    def _fix(
+        self, origin: int, forecasts: Iterable[PublishedForecast], totals: list[PublishedForecast]
+    ) -> None:
+        if origin in self._tried and origin not in self.ahead:
+            self.ahead[origin] = sorted(forecasts, key=_KEY)
+            self.totals += sorted(totals, key=_KEY)
 
 
 def _reports_by_period(

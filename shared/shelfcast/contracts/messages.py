@@ -59,7 +59,11 @@ class ObservationLine(Line, omit_defaults=True):
     ] = None
     spread_minutes: Annotated[int | None, doc("The standard deviation of those times.")] = None
     last_minute: Annotated[
-        int | None, doc("The last of them. All three are exact to a 240th of the period.")
+        int | None,
+        doc(
+            "The last of them, unless it sold again after selling out. All three are exact to a "
+            "240th of the period."
+        ),
     ] = None
 
 

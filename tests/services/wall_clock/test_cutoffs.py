@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from kit import STAGES
+from shelfcast.engine.orders.picking_list import stored_orders
 from shelfcast.runtime import metrics
 from shelfcast.runtime.scheduling import consumer_lag
 from shelfcast_forecaster import NowcasterStage
@@ -89,6 +90,8 @@ def test_a_missing_order_is_an_exception_and_keeps_the_manifest_from_being_final
         chain.at("20:00")
         supply(chain, 280)
         assert not chain.latest("manifests", 1)["final"]
+        store = stack.driver.state_reader.store("dispatcher", "main")
+        assert stored_orders(stack.driver.catalog, store, "main", chain.day(1))[1] == ["c"]
         (missed,) = chain.exceptions("missed-cutoff")
         assert missed["cause"] == "the cut-off of 2026-03-10 20:00 UTC passed with no order for c"
         assert metrics.MISSED_CUTOFF.collect()[0].samples[0].value > 0

@@ -32,6 +32,22 @@ def test_a_busy_morning_is_a_nowcast_and_a_warning_of_when_the_bread_runs_out(ch
     assert chain.bread("nowcasts", "a", 0, "sold") == 81
 
 
+def test_a_shop_that_bakes_again_has_its_bread_on_sale_again(chain):
+    chain = chain()
+    chain.load(chain.rows({"a": 100}))
+    chain.sell("a", 33, last_hour=11)
+    last = {"id": "last", "sale_point": "a", "sku": "bread", "quantity": 1, "sold_out": True}
+    chain.stack.send("sales", last | {"at": f"{chain.day(0)}T11:00:00"})
+    chain.at("12:00")
+    assert chain.bread("nowcasts", "a", 0, "sell_out_chance") == 1
+    chain.sell("a", 56, first_hour=12)
+    chain.at("19:00")
+    assert chain.bread("nowcasts", "a", 0, "sell_out_chance") < 0.5
+    chain.close("a")
+    assert "last_minute" not in chain.latest("observations", 0)["lines"][0]
+    assert chain.bread("lost-sales", "a", 0, "lost") > 5
+
+
 def test_without_times_in_its_history_a_day_is_known_to_reach_its_sales(chain):
     chain = chain(cutoff="14:00", cutoff_days=1)
     chain.load(chain.rows({"a": 109}, timed=False))

@@ -139,9 +139,15 @@ class PeriodTotals(Struct):
 
     def times(self, calendar: Calendar, period: int) -> SaleTimes:
         sales = self.timed_sales()
-        return SaleTimes.of(
+        times = SaleTimes.of(
             calendar, period, sales["sku"], sales["second"], sales["quantity"], len(self.skus)
         )
+        flagged = sales[sales["kind"] == EntryKind.LAST_SALE]
+        if len(flagged):
+            times = times.with_restocks(
+                flagged["sku"], flagged["second"] / calendar.seconds(period)
+            )
+        return times
 
     def _keep(self, entries: Records) -> None:
         self.entry_bytes = entries.view(np.uint8).reshape(-1, ENTRY.itemsize).T

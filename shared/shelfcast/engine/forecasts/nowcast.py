@@ -116,6 +116,8 @@ def _open_period(
     position = so_far.second / calendar.seconds(period)
     times = observation.times and observation.times.realigned(observation.skus, shelf.skus)
     last_sale = np.minimum(times.positions()[2], position) if times else np.full(len(sold), np.nan)
+    if times:  # what has sold again since its flag is back on sale
+        sold_out &= ~np.isnan(last_sale) | (sold == 0) | (sold == delivered)
     unseen = None
     dispersion = np.ones(len(sold))
     missed_units = 0.0
@@ -125,7 +127,7 @@ def _open_period(
         missed_units = missed * curve.dispersion
         if times:
             now = (so_far.last_sale or 0) / calendar.seconds(period) if missed else position
-            until = np.where(sold_out, or_else(last_sale, 0), now)
+            until = np.where(sold_out, or_else(last_sale, now * (sold > 0)), now)
             seen = elapsed(until, len(times.by_interval))
             if usual is not None:
                 has_passed = elapsed(now, len(usual))[:, 0] == 1

@@ -67,9 +67,9 @@ def read_times(
         sold_out |= (
             _may_have_run_out(figures) & ~has_stock_left & _stopped(curve, slot, times, sold)
         )
-    until = np.where(sold_out, last, 1)  # NaN where none sold
+    until = np.where(sold_out, last, 1)  # NaN where none sold, or more came after a sell-out
     share = (curve.sku_shares(slot) * elapsed(until, len(times.by_interval))).sum(axis=0)
-    habits = replace(habits, curve=curve.after(slot, times, sold, np.nan_to_num(until)))
+    habits = replace(habits, curve=curve.after(slot, times, sold, np.nan_to_num(until, nan=1)))
     return TimedPeriod(habits, None, sold_out, share, curve.by_sku[SkuRow.DISPERSION])
 
 

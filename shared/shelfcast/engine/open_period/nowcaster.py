@@ -1,5 +1,6 @@
 """Keeps each sale point's nowcast, and its orders that cannot wait, current with its sales."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -55,6 +56,14 @@ class NowcastResults:
     silent_tills: int = 0
 
 
+@dataclass
+class _Task:
+    """What is to be done for one sale point in one open period."""
+
+    orders: InterimOrders = field(default_factory=dict)
+    has_new_sales: bool = False
+
+
 class Nowcaster:
     """Works out all that follows from some sale points' sales so far.
 
@@ -87,30 +96,28 @@ class Nowcaster:
         keys = [(name,) for name in names]
         stored = zip(names, self._store.get(NowcastRecord, keys), strict=True)
         self._records = {name: record or NowcastRecord() for name, record in stored}
-        views = []
-        orders: dict[tuple[str, int], InterimOrders] = {}
-        to_publish = set()
-        for name, sales in zip(names, self._store.get(OpenSales, keys), strict=True):
+        tasks: dict[tuple[str, int], _Task] = defaultdict(_Task)  # by sale point and ended period
+        all_sales = {}
+        for name, stored_sales in zip(names, self._store.get(OpenSales, keys), strict=True):
             ended = ended_period(self._store_of, name)
-            sales = self._still_open(name, sales, ended)
+            sales = all_sales[name] = self._still_open(name, stored_sales, ended)
             if ended is not None and (own := interim_orders(self._catalog, name, ended, self._now)):
-                orders[name, ended] = own
+                tasks[name, ended].orders = own
+            # Just after midnight, this is a later period than the one that the orders wait for.
             if sales and name in with_new_sales:
-                to_publish.add((name, max(sales.by_period) - 1))
-            periods = {ended, max(sales.by_period) - 1 if sales else None}
-            views += [
-                view_of(self._forecaster, self._store_of, name, period, sales)
-                for period in periods
-                if period is not None and ((name, period) in orders or (name, period) in to_publish)
-            ]
+                tasks[name, max(sales.by_period) - 1].has_new_sales = True
+
+        views = (
+            view_of(self._forecaster, self._store_of, *key, all_sales[key[0]]) for key in tasks
+        )
         for batch in batches(views):
-            ended = batch[0].ended
-            own_orders = {view.name: orders.get((view.name, ended), {}) for view in batch}
-            nowcast, horizon = self._look_ahead(batch, own_orders, results)
+            own_tasks = {view.name: tasks[view.name, view.ended] for view in batch}
+            orders = {name: task.orders for name, task in own_tasks.items()}
+            nowcast, horizon = self._look_ahead(batch, orders, results)
             for place, open_period in enumerate(nowcast.open_periods):
-                if open_period and (batch[place].name, ended) in to_publish:
+                if open_period and own_tasks[batch[place].name].has_new_sales:
                     self._publish(horizon, place, open_period, results)
-        for name in {view.name for view in views}:
+        for name, _ in tasks:
             self._store.put((name,), self._records[name])
         return results
 

@@ -32,6 +32,7 @@ class SaleTimes(Struct, frozen=True):
 
     by_interval: Floats
     # The mean of a SKU's times, their standard deviation, and the last of them, in STEPS.
+    # The last is NO_SALE also for a SKU that sold out and then sold again.
     by_sku: Ints
 
     @classmethod
@@ -67,6 +68,14 @@ class SaleTimes(Struct, frozen=True):
         """The three rows of `by_sku` as shares of the period. NaN for a SKU that did not sell."""
         middle = np.array([0.5, 0, 0.5])[:, None]
         return np.where(self.by_sku == NO_SALE, np.nan, (self.by_sku + middle) / STEPS)
+
+    def with_restocks(self, column: Ints, position: Floats) -> "SaleTimes":
+        """Given the SKU and time of each sale that was flagged as taking the last unit."""
+        flagged = np.full(self.by_sku.shape[1], -1.0)
+        np.maximum.at(flagged, column, position * STEPS)
+        by_sku = self.by_sku.copy()
+        by_sku[2, (flagged >= 0) & (by_sku[2] > flagged + 1)] = NO_SALE
+        return SaleTimes(self.by_interval, by_sku)
 
     def realigned(self, old: Skus, new: Skus) -> "SaleTimes":
         return SaleTimes(self.by_interval, realigned(self.by_sku, old, new, NO_SALE))
