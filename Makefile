@@ -17,7 +17,7 @@ check: lint  ## Everything that needs no server
 	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not servers"
 
 test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check

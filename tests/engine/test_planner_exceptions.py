@@ -3,7 +3,7 @@
 import pytest
 
 from engine.planning import estimate
-from kit import day
+from kit import START, day
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.messages import Notice
@@ -39,7 +39,11 @@ def test_a_warning_of_a_sell_out_lapses_and_other_exceptions_stay():
     exceptions = PlannerExceptions()
     for offset in range(3):
         for kind in ("early-sell-out", "shrinkage"):
-            notice = Notice(id=f"{kind} {offset}", kind=kind, period=day(offset), cause="")
+            notice = Notice(
+                id=f"{kind} {offset}", kind=kind, period=day(offset), cause="", sale_point="a"
+            )
             exceptions.open_or_update(notice, Catalog(Settings()))
     assert len(exceptions.by_id) == 5
     assert "early-sell-out 0" not in exceptions.by_id
+    current = exceptions.current({"a": START + 1}, Settings().calendar)
+    assert [each.id for each in current if "sell-out" in each.id] == ["early-sell-out 2"]

@@ -1,5 +1,6 @@
 """The life of an exception: opened, then corrected or accepted, and reported."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import ClassVar
 
@@ -83,6 +84,15 @@ class PlannerExceptions(Struct):
             stage="final",
             reason=resolution.reason,
         )
+
+    def current(self, ended: Mapping[str, int], calendar: Calendar) -> list[Notice]:
+        """All but the warnings of sell-outs in periods that their sale points have `ended`."""
+        return [
+            each
+            for each in self.by_id.values()
+            if each.kind != exception_kinds.EARLY_SELL_OUT
+            or calendar.period(each.period) > ended.get(each.sale_point or "", 0)
+        ]
 
     def consensus(self, period: date) -> Consensus:
         """The period's exceptions about forecasts. It is complete once none of them is open."""

@@ -64,8 +64,9 @@ class StateReader:
     def exceptions(self) -> list[Notice]:
         """Open ones first, and the most costly first among them."""
         exceptions = get_one(self.store("cases"), PlannerExceptions) or PlannerExceptions()
+        ended = (get_one(self.store("totals"), Watermarks) or Watermarks()).ended
         return sorted(
-            exceptions.by_id.values(),
+            exceptions.current(ended, self.kafka.settings.calendar),
             key=lambda notice: (notice.status != "open", -notice.cost, notice.id),
         )
 
