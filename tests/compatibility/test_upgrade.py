@@ -18,11 +18,10 @@ pytestmark = pytest.mark.servers
 RELEASES = sorted(place.name for place in RECORDINGS.iterdir())
 STAGES_WITH_STATE = {"books", "forecaster", "totals", "cases", "dispatcher"}
 # The first release took a day's leftovers of goods that keep for returns. One SKU here keeps, and
-# all share a target of returns, so today's margins differ a little, and with them a few orders.
-STEERED = {
-    "orders": {"safety": {"rel": 0.03, "abs": 0.011}, "quantity": {"abs": 1}},
-    "manifests": {"quantity": {"abs": 1}},
-}
+# all share a target of returns, so today's margins differ a little. That tips a few orders over to
+# the next pack, and which ones depends on which sale point closes first.
+STEERED_TOPICS = ("orders", "manifests")
+SAFETY_TOLERANCE = {"rel": 0.03, "abs": 0.011}
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -73,13 +72,17 @@ def line_for(outcome, topic, override):
     return next(line for line in message["lines"] if line["sku"] == override["sku"])
 
 
-def assert_same(today, released, where, steered=()):
+def assert_same(today, released, where, steered=False):
     """Today's may have further fields. Another processor may round the last digit otherwise."""
     if isinstance(released, dict):
         assert released.keys() <= today.keys(), where
         for key, value in released.items():
-            if key in steered:
-                assert today[key] == pytest.approx(value, **steered[key]), f"{where} {key}"
+            if steered and key == "safety":
+                assert today[key] == pytest.approx(value, **SAFETY_TOLERANCE), f"{where} {key}"
+            elif steered and key == "quantity":
+                has_same_safety = "safety" in released and today["safety"] == released["safety"]
+                pack = 0 if has_same_safety else trading.PACKS.get(released["sku"], 1)
+                assert abs(today[key] - value) in (0, pack), f"{where} {key}"
             else:
                 assert_same(today[key], value, f"{where} {key}", steered)
     elif isinstance(released, list):
@@ -115,7 +118,7 @@ def test_the_results_are_those_that_the_release_gave(outcome, recording, topic):
     released = latest(recording.outcome, topic)
     assert released
     assert today.keys() == released.keys()
-    assert_same(today, released, topic, STEERED.get(topic, ()))
+    assert_same(today, released, topic, steered=topic in STEERED_TOPICS)
 
 
 def test_the_stored_model_serves_without_a_refit(outcome, recording):
@@ -172,7 +175,7 @@ def lines_of(picking_list):
 
 def test_the_picking_lists_are_those_that_the_release_gave(outcome, recording):
     for name, released in recording.outcome.downloads.items():
-        assert_same(lines_of(outcome.downloads[name]), lines_of(released), name, STEERED["orders"])
+        assert_same(lines_of(outcome.downloads[name]), lines_of(released), name, steered=True)
 
 
 def test_the_history_files_are_whole(outcome, recording):

@@ -16,7 +16,9 @@ def open_shop(stack, name, stock, **master_data):
     stack.driver.announce([tins, SalePoint(sale_point=name, depot=name, **master_data)])
     stack.driver.wait()
     stack.send("sales", *(sale(name, offset, "tins", 10) for offset in range(14)))
-    stack.close(name, *range(13), history=True)
+    # On one partition, or else a close could end the day before it, and not as history.
+    closes = ({"sale_point": name, "period": day(offset), "history": True} for offset in range(13))
+    stack.send("closes", *closes, partition=0)
     stack.send("deliveries", about(name, 13, stock + 10))
     stack.close(name, 13)
 

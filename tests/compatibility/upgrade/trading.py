@@ -25,6 +25,7 @@ UPGRADE_DAY = 10
 LAST_DAY = 11
 CAMPAIGN_STARTS = (-50, -36, -22, -8, UPGRADE_DAY)  # each runs for three days
 PROMOTED = ["bread-1", "cake-1"]
+PACKS = {"cake-4": 6}
 
 
 def day(offset):
@@ -72,10 +73,11 @@ def _master_data():
         yield "sale-points", {"sale_point": sale_point} | place
     for sku in SKUS:
         product = {"sku": sku, "family": sku.partition("-")[0], "name": sku.title(), "price": 2}
-        yield (
-            "products",
-            product | {"cake-4": {"pack": 6}, "cake-5": {"shelf_life": 3}}.get(sku, {}),
-        )
+        if sku in PACKS:
+            product["pack"] = PACKS[sku]
+        if sku == "cake-5":
+            product["shelf_life"] = 3
+        yield "products", product
 
 
 def _plans():
