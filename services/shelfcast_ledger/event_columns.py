@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Any, Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from confluent_kafka import Message
@@ -26,6 +25,7 @@ from shelfcast.engine.counting.entries import (
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast_ledger.counting_messages import ADDRESS, Entries
 from shelfcast_ledger.fact_validation import Refusal, admit_batch
+from shelfcast_ledger.local_times import local_seconds
 
 # A value per entry for each field of ENTRY that a topic fills, with `sku` as names, and for `day`
 # as ordinals. `kind` may be a single EntryKind for all.
@@ -57,8 +57,8 @@ class EventColumns:
 
         event_of_row: Ints = np.arange(len(events))
         if topic == "sales":
-            zones = sale_point.map(catalog.zone, object).tolist()
-            fields = _sale_fields(events, zones, catalog.calendar)
+            zones = Labels.of([catalog.zone(name).key for name in sale_point.names])
+            fields = _sale_fields(events, zones[sale_point.codes], catalog.calendar)
         elif topic == "closes":
             fields, event_of_row = _close_fields(events, admitted_messages)
         elif topic == "stock":
@@ -114,25 +114,23 @@ class EventColumns:
         )
 
 
-def _sale_fields(sales: Sequence[Sale], zones: Sequence[ZoneInfo], calendar: Calendar) -> _Fields:
-    # A time with no zone is already the sale point's own.
-    times = [
-        sale.at if sale.at.tzinfo is None else sale.at.astimezone(zone)
-        for sale, zone in zip(sales, zones, strict=True)
-    ]
-    days = list(map(datetime.toordinal, times))
-    day = np.fromiter(days, np.int32, len(days))
-    into_day = [time.hour * 3600 + time.minute * 60 + time.second for time in times]
+def _sale_fields(sales: Sequence[Sale], zone: Labels, calendar: Calendar) -> _Fields:
+    seconds = local_seconds([sale.at for sale in sales], zone)
+    day = seconds // SECONDS_PER_DAY
     first_day = _by_day(day, lambda each: calendar.start(calendar.period(each)).toordinal())
-    return _corrections(sales) | {
+    fields = {
         "sku": [sale.sku for sale in sales],
         "day": day,
-        "second": (day - first_day) * SECONDS_PER_DAY + np.fromiter(into_day, np.int32, len(days)),
-        "id": sale_ids([sale.id for sale in sales], days),
-        "kind": [0 if sale.sold_out is None else kind_of_sale(sale) for sale in sales],  # 0 is SALE
+        "second": seconds - first_day * SECONDS_PER_DAY,
+        "id": sale_ids([sale.id for sale in sales], day.tolist()),
+        "kind": EntryKind.SALE,
         "quantity": [sale.quantity for sale in sales],
-        "unmet": [sale.unmet or 0.0 for sale in sales],
     }
+    # As in `_corrections`, the columns that most batches have no use for are left at 0.
+    if [sale for sale in sales if sale.sold_out is not None or sale.unmet]:
+        fields["kind"] = list(map(kind_of_sale, sales))
+        fields["unmet"] = [sale.unmet or 0.0 for sale in sales]
+    return fields | _corrections(sales)
 
 
 def _movement_fields(movements: Sequence[Movement], kind: EntryKind) -> _Fields:

@@ -51,6 +51,8 @@ def admit_batch(
     events: list[Any] = [None] * len(payloads)
     if topic == "sales":
         events = admit_sales_quickly(payloads, settings)
+        if all(events):
+            return events, messages, []
     undecided = [index for index, event in enumerate(events) if event is None]
     refusals = []
     for index in undecided:

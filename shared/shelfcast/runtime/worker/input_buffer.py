@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from itertools import filterfalse, groupby, islice
+from itertools import filterfalse, groupby
 
 from confluent_kafka import Message
 
@@ -86,9 +86,8 @@ def by_partition(kafka: KafkaClient, events: list[Message]) -> dict[PartitionId,
     """
     for event in filter(Message.error, events):
         kafka.check(event)
-    sources = zip(map(Message.topic, events), map(Message.partition, events), strict=True)
     grouped: dict[PartitionId, list[Message]] = defaultdict(list)
-    remaining = iter(events)
-    for source, run in groupby(sources):
-        grouped[kafka.partition_id(*source)] += islice(remaining, len(list(run)))
+    for topic, of_topic in groupby(events, Message.topic):
+        for partition, run in groupby(of_topic, Message.partition):
+            grouped[kafka.partition_id(topic, partition)] += run
     return grouped
