@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, get_type_hints
 
-import msgspec
 from fastapi import APIRouter, Depends, Response
 
+from shelfcast.contracts.encoding import to_json
 from shelfcast_console.web.handler_inputs import CurrentUser
 from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role
@@ -87,4 +87,4 @@ class RouteGroup:
 
 def _as_json(answer: object, status: int) -> Response:
     """NaN becomes null."""
-    return Response(msgspec.json.encode(answer), status, media_type="application/json")
+    return Response(to_json(answer), status, media_type="application/json")

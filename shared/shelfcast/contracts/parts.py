@@ -3,9 +3,9 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Generic, TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
+from shelfcast.contracts.encoding import to_json
 from shelfcast.contracts.messages import Revised
 
 MAX_BYTES = 900_000
@@ -16,14 +16,14 @@ Part = TypeVar("Part")
 
 def split(message: Revised) -> list[bytes]:
     """The message as JSON, in as few equal parts as fit."""
-    encoded = [msgspec.json.encode(message)]
+    encoded = [to_json(message)]
     lines = message.lines
     while (longest := max(map(len, encoded))) > MAX_BYTES:
         lines_that_fit = len(lines) * MAX_BYTES // (len(encoded) * longest)
         size = max(lines_that_fit * 9 // 10, 1)  # a tenth to spare, since lines differ in length
         pieces = [lines[start : start + size] for start in range(0, len(lines), size)]
         encoded = [
-            msgspec.json.encode(replace(message, part=part, parts=len(pieces), lines=piece))
+            to_json(replace(message, part=part, parts=len(pieces), lines=piece))
             for part, piece in enumerate(pieces, 1)
         ]
     return encoded

@@ -80,6 +80,17 @@ def test_a_silent_till_is_an_exception_within_the_hour_and_teaches_nothing(chain
     assert [each["sale_point"] for each in chain.exceptions("silent-till")] == ["a"]
 
 
+def test_a_till_that_catches_up_resolves_its_exception(chain):
+    chain = chain()
+    chain.load(chain.rows({"a": 240}))
+    chain.at("11:00")
+    assert [each["status"] for each in chain.exceptions("silent-till")] == ["open"]
+    chain.sell("a", 80, last_hour=11)
+    chain.at("11:01")
+    assert [each["status"] for each in chain.exceptions("silent-till")] == ["corrected"]
+    assert chain.bread("nowcasts", "a", 0, "sold") == 80
+
+
 def test_a_close_that_comes_too_early_is_doubted(chain):
     chain = chain()
     chain.load(chain.rows({"early": 100, "tomorrow": 100}, timed=False))

@@ -155,7 +155,7 @@ def _missed_in_silence(calendar: Calendar, so_far: SalesSoFar, usual_sales: Floa
     span = np.array([since, so_far.second]) / calendar.seconds(so_far.observation.period)
     before, by_now = usual_sales @ elapsed(span, len(usual_sales))
     is_silent = by_now - before >= TOO_MANY_MISSED and so_far.second - since >= _SHORTEST_SILENCE
-    return float(by_now - before) * is_silent
+    return float(by_now - before) if is_silent else 0.0
 
 
 def _quantiles(mean: Floats, variance: Floats, is_whole: Bools) -> Floats:

@@ -9,6 +9,7 @@ import xxhash
 from msgspec import Struct, field
 
 from shelfcast.contracts import parts, topics
+from shelfcast.contracts.encoding import to_json
 from shelfcast.contracts.messages import DeadLetter, Notice, Revised
 from shelfcast.engine.store import Store, get_one
 from shelfcast.runtime.codec import Codec
@@ -145,7 +146,7 @@ class Outbox:
             payload_base64=None if text.encode() == kept else kept,
             truncated=len(kept) < len(payload),
         )
-        self.send(OutgoingRecord("dead-letters", None, msgspec.json.encode(letter)))
+        self.send(OutgoingRecord("dead-letters", None, to_json(letter)))
         self.dead_letter_topics.append(partition_id.topic)
 
     def seal(self) -> list[OutgoingRecord]:
@@ -210,7 +211,7 @@ class Outbox:
         digests = dict.fromkeys(raised.digests)  # a set that keeps its order
         new_notices = []
         for notice in self._notices:
-            digest = xxhash.xxh3_64_intdigest(msgspec.json.encode(notice))
+            digest = xxhash.xxh3_64_intdigest(to_json(notice))
             if digest not in digests:
                 digests[digest] = None
                 new_notices.append(notice)
