@@ -116,11 +116,12 @@ class EngineBench:
 class Deployment:
     """Every stage on a thread of this process, on real servers, under a prefix of its own."""
 
-    def __init__(self, servers, folder, stages=STAGES, **settings):
+    def __init__(self, servers, folder, stages=STAGES, check=lambda: None, **settings):
         usual = {"model": "median", "policy": "median", "clock": "events", "partitions": 2}
         own = {"prefix": f"t{uuid.uuid4().hex[:8]}.", "data_dir": folder, "worker_id": "test"}
         self.settings = servers.changed(**usual | own | settings)
-        self.driver, self.kafka = StackDriver(self.settings), KafkaClient(self.settings)
+        self.driver = StackDriver(self.settings, check)
+        self.kafka = KafkaClient(self.settings)
         self.kafka.prepare()
         self.stages, self._threads = stages, []
 

@@ -9,8 +9,11 @@ import pytest
 from kit import Deployment, history_of, until
 from shelfcast.contracts import topics
 from shelfcast.history.importing import HistoryImport
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.redis.lease import Fenced
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages import wall_clock
+from shelfcast.runtime.worker.owned_partition import OwnedPartition
 
 OPENS, CLOSES = 7, 19
 
@@ -100,7 +103,30 @@ class Clock:
 
 
 @pytest.fixture
-def chain(servers, tmp_path, monkeypatch):
+def raise_failed_step(monkeypatch):
+    """A worker would try a failing step for ever, and the test would only time out."""
+    failures = []
+    step = OwnedPartition.step
+
+    def noting_failures(*arguments):
+        try:
+            return step(*arguments)
+        except (Unreachable, Fenced):
+            raise
+        except Exception as error:
+            failures.append(error)
+            raise
+
+    def check():
+        if failures:
+            raise failures[0]
+
+    monkeypatch.setattr(OwnedPartition, "step", noting_failures)
+    return check
+
+
+@pytest.fixture
+def chain(servers, tmp_path, monkeypatch, raise_failed_step):
     """Starts the services at 05:00 UTC on a Tuesday, or on another day, with these settings."""
     started = []
 
@@ -109,7 +135,7 @@ def chain(servers, tmp_path, monkeypatch):
         monkeypatch.setattr(wall_clock, "seconds", lambda: clock.now.timestamp())
         monkeypatch.setattr(timing, "DEBOUNCE_COOLDOWN_FACTOR", 0)
         usual = {"clock": "wall", "model": "dlm", "policy": "newsvendor", "partitions": 1}
-        started.append(Deployment(servers, tmp_path, **usual | settings))
+        started.append(Deployment(servers, tmp_path, check=raise_failed_step, **usual | settings))
         started[0].start()
         return Chain(started[0], clock)
 
