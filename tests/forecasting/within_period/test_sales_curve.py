@@ -64,3 +64,22 @@ def test_it_learns_how_many_units_go_at_a_time(at_a_time):
     curve = learned(at_a_time=at_a_time)
     assert curve.dispersion == pytest.approx(at_a_time, rel=0.3)
     assert curve.by_sku[SkuRow.DISPERSION].mean() == pytest.approx(at_a_time, rel=0.5)
+
+
+def test_longer_hours_for_the_whole_shop_do_not_tilt_its_skus():
+    """From day 70 it opens an hour earlier, and on every evening instead of every fourth."""
+    random = np.random.default_rng(0)
+    curve = SalesCurve.blank(DAYS, 2)
+    for day in range(91):
+        is_summer = day >= 70
+        lines = [
+            (sku, int(3600 * hour), 1)
+            for sku in range(2)
+            for hour in [*random.normal(10.5, 1.5, 200), *random.uniform(17, 19, 40)]
+            if (7 if is_summer else 8) < hour < (19 if is_summer or day % 4 == 0 else 14)
+        ]
+        sold = np.bincount([sku for sku, *_ in lines]).astype(float)
+        curve = curve.after(day % 7, times_of(lines), sold, np.ones(2))
+    by_noon = curve.sku_shares(0)[:24].sum(axis=0)
+    assert by_noon == pytest.approx([curve.shares(0)[:24].sum()] * 2, abs=0.02)
+    assert curve.by_sku[SkuRow.DISPERSION].max() < 4

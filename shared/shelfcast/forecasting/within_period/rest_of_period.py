@@ -9,6 +9,9 @@ from shelfcast.forecasting.distribution import SCORES
 from shelfcast.forecasting.protocol import LEVELS
 
 _SHARED = 0.5  # the part of the doubt about a rate that all the sale point's SKUs have in common
+# No period follows its curve exactly, however much sells. Its hours vary by themselves, and that
+# adds this much, times the square of its mean, to the variance of its total.
+_UNEVENNESS = 0.01
 _LEAST_DOUBT = 0.01  # the variance of a rate over its square
 _MOST_DOUBT = 1  # that one SKU, such as a new one, brings to what they have in common
 _LEAST_MEAN = 0.01  # units
@@ -34,7 +37,8 @@ class SeenPart:
         all the SKUs' sales, and the second by the series' own.
         """
         mean = np.fmax(mean, _LEAST_MEAN)
-        doubt = np.fmax((variance - self.dispersion * mean) / mean**2, _LEAST_DOUBT)
+        dispersion = self.dispersion + _UNEVENNESS * mean
+        doubt = np.fmax((variance - dispersion * mean) / mean**2, _LEAST_DOUBT)
         is_seen = ~np.isnan(self.sold)
         weight = mean * is_seen
         usual_doubt = self._total(weight * np.minimum(doubt, _MOST_DOUBT)) / np.maximum(
@@ -45,19 +49,19 @@ class SeenPart:
 
         sold = np.where(is_seen, self.sold, 0)
         expected = self.share * weight
-        noise = own * expected + self.dispersion
+        noise = own * expected + dispersion
         precision = self._total(expected / noise)
         surprise = self._total((sold - expected) / noise)
         busy_variance = 1 / (1 / shared + precision)
         busy = np.maximum(1 + busy_variance * surprise, _LEAST_FACTOR)
 
-        noise = own * busy * expected + self.dispersion
+        noise = own * busy * expected + dispersion
         factor = busy * (1 + own * (sold - busy * expected) / noise)
-        prior_weight = self.dispersion / noise
+        prior_weight = dispersion / noise
         factor_variance = prior_weight * own * busy * factor + prior_weight**2 * busy_variance
         usual_rest = np.maximum(1 - self.share, 0) * mean
         rest = usual_rest * factor
-        return rest, self.dispersion * rest + usual_rest**2 * factor_variance
+        return rest, dispersion * rest + usual_rest**2 * factor_variance
 
     def _total(self, values: Floats) -> Floats:
         """For each series, the sum over its sale point."""

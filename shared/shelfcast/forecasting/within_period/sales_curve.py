@@ -21,7 +21,7 @@ _FIRST_DISPERSION = 1.5
 _LONGEST_MEMORY = 30  # periods, for the sale point's dispersion
 _LARGEST_SURPRISE = 9  # times a dispersion: three standard deviations
 _LEAST_SHARE_SEEN = 0.2
-_FARTHEST_SCORE = 3
+_FARTHEST_SCORE = 3  # beyond which a tilt grows no further
 _LARGEST_STEP = 0.5
 _TILT_BOUNDS = np.array([[-8, -3], [8, 0.3]])[:, :, None]
 _DAMPING = 0.1 * np.eye(2)  # keeps a step finite where the curve has hardly any width
@@ -76,7 +76,8 @@ class SalesCurve(Struct, frozen=True):
     def sku_shares(self, slot: int, instead: Floats | None = None) -> Floats:
         """As [interval, SKU]. They follow the units by interval in `instead`, if that is given."""
         shares = self.shares(slot)
-        powers, _, _ = _score_powers(shares)
+        scores, _, _ = _scores(shares)
+        powers = _powers(scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE))
         tilt = np.exp(powers.T @ self.by_sku[: SkuRow.WEIGHT].astype(np.float64))
         tilted = (shares if instead is None else instead)[:, None] * tilt
         return tilted / tilted.sum(axis=0)
@@ -92,7 +93,7 @@ class SalesCurve(Struct, frozen=True):
             # What sell-outs hid is put back, or else the curve would end ever earlier.
             whole = sold / np.maximum(on_sale.sum(axis=0), _LEAST_SHARE_SEEN)
             by_interval += (shares - on_sale) @ whole
-            by_sku = self._skus_after(slot, times, sold, on_sale)
+            by_sku = self._skus_after(slot, times, sold, until, by_interval)
         if self.periods[slot]:
             dispersion = self._dispersion_after(slot, by_interval)
         units = self.units.copy()
@@ -107,10 +108,18 @@ class SalesCurve(Struct, frozen=True):
         rate = 1 / min(_PRIOR_PERIODS + sum(self.periods), _LONGEST_MEMORY)
         return round(max(self.dispersion + rate * float(seen - self.dispersion), 1), 3)
 
-    def _skus_after(self, slot: int, times: SaleTimes, sold: Floats, on_sale: Floats) -> Floats:
-        """One damped Newton step toward the tilts that give each SKU's mean of z and of z^2."""
+    def _skus_after(
+        self, slot: int, times: SaleTimes, sold: Floats, until: Floats, by_interval: Floats
+    ) -> Floats:
+        """One damped Newton step toward the tilts that give each SKU's mean of z and of z^2.
+
+        A SKU is held against the period's own units `by_interval`, and not against the usual curve.
+        Or else an afternoon off, or longer hours in summer, would pass for a change in every SKU.
+        """
         rows = self.by_sku.astype(np.float64)
-        powers, middle, width = _score_powers(self.shares(slot))
+        scores, middle, width = _scores(self.shares(slot))
+        powers = _powers(scores)
+        on_sale = self.sku_shares(slot, instead=by_interval) * elapsed(until, len(by_interval))
         mean, spread, _ = times.positions()
         is_telling = (sold > 0) & ~np.isnan(mean) & (on_sale.sum(axis=0) > 0)
         on_sale = on_sale / np.where(is_telling, on_sale.sum(axis=0), 1)
@@ -130,16 +139,21 @@ class SalesCurve(Struct, frozen=True):
 
         # The mean time of n independent sales strays by their variance over n.
         seen = error[0] ** 2 * units / (covariance[:, 0, 0] + _DAMPING[0, 0] ** 2)
+        # A SKU cannot stray from its own part of the period's units, so that part is made up.
+        seen += self.dispersion * units / max(units.sum(), 1)
         surprise = np.minimum(seen, _LARGEST_SURPRISE * dispersion) - dispersion
         dispersion = dispersion + surprise * sales / np.maximum(weight + _PRIOR_PERIODS * sales, 1)
         learned = np.vstack([tilts, weight, np.maximum(dispersion, 1)])
         return (np.rint(learned * _PRECISION) / _PRECISION).astype(np.float32)
 
 
-def _score_powers(shares: Floats) -> tuple[Floats, float, float]:
-    """The rows z and z^2 by interval, and the mean and standard deviation that give z."""
+def _scores(shares: Floats) -> tuple[Floats, float, float]:
+    """Each interval's z, and the mean and standard deviation that give it."""
     position = (np.arange(len(shares)) + 0.5) / len(shares)
     middle = float(shares @ position)
     width = max(float(shares @ (position - middle) ** 2) ** 0.5, 1 / len(shares))
-    score = ((position - middle) / width).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
-    return np.array([score, score**2]), middle, width
+    return (position - middle) / width, middle, width
+
+
+def _powers(scores: Floats) -> Floats:
+    return np.array([scores, scores**2])
