@@ -98,12 +98,11 @@ class CostModel:
         """Ordering up to a multiple of a moving average, with the cheapest window and multiple."""
         calendar = self._history.calendar
         lead_time, cover = self._lead_time_and_cover()
+        # Goods that do not keep need nothing for the lead time.
+        periods = lead_time * (self._shelf_life > 1) + np.minimum(cover, self._shelf_life)
+        periods *= cover > 0
         tried = []
         for window in _DAILY_WINDOWS if calendar.kind == "day" else _OTHER_WINDOWS:
-            # Goods that do not keep need nothing for the lead time.
-            periods = (lead_time * (self._shelf_life > 1) + np.minimum(cover, self._shelf_life)) * (
-                cover > 0
-            )
             expected = self._moving_average(window, lead_time) * periods
             for multiple in _MULTIPLES:
                 name = f"{multiple:.1f} x the average of {window} {calendar.kind}s"
@@ -154,9 +153,8 @@ class CostModel:
             ]
             for period in range(self._results.first, self._last + 1)
         ]
-        return np.repeat([*lead_times.values()], self._sizes), np.repeat(
-            covers, self._sizes, axis=1
-        )
+        lead_time = np.repeat([*lead_times.values()], self._sizes)
+        return lead_time, np.repeat(covers, self._sizes, axis=1)
 
     def _moving_average(self, window: int, lead_time: Ints) -> Floats:
         """Of the demand that is known when each tried period's order is placed."""

@@ -156,9 +156,8 @@ class SalesSoFar(Struct, frozen=True):
             np.array(rows, np.float32),
             times=None if last_sale is None else times,
         )
-        return cls(
-            observation, max(second, last_sale or 0), last_sale
-        )  # a till's clock may be fast
+        second = max(second, last_sale or 0)  # a till's clock may be fast
+        return cls(observation, second, last_sale)
 
 
 def _minutes_per_step(calendar: Calendar, period: int) -> int:

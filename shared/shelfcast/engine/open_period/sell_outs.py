@@ -48,9 +48,8 @@ def nowcast_message(
     chance = np.where(is_known, np.where(sold >= there, 1, outcome.sell_out_chance), np.nan)
     short = np.where(is_known, outcome.lost, np.nan)
     zone = catalog.zone(name)
-    seconds = _sell_out_position(open_period, there, means[piece]) * catalog.calendar.seconds(
-        period
-    )
+    position = _sell_out_position(open_period, there, means[piece])
+    seconds = position * catalog.calendar.seconds(period)
     times = [
         None if second is None else catalog.calendar.time_of(period, second // 60 * 60, zone)
         for second in with_nulls(np.where(chance > _LIKELY, seconds, np.nan))

@@ -39,6 +39,5 @@ def _correlation(horizon: HorizonForecast) -> Floats:
     spreads = np.array([spread(period) for period in horizon.quantiles[counted]])
     independent = (spreads**2).sum(axis=0)
     if_equal = spreads.sum(axis=0) ** 2
-    return ((spread(total) ** 2 - independent) / np.maximum(if_equal - independent, 1e-3)).clip(
-        0, 1
-    )
+    correlation = (spread(total) ** 2 - independent) / np.maximum(if_equal - independent, 1e-3)
+    return correlation.clip(0, 1)
