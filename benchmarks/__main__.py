@@ -14,6 +14,7 @@ BENCHMARKS = {
     "engine": "engine_throughput",
     "replan": "replan_time",
     "latency": "order_latency",
+    "plan": "plan_ahead_cost",
     "growth": "history_growth",
     "state": "redis_bytes_per_series",
     "refit": "refit_cost",

@@ -83,11 +83,11 @@ class CopiedNetwork:
         return engine
 
     @contextmanager
-    def running(self) -> Iterator[StackDriver]:
+    def running(self, **settings: object) -> Iterator[StackDriver]:
         """Every service but the console, with one worker each, on servers of their own."""
         with (
             TemporaryDirectory(prefix="shelfcast-") as folder,
-            Stack(Path(folder, "servers"), SETTINGS, services=()) as servers,
+            Stack(Path(folder, "servers"), SETTINGS.changed(**settings), services=()) as servers,
         ):
             clients = ServerClients(servers.settings)
             parts = release_messages(
