@@ -47,3 +47,22 @@ def test_a_warning_of_a_sell_out_lapses_and_other_exceptions_stay():
     assert "early-sell-out 0" not in exceptions.by_id
     current = exceptions.current({"a": START + 1}, Settings().calendar)
     assert [each.id for each in current if "sell-out" in each.id] == ["early-sell-out 2"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "units", "reopens"),
+    [
+        *(("short-supply", units, units > 10) for units in (9, 10, 11)),
+        *(("persistent-bias", units, units > 12.5) for units in (11, 13)),
+    ],
+)
+def test_an_accepted_exception_does_not_hide_a_worse_one(kind, units, reopens):
+    def raised(units):
+        notice = Notice(id="1", kind=kind, period=day(0), cause=f"{units} short", units=units)
+        return exceptions.open_or_update(notice, Catalog(Settings()))
+
+    exceptions = PlannerExceptions()
+    raised(10)
+    exceptions.resolve(Resolution(id="1", author="planner", outcome="accepted"))
+    assert (raised(units) is not None) == reopens
+    assert exceptions.by_id["1"].status == ("open" if reopens else "accepted")

@@ -17,6 +17,7 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts import standard_checks
 
 MOST_EXCEPTIONS = 5000
+_WORSE_FORECAST = 1.25  # times the units at stake, which move a little with every revision
 _DROPPED_AT_ONCE = MOST_EXCEPTIONS // 10
 
 
@@ -36,12 +37,12 @@ class PlannerExceptions(Struct):
     def open_or_update(self, notice: Notice, catalog: Catalog) -> Notice | None:
         """Returns the exception with its cost, or None if that is no news.
 
-        A resolved one reopens only over another stated figure. A notice may resolve an open one.
+        A notice may also resolve an open one.
         """
         price = catalog.product(notice.sku or "").price
         notice = replace(notice, cost=round(notice.units * (price or 1), 2))
         previous = self.by_id.get(notice.id)
-        is_settled = previous and previous.status != "open" and previous.stated == notice.stated
+        is_settled = previous and previous.status != "open" and not _reopens(notice, previous)
         resolves_nothing = notice.status != "open" and not (previous and previous.status == "open")
         if previous == notice or is_settled or resolves_nothing:
             return None
@@ -124,3 +125,9 @@ class PlannerExceptions(Struct):
         )
         for exception in by_worth[:_DROPPED_AT_ONCE]:
             del self.by_id[exception.id]
+
+
+def _reopens(notice: Notice, resolved: Notice) -> bool:
+    """Whether it has another stated figure than the one that was resolved, or is worse."""
+    tolerance = _WORSE_FORECAST if notice.kind in exception_kinds.ABOUT_FORECASTS else 1
+    return notice.stated != resolved.stated or notice.units > tolerance * resolved.units
