@@ -153,7 +153,8 @@ def depot_manifest(
         rows = []
         for sku, quantity in sorted(units.items()):
             product = snapshot.catalog.product(sku)
-            rows.append(Load(sku, product.name, product.family, quantity, supply.get(sku)))
+            supplied = supply.get(snapshot.catalog.current_sku(sku))
+            rows.append(Load(sku, product.name, product.family, quantity, supplied))
     return paging.page_of(rows)
 
 

@@ -291,8 +291,8 @@ class Product(Terms, kw_only=True):
     replaces: Annotated[
         Name | None,
         doc(
-            "An old code. The new one takes over its history, state, sale points and campaigns, "
-            "and whichever of family, content, price, cost, pack and shelf life it does not state."
+            "An old code. The new one takes over its history, state, sale points, campaigns, "
+            "supply and limits, and the description and terms that it does not state."
         ),
     ] = None
     counts_as: Annotated[
@@ -318,14 +318,15 @@ class Product(Terms, kw_only=True):
     ] = None
 
     def __post_init__(self) -> None:
-        if self.shelf_life is _Unstated.SHELF_LIFE:
-            self.shelf_life = self.default_shelf_life
+        if self.shelf_life is _Unstated.SHELF_LIFE and self.holding_cost:
+            self.shelf_life = FOR_EVER
         self._check_one_aim()
         _check_room(self.minimum or 0, self.maximum)
 
     @property
-    def default_shelf_life(self) -> int:
-        return FOR_EVER if self.holding_cost else 1
+    def states_shelf_life(self) -> bool:
+        follows_holding_cost = bool(self.holding_cost) and self.shelf_life == FOR_EVER
+        return self.shelf_life is not _Unstated.SHELF_LIFE and not follows_holding_cost
 
     @property
     def aims_at_least_cost(self) -> bool:

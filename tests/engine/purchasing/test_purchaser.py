@@ -40,6 +40,17 @@ def test_a_bakery_bakes_the_total_of_its_orders():
     assert (baked.safety, baked.stock) == (0, 0)  # yesterday's spare eight did not keep
 
 
+def test_a_new_code_is_bought_from_the_same_supplier_and_net_of_the_old_ones_stock():
+    bench = steady(Product(sku="bread", shelf_life=99, supplier="mill", supplier_pack=1000))
+    bench.announce(count(250, offset=12))
+    bench.report(*(report(n, 14, sold={"bread": u}) for n, u in SHOPS.items()))
+    before = line(bench)
+    bench.announce(Product(sku="loaf", replaces="bread"))
+    (after,) = bench.engine.purchases["main"].lines
+    assert before.stock > 0
+    assert (after.sku, after.supplier, after.stock) == ("loaf", "mill", before.stock)
+
+
 def test_it_is_incomplete_until_every_sale_point_has_closed():
     bench = steady(Product(sku="bread", supplier="ovens"))
     bench.report(report("a", 14, sold={"bread": 10}))

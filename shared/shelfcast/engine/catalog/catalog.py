@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
-from msgspec.structs import replace
-
 from shelfcast.contracts.events import (
     Campaign,
     Depot,
     DepotStock,
     Driver,
     Event,
+    Limits,
     Product,
     SalePoint,
     Supply,
 )
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.catalog.inheritance import inheriting
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.catalog.sku_codes import SkuCodes
@@ -29,8 +29,9 @@ from shelfcast.settings import Settings
 EVERYWHERE = None
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
 
-# What a product takes from the one that it replaces, unless it states its own.
-_INHERITED = ("family", "content", "price", "cost", "pack", "sale_points")
+# By depot and period, and then by the SKU as it was stated. The latest statement comes last.
+_DepotUnits = dict[tuple[str, int], dict[str, float]]
+
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
 _DEFAULT_DEPOT = Depot(depot="unknown")
@@ -73,10 +74,9 @@ class Catalog:
         self._campaigns_in: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache, by period
         # Values by period, name and sale point.
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
-        # Units by depot and period, and then by SKU.
-        self._supply: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
-        # Counted units by depot, SKU and period.
-        self.depot_stock: dict[str, dict[str, dict[int, float]]] = defaultdict(dict)
+        self._supply: _DepotUnits = defaultdict(dict)
+        self._depot_stock: _DepotUnits = defaultdict(dict)
+        self.counted_skus: dict[str, set[str]] = {}  # by depot
         self._longest_supplier_lead_time: int | None = None  # a cache
 
     def apply(self, event: Event | Launch) -> InputChange | None:
@@ -105,13 +105,10 @@ class Catalog:
                     values.update(stated)
                     return InputChange(Driver, event.sale_points, period)
             case Supply():
-                period = self.calendar.period(event.period)
-                self._supply[event.depot, period][event.sku] = event.quantity
-                return InputChange(Supply, [], period)
+                return self._apply_units(self._supply, event)
             case DepotStock():
-                period = self.calendar.period(event.period)
-                self.depot_stock[event.depot].setdefault(event.sku, {})[period] = event.quantity
-                return InputChange(DepotStock, [], period)
+                self.counted_skus.setdefault(event.depot, set()).add(event.sku)
+                return self._apply_units(self._depot_stock, event)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
@@ -167,8 +164,8 @@ class Catalog:
 
     def purchased_by(self, depot: str) -> set[str]:
         """The SKUs that a depot buys or makes: those with a supplier, and those that it counts."""
-        skus = self.skus_with_supplier | self.depot_stock.get(depot, {}).keys()
-        return {sku for sku in skus - self.delisted if self.current_sku(sku) == sku}
+        skus = self.skus_with_supplier | self.counted_skus.get(depot, set())
+        return set(map(self.current_sku, skus)) - self.delisted
 
     def listed(self, sale_point: str) -> set[str]:
         """The SKUs whose product names this sale point."""
@@ -213,20 +210,38 @@ class Catalog:
         return values
 
     def supply(self, depot: str, period: int) -> dict[str, float]:
-        return self._supply.get((depot, period), {})
+        """The units that a depot has to share out, by current code."""
+        return self._by_current_code(self._supply.get((depot, period), {}))
+
+    def depot_stock(self, depot: str, period: int) -> dict[str, float]:
+        """The units that a depot has counted at the period's end, by current code."""
+        return self._by_current_code(self._depot_stock.get((depot, period), {}))
+
+    def limits(self, sale_point: str) -> dict[str, Limits]:
+        """By current code. Those stated under a product's new code replace those under its old."""
+        stated = self.sale_point(sale_point).limits or {}
+        if not (stated and self.sku_codes):
+            return stated
+        old_first = sorted(stated.items(), key=lambda item: self.current_sku(item[0]) == item[0])
+        return {sku: _joined(own) for sku, own in self.sku_codes.in_force(old_first).items()}
+
+    def _by_current_code(self, units: dict[str, float]) -> dict[str, float]:
+        if not self.sku_codes:
+            return units
+        return {sku: sum(own) for sku, own in self.sku_codes.in_force(units.items()).items()}
+
+    def _apply_units(self, table: _DepotUnits, event: Supply | DepotStock) -> InputChange:
+        period = self.calendar.period(event.period)
+        units = table[event.depot, period]
+        units.pop(event.sku, None)
+        units[event.sku] = event.quantity
+        return InputChange(type(event), [], period)
 
     def _apply_product(self, product: Product) -> InputChange | None:
         sku = product.sku
         before = self.products.get(sku)
         if replaced := self.products.get(product.replaces or ""):
-            inherited = {
-                name: getattr(replaced, name)
-                for name in _INHERITED
-                if getattr(product, name) == getattr(_DEFAULT_PRODUCT, name)
-            }
-            if product.shelf_life == product.default_shelf_life:
-                inherited["shelf_life"] = replaced.shelf_life
-            product = replace(product, **inherited)
+            product = inheriting(product, replaced)
         if before == product:
             return None
         recoded = self.sku_codes.add(product)  # this may refuse it, so it comes first
@@ -309,6 +324,16 @@ class Catalog:
 
     def _periods_of(self, campaign: Campaign) -> range:
         return range(self.calendar.period(campaign.first), self.calendar.period(campaign.last) + 1)
+
+
+def _joined(limits: list[Limits]) -> Limits:
+    """Equivalent SKUs serve all their subscribers, and have all their room."""
+    rooms = [each.maximum for each in limits if each.maximum is not None]
+    return Limits(
+        subscribers=sum(each.subscribers for each in limits),
+        minimum=max(each.minimum or 0 for each in limits),
+        maximum=sum(rooms) if len(rooms) == len(limits) else None,
+    )
 
 
 def _places(sale_points: list[str] | None) -> Iterable[str | None]:

@@ -1,12 +1,16 @@
 """Which code a SKU counts under, after changes of code and among equivalents."""
 
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from shelfcast.arrays import Ints, Skus, positions, sorted_skus
+from shelfcast.arrays import Floats, Ints, Skus, positions, sorted_skus
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import Product
+
+T = TypeVar("T")
 
 
 class Recoding(NamedTuple):
@@ -59,6 +63,29 @@ class SkuCodes:
         renamed = list(map(self.current, skus))
         distinct = sorted_skus(renamed)
         return Recoding(distinct, np.asarray(positions(renamed, distinct)))
+
+    def added_up(self, skus: Skus, units: Floats | Ints) -> tuple[Skus, Floats]:
+        """The units of some SKUs, under their current codes."""
+        if recoding := self.recode(skus):
+            return recoding.skus, np.bincount(recoding.places, units).astype(np.float64)
+        return skus, units.astype(np.float64)
+
+    def in_force(self, statements: Iterable[tuple[str, T]]) -> dict[str, list[T]]:
+        """By current code, the last of the statements about each product that counts under it.
+
+        A product is the same under a new code, but each of its equivalents is another.
+        """
+        latest = {self._renamed(sku): statement for sku, statement in statements}
+        by_code = defaultdict(list)
+        for sku, statement in latest.items():
+            by_code[self.current(sku)].append(statement)
+        return by_code
+
+    def _renamed(self, sku: str) -> str:
+        """As `current`, but it stops at a link that the code itself states, with `counts_as`."""
+        while sku in self._next and sku not in self._links.get(sku, ()):
+            sku = self._next[sku]
+        return sku
 
     def _changes_links(self, product: Product) -> bool:
         return _links_of(product) != self._links.get(product.sku, {})

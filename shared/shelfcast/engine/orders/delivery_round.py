@@ -224,7 +224,8 @@ class RoundUpdate:
         if supply:
             unchanged = sorted(self._round.sale_points - set(names))
             standing_orders = get_existing(self._store, Order, self._keys(unchanged))
-            quantities.allocate_supply(remaining_supply(supply, standing_orders))
+            remaining = remaining_supply(supply, standing_orders, self._catalog.sku_codes)
+            quantities.allocate_supply(remaining)
         self.notices += [*quantities.notices, *unknown_skus(self._catalog, self._store, demands)]
         self._store_orders(quantities, previous, final)
 

@@ -168,10 +168,8 @@ def _before_order(catalog: Catalog, stated: StatedDelivery | None, skus: Skus) -
 
 def _laid_out(catalog: Catalog, own_skus: Skus, units: Floats | Ints, skus: Skus) -> Floats:
     """The units under the SKUs' present codes, for each of `skus`. NaN for one that they lack."""
-    if catalog.sku_codes and (recoding := catalog.sku_codes.recode(own_skus)):
-        own_skus = recoding.skus
-        units = np.bincount(recoding.places, units)
-    return realigned(units.astype(np.float64), own_skus, skus, np.nan)
+    own_skus, units = catalog.sku_codes.added_up(own_skus, units)
+    return realigned(units, own_skus, skus, np.nan)
 
 
 def _list_period(catalog: Catalog, store: Store, stated: StatedDelivery) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints, side_by_side, spans
+from shelfcast.arrays import Floats, Ints, Labels, side_by_side, spans
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -41,6 +41,7 @@ class OrderQuantities:
         """`in_transit` is what `units_in_transit` gives for these demands."""
         self.delivery_demands = delivery_demands
         self._settings = catalog.settings
+        self._current_sku = catalog.current_sku
         self._depot = delivery_demands[0].depot
         self._day = catalog.calendar.start(delivery_demands[0].period)
         names = [demand.sale_point for demand in delivery_demands]
@@ -106,7 +107,10 @@ class OrderQuantities:
         """Makes the orders of each of these SKUs add up to its supply, as far as they can."""
         bounds = self._bounds_with(default_pack=1.0)  # bundles are a convenience; packs are not
         quantiles = self.policy_inputs.quantiles
-        for shared in share_supply(supply, self._terms.sku, self.quantity, quantiles, bounds):
+        # An order that was final before a change of code still has the old one.
+        stated = self._terms.sku
+        sku = Labels.of(list(map(self._current_sku, stated.names)))[stated.codes]
+        for shared in share_supply(supply, sku, self.quantity, quantiles, bounds):
             changed = shared.quantity != self.quantity[shared.series]
             self.rule[shared.series[changed]] = Rule.SUPPLY
             self.quantity[shared.series] = shared.quantity

@@ -46,7 +46,8 @@ def planned_orders(
         quantities = OrderQuantities(catalog, demands, in_transit)
         quantities.apply_policies(level_of)
         if supply := catalog.supply(depot, period):
-            quantities.allocate_supply(remaining_supply(supply, list(filter(None, placed))))
+            standing_orders = list(filter(None, placed))
+            quantities.allocate_supply(remaining_supply(supply, standing_orders, catalog.sku_codes))
         figures = quantities.reasons()
         for (plan, demand, _), piece in zip(steps, quantities.pieces, strict=True):
             quantity = quantities.quantity[piece].astype(np.int64)

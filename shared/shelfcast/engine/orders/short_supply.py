@@ -11,6 +11,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats, Ints, Labels, spans
 from shelfcast.contracts import exception_kinds
+from shelfcast.engine.catalog.sku_codes import SkuCodes
 from shelfcast.engine.orders.order import Order
 from shelfcast.ordering.allocation import allocate
 from shelfcast.ordering.bounds import Bounds
@@ -51,11 +52,14 @@ def share_supply(
         yield SharedSupply(name, series, quantity, _mismatch(units, quantity, sku_bounds))
 
 
-def remaining_supply(supply: dict[str, float], standing_orders: list[Order]) -> dict[str, float]:
+def remaining_supply(
+    supply: dict[str, float], standing_orders: list[Order], sku_codes: SkuCodes
+) -> dict[str, float]:
     """What is left for the other sale points once these orders are served."""
     remaining = dict(supply)
     for order in standing_orders:
-        for sku, units in zip(order.skus, order.quantity.tolist(), strict=True):
+        skus = map(sku_codes.current, order.skus)
+        for sku, units in zip(skus, order.quantity.tolist(), strict=True):
             if sku in remaining:
                 remaining[sku] = max(remaining[sku] - units, 0)
     return remaining

@@ -97,11 +97,11 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
     minimum = index.product_figure("minimum")
     maximum = index.product_figure("maximum")
     subscribers = np.zeros(len(index))
-    for sale_point, carried, piece in zip(described, skus, spans(map(len, skus)), strict=True):
-        if not sale_point.limits:
+    for name, carried, piece in zip(sale_points, skus, spans(map(len, skus)), strict=True):
+        if not (stated_limits := catalog.limits(name)):
             continue
         for series, sku in enumerate(carried, piece.start):
-            if limits := sale_point.limits.get(sku):
+            if limits := stated_limits.get(catalog.current_sku(sku)):
                 subscribers[series] = limits.subscribers
                 minimum[series] = np.fmax(minimum[series], limits.minimum or 0)
                 if limits.maximum is not None:

@@ -9,6 +9,7 @@ from msgspec import Struct
 from shelfcast.arrays import Floats, Ints, Skus, realigned, total_by_sku
 from shelfcast.contracts.messages import PurchaseOrder
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.sku_codes import SkuCodes
 from shelfcast.engine.totals.error_correlation import ErrorCorrelation
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering.keeping.lots import Lots
@@ -46,24 +47,27 @@ class DepotBooks(Struct):
     ) -> Iterator[tuple[int, Lots, Floats]]:
         """Each period up to `last`, the lots at its end, and the units that were there in it."""
         shelf_life = np.array([catalog.product(sku).shelf_life for sku in self.skus], np.float64)
-        counts = catalog.depot_stock.get(depot, {})
-        counts_by_sku = [counts.get(sku, {}) for sku in self.skus]
         lots = Lots.joined([self.lots], [len(self.skus)])
         for period in range(self.period + 1, last + 1):
-            lots = lots.with_lot(period, self._laid_out(*self._due_in(period)))
+            arriving = catalog.sku_codes.added_up(*self._due_in(period))
+            lots = lots.with_lot(period, self._laid_out(*arriving))
             there = lots.total
             lots = lots.newest(there - self._laid_out(*shipped(period)))
             on_books = lots.total - lots.expired_by(period, shelf_life)
-            counted = np.array([own.get(period, np.nan) for own in counts_by_sku])
+            counts = catalog.depot_stock(depot, period)
+            counted = np.array([counts.get(sku, np.nan) for sku in self.skus])
             on_hand = or_else(counted * (shelf_life > 1), on_books)
             lots = lots.newest(on_books).with_lot(period, on_hand - on_books).newest(on_hand)
             lots = Lots.joined([lots.stored(slice(None))], [len(self.skus)])
             yield period, lots, there
 
-    def carry(self, skus: Skus) -> None:
-        """Lays the books out for these SKUs."""
+    def carry(self, skus: Skus, sku_codes: SkuCodes) -> None:
+        """Lays the books out for these SKUs. One that is new to them takes its old code's lots."""
         if self.lots is not None:
-            self.lots = realigned(self.lots, self.skus, skus, 0)
+            old_code = {sku_codes.current(sku): sku for sku in self.skus}
+            own = set(self.skus)
+            source = np.array([sku if sku in own else old_code.get(sku) for sku in skus], object)
+            self.lots = realigned(self.lots, self.skus, source, 0)
         self.skus = skus
 
     def move_to(self, period: int, lots: Lots) -> None:

@@ -42,7 +42,7 @@ class Purchaser:
         waiting: list[DeliveryDemand] = []
         newest: dict[str, int | None] = {}  # None for a depot that buys nothing or is new
         for demand in demands:
-            buys = self._catalog.skus_with_supplier or demand.depot in self._catalog.depot_stock
+            buys = self._catalog.skus_with_supplier or demand.depot in self._catalog.counted_skus
             if buys and not demand.interim:
                 if demand.depot not in newest:
                     newest[demand.depot] = self._newest_period(demand.depot)
@@ -65,7 +65,7 @@ class Purchaser:
             return
         window = catalog.settings.correction_window
         books = get_one(self._store, DepotBooks, depot) or DepotBooks(ended - window, skus)
-        books.carry(skus)
+        books.carry(skus, catalog.sku_codes)
         books.purchases.pop(ended, None)
         watermarks = self._watermarks(depot)
         keys = [(depot, name) for name in sorted(watermarks.ended)]
@@ -117,7 +117,8 @@ class Purchaser:
             planned[order.period].append((order.skus, order.quantity))
 
         def shipped(period: int) -> tuple[Skus, Floats]:
-            return total_by_sku([self._dispatcher.totals_of(depot, period), *planned[period]])
+            totals = total_by_sku([self._dispatcher.totals_of(depot, period), *planned[period]])
+            return self._catalog.sku_codes.added_up(*totals)
 
         orders, stock = np.zeros((2, len(due)))
         # The books may move on while they are being read, so all periods are worked out first.
