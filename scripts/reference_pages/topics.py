@@ -34,7 +34,11 @@ content. A message over 900 KB comes in `parts`, which differ in their `lines`."
 RETENTION_RULES = """\
 A service creates the topics that are missing, and does not alter those that exist. None is
 compacted or limited in size: many messages share a key, and a rebuild reads them all. So
-Kafka's disk grows with the history."""
+Kafka's disk grows with the history.
+
+`stock` and `closes` are created with `message.timestamp.type=LogAppendTime`, so that the broker
+says which of two counts or closes is the later. Set that on older topics too. Without it, the order
+of arrival decides, which is sure only within one partition. A sender's clock never does."""
 
 # What an operator needs to know of the stages and the internal topics. The docstrings of their
 # classes are for those who work on the code.

@@ -66,13 +66,16 @@ class CloserStage(Stage):
         """Raises if the other stages have stalled, so that the step is tried again."""
         awaited_topics = [*topics.FACTS, *topics.CATALOG]
         # The ends are read before the refresh, or the events that come during it would be awaited.
-        ends = self.kafka.end_offsets(awaited_topics)
+        ends = self.kafka.high_watermarks(awaited_topics)
         self.kafka.refresh()
         if len(self.kafka.partition_ids(awaited_topics)) > len(ends):  # partitions were added
-            ends = self.kafka.end_offsets(awaited_topics)
+            ends = self.kafka.high_watermarks(awaited_topics)
         wanted = {}
         for partition_id, end in ends.items():
             stage = "intake" if partition_id.topic in topics.FACTS else "gate"
             wanted[stage, partition_id] = end
         if left := await_offsets(self.redis_client, wanted):
-            raise Unreachable(f"closes are waiting for the intake of {left} earlier events")
+            raise Unreachable(
+                f"closes are waiting for the intake of {left} earlier events, or for a sender's "
+                "open transaction before them"
+            )

@@ -1,12 +1,13 @@
 """Reads the messages of one topic of facts into columns of entries."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
 
 import numpy as np
-from confluent_kafka import Message
+from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Message
 
 from shelfcast.arrays import Ints, Labels
 from shelfcast.contracts.events import Close, Movement, Sale, Stock
@@ -157,7 +158,7 @@ def _stock_fields(counts: Sequence[Stock], messages: Sequence[Message]) -> _Fiel
     return {
         "sku": [count.sku for count in counts],
         "day": [count.period.toordinal() for count in counts],
-        "id": [_timestamp(message) for message in messages],
+        "id": [_arrival(message) for message in messages],
         "kind": EntryKind.STOCK,
         "quantity": [count.quantity for count in counts],
     }
@@ -168,7 +169,7 @@ def _close_fields(closes: Sequence[Close], messages: Sequence[Message]) -> tuple
     rows = []
     for index, (close, message) in enumerate(zip(closes, messages, strict=True)):
         status = STATUSES.index(close.status)
-        shared = (index, close.period.toordinal(), _timestamp(message), status, close.history)
+        shared = (index, close.period.toordinal(), _arrival(message), status, close.history)
         rows.append((*shared, EntryKind.CLOSE, ""))
         for sku in close.unrecorded or ():
             rows.append((*shared, EntryKind.UNRECORDED, sku))
@@ -183,6 +184,10 @@ def _by_day(days: Sequence[int] | Ints, function: Callable[[date], int]) -> Ints
     return np.array([function(date.fromordinal(day)) for day in distinct_days.tolist()])[day_of_row]
 
 
-def _timestamp(message: Message) -> int:
-    """In milliseconds. Kafka gives -1 for a message without one, which an `id` cannot hold."""
-    return max(message.timestamp()[1], 0)
+def _arrival(message: Message) -> int:
+    """In milliseconds, and never by the sender's clock, since the later of two statements holds.
+
+    Where the topic has no broker's time, the present keeps at least each partition's order.
+    """
+    kind, milliseconds = message.timestamp()
+    return milliseconds if kind == TIMESTAMP_LOG_APPEND_TIME else time.time_ns() // 1_000_000

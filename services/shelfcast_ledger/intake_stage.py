@@ -12,8 +12,9 @@ from confluent_kafka import Message
 from shelfcast.arrays import Ints
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
-from shelfcast.contracts.parts import MAX_BYTES
+from shelfcast.contracts.parts import halved_to_fit
 from shelfcast.engine.catalog import InputChange
+from shelfcast.engine.plan_validation import check_names
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -62,7 +63,9 @@ class IntakeStage(CatalogStage):
 
     def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
         with suppress(BadEvent):  # the gate makes the dead letter
-            self.catalog.apply(decode(partition_id.topic, value))
+            event = decode(partition_id.topic, value)
+            check_names(event)  # which is all that the gate asks of a sale point
+            self.catalog.apply(event)
         self._decoded.clear()  # in a new time zone, a sale may fall on another day
         return []
 
@@ -106,10 +109,7 @@ class IntakeStage(CatalogStage):
 
 
 def _encode_rows(columns: EventColumns, rows: Ints, read_from: PartitionId) -> Iterator[bytes]:
-    """These rows as `Entries`, halved as often as it takes to fit into Kafka's messages."""
-    value = Codec().encode(columns.pack(rows, read_from))
-    if len(value) <= MAX_BYTES:
-        yield value
-    else:
-        for half in np.array_split(rows, 2):
-            yield from _encode_rows(columns, half, read_from)
+    """These rows as `Entries`, in as many messages as they need."""
+    return halved_to_fit(
+        len(rows), lambda some: Codec().encode(columns.pack(rows[some], read_from))
+    )

@@ -2,6 +2,7 @@
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent, decode
+from shelfcast.contracts.encoding import to_json
 from shelfcast.contracts.events import Event
 from shelfcast.engine.plan_validation import PlanValidator, UnknownAnalogue
 from shelfcast.runtime.errors import Unreachable
@@ -46,7 +47,8 @@ class PlanGateStage(CatalogStage):
                 step.outbox.refuse(step.partition_id, offset, str(error), payload)
                 continue
             self.catalog_log.applied[topic] = offset
-            accepted.append((offset, payload))
+            # Unknown fields can make a resolution of any length, and nobody reads those.
+            accepted.append((offset, to_json(event) if topic == "resolutions" else payload))
         if topic == "resolutions":
             step.outbox.forward_resolutions(accepted)
         else:

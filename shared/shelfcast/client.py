@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import KafkaError
+from kafka.errors import BrokerResponseError, KafkaError
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import decode
@@ -65,14 +65,14 @@ class Client:
             sent = self._producer.send(self.prefix + topic, value, key.encode() if key else None)
             sent.add_errback(self._failures.append)
         except KafkaError as error:
-            raise self._not_answering(error) from None
+            raise self._explained(error) from None
 
     def flush(self) -> None:
         """Returns once Kafka has every event. After an error, send them again: ids count once."""
         if self._producer:
             self._producer.flush()
         if self._failures:
-            error = self._not_answering(self._failures[0])
+            error = self._explained(self._failures[0])
             self._failures.clear()
             raise error
 
@@ -115,7 +115,7 @@ class Client:
                 isolation_level="read_committed",
             )
         except KafkaError as error:
-            raise self._not_answering(error) from None
+            raise self._explained(error) from None
         try:
             numbers = consumer.partitions_for_topic(name) or ()
             partitions = [TopicPartition(name, number) for number in numbers]
@@ -132,7 +132,7 @@ class Client:
                 for records in consumer.poll(200).values():
                     yield from (record.value or b"" for record in records)
         except KafkaError as error:
-            raise self._not_answering(error) from None
+            raise self._explained(error) from None
         finally:
             consumer.close()
 
@@ -153,5 +153,7 @@ class Client:
             "sasl_plain_password": password.get_secret_value() if password else None,
         }
 
-    def _not_answering(self, error: Exception) -> ShelfcastError:
+    def _explained(self, error: Exception) -> ShelfcastError:
+        if isinstance(error, BrokerResponseError) and not error.retriable:
+            return ShelfcastError(f"Kafka at {self.kafka} refused: {error}")
         return ShelfcastError(f"Kafka at {self.kafka} is not answering: {error}")

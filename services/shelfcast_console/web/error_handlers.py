@@ -52,7 +52,7 @@ def _as_refusal(error: Exception, connections: Connections) -> Refusal:
         case ClientDisconnect():
             return Refusal(400, "the request broke off")
         case KafkaException():
-            return Refusal(503, str(connections.kafka.unreachable(error)))
+            return _as_refusal(connections.kafka.explained(error), connections)
         case _ if isinstance(error, REDIS_FAILURES):
             return Refusal(503, str(connections.redis_client.unreachable(error)))
         case Unreachable():

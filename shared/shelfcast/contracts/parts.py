@@ -1,6 +1,6 @@
 """Cutting long messages to fit Kafka's default size limit, and joining them again."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from msgspec.structs import replace
@@ -18,7 +18,7 @@ def split(message: Revised) -> list[bytes]:
     """The message as JSON, in as few equal parts as fit."""
     encoded = [to_json(message)]
     lines = message.lines
-    while (longest := max(map(len, encoded))) > MAX_BYTES:
+    while (longest := max(map(len, encoded))) > MAX_BYTES and len(encoded) < len(lines):
         lines_that_fit = len(lines) * MAX_BYTES // (len(encoded) * longest)
         size = max(lines_that_fit * 9 // 10, 1)  # a tenth to spare, since lines differ in length
         pieces = [lines[start : start + size] for start in range(0, len(lines), size)]
@@ -27,6 +27,23 @@ def split(message: Revised) -> list[bytes]:
             for part, piece in enumerate(pieces, 1)
         ]
     return encoded
+
+
+def halved_to_fit(count: int, encode: Callable[[slice], bytes], first: int = 0) -> Iterator[bytes]:
+    """So many items as batches, halved until each fits in a message or holds only one."""
+    if not count:
+        return
+    value = encode(slice(first, first + count))
+    if len(value) <= MAX_BYTES or count == 1:
+        yield value
+    else:
+        yield from halved_to_fit(count // 2, encode, first)
+        yield from halved_to_fit(count - count // 2, encode, first + count // 2)
+
+
+def cut(content: bytes) -> list[bytes]:
+    """Pieces that each fit in a message."""
+    return [content[at : at + MAX_BYTES] for at in range(0, len(content), MAX_BYTES)]
 
 
 def in_order(parts: Mapping[int, Part], expected: int) -> list[Part] | None:

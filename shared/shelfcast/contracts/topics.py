@@ -14,6 +14,9 @@ FACTS: dict[str, type[events.Event]] = {
     "closes": events.Close,
 }
 
+# A later one of these replaces an earlier one, across partitions. So the broker gives their time.
+STATEMENTS = ("stock", "closes")
+
 # Plans and master data. Each has one partition, so that "a later message replaces the earlier
 # one" holds whatever key a client gives it.
 CATALOG: dict[str, type[events.Event]] = {

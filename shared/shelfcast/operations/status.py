@@ -65,7 +65,7 @@ def check_status(
         _check_stages(kafka, redis_client, stages, patience, status)
         check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
-        status.problems.append(str(kafka.unreachable(error)))
+        status.problems.append(str(kafka.explained(error)))
     except REDIS_FAILURES as error:
         status.problems = status.problems or [str(redis_client.unreachable(error))]
     except ShelfcastError as error:

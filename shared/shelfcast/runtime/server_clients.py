@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
+from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
@@ -37,12 +38,12 @@ class ServerClients:
             try:
                 return action()
             except Unreachable as error:
-                failure = error
+                failure: ShelfcastError = error
             except KafkaException as error:
-                failure = self.kafka.unreachable(error)
+                failure = self.kafka.explained(error)
             except REDIS_FAILURES as error:
                 failure = self.redis_client.unreachable(error)
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or not isinstance(failure, Unreachable):
                 raise failure
             print(f"{failure}; retrying", file=sys.stderr)
             time.sleep(_RETRY_PAUSE)

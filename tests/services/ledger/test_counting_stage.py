@@ -10,6 +10,7 @@ from prometheus_client import REGISTRY
 
 from kit import Deployment, day, sale, until
 from shelfcast.runtime.worker import commit
+from shelfcast_ledger import closer_stage
 from shelfcast_ledger.counting_stage import CountingStage
 
 pytestmark = pytest.mark.servers
@@ -99,6 +100,19 @@ def test_a_later_count_or_close_replaces_the_earlier_one(stack):
     assert stack.latest("observations", sale_point="counted")["status"] == "shut"
 
 
+def test_the_later_count_holds_although_its_tills_clock_is_slow(stack):
+    till = Producer({"bootstrap.servers": stack.settings.kafka})
+    count = {"sale_point": "slow-clock", "sku": "a", "period": str(day(0))}
+    for partition, (quantity, slow_by) in enumerate([(500, 0), (5, 3600)]):
+        value = json.dumps(count | {"quantity": quantity})
+        stamp = int(1000 * (time.time() - slow_by))
+        till.produce(stack.settings.prefix + "stock", value, partition=partition, timestamp=stamp)
+        till.flush()
+        time.sleep(0.01)  # the broker's times are in milliseconds
+    stack.close("slow-clock", 0)
+    assert stack.lines("observations", "slow-clock", 0, "stock") == {"a": 5}
+
+
 def test_a_late_event_revises_what_followed_and_a_later_one_is_a_dead_letter(stack):
     stack.trade("on-time", range(42), a=10)
     stack.trade("late", range(42), a=10)
@@ -151,6 +165,31 @@ def test_only_committed_transactions_count(stack):
         finish(60)
     stack.close("atomic", 0)
     assert sold(stack, "atomic") == {"kept": 1}
+
+
+def test_a_close_waits_for_the_sales_behind_another_senders_open_transaction(stack, monkeypatch):
+    waits = []
+
+    def noting(redis_client, wanted, wait=closer_stage.await_offsets):
+        waits.append(wanted["intake", ("sales", 0)])
+        return wait(redis_client, wanted)
+
+    monkeypatch.setattr(closer_stage, "await_offsets", noting)
+    other = Producer({"bootstrap.servers": stack.settings.kafka, "transactional.id": "other"})
+    other.init_transactions(60)
+    other.begin_transaction()
+    other.produce(
+        stack.settings.prefix + "sales", json.dumps(sale("other", 0, "a", 1)), partition=0
+    )
+    other.flush()
+    stack.send("sales", sale("behind", 0, "a", 7), partition=0)
+    stack.close("behind", 0)
+    until(lambda: waits)
+    readable = stack.kafka.end_offsets(["sales"])["sales", 0]
+    other.abort_transaction(60)
+    assert waits[0] == readable + 2
+    (only,) = stack.read("observations", sale_point="behind")
+    assert only["lines"][0]["sold"] == 7
 
 
 def test_a_sale_point_with_30000_skus_gets_its_order_in_parts(stack):

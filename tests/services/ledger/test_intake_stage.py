@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from confluent_kafka import Message
+from confluent_kafka import TIMESTAMP_CREATE_TIME, Message
 
 from kit import START, sale, until
 from shelfcast.engine.counting.entries import ENTRY
@@ -19,6 +19,7 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast_ledger.counting_messages import ADDRESS, Entries
+from shelfcast_ledger.event_columns import EventColumns
 from shelfcast_ledger.intake_stage import IntakeStage
 
 pytestmark = pytest.mark.servers
@@ -92,6 +93,22 @@ def test_what_was_read_ahead_is_read_again_in_a_new_time_zone(intake):
     described = {"sale_point": "shop", "timezone": "Asia/Tokyo"}
     intake.receive(PartitionId("sale-points", 0), json.dumps(described).encode())
     assert {row[2] for row in passed_on(intake, waiting)[0]} == {START + 1}
+
+
+@pytest.mark.parametrize("fault", [{"policy": "guess"}, {"country": "Atlantis"}])
+def test_a_sale_point_that_the_gate_refuses_does_not_change_its_time_zone(intake, fault):
+    described = {"sale_point": "shop", "timezone": "Asia/Tokyo"} | fault
+    intake.receive(PartitionId("sale-points", 0), json.dumps(described).encode())
+    waiting = messages([sale("shop", 0, "bread", 1, at="2026-03-02T20:00:00Z")])
+    assert passed_on(intake, waiting) == ([(0, "shop", START, "bread", 1)], [])
+
+
+def test_on_an_older_topic_a_count_goes_by_its_arrival_and_not_by_its_senders_clock(intake):
+    count = json.dumps({"sale_point": "shop", "sku": "a", "period": "2026-03-02", "quantity": 1})
+    stamps = [(TIMESTAMP_CREATE_TIME, 9 * 10**12), (TIMESTAMP_CREATE_TIME, 1)]
+    waiting = [Message(offset=0, value=count.encode(), timestamp=stamp) for stamp in stamps]
+    first, second = EventColumns.read("stock", waiting, intake.catalog).entries["id"]
+    assert first <= second < 9 * 10**12
 
 
 def test_sales_are_urgent_once_another_stage_waits_for_them(intake, kafka):

@@ -26,7 +26,7 @@ class EntryKind(IntEnum):
     LAST_SALE = 1  # a sale flagged `sold_out`
     DELIVERY = 2
     RETURN = 3
-    # These are statements, and their `id` is the time of their message in milliseconds.
+    # These are statements, and their `id` is the time of their arrival in milliseconds.
     STOCK = 4  # the latest count holds
     UNRECORDED = 5  # a SKU whose sales a close says were not recorded
     CLOSE = 6  # the latest holds; `quantity` is an index into STATUSES, `unmet` is 1 for history

@@ -25,6 +25,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
 from shelfcast.runtime.kafka.records import ORIGIN_HEADER, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.refusals import refusal
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds for an answer from a broker
@@ -33,7 +34,7 @@ _ERRORS_KEPT = 20
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
 FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
-_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+_FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 _PRODUCER_CONFIG: dict[str, Any] = {
     "enable.idempotence": True,
     "linger.ms": 20,
@@ -54,7 +55,7 @@ class KafkaClient:
 
     Each worker and each command has its own. It takes and returns the names of topics and groups
     without the settings' prefix. Call `prepare` or `refresh` first, since most other methods need
-    to know the partitions. Give a `KafkaException` to `unreachable`, which also reconnects.
+    to know the partitions. Give a `KafkaException` to `explained`, which also reconnects.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -75,7 +76,7 @@ class KafkaClient:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._admins.append(self._admin)
         self._producer: Producer | None = None
-        self._offset_consumers: dict[str, Consumer] = {}
+        self._offset_consumers: dict[tuple[str, str], Consumer] = {}
         self._connected_at = time.monotonic()
 
     def prepare(self) -> None:
@@ -85,7 +86,7 @@ class KafkaClient:
             self._create_missing_topics()
             self._wait_for_leaders()
         except KafkaException as error:
-            raise self.unreachable(error) from None
+            raise self.explained(error) from None
         for name in sorted(topics.ONE_PARTITION):
             if self.partitions[name] > 1:
                 raise ShelfcastError(
@@ -99,10 +100,10 @@ class KafkaClient:
         ]
         if not missing:
             return
-        for creation in self._admin.create_topics(missing).values():
+        for topic, creation in self._admin.create_topics(missing).items():
             error = creation.exception(3 * TIMEOUT)
             if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                raise error
+                raise self.explained(KafkaException(error.args[0]), f"to create {topic}")
 
     def _wait_for_leaders(self) -> None:
         deadline = time.monotonic() + TIMEOUT
@@ -137,14 +138,16 @@ class KafkaClient:
                 raise repartitioned(self.prefix + name, before, now)
         return self.partitions
 
-    def unreachable(self, error: KafkaException) -> Unreachable:
-        """The error to raise or log in place of this one, with its cause in words.
+    def explained(self, error: KafkaException, asked: str = "a request") -> ShelfcastError:
+        """The error to raise or log in place of this one. It is `Unreachable` if it may pass.
 
-        It also connects afresh, since a client that has seen a broker restart can go on timing out
-        for ever.
+        It then also connects afresh, since a client that has seen a broker restart can go on timing
+        out for ever.
         """
+        if permanent := refusal(error.args[0], self.settings.kafka, asked):
+            return permanent
         self._admin.poll(0)  # a refused certificate or password itself shows only as a timeout
-        refusals = [noted for noted in self._errors if noted.code() in _REFUSALS]
+        refusals = [noted for noted in self._errors if noted.code() in _FAILED_HANDSHAKES]
         self._errors.clear()
         if time.monotonic() > self._connected_at + TIMEOUT:
             self._connect()
@@ -203,6 +206,13 @@ class KafkaClient:
         """The offset after the last committed message of each partition."""
         return self._offsets(self.partition_ids(names), OFFSET_END)
 
+    def high_watermarks(self, names: Iterable[str]) -> dict[PartitionId, int]:
+        """The offset after the last message of each partition, even past an open transaction.
+
+        `end_offsets` stops where that transaction begins, and so misses others' later messages.
+        """
+        return self._offsets(self.partition_ids(names), OFFSET_END, "read_uncommitted")
+
     def beginning(self, partition_id: PartitionId) -> int:
         return self.beginning_offsets([partition_id])[partition_id]
 
@@ -221,11 +231,11 @@ class KafkaClient:
         if not self._producer:
             self._producer = Producer(self._config | _PRODUCER_CONFIG)
         producer = self._producer
-        failures: list[KafkaError] = []
+        failures: list[tuple[KafkaError, str | None, int]] = []  # each with its topic and length
 
-        def note_failure(error: KafkaError | None, _: Message) -> None:
+        def note_failure(error: KafkaError | None, message: Message) -> None:
             if error:
-                failures.append(error)
+                failures.append((error, message.topic(), len(message)))
 
         for topic, key, value, partition, origin in records:
             if partition is None:
@@ -245,10 +255,16 @@ class KafkaClient:
                     break
                 except BufferError:  # the producer's queue is full
                     producer.poll(_POLL_INTERVAL)
+                except KafkaException as error:
+                    failures.append((error.args[0], self.prefix + topic, len(value)))
+                    break
+            if failures:
+                break
         producer.flush()
         if failures:
             self._producer = None
-            raise self.unreachable(KafkaException(failures[0]))
+            cause, name, length = failures[0]
+            raise self.explained(KafkaException(cause), f"{length:,} bytes for {name}")
 
     def consumer(self, group: str, **config: Any) -> Consumer:
         """A consumer that never moves or commits its position by itself."""
@@ -283,25 +299,32 @@ class KafkaClient:
             )
         raise KafkaException(error)
 
-    def _offsets(self, partition_ids: list[PartitionId], when: int) -> dict[PartitionId, int]:
+    def _offsets(
+        self, partition_ids: list[PartitionId], when: int, isolation: str = "read_committed"
+    ) -> dict[PartitionId, int]:
         """`when` is a time in milliseconds, `OFFSET_BEGINNING` or `OFFSET_END`."""
         asked = [self.topic_partition(partition_id, when) for partition_id in partition_ids]
-        answers = self._ask("readers", Consumer.offsets_for_times, asked) if asked else {}
+        question = Consumer.offsets_for_times
+        answers = self._ask("readers", question, asked, isolation) if asked else {}
         return {partition_id: answer.offset for partition_id, answer in answers.items()}
 
     def _ask(
-        self, group: str, question: Callable[..., list[TopicPartition]], asked: list[TopicPartition]
+        self,
+        group: str,
+        question: Callable[..., list[TopicPartition]],
+        asked: list[TopicPartition],
+        isolation: str = "read_committed",
     ) -> dict[PartitionId, TopicPartition]:
         """Through a consumer that never joins its group, which is quicker than the admin client."""
-        consumer = self._offset_consumers.get(group)
+        consumer = self._offset_consumers.get((group, isolation))
         if consumer is None:
-            consumer = self.consumer(group)
-            self._offset_consumers[group] = consumer
+            consumer = self.consumer(group, **{"isolation.level": isolation})
+            self._offset_consumers[group, isolation] = consumer
         try:
             answers = question(consumer, asked, timeout=TIMEOUT)
             for answer in answers:
                 if answer.error:
                     raise KafkaException(answer.error)
         except KafkaException as error:
-            raise self.unreachable(error) from None
+            raise self.explained(error) from None
         return {self.partition_id(answer.topic, answer.partition): answer for answer in answers}

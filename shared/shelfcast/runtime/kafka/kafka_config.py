@@ -36,16 +36,15 @@ def new_topic(name: str, settings: Settings) -> NewTopic:
 
     Nothing is compacted, because many messages share a key and a rebuild needs all of them.
     """
-    return NewTopic(
-        settings.prefix + name,
-        1 if name in topics.ONE_PARTITION else settings.partitions,
-        settings.replication,
-        config={
-            "cleanup.policy": "delete",
-            "retention.bytes": "-1",
-            "retention.ms": str(_DAYS_KEPT[name] * 86_400_000 if name in _DAYS_KEPT else -1),
-        },
-    )
+    config = {
+        "cleanup.policy": "delete",
+        "retention.bytes": "-1",
+        "retention.ms": str(_DAYS_KEPT[name] * 86_400_000 if name in _DAYS_KEPT else -1),
+    }
+    if name in topics.STATEMENTS:
+        config["message.timestamp.type"] = "LogAppendTime"
+    partitions = 1 if name in topics.ONE_PARTITION else settings.partitions
+    return NewTopic(settings.prefix + name, partitions, settings.replication, config=config)
 
 
 def _tls(settings: Settings) -> dict[str, str]:

@@ -1,14 +1,15 @@
 """Plans and master data, once accepted. Every worker reads them in the one order of this topic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
+import xxhash
 from msgspec import Struct
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import DECODERS
-from shelfcast.contracts.parts import MAX_BYTES
+from shelfcast.contracts.parts import MAX_BYTES, PartBuffer, cut, halved_to_fit
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.runtime.codec import Codec
@@ -16,10 +17,21 @@ from shelfcast.runtime.kafka.records import OutgoingRecord
 
 SPLITS = "spreads"  # stands for a topic in batches of `EstimateSplit`, which no client sends
 
+_LONGEST_RECORD = MAX_BYTES + 1000  # with room around a piece, so that none is cut again
+
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     **DECODERS,
     SPLITS: msgspec.json.Decoder(EstimateSplit),
 }
+
+
+class BatchPiece(Struct):
+    """A piece of an encoded `CatalogBatch` whose one event is too long for a message."""
+
+    digest: int  # of the whole, since the gate's pieces and the totals' may come in turns
+    part: int
+    parts: int
+    content: bytes
 
 
 class CatalogBatch(Struct):
@@ -27,19 +39,28 @@ class CatalogBatch(Struct):
 
     topic: str
     events: list[tuple[int, bytes]]  # each with its offset in that topic, or -1 if it has none
+    piece: BatchPiece | None = None  # in place of both
 
 
 def catalog_records(topic: str, events: list[tuple[int, bytes]]) -> Iterator[OutgoingRecord]:
-    """The events as batches, halved until each fits in a message."""
-    if not events:
-        return
-    value = Codec().encode(CatalogBatch(topic, events))
-    if len(value) <= MAX_BYTES or len(events) == 1:
-        yield OutgoingRecord(topics.CATALOG_LOG, None, value)
-    else:
-        half = len(events) // 2
-        yield from catalog_records(topic, events[:half])
-        yield from catalog_records(topic, events[half:])
+    """The events as batches that each fit in a message."""
+    batches = halved_to_fit(
+        len(events), lambda some: Codec().encode(CatalogBatch(topic, events[some]))
+    )
+    return in_pieces(OutgoingRecord(topics.CATALOG_LOG, None, batch) for batch in batches)
+
+
+def in_pieces(records: Iterable[OutgoingRecord]) -> Iterator[OutgoingRecord]:
+    """The records, with any of the catalog log that is too long for a message cut into pieces."""
+    for record in records:
+        if record.topic != topics.CATALOG_LOG or len(record.value) <= _LONGEST_RECORD:
+            yield record
+            continue
+        digest = xxhash.xxh3_64_intdigest(record.value)
+        contents = cut(record.value)
+        for part, content in enumerate(contents, 1):
+            batch = CatalogBatch("", [], BatchPiece(digest, part, len(contents), content))
+            yield record._replace(value=Codec().encode(batch, compress=False))
 
 
 class CatalogLog:
@@ -52,10 +73,14 @@ class CatalogLog:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         self.applied: dict[str, int] = {}  # by topic, the offset of the last event
+        self._pieces = PartBuffer[bytes]()
 
     def read(self, value: bytes) -> list[InputChange]:
         """Applies one batch, and returns what it has changed."""
         batch = Codec().decode(CatalogBatch, value)
+        if piece := batch.piece:
+            contents = self._pieces.add(piece.digest, piece.part, piece.parts, piece.content)
+            return self.read(b"".join(contents)) if contents else []
         changes = []
         for offset, payload in batch.events:
             if offset < 0 or offset > self.applied.get(batch.topic, -1):

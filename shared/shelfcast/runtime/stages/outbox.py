@@ -20,7 +20,6 @@ from shelfcast.settings import Settings
 _LONGEST_PAYLOAD = 100_000  # bytes of a dead letter's payload
 _LONGEST_ERROR = 1000  # characters of a dead letter's error
 _NOTICES_REMEMBERED = 1000
-_NOTICES_PER_BATCH = 200
 _HANDOVER_MARGIN = 1000  # revisions that the former partition may still be about to publish
 
 
@@ -131,7 +130,8 @@ class Outbox:
     def forward_resolutions(self, resolutions: list[tuple[int, bytes]]) -> None:
         """Passes accepted resolutions, each with its offset, to the stage that keeps exceptions."""
         for resolution in resolutions:
-            self.send(_exception_record(ExceptionBatch(resolutions=[resolution])))
+            batch = self._codec.encode(ExceptionBatch(resolutions=[resolution]))
+            self.send(OutgoingRecord(topics.CASES, None, batch))
 
     def refuse(self, partition_id: PartitionId, offset: int, error: str, payload: bytes) -> None:
         """Makes a dead letter of an input message."""
@@ -173,7 +173,7 @@ class Outbox:
     ) -> list[OutgoingRecord]:
         """Numbers the draft in `sent`, and returns its parts. A draft that is left out has none."""
         content = draft.content
-        pieces = _cut(content) if isinstance(content, bytes) else parts.split(content)
+        pieces = parts.cut(content) if isinstance(content, bytes) else parts.split(content)
         digest = xxhash.xxh3_64_intdigest(b"".join(pieces))
         last_revision, last_digest = sent.latest.get(period, (sent.forgotten, None))
         if digest == last_digest and not draft.handed_over:
@@ -217,14 +217,10 @@ class Outbox:
                 new_notices.append(notice)
         if new_notices:
             self._store.put((), RaisedExceptions(list(digests)[-_NOTICES_REMEMBERED:]))
-        return [
-            _exception_record(ExceptionBatch(new_notices[start : start + _NOTICES_PER_BATCH]))
-            for start in range(0, len(new_notices), _NOTICES_PER_BATCH)
-        ]
-
-
-def _exception_record(batch: ExceptionBatch) -> OutgoingRecord:
-    return OutgoingRecord(topics.CASES, None, Codec().encode(batch))
+        batches = parts.halved_to_fit(
+            len(new_notices), lambda some: self._codec.encode(ExceptionBatch(new_notices[some]))
+        )
+        return [OutgoingRecord(topics.CASES, None, batch) for batch in batches]
 
 
 def _with_revision(encoded: bytes, revision: int) -> bytes:
@@ -233,7 +229,3 @@ def _with_revision(encoded: bytes, revision: int) -> bytes:
     The first match is the field itself, which comes ahead of any text of the user's.
     """
     return encoded.replace(b'"revision":0', b'"revision":%d' % revision, 1)
-
-
-def _cut(content: bytes) -> list[bytes]:
-    return [content[at : at + parts.MAX_BYTES] for at in range(0, len(content), parts.MAX_BYTES)]

@@ -15,6 +15,7 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.redis.value_cache import ValueCache
+from shelfcast.runtime.stages.catalog_log import in_pieces
 from shelfcast.runtime.stages.outbox import Outbox
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.worker.commit import StepResult
@@ -79,7 +80,8 @@ class OwnedPartition:
             lease.commit(progress, (), [])
 
         # Steps 3 and 4 of `commit_steps`, in case the last owner died before it had taken them.
-        kafka.publish(lease.unpublished or ())
+        # The first release could get stuck at them, on a plan that was too long for a message.
+        kafka.publish(in_pieces(lease.unpublished or ()))
         lease.acknowledge()
 
         if stopping.is_set():

@@ -69,7 +69,10 @@ class Worker:
             except Unreachable as error:
                 self._logger.warning(f"{error}; retrying")
             except KafkaException as error:
-                self._logger.warning(f"{self._kafka.unreachable(error)}; retrying")
+                failure = self._kafka.explained(error)
+                if not isinstance(failure, Unreachable):
+                    raise failure from None
+                self._logger.warning(f"{failure}; retrying")
             except REDIS_FAILURES as error:
                 self._logger.warning(f"{self._redis_client.unreachable(error)}; retrying")
             except ShelfcastError:
