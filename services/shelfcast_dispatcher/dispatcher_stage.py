@@ -108,7 +108,7 @@ class DispatcherStage(CatalogStage):
         clock_ticked = followed.get(CLOCK) != step.followed.get(CLOCK)
         if terms_changed or clock_ticked or Supply in changed_types:
             dispatcher.reconsider(terms_changed)
-        buys = bool(self.catalog.skus_with_supplier or self.catalog.counted_skus)
+        buys = bool(self.catalog.skus_with_supplier or self.catalog.depot_stock.skus)
         return buys and (terms_changed or not changed_types.isdisjoint((DepotStock, Supply)))
 
     def _publish_totals(

@@ -20,6 +20,7 @@ from shelfcast.contracts.events import (
 )
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.catalog.depot_units import DepotUnits
 from shelfcast.engine.catalog.inheritance import inheriting
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
 from shelfcast.engine.catalog.public_holidays import public_holidays
@@ -28,9 +29,6 @@ from shelfcast.settings import Settings
 
 EVERYWHERE = None
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
-
-# By depot and period, and then by the SKU as it was stated. The latest statement comes last.
-_DepotUnits = dict[tuple[str, int], dict[str, float]]
 
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
@@ -69,14 +67,14 @@ class Catalog:
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
         self.has_named_offers = False
         self._listed: dict[str, set[str]] = defaultdict(set)  # SKUs by sale point
+        self._served: dict[str, set[str]] = defaultdict(set)  # sale points by depot
         self._campaigns: dict[str, Campaign] = {}
         self._running: dict[int, set[str]] = defaultdict(set)  # campaigns' ids by period
         self._campaigns_in: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache, by period
         # Values by period, name and sale point.
         self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
-        self._supply: _DepotUnits = defaultdict(dict)
-        self._depot_stock: _DepotUnits = defaultdict(dict)
-        self.counted_skus: dict[str, set[str]] = {}  # by depot
+        self._supply = DepotUnits(self.sku_codes)
+        self.depot_stock = DepotUnits(self.sku_codes)
         self._longest_supplier_lead_time: int | None = None  # a cache
 
     def apply(self, event: Event | Launch) -> InputChange | None:
@@ -88,10 +86,7 @@ class Catalog:
             case Product():
                 return self._apply_product(event)
             case SalePoint() if self.sale_points.get(event.sale_point) != event:
-                if event.depot != self.sale_point(event.sale_point).depot:
-                    self.depot_changes[event.sale_point] += 1
-                self.sale_points[event.sale_point] = event
-                return InputChange(SalePoint, [event.sale_point], None)
+                return self._apply_sale_point(event)
             case Depot() if self.depots.get(event.depot) != event:
                 self.depots[event.depot] = event
                 return InputChange(Depot, EVERYWHERE, None)
@@ -104,11 +99,11 @@ class Catalog:
                 if not stated.items() <= values.items():
                     values.update(stated)
                     return InputChange(Driver, event.sale_points, period)
-            case Supply():
-                return self._apply_units(self._supply, event)
-            case DepotStock():
-                self.counted_skus.setdefault(event.depot, set()).add(event.sku)
-                return self._apply_units(self._depot_stock, event)
+            case Supply() | DepotStock():
+                period = self.calendar.period(event.period)
+                table = self._supply if isinstance(event, Supply) else self.depot_stock
+                table.state(event.depot, period, event.sku, event.quantity)
+                return InputChange(type(event), [], period)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
@@ -164,8 +159,12 @@ class Catalog:
 
     def purchased_by(self, depot: str) -> set[str]:
         """The SKUs that a depot buys or makes: those with a supplier, and those that it counts."""
-        skus = self.skus_with_supplier | self.counted_skus.get(depot, set())
+        skus = self.skus_with_supplier | self.depot_stock.skus.get(depot, set())
         return set(map(self.current_sku, skus)) - self.delisted
+
+    def served_by(self, depot: str) -> set[str]:
+        """The described sale points that have this depot."""
+        return self._served.get(depot, set())
 
     def listed(self, sale_point: str) -> set[str]:
         """The SKUs whose product names this sale point."""
@@ -211,11 +210,7 @@ class Catalog:
 
     def supply(self, depot: str, period: int) -> dict[str, float]:
         """The units that a depot has to share out, by current code."""
-        return self._by_current_code(self._supply.get((depot, period), {}))
-
-    def depot_stock(self, depot: str, period: int) -> dict[str, float]:
-        """The units that a depot has counted at the period's end, by current code."""
-        return self._by_current_code(self._depot_stock.get((depot, period), {}))
+        return self._supply.at(depot, period)
 
     def limits(self, sale_point: str) -> dict[str, Limits]:
         """By current code. Those stated under a product's new code replace those under its old."""
@@ -225,17 +220,15 @@ class Catalog:
         old_first = sorted(stated.items(), key=lambda item: self.current_sku(item[0]) == item[0])
         return {sku: _joined(own) for sku, own in self.sku_codes.in_force(old_first).items()}
 
-    def _by_current_code(self, units: dict[str, float]) -> dict[str, float]:
-        if not self.sku_codes:
-            return units
-        return {sku: sum(own) for sku, own in self.sku_codes.in_force(units.items()).items()}
-
-    def _apply_units(self, table: _DepotUnits, event: Supply | DepotStock) -> InputChange:
-        period = self.calendar.period(event.period)
-        units = table[event.depot, period]
-        units.pop(event.sku, None)
-        units[event.sku] = event.quantity
-        return InputChange(type(event), [], period)
+    def _apply_sale_point(self, described: SalePoint) -> InputChange:
+        name = described.sale_point
+        former_depot = self.sale_point(name).depot
+        if described.depot != former_depot:
+            self.depot_changes[name] += 1
+        self._served[former_depot].discard(name)
+        self._served[described.depot].add(name)
+        self.sale_points[name] = described
+        return InputChange(SalePoint, [name], None)
 
     def _apply_product(self, product: Product) -> InputChange | None:
         sku = product.sku

@@ -108,7 +108,7 @@ class Dispatcher:
         """The depot's sale points that have yet to trade the period, and have no order for it."""
         ended = (get_one(self.store, Watermarks, depot) or Watermarks()).ended
         delivery_round = get_one(self.store, DeliveryRound, depot, period) or DeliveryRound()
-        others = {*ended, *self.catalog.sale_points} - delivery_round.sale_points
+        others = {*ended, *self.catalog.served_by(depot)} - delivery_round.sale_points
         return sorted(
             name
             for name in others

@@ -54,7 +54,7 @@ class DepotBooks(Struct):
             there = lots.total
             lots = lots.newest(there - self._laid_out(*shipped(period)))
             on_books = lots.total - lots.expired_by(period, shelf_life)
-            counts = catalog.depot_stock(depot, period)
+            counts = catalog.depot_stock.at(depot, period)
             counted = np.array([counts.get(sku, np.nan) for sku in self.skus])
             on_hand = or_else(counted * (shelf_life > 1), on_books)
             lots = lots.newest(on_books).with_lot(period, on_hand - on_books).newest(on_hand)

@@ -42,7 +42,9 @@ class Purchaser:
         waiting: list[DeliveryDemand] = []
         newest: dict[str, int | None] = {}  # None for a depot that buys nothing or is new
         for demand in demands:
-            buys = self._catalog.skus_with_supplier or demand.depot in self._catalog.counted_skus
+            buys = (
+                self._catalog.skus_with_supplier or demand.depot in self._catalog.depot_stock.skus
+            )
             if buys and not demand.interim:
                 if demand.depot not in newest:
                     newest[demand.depot] = self._newest_period(demand.depot)
