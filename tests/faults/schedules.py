@@ -78,6 +78,7 @@ def short():
         crash(4, "dispatcher"),
         kill("ledger"),
         exception("totals"),
+        exception("planner"),
         lose_reply("commit", "books"),
         POISON,
         WRONG_CLOCK,

@@ -18,7 +18,13 @@ from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
 from shelfcast.runtime.server_clients import ServerClients
 
 LONGEST_STALL = 180  # seconds
-_USUAL_SETTINGS = {"model": "dlm", "clock": "events", "partitions": 3, "correction_window": 10}
+_USUAL_SETTINGS = {
+    "model": "dlm",
+    "clock": "events",
+    "partitions": 3,
+    "correction_window": 10,
+    "plan_ahead": 1,  # or else the planner would have no work to fail at
+}
 
 
 class WorkloadRun:
