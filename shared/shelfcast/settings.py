@@ -106,8 +106,10 @@ class Settings(StatedTerms, BaseSettings):
     redis: str = Field(
         default="redis://127.0.0.1:6379/0",
         repr=False,
-        description="Redis 7 or Valkey, or any node of a cluster. It may hold a URL-encoded "
-        "password. For TLS, use `rediss://` with the query parameter `ssl_ca_certs`; "
+        description="Redis 7 or Valkey, or one or more nodes of a cluster with commas between "
+        "them. For Sentinel, write `redis+sentinel://HOST:PORT,HOST:PORT/SERVICE/0`, and give the "
+        "sentinels' own password as the query parameter `sentinel_password`. Passwords are "
+        "URL-encoded. For TLS, begin with `rediss` and add the query parameter `ssl_ca_certs`; "
         "`ssl_certfile` and `ssl_keyfile` add a client certificate.",
     )
     prefix: str = Field(

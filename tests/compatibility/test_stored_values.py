@@ -79,10 +79,9 @@ def load_models(folder):
 def store_of(redis, found):
     """The store that today's code opens for the stage and partition of a recorded key."""
     state = RedisClient(Settings(prefix=found["prefix"]))
-    state.connection = redis
     partition_id = PartitionId(found["topic"], int(found["partition"]))
     assert partition_id.topic in topics.STAGES[found["stage"]]
-    return RedisStore(state, state.tag(found["stage"], partition_id))
+    return RedisStore(SimpleNamespace(connection=redis), state.tag(found["stage"], partition_id))
 
 
 def leaves(value, path=""):

@@ -110,6 +110,7 @@ class Connections:
                 with self.snapshot() as snapshot:
                     snapshot.messages.expire()
             except Exception as error:
+                self.redis_client.disconnect()
                 structlog.get_logger().warning(f"could not catch up: {error}")
             self.close()
 

@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.redis.redis_client import REDIS_FAILURES
+from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
 
@@ -29,6 +29,8 @@ _EXPECTED_ERRORS = (
 
 def install_error_handlers(app: FastAPI, connections: Connections) -> None:
     async def answer(request: Request, error: Any) -> Response:
+        if isinstance(error, REDIS_FAILURES):
+            connections.redis_client.disconnect()
         response = _as_refusal(error, connections).response()
         # The pages send this header. A challenge would make a browser put its own dialog over the
         # sign-in page.
@@ -54,7 +56,7 @@ def _as_refusal(error: Exception, connections: Connections) -> Refusal:
         case KafkaException():
             return _as_refusal(connections.kafka.explained(error), connections)
         case _ if isinstance(error, REDIS_FAILURES):
-            return Refusal(503, str(connections.redis_client.unreachable(error)))
+            return Refusal(503, str(connections.redis_client.explained(error)))
         case Unreachable():
             return Refusal(503, str(error))
         case FileNotFoundError():

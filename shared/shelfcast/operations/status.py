@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from confluent_kafka import KafkaException
+from redis.exceptions import ResponseError
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
@@ -14,7 +15,9 @@ from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.recovery.committed_offsets import lost_progress
 from shelfcast.runtime.recovery.topic_identity import check_recorded_identity
-from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient, primaries
+from shelfcast.runtime.redis.connector import greeting
+from shelfcast.runtime.redis.redis_client import RedisClient, primaries
+from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.scheduling.consumer_lag import lag_by_stage
 from shelfcast.runtime.stages.stage import Stage
 
@@ -55,10 +58,11 @@ def check_status(
     """
     status = SystemStatus()
     try:
-        for server in primaries(redis_client.connection):
-            _check_redis(server.info(), status)
+        _check_redis(redis_client, status)
     except REDIS_FAILURES as error:
-        status.problems.append(str(redis_client.unreachable(error)))
+        status.problems.append(str(redis_client.explained(error)))
+    except ShelfcastError as error:
+        status.problems.append(str(error))
     try:
         _require_topics(kafka)
         status.dead_letters = sum(kafka.end_offsets(["dead-letters"]).values())
@@ -67,9 +71,11 @@ def check_status(
     except KafkaException as error:
         status.problems.append(str(kafka.explained(error)))
     except REDIS_FAILURES as error:
-        status.problems = status.problems or [str(redis_client.unreachable(error))]
+        status.problems = status.problems or [str(redis_client.explained(error))]
     except ShelfcastError as error:
         status.problems.append(str(error))
+    status.problems = list(dict.fromkeys(status.problems))
+    status.warnings = list(dict.fromkeys(status.warnings))
     return status
 
 
@@ -82,7 +88,25 @@ def _require_topics(kafka: KafkaClient) -> None:
         )
 
 
-def _check_redis(info: dict[str, Any], status: SystemStatus) -> None:
+def _check_redis(redis_client: RedisClient, status: SystemStatus) -> None:
+    for server in primaries(redis_client.connection):
+        server.ping()
+        if greeting(server).get("role") == "replica":
+            status.warnings.append(
+                f"Redis at {redis_client.address} is a replica. The services need the primary."
+            )
+        try:
+            info = server.info()
+        except ResponseError:  # an ACL forbids INFO, or it has been renamed
+            status.warnings.append(
+                "Redis does not let this user run INFO, so its memory, eviction policy and "
+                "append-only file are not checked."
+            )
+        else:
+            _check_redis_info(info, status)
+
+
+def _check_redis_info(info: dict[str, Any], status: SystemStatus) -> None:
     used = info["used_memory"]
     limit = info.get("maxmemory")
     if limit and used > _NEARLY_FULL * limit:

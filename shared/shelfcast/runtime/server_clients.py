@@ -10,7 +10,8 @@ from confluent_kafka import KafkaException
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
-from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.settings import Settings
 
 T = TypeVar("T")
@@ -42,7 +43,8 @@ class ServerClients:
             except KafkaException as error:
                 failure = self.kafka.explained(error)
             except REDIS_FAILURES as error:
-                failure = self.redis_client.unreachable(error)
+                self.redis_client.disconnect()
+                failure = self.redis_client.explained(error)
             if time.monotonic() > deadline or not isinstance(failure, Unreachable):
                 raise failure
             print(f"{failure}; retrying", file=sys.stderr)

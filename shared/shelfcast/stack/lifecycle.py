@@ -94,7 +94,7 @@ class Stack:
             probe = partial(probes.kafka, protocol=self._given.kafka_security_protocol)
             self._await_server("Kafka", self._given.kafka, probe)
         if "redis" in stated:
-            self._await_server("Redis", self._given.redis, probes.redis)
+            self._await_server("Redis", self._given.redis, probes.named_redis)
         classpath = [] if "kafka" in stated else jars.fetch(jars.locked_jars(), self._progress)
 
         own: dict[str, tuple[str, Program]] = {}

@@ -11,6 +11,9 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.redis import refusals
+from shelfcast.runtime.redis.address import RedisAddress
+from shelfcast.runtime.redis.connector import RedisConnector
 from shelfcast.stack.ports import LOOPBACK
 
 TIMEOUT = 2.0  # seconds
@@ -40,19 +43,26 @@ def kafka(brokers: str, protocol: str = "PLAINTEXT") -> None:
 
 
 def redis(url: str) -> None:
-    try:
-        client = Redis.from_url(
-            url, socket_timeout=TIMEOUT, socket_connect_timeout=TIMEOUT, retry=Retry(NoBackoff(), 0)
-        )
-    except ValueError:
-        raise ShelfcastError(
-            "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0."
-        ) from None
+    client = Redis.from_url(
+        url, socket_timeout=TIMEOUT, socket_connect_timeout=TIMEOUT, retry=Retry(NoBackoff(), 0)
+    )
     try:
         with client:
             client.ping()
     except RedisError as error:
         raise ConnectionError(str(error).rstrip(".")) from None
+
+
+def named_redis(address: str) -> None:
+    """For a Redis that the settings name. A refusal that will not pass is a ShelfcastError."""
+    parsed = RedisAddress.parse(address)
+    try:
+        with closing(RedisConnector(parsed, TIMEOUT, keep_connection=False).connect()) as client:
+            client.ping()
+    except refusals.REDIS_FAILURES as error:
+        if refusals.lasting_cause(error):
+            raise refusals.explained(error, parsed) from None
+        raise ConnectionError(refusals.described(error)) from None
 
 
 def service(port: int) -> None:

@@ -1,51 +1,24 @@
-"""The services on a Redis Cluster of three, with one worker and with two."""
+"""The services on a Redis Cluster of three primaries, each with a replica."""
 
 import threading
-from contextlib import ExitStack, closing
 
 import pytest
-from redis import Redis
 
 from faults.output_checker import OutputChecker
 from faults.redis_state import await_committed_offsets, state_of
-from faults.servers import KillableServer
 from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
+from redis_topologies import RedisServers
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.worker.worker import Worker
-from shelfcast.stack import valkey
-from shelfcast.stack.ports import LOOPBACK, Ports
-from shelfcast.stack.process_group import ProcessGroup
 
 pytestmark = pytest.mark.servers
 
-SLOTS = 16_384
 
-
-@pytest.fixture
-def nodes(tmp_path):
-    """The address of each of three primaries, and a client for it alone."""
-    ports = Ports(usual=False)
-    process_group = ProcessGroup()
-    clients = {}
-    with ExitStack() as teardown:
-        teardown.callback(ports.release)
-        teardown.callback(process_group.kill_all)
-        for number in range(3):
-            url, program = valkey.prepare(tmp_path / f"node-{number}", ports)
-            bus = ports.claim()
-            program.command.extend(["--cluster-enabled", "yes", "--cluster-port", str(bus)])
-            KillableServer(program, process_group).start()
-            node = teardown.enter_context(closing(Redis.from_url(url)))
-            first = number * SLOTS // 3
-            stop = (number + 1) * SLOTS // 3
-            node.execute_command("CLUSTER", "ADDSLOTSRANGE", first, stop - 1)
-            port = node.connection_pool.connection_kwargs["port"]
-            for earlier in clients.values():
-                earlier.execute_command("CLUSTER", "MEET", LOOPBACK, port, bus)
-            clients[url] = node
-        until(lambda: all(n.cluster("info")["cluster_state"] == "ok" for n in clients.values()))
-        yield clients
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with RedisServers(tmp_path_factory.mktemp("cluster")) as started:
+        yield started.cluster()
 
 
 def trade(stack, periods=4):
@@ -62,12 +35,12 @@ def trade(stack, periods=4):
 
 
 def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
-    servers, nodes, tmp_path
+    servers, cluster, tmp_path
 ):
     with Deployment(servers, tmp_path / "one", model="dlm", partitions=4) as alone:
         expected = trade(alone)
 
-    url = next(iter(nodes))
+    url = cluster.url
     stopping = threading.Event()
     with Deployment(servers, tmp_path / "two", model="dlm", partitions=4, redis=url) as stack:
         shared = [s for s in STAGES if s.name in ("intake", "books", "forecaster", "dispatcher")]
@@ -86,7 +59,7 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
             stopping.set()
             for thread in threads:
                 thread.join()
-    assert all(node.dbsize() for node in nodes.values())
+    assert all(node.client.dbsize() for node in cluster.nodes)
 
     before = state_of(stack.kafka, redis_client)
     given = stack.settings.environment()
@@ -95,3 +68,24 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     assert before
     assert state_of(stack.kafka, redis_client) == before
     assert "Redis" not in shelfcast("status", succeeds=False, **settings).stderr
+
+
+def test_orders_go_on_when_the_node_in_the_address_dies(servers, cluster, tmp_path):
+    dying = next(node for node in cluster.nodes if node.is_primary())
+    with Deployment(servers, tmp_path, redis=dying.url) as stack:
+        stack.trade("shop", range(2), bread=5)
+        stack.driver.wait()
+        dying.kill()
+        try:
+            stack.trade("shop", [2], bread=7)
+            assert stack.lines("observations", "shop", 2, "sold") == {"bread": 7}
+            assert stack.lines("orders", "shop", 3, "quantity")["bread"] > 0
+
+            # A process that starts now knows only the nodes that its address lists.
+            hosts = ",".join(node.host for node in (dying, *cluster.nodes))
+            RedisClient(stack.settings.changed(redis=f"redis://{hosts}/0")).prepare()
+        finally:
+            dying.start()
+        cluster.await_health()
+        stack.trade("shop", [3], bread=9)
+        assert stack.lines("observations", "shop", 3, "sold") == {"bread": 9}

@@ -1,57 +1,28 @@
-"""How to connect to Redis: one server, or the cluster that it belongs to."""
+"""A connection to Redis that follows a failover, and the keys that all stages share."""
 
+import hashlib
+import math
+import time
 from collections.abc import Sequence
-from contextlib import closing
-from functools import cached_property
+from contextlib import suppress
+from functools import cache
 from typing import Any
-from urllib.parse import urlsplit
 
-from redis import Redis, RedisCluster, RedisError
-from redis.backoff import NoBackoff
-from redis.exceptions import NoPermissionError, RedisClusterException
-from redis.retry import Retry
+from redis import Redis
+from redis.exceptions import NoScriptError
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.redis import refusals
+from shelfcast.runtime.redis.address import RedisAddress
+from shelfcast.runtime.redis.connector import RedisConnector
 from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.settings import Settings
 
-REDIS_FAILURES = (RedisError, RedisClusterException)
-
-_CONNECT_TIMEOUT = 5  # seconds
-
-
-def check_address(url: str) -> None:
-    """Raises if the address is malformed, without connecting to it."""
-    try:
-        Redis.from_url(url).connection_pool.make_connection()  # refuses unknown options
-    except (ValueError, TypeError, RedisError):  # the message may quote the password
-        raise ShelfcastError(
-            "setting `redis` is not a Redis address. Write it as redis://HOST:PORT/0 or "
-            "rediss://:PASSWORD@HOST:PORT/0?ssl_ca_certs=FILE, with the password URL-encoded."
-        ) from None
-
-
-def connect(url: str, timeout: float, keep_connection: bool) -> Any:
-    """A client that never tries again, because the commit path does that from the top.
-
-    With `keep_connection` it holds one connection, and does not test it before each command.
-    """
-    options: dict[str, Any] = {
-        "socket_connect_timeout": _CONNECT_TIMEOUT,
-        "socket_timeout": timeout,
-        "retry": Retry(NoBackoff(), 0),
-    }
-    server = Redis.from_url(url, single_connection_client=keep_connection, **options)
-    try:
-        cluster_info: Any = server.info("cluster")
-    except NoPermissionError:  # INFO may be forbidden, and only a cluster needs it
-        return server
-    if not cluster_info.get("cluster_enabled"):
-        return server
-    with closing(server):
-        return RedisCluster.from_url(url, **options)
+RENEWAL_INTERVAL = 10.0
+"""The seconds after which a connection is replaced. A former primary that still answers gives a
+reader no error, nor a writer if it has not been told, and only a new connection shows where the
+address leads now. It is shorter than `timing.LONGEST_OFFSET_STALL`, so a wait survives a move."""
 
 
 def primaries(client: Any) -> list[Any]:
@@ -71,38 +42,58 @@ def node_holding(client: Any, key: bytes) -> Any:
 class RedisClient:
     """A connection to Redis, and the names of the keys that all stages share.
 
-    Each worker and each command has its own. It never repeats a command that has failed, since that
-    may have taken effect. Callers catch `REDIS_FAILURES`, and start over from what Redis then says.
+    Each worker and each command has its own, which its threads may share. It never repeats a
+    command that has failed, since that may have taken effect. Callers catch `REDIS_FAILURES`, call
+    `disconnect`, and start over from what Redis then says.
     """
 
     def __init__(
         self, settings: Settings, timeout: float = 60, keep_connection: bool = False
     ) -> None:
         """Connects on first use. `timeout` is in seconds, and must suit the largest commit."""
-        check_address(settings.redis)
         self.settings = settings
-        self._timeout = timeout
-        self._keep_connection = keep_connection
-        self._scripts: dict[str, Any] = {}
-
-    @cached_property
-    def connection(self) -> Any:
-        return connect(self.settings.redis, self._timeout, self._keep_connection)
-
-    def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
-        """Runs a Lua script."""
-        if script not in self._scripts:
-            self._scripts[script] = self.connection.register_script(script)
-        return self._scripts[script](keys, arguments)
+        self.address = RedisAddress.parse(settings.redis)
+        self._connector = RedisConnector(self.address, timeout, keep_connection)
+        self._connection: Any = None
+        self._renew_at = math.inf
 
     @property
-    def address(self) -> str:
-        """Where Redis is, without any password."""
-        url = urlsplit(self.settings.redis)
-        return url.netloc.rpartition("@")[2] or url.path
+    def connection(self) -> Any:
+        """redis-py's client. Ask for it anew for each piece of work, since it is replaced."""
+        connection = self._connection
+        if connection is None:
+            return self._connect()
+        if time.monotonic() > self._renew_at:
+            self._renew_at = math.inf  # other threads go on with the old one in the meantime
+            # While DNS or the sentinels are away, a connection that works is better than none.
+            with suppress(ShelfcastError, *refusals.REDIS_FAILURES):
+                return self._connect()
+            self._renew_at = time.monotonic() + RENEWAL_INTERVAL
+        return connection
 
-    def unreachable(self, error: Exception) -> Unreachable:
-        return Unreachable(f"Redis at {self.address} failed: {error}")
+    def _connect(self) -> Any:
+        connection = self._connection = self._connector.connect()
+        # A cluster's former primary redirects or refuses, so its client needs no renewal.
+        is_one_server = isinstance(connection, Redis)
+        self._renew_at = time.monotonic() + RENEWAL_INTERVAL if is_one_server else math.inf
+        return connection
+
+    def disconnect(self) -> None:
+        """Has the next command look up the address again. Those that are under way go on."""
+        self._connection = None
+
+    def run(self, script: str, keys: list[bytes], arguments: Sequence[str | bytes]) -> Any:
+        """Runs a Lua script, also on a server that has not met it."""
+        connection = self.connection
+        try:
+            return connection.evalsha(_digest(script), len(keys), *keys, *arguments)
+        except NoScriptError:  # nothing has run
+            pass
+        return connection.eval(script, len(keys), *keys, *arguments)
+
+    def explained(self, error: Exception) -> ShelfcastError:
+        """One of `REDIS_FAILURES` for a user to read. It is `Unreachable` if it may pass."""
+        return refusals.explained(error, self.address)
 
     def prepare(self) -> None:
         """Refuses state whose periods are numbered by another calendar."""
@@ -128,3 +119,8 @@ class RedisClient:
             for stage, partition_id in stage_partitions:
                 pipeline.hget(self.tag(stage, partition_id), "published")
             return [read_progress(stored) or Progress(0) for stored in pipeline.execute()]
+
+
+@cache
+def _digest(script: str) -> str:
+    return hashlib.sha1(script.encode(), usedforsecurity=False).hexdigest()

@@ -16,7 +16,8 @@ from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.recovery.committed_offsets import committed_progress, offset_to_commit
 from shelfcast.runtime.recovery.topic_identity import check_topic_identity
 from shelfcast.runtime.redis.lease import Fenced
-from shelfcast.runtime.redis.redis_client import REDIS_FAILURES, RedisClient
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.redis.value_cache import ValueCache
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.stage import Stage
@@ -69,12 +70,10 @@ class Worker:
             except Unreachable as error:
                 self._logger.warning(f"{error}; retrying")
             except KafkaException as error:
-                failure = self._kafka.explained(error)
-                if not isinstance(failure, Unreachable):
-                    raise failure from None
-                self._logger.warning(f"{failure}; retrying")
+                self._warn_or_raise(self._kafka.explained(error))
             except REDIS_FAILURES as error:
-                self._logger.warning(f"{self._redis_client.unreachable(error)}; retrying")
+                self._redis_client.disconnect()
+                self._warn_or_raise(self._redis_client.explained(error))
             except ShelfcastError:
                 raise
             except Exception:
@@ -84,6 +83,11 @@ class Worker:
             self.healthy = False
             metrics.RETRIES.labels(self.stage_type.name).inc()
             pause = _next_pause(pause, worked_for=time.monotonic() - began)
+
+    def _warn_or_raise(self, failure: ShelfcastError) -> None:
+        if not isinstance(failure, Unreachable):
+            raise failure from None
+        self._logger.warning(f"{failure}; retrying")
 
     def _join_and_work(self) -> None:
         """One attempt, with a new stage and a new consumer. It returns only at a stop."""
