@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kit import START, EngineBench, day
-from shelfcast.engine.catalog import Catalog
+from shelfcast.contracts.events import Product, SalePoint
+from shelfcast.contracts.messages import ModelRelease
+from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.rolling_forecast import RollingForecast
@@ -24,6 +26,11 @@ from shelfcast.simulator import SimulatedNetwork
 NETWORK = SimulatedNetwork(3, 4)
 DAYS = 24
 WINDOW = 5
+# With these, an order looks several periods ahead.
+LOOKING_AHEAD = (
+    Product(sku=NETWORK.skus[0], family="bread", price=3, shelf_life=3),
+    SalePoint(sale_point=NETWORK.sale_points[1], lead_time=1),
+)
 
 
 @pytest.fixture(scope="module")
@@ -40,9 +47,11 @@ def fitted():
 class Run:
     """A rolling forecast that takes plans and reports in any order, and keeps its last demands."""
 
-    def __init__(self, parameters, model="combined", store=None):
-        chosen = Settings(model=model, correction_window=WINDOW)
+    def __init__(self, parameters, model="combined", store=None, master_data=()):
+        chosen = Settings(model=model, correction_window=WINDOW, clock="events")
         self.catalog = Catalog(chosen)
+        for event in master_data:
+            self.catalog.apply(event)
         self.models = ModelRegistry(chosen)
         self.demands = {}
         if parameters:
@@ -59,11 +68,12 @@ class Run:
         while self.rolling_forecast.has_work:
             results = self.rolling_forecast.advance()
             for demand in results.delivery_demands:
-                self.demands[demand.sale_point, demand.period] = demand.rows.tolist()
+                outlook = demand.outlook.means.tolist() if demand.outlook else None
+                self.demands[demand.sale_point, demand.period] = demand.rows.tolist(), outlook
 
 
-def on_time(parameters):
-    run = Run(parameters)
+def on_time(parameters, master_data=()):
+    run = Run(parameters, master_data=master_data)
     run.plan(range(DAYS + 1))
     for offset in range(DAYS):
         run.take(NETWORK.reports(START + offset))
@@ -93,6 +103,25 @@ def test_any_lateness_within_the_window_ends_as_if_on_time(fitted, seed):
     assert run.demands == on_time(fitted).demands
 
 
+def test_plans_on_the_eve_of_their_period_end_as_if_known_all_along(fitted):
+    run = Run(fitted, master_data=LOOKING_AHEAD)
+    for offset in range(DAYS):
+        run.plan([offset])
+        run.take(NETWORK.reports(START + offset))
+    run.plan([DAYS])
+    run.take([])
+    assert run.demands == on_time(fitted, LOOKING_AHEAD).demands
+
+
+def test_a_new_model_leaves_alone_the_orders_from_before_its_period():
+    run = on_time(None, LOOKING_AHEAD)
+    run.demands.clear()
+    run.rolling_forecast.reconsider([InputChange(ModelRelease, None, START + DAYS - 1)])
+    run.take([])
+    periods = [period for name, period in run.demands if name == NETWORK.sale_points[0]]
+    assert periods == [START + DAYS - 1, START + DAYS]
+
+
 def test_everything_at_once_ends_as_if_period_by_period(fitted):
     run = Run(fitted)
     run.plan(range(DAYS + 1))
@@ -118,7 +147,7 @@ def test_another_model_learns_from_the_journal_and_leaves_the_past_alone():
     run.take([])
     assert {period for _, period in run.demands} == {START + DAYS}
     name = NETWORK.sale_points[0]
-    ours, theirs = (np.sum(r.demands[name, START + DAYS][0]) for r in (run, before))
+    ours, theirs = (np.sum(r.demands[name, START + DAYS][0][0]) for r in (run, before))
     assert ours == pytest.approx(theirs, rel=0.5)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.messages import ModelRelease, Notice
 from shelfcast.engine.catalog import InputChange
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
@@ -56,6 +56,13 @@ class ForecastResults:
     fallbacks: int = 0  # series for which the model fell back to a simple forecast
 
 
+class _Outdated(NamedTuple):
+    """From when on a change outdates the forecasts."""
+
+    period: int | None  # the first that it touches, or None for whatever comes next
+    by_plan: bool  # and not by a model
+
+
 @dataclass
 class _SalePointRun:
     """One sale point on its way through its journal."""
@@ -72,7 +79,8 @@ class RollingForecast:
     The forecaster stage makes one for each step, and the backtest one for its whole run. `receive`
     and `reconsider` only note what is due, and `advance` does a bounded part of that work. What is
     left stays in the store. Within the correction window, the results do not depend on the order
-    in which observations and plans arrive, nor on which sale points share a batch.
+    in which observations, models and plans arrive, nor on which sale points share a batch. The one
+    exception is on the wall clock, where a plan for a coming period leaves placed orders alone.
     """
 
     def __init__(self, forecaster: Forecaster, store: Store) -> None:
@@ -104,15 +112,16 @@ class RollingForecast:
 
     def reconsider(self, changes: Iterable[InputChange]) -> None:
         """Schedules whatever these changes of plan or model outdate."""
-        everywhere: set[int | None] = set()
-        by_sale_point: dict[str, set[int | None]] = defaultdict(set)
+        everywhere: set[_Outdated] = set()
+        by_sale_point: dict[str, set[_Outdated]] = defaultdict(set)
         for change in changes:
             if change.recoded:
                 self._relearn()
+            outdated = _Outdated(change.period, by_plan=change.event_type is not ModelRelease)
             if change.sale_points is None:
-                everywhere.add(change.period)
+                everywhere.add(outdated)
             for name in change.sale_points or ():
-                by_sale_point[name].add(change.period)
+                by_sale_point[name].add(outdated)
         names = self._known_sale_points() if everywhere else list(by_sale_point)
         for name, journal in self._journals(names):
             self._schedule_changes(name, journal, everywhere | by_sale_point.get(name, set()))
@@ -173,22 +182,30 @@ class RollingForecast:
         self.store.put((observation.sale_point, period), compact)
         self._schedule(observation.sale_point, learn_from=period, forecast_from=period)
 
-    def _schedule_changes(self, name: str, journal: Journal, periods: set[int | None]) -> None:
-        """`periods` has the first that each change touches, or None for whatever comes next."""
+    def _schedule_changes(self, name: str, journal: Journal, outdated: set[_Outdated]) -> None:
         ended = max(journal.entries)
-        first = min(ended + 1 if period is None else period for period in periods)
-        if first > ended + periods_to_forecast(self.catalog, name, ended):
-            return
-        oldest = journal.learned - self._window
-        forecast_from = ended
-        if first <= ended:
-            # Every forecast that could see as far as the change is made again.
-            reach = max(
-                periods_to_forecast(self.catalog, name, first - back)
-                for back in range(1, _DELIVERY_CYCLE + 1)
-            )
-            forecast_from = max(first - reach, oldest - 1)
-        self._schedule(name, max(first, oldest), forecast_from)
+        first = min(ended + 1 if period is None else period for period, _ in outdated)
+        # A model serves only the forecasts that are made from the eve of its period on.
+        forecast_from = first - 1
+        if planned := [period for period, by_plan in outdated if by_plan and period is not None]:
+            forecast_from = min(forecast_from, self._first_to_revise(name, ended, min(planned)))
+        if forecast_from <= ended:
+            oldest = journal.learned - self._window
+            self._schedule(name, max(first, oldest), max(forecast_from, oldest - 1))
+
+    def _first_to_revise(self, name: str, ended: int, planned: int) -> int:
+        """The first period after whose end to forecast again, now that a period has a new plan.
+
+        Every forecast that could see as far is made again. A late event or a late forecaster would
+        bring the plan into some of them anyway, and timing would then decide which. On the wall
+        clock, that is the price for not changing an order that is on its way.
+        """
+        if planned > ended and self.catalog.settings.clock == "wall":
+            return max(ended, planned - periods_to_forecast(self.catalog, name, ended))
+        return planned - max(
+            periods_to_forecast(self.catalog, name, planned - back)
+            for back in range(1, _DELIVERY_CYCLE + 1)
+        )
 
     def _relearn(self) -> None:
         """Has every journal learned again, and leaves past forecasts as they were."""
