@@ -9,9 +9,9 @@ from shelfcast.stack import Stack
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 
-# Only where to fetch and keep Kafka's jars may come from the shell that runs the tests.
+# Only where to fetch and keep the servers may come from the shell that runs the tests.
 for name in [name for name in os.environ if name.startswith("SHELFCAST_")]:
-    if name not in ("SHELFCAST_CACHE_DIR", "SHELFCAST_MAVEN_REPOSITORY"):
+    if name not in ("SHELFCAST_CACHE_DIR", "SHELFCAST_MAVEN_REPOSITORY", "SHELFCAST_CONDA_CHANNEL"):
         del os.environ[name]
 
 

@@ -23,11 +23,11 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - name: Keep Kafka's jars between runs
+      - name: Keep the servers between runs
         uses: actions/cache@v4
         with:
           path: ~/.cache/shelfcast
-          key: kafka-${{ hashFiles('shared/shelfcast/stack/kafka.lock') }}
+          key: servers-${{ hashFiles('shared/shelfcast/stack/*.lock') }}
       # The tests of the alerts and of TLS skip without these. The runner has Chromium already.
       - name: Install Prometheus and Redis
         run: |

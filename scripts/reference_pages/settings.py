@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 
 from reference_pages.markdown import code_list, default_value, table
 from shelfcast.settings import Settings
+from shelfcast.stack.conda_forge import CONDA_FORGE
 from shelfcast.stack.jars import MAVEN_CENTRAL
 from shelfcast_console.settings import PREFIX, ConsoleSettings
 
@@ -37,13 +38,17 @@ DOWNLOAD_VARIABLES = [
     [
         "`SHELFCAST_CACHE_DIR`",
         "`$XDG_CACHE_HOME/shelfcast`, or `~/.cache/shelfcast`",
-        "Holds Kafka's jars. All of a user's stacks share it.",
+        "Holds the fetched Kafka, Java and Valkey. All of a user's stacks share it.",
     ],
-    [
-        "`SHELFCAST_MAVEN_REPOSITORY`",
-        f"`{MAVEN_CENTRAL}`",
-        "A mirror that needs no password: `https://`, `http://` or `file://`.",
-    ],
+    *(
+        [
+            f"`{repository.variable}`",
+            f"`{repository.usual_url}`",
+            f"A mirror of {repository.name} that needs no password: "
+            "`https://`, `http://` or `file://`.",
+        ]
+        for repository in (MAVEN_CENTRAL, CONDA_FORGE)
+    ),
 ]
 
 
@@ -60,7 +65,7 @@ def blocks() -> Iterator[str]:
 
     console_fields = ConsoleSettings.model_fields.items()
     console_rows = [_row(PREFIX + name.upper(), field) for name, field in console_fields]
-    for title, rows in (("Console", console_rows), ("Downloading Kafka", DOWNLOAD_VARIABLES)):
+    for title, rows in (("Console", console_rows), ("Downloads", DOWNLOAD_VARIABLES)):
         yield f"## {title}"
         yield "These come from the environment only."
         yield table(["Variable", "Default", "Meaning"], rows)

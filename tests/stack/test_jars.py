@@ -7,7 +7,7 @@ import pytest
 from rich.progress import Progress
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.stack import jars
+from shelfcast.stack import downloads, jars
 
 CONTENT = bytes(range(256)) * 1000
 JAR = jars.Jar("org.example:thing:1.0", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
@@ -44,7 +44,7 @@ def mirror(cache, monkeypatch):
         server.faults = []
         monkeypatch.setenv("SHELFCAST_MAVEN_REPOSITORY", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(jars, "PAUSES", (0, 0, 0))
+        monkeypatch.setattr(downloads, "PAUSES", (0, 0, 0))
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()

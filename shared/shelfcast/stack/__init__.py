@@ -4,7 +4,8 @@
 directory with `running`. The services are started as commands, so nothing here imports them.
 
 Start with `lifecycle.py`. It gets a `Program` from each of `kafka.py`, `valkey.py` and
-`services.py`, and hands them to `supervisor.py`, which keeps them running.
+`services.py`, and hands them to `supervisor.py`, which keeps them running. `java.py` and
+`redis_choice.py` choose between the system's programs and those that `conda_forge.py` installs.
 """
 
 from shelfcast.stack.directory import running

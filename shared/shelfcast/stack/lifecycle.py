@@ -101,9 +101,11 @@ class Stack:
         with self._step("Starting the servers"):
             if "kafka" not in stated:
                 home = self.directory / "kafka"
-                own["kafka"] = kafka.prepare(home, classpath, ports, self._supervisor)
+                own["kafka"] = kafka.prepare(
+                    home, classpath, ports, self._supervisor, self._progress
+                )
             if "redis" not in stated:
-                own["redis"] = valkey.prepare(self.directory / "redis", ports)
+                own["redis"] = valkey.prepare(self.directory / "redis", ports, self._progress)
             self._supervisor.start([program for _, program in own.values()])
         return {name: address for name, (address, _) in own.items()}
 
