@@ -39,6 +39,18 @@ def alive():
 
 
 @pytest.fixture
+def open_to_others():
+    """Lists what other users have any access to in a folder. The umask denies them nothing."""
+    before = os.umask(0)
+    yield lambda folder: {
+        str(path.relative_to(folder))
+        for path in (folder, *folder.rglob("*"))
+        if path.stat().st_mode & 0o077
+    }
+    os.umask(before)
+
+
+@pytest.fixture
 def spare_port():
     ports = Ports()
     yield ports.claim()

@@ -32,14 +32,14 @@ def answers(settings):
     return True
 
 
-def write(settings, value):
+def write(settings, value, topic="sales"):
     producer = Producer({"bootstrap.servers": settings.kafka, "transactional.id": "till"})
     producer.init_transactions(60)
     producer.begin_transaction()
-    producer.produce("sales", value, timestamp=YEAR_2001)
+    producer.produce(topic, value, timestamp=YEAR_2001)
     producer.commit_transaction(60)
     with Redis.from_url(settings.redis) as redis:
-        redis.rpush("sales", value)
+        redis.rpush(topic, value)
 
 
 def read(settings, count):
@@ -50,9 +50,13 @@ def read(settings, count):
         return values, redis.lrange("sales", 0, -1)
 
 
-def test_data_outlives_a_crash_and_a_start_on_other_ports(tmp_path, monkeypatch, eventually, alive):
+def test_data_outlives_a_crash_and_a_start_on_other_ports(
+    tmp_path, monkeypatch, eventually, alive, open_to_others
+):
     for server in (kafka, valkey):
         monkeypatch.setattr(server, "USUAL_PORT", None)
+    soon = "log.initial.task.delay.ms=0\nlog.retention.check.interval.ms=200\n"
+    monkeypatch.setattr(kafka, "SERVER_PROPERTIES", kafka.SERVER_PROPERTIES + soon)
     directory = tmp_path / "a stack, naïvely named"
 
     with Stack(directory, Settings.load(), ()) as stack:
@@ -63,7 +67,12 @@ def test_data_outlives_a_crash_and_a_start_on_other_ports(tmp_path, monkeypatch,
         assert described.result(60)["retention.ms"].value == "-1"
         [described] = admin.describe_configs([ConfigResource("broker", "1")]).values()
         assert described.result(60)["auto.create.topics.enable"].value == "false"
+        brief = NewTopic("brief", 1, config={"retention.ms": "1000", "file.delete.delay.ms": "0"})
+        admin.create_topics([brief])["brief"].result(60)
         del admin
+        write(stack.settings, b"expired", "brief")
+        segments = directory / "kafka/data/brief-0"
+        eventually(lambda: not list(segments.glob(f"{0:020}.log*")))
 
         killed = pids(stack)
         for pid in killed:
@@ -73,6 +82,7 @@ def test_data_outlives_a_crash_and_a_start_on_other_ports(tmp_path, monkeypatch,
         stack.check()
         restarted = pids(stack)
     assert not any(map(alive, restarted))
+    assert open_to_others(directory) == set()
 
     with Stack(directory, Settings.load(), ()) as second:
         expected = [b"before the crash", b"after it"]

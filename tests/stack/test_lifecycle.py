@@ -154,6 +154,35 @@ def test_a_console_that_loopback_would_not_reach_is_refused(tmp_path, kafka, mon
         pass
 
 
+def test_an_earlier_releases_directory_is_made_private(tmp_path, kafka, open_to_others):
+    directory = tmp_path / "stack"
+    for name in ("kafka/data/0.log", "data/history/index.json", "logs/redis.log", "stack.lock"):
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).touch()
+    with Stack(directory, Settings.load(kafka=kafka), ()):
+        assert open_to_others(directory) == set()
+
+
+def test_a_users_own_files_beside_the_stacks_keep_their_modes(tmp_path, kafka, open_to_others):
+    directory = tmp_path / "project"
+    (directory / "data").mkdir(parents=True)
+    for name in ("orders.csv", "data/sales.csv"):
+        (directory / name).touch()
+    with Stack(directory, Settings.load(kafka=kafka), ()):
+        assert open_to_others(directory) == {".", "orders.csv", "data/sales.csv"}
+
+
+def test_the_append_only_file_is_rewritten_once_it_has_grown(tmp_path, kafka, eventually):
+    with (
+        Stack(tmp_path, Settings.load(kafka=kafka), ()) as stack,
+        Redis.from_url(stack.settings.redis) as redis,
+    ):
+        for _ in range(100):
+            redis.set("state", b"x" * 10_000)
+        redis.config_set("auto-aof-rewrite-min-size", 500_000)
+        eventually(lambda: redis.info("persistence")["aof_current_size"] < 20_000)
+
+
 def test_a_directory_in_use_is_refused_and_left_alone(tmp_path, kafka):
     with Stack(tmp_path, Settings.load(kafka=kafka), ()) as first:
         with pytest.raises(ShelfcastError, match="already running here"):

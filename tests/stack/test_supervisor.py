@@ -4,8 +4,8 @@ import signal
 import pytest
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.stack import process
-from shelfcast.stack.process import Program, log_ending
+from shelfcast.stack import logs, process
+from shelfcast.stack.process import Program
 from shelfcast.stack.supervisor import Supervisor
 
 IDLE = "for _ in $(seq 1200); do sleep 0.05; done"
@@ -104,15 +104,14 @@ def test_a_stubborn_process_is_killed_with_its_children(
     eventually(lambda: not any(map(alive, (tmp_path / "pids").read_text().split())))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "ERROR Exiting\nNo space\n\tat kafka.Kafka.main\n\n",
-        "╭─ Error ──╮\n│ No space │\n╰──────────╯\n",
-    ],
-    ids=["java", "rich"],
-)
-def test_the_line_quoted_from_a_log_is_the_cause(tmp_path, text):
+def test_the_log_of_a_running_process_is_rotated_and_written_on(
+    supervisor, script, tmp_path, monkeypatch, eventually
+):
+    monkeypatch.setattr(logs, "MOST_BYTES", 100)
+    wait = "until [ -e go-on ]; do sleep 0.02; done"
+    supervisor.start([script("a", f"printf '%0100d' 0; ready; {wait}; echo later; {IDLE}")])
     log = tmp_path / "a.log"
-    log.write_text(text, encoding="utf-8")
-    assert log_ending(log) == f"See {log}, which ends: No space"
+    eventually(lambda: log.read_text() == "")
+    (tmp_path / "go-on").touch()
+    assert eventually(log.read_text) == "later\n"
+    assert (tmp_path / "a.log.1").read_text() == "0" * 100

@@ -21,6 +21,7 @@ from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.training.sample import TradingSpans, note_trading
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
+from shelfcast.private_files import make_private_folder, open_private, restrict_tree
 from shelfcast.settings import Settings
 
 FORMAT = 2  # files of format 1 lack the columns of times
@@ -100,6 +101,8 @@ class Archive:
         self._index_path = index_path(settings)
         self.folder = self._index_path.parent
         self.index = _read_index(self._index_path)
+        if origin is not None:
+            restrict_tree(self.folder)  # earlier releases let every user read the files
         if origin is not None and origin != self.index.origin:
             self.index.origin = origin
             self.start_afresh()
@@ -139,7 +142,7 @@ class Archive:
 
     def save(self, positions: dict[str, int]) -> None:
         """Writes what was added, and notes how far the topics have been read."""
-        self.folder.mkdir(parents=True, exist_ok=True)
+        make_private_folder(self.folder)
         listed_before = {file.name for file in self.index.files}
         for (table, block), messages in self._unsaved.items():
             self._write_file(table, block, _rows(table, messages))
@@ -210,13 +213,13 @@ class Archive:
         index.serial += 1
         name = f"{table}-{index.serial}.parquet"
         index.files.append(ArchiveFile(name, table, block, len(rows)))
-        with (self.folder / name).open("wb") as file:
+        with open_private(self.folder / name) as file:
             rows.sort("sku").write_parquet(file, row_group_size=16_384)
             os.fsync(file.fileno())
 
     def _write_index(self) -> None:
         draft = self.folder / "index.new"
-        with draft.open("wb") as file:
+        with open_private(draft) as file:
             file.write(msgspec.json.encode(self.index))
             file.flush()
             os.fsync(file.fileno())

@@ -1,26 +1,27 @@
-"""Locks a stack's directory, and keeps the `stack.json` that tells others where the stack is."""
+"""Locks a stack's directory, makes it private, and keeps the `stack.json` that describes it."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from shelfcast.errors import ShelfcastError
+from shelfcast.private_files import make_private_folder, open_private, restrict, restrict_tree
 from shelfcast.settings import Settings
 from shelfcast.stack.ports import LOOPBACK
 
 STACK_FILE = "stack.json"
+_LOCK_FILE = "stack.lock"
+_FOLDERS = ("kafka", "redis", "data", "logs")
 
 
 @contextmanager
 def occupy(directory: Path) -> Iterator[None]:
     """Keeps other stacks out of the directory. No `stack.json` is there on entry or after exit."""
-    directory.mkdir(parents=True, exist_ok=True)
+    directory.mkdir(0o700, parents=True, exist_ok=True)
     try:
         held = _lock(directory).acquire(timeout=0.5)  # `running` may hold it for an instant
     except Timeout:
@@ -28,6 +29,7 @@ def occupy(directory: Path) -> Iterator[None]:
             f"{directory}: a stack is already running here. Stop it, or choose another directory."
         ) from None
     with held:
+        _make_private(directory)
         (directory / STACK_FILE).unlink(missing_ok=True)
         try:
             yield
@@ -52,9 +54,8 @@ def announce(
         content["settings"]["kafka_password"] = settings.kafka_password.get_secret_value()
 
     draft = directory / f".{STACK_FILE}"
-    private = partial(os.open, mode=0o600)  # it may hold the servers' passwords
-    with open(draft, "w", opener=private) as file:
-        print(json.dumps(content, indent=2), file=file)
+    with open_private(draft) as file:  # it may hold the servers' passwords
+        file.write(json.dumps(content, indent=2).encode() + b"\n")
     draft.replace(directory / STACK_FILE)
 
 
@@ -80,6 +81,19 @@ def running(directory: Path) -> Settings:
         ) from None
 
 
+def _make_private(directory: Path) -> None:
+    """A directory that also holds other things, such as a project, keeps its own mode.
+
+    So do the files in it, which may be the user's. Closing the stack's folders hides those too.
+    """
+    own = {*_FOLDERS, _LOCK_FILE, STACK_FILE, f".{STACK_FILE}"}
+    if all(path.name in own for path in directory.iterdir()):
+        restrict_tree(directory)
+    for name in _FOLDERS:
+        restrict(directory / name)
+    make_private_folder(directory / "logs")
+
+
 def _is_occupied(directory: Path) -> bool:
     """A lock dies with its holder, whereas a process id may have passed to another program."""
     try:
@@ -90,4 +104,4 @@ def _is_occupied(directory: Path) -> bool:
 
 
 def _lock(directory: Path) -> FileLock:
-    return FileLock(directory / "stack.lock", thread_local=False)
+    return FileLock(directory / _LOCK_FILE, mode=0o600, thread_local=False)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rich.progress import Progress
 
+from shelfcast.private_files import make_private_folder, open_private
 from shelfcast.stack import java, probes
 from shelfcast.stack.ports import LOOPBACK, Ports
 from shelfcast.stack.process import Program
@@ -46,6 +47,8 @@ auto.create.topics.enable=false
 # The log is the record, and replayed events are years old. A stack may also rest for long.
 log.retention.ms=-1
 offsets.retention.minutes=5256000
+# A topic may have a retention of its own, which the broker applies this often.
+log.retention.check.interval.ms=30000
 
 # One node holds the only copy of each internal topic.
 offsets.topic.num.partitions=1
@@ -92,10 +95,12 @@ def prepare(
     """Configures a node in `home`, formatting it if it is new. Returns its address and program."""
     broker = f"{LOOPBACK}:{ports.claim(USUAL_PORT)}"
     controller = f"{LOOPBACK}:{ports.claim()}"
-    home.mkdir(exist_ok=True)
+    make_private_folder(home)
     properties = "server.properties"
-    (home / properties).write_text(SERVER_PROPERTIES.format(broker=broker, controller=controller))
-    (home / "log4j2.properties").write_text(LOG4J_PROPERTIES)
+    with open_private(home / properties) as file:
+        file.write(SERVER_PROPERTIES.format(broker=broker, controller=controller).encode())
+    with open_private(home / "log4j2.properties") as file:
+        file.write(LOG4J_PROPERTIES.encode())
 
     jvm = [str(java.choose(progress)), *JVM_FLAGS, "-cp", os.pathsep.join(map(str, jars))]
     if not (home / "data" / "meta.properties").exists():

@@ -73,9 +73,7 @@ class Stack:
         teardown.enter_context(occupy(self.directory))
         ports = Ports(self._usual_ports)
         teardown.callback(ports.release)
-        logs = self.directory / "logs"
-        logs.mkdir(exist_ok=True)
-        self._supervisor = Supervisor(logs, self._say)
+        self._supervisor = Supervisor(self.directory / "logs", self._say)
         teardown.callback(self._supervisor.stop)
 
         addresses = self._start_servers(ports)

@@ -1,6 +1,5 @@
 """Runs one program of the stack, through all its restarts."""
 
-import os
 import signal
 import subprocess
 import time
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
+from shelfcast.stack.logs import log_ending
 from shelfcast.stack.process_group import ProcessGroup
 
 STEADY_SECONDS = 30.0  # a life this long wipes out the record of earlier deaths
@@ -16,8 +16,6 @@ PAUSES = (0.0, 0.25, 0.5, 1.0, 2.0, 5.0)  # seconds before a restart, by deaths 
 MAX_CRASHES = 3
 # How a process ends when someone stops it: cleanly, by SIGKILL, by SIGTERM, or as Java does on one.
 STOPPED = (0, -9, -15, 128 + 15)
-
-_LOG_TAIL_BYTES = 16_384
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ class SupervisedProcess:
     def _spawn(self) -> None:
         program = self.program
         try:
-            program.cwd.mkdir(parents=True, exist_ok=True)
+            program.cwd.mkdir(0o700, parents=True, exist_ok=True)
             self._child = self._group.spawn(
                 program.command, program.cwd, self.log, program.environment
             )
@@ -112,17 +110,3 @@ class SupervisedProcess:
                 f"cannot start {program.name}: {error}. Mend that and start again."
             ) from None
         self._started_at = time.monotonic()
-
-
-def log_ending(log: Path) -> str:
-    """Points to a log and quotes its last line, passing over Java's frames and Rich's boxes."""
-    try:
-        with log.open("rb") as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(max(0, size - _LOG_TAIL_BYTES))
-            lines = file.read().decode(errors="replace").splitlines()
-    except OSError as error:
-        return f"Its log, {log}, cannot be read: {error.strerror}."
-    texts = [line.strip(" │╰─╯") for line in lines if not line.startswith("\t")]
-    said = [text for text in texts if text]
-    return f"See {log}, which ends: {said[-1][:500]}" if said else f"Its log, {log}, is empty."

@@ -5,6 +5,8 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from shelfcast.private_files import UMASK, open_private
+
 # Waits for the end of its input, then kills its own process group.
 SENTINEL = (
     "/bin/sh",
@@ -32,9 +34,9 @@ class ProcessGroup:
     def spawn(
         self, command: Sequence[str], cwd: Path, log: Path, environment: Mapping[str, str] | None
     ) -> subprocess.Popen[bytes]:
-        """Starts a child in the group, and appends its output to `log`."""
+        """Starts a child in the group, with its output appended to `log`. Its files are private."""
         self.restore_sentinel()
-        with log.open("ab") as output:
+        with open_private(log, "ab") as output:
             return subprocess.Popen(
                 command,
                 cwd=cwd,
@@ -43,6 +45,7 @@ class ProcessGroup:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 process_group=self._group,
+                umask=UMASK,
             )
 
     def restore_sentinel(self) -> None:

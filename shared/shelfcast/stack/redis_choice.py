@@ -13,6 +13,7 @@ import msgspec
 from rich.progress import Progress
 
 from shelfcast.errors import ShelfcastError
+from shelfcast.private_files import open_private
 from shelfcast.stack import conda_forge
 from shelfcast.stack.program_version import stated_version
 
@@ -119,7 +120,7 @@ def _last_writer(home: Path) -> ServerRelease | None:
 def _write_note(home: Path, release: ServerRelease) -> None:
     """The note is on disk before the server writes anything."""
     draft = home / f".{NOTE_FILE}"
-    with draft.open("wb") as file:
+    with open_private(draft) as file:
         file.write(msgspec.json.encode({"format": FORMAT} | msgspec.structs.asdict(release)))
         file.flush()
         os.fsync(file.fileno())

@@ -3,10 +3,12 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.stack.process import Program, SupervisedProcess, log_ending
+from shelfcast.stack.logs import log_ending, rotate_if_full
+from shelfcast.stack.process import Program, SupervisedProcess
 from shelfcast.stack.process_group import ProcessGroup
 
 POLL_SECONDS = 0.1
@@ -18,9 +20,9 @@ class Supervisor:
     """Keeps tiers of programs running. Each tier may depend on those started before it.
 
     A `Stack` starts the servers as one tier and the services as the next. From its creation until
-    `stop`, a thread of the supervisor's restarts any process that dies, and gives `say` one line
-    per death. That thread reports no errors itself, so the owner should call `check` now and then.
-    No child outlives this process.
+    `stop`, a thread of the supervisor's restarts any process that dies, gives `say` one line per
+    death, and rotates the logs. That thread reports no errors itself, so the owner should call
+    `check` now and then. No child outlives this process.
     """
 
     def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
@@ -119,6 +121,9 @@ class Supervisor:
                     self._restart_error = None
                 except (ShelfcastError, OSError) as error:  # such as a full disk: it may pass
                     self._restart_error = str(error)
+                for process in self._processes():
+                    with suppress(OSError):  # a log is no reason to stop the stack
+                        rotate_if_full(process.log)
 
     def _restart_dead(self) -> None:
         self._group.restore_sentinel()

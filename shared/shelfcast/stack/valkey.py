@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rich.progress import Progress
 
+from shelfcast.private_files import make_private_folder
 from shelfcast.stack import probes, redis_choice
 from shelfcast.stack.ports import LOOPBACK, Ports
 from shelfcast.stack.process import Program
@@ -14,7 +15,7 @@ USUAL_PORT = 6379
 
 def prepare(home: Path, ports: Ports, progress: Progress | None = None) -> tuple[str, Program]:
     """Returns the address and program of a server that keeps its data in `home`."""
-    home.mkdir(parents=True, exist_ok=True)
+    make_private_folder(home)
     server = redis_choice.choose(home, progress)
     port = ports.claim(USUAL_PORT)
     url = f"redis://{LOOPBACK}:{port}/0"

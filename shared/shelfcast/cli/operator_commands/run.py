@@ -1,10 +1,13 @@
 """`run` runs one service, as a container or a process of the local stack does."""
 
+import os
 from enum import StrEnum
 from importlib import import_module
 from typing import Annotated
 
 from typer import Argument
+
+from shelfcast.private_files import UMASK
 
 
 class Service(StrEnum):
@@ -26,6 +29,7 @@ def run(service: Annotated[Service, Argument(help="The service to run.")]) -> No
     from shelfcast.settings import Settings
     from shelfcast.stack.services import USUAL_PORTS
 
+    os.umask(UMASK)  # whatever a service stores is for its own user only
     settings = Settings.load()
     port = USUAL_PORTS[service] if settings.metrics_port is None else settings.metrics_port
     package = import_module(f"shelfcast_{service}")
