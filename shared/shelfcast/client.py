@@ -1,11 +1,13 @@
 """A small client for tills, depots and planners' tools. Any other Kafka client will do as well."""
 
+import time
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any, Self
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import BrokerResponseError, KafkaError
+from kafka.errors import BrokerResponseError, CorruptRecordError, KafkaError, UnsupportedCodecError
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import decode
@@ -16,6 +18,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
 _TIMEOUT_MS = 10_000
+_LONGEST_SILENCE = 30.0  # seconds without a message that is known to be there
 
 
 class Client:
@@ -105,36 +108,59 @@ class Client:
                 yield order if order.depot == depot else msgspec.structs.replace(order, lines=[])
 
     def read(self, topic: str, follow: bool = True, from_start: bool = True) -> Iterator[bytes]:
-        """A topic's messages. Without `follow`, stops after those that it holds now."""
+        """A topic's messages. Without `follow`, stops after all that it holds now, or raises."""
         name = self.prefix + topic
         try:
-            consumer = KafkaConsumer(
-                **self._connection_options(),
-                enable_auto_commit=False,
-                auto_offset_reset="earliest",
-                isolation_level="read_committed",
-            )
+            with closing(self._consumer("read_committed")) as consumer:
+                numbers = consumer.partitions_for_topic(name) or ()
+                partitions = [TopicPartition(name, number) for number in numbers]
+                if not partitions:
+                    raise ShelfcastError(
+                        f"Kafka at {self.kafka} has no topic {name}. Is Shelfcast up?"
+                    )
+                consumer.assign(partitions)
+                if from_start:
+                    consumer.seek_to_beginning()
+                else:
+                    consumer.seek_to_end()
+                if not follow:
+                    yield from self._read_to_end(consumer, partitions)
+                while follow:
+                    yield from _poll(consumer)
         except KafkaError as error:
             raise self._explained(error) from None
-        try:
-            numbers = consumer.partitions_for_topic(name) or ()
-            partitions = [TopicPartition(name, number) for number in numbers]
-            if not partitions:
-                raise ShelfcastError(f"Kafka at {self.kafka} has no topic {name}. Is Shelfcast up?")
-            consumer.assign(partitions)
-            if from_start:
-                consumer.seek_to_beginning()
-            else:
-                consumer.seek_to_end()
-            ends = consumer.end_offsets(partitions)
-            # An empty poll does not mean the end, so go by positions.
-            while follow or any(consumer.position(p) < end for p, end in ends.items()):
-                for records in consumer.poll(200).values():
-                    yield from (record.value or b"" for record in records)
-        except KafkaError as error:
-            raise self._explained(error) from None
-        finally:
-            consumer.close()
+
+    def _read_to_end(self, consumer: Any, partitions: list[Any]) -> Iterator[bytes]:
+        # The end for committed messages lies before any open transaction, and so before what other
+        # producers have sent since that began.
+        with closing(self._consumer("read_uncommitted")) as uncommitted:
+            ends = uncommitted.end_offsets(partitions)
+        positions = None
+        # An empty poll does not mean the end, so go by positions.
+        while True:
+            before = positions
+            positions = {partition: consumer.position(partition) for partition in partitions}
+            unread = [p for p in partitions if positions[p] < ends[p]]
+            if not unread:
+                return
+            if positions != before:
+                deadline = time.monotonic() + _LONGEST_SILENCE
+            elif time.monotonic() > deadline:
+                first = unread[0]
+                raise ShelfcastError(
+                    f"{first.topic}, partition {first.partition}: Kafka at {self.kafka} sends "
+                    f"nothing from offset {positions[first]} on, though it holds more. A producer "
+                    "has a transaction open there, or the broker has gone. Try again later."
+                )
+            yield from _poll(consumer)
+
+    def _consumer(self, isolation: str) -> Any:
+        return KafkaConsumer(
+            **self._connection_options(),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level=isolation,
+        )
 
     def _connection_options(self) -> dict[str, Any]:
         settings = self._settings
@@ -154,6 +180,13 @@ class Client:
         }
 
     def _explained(self, error: Exception) -> ShelfcastError:
+        if isinstance(error, CorruptRecordError | UnsupportedCodecError):
+            return ShelfcastError(f"Kafka at {self.kafka} sent what cannot be unpacked: {error}")
         if isinstance(error, BrokerResponseError) and not error.retriable:
             return ShelfcastError(f"Kafka at {self.kafka} refused: {error}")
         return ShelfcastError(f"Kafka at {self.kafka} is not answering: {error}")
+
+
+def _poll(consumer: Any) -> Iterator[bytes]:
+    for records in consumer.poll(200).values():
+        yield from (record.value or b"" for record in records)

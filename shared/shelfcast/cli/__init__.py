@@ -12,7 +12,15 @@ import sys
 
 import typer
 
-from shelfcast.cli.operator_commands import dead_letters, rebuild, refit, run, status, up
+from shelfcast.cli.operator_commands import (
+    copy_inputs,
+    dead_letters,
+    rebuild,
+    refit,
+    run,
+    status,
+    up,
+)
 from shelfcast.cli.terminal import errors
 from shelfcast.cli.user_commands import (
     backtest,
@@ -66,6 +74,7 @@ app.command()(recommend.recommend)
 app.command()(launch.launch)
 app.command()(status.status)
 app.command()(rebuild.rebuild)
+app.command()(copy_inputs.copy_inputs)
 app.add_typer(dead_letters.app, name="dead-letters", no_args_is_help=True)
 
 

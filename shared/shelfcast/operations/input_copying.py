@@ -1,0 +1,148 @@
+"""Copies every input topic to another prefix, and raises rather than copy only a part."""
+
+import heapq
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import msgspec
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.kafka_config import client_config
+from shelfcast.runtime.kafka.reader import scan
+from shelfcast.runtime.kafka.records import PartitionId
+
+# Plans and master data come before the facts that they apply to, and closes after all they count.
+_LAST = (*(topic for topic in topics.FACTS if topic != "closes"), "closes", "refits")
+ORDER = (*(topic for topic in topics.INPUTS if topic not in _LAST), *_LAST)
+
+TRANSACTION_SECONDS = 30.0  # how long to wait for another producer's open transaction
+_POLL_INTERVAL = 0.05  # seconds
+# A message that Kafka took compressed may be far over the broker's limit once it is unpacked.
+_PRODUCER_CONFIG: dict[str, str | int] = {
+    "enable.idempotence": True,
+    "compression.type": "zstd",
+    "message.max.bytes": 1_000_000_000,
+    "message.timeout.ms": 60_000,
+}
+
+
+class _SalePointField(msgspec.Struct):
+    sale_point: str | None = None
+
+
+def copy_inputs(
+    source: KafkaClient, target: KafkaClient, skip_missing: bool, say: Callable[[str], None]
+) -> int:
+    """Returns the number of messages, once the target has every one that the source holds.
+
+    Messages are copied as they are, bad ones too, which become dead letters again. With
+    `skip_missing`, it is no error that some have expired from the source.
+    """
+    try:
+        for kafka in (source, target):
+            _require_inputs(kafka)
+        ends = _settled_ends(source)
+        starts = source.beginning_offsets(list(ends))
+        expired = {partition.topic for partition, start in starts.items() if start > 0}
+        if expired and not skip_missing:
+            raise ShelfcastError(
+                f"Kafka has deleted the oldest messages of {_names(source, expired)}. "
+                "Nothing was copied. To copy what is left, add --skip-missing."
+            )
+    except KafkaException as error:
+        raise source.explained(error) from None
+
+    total = 0
+    try:
+        for topic in ORDER:
+            scans = [scan(source, p, starts[p], ends[p]) for p in source.partition_ids([topic])]
+            count = _publish(target, topic, heapq.merge(*scans, key=lambda m: m.timestamp()[1]))
+            if count:
+                say(f"{target.prefix}{topic}: {count:,}")
+            total += count
+        _require_no_more(source, ends)
+    except (ShelfcastError, KafkaException) as error:
+        cause = source.explained(error) if isinstance(error, KafkaException) else error
+        raise ShelfcastError(
+            f"{str(cause).rstrip('.')}. The copy in {target.prefix} is incomplete, "
+            "so start again with another prefix."
+        ) from None
+    return total
+
+
+def _require_inputs(kafka: KafkaClient) -> None:
+    if missing := set(ORDER) - kafka.refresh().keys():
+        raise ShelfcastError(
+            f"Kafka at {kafka.settings.kafka} does not serve {kafka.prefix}{min(missing)}. "
+            f"Nothing was copied. Start the services with the prefix {kafka.prefix} first."
+        )
+
+
+def _settled_ends(source: KafkaClient) -> dict[PartitionId, int]:
+    """The end of each partition, once no open transaction hides the messages before it."""
+    deadline = time.monotonic() + TRANSACTION_SECONDS
+    while True:
+        written = source.high_watermarks(ORDER)
+        ends = source.end_offsets(ORDER)
+        hidden = {p.topic for p, end in ends.items() if end < written[p]}
+        if not hidden:
+            return ends
+        if time.monotonic() > deadline:
+            raise ShelfcastError(
+                f"a producer has a transaction open on {_names(source, hidden)}. "
+                "Nothing was copied. Stop that producer, and try again."
+            )
+        time.sleep(_POLL_INTERVAL)
+
+
+def _require_no_more(source: KafkaClient, ends: dict[PartitionId, int]) -> None:
+    if grown := {p.topic for p, end in source.high_watermarks(ORDER).items() if end > ends[p]}:
+        raise ShelfcastError(
+            f"more was sent to {_names(source, grown)} during the copy. Pause every sender."
+        )
+
+
+def _publish(target: KafkaClient, topic: str, messages: Iterator[Message]) -> int:
+    """A sale point's messages go to one partition, so that they keep their order."""
+    producer = Producer(client_config(target.settings) | _PRODUCER_CONFIG)
+    failures: list[KafkaError] = []
+
+    def note_failure(error: KafkaError | None, _: Message) -> None:
+        if error:
+            failures.append(error)
+
+    count = 0
+    for message in messages:
+        value = message.value() or b""
+        key = _sale_point(value)
+        partition = target.partition_of(topic, key or "")
+        while True:
+            try:
+                producer.produce(
+                    target.prefix + topic, value, key, partition, on_delivery=note_failure
+                )
+                break
+            except BufferError:  # the producer's queue is full
+                producer.poll(_POLL_INTERVAL)
+        count += 1
+        if failures:
+            break
+    producer.flush()
+    if failures:
+        raise target.explained(KafkaException(failures[0]), f"a message for {target.prefix}{topic}")
+    return count
+
+
+def _sale_point(value: bytes) -> str | None:
+    with suppress(*UNREADABLE):
+        return msgspec.json.decode(value, type=_SalePointField).sale_point
+    return None
+
+
+def _names(kafka: KafkaClient, names: set[str]) -> str:
+    return ", ".join(kafka.prefix + name for name in sorted(names))
