@@ -1,5 +1,6 @@
 """Copies observations and accuracy records from their topics into the archive."""
 
+import errno
 import time
 
 import msgspec
@@ -11,6 +12,7 @@ from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import timing
@@ -74,7 +76,15 @@ class ArchiveWriter:
             }
         else:
             copied = self.archive.index.positions
-        self.archive.save(copied)
+        try:
+            self.archive.save(copied)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise Unreachable(
+                f"{self.archive.folder}: cannot save the history: {error.strerror}. "
+                "No model is refitted until that disk has room"
+            ) from None
         self._saved_at = time.monotonic()
 
     def _receive_accuracy(self, envelope: Envelope) -> None:

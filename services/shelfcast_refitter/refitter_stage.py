@@ -88,8 +88,8 @@ class RefitterStage(CatalogStage):
         step.busy |= period is not None
 
     def close(self) -> None:
-        self._archive_writer.save(self.reader.positions)
         super().close()
+        self._archive_writer.save(self.reader.positions)
 
     def _joining_sale_points(self, step: Step, changes: list[InputChange]) -> set[str]:
         """The changed sale points that were described after the network's first observation.

@@ -5,6 +5,7 @@ number), `sale_point`, `revision` and `sku`, and are sorted by SKU so that one p
 read. Periods are grouped in fixed blocks, and a file holds lines of one table and one block.
 """
 
+import io
 import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -204,25 +205,26 @@ class Archive:
             index.first_live = min(index.first_live or period, period)
 
     def _write_file(self, table: Table, block: int, rows: pl.DataFrame) -> None:
-        """Adds a file with these rows, and merges the block's small files into it if it is time."""
+        """Adds a file with these rows, and merges the block's small files into it if it is time.
+
+        The index changes only once the file is whole, since a save that fails may be repeated.
+        """
         index = self.index
         small = [f for f in self._files(table, block, block) if f.lines < _SMALL_FILE_LINES]
-        if len(small) >= _MOST_SMALL_FILES:
-            rows = _latest(pl.concat([self._scan(small), rows.lazy()])).collect()
-            index.files = [file for file in index.files if file not in small]
+        merged = small if len(small) >= _MOST_SMALL_FILES else []
+        if merged:
+            rows = _latest(pl.concat([self._scan(merged), rows.lazy()])).collect()
+        content = io.BytesIO()  # Polars would report a full disk as a malformed file
+        rows.sort("sku").write_parquet(content, row_group_size=16_384)
+        name = f"{table}-{index.serial + 1}.parquet"
+        _write_to_disk(self.folder / name, content.getvalue())
         index.serial += 1
-        name = f"{table}-{index.serial}.parquet"
+        index.files = [file for file in index.files if file not in merged]
         index.files.append(ArchiveFile(name, table, block, len(rows)))
-        with open_private(self.folder / name) as file:
-            rows.sort("sku").write_parquet(file, row_group_size=16_384)
-            os.fsync(file.fileno())
 
     def _write_index(self) -> None:
         draft = self.folder / "index.new"
-        with open_private(draft) as file:
-            file.write(msgspec.json.encode(self.index))
-            file.flush()
-            os.fsync(file.fileno())
+        _write_to_disk(draft, msgspec.json.encode(self.index))
         draft.replace(self._index_path)
 
     def _files(self, table: Table, first: int, last: int) -> list[ArchiveFile]:
@@ -236,6 +238,13 @@ class Archive:
 
 def _block_overlaps(block: int, first: int, last: int) -> bool:
     return first - _PERIODS_PER_BLOCK < block <= last
+
+
+def _write_to_disk(path: Path, content: bytes) -> None:
+    with open_private(path) as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _read_index(path: Path) -> ArchiveIndex:

@@ -4,4 +4,4 @@ from shelfcast.errors import ShelfcastError
 
 
 class Unreachable(ShelfcastError):
-    """A server did not answer. Trying again may help."""
+    """A server did not answer, or a disk is full. Trying again may help."""

@@ -1,13 +1,17 @@
 """Models, on real Kafka and Redis."""
 
+import errno
 import json
 import shutil
 from dataclasses import replace
 
 import pytest
+from structlog.testing import capture_logs
 
 from kit import STAGES, START, Deployment, day, until
 from shelfcast.forecasting.dlm import Dlm
+from shelfcast.history.archive import Archive
+from shelfcast.runtime.scheduling import timing
 from shelfcast.simulator import SimulatedNetwork
 
 pytestmark = pytest.mark.servers
@@ -95,3 +99,25 @@ def test_a_refitter_that_starts_late_tells_founding_sale_points_from_new_ones(se
         stack.stages = STAGES
         stack.start()
         assert {launch["sale_point"] for launch in stack.read("launches")} == {"new"}
+
+
+def test_a_refitter_on_a_full_disk_says_so_and_leaves_its_group_at_each_try(
+    servers, tmp_path, monkeypatch
+):
+    def run_out_of_space(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def tries():
+        cause = f"{tmp_path / 'history'}: cannot save the history: No space left on device"
+        return sum(entry["event"].startswith(cause) for entry in log)
+
+    monkeypatch.setattr(timing, "ARCHIVE_SAVE_INTERVAL", 0)
+    monkeypatch.setattr(timing, "HEARTBEAT_INTERVAL", 0.1)
+    with Deployment(servers, tmp_path, worker_id=None, partitions=1) as stack:
+        with monkeypatch.context() as full_disk, capture_logs() as log:
+            full_disk.setattr(Archive, "save", run_out_of_space)
+            stack.trade("shop", [0], a=10)
+            until(lambda: tries() >= 2)
+            until(lambda: stack.read("orders", settle=False))
+        until(lambda: Archive(stack.settings).index.last == START)
+        assert stack.kafka.members(["refitter"]) == {"refitter": 1}

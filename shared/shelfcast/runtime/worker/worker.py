@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import closing
 
 import structlog
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message
@@ -97,13 +98,11 @@ class Worker:
         self.partitions.clear()
         stage = self.stage_type(self._kafka, self._redis_client)
         membership = GroupMembership(self._kafka, stage.name, self._release_partitions)
-        try:
+        # A consumer that is left open keeps its partitions, so it is closed whatever fails.
+        with closing(membership.consumer), closing(stage):
             with self._committer:
                 self._poll_until_stopped(stage, membership)
             self._commit_offsets(membership.consumer)
-        finally:
-            stage.close()
-            membership.consumer.close()
 
     def _poll_until_stopped(self, stage: Stage, membership: GroupMembership) -> None:
         scheduler = StepScheduler(stage, self.partitions, self._committer)
