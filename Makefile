@@ -1,6 +1,7 @@
 PYTHON ?= python3
 PERIODS ?= 60
 BIN := .venv/bin
+LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.version("shelfcast"))')
 
@@ -8,7 +9,7 @@ VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.vers
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo check test lint faults bench docs schemas record-formats record-release constraints
+.PHONY: demo check test lint test-lowest faults bench docs schemas record-formats record-release constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
@@ -18,6 +19,15 @@ check: lint  ## Everything that needs no server
 
 test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# The test tools are installed second, at their newest, and may not raise what is there.
+test-lowest: .venv/.dev  ## The tests that need no server, and some that do, on the lowest declared versions
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[dev]'
+	$(LOWEST)/bin/pytest -q --numprocesses auto --dist loadfile -m "not servers"
+	$(LOWEST)/bin/pytest -q tests/operations/test_input_copying.py tests/services/console/test_events.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check
