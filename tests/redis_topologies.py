@@ -8,11 +8,13 @@ with RedisServers(folder) as servers:
     proxy.target = replica
 """
 
+import re
 import socket
 import socketserver
 import threading
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from pathlib import Path
 
 from redis import Redis
 from redis.backoff import NoBackoff
@@ -26,6 +28,7 @@ from shelfcast.stack.ports import LOOPBACK, Ports
 from shelfcast.stack.process_group import ProcessGroup
 
 SERVICE = "shelfcast"  # the name by which the sentinels know the primary
+SECURE = Path(__file__).parents[1] / "docs/how-to/secure.md"
 
 
 class RedisNode(KillableServer):
@@ -40,6 +43,16 @@ class RedisNode(KillableServer):
 
     def is_primary(self):
         return self.client.info("replication")["role"] == "master"
+
+    def add_least_user(self, prefix, *more_rules):
+        """Makes the user that the manual gives, and returns the address that signs in as it."""
+        (rules,) = re.findall(r"^ACL SETUSER shelfcast (.*)", SECURE.read_text(), re.MULTILINE)
+        rules = rules.replace("shelfcast.", prefix).split()
+        if self.client.info("cluster")["cluster_enabled"]:
+            (added,) = re.findall(r"^\| A cluster \| `(.*)`", SECURE.read_text(), re.MULTILINE)
+            rules += added.replace("\\", "").split()
+        self.client.execute_command("ACL", "SETUSER", "shelfcast", "reset", *rules, *more_rules)
+        return self.url.replace("//", "//shelfcast:PASSWORD@")
 
     def promote(self):
         """Makes a replica a primary. What its old primary is sent from now on, it never gets."""
@@ -134,6 +147,11 @@ class Cluster:
             for node in self.nodes
             if node.client.info("replication").get("master_port") == primary.port
         )
+
+    def set_node_timeout(self, milliseconds):
+        """How long a primary may be silent before it is replaced. All nodes must be running."""
+        for node in self.nodes:
+            node.client.config_set("cluster-node-timeout", milliseconds)
 
     def await_health(self):
         """Waits until all nodes, which must be running, agree, and each replica has its copy."""

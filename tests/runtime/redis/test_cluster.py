@@ -1,5 +1,9 @@
-"""The services on a Redis Cluster of three primaries, each with a replica."""
+"""The services on a Redis Cluster of three primaries, each with a replica.
 
+The first test also shows that the rights which the manual lists are enough.
+"""
+
+import json
 import threading
 
 import pytest
@@ -9,7 +13,9 @@ from faults.redis_state import await_committed_offsets, state_of
 from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
 from redis_topologies import RedisServers
+from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.runtime.worker.worker import Worker
 
 pytestmark = pytest.mark.servers
@@ -18,7 +24,10 @@ pytestmark = pytest.mark.servers
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with RedisServers(tmp_path_factory.mktemp("cluster")) as started:
-        yield started.cluster()
+        cluster = started.cluster()
+        cluster.set_node_timeout(120_000)  # or a busy machine would cause failovers
+        cluster.await_health()
+        yield cluster
 
 
 def trade(stack, periods=4):
@@ -40,9 +49,10 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     with Deployment(servers, tmp_path / "one", model="dlm", partitions=4) as alone:
         expected = trade(alone)
 
-    url = cluster.url
+    url, *_ = [node.add_least_user("least.") for node in cluster.nodes]
+    on_cluster = {"redis": url, "prefix": "least."}
     stopping = threading.Event()
-    with Deployment(servers, tmp_path / "two", model="dlm", partitions=4, redis=url) as stack:
+    with Deployment(servers, tmp_path / "two", model="dlm", partitions=4, **on_cluster) as stack:
         shared = [s for s in STAGES if s.name in ("intake", "books", "forecaster", "dispatcher")]
         second_workers = [
             Worker(s, stack.settings.changed(worker_id="second"), stopping) for s in shared
@@ -67,7 +77,14 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     assert "Rebuilt" in shelfcast("rebuild", "--discard", **settings).stdout
     assert before
     assert state_of(stack.kafka, redis_client) == before
-    assert "Redis" not in shelfcast("status", succeeds=False, **settings).stderr
+    status = json.loads(shelfcast("status", "--json", succeeds=False, **settings).stdout)
+    assert "Redis" not in str(status["problems"])
+    assert len([warning for warning in status["warnings"] if "INFO" in warning]) == 1
+
+    for node in cluster.nodes:
+        node.add_least_user("least.", "-cluster|slots")
+    with pytest.raises(ShelfcastError, match=r"cannot be used: .*cluster\|slots.* the rights"):
+        ServerClients(stack.settings, timeout=600)
 
 
 def test_orders_go_on_when_the_node_in_the_address_dies(servers, cluster, tmp_path):
@@ -75,6 +92,7 @@ def test_orders_go_on_when_the_node_in_the_address_dies(servers, cluster, tmp_pa
     with Deployment(servers, tmp_path, redis=dying.url) as stack:
         stack.trade("shop", range(2), bread=5)
         stack.driver.wait()
+        cluster.set_node_timeout(1000)
         dying.kill()
         try:
             stack.trade("shop", [2], bread=7)
@@ -83,7 +101,7 @@ def test_orders_go_on_when_the_node_in_the_address_dies(servers, cluster, tmp_pa
 
             # A process that starts now knows only the nodes that its address lists.
             hosts = ",".join(node.host for node in (dying, *cluster.nodes))
-            RedisClient(stack.settings.changed(redis=f"redis://{hosts}/0")).prepare()
+            ServerClients(stack.settings.changed(redis=f"redis://{hosts}/0"), timeout=120)
         finally:
             dying.start()
         cluster.await_health()

@@ -5,9 +5,10 @@ import gc
 import pytest
 from redis.exceptions import ReadOnlyError
 
-from kit import Deployment, until
+from kit import STAGES, Deployment, until
 from redis_topologies import SERVICE
 from shelfcast.errors import ShelfcastError
+from shelfcast.operations.status import check_status
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.redis import redis_client as client_module
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -39,7 +40,10 @@ def test_workers_leave_a_demoted_primary_and_make_up_the_writes_that_were_lost(
 ):
     primary, replica = redis_servers.primary_with_replica()
     proxy = redis_servers.proxy(primary)
-    with Deployment(servers, tmp_path, redis=proxy.url) as stack:
+    for node in (primary, replica):
+        node.add_least_user("moved.")
+    url = proxy.url.replace("//", "//shelfcast:PASSWORD@").replace("/0", "/2")
+    with Deployment(servers, tmp_path, redis=url, prefix="moved.") as stack:
         stack.trade("shop", [0], bread=5)
         stack.driver.wait()
         replica.promote()
@@ -51,6 +55,9 @@ def test_workers_leave_a_demoted_primary_and_make_up_the_writes_that_were_lost(
         stack.trade("shop", [2], bread=7)
         sold = [stack.lines("observations", "shop", day, "sold")["bread"] for day in range(3)]
         assert sold == [5, 6, 7]
+        status = check_status(stack.kafka, RedisClient(stack.settings), STAGES, patience=120)
+        assert status.problems == []
+        assert any("INFO" in warning for warning in status.warnings)
         assert stack.lines("orders", "shop", 3, "quantity")["bread"] > 0
 
 
@@ -106,7 +113,7 @@ def test_the_primary_is_the_one_that_the_sentinels_name(redis_servers):
     primary, replica = redis_servers.primary_with_replica()
     dead = redis_servers.server()
     dead.kill()
-    group = redis_servers.sentinels(primary, count=1, down_after_ms=5000)
+    group = redis_servers.sentinels(primary, count=1, down_after_ms=600_000)
     (sentinel,) = group.nodes
     group.await_replicas()
     client = client_of(f"redis+sentinel://{dead.host},{sentinel.host}/{SERVICE}/3")
@@ -130,7 +137,9 @@ def test_sentinels_have_their_own_password_and_no_mistake_shows_one(redis_server
     primary = redis_servers.server()
     (sentinel,) = redis_servers.sentinels(primary, count=1, down_after_ms=600_000).nodes
     primary.client.execute_command("ACL", "SETUSER", "me", "on", ">secret/1", "~*", "+@all")
-    sentinel.client.execute_command("ACL", "SETUSER", "default", ">secret&2")
+    sentinel.client.execute_command(
+        "ACL", "SETUSER", "default", ">secret&2", "-@all", "+sentinel|masters"
+    )
     right = f"redis+sentinel://me:secret%2F1@{sentinel.host}/{SERVICE}?sentinel_password=secret%262"
     assert client_of(right).connection.acl_whoami() == "me"
 

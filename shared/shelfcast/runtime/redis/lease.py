@@ -32,9 +32,16 @@ _TOKEN_BYTES = 8
 # In each script, KEYS[1] is the partition's hash, and ARGV[1] is a token.
 
 # ARGV[2] to ARGV[4] are the next token, the progress and the output. After them come a command
-# and a value for each further key.
+# and a value for each further key. Redis checks a right only when a script uses it, and undoes
+# nothing, so the rights are checked before the first write.
 _COMMIT = """#!lua
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
+for _, call in ipairs({{'SET', KEYS[1], ''}, {'APPEND', KEYS[1], ''}, {'DEL', KEYS[1]},
+                       {'HSET', KEYS[1], '', ''}}) do
+    if redis.acl_check_cmd and not redis.acl_check_cmd(unpack(call)) then
+        return redis.error_reply('NOPERM this user may not run ' .. call[1])
+    end
+end
 for i = 2, #KEYS do
     local command = ARGV[2 * i + 1]
     if command == 'DEL' then redis.call('DEL', KEYS[i])
