@@ -123,8 +123,23 @@ services:
       - prometheus:/prometheus
     restart: unless-stopped
 
+  # Name your receiver in deploy/alertmanager.yml.
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.external-url=http://127.0.0.1:9093
+      - --cluster.listen-address=  # there is only one
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ./deploy/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - alertmanager:/alertmanager
+    restart: unless-stopped
+
 volumes:
   kafka:
   redis:
   refitter:
   prometheus:
+  alertmanager:

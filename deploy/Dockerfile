@@ -4,7 +4,8 @@
 FROM python:3.11-slim-bookworm AS build
 RUN python -m venv /opt/shelfcast
 COPY . /source
-RUN /opt/shelfcast/bin/pip install --no-cache-dir /source
+# The constraints are the versions that the tests ran on.
+RUN /opt/shelfcast/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/shelfcast shelfcast

@@ -3,6 +3,12 @@ global:
 
 rule_files: [alerts.yml]
 
+# alertmanager.yml says who is told.
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]
+
 # Compose's DNS has one address per worker, so each is scraped after `docker compose up --scale`.
 scrape_configs:
   - job_name: ledger

@@ -68,6 +68,16 @@ def test_prometheus_scrapes_each_service_where_it_listens():
     assert {settings_of(name).metrics_host for name in SERVICES} == {"0.0.0.0"}
 
 
+def test_prometheus_sends_its_alerts_to_the_alertmanager_that_has_our_file():
+    (alertmanagers,) = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())[
+        "alerting"
+    ].values()
+    assert alertmanagers == [{"static_configs": [{"targets": ["alertmanager:9093"]}]}]
+    alertmanager = CONTAINERS["alertmanager"]
+    config = alertmanager["command"][0].removeprefix("--config.file=")
+    assert f"./deploy/alertmanager.yml:{config}:ro" in alertmanager["volumes"]
+
+
 def test_published_ports_are_on_loopback():
     ports = [port for spec in CONTAINERS.values() for port in spec.get("ports", [])]
     assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
@@ -97,6 +107,12 @@ def test_all_that_is_mounted_exists():
 def test_compose_and_up_run_the_same_kafka():
     version = CONTAINERS["kafka"]["image"].removeprefix("apache/kafka:")
     assert f"org.apache.kafka:kafka_2.13:{version}" in {jar.coordinates for jar in locked_jars()}
+
+
+def test_the_image_has_the_versions_that_were_tested():
+    (install,) = re.findall(r"^RUN .*pip install.*", DOCKERFILE, re.MULTILINE)
+    assert "--constraint /source/constraints.txt" in install
+    assert "!constraints.txt" in (ROOT / ".dockerignore").read_text().splitlines()
 
 
 def test_the_image_does_not_run_as_root():
