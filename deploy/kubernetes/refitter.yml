@@ -1,4 +1,4 @@
-# The console shares this pod because it reads the history files that the refitter keeps.
+# The volume holds the history files. The console copies them from this pod's metrics port.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -57,39 +57,6 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: data, mountPath: /var/lib/shelfcast}
-            - {name: tmp, mountPath: /tmp}
-            - {name: ca, mountPath: /etc/shelfcast, readOnly: true}
-        - name: console
-          image: shelfcast
-          args: [run, console]
-          envFrom:
-            - configMapRef: {name: shelfcast}
-            - secretRef: {name: shelfcast}
-          env:
-            - {name: SHELFCAST_METRICS_PORT, value: "8080"}
-            - {name: SHELFCAST_CONSOLE_HOST, value: 0.0.0.0}
-          ports:
-            - {name: console, containerPort: 8080}
-          startupProbe:
-            httpGet: {path: /metrics, port: console}
-            periodSeconds: 2
-            failureThreshold: 60
-          livenessProbe:
-            httpGet: {path: /metrics, port: console}
-            timeoutSeconds: 10
-            failureThreshold: 6
-          readinessProbe:
-            httpGet: {path: /healthz, port: console}
-            timeoutSeconds: 5
-          resources:
-            requests: {cpu: 250m, memory: 256Mi}
-            limits: {memory: 2Gi}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
-          volumeMounts:
-            - {name: data, mountPath: /var/lib/shelfcast, readOnly: true}
             - {name: tmp, mountPath: /tmp}
             - {name: ca, mountPath: /etc/shelfcast, readOnly: true}
       volumes:

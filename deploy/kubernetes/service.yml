@@ -1,4 +1,4 @@
-# Gives each worker a name in DNS, ready or not, for Prometheus to find.
+# Gives each worker a name in DNS, ready or not, for Prometheus and the console to find.
 apiVersion: v1
 kind: Service
 metadata:
@@ -18,6 +18,6 @@ metadata:
 spec:
   selector:
     app.kubernetes.io/name: shelfcast
-    app.kubernetes.io/component: refitter
+    app.kubernetes.io/component: console
   ports:
     - {name: console, port: 8080, targetPort: console}

@@ -9,7 +9,8 @@ from shelfcast.runtime import metrics
 from shelfcast_console.web import metrics as console_metrics
 
 INTRODUCTION = """\
-Every service serves `/metrics` and `/healthz`, with no password. Metrics are for watching, and
+Every service serves `/metrics` and `/healthz`, with no password. The console also serves
+`/readyz`, which asks only Kafka, since that is all that a till needs. Metrics are for watching, and
 a step that is tried again may count twice in them.
 
 - Families past the first 200 are labelled `other`.

@@ -41,6 +41,12 @@ def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
         connections.redis_client.connection.ping()
         return PlainTextResponse("ok\n")
 
+    @app.get("/readyz", include_in_schema=False)
+    def readiness() -> Response:
+        """Whether tills' events can be taken, for which only Kafka is needed."""
+        connections.check_kafka()
+        return PlainTextResponse("ok\n")
+
     @app.get("/metrics", include_in_schema=False)
     async def metrics() -> Response:
         return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)

@@ -14,18 +14,21 @@ from shelfcast.runtime.worker.service import check_settings, log_as_json
 from shelfcast.settings import Settings
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
+from shelfcast_console.reading.history_copy import HistoryCopy
 from shelfcast_console.settings import ConsoleSettings
 
 _SHUTDOWN_PATIENCE = 2  # seconds that a request may take to finish at a stop
 
 
 def serve(settings: Settings, port: int) -> None:
-    """Serves pages, the API, /metrics and /healthz until SIGINT or SIGTERM."""
+    """Serves pages, the API, /metrics and the probes until SIGINT or SIGTERM."""
     check_settings(settings)
     console_settings = ConsoleSettings.load()
     log_as_json("console", settings.log_level)
     logging.getLogger("uvicorn").addHandler(_JsonLogHandler(logging.WARNING))
-    connections = Connections(settings)
+    refitter_url = console_settings.refitter_url
+    history_copy = HistoryCopy(settings, refitter_url) if refitter_url else None
+    connections = Connections(settings, history_copy)
     stopping = threading.Event()
     config = uvicorn.Config(
         create_app(connections, console_settings),
@@ -48,6 +51,10 @@ def serve(settings: Settings, port: int) -> None:
             port=listener.getsockname()[1],
             sign_in=bool(console_settings.users),
         )
+        if history_copy:
+            threading.Thread(
+                target=history_copy.update_periodically, args=[stopping], daemon=True
+            ).start()
         uvicorn.Server(config).run([listener])
     stopping.set()
     connections.close()

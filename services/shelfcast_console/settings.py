@@ -1,5 +1,6 @@
 """The console's own settings, from `SHELFCAST_CONSOLE_*` variables."""
 
+import re
 from ipaddress import ip_address
 from typing import Annotated, Any, Self
 
@@ -10,6 +11,8 @@ from shelfcast.errors import ShelfcastError
 from shelfcast_console.web.users import User
 
 PREFIX = "SHELFCAST_CONSOLE_"
+
+_URL_OF_A_HOST = re.compile(r"https?://([\w-]+(\.[\w-]+)*\.?|\[[\da-fA-F:]+\])(:\d{1,5})?/?")
 
 
 class ConsoleSettings(BaseSettings):
@@ -37,6 +40,11 @@ class ConsoleSettings(BaseSettings):
     session_hours: float = Field(
         default=12, gt=0, le=24 * 90, description="How long a sign-in lasts."
     )
+    refitter_url: str | None = Field(
+        default=None,
+        description="`http://HOST:PORT` of the refitter's metrics, if the two share no `data_dir`. "
+        "The console then keeps a copy of the history files. Both need the `history_token`.",
+    )
 
     @classmethod
     def load(cls, **given: Any) -> Self:
@@ -63,6 +71,13 @@ class ConsoleSettings(BaseSettings):
     @classmethod
     def _parse_hosts(cls, names: Any) -> Any:
         return _split(names.lower()) if isinstance(names, str) else names
+
+    @field_validator("refitter_url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url and not _URL_OF_A_HOST.fullmatch(url):
+            raise ValueError("write it as http://HOST:PORT")
+        return url
 
     @model_validator(mode="after")
     def _others_must_sign_in(self) -> Self:

@@ -8,8 +8,13 @@ archive. Start with its one stage, in `refitter_stage`, which uses the other mod
 2. `refit_schedule` says whether a refit is due, and for which period.
 3. `model_fitting` fits the model and publishes it.
 4. `studies` runs the studies that are due: the clusters, and those in `launch_studies`.
+
+Apart from the stage, `history_route` serves the archive to consoles on other machines.
 """
 
+from shelfcast.history import archive_listing
+from shelfcast_refitter.history_route import answer_history
 from shelfcast_refitter.refitter_stage import RefitterStage
 
 STAGES = (RefitterStage,)
+ROUTES = {archive_listing.ROUTE: answer_history}

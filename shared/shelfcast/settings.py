@@ -128,6 +128,12 @@ class Settings(StatedTerms, BaseSettings):
         default=Path(".shelfcast"),
         description="Holds the history files, which the refitter writes and the console reads.",
     )
+    history_token: str | None = Field(
+        default=None,
+        repr=False,
+        description="A long random secret. With one, the refitter serves the history files on its "
+        "metrics port to the consoles that have the same.",
+    )
     worker_id: str | None = Field(
         default=None,
         description="A lasting name that no other worker of the service has. With one, a "

@@ -15,7 +15,9 @@ FOLDER = DEPLOY / "kubernetes"
 FILES = yaml.safe_load((FOLDER / "kustomization.yml").read_text())["resources"]
 OBJECTS = [item for name in FILES for item in yaml.safe_load_all((FOLDER / name).read_text())]
 (SETTINGS,) = [item["data"] for item in OBJECTS if item["kind"] == "ConfigMap"]
-PODS = [item["spec"]["template"]["spec"] for item in OBJECTS if item["kind"] == "StatefulSet"]
+SPECS = {(item["kind"], item["metadata"]["name"]): item.get("spec", {}) for item in OBJECTS}
+TEMPLATES = [spec["template"] for spec in SPECS.values() if "template" in spec]
+PODS = [template["spec"] for template in TEMPLATES]
 CONTAINERS = {container["name"]: container for pod in PODS for container in pod["containers"]}
 
 
@@ -47,8 +49,24 @@ def test_probes_ask_the_port_that_is_served_and_only_readiness_minds_the_servers
     (port,) = container["ports"]
     assert str(port["containerPort"]) == variables(service)["SHELFCAST_METRICS_PORT"]
     probes = [container[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")]
-    assert [probe["path"] for probe in probes] == ["/metrics", "/metrics", "/healthz"]
+    readiness = "/readyz" if service == "console" else "/healthz"
+    assert [probe["path"] for probe in probes] == ["/metrics", "/metrics", readiness]
     assert {probe["port"] for probe in probes} == {port["name"]}
+
+
+def test_the_consoles_service_leads_to_a_pod_that_holds_nothing_else():
+    selector = SPECS["Service", "shelfcast-console"]["selector"]
+    (pod,) = [t["spec"] for t in TEMPLATES if selector.items() <= t["metadata"]["labels"].items()]
+    assert [container["name"] for container in pod["containers"]] == ["console"]
+
+
+def test_the_console_finds_the_refitter_whether_that_is_ready_or_not():
+    headless = SPECS["StatefulSet", "shelfcast-refitter"]["serviceName"]
+    assert SPECS["Service", headless]["publishNotReadyAddresses"]
+    port = variables("refitter")["SHELFCAST_METRICS_PORT"]
+    url = variables("console")["SHELFCAST_CONSOLE_REFITTER_URL"]
+    assert url == f"http://shelfcast-refitter-0.{headless}:{port}"
+    ConsoleSettings.load(refitter_url=url)
 
 
 def test_pods_run_as_the_images_user_who_is_not_root():
@@ -60,5 +78,6 @@ def test_pods_run_as_the_images_user_who_is_not_root():
 
 
 def test_no_secret_is_written_down():
+    secrets = {"SHELFCAST_REDIS", "SHELFCAST_KAFKA_PASSWORD", "SHELFCAST_HISTORY_TOKEN"}
     for service in CONTAINERS:
-        assert not {"SHELFCAST_REDIS", "SHELFCAST_KAFKA_PASSWORD"} & variables(service).keys()
+        assert not secrets & variables(service).keys()

@@ -19,6 +19,7 @@ from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
+from shelfcast_console.reading.history_copy import HistoryCopy
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.network_totals import NetworkTotals
 from shelfcast_console.reading.snapshot import Snapshot
@@ -43,7 +44,8 @@ class Connections:
     connects before the first request, so the console starts while a server is away.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, history_copy: HistoryCopy | None = None) -> None:
+        """Without a `history_copy`, it reads the refitter's own files in the data directory."""
         self.settings = settings
         self.kafka = KafkaClient(settings)
         self.redis_client = RedisClient(settings, _REDIS_PATIENCE)
@@ -51,6 +53,8 @@ class Connections:
         self.study_runner = StudyRunner(self.kafka)
         self.network_totals = NetworkTotals()
         self.dead_letters = deque[DeadLetter](maxlen=_DEAD_LETTERS_KEPT)  # the latest first
+        self._history_copy = history_copy
+        self._archive_settings = history_copy.settings if history_copy else settings
         self._catalog_replica = CatalogReplica(settings)
         self._message_cache = MessageCache()
         self._follower = TopicFollower(self.kafka, _FOLLOWED_TOPICS, self._receive)
@@ -86,14 +90,16 @@ class Connections:
                 self._catalog_replica.models,
                 self._message_cache,
                 self.state_reader,
-                self.archive(),
+                self.archive,
             )
 
     def archive(self) -> Archive:
         """The history files. It is the same object until the refitter saves their index again."""
+        if self._history_copy:
+            self._history_copy.check()
         saved_at = self._archive_saved_at()
         if self._archive is None or self._archive[0] != saved_at:
-            self._archive = saved_at, Archive(self.settings)
+            self._archive = saved_at, Archive(self._archive_settings)
         return self._archive[1]
 
     def change_token(self) -> str:
@@ -121,7 +127,7 @@ class Connections:
 
     def _archive_saved_at(self) -> int:
         try:
-            return index_path(self.settings).stat().st_mtime_ns
+            return index_path(self._archive_settings).stat().st_mtime_ns
         except FileNotFoundError:
             return 0
 

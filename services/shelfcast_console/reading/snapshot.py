@@ -1,5 +1,6 @@
 """Gives one request the catalog, the published messages, and how far the network has traded."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -31,7 +32,12 @@ class Snapshot:
     models: ModelRegistry
     messages: MessageCache
     state_reader: StateReader
-    archive: Archive
+    open_archive: Callable[[], Archive]
+
+    @cached_property
+    def archive(self) -> Archive:
+        """It is opened only if a handler asks, so that sending a plan needs no history files."""
+        return self.open_archive()
 
     @property
     def calendar(self) -> Calendar:

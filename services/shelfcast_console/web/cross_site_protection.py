@@ -19,7 +19,7 @@ _SECURITY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data", "text/plain")
-_PROBED_PATHS = ("/healthz", "/metrics")
+_PROBED_PATHS = ("/healthz", "/readyz", "/metrics")
 
 
 class CrossSiteProtection:

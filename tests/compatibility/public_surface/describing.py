@@ -47,6 +47,7 @@ PATHS_OUTSIDE_THE_API = (
     "/openapi.json",
     "/product",
     "/products",
+    "/readyz",
     "/rules",
     "/what-if",
 )

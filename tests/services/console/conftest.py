@@ -141,8 +141,8 @@ def console():
     """Starts a console in this process, with no sign-in, and returns a client for it."""
     with ExitStack() as teardown:
 
-        def start(settings):
-            connections = Connections(settings)
+        def start(settings, history_copy=None):
+            connections = Connections(settings, history_copy)
             teardown.callback(connections.close)
             return TestClient(create_app(connections, ConsoleSettings()), "http://localhost")
 

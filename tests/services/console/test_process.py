@@ -10,7 +10,9 @@ import sys
 import httpx
 import pytest
 
+from redis_topologies import RedisServers
 from shelfcast.settings import Settings
+from shelfcast.stack.ports import LOOPBACK
 
 RUN = [sys.executable, "-m", "shelfcast", "run", "console"]
 CLOSE = {"sale_point": "x", "period": "2026-03-04"}
@@ -41,6 +43,7 @@ def test_it_starts_without_servers_says_503_and_stops_cleanly(environment, stop,
             with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
                 assert client.get("/").status_code == 200
                 assert client.get("/healthz").status_code == 503
+                assert client.get("/readyz").status_code == 503
                 answer = client.post("/api/events/closes", json=CLOSE)
             assert (answer.status_code, answer.json()["error"][:5]) == (503, "Kafka")
             process.send_signal(stop)
@@ -56,8 +59,23 @@ def test_without_redis_reading_says_503_and_tills_can_still_send(world, console,
     answer = client.get("/api/orders?sale_point=shop-000")
     assert (answer.status_code, answer.json()["error"][:5]) == (503, "Redis")
     assert "secret" not in answer.text
+    assert client.get("/healthz").status_code == 503
+    assert client.get("/readyz", headers={"Host": "192.0.2.7:8080"}).text == "ok\n"
     count = CLOSE | {"sku": "x", "quantity": 1}
     assert client.post("/api/events/stock", json=count).status_code == 202
+
+
+@pytest.mark.servers
+def test_it_leaves_a_redis_that_has_stopped_serving(world, console, tmp_path):
+    with RedisServers(tmp_path) as redis_servers:
+        old, new = redis_servers.server("--replica-serve-stale-data", "no"), redis_servers.server()
+        proxy = redis_servers.proxy(old)
+        client = console(world.stack.settings.changed(redis=proxy.url))
+        assert client.get("/healthz").status_code == 200
+        old.client.replicaof(LOOPBACK, old.port)  # a replica whose link never comes up
+        assert client.get("/healthz").status_code == 503
+        proxy.target = new
+        assert client.get("/healthz").status_code == 200
 
 
 @pytest.mark.servers

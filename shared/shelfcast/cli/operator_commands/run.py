@@ -36,4 +36,4 @@ def run(service: Annotated[Service, Argument(help="The service to run.")]) -> No
     if service is Service.CONSOLE:
         package.serve(settings, port)
     else:
-        serve(service, package.STAGES, settings, port)
+        serve(service, package.STAGES, settings, port, getattr(package, "ROUTES", {}))

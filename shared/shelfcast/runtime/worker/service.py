@@ -4,9 +4,9 @@ import logging
 import os
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
-from http.server import ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import structlog
 from prometheus_client import MetricsHandler
@@ -21,6 +21,9 @@ from shelfcast.runtime.stages.stage import Stage
 from shelfcast.runtime.worker.worker import Worker
 from shelfcast.settings import Settings
 
+# A service's own answers to GET requests, by the beginning of their path.
+Routes = Mapping[str, Callable[[Settings, BaseHTTPRequestHandler], None]]
+
 _BACKGROUND_NICENESS = 10
 
 
@@ -34,7 +37,13 @@ def check_settings(settings: Settings) -> None:
         public_holidays(settings.country)
 
 
-def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: int) -> None:
+def serve(
+    name: str,
+    stages: Sequence[type[Stage]],
+    settings: Settings,
+    port: int,
+    routes: Routes | None = None,
+) -> None:
     """Runs the stages until KeyboardInterrupt, or until one of them cannot go on."""
     check_settings(settings)
     log_as_json(name, settings.log_level)
@@ -44,7 +53,7 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     stopping = threading.Event()
     failures: list[Exception] = []
     workers = [Worker(stage, settings, stopping) for stage in stages]
-    server = _monitoring_server(settings.metrics_host, port, workers)
+    server = http_server(settings, port, workers, routes or {})
 
     def work(worker: Worker) -> None:
         try:
@@ -69,7 +78,12 @@ def serve(name: str, stages: Sequence[type[Stage]], settings: Settings, port: in
     structlog.get_logger().info("stopped")
 
 
-def _monitoring_server(host: str, port: int, workers: Sequence[Worker]) -> ThreadingHTTPServer:
+def http_server(
+    settings: Settings, port: int, workers: Sequence[Worker], routes: Routes
+) -> ThreadingHTTPServer:
+    """A server for /metrics, /healthz and the routes, which is bound but not yet serving."""
+    host = settings.metrics_host
+
     class Handler(MetricsHandler):
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
@@ -77,6 +91,8 @@ def _monitoring_server(host: str, port: int, workers: Sequence[Worker]) -> Threa
                 super().do_GET()
             elif path == "/healthz":
                 self.answer_health()
+            elif route := next(filter(path.startswith, routes), None):
+                routes[route](settings, self)
             else:
                 self.answer(HTTPStatus.NOT_FOUND, "try /metrics or /healthz")
 
