@@ -23,7 +23,7 @@ BENCHMARKS = {
     "reading": "file_reading_time",
     "console": "console_page_time",
     "recovery": "recovery_time",
-    "soak": "memory_growth",
+    "soak": "soak",
 }
 
 

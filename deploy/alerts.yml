@@ -94,6 +94,13 @@ groups:
           summary: A refit failed, and the model before it still serves.
           runbook: docs/runbook.md#shelfcastrefitfailed
 
+      - alert: ShelfcastSnapshotOld
+        expr: time() - (max(shelfcast_snapshot_timestamp_seconds) > 0) > 48 * 3600
+        labels: {severity: ticket}
+        annotations:
+          summary: The last snapshot is over two days old.
+          runbook: docs/runbook.md#shelfcastsnapshotold
+
       - alert: ShelfcastForecastBiased
         expr: abs(avg by (family) (shelfcast_forecast_bias)) > 0.2
         for: 1d

@@ -175,7 +175,7 @@ class Deployment:
         if settle:
             self.driver.wait()
         ends = self.kafka.end_offsets([topic])
-        with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
+        with PartitionReader(self.kafka, self.kafka.beginning_offsets(list(ends))) as reader:
             messages = [json.loads(value) for _, _, value in reader.read_to(ends)]
         wanted = json.loads(json.dumps(matching, default=str))
         return [message for message in messages if wanted.items() <= message.items()]
@@ -186,6 +186,17 @@ class Deployment:
     def lines(self, topic, sale_point, offset, field):
         message = self.latest(topic, sale_point=sale_point, period=day(offset))
         return {line["sku"]: line[field] for line in message["lines"]}
+
+
+def run_worker(stage, stack):
+    """Runs a worker that should stop by itself."""
+    stopping = threading.Event()
+    limit = threading.Timer(60, stopping.set)
+    limit.start()
+    try:
+        Worker(stage, stack.settings, stopping).run()
+    finally:
+        limit.cancel()
 
 
 def sale(sale_point, offset, sku, quantity, **more):

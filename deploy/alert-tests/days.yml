@@ -35,6 +35,23 @@ tests:
               summary: The newest model is over 15 days old.
               runbook: docs/runbook.md#shelfcastmodelold
 
+  - name: snapshots that have stopped
+    interval: 1h
+    input_series:
+      - series: shelfcast_snapshot_timestamp_seconds{job="refitter"}
+        values: 3600x60
+      - series: shelfcast_snapshot_timestamp_seconds{job="ledger"}
+        values: 0x60
+    alert_rule_test:
+      - {alertname: ShelfcastSnapshotOld, eval_time: 40h, exp_alerts: []}
+      - alertname: ShelfcastSnapshotOld
+        eval_time: 50h
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations:
+              summary: The last snapshot is over two days old.
+              runbook: docs/runbook.md#shelfcastsnapshotold
+
   - name: bias either way
     interval: 1h
     input_series:

@@ -32,9 +32,10 @@ Revisions rise, but not always by one. The same revision may arrive twice, with 
 content. A message over 900 KB comes in `parts`, which differ in their `lines`."""
 
 RETENTION_RULES = """\
-A service creates the topics that are missing, and does not alter those that exist. None is
-compacted or limited in size: many messages share a key, and a rebuild reads them all. So
-Kafka's disk grows with the history.
+A service creates the topics that are missing, and does not alter those that exist. None may be
+compacted: many messages share a key, and all of them count. "For ever" holds unless you
+[limit retention](../how-to/recover.md#limit-what-kafka-keeps). Workers and `shelfcast status` check
+[the settings of existing topics](../how-to/recover.md#check-topics-that-you-created).
 
 `stock` and `closes` are created with `message.timestamp.type=LogAppendTime`, so that the broker
 says which of two counts or closes is the later. Set that on older topics too. Without it, the order
@@ -51,6 +52,8 @@ INTERNAL_TOPICS = {
     "internal.shares": "Each sale point's contribution to the depot and network forecasts.",
     "internal.open-periods": "Sales so far, and word of each sale point with new forecasts.",
     "internal.replans": "Word of each sale point with new orders.",
+    "internal.snapshots": "Where the table of contents of each snapshot is.",
+    "internal.snapshot-pages": "The contents of the last snapshots.",
 }
 
 # Each stage's service, its job, and the most workers that it can use.
@@ -136,6 +139,8 @@ def _retention() -> Iterator[str]:
 
 def _storage(topic: str) -> tuple[str, str, str]:
     """A topic's partitions, how long it is kept, and whether it may gain partitions."""
+    if topic in (topics.SNAPSHOTS, topics.SNAPSHOT_PAGES):
+        return "1", "The last two snapshots", "**No**"
     if topic in topics.ONE_PARTITION:
         return "1", "For ever", "**No**"
     if topic in topics.RESULTS:

@@ -33,7 +33,6 @@ class TotalsStage(CatalogStage):
         for change in self.changes(step):
             if change.event_type is Estimate and change.period is not None:
                 aggregation.mark_stale(change.period)
-        self.forget_changes()
         if step.messages:
             aggregation.add(received_values(step.store, self.settings, Contribution, step.values()))
         if aggregation.stale.periods and self.is_debounce_over(step):

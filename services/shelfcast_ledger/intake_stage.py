@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -11,10 +10,8 @@ from confluent_kafka import Message
 
 from shelfcast.arrays import Ints
 from shelfcast.contracts import topics
-from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.parts import halved_to_fit
 from shelfcast.engine.catalog import InputChange
-from shelfcast.engine.plan_validation import check_names
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -62,12 +59,8 @@ class IntakeStage(CatalogStage):
         return ("sale-points",)
 
     def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
-        with suppress(BadEvent):  # the gate makes the dead letter
-            event = decode(partition_id.topic, value)
-            check_names(event)  # which is all that the gate asks of a sale point
-            self.catalog.apply(event)
         self._decoded.clear()  # in a new time zone, a sale may fall on another day
-        return []
+        return super().receive(partition_id, value)
 
     def is_urgent(self, partition_id: PartitionId, messages: list[Message]) -> bool:
         return not messages or (messages[0].offset() or 0) < self._awaited.offset(partition_id)

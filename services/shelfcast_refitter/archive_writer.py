@@ -10,7 +10,9 @@ from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.parts import MessageJoiner, PartBuffer
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
+from shelfcast.errors import ShelfcastError
 from shelfcast.history.archive import Archive
+from shelfcast.operations.lost_messages import lost_history
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -24,18 +26,21 @@ _DECODER = msgspec.json.Decoder(messages.Observation)
 class ArchiveWriter:
     """Joins the parts of each message, adds it to the archive, and saves that from time to time.
 
-    The refitter hands it every message of `TOPICS`. The archive records how far the topics have
+    The refitter hands it every message of `topics.ARCHIVED`. The archive records how far they have
     been copied, and the refitter reads on from there after a restart, so a crash loses nothing.
     """
-
-    TOPICS = ("observations", topics.ACCURACY)
 
     def __init__(self, kafka: KafkaClient) -> None:
         self.archive = Archive(kafka.settings, kafka.identity("observations"))
         copied = self.archive.index.positions
-        ends = kafka.end_offsets(self.TOPICS)
+        ends = kafka.end_offsets(topics.ARCHIVED)
         if any(copied.get(str(partition_id), 0) > end for partition_id, end in ends.items()):
             self.archive.start_afresh()  # Kafka was restored from a copy older than the files
+        if lost := lost_history(kafka):
+            raise ShelfcastError(
+                f"{lost[0]}. Bring back {self.archive.folder} with `shelfcast restore FILE "
+                "--history-only`, or accept the loss with `shelfcast rebuild --skip-missing`."
+            )
         self._calendar = kafka.settings.calendar
         self._observation_parts = MessageJoiner[messages.Observation]()
         self._accuracy_parts = PartBuffer[bytes]()
@@ -72,7 +77,7 @@ class ArchiveWriter:
             copied = {
                 str(partition_id): offset
                 for partition_id, offset in positions.items()
-                if partition_id.topic in self.TOPICS
+                if partition_id.topic in topics.ARCHIVED
             }
         else:
             copied = self.archive.index.positions

@@ -1,4 +1,4 @@
-"""Keeps the archive current, and runs the refits and studies that are due."""
+"""Keeps the archive current, and runs the refits, studies and snapshots that are due."""
 
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from shelfcast.runtime.stages.stage import Step
 from shelfcast_refitter.archive_writer import ArchiveWriter
 from shelfcast_refitter.model_fitting import ModelFitter
 from shelfcast_refitter.refit_schedule import PendingRefits, RefitWait
+from shelfcast_refitter.snapshot_schedule import SnapshotSchedule
 from shelfcast_refitter.studies import Studies
 
 _CATALOG_LOG = PartitionId(topics.CATALOG_LOG, 0)
@@ -29,29 +30,34 @@ class RefitterStage(CatalogStage):
     Its own topic, `refits`, has one partition, so of several refitters one works and the rest stand
     by. A step runs when a request comes or a followed topic moves, and again at once while a refit
     or a study is still due. A refit blocks its step, and no order waits for it: the forecaster goes
-    on with the model that it has until it reads the new one.
+    on with the model that it has until it reads the new one. Snapshots are taken here too.
     """
 
     name = "refitter"
     batch = 100
     stateless = True  # its past is in the archive and on `models`
     background = True
+    needs_past_plans = True
 
     def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
-        # These come first, because the base class asks `start_of` where to begin reading.
-        self._archive_writer = ArchiveWriter(kafka)
+        super().__init__(kafka, redis_client)
         self._archive = self._archive_writer.archive
         self._archived_at_start = dict(self._archive.index.positions)
-        super().__init__(kafka, redis_client)
         self._refit_wait = RefitWait(kafka, redis_client)
         self._fitter = ModelFitter(self.catalog, self._archive, self.models)
         self._studies = Studies(self.catalog, self._archive)
+        self._snapshots = SnapshotSchedule(kafka, redis_client, self.snapshot_log)
+
+    @cached_property
+    def _archive_writer(self) -> ArchiveWriter:
+        """The base class first needs it for `start_of`, once it knows that no restore is on."""
+        return ArchiveWriter(self.kafka)
 
     def start_of(self, partition_id: PartitionId) -> int:
-        return self._archived_at_start.get(str(partition_id), 0)
+        return self._archive_writer.archive.index.positions.get(str(partition_id), 0)
 
     def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
-        if partition_id.topic not in ArchiveWriter.TOPICS:
+        if partition_id.topic not in topics.ARCHIVED:
             return super().receive(partition_id, value)
         if self._archive.is_full:
             self._archive_writer.save(self.reader.positions)
@@ -62,11 +68,13 @@ class RefitterStage(CatalogStage):
         super().follow(to_the_end)
         self._archive_writer.save_if_due(self.reader.positions)
 
+    def followed(self) -> dict[str, int]:
+        return super().followed() | self._snapshots.clock_position()
+
     def step(self, step: Step) -> None:
         pending = get_one(step.store, PendingRefits) or PendingRefits()
         changes = self.changes(step)
         joining = self._joining_sale_points(step, changes)
-        self.forget_changes()
         changes += self._missed_changes(step)
         pending.requested |= _read_requests(step)
         pending.note_changes(changes, self.settings)
@@ -86,10 +94,13 @@ class RefitterStage(CatalogStage):
             release_memory()
         step.store.put((), pending)
         step.busy |= period is not None
+        if not step.busy:
+            self._snapshots.run_if_due(self._archive.index.positions)
 
     def close(self) -> None:
         super().close()
-        self._archive_writer.save(self.reader.positions)
+        if not self._archive.is_saved:
+            self._archive_writer.save(self.reader.positions)
 
     def _joining_sale_points(self, step: Step, changes: list[InputChange]) -> set[str]:
         """The changed sale points that were described after the network's first observation.
@@ -120,7 +131,7 @@ class RefitterStage(CatalogStage):
             ):
                 _, timestamp = message.timestamp()
                 first_times.append(timestamp)
-        return self.kafka.offset_at(_CATALOG_LOG, min(first_times, default=0))
+        return self.kafka.offsets_at([_CATALOG_LOG], min(first_times, default=0))[_CATALOG_LOG]
 
     def _missed_changes(self, step: Step) -> list[InputChange]:
         """Stands in for observations that were archived, but that no committed step has seen.

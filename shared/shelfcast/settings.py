@@ -123,7 +123,21 @@ class Settings(StatedTerms, BaseSettings):
         le=10_000,
         description="The partitions of the topics that the services create.",
     )
-    replication: int = Field(default=1, ge=1, description="The replication factor of those topics.")
+    replication: int | None = Field(
+        default=None,
+        ge=1,
+        description="The replication factor of those topics. When unset, the brokers' default.",
+    )
+    snapshot_hours: float = Field(
+        default=24,
+        ge=0,
+        description="The time between the snapshots that the refitter takes. 0 turns them off.",
+    )
+    retention_days: Positive | None = Field(
+        default=None,
+        description="The age at which messages are deleted from every topic, if the last two "
+        "snapshots make them unnecessary. When unset, all that state is built from stays.",
+    )
     data_dir: Path = Field(
         default=Path(".shelfcast"),
         description="Holds the history files, which the refitter writes and the console reads.",
@@ -358,6 +372,12 @@ class Settings(StatedTerms, BaseSettings):
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         return init_settings, env_settings, TomlConfigSettingsSource(settings_cls)
+
+    @model_validator(mode="after")
+    def _retention_has_snapshots(self) -> Self:
+        if self.retention_days and not self.snapshot_hours:
+            raise ValueError("`retention_days` needs snapshots, so `snapshot_hours` cannot be 0")
+        return self
 
     @field_validator("campaign_starts", mode="before")
     @classmethod

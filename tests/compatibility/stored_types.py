@@ -12,10 +12,15 @@ import shelfcast
 from kit import SERVICES
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
+from shelfcast.engine.training.model_registry import SavedModels
 from shelfcast.history.archive import ArchiveIndex
+from shelfcast.operations.backup_file import BackupContents, LogPage
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.redis.partition_copy import StatePage
 from shelfcast.runtime.redis.progress import Progress
-from shelfcast.runtime.stages.catalog_log import CatalogBatch
+from shelfcast.runtime.snapshots.snapshot import Section, Snapshot
+from shelfcast.runtime.stages.catalog_log import CatalogBatch, SavedCatalogLog
+from shelfcast.runtime.stages.catalog_replica import SavedLaunches
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast_ledger.counting_messages import CountingMessage
@@ -32,6 +37,14 @@ _ELSEWHERE = {
     "internal.cases": ExceptionBatch,
     "internal.entries": CountingMessage,
     "internal.reviews": AccuracyRecord,
+    "internal.snapshots": Section,
+    "snapshot": Snapshot,
+    "snapshot internal.bulletins": SavedCatalogLog,
+    "snapshot launches": SavedLaunches,
+    "snapshot models": SavedModels,
+    "snapshot state": StatePage,
+    "backup contents.json": BackupContents,
+    "backup log": LogPage,
     "envelope": Envelope,
     "outbox": OutgoingRecord,
     "progress": Progress,

@@ -1,15 +1,18 @@
 """`shelfcast status`, and the guards that stop a stage before it skips anything."""
 
-import threading
-
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import AdminClient, NewPartitions
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+)
 
-from kit import STAGES, Deployment, sale, until
+from kit import STAGES, Deployment, run_worker, sale, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.server_clients import ServerClients
-from shelfcast.runtime.worker.worker import Worker
 from shelfcast.stack.ports import Ports
 from shelfcast_ledger import CountingStage, IntakeStage
 
@@ -26,17 +29,6 @@ def status_of(operate, stack, patience=60):
 
 def admin_of(stack):
     return AdminClient({"bootstrap.servers": stack.settings.kafka})
-
-
-def run_worker(stage, stack):
-    """Runs a worker that should stop by itself."""
-    stopping = threading.Event()
-    limit = threading.Timer(60, stopping.set)
-    limit.start()
-    try:
-        Worker(stage, stack.settings, stopping).run()
-    finally:
-        limit.cancel()
 
 
 def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
@@ -125,3 +117,32 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
         stack.kafka = ServerClients(stack.settings).kafka  # the old producer knew the old topic
         stack.send("sales", sale("shop", 0, "a", 2, id="late"), partition=0)
         assert stack.lines("observations", "shop", 0, "sold") == {"a": 3}
+
+
+def test_unsuitable_settings_of_existing_topics_are_named(servers, tmp_path, operate):
+    with Deployment(servers, tmp_path, stages=[]) as stack:
+        prefix = stack.settings.prefix
+        changes = {"sales": ("cleanup.policy", "compact"), "models": ("retention.ms", "3600000")}
+        resources = [
+            ConfigResource(
+                "topic",
+                prefix + topic,
+                incremental_configs=[
+                    ConfigEntry(*setting, incremental_operation=AlterConfigOpType.SET)
+                ],
+            )
+            for topic, setting in changes.items()
+        ]
+        admin = admin_of(stack)
+        for answer in admin.incremental_alter_configs(resources).values():
+            answer.result()
+
+        def problems():
+            return [text for text in status_of(operate, stack)[1] if text.startswith(prefix)]
+
+        until(lambda: len(problems()) == 2)
+        expiring, compacted = problems()
+        assert expiring.startswith(f"{prefix}models: Kafka deletes messages after 1 h")
+        assert compacted.endswith("Set `cleanup.policy=delete`.")
+        with pytest.raises(ShelfcastError, match=f"{prefix}sales: compaction keeps one message"):
+            run_worker(IntakeStage, stack)

@@ -2,14 +2,13 @@
 
 import json
 import random
-import threading
 import uuid
 
 import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from kit import Deployment, day, until
+from kit import Deployment, day, run_worker, until
 from shelfcast import Client
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import Codec
@@ -20,7 +19,6 @@ from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
-from shelfcast.runtime.worker.worker import Worker
 from shelfcast_ledger import PlanGateStage
 
 pytestmark = pytest.mark.servers
@@ -83,13 +81,9 @@ def test_a_message_over_a_topics_own_limit_stops_the_worker_and_is_not_lost(serv
     admin.create_topics([small])[small.topic].result()
     with Deployment(servers, tmp_path, stages=[], prefix=prefix) as stack:
         stack.send("products", {"sku": "bread", "name": random.Random(0).randbytes(300).hex()})
-        stopping = threading.Event()
-        limit = threading.Timer(60, stopping.set)
-        limit.start()
         cause = rf"refused \d+ bytes for {small.topic}: .*too large.*`max.message.bytes`"
         with pytest.raises(ShelfcastError, match=cause):
-            Worker(PlanGateStage, stack.settings, stopping).run()
-        limit.cancel()
+            run_worker(PlanGateStage, stack)
         lease = Lease(RedisClient(stack.settings), "gate", PartitionId("products", 0))
         assert [record.topic for record in lease.unpublished] == ["internal.bulletins"]
 

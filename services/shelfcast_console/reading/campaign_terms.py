@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from shelfcast.contracts.events import NONE, Campaign
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.catalog import EVERYWHERE
+from shelfcast.engine.catalog.campaigns import EVERYWHERE
 
 
 class CampaignTerms(NamedTuple):

@@ -19,6 +19,7 @@ from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
+from shelfcast_console.reading.catalog_follower import CatalogFollower
 from shelfcast_console.reading.history_copy import HistoryCopy
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.network_totals import NetworkTotals
@@ -26,9 +27,7 @@ from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.reading.study_runner import StudyRunner
 from shelfcast_console.reading.topic_follower import TopicFollower
 
-_FOLLOWED_TOPICS = tuple(
-    dict.fromkeys((*CatalogReplica.TOPICS, *MessageCache.TOPICS, "dead-letters"))
-)
+_FOLLOWED_TOPICS = (*MessageCache.TOPICS, "dead-letters")
 _CATCH_UP_EVERY = 300.0  # seconds between the reads that no request has asked for
 _KAFKA_TRUSTED_FOR = 0.5  # seconds after it last answered
 _REDIS_PATIENCE = 5.0  # seconds
@@ -55,7 +54,7 @@ class Connections:
         self.dead_letters = deque[DeadLetter](maxlen=_DEAD_LETTERS_KEPT)  # the latest first
         self._history_copy = history_copy
         self._archive_settings = history_copy.settings if history_copy else settings
-        self._catalog_replica = CatalogReplica(settings)
+        self._catalog_follower = CatalogFollower(self.kafka, CatalogReplica.TOPICS)
         self._message_cache = MessageCache()
         self._follower = TopicFollower(self.kafka, _FOLLOWED_TOPICS, self._receive)
         self._preparing = threading.Lock()
@@ -84,10 +83,10 @@ class Connections:
         self.check_kafka()
         # Without Redis the services stand still, and nothing is current.
         self.redis_client.connection.ping()
-        with self._follower.caught_up():
+        with self._catalog_follower.caught_up(), self._follower.caught_up():
             yield Snapshot(
-                self._catalog_replica.catalog,
-                self._catalog_replica.models,
+                self._catalog_follower.replica.catalog,
+                self._catalog_follower.replica.models,
                 self._message_cache,
                 self.state_reader,
                 self.archive,
@@ -106,7 +105,9 @@ class Connections:
         """A text that changes whenever anything that a page shows may have changed."""
         self.check_kafka()
         self.redis_client.connection.ping()
-        ends = self.kafka.end_offsets([*_FOLLOWED_TOPICS, "exceptions", "nowcasts"])
+        ends = self.kafka.end_offsets(
+            {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts"}
+        )
         return f"{sum(ends.values())}.{self._archive_saved_at()}"
 
     def catch_up_periodically(self, stopping: threading.Event) -> None:
@@ -123,6 +124,7 @@ class Connections:
     def close(self) -> None:
         """Closes the Kafka consumers that are idle. A later request opens them again."""
         self._follower.close_if_idle()
+        self._catalog_follower.close_if_idle()
         self.study_runner.close_if_idle()
 
     def _archive_saved_at(self) -> int:
@@ -132,8 +134,6 @@ class Connections:
             return 0
 
     def _receive(self, topic: str, value: bytes) -> None:
-        if topic in CatalogReplica.TOPICS:
-            self._catalog_replica.receive(topic, value)
         if topic in MessageCache.TOPICS:
             self._message_cache.add(topic, value)
         if topic == "dead-letters":

@@ -8,8 +8,7 @@ from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts import topics
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
-from shelfcast.runtime.stages.catalog_replica import CatalogReplica
-from shelfcast_console.reading.topic_follower import TopicFollower
+from shelfcast_console.reading.catalog_follower import CatalogFollower
 
 T = TypeVar("T")
 
@@ -24,18 +23,18 @@ class StudyRunner:
     """
 
     def __init__(self, kafka: KafkaClient) -> None:
-        self._catalog_replica = CatalogReplica(kafka.settings)
-        self._follower = TopicFollower(kafka, [topics.CATALOG_LOG], self._receive)
-        self._past_demand: tuple[Archive, PastDemand] | None = None
+        self._follower = CatalogFollower(kafka, [topics.CATALOG_LOG])
+        self._past_demand: tuple[tuple[Archive, int], PastDemand] | None = None
         self._results: dict[Hashable, Any] = {}  # the oldest first
 
     @contextmanager
     def past_demand(self, archive: Archive) -> Iterator[PastDemand]:
         """Studies share one object, and what it has cached, until the archive or a code changes."""
         with self._follower.caught_up():
-            if self._past_demand is None or self._past_demand[0] is not archive:
-                catalog = self._catalog_replica.catalog
-                self._past_demand = archive, PastDemand.of_archive(archive, catalog)
+            sources = archive, self._follower.recodings
+            if self._past_demand is None or self._past_demand[0] != sources:
+                catalog = self._follower.replica.catalog
+                self._past_demand = sources, PastDemand.of_archive(archive, catalog)
             yield self._past_demand[1]
 
     def run_once(self, key: Hashable, archive: Archive, study: Callable[[PastDemand], T]) -> T:
@@ -50,7 +49,3 @@ class StudyRunner:
 
     def close_if_idle(self) -> None:
         self._follower.close_if_idle()
-
-    def _receive(self, topic: str, value: bytes) -> None:
-        if any(change.recoded for change in self._catalog_replica.receive(topic, value)):
-            self._past_demand = None

@@ -2,7 +2,7 @@
 
 from shelfcast.contracts.events import Campaign, Driver
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.catalog import EVERYWHERE
+from shelfcast.engine.catalog.campaigns import EVERYWHERE
 
 
 class SupposedCatalog(Catalog):

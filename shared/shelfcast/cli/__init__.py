@@ -13,6 +13,7 @@ import sys
 import typer
 
 from shelfcast.cli.operator_commands import (
+    backup,
     copy_inputs,
     dead_letters,
     rebuild,
@@ -74,6 +75,8 @@ app.command()(recommend.recommend)
 app.command()(launch.launch)
 app.command()(status.status)
 app.command()(rebuild.rebuild)
+app.command()(backup.backup)
+app.command()(backup.restore)
 app.command()(copy_inputs.copy_inputs)
 app.add_typer(dead_letters.app, name="dead-letters", no_args_is_help=True)
 

@@ -1,6 +1,7 @@
 """Prints results to standard output, and progress, notes and errors to standard error."""
 
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 from rich import box
 from rich.console import Console
@@ -45,3 +46,8 @@ def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]], text_col
     for row in (header, *rows):
         cells = zip(row, aligns, widths, strict=True)
         print("  ".join(f"{cell:{align}{width}}" for cell, align, width in cells).rstrip())
+
+
+def local_time(seconds: float) -> str:
+    """A time since the epoch, to the minute and in this machine's zone."""
+    return f"{datetime.fromtimestamp(seconds).astimezone():%Y-%m-%d %H:%M %Z}"

@@ -1,7 +1,7 @@
 """Cutting long messages to fit Kafka's default size limit, and joining them again."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec.structs import replace
 
@@ -68,22 +68,22 @@ class PartBuffer(Generic[Part]):
     """
 
     def __init__(self) -> None:
-        self._waiting: dict[Hashable, dict[int, Part]] = {}
+        self.waiting: dict[Any, dict[int, Part]] = {}  # by message, and then by number
 
     @property
     def is_empty(self) -> bool:
-        return not self._waiting
+        return not self.waiting
 
     def add(self, message: Hashable, number: int, expected: int, part: Part) -> list[Part] | None:
         """Takes part `number` of a message. Returns all its parts in order, if this is the last."""
-        parts = self._waiting.setdefault(message, {})
+        parts = self.waiting.setdefault(message, {})
         parts[number] = part
         if complete := in_order(parts, expected):
-            del self._waiting[message]
+            del self.waiting[message]
         return complete
 
     def clear(self) -> None:
-        self._waiting.clear()
+        self.waiting.clear()
 
 
 class MessageJoiner(Generic[M]):

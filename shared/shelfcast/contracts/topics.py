@@ -66,11 +66,14 @@ CONTRIBUTIONS = "internal.shares"
 # Sales so far. A message with no value says that its key, a sale point, has new forecasts.
 OPEN_PERIODS = "internal.open-periods"
 REPLANS = "internal.replans"  # the key is a depot, and the value a sale point with new orders
+SNAPSHOTS = "internal.snapshots"  # a short message for each, which says where its pages are
+SNAPSHOT_PAGES = "internal.snapshot-pages"
+ARCHIVED = ("observations", ACCURACY)  # the refitter copies these into its history files
 # No state is rebuilt from these, and they are of no use once their period is over.
 TRANSIENT = ("nowcasts", OPEN_PERIODS, REPLANS)
 
 ALL = (
-    *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS),
+    *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS, SNAPSHOTS, SNAPSHOT_PAGES),
     *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS),
 )
 
@@ -104,3 +107,6 @@ FOLLOWS: dict[str, tuple[str, ...]] = {
     "dispatcher": (CATALOG_LOG,),
     "planner": (CATALOG_LOG, "models", "launches"),
 }
+
+# The topics from which state, catalogs and history files are built.
+STATE_SOURCES = frozenset().union(*STAGES.values(), *FOLLOWS.values()) - frozenset(TRANSIENT)

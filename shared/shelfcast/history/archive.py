@@ -1,13 +1,14 @@
 """Keeps the long history in Parquet files, as a copy of the observations and accuracy topics.
 
-Delete the files, and the refitter makes them again. They have a row per line, with `period` (its
-number), `sale_point`, `revision` and `sku`, and are sorted by SKU so that one product is quick to
-read. Periods are grouped in fixed blocks, and a file holds lines of one table and one block.
+If the files are lost, the refitter makes them again, provided that Kafka has deleted nothing. They
+have a row per line, with `period` (its number), `sale_point`, `revision` and `sku`, and are sorted
+by SKU so that one product is quick to read. Periods are grouped in fixed blocks, and a file holds
+lines of one table and one block.
 """
 
 import io
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -156,6 +157,18 @@ class Archive:
         for path in self.folder.glob("*.parquet"):
             if path.name not in kept:
                 path.unlink()
+
+    def replace_with(self, index: ArchiveIndex, files: Iterable[tuple[str, bytes]]) -> None:
+        """Puts a copy in place of these files. It has the index, and each file by its name."""
+        make_private_folder(self.folder)
+        self._index_path.unlink(missing_ok=True)
+        for name, content in files:
+            with open_private(self.folder / name) as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        self.index = index
+        self._write_index()
 
     def lines(
         self, table: Table, *where: pl.Expr, first: int = -(2**31), last: int = 2**31 - 1

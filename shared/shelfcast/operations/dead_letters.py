@@ -26,7 +26,8 @@ def read_dead_letters(kafka: KafkaClient, since: int = 0) -> Iterator[tuple[int,
     for message in scan(kafka, _PARTITION, start, end):
         with suppress(*UNREADABLE):
             letter = _DECODER.decode(message.value() or b"")
-            origin = (letter.topic, letter.partition, letter.offset)
+            # Offsets begin anew after a restore, so the payload is part of what tells two apart.
+            origin = (letter.topic, letter.partition, letter.offset, hash(letter.payload))
             if origin not in seen:
                 seen.add(origin)
                 yield message.offset() or 0, letter

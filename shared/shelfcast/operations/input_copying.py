@@ -4,17 +4,17 @@ import heapq
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 
 import msgspec
-from confluent_kafka import KafkaError, KafkaException, Message, Producer
+from confluent_kafka import KafkaException, Message
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
-from shelfcast.runtime.kafka.kafka_config import client_config
 from shelfcast.runtime.kafka.reader import scan
-from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 
 # Plans and master data come before the facts that they apply to, and closes after all they count.
 _LAST = (*(topic for topic in topics.FACTS if topic != "closes"), "closes", "refits")
@@ -22,13 +22,7 @@ ORDER = (*(topic for topic in topics.INPUTS if topic not in _LAST), *_LAST)
 
 TRANSACTION_SECONDS = 30.0  # how long to wait for another producer's open transaction
 _POLL_INTERVAL = 0.05  # seconds
-# A message that Kafka took compressed may be far over the broker's limit once it is unpacked.
-_PRODUCER_CONFIG: dict[str, str | int] = {
-    "enable.idempotence": True,
-    "compression.type": "zstd",
-    "message.max.bytes": 1_000_000_000,
-    "message.timeout.ms": 60_000,
-}
+_MESSAGES_AT_ONCE = 10_000
 
 
 class _SalePointField(msgspec.Struct):
@@ -109,32 +103,11 @@ def _require_no_more(source: KafkaClient, ends: dict[PartitionId, int]) -> None:
 
 def _publish(target: KafkaClient, topic: str, messages: Iterator[Message]) -> int:
     """A sale point's messages go to one partition, so that they keep their order."""
-    producer = Producer(client_config(target.settings) | _PRODUCER_CONFIG)
-    failures: list[KafkaError] = []
-
-    def note_failure(error: KafkaError | None, _: Message) -> None:
-        if error:
-            failures.append(error)
-
     count = 0
-    for message in messages:
-        value = message.value() or b""
-        key = _sale_point(value)
-        partition = target.partition_of(topic, key or "")
-        while True:
-            try:
-                producer.produce(
-                    target.prefix + topic, value, key, partition, on_delivery=note_failure
-                )
-                break
-            except BufferError:  # the producer's queue is full
-                producer.poll(_POLL_INTERVAL)
-        count += 1
-        if failures:
-            break
-    producer.flush()
-    if failures:
-        raise target.explained(KafkaException(failures[0]), f"a message for {target.prefix}{topic}")
+    while values := [message.value() or b"" for message in islice(messages, _MESSAGES_AT_ONCE)]:
+        records = (OutgoingRecord(topic, _sale_point(value), value) for value in values)
+        target.publish(records, compressed=True)
+        count += len(values)
     return count
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from confluent_kafka import KafkaException
@@ -13,17 +14,20 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.operations.lost_messages import lost_messages
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.topic_settings import check_topic_settings
 from shelfcast.runtime.recovery.committed_offsets import lost_progress
 from shelfcast.runtime.recovery.topic_identity import check_recorded_identity
 from shelfcast.runtime.redis.connector import greeting
 from shelfcast.runtime.redis.redis_client import RedisClient, primaries
 from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.scheduling.consumer_lag import lag_by_stage
+from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.stage import Stage
 
 Condition = Literal["running", "behind", "rebuilding", "stalled", "stopped", "broken"]
 
 _NEARLY_FULL = 0.9
+_SNAPSHOTS_MISSED = 2
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class SystemStatus:
     dead_letters: int = 0
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    last_snapshot: datetime | None = None
 
 
 def check_status(
@@ -66,6 +71,7 @@ def check_status(
     try:
         _require_topics(kafka)
         status.dead_letters = sum(kafka.end_offsets(["dead-letters"]).values())
+        _check_topics(kafka, status)
         _check_stages(kafka, redis_client, stages, patience, status)
         check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
@@ -85,6 +91,19 @@ def _require_topics(kafka: KafkaClient) -> None:
         raise ShelfcastError(
             f"{len(missing)} topics, such as {kafka.prefix}{missing[0]}, are missing or have no "
             "leader. Has a service ever run on this Kafka?"
+        )
+
+
+def _check_topics(kafka: KafkaClient, status: SystemStatus) -> None:
+    for severity, text in check_topic_settings(kafka, topics.ALL):
+        (status.warnings if severity == "warning" else status.problems).append(text)
+    snapshot = SnapshotLog(kafka).latest()
+    snapshot.check_complete()
+    status.last_snapshot = datetime.fromtimestamp(snapshot.taken, UTC) if snapshot.taken else None
+    hours = (time.time() - snapshot.taken) / 3600
+    if snapshot.taken and 0 < _SNAPSHOTS_MISSED * kafka.settings.snapshot_hours < hours:
+        status.warnings.append(
+            f"The last snapshot is {hours:,.0f} hours old. The refitter's log says why."
         )
 
 
@@ -138,7 +157,7 @@ def _check_stages(
     stalled = _stalled_stages(redis_client, ends, with_workers, patience)
     for name, waiting in lag_by_stage(redis_client, ends).items():
         condition: Condition = "behind" if waiting else "running"
-        if any(loss.stage == name for loss in losses):
+        if any(loss.reader == name for loss in losses):
             condition = "broken"
         elif not workers[name]:
             condition = "stopped"

@@ -7,7 +7,8 @@ then `redis.lease`. Each of these packages imports only those listed before it:
 - `kafka` publishes and reads.
 - `redis` holds leases and stored state.
 - `scheduling` decides when work runs.
+- `snapshots` keeps copies of the state in Kafka.
 - `stages` has what a stage is built from.
-- `recovery` detects and rebuilds lost state.
+- `recovery` takes snapshots, and detects and rebuilds lost state.
 - `worker` polls, steps and commits.
 """

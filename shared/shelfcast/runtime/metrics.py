@@ -44,6 +44,8 @@ CLOSE_TO_ORDER = Histogram(
 # Refitter
 REFITS = Counter("shelfcast_refits", "Refits, by whether they gave a new model.", ["result"])
 REFIT_SECONDS = Gauge("shelfcast_refit_seconds", "How long the last refit took.")
+SNAPSHOT_TIME = Gauge("shelfcast_snapshot_timestamp_seconds", "When the last snapshot was taken.")
+SNAPSHOT_FAILURES = Counter("shelfcast_snapshot_failures", "Snapshots that could not be taken.")
 
 
 class BoundedLabel:

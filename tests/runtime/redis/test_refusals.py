@@ -47,7 +47,7 @@ def test_a_lasting_refusal_is_not_tried_again(servers, redis_servers, rules, rig
         assert "PASSWORD" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("command", ["append", "hset", "hget"])
+@pytest.mark.parametrize("command", ["append", "hset", "hmget"])
 def test_a_commit_that_lacks_a_right_writes_nothing(redis_servers, command):
     server = redis_servers.server()
     client = RedisClient(Settings(redis=server.add_least_user("shelfcast.")))

@@ -6,7 +6,7 @@ from typer import Exit, Option
 
 from shelfcast.cli import options, running_stack
 from shelfcast.cli.operator_commands.stages import service_by_stage
-from shelfcast.cli.terminal import output, table
+from shelfcast.cli.terminal import local_time, output, table
 
 if TYPE_CHECKING:
     from shelfcast.operations.status import SystemStatus
@@ -44,6 +44,8 @@ def _print(found: "SystemStatus", service_of: dict[str, str]) -> None:
     if rows:
         header = ["stage", "service", "condition", "workers", "waiting"]
         output.print(table("Stages", header, rows, f"Dead letters: {found.dead_letters:,}"))
+    if found.last_snapshot:
+        output.print(f"Last snapshot: {local_time(found.last_snapshot.timestamp())}")
     for warning in found.warnings:
         output.print(f"Warning: {warning}", soft_wrap=True)
     for problem in found.problems:

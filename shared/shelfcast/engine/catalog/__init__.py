@@ -1,9 +1,9 @@
 """Master data and plans: everything that is known before a period begins.
 
 Start with `catalog`, which holds the latest of each event and says what a new one outdates. It
-keeps estimates and launches in `planner_inputs`, supply and counts in `depot_units`, and changes of
-code in `sku_codes`, with a new code's `inheritance`. `plan_arrays` lays all this out for the
-models, by way of a `series_index`.
+keeps `campaigns`, estimates and launches in `planner_inputs`, supply and counts in `depot_units`,
+and changes of code in `sku_codes`, with a new code's `inheritance`. `plan_arrays` lays all this out
+for the models, by way of a `series_index`, and `saved_catalog` for a snapshot.
 """
 
 from shelfcast.engine.catalog.catalog import Catalog, InputChange

@@ -1,7 +1,6 @@
 """The latest master data and plans, and what each new event among them outdates."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,6 +19,7 @@ from shelfcast.contracts.events import (
 )
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.catalog.campaigns import EVERYWHERE, Campaigns, places
 from shelfcast.engine.catalog.depot_units import DepotUnits
 from shelfcast.engine.catalog.inheritance import inheriting
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
@@ -27,7 +27,6 @@ from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 from shelfcast.settings import Settings
 
-EVERYWHERE = None
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
 
 _DEFAULT_PRODUCT = Product(sku="unknown")
@@ -65,16 +64,14 @@ class Catalog:
         self.delisted: set[str] = set()
         self.sku_codes = SkuCodes()
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
+        self.campaigns = Campaigns(self.calendar)
         self.has_named_offers = False
+        # Values by period, name and sale point.
+        self.stated_drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
+        self.depot_supply = DepotUnits(self.sku_codes)
+        self.depot_stock = DepotUnits(self.sku_codes)
         self._listed: dict[str, set[str]] = defaultdict(set)  # SKUs by sale point
         self._served: dict[str, set[str]] = defaultdict(set)  # sale points by depot
-        self._campaigns: dict[str, Campaign] = {}
-        self._running: dict[int, set[str]] = defaultdict(set)  # campaigns' ids by period
-        self._campaigns_in: dict[int, dict[str | None, list[Campaign]]] = {}  # a cache, by period
-        # Values by period, name and sale point.
-        self._drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
-        self._supply = DepotUnits(self.sku_codes)
-        self.depot_stock = DepotUnits(self.sku_codes)
         self._longest_supplier_lead_time: int | None = None  # a cache
 
     def apply(self, event: Event | Launch) -> InputChange | None:
@@ -94,19 +91,60 @@ class Catalog:
                 return self._apply_campaign(event)
             case Driver():
                 period = self.calendar.period(event.period)
-                values = self._drivers[period].setdefault(event.name, {})
-                stated = dict.fromkeys(_places(event.sale_points), event.value)
+                values = self.stated_drivers[period].setdefault(event.name, {})
+                stated = dict.fromkeys(places(event.sale_points), event.value)
                 if not stated.items() <= values.items():
                     values.update(stated)
                     return InputChange(Driver, event.sale_points, period)
             case Supply() | DepotStock():
                 period = self.calendar.period(event.period)
-                table = self._supply if isinstance(event, Supply) else self.depot_stock
+                table = self.depot_supply if isinstance(event, Supply) else self.depot_stock
                 table.state(event.depot, period, event.sku, event.quantity)
                 return InputChange(type(event), [], period)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
+
+    def put_product(self, product: Product) -> InputChange | None:
+        """As `apply`, but the product inherits nothing from the one that it replaces."""
+        sku = product.sku
+        before = self.products.get(sku)
+        if before == product:
+            return None
+        recoded = self.sku_codes.add(product)  # this may refuse it, so it comes first
+        self.products[sku] = product
+        if before:
+            for name in before.sale_points or ():
+                self._listed[name].discard(sku)
+        if product.delisted:
+            self.delisted.add(sku)
+        else:
+            self.delisted.discard(sku)
+            for name in product.sale_points or ():
+                self._listed[name].add(sku)
+        if product.shelf_life > 1:
+            self.skus_that_keep.add(sku)
+        else:
+            self.skus_that_keep.discard(sku)
+        if product.supplier or product.supplier_lead_time:
+            self.skus_with_supplier.add(sku)
+        else:
+            self.skus_with_supplier.discard(sku)
+        self._longest_supplier_lead_time = None
+        return InputChange(Product, EVERYWHERE, None, recoded)
+
+    def forget_units_before(self, period: int) -> None:
+        """Drops the supply, counts and splits of earlier periods, which only their orders need."""
+        self.depot_supply.forget_before(period)
+        self.depot_stock.forget_before(period)
+        self.planner_inputs.forget_splits_before(period)
+
+    def forget_plans_before(self, period: int) -> None:
+        """Drops the campaigns, drivers and estimates of earlier periods. A refit needs those."""
+        self.campaigns = self.campaigns.since(period)
+        for earlier in [each for each in self.stated_drivers if each < period]:
+            del self.stated_drivers[earlier]
+        self.planner_inputs.forget_estimates_before(period)
 
     def master_data_copy(self) -> "Catalog":
         """A catalog of its own with the products, sale points and estimates' latest versions.
@@ -187,13 +225,7 @@ class Catalog:
 
     def campaigns_in(self, period: int) -> dict[str | None, list[Campaign]]:
         """The campaigns that touch a period, by the sale point that they name."""
-        if period not in self._campaigns_in:
-            offers = self._campaigns_in.setdefault(period, {})
-            for name in self._running.get(period, ()):
-                campaign = self._campaigns[name]
-                for place in _places(campaign.sale_points):
-                    offers.setdefault(place, []).append(campaign)
-        return self._campaigns_in[period]
+        return self.campaigns.in_period(period)
 
     def drivers(self, sale_point: str, period: int) -> dict[str, float]:
         """A value given for the sale point beats the network's, which beats the calendar's."""
@@ -203,14 +235,14 @@ class Catalog:
             holidays = public_holidays(country)
             days = (start + timedelta(offset) for offset in range(self.calendar.days(period)))
             values[HOLIDAY] = float(sum(day in holidays for day in days))
-        for name, by_place in self._drivers.get(period, {}).items():
+        for name, by_place in self.stated_drivers.get(period, {}).items():
             if (value := by_place.get(sale_point, by_place.get(EVERYWHERE))) is not None:
                 values[name] = value
         return values
 
     def supply(self, depot: str, period: int) -> dict[str, float]:
         """The units that a depot has to share out, by current code."""
-        return self._supply.at(depot, period)
+        return self.depot_supply.at(depot, period)
 
     def limits(self, sale_point: str) -> dict[str, Limits]:
         """By current code. Those stated under a product's new code replace those under its old."""
@@ -231,33 +263,9 @@ class Catalog:
         return InputChange(SalePoint, [name], None)
 
     def _apply_product(self, product: Product) -> InputChange | None:
-        sku = product.sku
-        before = self.products.get(sku)
         if replaced := self.products.get(product.replaces or ""):
             product = inheriting(product, replaced)
-        if before == product:
-            return None
-        recoded = self.sku_codes.add(product)  # this may refuse it, so it comes first
-        self.products[sku] = product
-        if before:
-            for name in before.sale_points or ():
-                self._listed[name].discard(sku)
-        if product.delisted:
-            self.delisted.add(sku)
-        else:
-            self.delisted.discard(sku)
-            for name in product.sale_points or ():
-                self._listed[name].add(sku)
-        if product.shelf_life > 1:
-            self.skus_that_keep.add(sku)
-        else:
-            self.skus_that_keep.discard(sku)
-        if product.supplier or product.supplier_lead_time:
-            self.skus_with_supplier.add(sku)
-        else:
-            self.skus_with_supplier.discard(sku)
-        self._longest_supplier_lead_time = None
-        return InputChange(Product, EVERYWHERE, None, recoded)
+        return self.put_product(product)
 
     def _apply_planner_input(
         self, event: Estimate | EstimateSplit | Launch | Promotion | Standard
@@ -298,25 +306,16 @@ class Catalog:
         return InputChange(Estimate, sale_points, first)
 
     def _apply_campaign(self, campaign: Campaign) -> InputChange | None:
-        before = self._campaigns.get(campaign.id)
+        before = self.campaigns.by_id.get(campaign.id)
         if before == campaign:
             return None
-        self._campaigns[campaign.id] = campaign
+        self.campaigns.add(campaign)
         self.has_named_offers |= campaign.offer is not None
-        for period in self._periods_of(before) if before else ():
-            self._running[period].discard(campaign.id)
-            self._campaigns_in.pop(period, None)
-        for period in () if campaign.cancelled else self._periods_of(campaign):
-            self._running[period].add(campaign.id)
-            self._campaigns_in.pop(period, None)
         versions = [before, campaign] if before else [campaign]
         everywhere = any(version.sale_points is None for version in versions)
         named = [name for version in versions for name in version.sale_points or ()]
         first = self.calendar.period(min(version.first for version in versions))
         return InputChange(Campaign, EVERYWHERE if everywhere else named, first)
-
-    def _periods_of(self, campaign: Campaign) -> range:
-        return range(self.calendar.period(campaign.first), self.calendar.period(campaign.last) + 1)
 
 
 def _joined(limits: list[Limits]) -> Limits:
@@ -327,7 +326,3 @@ def _joined(limits: list[Limits]) -> Limits:
         minimum=max(each.minimum or 0 for each in limits),
         maximum=sum(rooms) if len(rooms) == len(limits) else None,
     )
-
-
-def _places(sale_points: list[str] | None) -> Iterable[str | None]:
-    return [EVERYWHERE] if sale_points is None else sale_points

@@ -10,19 +10,23 @@ class DepotUnits:
 
     def __init__(self, sku_codes: SkuCodes) -> None:
         self.skus: dict[str, set[str]] = {}  # all that each depot has named
-        self._sku_codes = sku_codes
         # By depot and period, and then by SKU. The latest statement comes last.
-        self._stated: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
+        self.stated: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
+        self._sku_codes = sku_codes
 
     def state(self, depot: str, period: int, sku: str, units: float) -> None:
         self.skus.setdefault(depot, set()).add(sku)
-        stated = self._stated[depot, period]
+        stated = self.stated[depot, period]
         stated.pop(sku, None)
         stated[sku] = units
 
+    def forget_before(self, period: int) -> None:
+        for earlier in [key for key in self.stated if key[1] < period]:
+            del self.stated[earlier]
+
     def at(self, depot: str, period: int) -> dict[str, float]:
         """By current code."""
-        stated = self._stated.get((depot, period), {})
+        stated = self.stated.get((depot, period), {})
         if not self._sku_codes:
             return stated
         return {sku: sum(own) for sku, own in self._sku_codes.in_force(stated.items()).items()}

@@ -8,7 +8,8 @@ import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints, Labels, Skus
 from shelfcast.contracts.events import NONE, Campaign
-from shelfcast.engine.catalog.catalog import EVERYWHERE, Catalog
+from shelfcast.engine.catalog.campaigns import EVERYWHERE
+from shelfcast.engine.catalog.catalog import Catalog
 from shelfcast.engine.catalog.series_index import ALL, SeriesIndex
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Outcome, Plan

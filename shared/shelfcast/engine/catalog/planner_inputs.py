@@ -33,7 +33,8 @@ class PlannerInputs:
     def __init__(self, calendar: Calendar, sku_codes: SkuCodes) -> None:
         self.calendar = calendar
         self.sku_codes = sku_codes
-        self.versions: dict[str, list[Estimate]] = {}  # by id, oldest first
+        # By id, oldest first. The id with the latest version comes last.
+        self.versions: dict[str, list[Estimate]] = {}
         self.standards: dict[str | None, Standard] = {}  # by family; None is for all others
         self.promotions: dict[str, Promotion] = {}
         # The model's means by SKU and period, and then by sale point.
@@ -45,11 +46,12 @@ class PlannerInputs:
 
     def add_estimate(self, estimate: Estimate) -> list[Estimate]:
         """Returns the versions that came into force or left it."""
-        versions = self.versions.setdefault(estimate.id, [])
+        versions = self.versions.get(estimate.id, [])
         if versions[-1:] == [estimate]:
             return []
         touched = [*versions[-1:], estimate]
-        versions.append(estimate)
+        self.versions.pop(estimate.id, None)
+        self.versions[estimate.id] = [*versions, estimate]
         for version in touched:
             self._in_force_beside(version).pop(version.id, None)
         if not estimate.withdrawn:
@@ -66,6 +68,18 @@ class PlannerInputs:
         if launch.part == 1:
             means.clear()
         means.update(lines)
+
+    def forget_splits_before(self, period: int) -> None:
+        self.splits = {key: means for key, means in self.splits.items() if key[1] >= period}
+
+    def forget_estimates_before(self, period: int) -> None:
+        self.versions = {
+            name: versions
+            for name, versions in self.versions.items()
+            if self.calendar.period(versions[-1].period) >= period
+        }
+        for earlier in [each for each in self._standing if each < period]:
+            del self._standing[earlier]
 
     def has_estimates(self, period: int) -> bool:
         return any(self._standing.get(period, {}).values())

@@ -2,6 +2,8 @@
 
 from bisect import bisect_right, insort
 
+from msgspec import Struct
+
 from shelfcast.contracts.messages import ModelRelease
 from shelfcast.contracts.parts import PartBuffer
 from shelfcast.engine.training.model_releases import FORMAT, pack, unpack
@@ -19,6 +21,17 @@ def model_type(name: str) -> type[Model]:
     return MODELS[name]
 
 
+class SavedModels(Struct):
+    """The contents of a `ModelRegistry`."""
+
+    model: str
+    version: int
+    published: float
+    releases: dict[int, bytes]  # by the period from which each serves
+    waiting_parts: dict[int, dict[int, bytes]]
+    format: int
+
+
 class ModelRegistry:
     """The releases of the model that the settings name. Each serves until the next one's period.
 
@@ -33,6 +46,7 @@ class ModelRegistry:
         self.unfitted = self.model_type(self.calendar)
         self.periods: list[int] = []  # from which each release serves, in order
         self.version = 0  # of the latest complete release
+        self.published = 0.0  # when that was, in seconds since the epoch
         self._kept = settings.correction_window * 2 + 2  # as far back as a correction can replay
         self._unpacked: dict[int, Model] = {}
         self._packed: dict[int, bytes] = {}
@@ -57,23 +71,44 @@ class ModelRegistry:
         self._packed[period] = packed
         self._unpacked.pop(period, None)
         while len(self.periods) > self._kept:
-            self._unpacked.pop(self.periods[0], None)
-            del self._packed[self.periods.pop(0)]
+            self._forget_oldest()
         return packed != before
+
+    def forget_before(self, period: int) -> None:
+        """Drops the releases that serve only earlier periods."""
+        while len(self.periods) > 1 and self.periods[1] <= period:
+            self._forget_oldest()
+
+    def saved(self) -> SavedModels:
+        return SavedModels(
+            model=self.model_type.name,
+            version=self.version,
+            published=self.published,
+            releases=self._packed,
+            waiting_parts=self._parts.waiting,
+            format=FORMAT,
+        )
+
+    def restore(self, saved: SavedModels) -> None:
+        """Fills an empty registry. As in `receive`, another model's releases do not serve."""
+        _check_format(saved.version, saved.format)
+        self.version = saved.version
+        self.published = saved.published
+        self._parts.waiting = saved.waiting_parts
+        if saved.model == self.model_type.name:
+            self._packed = saved.releases
+            self.periods = sorted(saved.releases)
 
     def receive(self, release: ModelRelease) -> int | None:
         """Takes one part of a release. Returns the first period whose model this changes."""
-        if release.format > FORMAT:
-            raise ShelfcastError(
-                f"model version {release.version} has format {release.format}, and this release "
-                f"reads up to {FORMAT}. Upgrade Shelfcast."
-            )
+        _check_format(release.version, release.format)
         if release.version <= self.version:
             return None
         parts = self._parts.add(release.version, release.part, release.parts, release.parameters)
         if parts is None:
             return None
         self.version = release.version
+        self.published = release.published.timestamp()
         self._parts.clear()
         period = self.calendar.period(release.period)
         if release.model != self.model_type.name:
@@ -84,3 +119,16 @@ class ModelRegistry:
     def _release_period(self, period: int) -> int | None:
         place = bisect_right(self.periods, period)
         return self.periods[place - 1] if place else None
+
+    def _forget_oldest(self) -> None:
+        oldest = self.periods.pop(0)
+        del self._packed[oldest]
+        self._unpacked.pop(oldest, None)
+
+
+def _check_format(version: int, its_format: int) -> None:
+    if its_format > FORMAT:
+        raise ShelfcastError(
+            f"model version {version} has format {its_format}, and this release reads up to "
+            f"{FORMAT}. Upgrade Shelfcast."
+        )

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +18,7 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, ConfigResource  # type: ignore[attr-defined]
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
@@ -29,6 +29,7 @@ from shelfcast.runtime.kafka.refusals import refusal
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds for an answer from a broker
+LONGEST_MESSAGE = 1_040_000  # bytes, just under a broker's default limit
 _POLL_INTERVAL = 0.05  # seconds
 _ERRORS_KEPT = 20
 
@@ -38,9 +39,10 @@ _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 _PRODUCER_CONFIG: dict[str, Any] = {
     "enable.idempotence": True,
     "linger.ms": 20,
-    "message.max.bytes": 1_040_000,  # just under a broker's default limit
+    "message.max.bytes": LONGEST_MESSAGE,
     "message.timeout.ms": int(3 * TIMEOUT * 1000),
 }
+_COMPRESSION: dict[str, Any] = {"compression.type": "zstd", "message.max.bytes": 1_000_000_000}
 
 
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
@@ -75,15 +77,18 @@ class KafkaClient:
         except KafkaException as error:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._admins.append(self._admin)
-        self._producer: Producer | None = None
+        self._producers: dict[bool, Producer] = {}  # by whether it compresses
         self._offset_consumers: dict[tuple[str, str], Consumer] = {}
         self._connected_at = time.monotonic()
 
-    def prepare(self) -> None:
-        """Creates the topics that are missing, and learns how many partitions each has."""
+    def prepare(self, partitions: Mapping[str, int] = {}) -> None:
+        """Creates the topics that are missing, and learns how many partitions each has.
+
+        A new topic gets the number in `partitions`, if any, or else that of the settings.
+        """
         try:
             self.refresh()
-            self._create_missing_topics()
+            self._create_missing_topics(partitions)
             self._wait_for_leaders()
         except KafkaException as error:
             raise self.explained(error) from None
@@ -94,9 +99,11 @@ class KafkaClient:
                     "Its order matters, so create it with one."
                 )
 
-    def _create_missing_topics(self) -> None:
+    def _create_missing_topics(self, partitions: Mapping[str, int]) -> None:
         missing = [
-            new_topic(name, self.settings) for name in topics.ALL if name not in self.partitions
+            new_topic(name, self.settings, partitions.get(name))
+            for name in topics.ALL
+            if name not in self.partitions
         ]
         if not missing:
             return
@@ -167,6 +174,34 @@ class KafkaClient:
             for name, answer in self._admin.describe_topics(asked, request_timeout=TIMEOUT).items()
         }
 
+    def topic_configs(self, names: Iterable[str]) -> dict[str, dict[str, str] | None]:
+        """Each topic's settings, or None if this user may not read them."""
+        asked = [ConfigResource("topic", self.prefix + name) for name in names]
+        configs: dict[str, dict[str, str] | None] = {}
+        for topic, answer in self._admin.describe_configs(asked, request_timeout=TIMEOUT).items():
+            name = topic.name.removeprefix(self.prefix)
+            try:
+                configs[name] = {key: entry.value for key, entry in answer.result().items()}
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    raise self.explained(error) from None
+                configs[name] = None
+        return configs
+
+    def delete_before(self, offsets: Mapping[PartitionId, int]) -> None:
+        """Deletes the messages before these offsets, for good."""
+        asked = [
+            self.topic_partition(partition_id, offsets[partition_id])
+            for partition_id, beginning in self.beginning_offsets(list(offsets)).items()
+            if beginning < offsets[partition_id]
+        ]
+        answers = self._admin.delete_records(asked, request_timeout=3 * TIMEOUT) if asked else {}
+        for partition, answer in answers.items():
+            if error := answer.exception():
+                raise self.explained(
+                    KafkaException(error.args[0]), f"to delete from {partition.topic}"
+                )
+
     def committed(self, stage: str) -> dict[PartitionId, str]:
         """The metadata of the offsets that a stage's group has committed."""
         asked = [
@@ -198,6 +233,14 @@ class KafkaClient:
             PartitionId(name, number) for name in names for number in range(self.partitions[name])
         ]
 
+    def stage_partitions(self) -> list[tuple[str, PartitionId]]:
+        """Every stage, with each partition of its input."""
+        return [
+            (stage, partition_id)
+            for stage, its_topics in topics.STAGES.items()
+            for partition_id in self.partition_ids(its_topics)
+        ]
+
     def partition_of(self, topic: str, key: str) -> int:
         """The partition for a key. Stored state is placed by this hash, so it must not change."""
         return xxhash.xxh3_64_intdigest(key.encode()) % self.partitions[topic]
@@ -220,17 +263,23 @@ class KafkaClient:
         """The offset of the oldest message that Kafka still has in each partition."""
         return self._offsets(partition_ids, OFFSET_BEGINNING)
 
-    def offset_at(self, partition_id: PartitionId, milliseconds: int) -> int:
+    def offsets_at(
+        self, partition_ids: list[PartitionId], milliseconds: int
+    ) -> dict[PartitionId, int]:
         """The offset of the first message from this time on, or else the partition's end."""
-        end = self._offsets([partition_id], OFFSET_END)[partition_id]
-        offset = self._offsets([partition_id], milliseconds)[partition_id]
-        return end if offset < 0 else offset
+        ends = self._offsets(partition_ids, OFFSET_END)
+        offsets = self._offsets(partition_ids, max(milliseconds, 0))
+        return {each: ends[each] if offset < 0 else offset for each, offset in offsets.items()}
 
-    def publish(self, records: Iterable[OutgoingRecord]) -> None:
-        """Returns once Kafka has all of them. If it raises, Kafka may still have some."""
-        if not self._producer:
-            self._producer = Producer(self._config | _PRODUCER_CONFIG)
-        producer = self._producer
+    def publish(self, records: Iterable[OutgoingRecord], compressed: bool = False) -> None:
+        """Returns once Kafka has all of them. If it raises, Kafka may still have some.
+
+        Others' messages must go `compressed`, since they may have fitted only that way before.
+        """
+        if compressed not in self._producers:
+            compression = _COMPRESSION if compressed else {}
+            self._producers[compressed] = Producer(self._config | _PRODUCER_CONFIG | compression)
+        producer = self._producers[compressed]
         failures: list[tuple[KafkaError, str | None, int]] = []  # each with its topic and length
 
         def note_failure(error: KafkaError | None, message: Message) -> None:
@@ -262,7 +311,7 @@ class KafkaClient:
                 break
         producer.flush()
         if failures:
-            self._producer = None
+            self._producers.clear()
             cause, name, length = failures[0]
             raise self.explained(KafkaException(cause), f"{length:,} bytes for {name}")
 
@@ -295,7 +344,8 @@ class KafkaClient:
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
             raise ShelfcastError(
                 f"{event.topic()}, partition {event.partition()}: the next message to read is no "
-                "longer in Kafka, and going on would skip events. Restore the topic."
+                "longer in Kafka, and going on would skip events. Restore the topic, or accept the "
+                "loss with `shelfcast rebuild --skip-missing`. `shelfcast status` says more."
             )
         raise KafkaException(error)
 

@@ -9,6 +9,7 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
+_BROKERS_DEFAULT = -1
 _DAYS_KEPT = dict.fromkeys(topics.RESULTS, 90) | dict.fromkeys(topics.TRANSIENT, 14)
 
 # The client's own lines repeat, at length, what the errors that it raises say.
@@ -31,8 +32,8 @@ def client_config(settings: Settings) -> dict[str, Any]:
     }
 
 
-def new_topic(name: str, settings: Settings) -> NewTopic:
-    """Results expire, but any topic from which state is built is kept for ever.
+def new_topic(name: str, settings: Settings, partitions: int | None = None) -> NewTopic:
+    """Results expire, but Kafka deletes nothing by itself from which state is built.
 
     Nothing is compacted, because many messages share a key and a rebuild needs all of them.
     """
@@ -43,8 +44,9 @@ def new_topic(name: str, settings: Settings) -> NewTopic:
     }
     if name in topics.STATEMENTS:
         config["message.timestamp.type"] = "LogAppendTime"
-    partitions = 1 if name in topics.ONE_PARTITION else settings.partitions
-    return NewTopic(settings.prefix + name, partitions, settings.replication, config=config)
+    partitions = 1 if name in topics.ONE_PARTITION else partitions or settings.partitions
+    replication = settings.replication or _BROKERS_DEFAULT
+    return NewTopic(settings.prefix + name, partitions, replication, config=config)
 
 
 def _tls(settings: Settings) -> dict[str, str]:

@@ -107,11 +107,12 @@ def scan(kafka: KafkaClient, partition_id: PartitionId, start: int, end: int) ->
 def fetch(
     kafka: KafkaClient, partition_id: PartitionId, offsets: Sequence[int]
 ) -> dict[int, bytes]:
-    """The values at these offsets."""
-    wanted = set(offsets)
-    values = {}
-    for message in scan(kafka, partition_id, min(wanted), max(wanted) + 1):
+    """The values at these offsets. One that Kafka no longer has is empty."""
+    values = dict.fromkeys(sorted(offsets), b"")
+    start = max(min(offsets), kafka.beginning(partition_id))
+    end = min(max(offsets) + 1, kafka.high_watermarks([partition_id.topic])[partition_id])
+    for message in scan(kafka, partition_id, start, end):
         offset = message.offset() or 0
-        if offset in wanted:
+        if offset in values:
             values[offset] = message.value() or b""
     return values

@@ -5,7 +5,7 @@ from confluent_kafka import KafkaError
 from shelfcast.errors import ShelfcastError
 
 _SIZE = "Give its topic a `max.message.bytes` of at least 1048588, which is Kafka's default."
-_RIGHTS = "Let Shelfcast's user create, describe, read and write its prefix's topics and groups."
+_RIGHTS = "Let Shelfcast's user create, describe, read, write and delete under its prefix."
 _TOPICS = "Check SHELFCAST_PARTITIONS and SHELFCAST_REPLICATION, or create the topics yourself."
 _REMEDIES = {
     KafkaError.MSG_SIZE_TOO_LARGE: _SIZE,

@@ -72,7 +72,7 @@ class _ReplayReader(PartitionReader):
 class StateRebuild:
     """Replays one partition through a new instance of its stage, and publishes nothing.
 
-    A worker runs it on finding Redis behind the committed offset, and so does `shelfcast rebuild`.
+    It is for a Redis that is behind the committed offset, and not behind the latest snapshot.
     All output before that offset has been published, and to publish it again would give old facts
     new revisions. The stage meets its input and the topics that it follows in the order of their
     timestamps, so each period is learned under the plans and the model of its time.
@@ -100,7 +100,7 @@ class StateRebuild:
         self._reader = _ReplayReader(self._stage.reader.positions)
         self._stage.reader = self._reader
         self._sku_dictionary: SkuDictionary | None = None
-        self._revision_floor = cache(lambda topic: sum(kafka.end_offsets([topic]).values()))
+        self._revision_floor = cache(self._stage.revision_floor)
 
     def run(self, stopping: threading.Event) -> None:
         """Returns once the state has reached the target, or earlier if `stopping` is set."""
@@ -120,14 +120,15 @@ class StateRebuild:
         self.lease.acknowledge()
 
     def _messages_by_time(self) -> Iterator[_TimedMessage]:
-        """The followed topics from their beginning, merged with the input that Redis has lost."""
+        """The followed topics from the snapshot on, merged with the input that Redis has lost."""
         ends = self._stage.kafka.end_offsets(
             partition_id.topic for partition_id in self._reader.positions
         )
         if self._stage.name in topics.FOLLOWS:
             followed = self._target.followed
             ends = {partition_id: followed.get(str(partition_id), 0) for partition_id in ends}
-        streams = [self._stream(partition_id, 0, end) for partition_id, end in ends.items()]
+        starts = self._reader.positions
+        streams = [self._stream(each, starts[each], end) for each, end in ends.items()]
         streams.append(self._stream(self._partition_id, self._progress.offset, self._target.offset))
         return heapq.merge(*streams, key=lambda timed: timed.time)
 

@@ -7,6 +7,7 @@ The tag alone is the key of a hash with these fields:
 - `progress` is the `Progress` of the last commit.
 - `outbox` is the output of the last commit, until that is known to be in Kafka.
 - `published` is the last `progress` whose output is all in Kafka.
+- `copied` and `copier` are there while `partition_copy` reads the partition.
 """
 
 import secrets
@@ -26,27 +27,33 @@ APPEND = b"APPEND"
 DELETE = b"DEL"
 Write = tuple[bytes, bytes, bytes | Callable[[], bytes]]  # command, key, and value or its maker
 
+UNCOPIED = b"uncopied"  # follows the tag in the key of the set that a copy has yet to read
+
 _TOKEN_BYTES = 8
 
 # With a shebang, Redis refuses a script up front when memory is full, and never halfway through.
 # In each script, KEYS[1] is the partition's hash, and ARGV[1] is a token.
 
 # ARGV[2] to ARGV[4] are the next token, the progress and the output. After them come a command
-# and a value for each further key. Redis checks a right only when a script uses it, and undoes
-# nothing, so the rights are checked before the first write.
+# and a value for each key from the third. KEYS[2] is the set of uncopied keys. Redis checks a right
+# only when a script uses it, and undoes nothing, so the rights are checked before the first write.
 _COMMIT = """#!lua
-if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
+local token, copied = unpack(redis.call('HMGET', KEYS[1], 'token', 'copied'))
+if token ~= ARGV[1] then return 0 end
 for _, call in ipairs({{'SET', KEYS[1], ''}, {'APPEND', KEYS[1], ''}, {'DEL', KEYS[1]},
                        {'HSET', KEYS[1], '', ''}}) do
     if redis.acl_check_cmd and not redis.acl_check_cmd(unpack(call)) then
         return redis.error_reply('NOPERM this user may not run ' .. call[1])
     end
 end
-for i = 2, #KEYS do
-    local command = ARGV[2 * i + 1]
+local is_copied = copied == token
+for i = 3, #KEYS do
+    local command = ARGV[2 * i - 1]
     if command == 'DEL' then redis.call('DEL', KEYS[i])
-    else redis.call(command, KEYS[i], ARGV[2 * i + 2]) end
+    else redis.call(command, KEYS[i], ARGV[2 * i]) end
+    is_copied = is_copied and type(redis.pcall('SADD', KEYS[2], KEYS[i])) == 'number'
 end
+if is_copied then redis.call('HSET', KEYS[1], 'copied', ARGV[2]) end
 redis.call('HSET', KEYS[1], 'token', ARGV[2], 'progress', ARGV[3], 'outbox', ARGV[4])
 return 1
 """
@@ -95,7 +102,7 @@ class Lease:
     ) -> None:
         """State, offset and pending output enter Redis together, or not at all."""
         next_token = secrets.token_hex(_TOKEN_BYTES)
-        keys = [self.tag]
+        keys = [self.tag, self.tag + UNCOPIED]
         arguments: list[str | bytes] = [
             self._token,
             next_token,

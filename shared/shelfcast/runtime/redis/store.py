@@ -8,6 +8,7 @@ import msgspec
 from shelfcast.engine.store import Key, Storable
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.redis.lease import APPEND, DELETE, SET, Write
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
@@ -15,8 +16,10 @@ from shelfcast.runtime.redis.value_cache import ValueCache
 
 T = TypeVar("T", bound=Storable)
 
+SKU_DICTIONARY = b"names"  # follows the tag in the key of the `SkuDictionary`
+LOADING = b"loading"  # stands in its place while a snapshot is being loaded
+
 _APPENDED = "Pile"  # stands in a key where a type's `stored_as` would
-_SKU_DICTIONARY = b"names"  # follows the tag in the key of the `SkuDictionary`
 
 
 class RedisStore:
@@ -43,9 +46,7 @@ class RedisStore:
         self._tag = tag
         self._cache = cache or ValueCache()
         self._before_reading = before_reading
-        if sku_dictionary is None:
-            sku_dictionary = SkuDictionary(self._redis.get(tag + _SKU_DICTIONARY))
-        self.sku_dictionary = sku_dictionary
+        self.sku_dictionary = sku_dictionary or self._read_sku_dictionary()
         self._codec = Codec(self.sku_dictionary)
         self._values: dict[bytes, Any] = {}  # all that was read or written; None: there is none
         self._changed: set[bytes] = set()
@@ -96,7 +97,13 @@ class RedisStore:
             yield APPEND, key, b"".join(pieces)
         if self.sku_dictionary.grown:
             self.sku_dictionary.grown = False
-            yield SET, self._tag + _SKU_DICTIONARY, self.sku_dictionary.encoded()
+            yield SET, self._tag + SKU_DICTIONARY, self.sku_dictionary.encoded()
+
+    def _read_sku_dictionary(self) -> SkuDictionary:
+        stored = self._redis.get(self._tag + SKU_DICTIONARY)
+        if stored == LOADING:
+            raise Unreachable(f"{self._tag.decode()} is being loaded from a snapshot")
+        return SkuDictionary(stored)
 
     def _fetch(self, keys: list[bytes]) -> list[bytes | None]:
         self._before_reading(keys)
@@ -117,6 +124,6 @@ class ReaderStore(RedisStore):
         try:
             return super().get(value_type, keys)
         except ShelfcastError:  # the value may name a SKU that is newer than the dictionary
-            self.sku_dictionary = SkuDictionary(self._redis.get(self._tag + _SKU_DICTIONARY))
+            self.sku_dictionary = self._read_sku_dictionary()
             self._codec = Codec(self.sku_dictionary)
             return super().get(value_type, keys)

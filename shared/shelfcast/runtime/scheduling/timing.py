@@ -171,3 +171,9 @@ published and a due refit gets its turn."""
 
 ARCHIVE_SAVE_INTERVAL = 3.0
 """Between saves of the archive. Each one writes files, but the console sees only what is saved."""
+
+SNAPSHOT_CHECK_INTERVAL = 60.0
+"""Between the refitter's looks at whether a snapshot is due."""
+
+MOST_SNAPSHOT_PAUSE_DOUBLINGS = 8
+"""That pause doubles with each failure in a row, up to about four hours."""

@@ -1,6 +1,6 @@
 """Plans and master data, once accepted. Every worker reads them in the one order of this topic."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -12,6 +12,7 @@ from shelfcast.contracts.decoding import DECODERS
 from shelfcast.contracts.parts import MAX_BYTES, PartBuffer, cut, halved_to_fit
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
+from shelfcast.engine.catalog.saved_catalog import SavedCatalog
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import OutgoingRecord
 
@@ -39,7 +40,21 @@ class CatalogBatch(Struct):
 
     topic: str
     events: list[tuple[int, bytes]]  # each with its offset in that topic, or -1 if it has none
-    piece: BatchPiece | None = None  # in place of both
+    # A message with one of these has neither topic nor events.
+    piece: BatchPiece | None = None
+    settled_before: int | None = None  # earlier periods can be revised no more
+    offsets_restart: bool = False  # a backup was restored, so later events have other offsets
+
+    def record(self) -> OutgoingRecord:
+        return OutgoingRecord(topics.CATALOG_LOG, None, Codec().encode(self))
+
+
+class SavedCatalogLog(Struct):
+    """What a `CatalogLog` has made of the messages up to some offset."""
+
+    catalog: SavedCatalog
+    applied: dict[str, int]
+    waiting_pieces: dict[int, dict[int, bytes]]
 
 
 def catalog_records(topic: str, events: list[tuple[int, bytes]]) -> Iterator[OutgoingRecord]:
@@ -70,10 +85,14 @@ class CatalogLog:
     one from its topic, and a repeat cannot undo a later event. One without an offset always counts.
     """
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(
+        self, catalog: Catalog, on_settled: Callable[[int], None] = lambda _: None
+    ) -> None:
+        """`on_settled` is given the `settled_before` of each message that has one."""
         self.catalog = catalog
         self.applied: dict[str, int] = {}  # by topic, the offset of the last event
         self._pieces = PartBuffer[bytes]()
+        self._on_settled = on_settled
 
     def read(self, value: bytes) -> list[InputChange]:
         """Applies one batch, and returns what it has changed."""
@@ -81,6 +100,10 @@ class CatalogLog:
         if piece := batch.piece:
             contents = self._pieces.add(piece.digest, piece.part, piece.parts, piece.content)
             return self.read(b"".join(contents)) if contents else []
+        if batch.settled_before is not None:
+            self._on_settled(batch.settled_before)
+        if batch.offsets_restart:
+            self.applied.clear()
         changes = []
         for offset, payload in batch.events:
             if offset < 0 or offset > self.applied.get(batch.topic, -1):
@@ -89,3 +112,11 @@ class CatalogLog:
                 if change := self.catalog.apply(event):
                     changes.append(change)
         return changes
+
+    def saved(self) -> SavedCatalogLog:
+        return SavedCatalogLog(SavedCatalog.of(self.catalog), self.applied, self._pieces.waiting)
+
+    def restore(self, saved: SavedCatalogLog) -> None:
+        saved.catalog.restore_to(self.catalog)
+        self.applied = saved.applied
+        self._pieces.waiting = saved.waiting_pieces

@@ -1,16 +1,16 @@
 """The base of every stage that needs plans, master data or models."""
 
-from bisect import bisect_left
-from collections import defaultdict
-from operator import itemgetter
+from typing import ClassVar
 
 from shelfcast.contracts import topics
 from shelfcast.engine.catalog import InputChange
+from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
+from shelfcast.runtime.stages.change_log import ChangeLog
 from shelfcast.runtime.stages.stage import Stage, Step
 
 
@@ -23,19 +23,23 @@ class CatalogStage(Stage):
     `changes` tells what to reconsider.
     """
 
+    needs_past_plans: ClassVar[bool] = False
+    """Whether the catalog must keep the campaigns, drivers and estimates of earlier years."""
+
     def __init__(self, kafka: KafkaClient, redis_client: RedisClient) -> None:
         super().__init__(kafka, redis_client)
-        self.catalog_replica = CatalogReplica(self.settings)
+        self.catalog_replica = CatalogReplica(self.settings, self.needs_past_plans)
         self.catalog = self.catalog_replica.catalog
         self.models = self.catalog_replica.models
         self.catalog_log = self.catalog_replica.catalog_log
         self._topics = self.followed_topics()
-        # By followed partition, each change with the offset of the message that made it.
-        self._changes: dict[PartitionId, list[tuple[int, InputChange]]] = defaultdict(list)
+        self._change_log = ChangeLog()
         starts = {
             partition_id: self.start_of(partition_id)
             for partition_id in kafka.partition_ids(self._topics)
         }
+        snapshot = self.snapshot_log.latest()
+        starts |= self.catalog_replica.load(self.snapshot_log, snapshot, self._topics)
         self.reader = PartitionReader(kafka, starts)
 
     def followed_topics(self) -> tuple[str, ...]:
@@ -43,7 +47,7 @@ class CatalogStage(Stage):
         return topics.FOLLOWS.get(self.name, (topics.CATALOG_LOG,))
 
     def start_of(self, partition_id: PartitionId) -> int:
-        """The offset from which to read a followed partition. It is called from `__init__`."""
+        """Where to read a followed partition that no snapshot has. `__init__` calls it."""
         return 0
 
     def receive(self, partition_id: PartitionId, value: bytes) -> list[InputChange]:
@@ -58,7 +62,12 @@ class CatalogStage(Stage):
         for partition_id, offset, value in arrivals:
             changes = self.receive(partition_id, value)
             if self.name in topics.FOLLOWS:
-                self._changes[partition_id] += [(offset, change) for change in changes]
+                self._change_log.add(str(partition_id), offset, changes)
+                if self._change_log.is_long:
+                    self._change_log.prune(self._followed_by_all_partitions())
+        if self.models.version:
+            metrics.MODEL_VERSION.set(self.models.version)
+            metrics.MODEL_TIME.set(self.models.published)
 
     def followed(self) -> dict[str, int]:
         if self.name not in topics.FOLLOWS:
@@ -67,21 +76,20 @@ class CatalogStage(Stage):
 
     def changes(self, step: Step) -> list[InputChange]:
         """What has changed since this partition's last step, whichever worker took that."""
-        return [
-            change
-            for partition_id in self._changes
-            for change in self.changes_from(partition_id, step.followed.get(str(partition_id), 0))
-        ]
+        return self._change_log.after(step.followed)
 
     def changes_from(self, partition_id: PartitionId, offset: int) -> list[InputChange]:
-        """What the messages of a followed partition have changed, from this offset on."""
-        changes = self._changes.get(partition_id, [])
-        first = bisect_left(changes, offset, key=itemgetter(0))
-        return [change for _, change in changes[first:]]
+        """What the messages of a followed partition have changed, from this offset on.
 
-    def forget_changes(self) -> None:
-        """For a stage with one partition, which never needs the same change twice."""
-        self._changes.clear()
+        It must not lie before the offset of the partition's last step.
+        """
+        return self._change_log.from_offset(str(partition_id), offset)
 
     def close(self) -> None:
         self.reader.close()
+
+    def _followed_by_all_partitions(self) -> list[dict[str, int]]:
+        """Others' partitions count too, since any of them may come to this worker."""
+        partition_ids = self.kafka.partition_ids(topics.STAGES[self.name])
+        asked = [(self.name, partition_id) for partition_id in partition_ids]
+        return [progress.followed for progress in self.redis_client.published_progress(asked)]

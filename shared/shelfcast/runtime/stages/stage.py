@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from confluent_kafka import Message
 
+from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -16,6 +17,7 @@ from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.scheduling.close_burst import CloseBurst
 from shelfcast.runtime.scheduling.consumer_lag import closes_awaiting_forecasts
 from shelfcast.runtime.scheduling.debounce import Debounce
+from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.outbox import Outbox
 
 
@@ -91,6 +93,10 @@ class Stage(ABC):
         self.kafka = kafka
         self.redis_client = redis_client
         self.settings = kafka.settings
+        self.snapshot_log = SnapshotLog(kafka)
+        snapshot = self.snapshot_log.latest()
+        snapshot.check_complete()
+        self._earlier_revisions = snapshot.revision_floors
         self.close_burst = CloseBurst(partial(closes_awaiting_forecasts, kafka, redis_client))
         self.debounce = Debounce(self.close_burst)
 
@@ -145,6 +151,21 @@ class Stage(ABC):
         go down, since a lower one in Redis than in Kafka is the sign of lost commits.
         """
         return {}
+
+    def check_not_restored(self) -> None:
+        """Raises if a restore has begun since the stage was made, which outdates all it knows."""
+        snapshot = self.snapshot_log.latest()
+        snapshot.check_complete()
+        if snapshot.revision_floors != self._earlier_revisions:
+            raise Unreachable("a backup was restored")
+
+    def revision_floor(self, topic: str) -> int:
+        """No revision on the topic is higher: its number of messages, and those before a restore.
+
+        Starting above it keeps revisions rising even when Redis has lost the last ones.
+        """
+        earlier = self._earlier_revisions.get(topic, 0)
+        return earlier + sum(self.kafka.end_offsets([topic]).values())
 
     def close(self) -> None:  # noqa: B027
         """Lets go of connections, at a stop or after a fault. The stage is not used again."""

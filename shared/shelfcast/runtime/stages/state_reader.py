@@ -14,6 +14,7 @@ from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import ReaderStore
+from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 
 
@@ -32,7 +33,9 @@ class StateReader:
         """The catalog and the models as they are now."""
         replica = CatalogReplica(self.kafka.settings)
         ends = self.kafka.end_offsets(CatalogReplica.TOPICS)
-        with PartitionReader(self.kafka, dict.fromkeys(ends, 0)) as reader:
+        snapshot_log = SnapshotLog(self.kafka)
+        starts = replica.load(snapshot_log, snapshot_log.latest(), CatalogReplica.TOPICS)
+        with PartitionReader(self.kafka, dict.fromkeys(ends, 0) | starts) as reader:
             for partition_id, _, value in reader.read_to(ends):
                 replica.receive(partition_id.topic, value)
         return replica

@@ -34,6 +34,7 @@ class HealthCheck:
         if len(kafka.refresh()) < len(topics.ALL):
             raise Unreachable(f"Kafka at {kafka.settings.kafka} lacks a topic, or its leader")
         check_topic_identity(kafka, self._stage.redis_client)
+        self._stage.check_not_restored()
         ends = kafka.end_offsets(topics.STAGES[self._stage.name])
         if len(ends) != self._membership.partition_count:
             raise Unreachable("partitions were added")

@@ -5,11 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-import structlog
-
 from shelfcast.runtime.kafka.records import PartitionId
-from shelfcast.runtime.recovery.committed_offsets import is_behind
-from shelfcast.runtime.recovery.state_rebuild import StateRebuild
+from shelfcast.runtime.recovery.partition_recovery import recovered_lease
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
@@ -62,22 +59,15 @@ class OwnedPartition:
         commits, and the state is rebuilt first.
         """
         kafka = stage.kafka
-        lease = Lease(stage.redis_client, stage.name, partition_id)
-        progress = lease.progress or Progress(0)
-        if committed and is_behind(progress, committed):
-            structlog.get_logger().warning(
-                "Redis has lost commits; catching up", stage=stage.name, partition=str(partition_id)
-            )
-            if stage.stateless:
-                lease.commit(Progress(committed.offset), (), [])
-            else:
-                rebuild = StateRebuild(
-                    type(stage), kafka, stage.redis_client, partition_id, committed
-                )
-                rebuild.run(stopping)
-                lease = rebuild.lease
-        elif lease.progress is None:
-            lease.commit(progress, (), [])
+        lease = recovered_lease(
+            type(stage),
+            kafka,
+            stage.redis_client,
+            stage.snapshot_log,
+            partition_id,
+            committed,
+            stopping,
+        )
 
         # Steps 3 and 4 of `commit_steps`, in case the last owner died before it had taken them.
         # The first release could get stuck at them, on a plan that was too long for a message.
@@ -86,7 +76,7 @@ class OwnedPartition:
 
         if stopping.is_set():
             return None
-        return cls(stage, partition_id, lease, lease.progress or progress, cache)
+        return cls(stage, partition_id, lease, lease.progress or Progress(0), cache)
 
     def step(
         self,
@@ -151,11 +141,7 @@ class OwnedPartition:
             self.lease.acknowledge()
 
     def _revision_floor(self, topic: str, fresh: bool) -> int:
-        """The number of messages in the topic, as of now if `fresh`, or else of the first call.
-
-        No revision exceeds that number. Starting above it keeps revisions rising even when Redis
-        has lost the last ones.
-        """
+        """The stage's, as of now if `fresh`, or else of the first call."""
         if fresh or topic not in self._revision_floors:
-            self._revision_floors[topic] = sum(self._stage.kafka.end_offsets([topic]).values())
+            self._revision_floors[topic] = self._stage.revision_floor(topic)
         return self._revision_floors[topic]

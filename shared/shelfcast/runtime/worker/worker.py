@@ -14,6 +14,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import poll_batch
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.topic_settings import check_topic_settings
 from shelfcast.runtime.recovery.committed_offsets import committed_progress, offset_to_commit
 from shelfcast.runtime.recovery.topic_identity import check_topic_identity
 from shelfcast.runtime.redis.lease import Fenced
@@ -95,6 +96,7 @@ class Worker:
         self._redis_client.prepare()
         self._kafka.prepare()
         check_topic_identity(self._kafka, self._redis_client)
+        self._check_topic_settings()
         self.partitions.clear()
         stage = self.stage_type(self._kafka, self._redis_client)
         membership = GroupMembership(self._kafka, stage.name, self._release_partitions)
@@ -103,6 +105,15 @@ class Worker:
             with self._committer:
                 self._poll_until_stopped(stage, membership)
             self._commit_offsets(membership.consumer)
+
+    def _check_topic_settings(self) -> None:
+        """Those of the topics that this stage reads."""
+        name = self.stage_type.name
+        its_topics = {*topics.STAGES[name], *topics.FOLLOWS.get(name, ())}
+        for severity, text in check_topic_settings(self._kafka, its_topics):
+            if severity == "error":
+                raise ShelfcastError(text)
+            self._logger.warning(text)
 
     def _poll_until_stopped(self, stage: Stage, membership: GroupMembership) -> None:
         scheduler = StepScheduler(stage, self.partitions, self._committer)
@@ -139,6 +150,7 @@ class Worker:
         membership.new_assignment = None
         cache = ValueCache()  # a new one, since another worker may have had these partitions
         self._kafka.refresh()
+        stage.check_not_restored()
         committed = committed_progress(self._kafka, stage.name) if partition_ids else {}
         self.healthy = True
         for partition_id in partition_ids:
