@@ -27,7 +27,8 @@ test-lowest: .venv/.dev  ## The tests that need no server, and some that do, on 
 	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[dev]'
 	$(LOWEST)/bin/pytest -q --numprocesses auto --dist loadfile -m "not servers"
-	$(LOWEST)/bin/pytest -q tests/operations/test_input_copying.py tests/services/console/test_events.py
+	$(LOWEST)/bin/pytest -q tests/operations/test_input_copying.py tests/operations/test_security.py \
+		tests/runtime/redis tests/services/console/test_events.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check
