@@ -139,7 +139,7 @@ def test_a_sender_that_was_not_paused_fails_the_copy(old, new):
 def test_a_message_that_the_target_refuses_fails_the_copy(servers, old, operate):
     old.send("depots", [b"any"])
     narrow = InputTopics(servers, **{"max.message.bytes": "10"})
-    with pytest.raises(ShelfcastError, match=r"refused a message for .*incomplete"):
+    with pytest.raises(ShelfcastError, match=r"refused .* for .*depots.*incomplete"):
         operate(old, "copy-inputs", "--to", narrow.prefix)
 
 
