@@ -50,8 +50,8 @@ class PlannerInputs:
         if versions[-1:] == [estimate]:
             return []
         touched = [*versions[-1:], estimate]
-        self.versions.pop(estimate.id, None)
-        self.versions[estimate.id] = [*versions, estimate]
+        versions.append(estimate)
+        self.versions[estimate.id] = self.versions.pop(estimate.id, versions)
         for version in touched:
             self._in_force_beside(version).pop(version.id, None)
         if not estimate.withdrawn:

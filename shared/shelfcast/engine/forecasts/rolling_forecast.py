@@ -8,7 +8,9 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from shelfcast.contracts.messages import ModelRelease, Notice
+from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog import InputChange
+from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.accuracy import PeriodAccuracy
 from shelfcast.engine.forecasts.forecast_state import ForecastState
@@ -56,13 +58,6 @@ class ForecastResults:
     fallbacks: int = 0  # series for which the model fell back to a simple forecast
 
 
-class _Outdated(NamedTuple):
-    """From when on a change outdates the forecasts."""
-
-    period: int | None  # the first that it touches, or None for whatever comes next
-    by_plan: bool  # and not by a model
-
-
 @dataclass
 class _SalePointRun:
     """One sale point on its way through its journal."""
@@ -79,8 +74,9 @@ class RollingForecast:
     The forecaster stage makes one for each step, and the backtest one for its whole run. `receive`
     and `reconsider` only note what is due, and `advance` does a bounded part of that work. What is
     left stays in the store. Within the correction window, the results do not depend on the order
-    in which observations, models and plans arrive, nor on which sale points share a batch. The one
-    exception is on the wall clock, where a plan for a coming period leaves placed orders alone.
+    in which observations, models and plans arrive, nor on which sale points share a batch. But
+    placed orders are left alone by an estimate for a coming period, and on the wall clock by any
+    plan for one.
     """
 
     def __init__(self, forecaster: Forecaster, store: Store) -> None:
@@ -112,19 +108,20 @@ class RollingForecast:
 
     def reconsider(self, changes: Iterable[InputChange]) -> None:
         """Schedules whatever these changes of plan or model outdate."""
-        everywhere: set[_Outdated] = set()
-        by_sale_point: dict[str, set[_Outdated]] = defaultdict(set)
+        everywhere = []
+        by_sale_point = defaultdict(list)
         for change in changes:
             if change.recoded:
                 self._relearn()
-            outdated = _Outdated(change.period, by_plan=change.event_type is not ModelRelease)
             if change.sale_points is None:
-                everywhere.add(outdated)
+                everywhere.append(change)
             for name in change.sale_points or ():
-                by_sale_point[name].add(outdated)
+                by_sale_point[name].append(change)
+        everywhere = _earliest(everywhere)
         names = self._known_sale_points() if everywhere else list(by_sale_point)
         for name, journal in self._journals(names):
-            self._schedule_changes(name, journal, everywhere | by_sale_point.get(name, set()))
+            own = _earliest(by_sale_point[name]) if name in by_sale_point else []
+            self._schedule_changes(name, journal, everywhere + own)
 
     def follow_model_setting(self) -> None:
         """After a change of the `model` setting, has the new model learn each journal."""
@@ -182,25 +179,29 @@ class RollingForecast:
         self.store.put((observation.sale_point, period), compact)
         self._schedule(observation.sale_point, learn_from=period, forecast_from=period)
 
-    def _schedule_changes(self, name: str, journal: Journal, outdated: set[_Outdated]) -> None:
+    def _schedule_changes(self, name: str, journal: Journal, changes: list[InputChange]) -> None:
         ended = max(journal.entries)
-        first = min(ended + 1 if period is None else period for period, _ in outdated)
-        # A model serves only the forecasts that are made from the eve of its period on.
-        forecast_from = first - 1
-        if planned := [period for period, by_plan in outdated if by_plan and period is not None]:
-            forecast_from = min(forecast_from, self._first_to_revise(name, ended, min(planned)))
+        first = min(ended + 1 if change.period is None else change.period for change in changes)
+        forecast_from = min(self._first_to_revise(name, ended, change) for change in changes)
         if forecast_from <= ended:
             oldest = journal.learned - self._window
             self._schedule(name, max(first, oldest), max(forecast_from, oldest - 1))
 
-    def _first_to_revise(self, name: str, ended: int, planned: int) -> int:
-        """The first period after whose end to forecast again, now that a period has a new plan.
+    def _first_to_revise(self, name: str, ended: int, change: InputChange) -> int:
+        """The first period after whose end to forecast again.
 
-        Every forecast that could see as far is made again. A late event or a late forecaster would
-        bring the plan into some of them anyway, and timing would then decide which. On the wall
-        clock, that is the price for not changing an order that is on its way.
+        After a new plan, every forecast that could see as far is made again. A late event or a late
+        forecaster would bring the plan into some of them anyway, and timing would then decide
+        which. That is the price for not changing an order that is on its way, and it is paid on the
+        wall clock, and for estimates, which depend on timing in any case.
         """
-        if planned > ended and self.catalog.settings.clock == "wall":
+        planned = change.period
+        if planned is None:
+            return ended
+        if change.event_type is ModelRelease:  # it serves from the eve of its period on
+            return planned - 1
+        is_estimate = change.event_type in (Estimate, EstimateSplit)
+        if planned > ended and (is_estimate or self.catalog.settings.clock == "wall"):
             return max(ended, planned - periods_to_forecast(self.catalog, name, ended))
         return planned - max(
             periods_to_forecast(self.catalog, name, planned - back)
@@ -312,3 +313,9 @@ def _batches(runs: list[_SalePointRun]) -> Iterator[list[_SalePointRun]]:
             series = 0
     if batch:
         yield batch
+
+
+def _earliest(changes: list[InputChange]) -> list[InputChange]:
+    """Of each type of event, the change with the earliest period, and one that names none."""
+    latest_first = sorted(changes, key=lambda change: change.period or 0, reverse=True)
+    return list({(each.event_type, each.period is None): each for each in latest_first}.values())
