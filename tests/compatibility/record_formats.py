@@ -11,6 +11,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from compatibility import backups
 from compatibility.stored_types import ENCODINGS, FORMATS, encodings
 from kit import START, Deployment, day
 from shelfcast.backtest.in_process import InProcessEngine
@@ -137,12 +138,13 @@ def main():
     folder.mkdir(exist_ok=True)
     if not (folder / "models.json.gz").exists():
         record_models(folder)
-    if not (folder / "stored.json.gz").exists():
-        with (
-            tempfile.TemporaryDirectory() as scratch,
-            Stack(Path(scratch), Settings(), ()) as stack,
-        ):
+    if (folder / "stored.json.gz").exists() and backups.LATEST.exists():
+        return
+    with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch), Settings(), ()) as stack:
+        if not (folder / "stored.json.gz").exists():
             record_stack(stack.settings, folder)
+        if not backups.LATEST.exists():
+            backups.record_backup(stack.settings, Path(scratch) / "backed-up")
 
 
 if __name__ == "__main__":

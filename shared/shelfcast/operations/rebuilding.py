@@ -68,8 +68,6 @@ def rebuild(
     log.latest().check_complete()
     count = 0
     for stage in stages:
-        if stage.stateless:
-            continue
         if behind := _behind(kafka, redis_client, log, stage.name):
             count += len(behind)
             say(f"{stage.name}: rebuilding {', '.join(map(str, sorted(behind)))}")

@@ -14,6 +14,8 @@ from faults.workload import Workload
 from kit import STAGES, Deployment, shelfcast, until
 from redis_topologies import RedisServers
 from shelfcast.errors import ShelfcastError
+from shelfcast.operations import rebuilding
+from shelfcast.runtime.recovery.snapshot_taking import take_snapshot
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.runtime.worker.worker import Worker
@@ -76,6 +78,10 @@ def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     settings = {name.removeprefix("SHELFCAST_"): value for name, value in given.items()}
     assert "Rebuilt" in shelfcast("rebuild", "--discard", **settings).stdout
     assert before
+    assert state_of(stack.kafka, redis_client) == before
+    take_snapshot(stack.kafka, redis_client)
+    rebuilding.discard(stack.kafka, redis_client)
+    rebuilding.rebuild(stack.kafka, redis_client, STAGES, print)
     assert state_of(stack.kafka, redis_client) == before
     status = json.loads(shelfcast("status", "--json", succeeds=False, **settings).stdout)
     assert "Redis" not in str(status["problems"])

@@ -20,6 +20,9 @@ def up(
     policy: options.Policy = None,
     target_returns: options.TargetReturns = None,
     clock: Annotated[str | None, Option(help="wall, or events: only closes end periods.")] = None,
+    servers_only: Annotated[
+        bool, Option("--servers-only", help="Start no service, so that the stack can be mended.")
+    ] = False,
 ) -> None:
     """Run Kafka, Redis and every service on this machine, until Ctrl-C.
 
@@ -28,7 +31,7 @@ def up(
     from shelfcast.cli.local_stack import addresses
     from shelfcast.runtime.worker.service import check_settings
     from shelfcast.settings import Settings
-    from shelfcast.stack import Stack
+    from shelfcast.stack import SERVICES, Stack
 
     settings = Settings.load(
         period=period, model=model, policy=policy, target_returns=target_returns, clock=clock
@@ -38,7 +41,7 @@ def up(
     with (
         suppress(KeyboardInterrupt),
         bars,
-        Stack(folder, settings, progress=bars, usual_ports=True) as stack,
+        Stack(folder, settings, () if servers_only else SERVICES, bars, usual_ports=True) as stack,
     ):
         bars.stop()
         output.print(

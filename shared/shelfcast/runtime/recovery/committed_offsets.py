@@ -48,7 +48,13 @@ def lost_progress(
     kafka: KafkaClient, redis_client: RedisClient, stage: str
 ) -> dict[PartitionId, Progress]:
     """The committed progress of each partition for which Redis lacks commits that it once had."""
-    in_kafka = committed_progress(kafka, stage)
+    return behind_in_redis(redis_client, stage, committed_progress(kafka, stage))
+
+
+def behind_in_redis(
+    redis_client: RedisClient, stage: str, in_kafka: dict[PartitionId, Progress]
+) -> dict[PartitionId, Progress]:
+    """As `lost_progress`, for one who has read the committed progress."""
     in_redis = redis_client.published_progress([(stage, partition_id) for partition_id in in_kafka])
     return {
         partition_id: committed

@@ -2,8 +2,6 @@
 
 import threading
 
-import structlog
-
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
@@ -13,7 +11,7 @@ from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.partition_copy import StatePage, put_back
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.snapshots.snapshot import state_name
+from shelfcast.runtime.snapshots.snapshot import catalog_positions, state_name
 from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.stage import Stage
 
@@ -45,17 +43,16 @@ def recovered_lease(
     `committed` is the progress that Kafka has on record. What Redis has lost comes from the latest
     snapshot, and then from the log after it.
     """
-    stage = stage_type.name
-    lease = lease_from_snapshot(redis_client, snapshot_log, stage, partition_id)
-    if committed and is_behind(lease.progress or Progress(0), committed):
-        structlog.get_logger().warning(
-            "Redis has lost commits; catching up", stage=stage, partition=str(partition_id)
-        )
+    lease = lease_from_snapshot(redis_client, snapshot_log, stage_type.name, partition_id)
+    progress = lease.progress or Progress(0)
+    if committed and is_behind(progress, committed):
         if not stage_type.stateless:
             rebuild = StateRebuild(stage_type, kafka, redis_client, partition_id, committed)
             rebuild.run(stopping)
             return rebuild.lease
-        lease.commit(Progress(committed.offset), (), [])
+        # Without its other positions, such as the settings, the stage reconsiders everything.
+        lease.commit(Progress(committed.offset, catalog_positions(progress)), (), [])
+        lease.acknowledge()
     elif lease.progress is None:
-        lease.commit(Progress(0), (), [])
+        lease.commit(progress, (), [])
     return lease

@@ -49,9 +49,9 @@ class Snapshot(Struct):
     def is_ahead_of(self, stage: str, partition_id: PartitionId, progress: Progress) -> bool:
         """Whether a partition with this progress may need messages that the snapshot does not."""
         own = self.progress_of(stage, partition_id)
-        replicated = (str(PartitionId(topic, 0)) for topic in REPLICATED_TOPICS)
+        followed = catalog_positions(progress)
         return progress.offset < own.offset or any(
-            progress.followed.get(name, 0) < own.followed.get(name, 0) for name in replicated
+            followed.get(name, 0) < position for name, position in catalog_positions(own).items()
         )
 
     def first_needed(self, partition_id: PartitionId) -> int | None:
@@ -85,3 +85,9 @@ class Snapshot(Struct):
 
 def state_name(stage: str, partition_id: PartitionId) -> str:
     return f"{stage}:{partition_id}"
+
+
+def catalog_positions(progress: Progress) -> dict[str, int]:
+    """Of all that a stage follows, its positions in `REPLICATED_TOPICS`."""
+    names = {str(PartitionId(topic, 0)) for topic in REPLICATED_TOPICS}
+    return {name: position for name, position in progress.followed.items() if name in names}

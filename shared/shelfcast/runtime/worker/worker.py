@@ -15,7 +15,11 @@ from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.reader import poll_batch
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.kafka.topic_settings import check_topic_settings
-from shelfcast.runtime.recovery.committed_offsets import committed_progress, offset_to_commit
+from shelfcast.runtime.recovery.committed_offsets import (
+    behind_in_redis,
+    committed_progress,
+    offset_to_commit,
+)
 from shelfcast.runtime.recovery.topic_identity import check_topic_identity
 from shelfcast.runtime.redis.lease import Fenced
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -152,6 +156,12 @@ class Worker:
         self._kafka.refresh()
         stage.check_not_restored()
         committed = committed_progress(self._kafka, stage.name) if partition_ids else {}
+        if (
+            lost := behind_in_redis(self._redis_client, stage.name, committed).keys()
+            & partition_ids
+        ):
+            names = list(map(str, sorted(lost)))
+            self._logger.warning("Redis has lost commits; catching up", partitions=names)
         self.healthy = True
         for partition_id in partition_ids:
             partition = OwnedPartition.take_over(
