@@ -36,8 +36,8 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-faults: .venv/.dev  ## Hundreds of injected faults, each compared with a run without
-	PYTHONPATH=tests $(BIN)/python -m faults
+faults: .venv/.dev  ## Hundreds of injected faults. ONLY="wall-clock cluster" picks set-ups
+	PYTHONPATH=tests $(BIN)/python -m faults $(ONLY)
 
 bench: .venv/.bench .venv/.quix  ## Speed and memory beside the peers. ONLY="ledger engine" picks some
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,7 +1,8 @@
 """Shows that no crash or outage loses a sale, counts one twice, or changes a forecast or an order.
 
-One seeded `workload` goes through real services twice: once with faults, and once without, as the
-control. Start with `comparison`, which runs the two and says what each fault did. `injections` has
-the faults, and `schedules` puts them in order. `make faults` runs them all, and `test_faults` a
-selection.
+One seeded `workload` goes through real services with faults, in each of the `setups`, and once
+without, as the control. Start with `comparison`, which says what each fault did. `injections` has
+the faults that any servers can meet, and `schedules` puts them in order. `kafka_cluster`,
+`redis_failovers` and `full_disks` have servers of their own, with the faults that need them.
+`make faults` runs them all, and `test_faults` a selection.
 """

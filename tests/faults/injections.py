@@ -8,6 +8,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from datetime import date
 
 from confluent_kafka.admin import AdminClient
@@ -16,8 +17,11 @@ from faults.redis_state import await_committed_offsets, state_of
 from faults.workload_run import LONGEST_STALL
 from kit import SERVICES, shelfcast, until
 from shelfcast.contracts import topics
+from shelfcast.history.archive import Archive
 from shelfcast.runtime.kafka.kafka_config import client_config
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.recovery.retention import delete_old_messages
+from shelfcast.runtime.recovery.snapshot_taking import take_snapshot
 
 STAGES_OF = {
     service.__name__.removeprefix("shelfcast_"): [stage.name for stage in service.STAGES]
@@ -85,21 +89,17 @@ def restart_server(run, server):
 
 
 def fill_redis(run):
-    def refusals():
-        errors = run.redis_client.connection.info("errorstats")
-        return errors.get("errorstat_OOM", {}).get("count", 0)
-
-    before = refusals()
+    before = run.redis_errors("OOM")
     run.begin_period()
     run.redis_client.connection.config_set("maxmemory", 1)
     try:
         run.send_period()
-        until(lambda: refusals() > before + 3)
+        until(lambda: run.redis_errors("OOM") > before + 3)
     finally:
         run.redis_client.connection.config_set("maxmemory", 0)
 
 
-def restore_redis(run):
+def restore_redis(run, meanwhile=lambda run: None):
     """The copy is taken in the middle of one period, and put back in the middle of a later one."""
     server = run.servers.redis
     files = server.home / "appendonlydir"
@@ -111,6 +111,7 @@ def restore_redis(run):
         shutil.copytree(files, copy)
     for _ in range(3):
         run.complete_period()
+    meanwhile(run)
     run.begin_period()
     server.kill()
     shutil.rmtree(files)
@@ -122,6 +123,16 @@ def wipe_redis(run):
     run.begin_period()
     run.redis_client.connection.flushall()
     run.send_period()
+
+
+def wipe_redis_without_log(run):
+    _replace_log_with_snapshots(run)
+    wipe_redis(run)
+
+
+def restore_redis_without_log(run):
+    """The copy is older than the snapshots, and the messages that would update it are gone."""
+    restore_redis(run, meanwhile=_replace_log_with_snapshots)
 
 
 def wipe_and_rebuild(run):
@@ -204,7 +215,7 @@ def wrong_clock(run):
         sale = {"id": str(run.workload.periods), "sale_point": "shop-000", "sku": "bread-000"}
         value = json.dumps(sale | {"at": f"{year}-06-01T10:00:00Z", "quantity": 50}).encode()
         run.send([("sales", value)])
-        if year != a_few_years_ahead:
+        if year != a_few_years_ahead or run.settings.clock == "wall":
             run.bad_payloads.add(value)
     run.send_period()
 
@@ -220,6 +231,19 @@ def change_clocks(run):
     while not run.workload.clocks_change():
         run.complete_period()
     run.send_period()
+
+
+def _replace_log_with_snapshots(run):
+    """Takes the two snapshots that Kafka keeps, under load, and deletes all that came before."""
+    for _ in range(2):
+        run.begin_period()
+        run.retrying(lambda: take_snapshot(run.kafka, run.redis_client))
+    run.settled_output()  # results are deleted too, so the checker reads them first
+    entries = run.kafka.partition_ids([topics.ENTRIES])
+    before = run.kafka.beginning_offsets(entries)
+    archived = Archive(run.processes.settings_of("refitter")).index.positions
+    delete_old_messages(run.kafka, time.time(), archived)
+    assert run.kafka.beginning_offsets(entries) != before
 
 
 def _command(run, *arguments, succeeds=True):

@@ -4,6 +4,7 @@ import base64
 import json
 from collections import Counter
 from dataclasses import dataclass
+from datetime import timedelta
 
 from shelfcast.runtime.kafka.reader import PartitionReader
 
@@ -26,12 +27,13 @@ class CheckedOutput:
     periods: int
     miscounts: dict  # units observed less units sent, where that is not 0
     results: dict  # a digest of each last revision, by topic, sale point or depot, and period
-    violations: frozenset  # revisions with two contents; dead letters that are missing or undue
+    # Revisions with two contents, dead letters that are missing or undue, and missing orders.
+    violations: frozenset
 
     def differences(self, control):
         """Each with its content, so that a result that goes wrong a second time counts again."""
         wrong = {key for key, _ in self.results.items() ^ control.results.items()}
-        return {(key, self.results.get(key)) for key in wrong} | self.violations
+        return {(key, self.results.get(key)) for key in wrong}
 
 
 class OutputChecker:
@@ -55,12 +57,21 @@ class OutputChecker:
     def check(self, workload, bad_payloads):
         """`bad_payloads` are the payloads that should have become dead letters."""
         self._read()
+        wrong_dead_letters = self._dead_payloads ^ bad_payloads
         return CheckedOutput(
             workload.periods,
             self._miscounts(workload),
             {key: digest for key, (_, digest) in self._latest.items() if digest is not None},
-            frozenset(self._ambiguous_revisions | (self._dead_payloads ^ bad_payloads)),
+            frozenset(self._ambiguous_revisions | wrong_dead_letters | self._missing(workload)),
         )
+
+    def _missing(self, workload):
+        """The next forecast and the next order of each sale point, where there is none."""
+        due = set()
+        for sale_point, lead_time in workload.lead_times.items():
+            due.add(("forecasts", sale_point, str(workload.day)))
+            due.add(("orders", sale_point, str(workload.day + timedelta(lead_time))))
+        return due - self._latest.keys()
 
     def _miscounts(self, workload):
         excess = Counter()

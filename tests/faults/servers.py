@@ -1,7 +1,6 @@
 """A Kafka and a Redis on spare loopback ports, to be killed and started at will."""
 
 import signal
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 from rich.progress import Progress
@@ -35,6 +34,13 @@ class KillableServer:
         self._process.kill()
         self._process.wait()
 
+    def stop(self):
+        self._process.terminate()
+        self._process.wait(120)
+
+    def has_exited(self):
+        return self._process.poll() is not None
+
     @contextmanager
     def paused(self):
         self._process.send_signal(signal.SIGSTOP)
@@ -44,7 +50,7 @@ class KillableServer:
             self._process.send_signal(signal.SIGCONT)
 
     def _is_ready(self):
-        assert self._process.poll() is None, (self.home / "log").read_text()[-3000:]
+        assert not self.has_exited(), (self.home / "log").read_text()[-3000:]
         try:
             self.program.probe()
         except OSError:
@@ -56,7 +62,7 @@ class KafkaAndRedis:
     """A pair of servers that belong to one test, and the `settings` that name them.
 
     Entering only writes their configuration, so that a test can add to it before `start`. Leaving
-    kills both.
+    kills both, and closes whatever else was put on `teardown`.
     """
 
     def __init__(self, folder):
@@ -67,24 +73,24 @@ class KafkaAndRedis:
         self.folder.mkdir(exist_ok=True)
         with ExitStack() as teardown:
             teardown.callback(self.ports.release)
-            process_group = ProcessGroup()
-            teardown.callback(process_group.kill_all)
+            self.process_group = ProcessGroup()
+            teardown.callback(self.process_group.kill_all)
             # It runs only the command that formats Kafka's storage.
             supervisor = Supervisor(self.folder, print)
             teardown.callback(supervisor.stop)
             classpath = jars.fetch(jars.locked_jars(), Progress(disable=True))
             kafka_home = self.folder / "kafka"
             broker, program = kafka.prepare(kafka_home, classpath, self.ports, supervisor)
-            self.kafka = KillableServer(program, process_group)
+            self.kafka = KillableServer(program, self.process_group)
             url, program = valkey.prepare(self.folder / "redis", self.ports)
-            self.redis = KillableServer(program, process_group)
-            self.settings = Settings.load(kafka=broker, redis=url)
+            self.redis = KillableServer(program, self.process_group)
+            self.settings = Settings.load(kafka=broker, redis=url, data_dir=self.folder)
             self.configure_kafka("group.min.session.timeout.ms=1000")
-            self._teardown = teardown.pop_all()
+            self.teardown = teardown.pop_all()
         return self
 
     def __exit__(self, *_):
-        self._teardown.close()
+        self.teardown.close()
 
     def configure_kafka(self, *properties):
         with (self.kafka.home / "server.properties").open("a") as file:
@@ -93,11 +99,3 @@ class KafkaAndRedis:
     def start(self):
         self.redis.start()
         self.kafka.start()
-
-
-@contextmanager
-def faulty_and_control_servers(folder):
-    with KafkaAndRedis(folder / "faulty") as faulty, KafkaAndRedis(folder / "control") as control:
-        with ThreadPoolExecutor() as starting:
-            list(starting.map(KafkaAndRedis.start, (faulty, control)))
-        yield faulty, control

@@ -10,8 +10,8 @@ from kit import until
 SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
 
 # Forking from a process that has imported everything makes a restart cost milliseconds.
-_FORK_SERVER = multiprocessing.get_context("forkserver")
-_FORK_SERVER.set_forkserver_preload(
+FORK_SERVER = multiprocessing.get_context("forkserver")
+FORK_SERVER.set_forkserver_preload(
     ["pytest", "shelfcast.runtime.worker.service", *(f"shelfcast_{name}" for name in SERVICES)]
 )
 
@@ -24,22 +24,27 @@ class ServiceProcesses:
     takes its own partitions back after a restart. The others join their groups anew each time.
     """
 
-    def __init__(self, settings, folder, failpoints, switched_off):
+    def __init__(self, settings, folder, failpoints, switched_off, shared_clock):
         self._settings = settings
         self._folder = folder
         self._failpoints = failpoints
         self._switched_off = switched_off
+        self._shared_clock = shared_clock
         self._workers = {}
 
     def count(self, service):
         return sum(name == service for name, _ in self._workers)
 
-    def start(self, service, number=0):
-        settings = self._settings.changed(
-            data_dir=self._folder / f"{service}-{number}", worker_id=None if number else "first"
+    def settings_of(self, service, number=0):
+        return self._settings.changed(
+            data_dir=self._settings.data_dir / f"{service}-{number}",
+            worker_id=None if number else "first",
         )
-        arguments = service, settings, self._failpoints, self._log(service), self._switched_off
-        process = _FORK_SERVER.Process(target=run_worker, args=arguments)
+
+    def start(self, service, number=0):
+        arguments = service, self.settings_of(service, number), self.log(service)
+        patches = self._failpoints, self._switched_off, self._shared_clock
+        process = FORK_SERVER.Process(target=run_worker, args=(*arguments, *patches))
         self._workers[service, number] = process
         process.start()
 
@@ -65,7 +70,7 @@ class ServiceProcesses:
         """Fails if a worker has ended in any other way than by SIGKILL."""
         for (service, number), process in list(self._workers.items()):
             if process.exitcode is not None:
-                assert process.exitcode == -signal.SIGKILL, self._log(service).read_text()[-3000:]
+                assert process.exitcode == -signal.SIGKILL, self.log(service).read_text()[-3000:]
                 self.start(service, number)
 
     def start_and_await_refusal(self, service):
@@ -73,7 +78,7 @@ class ServiceProcesses:
         self.start(service)
         until(lambda: self._workers[service, 0].exitcode is not None)
         assert self._workers.pop((service, 0)).exitcode == REFUSAL_STATUS
-        return self._log(service).read_text().splitlines()[-1]
+        return self.log(service).read_text().splitlines()[-1]
 
-    def _log(self, service):
+    def log(self, service):
         return self._folder / f"{service}.log"

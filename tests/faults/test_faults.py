@@ -1,18 +1,32 @@
 """A selection of the faults of `make faults`, and proof that the checker can fail."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from faults import schedules
-from faults.comparison import compare_with_control
-from faults.servers import faulty_and_control_servers
+from faults.comparison import Control, inject_faults
+from faults.servers import KafkaAndRedis
+from faults.workload_run import WorkloadRun
 
 pytestmark = pytest.mark.servers
 
 
 @pytest.fixture(scope="module")
 def own_servers(tmp_path_factory):
-    with faulty_and_control_servers(tmp_path_factory.mktemp("faults")) as servers:
-        yield servers
+    """Two sets, so that no fault reaches the control."""
+    folder = tmp_path_factory.mktemp("faults")
+    with KafkaAndRedis(folder / "faulty") as faulty, KafkaAndRedis(folder / "control") as control:
+        with ThreadPoolExecutor() as starting:
+            list(starting.map(KafkaAndRedis.start, (faulty, control)))
+        yield faulty, control
+
+
+def compare_with_control(own_servers, faults, switched_off=None, **settings):
+    faulty_servers, control_servers = own_servers
+    with WorkloadRun(control_servers, seed=0, control=True, **settings) as control_run:
+        run = WorkloadRun(faulty_servers, seed=0, switched_off=switched_off, **settings)
+        return inject_faults(run, faults, Control(control_run))
 
 
 def test_nothing_is_lost_doubled_or_different(own_servers):

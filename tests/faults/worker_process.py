@@ -14,15 +14,16 @@ from faults.failpoints import patch_commit_path
 from shelfcast.engine.counting.entries import EntryKind
 from shelfcast.engine.counting.period_totals import PeriodTotals
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.redis import lease, value_cache
+from shelfcast.runtime.redis import lease, redis_client, value_cache
 from shelfcast.runtime.scheduling import timing
-from shelfcast.runtime.worker.service import serve
+from shelfcast.runtime.stages import wall_clock
+from shelfcast.runtime.worker import service
 
 REFUSAL_STATUS = 3  # the exit status of a service that stops and says why
 
 
-def run_worker(service, settings, failpoints, log_path, switched_off):
-    """`switched_off` is None, or names a safeguard in SWITCH_OFF."""
+def run_worker(name, settings, log_path, failpoints, switched_off, shared_clock):
+    """`switched_off` names a safeguard in SWITCH_OFF, and `shared_clock` holds the time, if any."""
     os.dup2(os.open(log_path, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -30,8 +31,10 @@ def run_worker(service, settings, failpoints, log_path, switched_off):
     patch_commit_path(failpoints)
     if switched_off:
         SWITCH_OFF[switched_off]()
+    if shared_clock is not None:
+        wall_clock.seconds = lambda: shared_clock.value
     try:
-        serve(service, import_module(f"shelfcast_{service}").STAGES, settings, 0)
+        service.serve(name, import_module(f"shelfcast_{name}").STAGES, settings, 0)
     except ShelfcastError as error:
         print(error, file=sys.stderr)
         sys.exit(REFUSAL_STATUS)
@@ -47,6 +50,9 @@ def _shorten_waits():
     timing.HEARTBEAT_INTERVAL = 0.3
     timing.LONGEST_RETRY_PAUSE = 0.5
     timing.HEALTH_CHECK_INTERVAL = 2.0
+    redis_client.RENEWAL_INTERVAL = 5.0
+    service._BACKGROUND_NICENESS = 0  # the run waits for the refitter too, on a busy machine
+    timing.DEBOUNCE_COOLDOWN_FACTOR = 2
     timing.COMMIT_GROUPING_TIME = 0.003  # so that small steps overlap commits, as large ones do
 
 
@@ -69,10 +75,10 @@ def _switch_off_fencing():
     the right state back before the wrong one had done any harm.
     """
     value_cache.ValueCache.note = lambda *_: None
-    check = "if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end"
+    check = "~= ARGV[1] then return 0 end"
     for script in ("_COMMIT", "_ACKNOWLEDGE"):
         assert check in getattr(lease, script)
-        setattr(lease, script, getattr(lease, script).replace(check, ""))
+        setattr(lease, script, getattr(lease, script).replace(check, "then end"))
 
 
 # Without either safeguard the faults must do harm, which shows that harm would be noticed.

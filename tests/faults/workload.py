@@ -37,6 +37,7 @@ class Workload:
         self.periods = 0  # how many have been sent
         names = self.network.sale_points
         self.zones = {name: ZoneInfo(ZONES[n % len(ZONES)]) for n, name in enumerate(names)}
+        self.lead_times = {name: int(name == max(names)) for name in names}
         self.kiosks = {name for name in names if name.startswith("kiosk")}
         self.units_sent = Counter()  # by sale point, period, SKU and field
         self._due = defaultdict(list)  # events, by the period in which they are to be sent
@@ -77,7 +78,7 @@ class Workload:
         for event in self.network.master_data():
             if isinstance(event, SalePoint):
                 event.timezone = self.zones[event.sale_point].key
-                event.lead_time = int(event.sale_point == max(self.zones))
+                event.lead_time = self.lead_times[event.sale_point]
             elif event.sku == min(self.network.skus):  # one SKU keeps, and is bought ahead
                 event.shelf_life = 3
                 event.supplier_lead_time = 2

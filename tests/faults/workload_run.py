@@ -3,8 +3,8 @@
 import random
 import time
 import uuid
+from typing import ClassVar
 
-import redis
 from confluent_kafka import KafkaException
 
 from faults.failpoints import Failpoints
@@ -14,17 +14,11 @@ from faults.workload import Workload
 from kit import until
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
 from shelfcast.runtime.server_clients import ServerClients
 
-LONGEST_STALL = 180  # seconds
-_USUAL_SETTINGS = {
-    "model": "dlm",
-    "clock": "events",
-    "partitions": 3,
-    "correction_window": 10,
-    "plan_ahead": 1,  # or else the planner would have no work to fail at
-}
+LONGEST_STALL = 300  # seconds
 
 
 class WorkloadRun:
@@ -35,18 +29,33 @@ class WorkloadRun:
     control's sales carry local times, so that the other run's time zones are checked too.
     """
 
-    def __init__(self, servers, seed, control=False, switched_off=None, **settings):
+    is_repeatable = True  # its results must be the control's
+    usual_settings: ClassVar = {
+        "model": "dlm",
+        "clock": "events",
+        "partitions": 3,
+        "correction_window": 10,
+        "plan_ahead": 1,  # or else the planner would have no work to fail at
+    }
+
+    def __init__(
+        self, servers, seed, control=False, switched_off=None, shared_clock=None, **settings
+    ):
         name = f"{'control' if control else 'faulty'}-{uuid.uuid4().hex[:6]}"
         self.servers = servers
         self.folder = servers.folder / name
-        self.settings = servers.settings.changed(**_USUAL_SETTINGS | settings, prefix=f"{name}.")
+        own = {"prefix": f"{name}.", "data_dir": servers.settings.data_dir / name}
+        self.settings = servers.settings.changed(**self.usual_settings | settings | own)
         self.workload = Workload(seed, local_times=control)
         self.random = random.Random(seed)
-        self._clients = ServerClients(self.settings, timeout=60)
-        self.kafka = self._clients.kafka
-        self.redis_client = self._clients.redis_client
+        clients = ServerClients(self.settings, timeout=60)
+        self.kafka = clients.kafka
+        self.redis_client = clients.redis_client
+        self.retrying = clients.retrying
         self.failpoints = Failpoints(self.folder / "failpoints")
-        self.processes = ServiceProcesses(self.settings, self.folder, self.failpoints, switched_off)
+        self.processes = ServiceProcesses(
+            self.settings, self.folder, self.failpoints, switched_off, shared_clock
+        )
         self.bad_payloads = set()  # those sent so far that should become dead letters
         self._checker = OutputChecker(self.kafka)
 
@@ -65,7 +74,7 @@ class WorkloadRun:
             partitions = range(self.kafka.partitions[topic])
             allowed = [partition for partition in partitions if partition != silent_partition]
             outgoing.append(OutgoingRecord(topic, None, value, self.random.choice(allowed or [0])))
-        self._clients.retrying(lambda: self.kafka.publish(outgoing))
+        self.retrying(lambda: self.kafka.publish(outgoing))
 
     def send_period(self, silent_partition=None):
         """Sends the next period, and returns its facts without waiting for the services."""
@@ -89,8 +98,11 @@ class WorkloadRun:
         """Empty once all is done. Asking also restarts the workers that have been killed."""
         self.processes.restart_killed()
         try:
-            return lagging_stages(self.kafka, self.redis_client)
-        except (Unreachable, KafkaException, redis.RedisError) as error:
+            return self._lagging()
+        except KafkaException as error:
+            return {"kafka": str(self.kafka.explained(error))}
+        except (Unreachable, *REDIS_FAILURES) as error:
+            self.redis_client.disconnect()
             return {"servers": str(error)}
 
     def settle(self):
@@ -99,6 +111,17 @@ class WorkloadRun:
         except AssertionError as error:
             raise AssertionError(f"{self.folder} never settled: {self.backlog()}") from error
 
+    def output(self):
+        return self.retrying(lambda: self._checker.check(self.workload, self.bad_payloads))
+
     def settled_output(self):
         self.settle()
-        return self._clients.retrying(lambda: self._checker.check(self.workload, self.bad_payloads))
+        return self.output()
+
+    def redis_errors(self, kind):
+        """How often Redis has answered with such an error."""
+        errors = self.redis_client.connection.info("errorstats")
+        return errors.get(f"errorstat_{kind}", {}).get("count", 0)
+
+    def _lagging(self):
+        return lagging_stages(self.kafka, self.redis_client)
