@@ -15,7 +15,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from faults.servers import KafkaAndRedis
-from faults.workload_run import LONGEST_STALL
 from kit import until
 from shelfcast.history.archive import Archive
 
@@ -114,7 +113,7 @@ def fill_archive_disk(run):
         run.send_period()
         until(lambda: log.read_text().count(_NO_SPACE) > before)
         run.send_period()
-        until(lambda: run.backlog().keys() <= {"refitter"}, LONGEST_STALL)
+        run.wait_until(lambda backlog: backlog.keys() <= {"refitter"})
         assert not run.output().violations
     run.settle()
     sent = Counter({key: n for key, n in run.workload.units_sent.items() if key[-1] == "delivered"})

@@ -14,7 +14,6 @@ from datetime import date
 from confluent_kafka.admin import AdminClient
 
 from faults.redis_state import await_committed_offsets, state_of
-from faults.workload_run import LONGEST_STALL
 from kit import SERVICES, shelfcast, until
 from shelfcast.contracts import topics
 from shelfcast.history.archive import Archive
@@ -43,7 +42,7 @@ def reach_failpoint(run, name):
     run.failpoints.arm(name)
     for _ in range(_MOST_TRIES):
         run.send_period()
-        until(lambda: run.failpoints.claimed_by() or not run.backlog(), LONGEST_STALL)
+        run.wait_until(lambda backlog: run.failpoints.claimed_by() or not backlog)
         if pid := run.failpoints.claimed_by():
             return pid
     raise AssertionError(f"no worker reached {name!r}")

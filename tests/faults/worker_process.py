@@ -47,7 +47,7 @@ def _end_with_parent():
 
 def _shorten_waits():
     timing.SESSION_TIMEOUT = 3
-    timing.HEARTBEAT_INTERVAL = 0.3
+    timing.HEARTBEAT_INTERVAL = 0.5
     timing.LONGEST_RETRY_PAUSE = 0.5
     timing.HEALTH_CHECK_INTERVAL = 2.0
     redis_client.RENEWAL_INTERVAL = 5.0

@@ -11,14 +11,15 @@ from faults.failpoints import Failpoints
 from faults.output_checker import OutputChecker
 from faults.service_processes import SERVICES, ServiceProcesses
 from faults.workload import Workload
-from kit import until
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
 from shelfcast.runtime.server_clients import ServerClients
 
-LONGEST_STALL = 300  # seconds
+_LONGEST_STALL = 300  # seconds
+_FIRST_PAUSE = 0.05  # seconds between looks at the backlog
+_LONGEST_PAUSE = 0.5
 
 
 class WorkloadRun:
@@ -106,10 +107,15 @@ class WorkloadRun:
             return {"servers": str(error)}
 
     def settle(self):
-        try:
-            until(lambda: not self.backlog(), LONGEST_STALL)
-        except AssertionError as error:
-            raise AssertionError(f"{self.folder} never settled: {self.backlog()}") from error
+        self.wait_until(lambda backlog: not backlog)
+
+    def wait_until(self, condition):
+        """`condition` is given the backlog. Asking for it slows the services, so it gets rarer."""
+        began = time.monotonic()
+        while not condition(backlog := self.backlog()):
+            waited = time.monotonic() - began
+            assert waited < _LONGEST_STALL, f"{self.folder} is stuck: {backlog}"
+            time.sleep(min(_FIRST_PAUSE + waited / 10, _LONGEST_PAUSE))
 
     def output(self):
         return self.retrying(lambda: self._checker.check(self.workload, self.bad_payloads))
