@@ -99,8 +99,10 @@ def test_a_reader_leaves_a_former_primary_that_still_answers(redis_servers, keep
     client = client_of(proxy.url, keep_connection=keep_connection)
     gc.disable()  # as the services all but do
     try:
+        first = client.connection
         for _ in range(5):
             assert client.connection.get("whose") == b"old"
+        assert client.connection is first  # each new one would leave garbage
         proxy.target = new
         assert client.connection.get("whose") == b"new"
         until(lambda: len(old.client.client_list()) == 1)

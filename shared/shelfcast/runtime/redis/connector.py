@@ -1,5 +1,6 @@
 """Opens connections to whatever the `redis` setting leads to at the moment."""
 
+import socket
 import weakref
 from contextlib import closing
 from typing import Any
@@ -52,6 +53,27 @@ class RedisConnector:
                 return server
         self._cluster = self._join_cluster()
         return self._cluster
+
+    def renewed(self, client: Any) -> Any:
+        """A client whose next command goes to wherever the address leads now.
+
+        It is the same one if that will do, because each client leaves 80 KB of garbage in cycles,
+        and the services seldom collect that.
+        """
+        if not isinstance(client, Redis):  # a cluster's former primary redirects or refuses
+            return client
+        pool = client.connection_pool
+        host, port = map(pool.connection_kwargs.get, ("host", "port"))
+        if self._sentinels:
+            is_same = self._sentinels.primary() == host_and_port(str(host), port or 0)
+            return client if is_same else self.connect()
+        if host:
+            socket.getaddrinfo(host, None)  # raises while DNS is away
+        pool.disconnect(inuse_connections=False)
+        if client.connection:
+            with client.single_connection_lock:
+                client.connection.disconnect()  # type: ignore[no-untyped-call]
+        return client
 
     def _server(self, host: str, timeout: float) -> Redis:
         pool = ConnectionPool.from_url(self._address.url_of(host), **_options(timeout))

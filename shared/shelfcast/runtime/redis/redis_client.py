@@ -20,8 +20,8 @@ from shelfcast.runtime.redis.progress import Progress, read_progress
 from shelfcast.settings import Settings
 
 RENEWAL_INTERVAL = 10.0
-"""The seconds after which a connection is replaced. A former primary that still answers gives a
-reader no error, nor a writer if it has not been told, and only a new connection shows where the
+"""The seconds after which a connection is opened anew. A former primary that still answers gives
+a reader no error, nor a writer if it has not been told, and only a new connection shows where the
 address leads now. It is shorter than `timing.LONGEST_OFFSET_STALL`, so a wait survives a move."""
 
 
@@ -62,20 +62,13 @@ class RedisClient:
         """redis-py's client. Ask for it anew for each piece of work, since it is replaced."""
         connection = self._connection
         if connection is None:
-            return self._connect()
-        if time.monotonic() > self._renew_at:
-            self._renew_at = math.inf  # other threads go on with the old one in the meantime
-            # While DNS or the sentinels are away, a connection that works is better than none.
-            with suppress(ShelfcastError, *refusals.REDIS_FAILURES):
-                return self._connect()
+            connection = self._connection = self._connector.connect()
             self._renew_at = time.monotonic() + RENEWAL_INTERVAL
-        return connection
-
-    def _connect(self) -> Any:
-        connection = self._connection = self._connector.connect()
-        # A cluster's former primary redirects or refuses, so its client needs no renewal.
-        is_one_server = isinstance(connection, Redis)
-        self._renew_at = time.monotonic() + RENEWAL_INTERVAL if is_one_server else math.inf
+        elif time.monotonic() > self._renew_at:
+            self._renew_at = time.monotonic() + RENEWAL_INTERVAL
+            # While DNS or the sentinels are away, a connection that works is better than none.
+            with suppress(OSError, ShelfcastError, *refusals.REDIS_FAILURES):
+                connection = self._connection = self._connector.renewed(connection)
         return connection
 
     def disconnect(self) -> None:
