@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import structlog
 from confluent_kafka import KafkaException
 
+from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -56,11 +57,11 @@ class SnapshotSchedule:
         self._next_check = time.monotonic() + min(self._pause * 2**self._failures, self._interval)
 
     def _is_due(self) -> bool:
-        """The first is due once an observation is as old as the interval, despite any restart."""
+        """The first is due once a message is as old as the interval, despite any restart."""
         since = time.time() - self._interval
         if taken := self._log.latest().taken:
             return taken < since
-        partition_ids = self._kafka.partition_ids(["observations"])
+        partition_ids = self._kafka.partition_ids(topics.STATE_SOURCES)
         return any(self._kafka.offsets_at(partition_ids, int(since * 1000)).values())
 
     def _run(self, archived: Mapping[str, int]) -> None:
