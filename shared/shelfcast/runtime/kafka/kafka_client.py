@@ -14,7 +14,6 @@ from confluent_kafka import (
     KafkaError,
     KafkaException,
     Message,
-    Producer,
     TopicCollection,
     TopicPartition,
 )
@@ -24,25 +23,18 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
-from shelfcast.runtime.kafka.records import ORIGIN_HEADER, OutgoingRecord, PartitionId
+from shelfcast.runtime.kafka.publisher import Publisher
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.kafka.refusals import refusal
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds for an answer from a broker
-LONGEST_MESSAGE = 1_040_000  # bytes, just under a broker's default limit
 _POLL_INTERVAL = 0.05  # seconds
 _ERRORS_KEPT = 20
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
 FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
 _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
-_PRODUCER_CONFIG: dict[str, Any] = {
-    "enable.idempotence": True,
-    "linger.ms": 20,
-    "message.max.bytes": LONGEST_MESSAGE,
-    "message.timeout.ms": int(3 * TIMEOUT * 1000),
-}
-_COMPRESSION: dict[str, Any] = {"compression.type": "zstd", "message.max.bytes": 1_000_000_000}
 
 
 def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
@@ -77,7 +69,7 @@ class KafkaClient:
         except KafkaException as error:
             raise ShelfcastError(f"Kafka's settings: {error.args[0].str()}") from None
         self._admins.append(self._admin)
-        self._producers: dict[bool, Producer] = {}  # by whether it compresses
+        self._publishers: dict[bool, Publisher] = {}  # by whether it compresses
         self._offset_consumers: dict[tuple[str, str], Consumer] = {}
         self._connected_at = time.monotonic()
 
@@ -276,44 +268,12 @@ class KafkaClient:
 
         Others' messages must go `compressed`, since they may have fitted only that way before.
         """
-        if compressed not in self._producers:
-            compression = _COMPRESSION if compressed else {}
-            self._producers[compressed] = Producer(self._config | _PRODUCER_CONFIG | compression)
-        producer = self._producers[compressed]
-        failures: list[tuple[KafkaError, str | None, int]] = []  # each with its topic and length
-
-        def note_failure(error: KafkaError | None, message: Message) -> None:
-            if error:
-                failures.append((error, message.topic(), len(message)))
-
-        for topic, key, value, partition, origin in records:
-            if partition is None:
-                partition = self.partition_of(topic, key or "")
-            # The origin is not the record's timestamp, since a rebuild orders the topics by that.
-            headers: Any = [(ORIGIN_HEADER, b"%d" % origin)] if origin else None
-            while True:
-                try:
-                    producer.produce(
-                        self.prefix + topic,
-                        value,
-                        key,
-                        partition,
-                        on_delivery=note_failure,
-                        headers=headers,
-                    )
-                    break
-                except BufferError:  # the producer's queue is full
-                    producer.poll(_POLL_INTERVAL)
-                except KafkaException as error:
-                    failures.append((error.args[0], self.prefix + topic, len(value)))
-                    break
-            if failures:
-                break
-        producer.flush()
-        if failures:
-            self._producers.clear()
-            cause, name, length = failures[0]
-            raise self.explained(KafkaException(cause), f"{length:,} bytes for {name}")
+        if compressed not in self._publishers:
+            self._publishers[compressed] = Publisher(self._config, self.prefix, compressed)
+        if failure := self._publishers[compressed].publish(records, self.partition_of):
+            self._publishers.clear()
+            asked = f"{failure.length:,} bytes for {failure.topic}"
+            raise self.explained(KafkaException(failure.cause), asked)
 
     def consumer(self, group: str, **config: Any) -> Consumer:
         """A consumer that never moves or commits its position by itself."""

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from shelfcast.contracts import topics
-from shelfcast.runtime.kafka.kafka_client import LONGEST_MESSAGE, KafkaClient
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.publisher import LONGEST_MESSAGE
 from shelfcast.settings import Settings
 
 # A service refuses to start on an error. `status` fails on an error or a problem.

@@ -156,10 +156,8 @@ class Worker:
         self._kafka.refresh()
         stage.check_not_restored()
         committed = committed_progress(self._kafka, stage.name) if partition_ids else {}
-        if (
-            lost := behind_in_redis(self._redis_client, stage.name, committed).keys()
-            & partition_ids
-        ):
+        behind = behind_in_redis(self._redis_client, stage.name, committed)
+        if lost := behind.keys() & partition_ids:
             names = list(map(str, sorted(lost)))
             self._logger.warning("Redis has lost commits; catching up", partitions=names)
         self.healthy = True
