@@ -14,6 +14,8 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Skus = NDArray[np.object_]  # distinct names, sorted
 
+ORDER_DECIMALS = 6  # multiples of a fractional pack agree this far
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -98,6 +100,19 @@ def total_by_sku(parts: Sequence[tuple[Skus, Floats | Ints]]) -> tuple[Skus, Flo
     skus = sorted_skus(every)
     amounts = np.concatenate([np.zeros(0), *(amounts for _, amounts in parts)])
     return skus, np.bincount(positions(every, skus), amounts, len(skus)).astype(np.float64)
+
+
+def as_ordered(units: Floats) -> Floats:
+    """Integers, unless a pack is a fraction of a unit."""
+    rounded = units.astype(np.float64).round(ORDER_DECIMALS)
+    whole: Any = rounded.astype(np.int64)
+    return whole if (whole == rounded).all() else rounded
+
+
+def plain_units(units: float) -> int | float:
+    """An ordered amount as it is written: 3, and not 3.0."""
+    rounded = round(units, ORDER_DECIMALS)
+    return int(rounded) if rounded == int(rounded) else rounded
 
 
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:

@@ -149,7 +149,11 @@ def test_the_columns_follow_the_fields_of_any_type(save):
     [
         (Product, "name,price\nRye,2\n", "line 1: no header means sku"),
         (Product, "sku,name\n,Rye\nb,Oat\n", 'line 2: the cell under "sku" is empty.'),
-        (Product, "sku,pack\na,1.5\n", 'line 2: "1.5" under "pack" is not a whole number.'),
+        (
+            Product,
+            "sku,shelf_life\na,1.5\n",
+            'line 2: "1.5" under "shelf_life" is not a whole number.',
+        ),
         (Product, "sku,price\na,1\nb,-2\n", 'line 3: price cannot be "-2.0".'),
         (Product, "sku,price\na,1\na,2\n", 'line 3: the sku "a" is also on line 2'),
         (SalePoint, "store,timezone\na,Mars\n", "line 2: `timezone` 'Mars' is not an IANA name"),
@@ -174,3 +178,8 @@ def test_too_many_events_are_refused(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_EVENTS", 2)
     with pytest.raises(ShelfcastError, match="has 3 rows, and the limit for events is 2"):
         read_events(save("sku\na\nb\nc\n"), Product)
+
+
+def test_a_pack_may_be_a_fraction_of_its_unit(save):
+    products, _ = read_events(save("sku;UoM;Pack size\na;kg;0,25\nb;;6\n"), Product)
+    assert [(each.unit, repr(each.pack)) for each in products] == [("kg", "0.25"), (None, "6")]

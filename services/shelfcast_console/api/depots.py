@@ -1,10 +1,11 @@
 """A depot's deliveries for one period: by SKU, by region and city, and by sale point."""
 
-from collections import Counter
+from collections import defaultdict
 from datetime import date
 
 from msgspec import Struct
 
+from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Manifest, ManifestLine, Order
 from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
 from shelfcast_console.reading.snapshot import Snapshot
@@ -32,7 +33,7 @@ class Area(Struct):
     region: str | None
     city: str | None
     sale_points: int
-    quantity: int
+    quantity: int | float
 
 
 class Round(Struct):
@@ -46,7 +47,7 @@ class Round(Struct):
     final: bool
     sale_points: int
     waiting: int
-    quantity: int
+    quantity: int | float
     areas: list[Area]
 
 
@@ -56,7 +57,7 @@ class Load(Struct, gc=False):
     sku: str
     name: str | None
     family: str
-    quantity: int
+    quantity: int | float
     supply: float | None
 
 
@@ -66,7 +67,7 @@ class Stop(Struct, gc=False):
     region: str | None
     city: str | None
     sale_point: str
-    quantity: int
+    quantity: int | float
     final: bool
 
 
@@ -75,7 +76,7 @@ class Reasoned(Struct, gc=False):
 
     sku: str
     name: str | None
-    quantity: int
+    quantity: int | float
     forecast: float
     safety: float
     stock: float
@@ -90,7 +91,7 @@ class PlannedLine(Struct, gc=False):
 
     sku: str
     name: str | None
-    quantities: list[int]
+    quantities: list[int | float]
 
 
 class Plan(Page[PlannedLine]):
@@ -126,9 +127,9 @@ def depot_totals(connections: AppConnections, depot: QueryName, period: date) ->
     for stop in stops:
         area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
         area.sale_points += 1
-        area.quantity += stop.quantity
+        area.quantity = plain_units(area.quantity + stop.quantity)
     final = all(stop.final for stop in stops) and not waiting
-    units = sum(stop.quantity for stop in stops)
+    units = plain_units(sum(stop.quantity for stop in stops))
     return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
 
 
@@ -145,7 +146,7 @@ def depot_manifest(
     with connections.snapshot() as snapshot:
         day = period_start(snapshot.calendar, period)
         manifest = snapshot.messages.message("manifests", depot, day, Manifest)
-        units = Counter[str]()
+        units = defaultdict[str, float](int)
         for line in manifest.lines if manifest else ():
             if _is_in_area(line, region, city):
                 units[line.sku] += line.quantity
@@ -154,7 +155,7 @@ def depot_manifest(
         for sku, quantity in sorted(units.items()):
             product = snapshot.catalog.product(sku)
             supplied = supply.get(snapshot.catalog.current_sku(sku))
-            rows.append(Load(sku, product.name, product.family, quantity, supplied))
+            rows.append(Load(sku, product.name, product.family, plain_units(quantity), supplied))
     return paging.page_of(rows)
 
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 
@@ -12,6 +12,7 @@ from fastapi import Response
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
 from shelfcast.spreadsheets import spreadsheet_safe
@@ -35,7 +36,7 @@ class Pick(Struct, gc=False):
     sale_point: str
     sku: str
     name: str
-    quantity: int
+    quantity: int | float
 
 
 @routes.get("/api/depot/picking")
@@ -79,11 +80,11 @@ def picking_list_as_workbook(
         raise Refusal.bad_input(
             "depot", f"{len(picks):,} lines do not fit a sheet. Export CSV instead."
         )
-    totals = Counter[tuple[str, ...]]()
+    totals = defaultdict[tuple[str, ...], float](int)
     for pick in picks:
         totals[pick.region, pick.city, pick.sku, pick.name] += pick.quantity
     manifest_header = "region", "city", "sku", "name", "quantity"
-    manifest_rows = ((*key, units) for key, units in sorted(totals.items()))
+    manifest_rows = ((*key, plain_units(units)) for key, units in sorted(totals.items()))
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
         _add_sheet(workbook, "Orders", Pick.__struct_fields__, map(astuple, picks))

@@ -14,6 +14,7 @@ import msgspec
 import zstandard
 from msgspec import Struct
 
+from shelfcast.arrays import plain_units
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import ForecastLine, Revised
 from shelfcast.contracts.parts import join
@@ -53,7 +54,7 @@ class _Header(Struct, kw_only=True):
 
 
 class _LineQuantity(Struct, gc=False):
-    quantity: int
+    quantity: int | float
 
 
 class _OrderHeader(_Header, kw_only=True):
@@ -134,14 +135,14 @@ class MessageCache:
         days = self.periods(topic, subject)
         return self.message(topic, subject, days[0], message_type) if days else None
 
-    def orders_of(self, depot: str, day: date) -> list[tuple[str, int, bool]]:
+    def orders_of(self, depot: str, day: date) -> list[tuple[str, float, bool]]:
         """Each order's sale point, its units, and whether it is final."""
         query = (
             "SELECT subject, units, final FROM headers "
             "WHERE topic = 'orders' AND depot = ? AND period = ? ORDER BY subject"
         )
         rows = self._db.execute(query, (depot, str(day)))
-        return [(sale_point, units, bool(final)) for sale_point, units, final in rows]
+        return [(sale_point, plain_units(units), bool(final)) for sale_point, units, final in rows]
 
     def subjects(self, topic: str) -> list[str]:
         query = "SELECT DISTINCT subject FROM headers WHERE topic = ? ORDER BY subject"
@@ -166,7 +167,7 @@ class MessageCache:
         return (self._decompress(value) for (value,) in rows)
 
 
-def _units_in(header: _Header) -> int:
+def _units_in(header: _Header) -> int | float:
     if isinstance(header, _OrderHeader):
-        return sum(line.quantity for line in header.lines)
+        return plain_units(sum(line.quantity for line in header.lines))
     return 0

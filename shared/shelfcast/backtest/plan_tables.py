@@ -24,7 +24,7 @@ def reasons_table(engine: InProcessEngine, orders: pl.DataFrame) -> pl.DataFrame
         key = (engine.catalog.sale_point(name).depot, period, name)
         (order,) = get_existing(engine.store, Order, [key])
         (reasons,) = get_existing(engine.store, OrderReasons, [key])
-        columns = zip(order.skus, order.quantity.tolist(), *reasons.columns(), strict=True)
+        columns = zip(order.skus, order.units(), *reasons.columns(), strict=True)
         lines += [(period, name, *line) for line in columns]
     header = ["period", "sale_point", *OrderLine.__struct_fields__]
     return pl.DataFrame(lines, header, orient="row", infer_schema_length=None)

@@ -257,8 +257,12 @@ class Product(Terms, kw_only=True):
     content: Annotated[Name | None, doc("Its class for clustering, such as `sport`.")] = None
     price: Annotated[Money | None, doc("The full price of a unit.")] = None
     cost: Annotated[Money | None, doc("The cost of a unit.")] = None
+    unit: Annotated[Name | None, doc("What its quantities count, such as `kg`.")] = None
     pack: Annotated[
-        Annotated[int, Meta(ge=1, le=1_000_000)] | None, doc("Orders are multiples of it.")
+        Annotated[int, Meta(ge=1, le=1_000_000)]
+        | Annotated[float, Meta(ge=0.001, le=1_000_000)]
+        | None,
+        doc("Orders are multiples of it. It may be a fraction of a unit, such as 0.25."),
     ] = None
     shelf_life: Annotated[
         int,

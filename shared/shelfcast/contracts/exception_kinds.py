@@ -20,6 +20,10 @@ SHORT_SUPPLY = "short-supply"
 SURPLUS = "surplus"
 MISSED_CUTOFF = "missed-cutoff"
 
+# An order is not like the sales before it.
+FAR_OFF_ORDER = "far-off-order"
+STOPPED_TRADING = "stopped-trading"
+
 # A product is likely to run out well before its period ends.
 EARLY_SELL_OUT = "early-sell-out"
 

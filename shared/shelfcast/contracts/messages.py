@@ -149,7 +149,9 @@ class Nowcast(Revised, kw_only=True):
 class OrderLine(Line):
     """How much of one SKU to deliver, and why."""
 
-    quantity: Annotated[int, doc("Units to deliver, in whole packs.")]
+    quantity: Annotated[
+        int | float, doc("Units to deliver, in whole packs. A fraction only if the pack is one.")
+    ]
     forecast: Annotated[float, doc("The expected demand that the delivery covers.")]
     safety: Annotated[float, doc("What the policy adds to that.")]
     stock: Annotated[float, doc("What is expected to be there still at the delivery.")]
@@ -193,7 +195,7 @@ class ManifestLine(Line):
 
     region: Annotated[str | None, REGION]
     city: Annotated[str | None, CITY]
-    quantity: Annotated[int, doc("Units to deliver.")]
+    quantity: Annotated[int | float, doc("Units to deliver.")]
 
 
 class Manifest(Revised, kw_only=True):

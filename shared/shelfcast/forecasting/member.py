@@ -65,6 +65,9 @@ class Member(ABC):
         one = np.ones(len(plan))
         return Reasons(self.forecast(state, plan).mean, one, one, one, one, {self.name: one})
 
+    def expects_change(self, state: Floats, plan: Plan) -> Bools:
+        return np.zeros(len(plan), bool)
+
     def unknowns(self, plan: Plan) -> list[str]:
         return []
 

@@ -165,6 +165,9 @@ class Model(Protocol):
     def explain(self, state: Floats, plan: Plan) -> Reasons:
         """The mean of `forecast`, split into factors that a planner can read."""
 
+    def expects_change(self, state: Floats, plan: Plan) -> Bools:
+        """Where a new price, a driver or the time of year makes demand differ from lately."""
+
     def unknowns(self, plan: Plan) -> list[str]:
         """What counts as neutral in this plan, such as "promotion 'bogof' is new"."""
 

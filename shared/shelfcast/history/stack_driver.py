@@ -8,6 +8,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
+from shelfcast.arrays import as_ordered
 from shelfcast.contracts import messages, topics
 from shelfcast.contracts.events import NETWORK, Depot, Event, Terms
 from shelfcast.contracts.parts import MessageJoiner
@@ -204,7 +205,7 @@ def _outgoing_record(event: Event) -> OutgoingRecord:
 
 def _order_from(message: messages.Order, period: int) -> Order:
     skus = np.array([line.sku for line in message.lines], object)
-    quantity = np.array([line.quantity for line in message.lines], np.int64)
+    quantity = as_ordered(np.array([line.quantity for line in message.lines]))
     return Order(message.sale_point, message.depot, period, skus, quantity, message.final, [])
 
 

@@ -18,6 +18,7 @@ export const fixed = known((value, digits = 0) =>
 export const units = known((value) =>
   fixed(value, Number.isInteger(value) || Math.abs(value) >= 100 ? 0 : Math.abs(value) < 1 ? 2 : 1),
 );
+export const ordered = known((value) => value.toLocaleString("en", { maximumFractionDigits: 3 }));
 export const money = known((value) => fixed(value, Math.abs(value) < 10_000 ? 2 : 0));
 export const percent = known((share) => `${fixed(100 * share, 1)}%`);
 export const compact = (value) =>

@@ -49,7 +49,7 @@ def orders(
         units = sum(pick.quantity for pick in picks)
         is_final = all(order.final for order in stored) and not missing
         state = "final" if is_final else "may still change"
-        output.print(f"Depot {depot}, {day.date()}: {units:,} units ({state})")
+        output.print(f"Depot {depot}, {day.date()}: {units:,.10g} units ({state})")
         print_columns(header, [[*map(str, row)] for row in rows], text_columns=4)
     if missing:
         output.print(f"There is no order yet for {listing(missing)}.", soft_wrap=True)
@@ -93,7 +93,7 @@ def planned_orders(
         rows = [
             [start(order.period), order.sale_point, sku, units]
             for order in sorted(planned, key=lambda order: (order.period, order.sale_point))
-            for sku, units in zip(order.skus, order.quantity.tolist(), strict=True)
+            for sku, units in zip(order.skus, order.units(), strict=True)
         ]
     else:
         totals = PlannedTotals.of(planned)

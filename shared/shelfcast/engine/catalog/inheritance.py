@@ -7,6 +7,7 @@ from shelfcast.contracts.events import Product
 # Fields that make sense only together are taken over together, unless any of them is stated.
 _GROUPS = (
     *((name,) for name in ("family", "content", "price", "cost", "pack", "sale_points", "policy")),
+    ("unit",),
     ("service_level", "target_returns", "margin", "return_cost", "holding_cost"),
     ("minimum", "maximum"),
     ("supplier", "supplier_lead_time", "supplier_pack", "supplier_minimum"),

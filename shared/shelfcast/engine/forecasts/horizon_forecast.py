@@ -15,6 +15,7 @@ from shelfcast.engine.forecasts.published_forecast import (
     PublishedForecast,
     SalePointForecast,
 )
+from shelfcast.engine.forecasts.unsold_weekdays import never_sold_on_weekday
 from shelfcast.engine.observations import cold_start
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.observations.shelf_updater import ShelfUpdater
@@ -23,7 +24,6 @@ from shelfcast.forecasting.protocol import LEVELS
 
 _PUBLISHED_ROWS = np.searchsorted(LEVELS, PUBLISHED_LEVELS)
 _MOSTLY_WHOLE = 0.25  # with a smaller share of fractional sales, a SKU sells in whole units
-_LIKELY_OPEN = 0.5  # with a smaller chance, a sale point counts as shut
 
 
 class HorizonForecast:
@@ -63,13 +63,17 @@ class HorizonForecast:
         self.on_sale = self._on_sale_in(self.is_back)  # in any of the periods
 
         periods = [forecast.baseline.plan.period for forecast in forecasts]
+        chance_of_sales = shelf_updater.trading.chance_of_sales
         chances = [
-            [shelf_updater.chance_open(shelf, period) for shelf in shelves] for period in periods
+            [chance_of_sales(shelf, period, ended) for shelf in shelves] for period in periods
         ]
         if is_trading:
             chances[0] = np.maximum(chances[0], is_trading).tolist()
         self.chance_open = np.repeat(chances, self.sizes, axis=1)
-        self.chance_open[self.chance_open < _LIKELY_OPEN] = 0
+        if shelf_updater.calendar.slots > 1:
+            sales = self.shelf_rows[shelf_updater.like_period_rows]
+            for chance, forecast in zip(self.chance_open, forecasts, strict=True):
+                chance[never_sold_on_weekday(shelf_updater.calendar, sales, forecast)] = 0
         is_away = self.out_of_season & ~self.is_back
         self.chance_open[is_away] = 0
         self._open_without_overrides = self.chance_open.copy()

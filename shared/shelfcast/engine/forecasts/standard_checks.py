@@ -57,7 +57,8 @@ def check_estimate(
 
 
 def check_forecasts(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Notice]:
-    """What sale points' own estimates raise, and what the model had to count as neutral."""
+    """Sale points that have stopped, estimates that depart, and what had to count as neutral."""
+    yield from _stopped_trading(catalog, horizon)
     forecasts = horizon.forecasts
     for step, adjusted in enumerate(forecasts):
         for applied in adjusted.estimates:
@@ -82,6 +83,22 @@ def check_forecasts(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Noti
         yield Notice(
             id=f"{kind}/{cause}", kind=kind, period=day, cause=f"{cause}: taken as neutral"
         )
+
+
+def _stopped_trading(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Notice]:
+    """The same notice for as long as the break lasts."""
+    for shelf in horizon.shelves:
+        if shelf.last_traded and horizon.shelf_updater.trading.has_stopped(shelf, horizon.ended):
+            since = catalog.calendar.start(shelf.last_traded + 1)
+            yield Notice(
+                id=f"{exception_kinds.STOPPED_TRADING}/{shelf.sale_point}/{since}",
+                kind=exception_kinds.STOPPED_TRADING,
+                period=since,
+                cause=f"it has sold nothing since {since}, and gets no orders until it sells "
+                "again. For the day on which it reopens, state estimates",
+                sale_point=shelf.sale_point,
+                units=round(shelf.usual_total, 1),
+            )
 
 
 def count_streaks(

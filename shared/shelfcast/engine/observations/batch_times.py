@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, spans
 from shelfcast.contracts.messages import Notice
@@ -10,7 +11,13 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.observations.shelf_state import ShelfRow, ShelfState
 from shelfcast.engine.observations.till_habits import TillHabits
-from shelfcast.engine.observations.till_notices import absurd_quantities, doubt_notice, is_absurd
+from shelfcast.engine.observations.till_notices import (
+    absurd_quantities,
+    doubt_notice,
+    first_usual_total,
+    is_absurd,
+    most_believable,
+)
 from shelfcast.engine.observations.timed_period import read_times
 from shelfcast.forecasting.protocol import Outcome
 from shelfcast.forecasting.within_period.rest_of_period import SeenPart
@@ -48,10 +55,15 @@ class BatchTimes:
         self._dispersion = np.ones(len(self._sale_point))
 
         sold = figures[TotalRow.SOLD]
-        usual_total = np.repeat([shelf.usual_total for shelf in shelves], sizes)
-        absurd = set(self._sale_point[is_absurd(rows, sold, usual_total)].tolist())
+        judged = [
+            shelf if shelf.usual_total else replace(shelf, usual_total=first_usual_total(sold[own]))
+            for shelf, own in zip(shelves, self._pieces, strict=True)
+        ]
+        self._usual_total = np.repeat([shelf.usual_total for shelf in judged], sizes)
+        absurd = set(self._sale_point[is_absurd(rows, sold, self._usual_total)].tolist())
         for place in sorted(absurd):
-            self.notices += absurd_quantities(shelves[place], sold[self._pieces[place]], self._day)
+            self.notices += absurd_quantities(judged[place], sold[self._pieces[place]], self._day)
+        self._has_absurd = bool(absurd)
         # One absurd line would outweigh months of others in a curve.
         self._timed = {
             place: observation
@@ -63,6 +75,29 @@ class BatchTimes:
     @property
     def are_stated(self) -> bool:
         return bool(self._timed)
+
+    def without_codes(self, demand: Floats) -> Floats:
+        """The demand, unknown where it cannot be believed.
+
+        The series' peak in `rows` rises to that limit, so a jump that lasts is soon believed.
+        """
+        if not self._has_absurd:
+            return demand
+        most = most_believable(self._rows, self._usual_total)
+        is_code = demand > most
+        self._rows[ShelfRow.PEAK, is_code] = most[is_code]
+        return np.where(is_code, np.nan, demand).astype(demand.dtype)
+
+    def with_whole_first_periods(self, demand: Floats) -> Floats:
+        """The demand, scaled up where a sale point's tills began within a week or a month."""
+        for place, observation in self._timed.items():
+            is_first = self._shelves[place].last_traded is None and not observation.history
+            if is_first and observation.times and self._calendar.kind in ("week", "month"):
+                days = self._calendar.days(observation.period)
+                own = demand[self._pieces[place]]
+                whole = own / observation.times.share_since_first_sale(days)
+                own[:] = np.where(own == np.rint(own), np.rint(whole), whole)
+        return demand
 
     def read(self, usual: Floats, is_holiday: list[bool]) -> None:
         """`usual` is each series' demand in like periods. A holiday may have any hours."""

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, Ints, Skus, realigned
 from shelfcast.engine.observations.opening_days import OpeningDays
+from shelfcast.engine.observations.quiet_periods import SellingPeriods
 from shelfcast.engine.observations.till_habits import TillHabits
 from shelfcast.errors import ShelfcastError
 from shelfcast.ordering.keeping.lots import Lots
@@ -48,6 +49,12 @@ class ShelfState(Struct, frozen=True):
     lots: Floats | None = None  # of goods that keep, as `Lots.stored` gives them
     format: int = 1
     till: TillHabits | None = None
+    selling: SellingPeriods | None = None
+    zeros: int = 0  # periods since it last traded in which it claimed to, and sold nothing
+    opened: int | None = None  # the first period in which it traded
+    reopened: int | None = None  # the period in which it last came back from a long break
+    # Periods since the last that was only history, up to 2. At 1 an import has just ended.
+    live_periods: int = 2
 
     def ahead(self, period: int) -> int:
         """How many periods this one lies beyond the last in which the sale point traded."""

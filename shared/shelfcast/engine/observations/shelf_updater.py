@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
-from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,15 +20,13 @@ from shelfcast.arrays import (
     spans,
 )
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.catalog import HOLIDAY
 from shelfcast.engine.observations.batch_times import BatchTimes, completed_as_usual
 from shelfcast.engine.observations.cold_start import follow_search
 from shelfcast.engine.observations.observation import Observation, TotalRow
-from shelfcast.engine.observations.opening_days import LONGEST_REGULAR_BREAK
 from shelfcast.engine.observations.shelf_state import FORMAT, NEVER, ShelfRow, ShelfState
 from shelfcast.engine.observations.stock_books import StockMovement, doubt_idle_stock, move_stock
+from shelfcast.engine.observations.trading import Trading
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution_sums import totals_by
 from shelfcast.forecasting.nan_math import nanmean, or_else
@@ -38,8 +34,6 @@ from shelfcast.forecasting.protocol import Outcome
 from shelfcast.forecasting.within_period.rest_of_period import SeenPart
 from shelfcast.ordering.keeping.lots import Lots
 
-UNLIKELY_TO_SELL_NOTHING = 12.0  # usual units per period, over all SKUs
-_USUAL_RATE = 0.1
 _FRACTION_RATE = 0.1
 # Traded periods without a mention after which a SKU is out of season.
 _FORGET_AFTER = {"day": 120, "week": 52, "month": 36, "campaign": 36}
@@ -77,6 +71,7 @@ class ShelfUpdater:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         self.calendar = catalog.calendar
+        self.trading = Trading(catalog)
         settings = catalog.settings
         self._forget_after = settings.forget_after or _FORGET_AFTER[self.calendar.kind]
         longest_off_season = math.ceil(_LONGEST_OFF_SEASON * self.calendar.per_year)
@@ -126,20 +121,6 @@ class ShelfUpdater:
             return shelf
         return shelf.with_skus(carried, self._blank)
 
-    def chance_open(self, shelf: ShelfState, period: int) -> float:
-        """From the sale point's master data and, for daily periods, its habits."""
-        stated = self.catalog.sale_point(shelf.sale_point)
-        day = self.calendar.start(period)
-        if stated.closed:
-            closed = {each for each in stated.closed if self.calendar.period(each) == period}
-            if len(closed) == self.calendar.days(period):
-                return 0.0
-        if self.calendar.kind != "day":
-            return 1.0
-        days = stated.opening_days
-        listed = None if days is None else WEEKDAYS[day.weekday()] in days
-        return shelf.opening.chance(day, self._is_holiday(shelf.sale_point, day), listed)
-
     def shelf_life(self, skus: Skus) -> Floats:
         if not self.catalog.skus_that_keep:
             return np.ones(len(skus))
@@ -178,11 +159,12 @@ class ShelfUpdater:
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
         demand[self.is_delisted(skus)] = np.nan
         times = BatchTimes(self.calendar, shelves, observations, rows, figures)
+        demand = times.with_whole_first_periods(times.without_codes(demand))
         usual = None
         if times.are_stated:
             usual = self._usual_demand(rows, skus, period)
             day = self.calendar.start(period)
-            times.read(usual, [self._is_holiday(shelf.sale_point, day) for shelf in shelves])
+            times.read(usual, [self.trading.is_holiday(shelf.sale_point, day) for shelf in shelves])
         sold_out = figures[TotalRow.SOLD_OUT] > 0
 
         totals = totals_by(pieces, or_else(demand, 0)).tolist()
@@ -193,7 +175,7 @@ class ShelfUpdater:
         traded = []
         for place, (shelf, piece) in enumerate(zip(shelves, pieces, strict=True)):
             is_inconclusive = times.is_doubted[place] or (inconclusive[place] and not totals[place])
-            after = self._after_trading(shelf, observations[place], totals[place], is_inconclusive)
+            after = self.trading.after(shelf, observations[place], totals[place], is_inconclusive)
             own_lots = stock.lots.stored(piece) if stock else None
             till = times.habits[place]
             updated.append(
@@ -208,7 +190,7 @@ class ShelfUpdater:
             had_nothing = [
                 period in shelf.inconclusive
                 and not doubted
-                and self.chance_open(shelf, period) == 1
+                and self.trading.chance_open(shelf, period) == 1
                 for shelf, doubted in zip(updated, times.is_doubted, strict=True)
             ]
             bare = stock.ran_out & np.repeat(had_nothing, sizes)
@@ -249,37 +231,6 @@ class ShelfUpdater:
         usual = nanmean(table[self.calendar.slot(period)].astype(np.float64))
         return np.where(self.is_delisted(skus), np.nan, usual)
 
-    def _after_trading(
-        self, shelf: ShelfState, observation: Observation, total: float, is_inconclusive: bool
-    ) -> ShelfState:
-        """Decides whether the sale point traded, and if so learns its habits.
-
-        A period is inconclusive if its till is doubted, or if nothing sold and each SKU that was
-        mentioned sold out or has unknown sales.
-        """
-        period = observation.period
-        if observation.status != "traded":
-            return shelf
-        if is_inconclusive:
-            recent = (*shelf.inconclusive, period)[-LONGEST_REGULAR_BREAK:]
-            return replace(shelf, inconclusive=recent)
-        if total == 0 and shelf.usual_total >= UNLIKELY_TO_SELL_NOTHING:
-            return shelf
-
-        opening = shelf.opening
-        if self.calendar.kind == "day":
-            missed = range(period - shelf.ahead(period) + 1, period)
-            regular = missed if len(missed) <= LONGEST_REGULAR_BREAK else ()
-            shut = [self.calendar.start(each) for each in regular if each not in shelf.inconclusive]
-            is_holiday = partial(self._is_holiday, shelf.sale_point)
-            opening = opening.after(self.calendar.start(period), shut, is_holiday)
-        usual_total = total
-        if shelf.last_traded is not None:
-            usual_total = shelf.usual_total + _USUAL_RATE * (total - shelf.usual_total)
-        return replace(
-            shelf, last_traded=period, usual_total=usual_total, opening=opening, inconclusive=()
-        )
-
     def _record_sales(
         self, rows: Floats, period: int, demand: Floats, figures: Floats, mentioned: Bools
     ) -> None:
@@ -298,9 +249,6 @@ class ShelfUpdater:
         np.copyto(rows[self.returned_share_rows][slot], share, where=has_demand)
         like_sales = like_periods.table(rows[self.like_period_rows], self.calendar)[slot]
         like_sales[:] = like_periods.shifted(like_sales, demand)
-
-    def _is_holiday(self, sale_point: str, day: date) -> bool:
-        return self.catalog.drivers(sale_point, self.calendar.period(day)).get(HOLIDAY, 0) > 0
 
 
 def _laid_out(

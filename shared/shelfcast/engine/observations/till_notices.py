@@ -13,15 +13,33 @@ from shelfcast.engine.observations.till_habits import Doubt
 
 _TIMES_THE_PEAK = 5
 _UNITS_ON_TOP = 20
+_CODE_TIMES_THE_PEAK = 20
+_LEAST_CODE = 1000
 _FEWEST_PERIODS = 7  # before a series' own peak says what it can sell
 
 
 def is_absurd(rows: Floats, sold: Floats, usual_total: Floats | float) -> Bools:
     """Sales far beyond any before. A young series is held against all that its sale point sells."""
-    peak = rows[ShelfRow.PEAK]
-    is_young = rows[ShelfRow.AGE] < _FEWEST_PERIODS
-    most = np.where(is_young, np.maximum(peak, usual_total), peak)
+    most = _most_so_far(rows, usual_total)
     return (np.abs(sold) > _TIMES_THE_PEAK * most + _UNITS_ON_TOP) & (usual_total > 0)
+
+
+def most_believable(rows: Floats, usual_total: Floats) -> Floats:
+    """Beyond this, a series' sales are taken for a code that was typed as a quantity."""
+    most = np.maximum(_CODE_TIMES_THE_PEAK * _most_so_far(rows, usual_total), _LEAST_CODE)
+    return np.where(usual_total > 0, most, np.inf)
+
+
+def first_usual_total(sold: Floats) -> float:
+    """For a sale point's first period: the other SKUs' sales if one dwarfs them, and else 0."""
+    largest = float(np.nanmax(sold, initial=0))
+    rest = float(np.nansum(sold[sold < largest]))
+    return rest if largest > _LEAST_CODE * max(rest, _LEAST_CODE / 10) else 0.0
+
+
+def _most_so_far(rows: Floats, usual_total: Floats | float) -> Floats:
+    peak = rows[ShelfRow.PEAK]
+    return np.where(rows[ShelfRow.AGE] < _FEWEST_PERIODS, np.maximum(peak, usual_total), peak)
 
 
 def absurd_quantities(shelf: ShelfState, sold: Floats, day: date) -> Iterator[Notice]:

@@ -167,7 +167,7 @@ class Nowcaster:
         shelf = horizon.shelves[place]
         period = horizon.ended + 1
         record = self._records[shelf.sale_point]
-        if now.sold.any() or horizon.shelf_updater.chance_open(shelf, period) == 1:
+        if now.sold.any() or horizon.shelf_updater.trading.chance_open(shelf, period) == 1:
             is_silent, notice = record.till.check(calendar, shelf, now)
             results.silent_tills += is_silent
             results.notices += [notice] if notice else []

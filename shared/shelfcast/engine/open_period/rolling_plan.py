@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from msgspec.structs import replace
 
-from shelfcast.arrays import Ints, Skus, realigned, sorted_skus
+from shelfcast.arrays import Floats, Skus, as_ordered, realigned, sorted_skus
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.to_cover.delivery_demand import LaterDemand, periods_to_forecast
 from shelfcast.engine.forecasts.to_cover.demand_to_cover import demand_to_cover, with_later_demand
@@ -31,16 +31,16 @@ class PlannedTotals(NamedTuple):
 
     periods: list[int]
     skus: Skus
-    units: Ints
+    units: Floats
 
     @classmethod
     def of(cls, orders: Sequence[Order]) -> Self:
         periods = sorted({order.period for order in orders})
         skus = sorted_skus(*(order.skus for order in orders))
-        units = np.zeros((len(periods), len(skus)), np.int64)
+        units = np.zeros((len(periods), len(skus)))
         for order in orders:
             units[periods.index(order.period)] += realigned(order.quantity, order.skus, skus, 0)
-        return cls(periods, skus, units)
+        return cls(periods, skus, as_ordered(units))
 
 
 def views_to_plan(

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Skus, sorted_skus
+from shelfcast.arrays import Floats, Skus, as_ordered, sorted_skus
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.order_schedule import has_passed, last_period_to_order
@@ -227,6 +227,7 @@ class RoundUpdate:
             remaining = remaining_supply(supply, standing_orders, self._catalog.sku_codes)
             quantities.allocate_supply(remaining)
         self.notices += [*quantities.notices, *unknown_skus(self._catalog, self._store, demands)]
+        self.notices += quantities.far_off_orders()
         self._store_orders(quantities, previous, final)
 
     def _store_orders(
@@ -236,7 +237,6 @@ class RoundUpdate:
         # Returns steer the orders only where they followed from an order.
         had_an_order = self._served_in({demand.ended for demand in demands})
         figures = quantities.reasons()
-        quantity = quantities.quantity.astype(np.int64)
         rule = quantities.rule.astype(np.uint8)
         for demand, old, piece, tallies in zip(
             demands, previous, quantities.pieces, quantities.tallies, strict=True
@@ -245,9 +245,8 @@ class RoundUpdate:
             counted = self._service_levels.replace_tallies(
                 self._period, old.tallies if old else [], tallies, name in had_an_order
             )
-            order = Order(
-                name, self._depot, self._period, demand.skus, quantity[piece], final, counted
-            )
+            quantity = as_ordered(quantities.quantity[piece])
+            order = Order(name, self._depot, self._period, demand.skus, quantity, final, counted)
             reasons = OrderReasons(figures[:, piece].copy(), rule[piece], demand.moved)
             key = (self._depot, self._period, name)
             self._store.put(key, order)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from shelfcast.arrays import total_by_sku
+from shelfcast.arrays import plain_units, total_by_sku
 from shelfcast.contracts import messages
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.orders.order import Order
@@ -21,7 +21,7 @@ def manifest(
     for (region, city), local_orders in sorted(by_place.items()):
         skus, totals = total_by_sku([(order.skus, order.quantity) for order in local_orders])
         lines += [
-            messages.ManifestLine(name, region or None, city or None, int(total))
+            messages.ManifestLine(name, region or None, city or None, plain_units(total))
             for name, total in zip(skus, totals.tolist(), strict=True)
         ]
     day = catalog.calendar.start(period)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
-from shelfcast.arrays import Floats, Ints, Skus, with_nulls
+from shelfcast.arrays import Floats, Ints, Skus, plain_units, with_nulls
 from shelfcast.contracts import messages
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.orders.service_levels import StoredTallies
@@ -49,7 +49,7 @@ class OrderReasons(Struct, frozen=True):
 
 
 class Order(Struct, frozen=True):
-    """What a depot is to deliver to one sale point for one period, in whole units per SKU.
+    """What a depot is to deliver to one sale point for one period, in whole packs of each SKU.
 
     A delivery round stores a new one each time it decides the order. `tallies` is what the order
     has added to its round's tallies of returns, so that a revision can take that back.
@@ -61,12 +61,17 @@ class Order(Struct, frozen=True):
     depot: str
     period: int
     skus: Skus
-    quantity: Ints
+    quantity: Floats  # as `as_ordered` gives it
     final: bool
     tallies: StoredTallies
 
+    def units(self) -> list[int | float]:
+        """The quantities as they are written."""
+        units = self.quantity.tolist()
+        return units if self.quantity.dtype.kind == "i" else list(map(plain_units, units))
+
     def message(self, reasons: OrderReasons, calendar: Calendar) -> messages.Order:
-        columns = self.skus, self.quantity.tolist(), *reasons.columns()
+        columns: list[Any] = [self.skus, self.units(), *reasons.columns()]
         return messages.Order(
             sale_point=self.sale_point,
             depot=self.depot,

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Ints, Labels, side_by_side, spans
+from shelfcast.arrays import Bools, Floats, Ints, Labels, side_by_side, spans
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -16,7 +17,9 @@ from shelfcast.engine.orders.terms import terms_for
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering import POLICIES, press_rules
 from shelfcast.ordering.bounds import Bounds, Rule
+from shelfcast.ordering.newsvendor import best_packs
 from shelfcast.ordering.policy_inputs import Aims, PolicyInputs
+from shelfcast.ordering.usual_range import usual_range
 
 _STEPS_PER_UNIT = 128
 
@@ -55,6 +58,10 @@ class OrderQuantities:
         inputs = self._needs.inputs
         self.policy_inputs = inputs
         self.stock = self._needs.stock
+        self._is_whole = np.ones(len(self._sale_point), bool)
+        for demand, piece in zip(delivery_demands, self.pieces, strict=True):
+            if fractional := set(demand.fractional_skus):
+                self._is_whole[piece] = [sku not in fractional for sku in demand.skus]
         self._terms = terms_for(catalog, names, skus)
         bundle = press_rules.bundle(inputs.average) if self._settings.bundles else 1.0
         self._bounds = self._bounds_with(default_pack=bundle)
@@ -87,8 +94,7 @@ class OrderQuantities:
             follows = terms.follow(name)
             if follows.any():
                 self.wanted = np.where(follows, policy(inputs, aims), self.wanted)
-        newsvendor_pack = np.where(terms.follow("newsvendor"), self._bounds.pack, 1)
-        self.wanted = self._needs.in_packs(self.wanted, newsvendor_pack, terms.costs, by_cost)
+        self.wanted = self._in_packs(service_level, by_cost)
         # Such a series gets its subscribers' copies alone, which the bounds provide.
         self.wanted[terms.follow("fixed") & (terms.subscribers > 0)] = 0
 
@@ -118,19 +124,61 @@ class OrderQuantities:
                 exception_kind, cause, units = shared.mismatch
                 self.notices.append(self._notice(exception_kind, shared.sku, cause, units))
 
+    def far_off_orders(self) -> list[Notice]:
+        """Where the policy wants far more or less than like periods sold, for no known reason."""
+        inputs = self.policy_inputs
+        low, high = usual_range(inputs)
+        is_high = np.minimum(self.quantity, self.wanted - self.stock) > high
+        is_low = np.maximum(self.quantity, self.wanted) < low
+        is_policy = (self.rule == Rule.POLICY) | (self.rule == Rule.CEILING)
+        notices = []
+        for series in np.flatnonzero((is_high | is_low) & is_policy & (inputs.override < 0)):
+            demand = self.delivery_demands[self._sale_point[series]]
+            sku = self._terms.sku.names[self._terms.sku.codes[series]]
+            if sku in demand.explained_skus:
+                continue
+            ordered = float(self.quantity[series])
+            usual = round(float(inputs.like_median[series]), 1)
+            cause = (
+                f"{ordered:,.10g} ordered, where like periods have lately sold about "
+                f"{usual:,.10g}, and no offer, season or launch accounts for that"
+            )
+            notice = self._notice(
+                exception_kinds.FAR_OFF_ORDER, sku, cause, abs(ordered - usual), demand.sale_point
+            )
+            notices.append(replace(notice, system=ordered, stated=usual))
+        return notices
+
     def reasons(self) -> Floats:
         """The rows of `OrderReasons.figures`, for the quantities as they now stand."""
-        is_whole = np.ones(len(self.quantity), bool)
-        for demand, piece in zip(self.delivery_demands, self.pieces, strict=True):
-            if fractional := set(demand.fractional_skus):
-                is_whole[piece] = [sku not in fractional for sku in demand.skus]
-        outcome = self._needs.outcome(self.quantity, is_whole)
+        outcome = self._needs.outcome(self.quantity, self._is_whole)
         expected = outcome.sell_out_chance, outcome.waste, outcome.cost(self._terms.costs)
         # They are published to two decimals, and take far less room when stored so.
         rounded = np.rint(np.array(expected) * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
         return np.vstack(
             [self.policy_inputs.mean, self.wanted, self.stock, rounded], dtype=np.float32
         )
+
+    def _in_packs(self, service_level: Floats, by_cost: Bools) -> Floats:
+        """What is wanted in whole packs, where the nearest is not the best number of them.
+
+        The published rules round, unless that leaves goods that sell by weight with nothing.
+        """
+        pack = self._bounds.pack
+        wanted = self.wanted
+        is_coarse = ~self._is_whole | (or_else(self._terms.pack, 1) > 1)
+        rounds_to_nothing = ~self._is_whole & (wanted > 0) & (wanted < pack / 2)
+        is_newsvendor = self._terms.follow("newsvendor")
+        is_chosen = (is_newsvendor & is_coarse) | rounds_to_nothing
+        series = np.flatnonzero(is_chosen & (self.policy_inputs.keeps == 0))
+        in_packs = self._needs.in_packs(
+            wanted, pack, (is_newsvendor & (pack > 1)) | is_chosen, self._terms.costs, by_cost
+        )
+        quantiles = self.policy_inputs.quantiles[:, series]
+        in_packs[series] = best_packs(
+            quantiles, wanted[series], pack[series], service_level[series]
+        )
+        return in_packs
 
     def _bounds_with(self, default_pack: Floats | float) -> Bounds:
         return Bounds.of(

@@ -21,7 +21,7 @@ class OrderToPick(NamedTuple):
 
     sale_point: str
     final: bool
-    lines: Iterable[tuple[str, int, LineReasons | None]]  # in order of SKU
+    lines: Iterable[tuple[str, float, LineReasons | None]]  # in order of SKU
 
     @classmethod
     def from_message(cls, order: messages.Order) -> Self:
@@ -32,7 +32,7 @@ class OrderToPick(NamedTuple):
     def from_store(cls, order: Order, reasons: OrderReasons | None) -> Self:
         """The store lets go of an order's reasons once its period is over."""
         why = zip(*reasons.columns(), strict=True) if reasons else [None] * len(order.skus)
-        lines = zip(order.skus, order.quantity.tolist(), why, strict=True)
+        lines = zip(order.skus, order.units(), why, strict=True)
         return cls(order.sale_point, order.final, lines)
 
 
@@ -43,7 +43,7 @@ class PickingLine(NamedTuple):
     city: str
     sale_point: str
     sku: str
-    quantity: int
+    quantity: float
     final: bool
     why: LineReasons | None
 

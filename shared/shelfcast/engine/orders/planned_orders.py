@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
-from shelfcast.arrays import Floats, Ints
+from shelfcast.arrays import Floats, as_ordered
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, LaterDemand
 from shelfcast.engine.orders.in_transit import units_arriving
@@ -50,7 +50,7 @@ def planned_orders(
             quantities.allocate_supply(remaining_supply(supply, standing_orders, catalog.sku_codes))
         figures = quantities.reasons()
         for (plan, demand, _), piece in zip(steps, quantities.pieces, strict=True):
-            quantity = quantities.quantity[piece].astype(np.int64)
+            quantity = as_ordered(quantities.quantity[piece])
             plan.place(quantity)
             order = Order(demand.sale_point, depot, period, demand.skus, quantity, False, [])
             yield DecidedOrder(
@@ -117,7 +117,7 @@ class _SalePointPlan:
         )
         return demand, self._arriving[self._step : self._step + lead_time + 1]
 
-    def place(self, quantity: Ints) -> None:
+    def place(self, quantity: Floats) -> None:
         self._arriving[self._later.period - self._later.ended - 1 + self._step] += quantity
 
 

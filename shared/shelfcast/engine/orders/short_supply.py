@@ -4,12 +4,13 @@
 and says where the supply cannot be made to fit.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from shelfcast.arrays import Floats, Ints, Labels, spans
+from shelfcast.arrays import Floats, Ints, Labels, plain_units, spans
 from shelfcast.contracts import exception_kinds
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 from shelfcast.engine.orders.order import Order
@@ -45,7 +46,7 @@ def share_supply(
         if name not in code_of:
             continue
         series = by_sku[pieces[code_of[name]]]
-        if ordered[series].sum() == units:
+        if math.isclose(ordered[series].sum(), units):
             continue
         sku_bounds = bounds[series]
         quantity = allocate(units, quantiles[:, series], sku_bounds)
@@ -66,7 +67,7 @@ def remaining_supply(
 
 
 def _mismatch(units: float, quantity: Floats, bounds: Bounds) -> SupplyMismatch | None:
-    needed = (bounds.least * bounds.pack).sum()
+    needed = plain_units((bounds.least * bounds.pack).sum())
     if needed > units:
         cause = f"subscribers and minimums need {needed:g} units; the supply is {units:g}"
         return SupplyMismatch(exception_kinds.SHORT_SUPPLY, cause, needed - units)

@@ -14,6 +14,8 @@ from shelfcast.ordering.keeping.outlook import StockOutlook
 from shelfcast.ordering.keeping.projection import Need, project
 from shelfcast.ordering.policy_inputs import PolicyInputs
 
+_TRACE = 0.05  # of a pack; goods that sell by weight get no further one for less
+
 
 class StockNeeds:
     """The `Need` of each series that keeps, among some orders that lie side by side.
@@ -56,17 +58,20 @@ class StockNeeds:
                 levels[series] = np.where(by_cost[series], cheapest, levels[series])
         return levels
 
-    def in_packs(self, wanted: Floats, pack: Floats, costs: Costs, by_cost: Bools) -> Floats:
-        """What should be there in whole packs: the cheapest, or else no less than is wanted."""
+    def in_packs(
+        self, wanted: Floats, pack: Floats, chosen: Bools, costs: Costs, by_cost: Bools
+    ) -> Floats:
+        """For the `chosen`, whole packs: the cheapest, or else no less than is wanted."""
         wanted = wanted.copy()
         for series, need in self._needs:
-            own_pack = pack[series]
-            if (own_pack > 1).any():
+            if chosen[series].any():
+                own_pack = pack[series]
                 units = wanted[series] - need.stock
-                enough = np.ceil((units - 0.5) / own_pack) * own_pack
+                rounding = np.where(need.is_whole, 0.5, _TRACE * own_pack)
+                enough = np.ceil((units - rounding) / own_pack) * own_pack
                 cheapest = least_cost.least_cost_packs(need, costs[series], units, own_pack)
                 in_packs = need.stock + np.where(by_cost[series], cheapest, enough)
-                wanted[series] = np.where((own_pack > 1) & (units > 0), in_packs, wanted[series])
+                wanted[series] = np.where(chosen[series] & (units > 0), in_packs, wanted[series])
         return wanted
 
     def outcome(self, quantity: Floats, is_whole: Bools) -> ExpectedOutcome:

@@ -114,7 +114,7 @@ class Purchaser:
         self, depot: str, books: DepotBooks, ended: int, due: Ints, later_demands: list[LaterDemand]
     ) -> tuple[Floats, Floats]:
         """For each SKU, the orders of the period in which it is due, and the stock by then."""
-        planned: dict[int, list[tuple[Skus, Ints]]] = defaultdict(list)
+        planned: dict[int, list[tuple[Skus, Floats]]] = defaultdict(list)
         for order in current_planned_orders(self._catalog, self._store, depot, later_demands):
             planned[order.period].append((order.skus, order.quantity))
 

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from msgspec import inspect
 
+from shelfcast.arrays import plain_units
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.errors import ShelfcastError
@@ -105,7 +106,8 @@ class _ValueReader:
                 is_share = 1 in (lt, le)
                 percent = is_share or field == "value"
                 money = field not in _COUNTS
-                return self.numbers.read(column, money=money, percent=percent).to_list()
+                amounts = self.numbers.read(column, money=money, percent=percent).to_list()
+                return [a and plain_units(a) for a in amounts] if field == "pack" else amounts
             case inspect.IntType():
                 numbers = self.numbers.read(column, -_MAX_WHOLE, _MAX_WHOLE, money=False)
                 column.refuse(numbers != numbers.round(), "is not a whole number.")
@@ -133,11 +135,12 @@ class _ValueReader:
 
 
 def _bare(declared: inspect.Type) -> inspect.Type:
-    """Strip a type of its annotations and its `| None`."""
+    """Strip a type of its annotations and its `| None`. Of `int | float` it takes the latter."""
     if isinstance(declared, inspect.Metadata):
         return _bare(declared.type)
     if isinstance(declared, inspect.UnionType):
-        return _bare(next(t for t in declared.types if not isinstance(t, inspect.NoneType)))
+        choices = [_bare(t) for t in declared.types if not isinstance(t, inspect.NoneType)]
+        return next((t for t in choices if isinstance(t, inspect.FloatType)), choices[0])
     return declared
 
 

@@ -23,15 +23,25 @@ from shelfcast.forecasting.combined.members.forecasts import (
 )
 from shelfcast.forecasting.combined.online_weights import OnlineWeights
 from shelfcast.forecasting.combined.refitting import HeldOutFit, Refit, is_worth_refitting
-from shelfcast.forecasting.combined.series_state import PRICE, SLOW, SeriesState, expect_plan
+from shelfcast.forecasting.combined.series_state import (
+    PRICE,
+    SLOW,
+    SeriesState,
+    expect_plan,
+    marketing,
+    read_driver,
+)
 from shelfcast.forecasting.distribution import MEDIAN, pinball, possible_demand
 from shelfcast.forecasting.distribution_sums import total_over
 from shelfcast.forecasting.history_table import rows_of
+from shelfcast.forecasting.median import Median
 from shelfcast.forecasting.member import Member, peer_groups, widening
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 
 GROWTH = 1.3  # with this many times the rows, the earlier fit is a poor place to start from
 TOLERANCE = 1.05  # a new fit is scored by single networks, which do a little worse than their mean
+NEW_PRICE = 0.05  # in the logarithm, from the slow average
+NEW_SEASON = 1.3  # between the yearly factors of a period and the last like ones
 
 # The rows of the state.
 _SERIES_ROWS = slice(None, -online_weights.WIDTH)
@@ -158,6 +168,18 @@ class Combined(Member):
             drivers=with_drivers / bare,
             weights=dict(zip(MEMBERS, weights, strict=False)),
         )
+
+    def expects_change(self, state: Floats, plan: Plan) -> Bools:
+        series = SeriesState.of(state, self.calendar)
+        changes = np.abs(marketing(plan)[PRICE] - series.averages[PRICE, SLOW]) > NEW_PRICE
+        for name, value in plan.drivers.items():
+            _, average = read_driver(series, name)
+            changes |= np.abs(value - average) > np.abs(average) / 2
+        if self._fit and self._fit.seasons:
+            like = plan.period - self.calendar.slots * np.arange(Median.DEPTH + 1)[:, None]
+            factors = self._fit.seasons.factors(self._fit.seasons.groups.of(plan), like)
+            changes |= factors.max(axis=0) > NEW_SEASON * factors.min(axis=0)
+        return changes
 
     def unknowns(self, plan: Plan) -> list[str]:
         vocabulary: Vocabulary = self._fit.vocabulary if self._fit else {"drivers": {}}

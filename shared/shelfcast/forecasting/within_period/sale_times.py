@@ -12,6 +12,7 @@ STEPS = 240  # to a period, for each SKU's times: six minutes each in a day
 NO_SALE = 255  # in place of a step
 _FEWEST_BUSY_INTERVALS = 3
 _PARTS_PER_UNIT = 1000
+_BY_CHANCE = 0.05
 
 
 def interval_count(calendar: Calendar) -> int:
@@ -63,6 +64,13 @@ class SaleTimes(Struct, frozen=True):
         spread = self.by_sku[1]
         is_spread = bool(((spread > 0) & (spread != NO_SALE)).any())
         return is_spread and int(np.count_nonzero(self.by_interval)) >= _FEWEST_BUSY_INTERVALS
+
+    def share_since_first_sale(self, days: int) -> float:
+        """Of a period of so many days. It is 1 if one shut day or chance explains the wait."""
+        busy = np.flatnonzero(self.by_interval)
+        waited = int(busy[0] + 1) * days // len(self.by_interval)
+        share = 1 - waited / days
+        return share if waited > 1 and share ** len(busy) < _BY_CHANCE else 1.0
 
     def positions(self) -> Floats:
         """The three rows of `by_sku` as shares of the period. NaN for a SKU that did not sell."""

@@ -3,7 +3,7 @@
 import { changed, link, productLink } from "../address.js";
 import { get, isPlanner, send } from "../api.js";
 import { card, empty, figure, h, heading, tag } from "../dom.js";
-import { UNKNOWN, fixed, joined, money, percent, period, units, words } from "../format.js";
+import { UNKNOWN, fixed, joined, money, ordered, percent, period, units, words } from "../format.js";
 import { button, chooser, form, number } from "../forms.js";
 import { live } from "../live.js";
 import { column, listing, numbers, table } from "../table.js";
@@ -70,7 +70,7 @@ export default async function depot(given) {
 const totals = ({ quantity, sale_points: salePoints, waiting, final }) =>
   h(
     ".figures",
-    figure("Units to deliver", fixed(quantity)),
+    figure("Units to deliver", ordered(quantity)),
     figure(
       "Sale points",
       fixed(salePoints),
@@ -94,7 +94,7 @@ function areas({ areas: rows }, given) {
     column("Region", null, ({ region }) => narrow(region, { region })),
     column("City", null, ({ region, city }) => narrow(city, { region, city })),
     numbers("Sale points", "sale_points"),
-    numbers("Units", "quantity"),
+    numbers("Units", "quantity", ordered),
   ];
   return table(columns, rows, { rowClass: (row) => isChosen(row) && "chosen" });
 }
@@ -112,7 +112,7 @@ function manifest(area) {
     columns: [
       column("Product", "sku", (row) => product(row)),
       column("Family", "family"),
-      numbers("Units", "quantity"),
+      numbers("Units", "quantity", ordered),
       !part && column("Supply received", "supply", received, "number"),
     ].filter(Boolean),
   });
@@ -151,7 +151,7 @@ const orders = (area, chosen) =>
       column("Region", "region"),
       column("City", "city"),
       column("Status", "final", (row) => (row.final ? tag("Final", "settled") : tag("Open"))),
-      numbers("Units", "quantity"),
+      numbers("Units", "quantity", ordered),
     ],
   });
 
@@ -173,7 +173,7 @@ const orderLines = (round, salePoint) =>
       numbers("Waste", "waste"),
       numbers("Cost", "cost", money),
       column("Set by", "rule", ({ rule }) => tag(words(rule), rule === "supply" && "offer")),
-      numbers("Units", "quantity"),
+      numbers("Units", "quantity", ordered),
     ],
   });
 
@@ -224,7 +224,7 @@ async function pickingList(round) {
   const columns = [
     column("", null, () => h("span.box")),
     column("Product", null, ({ sku, name }) => [sku, h("small", ` ${name}`)], "wide"),
-    numbers("Units", "quantity"),
+    numbers("Units", "quantity", ordered),
   ];
   const sheet = ([name, lines]) =>
     card(name, h("small", joined(lines[0].region, lines[0].city)), table(columns, lines));

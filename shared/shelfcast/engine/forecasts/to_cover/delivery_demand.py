@@ -57,6 +57,7 @@ class DeliveryDemand(Struct, frozen=True):
     later: LaterDemand | None = None  # if the depot buys further ahead than this delivery
     interim: bool = False  # it was made while the period after `ended` was open
     overrides_only: bool = False  # its order has been placed, and only an override changes that
+    explained_skus: list[str] = []  # those whose demand departs from lately, for a known reason
 
     def of_skus(self, chosen: Bools) -> "DeliveryDemand":
         outlook = self.outlook.of_series(chosen) if self.outlook else None

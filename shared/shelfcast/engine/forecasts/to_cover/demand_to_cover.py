@@ -17,6 +17,7 @@ from shelfcast.engine.forecasts.to_cover.delivery_demand import (
     periods_to_forecast,
     periods_to_plan,
 )
+from shelfcast.engine.forecasts.to_cover.known_causes import has_known_cause
 from shelfcast.engine.forecasts.to_cover.stock_outlook import stock_outlook
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.forecasting import like_periods
@@ -41,6 +42,7 @@ def demand_to_cover(
     inputs, is_back = _policy_inputs(horizon, covers)
     rows = inputs.rows()
     outlook = stock_outlook(horizon) if inputs.keeps.any() else None
+    has_cause = has_known_cause(horizon, inputs, covers)
     all_whole = horizon.is_whole.all()
     demands = []
     on_sale = horizon.series_on_sale(depots, is_back)
@@ -54,6 +56,7 @@ def demand_to_cover(
             cover=len(cover),
             outlook=own_outlook,
             fractional_skus=[] if all_whole else skus[~horizon.is_whole[series]].tolist(),
+            explained_skus=skus[has_cause[series]].tolist(),
         )
         demands.append(demand)
     return demands
