@@ -1,6 +1,6 @@
 """Keeps each cell with the line that it came from, so that any refusal can name that line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -122,10 +122,22 @@ class CellTable:
     favours_point: bool = True
     # The number of cells on each line that has fewer than the header.
     short_lines: Mapping[int, int] = field(default_factory=dict)
+    title: Sequence[str] = ()  # the text of each row above the header
 
     def column(self, position: int) -> Column:
         values = self.cells.to_series(position)
         return Column(self.origin, self.headers[position], values, self.lines)
+
+    def has_blanks(self, position: int) -> bool:
+        """Only a missing cell counts here, so that a clean table pays nothing for the question."""
+        return self.cells.to_series(position).has_nulls()
+
+    def is_blank(self, position: int) -> pl.Series:
+        return self.column(position).text.str.strip_chars().fill_null("") == ""
+
+    def with_columns(self, by_position: Mapping[int, pl.Series]) -> Self:
+        named = (cells.alias(self.cells.columns[at]) for at, cells in by_position.items())
+        return replace(self, cells=self.cells.with_columns(named))
 
     def keep(self, rows: pl.Series) -> Self:
         return replace(self, cells=self.cells.filter(rows), lines=self.lines.filter(rows))

@@ -1,43 +1,30 @@
 """Reads a history file, which says what was sold of each SKU, where and when."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
+from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import CellTable, Column, quote
 from shelfcast.files.formats.detection import read_file
 from shelfcast.files.formats.frames import Frame, read_frame
-from shelfcast.files.layout.headers import HeaderMatcher, note_mapping
-from shelfcast.files.layout.non_data_rows import drop_non_data_rows
-from shelfcast.files.layout.split_dates import find_date_parts, join_date_parts
+from shelfcast.files.history_columns import DEFAULT_SALE_POINT, find_columns
+from shelfcast.files.layout.headers import HeaderMatcher
 from shelfcast.files.layout.subtotals import find_subtotals
-from shelfcast.files.layout.wide_tables import unpivot
 from shelfcast.files.spelling import DEFAULT_SPELLING, Spelling
+from shelfcast.files.till_exports.voided_lines import find_voided
 from shelfcast.files.values.date_columns import DateReader
-from shelfcast.files.values.dates import is_time_of_day
 from shelfcast.files.values.drivers import read_driver
 from shelfcast.files.values.numbers import NumberReader
-from shelfcast.files.values.words import read_flags, read_kinds, read_names, slug
-
-DEFAULT_SALE_POINT = "main"
+from shelfcast.files.values.words import read_flags, read_kinds, read_names
 
 _KEYS = ("date", "sale_point", "sku")
-_TIME_HEADERS = (
-    "time",
-    "time_of_day",
-    "sale_time",
-    "transaction_time",
-    "uhrzeit",
-    "zeit",
-    "heure",
-    "hora",
-    "ora",
-    "tijd",
-)
+_RARE = 0.02  # the share of rows in which a barcode may stand for the quantity
 _NUMBER_RANGES = {
-    "quantity": (-MAX_QUANTITY, MAX_QUANTITY),
+    "quantity": (-MAX_QUANTITY, math.inf),
     "price": (-MAX_AMOUNT, MAX_AMOUNT),
     "delivered": (-MAX_QUANTITY, MAX_QUANTITY),
     "returned": (-MAX_QUANTITY, MAX_QUANTITY),
@@ -63,6 +50,8 @@ class Table:
 
     rows: pl.DataFrame
     notes: list[str]
+    lines: pl.Series  # where each row stands in the source
+    unit: str  # what the source calls those: "row" in a sheet or a frame
 
 
 def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) -> Table:
@@ -73,7 +62,7 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
     also have `second`, which counts from local midnight.
     """
     matcher = HeaderMatcher(
-        fields=(*_KEYS, *_NUMBER_RANGES, *_WORD_READERS),
+        fields=(*_KEYS, *_NUMBER_RANGES, *_WORD_READERS, "voided"),
         required=("date", "sku"),
         chosen=spelling.columns,
         is_history=True,
@@ -82,54 +71,30 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
         table = read_file(source, matcher, spelling)
     else:
         table = read_frame(source, "the frame")
-    table, columns = _find_columns(table, matcher)
+    columns, statuses = find_columns(table, matcher, spelling)
     rows = _read_columns(columns, table, spelling)
-    totals = find_subtotals(columns, rows["quantity"])
-    return Table(rows.filter(~totals) if totals.any() else rows, table.origin.notes)
-
-
-def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, dict[str, Column]]:
-    """Return the table's data rows, and each field's column as a long table would have it."""
-    positions = matcher.match(table)
-    dates = matcher.date_columns(table.headers)  # only a wide table has any
-    if {"date", "quantity"} <= positions.keys():
-        dates = []
-    if dates:
-        positions = {f: at for f, at in positions.items() if f not in ("date", "quantity")}
-    elif "quantity" not in positions and not {"delivered", "returned"} <= positions.keys():
-        raise matcher.missing(table, ["quantity"])
-    keys = [positions[field] for field in matcher.required if field in positions]
-    table = drop_non_data_rows(table, keys, [*positions.values(), *dates])
-    parts = find_date_parts(table, positions["date"]) if "date" in positions else {}
-    if "date" in positions and (clock := _find_time_column(table, positions)) is not None:
-        positions["time"] = clock
-    note_mapping(table, positions, [*dates, *parts.values()])
-    columns = {field: table.column(position) for field, position in positions.items()}
-    if parts:
-        columns["date"] = join_date_parts(table, parts)
-    if dates:
-        columns = unpivot(table, columns, dates)
-    return table, columns
-
-
-def _find_time_column(table: CellTable, positions: dict[str, int]) -> int | None:
-    """Return the position of a column that holds times of day alone, beside that of the dates."""
-    for position, header in enumerate(table.headers):
-        if position not in positions.values() and slug(header) in _TIME_HEADERS:
-            cells = table.column(position).distinct
-            if cells and all(is_time_of_day(cell) or not cell.strip() for cell in cells):
-                return position
-    return None
+    lines = columns.get("quantity", columns["date"]).lines
+    voided = find_voided(statuses, rows) if statuses else None
+    skipped = find_subtotals(columns, rows["quantity"], voided)
+    if voided is not None:
+        skipped |= voided
+    if skipped.any():
+        rows = rows.filter(~skipped)
+        lines = lines.filter(~skipped)
+    if rows.is_empty():
+        raise ShelfcastError(f"{table.origin.name}: every row is voided or cancelled.")
+    return Table(rows, table.origin.notes, lines, table.origin.unit)
 
 
 def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelling) -> pl.DataFrame:
-    numeric = {field: columns[field] for field in _NUMBER_RANGES if field in columns}
+    numeric = {name: columns[name] for name in _NUMBER_RANGES if name in columns}
     drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
     numbers = NumberReader(
         [*numeric.values(), *drivers.values()], spelling.decimal, table.favours_point
     )
     date_reader = DateReader([columns["date"]], spelling)
-    starts = date_reader.starts(columns["date"])
+    series = [columns[key] for key in ("sale_point", "sku") if key in columns]
+    starts = date_reader.starts(columns["date"], series)
     parsed: dict[str, pl.Series | pl.Expr] = {
         "date": _require_filled(columns["date"], starts),
         "sale_point": _sale_points(columns.get("sale_point")),
@@ -140,6 +105,8 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
         field: numbers.read(column, *_NUMBER_RANGES[field], money=field == "price")
         for field, column in numeric.items()
     }
+    if "quantity" in amounts:
+        amounts["quantity"] = _without_barcodes(columns["quantity"], amounts["quantity"])
     if "price" in amounts:
         amounts["price"] = _unsigned(columns["price"], amounts["price"], amounts.get("quantity"))
     if "stock" in amounts:
@@ -170,6 +137,21 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
         return pl.lit(DEFAULT_SALE_POINT)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
     return _require_filled(column, names)
+
+
+def _without_barcodes(column: Column, quantity: pl.Series) -> pl.Series:
+    """A barcode that was scanned into the field of the quantity leaves that unknown."""
+    too_large = (quantity > MAX_QUANTITY).fill_null(False)
+    if not too_large.any():
+        return quantity
+    if too_large.sum() > _RARE * len(quantity):
+        column.refuse(too_large, f"is above the limit of {MAX_QUANTITY:,.0f}.")
+    for row in too_large.arg_true():
+        column.origin.notes.append(
+            f"Took {quote(column.text[row])} ({column.origin.unit} {column.lines[row]}) as "
+            "unknown: it is a code, and no quantity."
+        )
+    return quantity.set(too_large, None)
 
 
 def _possible_stock(column: Column, stock: pl.Series) -> pl.Series:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 from shelfcast.errors import ShelfcastError
 
@@ -21,6 +22,8 @@ class Spelling:
     encoding: str | None = None  # --encoding
     sheet: str | None = None  # --sheet
     timezone: str = "UTC"  # a time with an offset falls on this zone's day
+    first_date: date | None = None  # --first-date, of the first of some numbered periods
+    as_written: bool = False  # --as-written: nothing is taken for a typing slip
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -58,6 +58,7 @@ def read_delimited(data: bytes, matcher: HeaderMatcher, origin: TableOrigin) -> 
         lines,
         favours_point=separator == ",",
         short_lines=short_lines,
+        title=[" ".join(row) for _, row in head[:position]],
     )
 
 

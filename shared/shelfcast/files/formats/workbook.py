@@ -90,9 +90,9 @@ def _read_sheet(
     origin = TableOrigin(name, "row")
     if len(book.sheet_names) > 1:
         origin = replace(origin, name=f"{name}, sheet {quote(title)}")
-    return CellTable(
-        origin, head[position], header_line, cells, line_numbers(header_line + 1, cells.height)
-    )
+    lines = line_numbers(header_line + 1, cells.height)
+    above = [" ".join(row) for row in head[:position]]
+    return CellTable(origin, head[position], header_line, cells, lines, title=above)
 
 
 def _restore_numbers(

@@ -10,7 +10,7 @@ _SKU = (
     "plu, ean, upc, gtin, barcode, stock code, material, part, reference, ref, code",
     "product sku, item sku, variant sku, product variant sku, lineitem sku",
     "product name, item name, article name",
-    "product title, lineitem name, artikelbezeichnung",
+    "product title, lineitem name, artikelbezeichnung, item description, product description",
     "row labels",
 )
 _SALE_POINT = (
@@ -65,6 +65,7 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "to": ("end, end date, ends, to date, date to, valid to, valid until, last day, until, bis",),
     "cancelled": ("canceled",),
     "name": ("product name, item name, article name", "description"),
+    "unit": ("unit of measure, uom, einheit",),
     "pack": ("pack size, case size, units per pack",),
     "return_cost": ("waste cost",),
     "supplier": ("vendor",),
@@ -95,3 +96,46 @@ LAST_RESORTS: dict[str, dict[str, str]] = {
 
 CODES = ("sku", "skus", "sale_point", "sale_points", "depot")
 CODE_SUFFIXES = ("id", "code", "number", "no", "nr", "nbr", "num", "nummer")
+
+# In a history, these name the products that have no code, after any other header for the SKU.
+NAME_HEADERS = (
+    "description, title, bezeichnung, artikelname, produktname, designation, libelle, "
+    "descripcion, descrizione, descricao, omschrijving, name, nom, nombre, naam"
+)
+START_HEADERS = (
+    *("start", "start_date", "first_date", "first_day", "start_timestamp", "from"),
+    *("startdatum", "beginn", "début", "inicio"),
+)
+
+
+def _words(*lines: str) -> frozenset[str]:
+    return frozenset(" ".join(lines).split())
+
+
+# The rest are single words, any of which a header or a cell may hold.
+ORDER_WORDS = _words(
+    "order receipt transaction invoice ticket basket bill check",
+    "bon beleg bestellung auftrag rechnung commande facture pedido factura ordine scontrino",
+    "bonnummer belegnummer bestellnummer bestelling",
+)
+IDENTIFIER_WORDS = ORDER_WORDS | _words(
+    "id no nr num number nummer numero index unnamed line row till register terminal cashier",
+    "customer member card kasse kunde caisse client cliente table zip postcode phone",
+)
+CALENDAR_WORDS = _words(
+    "year quarter month week day weekday weekend dow dayofweek hour minute time date period",
+    "jahr quartal monat woche kw tag wochentag stunde annee trimestre mois semaine jour heure",
+    "ano mes semana dia hora anno mese settimana giorno ora jaar maand dag uur",
+)
+CIRCUMSTANCE_WORDS = _words(
+    "holiday public school season open closed event weather temperature temp rain rainfall",
+    "precipitation humidity wind customers visitors footfall transactions orders receipts",
+    "revenue turnover discount feiertag ferien wetter temperatur regen umsatz kunden ferie",
+    "vacances meteo pluie festivo temperatura lluvia",
+)
+VOID_WORDS = _words(
+    "void voided cancel cancelled canceled cancellation deleted declined",
+    "storno storniert stornierung annule annulee annulation anulado anulada cancelado cancelada",
+    "annullato annullata stornato geannuleerd makulerad anulowany anulowane",
+)
+REMARK_WORDS = _words("note notes comment comments remark remarks name description")

@@ -4,21 +4,33 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import CellTable, listing, quote
-from shelfcast.files.layout.aliases import ALIASES, CODE_SUFFIXES, CODES, FAVOURITES, LAST_RESORTS
-from shelfcast.files.values.dates import is_serial, looks_like_date
-from shelfcast.files.values.numbers import CURRENCY
+from shelfcast.files.layout.aliases import (
+    ALIASES,
+    CODE_SUFFIXES,
+    CODES,
+    FAVOURITES,
+    LAST_RESORTS,
+    NAME_HEADERS,
+)
+from shelfcast.files.layout.period_headers import (
+    PeriodHeaders,
+    labelled_dates,
+    numbered_periods,
+    plain_dates,
+    serial_dates,
+)
+from shelfcast.files.values.numbers import names_money
 from shelfcast.files.values.words import slug
 
 SEARCHED_ROWS = 50  # from the top of a file, among which the header must be
 
 _DRIVER = re.compile(r"x[_ ]\w", re.IGNORECASE)
-_BRACKETED = re.compile(r"[(\[].*[)\]]")
-_MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[](?!.*\d\W\d).*[)\]]")  # but for a date
 _BRACKETS_PENALTY = 0.25  # on the rank of a header that is known only without its brackets
 
 
@@ -34,7 +46,7 @@ class HeaderMatcher:
     fields: tuple[str, ...]
     required: tuple[str, ...]
     chosen: Mapping[str, str]  # the user's --column flags; an empty header leaves the field out
-    is_history: bool = False  # may have `x_*` drivers, and one column per date
+    is_history: bool = False  # may have `x_*` drivers, and a column for each period or product
     topic: str = ""  # of the events, which may have aliases of their own
 
     def __post_init__(self) -> None:
@@ -49,37 +61,51 @@ class HeaderMatcher:
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
         """Rate a row as a header: first by the fields that it names, then by its filled cells."""
-        known = len(self._claims(row)) + bool(self.date_columns(row))
-        if known <= 1 and self.lacking(row):
+        claimed = self.claims(row)
+        known = len(claimed) + bool(self.period_headers(row))
+        named = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
+        could_head_products = self.is_history and "date" in claimed and named > 2
+        if known <= 1 and self.lacking(row) and not could_head_products:
             known = 0  # one known word alone may well be a title or a value
         filled = sum(bool(cell.strip()) for cell in row)
         return known, filled
 
     def lacking(self, headers: Sequence[str]) -> list[str]:
         """Return the required fields that none of the headers stands for."""
-        found = set(self._claims(headers))
-        if self.date_columns(headers):
+        found = set(self.claims(headers))
+        if self.period_headers(headers):
             found.add("date")
         return [field for field in self.required if field not in found]
 
-    def date_columns(self, headers: Sequence[str]) -> list[int]:
-        """Return the positions of the dates in a wide table's header. A long table has none."""
+    def period_headers(self, headers: Sequence[str]) -> PeriodHeaders | None:
+        """Return the headers of a wide table's quantities. A long table has none."""
         if not self.is_history:
-            return []
-        dates = [position for position, header in enumerate(headers) if looks_like_date(header)]
-        if not dates and not any("date" in self._meanings(header, headers) for header in headers):
-            dates = [position for position, header in enumerate(headers) if is_serial(header)]
-        return dates if len(dates) > 1 else []
+            return None
+        if dates := plain_dates(headers):
+            return dates
+        if any("date" in self._meanings(header, headers) for header in headers):
+            return None
+        groups = labelled_dates(headers) or numbered_periods(headers)
+        return serial_dates(headers) or self._of_quantities(groups)
+
+    def name_column(self, headers: Sequence[str], positions: Mapping[str, int]) -> int | None:
+        """Return the position of the products' names, where the SKU has another column."""
+        others = ["" if at in positions.values() else name for at, name in enumerate(headers)]
+        if rivals := replace(self, chosen={}).claims(others).get("sku"):
+            return rivals[0] if others[rivals[0]] else None
+        keys = list(map(_key, others))
+        known = (key for key in map(_key, NAME_HEADERS.split(",")) if key in keys)
+        return next(map(keys.index, known), None)
 
     def match(self, table: CellTable) -> dict[str, int]:
         """Return the position of each field that the table has, or raise if that is unclear."""
-        claims = self._claims(table.headers)
+        claims = self.claims(table.headers)
         for field in ("sku", "skus"):
             if field in claims and not table.cells.to_series(claims[field][0]).count():
                 # A till that has no codes still exports their column, beside that of the names.
                 others = ["" if at in claims[field] else h for at, h in enumerate(table.headers)]
                 if not self.lacking(others):
-                    claims = self._claims(others)
+                    claims = self.claims(others)
         for field, header in self.chosen.items():
             if header and field not in claims:
                 headers = _listed_headers(table)
@@ -103,7 +129,7 @@ class HeaderMatcher:
         cause = f"no header means {' or '.join(lacking)}: they are {headers}. Add {flags}."
         return table.origin.error(table.header_line, cause)
 
-    def _claims(self, headers: Sequence[str]) -> dict[str, list[int]]:
+    def claims(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """Return, for each field, the positions of the headers with the best claim to it.
 
         Required fields choose first: "Product name" is the SKU if nothing else is, or else a name.
@@ -112,8 +138,10 @@ class HeaderMatcher:
         for position, header in enumerate(headers):
             for field, rank in self._meanings(header, headers).items():
                 ranks[field][position] = rank
-        if not ranks["sku"] and not "".join(headers[:1]) and 1 in self.date_columns(headers):
-            ranks["sku"][0] = 0  # the empty corner of a wide table
+        if not ranks["sku"] and not "".join(headers[:1]):
+            wide = self.period_headers(headers)
+            if wide and 1 in wide.periods:
+                ranks["sku"][0] = 0  # the empty corner of a wide table
         claims: dict[str, list[int]] = {}
         taken: set[int] = set()
         for field in sorted(ranks, key=lambda field: field not in self.required):
@@ -123,6 +151,16 @@ class HeaderMatcher:
                 if field not in self.chosen:
                     taken.update(claims[field])
         return claims
+
+    def _of_quantities(self, groups: list[PeriodHeaders]) -> PeriodHeaders | None:
+        """Those whose label means quantity, or else the only ones that could."""
+        labels = [group.label for group in groups]
+        claims = self.claims(labels) if any(labels) else {}
+        if "quantity" in claims:
+            return groups[claims["quantity"][0]]
+        others = {at for field in claims.keys() - {"date", "sku"} for at in claims[field]}
+        rest = [g for at, g in enumerate(groups) if at not in others and not names_money(g.label)]
+        return rest[0] if len(rest) == 1 else None
 
     def _meanings(self, header: str, headers: Sequence[str]) -> dict[str, float]:
         """Return the fields that a header may mean, each with a rank: the lower, the surer."""
@@ -144,7 +182,7 @@ class HeaderMatcher:
         return {
             field: rank
             for field, rank in meanings.items()
-            if field not in self.chosen and not (field == "quantity" and _MONEY.search(header))
+            if field not in self.chosen and not (field == "quantity" and names_money(header))
         }
 
     @cached_property

@@ -10,8 +10,8 @@ from shelfcast.files.cells import CellTable, TableOrigin, line_numbers, listing
 from shelfcast.files.values.numbers import CURRENCY, UNIT
 
 _TOTAL_WORD = (
-    r"(?:grand |sub-? ?)?total(?:s|e|es)?|totaal|sum|summe|summa|suma|somme|"
-    r"gesamt(?:summe|ergebnis)?|razem|итого|всего|合计|合計|总计"
+    r"(?:grand |sub-? ?)?total(?:s|e|es)?|overall|totaal|sum|summe|summa|suma|somme|"
+    r"insgesamt|gesamt(?:summe|ergebnis)?|razem|итого|всего|合计|合計|总计"
 )
 TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD})\W*$"
 _FITS_A_TOTAL = rf"(?i)^\W*(?:{_TOTAL_WORD}|all)\W*$|^\W*(?:{CURRENCY})?[^\pL]*(?:{CURRENCY})?$"

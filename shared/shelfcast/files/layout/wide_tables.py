@@ -1,38 +1,72 @@
-"""Turns a wide table, which has one column of quantities for each date, into a long one."""
+"""Turns a wide table, which has a column of quantities for each date or SKU, into a long one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import polars as pl
 
 from shelfcast.files.cells import CellTable, Column
+from shelfcast.files.layout.period_headers import PeriodHeaders
+
+_FEWEST_BLANKS = 10
+_WEEK_ENDING = ("w/e", "we", "w.e.")
 
 
-def unpivot(
-    table: CellTable, columns: dict[str, Column], dates: Sequence[int]
+def unpivot_periods(
+    table: CellTable, columns: dict[str, Column], headers: PeriodHeaders
 ) -> dict[str, Column]:
-    """Return the columns of the same table with one row for each cell under one of the `dates`."""
+    """Return the columns of the same table with one row for each cell under those `headers`."""
+    what = "numbers" if headers.are_numbered else "dates"
+    table.origin.notes.append(
+        f"Read {len(headers.periods):,} columns headed by {what} as quantity."
+    )
+    label = "Week ending" if headers.label.lower() in _WEEK_ENDING else headers.label
+    return stack(table, columns, "date", headers.periods, label)
+
+
+def stack(
+    table: CellTable,
+    columns: dict[str, Column],
+    field: str,
+    values: Mapping[int, str],
+    label: str = "",
+) -> dict[str, Column]:
+    """Put some columns of quantities below each other. Each has one of the `values` of `field`."""
     origin = table.origin
     height = table.cells.height
-    cells = pl.int_range(height * len(dates), eager=True)
-    row = cells % height
-    which_date = cells // height
-    lines = table.lines.gather(row)
-    headers = pl.Series([table.headers[position] for position in dates])
-    parts = [table.column(position) for position in dates]
+    parts = [table.column(position) for position in values]
     if all(part.values.dtype.is_numeric() for part in parts):
         quantities = pl.concat(part.values.cast(pl.Float64) for part in parts)
     else:
         quantities = pl.concat(_as_text(part) for part in parts)
-    origin.notes.append(f"Read {len(dates):,} columns headed by dates as quantity.")
+    cells = pl.int_range(len(quantities), eager=True)
+    if _leaves_zeros_empty(quantities):
+        origin.notes.append("The table has no zeros, so an empty cell means that nothing sold.")
+        is_kept = quantities.is_not_null()
+        if field == "sku" and columns.keys() - {"date", "time", "sale_point"}:
+            row = cells % height  # one with no figure at all states plans
+            is_kept |= ~row.is_in(row.filter(is_kept).implode())
+        cells = cells.filter(is_kept)
+        quantities = quantities.gather(cells)
+    row = cells % height
+    lines = table.lines.gather(row)
+    stacked = pl.Series(list(values.values())).gather(cells // height)
     header_lines = pl.repeat(table.header_line, len(cells), dtype=pl.UInt32, eager=True)
     repeated = {
-        field: Column(origin, column.header, column.values.gather(row), lines)
-        for field, column in columns.items()
+        name: Column(origin, column.header, column.values.gather(row), lines)
+        for name, column in columns.items()
     }
     return repeated | {
-        "date": Column(origin, "", headers.gather(which_date), header_lines),
+        field: Column(origin, label, stacked, header_lines),
         "quantity": Column(origin, "", quantities, lines),
     }
+
+
+def _leaves_zeros_empty(quantities: pl.Series) -> bool:
+    """A pivot table does, wherever the table behind it has no row."""
+    if not _FEWEST_BLANKS <= quantities.null_count() < len(quantities):
+        return False
+    distinct = quantities.unique().cast(pl.String)
+    return not distinct.str.contains(r"^\s*0+(?:[.,]0*)?\s*$").any()
 
 
 def _as_text(column: Column) -> pl.Series:

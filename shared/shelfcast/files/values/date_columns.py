@@ -12,7 +12,14 @@ import polars as pl
 from shelfcast.files.cells import Column, quote
 from shelfcast.files.spelling import Spelling
 from shelfcast.files.values.date_order import infer_day_first
-from shelfcast.files.values.dates import is_time_of_day, parse_datetime, parse_time, with_unit
+from shelfcast.files.values.dates import (
+    is_time_of_day,
+    parse_datetime,
+    parse_time,
+    with_unit,
+    year_and_week,
+)
+from shelfcast.files.values.week_numbers import read_weeks
 from shelfcast.files.values.words import slug
 
 FIRST_YEAR = 1970
@@ -57,8 +64,16 @@ class DateReader:
         _check_range(column, days)
         return days
 
-    def starts(self, column: Column) -> pl.Series:
-        """Return the days on which periods begin, even if the header says that they end a week."""
+    def starts(self, column: Column, series: Sequence[Column] = ()) -> pl.Series:
+        """Return the days on which periods begin, even if the header says that they end a week.
+
+        `series` are the columns that tell one series' rows from another's.
+        """
+        if _begins_with_a_week(column):
+            mondays = read_weeks(_with_units(column), series)
+            if mondays is not None:
+                _check_range(column, mondays)
+                return mondays
         if not _WEEK_END_HEADER.search(slug(column.header)):
             return self.days(column)
         note = f"Moved the dates under {quote(column.header)} to the first day of their week."
@@ -205,6 +220,11 @@ def _with_units(column: Column) -> Column:
         return column
     spelt_out = column.parse(lambda cell: with_unit(cell, unit))
     return column.with_values(column.translate(spelt_out, pl.String))
+
+
+def _begins_with_a_week(column: Column) -> bool:
+    first = _with_units(column.with_values(column.values.head(1)))
+    return any(map(year_and_week, first.distinct))
 
 
 def _too_early(values: pl.Series) -> pl.Series:

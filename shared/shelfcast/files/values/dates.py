@@ -121,6 +121,13 @@ def with_unit(cell: str, unit: str) -> str:
     return f"{parts['year'] or parts['late']}-{unit.upper()}{parts['number'] or parts['early']}"
 
 
+def year_and_week(cell: str) -> tuple[int, int] | None:
+    """Return the numbers of a whole week, such as 2026-W03, whether or not a calendar has it."""
+    parts = _parts(_split(cell)[0]) or {}
+    is_week = "week" in parts and "weekday" not in parts
+    return (int(parts["year"]), int(parts["week"])) if is_week else None
+
+
 def is_serial(cell: str) -> bool:
     """Whether it is Excel's number for a day between 2000 and 2050."""
     return bool(_SERIAL.fullmatch(cell.strip())) and int(cell.strip()[:5]) in _LIKELY_SERIALS

@@ -24,6 +24,7 @@ _NUMBER = re.compile(
 )
 _NO_CENTS = re.compile(r"(?<=\d)[.,]--?(?= ?[^\d-]*$)")  # 12,- is twelve, and not minus twelve
 _DASH = re.compile(rf"(?:{CURRENCY}) *-\??\??|- *(?:{CURRENCY})")  # the accounting format's blank
+_MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", re.IGNORECASE)
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 _MARK_NAMES = {".": "point", ",": "comma"}
 # The digits for each decimal mark. Groups of two are India's: 12,34,567.
@@ -78,6 +79,10 @@ def parse_number(cell: str) -> ParsedNumber | None:
 
 def _value(digits: str, mark: str, exponent: str) -> float:
     return float(re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + exponent)
+
+
+def names_money(header: str) -> bool:
+    return bool(_MONEY.search(header))
 
 
 def is_number(cell: str) -> bool:

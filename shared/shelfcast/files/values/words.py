@@ -31,6 +31,7 @@ EVERYTHING = (
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _ODD_SPACE = re.compile(r"[\x01-\x1f\x7f\x85\xa0\u2007\u2028\u2029\u202f]+")
 _EXCEL_TEXT = re.compile(r'="(.*)"')
+_INNER_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
 
 
@@ -48,6 +49,17 @@ def fold(cell: str) -> str:
 
 def slug(text: str) -> str:
     return re.sub(r"\W+", "_", fold(text)).strip("_")
+
+
+def words_of(text: str) -> list[str]:
+    """The runs of letters, without case or accents. `OrderID` is two."""
+    spaced = _INNER_CAPITAL.sub(" ", tidy(text))
+    letters = (c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+", "".join(letters).casefold())
+
+
+def has_word(text: str, words: frozenset[str]) -> bool:
+    return not words.isdisjoint(words_of(text))
 
 
 def parse_name(cell: str) -> str | None:
