@@ -33,6 +33,26 @@ def test_later_rows_give_the_plans_for_the_whole_horizon():
     assert answer.totals["mean"].item() == pytest.approx(answer.ahead["mean"].sum(), abs=0.01)
 
 
+@pytest.mark.parametrize(("lead_time", "shut"), [(0, "Sunday"), (1, "Monday")])
+def test_after_shut_days_the_next_day_of_trade_is_named(lead_time, shut):
+    days = [day(n) for n in range(41) if n % 7 not in (0, 6)]
+    frame = pl.DataFrame({"date": days, "sku": "a", "quantity": 30})
+    (note,) = package.plan(frame, lead_time=lead_time).notes
+    assert note == (
+        f"Nothing is ordered for that {shut}. For the next day of trade, a Tuesday, "
+        f"add --for {day(43)}."
+    )
+    orders = package.plan(frame, day=day(43), lead_time=lead_time).orders
+    assert orders["date"].item() == day(43)
+    assert orders["quantity"].item() >= 30
+
+
+def test_an_order_that_is_far_off_is_named():
+    sold = [20] * 60 + [200] * 4
+    frame = pl.DataFrame({"date": map(day, range(64)), "sku": "a", "quantity": sold})
+    assert any(note.endswith("(far-off-order).") for note in package.plan(frame).notes)
+
+
 def test_pandas_comes_back_as_pandas():
     months = pd.date_range("2025-01-01", periods=8, freq="MS")
     frame = pd.DataFrame({"unique_id": "a", "ds": months, "y": 7})

@@ -48,6 +48,23 @@ def test_a_replay_gives_the_backtests_numbers_although_services_are_killed(runni
     assert "already has a history" in again.stderr
 
 
+def test_an_import_gives_no_absurd_order(running, tmp_path):
+    folder, _ = running
+    at = "--stack", folder
+    rows = [f"{day(n)},gone,north,cheese,30" for n in range(40, 54)]
+    rows += [
+        f"{day(n)},deli,north,cheese,{8_712_345 if n == 128 else 0.4}" for n in range(102, 130)
+    ]
+    file = tmp_path / "cheese.csv"
+    file.write_text("\n".join(["date,store,depot,item,units", *rows]))
+    shelfcast("send", "products", *at, stdin='{"sku": "cheese", "unit": "kg", "pack": 0.25}')
+    assert "8712345" in shelfcast("import", file, *at).stderr
+    out = tmp_path / "orders.csv"
+    shelfcast("orders", "--depot", "north", "--period", day(130), "--out", out, *at)
+    assert out.read_text().splitlines()[1:] in ([",,deli,cheese,0.5"], [",,deli,cheese,0.75"])
+    until(lambda: "stopped-trading" in shelfcast("exceptions", *at).stdout)
+
+
 def test_from_an_import_to_a_picking_list(running, tmp_path):
     folder, stack = running
     at = "--stack", folder

@@ -29,11 +29,3 @@ def test_weekly_rows_taken_for_days_are_pointed_out():
     rows = pl.DataFrame({"date": [day(0), day(7), day(14)], "quantity": 1})
     assert "--period week" in period_mismatches(rows, Settings(period="day"))[0]
     assert not period_mismatches(rows, Settings(period="month"))
-
-
-def test_an_unfinished_last_week_is_pointed_out():
-    days = [date(2026, 3, n) for n in (2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14)]  # no Sundays
-    rows = pl.DataFrame({"date": days, "quantity": 1})
-    weekly = Settings(period="week")
-    assert not period_mismatches(rows, weekly)
-    assert "leave out the rows from 2026-03-09" in period_mismatches(rows.head(-1), weekly)[0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,28 @@ from shelfcast.backtest.run import run_backtest
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.events import DepotStock, Event
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.periods import PeriodKind
+from shelfcast.contracts.periods import Calendar, PeriodKind
+from shelfcast.engine.forecasts.forecast_state import ForecastState
+from shelfcast.engine.observations.trading import Trading
+from shelfcast.engine.store import get_existing
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import Spelling, read_history
+from shelfcast.files import Spelling
 from shelfcast.history.later_rows import orders_on_their_way
-from shelfcast.history.period_inference import period_mismatches, settings_for
+from shelfcast.history.loading import load_history
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.unknown_names import notes_on_unknown_names
 from shelfcast.settings import Settings
 
 _FARTHEST = 35  # periods after the last sales
-_ABOUT_STOCK = (exception_kinds.SHRINKAGE, exception_kinds.PHANTOM_STOCK)
+_WRONG_BOOKS = "The books of {} more series look wrong, by fewer units."
+# The kinds of exception that are told with their place, each with the words for the rest.
+_NAMED = {
+    exception_kinds.SHRINKAGE: _WRONG_BOOKS,
+    exception_kinds.PHANTOM_STOCK: _WRONG_BOOKS,
+    exception_kinds.ABSURD_QUANTITY: "Another {} series sold far more than ever before.",
+    exception_kinds.STOPPED_TRADING: "Another {} sale points have stopped trading.",
+    exception_kinds.FAR_OFF_ORDER: "Another {} orders are far off, by fewer units.",
+}
 _MOST_NAMED = 10
 
 
@@ -69,10 +80,11 @@ def plan(
     """
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
-    table = read_history(source, spelling or Spelling(timezone=chosen.timezone))
-    chosen = settings_for(table.rows, chosen, infer=True)
+    spelling = spelling or Spelling(timezone=chosen.timezone)
+    loaded = load_history(source, spelling, chosen, infers_period=True)
+    chosen = loaded.settings
     events = list(events)
-    sales = SalesHistory.of(table.rows, chosen.calendar)
+    sales = loaded.scaled_up()
     engine = InProcessEngine(chosen)
     coming = _period_to_plan(sales, day)
     engine.announce(events)
@@ -96,31 +108,60 @@ def plan(
         "purchase_orders": purchase_table(engine.purchases.values()),
     }
     notes = [
-        *table.notes,
-        *period_mismatches(table.rows, chosen),
-        *notes_on_unknown_names(events, table.rows),
-        *_notes_on(engine.notices),
+        *loaded.notes_in_brief,
+        *notes_on_unknown_names(events, loaded.rows),
+        *_notes_on(engine.notices, orders, chosen.calendar),
     ]
     start = chosen.calendar.start(coming)
-    is_for_start = (orders["period"] == coming).all() and not engine.catalog.skus_that_keep
-    if chosen.period == "day" and is_for_start and not orders["quantity"].sum():
-        advice = f"For the day after, add --for {start + timedelta(1)}."
-        notes.append(f"Nothing is ordered for that {start:%A}. {advice}")
+    if chosen.period == "day" and not orders["quantity"].sum():
+        notes += _notes_on_a_shut_day(engine, orders, coming)
     dated = {name: _like(source, results.dated(frame)) for name, frame in frames.items()}
     return NextPeriod(start, chosen.period, notes=notes, **dated)
 
 
-def _notes_on(notices: list[Notice]) -> list[str]:
-    """The distinct causes. Of those about a shelf's stock, only the largest few are named."""
-    about_stock = [notice for notice in notices if notice.kind in _ABOUT_STOCK]
-    about_stock.sort(key=lambda notice: -notice.units)
-    notes = list(dict.fromkeys(n.cause for n in notices if n.kind not in _ABOUT_STOCK))
-    notes += [
-        f"{n.sku} at {n.sale_point}: {n.cause} ({n.kind})." for n in about_stock[:_MOST_NAMED]
+def _notes_on(notices: list[Notice], orders: pl.DataFrame, calendar: Calendar) -> list[str]:
+    """The distinct causes. Of those about one series or sale point, the largest few are named."""
+    planned = {(calendar.start(period), name) for period, name, *_ in orders.rows()}
+    latest = [
+        notice
+        for notice in {notice.id: notice for notice in notices}.values()
+        if notice.kind != exception_kinds.FAR_OFF_ORDER
+        or (notice.period, notice.sale_point) in planned
     ]
-    if unnamed := len(about_stock[_MOST_NAMED:]):
-        notes.append(f"The books of {unnamed:,} more series look wrong, by fewer units.")
+    notes = list(dict.fromkeys(n.cause for n in latest if n.kind not in _NAMED))
+    for rest in dict.fromkeys(_NAMED.values()):
+        own = sorted((n for n in latest if _NAMED.get(n.kind) == rest), key=lambda n: -n.units)
+        notes += [
+            f"{' at '.join(filter(None, (n.sku, n.sale_point)))}: {n.cause} ({n.kind})."
+            for n in own[:_MOST_NAMED]
+        ]
+        if unnamed := len(own[_MOST_NAMED:]):
+            notes.append(rest.format(f"{unnamed:,}"))
     return notes
+
+
+def _notes_on_a_shut_day(engine: InProcessEngine, orders: pl.DataFrame, coming: int) -> list[str]:
+    """If no sale point is open for its delivery, names the next day for which one is."""
+    trading = Trading(engine.catalog)
+    deliveries = dict(orders.select("sale_point", "period").unique().rows())
+    states = get_existing(engine.store, ForecastState, [(name,) for name in deliveries])
+
+    def trades(later: int) -> bool:
+        shelves = (state.shelf for state in states)
+        return any(
+            trading.chance_of_sales(shelf, deliveries[shelf.sale_point] + later, coming - 1)
+            for shelf in shelves
+        )
+
+    later = next(filter(trades, range(_FARTHEST)), None)
+    if not later:
+        return []
+    start = engine.catalog.calendar.start
+    first = min(deliveries.values())
+    return [
+        f"Nothing is ordered for that {start(first):%A}. For the next day of trade, a "
+        f"{start(first + later):%A}, add --for {start(first + later)}."
+    ]
 
 
 def _check_depot_stock(events: list[Event], sales: SalesHistory) -> None:

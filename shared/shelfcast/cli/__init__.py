@@ -25,6 +25,7 @@ from shelfcast.cli.operator_commands import (
 from shelfcast.cli.terminal import errors
 from shelfcast.cli.user_commands import (
     backtest,
+    check,
     clusters,
     demo,
     estimates,
@@ -50,6 +51,7 @@ app = typer.Typer(
 )
 
 # Help lists the commands in this order.
+app.command()(check.check)
 app.command()(plan.plan)
 app.command()(backtest.backtest)
 app.command()(replay.replay)

@@ -1,11 +1,13 @@
 """Declares the flags that say how to read a user's file, and reads files by them."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from shelfcast.cli.options import ISO_DATE
 from shelfcast.cli.terminal import note
 from shelfcast.errors import ShelfcastError
 
@@ -56,6 +58,23 @@ class FileFlags:
         list[str] | None,
         Option(metavar="NAME", help="The workbook's sheet.", rich_help_panel=_PANEL),
     ] = None
+    first_date: Annotated[
+        datetime | None,
+        Option(
+            formats=ISO_DATE,
+            metavar="DATE",
+            help="The date of the first of a table's numbered days or weeks.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None
+    as_written: Annotated[
+        bool,
+        Option(
+            "--as-written",
+            help="Take no year, price or quantity in a history for a typing slip.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = False
 
     def spelling(self, settings: "Settings", of_list: str | None = None) -> "Spelling":
         """A list shares the main file's decimal mark and encoding, not its headers or sheet."""
@@ -70,21 +89,22 @@ class FileFlags:
         decimal = _last(_meant_for(of_list, self.decimal) or _meant_for(None, self.decimal))
         encoding = _last(_meant_for(of_list, self.encoding) or _meant_for(None, self.encoding))
         sheet = _last(_meant_for(of_list, self.sheet))
-        return Spelling(columns, self.day_first, decimal, encoding, sheet, settings.timezone)
+        return Spelling(
+            *(columns, self.day_first, decimal, encoding, sheet, settings.timezone),
+            first_date=self.first_date and self.first_date.date(),
+            as_written=self.as_written,
+        )
 
     def read_history(
         self, file: Path, settings: "Settings", calendar_is_fixed: bool = False
     ) -> tuple["SalesHistory", "Settings"]:
         """The file by period, and the settings with whatever its dates say about periods."""
-        from shelfcast.files import read_history
-        from shelfcast.history.period_inference import period_mismatches, settings_for
-        from shelfcast.history.sales_history import SalesHistory
+        from shelfcast.history.loading import load_history
 
-        table = read_history(file, self.spelling(settings))
-        note([*table.notes, *period_mismatches(table.rows, settings)])
-        if not calendar_is_fixed:
-            settings = settings_for(table.rows, settings)
-        return SalesHistory.of(table.rows, settings.calendar), settings
+        spelling = self.spelling(settings)
+        loaded = load_history(file, spelling, settings, calendar_is_fixed=calendar_is_fixed)
+        note(loaded.notes_in_brief)
+        return loaded.history, loaded.settings
 
     def read_list(self, file: Path, of_list: str, settings: "Settings") -> list["Event"]:
         """Reads a list that comes with a history file. Errors advise flags for that list."""

@@ -1,8 +1,9 @@
 """Past sales: from a user's file into Shelfcast, and from Kafka into long-term storage.
 
-Start with `sales_history`, which adds up the rows that `files` has read and cuts them into one
-`period_report` per sale point and period. `implied_plans` finds the master data and campaigns in
-the same rows. `backtest` feeds all this to the engine, and `importing` sends it to running
+Start with `loading`, which has `files` read the rows and `checks` look them over. `sales_history`
+adds them up and cuts them into one `period_report` per sale point and period. `implied_plans` finds
+the master data and campaigns in the same rows.
+`backtest` feeds all this to the engine, and `importing` sends it to running
 services through a `stack_driver`, as `corrections` of any earlier import.
 The `archive` stands apart: it holds what the services have observed, in Parquet files, for refits,
 studies and the console.

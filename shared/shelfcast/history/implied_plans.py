@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from shelfcast.contracts.events import Campaign, Driver, Event, SalePoint
 from shelfcast.engine.catalog import Catalog
+from shelfcast.history.offer_prices import returns_to_usual
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 _LONGEST_LIST = 500  # names in one event
@@ -61,14 +62,16 @@ def _campaigns(history: SalesHistory, field: str) -> Iterator[Campaign]:
 def _runs(history: SalesHistory, field: str) -> pl.DataFrame:
     """A row per run of equal values: first period, last period, value, sale points and SKUs.
 
-    A price holds until the series' next price, for a year at most. Anything else holds for its own
-    period alone. Long runs are cut once a year.
+    A price holds until the series' next price, for a year at most. After the file's end, an offer
+    gives way to the usual price. Anything else holds for its own period alone. Long runs are cut
+    once a year.
     """
     year = max(round(history.calendar.per_year), 1)
     rows = history.rows.select(*SERIES, "period", field).sort(*SERIES, "period")
     if field == "price":
         # Till lines carry a price only when something sold. A gap in prices would give that away.
         rows = rows.drop_nulls()
+        rows = pl.concat([rows, returns_to_usual(rows, history)]).sort(*SERIES, "period")
     following = pl.col("period").shift(-1).over(SERIES) - 1
     holds_until = pl.min_horizontal(following, pl.col("period") + year)
     rows = rows.with_columns(last=holds_until if field == "price" else pl.col("period"))

@@ -1,6 +1,6 @@
 """Works out what periods a history's dates stand for, and says where the settings disagree."""
 
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 
 import polars as pl
@@ -51,26 +51,8 @@ def period_mismatches(rows: pl.DataFrame, settings: Settings) -> list[str]:
             f"The file has one date a {kind}, but the period is a {period}. "
             f"If each row is a whole {kind}'s, use --period {kind}."
         ]
-    sales_days = _distinct_days(rows.drop_nulls("quantity"))
-    if kind != "day" or period not in ("week", "month") or len(sales_days) < 2:
-        return []
-    calendar = settings.calendar
-    last_day = sales_days[-1]
-    last_period = calendar.period(last_day)
-    if calendar.period(_next_trading_day(sales_days)) > last_period:
-        return []
-    return [
-        f"The sales end on {last_day}, within a {period} that counts as a whole one. "
-        f"If it is not over, leave out the rows from {calendar.start(last_period)}."
-    ]
+    return []
 
 
 def _distinct_days(rows: pl.DataFrame) -> list[date]:
     return rows["date"].unique().sort().to_list()
-
-
-def _next_trading_day(sales_days: list[date]) -> date:
-    """The first day after the last sales that falls on a weekday which has had any."""
-    weekdays = {day.weekday() for day in sales_days}
-    week_after = (sales_days[-1] + timedelta(step) for step in range(1, 8))
-    return next(day for day in week_after if day.weekday() in weekdays)

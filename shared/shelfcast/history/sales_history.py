@@ -30,6 +30,9 @@ class SalesHistory:
     calendar: Calendar
     # The rows before they were added up, if they have times: in the same order, then by `second`.
     lines: pl.DataFrame | None = None
+    # By period and sale point, where the file's days cover only a part of it. It teaches nothing.
+    partial: frozenset[tuple[int, str]] = frozenset()
+    ends_with: int | None = None  # the last period with facts, if they were all slips
 
     @classmethod
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:
@@ -62,14 +65,23 @@ class SalesHistory:
         known = self.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
         if known.is_empty():
             raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
-        return known["period"][-1]
+        return max(known["period"][-1], self.ends_with or 0)
 
     def sales(self) -> pl.Expr:
-        """The quantity, or with no till, what was delivered and did not come back."""
-        if "delivered" not in self.rows or "returned" not in self.rows:
-            return pl.col("quantity")
-        net = pl.col("delivered") - pl.col("returned")
-        return pl.coalesce("quantity", pl.when(net >= 0).then(net))
+        """The quantity, or with no till, what was delivered and did not come back.
+
+        It is null in a period that is covered in part.
+        """
+        sales = pl.col("quantity")
+        if "delivered" in self.rows and "returned" in self.rows:
+            net = pl.col("delivered") - pl.col("returned")
+            sales = pl.coalesce("quantity", pl.when(net >= 0).then(net))
+        if not self.partial:
+            return sales
+        key = pl.format("{} {}", "period", "sale_point")
+        return pl.when(~key.is_in([f"{period} {name}" for period, name in self.partial])).then(
+            sales
+        )
 
     def column(self, name: str) -> pl.Expr:
         """A column of numbers or flags, which is null throughout if the file lacks it."""
@@ -85,7 +97,7 @@ class SalesHistory:
         no_plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
         is_kept = pl.col("period") >= period
         lines = None if self.lines is None else self.lines.filter(is_kept)
-        return SalesHistory(self.rows.filter(is_kept).select(no_plans), self.calendar, lines)
+        return replace(self, rows=self.rows.filter(is_kept).select(no_plans), lines=lines)
 
     def reports(self) -> Iterator[tuple[int, list[PeriodReport]]]:
         """Every period from the first to the last, with a report per sale point that has rows."""
@@ -110,6 +122,8 @@ class SalesHistory:
                 current += 1
                 reports = []
             report = PeriodReport(name, period, skus[span], matrix[:, span])
+            if (period, name) in self.partial:
+                report = replace(report, status="silent")
             if len(lines.column):
                 own = lines[np.arange(*np.searchsorted(lines.column, [span.start, span.stop]))]
                 report = replace(report, lines=replace(own, column=own.column - span.start))

@@ -45,6 +45,7 @@ def plan(
     --column products:sku=Ref.
     """
     from shelfcast.backtest import next_period
+    from shelfcast.contracts.events import Product
     from shelfcast.settings import Settings
 
     settings = Settings.load(**asdict(method))
@@ -79,18 +80,21 @@ def plan(
     if why:
         _print_table(planned.reasons)
     else:
-        _print(planned, settings.horizon, is_later)
+        units = {each.sku: each.unit for each in events if isinstance(each, Product) and each.unit}
+        _print(planned, settings.horizon, is_later, units)
     if not planned.purchase_orders.is_empty():
         note(["To buy or make:"])
         _print_table(planned.purchase_orders, text_columns=5)
 
 
-def _print(planned: "NextPeriod", horizon: int, is_later: bool) -> None:
+def _print(planned: "NextPeriod", horizon: int, is_later: bool, units: dict[str, str]) -> None:
     keys = ["date", "sale_point", "sku"]
     orders = planned.orders.rename({"date": "delivery", "quantity": "order"})
     table = planned.forecasts.join(orders, on=keys[1:], maintain_order="left")
     if not is_later:
         table = table.drop("delivery")
+    if units:
+        table = table.with_columns(unit=table["sku"].replace_strict(units, default=""))
     if horizon > 1:
         names = {"origin": "date", "mean": "total", "q10": "total_q10", "q90": "total_q90"}
         totals = planned.totals.drop("q30", "q50", "q70").rename(names)
