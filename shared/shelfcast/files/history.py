@@ -22,6 +22,7 @@ from shelfcast.files.values.numbers import NumberReader
 from shelfcast.files.values.words import read_flags, read_kinds, read_names
 
 _KEYS = ("date", "sale_point", "sku")
+_IS_EMPTY = "is empty. Fill it in, or delete the row."
 _RARE = 0.02  # the share of rows in which a barcode may stand for the quantity
 _NUMBER_RANGES = {
     "quantity": (-MAX_QUANTITY, math.inf),
@@ -78,6 +79,8 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
     skipped = find_subtotals(columns, rows["quantity"], voided)
     if voided is not None:
         skipped |= voided
+    if "sale_point" in columns:  # a row of totals needs none
+        columns["sale_point"].refuse(rows["sale_point"].is_null() & ~skipped, _IS_EMPTY)
     if skipped.any():
         rows = rows.filter(~skipped)
         lines = lines.filter(~skipped)
@@ -123,7 +126,7 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
 
 
 def _require_filled(column: Column, values: pl.Series) -> pl.Series:
-    column.refuse(values.is_null(), "is empty. Fill it in, or delete the row.")
+    column.refuse(values.is_null(), _IS_EMPTY)
     return values
 
 
@@ -136,7 +139,7 @@ def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
         column.origin.notes.append(note)
         return pl.lit(DEFAULT_SALE_POINT)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
-    return _require_filled(column, names)
+    return names
 
 
 def _without_barcodes(column: Column, quantity: pl.Series) -> pl.Series:

@@ -76,7 +76,7 @@ def load_history(
         history = replace(history, ends_with=calendar.period(max(kept)))
 
     findings += coverage.partial_period_findings(partial, calendar)
-    findings += coverage.gap_findings(trading, calendar, by_day)
+    findings += coverage.gap_findings(trading, by_day)
     findings += series_findings(history)
     notes = [*table.notes, *period_mismatches(rows, settings)]
     return LoadedHistory(history, settings, rows, notes, findings, partial)

@@ -17,8 +17,13 @@ def selling(units, *events, **settings):
 
 
 @pytest.mark.parametrize("policy", ["newsvendor", "median", "seasonal"])
-def test_goods_that_sell_by_weight_are_not_rounded_to_nothing(policy):
-    assert selling(0.35, policy=policy).order(28) == 1
+@pytest.mark.parametrize("units", [0.08, 0.35])
+def test_goods_that_sell_by_weight_are_not_rounded_to_nothing(policy, units):
+    assert selling(units, policy=policy).order(28) == 1
+
+
+def test_a_stated_pack_that_would_mostly_be_wasted_is_not_sent():
+    assert selling(0.08, Product(sku="bread", pack=1)).order(28) == 0
 
 
 def test_so_too_if_they_keep():

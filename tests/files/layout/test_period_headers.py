@@ -45,6 +45,13 @@ def test_numbered_periods_count_from_a_start_that_somebody_states(read, refusal)
     assert dates(read(long, first_date=date(2026, 1, 1)))[2] == date(2026, 4, 1)
 
 
+def test_numbered_weeks_are_told_from_other_numbered_columns(read):
+    table = read(
+        "sku,W0,W1,W2,W3,Norm 0,Norm 1,Norm 2,Norm 3\na,5,6,7,8,0,0,0,1\n", first_date=day(0)
+    )
+    assert table.rows["quantity"].to_list() == [5, 6, 7, 8]
+
+
 def test_each_row_may_have_its_own_start(read):
     rows = read("sku,start,T1,T2,T3,T4\na,2026-03-02,1,1,1,1\nb,2026-03-09,1,1,1,1\n").rows
     assert dict(rows.group_by("sku").max().select("sku", "date").rows()) == {

@@ -38,3 +38,10 @@ def test_so_are_rows_that_add_up_each_date(read):
 def test_two_skus_that_sell_alike_are_both_kept(read):
     rows = [(f"2026-03-{n:02}", sku, n) for n in range(1, 20) for sku in "ab"]
     assert skus_of(read, rows) == {"a", "b"}
+
+
+def test_a_row_of_totals_needs_no_sale_point(read, refusal):
+    lines = ["date,shop,sku,qty", *(f"{when},N,{sku},{units}" for when, sku, units in sales())]
+    total = sum(units for *_, units in sales())
+    assert read("\n".join([*lines, f"2026-03-07,,Yhteensä,{total}"])).rows.height == 12
+    assert "line 14: the cell under" in refusal("\n".join([*lines, "2026-03-07,,a,1"]))

@@ -84,8 +84,8 @@ def is_long_break(calendar: Calendar, last: int, ended: int, zeros: int, share: 
     that it traded and sold nothing. `share` is that of the periods in which it usually sells.
     """
     periods = ended - last
-    if 2 * zeros > periods:
-        return zeros >= _ZERO_PERIODS.get(calendar.kind, 3)
+    if 2 * zeros > periods and zeros >= _ZERO_PERIODS.get(calendar.kind, 3):
+        return True
     if periods < _SILENT_PERIODS:
         return False
     days = (calendar.start(ended + 1) - calendar.start(last + 1)).days

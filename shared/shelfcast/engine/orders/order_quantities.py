@@ -14,6 +14,7 @@ from shelfcast.engine.orders.returns_steering import LevelOfGroup, Tallies, stee
 from shelfcast.engine.orders.short_supply import share_supply
 from shelfcast.engine.orders.stock_needs import StockNeeds
 from shelfcast.engine.orders.terms import terms_for
+from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering import POLICIES, press_rules
 from shelfcast.ordering.bounds import Bounds, Rule
@@ -178,7 +179,10 @@ class OrderQuantities:
         in_packs[series] = best_packs(
             quantiles, wanted[series], pack[series], service_level[series]
         )
-        return in_packs
+        # With no pack or costs stated, a pack of 1 is a guess, and no reason to send nothing.
+        is_guess = rounds_to_nothing & np.isnan(self._terms.pack) & ~by_cost
+        usually_sells = self.policy_inputs.quantiles[MEDIAN] > 0
+        return np.where(is_guess & usually_sells & (self.stock == 0), pack, in_packs)
 
     def _bounds_with(self, default_pack: Floats | float) -> Bounds:
         return Bounds.of(

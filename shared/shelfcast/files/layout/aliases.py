@@ -11,6 +11,7 @@ _SKU = (
     "product sku, item sku, variant sku, product variant sku, lineitem sku",
     "product name, item name, article name",
     "product title, lineitem name, artikelbezeichnung, item description, product description",
+    "menu item, items",
     "row labels",
 )
 _SALE_POINT = (

@@ -20,6 +20,7 @@ from shelfcast.files.layout.aliases import (
 from shelfcast.files.layout.period_headers import (
     PeriodHeaders,
     labelled_dates,
+    names_periods,
     numbered_periods,
     plain_dates,
     serial_dates,
@@ -160,6 +161,7 @@ class HeaderMatcher:
             return groups[claims["quantity"][0]]
         others = {at for field in claims.keys() - {"date", "sku"} for at in claims[field]}
         rest = [g for at, g in enumerate(groups) if at not in others and not names_money(g.label)]
+        rest = [group for group in rest if names_periods(group.label)] or rest
         return rest[0] if len(rest) == 1 else None
 
     def _meanings(self, header: str, headers: Sequence[str]) -> dict[str, float]:

@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from shelfcast.files.layout.aliases import CALENDAR_WORDS
 from shelfcast.files.values.dates import is_serial, looks_like_date
+from shelfcast.files.values.words import has_word
 
 _GAP = re.compile(r"[\s_:(]+")
 _NUMBERED = re.compile(r"(?P<label>[^\W\d_]*)[\s_.#-]*(?P<number>\d{1,4})")
@@ -53,6 +55,11 @@ def numbered_periods(headers: Sequence[str]) -> list[PeriodHeaders]:
         if counts_up and len(numbers) >= _FEWEST_NUMBERED:
             found.append(PeriodHeaders(label, periods, are_numbered=True))
     return found
+
+
+def names_periods(label: str) -> bool:
+    """Whether it is a word such as Week, or its initial."""
+    return label.lower() in ("d", "w", "m") or has_word(label, CALENDAR_WORDS)
 
 
 def _label_and_date(header: str) -> tuple[str, str] | None:

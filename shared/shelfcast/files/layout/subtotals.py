@@ -63,9 +63,9 @@ def _labels(column: Column) -> list[str]:
 def _name_of_sums(columns: Mapping[str, Column], key: str, versions: list[pl.Series]) -> list[str]:
     """The name on the largest row, if it is the sum of all others, or of those on each date."""
     largest = versions[0].arg_max()
-    if largest is None or "date" not in columns:
-        return []
     names = columns[key].text
+    if largest is None or "date" not in columns or names[largest] is None:
+        return []
     is_own = names == names[largest]
     for quantity in versions:
         if not isclose(2 * quantity.filter(is_own).sum(), quantity.sum()):

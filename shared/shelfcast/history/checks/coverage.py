@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from datetime import date, timedelta
-from itertools import pairwise
+from datetime import date
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from shelfcast.arrays import Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.observations.opening_days import LONGEST_REGULAR_BREAK
 from shelfcast.files.cells import quote
@@ -18,30 +20,41 @@ _BY_CHANCE = 0.05  # a run of days with no sale that is less likely than this is
 _GAP_BY_CHANCE = 1e-4  # the same within the file, which has many runs to choose from
 _SPARSE = 0.8  # with rows on a smaller share of its weekdays, a sale point sells slowly
 _FEWEST_DAYS = 20
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
-class TradingDays(NamedTuple):
-    """The dates on which one sale point has a row with facts."""
+class TradingDays:
+    """The dates on which one sale point has a row with facts, as ordinals in order."""
 
-    sale_point: str
-    days: list[date]
+    def __init__(self, sale_point: str, days: Ints) -> None:
+        self.sale_point = sale_point
+        self.days = days
+        # Under two weeks of dates cannot show that it is shut on any weekday.
+        is_short = days[-1] - days[0] < 13
+        self.weekdays = set(range(7) if is_short else np.unique(days % 7).tolist())
+        # The share of those weekdays that have rows, leaving the longest break aside.
+        gaps = np.sort(np.diff(days))[:-1]
+        self.density = min((len(gaps) + 1) / (int(gaps.sum()) * len(self.weekdays) / 7 + 1), 1)
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> list["TradingDays"]:
         facts = [name for name in ("quantity", "returned") if name in rows]
-        known = rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
-        days = known.group_by("sale_point").agg(pl.col("date").unique().sort())
-        return [cls(*row) for row in days.sort("sale_point").rows()]
+        known = rows.lazy().filter(pl.any_horizontal(pl.col(facts).is_not_null()))
+        ordinal = pl.col("date").unique().sort().cast(pl.Int64) + _EPOCH
+        days = known.group_by("sale_point").agg(ordinal).sort("sale_point").collect()
+        return [cls(name, own.to_numpy()) for name, own in zip(*days, strict=True)]
 
-    def weekdays(self) -> set[int]:
-        """Those on which it trades. Under two weeks of dates cannot show that it is shut on any."""
-        seen = {day.weekday() for day in self.days}
-        return seen if self.days[-1] - self.days[0] >= timedelta(13) else set(range(7))
+    def usual_days(self, start: int, stop: int) -> set[int]:
+        return {day for day in range(start, stop) if day % 7 in self.weekdays}
 
-    def density(self) -> float:
-        """The share of those weekdays that have rows, leaving the longest break aside."""
-        gaps = sorted((later - earlier).days for earlier, later in pairwise(self.days))[:-1]
-        return min((len(gaps) + 1) / (sum(gaps) * len(self.weekdays()) / 7 + 1), 1)
+    def breaks(self) -> list[tuple[int, int]]:
+        """The days on either side of each long one that chance does not explain."""
+        by_chance = math.log(_GAP_BY_CHANCE) / math.log(max(1 - self.density, _GAP_BY_CHANCE))
+        return self.gaps_over(1 + max(LONGEST_REGULAR_BREAK, by_chance * 7 / len(self.weekdays)))
+
+    def gaps_over(self, days: float) -> list[tuple[int, int]]:
+        before = np.flatnonzero(np.diff(self.days) > days)
+        return list(zip(self.days[before].tolist(), self.days[before + 1].tolist(), strict=True))
 
 
 class PartialPeriod(NamedTuple):
@@ -55,15 +68,17 @@ class PartialPeriod(NamedTuple):
 
 def partial_periods(trading: list[TradingDays], calendar: Calendar) -> list[PartialPeriod]:
     """For a file of days, read by week or by month."""
+    period_of = cache(lambda day: calendar.period(date.fromordinal(day)))
     found = []
     for own in trading:
-        weekdays = own.weekdays()
-        missing = _missing_days(own, calendar)
-        periods = set(map(calendar.period, own.days))
+        periods = set(map(period_of, own.days.tolist()))
+        missing = _missing_days(
+            own, _span(calendar, min(periods))[0], _span(calendar, max(periods))[1]
+        )
         shares = {}
-        for period in sorted(periods & set(map(calendar.period, missing))):
-            days = _days_from(calendar.start(period), calendar.start(period + 1), weekdays)
-            if (share := 1 - len(missing.intersection(days)) / len(days)) < _WHOLE:
+        for period in sorted(periods & set(map(period_of, missing))):
+            days = own.usual_days(*_span(calendar, period))
+            if (share := 1 - len(missing & days) / len(days)) < _WHOLE:
                 shares[period] = share
         is_learned = len(shares) == len(periods)
         found += [PartialPeriod(own.sale_point, *each, is_learned) for each in shares.items()]
@@ -87,55 +102,38 @@ def partial_period_findings(partial: list[PartialPeriod], calendar: Calendar) ->
         yield Finding(Oddity.PARTIAL_PERIOD, text, period)
 
 
-def gap_findings(trading: list[TradingDays], calendar: Calendar, by_day: bool) -> Iterator[Finding]:
+def gap_findings(trading: list[TradingDays], by_day: bool) -> Iterator[Finding]:
     """Long breaks, and sale points that have rows on few of their days."""
-    breaks: dict[tuple[date, date], list[str]] = {}
+    breaks: dict[tuple[int, int], list[str]] = {}
     for own in trading:
-        if by_day and len(own.days) >= _FEWEST_DAYS and own.density() < _SPARSE:
+        if len(own.days) < 2:
+            continue
+        if by_day and len(own.days) >= _FEWEST_DAYS and own.density < _SPARSE:
             text = (
-                f"{quote(own.sale_point)} has no rows on {1 - own.density():.0%} of its days. If "
+                f"{quote(own.sale_point)} has no rows on {1 - own.density:.0%} of its days. If "
                 "it sells only a few units a day, those count as days with no sales."
             )
             yield Finding(Oddity.GAP, text, len(own.days))
-        for span in _breaks(own) if by_day else _skipped_periods(own, calendar):
+        spans = own.breaks() if by_day else own.gaps_over(1.6 * np.median(np.diff(own.days)))
+        for span in spans:
             breaks.setdefault(span, []).append(own.sale_point)
     for (before, after), names in breaks.items():
-        text = f"There are no rows between {before} and {after} at {_some(names)}."
-        yield Finding(Oddity.GAP, text, (after - before).days * len(names))
+        between = f"{date.fromordinal(before)} and {date.fromordinal(after)}"
+        text = f"There are no rows between {between} at {_some(names)}."
+        yield Finding(Oddity.GAP, text, (after - before) * len(names))
 
 
-def _missing_days(own: TradingDays, calendar: Calendar) -> set[date]:
+def _missing_days(own: TradingDays, start: int, stop: int) -> set[int]:
     """Those before its first row, after its last and in long breaks, unless due to chance."""
-    weekdays = own.weekdays()
-    first = calendar.start(calendar.period(own.days[0]))
-    end = calendar.start(calendar.period(own.days[-1]) + 1)
     missing = set()
-    for start, stop in ((first, own.days[0]), (own.days[-1] + timedelta(1), end)):
-        days = _days_from(start, stop, weekdays)
-        if (1 - own.density()) ** len(days) < _BY_CHANCE:
-            missing.update(days)
-    for before, after in _breaks(own):
-        missing.update(_days_from(before + timedelta(1), after, weekdays))
-    return missing
+    for days in own.usual_days(start, own.days[0]), own.usual_days(own.days[-1] + 1, stop):
+        if (1 - own.density) ** len(days) < _BY_CHANCE:
+            missing |= days
+    return missing.union(*(own.usual_days(before + 1, after) for before, after in own.breaks()))
 
 
-def _breaks(own: TradingDays) -> list[tuple[date, date]]:
-    """The dates on either side of each."""
-    by_chance = math.log(_GAP_BY_CHANCE) / math.log(max(1 - own.density(), _GAP_BY_CHANCE))
-    longest = max(LONGEST_REGULAR_BREAK, by_chance * 7 / len(own.weekdays()))
-    return [(a, b) for a, b in pairwise(own.days) if (b - a).days - 1 > longest]
-
-
-def _skipped_periods(own: TradingDays, calendar: Calendar) -> list[tuple[date, date]]:
-    steps = [calendar.period(b) - calendar.period(a) for a, b in pairwise(own.days)]
-    usual = max(sorted(steps)[len(steps) // 2], 1) if steps else 1
-    spans = zip(pairwise(own.days), steps, strict=True)
-    return [span for span, step in spans if step > 1.5 * usual]
-
-
-def _days_from(start: date, stop: date, weekdays: set[int]) -> list[date]:
-    days = (start + timedelta(step) for step in range((stop - start).days))
-    return [day for day in days if day.weekday() in weekdays]
+def _span(calendar: Calendar, period: int) -> tuple[int, int]:
+    return calendar.start(period).toordinal(), calendar.start(period + 1).toordinal()
 
 
 def _some(names: list[str]) -> str:
