@@ -8,8 +8,10 @@ VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.vers
 # Batches are small, and the tests run many processes at once.
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
+# The tests start Python hundreds of times, and each start would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo check test lint test-lowest faults bench docs schemas record-formats record-release constraints
+.PHONY: demo check test lint test-long test-lowest faults bench docs schemas record-formats record-release constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
@@ -18,7 +20,10 @@ check: lint  ## Everything that needs no server
 	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not servers"
 
 test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
+
+test-long: .venv/.dev  ## The few tests that take too long for CI
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m long
 
 # The test tools are installed second, at their newest, and may not raise what is there.
 test-lowest: .venv/.dev  ## The tests that need no server, and some that do, on the lowest declared versions

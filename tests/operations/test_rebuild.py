@@ -26,6 +26,7 @@ def rebuild(operate, stack):
     assert stack.kafka.end_offsets(topics.ALL) == ends
 
 
+@pytest.mark.long
 def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path, operate):
     # A forecaster keeps 2 x 1 + 2 models, and these periods bring one each.
     settings = {"model": "combined", "correction_window": 1, "refit_every": 1, "partitions": 1}

@@ -45,6 +45,7 @@ def trade(stack, periods=4):
     return outcome.results
 
 
+@pytest.mark.long
 def test_two_workers_on_a_cluster_split_the_work_and_agree_with_one_on_a_server(
     servers, cluster, tmp_path
 ):

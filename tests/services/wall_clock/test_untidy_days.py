@@ -211,6 +211,7 @@ def check_all_messages(untidy):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.long
 def test_every_cutoff_is_kept_and_every_sale_counted_whatever_happens(chain, seed):
     model = "dlm" if seed % 2 else "combined"
     chain = chain(cutoff=f"{CUTOFF}:00", cutoff_days=1, partitions=2, model=model)
