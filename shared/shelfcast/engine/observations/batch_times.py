@@ -29,7 +29,8 @@ class BatchTimes:
     """What one period's tills say beyond their totals, for shelves that lie side by side.
 
     `ShelfUpdater` makes one for each update, and calls `read` if any times `are_stated`. That marks
-    inferred sell-outs in `figures`, and fills in the attributes, which are by sale point.
+    inferred sell-outs in `figures`, and fills in the attributes, which are by sale point. It also
+    corrects the demand where the tills' word cannot be taken as it stands.
     """
 
     def __init__(

@@ -95,7 +95,10 @@ class OrderQuantities:
             follows = terms.follow(name)
             if follows.any():
                 self.wanted = np.where(follows, policy(inputs, aims), self.wanted)
-        self.wanted = self._in_packs(service_level, by_cost)
+        pack = self._bounds.pack
+        is_newsvendor = terms.follow("newsvendor")
+        in_packs = (is_newsvendor & (~self._is_whole | (pack > 1))) | self._rounds_to_nothing()
+        self.wanted = self._needs.in_packs(self.wanted, pack, in_packs, terms.costs, by_cost)
         # Such a series gets its subscribers' copies alone, which the bounds provide.
         self.wanted[terms.follow("fixed") & (terms.subscribers > 0)] = 0
 
@@ -106,8 +109,9 @@ class OrderQuantities:
             self.wanted = np.where(is_sparse, sparse_units, self.wanted)
 
         self.wanted = np.nan_to_num(self.wanted).clip(0) * inputs.trading
-        self.quantity = self._bounds.quantity(self.wanted)
-        self.rule = self._bounds.rule(self.wanted)
+        to_send = self._in_best_packs(service_level, is_newsvendor & ~is_sparse)
+        self.quantity = self._bounds.quantity(to_send)
+        self.rule = self._bounds.rule(to_send)
         self.rule[is_sparse & (self.rule == Rule.POLICY)] = Rule.SPARSE
 
     def allocate_supply(self, supply: Mapping[str, float]) -> None:
@@ -160,29 +164,32 @@ class OrderQuantities:
             [self.policy_inputs.mean, self.wanted, self.stock, rounded], dtype=np.float32
         )
 
-    def _in_packs(self, service_level: Floats, by_cost: Bools) -> Floats:
-        """What is wanted in whole packs, where the nearest is not the best number of them.
+    def _rounds_to_nothing(self) -> Bools:
+        """Goods that sell by weight, of which less than half a pack is wanted."""
+        return ~self._is_whole & (self.wanted > 0) & (self.wanted < self._bounds.pack / 2)
 
-        The published rules round, unless that leaves goods that sell by weight with nothing.
+    def _in_best_packs(self, service_level: Floats, is_newsvendor: Bools) -> Floats:
+        """What is wanted of goods that do not keep, in whole packs where the nearest may be wrong.
+
+        The published rules round, and so does the steering of returns, unless that leaves nothing.
         """
+        terms = self._terms
+        inputs = self.policy_inputs
         pack = self._bounds.pack
-        wanted = self.wanted
-        is_coarse = ~self._is_whole | (or_else(self._terms.pack, 1) > 1)
-        rounds_to_nothing = ~self._is_whole & (wanted > 0) & (wanted < pack / 2)
-        is_newsvendor = self._terms.follow("newsvendor")
-        is_chosen = (is_newsvendor & is_coarse) | rounds_to_nothing
-        series = np.flatnonzero(is_chosen & (self.policy_inputs.keeps == 0))
-        in_packs = self._needs.in_packs(
-            wanted, pack, (is_newsvendor & (pack > 1)) | is_chosen, self._terms.costs, by_cost
+        rounds_to_nothing = self._rounds_to_nothing()
+        is_coarse = ~self._is_whole | (terms.pack > 1)
+        weighs_costs = is_newsvendor & np.isnan(terms.target_returns) & (self.wanted > 0)
+        series = np.flatnonzero(
+            ((weighs_costs & is_coarse) | rounds_to_nothing) & (inputs.keeps == 0)
         )
-        quantiles = self.policy_inputs.quantiles[:, series]
-        in_packs[series] = best_packs(
-            quantiles, wanted[series], pack[series], service_level[series]
+        to_send = self.wanted.copy()
+        to_send[series] = best_packs(
+            inputs.quantiles[:, series], to_send[series], pack[series], service_level[series]
         )
         # With no pack or costs stated, a pack of 1 is a guess, and no reason to send nothing.
-        is_guess = rounds_to_nothing & np.isnan(self._terms.pack) & ~by_cost
-        usually_sells = self.policy_inputs.quantiles[MEDIAN] > 0
-        return np.where(is_guess & usually_sells & (self.stock == 0), pack, in_packs)
+        is_guess = rounds_to_nothing & np.isnan(terms.pack) & ~terms.aims_at_least_cost
+        usually_sells = (inputs.quantiles[MEDIAN] > 0) & (inputs.keeps == 0)
+        return np.where(is_guess & usually_sells, pack, to_send)
 
     def _bounds_with(self, default_pack: Floats | float) -> Bounds:
         return Bounds.of(
