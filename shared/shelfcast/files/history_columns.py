@@ -61,9 +61,7 @@ def _long(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> Histo
     columns, used = _with_dates(table, positions, spelling)
     if has_orders and "sale_point" in columns:
         columns["sale_point"] = _with_default_sale_point(columns["sale_point"])
-    if names is not None:
-        columns["sku"] = with_names_for_codes(codes := columns["sku"], table.column(names))
-        used += [names] * (columns["sku"] is not codes)
+    used += _fill_missing_codes(table, columns, names)
     if "quantity" not in positions and not {"delivered", "returned"} <= positions.keys():
         if {"delivered", "returned", "stock"} & positions.keys():
             raise matcher.missing(table, ["quantity"])
@@ -84,10 +82,8 @@ def _by_period(
     table = drop_non_data_rows(table, [positions["sku"]], [*positions.values(), *headers.periods])
     table, _ = fill_later_lines(table, positions, [])
     columns = {field: table.column(position) for field, position in positions.items()}
-    used = list(headers.periods)
-    if (names := matcher.name_column(table.headers, matched)) is not None:
-        columns["sku"] = with_names_for_codes(codes := columns["sku"], table.column(names))
-        used += [names] * (columns["sku"] is not codes)
+    names = matcher.name_column(table.headers, matched)
+    used = [*headers.periods, *_fill_missing_codes(table, columns, names)]
     if headers.are_numbered and (start := numbered_periods.find_start_column(table)) is not None:
         columns["start"] = table.column(start)
         used.append(start)
@@ -117,6 +113,17 @@ def _by_product(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) ->
         raise matcher.missing(table, ["sku"])
     note_mapping(table, positions, [*used, *products])
     return unpivot_products(table, columns, products)
+
+
+def _fill_missing_codes(
+    table: CellTable, columns: dict[str, Column], names: int | None
+) -> list[int]:
+    """Mends the SKUs in `columns`. Returns the position of the names, if any were needed."""
+    if names is None:
+        return []
+    codes = columns["sku"]
+    columns["sku"] = with_names_for_codes(codes, table.column(names))
+    return [] if columns["sku"] is codes else [names]
 
 
 def _with_dates(

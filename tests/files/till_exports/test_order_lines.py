@@ -39,3 +39,8 @@ def test_a_date_that_heads_its_rows_holds_until_the_next(read):
 
 def test_an_order_with_no_date_at_all_is_refused(refusal):
     assert "line 6: the cell under" in refusal(SHOP.replace("2026-03-03 11:30:00 +0000", ""))
+
+
+def test_sales_with_no_sale_point_are_not_given_to_the_one_above(refusal):
+    rows = [f"2026-03-0{day},{shop},a,1" for day in range(2, 9) for shop in ("Quay", "")]
+    assert "line 3: the cell under" in refusal("\n".join(["date,shop,sku,qty", *rows]))

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from shelfcast.files.cells import CellTable, Column, quote
+from shelfcast.files.cells import CellTable, Column
 from shelfcast.files.layout.aliases import START_HEADERS
 from shelfcast.files.spelling import Spelling
 from shelfcast.files.values.date_columns import DateReader
@@ -14,6 +14,7 @@ from shelfcast.files.values.words import has_word, slug
 _FEWEST_PERIODS = 3
 _LONGEST_DATE = 3  # words
 _NUMBER = r"^\s*\pL*[ _.#-]*(\d{1,4})\s*$"
+_NO_START = frozenset(("printed", "generated", "exported", "created", "as", "ending", "ended"))
 # With each unit, its name in Polars and the words for it.
 _UNITS = {
     "week": ("w", frozenset(("w", "wk", "week", "kw", "cw", "woche", "semaine", "semana"))),
@@ -51,16 +52,16 @@ def dated(numbers: Column, starts: Column | None, table: CellTable, spelling: Sp
             f"the {unit}s are numbered, and nothing says when {unit} {number.min()!s} is. "
             "Add --first-date with its date.",
         )
-    start = first[0] if first.n_unique() == 1 else f"each row's {quote(first.name or 'start')}"
+    start = first[0] if first.n_unique() == 1 else "each row's start"
     table.origin.notes.append(f"Counted the numbered {unit}s from {start}.")
-    days = pl.select(pl.lit(first).extend_constant(first[0], len(number) - len(first)))
-    return Column(table.origin, "", days.to_series().dt.offset_by(offset), numbers.lines)
+    first = first.extend_constant(first[0], len(number) - len(first))
+    return Column(table.origin, "", first.dt.offset_by(offset), numbers.lines)
 
 
 def _date_in_title(table: CellTable) -> Column | None:
-    """The first date above the header, unless it only says when the file was made."""
+    """The first date above the header, unless it says when the file was made or ends."""
     for line in table.title:
-        if has_word(line, frozenset(("printed", "generated", "exported", "created"))):
+        if has_word(line, _NO_START):
             continue
         words = re.split(r"[\s=]+", line)
         for at in range(len(words)):

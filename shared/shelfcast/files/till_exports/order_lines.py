@@ -32,7 +32,7 @@ def fill_later_lines(
             first = pl.col("cell").drop_nulls().first().over("order")
             own = pl.DataFrame({"cell": cells, "order": order})
             filled[at] = own.select(pl.col("cell").fill_null(first)).to_series()
-        elif at in keys and rows.sum() >= max(_FEWEST_BLANKS, _LEAST_BLANK_SHARE * len(rows)):
+        elif at in keys and _holds_until_the_next(cells, blank.get(positions.get("date", -1))):
             filled[at] = cells.forward_fill()
     filled = {at: cells for at, cells in filled.items() if cells.null_count() < blank[at].sum()}
     if filled:
@@ -40,6 +40,19 @@ def fill_later_lines(
         headers = listing([quote(table.headers[at]) for at in filled])
         table.origin.notes.append(f"Filled the empty cells under {headers} from {source}.")
     return table.with_columns(filled), order is not None and bool(filled)
+
+
+def _holds_until_the_next(cells: pl.Series, has_no_date: pl.Series | None) -> bool:
+    """Whether many cells are empty, and either just where the date is or up to each new value.
+
+    Otherwise they may well belong to a sale point that has no name, such as a web shop.
+    """
+    is_empty = cells.is_null()
+    if is_empty.sum() < max(_FEWEST_BLANKS, _LEAST_BLANK_SHARE * len(cells)):
+        return False
+    stated = cells.drop_nulls()
+    follows_the_date = has_no_date is not None and is_empty.equals(has_no_date)
+    return follows_the_date or len(stated.rle()) == len(stated)
 
 
 def _order_numbers(table: CellTable, keys: Sequence[int], used: set[int]) -> pl.Series | None:
