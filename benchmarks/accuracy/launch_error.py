@@ -5,7 +5,8 @@ file `SET.csv.gz` per set, and `sets.json` with each one's `period` and `test_fr
 
 Each SKU in turn is launched on each date, with all its sales taken out of the history. Of the SKU
 itself the forecast knows the family, and the prices and promotions of the four periods that are
-scored. Its analogues and scores are the suggested ones.
+scored. Its analogues and scores are the suggested ones. What is scored is the forecaster's own
+mean, from which it orders, made before the first sale.
 """
 
 import argparse
@@ -21,7 +22,10 @@ from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.contracts.launches import Launch
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.files import read_history
 from shelfcast.history.implied_plans import implied_plans
 from shelfcast.history.period_inference import settings_for
@@ -31,7 +35,7 @@ from shelfcast.launch.suggestion import suggest_analogues
 from shelfcast.settings import Settings
 
 SCORED_PERIODS = 4
-FORECASTS = ("launch", "its lines alone", "family mean", "family median")
+FORECASTS = ("launch", "family mean", "family median")
 
 
 def launch_each_sku(
@@ -54,9 +58,6 @@ def launch_each_sku(
         product = catalog.product(sku)
         analogues = [suggestion.analogue for suggestion in suggest_analogues(product, demand)]
         launch = product_launch(replace(product, analogues=analogues), demand)
-        lines = [(line.sale_point, line.mean) for line in launch.lines]
-        launch_means = pl.DataFrame(lines, ["sale_point", "its lines alone"], orient="row")
-        opening_factor = (period - first).replace_strict(dict(enumerate(launch.opening)))
         family = [
             other.sku for other in catalog.products.values() if other.family == product.family
         ]
@@ -67,16 +68,33 @@ def launch_each_sku(
         yield (
             coming.filter(sku=sku)
             .select("period", "sale_point", "sku", "quantity")
-            .join(launch_means, on="sale_point")
+            .join(forecasts_from(launch, catalog), on=["period", "sale_point"])
             .join(family_rates, on="sale_point")
             .with_columns(
-                launch=pl.col("its lines alone") * opening_factor,
                 first=first,
                 low=launch.scenarios[0].factor,
                 high=launch.scenarios[-1].factor,
                 networks=fmean(source.r2 is not None for source in launch.sources),
             )
         )
+
+
+def forecasts_from(launch: Launch, catalog: Catalog) -> pl.DataFrame:
+    """The forecaster's means with this launch in force. The catalog is left as it was."""
+    product = catalog.product(launch.sku or "")
+    sale_points = [line.sale_point for line in launch.lines]
+    catalog.apply(replace(product, sale_points=sale_points))
+    catalog.apply(launch)
+    forecaster = Forecaster(catalog, ModelRegistry(catalog.settings))
+    first = catalog.calendar.period(launch.period)
+    states = list(map(forecaster.start, sale_points))
+    _, horizon = forecaster.look_ahead(states, first - 1, SCORED_PERIODS)
+    catalog.apply(product)
+    catalog.apply(replace(launch, lines=[]))
+    return pl.concat(
+        pl.DataFrame({"period": period, "sale_point": sale_points, "launch": forecast.mean})
+        for period, forecast in enumerate(horizon.forecasts, first)
+    )
 
 
 def print_report(name: str, results: pl.DataFrame) -> None:

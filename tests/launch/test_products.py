@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from assortment.networks import FIRST, WEEKS, past_demand_of
+from kit import day, history_of
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Analogue, Campaign, Product, SalePoint
+from shelfcast.engine.catalog import Catalog
 from shelfcast.launch.products import product_launch
+from shelfcast.settings import Settings
 
 
 def new(*skus, scores=(10,), **fields):
@@ -78,3 +82,27 @@ def test_an_analogue_without_sales_is_left_out_and_named():
     assert means(launch) == {"shop": 10}
     assert "ghost: left out, as it has not sold lately." in launch.notes
     assert product_launch(new("ghost"), past).lines == []
+
+
+def test_the_curve_keeps_the_analogues_season_for_a_year():
+    months = [WEEKS.start(FIRST + week).month for week in range(104 + 52)]
+    season = np.array([300 if month in (6, 7, 8) else 100 for month in months])
+    launch = product_launch(new("ice"), past_demand_of({("beach", "ice"): season[:104].tolist()}))
+    by_month = dict(
+        zip(months[104:], means(launch)["beach"] * np.array(launch.curve), strict=False)
+    )
+    assert [by_month[2], by_month[7], by_month[11]] == pytest.approx([100, 300, 100], rel=0.25)
+
+
+def test_each_sale_point_keeps_its_analogues_weekdays():
+    week = {"market": [100] * 5 + [800, 100], "office": [280] * 5 + [0, 0]}
+    rows = [
+        {"date": day(offset), "sale_point": name, "sku": sku, "quantity": quantity}
+        for offset in range(56)
+        for name, sold in week.items()
+        for sku, quantity in (("a", sold[offset % 7]), ("other", 1))
+    ]
+    past = PastDemand.of_history(history_of(rows), Catalog(Settings()))
+    for line in product_launch(new("a"), past).lines:
+        by_weekday = line.mean * np.array(line.weekdays)
+        assert by_weekday == pytest.approx(week[line.sale_point], abs=7)

@@ -147,3 +147,22 @@ def test_an_analogue_is_known_by_sales_that_were_sent_just_before(stack):
     stack.send("sales", sale("busy", 0, "first-seen", 1))
     stack.send("products", {"sku": "copy", "analogues": [{"sku": "first-seen", "scores": [5]}]})
     assert not [x for x in stack.read("dead-letters") if "first-seen" in x["error"]]
+
+
+def test_a_new_title_starts_from_its_cluster_and_a_trial_runs_to_its_verdict(stack):
+    names = network(stack, "hills", "chess")
+    stack.send("products", {"sku": "chess", "content": "games"})
+    stack.send("products", {"sku": "go", "content": "games", "sale_points": names[:1]})
+    assert "cluster sells of games" in " ".join(stack.latest("launches", sku="go")["notes"])
+    assert stack.lines("forecasts", names[0], 14, "mean")["go"] == pytest.approx(10)
+
+    trial = {"sale_point": names[1], "sku": "go", "quantity": 6, "author": "planner"}
+    trial |= {"from": day(14), "to": day(14)}
+    stack.send("trials", trial)
+    assert stack.lines("orders", names[1], 14, "quantity")["go"] == 6
+    stack.trade(names[1], [14], chess=20, go=1)
+    stack.driver.wait()
+    assert stack.read("exceptions", kind="trial-ended")[-1]["status"] == "open"
+    stack.send("trials", trial | {"verdict": "drop"})
+    assert stack.lines("orders", names[1], 15, "quantity")["go"] == 0
+    assert stack.read("exceptions", kind="trial-ended")[-1]["status"] == "accepted"

@@ -1,18 +1,21 @@
 """Sale points that sell alike, and what follows for their ranges."""
 
+from datetime import date, timedelta
 from typing import Annotated, Literal
 
 from fastapi import Query
+from msgspec import Struct
 from msgspec.structs import replace
 
 from shelfcast.assortment.advice import Advice, places_for, titles_to_withdraw, untried_titles
 from shelfcast.assortment.clustering import recut
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.assortment.trials import TrialResult, next_order_day, trial_results
 from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import CLUSTERS
-from shelfcast_console.web.handler_inputs import AppConnections, archive_to_study
+from shelfcast_console.web.handler_inputs import AppConnections, QueryName, archive_to_study
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -20,7 +23,13 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("clusters")
 
 _MOST_ADVICE = 1000
+_USUAL_TRIAL = timedelta(27)  # from its first day to its last
 ClusterCount = Annotated[int | None, Query(description="Cut the tree into so many clusters.")]
+
+
+class TrialDates(Struct):
+    first: date
+    last: date
 
 
 @routes.get("/api/clusters")
@@ -61,6 +70,25 @@ def recommendations(
     key = clustering.period, clustering.revision, clustering.count, action, sku, content
     archive = archive_to_study(connections)
     return paging.page_of(connections.study_runner.run_once(key, archive, study))
+
+
+@routes.get("/api/trials")
+def trials(connections: AppConnections, paging: RequestedPaging) -> Page[TrialResult]:
+    """Each trial of a title, with what it has sold. Those that await a verdict come first."""
+    with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
+        return paging.page_of(trial_results(past_demand))
+
+
+@routes.get("/api/trial-dates")
+def trial_dates(connections: AppConnections, sale_point: QueryName) -> TrialDates:
+    """Dates to suggest for a trial: from the sale point's latest order on, for four weeks."""
+    ended = connections.state_reader.last_ended(sale_point)
+    with connections.snapshot() as snapshot:
+        try:
+            first = next_order_day(snapshot.catalog, ended, sale_point)
+        except ShelfcastError as error:
+            raise Refusal.bad_input("sale_point", str(error)) from None
+    return TrialDates(first, first + _USUAL_TRIAL)
 
 
 def _latest_clusters(connections: Connections, count: int | None) -> Clusters:

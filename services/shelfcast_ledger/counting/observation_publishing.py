@@ -48,12 +48,13 @@ def _observe(
     is_first: bool,
     catalog: Catalog,
 ) -> Observation:
-    """At a period's first count, `totals` also gains the SKUs that the sale point lists."""
+    """At a live period's first count, `totals` also gains the SKUs that the sale point lists."""
     rows = totals.totals()
     # Stock counts and deliveries are the depot's word. They do not show that a sale point traded.
     is_silent = np.isnan(rows[[TotalRow.SOLD, TotalRow.RETURNED]]).all()
     status = totals.status or ("silent" if is_silent else "traded")
-    if is_first and status != "silent" and (listed := catalog.listed(sale_point)):
+    is_live = status != "silent" and not totals.history
+    if is_first and is_live and (listed := catalog.listed(sale_point)):
         totals.widen(sorted_skus(totals.skus, listed))
         rows = totals.totals()
     has_till = open_periods.first_sale is not None and open_periods.first_sale <= period

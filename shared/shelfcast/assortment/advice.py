@@ -1,11 +1,14 @@
 """Advises where to place a title, which to try and which to withdraw, going by the clusters."""
 
+from collections.abc import Collection
+
 import polars as pl
 from msgspec import Struct
 
 from shelfcast.assortment.clustering import classed_rates, content_class
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import Clusters
+from shelfcast.contracts.events import Product
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.sales_history import SERIES
 
@@ -60,6 +63,37 @@ def places_for(
     expected = pl.col("per_title") * pl.col("size")
     sale_points = sale_points.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
     return _as_advice(sale_points.filter(pl.col("rate") > 0), most, best_first=True)
+
+
+def expected_from_clusters(
+    product: Product, sale_points: Collection[str], past: PastDemand, clusters: Clusters
+) -> dict[str, float]:
+    """Return what each of the sale points can expect to sell of a title that is new to it.
+
+    That is its cluster's sales per title of that content, times its relative size, as in
+    `places_for`. A title that others sell counts as so many such titles as it does with them: in
+    the cluster if any there sell it, and otherwise in the network. A sale point whose cluster sells
+    nothing of that content is left out.
+    """
+    rates, members = _clustered(past, clusters)
+    is_title = pl.col("sku") == product.sku
+    is_its_start = is_title & pl.col("sale_point").is_in(list(sale_points))
+    alike = rates.filter(~is_its_start, content=product.content or product.family)
+    alike = alike.with_columns(per_size=(pl.sum("rate") / pl.sum("size")).over("cluster"))
+    usual = (pl.col("per_size") * pl.col("size")).filter(is_title).sum()
+    appeal = (pl.col("rate").filter(is_title).sum() / usual).fill_nan(None)
+    in_network = alike.select(appeal.fill_null(1)).item()
+    tastes = alike.group_by("cluster").agg(
+        pl.first("per_size"), appeal=appeal.fill_null(in_network)
+    )
+    expected = (
+        members.filter(pl.col("sale_point").is_in(list(sale_points)))
+        .join(tastes, on="cluster")
+        .select(
+            "sale_point", rate=(pl.col("per_size") * pl.col("size") * pl.col("appeal")).round(4)
+        )
+    )
+    return dict(expected.filter(pl.col("rate").fill_nan(0) > 0).iter_rows())
 
 
 def untried_titles(

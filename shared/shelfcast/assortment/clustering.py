@@ -46,7 +46,7 @@ def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
         mean = sold[rows].mean(axis=0).round(3).tolist()
         leaves.append(Leaf(label=label, size=len(rows), cluster=1, sales=mean))
     whole = Clusters(
-        period=past.catalog.calendar.start(past.last + 1),
+        period=past.next_day,
         classes=classes,
         leaves=leaves,
         linkage=[

@@ -1,14 +1,16 @@
 """Gives the studies one view of past demand, whether it comes from the archive or a file."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Self
 
 import polars as pl
 
 from shelfcast.engine.catalog import Catalog
-from shelfcast.history.archive import Archive
+from shelfcast.engine.observations.observation import Observation
+from shelfcast.history.archive import Archive, observation_rows
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 RECENT = {"day": 56, "week": 13, "month": 12, "campaign": 12}  # periods
@@ -24,7 +26,7 @@ Names = Collection[str] | None  # None stands for all
 LineReader = Callable[[pl.Expr, int, int], pl.LazyFrame]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PastDemand:
     """The demand of every series in past periods, as the clusters, advice and launches need it.
 
@@ -43,11 +45,7 @@ class PastDemand:
     @classmethod
     def of_archive(cls, archive: Archive, catalog: Catalog) -> Self:
         def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
-            lines = archive.lines("observations", where, first=first, last=last)
-            lines = lines.filter(status="traded").with_columns(
-                demand=pl.col("sold") + pl.col("unmet")
-            )
-            return _demand_columns(lines)
+            return _observed_demand(archive.lines("observations", where, first=first, last=last))
 
         index = archive.index
         last = index.last or 0
@@ -56,6 +54,18 @@ class PastDemand:
             earlier = archive.lines("observations", last=last if first is None else first)
             first = earlier.select(pl.min("period")).collect().item() or first or last
         return cls(catalog, read, first, last, sum(index.sizes.values()))
+
+    @classmethod
+    def of_observations(
+        cls, by_period: Mapping[int, Sequence[Observation]], catalog: Catalog, width: int
+    ) -> Self:
+        """As `of_archive` would give it, for an engine that keeps its observations in memory."""
+
+        def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
+            own = (each for period in range(first, last + 1) for each in by_period.get(period, ()))
+            return _observed_demand(observation_rows(own).lazy().filter(where))
+
+        return cls(catalog, read, min(by_period), max(by_period), width)
 
     @classmethod
     def of_history(cls, history: SalesHistory, catalog: Catalog) -> Self:
@@ -73,6 +83,11 @@ class PastDemand:
         width = history.rows["period"].unique_counts().sort()[-1]
         return cls(catalog, read, history.first, history.last_with_facts, width)
 
+    @property
+    def next_day(self) -> date:
+        """The first date of the period after the last."""
+        return self.catalog.calendar.start(self.last + 1)
+
     def since(self, periods: int) -> int:
         """Return the first of the last `periods`, or of fewer if the network is too large."""
         slots = self.catalog.calendar.slots
@@ -88,7 +103,8 @@ class PastDemand:
     def rates(self) -> pl.DataFrame:
         """A row for each recent series, with its `rate`: demand per traded period.
 
-        It also has the series' `units` of demand and those `returned`, over its `periods`.
+        It also has the series' `units` of demand and those `returned`, over its `periods`, and
+        whether it `joined` the sale point's range after the recent periods began.
         A series counts from its first line if that is too late to be chance. Otherwise it was
         carried all along, and sold nothing before.
         """
@@ -106,7 +122,8 @@ class PastDemand:
             .join_asof(
                 traded, on="period", by="sale_point", strategy="forward", check_sortedness=False
             )
-            .select(*SERIES, "units", "returned", periods=periods.cast(int))
+            .with_columns(joined=pl.col("since") < pl.col("all"))
+            .select(*SERIES, "units", "returned", "joined", periods=periods.cast(int))
             .filter(pl.col("periods") > 0)
             .with_columns(rate=(pl.col("units").clip(0) / pl.col("periods")).round(6))
             .sort(SERIES)
@@ -117,6 +134,15 @@ class PastDemand:
         """Demand per traded period over all SKUs, of each sale point that has sold lately."""
         sizes = self.rates.group_by("sale_point").agg(pl.sum("rate"))
         return dict(sizes.filter(pl.col("rate") > 0).iter_rows())
+
+    def new_at(self, sku: str, sale_points: Iterable[str], also_selling: bool) -> set[str]:
+        """Return those of the sale points that have only lately got the SKU, or have yet to.
+
+        Without `also_selling`, one that has sold any is left out, since a slow seller's first
+        recent line may be late by chance.
+        """
+        has_had = ~pl.col("joined") | ((pl.col("units") > 0) & (not also_selling))
+        return set(sale_points).difference(self.rates.filter(has_had, sku=sku)["sale_point"])
 
     def series(
         self, skus: Collection[str], sale_points: Collection[str], first: int
@@ -200,6 +226,11 @@ def former_codes(catalog: Catalog) -> dict[str, str]:
     replaced = [product.replaces for product in products if product.replaces]
     equivalent = [product.sku for product in products if product.counts_as]
     return {code: catalog.current_sku(code) for code in replaced + equivalent}
+
+
+def _observed_demand(lines: pl.LazyFrame) -> pl.LazyFrame:
+    demand = pl.col("sold") + pl.col("unmet")
+    return _demand_columns(lines.filter(status="traded").with_columns(demand=demand))
 
 
 def _demand_columns(lines: pl.LazyFrame) -> pl.LazyFrame:

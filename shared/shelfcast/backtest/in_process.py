@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.events import Event, Supply, Terms
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import LostSales, Notice, PurchaseOrder
@@ -25,6 +26,7 @@ from shelfcast.engine.training.model_releases import pack
 from shelfcast.engine.training.sample import TradingSpans, note_trading, sample_sale_points
 from shelfcast.engine.training.training_set import TrainingSet, is_refit_due
 from shelfcast.history.period_report import PeriodReport
+from shelfcast.launch.schedule import STUDIED_INPUTS, LaunchSchedule
 from shelfcast.settings import Settings
 
 
@@ -42,7 +44,7 @@ class InProcessEngine:
 
     Backtests, `plan` and tests `announce` master data and plans, `report` period after period in
     order, and call `settle` for the forecasts and orders that follow. It runs the services' own
-    engine code and refits on their schedule, so it gives their numbers.
+    engine code and refits and studies launches on their schedule, so it gives their numbers.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -56,11 +58,13 @@ class InProcessEngine:
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
         self.lost_sales: list[LostSales] = []  # each message replaces any earlier one's period
         self.purchases: dict[str, PurchaseOrder] = {}  # each depot's latest
+        self.launches: dict[str, Launch] = {}  # the latest that it has studied, by subject
         self._on_their_way: list[StatedDelivery] = []  # that the dispatcher has yet to take in
         self._observations: dict[int, list[Observation]] = {}  # by period
         self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
         self._trading_spans: TradingSpans = {}
         self._training_set = TrainingSet(self.catalog, ())
+        self._studies = LaunchSchedule()
         self._first_forecast: int | None = None
         self._terms_changed = False
         self._changes: list[InputChange] = []  # that the forecasts have yet to take in
@@ -74,6 +78,11 @@ class InProcessEngine:
         changes = list(filter(None, map(self.catalog.apply, events)))
         if any(map(self._training_set.is_outdated_by, changes)):
             self._training_set = TrainingSet(self.catalog, ())
+        if any(change.event_type in STUDIED_INPUTS for change in changes):
+            self._studies.note_products(self.catalog, is_live=self._first_forecast is not None)
+            named = {name for change in changes for name in change.sale_points or ()}
+            joining = named if self._observations else set()
+            self._studies.note_sale_points(self.catalog, changes, joining)
         self._changes += changes
         self._terms_changed |= any(c.event_type in (*TERMS, Supply) for c in changes)
 
@@ -98,8 +107,11 @@ class InProcessEngine:
             note_trading(self._trading_spans, observation)
         if not is_history:
             self._first_forecast = self._first_forecast or period + 1
-            if is_refit_due(self.settings, period + 1, self._first_forecast):
+            refits = is_refit_due(self.settings, period + 1, self._first_forecast)
+            if refits:
                 self._refit(period + 1)
+                self._studies.note_products(self.catalog, is_live=True)
+            self._studies.note_history(refits, has_grown=True)
         self.rolling_forecast.reconsider(self._changes)
         self._changes = []
         self.rolling_forecast.receive(observations)
@@ -109,6 +121,8 @@ class InProcessEngine:
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
         """The forecasts and orders that follow from what came since the last call."""
         dispatcher = Dispatcher(self.catalog, self.store)
+        if self._studies.due and self._first_forecast is not None:
+            self._study_launches()
         if self._changes:
             self.rolling_forecast.reconsider(self._changes)
             self._changes = []
@@ -173,6 +187,16 @@ class InProcessEngine:
     def store_of(self, stage: str, key: str) -> MemoryStore:
         """Here, all stages share one."""
         return self.store
+
+    def _study_launches(self) -> None:
+        past = PastDemand.of_observations(
+            self._observations, self.catalog, width=sum(self._sizes.values())
+        )
+        studied = {each: self._studies.study(each, past, self._sizes) for each in self._studies.due}
+        self._studies.due.clear()
+        launches = {subject: launch for subject, launch in studied.items() if launch}
+        self.launches |= launches
+        self.announce(launches.values())
 
     def _refit(self, period: int) -> None:
         chosen = sample_sale_points(self._sizes, self._trading_spans, self.catalog.calendar, period)

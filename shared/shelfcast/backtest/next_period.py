@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.new_products import notes_on_launches, with_new_products_listed
 from shelfcast.backtest.plan_tables import planned_order_table, purchase_table, reasons_table
 from shelfcast.backtest.run import run_backtest
 from shelfcast.contracts import exception_kinds
@@ -83,7 +84,7 @@ def plan(
     spelling = spelling or Spelling(timezone=chosen.timezone)
     loaded = load_history(source, spelling, chosen, infers_period=True)
     chosen = loaded.settings
-    events = list(events)
+    events = with_new_products_listed(list(events), loaded.rows)
     sales = loaded.scaled_up()
     engine = InProcessEngine(chosen)
     coming = _period_to_plan(sales, day)
@@ -110,6 +111,7 @@ def plan(
     notes = [
         *loaded.notes_in_brief,
         *notes_on_unknown_names(events, loaded.rows),
+        *notes_on_launches(engine.launches.values()),
         *_notes_on(engine.notices, orders, chosen.calendar),
     ]
     start = chosen.calendar.start(coming)

@@ -1,4 +1,4 @@
-"""Holds what `clusters`, `recommend` and `launch` share: flags, past demand and output."""
+"""Holds what the commands on clusters, trials and launches share: flags, past demand and output."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -32,7 +32,7 @@ def past_demand(
 ) -> "PastDemand":
     """The demand in the history file, or with no file, in the running stack's archive."""
     if file is None:
-        return _demand_in_archive(stack)
+        return demand_in_archive(stack)
     if stack:
         raise ShelfcastError("give a history file or --stack, not both.")
     return _demand_in_file(file, period, reading)
@@ -64,7 +64,7 @@ def export(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> N
     output.print(f"Wrote {path}", soft_wrap=True)
 
 
-def _demand_in_archive(stack: Path | None) -> "PastDemand":
+def demand_in_archive(stack: Path | None) -> "PastDemand":
     from shelfcast.assortment.past_demand import PastDemand
     from shelfcast.history.archive import Archive
 
@@ -93,4 +93,6 @@ def _demand_in_file(file: Path, period: str | None, reading: FileFlags) -> "Past
 
 
 def _cell(value: object) -> str:
+    if value is None:
+        return ""
     return f"{value:,.2f}" if isinstance(value, float) else str(value)

@@ -163,7 +163,7 @@ class Campaign(Event, kw_only=True):
     price: Annotated[Money | None, doc("The price while it runs.")] = None
     promotion: Annotated[Name | None, doc("Its kind of promotion, such as `2 for 1`.")] = None
     exposure: Annotated[Name | None, doc("Its kind of display.")] = None
-    offer: Annotated[Name | None, doc("A SKU's offers are forecast separately, and add up.")] = None
+    offer: Annotated[Name | None, doc("A name. The offers of one SKU share its demand.")] = None
     cancelled: Annotated[bool, doc("Takes the campaign back.")] = False
 
     def __post_init__(self) -> None:
@@ -326,6 +326,11 @@ class Product(Terms, kw_only=True):
             self.shelf_life = FOR_EVER
         self._check_one_aim()
         _check_room(self.minimum or 0, self.maximum)
+
+    @property
+    def has_launch_forecast(self) -> bool:
+        """Whether it says what to expect of it before it has sold."""
+        return self.expected_mean is not None or bool(self.analogues)
 
     @property
     def states_shelf_life(self) -> bool:

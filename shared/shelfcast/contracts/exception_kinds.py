@@ -33,6 +33,9 @@ CONFLICTING_REPEAT = "conflicting-repeat"
 DOUBTFUL_CLOSE = "doubtful-close"
 SILENT_TILL = "silent-till"
 
+# A title has been tried at a sale point, and a planner is to say whether it stays.
+TRIAL_ENDED = "trial-ended"
+
 # More came back than was delivered.
 EXCESS_RETURNS = "excess-returns"
 

@@ -2,17 +2,36 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from shelfcast.contracts.descriptions import SALE_POINT, doc
 from shelfcast.contracts.messages import Line, Revised
 
+_Factor = Annotated[float, Meta(ge=0, le=1e6)]
 
-class LaunchLine(Line):
+
+class LaunchLine(Line, omit_defaults=True):
     """What to expect of a series, until it has a history of its own."""
 
     sale_point: Annotated[str, SALE_POINT]
     mean: Annotated[float, doc("The expected demand per traded period, with no offer.")]
+    weekdays: Annotated[
+        Annotated[list[float], Meta(min_length=7, max_length=7)] | None,
+        doc("For days, the factor on it for each weekday, from Monday on."),
+    ] = None
+
+
+class OfferLifts(Struct, kw_only=True):
+    """What offers multiply a new product's demand by, going by its analogues."""
+
+    promotion: Annotated[_Factor, doc("The factor under a promotion.")] = 1.0
+    exposure: Annotated[_Factor, doc("The factor under an exposure.")] = 1.0
+    elasticity: Annotated[
+        Annotated[float, Meta(ge=-10, le=10)], doc("The power of the price over the full price.")
+    ] = 0.0
+    usual_discount: Annotated[
+        _Factor, doc("The factor for the price of an offer that states no other than the full one.")
+    ] = 1.0
 
 
 class Scenario(Struct, kw_only=True):
@@ -43,11 +62,18 @@ class Launch(Revised, kw_only=True):
         float,
         doc("The standard deviation of the logarithm of the true level around a line's mean."),
     ] = 0.5
+    curve: Annotated[
+        list[_Factor],
+        doc("For a product, the season's factor on its lines in each period from `period` on."),
+    ] = field(default_factory=list)
+    lifts: Annotated[OfferLifts, doc("They apply if there is a `curve`.")] = field(
+        default_factory=OfferLifts
+    )
     opening: Annotated[
         list[float],
         doc(
-            "For a product, the factor on its lines under the planned offers, in each of its first "
-            "seven days or four longer periods."
+            "For a product, the factor on the sum of its lines for season, weekday and planned "
+            "offers together, in each of its first seven days or four longer periods."
         ),
     ] = field(default_factory=list)
     scenarios: Annotated[list[Scenario], doc("Three levels.")] = field(default_factory=list)

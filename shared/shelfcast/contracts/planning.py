@@ -1,15 +1,16 @@
-"""What planners and partners send: estimates, standards, promotions and resolutions."""
+"""What planners and partners send: estimates, standards, promotions, trials and resolutions."""
 
 from datetime import date
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
-from shelfcast.contracts.descriptions import AUTHOR, PERIOD, REASON, SKU, doc
+from shelfcast.contracts.descriptions import AUTHOR, PERIOD, REASON, SALE_POINT, SKU, doc
 from shelfcast.contracts.events import Event, Name, Quantity, Text
 
 Stage = Literal["preliminary", "review", "final", "operational"]
 EstimateType = Literal["up-3", "up-2", "up-1", "down-1", "down-2"]
+Verdict = Literal["keep", "drop"]
 
 # Boada names three steps up and two down, and leaves their size open. These sizes are ours.
 STEPS: dict[EstimateType, float] = {
@@ -81,8 +82,45 @@ class Promotion(Event, kw_only=True):
     like: Annotated[Name | None, doc("A known kind to treat it as.")] = None
     index: Annotated[
         Annotated[float, Meta(gt=-100, le=10_000)] | None,
-        doc("How many percent more it sells than it otherwise would."),
+        doc("In place of an index number, how many percent more it sells."),
     ] = None
+    index_number: Annotated[
+        Annotated[float, Meta(ge=-50, le=100)] | None,
+        doc(
+            "Boada's index number, as the Models page shows it: by how many percent it raises "
+            "ln(1 + demand). At 10, a forecast of 99 becomes 157."
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.index is not None and self.index_number is not None:
+            raise ValueError("`index` and `index_number` contradict each other; give one")
+
+
+class Trial(Event, kw_only=True):
+    """Tries a title at a sale point, or tries doing without it.
+
+    After its last day the title is ordered by its forecast, unless the verdict is `drop`. A later
+    message for the same sale point and SKU replaces it.
+    """
+
+    sale_point: Annotated[Name, SALE_POINT]
+    sku: Annotated[Name, SKU]
+    quantity: Annotated[
+        Quantity, doc("The units to have on the shelf after each delivery. 0 withdraws the title.")
+    ]
+    first: Annotated[date, doc("The first day.")] = field(name="from")
+    last: Annotated[date, doc("The last day.")] = field(name="to")
+    author: Annotated[Name, AUTHOR]
+    verdict: Annotated[
+        Verdict | None, doc("Whether the sale point is to carry the title after the last day.")
+    ] = None
+    reason: Annotated[Text | None, REASON] = None
+    cancelled: Annotated[bool, doc("Takes the trial back, and its verdict too.")] = False
+
+    def __post_init__(self) -> None:
+        if self.last < self.first:
+            raise ValueError(f"`to` ({self.last}) is before `from` ({self.first})")
 
 
 class Resolution(Event, kw_only=True):

@@ -30,6 +30,7 @@ CATALOG: dict[str, type[events.Event]] = {
     "estimates": planning.Estimate,
     "standards": planning.Standard,
     "promotions": planning.Promotion,
+    "trials": planning.Trial,
 }
 
 INPUTS: dict[str, type[events.Event]] = {

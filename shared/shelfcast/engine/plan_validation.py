@@ -14,7 +14,7 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import DepotStock, Event, Product, SalePoint, Stock, Terms
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.planning import Estimate, Resolution
+from shelfcast.contracts.planning import Estimate, Resolution, Trial
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.orders.terms import check_policy
@@ -53,7 +53,7 @@ def depends_on_state(event: Event) -> bool:
     """Whether the event needs a `PlanValidator`. For any other, `check_names` is enough."""
     if isinstance(event, Estimate):
         return event.kind == "override"
-    return isinstance(event, Product | Resolution | DepotStock)
+    return isinstance(event, Product | Resolution | DepotStock | Trial)
 
 
 def check_names(event: Event) -> None:
@@ -105,6 +105,8 @@ class PlanValidator:
                 self._check_override(event)
             case Resolution() if event.quantity is not None:
                 self._check_correction(event)
+            case Trial(cancelled=False):
+                self._check_trial(event)
 
     def _check_analogues(self, product: Product) -> None:
         for analogue in product.analogues or ():
@@ -114,6 +116,19 @@ class PlanValidator:
             is_described = analogue.sku in self.catalog.products
             if not (is_described or self._trading.has_counted(analogue.sku)):
                 raise UnknownAnalogue("analogues", cause)
+
+    def _check_trial(self, trial: Trial) -> None:
+        """A trial cannot bring back a delisted title, nor take one from its subscribers."""
+        sku = self.catalog.current_sku(trial.sku)
+        if self.catalog.product(sku).delisted and trial.verdict is None:
+            raise BadPlan("sku", f"{sku!r} is delisted; list it again before you try it")
+        limits = self.catalog.limits(trial.sale_point).get(sku)
+        promised = limits.subscribers if limits else 0
+        if promised and (trial.quantity < promised or trial.verdict == "drop"):
+            cause = (
+                f"{trial.sale_point!r} has {promised:g} subscribers to {sku!r}, who must be served"
+            )
+            raise BadPlan("verdict" if trial.verdict == "drop" else "quantity", cause)
 
     def _check_codes(self, product: Product) -> None:
         try:

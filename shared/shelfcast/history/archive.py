@@ -249,6 +249,19 @@ class Archive:
         return pl.scan_parquet(paths, glob=False, schema=schema, missing_columns="insert")
 
 
+def observation_rows(observations: Iterable[Observation]) -> pl.DataFrame:
+    """Their figures as the archive would hold them, without their times."""
+    messages = [
+        _UnsavedMessage(
+            {"period": each.period, "sale_point": each.sale_point, "status": each.status},
+            each.skus,
+            each.figures,
+        )
+        for each in observations
+    ]
+    return _rows("observations", messages)
+
+
 def _block_overlaps(block: int, first: int, last: int) -> bool:
     return first - _PERIODS_PER_BLOCK < block <= last
 

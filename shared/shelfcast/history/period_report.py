@@ -72,7 +72,8 @@ class PeriodReport:
 
     def observation(self, catalog: Catalog) -> Observation:
         """What the ledger makes of `facts` and `close`."""
-        listed = set() if self.status == "silent" else catalog.listed(self.sale_point)
+        is_live = self.status != "silent" and not self.history
+        listed = catalog.listed(self.sale_point) if is_live else set()
         skus, totals = with_listed(self.skus, self._as_sent(), listed)
         figures = figures_from(totals, skus, True, catalog).astype(np.float32)
         times = self._times(catalog.calendar, self._sales()) if len(self.lines.column) else None

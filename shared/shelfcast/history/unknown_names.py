@@ -15,10 +15,11 @@ def notes_on_unknown_names(events: list[Event], rows: pl.DataFrame) -> Iterator[
     campaigns = [event for event in events if isinstance(event, Campaign)]
     campaign_skus = {sku for campaign in campaigns for sku in campaign.skus}
     campaign_sale_points = {name for campaign in campaigns for name in campaign.sale_points or ()}
+    new = {product.sku for product in products if product.has_launch_forecast}
     for what, column, named in (
-        ("products", "sku", {product.sku for product in products}),
+        ("products", "sku", {product.sku for product in products} - new),
         ("sale points", "sale_point", {each.sale_point for each in sale_points}),
-        ("campaigns' SKUs", "sku", campaign_skus),
+        ("campaigns' SKUs", "sku", campaign_skus - new),
         ("campaigns' sale points", "sale_point", campaign_sale_points),
     ):
         if named and (unknown := sorted(named.difference(rows[column].unique()))):

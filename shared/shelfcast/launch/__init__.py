@@ -5,5 +5,6 @@ it for the forecaster to start from, and the commands and the console let a plan
 Nothing here writes or publishes anything.
 
 Start with `products.py`, which averages what `analogue.py` forecasts for each of a product's
-analogues. `sale_points.py` is its simpler counterpart for a new sale point.
+analogues. `without_analogues.py` finds a start for a product that names none, `sale_points.py` is
+for a new sale point, and `schedule.py` says which of them applies, and when.
 """

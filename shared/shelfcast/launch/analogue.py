@@ -1,7 +1,10 @@
-"""Forecasts one analogue at each sale point, with and without the new product's offers."""
+"""Forecasts one analogue's ordinary demand at each sale point, period by period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import tau
 
+import numpy as np
 import polars as pl
 
 from shelfcast.arrays import Floats
@@ -15,22 +18,20 @@ from shelfcast.launch.neural_net import (
 )
 
 _MARKET_INPUTS = ["by_channel", "by_city", "price", "promoted"]
-INPUTS = ["year", "month", *_MARKET_INPUTS]
 
 _MARKET = ["channel", "city"]
-_LIFT_PRIOR = 4  # as if so many more promoted rows had shown no lift
+_LIKE_ITS_MONTH = 2  # times the median
+_SMALL = 0.1  # units; keeps the ratio of two forecasts of next to nothing near 1
 
 
 @dataclass(frozen=True)
 class AnalogueForecast:
-    """What an analogue would sell in the new product's opening periods.
+    """What an analogue would sell with no offer in the periods to come.
 
     `product_launch` gets one for each analogue, and averages them with their similarity factors.
-    Both arrays are by [opening period, sale point].
     """
 
-    ordinary: Floats  # with no offer
-    planned: Floats  # with the offers that are planned for the new product
+    demand: Floats  # by [period, sale point]
     neural_net: NeuralNet | None  # None if none fitted well, and the analogue's level was used
     note: str  # tells the planner which it was
 
@@ -39,46 +40,60 @@ def forecast_analogue(
     sku: str,
     sale_points: pl.DataFrame,
     history: pl.DataFrame,
-    plan: pl.DataFrame,
+    coming: range,
+    price: float | None,
+    elasticity: float,
     calendar: Calendar,
 ) -> AnalogueForecast:
-    """Forecast by a neural net if one fits well, and otherwise by the analogue's ordinary level.
+    """Forecast the analogue's recent level without offers, moved as a neural net expects it to.
 
-    The net forecasts a market, which is a channel in a city. Each sale point's recent sales give
-    its part of that. The frames have these columns:
+    The net forecasts a market, which is a channel in a city, at `price` if one is given. Its
+    forecast counts relative to its own for the recent periods, because a net that learns
+    logarithms runs low. If no net fits well, the level stays, and only the `elasticity` moves it.
+    The frames have these columns:
 
     - sale_points: `sale_point`, `channel`, `city`, `size`, and the analogue's `rate` where sold.
-    - history: its `demand`, `price`, `promoted` and `recent`, by `period` and `sale_point`.
-    - plan: the new product's `promoted`, `discount` and `full_price`, by `period` and then sale
-      point. Where `full_price` is null, the analogue keeps its own.
+    - history: its `demand`, `price`, `full_price`, `promoted`, the offers' `lift`, and `recent`, by
+      `period` and `sale_point`.
     """
     sale_points = _with_levels(sale_points)
     history = history.join(sale_points, on="sale_point", maintain_order="left")
     markets = _markets(history, calendar)
-    kept = markets.filter(within_fences(markets["demand"].to_numpy())) if len(markets) else markets
+    kept = _without_outliers(markets)
     neural_net = best_neural_net(_inputs(kept), kept["demand"].to_numpy())
-    plan = plan.join(sale_points, on="sale_point", maintain_order="left")
 
-    if neural_net is None:
-        lift, recently_promoted = _lift(history)
-        ordinary = plan["level"].to_numpy() / (1 + (lift - 1) * recently_promoted)
-        planned = ordinary * (1 + (lift - 1) * plan["promoted"].to_numpy())
+    recent = history.filter("recent", pl.col("level") > 0)
+    recent_lift = np.average(recent["lift"], weights=recent["level"]) if len(recent) else 1
+    level = sale_points["level"].to_numpy() / recent_lift
+    full_price = recent.select(pl.median("full_price")).item()
+    if neural_net is None or recent.is_empty():
+        for_price = (price / full_price) ** elasticity if price and full_price else 1
         cause = f"no network reached R² {R2_FLOOR}"
         if len(kept) < FEWEST_ROWS:
             cause = "too little history for a network"
         note = f"{sku}: {cause}, so its ordinary level is used."
-    else:
-        asked = _in_known_season(_dated(plan, calendar), kept)
-        part = (plan["level"] / plan["market_level"]).fill_nan(0).to_numpy()
-        without_offers = asked.with_columns(promoted=0.0, discount=0.0)
-        ordinary = part * neural_net.predict(_inputs(_priced(without_offers, history)))
-        planned = part * neural_net.predict(_inputs(_priced(asked, history)))
-        note = (
-            f"{sku}: a network of size {neural_net.hidden}, with R² {neural_net.r2:.2f}, "
-            f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
+        return AnalogueForecast(np.tile(level * for_price, (len(coming), 1)), None, note)
+
+    places = sale_points.select("by_channel", "by_city")
+    distinct, market = np.unique(places.to_numpy(), axis=0, return_inverse=True)
+
+    def by_market(periods: Sequence[int], price: float | None) -> Floats:
+        rows = pl.DataFrame({"period": periods}).join(
+            pl.DataFrame(distinct, places.columns, orient="row"),
+            how="cross",
+            maintain_order="left_right",
         )
-    shape = (-1, len(sale_points))
-    return AnalogueForecast(ordinary.reshape(shape), planned.reshape(shape), neural_net, note)
+        rows = rows.with_columns(price=pl.lit(price, pl.Float64), promoted=0)
+        asked = _inputs(_in_known_season(_dated(rows, calendar), kept))
+        return neural_net.predict(asked).reshape(len(periods), -1)
+
+    lately = by_market(recent["period"].unique().sort().to_list(), full_price).mean(axis=0)
+    change = (by_market(coming, price or full_price) + _SMALL) / (lately + _SMALL)
+    note = (
+        f"{sku}: a network of size {neural_net.hidden}, with R² {neural_net.r2:.2f}, "
+        f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
+    )
+    return AnalogueForecast(level * change[:, market.ravel()], neural_net, note)
 
 
 def _with_levels(sale_points: pl.DataFrame) -> pl.DataFrame:
@@ -117,6 +132,16 @@ def _markets(history: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     return _dated(rows.sort("period", *_MARKET), calendar)
 
 
+def _without_outliers(markets: pl.DataFrame) -> pl.DataFrame:
+    """A row that is like the rest of its month is a season, however far it lies from the others."""
+    if markets.is_empty():
+        return markets
+    month = *_MARKET, "month"
+    ratio = pl.col("demand") / pl.quantile("demand", 0.5, "lower").over(month)
+    is_season = ratio.is_between(1 / _LIKE_ITS_MONTH, _LIKE_ITS_MONTH) & (pl.len().over(month) > 1)
+    return markets.filter(is_season | pl.Series(within_fences(markets["demand"].to_numpy())))
+
+
 def _dated(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     starts = {period: calendar.start(period) for period in rows["period"].unique()}
     day = pl.col("period").replace_strict(starts, return_dtype=pl.Date).cast(pl.Date)
@@ -132,33 +157,10 @@ def _in_known_season(rows: pl.DataFrame, learned: pl.DataFrame) -> pl.DataFrame:
 
 
 def _inputs(rows: pl.DataFrame) -> Floats:
+    """The month is a point on a circle. A small net cannot find a summer in the numbers 1 to 12."""
     price = pl.col("price").fill_null(pl.mean("price")).fill_null(0)
-    return rows.with_columns(price).select(INPUTS).cast(pl.Float64).to_numpy()
-
-
-def _priced(plan: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
-    """Add the `price` at which to forecast the analogue.
-
-    A promotion that comes with no discount is taken to be priced like the analogue's own.
-    """
-    recent = history.filter("recent")
-    plain = pl.lit(recent.filter(promoted=0)["price"].median(), pl.Float64)
-    offer = pl.lit(recent.filter(promoted=1)["price"].median(), pl.Float64)
-    is_unpriced = (
-        (pl.col("promoted") > 0) & (pl.col("discount") == 0) & pl.col("full_price").is_null()
+    angle = pl.col("month") * tau / 12
+    inputs = rows.with_columns(price).select(
+        "year", *_MARKET_INPUTS, sine=angle.sin(), cosine=angle.cos()
     )
-    stated = pl.coalesce("full_price", plain, offer) * (1 - pl.col("discount"))
-    return plan.with_columns(price=pl.coalesce(pl.when(is_unpriced).then(offer), stated))
-
-
-def _lift(history: pl.DataFrame) -> tuple[float, float]:
-    """Return promoted demand over ordinary demand, and the promoted share of recent periods."""
-    history = history.filter(pl.col("level") > 0)
-    index = (history["demand"] / history["level"]).to_numpy()
-    promoted = history["promoted"].to_numpy() > 0
-    recent = history["recent"].to_numpy()
-    if not (recent.any() and index[~promoted].any()):
-        return 1, 0
-    lifts = index[promoted] / index[~promoted].mean()
-    lift = (lifts.sum() + _LIFT_PRIOR) / (len(lifts) + _LIFT_PRIOR)
-    return lift, promoted[recent].mean()
+    return inputs.cast(pl.Float64).to_numpy()

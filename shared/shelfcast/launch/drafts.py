@@ -8,13 +8,7 @@ import msgspec
 from shelfcast.contracts.events import Product
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
-
-_FIELD_OF = {
-    "above": "direction",
-    "below": "direction",
-    "additive": "method",
-    "multiplicative": "method",
-}
+from shelfcast.files.values.analogues import parse_analogue
 
 
 def drafted(catalog: Catalog, sku: str, analogues: Iterable[str], **fields: Any) -> Product:
@@ -32,15 +26,7 @@ def drafted(catalog: Catalog, sku: str, analogues: Iterable[str], **fields: Any)
 
 
 def _analogue(text: str) -> dict[str, Any]:
-    sku, _, rest = text.rpartition("=")
-    words = [word.strip() for word in rest.split(",")]
     try:
-        scores = [float(word) for word in words if word not in _FIELD_OF]
-    except ValueError:
-        scores = []
-    if not (sku and scores and all(1 <= score <= 10 for score in scores)):
-        raise ShelfcastError(
-            f"analogue {text!r}: write a SKU and scores from 1 to 10, as in a=5,9,7."
-        )
-    options = {_FIELD_OF[word]: word for word in words if word in _FIELD_OF}
-    return {"sku": sku, "scores": scores} | options
+        return parse_analogue(text)
+    except ValueError as cause:
+        raise ShelfcastError(f"analogue {text!r} {cause}") from None

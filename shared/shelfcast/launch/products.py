@@ -3,34 +3,41 @@
 The forecast is the mean, over the analogues, of similarity factor x analogue's forecast.
 """
 
+from math import ceil
+
 import numpy as np
 import polars as pl
 import xxhash
 
-from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.assortment.past_demand import RECENT, PastDemand
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch, LaunchLine, Source
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.launch_patterns import LaunchPattern
+from shelfcast.history.sales_history import SERIES
 from shelfcast.launch.analogue import AnalogueForecast, forecast_analogue
-from shelfcast.launch.offers import opening_offers, with_offers
+from shelfcast.launch.offer_lifts import offer_lifts
+from shelfcast.launch.offers import OPENING, lifted, opening_offers, with_offers
 from shelfcast.launch.scenarios import scenarios, spread_of
 from shelfcast.launch.similarity import similarity_factor
+from shelfcast.launch.weekdays import weekday_factors
 
 _YEARS = 2  # of an analogue's history
 _MOST_LEARNED_FROM = 300  # sale points
+_LONGEST_CURVE = 91  # periods, if a year has more
 
 
 def product_launch(product: Product, past: PastDemand) -> Launch:
     """Forecast the product at each sale point where it is listed or an analogue sells.
 
-    A line is the demand with no offer: it holds for many periods, and the forecaster takes it as
-    the series' ordinary level. The product need not be in the catalog, so a planner can try one.
+    A line is the demand with no offer, on average over the opening periods. The forecaster
+    multiplies it by the curve, the weekday and the lifts of whatever offers it then knows of. The
+    product need not be in the catalog, so a planner can try one.
     """
     catalog = past.catalog
+    calendar = catalog.calendar
     kind = launch_kind(product, catalog)
-    launch = Launch(
-        period=catalog.calendar.start(past.last + 1), sku=product.sku, kind=kind, lines=[]
-    )
+    launch = Launch(period=past.next_day, sku=product.sku, kind=kind, lines=[])
     analogues = [
         (catalog.current_sku(a.sku), similarity_factor(a)) for a in product.analogues or ()
     ]
@@ -43,30 +50,58 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
         return launch
 
     selling = set(rates.filter(pl.col("sku").is_in(list(sold)))["sale_point"].unique())
-    sale_points = _describe_sale_points(sorted(selling.union(product.sale_points or ())), past)
+    names = sorted(selling.union(product.sale_points or ()))
+    sale_points = _describe_sale_points(names, past)
     history = _analogue_history(sold, selling, past)
-    plan = _opening_plan(product, sale_points, past)
-    periods = len(plan) // len(sale_points)
-    ordinary = np.zeros((periods, len(sale_points)))
-    planned = np.zeros_like(ordinary)
+    # Without a full price, the forecaster cannot tell a discount. The lifts then stand for it.
+    launch.lifts = offer_lifts(history, RECENT[calendar.kind], with_prices=bool(product.price))
+    history = history.with_columns(lift=lifted(history, launch.lifts))
+    coming = range(past.last + 1, past.last + 1 + min(ceil(calendar.per_year), _LONGEST_CURVE))
+    opening = OPENING[calendar.kind]
+    # A cost reduction is its analogue at a new price. Any other product's price is not comparable.
+    price = product.price if product.launch == "cost-reduction" else None
+
+    demand = np.zeros((len(coming), len(names)))
     for sku, factor in analogues:
         if sku not in sold:
             continue
         own = rates.filter(sku=sku).select("sale_point", "rate")
         own = sale_points.join(own, on="sale_point", how="left", maintain_order="left")
-        forecast = forecast_analogue(sku, own, history.filter(sku=sku), plan, catalog.calendar)
-        ordinary += factor * forecast.ordinary
-        planned += factor * forecast.planned
+        forecast = forecast_analogue(
+            sku, own, history.filter(sku=sku), coming, price, launch.lifts.elasticity, calendar
+        )
+        demand += factor * forecast.demand
         launch.notes.append(forecast.note)
-        launch.sources.append(_source(sku, factor, forecast))
+        launch.sources.append(_source(sku, factor, forecast, opening))
+    demand /= len(launch.sources)
 
-    means = ordinary.mean(axis=0) / len(launch.sources)
-    lines = zip(sale_points["sale_point"], means.round(4).tolist(), strict=True)
-    launch.lines = [LaunchLine(product.sku, sale_point, mean) for sale_point, mean in lines]
-    launch.opening = (planned.sum(axis=1) / (ordinary.mean(axis=0).sum() or 1)).round(3).tolist()
+    means = demand[:opening].mean(axis=0)
+    launch.curve = (demand.sum(axis=1) / (means.sum() or 1)).round(3).tolist()
+    launch.lines = [
+        LaunchLine(product.sku, *line)
+        for line in zip(
+            names, means.round(4).tolist(), _weekdays(history, names, past), strict=True
+        )
+    ]
+    launch.opening = opening_factors(launch, product, past)
     launch.spread = spread_of(kind, [source.factor * source.mean for source in launch.sources])
     launch.scenarios = scenarios(launch.spread)
     return launch
+
+
+def opening_factors(launch: Launch, product: Product, past: PastDemand) -> list[float]:
+    """Return what the forecaster will multiply the sum of the lines by, as the plans stand."""
+    calendar = past.catalog.calendar
+    pattern = LaunchPattern.of(launch, calendar)
+    means = {line.sale_point: line.mean for line in launch.lines}
+    plan = opening_offers([product], means, past)
+    plan = plan.with_columns(relative_price=pl.col("price") / (product.price or None))
+    ordinary = [
+        means[name] * pattern.season(period) * pattern.weekday(name, calendar.slot(period))
+        for period, name in plan.select("period", "sale_point").iter_rows()
+    ]
+    planned = (ordinary * lifted(plan, launch.lifts)).reshape(-1, len(means))
+    return (planned.sum(axis=1) / (sum(means.values()) or 1)).round(3).tolist()
 
 
 def launch_kind(product: Product, catalog: Catalog) -> str:
@@ -80,10 +115,9 @@ def stable_sample(sale_points: set[str], most: int) -> list[str]:
     return sorted(sale_points, key=lambda name: xxhash.xxh3_64_intdigest(name.encode()))[:most]
 
 
-def _source(sku: str, factor: float, forecast: AnalogueForecast) -> Source:
-    source = Source(
-        name=sku, factor=round(factor, 4), mean=round(float(forecast.ordinary.mean()), 4)
-    )
+def _source(sku: str, factor: float, forecast: AnalogueForecast, periods: int) -> Source:
+    mean = float(forecast.demand[:periods].mean())
+    source = Source(name=sku, factor=round(factor, 4), mean=round(mean, 4))
     if forecast.neural_net:
         source.hidden = forecast.neural_net.hidden
         source.r2 = round(forecast.neural_net.r2, 3)
@@ -103,21 +137,27 @@ def _describe_sale_points(names: list[str], past: PastDemand) -> pl.DataFrame:
 
 
 def _analogue_history(skus: set[str], sale_points: set[str], past: PastDemand) -> pl.DataFrame:
+    """Return demand with its offers. A series' `full_price` is its usual one lately."""
     first = past.since(round(_YEARS * past.catalog.calendar.per_year))
     rows = past.series(skus, stable_sample(sale_points, _MOST_LEARNED_FROM), first)
     rows = with_offers(rows, [past.catalog.described(sku) for sku in skus], past.catalog)
-    return rows.with_columns(recent=pl.col("period") >= past.recently)
+    stretch = (past.last - pl.col("period")) // RECENT[past.catalog.calendar.kind]
+    price = pl.col("price")
+    usual = pl.coalesce(price.filter(pl.col("promoted") == 0).median(), price.max())
+    return rows.with_columns(
+        recent=pl.col("period") >= past.recently, full_price=usual.over(*SERIES, stretch)
+    ).with_columns(relative_price=(price / pl.col("full_price")).fill_nan(None))
 
 
-def _opening_plan(product: Product, sale_points: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
-    """Return the product's opening offers, in the terms that carry over to an analogue.
-
-    A cost reduction is its analogue at a new price. Any other product's price is not comparable, so
-    only its discount carries over, and the similarity factor answers for the rest.
-    """
-    plan = opening_offers([product], sale_points["sale_point"].to_list(), past)
-    full_price = product.price if product.launch == "cost-reduction" else None
-    return plan.with_columns(
-        discount=(1 - pl.col("price") / (product.price or None)).fill_null(0),
-        full_price=pl.lit(full_price, pl.Float64),
+def _weekdays(
+    history: pl.DataFrame, sale_points: list[str], past: PastDemand
+) -> list[list[float] | None]:
+    if past.catalog.calendar.slots == 1:
+        return [None] * len(sale_points)
+    recent = history.filter("recent")
+    level = (pl.sum("demand") / pl.sum("lift")).over(SERIES)
+    recent = recent.with_columns(expected=level * pl.col("lift"))
+    factors: list[list[float] | None] = (
+        weekday_factors(recent, sale_points, past.catalog.calendar).T.round(3).tolist()
     )
+    return factors

@@ -23,9 +23,10 @@ def sale_point_launch(sale_point: SalePoint, past: PastDemand) -> Launch:
     """
     catalog = past.catalog
     name = sale_point.sale_point
-    period = catalog.calendar.start(past.last + 1)
     peers, note = find_peers(sale_point, past.sizes.keys(), catalog)
-    launch = Launch(period=period, sale_point=name, kind=NEW_SALE_POINT, notes=[note], lines=[])
+    launch = Launch(
+        period=past.next_day, sale_point=name, kind=NEW_SALE_POINT, notes=[note], lines=[]
+    )
     if not peers:
         return launch
 

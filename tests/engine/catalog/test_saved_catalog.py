@@ -12,7 +12,7 @@ from shelfcast.contracts.events import (
     SalePoint,
     Supply,
 )
-from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.catalog.saved_catalog import SavedCatalog
@@ -47,6 +47,7 @@ EVENTS = [
     EstimateSplit(sku="new", period=day(9), means={"shop": 1.0}),
     Standard(share=0.1, units=2),
     Promotion(name="flyer", index=1.5),
+    Trial(sale_point="shop", sku="new", quantity=4, first=day(0), last=day(9), author="planner"),
 ]
 
 

@@ -160,6 +160,20 @@ def test_launch_a_product(world, visit):
     assert world.line("orders", "shop-000", world.day(), "rye")["quantity"] > 0
 
 
+def test_accept_a_recommendation_as_a_trial_and_take_it_back(world, visit):
+    page = visit("/clusters?action=place&sku=weekly&content=dailies")
+    advice = card(page, "Recommendations").get_by_role("row").nth(1)
+    sale_point = advice.get_by_role("cell").first.inner_text()
+    advice.get_by_role("button", name="Trial").click()
+    expect(page.get_by_label("From")).to_have_value(world.day())
+    page.get_by_label("Units", exact=True).fill("9")
+    press(page, "Begin")
+    expect(row(page, "Trials", "weekly")).to_contain_text(f"{sale_point} · 9 units")
+    assert world.line("orders", sale_point, world.day(), "weekly")["quantity"] == 9
+    press(card(page, "Trials"), "Cancel")
+    expect(row(page, "Trials", "weekly")).to_have_count(0)
+
+
 def test_resolve_an_exception(world, visit, planner):
     about = {"sku": "pastries-000", "sale_point": "shop-004", "period": world.day()}
     planner.post("/api/events/estimates", json=about | {"id": "wild", "quantity": 9000})
@@ -212,7 +226,7 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
     showing_it = ["/?q=injected", "/products", "/product?sku=pastries-001", "/depot?depot=north"]
     showing_it += ["/depot?depot=north&view=picking", f"/product?sku={MARKUP}"]
     others = ["/what-if?sku=bread-000&price=2", "/launch", "/clusters", "/models", "/rules"]
-    changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo)")
+    changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo|Trial)")
     for path in showing_it + others:
         page.goto(path)
         expect(page.locator("main > *").first).to_be_visible()

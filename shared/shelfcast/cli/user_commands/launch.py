@@ -85,7 +85,12 @@ def _print_launch(studied: "Launch", out: Path | None) -> None:
     lines = [(line.sale_point, line.sku, line.mean) for line in studied.lines]
     studies.print_rows("Neutral forecast", header, sorted(lines, key=lambda line: -line[2]))
     if any(abs(factor - 1) > 0.05 for factor in studied.opening):
-        output.print("With planned offers, by period:", *(f"x{f:.2f}" for f in studied.opening))
+        output.print(
+            "For season, weekday and planned offers, by period:",
+            *(f"x{f:.2f}" for f in studied.opening),
+        )
+    if studied.curve and studied.lifts.promotion > 1:
+        output.print(f"A promotion multiplies it by {studied.lifts.promotion:.2f}.")
     note(studied.notes)
     if out:
         studies.export(out, header, lines)

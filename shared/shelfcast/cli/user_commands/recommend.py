@@ -1,10 +1,11 @@
-"""`recommend` advises which titles a sale point should try or withdraw."""
+"""`recommend` advises which titles to try or withdraw, and `trial` and `trials` follow that up."""
 
+from datetime import date, datetime
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from shelfcast.cli import options, studies
+from shelfcast.cli import options, running_stack, studies
 from shelfcast.cli.file_flags import FileFlags
 from shelfcast.errors import ShelfcastError
 
@@ -46,3 +47,66 @@ def recommend(
         all_rows += [[action, *row] for row in rows]
     if out:
         studies.export(out, ["action", *header], all_rows)
+
+
+def trial(
+    sale_point: Annotated[str, Argument(help="The sale point.")],
+    sku: Annotated[str, Argument(help="The title.")],
+    action: Annotated[
+        str, Argument(help="The units on the shelf, which 0 withdraws; keep or drop; or cancel.")
+    ],
+    author: options.Author,
+    last: Annotated[
+        datetime | None,
+        Option("--to", formats=options.ISO_DATE, metavar="DATE", help="The trial's last day."),
+    ] = None,
+    first: Annotated[
+        datetime | None,
+        Option("--from", formats=options.ISO_DATE, metavar="DATE", help="Else the next order's."),
+    ] = None,
+    reason: options.Reason = None,
+    stack: options.StackDir = None,
+) -> None:
+    """Try a title at a sale point, or try doing without it. Later, give the verdict."""
+    import msgspec
+
+    from shelfcast.assortment.trials import next_order_day
+    from shelfcast.contracts.planning import Trial
+
+    settings = running_stack.stack_settings(stack)
+    reader = running_stack.state_reader(settings)
+    catalog = reader.catalog_replica().catalog
+    fields: dict[str, object] = {"sale_point": sale_point, "sku": sku}
+    if action in ("keep", "drop", "cancel"):
+        standing = catalog.trials.by_sku.get(sku, {}).get(sale_point)
+        if standing is None:
+            raise ShelfcastError(f"there is no trial of {sku!r} at {sale_point!r}.")
+        fields = msgspec.to_builtins(standing)
+        fields |= {"cancelled": True} if action == "cancel" else {"verdict": action}
+    else:
+        try:
+            fields["quantity"] = float(action)
+        except ValueError:
+            raise ShelfcastError(f"{action!r} is no quantity, nor keep, drop or cancel.") from None
+        if last is None:
+            raise ShelfcastError("a trial needs a last day. Add --to DATE.")
+        if first is None:
+            fields["from"] = next_order_day(catalog, reader.last_ended(sale_point), sale_point)
+    dates: dict[str, date] = {k: v.date() for k, v in (("from", first), ("to", last)) if v}
+    event = options.event_from_flags(Trial, **fields | dates | {"author": author, "reason": reason})
+    running_stack.send_event(settings, event)
+
+
+def trials(stack: options.StackDir = None, out: studies.Csv = None) -> None:
+    """List the trials, with what each has sold and the verdict that this speaks for."""
+    from shelfcast.assortment.trials import trial_results
+
+    header = [
+        *("sale_point", "sku", "quantity", "last", "status"),
+        *("delivered", "sold", "advice", "verdict"),
+    ]
+    results = trial_results(studies.demand_in_archive(stack))
+    rows = [[getattr(each, name) for name in header] for each in results]
+    studies.print_rows("Trials", header, rows)
+    if out:
+        studies.export(out, header, rows)

@@ -18,13 +18,14 @@ from shelfcast.contracts.events import (
     Supply,
 )
 from shelfcast.contracts.launches import Launch
-from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
 from shelfcast.engine.catalog.campaigns import EVERYWHERE, Campaigns, places
 from shelfcast.engine.catalog.depot_units import DepotUnits
 from shelfcast.engine.catalog.inheritance import inheriting
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.catalog.sku_codes import SkuCodes
+from shelfcast.engine.catalog.trials import Trials
 from shelfcast.settings import Settings
 
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
@@ -65,6 +66,7 @@ class Catalog:
         self.sku_codes = SkuCodes()
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
         self.campaigns = Campaigns(self.calendar)
+        self.trials = Trials(self.calendar, self.sku_codes)
         self.has_named_offers = False
         # Values by period, name and sale point.
         self.stated_drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
@@ -101,6 +103,8 @@ class Catalog:
                 table = self.depot_supply if isinstance(event, Supply) else self.depot_stock
                 table.state(event.depot, period, event.sku, event.quantity)
                 return InputChange(type(event), [], period)
+            case Trial() if (first := self.trials.add(event)) is not None:
+                return InputChange(Trial, [event.sale_point], first)
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
@@ -215,7 +219,7 @@ class Catalog:
         """
         inputs = self.planner_inputs
         borrowed = inputs.sale_point_launches.get(sale_point, ()) if is_new else ()
-        skus = [*self.listed(sale_point), *borrowed]
+        skus = [*self.listed(sale_point), *borrowed, *self.trials.carried(sale_point, periods)]
         for period in periods:
             skus += [estimate.sku for estimate in inputs.local_estimates(sale_point, period)]
         return set(map(self.current_sku, skus))

@@ -11,6 +11,7 @@ from shelfcast.contracts.events import NONE, Campaign
 from shelfcast.engine.catalog.campaigns import EVERYWHERE
 from shelfcast.engine.catalog.catalog import Catalog
 from shelfcast.engine.catalog.series_index import ALL, SeriesIndex
+from shelfcast.engine.catalog.stated_promotions import without_stated_effect
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Outcome, Plan
 
@@ -63,7 +64,7 @@ def plan_for_index(
         exposure=offers.exposure,
         rival_promotion=Labels(rivals, offers.promotion.names),
         other_size_on_offer=index.first_among_related("other_sizes", on_offer),
-        expected_mean=_expected_means(index, sale_points),
+        expected_mean=_expected_means(index, period, sale_points),
         drivers={
             name: np.take([values.get(name, np.nan) for values in drivers], index.sale_point)
             for name in sorted(set().union(*drivers))
@@ -100,22 +101,11 @@ def separate_offers(catalog: Catalog, plan: Plan) -> dict[str, OfferPlan]:
     return separate
 
 
-def index_factor(catalog: Catalog, plan: Plan) -> Floats:
-    """What each series' promotion is stated to multiply demand by."""
-    stated = catalog.planner_inputs.promotions
-    percent = plan.promotion.map(lambda name: (name in stated and stated[name].index) or 0)
-    return 1 + percent / 100
-
-
 def outcome_to_learn(catalog: Catalog, plan: Plan, outcome: Outcome) -> Outcome:
-    """The outcome as models are to learn it: of one offer, and without a stated index."""
-    demand = outcome.demand
-    if offers := separate_offers(catalog, plan):
-        offer_count = np.sum([offer.applies for offer in offers.values()], axis=0)
-        demand = demand / np.maximum(offer_count, 1)
-    if catalog.planner_inputs.promotions:
-        demand = demand / index_factor(catalog, plan)
-    return Outcome(demand, outcome.sold_out)
+    """The outcome as models are to learn it, which is without a promotion's stated effect."""
+    if not catalog.planner_inputs.promotions:
+        return outcome
+    return Outcome(without_stated_effect(catalog, plan.promotion, outcome.demand), outcome.sold_out)
 
 
 def _campaigns(catalog: Catalog, period: int, sale_points: Sequence[str]) -> list[_PlacedCampaign]:
@@ -141,20 +131,24 @@ def _covered_series(index: SeriesIndex, campaigns: list[_PlacedCampaign]) -> tup
     return series, place[pair]
 
 
-def _expected_means(index: SeriesIndex, sale_points: Sequence[str]) -> Floats:
-    """A SKU's launch beats a sale point's, which beats the product's own figure."""
+def _expected_means(index: SeriesIndex, period: int, sale_points: Sequence[str]) -> Floats:
+    """A SKU's launch, in its season, beats a sale point's, which beats the product's own figure."""
     of_products = index.product_figure("expected_mean")
-    sku_launches = index.catalog.planner_inputs.sku_launches
-    sale_point_launches = index.catalog.planner_inputs.sale_point_launches
-    if not (sku_launches or sale_point_launches):
+    inputs = index.catalog.planner_inputs
+    if not (inputs.sku_launches or inputs.sale_point_launches):
         return of_products
-    launched = {sku: sku_launches[sku] for sku in index.sku.names if sku in sku_launches}
+    patterns = inputs.launch_patterns
+    launched = [
+        (sku, inputs.sku_launches[sku], patterns[sku].season(period) if sku in patterns else 1)
+        for sku in index.sku.names
+        if sku in inputs.sku_launches
+    ]
     skus: list[str] = []
     places: list[int] = []
     stated: list[float] = []
     for place, name in enumerate(sale_points):
-        of_skus = {sku: means[name] for sku, means in launched.items() if name in means}
-        by_sku = sale_point_launches.get(name, {}) | of_skus
+        of_skus = {sku: means[name] * season for sku, means, season in launched if name in means}
+        by_sku = inputs.sale_point_launches.get(name, {}) | of_skus
         skus += by_sku.keys()
         places += [place] * len(by_sku)
         stated += by_sku.values()
@@ -170,8 +164,34 @@ def _latest(stated: Sequence[float | None], series: Ints, place: Ints, count: in
     return figures[latest]
 
 
+def _of_leading_offer(campaigns: list[_PlacedCampaign], series: Ints, place: Ints) -> Bools:
+    """Which pairs of a series and a campaign are of its leading offer, or of no named one.
+
+    The leading offer is the one with a promotion, then with the lowest price, then with exposure.
+    """
+
+    def appeal(at: int) -> tuple[bool, float, bool, str]:
+        campaign = campaigns[at].campaign
+        return (
+            campaign.promotion not in (None, NONE),
+            -np.inf if campaign.price is None else -campaign.price,
+            campaign.exposure not in (None, NONE),
+            campaign.offer or "",
+        )
+
+    offers = Labels.of(["", *(campaign.offer or "" for campaign, _ in campaigns)]).codes[1:]
+    by_appeal = np.array(sorted(range(len(campaigns)), key=appeal), np.intp)
+    is_named = offers[place] > 0
+    best = np.zeros(series.max(initial=0) + 1, np.intp)
+    np.maximum.at(best, series[is_named], by_appeal.argsort()[place[is_named]])
+    return ~is_named | (offers[place] == offers[by_appeal[best[series]]])
+
+
 class _Offers:
-    """Each series' price, promotion and exposure: those of the last campaign that states one."""
+    """Each series' price, promotion and exposure: those of the last campaign that states one.
+
+    Of several named offers, only the leading one counts.
+    """
 
     def __init__(self, index: SeriesIndex, campaigns: list[_PlacedCampaign]) -> None:
         stated = index.catalog.planner_inputs.promotions
@@ -191,6 +211,9 @@ class _Offers:
             promotions.append(code_of(promotion))
             exposures.append(code_of(campaign.exposure))
         series, place = _covered_series(index, campaigns)
+        if index.catalog.has_named_offers:
+            counts = _of_leading_offer(campaigns, series, place)
+            series, place = series[counts], place[counts]
 
         def labels(by_campaign: list[int | None]) -> Labels:
             latest = _latest(by_campaign, series, place, len(index))

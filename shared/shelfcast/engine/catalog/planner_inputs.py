@@ -10,6 +10,7 @@ from shelfcast.contracts.events import Event
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.periods import Calendar
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.engine.catalog.launch_patterns import LaunchPattern
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 
 DEFAULT_STANDARD = Standard(share=0.2, units=5)
@@ -41,6 +42,7 @@ class PlannerInputs:
         self.splits: dict[tuple[str, int], dict[str, float]] = {}
         self.sku_launches: dict[str, dict[str, float]] = {}  # means by SKU and sale point
         self.sale_point_launches: dict[str, dict[str, float]] = {}  # and by sale point and SKU
+        self.launch_patterns: dict[str, LaunchPattern] = {}  # by SKU
         # The estimates in force, by period, sale point and id. The latest comes last.
         self._standing: dict[int, dict[str | None, dict[str, Estimate]]] = defaultdict(dict)
 
@@ -60,14 +62,16 @@ class PlannerInputs:
 
     def add_launch(self, launch: Launch) -> None:
         if launch.sku is not None:
-            means = self.sku_launches.setdefault(launch.sku, {})
+            launches, name = self.sku_launches, launch.sku
             lines = {line.sale_point: line.mean for line in launch.lines}
+            self._add_pattern(name, launch)
         else:
-            means = self.sale_point_launches.setdefault(launch.sale_point or "", {})
+            launches, name = self.sale_point_launches, launch.sale_point or ""
             lines = {line.sku: line.mean for line in launch.lines}
         if launch.part == 1:
-            means.clear()
-        means.update(lines)
+            launches.pop(name, None)
+        if lines:
+            launches.setdefault(name, {}).update(lines)
 
     def forget_splits_before(self, period: int) -> None:
         self.splits = {key: means for key, means in self.splits.items() if key[1] >= period}
@@ -112,6 +116,13 @@ class PlannerInputs:
 
     def standard(self, family: str) -> Standard | None:
         return self.standards.get(family) or self.standards.get(None)
+
+    def _add_pattern(self, sku: str, launch: Launch) -> None:
+        earlier = self.launch_patterns.pop(sku, None)
+        if launch.curve and launch.lines:
+            pattern = self.launch_patterns[sku] = LaunchPattern.of(launch, self.calendar)
+            if earlier and launch.part > 1:
+                pattern.weekdays |= earlier.weekdays
 
     def _in_force_beside(self, estimate: Estimate) -> dict[str, Estimate]:
         """The estimates in force for the same period and sale point, by id."""

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from shelfcast.contracts.events import Campaign, Depot, Product, SalePoint
-from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
 from shelfcast.engine.catalog.catalog import Catalog
 from shelfcast.engine.catalog.depot_units import DepotUnits
 
@@ -35,6 +35,7 @@ class SavedCatalog(Struct):
     splits: dict[tuple[str, int], dict[str, float]]
     standards: list[Standard]
     promotions: list[Promotion]
+    trials: list[Trial] = []
 
     @classmethod
     def of(cls, catalog: Catalog) -> "SavedCatalog":
@@ -54,6 +55,7 @@ class SavedCatalog(Struct):
             splits=inputs.splits,
             standards=list(inputs.standards.values()),
             promotions=list(inputs.promotions.values()),
+            trials=list(catalog.trials),
         )
 
     def restore_to(self, catalog: Catalog) -> None:
@@ -63,7 +65,7 @@ class SavedCatalog(Struct):
         estimates = (version for versions in self.estimates for version in versions)
         for estimate in estimates:
             catalog.planner_inputs.add_estimate(estimate)
-        for events in (self.sale_points, self.depots, self.standards, self.promotions):
+        for events in (self.sale_points, self.depots, self.standards, self.promotions, self.trials):
             for event in events:
                 catalog.apply(event)
         for campaign in self.campaigns:

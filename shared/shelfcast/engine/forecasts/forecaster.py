@@ -100,6 +100,9 @@ class Forecaster:
         accuracy = None
         period = observations[0].period
         notices = [*update.notices, *stock_notices(update, self.catalog.calendar.start(period))]
+        if self.catalog.trials:
+            for observation in observations:
+                notices += self.catalog.trials.ending(observation.sale_point, period)
 
         has_bare_shelves = update.bare is not None and update.bare.any()
         if has_bare_shelves or not np.isnan(update.outcome.demand).all():

@@ -75,6 +75,8 @@ class HorizonForecast:
             for chance, forecast in zip(self.chance_open, forecasts, strict=True):
                 chance[never_sold_on_weekday(shelf_updater.calendar, sales, forecast)] = 0
         is_away = self.out_of_season & ~self.is_back
+        if shelf_updater.catalog.trials:
+            is_away |= [shelf_updater.is_withheld(shelves, period) for period in periods]
         self.chance_open[is_away] = 0
         self._open_without_overrides = self.chance_open.copy()
         self.overrides = np.array([forecast.override for forecast in forecasts])

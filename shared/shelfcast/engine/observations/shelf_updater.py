@@ -136,6 +136,13 @@ class ShelfUpdater:
             return np.zeros(len(skus), bool)
         return is_among(skus, self.catalog.delisted)
 
+    def is_withheld(self, shelves: Sequence[ShelfState], period: int) -> Bools:
+        """Which of the shelves' SKUs, side by side, a trial keeps off the shelf in this period."""
+        withheld = self.catalog.trials.is_withheld
+        return np.concatenate(
+            [withheld(s.sale_point, period, s.skus, s.rows[ShelfRow.AGE] == 0) for s in shelves]
+        )
+
     def update(self, shelves: list[ShelfState], observations: Sequence[Observation]) -> ShelfUpdate:
         """Takes in one observation per shelf, all of the same period."""
         period = observations[0].period
@@ -158,6 +165,11 @@ class ShelfUpdater:
             figures[TotalRow.SOLD_OUT, stock.ran_out] = 1
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
         demand[self.is_delisted(skus)] = np.nan
+        if self.catalog.trials:
+            demand[self.is_withheld(shelves, period) & (demand == 0)] = np.nan
+        for shelf, observation, piece in zip(shelves, observations, pieces, strict=True):
+            if shelf.live_periods == 0 and not observation.history:
+                demand[piece][self._is_only_listed(shelf, figures[:, piece])] = np.nan
         times = BatchTimes(self.calendar, shelves, observations, rows, figures)
         demand = times.with_whole_first_periods(times.without_codes(demand))
         usual = None
@@ -224,6 +236,12 @@ class ShelfUpdater:
             newly_doubted,
             bare,
         )
+
+    def _is_only_listed(self, shelf: ShelfState, figures: Floats) -> Bools:
+        """The new SKUs in the last period of an import. They are listed from then on only."""
+        has_moved = (figures[[TotalRow.SOLD, TotalRow.UNMET, TotalRow.DELIVERED]] > 0).any(axis=0)
+        is_listed = is_among(shelf.skus, self.catalog.listed(shelf.sale_point))
+        return is_listed & ~has_moved & (shelf.rows[ShelfRow.AGE] == 0)
 
     def _usual_demand(self, rows: Floats, skus: Skus, period: int) -> Floats:
         """The mean of the last like periods. NaN for a SKU that has had none, or is delisted."""

@@ -13,7 +13,7 @@ from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.returns_steering import LevelOfGroup, Tallies, steer
 from shelfcast.engine.orders.short_supply import share_supply
 from shelfcast.engine.orders.stock_needs import StockNeeds
-from shelfcast.engine.orders.terms import terms_for
+from shelfcast.engine.orders.terms import terms_for, with_trials
 from shelfcast.forecasting.distribution import MEDIAN
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.ordering import POLICIES, press_rules
@@ -63,7 +63,8 @@ class OrderQuantities:
         for demand, piece in zip(delivery_demands, self.pieces, strict=True):
             if fractional := set(demand.fractional_skus):
                 self._is_whole[piece] = [sku not in fractional for sku in demand.skus]
-        self._terms = terms_for(catalog, names, skus)
+        period = delivery_demands[0].period
+        self._terms = with_trials(terms_for(catalog, names, skus), catalog, names, skus, period)
         bundle = press_rules.bundle(inputs.average) if self._settings.bundles else 1.0
         self._bounds = self._bounds_with(default_pack=bundle)
 

@@ -1,15 +1,16 @@
 """Lays out how each series is to be ordered, from master data and settings."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
+from shelfcast.arrays import ORDER_DECIMALS, Bools, Floats, Labels, Skus, spans
 from shelfcast.contracts.events import Depot, Product, SalePoint, Terms
+from shelfcast.contracts.planning import Trial
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.series_index import SeriesIndex
 from shelfcast.errors import ShelfcastError
@@ -18,7 +19,7 @@ from shelfcast.ordering import DEFAULT_POLICY, POLICIES
 from shelfcast.ordering.expected_outcome import Costs
 from shelfcast.ordering.newsvendor import critical_ratio
 
-TERMS = (Product, SalePoint, Depot)  # the events that state them
+TERMS = (Product, SalePoint, Depot, Trial)  # the events that state them
 DEFAULT_SERVICE_LEVEL = 0.8
 KEEPING_SERVICE_LEVEL = 0.95  # what does not sell today sells tomorrow
 
@@ -119,6 +120,26 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
         minimum=minimum,
         maximum=or_else(maximum, np.inf),
     )
+
+
+def with_trials(
+    terms: SeriesTerms,
+    catalog: Catalog,
+    sale_points: Sequence[str],
+    skus: Sequence[Skus],
+    period: int,
+) -> SeriesTerms:
+    """The terms with each title on trial held to the trial's quantity, rounded up to packs."""
+    if not catalog.trials:
+        return terms
+    tried = np.full(len(terms.pack), np.nan)
+    for name, carried, piece in zip(sale_points, skus, spans(map(len, skus)), strict=True):
+        for sku, quantity in catalog.trials.quantities(name, period).items():
+            tried[piece][carried == sku] = quantity
+    pack = np.where(np.isnan(tried), terms.pack, or_else(terms.pack, 1))
+    tried = np.ceil((tried / pack).round(ORDER_DECIMALS)) * pack
+    minimum, maximum = or_else(tried, terms.minimum), or_else(tried, terms.maximum)
+    return replace(terms, pack=pack, minimum=minimum, maximum=maximum)
 
 
 def _stated_by_each(

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from shelfcast.arrays import Ints, Skus, same_skus
 from shelfcast.contracts.events import Campaign, Driver, Product, SalePoint
-from shelfcast.contracts.planning import Promotion
+from shelfcast.contracts.planning import Promotion, Trial
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for
 from shelfcast.engine.observations.observation import Observation
@@ -21,7 +21,7 @@ from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.protocol import History, Model, Outcome, TrainingPeriod
 from shelfcast.settings import Settings
 
-TRAINING_INPUTS = (Observation, Campaign, Driver, Product, SalePoint, Promotion)
+TRAINING_INPUTS = (Observation, Campaign, Driver, Product, SalePoint, Promotion, Trial)
 MOST_ROWS = 1_500_000  # series-periods in one refit
 _WANTED_YEARS = 3 + 2 / 12  # each date three times, with the weeks that lead up to it
 _LEAST_YEARS = 1 + 2 / 12

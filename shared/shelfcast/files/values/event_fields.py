@@ -10,11 +10,12 @@ import polars as pl
 from msgspec import inspect
 
 from shelfcast.arrays import plain_units
-from shelfcast.contracts.events import NETWORK
+from shelfcast.contracts.events import NETWORK, Analogue
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import Column
 from shelfcast.files.spelling import Spelling
+from shelfcast.files.values.analogues import parse_analogues
 from shelfcast.files.values.date_columns import DateReader
 from shelfcast.files.values.dates import parse_time
 from shelfcast.files.values.numbers import NumberReader
@@ -54,8 +55,8 @@ _MAX_WHOLE = 2**53  # a float holds every whole number up to this
 
 
 def is_flat(declared: inspect.Type) -> bool:
-    """Whether one cell can hold the type: a plain value, or a list of them."""
-    return isinstance(_item_type(declared), _SCALARS)
+    """Whether one cell can hold the type: a plain value, a list of them, or analogues."""
+    return isinstance(_item_type(declared), _SCALARS) or _holds_analogues(declared)
 
 
 def read_values(
@@ -66,6 +67,7 @@ def read_values(
 ) -> dict[str, list[Any]]:
     """Return, for each field, one value per row, with None where the cell is empty."""
     lists = {field for field in columns if isinstance(_bare(types[field]), inspect.ListType)}
+    lists -= {field for field in lists if _holds_analogues(types[field])}
     item_types = {field: _item_type(types[field]) for field in columns}
     items = {f: _split(c, item_types[f]) if f in lists else c for f, c in columns.items()}
 
@@ -123,6 +125,8 @@ class _ValueReader:
                 meanings: Mapping[str, Any] = {cell: t and str(t) for cell, t in times.items()}
             case inspect.StrType() if field == "country":
                 meanings = column.parse(_country)
+            case inspect.StructType():
+                meanings = column.parse(parse_analogues)
             case inspect.LiteralType(values=choices):
                 meanings = column.parse(lambda cell: _choose(cell, choices))
             case inspect.StrType(min_length=1) if field in _KINDS:
@@ -147,6 +151,11 @@ def _bare(declared: inspect.Type) -> inspect.Type:
 def _item_type(declared: inspect.Type) -> inspect.Type:
     bare = _bare(declared)
     return _bare(bare.item_type) if isinstance(bare, inspect.ListType) else bare
+
+
+def _holds_analogues(declared: inspect.Type) -> bool:
+    item = _item_type(declared)
+    return isinstance(item, inspect.StructType) and item.cls is Analogue
 
 
 def _split(column: Column, item_type: inspect.Type) -> Column:

@@ -13,6 +13,7 @@ from shelfcast.contracts.events import SalePoint
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import ModelRelease
 from shelfcast.engine.catalog import Catalog, InputChange
+from shelfcast.engine.catalog.launch_patterns import LaunchPattern
 from shelfcast.engine.plan_validation import check_names
 from shelfcast.engine.training.model_registry import ModelRegistry, SavedModels
 from shelfcast.runtime.codec import Codec
@@ -26,10 +27,11 @@ _WITH_PAST_PLANS = f"{topics.CATALOG_LOG} with past plans"  # a snapshot's secti
 
 
 class SavedLaunches(Struct):
-    """The means of the launches in force."""
+    """The means and patterns of the launches in force."""
 
     by_sku: dict[str, dict[str, float]]
     by_sale_point: dict[str, dict[str, float]]
+    patterns: dict[str, LaunchPattern] = {}
 
 
 class CatalogReplica:
@@ -109,7 +111,9 @@ class CatalogReplica:
             return list(self.catalog.sale_points.values())
         if topic == "launches":
             inputs = self.catalog.planner_inputs
-            return SavedLaunches(inputs.sku_launches, inputs.sale_point_launches)
+            return SavedLaunches(
+                inputs.sku_launches, inputs.sale_point_launches, inputs.launch_patterns
+            )
         return self.models.saved()
 
     def _restore(self, topic: str, page: bytes) -> None:
@@ -122,5 +126,6 @@ class CatalogReplica:
             launches = Codec().decode(SavedLaunches, page)
             self.catalog.planner_inputs.sku_launches = launches.by_sku
             self.catalog.planner_inputs.sale_point_launches = launches.by_sale_point
+            self.catalog.planner_inputs.launch_patterns = launches.patterns
         else:
             self.models.restore(Codec().decode(SavedModels, page))

@@ -35,18 +35,55 @@ def test_a_new_promotion_is_neutral_and_reported_until_it_is_linked_to_a_known_o
     assert bench.mean(112) == pytest.approx(80, rel=0.2)
 
 
-def test_several_offers_add_up_and_are_priced(bench):
-    usual = bench.mean(14)
-    when = {"skus": ["bread"], "first": day(14), "last": day(14)}
+def test_an_index_number_raises_the_logarithm_and_not_the_level():
+    bench = EngineBench(model="median")
+    bench.sell(range(14), bread=99, cake=9)
+    offer = Campaign(id="c", skus=["bread", "cake"], first=day(14), last=day(34), promotion="new")
+    bench.announce(offer, Promotion(name="new", index_number=50))
+    # 100 ^ 1.5 - 1, and 10 ^ 1.5 - 1
+    assert [bench.mean(14), bench.mean(14, "cake")] == pytest.approx([999, 30.62], abs=0.01)
+    bench.sell(range(14, 35), bread=999, cake=31)
+    assert bench.mean(35) == pytest.approx(99, abs=0.01)
+
+
+def test_a_promotion_states_its_effect_in_one_way():
+    with pytest.raises(ValueError, match="`index` and `index_number` contradict each other"):
+        Promotion(name="new", index=50, index_number=5)
+
+
+def offers_on(first, last, **terms_by_offer):
+    when = {"skus": ["bread"], "first": day(first), "last": day(last)}
+    return [
+        Campaign(id=name, offer=name, **when, **terms) for name, terms in terms_by_offer.items()
+    ]
+
+
+def test_two_identical_offers_share_the_demand_of_one():
+    bench = EngineBench(model="median")
+    bench.sell(range(14), bread=2063)
+    bench.announce(*offers_on(14, 34, left={}, right={}))
+    answer = forecast_query(bench, 13).forecasts("bread")[str(day(14))]
+    assert [answer[name] for name in ("mean", "offer left", "offer right")] == [
+        2063,
+        1031.5,
+        1031.5,
+    ]
+    bench.sell(range(14, 35), bread=2063)
+    assert bench.mean(35) == 2063
+
+
+@pytest.mark.parametrize("single", [{}, {"promotion": "plain", "price": 1.5}])
+def test_unlike_offers_share_what_the_best_would_sell_and_are_priced(single):
+    bench = EngineBench(model="median")
+    bench.sell(range(14), bread=40)
     bench.announce(
         Product(sku="bread", price=3, cost=1),
-        Campaign(id="1", offer="single", **when),
-        Campaign(id="2", offer="twin", price=2, **when),
+        Promotion(name="2 for 1", index=200),
+        *offers_on(14, 14, twin={"promotion": "2 for 1", "price": 2}, single=single),
         Driver(name="representatives", period=day(14), value=200),
     )
-    assert bench.mean(14) == pytest.approx(2 * usual, abs=0.01)
+    # Alone they would sell 120 and 40, so they take three quarters and a quarter of 120.
     answer = forecast_query(bench, 13).forecasts("bread")[str(day(14))]
-    figures = [
-        answer[name] for name in ("offer twin", "per representative", "cost", "gross profit")
-    ]
-    assert figures == pytest.approx([usual, usual / 100, 2 * usual, 3 * usual], rel=1e-3)
+    names = "mean", "offer twin", "offer single", "per representative", "cost", "gross profit"
+    profit = 90 * 2 + 30 * single.get("price", 3) - 120
+    assert [answer[name] for name in names] == pytest.approx([120, 90, 30, 0.6, 120, profit])

@@ -1,13 +1,14 @@
 // Sale points that sell alike, and what they might add or drop.
 
 import { changed, go, productLink } from "../address.js";
-import { get } from "../api.js";
+import { get, isPlanner } from "../api.js";
 import { colourOf, dendrogram } from "../charts/dendrogram.js";
 import { card, empty, h, heading } from "../dom.js";
 import { fixed, period } from "../format.js";
 import { chooser, form, skuInput, tabs, text } from "../forms.js";
 import { live } from "../live.js";
 import { column, listing, numbers, prose, table } from "../table.js";
+import { acceptAsTrial, trials } from "./trials.js";
 
 const COUNTS = [2, 3, 4, 5, 6, 8, 10, 12];
 const ACTIONS = [
@@ -39,7 +40,7 @@ export default function clusters({ count, action = "try", sku, content }) {
     ),
     h(
       ".columns",
-      card("Dendrogram and heat map", null, live(load, tree)),
+      h(".stack", card("Dendrogram and heat map", null, live(load, tree)), trials()),
       h(
         ".stack",
         card("Profiles", null, live(load, profiles)),
@@ -95,7 +96,8 @@ function recommendations(action, { sku, content }, count) {
             column("Title", "sku", (row) => h("a", { href: productLink(row.sku) }, row.sku)),
             numbers("Units a period", "rate"),
             prose("Why", "reason"),
-          ],
+            isPlanner() && column("", null, (row) => acceptAsTrial(row, action === "withdraw")),
+          ].filter(Boolean),
         });
   if (action === "place") {
     const title = skuInput("sku", {

@@ -53,12 +53,16 @@ function standards({ standards: rows, default_standard: usual }) {
 }
 
 function promotions({ promotions: rows }) {
-  const index = (value) => (value == null ? UNKNOWN : `${signed(value, (n) => fixed(n, 1))}%`);
+  const stated = (unit) => (value) =>
+    value == null ? UNKNOWN : signed(value, (n) => fixed(n, 1)) + unit;
   const columns = [
     column("Promotion", "name"),
     column("Like", "like"),
-    numbers("Index", "index", index),
+    numbers("Index number", "index_number", stated("")),
   ];
+  if (rows.some((row) => row.index != null)) {
+    columns.push(numbers("Or more units by", "index", stated("%")));
+  }
   return rows.length ? table(columns, rows) : empty("None is stated.");
 }
 
@@ -84,7 +88,11 @@ const promotionEditor = () =>
       ".fields",
       field("Promotion", text("name", { required: true })),
       field("Like", text("like")),
-      field("Index, % more", number("index", { min: -99 })),
+      field("Index number", number("index_number", { min: -50, max: 100 })),
+    ),
+    h(
+      "small",
+      "As on the Models page, it is the percent by which the logarithm of demand rises. At 10, a forecast of 99 becomes 157.",
     ),
     h(".row", submit("Set promotion")),
   );

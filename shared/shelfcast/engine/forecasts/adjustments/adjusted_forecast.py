@@ -41,7 +41,7 @@ class AppliedEstimate:
 
 @dataclass(frozen=True)
 class Offer:
-    """What each series would sell under one named offer, and at which price."""
+    """What each series would sell under one named offer alone, and at which price."""
 
     mean: Floats  # 0 where it is not one of several
     price: Floats

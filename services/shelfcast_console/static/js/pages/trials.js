@@ -1,0 +1,68 @@
+// Trials of titles: begun from a recommendation, and ended by a verdict.
+
+import { productLink } from "../address.js";
+import { get, isPlanner, send } from "../api.js";
+import { h, show, tag } from "../dom.js";
+import { joined, period, units, words } from "../format.js";
+import { button, date, field, form, number, submit } from "../forms.js";
+import { column, listing, numbers } from "../table.js";
+
+/** A button that opens the form for a recommendation's trial. To withdraw is to try 0 units. */
+export function acceptAsTrial({ sale_point, sku, rate, reason }, withdraws) {
+  const place = h("div");
+  async function begin(values) {
+    await send("trials", { sale_point, sku, reason, quantity: 0, ...values });
+    show(place, tag("On trial", "settled"));
+    return "Trial sent.";
+  }
+  async function open() {
+    const dates = await get("/api/trial-dates", { sale_point }).catch(() => ({}));
+    const editor = form(
+      ".stack.editor.begun",
+      begin,
+      !withdraws && field("Units", number("quantity", { value: Math.ceil(rate), required: true })),
+      field("From", date("from", dates.first, { required: true })),
+      field("To", date("to", dates.last, { required: true })),
+      h(".row", submit("Begin"), button("Cancel", close, { class: "quiet" })),
+    );
+    editor.onkeydown = ({ key }) => key === "Escape" && close();
+    show(place, editor).querySelector("input").focus();
+  }
+  const opener = button("Trial", open, { "aria-label": `Trial of ${sku} at ${sale_point}` });
+  const close = () => show(place, opener).firstChild.focus();
+  return show(place, opener);
+}
+
+export const trials = () =>
+  listing({
+    id: "trials",
+    title: "Trials",
+    path: "/api/trials",
+    size: 8,
+    nothing: "No title is on trial.",
+    columns: [
+      column("Title", "sku", ({ sku, sale_point, quantity }) => [
+        h("a", { href: productLink(sku, sale_point) }, sku),
+        h("small.below", joined(sale_point, quantity ? `${units(quantity)} units` : "withdrawn")),
+      ]),
+      column("Until", "last", ({ last, status }) => [period(last), h("small.below", words(status))]),
+      numbers("Delivered", "delivered"),
+      numbers("Sold", "sold"),
+      column("Verdict", "verdict", verdict),
+    ],
+  });
+
+function verdict(trial) {
+  const { sale_point, sku, quantity, first: from, last: to, advice } = trial;
+  const advised = advice && h("small.below", `The figures say ${advice}.`);
+  if (trial.verdict) return tag(trial.verdict === "keep" ? "Kept" : "Dropped", "settled");
+  if (!isPlanner()) return advised;
+  async function decide(_, chosen) {
+    const decision = chosen === "cancel" ? { cancelled: true } : { verdict: chosen };
+    await send("trials", { sale_point, sku, quantity, from, to, ...decision });
+    return chosen === "cancel" ? "Trial cancelled." : "Verdict sent.";
+  }
+  const choices = trial.status === "ended" ? ["keep", "drop"] : ["cancel"];
+  const buttons = choices.map((value) => h("button", { value }, words(value)));
+  return [form(".row", decide, buttons), advised];
+}
