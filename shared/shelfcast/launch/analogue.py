@@ -8,6 +8,9 @@ import numpy as np
 import polars as pl
 
 from shelfcast.arrays import Floats
+from shelfcast.assortment.past_demand import RECENT
+from shelfcast.contracts.events import Product
+from shelfcast.contracts.launches import OfferLifts
 from shelfcast.contracts.periods import Calendar
 from shelfcast.launch.neural_net import (
     FEWEST_ROWS,
@@ -16,6 +19,8 @@ from shelfcast.launch.neural_net import (
     best_neural_net,
     within_fences,
 )
+from shelfcast.launch.offer_lifts import offer_lifts
+from shelfcast.launch.offers import lifted
 
 _MARKET_INPUTS = ["by_channel", "by_city", "price", "promoted"]
 
@@ -32,6 +37,7 @@ class AnalogueForecast:
     """
 
     demand: Floats  # by [period, sale point]
+    lifts: OfferLifts  # what offers would add
     neural_net: NeuralNet | None  # None if none fitted well, and the analogue's level was used
     note: str  # tells the planner which it was
 
@@ -40,22 +46,23 @@ def forecast_analogue(
     sku: str,
     sale_points: pl.DataFrame,
     history: pl.DataFrame,
+    product: Product,
     coming: range,
-    price: float | None,
-    elasticity: float,
     calendar: Calendar,
 ) -> AnalogueForecast:
     """Forecast the analogue's recent level without offers, moved as a neural net expects it to.
 
-    The net forecasts a market, which is a channel in a city, at `price` if one is given. Its
-    forecast counts relative to its own for the recent periods, because a net that learns
-    logarithms runs low. If no net fits well, the level stays, and only the `elasticity` moves it.
-    The frames have these columns:
+    The net forecasts a market, which is a channel in a city. Its forecast counts relative to its
+    own for the recent periods, because a net that learns logarithms runs low. If no net fits well,
+    the level stays. A cost reduction is its analogue at the new `product`'s price. Any other
+    product's price is not comparable. The frames have these columns:
 
     - sale_points: `sale_point`, `channel`, `city`, `size`, and the analogue's `rate` where sold.
-    - history: its `demand`, `price`, `full_price`, `promoted`, the offers' `lift`, and `recent`, by
-      `period` and `sale_point`.
+    - history: its `demand`, offers, `full_price` and `recent`, by `period` and `sale_point`.
     """
+    price = product.price if product.launch == "cost-reduction" else None
+    # Without a full price, the forecaster cannot tell a discount. The lifts then stand for it.
+    lifts = offer_lifts(history, RECENT[calendar.kind], with_prices=bool(product.price))
     sale_points = _with_levels(sale_points)
     history = history.join(sale_points, on="sale_point", maintain_order="left")
     markets = _markets(history, calendar)
@@ -63,16 +70,16 @@ def forecast_analogue(
     neural_net = best_neural_net(_inputs(kept), kept["demand"].to_numpy())
 
     recent = history.filter("recent", pl.col("level") > 0)
-    recent_lift = np.average(recent["lift"], weights=recent["level"]) if len(recent) else 1
+    recent_lift = np.average(lifted(recent, lifts), weights=recent["level"]) if len(recent) else 1
     level = sale_points["level"].to_numpy() / recent_lift
     full_price = recent.select(pl.median("full_price")).item()
     if neural_net is None or recent.is_empty():
-        for_price = (price / full_price) ** elasticity if price and full_price else 1
+        for_price = (price / full_price) ** lifts.elasticity if price and full_price else 1
         cause = f"no network reached R² {R2_FLOOR}"
         if len(kept) < FEWEST_ROWS:
             cause = "too little history for a network"
         note = f"{sku}: {cause}, so its ordinary level is used."
-        return AnalogueForecast(np.tile(level * for_price, (len(coming), 1)), None, note)
+        return AnalogueForecast(np.tile(level * for_price, (len(coming), 1)), lifts, None, note)
 
     places = sale_points.select("by_channel", "by_city")
     distinct, market = np.unique(places.to_numpy(), axis=0, return_inverse=True)
@@ -93,7 +100,7 @@ def forecast_analogue(
         f"{sku}: a network of size {neural_net.hidden}, with R² {neural_net.r2:.2f}, "
         f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
     )
-    return AnalogueForecast(level * change[:, market.ravel()], neural_net, note)
+    return AnalogueForecast(level * change[:, market.ravel()], lifts, neural_net, note)
 
 
 def _with_levels(sale_points: pl.DataFrame) -> pl.DataFrame:

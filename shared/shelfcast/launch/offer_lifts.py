@@ -1,7 +1,10 @@
-"""Estimates how much the analogues' demand rises under promotions, exposure and lower prices."""
+"""Estimates how much an analogue's demand rises under promotions, exposure and lower prices."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from msgspec.structs import astuple
 
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.launches import OfferLifts
@@ -17,12 +20,12 @@ _STEPS = 8
 def offer_lifts(history: pl.DataFrame, stretch: int, with_prices: bool) -> OfferLifts:
     """Fit ln mean demand = level + a promotion + b exposure + c ln price, by Poisson regression.
 
-    `history` has `demand`, `promotion`, `exposure` and `relative_price`, by `period`, `sale_point`
-    and `sku`. Each series has a level for each `stretch` of periods, so that a trend is not taken
-    for an offer's work. A Poisson fit keeps the total of demand, which one on logarithms does not.
-    Without prices, the lifts include the price cuts that came with the offers.
+    `history` has `demand`, `promotion`, `exposure` and `relative_price`, by `period` and
+    `sale_point`. A sale point has a level for each `stretch` of periods, so that a trend is not
+    taken for an offer's work. A Poisson fit keeps the total of demand, which one on logarithms does
+    not. Without prices, the lifts include the price cuts that came with the offers.
     """
-    keys = "sku", "sale_point", (pl.max("period") - pl.col("period")) // stretch
+    keys = "sale_point", (pl.max("period") - pl.col("period")) // stretch
     rows = history.with_columns(level=pl.struct(keys).rank("dense") - 1)
     if not rows["demand"].sum():
         return OfferLifts()
@@ -38,6 +41,14 @@ def offer_lifts(history: pl.DataFrame, stretch: int, with_prices: bool) -> Offer
         exposure=round(np.exp(exposure).item(), 3),
         elasticity=round(elasticity, 3),
         usual_discount=round(float(usual_discount), 3),
+    )
+
+
+def mean_lifts(all_lifts: Sequence[OfferLifts], demands: Sequence[float]) -> OfferLifts:
+    """Return the lifts of the sum of these ordinary demands, each of which has its own."""
+    means = np.average(list(map(astuple, all_lifts)), axis=0, weights=np.add(demands, 1e-9))
+    return OfferLifts(
+        **dict(zip(OfferLifts.__struct_fields__, means.round(3).tolist(), strict=True))
     )
 
 

@@ -16,7 +16,7 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.launch_patterns import LaunchPattern
 from shelfcast.history.sales_history import SERIES
 from shelfcast.launch.analogue import AnalogueForecast, forecast_analogue
-from shelfcast.launch.offer_lifts import offer_lifts
+from shelfcast.launch.offer_lifts import mean_lifts
 from shelfcast.launch.offers import OPENING, lifted, opening_offers, with_offers
 from shelfcast.launch.scenarios import scenarios, spread_of
 from shelfcast.launch.similarity import similarity_factor
@@ -53,35 +53,30 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
     names = sorted(selling.union(product.sale_points or ()))
     sale_points = _describe_sale_points(names, past)
     history = _analogue_history(sold, selling, past)
-    # Without a full price, the forecaster cannot tell a discount. The lifts then stand for it.
-    launch.lifts = offer_lifts(history, RECENT[calendar.kind], with_prices=bool(product.price))
-    history = history.with_columns(lift=lifted(history, launch.lifts))
     coming = range(past.last + 1, past.last + 1 + min(ceil(calendar.per_year), _LONGEST_CURVE))
     opening = OPENING[calendar.kind]
-    # A cost reduction is its analogue at a new price. Any other product's price is not comparable.
-    price = product.price if product.launch == "cost-reduction" else None
 
-    demand = np.zeros((len(coming), len(names)))
+    demands = []
+    all_lifts = []
     for sku, factor in analogues:
         if sku not in sold:
             continue
         own = rates.filter(sku=sku).select("sale_point", "rate")
         own = sale_points.join(own, on="sale_point", how="left", maintain_order="left")
-        forecast = forecast_analogue(
-            sku, own, history.filter(sku=sku), coming, price, launch.lifts.elasticity, calendar
-        )
-        demand += factor * forecast.demand
+        forecast = forecast_analogue(sku, own, history.filter(sku=sku), product, coming, calendar)
+        demands.append(factor * forecast.demand)
+        all_lifts.append(forecast.lifts)
         launch.notes.append(forecast.note)
         launch.sources.append(_source(sku, factor, forecast, opening))
-    demand /= len(launch.sources)
 
+    demand = np.mean(demands, axis=0)
+    launch.lifts = mean_lifts(all_lifts, [each[:opening].sum() for each in demands])
+    weekdays = weekday_factors(history.filter("recent"), launch.lifts, names, calendar)
     means = demand[:opening].mean(axis=0)
     launch.curve = (demand.sum(axis=1) / (means.sum() or 1)).round(3).tolist()
     launch.lines = [
         LaunchLine(product.sku, *line)
-        for line in zip(
-            names, means.round(4).tolist(), _weekdays(history, names, past), strict=True
-        )
+        for line in zip(names, means.round(4).tolist(), weekdays, strict=True)
     ]
     launch.opening = opening_factors(launch, product, past)
     launch.spread = spread_of(kind, [source.factor * source.mean for source in launch.sources])
@@ -147,17 +142,3 @@ def _analogue_history(skus: set[str], sale_points: set[str], past: PastDemand) -
     return rows.with_columns(
         recent=pl.col("period") >= past.recently, full_price=usual.over(*SERIES, stretch)
     ).with_columns(relative_price=(price / pl.col("full_price")).fill_nan(None))
-
-
-def _weekdays(
-    history: pl.DataFrame, sale_points: list[str], past: PastDemand
-) -> list[list[float] | None]:
-    if past.catalog.calendar.slots == 1:
-        return [None] * len(sale_points)
-    recent = history.filter("recent")
-    level = (pl.sum("demand") / pl.sum("lift")).over(SERIES)
-    recent = recent.with_columns(expected=level * pl.col("lift"))
-    factors: list[list[float] | None] = (
-        weekday_factors(recent, sale_points, past.catalog.calendar).T.round(3).tolist()
-    )
-    return factors

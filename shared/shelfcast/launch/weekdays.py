@@ -1,20 +1,31 @@
 """Estimates how the analogues' demand is spread over the week at each sale point."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
-from shelfcast.arrays import Floats
+from shelfcast.contracts.launches import OfferLifts
 from shelfcast.contracts.periods import Calendar
+from shelfcast.history.sales_history import SERIES
+from shelfcast.launch.offers import lifted
 
 _PRIOR_UNITS = 20  # of each weekday, that are taken to have sold as in the whole network
 
 
-def weekday_factors(history: pl.DataFrame, sale_points: list[str], calendar: Calendar) -> Floats:
-    """Return each weekday's demand over the mean day's, by [slot, sale point].
+def weekday_factors(
+    history: pl.DataFrame, lifts: OfferLifts, sale_points: list[str], calendar: Calendar
+) -> Sequence[list[float] | None]:
+    """Return for each sale point its weekdays' demand over the mean day's, if periods are days.
 
-    `history` has `demand`, and the `expected` demand but for the weekday, by `period` and
-    `sale_point`. A sale point's own factors are shrunk toward the network's.
+    `history` has the analogues' `demand` and offers, by `period`, `sale_point` and `sku`. A sale
+    point's own factors are shrunk toward the network's.
     """
+    if calendar.slots == 1:
+        return [None] * len(sale_points)
+    level = (pl.sum("demand") / pl.sum("lift")).over(SERIES)
+    history = history.with_columns(lift=lifted(history, lifts))
+    history = history.with_columns(expected=level * pl.col("lift"))
     slots = {period: calendar.slot(period) for period in history["period"].unique()}
     places = {name: place for place, name in enumerate(sale_points)}
     cells = (
@@ -24,7 +35,6 @@ def weekday_factors(history: pl.DataFrame, sale_points: list[str], calendar: Cal
     demand, expected = np.zeros((2, calendar.slots, len(sale_points)))
     np.add.at(demand, cells, history["demand"].to_numpy())
     np.add.at(expected, cells, history["expected"].to_numpy())
-    # Only the weekdays' shares count, so each sale point is expected to sell what it sold.
-    expected *= demand.sum(axis=0) / np.maximum(expected.sum(axis=0), 1e-9)
     network = (demand.sum(axis=1) + 1) / (expected.sum(axis=1) + 1)
-    return (demand + _PRIOR_UNITS * network[:, None]) / (expected + _PRIOR_UNITS)
+    factors = (demand + _PRIOR_UNITS * network[:, None]) / (expected + _PRIOR_UNITS)
+    return list(factors.T.round(3).tolist())
