@@ -10,6 +10,7 @@ x-environment: &environment
   # These have no value, so they come from your shell or from .env, if set there.
   SHELFCAST_PERIOD:
   SHELFCAST_CAMPAIGN_STARTS:
+  SHELFCAST_CAMPAIGNS_PER_YEAR:
   SHELFCAST_TIMEZONE:
   SHELFCAST_CLOCK:
   SHELFCAST_MODEL:

@@ -28,7 +28,7 @@ from pydantic_settings import (
 )
 
 from shelfcast.contracts.events import MAX_LEAD_TIME, Terms, check_timezone
-from shelfcast.contracts.periods import WEEKDAYS, Calendar, PeriodKind, Weekday
+from shelfcast.contracts.periods import MOST_CAMPAIGNS, WEEKDAYS, Calendar, PeriodKind, Weekday
 from shelfcast.errors import ShelfcastError
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -181,6 +181,14 @@ class Settings(StatedTerms, BaseSettings):
         default=(),
         description="With `campaign` periods, at least two start dates, with commas between them. "
         "Add later ones before they begin. Past the list, the last length repeats.",
+    )
+    campaigns_per_year: int | None = Field(
+        default=None,
+        ge=1,
+        le=MOST_CAMPAIGNS,
+        description="With `campaign` periods, in place of `campaign_starts`: cuts each year into "
+        "so many campaigns of equal length. Commands that use no stack otherwise take it from a "
+        "file that numbers its campaigns. Stored state refuses a change.",
     )
     timezone: str = Field(default="UTC", description="For sale points and depots that name none.")
     country: str | None = Field(
@@ -355,12 +363,14 @@ class Settings(StatedTerms, BaseSettings):
 
     @cached_property
     def calendar(self) -> Calendar:
-        if self.period == "campaign" and len(self.campaign_starts) < 2:
+        count = self.campaigns_per_year
+        if self.period == "campaign" and len(self.campaign_starts) < 2 and not count:
             raise ShelfcastError(
                 "period `campaign` needs at least two start dates. "
-                "Set SHELFCAST_CAMPAIGN_STARTS, such as 2026-01-05,2026-01-26."
+                "Set SHELFCAST_CAMPAIGN_STARTS, such as 2026-01-05,2026-01-26. "
+                "If your campaigns go by number, set SHELFCAST_CAMPAIGNS_PER_YEAR instead."
             )
-        return Calendar(self.period, WEEKDAYS.index(self.week_start), self.campaign_starts)
+        return Calendar(self.period, WEEKDAYS.index(self.week_start), self.campaign_starts, count)
 
     @classmethod
     def settings_customise_sources(
@@ -377,6 +387,12 @@ class Settings(StatedTerms, BaseSettings):
     def _retention_has_snapshots(self) -> Self:
         if self.retention_days and not self.snapshot_hours:
             raise ValueError("`retention_days` needs snapshots, so `snapshot_hours` cannot be 0")
+        return self
+
+    @model_validator(mode="after")
+    def _campaigns_have_one_calendar(self) -> Self:
+        if self.campaign_starts and self.campaigns_per_year:
+            raise ValueError("set either `campaign_starts` or `campaigns_per_year`, and not both")
         return self
 
     @field_validator("campaign_starts", mode="before")

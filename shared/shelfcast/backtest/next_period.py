@@ -9,7 +9,12 @@ from typing import Any
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
-from shelfcast.backtest.plan_tables import planned_order_table, purchase_table, reasons_table
+from shelfcast.backtest.plan_tables import (
+    planned_order_table,
+    profit_table,
+    purchase_table,
+    reasons_table,
+)
 from shelfcast.backtest.run import run_backtest
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.events import DepotStock, Event
@@ -20,6 +25,7 @@ from shelfcast.engine.observations.trading import Trading
 from shelfcast.engine.store import get_existing
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling
+from shelfcast.files.cells import listing, quote
 from shelfcast.history.later_rows import orders_on_their_way
 from shelfcast.history.loading import load_history
 from shelfcast.history.sales_history import SalesHistory
@@ -46,7 +52,8 @@ class NextPeriod:
     The frames have the columns of the files that `plan --out` writes. `orders` are dated by their
     delivery, which is a lead time after `period`, and `reasons` says why each is what it is.
     `ahead` and `planned_orders` have each period of the horizon, and `totals` the forecast of their
-    sum. `notes` say what was assumed in reading the history, and what looks amiss.
+    sum. `profit` has what each of the forecasts in `ahead` is worth, if that was asked for. `notes`
+    say what was assumed in reading the history, and what looks amiss.
     """
 
     period: date  # its first day
@@ -59,6 +66,8 @@ class NextPeriod:
     reasons: Any = None
     planned_orders: Any = None
     purchase_orders: Any = None
+    profit: Any = None
+    campaign: str | None = None  # such as 2026/04, where the history numbers its campaigns
 
 
 def plan(
@@ -68,6 +77,7 @@ def plan(
     events: Iterable[Event] = (),
     spelling: Spelling | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    profit: bool = False,
     **settings: Any,
 ) -> NextPeriod:
     """Forecasts and orders for the period after the last with a quantity, or for that of `day`.
@@ -76,7 +86,7 @@ def plan(
     for pandas, and otherwise Polars. Later rows with no quantity give the coming periods' prices,
     promotions and drivers, and the deliveries on their way. `events` add products, sale points,
     campaigns and depots' stock. Any setting may be named, such as `lead_time=2` or `horizon=14`;
-    `period` is otherwise inferred from the dates.
+    `period` is otherwise inferred from the dates. `profit` adds revenue, cost and gross profit.
     """
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
@@ -112,11 +122,25 @@ def plan(
         *notes_on_unknown_names(events, loaded.rows),
         *_notes_on(engine.notices, orders, chosen.calendar),
     ]
+    if profit:
+        frames["profit"] = profit_table(engine, results.ahead, coming - 1)
+        notes += _notes_on_profit(frames["profit"])
     start = chosen.calendar.start(coming)
     if chosen.period == "day" and not orders["quantity"].sum():
         notes += _notes_on_a_shut_day(engine, orders, coming)
     dated = {name: _like(source, results.dated(frame)) for name, frame in frames.items()}
-    return NextPeriod(start, chosen.period, notes=notes, **dated)
+    campaign = sales.name_of(coming) if sales.numbers_campaigns else None
+    return NextPeriod(start, chosen.period, notes=notes, campaign=campaign, **dated)
+
+
+def _notes_on_profit(table: pl.DataFrame) -> list[str]:
+    """Names the SKUs that have no gross profit, and what they lack."""
+    return [
+        f"These SKUs have no {field}, and so no profit: {listing(list(map(quote, skus)))}. "
+        f"Give them a `{field}` in a product list, with --products."
+        for field, column in (("price", "revenue"), ("cost", "cost"))
+        if (skus := table.filter(pl.col(column).is_null())["sku"].unique().sort().to_list())
+    ]
 
 
 def _notes_on(notices: list[Notice], orders: pl.DataFrame, calendar: Calendar) -> list[str]:

@@ -1,4 +1,4 @@
-"""Makes frames of what else `plan` gives: reasons, planned orders and purchases."""
+"""Makes frames of what else `plan` gives: reasons, planned orders, purchases and profit."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,12 +9,15 @@ import polars as pl
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.result_tables import order_table
 from shelfcast.contracts.messages import OrderLine, PurchaseLine, PurchaseOrder
+from shelfcast.engine.forecasts.forecast_query import ForecastQuery
+from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.open_period.rolling_plan import rolling_plan
 from shelfcast.engine.open_period.sale_point_view import SalePointView, view_of
 from shelfcast.engine.orders.order import Order, OrderReasons
 from shelfcast.engine.store import get_existing
 
 _KEYS = ["period", "sale_point", "sku"]
+_WORTH_DECIMALS = {"per representative": 6, "revenue": 2, "cost": 2, "gross profit": 2}
 
 
 def reasons_table(engine: InProcessEngine, orders: pl.DataFrame) -> pl.DataFrame:
@@ -52,6 +55,27 @@ def planned_order_table(
     table = pl.concat([orders, order_table(planned)])
     within_horizon = pl.col("period") < pl.col("period").min().over("sale_point") + periods
     return table.filter(within_horizon).sort(_KEYS)
+
+
+def profit_table(engine: InProcessEngine, ahead: pl.DataFrame, ended: int) -> pl.DataFrame:
+    """These forecasts, with what each mean is worth. What cannot be known is null."""
+    forecaster = engine.rolling_forecast.forecaster
+    worth = {}
+    for (name,), lines in ahead.group_by("sale_point"):
+        (state,) = get_existing(engine.store, ForecastState, [(name,)])
+        query = ForecastQuery(forecaster, state, ended, engine.settings.horizon)
+        for period, _, sku in lines.select(_KEYS).rows():
+            step = period - ended - 1
+            worth[period, name, sku] = query.worth(sku, step) | {
+                "revenue": query.revenue(sku, step)
+            }
+    in_order = [worth[key] for key in ahead.select(_KEYS).rows()]
+    return ahead.select(*_KEYS, "mean", "q10", "q90").with_columns(
+        pl.Series(name.replace(" ", "_"), [each.get(name) for each in in_order], pl.Float64).round(
+            decimals
+        )
+        for name, decimals in _WORTH_DECIMALS.items()
+    )
 
 
 def purchase_table(purchases: Iterable[PurchaseOrder]) -> pl.DataFrame:

@@ -79,8 +79,20 @@ class BacktestResults:
         return self.ahead.filter(pl.col("period") == pl.col("origin")).drop("origin")
 
     def dated(self, table: pl.DataFrame) -> pl.DataFrame:
-        """The table with each period's first date in place of its number."""
+        """The table with each period's first date in place of its number.
+
+        Where the history numbers its campaigns, the last columns are `year` and `campaign`.
+        """
         start = self.history.calendar.start
+        if self.history.numbers_campaigns and {"origin", "period"}.intersection(table.columns):
+            periods = table["period" if "period" in table else "origin"].cast(pl.Int64)
+            distinct = periods.unique().sort()
+            named = pl.DataFrame(
+                list(map(self.history.calendar.year_and_number, distinct)),
+                {"year": pl.Int64, "campaign": pl.Int64},
+                orient="row",
+            )
+            table = table.hstack(named[distinct.search_sorted(periods)])
         for name in {"origin", "period"}.intersection(table.columns):
             days = {period: start(period) for period in table[name].unique()}
             day = pl.col(name).replace_strict(days, return_dtype=pl.Date).cast(pl.Date)

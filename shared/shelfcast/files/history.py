@@ -1,23 +1,31 @@
 """Reads a history file, which says what was sold of each SKU, where and when."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
 from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
+from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import CellTable, Column, quote
 from shelfcast.files.formats.detection import read_file
 from shelfcast.files.formats.frames import Frame, read_frame
 from shelfcast.files.history_columns import DEFAULT_SALE_POINT, find_columns
+from shelfcast.files.layout.aliases import CATALOGUE
 from shelfcast.files.layout.headers import HeaderMatcher
+from shelfcast.files.layout.numbered_campaigns import campaign_headers
 from shelfcast.files.layout.subtotals import find_subtotals
 from shelfcast.files.spelling import DEFAULT_SPELLING, Spelling
 from shelfcast.files.till_exports.voided_lines import find_voided
 from shelfcast.files.values.date_columns import DateReader
-from shelfcast.files.values.drivers import read_driver
+from shelfcast.files.values.drivers import (
+    NAMED_DRIVERS,
+    read_driver,
+    read_named_driver,
+    usable_named_drivers,
+)
 from shelfcast.files.values.numbers import NumberReader
 from shelfcast.files.values.words import read_flags, read_kinds, read_names
 
@@ -31,7 +39,12 @@ _NUMBER_RANGES = {
     "returned": (-MAX_QUANTITY, MAX_QUANTITY),
     "unmet": (0, MAX_QUANTITY),
     "stock": (-MAX_QUANTITY, MAX_QUANTITY),
+    "full_price": (0, MAX_AMOUNT),
+    "cost": (0, MAX_AMOUNT),
 }
+_MONEY = ("price", "full_price", "cost")
+# Other files need --column for these, since a till's "Cost" is often that of the whole line.
+_CATALOGUE_FIELDS = ("full_price", "cost")
 _WORD_READERS = {
     "family": read_names,
     "depot": read_names,
@@ -53,17 +66,22 @@ class Table:
     notes: list[str]
     lines: pl.Series  # where each row stands in the source
     unit: str  # what the source calls those: "row" in a sheet or a frame
+    campaigns: Calendar | None = None  # that gave the dates, if the source numbers its campaigns
 
 
-def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) -> Table:
+def read_history(
+    source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING, campaigns: Calendar | None = None
+) -> Table:
     """Read all of a history, or raise a ShelfcastError that names the line and the cause.
 
     The rows always have `date`, `sale_point`, `sku` and `quantity`, which is null where it is
     unknown. They have the other fields only where the source does. Till lines with times of day
-    also have `second`, which counts from local midnight.
+    also have `second`, which counts from local midnight. Numbered campaigns take their dates from
+    the calendar `campaigns`, or else from one that fits their numbers.
     """
+    fields = (*_KEYS, *_NUMBER_RANGES, *_WORD_READERS, *NAMED_DRIVERS, "voided")
     matcher = HeaderMatcher(
-        fields=(*_KEYS, *_NUMBER_RANGES, *_WORD_READERS, "voided"),
+        fields=tuple(f for f in fields if f not in _CATALOGUE_FIELDS or f in spelling.columns),
         required=("date", "sku"),
         chosen=spelling.columns,
         is_history=True,
@@ -72,7 +90,9 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
         table = read_file(source, matcher, spelling)
     else:
         table = read_frame(source, "the frame")
-    columns, statuses = find_columns(table, matcher, spelling)
+    if _is_catalogue(table, matcher):
+        matcher = replace(matcher, fields=fields, topic=CATALOGUE)
+    columns, statuses, campaigns = find_columns(table, matcher, spelling, campaigns)
     rows = _read_columns(columns, table, spelling)
     lines = columns.get("quantity", columns["date"]).lines
     voided = find_voided(statuses, rows) if statuses else None
@@ -86,14 +106,24 @@ def read_history(source: Path | Frame, spelling: Spelling = DEFAULT_SPELLING) ->
         lines = lines.filter(~skipped)
     if rows.is_empty():
         raise ShelfcastError(f"{table.origin.name}: every row is voided or cancelled.")
-    return Table(rows, table.origin.notes, lines, table.origin.unit)
+    return Table(rows, table.origin.notes, lines, table.origin.unit, campaigns)
+
+
+def _is_catalogue(table: CellTable, matcher: HeaderMatcher) -> bool:
+    """Whether it goes by campaign, or counts representatives."""
+    claims = matcher.claims(table.headers)
+    dates = [table.headers[position] for position in claims.get("date", ())]
+    return "representatives" in claims or bool(campaign_headers(dates))
 
 
 def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelling) -> pl.DataFrame:
     numeric = {name: columns[name] for name in _NUMBER_RANGES if name in columns}
     drivers = {field: column for field, column in columns.items() if field.startswith("x_")}
+    named = usable_named_drivers(columns)
     numbers = NumberReader(
-        [*numeric.values(), *drivers.values()], spelling.decimal, table.favours_point
+        [*numeric.values(), *drivers.values(), *named.values()],
+        spelling.decimal,
+        table.favours_point,
     )
     date_reader = DateReader([columns["date"]], spelling)
     series = [columns[key] for key in ("sale_point", "sku") if key in columns]
@@ -105,13 +135,16 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
         "quantity": pl.lit(None, pl.Float64),
     }
     amounts = {
-        field: numbers.read(column, *_NUMBER_RANGES[field], money=field == "price")
+        field: numbers.read(column, *_NUMBER_RANGES[field], money=field in _MONEY)
         for field, column in numeric.items()
     }
     if "quantity" in amounts:
         amounts["quantity"] = _without_barcodes(columns["quantity"], amounts["quantity"])
     if "price" in amounts:
         amounts["price"] = _unsigned(columns["price"], amounts["price"], amounts.get("quantity"))
+    if "full_price" in amounts:  # it is the price wherever there is no offer
+        full_price = amounts["full_price"]
+        amounts["price"] = amounts.get("price", full_price).fill_null(full_price)
     if "stock" in amounts:
         amounts["stock"] = _possible_stock(columns["stock"], amounts["stock"])
     parsed |= amounts
@@ -122,6 +155,8 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
             parsed[field] = reader(columns[field])
     for field, column in sorted(drivers.items()):
         parsed |= read_driver(field, column, numbers)
+    for field, column in named.items():
+        parsed |= read_named_driver(field, column, numbers, starts)
     return pl.select(values.alias(field) for field, values in parsed.items())
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import CellTable, Column
-from shelfcast.files.layout import numbered_periods
+from shelfcast.files.layout import numbered_campaigns, numbered_periods
 from shelfcast.files.layout.headers import HeaderMatcher, note_mapping
 from shelfcast.files.layout.non_data_rows import drop_non_data_rows
 from shelfcast.files.layout.period_headers import PeriodHeaders
@@ -36,19 +37,30 @@ class HistoryColumns(NamedTuple):
 
     by_field: dict[str, Column]
     statuses: list[Column]  # those that mark lines as voided
+    campaigns: Calendar | None = None  # that gave the dates, if the table numbers its campaigns
 
 
-def find_columns(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> HistoryColumns:
+class _DatedColumns(NamedTuple):
+    by_field: dict[str, Column]
+    parts: list[int]  # the positions of a date's parts
+    campaigns: Calendar | None
+
+
+def find_columns(
+    table: CellTable, matcher: HeaderMatcher, spelling: Spelling, campaigns: Calendar | None
+) -> HistoryColumns:
     """The table may be long, or have a column for each period or for each product."""
     claimed = matcher.claims(table.headers).keys()
     if not {"date", "quantity"} <= claimed and (periods := matcher.period_headers(table.headers)):
         return HistoryColumns(_by_period(table, matcher, periods, spelling), [])
     if "date" in claimed and not {"sku", "quantity"} & (claimed | matcher.chosen.keys()):
-        return HistoryColumns(_by_product(table, matcher, spelling), [])
-    return _long(table, matcher, spelling)
+        return _by_product(table, matcher, spelling, campaigns)
+    return _long(table, matcher, spelling, campaigns)
 
 
-def _long(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> HistoryColumns:
+def _long(
+    table: CellTable, matcher: HeaderMatcher, spelling: Spelling, campaigns: Calendar | None
+) -> HistoryColumns:
     positions = matcher.match(table)
     table = drop_non_data_rows(table, [positions["date"], positions["sku"]], positions.values())
     names = matcher.name_column(table.headers, positions)
@@ -58,7 +70,7 @@ def _long(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> Histo
         positions.pop("voided", None)
         statuses = find_status_columns(table, list(positions.values()), names)
     table, has_orders = fill_later_lines(table, positions, statuses)
-    columns, used = _with_dates(table, positions, spelling)
+    columns, used, campaigns = _with_dates(table, positions, spelling, campaigns)
     if has_orders and "sale_point" in columns:
         columns["sale_point"] = _with_default_sale_point(columns["sale_point"])
     used += _fill_missing_codes(table, columns, names)
@@ -70,7 +82,7 @@ def _long(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> Histo
             raise ShelfcastError(f"{matcher.missing(table, ['quantity'])} {doubt}")
         columns["quantity"] = item_rows.one_for_each_row(table)
     note_mapping(table, positions, [*used, *statuses])
-    return HistoryColumns(columns, list(map(table.column, statuses)))
+    return HistoryColumns(columns, list(map(table.column, statuses)), campaigns)
 
 
 def _by_period(
@@ -95,13 +107,15 @@ def _by_period(
     return columns
 
 
-def _by_product(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) -> dict[str, Column]:
+def _by_product(
+    table: CellTable, matcher: HeaderMatcher, spelling: Spelling, campaigns: Calendar | None
+) -> HistoryColumns:
     """A date that has several rows shows a long table, whose header for the SKU is not known."""
     positions = replace(matcher, required=("date",)).match(table)
     if len(table.headers) < len(positions) + 2:
         raise matcher.missing(table, ["sku"])
     table = drop_non_data_rows(table, [positions["date"]], range(len(table.headers)))
-    columns, used = _with_dates(table, positions, spelling)
+    columns, used, campaigns = _with_dates(table, positions, spelling, campaigns)
     keys = {f: columns[f].text for f in ("date", "time", "sale_point") if f in columns}
     if 2 * pl.DataFrame(keys).is_duplicated().sum() > table.cells.height:
         raise matcher.missing(table, ["sku"])
@@ -112,7 +126,7 @@ def _by_product(table: CellTable, matcher: HeaderMatcher, spelling: Spelling) ->
     if len(products) < 2:
         raise matcher.missing(table, ["sku"])
     note_mapping(table, positions, [*used, *products])
-    return unpivot_products(table, columns, products)
+    return HistoryColumns(unpivot_products(table, columns, products), [], campaigns)
 
 
 def _fill_missing_codes(
@@ -127,17 +141,23 @@ def _fill_missing_codes(
 
 
 def _with_dates(
-    table: CellTable, positions: dict[str, int], spelling: Spelling
-) -> tuple[dict[str, Column], list[int]]:
-    """Each field's column, and the positions of a date's parts. Adds `time` to `positions`."""
+    table: CellTable, positions: dict[str, int], spelling: Spelling, campaigns: Calendar | None
+) -> _DatedColumns:
+    """Each field's column, with dates in that of the date. Adds `time` to `positions`."""
     if (clock := _find_time_column(table, positions)) is not None:
         positions["time"] = clock
     columns = {field: table.column(position) for field, position in positions.items()}
+    if numbered_campaigns.holds_campaigns(columns["date"]):
+        year = numbered_campaigns.find_year_column(table)
+        columns["date"], campaigns = numbered_campaigns.dated(
+            columns["date"], None if year is None else table.column(year), campaigns
+        )
+        return _DatedColumns(columns, [] if year is None else [year], campaigns)
     if parts := find_date_parts(table, positions["date"]):
         columns["date"] = join_date_parts(table, parts)
     elif numbered_periods.holds_period_numbers(columns["date"]):
         columns["date"] = numbered_periods.dated(columns["date"], None, table, spelling)
-    return columns, list(parts.values())
+    return _DatedColumns(columns, list(parts.values()), None)
 
 
 def _find_time_column(table: CellTable, positions: dict[str, int]) -> int | None:

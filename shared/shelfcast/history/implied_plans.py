@@ -18,14 +18,20 @@ _LONGEST_LIST = 500  # names in one event
 
 
 def implied_plans(history: SalesHistory, catalog: Catalog) -> Iterator[Event]:
-    """The events that state the file's families, depots, prices, promotions and drivers.
+    """The events that state the file's families, depots, prices, costs, promotions and drivers.
 
     A product or sale point keeps whatever else `catalog` already says of it. The same file always
     gives the same campaign ids, so loading it twice adds nothing.
     """
     rows = history.rows
-    for sku, family in _first_values(rows, "sku", "family"):
-        yield replace(catalog.described(sku), family=family)
+    stated = {
+        "family": dict(_first_values(rows, "sku", "family")),
+        "price": _coming_values(history, "full_price"),
+        "cost": _coming_values(history, "cost"),
+    }
+    for sku in sorted(set().union(*stated.values())):
+        fields = {field: by_sku[sku] for field, by_sku in stated.items() if sku in by_sku}
+        yield replace(catalog.described(sku), **fields)
     for name, depot in _first_values(rows, "sale_point", "depot"):
         yield replace(catalog.sale_points.get(name) or SalePoint(sale_point=name), depot=depot)
     for field in ("price", "promotion", "exposure"):
@@ -40,6 +46,16 @@ def _first_values(rows: pl.DataFrame, key: str, field: str) -> list[tuple[Any, .
     if field not in rows:
         return []
     return rows.select(key, field).drop_nulls().unique(key, keep="first").sort(key).rows()
+
+
+def _coming_values(history: SalesHistory, field: str) -> dict[str, float]:
+    """Each SKU's latest value as of the period after the last sales, or else its first."""
+    if field not in history.rows:
+        return {}
+    value = pl.col(field)
+    so_far = value.filter(pl.col("period") <= history.last_with_facts + 1)
+    by_sku = history.rows.drop_nulls(field).group_by("sku")
+    return dict(by_sku.agg(so_far.last().fill_null(value.first())).rows())
 
 
 def _campaigns(history: SalesHistory, field: str) -> Iterator[Campaign]:

@@ -12,7 +12,13 @@ from shelfcast.history.checks.coverage import PartialPeriod, TradingDays
 from shelfcast.history.checks.findings import Finding, in_brief
 from shelfcast.history.checks.series import series_findings
 from shelfcast.history.checks.slips import mend_slips
-from shelfcast.history.period_inference import infer_period, period_mismatches, settings_for
+from shelfcast.history.period_inference import (
+    infer_period,
+    period_mismatches,
+    settings_for,
+    settings_for_campaigns,
+    stated_campaigns,
+)
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
 
@@ -58,9 +64,12 @@ def load_history(
     calendar_is_fixed: bool = False,
 ) -> LoadedHistory:
     """The dates settle what the settings leave open about periods, unless the calendar is fixed."""
-    table = read_history(source, spelling)
+    table = read_history(source, spelling, stated_campaigns(settings))
     rows, findings = (table.rows, []) if spelling.as_written else mend_slips(table)
-    if not calendar_is_fixed:
+    if table.campaigns:
+        name = str(source) if isinstance(source, Path) else "the frame"
+        settings = settings_for_campaigns(name, table.campaigns, settings, calendar_is_fixed)
+    elif not calendar_is_fixed:
         settings = settings_for(rows, settings, infers_period)
     calendar = settings.calendar
     history = SalesHistory.of(rows, calendar)
@@ -70,7 +79,7 @@ def load_history(
     is_added_up = by_day and calendar.kind in ("week", "month") and rows["date"].n_unique() > 1
     partial = coverage.partial_periods(trading, calendar) if is_added_up else []
     unlearned = frozenset((each.period, each.sale_point) for each in partial if not each.is_learned)
-    history = replace(history, partial=unlearned)
+    history = replace(history, partial=unlearned, numbers_campaigns=bool(table.campaigns))
     stated = table.rows.filter(pl.col("quantity").is_not_null())["date"].unique()
     if kept := stated.filter(stated.is_in(rows["date"].unique().implode())).to_list():
         history = replace(history, ends_with=calendar.period(max(kept)))

@@ -33,6 +33,7 @@ class SalesHistory:
     # By period and sale point, where the file's days cover only a part of it. It teaches nothing.
     partial: frozenset[tuple[int, str]] = frozenset()
     ends_with: int | None = None  # the last period with facts, if they were all slips
+    numbers_campaigns: bool = False  # the file gives a year and a campaign in place of a date
 
     @classmethod
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:
@@ -67,6 +68,12 @@ class SalesHistory:
             raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
         return max(known["period"][-1], self.ends_with or 0)
 
+    def name_of(self, period: int) -> str:
+        """The period's first date, or where the file numbers its campaigns, such as 2026/04."""
+        if self.numbers_campaigns:
+            return "{}/{:02}".format(*self.calendar.year_and_number(period))
+        return str(self.calendar.start(period))
+
     def sales(self) -> pl.Expr:
         """The quantity, or with no till, what was delivered and did not come back.
 
@@ -94,7 +101,7 @@ class SalesHistory:
 
     def since(self, period: int) -> "SalesHistory":
         """The sales from `period` on, without the plans."""
-        no_plans = pl.exclude("price", "promotion", "exposure", "^x_.*$")
+        no_plans = pl.exclude("price", "full_price", "cost", "promotion", "exposure", "^x_.*$")
         is_kept = pl.col("period") >= period
         lines = None if self.lines is None else self.lines.filter(is_kept)
         return replace(self, rows=self.rows.filter(is_kept).select(no_plans), lines=lines)

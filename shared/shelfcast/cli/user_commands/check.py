@@ -39,16 +39,16 @@ def check(
 
 def _summary(loaded: "LoadedHistory") -> Iterator[str]:
     history = loaded.history
-    start = history.calendar.start
+    name_of = history.name_of
     rows = loaded.rows
     yield (
-        f"Read {rows.height:,} rows by {history.calendar.kind}, from {start(history.first)} to "
-        f"{start(history.last_with_facts)}. Sale points: {rows['sale_point'].n_unique():,}. "
+        f"Read {rows.height:,} rows by {history.calendar.kind}, from {name_of(history.first)} to "
+        f"{name_of(history.last_with_facts)}. Sale points: {rows['sale_point'].n_unique():,}. "
         f"SKUs: {rows['sku'].n_unique():,}. Units: {rows['quantity'].sum():,.10g}."
     )
     yield f"Fields: {', '.join('time' if name == 'second' else name for name in rows.columns)}."
     if history.last > history.last_with_facts:
-        yield f"Later rows state plans up to {start(history.last)}."
+        yield f"Later rows state plans up to {name_of(history.last)}."
 
 
 def _findings(loaded: "LoadedHistory", every: bool) -> Iterator[str]:

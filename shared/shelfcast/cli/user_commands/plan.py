@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
     from shelfcast.backtest.next_period import NextPeriod
 
+_CAMPAIGN = ("year", "campaign")
+_FORMATS = {"mean": ".1f", "total": ".1f", "per_representative": ".4f"}
+_MONEY = ("revenue", "cost", "gross_profit")
+
 
 @options.with_flag_groups
 def plan(
@@ -36,6 +40,9 @@ def plan(
         Path | None, Option(metavar="FILE", help="The depots' own counts, for their purchases.")
     ] = None,
     why: Annotated[bool, Option("--why", help="Say how each order came about.")] = False,
+    profit: Annotated[
+        bool, Option("--profit", help="Give each forecast's revenue, cost and gross profit.")
+    ] = False,
     reading: FileFlags,
 ) -> None:
     """Print the next period's forecasts and orders from a history file, with no servers.
@@ -60,26 +67,33 @@ def plan(
             events=events,
             spelling=reading.spelling(settings),
             on_progress=lambda share: bars.update(task, completed=share),
+            profit=profit,
             lead_time=lead_time,
             **asdict(method),
         )
     delivered = sorted(map(str, planned.orders["date"].unique()))
     is_later = delivered not in ([], [str(planned.period)])
     period = f"the {planned.kind} of {planned.period}"
+    if planned.campaign:
+        period = f"campaign {planned.campaign}"
     heading = f"Forecasts and orders for {period}:"
     if is_later:
         heading = f"Forecasts for {period}, and orders for {', '.join(delivered)}:"
+    if profit and not (out or why):
+        heading = f"Forecasts and profit {'from' if settings.horizon > 1 else 'for'} {period}:"
     note([*planned.notes, heading])
     if out:
         names = result_names(settings, method.horizon)
-        names += ["planned_orders"] * ("ahead" in names) + ["reasons"] * why
+        names += ["planned_orders"] * ("ahead" in names) + ["reasons"] * why + ["profit"] * profit
         names += ["purchase_orders"] * (not planned.purchase_orders.is_empty())
         tables = {name.replace("_", "-"): getattr(planned, name) for name in names}
         print_written(out, write_results(out, tables))
         return
     if why:
         _print_table(planned.reasons)
-    else:
+    if profit:
+        _print_profit(planned.profit)
+    if not (why or profit):
         units = {each.sku: each.unit for each in events if isinstance(each, Product) and each.unit}
         _print(planned, settings.horizon, is_later, units)
     if not planned.purchase_orders.is_empty():
@@ -90,6 +104,7 @@ def plan(
 def _print(planned: "NextPeriod", horizon: int, is_later: bool, units: dict[str, str]) -> None:
     keys = ["date", "sale_point", "sku"]
     orders = planned.orders.rename({"date": "delivery", "quantity": "order"})
+    orders = orders.drop(_CAMPAIGN, strict=False)
     table = planned.forecasts.join(orders, on=keys[1:], maintain_order="left")
     if not is_later:
         table = table.drop("delivery")
@@ -97,17 +112,31 @@ def _print(planned: "NextPeriod", horizon: int, is_later: bool, units: dict[str,
         table = table.with_columns(unit=table["sku"].replace_strict(units, default=""))
     if horizon > 1:
         names = {"origin": "date", "mean": "total", "q10": "total_q10", "q90": "total_q90"}
-        totals = planned.totals.drop("q30", "q50", "q70").rename(names)
+        totals = planned.totals.drop("q30", "q50", "q70", *_CAMPAIGN, strict=False).rename(names)
         table = table.join(totals, on=keys, maintain_order="left")
         note([f"Totals are for {horizon} {planned.kind}s. For each {planned.kind}, add --out DIR."])
     _print_table(table)
 
 
+def _print_profit(table: "pl.DataFrame") -> None:
+    """Leaves out the columns that no line has, and gives the totals of those that all have."""
+    _print_table(table.select(column.name for column in table if column.count()))
+    totals = [
+        f"{name.replace('_', ' ')} {table[name].sum():,.2f}"
+        for name in _MONEY
+        if not table[name].has_nulls()
+    ]
+    note([f"In all: {', '.join(totals)}."] if totals else [])
+
+
 def _print_table(table: "pl.DataFrame", text_columns: int = 3) -> None:
     def cell(name: str, value: object) -> str:
         if isinstance(value, float):
-            return format(value, ".1f" if name in ("mean", "total") else ".10g")
+            return format(value, ".2f" if name in _MONEY else _FORMATS.get(name, ".10g"))
         return "" if value is None else str(value)
 
+    if "campaign" in table:  # its date only stands for it
+        table = table.select(*_CAMPAIGN, *table.drop("date", *_CAMPAIGN).columns)
+        text_columns += 1
     rows = [[cell(*each) for each in row.items()] for row in table.iter_rows(named=True)]
     print_columns(table.columns, rows, text_columns)

@@ -41,7 +41,7 @@ class ForecastQuery:
             return dict(zip(_COLUMNS, published.tolist(), strict=True))
 
         answers = {
-            day: figures(horizon.means[step], horizon.quantiles[step]) | self._worth(sku, step)
+            day: figures(horizon.means[step], horizon.quantiles[step]) | self.worth(sku, step)
             for step, day in enumerate(self._days)
         }
         if len(answers) > 1:
@@ -78,26 +78,37 @@ class ForecastQuery:
             answers[day] = answer
         return answers
 
-    def _worth(self, sku: str, step: int) -> dict[str, float]:
+    def worth(self, sku: str, step: int) -> dict[str, float]:
         """Each offer's part, units per representative, cost and gross profit, where known."""
         column = self._column[sku]
-        adjusted = self.horizon.forecasts[step]
-        plan = adjusted.baseline.plan
+        plan = self.horizon.forecasts[step].baseline.plan
         mean = float(self.horizon.means[step, column])
-        offers = {name: offer for name, offer in adjusted.offers.items() if offer.mean[column] > 0}
-        total = sum(offer.mean[column] for offer in offers.values())
-        sales = {name: mean * offer.mean[column] / total for name, offer in offers.items()}
-        worth = {f"offer {name}": float(units) for name, units in sales.items()}
+        worth = {f"offer {name}": units for name, units in self._by_offer(column, step).items()}
         if REPRESENTATIVES in plan.drivers and (count := plan.drivers[REPRESENTATIVES][column]) > 0:
             worth["per representative"] = mean / float(count)
         cost = self.catalog.product(sku).cost
         if cost is not None:
             worth["cost"] = mean * cost
-            takings = [units * offers[name].price[column] for name, units in sales.items()]
-            revenue = sum(takings) if offers else mean * plan.price[column]
-            if revenue >= 0:  # NaN without a price
-                worth["gross profit"] = float(revenue) - mean * cost
+            if (revenue := self.revenue(sku, step)) is not None:
+                worth["gross profit"] = revenue - mean * cost
         return worth
+
+    def revenue(self, sku: str, step: int) -> float | None:
+        """The mean at its price, or each offer's part at its own. None without a price."""
+        column = self._column[sku]
+        adjusted = self.horizon.forecasts[step]
+        revenue = self.horizon.means[step, column] * adjusted.baseline.plan.price[column]
+        if sales := self._by_offer(column, step):
+            offers = adjusted.offers
+            revenue = sum(units * offers[name].price[column] for name, units in sales.items())
+        return float(revenue) if revenue >= 0 else None
+
+    def _by_offer(self, column: int, step: int) -> dict[str, float]:
+        """Each named offer's part of the mean, where the series has several."""
+        offers = self.horizon.forecasts[step].offers
+        means = {name: each.mean[column] for name, each in offers.items() if each.mean[column] > 0}
+        mean = float(self.horizon.means[step, column])
+        return {name: float(mean * own / sum(means.values())) for name, own in means.items()}
 
 
 def _ratio(after: Floats, before: Floats) -> Floats:

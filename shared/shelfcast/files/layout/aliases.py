@@ -13,6 +13,8 @@ _SKU = (
     "product title, lineitem name, artikelbezeichnung, item description, product description",
     "menu item, items",
     "row labels",
+    "codigo del articulo, codigo de articulo, codigo articulo, codigo de producto, codigo producto",
+    "codigo",
 )
 _SALE_POINT = (
     "store, outlet, shop, branch, point of sale, sales point, filiale, magasin, tienda, loja",
@@ -45,6 +47,7 @@ ALIASES: dict[str, tuple[str, ...]] = {
         "lineitem quantity, total quantity, total qty, total units, sum of quantity, sum of qty",
         "verkauft, stuck",
         "sales, count",
+        "demanda, demanda real, unidades, unidades vendidas",
     ),
     "family": ("product family, famille, familia, warengruppe", "category, product group"),
     "depot": ("warehouse, distribution centre, distribution center, dc",),
@@ -52,6 +55,19 @@ ALIASES: dict[str, tuple[str, ...]] = {
         "unit price, price per unit, selling price, sell price, sale price, retail price",
         "promo price, campaign price, preis, prix, precio, preco, prezzo, prijs",
         "vk preis, verkaufspreis, lineitem price",
+    ),
+    "full_price": (
+        "regular price, normal price, list price, base price",
+        "precio base, precio normal, precio regular, precio de lista",
+    ),
+    "representatives": (
+        "active representatives, number of representatives, reps, active reps, salespeople",
+        "representantes, representantes activas, representantes en campana",
+        "numero de representantes, vendedoras, numero de vendedoras",
+    ),
+    "inflation": (
+        "inflation index, price index, cpi, indice de inflacion, indice de precios, ipc",
+        "inflation rate, inflacion, tasa de inflacion, tasa inflacion",
     ),
     "cost": ("unit cost, cost price, purchase price",),
     "promotion": ("promo, on promotion, on promo, promotion type, promo type, aktion",),
@@ -77,11 +93,14 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "opening_days": ("open days, trading days",),
 }
 
+CATALOGUE = "catalogue"  # stands for a topic below, in a catalogue seller's history
+
 # By topic: in a table of its events, these names come even before the field's own.
 FAVOURITES: dict[str, dict[str, str]] = {
     "campaigns": {
         "price": "promo price, promotion price, campaign price, offer price, aktionspreis"
     },
+    CATALOGUE: {"price": "offer price, precio oferta, precio de oferta"},
     "deliveries": {"quantity": ", ".join(("delivered", *ALIASES["delivered"]))},
     "returns": {"quantity": ", ".join(("returned", *ALIASES["returned"]))},
     "stock": {"quantity": _ON_HAND},
@@ -91,6 +110,12 @@ FAVOURITES: dict[str, dict[str, str]] = {
 # By topic: these names come after all of the field's others.
 LAST_RESORTS: dict[str, dict[str, str]] = {
     "campaigns": {"promotion": "mechanic, deal, discount"},
+    CATALOGUE: {
+        "promotion": "offer, discount, promocion, oferta, descuento",
+        "exposure": "advertising, publicidad, exposicion",
+        "family": "categoria",
+        "cost": "costo, coste, costo unitario, coste unitario",
+    },
     "products": {"sku": "id"},
     "sale-points": {"sale_point": "id, code"},
 }
@@ -103,6 +128,7 @@ NAME_HEADERS = (
     "description, title, bezeichnung, artikelname, produktname, designation, libelle, "
     "descripcion, descrizione, descricao, omschrijving, name, nom, nombre, naam"
 )
+YEAR_HEADERS = ("year", "yr", "iso_year", "jahr", "année", "año", "ano", "anno", "jaar")
 START_HEADERS = (
     *("start", "start_date", "first_date", "first_day", "start_timestamp", "from"),
     *("startdatum", "beginn", "début", "inicio"),
@@ -127,6 +153,11 @@ CALENDAR_WORDS = _words(
     "year quarter month week day weekday weekend dow dayofweek hour minute time date period",
     "jahr quartal monat woche kw tag wochentag stunde annee trimestre mois semaine jour heure",
     "ano mes semana dia hora anno mese settimana giorno ora jaar maand dag uur",
+)
+# The first wins, since a catalogue number may also be a product's code.
+CAMPAIGN_WORDS = (
+    _words("campaign campana campanha campagne campagna kampagne"),
+    _words("catalogue catalog catalogo brochure cycle ciclo"),
 )
 CIRCUMSTANCE_WORDS = _words(
     "holiday public school season open closed event weather temperature temp rain rainfall",

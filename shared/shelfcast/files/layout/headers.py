@@ -17,6 +17,7 @@ from shelfcast.files.layout.aliases import (
     LAST_RESORTS,
     NAME_HEADERS,
 )
+from shelfcast.files.layout.numbered_campaigns import campaign_headers
 from shelfcast.files.layout.period_headers import (
     PeriodHeaders,
     labelled_dates,
@@ -48,7 +49,7 @@ class HeaderMatcher:
     required: tuple[str, ...]
     chosen: Mapping[str, str]  # the user's --column flags; an empty header leaves the field out
     is_history: bool = False  # may have `x_*` drivers, and a column for each period or product
-    topic: str = ""  # of the events, which may have aliases of their own
+    topic: str = ""  # of the events, or CATALOGUE; each may have aliases of its own
 
     def __post_init__(self) -> None:
         for field in self.chosen:
@@ -143,6 +144,11 @@ class HeaderMatcher:
             wide = self.period_headers(headers)
             if wide and 1 in wide.periods:
                 ranks["sku"][0] = 0  # the empty corner of a wide table
+        if self.is_history and not ranks["date"] and "date" not in self.chosen:
+            # Beside dates, a column of campaigns holds the names of promotions.
+            campaigns = campaign_headers(headers)
+            if campaigns and not self.period_headers(headers):
+                ranks["date"] = dict.fromkeys(campaigns, 0)
         claims: dict[str, list[int]] = {}
         taken: set[int] = set()
         for field in sorted(ranks, key=lambda field: field not in self.required):

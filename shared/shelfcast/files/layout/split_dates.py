@@ -3,10 +3,11 @@
 import polars as pl
 
 from shelfcast.files.cells import CellTable, Column
+from shelfcast.files.layout.aliases import YEAR_HEADERS
 from shelfcast.files.values.words import slug
 
 _HEADERS = {
-    "year": ("year", "yr", "iso_year", "jahr", "année", "año", "ano", "anno", "jaar"),
+    "year": YEAR_HEADERS,
     "month": ("month", "monat", "mois", "mes"),
     "week": ("week", "iso_week", "woche", "kw"),
     "day": ("day", "tag", "jour"),

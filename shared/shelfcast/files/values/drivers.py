@@ -1,4 +1,6 @@
-"""Reads the `x_*` columns of a history file, which may hold numbers, flags or a few words."""
+"""Reads a history's drivers: the `x_*` columns, and those that are known by their plain names."""
+
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -8,7 +10,9 @@ from shelfcast.files.values.numbers import NumberReader, is_number
 from shelfcast.files.values.words import UNKNOWN, fold, holds_flags, read_flags, slug
 
 MAX_DRIVER_VALUES = 12
+NAMED_DRIVERS = ("representatives", "inflation")  # the models know these, so they need no `x_`
 _SAMPLED_VALUES = 100
+_STEEPEST_FALL = 0.1  # of a price index, from one date to the next
 
 
 def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, pl.Series]:
@@ -31,6 +35,43 @@ def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, p
     drivers = {f"{name}_{value}": cells.eq_missing(value).cast(pl.Float64) for value in values}
     notes.append(f"Read {header} as one driver for each value: {', '.join(drivers)}.")
     return drivers
+
+
+def usable_named_drivers(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """The columns of NAMED_DRIVERS that hold numbers, and that no `x_*` column replaces."""
+    usable = {}
+    for name in filter(columns.__contains__, NAMED_DRIVERS):
+        column = columns[name]
+        if f"x_{name}" in columns:
+            column.origin.notes.append(f"Ignored {quote(column.header)}: there is also x_{name}.")
+        elif column.values.dtype.is_numeric() or _holds_numbers(column):
+            usable[name] = column
+        else:
+            column.origin.notes.append(f"Ignored {quote(column.header)}: it holds no numbers.")
+    return usable
+
+
+def read_named_driver(
+    name: str, column: Column, numbers: NumberReader, days: pl.Series
+) -> dict[str, pl.Series]:
+    """Prices are divided by `inflation`, so a column of rates becomes a driver of another name."""
+    least = 0 if name == "representatives" else -MAX_AMOUNT
+    values = numbers.read(column, least, MAX_AMOUNT, percent=name == "inflation")
+    if name == "inflation" and _holds_rates(column, values, days):
+        column.origin.notes.append(
+            f"{quote(column.header)} holds rates, so prices are not set against it. For that, "
+            "give a price index, such as 100, 101.5, 103.2."
+        )
+        return {"x_inflation_rate": values}
+    return {f"x_{name}": values}
+
+
+def _holds_rates(column: Column, values: pl.Series, days: pl.Series) -> bool:
+    """A price index is no percentage, is above 0, and never falls steeply."""
+    by_day = pl.DataFrame({"day": days, "value": values}).drop_nulls().group_by("day").mean()
+    in_order = by_day.sort("day")["value"]
+    is_percentage = any("%" in text for text in (column.header, *column.distinct))
+    return is_percentage or (in_order <= 0).any() or (in_order.pct_change() < -_STEEPEST_FALL).any()
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -19,7 +19,10 @@ UNKNOWN = BLANK | _words("na|null|none")
 _YES = _words("1|1.0|1,0|true|t|yes|y|x|ja|oui|si|sí|sim|wahr|vrai")
 _NO = _words("0|0.0|0,0|false|f|no|n|nein|nee|non|não|falsch|faux")
 _NOTHING = (
-    _NO | UNKNOWN | _words("0.00|0,00|0%|0 %|0.0%|0.00%|nan|nil|no promo|no promotion|no exposure")
+    _NO
+    | UNKNOWN
+    | _words("0.00|0,00|0%|0 %|0.0%|0.00%|nan|nil|no promo|no promotion|no exposure")
+    | _words("no offer|ninguna|ninguna oferta|sin oferta")
 )
 _INITIALS = _words("f|n")  # beside D for display, F is a feature and not false
 

@@ -15,7 +15,7 @@ from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
-from shelfcast.forecasting.dlm.regressors import measures
+from shelfcast.forecasting.dlm.regressors import measures, periods_per_time_unit
 from shelfcast.forecasting.history_table import HistoryTable, means_by
 from shelfcast.forecasting.protocol import LABELLED
 
@@ -37,9 +37,13 @@ class FamilyRegression(NamedTuple):
     log_demand: Floats  # on those rows, with the sell-outs filled in
     regressors: list[str]  # those that backward elimination kept
     result: Any  # statsmodels' own
+    time_per_year: float = 1.0  # how much the regressor "time" grows in a year
 
     def diagnostics(self) -> dict[str, Any]:
-        return _diagnose(self.regressors, self.result) | {"indices": self.fit["indices"]}
+        report = _diagnose(self.regressors, self.result)
+        if "time" in self.regressors:
+            report["coefficients"]["time"]["value"] *= self.time_per_year
+        return report | {"indices": self.fit["indices"]}
 
 
 def fit_families(
@@ -47,6 +51,7 @@ def fit_families(
 ) -> Iterator[tuple[str, FamilyRegression]]:
     """A regression for each family that has enough rows, and whose fit does not fail."""
     columns = measures(calendar, table.plan, table.period)
+    time_per_year = calendar.per_year / periods_per_time_unit(calendar)
     family = table.plan.family
     informative = np.flatnonzero(table.informative)
     codes = family.codes[informative]
@@ -60,7 +65,7 @@ def fit_families(
         except (np.linalg.LinAlgError, ValueError):
             continue
         if np.isfinite(regression.result.params).all():
-            yield name, regression
+            yield name, regression._replace(time_per_year=time_per_year)
 
 
 def index_number(mean: Floats, base: float) -> Floats:

@@ -23,7 +23,9 @@ def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Fl
     """
     match name:
         case "time":
-            return np.atleast_1d((period - calendar.period(_EPOCH)) / calendar.per_year)
+            return np.atleast_1d(
+                (period - calendar.period(_EPOCH)) / periods_per_time_unit(calendar)
+            )
         case "other_size":
             return plan.other_size_on_offer.astype(float)
         case "representatives":
@@ -37,6 +39,18 @@ def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Fl
             return _log(plan.price)
         case _:
             return _log(plan.price) - _log(plan.full_price)
+
+
+def periods_per_time_unit(calendar: Calendar) -> float:
+    """A year's periods, so that "time" is year + (campaign - 1) / campaigns per year, less 2020.
+
+    Stored fits and states hold times, so their unit must never change. A list of campaigns may
+    still grow, and with it `per_year`. There the unit is 365.25 days of campaigns as long as the
+    first. No forecast depends on the unit, and the diagnostics give the slope per year.
+    """
+    if calendar.kind == "campaign" and calendar.campaign_starts:
+        return 365.25 / calendar.days(0)
+    return calendar.per_year
 
 
 def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
