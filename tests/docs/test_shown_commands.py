@@ -136,7 +136,13 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/how-to/change-the-range.md", "docs/how-to/order-goods-that-keep.md"]
+    "page",
+    [
+        "README.md",
+        "docs/how-to/change-the-range.md",
+        "docs/how-to/order-goods-that-keep.md",
+        "docs/how-to/plan-a-catalogue.md",
+    ],
 )
 def test_a_page_that_needs_no_stack_shows_real_output(page, folder):
     for example in examples_with_output(page):
@@ -191,7 +197,7 @@ def test_the_order_worked_out_by_hand_is_the_products(folder):
     assert median_order == int(croissants(by_median)["order"])
 
 
-@pytest.mark.parametrize("name", ["bakery", "grocer"])
+@pytest.mark.parametrize("name", ["bakery", "catalogue", "grocer"])
 def test_an_example_file_is_what_its_script_simulates(folder, name):
     simulated = run(f"python '{ROOT}/scripts/simulate_{name}.py'", folder).stdout
     assert simulated == (ROOT / f"examples/{name}.csv").read_text()

@@ -71,8 +71,8 @@ def plan(
             lead_time=lead_time,
             **asdict(method),
         )
-    delivered = sorted(map(str, planned.orders["date"].unique()))
-    is_later = delivered not in ([], [str(planned.period)])
+    delivered = sorted(_deliveries(planned).unique())
+    is_later = delivered not in ([], [planned.campaign or str(planned.period)])
     period = f"the {planned.kind} of {planned.period}"
     if planned.campaign:
         period = f"campaign {planned.campaign}"
@@ -104,7 +104,7 @@ def plan(
 def _print(planned: "NextPeriod", horizon: int, is_later: bool, units: dict[str, str]) -> None:
     keys = ["date", "sale_point", "sku"]
     orders = planned.orders.rename({"date": "delivery", "quantity": "order"})
-    orders = orders.drop(_CAMPAIGN, strict=False)
+    orders = orders.with_columns(delivery=_deliveries(planned)).drop(_CAMPAIGN, strict=False)
     table = planned.forecasts.join(orders, on=keys[1:], maintain_order="left")
     if not is_later:
         table = table.drop("delivery")
@@ -118,9 +118,18 @@ def _print(planned: "NextPeriod", horizon: int, is_later: bool, units: dict[str,
     _print_table(table)
 
 
+def _deliveries(planned: "NextPeriod") -> "pl.Series":
+    """Each order's date, or its campaign where those are numbered."""
+    orders = planned.orders
+    if planned.campaign:
+        return orders["year"].cast(str) + "/" + orders["campaign"].cast(str).str.zfill(2)
+    return orders["date"].cast(str)
+
+
 def _print_profit(table: "pl.DataFrame") -> None:
     """Leaves out the columns that no line has, and gives the totals of those that all have."""
-    _print_table(table.select(column.name for column in table if column.count()))
+    known = table.select(column.name for column in table if column.count() or table.is_empty())
+    _print_table(known, formats=_FORMATS | dict.fromkeys(_MONEY, ".2f"))
     totals = [
         f"{name.replace('_', ' ')} {table[name].sum():,.2f}"
         for name in _MONEY
@@ -129,10 +138,12 @@ def _print_profit(table: "pl.DataFrame") -> None:
     note([f"In all: {', '.join(totals)}."] if totals else [])
 
 
-def _print_table(table: "pl.DataFrame", text_columns: int = 3) -> None:
+def _print_table(
+    table: "pl.DataFrame", text_columns: int = 3, formats: dict[str, str] = _FORMATS
+) -> None:
     def cell(name: str, value: object) -> str:
         if isinstance(value, float):
-            return format(value, ".2f" if name in _MONEY else _FORMATS.get(name, ".10g"))
+            return format(value, formats.get(name, ".10g"))
         return "" if value is None else str(value)
 
     if "campaign" in table:  # its date only stands for it
