@@ -5,8 +5,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from kit import START, day
 from shelfcast import ShelfcastError, Spelling, plan
-from shelfcast.contracts.events import Campaign
+from shelfcast.contracts.events import Campaign, Driver
+from shelfcast.engine.catalog import Catalog
 from shelfcast.history.loading import load_history
 from shelfcast.settings import Settings
 
@@ -78,3 +80,30 @@ def test_dated_campaigns_that_equal_parts_would_join_are_pointed_out():
     frame = pl.DataFrame({"date": days, "sku": "a", "quantity": 1})
     settings = Settings(period="campaign", campaigns_per_year=18)
     assert "fall in one campaign" in load_history(frame, Spelling(), settings).notes[-1]
+
+
+def test_a_campaign_with_no_price_index_is_planned_at_the_latest_one():
+    prices = [4.0, 5.0, 8.0] * 6
+    rows = {"year": 2002, "campaign": range(1, 19), "sku": "a", "price": prices, "inflation": 120}
+    history = pl.DataFrame(rows).with_columns(quantity=40_000 / pl.col("price"))
+    coming = pl.DataFrame({"year": 2003, "campaign": 1, "sku": "a", "price": 5.0})
+    planned = plan(pl.concat([history, coming], how="diagonal_relaxed"), model="boada")
+    assert planned.forecasts["q50"].item() == pytest.approx(40_000 / 5, rel=0.01)
+
+
+def test_the_price_index_outlasts_the_plans_that_are_forgotten():
+    catalog = Catalog(Settings())
+    assert catalog.drivers("north", START + 9) == {}
+    catalog.apply(Driver(name="inflation", period=day(0), value=100))
+    catalog.apply(Driver(name="inflation", period=day(1), value=104, sale_points=["north"]))
+    catalog.apply(Driver(name="representatives", period=day(1), value=900))
+    for _ in ("as stated", "once forgotten"):
+        assert catalog.drivers("north", START + 9) == {"inflation": 104}
+        assert catalog.drivers("south", START + 9) == {"inflation": 100}
+        catalog.forget_plans_before(START + 5)
+
+
+def test_the_full_price_is_back_in_a_campaign_that_has_no_plan():
+    on_offer_all_year = catalogue().head(18).with_columns(price=990.0)
+    planned = plan(on_offer_all_year, model="median", profit=True)
+    assert planned.profit["revenue"].item() == pytest.approx(10_067 * 1390)

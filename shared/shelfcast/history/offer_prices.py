@@ -14,8 +14,23 @@ def returns_to_usual(prices: pl.DataFrame, history: SalesHistory) -> pl.DataFram
 
     `prices` are sorted by series and period. An offer lasts as long as the median of the series'
     earlier ones that got as far. With none of those it ends after a single period, or two days, and
-    a price that has held for longer is there to stay.
+    a price that has held for longer is there to stay. A stated full price needs no such guess.
     """
+    if "full_price" not in history.rows:
+        return _guessed_returns(prices, history)
+    stated = _returns_to_full_price(history)
+    others = prices.join(stated, on=SERIES, how="anti", maintain_order="left")
+    return pl.concat([stated, _guessed_returns(others, history)])
+
+
+def _returns_to_full_price(history: SalesHistory) -> pl.DataFrame:
+    """The full price is back after a series' last row, or after the last sales if that is later."""
+    ends = history.rows.drop_nulls("price").group_by(SERIES)
+    end = pl.max_horizontal(pl.col("period").last(), history.last_with_facts)
+    return ends.agg(period=end + 1, price=pl.col("full_price").drop_nulls().last()).drop_nulls()
+
+
+def _guessed_returns(prices: pl.DataFrame, history: SalesHistory) -> pl.DataFrame:
     calendar = history.calendar
     period = pl.col("period")
     price = pl.col("price")

@@ -136,3 +136,9 @@ def test_a_till_exports_campaign_and_cost_are_left_out_unless_asked_for(read):
 def test_representatives_and_a_price_index_need_no_prefix(read, columns, first, second, drivers):
     rows = read(f"date,sku,qty,{columns}\n2026-01-05,a,1,{first}\n2026-01-26,a,1,{second}").rows
     assert rows.select("^x_.*$").to_dict(as_series=False) == drivers
+
+
+def test_one_mistyped_year_does_not_turn_a_price_index_into_rates(read):
+    rows = [f"{2002 + n // 18},{n % 18 + 1},a,1,{100 + n}" for n in range(36)]
+    table = read("\n".join(["year,campaign,sku,qty,inflation", *rows, "2012,2,a,1,101"]))
+    assert "x_inflation" in table.rows

@@ -71,7 +71,7 @@ class SavedCatalog(Struct):
         catalog.depot_changes.clear()
         catalog.depot_changes.update(self.depot_changes)
         catalog.has_named_offers = self.has_named_offers
-        catalog.stated_drivers.update(self.drivers)
+        catalog.restore_drivers(self.drivers)
         self.supply.restore_to(catalog.depot_supply)
         self.depot_stock.restore_to(catalog.depot_stock)
         catalog.planner_inputs.splits.update(self.splits)

@@ -13,6 +13,7 @@ MAX_DRIVER_VALUES = 12
 NAMED_DRIVERS = ("representatives", "inflation")  # the models know these, so they need no `x_`
 _SAMPLED_VALUES = 100
 _STEEPEST_FALL = 0.1  # of a price index, from one date to the next
+_RARE = 0.05  # the share of dates on which a slip may make it fall further
 
 
 def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, pl.Series]:
@@ -67,11 +68,12 @@ def read_named_driver(
 
 
 def _holds_rates(column: Column, values: pl.Series, days: pl.Series) -> bool:
-    """A price index is no percentage, is above 0, and never falls steeply."""
+    """A price index is no percentage, is above 0, and hardly ever falls steeply."""
     by_day = pl.DataFrame({"day": days, "value": values}).drop_nulls().group_by("day").mean()
     in_order = by_day.sort("day")["value"]
     is_percentage = any("%" in text for text in (column.header, *column.distinct))
-    return is_percentage or (in_order <= 0).any() or (in_order.pct_change() < -_STEEPEST_FALL).any()
+    falls = (in_order.pct_change() < -_STEEPEST_FALL).sum()
+    return is_percentage or (in_order <= 0).any() or falls > _RARE * len(in_order)
 
 
 def _holds_numbers(column: Column) -> bool:
