@@ -36,6 +36,7 @@ from shelfcast.forecasting.combined.training.distances import farthest_distance
 from shelfcast.forecasting.combined.yearly.seasons import SHARP
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.nan_math import count, or_else
+from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED
 
 MOST_LABELS = 12  # of each kind with a feature of their own; rarer ones share that of any offer
@@ -62,13 +63,17 @@ def vocabulary_of(table: HistoryTable, calendar: Calendar) -> Vocabulary:
     """Find the features whose effect can be learned from this history."""
     plan = table.plan
     price, _, _ = marketing(plan)
+    has_prices = bool(np.isfinite(price).any())
+    # Beside prices, inflation acts through them. It only ever rises, so as a driver it would take
+    # the credit for any trend.
+    drivers = {n: values for n, values in plan.drivers.items() if n != INFLATION or not has_prices}
     vocabulary: dict[str, Any] = {
         "yearly": bool(np.ptp(table.period) >= 1.5 * calendar.per_year),
         "farthest": farthest_distance(table, calendar),
-        "price": bool(np.isfinite(price).any()),
+        "price": has_prices,
         "full_price": bool((plan.price < plan.full_price).any()),
         "other_size": bool(plan.other_size_on_offer.any()),
-        "drivers": _driver_scales(plan.drivers),
+        "drivers": _driver_scales(drivers),
     }
     for kind in LABELLED:
         labels = plan.labels(kind)
@@ -220,9 +225,10 @@ def _prices(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
         return
     state = inputs.state
     price, offer, shown = marketing(inputs.plan)
-    against_averages = 3 * or_else(price - state.averages[PRICE], 0).clip(-1.5, 1.5)
+    real_price = price - state.inflation_until(inputs.plan)
+    against_averages = 3 * or_else(real_price - state.averages[PRICE], 0).clip(-1.5, 1.5)
     change = against_averages[SLOW]
-    step = 3 * or_else(price - state.previous_price, 0)
+    step = 3 * or_else(real_price - state.previous_price, 0)
     cut = np.minimum(change, 0) ** 2
     weights = _rival_weights(inputs)
     yield from _by_discount("price", against_averages)

@@ -28,6 +28,7 @@ from shelfcast.forecasting.combined.series_state import (
     SLOW,
     SeriesState,
     expect_plan,
+    follow_inflation,
     marketing,
     read_driver,
 )
@@ -36,6 +37,7 @@ from shelfcast.forecasting.distribution_sums import total_over
 from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.median import Median
 from shelfcast.forecasting.member import Member, peer_groups, widening
+from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED, Forecast, History, Outcome, Plan, Reasons
 
 GROWTH = 1.3  # with this many times the rows, the earlier fit is a poor place to start from
@@ -62,7 +64,7 @@ class Combined(Member):
     """
 
     name = "combined"
-    state_format = 2
+    state_format = 3
 
     def __init__(self, calendar: Calendar, parameters: Mapping[str, Any] | None = None) -> None:
         super().__init__(calendar, parameters)
@@ -74,7 +76,10 @@ class Combined(Member):
         )
 
     def upgraded(self, state: Floats, state_format: int) -> Floats:
-        return format_1.upgraded_state(state, self.calendar)
+        if state_format == 1:
+            return format_1.upgraded_state(state, self.calendar)
+        # Format 2 lacked the last row of the `SeriesState`, which is the price index.
+        return np.insert(state, -online_weights.WIDTH, 0, axis=0)
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:
         state, damaged = self._repaired(state)
@@ -127,6 +132,7 @@ class Combined(Member):
                 possible=np.where(series.age > 0, possible, np.nan),
                 peer_group=peer_groups(plan),
             )
+        follow_inflation(series, plan)
         update_state(series, self.calendar, plan, levels, possible)
         return state
 
@@ -142,14 +148,15 @@ class Combined(Member):
         no_campaign = _without_campaigns(plan)
         usual_price = replace(
             no_campaign,
-            price=np.exp(SeriesState.of(state, self.calendar).averages[PRICE, SLOW]),
+            price=np.exp(_usual_price(SeriesState.of(state, self.calendar), plan)),
             full_price=np.full(len(plan), np.nan),
         )
 
         def mean_under(variant: Plan) -> Floats:
             return self.forecast(state, variant).mean + 1e-12
 
-        bare = mean_under(replace(usual_price, drivers={}))
+        index_alone = {name: plan.drivers[name] for name in plan.drivers.keys() & {INFLATION}}
+        bare = mean_under(replace(usual_price, drivers=index_alone))
         with_drivers = mean_under(usual_price)
         with_price = mean_under(no_campaign)
         whole = mean_under(plan)
@@ -171,7 +178,7 @@ class Combined(Member):
 
     def expects_change(self, state: Floats, plan: Plan) -> Bools:
         series = SeriesState.of(state, self.calendar)
-        changes = np.abs(marketing(plan)[PRICE] - series.averages[PRICE, SLOW]) > NEW_PRICE
+        changes = np.abs(marketing(plan)[PRICE] - _usual_price(series, plan)) > NEW_PRICE
         for name, value in plan.drivers.items():
             _, average = read_driver(series, name)
             changes |= np.abs(value - average) > np.abs(average) / 2
@@ -193,7 +200,8 @@ class Combined(Member):
         for name in vocabulary["drivers"]:
             if name not in plan.drivers or np.isnan(plan.drivers[name]).any():
                 found.append(f"driver '{name}' is missing")
-        for name in plan.drivers.keys() - vocabulary["drivers"].keys():
+        in_prices = {INFLATION} if vocabulary.get("price") else set()
+        for name in plan.drivers.keys() - vocabulary["drivers"].keys() - in_prices:
             if np.nan_to_num(plan.drivers[name]).any():
                 found.append(f"driver '{name}' has no known effect")
         return sorted(found)
@@ -302,6 +310,11 @@ class Combined(Member):
 
 def _online(state: Floats) -> OnlineWeights:
     return OnlineWeights.of(state[_ONLINE_ROWS])
+
+
+def _usual_price(series: SeriesState, plan: Plan) -> Floats:
+    """The slow average of ln price, in the money of the plan's period."""
+    return series.averages[PRICE, SLOW] + series.inflation_until(plan)
 
 
 def _member_anchors(notes: Floats) -> Floats:

@@ -13,6 +13,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm import filters as dlm_filters
 from shelfcast.forecasting.label_averages import tag
 from shelfcast.forecasting.nan_math import or_else
+from shelfcast.forecasting.price_index import INFLATION, index_of, log_rise
 from shelfcast.forecasting.protocol import Plan
 
 DISCOUNTS = np.array([0.5, 0.8, 0.92, 0.975, 0.994])[:, None]  # per period, of each average
@@ -78,6 +79,8 @@ class SeriesState:
     `levels.update_state` updates it after each period, and every member forecasts from it. It
     depends on no fit, so a refitted model takes it over as it is. The last axis of each view is
     the series, and writing to a view writes to `block`.
+
+    Its prices are in money of the worth that `price_index` gives. `follow_inflation` keeps them so.
     """
 
     block: Floats
@@ -129,6 +132,17 @@ class SeriesState:
         week = self.slot_means.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
         return np.where(seen, (self.slot_means + 0.3) / (week + 0.3), 1)
 
+    @property
+    def price_index(self) -> Floats:
+        """The latest value of the driver "inflation", or 0. The DLM's block keeps it."""
+        return dlm_filters.price_index_of(self.dlm)
+
+    def inflation_until(self, plan: Plan) -> Floats | float:
+        """How far the price index has risen by the period of `plan`, in logarithms."""
+        if INFLATION not in plan.drivers:
+            return 0.0
+        return log_rise(self.price_index, index_of(plan))
+
     def damaged(self) -> Bools:
         """Series with an undefined number where a forecast needs a real one."""
         needed = (
@@ -158,12 +172,20 @@ def expect_plan(state: SeriesState, plan: Plan) -> None:
     """Notes in place that this plan comes next, for the sake of the forecasts after it."""
     price, offer, shown = marketing(plan)
     state.regime_weights[CURRENT_RUN] *= offer == state.previous_offer
-    state.previous_price[:] = or_else(price, state.previous_price)
+    state.previous_price[:] = or_else(price - state.inflation_until(plan), state.previous_price)
     state.previous_offer[:] = offer
     state.previous_shown[:] = shown
     averages = state.drivers[2].copy()
     update_drivers(state.drivers, plan)
     state.drivers[2] = averages
+
+
+def follow_inflation(state: SeriesState, plan: Plan) -> None:
+    """Restates past prices, in place, in the money of a period that is about to be taken in."""
+    if INFLATION in plan.drivers:
+        rise = state.inflation_until(plan)
+        state.averages[PRICE] += rise
+        state.previous_price[:] += rise
 
 
 def pick(rows: Floats, places: Ints) -> Floats:

@@ -10,9 +10,11 @@ from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.forecasting import label_averages
 from shelfcast.forecasting.dlm.family_regression import FamilyFit, fit_families
 from shelfcast.forecasting.dlm.filters import FilterRows
-from shelfcast.forecasting.dlm.regressors import MEASURED, measure, weekday_of
+from shelfcast.forecasting.dlm.regressors import MEASURED, in_real_terms, measure, weekday_of
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.member import first_guess, peer_groups
+from shelfcast.forecasting.nan_math import or_else
+from shelfcast.forecasting.price_index import INFLATION, log_index, with_index
 from shelfcast.forecasting.protocol import LABELLED, Plan
 
 LARGEST_LOG = 30.0
@@ -47,6 +49,7 @@ class FamilyFits:
         self._numbers = {family: number for number, family in enumerate(self._fits, 1)}
         self._by_number = [_UNFITTED, *self._fits.values()]
         self._means = self._each(lambda fit: fit["mean"])
+        self._price_indices = self._each(lambda fit: fit.get("price_index", 0.0))
         self._weekdays = np.array([self._coefficients(day) for day in WEEKDAYS])
         self._weekdays -= sum(self._coefficients(day) * self._centres(day) for day in WEEKDAYS)
         self._measures = {
@@ -135,9 +138,13 @@ class FamilyFits:
             centre = centres.take(family)
             if name == "real_price":
                 centre += self._base_prices.take(item)
-            centred = measure(name, calendar, plan, period) - centre
+                value, filtered, centre = self._real_prices(rows, calendar, plan, family, centre)
+            else:
+                value = measure(name, calendar, plan, period)
+                filtered = rows.measures[MEASURED.index(name)]
+            centred = value - centre
             centred[np.isnan(centred)] = 0
-            filtered = rows.measures[MEASURED.index(name)] - rows.known_share(name) * centre
+            filtered = filtered - rows.known_share(name) * centre
             yield _Term(name, coefficient * centred, coefficient * filtered)
         for kind, (columns, tags, effects) in self._labels.items():
             labels = plan.labels(kind)
@@ -145,6 +152,25 @@ class FamilyFits:
             effect = effects.take(family * len(tags) + column.take(labels.codes))
             averages = rows.labels[LABELLED.index(kind)]
             yield _Term(kind, effect, label_averages.total(averages, tags, effects, family))
+
+    def _real_prices(
+        self, rows: FilterRows, calendar: Calendar, plan: Plan, family: Ints, base: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The plan's, the filtered and the `base` ln price, in money of the same worth.
+
+        The plan, the state and the fit may each have a price index or lack one.
+        """
+        if not (INFLATION in plan.drivers or rows.price_index.any() or self._price_indices.any()):
+            price = measure("real_price", calendar, plan, plan.period)
+            return price, rows.measures[MEASURED.index("real_price")], base
+        of_fit = self._price_indices.take(family)
+        plan = with_index(plan, np.where(rows.price_index > 0, rows.price_index, of_fit))
+        price = measure("real_price", calendar, plan, plan.period)
+        lately = np.where(rows.price_index > 0, rows.mean_price(), np.nan)
+        known_as_real = or_else(price, np.where(of_fit > 0, base, lately))
+        deflator = log_index(plan)
+        base = np.where(of_fit > 0, base, in_real_terms(base, known_as_real, deflator))
+        return price, rows.filtered_real_price(known_as_real, deflator), base
 
     def _own_weekdays(self, rows: FilterRows, family: Ints) -> Floats:
         """Effects as [weekday, series]: the family's, giving way to the series' own as it learns.

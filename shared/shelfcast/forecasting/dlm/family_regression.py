@@ -17,6 +17,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
 from shelfcast.forecasting.dlm.regressors import measures
 from shelfcast.forecasting.history_table import HistoryTable, means_by
+from shelfcast.forecasting.price_index import index_of, with_gaps_filled
 from shelfcast.forecasting.protocol import LABELLED
 
 SIGNIFICANCE = 0.05
@@ -25,7 +26,8 @@ FEWEST_ROWS = 12
 ROWS_PER_REGRESSOR = 5
 
 # As stored: "coefficients" and "centres" by regressor, "indices" by kind and label,
-# "base_prices" by SKU, and the family's "mean" demand. The models add their "errors".
+# "base_prices" by SKU, and the family's "mean" demand. If prices were real ones, there is also the
+# latest "price_index". The models add their "errors".
 FamilyFit = Mapping[str, Any]
 
 
@@ -46,7 +48,9 @@ def fit_families(
     table: HistoryTable, calendar: Calendar, form: DlmForm = DEFAULT
 ) -> Iterator[tuple[str, FamilyRegression]]:
     """A regression for each family that has enough rows, and whose fit does not fail."""
+    table = with_gaps_filled(table)
     columns = measures(calendar, table.plan, table.period)
+    latest_index = float(index_of(table.plan)[-1])
     family = table.plan.family
     informative = np.flatnonzero(table.informative)
     codes = family.codes[informative]
@@ -59,6 +63,8 @@ def fit_families(
             regression = _fit(table, columns, rows, form)
         except (np.linalg.LinAlgError, ValueError):
             continue
+        if latest_index:
+            regression = regression._replace(fit={**regression.fit, "price_index": latest_index})
         if np.isfinite(regression.result.params).all():
             yield name, regression
 

@@ -13,7 +13,14 @@ from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting import label_averages
 from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
-from shelfcast.forecasting.dlm.regressors import ALWAYS_KNOWN, MAYBE_UNKNOWN, MEASURED, measure
+from shelfcast.forecasting.dlm.regressors import (
+    ALWAYS_KNOWN,
+    MAYBE_UNKNOWN,
+    MEASURED,
+    in_real_terms,
+    measure,
+)
+from shelfcast.forecasting.price_index import INFLATION, index_of, log_index, with_index
 from shelfcast.forecasting.protocol import LABELLED, Plan
 
 # A weekday's effect is a first-order DLM of its own. Its variances are shares of the noise V.
@@ -24,6 +31,7 @@ LARGEST_WEEKDAY_ERROR = 2.0  # in ln demand, so that one wild day does not stay 
 # A campaign that starts or ends counts 1, and a price counts its change in logarithms.
 UNUSUAL_PLAN = 0.25
 
+_REAL_PRICE = MEASURED.index("real_price")
 _FIRST_MEASURE = 3
 _FIRST_KNOWN = _FIRST_MEASURE + len(MEASURED)
 _FIRST_WEEKDAY = _FIRST_KNOWN + len(MAYBE_UNKNOWN)
@@ -41,11 +49,12 @@ class FilterRows(NamedTuple):
     weekday_effects: Floats  # the series' own, from Monday on, each times its `weekday_mass`
     weekday_mass: Floats  # rises from 0 to 1 as a weekday's effect is learned
     labels: Floats  # a block of `label_averages` for each of LABELLED
+    price_index: Floats  # the latest, or 0 while the filtered price has none on record
 
     @classmethod
     def of(cls, block: Floats, calendar: Calendar) -> Self:
         effects, masses, labels = _later_rows(calendar)
-        per_kind = (len(block) - labels) // len(LABELLED)
+        per_kind = (len(block) - 1 - labels) // len(LABELLED)
         return cls(
             variance=block[0],
             mass=block[1],
@@ -55,16 +64,34 @@ class FilterRows(NamedTuple):
             weekday_flags=block[_FIRST_WEEKDAY:effects],
             weekday_effects=block[effects:masses],
             weekday_mass=block[masses:labels],
-            labels=block[labels:].reshape(len(LABELLED), per_kind, block.shape[1]),
+            labels=block[labels:-1].reshape(len(LABELLED), per_kind, block.shape[1]),
+            price_index=price_index_of(block),
         )
 
     def known_share(self, name: str) -> Floats:
         """The part of the mass that comes from periods in which one of MEASURED was known."""
         return self.mass if name in ALWAYS_KNOWN else self.known[MAYBE_UNKNOWN.index(name)]
 
+    def mean_price(self) -> Floats:
+        """The filtered ln price over its known share, or NaN for a series that has seen none."""
+        known = self.known_share("real_price")
+        return self.measures[_REAL_PRICE] / np.where(known > 0, known, np.nan)
+
+    def filtered_real_price(self, real_price: Floats, log_deflator: Floats | float) -> Floats:
+        """The filtered ln price, which a series' first index turns into a real one."""
+        mean = self.mean_price()
+        change = in_real_terms(mean, real_price, log_deflator) - mean
+        change = np.where(self.price_index > 0, 0, np.nan_to_num(change))
+        return self.measures[_REAL_PRICE] + change * self.known_share("real_price")
+
     def filtered_by_weekday(self, values: Floats) -> Floats:
         """The filtered value of a quantity that is given as [weekday, series]."""
         return values[0] * self.mass + ((values[1:] - values[0]) * self.weekday_flags).sum(axis=0)
+
+
+def price_index_of(block: Floats) -> Floats:
+    """A view of `FilterRows.price_index`, which needs no calendar."""
+    return block[-1]
 
 
 def start(calendar: Calendar, count: int, places: int = 2, form: DlmForm = DEFAULT) -> Floats:
@@ -72,7 +99,7 @@ def start(calendar: Calendar, count: int, places: int = 2, form: DlmForm = DEFAU
 
     Each series remembers `places` labels of each kind, such as its latest two promotions.
     """
-    block = np.zeros((_later_rows(calendar)[-1] + 2 * places * len(LABELLED), count))
+    block = np.zeros((_later_rows(calendar)[-1] + 2 * places * len(LABELLED) + 1, count))
     block[0] = form.first_variance
     return block
 
@@ -85,7 +112,12 @@ def after(
     rows = FilterRows.of(block, calendar)
     seen = np.isfinite(log_demand)
     log_demand = np.where(seen, log_demand, 0)
+    has_index = INFLATION in plan.drivers or np.count_nonzero(rows.price_index)
+    if has_index:
+        plan = with_index(plan, rows.price_index)
     values = {name: measure(name, calendar, plan, plan.period) for name in MEASURED}
+    if has_index:
+        _record_index(rows, plan, values["real_price"])
     tags = [label_averages.tags_of(plan.labels(kind)) for kind in LABELLED]
     # A kind of label that no series has or remembers needs no work. The first place fills first.
     campaigns = [
@@ -123,6 +155,13 @@ def _later_rows(calendar: Calendar) -> tuple[int, int, int]:
     return effects, effects + weekdays, effects + 2 * weekdays
 
 
+def _record_index(rows: FilterRows, plan: Plan, real_price: Floats) -> None:
+    """Note the plan's index in place. A series' first index waits for a period with a price."""
+    rows.measures[_REAL_PRICE] = rows.filtered_real_price(real_price, log_index(plan))
+    is_due = (rows.price_index > 0) | ~np.isnan(real_price)
+    np.copyto(rows.price_index, index_of(plan), where=is_due)
+
+
 def _usualness(
     rows: FilterRows, real_price: Floats, campaigns: list[tuple[Floats, Floats]]
 ) -> Floats:
@@ -132,7 +171,7 @@ def _usualness(
     """
     mass = np.maximum(rows.mass, 1e-9)
     known = rows.known_share("real_price")
-    price_change = real_price * known - rows.measures[MEASURED.index("real_price")]
+    price_change = real_price * known - rows.measures[_REAL_PRICE]
     distance = np.fmax(np.abs(price_change), 0)
     for averages, current in campaigns:
         distance += np.abs((current > 0) * mass - label_averages.labelled_share(averages))

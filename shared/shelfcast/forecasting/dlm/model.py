@@ -44,6 +44,8 @@ class Dlm(Member):
     def upgraded(self, state: Floats, state_format: int) -> Floats:
         if state_format == 1:
             return DlmState.from_format_1(state, self.calendar, self.form).rows()
+        if state_format == 2:
+            return DlmState.from_format_2(state).rows()
         return state
 
     def forecast(self, state: Floats, plan: Plan) -> Forecast:

@@ -1,4 +1,4 @@
-"""Lays out the state of the models `dlm` and `boada`, and reads its earlier format."""
+"""Lays out the state of the models `dlm` and `boada`, and reads its earlier formats."""
 
 from typing import NamedTuple, Self
 
@@ -10,7 +10,7 @@ from shelfcast.forecasting.dlm import filters
 from shelfcast.forecasting.dlm.local_level import PUBLISHED, DlmForm
 from shelfcast.forecasting.dlm.regressors import MAYBE_UNKNOWN, MEASURED
 
-FORMAT = 2
+FORMAT = 3
 PLACES = 4  # kinds of promotion, or of exposure, that a series remembers at once
 FIRST_SPREAD = 0.4  # the standard deviation of ln demand, with no fit and no errors seen
 FIRST_ERRORS = 2  # how many of a series' own errors FIRST_SPREAD is worth
@@ -60,6 +60,11 @@ class DlmState(NamedTuple):
         squares = ratio * (state.squared_errors + first_squares(PUBLISHED)) - first_squares(form)
         state.squared_errors[:] = squares
         return state
+
+    @classmethod
+    def from_format_2(cls, old: Floats) -> Self:
+        """Format 2 lacked the last row, which is the price index."""
+        return cls.of(np.vstack([old, np.zeros(old.shape[1])]))
 
     def rows(self) -> Floats:
         return np.vstack(self)

@@ -15,6 +15,7 @@ from shelfcast.forecasting.dlm.family_regression import fit_families, json_numbe
 from shelfcast.forecasting.dlm.local_level import DlmForm
 from shelfcast.forecasting.dlm.model_state import PLACES
 from shelfcast.forecasting.history_table import HistoryTable, latest
+from shelfcast.forecasting.price_index import with_gaps_filled
 from shelfcast.forecasting.protocol import History
 
 MOST_ROWS = 100_000
@@ -67,7 +68,7 @@ def refitted(
     gives way.
     """
     periods = latest(history, MOST_ROWS)
-    table = HistoryTable.of(periods)
+    table = with_gaps_filled(HistoryTable.of(periods))
     candidates = dict(fit_families(table, calendar, form))
     if not candidates:
         return None

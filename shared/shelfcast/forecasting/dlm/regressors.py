@@ -6,6 +6,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
+from shelfcast.forecasting.price_index import log_index
 from shelfcast.forecasting.protocol import Plan
 
 # Stored fits hold these names as keys, and stored state has its rows in this order.
@@ -18,8 +19,8 @@ _EPOCH = date(2020, 1, 1)  # time counts years from here, to keep its precision 
 def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Floats:
     """One of MEASURED, with an entry per series or one for all. It is finite, or NaN if unknown.
 
-    The driver "inflation" is a price index. Prices enter as logarithms, so that their
-    coefficients are elasticities.
+    Prices enter as logarithms, so that their coefficients are elasticities. Where the plan has no
+    price index, the real price is the price.
     """
     match name:
         case "time":
@@ -31,10 +32,8 @@ def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Fl
             if given is None:
                 return np.full(1, np.nan)
             return np.where(np.isfinite(given), given, np.nan).astype(float, copy=False)
-        case "real_price" if "inflation" in plan.drivers:
-            return _log(plan.price) - _log(plan.drivers["inflation"])
         case "real_price":
-            return _log(plan.price)
+            return _log(plan.price) - log_index(plan)
         case _:
             return _log(plan.price) - _log(plan.full_price)
 
@@ -52,6 +51,17 @@ def measures(calendar: Calendar, plan: Plan, period: Ints) -> dict[str, Floats]:
     for slot in range(1, calendar.slots):
         columns[WEEKDAYS[slot]] = (weekday == slot).astype(float)
     return columns
+
+
+def in_real_terms(log_price: Floats, real_price: Floats, log_deflator: Floats | float) -> Floats:
+    """An earlier `log_price` with no index on record, as a real price at the index of today.
+
+    It is usually a nominal price. But releases before state format 3 stored real prices without
+    their index, and such a price is recognised by being nearer to today's `real_price` as it is.
+    """
+    deflated = log_price - log_deflator
+    is_nominal = np.abs(deflated - real_price) <= np.abs(log_price - real_price)
+    return np.where(is_nominal, deflated, log_price)
 
 
 def weekday_of(period: Ints) -> Ints:

@@ -10,11 +10,17 @@ from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import update_state
-from shelfcast.forecasting.combined.series_state import CURRENT_RUN, SeriesState, plan_rows
+from shelfcast.forecasting.combined.series_state import (
+    CURRENT_RUN,
+    SeriesState,
+    follow_inflation,
+    plan_rows,
+)
 from shelfcast.forecasting.combined.training.distances import ForecastsAhead
 from shelfcast.forecasting.combined.yearly.seasons import YearlySeasons
 from shelfcast.forecasting.distribution import possible_demand, tail_quantiles
 from shelfcast.forecasting.history_table import HistoryTable, rows_of
+from shelfcast.forecasting.price_index import log_rise
 from shelfcast.forecasting.protocol import History, Plan
 
 FOLDS = 4
@@ -123,6 +129,7 @@ def training_samples(
         if forecast is not None:
             demand[rows][censored] = _draw(forecast[:, censored], demand[rows][censored], random)
         possible = possible_demand(forecast, outcome)
+        follow_inflation(inputs.state, plan)
         update_state(inputs.state, calendar, plan, inputs.levels, possible)
         state[:, past.series] = inputs.state.block
 
@@ -179,6 +186,9 @@ class _SavedStates:
         planned = plan_rows(self._calendar)
         self.blocks[planned, columns] = state[planned[:, None], series]
         saved = SeriesState.of(self.blocks, self._calendar)
+        if now.price_index.any():
+            rise = log_rise(saved.price_index[columns], now.price_index[series])
+            saved.previous_price[columns] -= rise
         saved.regime_weights[CURRENT_RUN, columns] *= (
             self._run_start[series] <= saved.period[columns]
         )

@@ -11,6 +11,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined.series_state import marketing
 from shelfcast.forecasting.history_table import HistoryTable, means_by
 from shelfcast.forecasting.nan_math import or_else
+from shelfcast.forecasting.price_index import log_index, with_gaps_filled
 
 FEWEST_YEARS = 0.9
 MOST_YEARS = 6
@@ -108,8 +109,8 @@ def _on_sale(sold: Bools, per_year: float) -> Bools:
 
 def _other_causes(table: HistoryTable, calendar: Calendar, rows: Ints, series: Ints) -> list[Ints]:
     """For each cause, a number per row. Rows with the same number share that cause's effect."""
-    plan = table.plan
-    price = marketing(plan)[0][rows]
+    plan = with_gaps_filled(table).plan
+    price = (marketing(plan)[0] - log_index(plan))[rows]
     priced = np.isfinite(price)
     usual_price = means_by(series[priced], price[priced], series.max() + 1)[series]
     price_step = np.rint(or_else(price - usual_price, 0) / PRICE_STEP).clip(-9, 9).astype(np.intp)
