@@ -34,7 +34,9 @@ from shelfcast.forecasting.combined.series_state import (
 )
 from shelfcast.forecasting.combined.training.distances import farthest_distance
 from shelfcast.forecasting.combined.yearly.seasons import SHARP
+from shelfcast.forecasting.dlm.filters import FilterRows
 from shelfcast.forecasting.history_table import HistoryTable
+from shelfcast.forecasting.label_averages import labelled_share
 from shelfcast.forecasting.nan_math import count, or_else
 from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED
@@ -279,8 +281,19 @@ def _campaigns(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
         if len(vocabulary[kind]) > 1 or kind == "rival_promotion":
             for label in sorted(vocabulary[kind][:MOST_LABELS]):
                 yield f"{kind} is {label}", inputs.plan.labels(kind).map(label.__eq__)
+    if vocabulary["rival_promotion"]:
+        yield from _competitors(inputs, vocabulary)
     if vocabulary["other_size"]:
         yield "other size on offer", inputs.plan.other_size_on_offer.astype(float)
+
+
+def _competitors(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
+    """A competitor's offer that lasts is in the level already, and leaves it low when it ends."""
+    rows = FilterRows.of(inputs.state.dlm, inputs.calendar)
+    share = labelled_share(rows.labels[LABELLED.index("rival_promotion")])
+    lately = share / np.maximum(rows.mass, 1e-9)
+    active = _has_fitted_label(inputs, vocabulary, "rival_promotion")
+    yield "rival_promotion against lately", 2 * (active - lately)
 
 
 def _regimes(inputs: ForecastInputs, offer: Floats) -> NamedColumns:

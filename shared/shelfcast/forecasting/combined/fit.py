@@ -133,6 +133,8 @@ class CombinedFit:
 def under_campaigns(weights: Floats, plan: Plan, vocabulary: Vocabulary) -> Floats:
     """The levels and the median know nothing of campaigns, so the regression takes their share."""
     promoted = plan.promotion.map(vocabulary["promotion"].__contains__)
+    if rivals := vocabulary["rival_promotion"]:
+        promoted = np.maximum(promoted, plan.rival_promotion.map(rivals.__contains__))
     weights = weights.copy()
     for member in (LEVELS_MEMBER, MEDIAN_MEMBER):
         ceded = weights[member] * promoted
