@@ -44,8 +44,10 @@ class Serving(Struct):
 class Regression(Struct):
     """One family's regression.
 
-    `fit` has coefficients, r2, f, durbin_watson, correlations, residuals and indices. Unless it is
-    `serving`, it was fitted to a sample, only to explain the family.
+    `fit` has coefficients, r2, f, durbin_watson, correlations, and the index numbers in `indices`
+    with their `index_bases`. Before and after the DLM it has residuals, their fitted values, a
+    histogram and a normal plot. A fit from an earlier release lacks the bases and the last three.
+    Unless it is `serving`, it was fitted to a sample, only to explain the family.
     """
 
     family: str

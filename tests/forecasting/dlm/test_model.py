@@ -168,3 +168,12 @@ def test_a_trend_that_has_ended_is_carried_on_only_as_published(model, weeks_of_
     demands = np.random.default_rng(0).poisson(means[:, None], (80, 3))
     shop = Shop.open(model, 3, WEEKS).trade_all(demands).refit()
     assert ("time" in shop.model.diagnostics["families"]["bread"]["coefficients"]) == carried_on
+
+
+def test_as_published_a_new_product_moves_from_the_planners_guess_by_the_gain():
+    published, default = (Shop.open(model, 1, WEEKS) for model in (Boada, Dlm))
+    for shop in (published, default):
+        shop.trade(64_000, expected_mean=1000.0)
+    # The first gain is 2 / 12, and the sixth root of 64 is 2.
+    assert published.forecast(expected_mean=1000.0).quantiles[MEDIAN] == pytest.approx(2000, abs=2)
+    assert default.forecast(expected_mean=1000.0).quantiles[MEDIAN] == pytest.approx(64_000, abs=2)

@@ -223,6 +223,26 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
         assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
 
 
+def test_judge_a_fit_by_its_residuals_and_read_one_from_an_earlier_release(visit, read):
+    answer = read("/api/models/regression", family="bread")
+    fit = answer["fit"]
+    page = visit("/models?family=bread", "viewer")
+    histogram = page.get_by_role("img", name="Histogram, after the DLM")
+    expect(histogram.locator("rect")).to_have_count(len(fit["histogram_after"]["counts"]))
+    normal_plot = page.get_by_role("img", name="Normal plot, before the DLM")
+    expect(normal_plot.locator("circle")).to_have_count(len(fit["normal_plot_before"]["scores"]))
+    expect(card(page, "Index number")).to_contain_text("The base level is none")
+
+    released = ("rows", "coefficients", "r2", "f", "correlations", "indices", "durbin_watson")
+    released += ("durbin_watson_after", "residuals_before", "residuals_after")
+    earlier = answer | {"fit": {key: fit[key] for key in released}}
+    page.route("**/api/models/regression*", lambda route: route.fulfill(json=earlier))
+    page.reload()
+    expect(card(page, "Residuals")).to_contain_text("when this family is next fitted")
+    expect(card(page, "Residuals").get_by_role("img")).to_have_count(2)
+    expect(card(page, "Index number")).to_contain_text("added 1 to each mean")
+
+
 def test_see_a_shop_sell_ahead_of_its_forecast_and_the_plan_for_the_week(world, visit, read):
     about = {"sale_point": "shop-006", "sku": "dailies-002", "quantity": 40}
     sales = [about | {"id": hour, "at": f"{world.day()}T{hour}:00:00"} for hour in ("08", "09")]

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
 from shelfcast.forecasting import label_averages
 from shelfcast.forecasting.dlm.family_regression import FamilyFit, fit_families
 from shelfcast.forecasting.dlm.filters import FilterRows
+from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
 from shelfcast.forecasting.dlm.regressors import MEASURED, in_real_terms, measure, weekday_of
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.member import first_guess, peer_groups
@@ -44,7 +46,10 @@ class FamilyFits:
     label that the fit did not see all have an effect of 0.
     """
 
-    def __init__(self, fits: Mapping[str, FamilyFit] | None = None) -> None:
+    def __init__(
+        self, fits: Mapping[str, FamilyFit] | None = None, form: DlmForm = DEFAULT
+    ) -> None:
+        self._form = form
         self._fits = fits or {}
         self._numbers = {family: number for number, family in enumerate(self._fits, 1)}
         self._by_number = [_UNFITTED, *self._fits.values()]
@@ -105,6 +110,11 @@ class FamilyFits:
         mass = rows.mass.astype(float, copy=False)
         level = residual + (1 - mass) * item_level
         guessed = (item == 0) | ((mass == 0) & ~np.isnan(plan.expected_mean))
+        if self._form.starts_from_guess:
+            started = (item == 0) & ~np.isnan(plan.expected_mean)
+            stated = np.log1p(np.maximum(plan.expected_mean, 0))
+            level = np.where(started, residual + (1 - mass) * stated, level)
+            guessed &= ~started
         if guessed.any():
             guess = self._level_without_item(residual, mass, guessed, plan, period, family)
             level = np.where(guessed, guess, level)
@@ -151,7 +161,12 @@ class FamilyFits:
             column = np.array([columns.get(name, len(columns)) for name in labels.names], np.intp)
             effect = effects.take(family * len(tags) + column.take(labels.codes))
             averages = rows.labels[LABELLED.index(kind)]
-            yield _Term(kind, effect, label_averages.total(averages, tags, effects, family))
+            filtered = label_averages.total(averages, tags, effects, family)
+            # The averages leave out "none", which has an effect where it is not the base level.
+            if (without := effects[:, columns.get(NONE, -1)]).any():
+                unlabelled = rows.mass - label_averages.labelled_share(averages)
+                filtered += without.take(family) * unlabelled
+            yield _Term(kind, effect, filtered)
 
     def _real_prices(
         self, rows: FilterRows, calendar: Calendar, plan: Plan, family: Ints, base: Floats

@@ -1,7 +1,7 @@
 """Fits Boada's regression of ln demand for a family, by index numbers and backward elimination.
 
 ln(1 + demand) stands in for ln(demand) throughout. In the thousands the two agree; near 0 it
-stays finite, and so do the index numbers.
+stays finite, and so do the index numbers. Those that a person reads are in the paper's own unit.
 """
 
 from collections.abc import Iterator, Mapping
@@ -24,6 +24,7 @@ SIGNIFICANCE = 0.05
 EM_ROUNDS = 8
 FEWEST_ROWS = 12
 ROWS_PER_REGRESSOR = 5
+SMALLEST_BASE = 2.0  # mean demand, below which ln of it is too near 0 to divide by
 
 # As stored: "coefficients" and "centres" by regressor, "indices" by kind and label,
 # "base_prices" by SKU, and the family's "mean" demand. If prices were real ones, there is also the
@@ -39,9 +40,15 @@ class FamilyRegression(NamedTuple):
     log_demand: Floats  # on those rows, with the sell-outs filled in
     regressors: list[str]  # those that backward elimination kept
     result: Any  # statsmodels' own
+    levels: Mapping[str, "_Levels"]  # by kind
 
     def diagnostics(self) -> dict[str, Any]:
-        return _diagnose(self.regressors, self.result) | {"indices": self.fit["indices"]}
+        demand = np.expm1(self.log_demand)
+        indices = {}
+        bases = {}
+        for kind, level in self.levels.items():
+            indices[kind], bases[kind] = level.published_index_numbers(demand)
+        return _diagnose(self.regressors, self.result) | {"indices": indices, "index_bases": bases}
 
 
 def fit_families(
@@ -70,7 +77,7 @@ def fit_families(
 
 
 def index_number(mean: Floats, base: float) -> Floats:
-    """(ln mean demand at a level / ln mean demand at the base level - 1) x 100"""
+    """(ln(1 + mean demand at a level) / ln(1 + mean demand at the base level) - 1) x 100"""
     return (np.log1p(mean) - np.log1p(base)) / max(np.log1p(base), 0.01) * 100
 
 
@@ -78,33 +85,59 @@ def index_number(mean: Floats, base: float) -> Floats:
 class _Levels:
     """The labels of one kind on a family's rows."""
 
+    kind: str
     labels: Labels  # with only the names that occur
     counts: Ints
 
     @classmethod
-    def of(cls, labels: Labels) -> Self:
+    def of(cls, kind: str, labels: Labels) -> Self:
         used, codes, counts = np.unique(labels.codes, return_inverse=True, return_counts=True)
-        return cls(Labels(codes, [labels.names[code] for code in used.tolist()]), counts)
+        return cls(kind, Labels(codes, [labels.names[code] for code in used.tolist()]), counts)
 
     def index_numbers(self, demand: Floats) -> Floats:
-        """The index number of each name.
+        """The index number of each name, as a regressor."""
+        if len(self.counts) == 1:
+            return np.zeros(1)
+        means, base = self._means_and_base(demand)
+        return index_number(means, means[base])
 
-        The base level is "none", or else that with the longest history and the lowest mean.
+    def published_index_numbers(
+        self, demand: Floats
+    ) -> tuple[dict[str, float | None], dict[str, Any]]:
+        """(ln mean demand at each level / ln of that at the base level - 1) x 100, and the base.
+
+        A level with no demand has None. Under SMALLEST_BASE, 1 is added to every mean.
+        """
+        means, base = self._means_and_base(demand)
+        plus_one = bool(means[base] < SMALLEST_BASE)
+        with np.errstate(divide="ignore"):
+            logs = np.log(means)
+        numbers = index_number(means, means[base]) if plus_one else (logs / logs[base] - 1) * 100
+        names = self.labels.names
+        return (
+            dict(zip(names, map(json_number, numbers), strict=True)),
+            {"level": names[base], "mean": float(means[base]), "plus_one": plus_one},
+        )
+
+    def _means_and_base(self, demand: Floats) -> tuple[Floats, int]:
+        """Each name's mean demand, and the place of the base level.
+
+        For offers that is "none". For items and exposure, and where "none" never occurs, it is the
+        commonest level, and of several such the one with the lowest mean.
         """
         names = self.labels.names
-        if len(names) == 1:
-            return np.zeros(1)
         means = np.bincount(self.labels.codes, demand) / self.counts
-        base = names.index(NONE) if NONE in names else np.lexsort([means, -self.counts])[0]
-        return index_number(means, means[base])
+        if self.kind in ("promotion", "rival_promotion") and NONE in names:
+            return means, names.index(NONE)
+        return means, int(np.lexsort([means, -self.counts])[0])
 
 
 def _fit(
     table: HistoryTable, columns: Mapping[str, Floats], rows: Ints, form: DlmForm
 ) -> FamilyRegression:
     """One family's regression on `rows`. `columns` are the `measures` of the whole table."""
-    levels = {"item": _Levels.of(table.plan.sku[rows])}
-    levels |= {kind: _Levels.of(table.plan.labels(kind)[rows]) for kind in LABELLED}
+    levels = {"item": _Levels.of("item", table.plan.sku[rows])}
+    levels |= {kind: _Levels.of(kind, table.plan.labels(kind)[rows]) for kind in LABELLED}
     centred, centres, base_prices = _centred(columns, rows, levels["item"].labels)
     target = _log_demand(table, rows, list(levels.values()), list(centred.values()))
     demand = np.expm1(target)
@@ -126,7 +159,7 @@ def _fit(
         "mean": float(demand.mean()),
         "coefficients": dict(zip(["constant", *names], result.params.tolist(), strict=True)),
     }
-    return FamilyRegression(fit, rows, target, names, result)
+    return FamilyRegression(fit, rows, target, names, result, levels)
 
 
 def _centred(
@@ -246,19 +279,26 @@ def _independent(correlations: Floats) -> list[int]:
 
 def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
     with np.errstate(all="ignore"):
-        terms = zip(
-            ["constant", *names], result.params, result.tvalues, result.pvalues, strict=True
-        )
+        figures = result.params, result.bse, result.tvalues, result.pvalues
+        terms = zip(["constant", *names], *figures, strict=True)
         matrix = result.model.exog[:, 1:]
         correlations = np.atleast_2d(np.corrcoef(matrix.T)).round(4).tolist() if names else []
         return {
             "rows": int(result.nobs),
             "coefficients": {
-                name: {"value": float(value), "t": json_number(t), "p": json_number(p)}
-                for name, value, t, p in terms
+                name: {
+                    "value": float(value),
+                    "standard_error": json_number(error),
+                    "t": json_number(t),
+                    "p": json_number(p),
+                }
+                for name, value, error, t, p in terms
             },
             "r2": json_number(result.rsquared) if names else 0.0,
             "f": json_number(result.fvalue) if names else None,
+            "f_p": json_number(result.f_pvalue) if names else None,
+            "residual_standard_error": json_number(np.sqrt(result.scale)),
+            "degrees_of_freedom": int(result.df_resid),
             "correlations": {"regressors": names, "matrix": correlations},
         }
 

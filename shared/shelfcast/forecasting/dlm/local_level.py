@@ -20,6 +20,9 @@ class DlmForm(NamedTuple):
     drift: float  # W, the variance of the level's step in one period
     own_weekdays: bool  # whether each series has a state per weekday beside its level
     drops_ended_trends: bool  # whether a family's regression loses a trend that has not lasted
+    # Whether a new item's level moves from the planner's guess by the gain A alone. If not, its
+    # first sales replace the guess.
+    starts_from_guess: bool
 
     @property
     def first_forecast_variance(self) -> float:
@@ -42,6 +45,18 @@ class DlmForm(NamedTuple):
         return gain, (1 - gain) * prior
 
 
-PUBLISHED = DlmForm(first_variance=1.0, drift=1.0, own_weekdays=False, drops_ended_trends=False)
+PUBLISHED = DlmForm(
+    first_variance=1.0,
+    drift=1.0,
+    own_weekdays=False,
+    drops_ended_trends=False,
+    starts_from_guess=True,
+)
 # A shop's level wanders less, beside its noise, than that of the paper's national catalogue.
-DEFAULT = DlmForm(first_variance=3.0, drift=0.3, own_weekdays=True, drops_ended_trends=True)
+DEFAULT = DlmForm(
+    first_variance=3.0,
+    drift=0.3,
+    own_weekdays=True,
+    drops_ended_trends=True,
+    starts_from_guess=False,
+)

@@ -116,7 +116,7 @@ class Dlm(Member):
 
     @cached_property
     def _fits(self) -> FamilyFits:
-        return FamilyFits.restored(self.parameters.get("families"))
+        return FamilyFits(self.parameters.get("families"), self.form)
 
     @cached_property
     def _error_sizes(self) -> dict[str, ErrorSizes]:
@@ -158,6 +158,7 @@ class Boada(Dlm):
     """The method as Boada (2017) published it: one level per series, with W = 1 and V = 10.
 
     Weekdays enter only as regressors of the family, and every significant trend is carried on.
+    A new item starts from the planner's guess as from a regression's figure.
     """
 
     name = "boada"

@@ -1,6 +1,5 @@
 """Fits the families' regressions anew, and judges them by replaying the DLM over the history."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
-from shelfcast.forecasting.dlm import filters
+from shelfcast.forecasting.dlm import filters, residuals
 from shelfcast.forecasting.dlm.error_sizes import DISTANCES, FEWEST_ERRORS, ErrorSizes, PastErrors
 from shelfcast.forecasting.dlm.family_fits import FamilyFits
 from shelfcast.forecasting.dlm.family_regression import fit_families, json_number
@@ -19,7 +18,6 @@ from shelfcast.forecasting.price_index import with_gaps_filled
 from shelfcast.forecasting.protocol import History
 
 MOST_ROWS = 100_000
-RESIDUALS_SHOWN = 200
 SETTLED_MASS = 0.8  # from here on, errors no longer show where a series' level started
 
 
@@ -87,10 +85,10 @@ def refitted(
 
     families = dict(parameters.get("families", {}))
     reports = dict(parameters.get("diagnostics", {}).get("families", {}))
-    fits = FamilyFits({family: candidate.fit for family, candidate in candidates.items()})
+    fits = FamilyFits({family: candidate.fit for family, candidate in candidates.items()}, form)
     alone, one_step = replayed.errors(fits)
     errors = _certain_part(one_step)
-    old_errors = _certain_part(replayed.errors(FamilyFits(families))[1])
+    old_errors = _certain_part(replayed.errors(FamilyFits(families, form))[1])
     saved = old_errors**2 - errors**2
     better = {
         family: candidate
@@ -111,8 +109,9 @@ def refitted(
         sizes = ErrorSizes.measured(alone.on(rows), by_distance, form)
         families[family] = {**candidate.fit, "errors": sizes.stored()}
         by_series = rows[np.argsort(table.series[rows], kind="stable")]
-        residuals = _report(alone.errors[by_series], errors[by_series])
-        reports[family] = candidate.diagnostics() | residuals
+        reports[family] = candidate.diagnostics() | _report(
+            log_demand[by_series], alone.log_means[by_series], one_step.log_means[by_series]
+        )
     return {"families": families, "diagnostics": {"families": reports}}
 
 
@@ -121,18 +120,25 @@ def _certain_part(past: PastErrors) -> Floats:
     return np.where(past.sold_out, np.maximum(past.errors, 0), past.errors)
 
 
-def _report(before: Floats, after: Floats) -> dict[str, Any]:
-    """Durbin-Watson and a sample of the residuals, before and after the DLM.
+def _report(log_demand: Floats, alone: Floats, with_dlm: Floats) -> dict[str, Any]:
+    """What the residuals look like before and after the DLM, from the two forecasts of each row.
 
-    The residuals come in order of series and then period.
+    The rows come in order of series and then period, with the sell-outs filled in.
     """
     from statsmodels.stats.stattools import durbin_watson
 
-    stride = math.ceil(len(before) / RESIDUALS_SHOWN)
+    before = log_demand - alone
+    after = log_demand - with_dlm
+    edges = residuals.bin_edges(before, after)
     with np.errstate(all="ignore"):
-        return {
+        report: dict[str, Any] = {
             "durbin_watson": json_number(durbin_watson(before)),
             "durbin_watson_after": json_number(durbin_watson(after)),
-            "residuals_before": before[::stride].round(3).tolist(),
-            "residuals_after": after[::stride].round(3).tolist(),
+            "r2_after": json_number(1 - (after**2).mean() / log_demand.var()),
         }
+    for stage, fitted, errors in (("before", alone, before), ("after", with_dlm, after)):
+        report[f"residuals_{stage}"] = residuals.sample(errors)
+        report[f"fitted_{stage}"] = residuals.sample(fitted)
+        report[f"histogram_{stage}"] = residuals.histogram(errors, edges)
+        report[f"normal_plot_{stage}"] = residuals.normal_plot(errors)
+    return report

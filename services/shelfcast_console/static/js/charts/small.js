@@ -1,10 +1,11 @@
 // Trends, bars, residuals and a matrix.
 
 import { h, svg } from "../dom.js";
-import { fixed } from "../format.js";
+import { compact, fixed } from "../format.js";
 import { canvas, labelAxis, legend, line, scale, ticks, valueAxis } from "./canvas.js";
 
 const LEFT = 36;
+const PLOT_FLOOR = 148;
 
 /** From zero, so that a small wobble looks small. */
 export function sparkline(label, values) {
@@ -60,15 +61,59 @@ export function bars(entries, { least = 0, most = 0 } = {}) {
   return h("dl.bars", entries.map(bar));
 }
 
-/** Values in their order, on an axis that reaches `reach` either way. */
-export function scatter(label, values, reach) {
+/**
+ * `[x, y]` points, on a y axis that reaches `reach` either way. `across` names the x axis, which is
+ * bare without it. `guide` is a straight line to compare with, as a function of x.
+ */
+export function scatter(label, points, reach, { across, guide } = {}) {
   const levels = ticks(-reach, reach);
-  const y = scale(levels[0], levels.at(-1), 164, 8);
-  return canvas(label, 172, (width) => {
-    const x = scale(0, values.length - 1, LEFT + 3, width - 3);
-    const dots = values.map((value, i) => svg("circle.dot", { cx: x(i), cy: y(value), r: 2 }));
-    return [valueAxis(levels, y, LEFT, width), dots];
+  const y = scale(levels[0], levels.at(-1), PLOT_FLOOR, 8);
+  const places = points.map(([place]) => place);
+  const [low, high] = [Math.min(...places), Math.max(...places)];
+  return canvas(label, PLOT_FLOOR + (across ? 36 : 8), (width) => {
+    const x = scale(low, high, LEFT + 8, width - 12);
+    return [
+      valueAxis(levels, y, LEFT, width),
+      across && numberAxis(across, low, high, x),
+      guide && svg("line.guide", { x1: x(low), y1: y(guide(low)), x2: x(high), y2: y(guide(high)) }),
+      points.map(([place, value]) => svg("circle.dot", { cx: x(place), cy: y(value), r: 2 })),
+    ];
   });
+}
+
+/** A column between each two `edges`, on an axis that reaches `most`. */
+export function histogram(label, { edges, counts }, most, across) {
+  const levels = ticks(0, most);
+  const y = scale(0, levels.at(-1), PLOT_FLOOR, 8);
+  return canvas(label, PLOT_FLOOR + 36, (width) => {
+    const x = scale(edges[0], edges.at(-1), LEFT + 8, width - 12);
+    const column = (count, i) =>
+      svg("rect.mark.forecast", {
+        x: x(edges[i]),
+        y: y(count),
+        width: (x(edges[i + 1]) - x(edges[i])) * 0.92,
+        height: y(0) - y(count),
+      });
+    return [
+      valueAxis(levels, y, LEFT, width),
+      numberAxis(across, edges[0], edges.at(-1), x),
+      counts.map(column),
+    ];
+  });
+}
+
+/** Round values from `low` to `high` under a plot, and the axis' name under those. */
+function numberAxis(name, low, high, x) {
+  const step = ticks(0, high - low, 6)[1];
+  const first = Math.ceil(low / step);
+  const values = Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, i) => (first + i) * step,
+  );
+  return [
+    values.map((value) => svg("text.middle", { x: x(value), y: PLOT_FLOOR + 16 }, compact(value))),
+    svg("text.middle", { x: x((low + high) / 2), y: PLOT_FLOOR + 32 }, name),
+  ];
 }
 
 /** Correlations, from −1 to 1. Columns go by the rows' numbers. */
