@@ -178,10 +178,11 @@ class Combined(Member):
 
     def expects_change(self, state: Floats, plan: Plan) -> Bools:
         series = SeriesState.of(state, self.calendar)
-        changes = np.abs(marketing(plan)[PRICE] - _usual_price(series, plan)) > NEW_PRICE
-        for name, value in plan.drivers.items():
+        price, _, _ = marketing(plan)
+        changes = np.abs(price - _usual_price(series, plan)) > NEW_PRICE
+        for name in plan.drivers.keys() - {INFLATION}:
             _, average = read_driver(series, name)
-            changes |= np.abs(value - average) > np.abs(average) / 2
+            changes |= np.abs(plan.drivers[name] - average) > np.abs(average) / 2
         if self._fit and self._fit.seasons:
             like = plan.period - self.calendar.slots * np.arange(Median.DEPTH + 1)[:, None]
             factors = self._fit.seasons.factors(self._fit.seasons.groups.of(plan), like)
