@@ -176,7 +176,8 @@ class Campaign(Event, kw_only=True):
 class Driver(Event, kw_only=True):
     """A figure that is known before its period and may move demand, such as the temperature.
 
-    A sale point's own value beats the network's.
+    A sale point's own value beats the network's. `inflation` is a price index, such as 100 and then
+    103, and not a rate.
     """
 
     name: Annotated[Name, doc("Any. `holiday`, `representatives` and `inflation` are special.")]
