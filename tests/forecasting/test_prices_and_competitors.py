@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from forecasting.simulated_shop import WEEKS, Shop, plan_for
+from forecasting.simulated_shop import WEEKS, Shop, plan_for, shipped
 from shelfcast.forecasting.combined import Combined, online_weights
+from shelfcast.forecasting.combined.refitting import is_worth_refitting
 from shelfcast.forecasting.combined.series_state import PRICE, SeriesState
 from shelfcast.forecasting.dlm import Dlm
 from shelfcast.forecasting.history_table import HistoryTable
@@ -105,6 +106,14 @@ def without_index(stored):
     if not isinstance(stored, dict):
         return stored
     return {key: without_index(value) for key, value in stored.items() if key != "price_index"}
+
+
+def test_a_fit_that_read_inflation_beside_nominal_prices_is_due_for_a_refit():
+    shop = priced(Combined)
+    assert not is_worth_refitting(shop.history, WEEKS, shop.model.parameters)
+    earlier = shipped(shop.model.parameters)
+    earlier["fit"]["words"]["drivers"]["inflation"] = [140.0, 90.0]
+    assert is_worth_refitting(shop.history, WEEKS, earlier)
 
 
 def test_past_prices_are_restated_in_the_latest_money():

@@ -23,6 +23,7 @@ from shelfcast.forecasting.combined.training.sample import (
 from shelfcast.forecasting.combined.yearly.estimation import estimate_seasons
 from shelfcast.forecasting.distribution import pinball
 from shelfcast.forecasting.history_table import HistoryTable, means_by
+from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED, History
 
 FEWEST_PERIODS = 8
@@ -40,6 +41,9 @@ def is_worth_refitting(history: History, calendar: Calendar, parameters: Mapping
         return False
     if not parameters or "later" not in parameters["fit"]:  # the latter is of format 1
         return True
+    known = parameters["fit"]["words"]
+    if known["price"] and INFLATION in known["drivers"]:  # an earlier release's, on nominal prices
+        return True
     fitted_rows = parameters["rows"]
     fitted_period = parameters["period"]
     rows = sum(len(past.series) for past in history.periods)
@@ -51,7 +55,6 @@ def is_worth_refitting(history: History, calendar: Calendar, parameters: Mapping
     table = HistoryTable.of(since)
     vocabulary = vocabulary_of(table, calendar)
     days = (calendar.start(table.plan.period) - calendar.start(fitted_period)).days
-    known = parameters["fit"]["words"]
     novel = any(set(vocabulary[kind]) - set(known[kind]) for kind in (*LABELLED, "drivers"))
     return novel or days >= STALE_DAYS or len(table.period) >= WORTH_A_REFIT * fitted_rows
 
