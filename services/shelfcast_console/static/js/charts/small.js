@@ -75,7 +75,8 @@ export function scatter(label, points, reach, { across, guide } = {}) {
     return [
       valueAxis(levels, y, LEFT, width),
       across && numberAxis(across, low, high, x),
-      guide && svg("line.guide", { x1: x(low), y1: y(guide(low)), x2: x(high), y2: y(guide(high)) }),
+      guide &&
+        svg("line.guide", { x1: x(low), y1: y(guide(low)), x2: x(high), y2: y(guide(high)) }),
       points.map(([place, value]) => svg("circle.dot", { cx: x(place), cy: y(value), r: 2 })),
     ];
   });
