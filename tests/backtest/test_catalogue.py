@@ -5,10 +5,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from kit import START, day
 from shelfcast import ShelfcastError, Spelling, plan
-from shelfcast.contracts.events import Campaign, Driver
-from shelfcast.engine.catalog import Catalog
+from shelfcast.contracts.events import Campaign
 from shelfcast.history.loading import load_history
 from shelfcast.settings import Settings
 
@@ -89,18 +87,6 @@ def test_a_campaign_with_no_price_index_is_planned_at_the_latest_one():
     coming = pl.DataFrame({"year": 2003, "campaign": 1, "sku": "a", "price": 5.0})
     planned = plan(pl.concat([history, coming], how="diagonal_relaxed"), model="boada")
     assert planned.forecasts["q50"].item() == pytest.approx(40_000 / 5, rel=0.01)
-
-
-def test_the_price_index_outlasts_the_plans_that_are_forgotten():
-    catalog = Catalog(Settings())
-    assert catalog.drivers("north", START + 9) == {}
-    catalog.apply(Driver(name="inflation", period=day(0), value=100))
-    catalog.apply(Driver(name="inflation", period=day(1), value=104, sale_points=["north"]))
-    catalog.apply(Driver(name="representatives", period=day(1), value=900))
-    for _ in ("as stated", "once forgotten"):
-        assert catalog.drivers("north", START + 9) == {"inflation": 104}
-        assert catalog.drivers("south", START + 9) == {"inflation": 100}
-        catalog.forget_plans_before(START + 5)
 
 
 def test_the_full_price_is_back_in_a_campaign_that_has_no_plan():

@@ -1,6 +1,5 @@
 """The latest master data and plans, and what each new event among them outdates."""
 
-from bisect import bisect_left
 from collections import Counter, defaultdict
 from copy import deepcopy
 from dataclasses import dataclass
@@ -30,7 +29,6 @@ from shelfcast.engine.catalog.trials import Trials
 from shelfcast.settings import Settings
 
 HOLIDAY = "holiday"  # the driver that counts a period's public holidays
-PRICE_INDEX = "inflation"  # the driver by which prices are divided
 
 _DEFAULT_PRODUCT = Product(sku="unknown")
 _DEFAULT_SALE_POINT = SalePoint(sale_point="unknown")
@@ -77,7 +75,6 @@ class Catalog:
         self._listed: dict[str, set[str]] = defaultdict(set)  # SKUs by sale point
         self._served: dict[str, set[str]] = defaultdict(set)  # sale points by depot
         self._longest_supplier_lead_time: int | None = None  # a cache
-        self._price_index_periods: list[int] | None = None  # a cache, in order
 
     def apply(self, event: Event | Launch) -> InputChange | None:
         """Takes the event in, and returns what that outdates, if anything.
@@ -100,8 +97,6 @@ class Catalog:
                 stated = dict.fromkeys(places(event.sale_points), event.value)
                 if not stated.items() <= values.items():
                     values.update(stated)
-                    if event.name == PRICE_INDEX:
-                        self._price_index_periods = None
                     return InputChange(Driver, event.sale_points, period)
             case Supply() | DepotStock():
                 period = self.calendar.period(event.period)
@@ -142,11 +137,6 @@ class Catalog:
         self._longest_supplier_lead_time = None
         return InputChange(Product, EVERYWHERE, None, recoded)
 
-    def restore_drivers(self, saved: dict[int, dict[str, dict[str | None, float]]]) -> None:
-        """Takes what `stated_drivers` once held."""
-        self.stated_drivers.update(saved)
-        self._price_index_periods = None
-
     def forget_units_before(self, period: int) -> None:
         """Drops the supply, counts and splits of earlier periods, which only their orders need."""
         self.depot_supply.forget_before(period)
@@ -154,18 +144,10 @@ class Catalog:
         self.planner_inputs.forget_splits_before(period)
 
     def forget_plans_before(self, period: int) -> None:
-        """Drops the campaigns, drivers and estimates of earlier periods. A refit needs those.
-
-        The latest price index among them stays, since it holds until the next.
-        """
+        """Drops the campaigns, drivers and estimates of earlier periods. A refit needs those."""
         self.campaigns = self.campaigns.since(period)
-        held: dict[str | None, float] = {}
-        for earlier in sorted(each for each in self.stated_drivers if each < period):
-            index = self.stated_drivers.pop(earlier).get(PRICE_INDEX, {})
-            held = index if EVERYWHERE in index else held | index
-        if held:
-            self.stated_drivers[period - 1] = {PRICE_INDEX: held}
-        self._price_index_periods = None
+        for earlier in [each for each in self.stated_drivers if each < period]:
+            del self.stated_drivers[earlier]
         self.planner_inputs.forget_estimates_before(period)
 
     def master_data_copy(self) -> "Catalog":
@@ -250,10 +232,7 @@ class Catalog:
         return self.campaigns.in_period(period)
 
     def drivers(self, sale_point: str, period: int) -> dict[str, float]:
-        """A value given for the sale point beats the network's, which beats the calendar's.
-
-        The price index holds until the next one. Without it, every price would seem to leap.
-        """
+        """A value given for the sale point beats the network's, which beats the calendar's."""
         values = {}
         if country := self.sale_point(sale_point).country or self.settings.country:
             start = self.calendar.start(period)
@@ -263,8 +242,6 @@ class Catalog:
         for name, by_place in self.stated_drivers.get(period, {}).items():
             if (value := by_place.get(sale_point, by_place.get(EVERYWHERE))) is not None:
                 values[name] = value
-        if PRICE_INDEX not in values:
-            values |= self._earlier_price_index(sale_point, period)
         return values
 
     def supply(self, depot: str, period: int) -> dict[str, float]:
@@ -278,19 +255,6 @@ class Catalog:
             return stated
         old_first = sorted(stated.items(), key=lambda item: self.current_sku(item[0]) == item[0])
         return {sku: _joined(own) for sku, own in self.sku_codes.in_force(old_first).items()}
-
-    def _earlier_price_index(self, sale_point: str, period: int) -> dict[str, float]:
-        if self._price_index_periods is None:
-            stated = self.stated_drivers
-            self._price_index_periods = sorted(
-                each for each in stated if PRICE_INDEX in stated[each]
-            )
-        periods = self._price_index_periods
-        for place in reversed(range(bisect_left(periods, period))):
-            by_place = self.stated_drivers[periods[place]][PRICE_INDEX]
-            if (index := by_place.get(sale_point, by_place.get(EVERYWHERE))) is not None:
-                return {PRICE_INDEX: index}
-        return {}
 
     def _apply_sale_point(self, described: SalePoint) -> InputChange:
         name = described.sale_point

@@ -73,7 +73,7 @@ class SavedCatalog(Struct):
         catalog.depot_changes.clear()
         catalog.depot_changes.update(self.depot_changes)
         catalog.has_named_offers = self.has_named_offers
-        catalog.restore_drivers(self.drivers)
+        catalog.stated_drivers.update(self.drivers)
         self.supply.restore_to(catalog.depot_supply)
         self.depot_stock.restore_to(catalog.depot_stock)
         catalog.planner_inputs.splits.update(self.splits)

@@ -46,8 +46,10 @@ class FamilyRegression(NamedTuple):
     def diagnostics(self) -> dict[str, Any]:
         report = _diagnose(self.regressors, self.result)
         if "time" in self.regressors:
-            for figure in ("value", "standard_error"):
-                report["coefficients"]["time"][figure] *= self.time_per_year
+            time = report["coefficients"]["time"]
+            time["value"] *= self.time_per_year
+            if time["standard_error"]:
+                time["standard_error"] *= self.time_per_year
         demand = np.expm1(self.log_demand)
         indices = {}
         bases = {}
