@@ -45,7 +45,8 @@ class StatedTerms(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     policy: str | None = Field(
-        default=None, description="`newsvendor` (used when unset), `median`, `seasonal` or `fixed`."
+        default=None,
+        description="`newsvendor` (used when unset), `median`, `seasonal`, `average` or `fixed`.",
     )
     service_level: Share | None = Field(
         default=None, description="An aim: the chance of not selling out."

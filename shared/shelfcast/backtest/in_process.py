@@ -106,6 +106,14 @@ class InProcessEngine:
         if is_history:
             self.settle()
 
+    def revise(self, reports: Sequence[PeriodReport]) -> None:
+        """Takes all the reports of an earlier period again, in place of those that it had."""
+        period = reports[0].period
+        self._observations[period] = [report.observation(self.catalog) for report in reports]
+        if period <= self._training_set.through:
+            self._training_set = TrainingSet(self.catalog, ())
+        self.rolling_forecast.receive(self._observations[period])
+
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
         """The forecasts and orders that follow from what came since the last call."""
         dispatcher = Dispatcher(self.catalog, self.store)

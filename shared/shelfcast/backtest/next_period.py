@@ -12,7 +12,7 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.plan_tables import planned_order_table, purchase_table, reasons_table
 from shelfcast.backtest.run import run_backtest
 from shelfcast.contracts import exception_kinds
-from shelfcast.contracts.events import DepotStock, Event
+from shelfcast.contracts.events import DepotStock, Event, Supply
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.periods import Calendar, PeriodKind
 from shelfcast.engine.forecasts.forecast_state import ForecastState
@@ -20,7 +20,7 @@ from shelfcast.engine.observations.trading import Trading
 from shelfcast.engine.store import get_existing
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import Spelling
-from shelfcast.history.later_rows import orders_on_their_way
+from shelfcast.history.later_rows import orders_on_their_way, with_returns_awaited
 from shelfcast.history.loading import load_history
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.unknown_names import notes_on_unknown_names
@@ -35,6 +35,8 @@ _NAMED = {
     exception_kinds.ABSURD_QUANTITY: "Another {} series sold far more than ever before.",
     exception_kinds.STOPPED_TRADING: "Another {} sale points have stopped trading.",
     exception_kinds.FAR_OFF_ORDER: "Another {} orders are far off, by fewer units.",
+    exception_kinds.SHORT_SUPPLY: "The supply of another {} SKUs is short, by fewer units.",
+    exception_kinds.SURPLUS: "Another {} SKUs have supply to spare.",
 }
 _MOST_NAMED = 10
 
@@ -75,8 +77,9 @@ def plan(
     `history` is a pandas or Polars frame, or the path of a file. The answer's frames are pandas
     for pandas, and otherwise Polars. Later rows with no quantity give the coming periods' prices,
     promotions and drivers, and the deliveries on their way. `events` add products, sale points,
-    campaigns and depots' stock. Any setting may be named, such as `lead_time=2` or `horizon=14`;
-    `period` is otherwise inferred from the dates.
+    campaigns, supply and depots' stock. Any setting may be named, such as `lead_time=2` or
+    `horizon=14`; `period` is otherwise inferred from the dates. With no tills, it plans the period
+    after the last deliveries, whether or not their returns are in.
     """
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
@@ -84,10 +87,10 @@ def plan(
     loaded = load_history(source, spelling, chosen, infers_period=True)
     chosen = loaded.settings
     events = list(events)
-    sales = loaded.scaled_up()
     engine = InProcessEngine(chosen)
-    coming = _period_to_plan(sales, day)
     engine.announce(events)
+    sales = with_returns_awaited(loaded.scaled_up(), engine.catalog)
+    coming = _period_to_plan(sales, day)
     _check_depot_stock(events, sales)
     orders_on_their_way(sales, engine.catalog)  # to refuse what is wrong with them
 
@@ -110,6 +113,8 @@ def plan(
     notes = [
         *loaded.notes_in_brief,
         *notes_on_unknown_names(events, loaded.rows),
+        *_notes_on_awaited_returns(loaded.history, sales),
+        *_notes_on_unused_supply(events, orders, chosen.calendar),
         *_notes_on(engine.notices, orders, chosen.calendar),
     ]
     start = chosen.calendar.start(coming)
@@ -132,12 +137,31 @@ def _notes_on(notices: list[Notice], orders: pl.DataFrame, calendar: Calendar) -
     for rest in dict.fromkeys(_NAMED.values()):
         own = sorted((n for n in latest if _NAMED.get(n.kind) == rest), key=lambda n: -n.units)
         notes += [
-            f"{' at '.join(filter(None, (n.sku, n.sale_point)))}: {n.cause} ({n.kind})."
+            f"{' at '.join(filter(None, (n.sku, n.sale_point or n.depot)))}: {n.cause} ({n.kind})."
             for n in own[:_MOST_NAMED]
         ]
         if unnamed := len(own[_MOST_NAMED:]):
             notes.append(rest.format(f"{unnamed:,}"))
     return notes
+
+
+def _notes_on_awaited_returns(stated: SalesHistory, sales: SalesHistory) -> list[str]:
+    if stated.last_with_facts == sales.last_with_facts:
+        return []
+    first = sales.calendar.start(stated.last_with_facts + 1)
+    return [f"The returns from {first} on are not in yet, so those sales count as unknown."]
+
+
+def _notes_on_unused_supply(
+    events: list[Event], orders: pl.DataFrame, calendar: Calendar
+) -> list[str]:
+    stated = {calendar.period(event.period) for event in events if isinstance(event, Supply)}
+    if not stated or orders.is_empty() or not stated.isdisjoint(orders["period"].unique()):
+        return []
+    return [
+        f"No supply is stated for {calendar.start(orders['period'][0])}, so it limits none of "
+        f"these orders. The latest is for {calendar.start(max(stated))}."
+    ]
 
 
 def _notes_on_a_shut_day(engine: InProcessEngine, orders: pl.DataFrame, coming: int) -> list[str]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from shelfcast.backtest import horizon_scores, scores
-from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.backtest.late_returns import engine_for
 from shelfcast.backtest.money import CostModel
+from shelfcast.backtest.rule_comparison import rule_scores_on_same_terms
 from shelfcast.backtest.run import BacktestResults, run_backtest
-from shelfcast.contracts.events import Event
+from shelfcast.contracts.events import Event, Supply
 from shelfcast.history.sales_history import SERIES
 from shelfcast.ordering import DEFAULT_POLICY
 from shelfcast.settings import Settings
@@ -40,11 +41,12 @@ def summarise(
     closed_loop: bool,
     compare: bool,
     lists: Sequence[Event] = (),
+    returns_after: int = 0,
 ) -> BacktestSummary:
     """Scores the results, which were made with these `lists`. `compare` allows further backtests.
 
     Those try the published rules in a closed loop, or give goods that keep the closed loop without
-    which their orders cannot be scored.
+    which their orders cannot be scored. Late returns or a stated supply hold for those too.
     """
     forecasts = _forecast_table(scores.forecast_scores(results, settings.model), closed_loop)
     tables = [forecasts, *([_distance_table(results, settings)] if results.horizon > 1 else [])]
@@ -54,13 +56,17 @@ def summarise(
     trade_off = []
     if results.catalog.skus_that_keep.isdisjoint(results.history.rows["sku"].unique()):
         order_scores = [scores.score_orders(results, policy, "this run", orders)]
-        if closed_loop and compare:
+        is_constrained = returns_after or any(isinstance(event, Supply) for event in lists)
+        if closed_loop and compare and is_constrained:
+            order_scores += rule_scores_on_same_terms(results, settings, lists, returns_after)
+        elif closed_loop and compare:
             order_scores += scores.published_rule_scores(results, settings)
         if closed_loop:
             trade_off = order_scores + scores.quantile_order_scores(results)
         tables.append(_order_table(order_scores, closed_loop))
     elif closed_loop or compare:
-        orders = orders if closed_loop else _closed_loop_orders(results, settings, lists)
+        if not closed_loop:
+            orders = _closed_loop_orders(results, settings, lists, returns_after)
         ours = cost_model.of_orders("this run", orders)
         score = scores.OrderScore(policy, ours.name, ours.returns, ours.missed)
         tables.append(_order_table([score], closed_loop=True))
@@ -72,9 +78,9 @@ def summarise(
 
 
 def _closed_loop_orders(
-    results: BacktestResults, settings: Settings, lists: Sequence[Event]
+    results: BacktestResults, settings: Settings, lists: Sequence[Event], returns_after: int
 ) -> pl.DataFrame:
-    engine = InProcessEngine(settings.changed(horizon=1))
+    engine = engine_for(settings.changed(horizon=1), returns_after)
     engine.announce(lists)
     return run_backtest(
         engine, results.history, results.first, closed_loop=True, as_of=results.as_of

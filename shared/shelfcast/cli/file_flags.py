@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from shelfcast.settings import Settings
 
 _PANEL = "Reading the file"
-_LISTS = ("products", "sale-points", "campaigns", "depot-stock")
+_LISTS = ("products", "sale-points", "campaigns", "supply", "depot-stock")
 
 HistoryFile = Annotated[
     Path,
@@ -108,9 +108,12 @@ class FileFlags:
 
     def read_list(self, file: Path, of_list: str, settings: "Settings") -> list["Event"]:
         """Reads a list that comes with a history file. Errors advise flags for that list."""
+        from shelfcast.cli import json_input
         from shelfcast.contracts.topics import INPUTS
         from shelfcast.files import read_events
 
+        if file.is_file() and json_input.is_json(file):
+            return json_input.events_in(file, of_list, settings.calendar)
         try:
             events, notes = read_events(file, INPUTS[of_list], self.spelling(settings, of_list))
         except ShelfcastError as error:
@@ -129,10 +132,13 @@ class ListFlags:
     products: Annotated[Path | None, Option(metavar="FILE", help="A product list.")] = None
     sale_points: Annotated[Path | None, Option(metavar="FILE", help="A sale point list.")] = None
     campaigns: Annotated[Path | None, Option(metavar="FILE", help="A campaign calendar.")] = None
+    supply: Annotated[
+        Path | None, Option(metavar="FILE", help="What the depots really have, such as print runs.")
+    ] = None
 
     def read(self, reading: FileFlags, settings: "Settings") -> list["Event"]:
         """The events in all the lists that were given."""
-        files = self.products, self.sale_points, self.campaigns
+        files = self.products, self.sale_points, self.campaigns, self.supply
         return [
             event
             for name, file in zip(_LISTS, files, strict=False)

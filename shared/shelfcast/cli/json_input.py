@@ -1,4 +1,4 @@
-"""Reads the JSON that `send` takes: JSON Lines, or one document with an event or a list."""
+"""Reads events as JSON: JSON Lines, or one document with an event or a list of them."""
 
 import codecs
 from contextlib import suppress
@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
+from shelfcast.contracts.events import Event
 from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
 
@@ -44,18 +45,30 @@ def checked(
     values: list[bytes], topic: str, calendar: Calendar, source: str, unit: str
 ) -> list[tuple[bytes, str | None]]:
     """Each value that is not blank, with its Kafka key. If any is bad, raises and says where."""
+    decoded = _decoded(values, topic, calendar, source, unit, "sent")
+    return [(value, getattr(event, "sale_point", None)) for value, event in decoded]
+
+
+def events_in(file: Path, topic: str, calendar: Calendar) -> list[Event]:
+    """The events of a list that comes with a history file. If any is bad, raises and says where."""
+    values, unit = split(file.read_bytes())
+    return [event for _, event in _decoded(values, topic, calendar, str(file), unit, "read")]
+
+
+def _decoded(
+    values: list[bytes], topic: str, calendar: Calendar, source: str, unit: str, verb: str
+) -> list[tuple[bytes, Event]]:
     good = []
     problems = []
     for number, text in enumerate(values, 1):
         try:
             if value := text.strip():
-                event = decode(topic, value, calendar)
-                good.append((value, getattr(event, "sale_point", None)))
+                good.append((value, decode(topic, value, calendar)))
         except BadEvent as error:
             problems.append(f"{source}, {unit} {number}: {error}")
     if problems:
         shown = "\n".join(problems[:_MOST_ERRORS])
         raise ShelfcastError(
-            f"{shown}\nNothing was sent: {len(problems)} bad of {len(values)} {unit}s."
+            f"{shown}\nNothing was {verb}: {len(problems)} bad of {len(values)} {unit}s."
         )
     return good

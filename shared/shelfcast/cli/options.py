@@ -24,7 +24,7 @@ Day = Annotated[
 ]
 Model = Annotated[str | None, Option(help="combined, dlm, median, seasonal, ...", metavar="NAME")]
 Policy = Annotated[
-    str | None, Option(help="newsvendor, median, seasonal or fixed.", metavar="NAME")
+    str | None, Option(help="newsvendor, median, seasonal, average or fixed.", metavar="NAME")
 ]
 TargetReturns = Annotated[
     float | None, Option(help="The share of deliveries that may come back.", metavar="SHARE")

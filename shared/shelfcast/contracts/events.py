@@ -191,7 +191,9 @@ class Terms(Event, kw_only=True):
     A product, a sale point and a depot may each state terms, and so may the settings.
     """
 
-    policy: Annotated[Name | None, doc("`newsvendor`, `median`, `seasonal` or `fixed`.")] = None
+    policy: Annotated[
+        Name | None, doc("`newsvendor`, `median`, `seasonal`, `average` or `fixed`.")
+    ] = None
     service_level: Annotated[Share | None, doc("An aim: the chance of not selling out.")] = None
     target_returns: Annotated[Share | None, doc("An aim: the share that may come back.")] = None
     margin: Annotated[

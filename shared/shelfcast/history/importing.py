@@ -12,7 +12,7 @@ from shelfcast.engine.observations.shelf_state import NEVER
 from shelfcast.engine.store import get_one
 from shelfcast.history.corrections import RowStatus, changes
 from shelfcast.history.implied_plans import implied_plans
-from shelfcast.history.later_rows import orders_on_their_way
+from shelfcast.history.later_rows import orders_on_their_way, with_returns_awaited
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.stack_driver import StackDriver
@@ -38,7 +38,7 @@ class HistoryImport:
 
     def __init__(self, driver: StackDriver, history: SalesHistory) -> None:
         self._driver = driver
-        self._history = history
+        self._history = with_returns_awaited(history, driver.catalog)
         self._counts = ImportCounts()
         self._cancellations: list[Event] = []  # of the absent rows
         self._learned = {

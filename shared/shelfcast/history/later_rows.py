@@ -1,5 +1,6 @@
 """Reads what a history file says of the periods after its last sales."""
 
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -9,6 +10,20 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import quote
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
+
+
+def with_returns_awaited(history: SalesHistory, catalog: Catalog) -> SalesHistory:
+    """With no tills, a history goes on for as long as its deliveries have arrived.
+
+    Its last periods then have no returns yet, so their sales are unknown. Only the deliveries
+    within a lead time of the last are on their way, unless goods keep.
+    """
+    rows = history.rows
+    if "delivered" not in rows or rows["quantity"].count() or catalog.skus_that_keep:
+        return history
+    latest = rows.drop_nulls("delivered").group_by("sale_point").agg(pl.max("period"))
+    arrived = max((period - catalog.lead_time(name) for name, period in latest.rows()), default=0)
+    return replace(history, ends_with=max(arrived, history.last_with_facts))
 
 
 def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodReport]:

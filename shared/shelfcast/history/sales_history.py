@@ -32,7 +32,7 @@ class SalesHistory:
     lines: pl.DataFrame | None = None
     # By period and sale point, where the file's days cover only a part of it. It teaches nothing.
     partial: frozenset[tuple[int, str]] = frozenset()
-    ends_with: int | None = None  # the last period with facts, if they were all slips
+    ends_with: int | None = None  # the last period with facts, if they were slips or deliveries
 
     @classmethod
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:

@@ -23,5 +23,6 @@ POLICIES: dict[str, Policy] = {
     "median": press_rules.median,
     "seasonal": press_rules.seasonal,
     "fixed": press_rules.fixed,
+    "average": press_rules.average,
 }
 DEFAULT_POLICY = "newsvendor"

@@ -52,3 +52,4 @@ class Aims:
     service_level: Floats  # the chance of not selling out
     target_returns: Floats  # NaN where none is stated
     safety_factor: float  # k, in the median rule
+    periods_served: Floats | float = 1.0  # until the next delivery, or until the goods expire

@@ -15,6 +15,18 @@ FREQUENT_ABOVE = 2 / 3
 BUNDLES = ((30.0, 5), (10.0, 3), (2.0, 2))  # from this average on, multiples of that
 
 
+def average(inputs: PolicyInputs, aims: Aims) -> Floats:
+    """The paper's baseline: D = mean sales per period / (1 - target returns), on every weekday.
+
+    The paper gives only the simple average. The margin is the seasonal rule's, so that the two
+    differ in nothing but the weekday index.
+    """
+    # Where the forecast stands in for past sales, it is already that of all the periods served.
+    is_forecast = inputs.average == inputs.mean
+    level = inputs.average * np.where(is_forecast, 1, aims.periods_served)
+    return _with_target_returns(np.where(inputs.average > 0, level, inputs.like_median), aims)
+
+
 def median(inputs: PolicyInputs, aims: Aims) -> Floats:
     """D = median(S) + (1 - a) k SD(S): sales S in like periods, returned share a on the latest."""
     margin = (1 - inputs.returned_share) * aims.safety_factor * inputs.like_spread
@@ -23,8 +35,7 @@ def median(inputs: PolicyInputs, aims: Aims) -> Floats:
 
 def seasonal(inputs: PolicyInputs, aims: Aims) -> Floats:
     """D = MA x Se / (1 - target returns), for the moving average MA and weekday index Se."""
-    target = or_else(aims.target_returns, DEFAULT_TARGET_RETURNS)
-    return inputs.seasonal_level / (1 - target)
+    return _with_target_returns(inputs.seasonal_level, aims)
 
 
 def fixed(inputs: PolicyInputs, aims: Aims) -> Floats:
@@ -55,3 +66,7 @@ def sparse(inputs: PolicyInputs, aims: Aims) -> Floats:
 def bundle(average: Floats) -> Floats:
     """The multiple in which a series is delivered: larger for higher average sales."""
     return np.select([average >= least for least, _ in BUNDLES], [size for _, size in BUNDLES], 1.0)
+
+
+def _with_target_returns(sales: Floats, aims: Aims) -> Floats:
+    return sales / (1 - or_else(aims.target_returns, DEFAULT_TARGET_RETURNS))

@@ -41,6 +41,13 @@ AsOf = Annotated[
         help="Forecast and order at this time of each day, and write its nowcasts to today.csv.",
     ),
 ]
+ReturnsAfter = Annotated[
+    int,
+    Option(
+        metavar="N",
+        help="Suppose no tills: a period's returns, and so its sales, are known N periods later.",
+    ),
+]
 Compare = Annotated[bool, Option(help="Run the further closed loops that the scores need.")]
 
 
@@ -56,6 +63,7 @@ def backtest(
     closed_loop: ClosedLoop = False,
     compare: Compare = True,
     as_of: AsOf = None,
+    returns_after: ReturnsAfter = 0,
     reading: FileFlags,
 ) -> None:
     """Try Shelfcast on a history file, with no servers.
@@ -63,14 +71,16 @@ def backtest(
     Learns from the rows before --from. Then, period by period, it forecasts, orders, and only then
     sees what sold.
     """
-    from shelfcast.backtest.in_process import InProcessEngine
+    from shelfcast.backtest.late_returns import engine_for
     from shelfcast.backtest.run import first_period
     from shelfcast.settings import Settings
 
+    if as_of and returns_after:
+        raise ShelfcastError("--as-of needs tills, and --returns-after supposes none. Give one.")
     settings = Settings.load(**asdict(method), lead_time=lead_time)
     history, settings = reading.read_history(file, settings)
     first = first_period(history, start.date())
-    engine = InProcessEngine(settings)
+    engine = engine_for(settings, returns_after)
     second = None
     if as_of:
         _check_times(file, history)
@@ -81,8 +91,9 @@ def backtest(
     with progress() as bars:
         results = run_with_progress(engine, history, first, closed_loop, bars, second)
     names = result_names(settings, method.horizon) + ["today"] * bool(as_of)
+    title = f"Backtest of {file.name}"
     write_and_print(
-        f"Backtest of {file.name}", results, settings, closed_loop, compare, events, out, names
+        title, results, settings, closed_loop, compare, events, out, names, returns_after
     )
 
 
@@ -143,6 +154,7 @@ def write_and_print(
     lists: list["Event"],
     out: Path,
     names: list[str],
+    returns_after: int = 0,
 ) -> None:
     """Writes the results of these `names` and the report to `out`, and prints the scores."""
     from shelfcast.backtest.html_report import html_report
@@ -152,7 +164,7 @@ def write_and_print(
     tables["lost-sales"] = results.dated(results.lost_sales)
     files = write_results(out, tables)
     with errors.status("Scoring"):
-        summary = summarise(results, settings, closed_loop, compare, lists)
+        summary = summarise(results, settings, closed_loop, compare, lists, returns_after)
         (out / "report.html").write_text(html_report(title, summary, results), encoding="utf-8")
     output.print(summary.scope, end="\n\n")
     for part in summary.tables:

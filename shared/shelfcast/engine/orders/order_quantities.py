@@ -90,7 +90,9 @@ class OrderQuantities:
         )
         by_cost = terms.aims_at_least_cost
         service_level = self._needs.service_levels(service_level, terms.costs, by_cost)
-        aims = Aims(service_level, terms.target_returns, self._settings.safety_factor)
+        cover = np.array([demand.cover for demand in self.delivery_demands])[self._sale_point]
+        served = np.minimum(cover, terms.shelf_life)
+        aims = Aims(service_level, terms.target_returns, self._settings.safety_factor, served)
         for name, policy in POLICIES.items():
             follows = terms.follow(name)
             if follows.any():

@@ -56,6 +56,7 @@ class SeriesTerms:
     costs: Costs
     aims_at_least_cost: Bools  # if so, `service_level` is right only for goods that do not keep
     pack: Floats
+    shelf_life: Floats
     subscribers: Floats
     minimum: Floats
     maximum: Floats
@@ -84,7 +85,8 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
 
     level, target, margin, return_cost = np.where(np.isnan(aim).all(axis=0), local_aim, aim)
     costs = _costs(index, margin, return_cost)
-    keeps = index.product_figure("shelf_life") > 1
+    shelf_life = index.product_figure("shelf_life")
+    keeps = shelf_life > 1
     # With no aim, costs that are known decide. Goods that keep need a holding cost for that.
     has_costs = (costs.margin > 0) & (np.where(keeps, costs.holding, costs.waste_or_holding) > 0)
     aims_at_least_cost = ~np.isnan(margin) | (np.isnan(level) & np.isnan(target) & has_costs)
@@ -115,6 +117,7 @@ def terms_for(catalog: Catalog, sale_points: Sequence[str], skus: Sequence[Skus]
         costs=costs,
         aims_at_least_cost=aims_at_least_cost,
         pack=index.product_figure("pack"),
+        shelf_life=shelf_life,
         subscribers=subscribers,
         minimum=minimum,
         maximum=or_else(maximum, np.inf),
