@@ -152,8 +152,8 @@ def write_files(folder: Path) -> None:
     )
     write_csv(
         folder / "newspapers-demand.csv",
-        Row._fields,
-        (row if row.date >= FIRST_TRIED_DAY else (*row[:-1], "") for row in rows),
+        [*Row._fields, "sold_out"],  # "no" beside `unmet` says that all demand is stated
+        ((*row, "no") if row.date >= FIRST_TRIED_DAY else (*row[:-1], "", "") for row in rows),
     )
     write_csv(
         folder / "newspapers-print-runs.csv",

@@ -31,6 +31,7 @@ FOR_EVER = 100_000  # periods: the longest shelf life
 NETWORK = "*"  # in place of a sale point: all of them together
 DEFAULT_FAMILY = "general"
 DEFAULT_DEPOT = "main"
+SUBSCRIBERS_ONLY = "subscribers"  # the activity of a sale point that has no other buyers
 NONE = "none"  # the promotion and the exposure of an ordinary period
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]

@@ -1,6 +1,6 @@
 """Turns the units that should be there into an order of whole packs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
@@ -79,6 +79,10 @@ class Bounds:
         floor = np.where(self.least > self.subscribers, Rule.MINIMUM, Rule.SUBSCRIBERS)
         capped = (packs > self.most) | (self.top_rule == Rule.NO_DELIVERY)
         return np.where(capped, self.top_rule, np.where(packs < self.least, floor, Rule.POLICY))
+
+    def held_to_least(self, chosen: Bools) -> Self:
+        """These bounds, with no room above the subscribers and the minimum for the `chosen`."""
+        return replace(self, most=np.where(chosen, self.least, self.most))
 
     def __getitem__(self, chosen: Ints) -> "Bounds":
         return Bounds(**{name: values[chosen] for name, values in vars(self).items()})

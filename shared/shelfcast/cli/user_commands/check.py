@@ -1,6 +1,7 @@
 """`check` says how a history file is read, and what looks odd in it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -41,14 +42,17 @@ def _summary(loaded: "LoadedHistory") -> Iterator[str]:
     history = loaded.history
     start = history.calendar.start
     rows = loaded.rows
+    units = history.rows.select(replace(history, partial=frozenset()).sales().sum()).item()
     yield (
         f"Read {rows.height:,} rows by {history.calendar.kind}, from {start(history.first)} to "
         f"{start(history.last_with_facts)}. Sale points: {rows['sale_point'].n_unique():,}. "
-        f"SKUs: {rows['sku'].n_unique():,}. Units: {rows['quantity'].sum():,.10g}."
+        f"SKUs: {rows['sku'].n_unique():,}. Units: {units:,.10g}."
     )
     yield f"Fields: {', '.join('time' if name == 'second' else name for name in rows.columns)}."
     if history.last > history.last_with_facts:
-        yield f"Later rows state plans up to {start(history.last)}."
+        is_delivered = history.rows.select(history.column("delivered").last().is_not_null()).item()
+        stated = "deliveries" if is_delivered else "plans"
+        yield f"Later rows state {stated} up to {start(history.last)}."
 
 
 def _findings(loaded: "LoadedHistory", every: bool) -> Iterator[str]:

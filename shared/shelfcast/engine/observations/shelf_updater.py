@@ -19,6 +19,7 @@ from shelfcast.arrays import (
     sorted_skus,
     spans,
 )
+from shelfcast.contracts.events import SUBSCRIBERS_ONLY
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.batch_times import BatchTimes, completed_as_usual
@@ -156,6 +157,7 @@ class ShelfUpdater:
             lots = Lots.joined([shelf.lots for shelf in shelves], sizes)
             stock = move_stock(rows, lots, figures, self.shelf_life(skus), period)
             figures[TotalRow.SOLD_OUT, stock.ran_out] = 1
+        self._clear_subscribers_sell_outs(shelves, pieces, figures)
         demand = np.maximum(figures[TotalRow.SOLD], 0) + figures[TotalRow.UNMET]
         demand[self.is_delisted(skus)] = np.nan
         times = BatchTimes(self.calendar, shelves, observations, rows, figures)
@@ -224,6 +226,22 @@ class ShelfUpdater:
             newly_doubted,
             bare,
         )
+
+    def _clear_subscribers_sell_outs(
+        self, shelves: list[ShelfState], pieces: list[slice], figures: Floats
+    ) -> None:
+        """Where only subscribers are served, nothing comes back, and yet no demand is hidden.
+
+        A sell-out stands if it left some of the stated subscribers without a copy.
+        """
+        for shelf, piece in zip(shelves, pieces, strict=True):
+            described = self.catalog.sale_points.get(shelf.sale_point)
+            if described and described.activity == SUBSCRIBERS_ONLY:
+                limits = self.catalog.limits(shelf.sale_point)
+                promised = [limits[sku].subscribers if sku in limits else 0 for sku in shelf.skus]
+                own = figures[:, piece]
+                all_served = own[TotalRow.SOLD] >= np.array(promised)
+                own[TotalRow.SOLD_OUT, all_served & (own[TotalRow.SOLD] > 0)] = 0
 
     def _usual_demand(self, rows: Floats, skus: Skus, period: int) -> Floats:
         """The mean of the last like periods. NaN for a SKU that has had none, or is delisted."""

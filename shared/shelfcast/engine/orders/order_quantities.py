@@ -64,7 +64,11 @@ class OrderQuantities:
             if fractional := set(demand.fractional_skus):
                 self._is_whole[piece] = [sku not in fractional for sku in demand.skus]
         self._terms = terms_for(catalog, names, skus)
-        bundle = press_rules.bundle(inputs.average) if self._settings.bundles else 1.0
+        # Such a series gets its subscribers' copies alone, which the bounds provide.
+        self._subscribers_only = self._terms.follow("fixed") & (self._terms.subscribers > 0)
+        bundle: Floats | float = 1.0
+        if self._settings.bundles:
+            bundle = np.where(self._subscribers_only, 1, press_rules.bundle(inputs.average))
         self._bounds = self._bounds_with(default_pack=bundle)
 
         contradictory = np.flatnonzero(self._bounds.contradictory).tolist()
@@ -101,13 +105,13 @@ class OrderQuantities:
         is_newsvendor = terms.follow("newsvendor")
         in_packs = (is_newsvendor & (~self._is_whole | (pack > 1))) | self._rounds_to_nothing()
         self.wanted = self._needs.in_packs(self.wanted, pack, in_packs, terms.costs, by_cost)
-        # Such a series gets its subscribers' copies alone, which the bounds provide.
-        self.wanted[terms.follow("fixed") & (terms.subscribers > 0)] = 0
+        self.wanted[self._subscribers_only] = 0
 
         is_sparse = np.zeros(len(service_level), bool)
         if self._settings.sparse_classes:
             sparse_units = press_rules.sparse(inputs, aims)
             is_sparse = ~np.isnan(sparse_units) & (inputs.selling_share > 0)
+            is_sparse &= ~self._subscribers_only
             self.wanted = np.where(is_sparse, sparse_units, self.wanted)
 
         self.wanted = np.nan_to_num(self.wanted).clip(0) * inputs.trading
@@ -119,6 +123,7 @@ class OrderQuantities:
     def allocate_supply(self, supply: Mapping[str, float]) -> None:
         """Makes the orders of each of these SKUs add up to its supply, as far as they can."""
         bounds = self._bounds_with(default_pack=1.0)  # bundles are a convenience; packs are not
+        bounds = bounds.held_to_least(self._subscribers_only)
         quantiles = self.policy_inputs.quantiles
         # An order that was final before a change of code still has the old one.
         stated = self._terms.sku

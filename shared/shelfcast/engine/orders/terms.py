@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from shelfcast.arrays import Bools, Floats, Labels, Skus, spans
-from shelfcast.contracts.events import Depot, Product, SalePoint, Terms
+from shelfcast.contracts.events import SUBSCRIBERS_ONLY, Depot, Product, SalePoint, Terms
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.series_index import SeriesIndex
 from shelfcast.errors import ShelfcastError
@@ -24,7 +24,7 @@ KEEPING_SERVICE_LEVEL = 0.95  # what does not sell today sells tomorrow
 
 # The press paper's activity classes that call for their own terms.
 ACTIVITIES = {
-    "subscribers": Terms(policy="fixed"),
+    SUBSCRIBERS_ONLY: Terms(policy="fixed"),
     "mostly-subscribers": Terms(target_returns=0.1),
 }
 
