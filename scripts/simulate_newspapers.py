@@ -1,6 +1,6 @@
 """Writes the simulated newspaper network of docs/how-to/distribute-newspapers.md.
 
-python scripts/simulate_newspapers.py examples
+python scripts/simulate_newspapers.py examples [SEED]
 """
 
 import csv
@@ -96,9 +96,9 @@ class Row(NamedTuple):
     unmet: int
 
 
-def simulate_rows() -> Iterator[Row]:
+def simulate_rows(seed: int) -> Iterator[Row]:
     """Yields one row for each day but Sunday, each sale point and each title that it carries."""
-    random = np.random.RandomState(SEED)  # its stream stays the same in every numpy release
+    random = np.random.RandomState(seed)  # its stream stays the same in every numpy release
     level = dict.fromkeys(TITLES, 1.0)
     casual_sales: dict[tuple[str, str], list[int]] = defaultdict(list)
     for days_since_first in range((LAST_DAY - FIRST_DAY).days + 1):
@@ -142,8 +142,8 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
-def write_files(folder: Path) -> None:
-    rows = sorted(simulate_rows())
+def write_files(folder: Path, seed: int) -> None:
+    rows = sorted(simulate_rows(seed))
     last_returns = LAST_DAY - timedelta(RETURNS_AFTER)
     write_csv(
         folder / "newspapers.csv",
@@ -171,4 +171,4 @@ def write_files(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    write_files(Path(sys.argv[1]))
+    write_files(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else SEED)

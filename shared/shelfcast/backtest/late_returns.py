@@ -1,13 +1,17 @@
 """Plays sale points that have no tills, and whose returns are counted some periods later."""
 
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.contracts.events import Event
+from shelfcast.contracts.launches import Launch
+from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.observations.shelf_state import NEVER
+from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.till_lines import NO_LINES
@@ -29,13 +33,35 @@ class LateReturnsEngine(InProcessEngine):
         # A correction replays up to two windows, and none here is older than the delay.
         super().__init__(settings.changed(correction_window=delay + 1))
         self._delay = delay
-        self._awaited: deque[Sequence[PeriodReport]] = deque()  # by period, oldest first
+        self._awaited: dict[int, Sequence[PeriodReport]] = {}  # by period, oldest first
+        self._ended = NEVER  # the last period whose deliveries the engine has heard of
+
+    def announce(self, events: Iterable[Event | Launch]) -> None:
+        super().announce(events)
+        if keeping := self.catalog.skus_that_keep:
+            raise ShelfcastError(
+                f"--returns-after is for goods that last one period, and {min(keeping)!r} keeps. "
+                "Leave out the flag, or that product's `shelf_life` and `holding_cost`."
+            )
 
     def report(self, reports: Sequence[PeriodReport]) -> None:
-        self._awaited.append(reports)
-        while self._awaited[0][0].period + self._delay <= reports[0].period:
-            self.revise(self._awaited.popleft())
-        super().report(list(map(_before_returns, reports)))
+        now = reports[0].period
+        self._awaited[now] = reports
+        # No order follows a period of history, so it can wait for its returns and be learned once.
+        is_history = all(report.history for report in reports)
+        for period, own in list(self._awaited.items()):
+            if period + self._delay <= now:
+                take = self.revise if period <= self._ended else super().report
+                take(self._awaited.pop(period))
+            elif period > self._ended and not is_history:
+                super().report(list(map(_before_returns, own)))
+                self._ended = period
+
+    def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
+        """Leaves out the revisions of orders that were placed before the returns came in."""
+        forecasts, orders = super().settle()
+        lead_time = self.catalog.lead_time
+        return forecasts, [o for o in orders if o.period > self._ended + lead_time(o.sale_point)]
 
 
 def engine_for(settings: Settings, returns_after: int) -> InProcessEngine:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from shelfcast.backtest import horizon_scores, scores
-from shelfcast.backtest.late_returns import engine_for
+from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.money import CostModel
 from shelfcast.backtest.rule_comparison import rule_scores_on_same_terms
 from shelfcast.backtest.run import BacktestResults, run_backtest
@@ -46,7 +46,7 @@ def summarise(
     """Scores the results, which were made with these `lists`. `compare` allows further backtests.
 
     Those try the published rules in a closed loop, or give goods that keep the closed loop without
-    which their orders cannot be scored. Late returns or a stated supply hold for those too.
+    which their orders cannot be scored. Late returns and a stated supply hold for the rules too.
     """
     forecasts = _forecast_table(scores.forecast_scores(results, settings.model), closed_loop)
     tables = [forecasts, *([_distance_table(results, settings)] if results.horizon > 1 else [])]
@@ -65,8 +65,7 @@ def summarise(
             trade_off = order_scores + scores.quantile_order_scores(results)
         tables.append(_order_table(order_scores, closed_loop))
     elif closed_loop or compare:
-        if not closed_loop:
-            orders = _closed_loop_orders(results, settings, lists, returns_after)
+        orders = orders if closed_loop else _closed_loop_orders(results, settings, lists)
         ours = cost_model.of_orders("this run", orders)
         score = scores.OrderScore(policy, ours.name, ours.returns, ours.missed)
         tables.append(_order_table([score], closed_loop=True))
@@ -78,9 +77,9 @@ def summarise(
 
 
 def _closed_loop_orders(
-    results: BacktestResults, settings: Settings, lists: Sequence[Event], returns_after: int
+    results: BacktestResults, settings: Settings, lists: Sequence[Event]
 ) -> pl.DataFrame:
-    engine = engine_for(settings.changed(horizon=1), returns_after)
+    engine = InProcessEngine(settings.changed(horizon=1))
     engine.announce(lists)
     return run_backtest(
         engine, results.history, results.first, closed_loop=True, as_of=results.as_of
