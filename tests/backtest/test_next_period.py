@@ -8,7 +8,7 @@ import pytest
 
 import shelfcast as package
 from kit import day, shelfcast, write_history
-from shelfcast.contracts.events import Product
+from shelfcast.contracts.events import Product, Supply
 from shelfcast.simulator import SimulatedNetwork
 
 
@@ -128,3 +128,38 @@ def test_a_count_that_contradicts_the_books_is_noted():
     earlier_count = {"date": day(26), "sku": "a", "stock": 40}
     notes = package.plan(with_stock(earlier_count), events=[TINS], model="median").notes
     assert "a at main: 25 counted, where the books had 30: 5 are missing (shrinkage)." in notes
+
+
+def without_tills():
+    """Two kiosks sell 8 and 16 a day. The returns of the last two days are not in."""
+    rows = [
+        (day(n), name, "daily", 20, 20 - sold if n < 7 else None)
+        for n in range(9)
+        for name, sold in (("a", 8), ("b", 16))
+    ]
+    return pl.DataFrame(rows, ["date", "sale_point", "sku", "delivered", "returned"], orient="row")
+
+
+@pytest.mark.parametrize(("lead_time", "planned"), [(0, 9), (1, 8), (2, 7), (3, 7)])
+def test_with_no_tills_the_order_follows_the_last_delivery(lead_time, planned):
+    answer = package.plan(without_tills(), model="median", policy="average", lead_time=lead_time)
+    assert answer.period == day(planned)
+    assert answer.orders["quantity"].to_list() == [8 / 0.8, 16 / 0.8]
+    assert any(f"returns from {day(7)} on" in note for note in answer.notes) == (planned > 7)
+
+
+@pytest.mark.parametrize(
+    ("stated", "total", "note"),
+    [
+        ({"quantity": 5}, 5, "daily at main: subscribers and minimums need 6 units"),
+        ({"sku": "Daily"}, 30, 'These supplied SKUs are not in the history: "Daily".'),
+        ({"depot": "north"}, 30, 'These depots have a supply and no sale point: "north".'),
+        ({"period": day(8)}, 30, f"No supply is stated for {day(9)}"),
+    ],
+)
+def test_a_supply_that_cannot_be_shared_out_as_meant_is_named(stated, total, note):
+    supply = Supply(**{"depot": "main", "sku": "daily", "period": day(9), "quantity": 20} | stated)
+    events = [Product(sku="daily", minimum=3), supply]
+    answer = package.plan(without_tills(), events=events, model="median", policy="average")
+    assert answer.orders["quantity"].sum() == total
+    assert note in "\n".join(answer.notes)

@@ -6,6 +6,7 @@ A `sh` block holds commands. A `text` block right after it holds their output, i
 
 import os
 import re
+import shlex
 import statistics
 import subprocess
 import sys
@@ -15,10 +16,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from typer.testing import CliRunner
+
+from shelfcast.cli import app
 
 ROOT = Path(__file__).parents[2]
 BLOCKS = re.compile(r"^```sh\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"\d+(?:\.(\d+))?%?")
+NEWSPAPERS = "docs/how-to/distribute-newspapers.md"
 PORT = re.compile(r"(?<=127\.0\.0\.1:)\d+")
 
 
@@ -141,6 +146,41 @@ def folder(tmp_path):
 def test_a_page_that_needs_no_stack_shows_real_output(page, folder):
     for example in examples_with_output(page):
         check(example, folder)
+
+
+def test_the_newspaper_guide_shows_real_output(folder, monkeypatch):
+    """For speed, it runs in this process, and backtests a simple model in place of the default."""
+    monkeypatch.chdir(folder)
+    for commands, shown in examples_with_output(NEWSPAPERS):
+        if "backtest" in commands:
+            commands = commands.replace("backtest", "backtest --model median")
+            shown = re.sub(r"(?<=this run).*", " ...", shown)
+        printed = ""
+        for command in commands.replace("\\\n", "").splitlines():
+            done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+            printed += done.output
+        assert matches(shown, printed), printed
+
+
+@pytest.mark.long
+@pytest.mark.servers
+def test_the_newspaper_guide_holds_as_written_and_on_a_stack(folder):
+    for example in examples_with_output(NEWSPAPERS):
+        check(example, folder)
+    load, late_return = (example for example in examples_in(NEWSPAPERS) if not example.shown)
+    orders = load.commands.splitlines()[-1]
+    with started(tutorial()[1], folder):
+        for example, units in ((load, 37), (late_return, 36)):
+            check(example, folder)
+            check(Example(f"{orders} | grep -E 'kiosk +courier +{units}'", ""), folder, patience=60)
+
+
+def test_the_newspaper_files_are_what_their_script_simulates(folder):
+    run(f"python '{ROOT}/scripts/simulate_newspapers.py' .", folder)
+    simulated = {file.name: file.read_text() for file in folder.glob("newspapers*")}
+    assert len(simulated) == 4
+    assert simulated == {name: (ROOT / "examples" / name).read_text() for name in simulated}
 
 
 def test_the_tutorial_leads_to_a_backtest_report(folder):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kit import START, EngineBench, day, report
-from shelfcast.contracts.events import Limits, Product, SalePoint
+from shelfcast.contracts.events import Limits, Product, SalePoint, Supply
 from shelfcast.engine.orders.order import OrderReasons
 from shelfcast.engine.store import get_one
 from shelfcast.ordering import press_rules
@@ -40,7 +40,7 @@ def test_the_seasonal_rule_scales_the_average_by_weekday_and_target():
     assert bench.order(14) == 18 * 1.5 / 0.75
 
 
-@pytest.mark.parametrize("policy", ["newsvendor", "median", "seasonal", "fixed"])
+@pytest.mark.parametrize("policy", ["newsvendor", "median", "seasonal", "fixed", "average"])
 def test_one_data_point_or_none_is_enough(policy):
     bench = EngineBench(Product(sku="new", sale_points=["shop"], expected_mean=20), policy=policy)
     bench.report(report("shop", 0, "silent"))
@@ -114,3 +114,47 @@ def test_sparse_classes_go_by_the_chance_of_a_sale_or_get_a_fixed_amount(level, 
     for offset in range(42):
         bench.sell([offset], a=3 * (offset % 6 == 0), b=2 * (offset % 2), c=2 * (offset % 6 > 0))
     assert list(bench.orders["shop", 42].values()) == orders
+
+
+def test_the_simple_average_is_the_same_on_every_weekday():
+    bench = EngineBench(policy="average", target_returns=0.25)
+    for offset in range(14):  # the mean is 18
+        bench.sell([offset], bread=[18, 11, 11, 11, 11, 11, 11][offset % 7] * (1 + offset // 7))
+    assert bench.order(14) == 18 / 0.75
+    bench.sell([14], bread=18)
+    assert bench.order(15) == 18 / 0.75
+
+
+@pytest.mark.parametrize(("shelf_life", "days"), [(1, 1), (2, 2), (9, 3)])
+def test_the_simple_average_counts_each_day_that_a_delivery_serves(shelf_life, days):
+    bench = EngineBench(
+        Product(sku="bread", shelf_life=shelf_life),
+        SalePoint(sale_point="shop", delivery_days=["mon", "thu"]),
+        policy="average",
+    )
+    bench.sell(range(7), bread=8)
+    assert wanted(bench, 7) == days * 8 / 0.8
+
+
+def subscribers_only(**limits):
+    limits = {sku: Limits(subscribers=copies) for sku, copies in limits.items()}
+    return SalePoint(sale_point="round", activity="subscribers", limits=limits)
+
+
+@pytest.mark.parametrize(("subscribers", "is_hidden"), [(0, False), (40, False), (50, True)])
+def test_no_returns_from_subscribers_hide_demand_only_if_some_got_no_copy(subscribers, is_hidden):
+    bench = EngineBench(subscribers_only(bread=subscribers))
+    for offset in range(7):
+        bench.report(report("round", offset, delivered={"bread": 40}, returned={"bread": 0}))
+    assert bool(bench.engine.lost_sales) == is_hidden
+    assert (bench.mean(7, sale_point="round") > 42) == is_hidden
+
+
+def test_subscribers_get_their_copies_whatever_the_bundles_classes_and_supply():
+    bench = EngineBench(subscribers_only(bread=7, cake=1), bundles=True, sparse_classes=True)
+    for offset in range(7):  # a cake's second subscriber has since left
+        sold = {"bread": 7, "cake": 2 if offset else 1}
+        bench.report(report("round", offset, sold=sold), report("shop", offset, sold={"bread": 9}))
+    assert bench.orders["round", 7] == {"bread": 7, "cake": 1}
+    bench.announce(Supply(depot="main", sku="bread", period=day(7), quantity=40))
+    assert (bench.order(7, sale_point="round"), bench.order(7)) == (7, 33)
