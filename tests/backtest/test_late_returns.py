@@ -5,7 +5,8 @@ import pytest
 from kit import START, day, history_of
 from shelfcast.backtest.late_returns import engine_for
 from shelfcast.backtest.run import run_backtest
-from shelfcast.contracts.events import Product
+from shelfcast.backtest.summary import summarise
+from shelfcast.contracts.events import Product, Supply
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
@@ -32,6 +33,17 @@ def test_an_order_knows_only_the_returns_that_were_in_when_it_was_placed(delay, 
 def test_in_a_closed_loop_late_returns_tell_no_more_than_was_delivered():
     # 20 are delivered and sold on the eighth day: (6 x 10 + 20) / 7 / 0.5 = 22.9
     assert orders([10] * 7 + [80] * 4, 2, closed_loop=True) == [20, 20, 20, 23]
+
+
+def test_the_rules_are_compared_under_the_same_delay_and_supply():
+    demand = [10] * 7 + [80] * 3
+    history = history_of({"date": day(n), "sku": "daily", "qty": q} for n, q in enumerate(demand))
+    settings = Settings(model="median", target_returns=0.5)
+    lists = [Supply(depot="main", sku="daily", period=day(9), quantity=8)]
+    results = run_backtest(engine_for(settings, 2), history, START + 7, closed_loop=True)
+    _, *rules = summarise(results, settings, True, True, lists, returns_after=2).trade_off
+    served = {rule.policy: 240 * (1 - rule.missed) for rule in rules[:3]}
+    assert served == pytest.approx({"average": 48, "median": 28, "seasonal": 48})  # twice, and 8
 
 
 @pytest.mark.parametrize("delay", [-1, 36])

@@ -149,12 +149,13 @@ def test_a_page_that_needs_no_stack_shows_real_output(page, folder):
 
 
 def test_the_newspaper_guide_shows_real_output(folder, monkeypatch):
-    """For speed, it runs in this process, and backtests a simple model in place of the default."""
+    """For speed, it runs in this process, and backtests a simple model on the last days alone."""
     monkeypatch.chdir(folder)
     for commands, shown in examples_with_output(NEWSPAPERS):
         if "backtest" in commands:
             commands = commands.replace("backtest", "backtest --model median")
-            shown = re.sub(r"(?<=this run).*", " ...", shown)
+            commands = re.sub(r"--from \S+", "--from 2026-05-19", commands)
+            shown = re.sub(r"\S+% +\S+%", "...", shown)
         printed = ""
         for command in commands.replace("\\\n", "").splitlines():
             done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)

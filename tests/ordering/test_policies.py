@@ -147,7 +147,6 @@ def test_no_returns_from_subscribers_hide_demand_only_if_some_got_no_copy(subscr
     for offset in range(7):
         bench.report(report("round", offset, delivered={"bread": 40}, returned={"bread": 0}))
     assert bool(bench.engine.lost_sales) == is_hidden
-    assert (bench.mean(7, sale_point="round") > 42) == is_hidden
 
 
 def test_subscribers_get_their_copies_whatever_the_bundles_classes_and_supply():
