@@ -31,6 +31,7 @@ FOR_EVER = 100_000  # periods: the longest shelf life
 NETWORK = "*"  # in place of a sale point: all of them together
 DEFAULT_FAMILY = "general"
 DEFAULT_DEPOT = "main"
+SUBSCRIBERS_ONLY = "subscribers"  # the activity of a sale point that has no other buyers
 NONE = "none"  # the promotion and the exposure of an ordinary period
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
@@ -192,7 +193,9 @@ class Terms(Event, kw_only=True):
     A product, a sale point and a depot may each state terms, and so may the settings.
     """
 
-    policy: Annotated[Name | None, doc("`newsvendor`, `median`, `seasonal` or `fixed`.")] = None
+    policy: Annotated[
+        Name | None, doc("`newsvendor`, `median`, `seasonal`, `average` or `fixed`.")
+    ] = None
     service_level: Annotated[Share | None, doc("An aim: the chance of not selling out.")] = None
     target_returns: Annotated[Share | None, doc("An aim: the share that may come back.")] = None
     margin: Annotated[
