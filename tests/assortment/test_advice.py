@@ -4,7 +4,7 @@ import pytest
 from assortment.networks import TITLES, newsstands, past_demand_of, rows_of
 from shelfcast.assortment.advice import places_for, titles_to_withdraw, untried_titles
 from shelfcast.assortment.clustering import find_clusters, recut
-from shelfcast.contracts.events import Product
+from shelfcast.contracts.events import Limits, Product, SalePoint
 from shelfcast.errors import ShelfcastError
 
 
@@ -65,3 +65,19 @@ def test_a_title_that_mostly_comes_back_is_withdrawn():
 def test_an_unknown_sale_point_is_refused():
     with pytest.raises(ShelfcastError, match="'nowhere'"):
         untried_titles(*studied(newsstands()), sale_point="nowhere")
+
+
+def test_subscribers_are_no_sign_of_what_others_would_buy():
+    demand = newsstands() | {("round", "sport-1"): [50] * 13}
+    demand["bank-0", "sport-1"] = [200] * 13
+    demand["bank-0", "sport-2"] = [0] * 13
+    limits = {"sport-1": Limits(subscribers=198), "sport-2": Limits(subscribers=1)}
+    past, clusters = studied(
+        demand,
+        SalePoint(sale_point="round", activity="subscribers"),
+        SalePoint(sale_point="bank-0", limits=limits),
+    )
+    cluster_of = {line.sale_point: line.cluster for line in clusters.lines}
+    assert cluster_of["bank-0"] == cluster_of["bank-1"]
+    assert "round" not in cluster_of
+    assert not titles_to_withdraw(past, clusters, "bank-0")

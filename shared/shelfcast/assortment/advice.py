@@ -124,7 +124,7 @@ def titles_to_withdraw(
     """List the titles that mostly come back, or sell far less than in the rest of the cluster.
 
     The weakest comes first. One that a sale point has had for under half of the recent periods is
-    spared.
+    spared, and so is one with subscribers.
     """
     rates, _ = _clustered(past, clusters)
 
@@ -146,7 +146,9 @@ def titles_to_withdraw(
         .then(pl.format("sold {} where its cluster suggests {}", _whole("units"), _whole("due")))
     )
     had_its_chance = 2 * pl.col("periods") >= past.last + 1 - past.recently
-    weak = _only(rates, sale_point).filter(had_its_chance).with_columns(reason=reason)
+    weak = (
+        _only(rates, sale_point).filter(had_its_chance, subscribers=0).with_columns(reason=reason)
+    )
     return _as_advice(_without_delisted(weak.drop_nulls("reason"), past), most, best_first=False)
 
 
@@ -172,7 +174,8 @@ def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
     own = rows.filter(sale_point=sale_point)
     if own.is_empty():
         raise ShelfcastError(
-            f"sale point {sale_point!r} has not traded lately, so it is in no cluster."
+            f"sale point {sale_point!r} is in no cluster: it has not traded lately, or "
+            "it serves only subscribers."
         )
     return own
 

@@ -8,8 +8,10 @@ from shelfcast.arrays import Floats
 from shelfcast.assortment import ward_tree
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts.clusters import MOST_CLASSES, MOST_LEAVES, Clusters, Leaf, Member, Merge
+from shelfcast.contracts.events import SUBSCRIBERS_ONLY
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
+from shelfcast.history.sales_history import SERIES
 
 REST = "(all others)"
 
@@ -21,10 +23,31 @@ def content_class(catalog: Catalog, sku: str) -> str:
 
 
 def classed_rates(past: PastDemand) -> pl.DataFrame:
-    """Return `past.rates`, with each SKU's `content` class."""
-    classes = {sku: content_class(past.catalog, sku) for sku in past.rates["sku"].unique()}
-    content = pl.col("sku").replace_strict(classes, return_dtype=pl.String)
-    return past.rates.with_columns(content=content)
+    """Return `past.rates` without subscribers, with each SKU's `content` class and `subscribers`.
+
+    Their copies say nothing of what others would buy there, so the paper leaves them out.
+    """
+    catalog = past.catalog
+    classes = {sku: content_class(catalog, sku) for sku in past.rates["sku"].unique()}
+    promised = [
+        (name, sku, limits.subscribers)
+        for name in catalog.sale_points
+        for sku, limits in catalog.limits(name).items()
+    ]
+    schema = {"sale_point": pl.String, "sku": pl.String, "subscribers": pl.Float64}
+    rounds = [
+        name for name, each in catalog.sale_points.items() if each.activity == SUBSCRIBERS_ONLY
+    ]
+    subscribers = pl.col("subscribers").fill_null(0)
+    return (
+        past.rates.filter(~pl.col("sale_point").is_in(rounds))
+        .join(pl.DataFrame(promised, schema, orient="row"), SERIES, "left", maintain_order="left")
+        .with_columns(
+            subscribers,
+            rate=(pl.col("rate") - subscribers).clip(0),
+            content=pl.col("sku").replace_strict(classes, return_dtype=pl.String),
+        )
+    )
 
 
 def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
@@ -33,9 +56,10 @@ def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
     It returns None if no sale point has traded lately. With `by_share`, distances are between
     shares of a sale point's sales, so size does not count.
     """
-    if past.rates.is_empty():
+    rates = classed_rates(past)
+    if rates.is_empty():
         return None
-    names, classes, sold = _by_class(classed_rates(past))
+    names, classes, sold = _by_class(rates)
     shares = sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-9)
     tree = ward_tree.grow(shares if by_share else sold, MOST_LEAVES)
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from shelfcast.cli import running_stack
 from shelfcast.cli.csv_output import write_csv
-from shelfcast.cli.file_flags import FileFlags
+from shelfcast.cli.file_flags import FileFlags, ListFlags
 from shelfcast.cli.terminal import output, table
 from shelfcast.errors import ShelfcastError
 
@@ -28,14 +28,18 @@ Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write every r
 
 
 def past_demand(
-    file: Path | None, stack: Path | None, period: str | None, reading: FileFlags
+    file: Path | None, stack: Path | None, period: str | None, lists: ListFlags, reading: FileFlags
 ) -> "PastDemand":
     """The demand in the history file, or with no file, in the running stack's archive."""
+    if file is None and lists != ListFlags():
+        raise ShelfcastError(
+            "lists go with a history file. A stack takes them by `shelfcast send`."
+        )
     if file is None:
         return demand_in_archive(stack)
     if stack:
         raise ShelfcastError("give a history file or --stack, not both.")
-    return _demand_in_file(file, period, reading)
+    return _demand_in_file(file, period, lists, reading)
 
 
 def cut_clusters(
@@ -79,7 +83,9 @@ def demand_in_archive(stack: Path | None) -> "PastDemand":
     return PastDemand.of_archive(archive, catalog)
 
 
-def _demand_in_file(file: Path, period: str | None, reading: FileFlags) -> "PastDemand":
+def _demand_in_file(
+    file: Path, period: str | None, lists: ListFlags, reading: FileFlags
+) -> "PastDemand":
     from shelfcast.assortment.past_demand import PastDemand
     from shelfcast.engine.catalog import Catalog
     from shelfcast.history.implied_plans import implied_plans
@@ -87,6 +93,8 @@ def _demand_in_file(file: Path, period: str | None, reading: FileFlags) -> "Past
 
     history, settings = reading.read_history(file, Settings.load(period=period))
     catalog = Catalog(settings)
+    for event in lists.read(reading, settings):
+        catalog.apply(event)
     for event in implied_plans(history, catalog):
         catalog.apply(event)
     return PastDemand.of_history(history, catalog)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from shelfcast.cli import options, studies
-from shelfcast.cli.file_flags import FileFlags
+from shelfcast.cli.file_flags import FileFlags, ListFlags
 from shelfcast.cli.terminal import output, table
 from shelfcast.errors import ShelfcastError
 
@@ -24,6 +24,7 @@ def clusters(
     stack: options.StackDir = None,
     period: options.Period = None,
     *,
+    lists: ListFlags,
     reading: FileFlags,
 ) -> None:
     """Cluster sale points by sales per content class, and draw the dendrogram and heat map."""
@@ -32,7 +33,7 @@ def clusters(
 
     if out.suffix.lower() not in (".png", ".svg"):
         raise ShelfcastError(f"--out {out}: the name must end in .png or .svg.")
-    sales = studies.past_demand(file, stack, period, reading)
+    sales = studies.past_demand(file, stack, period, lists, reading)
     found = studies.cut_clusters(sales, count, height, by_share)
     rows = []
     for profile in profiles(found):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from shelfcast.cli import options, studies
-from shelfcast.cli.file_flags import FileFlags
+from shelfcast.cli.file_flags import FileFlags, ListFlags
 from shelfcast.cli.terminal import note, output, table
 from shelfcast.errors import ShelfcastError
 
@@ -35,6 +35,7 @@ def launch(
     stack: options.StackDir = None,
     period: options.Period = None,
     *,
+    lists: ListFlags,
     reading: FileFlags,
 ) -> None:
     """Show the forecast of a new product or sale point, with its scenarios. It changes nothing."""
@@ -43,7 +44,7 @@ def launch(
     from shelfcast.launch.products import product_launch
     from shelfcast.launch.sale_points import sale_point_launch
 
-    sales = studies.past_demand(file, stack, period, reading)
+    sales = studies.past_demand(file, stack, period, lists, reading)
     catalog = sales.catalog
     if like or (name in catalog.sale_points and name not in catalog.products):
         sale_point = SalePoint(sale_point=name, like=like) if like else catalog.sale_point(name)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from shelfcast.cli import options, running_stack, studies
-from shelfcast.cli.file_flags import FileFlags
+from shelfcast.cli.file_flags import FileFlags, ListFlags
 from shelfcast.errors import ShelfcastError
 
 
@@ -23,6 +23,7 @@ def recommend(
     stack: options.StackDir = None,
     period: options.Period = None,
     *,
+    lists: ListFlags,
     reading: FileFlags,
 ) -> None:
     """Recommend titles to try and to withdraw, or with --title, sale points for a new one."""
@@ -30,18 +31,18 @@ def recommend(
 
     if (title and sale_point) or (content and not title):
         raise ShelfcastError("give --title, with --content if need be, or --sale-point.")
-    sales = studies.past_demand(file, stack, period, reading)
+    sales = studies.past_demand(file, stack, period, lists, reading)
     found = studies.cut_clusters(sales, count, height, by_share)
     if title:
-        lists = {"place": advice.places_for(title, sales, found, content)}
+        advised = {"place": advice.places_for(title, sales, found, content)}
     else:
-        lists = {
+        advised = {
             "try": advice.untried_titles(sales, found, sale_point),
             "withdraw": advice.titles_to_withdraw(sales, found, sale_point),
         }
     header = ["sale_point", "sku", "cluster", "rate", "reason"]
     all_rows = []
-    for action, items in lists.items():
+    for action, items in advised.items():
         rows = [[getattr(item, name) for name in header] for item in items]
         studies.print_rows(f"To {action}", header, rows)
         all_rows += [[action, *row] for row in rows]
