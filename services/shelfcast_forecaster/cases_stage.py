@@ -6,7 +6,8 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Resolution
-from shelfcast.engine.planner_exceptions import PlannerExceptions
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.planner_exceptions import PlannerExceptions, at_open_stage
 from shelfcast.engine.store import get_one
 from shelfcast.runtime import metrics
 from shelfcast.runtime.codec import Codec
@@ -36,7 +37,7 @@ class CasesStage(CatalogStage):
                 if opened := exceptions.open_or_update(notice, self.catalog):
                     changed.append(opened)
             for offset, payload in batch.resolutions:
-                if resolved := _resolve(exceptions, offset, payload, step.outbox):
+                if resolved := _resolve(exceptions, self.catalog, offset, payload, step.outbox):
                     changed.append(resolved)
         if changed:
             _publish(changed, exceptions, step.outbox)
@@ -46,7 +47,7 @@ class CasesStage(CatalogStage):
 
 
 def _resolve(
-    exceptions: PlannerExceptions, offset: int, payload: bytes, outbox: Outbox
+    exceptions: PlannerExceptions, catalog: Catalog, offset: int, payload: bytes, outbox: Outbox
 ) -> Notice | None:
     """The exception as resolved, or None if the resolution has become a dead letter."""
     try:
@@ -55,6 +56,7 @@ def _resolve(
         outbox.refuse(PartitionId("resolutions", 0), offset, str(error), payload)
         return None
     if override:
+        override = at_open_stage(override, catalog)
         outbox.send(OutgoingRecord("estimates", None, msgspec.json.encode(override)))
     return resolved
 

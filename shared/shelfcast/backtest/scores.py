@@ -7,6 +7,7 @@ import polars as pl
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.result_tables import QUANTILES
 from shelfcast.backtest.run import BacktestResults, run_backtest
+from shelfcast.contracts.planning import Stage
 from shelfcast.history.sales_history import SERIES, SalesHistory
 from shelfcast.settings import Settings
 
@@ -140,17 +141,21 @@ def published_rule_scores(results: BacktestResults, settings: Settings) -> list[
     return scores
 
 
-def override_errors(reviews: pl.LazyFrame) -> dict[str, tuple[float, float]]:
+def override_errors(
+    reviews: pl.LazyFrame, stage: Stage | None = None
+) -> dict[str, tuple[float, float]]:
     """Compares the planners with the model, on the rows where planners overrode it.
 
-    Gives each one's units forecast too high and too low, both as shares of demand.
+    Gives each one's units forecast too high and too low, both as shares of demand. With a `stage`,
+    it is about what that stage stated, also where a later one took its place.
     """
-    rows = reviews.filter(pl.col("override").is_not_nan(), pl.col("demand").is_not_nan()).collect()
+    stated = stage or "override"
+    rows = reviews.filter(pl.col(stated).is_not_nan(), pl.col("demand").is_not_nan()).collect()
     total = float(rows["demand"].sum())
     if not total:
         return {}
     errors = {
-        "planners": rows["override"] - rows["demand"],
+        "planners": rows[stated] - rows["demand"],
         "model": rows["model"] - rows["demand"],
     }
     return {

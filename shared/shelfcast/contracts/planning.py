@@ -1,7 +1,7 @@
 """What planners and partners send: estimates, standards, promotions and resolutions."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
@@ -9,6 +9,7 @@ from shelfcast.contracts.descriptions import AUTHOR, PERIOD, REASON, SKU, doc
 from shelfcast.contracts.events import Event, Name, Quantity, Text
 
 Stage = Literal["preliminary", "review", "final", "operational"]
+STAGES: tuple[Stage, ...] = get_args(Stage)  # in order
 EstimateType = Literal["up-3", "up-2", "up-1", "down-1", "down-2"]
 
 # Boada names three steps up and two down, and leaves their size open. These sizes are ours.
@@ -39,16 +40,20 @@ class Estimate(Event, kw_only=True):
     sale_point: Annotated[
         Name | None,
         doc(
-            "When absent, the network. The quantity, less the sale points' own overrides, is then "
-            "spread over them by the model's means."
+            "When absent, the network. The quantity, less the sale points' own overrides or this "
+            "partner's estimates for them, is then spread over the others by the model's means."
         ),
     ] = None
     kind: Annotated[
         Literal["override", "partner"],
-        doc("An override replaces the forecast. A partner's estimate is blended in."),
+        doc("An override replaces the forecast. A partner's estimate is combined with it."),
     ] = "override"
     stage: Annotated[
-        Stage, doc("`operational` is for adjustments after `final`. It is in force at every stage.")
+        Stage,
+        doc(
+            "In order: `preliminary`, `review`, `final`, `operational`. The latest stage for a "
+            "SKU, period and sale point counts, and locks the earlier ones."
+        ),
     ] = "preliminary"
     reason: Annotated[Text | None, REASON] = None
     withdrawn: Annotated[bool, doc("Whether it no longer holds.")] = False

@@ -14,8 +14,9 @@ from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.contracts.events import DepotStock, Event, Product, SalePoint, Stock, Terms
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.planning import Estimate, Resolution
+from shelfcast.contracts.planning import STAGES, Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.estimate_stages import RANK, subject
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.orders.terms import check_policy
 from shelfcast.errors import ShelfcastError
@@ -51,9 +52,7 @@ class TradingState(Protocol):
 
 def depends_on_state(event: Event) -> bool:
     """Whether the event needs a `PlanValidator`. For any other, `check_names` is enough."""
-    if isinstance(event, Estimate):
-        return event.kind == "override"
-    return isinstance(event, Product | Resolution | DepotStock)
+    return isinstance(event, Product | Resolution | DepotStock | Estimate)
 
 
 def check_names(event: Event) -> None:
@@ -76,6 +75,42 @@ def check_count(count: Stock | DepotStock, catalog: Catalog, now: datetime | Non
     if now and count.period > now.astimezone(zone).date():
         cause = f"`period` {count.period} has not begun in {zone}, so it cannot have been counted"
         raise BadPlan("period", cause)
+
+
+def check_stage(estimate: Estimate, catalog: Catalog) -> None:
+    """Raises BadEvent if a later stage locks the estimate, or the version that it would replace.
+
+    The latest stage can always be undone or withdrawn, which opens the one before it again.
+    """
+    inputs = catalog.planner_inputs
+    standing = inputs.versions.get(estimate.id, [])[-1:]
+    if standing == [estimate]:  # a repeat changes nothing
+        return
+    for version in standing:
+        lock = None if version.withdrawn else inputs.locked_by(version)
+        # Taking it on to the stage of the lock, or further, is the way to go on.
+        if lock and not _goes_on(estimate, lock, catalog):
+            raise _locked(version, lock)
+    if estimate.withdrawn:
+        return
+    lock = inputs.locked_by(estimate)
+    if lock and not (estimate.undo and lock.id == estimate.id):
+        raise _locked(estimate, lock)
+
+
+def _goes_on(estimate: Estimate, lock: Estimate, catalog: Catalog) -> bool:
+    is_same = subject(estimate, catalog.sku_codes) == subject(lock, catalog.sku_codes)
+    return is_same and not estimate.withdrawn and RANK[estimate.stage] >= RANK[lock.stage]
+
+
+def _locked(estimate: Estimate, lock: Estimate) -> BadPlan:
+    where = f"at {lock.sale_point!r}" if lock.sale_point else "over the network"
+    return BadPlan(
+        "stage",
+        f"the {estimate.stage} estimate of {estimate.sku!r} for {estimate.period} {where} is "
+        f"locked by the {lock.stage} one from {lock.author}. Send yours with the stage "
+        f"{' or '.join(STAGES[RANK[lock.stage] :])}, or first undo the estimate {lock.id!r}",
+    )
 
 
 class PlanValidator:
@@ -101,8 +136,10 @@ class PlanValidator:
                 self._check_codes(event)
             case DepotStock():
                 check_count(event, self.catalog, self._now)
-            case Estimate(kind="override"):
-                self._check_override(event)
+            case Estimate():
+                if event.kind == "override":
+                    self._check_override(event)
+                check_stage(event, self.catalog)
             case Resolution() if event.quantity is not None:
                 self._check_correction(event)
 

@@ -127,6 +127,19 @@ class PlannerExceptions(Struct):
             del self.by_id[exception.id]
 
 
+def at_open_stage(override: Estimate, catalog: Catalog) -> Estimate:
+    """A correction's override, which is operational if an operational one would lock it.
+
+    One that has been sent before stays as it was, so that sending it again changes nothing.
+    """
+    inputs = catalog.planner_inputs
+    for sent in inputs.versions.get(override.id, [])[-1:]:
+        if replace(sent, stage=override.stage) == override:
+            return sent
+    lock = inputs.locked_by(override)
+    return replace(override, stage=lock.stage) if lock else override
+
+
 def _reopens(notice: Notice, resolved: Notice) -> bool:
     """Whether it has another stated figure than the one that was resolved, or is worse."""
     tolerance = _WORSE_FORECAST if notice.kind in exception_kinds.ABOUT_FORECASTS else 1

@@ -18,6 +18,7 @@ import polars as pl
 from msgspec import Struct
 
 from shelfcast.arrays import Floats, Skus, spans
+from shelfcast.contracts.planning import STAGES
 from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.training.sample import TradingSpans, note_trading
@@ -176,7 +177,7 @@ class Archive:
         """The latest revision of each line, from period `first` to `last`. Unknown is NaN.
 
         `where` may speak of `sku` and `sale_point`. An observation with no lines has one row,
-        with a null `sku`.
+        with a null `sku`. Reviews have a column for each stage, which is null without an override.
         """
         unsaved = [
             message
@@ -227,6 +228,8 @@ class Archive:
         merged = small if len(small) >= _MOST_SMALL_FILES else []
         if merged:
             rows = _latest(pl.concat([self._scan(merged), rows.lazy()])).collect()
+        if table == "reviews":
+            rows = rows.drop(stage for stage in STAGES if rows[stage].null_count() == len(rows))
         content = io.BytesIO()  # Polars would report a full disk as a malformed file
         rows.sort("sku").write_parquet(content, row_group_size=16_384)
         name = f"{table}-{index.serial + 1}.parquet"
@@ -285,7 +288,7 @@ def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
     heads = pl.DataFrame([message.head for message in messages], _HEADS[table])
     skus = [sku for message in messages for sku in (message.skus.tolist() or [None])]
     figures = np.hstack(
-        [no_lines, *(m.figures if m.figures.size else blank_line for m in messages)]
+        [no_lines, *(m.figures[: len(names)] if m.figures.size else blank_line for m in messages)]
     )
     sizes = [len(message.skus) or 1 for message in messages]
     message_of_row = np.repeat(np.arange(len(messages)), sizes)
@@ -296,7 +299,21 @@ def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
             if message.times and len(message.skus):
                 steps[:, rows] = message.times.by_sku
         columns |= dict(zip(_SKU_TIMES, steps, strict=True))
-    return heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
+    lines = heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
+    return lines.with_columns(_stage_columns(messages, sizes)) if table == "reviews" else lines
+
+
+def _stage_columns(messages: list[_UnsavedMessage], sizes: list[int]) -> list[pl.Expr]:
+    """What each stage stated. Only the record of a sale point with an override has those rows."""
+    first = len(ACCURACY_FIGURES)
+    if all(len(message.figures) == first for message in messages):
+        return [pl.lit(None, pl.Float32).alias(stage) for stage in STAGES]
+    figures = np.full((len(STAGES), sum(sizes)), np.nan, np.float32)
+    for message, rows in zip(messages, spans(sizes), strict=True):
+        if len(message.figures) > first:
+            figures[:, rows] = message.figures[first:]
+    columns = zip(STAGES, figures, strict=True)
+    return [pl.lit(pl.Series(stage, row, nan_to_null=True)) for stage, row in columns]
 
 
 def _observations_by_period(rows: pl.DataFrame) -> dict[int, list[Observation]]:

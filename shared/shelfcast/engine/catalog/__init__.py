@@ -3,7 +3,8 @@
 Start with `catalog`, which holds the latest of each event and says what a new one outdates. It
 keeps `campaigns`, estimates and launches in `planner_inputs`, supply and counts in `depot_units`,
 and changes of code in `sku_codes`, with a new code's `inheritance`. `plan_arrays` lays all this out
-for the models, by way of a `series_index`, and `saved_catalog` for a snapshot.
+for the models, by way of a `series_index`, and `saved_catalog` for a snapshot. `estimate_stages`
+says which of several estimates counts.
 """
 
 from shelfcast.engine.catalog.catalog import Catalog, InputChange

@@ -156,8 +156,8 @@ class Catalog:
         copy.sale_points = dict(self.sale_points)
         copy.sku_codes = deepcopy(self.sku_codes)
         copy.planner_inputs = PlannerInputs(self.calendar, copy.sku_codes)
-        for name, versions in self.planner_inputs.versions.items():
-            copy.planner_inputs.versions[name] = versions[-1:]
+        for versions in self.planner_inputs.versions.values():
+            copy.planner_inputs.add_estimate(versions[-1])
         return copy
 
     def current_sku(self, sku: str) -> str:

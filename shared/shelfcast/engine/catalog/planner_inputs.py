@@ -1,7 +1,7 @@
 """What people expect: estimates, launches, promotions without a history, and standards."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from msgspec.structs import replace
@@ -9,7 +9,16 @@ from msgspec.structs import replace
 from shelfcast.contracts.events import Event
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.periods import Calendar
-from shelfcast.contracts.planning import Estimate, Promotion, Standard
+from shelfcast.contracts.planning import Estimate, Promotion, Stage, Standard
+from shelfcast.engine.catalog.estimate_stages import (
+    RANK,
+    earlier_stages,
+    locks,
+    not_undone,
+    of_latest_stages,
+    partner,
+    subject,
+)
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 
 DEFAULT_STANDARD = Standard(share=0.2, units=5)
@@ -27,7 +36,8 @@ class PlannerInputs:
     """The catalog's estimates, launches, stated promotions and standards.
 
     `Catalog.apply` adds to it, and the adjustments and the checks read it for each forecast. Every
-    version of an estimate is kept, so that it can be undone. Only the latest is in force.
+    version of an estimate is kept, so that it can be undone. Only the latest is in force, and of
+    those in force for one subject, only the latest stage counts.
     """
 
     def __init__(self, calendar: Calendar, sku_codes: SkuCodes) -> None:
@@ -47,8 +57,12 @@ class PlannerInputs:
     def add_estimate(self, estimate: Estimate) -> list[Estimate]:
         """Returns the versions that came into force or left it."""
         versions = self.versions.get(estimate.id, [])
-        if versions[-1:] == [estimate]:
+        place = self._place_among(versions, estimate)
+        if versions[:place][-1:] == [estimate]:
             return []
+        if place < len(versions):
+            versions.insert(place, estimate)
+            return [estimate]
         touched = [*versions[-1:], estimate]
         versions.append(estimate)
         self.versions[estimate.id] = self.versions.pop(estimate.id, versions)
@@ -94,45 +108,70 @@ class PlannerInputs:
             for estimate in standing.get(None, {}).values():
                 yield period, estimate
 
-    def local_estimates(self, sale_point: str, period: int) -> list[Estimate]:
-        return list(self._standing.get(period, {}).get(sale_point, {}).values())
+    def local_estimates(self, sale_point: str, period: int) -> Sequence[Estimate]:
+        return self._of_latest_stages(period, sale_point)
 
     def estimates_at(self, sale_point: str, period: int) -> Iterator[tuple[Estimate, float | None]]:
         """The estimates that bear on a sale point, each with its part of the quantity.
 
-        The network's come first and its own last, so that the last one for a SKU can hold.
+        The network's come first and its own last, so that the last one for a SKU can hold. Those
+        that a later stage locks are left out.
         """
-        for estimate in self._standing.get(period, {}).get(None, {}).values():
+        for estimate in self._of_latest_stages(period, None):
             if estimate.quantity is None:
                 yield estimate, None
-            elif (part := self._part(estimate, sale_point, period)) is not None:
+            elif (part := self.part(estimate, sale_point)) is not None:
                 yield estimate, part
         for estimate in self.local_estimates(sale_point, period):
             yield estimate, estimate.quantity
 
+    def locked_by(self, estimate: Estimate) -> Estimate | None:
+        """The estimate that counts for the same subject, if that is of a later stage."""
+        later = [
+            other for other in self._beside(estimate) if locks(other, estimate, self.sku_codes)
+        ]
+        return max(reversed(later), key=lambda other: RANK[other.stage], default=None)
+
+    def by_stage(self, estimate: Estimate) -> dict[Stage, Estimate]:
+        """The last word of each stage on this estimate's subject, under any id in force."""
+        about = subject(estimate, self.sku_codes)
+        sku = about[0]
+        return {
+            version.stage: version
+            for other in self._beside(estimate)
+            if self.sku_codes.current(other.sku) == sku and subject(other, self.sku_codes) == about
+            for version in (*earlier_stages(self.versions[other.id], self.sku_codes), other)
+        }
+
     def standard(self, family: str) -> Standard | None:
         return self.standards.get(family) or self.standards.get(None)
 
-    def _in_force_beside(self, estimate: Estimate) -> dict[str, Estimate]:
-        """The estimates in force for the same period and sale point, by id."""
-        period = self.calendar.period(estimate.period)
-        return self._standing[period].setdefault(estimate.sale_point, {})
+    def part(self, estimate: Estimate, sale_point: str) -> float | None:
+        """A sale point's part of the quantity, or None if the network's split does not name it.
 
-    def _part(self, estimate: Estimate, sale_point: str, period: int) -> float | None:
-        """A sale point's part of a network's estimate, or None if the split does not name it.
-
-        Sale points' own overrides are taken off first. The rest goes by the model's means.
+        Sale points' own overrides, or a partner's own estimates for them, are taken off the
+        network's first. The rest goes by the model's means.
         """
+        if estimate.sale_point is not None:
+            return estimate.quantity
+        period = self.calendar.period(estimate.period)
         sku = self.sku_codes.current(estimate.sku)
         means = self.splits.get((sku, period), {})
         if sale_point not in means:
             return None
+        local = [
+            other
+            for name, standing in self._standing[period].items()
+            if name
+            for other in standing.values()
+            if other.kind == estimate.kind and self.sku_codes.current(other.sku) == sku
+            if partner(other) == partner(estimate)
+        ]
+        counting = {each.sale_point: each for each in of_latest_stages(local, self.sku_codes)}
         overridden = {
             name: other.quantity
-            for name, standing in self._standing[period].items()
-            for other in standing.values()
-            if name and other.quantity is not None and estimate.kind == other.kind == "override"
-            if self.sku_codes.current(other.sku) == sku
+            for name, other in counting.items()
+            if name and other.quantity is not None
         }
         rest = max((estimate.quantity or 0) - sum(overridden.values()), 0)
         total = sum(means.values()) - sum(means.get(name, 0) for name in overridden)
@@ -140,14 +179,38 @@ class PlannerInputs:
             return rest * means[sale_point] / total
         return rest / max(len(means.keys() - overridden.keys()), 1)
 
+    def _place_among(self, versions: list[Estimate], estimate: Estimate) -> int:
+        """Last, but before the later stages that it should have preceded. Only the gate refuses it.
+
+        An undo and a withdrawal are about the version in force, whatever stage they name.
+        """
+        place = len(versions)
+        if not (estimate.undo or estimate.withdrawn):
+            while place and locks(versions[place - 1], estimate, self.sku_codes):
+                place -= 1
+        return place
+
+    def _of_latest_stages(self, period: int, sale_point: str | None) -> Sequence[Estimate]:
+        standing = self._standing.get(period, {}).get(sale_point)
+        return of_latest_stages(list(standing.values()), self.sku_codes) if standing else ()
+
+    def _beside(self, estimate: Estimate) -> Iterable[Estimate]:
+        """As `_in_force_beside`, for a reader: it leaves no trace of the period."""
+        period = self.calendar.period(estimate.period)
+        return self._standing.get(period, {}).get(estimate.sale_point, {}).values()
+
+    def _in_force_beside(self, estimate: Estimate) -> dict[str, Estimate]:
+        """The estimates in force for the same period and sale point, by id."""
+        period = self.calendar.period(estimate.period)
+        return self._standing[period].setdefault(estimate.sale_point, {})
+
 
 def undone(versions: list[Estimate], author: str, reason: str | None = None) -> Estimate:
     """The next version, which takes an estimate one step back. Undoing again goes further back."""
-    steps: list[Estimate] = []
-    for version in versions:
-        steps = steps[:-1] if version.undo else [*steps, version]
+    steps = not_undone(versions)
     earlier = steps[-2] if len(steps) > 1 else replace(versions[-1], withdrawn=True)
-    return replace(earlier, author=author, reason=reason or "undone", undo=True)
+    # A partner's figure stays that partner's, whoever restores it.
+    return replace(earlier, author=partner(earlier) or author, reason=reason or "undone", undo=True)
 
 
 def tolerance(standard: Standard, system: float) -> float:

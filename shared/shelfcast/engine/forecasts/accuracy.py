@@ -23,7 +23,10 @@ ACCURACY_FIGURES = ["demand", "lost", "mean", "q10", "q90", "model", "override"]
 
 
 class AccuracyRecord(Struct, frozen=True):
-    """One sale point's `PeriodAccuracy`. `figures` has the rows of ACCURACY_FIGURES."""
+    """One sale point's `PeriodAccuracy`. `figures` has the rows of ACCURACY_FIGURES.
+
+    If the sale point had an override, a row for each stage follows, with what that stage stated.
+    """
 
     sale_point: str
     period: int
@@ -54,13 +57,14 @@ class PeriodAccuracy:
     sold_out: Bools
     delivered: Floats  # 0 unless the returns are known too
     returned: Floats
+    by_stage: Floats | None = None  # [stage, series]: the overrides, also the superseded ones
 
     def of_series(self, chosen: Bools) -> "PeriodAccuracy":
         """The accuracy of the chosen series alone. Every sale point stays, even with none."""
         pieces = spans(map(len, self.skus))
         skus = [own[chosen[piece]] for own, piece in zip(self.skus, pieces, strict=True)]
         by_series: dict[str, Any] = {
-            name: values[chosen]
+            name: values[chosen] if isinstance(values, Labels) else values[..., chosen]
             for name, values in vars(self).items()
             if isinstance(values, np.ndarray | Labels)
         }
@@ -71,7 +75,10 @@ class PeriodAccuracy:
         figures = np.vstack(rows, dtype=np.float32)
         pieces = spans(map(len, self.skus))
         for name, skus, piece in zip(self.sale_points, self.skus, pieces, strict=True):
-            yield AccuracyRecord(name, self.period, skus, figures[:, piece])
+            own = figures[:, piece]
+            if self.by_stage is not None and not np.isnan(self.by_stage[:, piece]).all():
+                own = np.vstack([own, self.by_stage[:, piece]], dtype=np.float32)
+            yield AccuracyRecord(name, self.period, skus, own)
 
     def lost_sales(self, calendar: Calendar) -> Iterator[LostSales]:
         """A message for each sale point, even for one that lost nothing."""
@@ -90,6 +97,7 @@ def accuracy_of(
     outcome: Outcome,
     last_period: Floats,
     left_out: Bools,
+    by_stage: Floats | None,
 ) -> PeriodAccuracy:
     """`outcome` is the update's, with what timed sell-outs hid."""
     plan = adjusted.baseline.plan
@@ -117,4 +125,5 @@ def accuracy_of(
         sold_out=recorded.sold_out,
         delivered=last_period[LastPeriodRow.DELIVERED],
         returned=last_period[LastPeriodRow.RETURNED],
+        by_stage=by_stage,
     )

@@ -1,6 +1,12 @@
 """Answers questions about one sale point's future, and changes nothing."""
 
+from math import isnan
+
 from shelfcast.arrays import Floats
+from shelfcast.engine.forecasts.adjustments.partner_combination import (
+    model_weights,
+    partner_weights,
+)
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import PUBLISHED_LEVELS
@@ -70,11 +76,13 @@ class ForecastQuery:
                 "x estimates": _ratio(adjusted.mean, adjusted.model_mean),
                 "x chance of opening": self.horizon.chance_open[step],
                 "= mean": self.horizon.means[step],
-            } | {f"weight of {member}": weight for member, weight in why.weights.items()}
+            }
+            for member, weight in model_weights(adjusted, why.weights).items():
+                rows[f"weight of {member}"] = weight
             answer = {name: float(row[column]) for name, row in rows.items()}
-            for applied in adjusted.estimates:
-                if applied.series == column and applied.estimate.kind == "partner":
-                    answer[f"weight of partner {applied.estimate.author}"] = applied.weight
+            for author, weight in partner_weights(adjusted).items():
+                if not isnan(weight[column]):
+                    answer[f"weight of partner {author}"] = float(weight[column])
             answers[day] = answer
         return answers
 

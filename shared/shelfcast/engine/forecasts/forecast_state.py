@@ -35,7 +35,7 @@ class ForecastState(Struct, frozen=True):
     model: str  # the name of the model that `model_state` belongs to
     model_state: Floats = field(name="state")
     last_period: Floats = field(name="last")
-    trust: dict[str, Floats] = {}  # by partner
+    trust: dict[str, Floats] = {}  # the record of partners' errors; see `partner_trust`
     # The model's mean, quantiles and notes for `cached_period`, to save making them twice.
     cached_forecast: Floats | None = field(default=None, name="expected")
     cached_period: int | None = field(default=None, name="expected_for")
@@ -52,7 +52,7 @@ class ForecastState(Struct, frozen=True):
             return replace(self, shelf=shelf)
         state = realigned(self.model_state, old, new, blank_state)
         last_period = realigned(self.last_period, old, new, 0)
-        trust = {author: realigned(rows, old, new, 0) for author, rows in self.trust.items()}
+        trust = {key: realigned(rows, old, new, 0) for key, rows in self.trust.items()}
         return self._with_columns(shelf, state, last_period, trust)
 
     def recoded(self, recoding: Recoding, out_of_season: Bools) -> "ForecastState":
@@ -64,7 +64,7 @@ class ForecastState(Struct, frozen=True):
         by_age = np.lexsort([self.shelf.rows[ShelfRow.AGE], ~out_of_season])
         source[recoding.places[by_age]] = by_age  # the last one written stays
         shelf = self.shelf.recoded(recoding.skus, source)
-        trust = {author: rows[:, source] for author, rows in self.trust.items()}
+        trust = {key: rows[:, source] for key, rows in self.trust.items()}
         last_period = self.last_period[:, source]
         return self._with_columns(shelf, self.model_state[:, source], last_period, trust)
 

@@ -20,7 +20,8 @@ from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
     BaselineForecast,
     Trust,
 )
-from shelfcast.engine.forecasts.adjustments.partner_trust import trust_after
+from shelfcast.engine.forecasts.adjustments.overrides import overrides_by_stage
+from shelfcast.engine.forecasts.adjustments.partner_trust import trusts_after
 from shelfcast.engine.forecasts.back_in_season import is_forecast_back
 from shelfcast.engine.forecasts.forecast_state import ForecastState, LastPeriodRow
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
@@ -112,14 +113,15 @@ class Forecaster:
                 outcome = completed(outcome, update.seen, adjusted.mean, variance)
             model_state = self._model_state_after(model_state, baseline, outcome, pieces)
             left_out = self._left_out_of_accuracy(update, adjusted)
-            accuracy = accuracy_of(adjusted, update, outcome, last_period, left_out)
+            by_stage = overrides_by_stage(adjusted, self.catalog)
+            accuracy = accuracy_of(adjusted, update, outcome, last_period, left_out, by_stage)
             scale = np.maximum(spread(adjusted.quantiles), _LEAST_SPREAD)
             error = (accuracy.demand - adjusted.mean) / scale
             last_period[LastPeriodRow.ERROR] = np.nan_to_num(error)
             streaks = last_period[LastPeriodRow.STRAYED :]
             streaks[:], persistent = standard_checks.count_streaks(self.catalog, accuracy, streaks)
             notices += persistent
-            trusts = _trusts_after(adjusted, accuracy.demand)
+            trusts = trusts_after(adjusted, accuracy.demand)
             if left_out.any():
                 accuracy = accuracy.of_series(~left_out)
 
@@ -320,12 +322,3 @@ def _cached_forecast(states: Sequence[ForecastState], period: int) -> Forecast |
     first_note = 1 + len(LEVELS)
     fell_back = np.zeros(rows.shape[1], bool)
     return Forecast(rows[0], rows[1:first_note], fell_back, rows[first_note:])
-
-
-def _trusts_after(adjusted: AdjustedForecast, demand: Floats) -> list[Trust]:
-    trusts = list(adjusted.baseline.trusts)
-    for place in {applied.sale_point for applied in adjusted.estimates}:
-        estimates = [applied for applied in adjusted.estimates if applied.sale_point == place]
-        sku_count = len(adjusted.baseline.skus[place])
-        trusts[place] = trust_after(trusts[place], estimates, demand, sku_count)
-    return trusts

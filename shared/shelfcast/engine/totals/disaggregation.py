@@ -37,7 +37,8 @@ def split_network_estimates(
         complete = all(each.period == period for each in active.values())
         if _differ(means, catalog.planner_inputs.splits.get((sku, period), {}), exactly=complete):
             splits[sku, period] = EstimateSplit(sku=sku, period=estimate.period, means=means)
-        if complete and (notice := _check_against_total(catalog, totals, estimate, means)):
+        notice = _check_against_total(catalog, totals, estimate, means) if complete else None
+        if notice and not catalog.planner_inputs.locked_by(estimate):
             notices.append(notice)
     return list(splits.values()), notices
 

@@ -35,11 +35,7 @@ class Combination:
 
     def apply(self, forecasts: Floats) -> Floats:
         """The combined forecast, or NaN where negative weights take the power sum below 0."""
-        weights = np.array(self.weights)[:, None]
-        if self.power == 0:
-            return np.exp((weights * np.log(forecasts)).sum(axis=0) + self.variance / 2)
-        total = (weights * forecasts**self.power).sum(axis=0)
-        return np.where(total > 0, total, np.nan) ** (1 / self.power)
+        return power_mean(forecasts, np.array(self.weights)[:, None], self.power, self.variance)
 
     @classmethod
     def fit(cls, forecasts: Floats, actual: Floats, powers: Sequence[float] = POWERS) -> Self:
@@ -57,9 +53,28 @@ class Combination:
     def _at_power(cls, power: float, forecasts: Floats, actual: Floats, kept: Bools) -> Self:
         """The minimum-variance combination of the kept members at one power."""
         covariance = np.atleast_2d(np.cov(boxcox(actual, power) - boxcox(forecasts[kept], power)))
-        # A trace of ridge splits the weight evenly between members that agree.
-        ridge = (1e-9 * covariance.trace() + 1e-30) * np.eye(len(covariance))
-        solved = np.linalg.solve(covariance + ridge, np.ones(len(covariance)))
         weights = np.zeros(len(forecasts))
-        weights[kept] = solved / solved.sum()
-        return cls(weights.tolist(), power, float(1 / solved.sum()))
+        weights[kept], variance = minimum_variance(covariance, kept[kept])
+        return cls(weights.tolist(), power, float(variance))
+
+
+def minimum_variance(covariance: Floats, kept: Bools) -> tuple[Floats, Floats]:
+    """The weights inv(S) 1 / (1' inv(S) 1) among the kept members, and the variance w' S w.
+
+    Members are on the last axes, and any axes before them hold separate combinations.
+    """
+    identity = np.eye(kept.shape[-1])
+    among_kept = covariance * (kept[..., :, None] & kept[..., None, :])
+    # A trace of ridge splits the weight evenly between members that agree.
+    ridge = 1e-9 * among_kept.trace(axis1=-2, axis2=-1)[..., None, None] + 1e-30
+    solved = np.linalg.solve(among_kept + ridge * identity, kept[..., None].astype(float))[..., 0]
+    total = solved.sum(axis=-1)
+    return solved / total[..., None], 1 / total
+
+
+def power_mean(forecasts: Floats, weights: Floats, power: float, variance: float = 0.0) -> Floats:
+    """The formula of `Combination`, with weights as [member, row] or [member, 1]."""
+    if power == 0:
+        return np.exp((weights * np.log(forecasts)).sum(axis=0) + variance / 2)
+    total = (weights * forecasts**power).sum(axis=0)
+    return np.where(total > 0, total, np.nan) ** (1 / power)

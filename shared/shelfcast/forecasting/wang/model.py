@@ -12,7 +12,7 @@ from shelfcast.forecasting.history_table import means_by
 from shelfcast.forecasting.member import PointMember
 from shelfcast.forecasting.protocol import History, Plan, Reasons
 from shelfcast.forecasting.wang.arima import Arima
-from shelfcast.forecasting.wang.combination import Combination
+from shelfcast.forecasting.wang.combination import Combination, power_mean
 from shelfcast.forecasting.wang.moving_average import MovingAverage
 from shelfcast.forecasting.wang.neural import Neural
 from shelfcast.forecasting.wang.smoothing import Smoothing
@@ -60,6 +60,22 @@ class Wang(PointMember):
         weights = plan.family.map(lambda family: self._combination(family).weights).T
         names = (member.name for member in MEMBERS)
         return replace(super().explain(state, plan), weights=dict(zip(names, weights, strict=True)))
+
+    def member_forecasts(
+        self, state: Floats, plan: Plan, family: str, mean: Floats
+    ) -> tuple[float, dict[str, Floats]]:
+        """The power of the series' family, and the forecasts of the members that it has kept.
+
+        They are scaled so that their power mean is `mean`, which may have a launch or an offer in
+        it. Where the combination has no result, each of them is `mean`.
+        """
+        combination = self._combination(family)
+        weights = np.array(combination.weights)[:, None]
+        forecasts = self._forecasts(self.block(state), plan)
+        scaled = forecasts * (1 + mean) / power_mean(forecasts, weights, combination.power) - 1
+        scaled = np.where(np.isfinite(scaled), np.maximum(scaled, 0), mean)
+        members = zip(MEMBERS, combination.weights, scaled, strict=True)
+        return combination.power, {member.name: row for member, weight, row in members if weight}
 
     def refit(self, history: History) -> Self:
         """A new fit, unless this model does at least as well on the held-out periods."""

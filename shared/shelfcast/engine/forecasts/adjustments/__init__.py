@@ -2,5 +2,6 @@
 
 Start with `adjust`, which applies the steps in order: the `launch_handover`, several offers at
 once, a promotion's stated index, and last the partners' estimates and planners' `overrides`.
-`partner_trust` learns how much each partner counts. `adjusted_forecast` has the types they share.
+`partner_combination` weighs the partners and the model by the errors that `partner_trust` records.
+`adjusted_forecast` has the types they share.
 """

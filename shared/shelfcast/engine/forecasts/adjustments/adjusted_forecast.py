@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import boxcox
 
-from shelfcast.arrays import Bools, Floats, Skus
+from shelfcast.arrays import Bools, Floats, Ints, Skus
 from shelfcast.contracts.planning import Estimate
 from shelfcast.forecasting.distribution_sums import gamma_quantiles
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Plan
 
 Q10, Q90 = np.searchsorted(LEVELS, [0.1, 0.9])  # rows of the quantiles
 
-Trust = dict[str, Floats]  # one sale point's, by partner; `partner_trust` explains the rows
+Trust = dict[str, Floats]  # one sale point's; `partner_trust` explains the keys and the rows
 
 _OVERDISPERSION = 0.1  # demand of no known shape has the variance mean + this x mean^2
 
@@ -36,7 +37,27 @@ class AppliedEstimate:
     series: int
     quantity: float
     system: SystemForecast
-    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class MemberForecasts:
+    """The forecasts that meet in the combinations of some series, which have the same members."""
+
+    series: Ints  # in the batch, in order
+    columns: Ints  # each SKU's place on its shelf
+    by_sale_point: dict[int, slice]  # which of these series each place in the batch has
+    system: Floats  # the mean before any estimate
+    spread: Floats  # its standard deviation
+    partners: tuple[str, ...]
+    figures: Floats  # [member, series]: those of the model's members, and then the partners'
+    of_model: tuple[str, ...] = ()  # the model's members that stand beside the partners
+    power: float = 1.0
+    weights: Floats = field(default_factory=lambda: np.zeros(0))  # the system's, then as `figures`
+
+    def departure(self, units: Floats) -> Floats:
+        """The Box-Cox distance of 1 + units from 1 + the system's mean, in standard deviations."""
+        ratio = (1 + np.maximum(units, 0)) / (1 + self.system)
+        return boxcox(ratio, self.power) * (1 + self.system) / self.spread
 
 
 @dataclass(frozen=True)
@@ -75,6 +96,7 @@ class AdjustedForecast:
     override: Floats  # NaN where there is none
     offers: dict[str, Offer] = field(default_factory=dict)
     estimates: list[AppliedEstimate] = field(default_factory=list)
+    members: list[MemberForecasts] = field(default_factory=list)  # where partners gave figures
 
     def set_mean(self, series: Bools | list[int], mean: Floats) -> None:
         """Gives these series another mean, and scales their quantiles with it."""
