@@ -80,6 +80,8 @@ def test_an_override_for_the_network_is_split_and_flows_to_the_orders(stack):
     agreed = {line["id"]: line["agreed"] for line in consensus["lines"]}
     assert agreed[exception["id"]] == 80
     assert "no exception" in refusal(stack, "resolutions")
+    stack.send("estimates", override | {"quantity": 300})
+    assert "locked by the final one from master" in refusal(stack, "estimates")
 
     stack.trade(names[2], [14], pie=70)
     stack.driver.wait()
@@ -89,10 +91,12 @@ def test_an_override_for_the_network_is_split_and_flows_to_the_orders(stack):
     stack.send("resolutions", decided | {"id": "override-outside-interval/one"})
     assert "can only be accepted" in refusal(stack, "resolutions")
     stack.stop()  # which saves the archive
-    errors = override_errors(Archive(stack.settings).lines("reviews"))
+    reviews = Archive(stack.settings).lines("reviews").collect().lazy()
+    errors = override_errors(reviews)
     stack.start()
     assert errors["planners"] == pytest.approx((0, 20 / 70))
     assert sum(errors["model"]) < 0.02
+    assert override_errors(reviews, "preliminary") == errors
 
 
 def test_a_launch_starts_from_its_analogue_and_bad_ones_change_nothing(stack):

@@ -61,7 +61,8 @@ def send_events(
     if topic not in topics.INPUTS:
         raise Refusal(404, f"{topic!r} is no input topic. Choose from {', '.join(topics.INPUTS)}.")
     require_role(user, role_for(topic), f"send {topic}")
-    return _publish(connections, user, topic, _payloads(body))
+    records = _checked_records(connections, user, topic, _payloads(body))
+    return _publish(connections, user, topic, records)
 
 
 @routes.post("/api/undo", Undo, role=Role.PLANNER, status=202)
@@ -73,11 +74,14 @@ def undo_estimate(user: CurrentUser, body: RawBody, connections: AppConnections)
         if not versions:
             raise Refusal.bad_input("id", "there is no such estimate")
         earlier = undone(versions, user.name, undo.reason)
-    return _publish(connections, user, "estimates", [msgspec.json.encode(earlier)])
+    payloads = [msgspec.json.encode(earlier)]
+    records = _checked_records(connections, user, "estimates", payloads, has_author=True)
+    return _publish(connections, user, "estimates", records)
 
 
-def _publish(connections: Connections, user: User, topic: str, payloads: list[bytes]) -> Accepted:
-    records = _checked_records(connections, user, topic, payloads)
+def _publish(
+    connections: Connections, user: User, topic: str, records: list[OutgoingRecord]
+) -> Accepted:
     connections.check_kafka()
     connections.kafka.publish(records)
     metrics.PUBLISHED.labels(topic).inc(len(records))
@@ -87,15 +91,22 @@ def _publish(connections: Connections, user: User, topic: str, payloads: list[by
 
 
 def _checked_records(
-    connections: Connections, user: User, topic: str, payloads: list[bytes]
+    connections: Connections,
+    user: User,
+    topic: str,
+    payloads: list[bytes],
+    has_author: bool = False,
 ) -> list[OutgoingRecord]:
-    """A record for every payload. If any is bad, it raises a Refusal that lists the problems."""
+    """A record for every payload. If any is bad, it raises a Refusal that lists the problems.
+
+    `has_author` is for payloads that the console has made itself.
+    """
     checks = EventChecks(connections, user)
     records = []
     problems: list[Problem] = []
     for position, payload in enumerate(payloads):
         try:
-            if topic in _TOPICS_WITH_AUTHOR:
+            if topic in _TOPICS_WITH_AUTHOR and not has_author:
                 payload = _with_author(topic, payload, user)
             event = decode(topic, payload, connections.settings.calendar)
             checks.check(event)

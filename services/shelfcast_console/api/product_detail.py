@@ -11,7 +11,7 @@ from msgspec import Struct
 from shelfcast.backtest.scores import override_errors
 from shelfcast.contracts.events import NETWORK, Product
 from shelfcast.contracts.periods import Calendar
-from shelfcast.contracts.planning import Estimate
+from shelfcast.contracts.planning import STAGES, Estimate, Stage
 from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
 from shelfcast_console.reading.campaign_terms import campaign_terms
 from shelfcast_console.reading.sale_point_sample import SalePointSample
@@ -69,7 +69,8 @@ class Sheet(Struct, kw_only=True):
     """All that the product page shows.
 
     `errors` has those of the published forecasts under "forecast". For the forecasts that were
-    overridden, it also compares "planners" with "model". `why` is about the period `explained`.
+    overridden, it also compares "planners" with "model", and `stage_errors` does so for what each
+    stage stated. `why` is about the period `explained`.
     With `sampled`, the future is that of so many sale points, scaled up to the network.
     """
 
@@ -79,6 +80,9 @@ class Sheet(Struct, kw_only=True):
     rows: list[Row]
     errors: dict[str, Miss]
     estimates: list[list[Estimate]]  # each one's versions, the oldest first
+    locked: dict[str, Stage] = {}  # by an estimate's id, the later stage that locks it
+    stage_errors: dict[Stage, dict[str, Miss]] = {}
+    partner_weights: dict[date, dict[str, float]] = {}  # by coming period and partner
     explained: date | None = None
     why: Why | None = None
     sampled: int | None = None
@@ -112,8 +116,10 @@ def product(
             rows=[],
             errors=_errors(reviews),
             estimates=_estimates(snapshot, sku, one_sale_point),
+            stage_errors=_stage_errors(reviews),
             sampled=sample.size_if_partial,
         )
+        answer.locked = _locks(snapshot, answer.estimates)
         if future:
             preview = SkuPreview(snapshot, snapshot.catalog, sample, future)
             rows |= {period: _future_row(history, preview, period) for period in future}
@@ -122,11 +128,16 @@ def product(
                 explained = future.start
             answer.explained = calendar.start(explained)
             answer.why = preview.why(explained)
+            answer.partner_weights = {
+                calendar.start(period): weights
+                for period in future
+                if (weights := preview.partner_weights(period))
+            }
         _add_last_year(rows, history)
         _add_plans(rows, history, sample)
         # A sale point's rows have their overrides already, among them its part of the network's.
         if one_sale_point is None:
-            _add_network_overrides(rows, calendar, answer.estimates)
+            _add_network_overrides(rows, calendar, answer)
         answer.rows = list(rows.values())
         return answer
 
@@ -230,13 +241,29 @@ def _estimates(snapshot: Snapshot, sku: str, sale_point: str | None) -> list[lis
     return sorted(estimates, key=lambda versions: versions[-1].period, reverse=True)
 
 
-def _add_network_overrides(
-    rows: dict[int, Row], calendar: Calendar, estimates: list[list[Estimate]]
-) -> None:
-    for *_, latest in estimates:
+def _locks(snapshot: Snapshot, estimates: list[list[Estimate]]) -> dict[str, Stage]:
+    inputs = snapshot.catalog.planner_inputs
+    return {
+        latest.id: lock.stage
+        for *_, latest in estimates
+        if not latest.withdrawn and (lock := inputs.locked_by(latest))
+    }
+
+
+def _add_network_overrides(rows: dict[int, Row], calendar: Calendar, sheet: Sheet) -> None:
+    for *_, latest in sheet.estimates:
         row = rows.get(calendar.period(latest.period))
-        if row and latest.kind == "override" and not latest.withdrawn:
+        counts = not latest.withdrawn and latest.id not in sheet.locked
+        if row and latest.kind == "override" and counts:
             row.estimate = row.mean if latest.quantity is None else latest.quantity
+
+
+def _stage_errors(reviews: pl.DataFrame) -> dict[Stage, dict[str, Miss]]:
+    return {
+        stage: {who: Miss(*shares) for who, shares in errors.items()}
+        for stage in STAGES
+        if reviews[stage].count() and (errors := override_errors(reviews.lazy(), stage))
+    }
 
 
 def _errors(reviews: pl.DataFrame) -> dict[str, Miss]:

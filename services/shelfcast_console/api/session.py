@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
-from shelfcast.contracts.planning import Stage
+from shelfcast.contracts.planning import STAGES
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -30,7 +30,7 @@ class Session(Struct):
     signed_in: bool
     period: PeriodKind
     launch_kinds: tuple[str, ...] = get_args(LaunchKind)
-    stages: tuple[str, ...] = get_args(Stage)
+    stages: tuple[str, ...] = STAGES
 
 
 class Pulse(Struct):

@@ -7,6 +7,10 @@ import numpy as np
 from msgspec import Struct
 
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.adjustments.partner_combination import (
+    model_weights,
+    partner_weights,
+)
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, periods_to_forecast
 from shelfcast.engine.forecasts.to_cover.demand_to_cover import demand_to_cover
@@ -43,7 +47,7 @@ class DemandValue(Struct):
 class Why(Struct):
     """How a forecast came about. `level` times all the `factors` is the `mean`.
 
-    `weights` are those of the model's members, averaged over the sale points.
+    `weights` are those of the model's members and of the partners, averaged over the sale points.
     """
 
     level: float
@@ -108,6 +112,15 @@ class SkuPreview:
         overrides = self._horizon.overrides[self._step(period), self._series]
         return np.nan if np.isnan(overrides).all() else float(np.nansum(overrides))
 
+    def partner_weights(self, period: int) -> dict[str, float]:
+        """Each partner's weight, averaged over the sale points. It is 0 where it gave no figure."""
+        weights = partner_weights(self._horizon.forecasts[self._step(period)])
+        return {
+            author: float(np.nan_to_num(row[self._series]).mean())
+            for author, row in weights.items()
+            if not np.isnan(row[self._series]).all()
+        }
+
     def unknowns(self, period: int) -> list[str]:
         """What the model has never seen, and so counts as neutral."""
         baseline = self._horizon.forecasts[self._step(period)].baseline
@@ -130,7 +143,9 @@ class SkuPreview:
         totals = np.array(running_means)[:, self._series].sum(axis=1) * self._sample.scale
         ratios = (totals[1:] + _TINY) / (totals[:-1] + _TINY)
         factors = dict(zip(_FACTOR_NAMES, ratios.tolist(), strict=True))
-        weights = {name: float(row[self._series].mean()) for name, row in reasons.weights.items()}
+        members = model_weights(forecast, reasons.weights)
+        weights = {name: float(row[self._series].mean()) for name, row in members.items()}
+        weights |= {f"partner {name}": each for name, each in self.partner_weights(period).items()}
         return Why(float(totals[0]), factors, float(totals[-1]), weights)
 
     def orders(self) -> dict[int, float]:

@@ -16,7 +16,7 @@ from shelfcast.contracts.events import DepotStock, Event, Product, SalePoint, St
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import STAGES, Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.estimate_stages import RANK, subject
+from shelfcast.engine.catalog.estimate_stages import RANK, locks, subject
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.orders.terms import check_policy
 from shelfcast.errors import ShelfcastError
@@ -91,10 +91,8 @@ def check_stage(estimate: Estimate, catalog: Catalog) -> None:
         # Taking it on to the stage of the lock, or further, is the way to go on.
         if lock and not _goes_on(estimate, lock, catalog):
             raise _locked(version, lock)
-    if estimate.withdrawn:
-        return
-    lock = inputs.locked_by(estimate)
-    if lock and not (estimate.undo and lock.id == estimate.id):
+    steps_back = estimate.undo and any(locks(v, estimate, catalog.sku_codes) for v in standing)
+    if not (estimate.withdrawn or steps_back) and (lock := inputs.locked_by(estimate)):
         raise _locked(estimate, lock)
 
 

@@ -107,6 +107,24 @@ def test_undo_restores_the_version_before_and_then_withdraws(world, planner):
     assert mean() == original
 
 
+def test_the_product_shows_locks_and_weights_and_an_undo_leaves_a_partner_its_figure(
+    world, planner, clients, read
+):
+    where = {"sku": "pastries-001", "sale_point": "shop-004"}
+    about = where | {"period": world.day(3), "quantity": 40}
+    stages = [about | {"id": stage, "stage": stage} for stage in ("review", "final")]
+    figures = [about | {"id": "p", "kind": "partner", "quantity": units} for units in (40, 50)]
+    clients["master"].post("/api/events/estimates", json=stages + figures).raise_for_status()
+    world.driver.wait()
+    refused = planner.post("/api/undo", json={"id": "review"})
+    assert "locked by the final one" in refused.json()["problems"][0]["cause"]
+    planner.post("/api/undo", json={"id": "p"}).raise_for_status()
+    world.driver.wait()
+    sheet = read("/api/product", **where)
+    assert sheet["locked"] == {"review": "final"}
+    assert sheet["partner_weights"] == {world.day(3): {"master-1": pytest.approx(0.2)}}
+
+
 def new_product(sku, analogue):
     return {"sku": sku, "analogues": [{"sku": analogue, "scores": [5, 5, 5, 5]}]}
 

@@ -10,6 +10,7 @@ from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
     from shelfcast.contracts.planning import Estimate
+    from shelfcast.engine.catalog import Catalog
     from shelfcast.settings import Settings
 
 
@@ -25,22 +26,32 @@ def estimate(
         bool, Option("--partner", help="Join the combination instead of overriding it.")
     ] = False,
     stage: Annotated[
-        str, Option(help="preliminary, review, final or operational.")
+        str,
+        Option(
+            help="preliminary, review, final or operational. Each locks those before it. With "
+            "undo, it names a stage that locks this estimate, to take that back."
+        ),
     ] = "preliminary",
     reason: options.Reason = None,
     stack: options.StackDir = None,
 ) -> None:
     """Override a forecast or add a partner's. Doing it again makes a new version."""
     from shelfcast.contracts.planning import STEPS, Estimate, estimate_id
-    from shelfcast.engine.catalog.planner_inputs import undone
 
     settings = running_stack.stack_settings(stack)
     name = estimate_id(sku, day.date(), sale_point, author if partner else None)
     if amount == "undo":
-        versions = _versions_by_id(settings).get(name)
-        if not versions:
-            raise ShelfcastError(f"there is no estimate {name} to undo.")
-        running_stack.send_event(settings, undone(versions, author, reason))
+        catalog = _catalog(settings)
+        like = Estimate(
+            id=name,
+            author=author,
+            sku=sku,
+            period=day.date(),
+            sale_point=sale_point,
+            quantity=0,
+            kind="partner" if partner else "override",
+        )
+        _send(settings, catalog, _undone(catalog, like, stage, reason))
         return
     try:
         stated = {"type": amount} if amount in STEPS else {"quantity": float(amount)}
@@ -60,7 +71,7 @@ def estimate(
         stage=stage,
         reason=reason,
     )
-    running_stack.send_event(settings, event)
+    _send(settings, _catalog(settings), event)
 
 
 def estimates(
@@ -68,12 +79,15 @@ def estimates(
     stack: options.StackDir = None,
 ) -> None:
     """List every version of the estimates, with its author and reason."""
-    rows = [
-        [name, str(number), version.stage, _amount(version), version.author, version.reason or ""]
-        for name, versions in sorted(_versions_by_id(running_stack.stack_settings(stack)).items())
-        for number, version in enumerate(versions, 1)
-        if sku in (None, version.sku)
-    ]
+    inputs = _catalog(running_stack.stack_settings(stack)).planner_inputs
+    rows = []
+    for name, versions in sorted(inputs.versions.items()):
+        for number, version in enumerate(versions, 1):
+            if sku in (None, version.sku):
+                is_locked = not version.withdrawn and inputs.locked_by(version)
+                stage = f"{version.stage} (locked)" if is_locked else version.stage
+                reason = version.reason or ""
+                rows.append([name, str(number), stage, _amount(version), version.author, reason])
     header = ["id", "version", "stage", "estimate", "author", "reason"]
     output.print(table("Estimates", header, rows))
 
@@ -81,26 +95,62 @@ def estimates(
 def overrides(stack: options.StackDir = None) -> None:
     """Show whether overrides help: the planners' errors beside the model's, over and under.
 
-    Reads the refitter's history files.
+    It also shows each stage's errors. Reads the refitter's history files.
     """
+    import polars as pl
+
     from shelfcast.backtest.scores import override_errors
+    from shelfcast.contracts.planning import STAGES
     from shelfcast.history.archive import Archive
 
-    shares = override_errors(Archive(running_stack.stack_settings(stack)).lines("reviews"))
+    reviews = Archive(running_stack.stack_settings(stack)).lines("reviews")
+    reviews = reviews.filter(pl.col("override").is_not_nan()).collect().lazy()
+    shares = override_errors(reviews)
     if not shares:
         output.print("No period with an override has ended yet.")
         return
-    rows = [
-        [who, *(f"{share:.1%}" for share in (over, under, over + under))]
-        for who, (over, under) in shares.items()
-    ]
+    rows = [[who, *_percentages(*errors)] for who, errors in shares.items()]
     title = "Errors where there was an override, as shares of demand"
     output.print(table(title, ["", "over", "under", "in all"], rows))
+    rows = [
+        [stage, *_percentages(*shares["planners"]), f"{sum(shares['model']):.1%}"]
+        for stage in STAGES
+        if (shares := override_errors(reviews, stage))
+    ]
+    if rows:
+        header = ["stage", "over", "under", "in all", "model, in all"]
+        output.print(table("Errors by stage", header, rows))
 
 
-def _versions_by_id(settings: "Settings") -> dict[str, list["Estimate"]]:
-    catalog = running_stack.state_reader(settings).catalog_replica().catalog
-    return catalog.planner_inputs.versions
+def _percentages(over: float, under: float) -> list[str]:
+    return [f"{share:.1%}" for share in (over, under, over + under)]
+
+
+def _catalog(settings: "Settings") -> "Catalog":
+    return running_stack.state_reader(settings).catalog_replica().catalog
+
+
+def _undone(catalog: "Catalog", like: "Estimate", stage: str, reason: str | None) -> "Estimate":
+    """Takes back the estimate with this id, or the one of `stage` that counts in its place."""
+    from shelfcast.engine.catalog.planner_inputs import undone
+
+    inputs = catalog.planner_inputs
+    lock = inputs.locked_by(like)
+    versions = inputs.versions.get(lock.id if lock and lock.stage == stage else like.id)
+    if not versions:
+        raise ShelfcastError(f"there is no estimate {like.id} to undo.")
+    return undone(versions, like.author, reason)
+
+
+def _send(settings: "Settings", catalog: "Catalog", event: "Estimate") -> None:
+    """Says at once if a later stage locks the estimate. The gate has the last word."""
+    from shelfcast.engine.plan_validation import BadPlan, check_stage
+
+    try:
+        check_stage(event, catalog)
+    except BadPlan as error:
+        raise ShelfcastError(f"{error}. To undo it, give `undo` with its --stage.") from None
+    running_stack.send_event(settings, event)
 
 
 def _amount(version: "Estimate") -> str:

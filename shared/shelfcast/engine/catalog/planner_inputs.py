@@ -1,7 +1,7 @@
 """What people expect: estimates, launches, promotions without a history, and standards."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from msgspec.structs import replace
@@ -17,7 +17,6 @@ from shelfcast.engine.catalog.estimate_stages import (
     not_undone,
     of_latest_stages,
     partner,
-    subject,
 )
 from shelfcast.engine.catalog.sku_codes import SkuCodes
 
@@ -127,21 +126,19 @@ class PlannerInputs:
 
     def locked_by(self, estimate: Estimate) -> Estimate | None:
         """The estimate that counts for the same subject, if that is of a later stage."""
-        later = [
-            other for other in self._beside(estimate) if locks(other, estimate, self.sku_codes)
-        ]
+        standing = self._in_force(self.calendar.period(estimate.period), estimate.sale_point)
+        later = [other for other in standing if locks(other, estimate, self.sku_codes)]
         return max(reversed(later), key=lambda other: RANK[other.stage], default=None)
 
-    def by_stage(self, estimate: Estimate) -> dict[Stage, Estimate]:
-        """The last word of each stage on this estimate's subject, under any id in force."""
-        about = subject(estimate, self.sku_codes)
-        sku = about[0]
-        return {
-            version.stage: version
-            for other in self._beside(estimate)
-            if self.sku_codes.current(other.sku) == sku and subject(other, self.sku_codes) == about
-            for version in (*earlier_stages(self.versions[other.id], self.sku_codes), other)
-        }
+    def stages(self, period: int, sale_point: str | None) -> dict[str, dict[Stage, Estimate]]:
+        """The last override of each stage by SKU, also where a later stage took its place or id."""
+        stages: dict[str, dict[Stage, Estimate]] = defaultdict(dict)
+        for estimate in self._in_force(period, sale_point):
+            if estimate.kind == "override":
+                earlier = earlier_stages(self.versions[estimate.id], self.sku_codes)
+                for version in (*earlier, estimate):
+                    stages[self.sku_codes.current(version.sku)][version.stage] = version
+        return stages
 
     def standard(self, family: str) -> Standard | None:
         return self.standards.get(family) or self.standards.get(None)
@@ -180,7 +177,7 @@ class PlannerInputs:
         return rest / max(len(means.keys() - overridden.keys()), 1)
 
     def _place_among(self, versions: list[Estimate], estimate: Estimate) -> int:
-        """Last, but before the later stages that it should have preceded. Only the gate refuses it.
+        """Last, or before the later stages where it has come after them and no gate refused it.
 
         An undo and a withdrawal are about the version in force, whatever stage they name.
         """
@@ -191,13 +188,12 @@ class PlannerInputs:
         return place
 
     def _of_latest_stages(self, period: int, sale_point: str | None) -> Sequence[Estimate]:
-        standing = self._standing.get(period, {}).get(sale_point)
-        return of_latest_stages(list(standing.values()), self.sku_codes) if standing else ()
+        if period not in self._standing:
+            return ()
+        return of_latest_stages(self._in_force(period, sale_point), self.sku_codes)
 
-    def _beside(self, estimate: Estimate) -> Iterable[Estimate]:
-        """As `_in_force_beside`, for a reader: it leaves no trace of the period."""
-        period = self.calendar.period(estimate.period)
-        return self._standing.get(period, {}).get(estimate.sale_point, {}).values()
+    def _in_force(self, period: int, sale_point: str | None) -> list[Estimate]:
+        return list(self._standing.get(period, {}).get(sale_point, {}).values())
 
     def _in_force_beside(self, estimate: Estimate) -> dict[str, Estimate]:
         """The estimates in force for the same period and sale point, by id."""
@@ -209,8 +205,10 @@ def undone(versions: list[Estimate], author: str, reason: str | None = None) -> 
     """The next version, which takes an estimate one step back. Undoing again goes further back."""
     steps = not_undone(versions)
     earlier = steps[-2] if len(steps) > 1 else replace(versions[-1], withdrawn=True)
-    # A partner's figure stays that partner's, whoever restores it.
-    return replace(earlier, author=partner(earlier) or author, reason=reason or "undone", undo=True)
+    if partner(earlier) not in (None, author):  # the figure, and its error, stay that partner's
+        reason = f"undone by {author}: {reason}" if reason else f"undone by {author}"
+        author = earlier.author
+    return replace(earlier, author=author, reason=reason or "undone", undo=True)
 
 
 def tolerance(standard: Standard, system: float) -> float:

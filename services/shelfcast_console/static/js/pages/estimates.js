@@ -1,8 +1,8 @@
-// Overriding a forecast, and taking that back.
+// Overriding a forecast, taking that back, and how well each stage has done.
 
 import { isPlanner, post, send, session } from "../api.js";
 import { card, empty, h, tag } from "../dom.js";
-import { joined, period, units, words } from "../format.js";
+import { joined, percent, period, units, words } from "../format.js";
 import { date, field, form, number, select, submit, text } from "../forms.js";
 import { live } from "../live.js";
 import { column, prose, table } from "../table.js";
@@ -40,15 +40,29 @@ export function estimates(load, sku, salePoint, next) {
       submit("Override"),
     ),
   );
-  return card("Estimates", null, isPlanner() && next && editor, live(load, list));
+  return card("Estimates", null, isPlanner() && next && editor, live(load, list), live(load, errors));
 }
 
-function list({ estimates: all, rows }) {
+function list({ estimates: all, rows, locked, partner_weights: weights }) {
   if (!all.length) return empty("No estimate has been given here.");
   const next = rows.find((row) => row.ahead)?.period;
   const latest = all.slice(0, SHOWN).map((versions) => ({ ...versions.at(-1), versions }));
   const amount = (version) =>
     version.withdrawn ? "withdrawn" : (version.type ?? units(version.quantity));
+  const stageOf = (version) => version.stage ?? session.stages[0];
+  const before = (row) => (version) =>
+    stageOf(version) === stageOf(row) || version.withdrawn
+      ? amount(version)
+      : `${amount(version)} (${stageOf(version)})`;
+  const isOpen = (row) => !row.withdrawn && !Object.hasOwn(locked, row.id);
+  const stage = (row) => [
+    tag(words(stageOf(row)), isOpen(row) && "settled"),
+    Object.hasOwn(locked, row.id) && h("small.below", `locked by ${locked[row.id]}`),
+  ];
+  function weight(row) {
+    const share = row.kind === "partner" && isOpen(row) ? weights[row.period]?.[row.author] : null;
+    return share != null && `weight ${percent(share)}`;
+  }
   const undo = ({ id }) =>
     form(
       ".row",
@@ -59,14 +73,29 @@ function list({ estimates: all, rows }) {
     [
       prose("Period", null, (row) => [
         period(row.period),
-        h("small.below", joined(row.author, row.kind, row.reason)),
+        h("small.below", joined(row.author, row.kind, weight(row), row.reason)),
         row.versions.length > 1 &&
-          h("small.below", `before: ${row.versions.slice(-4, -1).map(amount).join(", ")}`),
+          h("small.below", `before: ${row.versions.slice(-4, -1).map(before(row)).join(", ")}`),
       ]),
-      column("Stage", null, (row) => tag(words(row.stage ?? session.stages[0]))),
+      column("Stage", null, stage),
       column("Units", null, amount, "number"),
-      isPlanner() && column("", null, (row) => row.period >= next && !row.withdrawn && undo(row)),
+      isPlanner() && column("", null, (row) => row.period >= next && isOpen(row) && undo(row)),
     ].filter(Boolean),
     latest,
+  );
+}
+
+/** Each stage's error as a share of demand, beside the model's in the same periods. */
+function errors({ stage_errors: byStage }) {
+  const stages = session.stages.filter((stage) => byStage[stage]);
+  if (!stages.length) return [];
+  const inAll = (who) => (stage) => percent(byStage[stage][who].over + byStage[stage][who].under);
+  return table(
+    [
+      column("Error by stage", null, words),
+      column("Planners", null, inAll("planners"), "number"),
+      column("Model", null, inAll("model"), "number"),
+    ],
+    stages,
   );
 }

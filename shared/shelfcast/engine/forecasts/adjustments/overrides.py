@@ -53,9 +53,12 @@ def overrides_by_stage(adjusted: AdjustedForecast, catalog: Catalog) -> Floats |
     inputs = catalog.planner_inputs
     plan = adjusted.baseline.plan
     figures = np.full((len(STAGES), len(plan)), np.nan)
+    places = {applied.estimate.sale_point for applied in overrides}
+    stages = {place: inputs.stages(plan.period, place) for place in places}
     for applied in overrides:
         sale_point = plan.sale_point.names[applied.sale_point]
-        for stage, version in inputs.by_stage(applied.estimate).items():
+        sku = catalog.current_sku(applied.estimate.sku)
+        for stage, version in stages[applied.estimate.sale_point][sku].items():
             part = inputs.part(version, sale_point)
             figures[STAGES.index(stage), applied.series] = _units(version, part, applied.system)
     return figures
