@@ -1,5 +1,6 @@
 """`estimate`, `estimates` and `overrides` make, list and score planners' own estimates."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -71,7 +72,7 @@ def estimate(
         stage=stage,
         reason=reason,
     )
-    _send(settings, _catalog(settings), event)
+    _send(settings, _catalog_if_readable(settings), event)
 
 
 def estimates(
@@ -130,6 +131,22 @@ def _catalog(settings: "Settings") -> "Catalog":
     return running_stack.state_reader(settings).catalog_replica().catalog
 
 
+def _catalog_if_readable(settings: "Settings") -> "Catalog | None":
+    """A sender may have no more than the right to write estimates to Kafka."""
+    from confluent_kafka import KafkaException
+
+    from shelfcast.contracts import topics
+    from shelfcast.runtime.kafka.kafka_client import KafkaClient
+    from shelfcast.runtime.redis.redis_client import RedisClient
+    from shelfcast.runtime.stages.state_reader import StateReader
+
+    with suppress(KafkaException, ShelfcastError):
+        kafka = KafkaClient(settings)
+        if kafka.refresh().keys() >= set(topics.ALL):
+            return StateReader(kafka, RedisClient(settings)).catalog_replica().catalog
+    return None
+
+
 def _undone(catalog: "Catalog", like: "Estimate", stage: str, reason: str | None) -> "Estimate":
     """Takes back the estimate with this id, or the one of `stage` that counts in its place."""
     from shelfcast.engine.catalog.planner_inputs import undone
@@ -142,12 +159,13 @@ def _undone(catalog: "Catalog", like: "Estimate", stage: str, reason: str | None
     return undone(versions, like.author, reason)
 
 
-def _send(settings: "Settings", catalog: "Catalog", event: "Estimate") -> None:
+def _send(settings: "Settings", catalog: "Catalog | None", event: "Estimate") -> None:
     """Says at once if a later stage locks the estimate. The gate has the last word."""
     from shelfcast.engine.plan_validation import BadPlan, check_stage
 
     try:
-        check_stage(event, catalog)
+        if catalog:
+            check_stage(event, catalog)
     except BadPlan as error:
         raise ShelfcastError(f"{error}. To undo it, give `undo` with its --stage.") from None
     running_stack.send_event(settings, event)

@@ -102,10 +102,10 @@ def test_partners_with_no_record_have_a_small_weight():
     assert series.combine(**many) == pytest.approx(100 + 30 * 19 * 0.8 / (4 + 18 * 2))
 
 
-def test_an_absurd_first_figure_adds_a_fifth_to_the_order_and_costs_its_author_weight(bench):
+def test_an_absurd_first_figure_counts_as_three_times_the_forecast_and_costs_weight(bench):
     bench.announce(partner("mill", 4_000_000))
-    assert bench.mean(14) == pytest.approx(48, abs=0.01)
-    assert bench.order(14) <= 48
+    assert bench.mean(14) == pytest.approx(0.8 * 40 + 0.2 * 120, abs=0.01)
+    assert bench.order(14) <= 56
     weights = Series().learn(100, mill=1e9).weights
     assert weights["mill"] == pytest.approx(0.8 / (4 + 9))
 
@@ -167,7 +167,7 @@ def test_under_wang_a_partner_joins_the_power_mean_of_the_members(power, expecte
     assert shares == pytest.approx([0.6, 0.2, 0, 0.2], abs=1e-6)
 
 
-@pytest.mark.parametrize(("power", "figure", "factor"), [(7, 1e9, 1.2), (0, 0, 0.8), (-1, 0, 0.8)])
+@pytest.mark.parametrize(("power", "figure", "factor"), [(7, 1e9, 1.4), (0, 0, 0.8), (-1, 0, 0.8)])
 def test_no_power_lets_a_first_figure_take_over(power, figure, factor):
     series = under_wang([99] * 4, [0.75, 0.25, 0, 0, 0], power)
     assert series.combine(mill=figure) == pytest.approx(99 * factor)

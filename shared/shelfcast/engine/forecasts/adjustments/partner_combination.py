@@ -29,10 +29,11 @@ from shelfcast.forecasting.wang.model import Wang
 
 _Q10_TO_Q90 = 2.56  # standard deviations of a normal distribution
 _LEAST_SPREAD = 0.5  # units
-# A member moves the forecast by at most its weight times its reach. That starts as the forecast
-# itself or so many standard deviations, whichever is more, and grows as the member proves right.
-_FIRST_REACH = 3
-_MOST_GROWTH = 4
+# A member moves the forecast by at most its weight times its reach, which grows as it proves right.
+# At first that is down to 0, and up to the higher of these two.
+_FIRST_FACTOR = 3  # times the forecast; the paper reports partners that differ by as much
+_FIRST_DEVIATIONS = 3  # above the forecast
+_MOST_GROWTH = 2
 
 
 def combine_with_partners(
@@ -126,11 +127,13 @@ def _within_reach(members: MemberForecasts, weights: Floats, agreement: Floats) 
     """The figures, each brought as near to the system's as its reach requires."""
     system = members.system
     growth = np.clip(1 + agreement / FIRST_EVIDENCE, 1, _MOST_GROWTH)
-    most_units = weights * growth * np.maximum(system, _FIRST_REACH * members.spread)
+    upward = np.maximum((_FIRST_FACTOR - 1) * system, _FIRST_DEVIATIONS * members.spread)
+    lowest = system * np.maximum(1 - weights * growth, 0)
+    highest = system + weights * growth * upward
     # In Box-Cox values the power mean is a weighted sum, so each member's term can be bounded.
     least, stated, most = (
         boxcox((1 + units) / (1 + system), members.power)
-        for units in (np.maximum(system - most_units, 0), members.figures, system + most_units)
+        for units in (lowest, members.figures, highest)
     )
     divisor = np.where(weights > 0, weights, 1)
     bounded = np.clip(stated, least / divisor, most / divisor)
