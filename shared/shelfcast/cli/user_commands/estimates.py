@@ -1,7 +1,7 @@
 """`estimate`, `estimates` and `overrides` make, list and score planners' own estimates."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
@@ -72,7 +72,7 @@ def estimate(
         stage=stage,
         reason=reason,
     )
-    _send(settings, _catalog_if_readable(settings), event)
+    _send(settings, _catalog_if_readable(settings), cast(Estimate, event))
 
 
 def estimates(
