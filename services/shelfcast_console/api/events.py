@@ -25,7 +25,7 @@ from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 routes = RouteGroup("events")
 
-_TOPICS_WITH_AUTHOR = ("estimates", "resolutions")
+_TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials")
 _MOST_PROBLEMS = 100
 _BODY_TYPES: tuple[Any, ...] = tuple(
     body_type

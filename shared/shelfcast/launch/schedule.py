@@ -29,6 +29,7 @@ class LaunchCandidate(Struct):
     digest: int = 0  # of a product's master data as it was last seen
     published: bool = False  # its latest launch has lines
     young: bool = True  # it has sold for only a short time, so each refit studies it again
+    changed: bool = False  # since it was last studied
 
     @property
     def subject(self) -> str:
@@ -50,8 +51,8 @@ class LaunchCandidate(Struct):
 class LaunchSchedule(Struct):
     """The candidates for a launch by their subject, and the subjects whose study is due.
 
-    A launch is studied when its product, trial or sale point changes, after each refit while it is
-    young, and with each new period while it has had nothing to borrow from.
+    A launch is studied when its product, trial or sale point changes, and with each new period
+    while it has had nothing to borrow from. Each refit looks at it again while it is young.
     """
 
     candidates: dict[str, LaunchCandidate] = field(default_factory=dict, name="newcomers")
@@ -74,7 +75,8 @@ class LaunchSchedule(Struct):
             if product.analogues or is_known or (is_live and product.sale_points):
                 digest = xxhash.xxh3_64_intdigest(msgspec.json.encode(product))
                 if self.candidates.get(candidate.subject, candidate).digest != digest:
-                    self._schedule(candidate).digest = digest
+                    candidate = self._schedule(candidate)
+                    candidate.digest, candidate.changed = digest, True
 
     def note_sale_points(
         self, catalog: Catalog, changes: Iterable[InputChange], joining: set[str]
@@ -99,6 +101,9 @@ class LaunchSchedule(Struct):
         Of a candidate that needs no launch, any that it had is withdrawn.
         """
         candidate = self.candidates[subject]
+        has_changed, candidate.changed = candidate.changed, False
+        if not has_changed and _stays_as_it_is(candidate, past):
+            return None
         if candidate.kind == "sku":
             launch = _study_product(candidate, past)
         else:
@@ -125,6 +130,18 @@ def carried_product(catalog: Catalog, sku: str) -> Product:
     if not tried:
         return product
     return msgspec.structs.replace(product, sale_points=[*(product.sale_points or ()), *tried])
+
+
+def _stays_as_it_is(candidate: LaunchCandidate, past: PastDemand) -> bool:
+    """A launch that nobody asked for is studied once, and kept until it is new nowhere.
+
+    A network may have hundreds of them, and their own sales soon say more than a new study would.
+    """
+    if candidate.kind != "sku" or not candidate.published:
+        return False
+    product = carried_product(past.catalog, candidate.name)
+    trading = past.sizes.keys() & (product.sale_points or ())
+    return not product.analogues and bool(past.new_at(product.sku, trading, also_selling=True))
 
 
 def _study_product(candidate: LaunchCandidate, past: PastDemand) -> Launch | None:

@@ -171,3 +171,13 @@ def test_the_forecaster_starts_from_the_published_launch(refitter):
     (forecast,), _ = engine.settle()
     mean = dict(zip(forecast.skus, forecast.figures[0], strict=True))
     assert mean["new"] == pytest.approx(20, rel=0.15)
+
+
+def test_a_product_without_analogues_is_studied_once_and_withdrawn_when_it_has_grown(refitter):
+    plain = Product(sku="new", sale_points=["shop"])
+    assert refitter.launches(plain, Product(sku="old", sale_points=["shop"])) == {"new": [40]}
+    refitter.trade(1, shop={"old": 80, "new": 5})
+    assert refitter.launches(refitted=True) == {}
+    assert refitter.launches(msgspec.structs.replace(plain, expected_mean=7)) == {"new": [7]}
+    refitter.trade(13, shop={"old": 80, "new": 5})
+    assert refitter.launches(refitted=True) == {"new": []}

@@ -34,16 +34,21 @@ def plan_for(
     sale_points: Sequence[str],
     skus: Sequence[Skus],
     ahead: Sequence[int],
+    with_launches: bool = True,
 ) -> Plan:
     """The plan for the `skus` of each sale point, side by side.
 
     `ahead` is how far the period lies beyond the last in which each sale point traded.
     """
-    return plan_for_index(SeriesIndex.of(catalog, skus), period, sale_points, ahead)
+    return plan_for_index(SeriesIndex.of(catalog, skus), period, sale_points, ahead, with_launches)
 
 
 def plan_for_index(
-    index: SeriesIndex, period: int, sale_points: Sequence[str], ahead: Sequence[int]
+    index: SeriesIndex,
+    period: int,
+    sale_points: Sequence[str],
+    ahead: Sequence[int],
+    with_launches: bool = True,
 ) -> Plan:
     """As `plan_for`, with an index that the plans of several periods can share."""
     catalog = index.catalog
@@ -53,6 +58,9 @@ def plan_for_index(
     on_offer = (offers.promotion.codes > 0) | (price < full_price)
     rivals = index.first_among_related("competitors", offers.promotion.codes)
     drivers = [catalog.drivers(name, period) for name in sale_points]
+    expected_mean = index.product_figure("expected_mean")
+    if with_launches:
+        expected_mean = _with_launches(expected_mean, index, period, sale_points)
     return Plan(
         period=period,
         sale_point=Labels(index.sale_point, sale_points),
@@ -64,7 +72,7 @@ def plan_for_index(
         exposure=offers.exposure,
         rival_promotion=Labels(rivals, offers.promotion.names),
         other_size_on_offer=index.first_among_related("other_sizes", on_offer),
-        expected_mean=_expected_means(index, period, sale_points),
+        expected_mean=expected_mean,
         drivers={
             name: np.take([values.get(name, np.nan) for values in drivers], index.sale_point)
             for name in sorted(set().union(*drivers))
@@ -131,9 +139,10 @@ def _covered_series(index: SeriesIndex, campaigns: list[_PlacedCampaign]) -> tup
     return series, place[pair]
 
 
-def _expected_means(index: SeriesIndex, period: int, sale_points: Sequence[str]) -> Floats:
+def _with_launches(
+    of_products: Floats, index: SeriesIndex, period: int, sale_points: Sequence[str]
+) -> Floats:
     """A SKU's launch, in its season, beats a sale point's, which beats the product's own figure."""
-    of_products = index.product_figure("expected_mean")
     inputs = index.catalog.planner_inputs
     if not (inputs.sku_launches or inputs.sale_point_launches):
         return of_products

@@ -89,7 +89,9 @@ class TrainingSet:
         shelves = [update.shelves[i] for i in traded]
         ahead = [before[i].ahead(period) for i in traded]
         skus = [shelf.skus for shelf in shelves]
-        plan = plan_for(self.catalog, period, [names[i] for i in traded], skus, ahead)
+        # Launches come and go with the studies, and a refit must not depend on when those ran.
+        sale_points = [names[i] for i in traded]
+        plan = plan_for(self.catalog, period, sale_points, skus, ahead, with_launches=False)
         in_plan = np.repeat(update.traded, [len(shelf.skus) for shelf in update.shelves])
         outcome = Outcome(
             update.usual_outcome.demand[in_plan], update.usual_outcome.sold_out[in_plan]
