@@ -2,9 +2,11 @@ import polars as pl
 import pytest
 
 from assortment.networks import TITLES, newsstands, past_demand_of, rows_of
+from kit import day
 from shelfcast.assortment.advice import places_for, titles_to_withdraw, untried_titles
 from shelfcast.assortment.clustering import find_clusters, recut
 from shelfcast.contracts.events import Limits, Product, SalePoint
+from shelfcast.contracts.planning import Trial
 from shelfcast.errors import ShelfcastError
 
 
@@ -81,3 +83,11 @@ def test_subscribers_are_no_sign_of_what_others_would_buy():
     assert cluster_of["bank-0"] == cluster_of["bank-1"]
     assert "round" not in cluster_of
     assert not titles_to_withdraw(past, clusters, "bank-0")
+
+
+def test_a_title_on_trial_is_not_advised_again():
+    demand = newsstands()
+    del demand["bank-0", "economy-1"], demand["bank-1", "economy-1"]
+    when = {"first": day(0), "last": day(27), "author": "planner"}
+    trial = Trial(sale_point="bank-0", sku="economy-1", quantity=5, **when)
+    assert series(untried_titles(*studied(demand, trial))) == [("bank-1", "economy-1")]

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
+import msgspec
 from fastapi import Query
 from msgspec import Struct
 from msgspec.structs import replace
@@ -52,7 +53,7 @@ def recommendations(
 ) -> Page[Advice]:
     """Titles to try or to withdraw, or sale points for one title: the 1,000 that matter most.
 
-    They are worked out once for each revision of the clusters.
+    They are worked out once for each revision of the clusters, and again when a trial changes.
     """
     if action == "place" and not sku:
         raise Refusal.bad_input("sku", "name the title to place")
@@ -67,7 +68,9 @@ def recommendations(
         except ShelfcastError as error:
             raise Refusal.bad_input("sku", str(error)) from None
 
-    key = clustering.period, clustering.revision, clustering.count, action, sku, content
+    with connections.snapshot() as snapshot:
+        trials = msgspec.json.encode(list(snapshot.catalog.trials))
+    key = clustering.period, clustering.revision, clustering.count, trials, action, sku, content
     archive = archive_to_study(connections)
     return paging.page_of(connections.study_runner.run_once(key, archive, study))
 

@@ -62,7 +62,9 @@ def places_for(
     sale_points = members.join(keen, on="cluster").join(carrying, on="sale_point", how="anti")
     expected = pl.col("per_title") * pl.col("size")
     sale_points = sale_points.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
-    return _as_advice(sale_points.filter(pl.col("rate") > 0), most, best_first=True)
+    return _as_advice(
+        _still_open(sale_points.filter(pl.col("rate") > 0), past), most, best_first=True
+    )
 
 
 def expected_from_clusters(
@@ -115,7 +117,7 @@ def untried_titles(
         untried = untried.join(had, on=SERIES, how="anti")
     reason = pl.format("sold at {} of the {} others in its cluster", "sellers", "others")
     untried = untried.with_columns(rate=pl.col("per_size") * pl.col("size"), reason=reason)
-    return _as_advice(_without_delisted(untried, past), most, best_first=True)
+    return _as_advice(_still_open(untried, past), most, best_first=True)
 
 
 def titles_to_withdraw(
@@ -149,7 +151,7 @@ def titles_to_withdraw(
     weak = (
         _only(rates, sale_point).filter(had_its_chance, subscribers=0).with_columns(reason=reason)
     )
-    return _as_advice(_without_delisted(weak.drop_nulls("reason"), past), most, best_first=False)
+    return _as_advice(_still_open(weak.drop_nulls("reason"), past), most, best_first=False)
 
 
 def _clustered(past: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -180,8 +182,16 @@ def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
     return own
 
 
-def _without_delisted(rows: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
-    return rows.filter(~pl.col("sku").is_in(list(past.catalog.delisted)))
+def _still_open(rows: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
+    """Leave out delisted titles, and a trial's until it has ended with the title kept."""
+    catalog = past.catalog
+    settled = [
+        (trial.sale_point, catalog.current_sku(trial.sku))
+        for trial in catalog.trials
+        if trial.verdict != "keep"
+    ]
+    on_trial = pl.DataFrame(settled, dict.fromkeys(SERIES, pl.String), orient="row")
+    return rows.filter(~pl.col("sku").is_in(list(catalog.delisted))).join(on_trial, SERIES, "anti")
 
 
 def _whole(name: str) -> pl.Expr:

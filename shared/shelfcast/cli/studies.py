@@ -101,6 +101,4 @@ def _demand_in_file(
 
 
 def _cell(value: object) -> str:
-    if value is None:
-        return ""
     return f"{value:,.2f}" if isinstance(value, float) else str(value)

@@ -93,7 +93,8 @@ class Promotion(Event, kw_only=True):
         Annotated[float, Meta(ge=-50, le=100)] | None,
         doc(
             "Boada's index number, as the Models page shows it: by how many percent it raises "
-            "ln(1 + demand). At 10, a forecast of 99 becomes 157."
+            "the logarithm of demand. At 10, a forecast of 100 becomes 158. One below 2 rises by "
+            "the same factor as 2 does."
         ),
     ] = None
 

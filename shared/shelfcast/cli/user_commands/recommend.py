@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from shelfcast.cli import options, running_stack, studies
 from shelfcast.cli.file_flags import FileFlags, ListFlags
+from shelfcast.cli.terminal import print_columns
 from shelfcast.errors import ShelfcastError
 
 
@@ -102,12 +103,13 @@ def trials(stack: options.StackDir = None, out: studies.Csv = None) -> None:
     """List the trials, with what each has sold and the verdict that this speaks for."""
     from shelfcast.assortment.trials import trial_results
 
-    header = [
-        *("sale_point", "sku", "quantity", "last", "status"),
-        *("delivered", "sold", "advice", "verdict"),
+    header = ["sale_point", "sku", "last", "status", "advice", "verdict"]
+    figures = ["quantity", "delivered", "sold"]
+    rows = [
+        [str(getattr(each, name) or "") for name in header]
+        + [format(getattr(each, name), ".10g") for name in figures]
+        for each in trial_results(studies.demand_in_archive(stack))
     ]
-    results = trial_results(studies.demand_in_archive(stack))
-    rows = [[getattr(each, name) for name in header] for each in results]
-    studies.print_rows("Trials", header, rows)
+    print_columns(header + figures, rows, text_columns=len(header))
     if out:
-        studies.export(out, header, rows)
+        studies.export(out, header + figures, rows)

@@ -37,13 +37,13 @@ def test_a_new_promotion_is_neutral_and_reported_until_it_is_linked_to_a_known_o
 
 def test_an_index_number_raises_the_logarithm_and_not_the_level():
     bench = EngineBench(model="median")
-    bench.sell(range(14), bread=99, cake=9)
+    bench.sell(range(14), bread=100, cake=1)
     offer = Campaign(id="c", skus=["bread", "cake"], first=day(14), last=day(34), promotion="new")
     bench.announce(offer, Promotion(name="new", index_number=50))
-    # 100 ^ 1.5 - 1, and 10 ^ 1.5 - 1
-    assert [bench.mean(14), bench.mean(14, "cake")] == pytest.approx([999, 30.62], abs=0.01)
-    bench.sell(range(14, 35), bread=999, cake=31)
-    assert bench.mean(35) == pytest.approx(99, abs=0.01)
+    # (ln 1000 / ln 100 - 1) x 100 is 50. A small seller rises as 2 does, by 2 ^ 1.5 / 2.
+    assert [bench.mean(14), bench.mean(14, "cake")] == pytest.approx([1000, 1.414], abs=0.01)
+    bench.sell(range(14, 35), bread=1000, cake=1.414)
+    assert [bench.mean(35), bench.mean(35, "cake")] == pytest.approx([100, 1], abs=0.01)
 
 
 def test_a_promotion_states_its_effect_in_one_way():

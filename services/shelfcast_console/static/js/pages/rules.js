@@ -92,7 +92,7 @@ const promotionEditor = () =>
     ),
     h(
       "small",
-      "As on the Models page, it is the percent by which the logarithm of demand rises. At 10, a forecast of 99 becomes 157.",
+      "As on the Models page, it is the percent by which the logarithm of demand rises. At 10, a forecast of 100 becomes 158.",
     ),
     h(".row", submit("Set promotion")),
   );

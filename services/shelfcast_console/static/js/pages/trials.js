@@ -18,7 +18,7 @@ export function acceptAsTrial({ sale_point, sku, rate, reason }, withdraws) {
   async function open() {
     const dates = await get("/api/trial-dates", { sale_point }).catch(() => ({}));
     const editor = form(
-      ".stack.editor.begun",
+      ".stack.begun",
       begin,
       !withdraws && field("Units", number("quantity", { value: Math.ceil(rate), required: true })),
       field("From", date("from", dates.first, { required: true })),
@@ -48,7 +48,7 @@ export const trials = () =>
       column("Until", "last", ({ last, status }) => [period(last), h("small.below", words(status))]),
       numbers("Delivered", "delivered"),
       numbers("Sold", "sold"),
-      column("Verdict", "verdict", verdict),
+      column("Verdict", "verdict", verdict, "number"),
     ],
   });
 
