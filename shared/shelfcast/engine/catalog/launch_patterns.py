@@ -23,11 +23,13 @@ class LaunchPattern(Struct):
     curve: list[float]
     lifts: OfferLifts
     weekdays: dict[str, list[float]]  # by sale point
+    spread: float = 0.5  # as in `Launch`
 
     @classmethod
     def of(cls, launch: Launch, calendar: Calendar) -> Self:
         weekdays = {line.sale_point: line.weekdays for line in launch.lines if line.weekdays}
-        return cls(calendar.period(launch.period), launch.curve, launch.lifts, weekdays)
+        first = calendar.period(launch.period)
+        return cls(first, launch.curve, launch.lifts, weekdays, launch.spread)
 
     def season(self, period: int) -> float:
         """Before the curve and after it, its nearest value holds."""

@@ -1,5 +1,7 @@
 """New products and sale points, before they have sales to go by."""
 
+from math import exp
+
 import pytest
 
 from kit import EngineBench, day, report
@@ -64,8 +66,8 @@ def test_an_offer_that_is_announced_later_lifts_the_launch_and_its_order(model, 
 
 
 def test_after_a_week_the_curve_has_its_share_of_the_forecast():
-    bench = launched("median", curve=[1] * 7 + [3])
+    bench = launched("median", curve=[1] * 7 + [3], spread=0.2)
     bench.sell(range(14, 21), bread=40, new=60)
-    k = 2 + 4 / 300
+    k = (1 / 300 + 0.1) / (exp(0.2**2) - 1)
     weight = k / (k + 7) * (1 - 7 / 28)
     assert bench.mean(21, "new") == pytest.approx(60 + weight * (300 - 60), abs=0.01)

@@ -16,7 +16,7 @@ Q10, Q90 = np.searchsorted(LEVELS, [0.1, 0.9])  # rows of the quantiles
 
 Trust = dict[str, Floats]  # one sale point's; `partner_trust` explains the keys and the rows
 
-_OVERDISPERSION = 0.1  # demand of no known shape has the variance mean + this x mean^2
+OVERDISPERSION = 0.1  # demand of no known shape has the variance mean + this x mean^2
 
 
 class SystemForecast(NamedTuple):
@@ -104,7 +104,7 @@ class AdjustedForecast:
         scaled = self.quantiles[:, series] * mean / np.maximum(before, 1e-9)
         # The quantiles of a series that hardly sells are mostly 0, which no factor can lift.
         has_no_shape = (before < 1) & (mean > 2 * before)
-        assumed = gamma_quantiles(mean, mean + _OVERDISPERSION * mean**2)
+        assumed = gamma_quantiles(mean, mean + OVERDISPERSION * mean**2)
         self.mean = self.mean.copy()
         self.mean[series] = mean
         self.quantiles = self.quantiles.copy()

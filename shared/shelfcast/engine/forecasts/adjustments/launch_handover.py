@@ -8,7 +8,11 @@ from shelfcast.arrays import Bools, Floats
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.launch_patterns import offer_factor
 from shelfcast.engine.catalog.stated_promotions import has_stated_effect
-from shelfcast.engine.forecasts.adjustments.adjusted_forecast import AdjustedForecast
+from shelfcast.engine.forecasts.adjustments.adjusted_forecast import (
+    OVERDISPERSION,
+    AdjustedForecast,
+)
+from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import Plan
 
 HANDOVER = 28  # traded periods after which the expected mean counts for nothing
@@ -18,9 +22,8 @@ def blend_in_expected_mean(adjusted: AdjustedForecast, catalog: Catalog) -> None
     """Blends a young series' forecast with the one that it would have without any sales.
 
     That one is its launch's, with the weekday and the offers of the period, or else what the model
-    makes of the expected mean. It counts as k = 2 + 4 / mean periods of sales, and at most 18,
-    which is more for a small seller, whose sales say less. Its weight, k / (k + age), fades to 0
-    at HANDOVER.
+    makes of the expected mean. It counts as k periods of sales, and its weight, k / (k + age),
+    fades to 0 at HANDOVER.
     """
     baseline = adjusted.baseline
     expected_mean = baseline.plan.expected_mean
@@ -37,10 +40,26 @@ def blend_in_expected_mean(adjusted: AdjustedForecast, catalog: Catalog) -> None
     unsold = baseline.model.forecast(state_without_sales, baseline.plan)
     prior = replace(adjusted, mean=unsold.mean, quantiles=unsold.quantiles)
     prior.set_mean(is_launched, launched[is_launched])
-    k = 2 + 4 / np.maximum(np.nan_to_num(expected_mean), 0.25)
+    k = _worth_in_periods(catalog, baseline.plan)
     weight = is_young * k / (k + age) * (1 - age / HANDOVER)
     adjusted.mean = adjusted.mean + weight * (prior.mean - adjusted.mean)
     adjusted.quantiles = adjusted.quantiles + weight * (prior.quantiles - adjusted.quantiles)
+
+
+def _worth_in_periods(catalog: Catalog, plan: Plan) -> Floats:
+    """How many periods of sales each expectation counts as. A small seller's sales say less.
+
+    A planner's figure counts as 2 + 4 / mean. A level from analogues counts as the variance of one
+    period's demand over that of the level, which its spread gives. That is Bayes' rule for a gamma.
+    """
+
+    def spread_of(sku: str) -> float:
+        pattern = catalog.planner_inputs.launch_patterns.get(sku)
+        return pattern.spread if pattern and catalog.product(sku).expected_mean is None else np.nan
+
+    mean = np.maximum(np.nan_to_num(plan.expected_mean), 0.25)
+    level_variance = np.expm1(plan.sku.map(spread_of).clip(0.1, 3) ** 2)
+    return or_else((1 / mean + OVERDISPERSION) / level_variance, 2 + 4 / mean)
 
 
 def _launch_factors(catalog: Catalog, plan: Plan, is_young: Bools) -> Floats:
