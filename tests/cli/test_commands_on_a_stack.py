@@ -106,6 +106,14 @@ def test_from_an_import_to_a_picking_list(running, tmp_path):
     shelfcast("orders", "--depot", "east", "--period", day(150), "--out", picking_list, *at)
     assert picking_list.read_text().splitlines()[1] == ",,'=corner,bun,7"
 
+    trial = "trial", "=corner", "scone"
+    by = "--author", "planner", *at
+    assert "no trial of 'scone'" in shelfcast(*trial, "keep", *by, succeeds=False).stderr
+    shelfcast(*trial, "4", "--to", day(156), *by)
+    until(lambda: "running" in shelfcast("trials", *at).stdout)
+    shelfcast(*trial, "drop", *by)
+    until(lambda: "drop" in shelfcast("trials", *at).stdout)
+
 
 def test_send_checks_every_line_before_it_sends_any(running, tmp_path):
     at = "--stack", running[0]
@@ -121,6 +129,7 @@ def test_send_checks_every_line_before_it_sends_any(running, tmp_path):
     assert good in lines
 
 
+@pytest.mark.long
 def test_from_a_grocers_file_to_a_purchase_for_each_supplier(running, tmp_path):
     folder, _ = running
     examples = Path(__file__).parents[2] / "examples"

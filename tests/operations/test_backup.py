@@ -63,6 +63,7 @@ def beginnings(stack, topic):
     return list(stack.kafka.beginning_offsets(stack.kafka.partition_ids([topic])).values())
 
 
+@pytest.mark.long
 def test_a_stack_is_rebuilt_and_restored_once_its_log_is_gone(servers, tmp_path, operate):
     workload = Workload(seed=2)
     periods = [list(workload.next_period()) for _ in range(11)]
