@@ -62,9 +62,8 @@ def places_for(
     sale_points = members.join(keen, on="cluster").join(carrying, on="sale_point", how="anti")
     expected = pl.col("per_title") * pl.col("size")
     sale_points = sale_points.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
-    return _as_advice(
-        _still_open(sale_points.filter(pl.col("rate") > 0), past), most, best_first=True
-    )
+    promising = sale_points.filter(pl.col("rate") > 0)
+    return _as_advice(_still_open(promising, past), most, best_first=True)
 
 
 def expected_from_clusters(
@@ -185,12 +184,12 @@ def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
 def _still_open(rows: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
     """Leave out delisted titles, and a trial's until it has ended with the title kept."""
     catalog = past.catalog
-    settled = [
+    tried = [
         (trial.sale_point, catalog.current_sku(trial.sku))
         for trial in catalog.trials
         if trial.verdict != "keep"
     ]
-    on_trial = pl.DataFrame(settled, dict.fromkeys(SERIES, pl.String), orient="row")
+    on_trial = pl.DataFrame(tried, dict.fromkeys(SERIES, pl.String), orient="row")
     return rows.filter(~pl.col("sku").is_in(list(catalog.delisted))).join(on_trial, SERIES, "anti")
 
 

@@ -164,7 +164,7 @@ def _in_known_season(rows: pl.DataFrame, learned: pl.DataFrame) -> pl.DataFrame:
 
 
 def _inputs(rows: pl.DataFrame) -> Floats:
-    """The month is a point on a circle. A small net cannot find a summer in the numbers 1 to 12."""
+    """The month is a point on a circle, so that December lies next to January."""
     price = pl.col("price").fill_null(pl.mean("price")).fill_null(0)
     angle = pl.col("month") * tau / 12
     inputs = rows.with_columns(price).select(

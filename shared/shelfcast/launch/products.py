@@ -132,7 +132,7 @@ def _describe_sale_points(names: list[str], past: PastDemand) -> pl.DataFrame:
 
 
 def _analogue_history(skus: set[str], sale_points: set[str], past: PastDemand) -> pl.DataFrame:
-    """Return demand with its offers. A series' `full_price` is its usual one lately."""
+    """Return demand with its offers. A series' `full_price` is its usual one at the time."""
     first = past.since(round(_YEARS * past.catalog.calendar.per_year))
     rows = past.series(skus, stable_sample(sale_points, _MOST_LEARNED_FROM), first)
     rows = with_offers(rows, [past.catalog.described(sku) for sku in skus], past.catalog)

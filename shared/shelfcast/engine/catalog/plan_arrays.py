@@ -38,7 +38,8 @@ def plan_for(
 ) -> Plan:
     """The plan for the `skus` of each sale point, side by side.
 
-    `ahead` is how far the period lies beyond the last in which each sale point traded.
+    `ahead` is how far the period lies beyond the last in which each sale point traded. Without
+    launches, the expected means are the products' own.
     """
     return plan_for_index(SeriesIndex.of(catalog, skus), period, sale_points, ahead, with_launches)
 
