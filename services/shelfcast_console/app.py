@@ -20,7 +20,10 @@ from shelfcast_console.web.sign_in import Authenticator
 
 STATIC = Path(__file__).parent / "static"
 # Each of these paths serves index.html, whose script then draws the page for the address.
-PAGES = ("", "products", "product", "what-if", "depot", "launch", "clusters", "models", "rules")
+PAGES = (
+    *("", "depot", "week", "shop", "products", "product", "what-if", "consensus", "models"),
+    *("launch", "clusters", "master-data", "load", "rules", "changes", "users"),
+)
 _SECONDS_PER_HOUR = 3600
 
 

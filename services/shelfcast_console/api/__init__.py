@@ -2,25 +2,24 @@
 
 A handler reads through `reading` and answers with a msgspec type. The names of those types and of
 the handlers are published in /openapi.json, so they must not change. Start with
-`published_messages`, the simplest module, and then `events`, the only one that changes any data.
+`published_messages`, the simplest module, and then `sending`, through which all events go.
 A new module needs a line in `ROUTE_GROUPS`.
 """
 
 from shelfcast_console.api import (
     clusters,
-    depots,
-    events,
     launches,
     models,
-    picking_list,
     product_detail,
     product_search,
     published_messages,
     rules,
-    session,
     today,
     what_if,
 )
+from shelfcast_console.api.access import session
+from shelfcast_console.api.orders import depots, picking_list
+from shelfcast_console.api.sending import events
 
 ROUTE_GROUPS = [
     events.routes,

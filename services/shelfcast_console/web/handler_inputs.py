@@ -15,6 +15,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.history.archive import Archive
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
+from shelfcast_console.web.scopes import ScopeCheck
 from shelfcast_console.web.users import User
 
 MOST_BYTES = 1_000_000  # in a request's body, so that any event in it fits a Kafka message
@@ -44,6 +45,13 @@ AppConnections = Annotated[Connections, Depends(_connections)]
 CurrentUser = Annotated[User, Depends(_user)]
 RawBody = Annotated[bytes, Depends(_body)]
 QueryName = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]  # such as a SKU
+
+
+async def _scope(user: CurrentUser, connections: AppConnections) -> ScopeCheck:
+    return ScopeCheck(user, connections)
+
+
+CurrentScope = Annotated[ScopeCheck, Depends(_scope)]
 
 
 def parse_body(body: bytes, body_type: type[T]) -> T:

@@ -54,7 +54,8 @@ def _complete(
     if operation.answer_type:
         entry["responses"][str(operation.status)] |= _content(schema_of[operation.answer_type])
     if operation.role:
-        entry["description"] = f"{entry.get('description', '')}\n\nRole: {operation.role}."
+        roles = ", ".join([operation.role, *(f"{role} (in scope)" for role in operation.also)])
+        entry["description"] = f"{entry.get('description', '')}\n\nRole: {roles}."
     for status, meaning in failures.items():
         entry["responses"][status] = {"description": meaning, **_content(schema_of[Failure])}
 

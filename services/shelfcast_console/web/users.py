@@ -17,16 +17,30 @@ class Role(StrEnum):
 
     A till only sends facts, such as sales, and a viewer only reads. A planner does both, and also
     sends plans and master data. A master also sets the rules, and the links between products.
+    A shop, a depot and a partner may use only the routes that name their role.
     """
 
     TILL = "till"
+    SHOP = "shop"
+    DEPOT = "depot"
+    PARTNER = "partner"
     VIEWER = "viewer"
     PLANNER = "planner"
     MASTER = "master"
 
     def includes(self, other: "Role") -> bool:
         """Whether this role may do all that `other` may."""
+        if self in (Role.SHOP, Role.DEPOT) and other is Role.TILL:
+            return True
         return self in (other, Role.MASTER) or (self is Role.PLANNER and other is not Role.MASTER)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The sale points and depots to which a till, a shop, a depot or a partner is limited."""
+
+    sale_points: frozenset[str] = frozenset()
+    depots: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,7 @@ class User:
     name: str
     role: Role
     password_hash: str = field(default="", repr=False)
+    scope: Scope | None = None
 
     @classmethod
     def create(cls, name: str, role: str, password: str) -> Self:

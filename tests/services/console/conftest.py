@@ -9,7 +9,9 @@ from datetime import date
 import httpx
 import pytest
 from fastapi.testclient import TestClient
+from playwright.sync_api import expect, sync_playwright
 
+from services.console.browsing import CHROMIUM, PATIENCE
 from shelfcast.history.archive import Archive
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.reader import PartitionReader
@@ -147,6 +149,55 @@ def console():
             return TestClient(create_app(connections, ConsoleSettings()), "http://localhost")
 
         yield start
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens a window. A script error or a breach of a page's policy fails the test."""
+    contexts = []
+    errors = []
+
+    def note(message):
+        if message.type == "error" and "Failed to load resource" not in message.text:
+            errors.append(message.text)
+
+    def open_window(url, width=1400):
+        contexts.append(browser.new_context(base_url=url, viewport={"width": width, "height": 900}))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(PATIENCE)
+        page.on("pageerror", errors.append)
+        page.on("console", note)
+        return page
+
+    yield open_window
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+@pytest.fixture
+def visit(new_page, world):
+    """Opens a page of the shared stack, and signs in."""
+
+    def open_page(path, role="planner", width=1400):
+        page = new_page(world.url, width)
+        page.goto(path)
+        page.get_by_label("Name").fill(f"{role}-1")
+        page.get_by_label("Password").fill(world.password)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("heading", level=1)).to_be_visible()
+        return page
+
+    return open_page
 
 
 @pytest.fixture

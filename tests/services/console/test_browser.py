@@ -1,79 +1,24 @@
 """A planner's work, in Chromium, against the real stack."""
 
 import re
-import shutil
 from urllib.parse import urlencode
 
 import msgspec
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from services.console.browsing import (
+    IN_A_BROWSER,
+    MARKUP,
+    card,
+    figure,
+    press,
+    row,
+    wait_until_drawn,
+)
 from shelfcast.contracts.events import Sale
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-PATIENCE = 60_000  # milliseconds
-MARKUP = '<img src="x" id="injected">'
-
-pytestmark = [
-    pytest.mark.servers,
-    pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH"),
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
-        )
-
-
-@pytest.fixture
-def visit(browser, world):
-    """Opens a page and signs in. A script error or a breach of the page's policy fails the test."""
-    contexts = []
-    errors = []
-
-    def note(message):
-        if message.type == "error" and "Failed to load resource" not in message.text:
-            errors.append(message.text)
-
-    def open_page(path, role="planner", width=1400):
-        contexts.append(
-            browser.new_context(base_url=world.url, viewport={"width": width, "height": 900})
-        )
-        page = contexts[-1].new_page()
-        page.set_default_timeout(PATIENCE)
-        page.on("pageerror", errors.append)
-        page.on("console", note)
-        page.goto(path)
-        page.get_by_label("Name").fill(f"{role}-1")
-        page.get_by_label("Password").fill(world.password)
-        page.keyboard.press("Enter")
-        expect(page.get_by_role("heading", level=1)).to_be_visible()
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert errors == []
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def row(page, title, text):
-    return card(page, title).get_by_role("row").filter(has_text=text)
-
-
-def figure(page, label):
-    return page.locator(".figure").filter(has_text=label).locator("strong")
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
+pytestmark = IN_A_BROWSER
 
 
 def test_find_a_product_try_a_price_override_and_see_the_order_change(world, visit):
@@ -229,8 +174,7 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
     changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo|Trial)")
     for path in showing_it + others:
         page.goto(path)
-        expect(page.locator("main > *").first).to_be_visible()
-        expect(page.get_by_text("Loading…")).to_have_count(0)
+        wait_until_drawn(page)
         assert (MARKUP in page.locator("main").inner_text()) or path in others, path
         assert page.locator("#injected, .failed").count() == 0, path
         assert page.get_by_role("button", name=changing).count() == 0, path

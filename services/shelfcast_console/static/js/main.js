@@ -6,31 +6,11 @@ import { empty, h, show } from "./dom.js";
 import { sentence } from "./format.js";
 import { button, field, form, submit, text } from "./forms.js";
 import { failure, followChanges, keepingFocus } from "./live.js";
-import clusters from "./pages/clusters.js";
-import depot from "./pages/depot.js";
-import launch from "./pages/launch.js";
-import models from "./pages/models.js";
-import product from "./pages/product.js";
-import products from "./pages/products.js";
-import rules from "./pages/rules.js";
-import today from "./pages/today.js";
-import whatIf from "./pages/what-if.js";
-
-// `key` goes to the page when it follows G.
-const SECTIONS = [
-  { path: "/", label: "Today", key: "t", page: today },
-  { path: "/products", label: "Products", key: "p", page: products },
-  { path: "/what-if", label: "What if", key: "w", page: whatIf },
-  { path: "/depot", label: "Depot", key: "d", page: depot },
-  { path: "/launch", label: "Launch", key: "l", page: launch },
-  { path: "/clusters", label: "Clusters", key: "c", page: clusters },
-  { path: "/models", label: "Models", key: "m", page: models },
-  { path: "/rules", label: "Rules", key: "r", page: rules },
-];
-const PAGES = { "/product": product, ...Object.fromEntries(SECTIONS.map((s) => [s.path, s.page])) };
+import { groups, pageAt, sectionAt, sections } from "./sections.js";
 
 const main = h("main", { id: "main", tabindex: -1 });
-const nav = h("nav", { "aria-label": "Pages" });
+const nav = h("nav", { "aria-label": "Groups of pages" });
+const subnav = h("nav.pages", { "aria-label": "Pages" });
 const search = text("q", {
   type: "search",
   placeholder: "Find a product  ( / )",
@@ -44,19 +24,27 @@ const brand = () =>
 let visits = 0;
 let shownPath = location.pathname;
 
+function showNavigation(current) {
+  const entry = ({ path: href, key }, label, state) =>
+    h("a", { href, title: `G, then ${key.toUpperCase()}`, "aria-current": state }, label);
+  const [, siblings] = groups().find(([, own]) => own.includes(current));
+  const group = ([name, own]) =>
+    entry(own[0], own.length > 1 ? name : own[0].label, own.includes(current) && "true");
+  show(nav, groups().map(group));
+  show(
+    subnav,
+    siblings.map((each) => entry(each, each.label, each === current && "page")),
+  );
+  subnav.hidden = siblings.length === 1;
+}
+
 async function visit() {
+  if (!sectionAt(location.pathname)) history.replaceState(null, "", sections()[0].path);
   const [mine, path] = [++visits, location.pathname];
-  const section = path === "/product" ? "/products" : path;
-  const entry = ({ path: href, label, key }) =>
-    h(
-      "a",
-      { href, title: `G, then ${key.toUpperCase()}`, "aria-current": href === section && "page" },
-      label,
-    );
-  show(nav, SECTIONS.map(entry));
+  showNavigation(sectionAt(path));
   forgetAnswers();
-  const content = await Promise.resolve(here())
-    .then(PAGES[path])
+  const content = await pageAt(path)
+    .then((page) => page(here()))
     .catch((error) => failure(error, visit));
   if (mine !== visits) return;
   const stays = path === shownPath;
@@ -72,7 +60,7 @@ async function visit() {
 function followLink(event) {
   const anchor = event.target.closest("a[href]");
   const isPlain = !(event.ctrlKey || event.metaKey || event.shiftKey || event.altKey);
-  if (isPlain && anchor?.origin === location.origin && anchor.pathname in PAGES) {
+  if (isPlain && anchor?.origin === location.origin && sectionAt(anchor.pathname)) {
     event.preventDefault();
     if (anchor.hash) main.focus();
     else go(anchor.href);
@@ -85,7 +73,7 @@ function listenToKeys() {
     if (event.key === "Escape" && event.target === search) main.focus();
     if (event.target.closest("input, select") || event.ctrlKey || event.metaKey || event.altKey)
       return;
-    const section = previous === "g" && SECTIONS.find(({ key }) => key === event.key);
+    const section = previous === "g" && sections().find(({ key }) => key === event.key);
     previous = event.key;
     if (section) go(section.path);
     if (event.key === "/") {
@@ -138,10 +126,12 @@ function frame() {
     search.value = "";
     go(link("/products", { q }));
   };
+  const finder = sectionAt("/products") && form("", find, search);
   const who = session.signed_in && [`${session.name} (${session.role})`, signOutButton()];
   return [
     h("a.skip", { href: "#main" }, "Skip to the page"),
-    h("header.top", brand(), nav, form("", find, search), h(".who", pulse, who)),
+    h("header.top", brand(), nav, finder, h(".who", pulse, who)),
+    subnav,
     outage,
     main,
     h("p", { id: "toast", role: "status" }),

@@ -1,12 +1,12 @@
 // A depot's deliveries for one period, and the supply that it really has.
 
-import { changed, link, productLink } from "../address.js";
-import { get, isPlanner, send } from "../api.js";
-import { card, empty, figure, h, heading, tag } from "../dom.js";
-import { UNKNOWN, fixed, joined, money, ordered, percent, period, units, words } from "../format.js";
-import { button, chooser, form, number } from "../forms.js";
-import { live } from "../live.js";
-import { column, listing, numbers, table } from "../table.js";
+import { changed, link, productLink } from "../../address.js";
+import { get, isPlanner, send } from "../../api.js";
+import { card, empty, figure, h, heading, tag } from "../../dom.js";
+import { UNKNOWN, fixed, joined, money, ordered, percent, period, units, words } from "../../format.js";
+import { button, chooser, form, number } from "../../forms.js";
+import { live } from "../../live.js";
+import { column, listing, numbers, table } from "../../table.js";
 
 const NO_AREA = { region: null, city: null, sale_point: null };
 

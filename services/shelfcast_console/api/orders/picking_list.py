@@ -16,7 +16,7 @@ from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
 from shelfcast.spreadsheets import spreadsheet_safe
-from shelfcast_console.api.depots import stops_of
+from shelfcast_console.api.orders.depots import stops_of
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup

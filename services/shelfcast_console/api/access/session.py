@@ -8,7 +8,13 @@ from msgspec import Struct
 from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.contracts.planning import STAGES
-from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
+from shelfcast_console.web.handler_inputs import (
+    AppConnections,
+    CurrentScope,
+    CurrentUser,
+    RawBody,
+    parse_body,
+)
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
 from shelfcast_console.web.sign_in import COOKIE, Authenticator, address_of
@@ -75,7 +81,7 @@ def sign_out(request: Request) -> Response:
     return response
 
 
-@routes.get("/api/pulse")
-def pulse(connections: AppConnections) -> Pulse:
+@routes.get("/api/pulse", also=[Role.SHOP, Role.DEPOT, Role.PARTNER])
+def pulse(connections: AppConnections, scope: CurrentScope) -> Pulse:
     """A token that changes whenever any figure may have. It is cheap to ask for."""
     return Pulse(connections.change_token())

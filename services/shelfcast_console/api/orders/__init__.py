@@ -1,0 +1,1 @@
+"""What depots deliver and buy, and what planners decide about it."""

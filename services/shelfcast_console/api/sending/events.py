@@ -1,0 +1,80 @@
+"""The routes that take events as they are written on the input topics."""
+
+import json
+from contextlib import suppress
+from typing import Annotated, Any
+
+import msgspec
+from fastapi import Path
+from msgspec import Raw, Struct
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.contracts.events import Name, Text
+from shelfcast.engine.catalog.planner_inputs import undone
+from shelfcast_console.api.sending.event_checks import role_for
+from shelfcast_console.api.sending.publishing import Accepted, checked_records, publish
+from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
+from shelfcast_console.web.refusals import Refusal
+from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.sign_in import require_role
+from shelfcast_console.web.users import Role
+
+routes = RouteGroup("events")
+
+_BODY_TYPES: tuple[Any, ...] = tuple(
+    body_type
+    for event_type in topics.INPUTS.values()
+    for body_type in (event_type, list[event_type])  # type: ignore[valid-type]
+)
+Topic = Annotated[str, Path(json_schema_extra={"enum": list(topics.INPUTS)})]
+
+
+class Undo(Struct):
+    """Names the estimate to take back by one version."""
+
+    id: Name
+    reason: Text | None = None
+
+
+@routes.post("/api/events/{topic}", *_BODY_TYPES, role=None, status=202)
+def send_events(
+    topic: Topic, user: CurrentUser, body: RawBody, connections: AppConnections
+) -> Accepted:
+    """Publishes one event or a list, and answers once Kafka has all of them.
+
+    If any is bad, none is published. A till may send sales, deliveries, returns, stock and closes.
+    Standards, promotions and links between products take a master, and the rest a planner.
+    """
+    topic = topic.removeprefix(connections.settings.prefix)
+    if topic not in topics.INPUTS:
+        raise Refusal(404, f"{topic!r} is no input topic. Choose from {', '.join(topics.INPUTS)}.")
+    require_role(user, role_for(topic), f"send {topic}")
+    records = checked_records(connections, user, topic, _payloads(body))
+    return publish(connections, user, topic, records)
+
+
+@routes.post("/api/undo", Undo, role=Role.PLANNER, status=202)
+def undo_estimate(user: CurrentUser, body: RawBody, connections: AppConnections) -> Accepted:
+    """Takes an estimate back by one version, or withdraws it if it has no earlier one."""
+    undo = parse_body(body, Undo)
+    with connections.snapshot() as snapshot:
+        versions = snapshot.catalog.planner_inputs.versions.get(undo.id)
+        if not versions:
+            raise Refusal.bad_input("id", "there is no such estimate")
+        earlier = undone(versions, user.name, undo.reason)
+    payloads = [msgspec.json.encode(earlier)]
+    records = checked_records(connections, user, "estimates", payloads, has_author=True)
+    return publish(connections, user, "estimates", records)
+
+
+def _payloads(body: bytes) -> list[bytes]:
+    """Each event's own JSON. Any body but a readable list goes to the decoder whole."""
+    if not body.lstrip().startswith(b"["):
+        return [body]
+    with suppress(*UNREADABLE):
+        return [bytes(raw) for raw in msgspec.json.decode(body, type=list[Raw])]
+    try:  # a NaN breaks the whole list; the lenient parser finds the event that holds it
+        return [json.dumps(event).encode() for event in json.loads(body)]
+    except (ValueError, RecursionError):
+        return [body]

@@ -1,0 +1,89 @@
+"""The one way in which a handler publishes events: check all of them, then send all of them."""
+
+from collections.abc import Iterable
+
+import msgspec
+from msgspec import Raw, Struct
+
+from shelfcast.contracts import topics
+from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
+from shelfcast.contracts.events import Event
+from shelfcast.runtime import metrics
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast_console.api.access.audit_log import note_change
+from shelfcast_console.api.sending.event_checks import EventChecks
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.refusals import Problem, Refusal
+from shelfcast_console.web.users import LOCAL_USER, User
+
+_TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials")
+_MOST_PROBLEMS = 100
+
+
+class Accepted(Struct):
+    """How many events were published."""
+
+    accepted: int
+
+
+def publish(
+    connections: Connections, user: User, topic: str, records: list[OutgoingRecord]
+) -> Accepted:
+    """Sends what `checked_records` has given, and returns once Kafka has all of it."""
+    connections.check_kafka()
+    connections.kafka.publish(records)
+    metrics.PUBLISHED.labels(topic).inc(len(records))
+    if topic not in topics.FACTS:
+        note_change(connections, user, topic, f"sent {len(records):,}")
+    return Accepted(len(records))
+
+
+def checked_records(
+    connections: Connections,
+    user: User,
+    topic: str,
+    payloads: Iterable[bytes],
+    has_author: bool = False,
+) -> list[OutgoingRecord]:
+    """A record for every payload. If any is bad, it raises a Refusal that lists the problems.
+
+    `has_author` is for payloads that the console has made itself. Call it outside a snapshot.
+    """
+    payloads = list(payloads)
+    checks = EventChecks(connections, user)
+    records = []
+    problems: list[Problem] = []
+    for position, payload in enumerate(payloads):
+        try:
+            if topic in _TOPICS_WITH_AUTHOR and not has_author:
+                payload = _with_author(topic, payload, user)
+            event = decode(topic, payload, connections.settings.calendar)
+            checks.check(event)
+        except BadEvent as error:
+            problems.append(Problem.from_decoder(str(error), position))
+            if len(problems) == _MOST_PROBLEMS:
+                break
+        else:
+            records.append(OutgoingRecord(topic, _partition_key(event), payload))
+    if problems:
+        where = f"event {problems[0].event}: " if len(payloads) > 1 else ""
+        raise Refusal(422, where + problems[0].cause, problems)
+    return records
+
+
+def _partition_key(event: Event) -> str | None:
+    """One sale point's events share a partition, so its closes stay in the order given."""
+    return getattr(event, "sale_point", None)
+
+
+def _with_author(topic: str, payload: bytes, user: User) -> bytes:
+    """The author is who signed in. Without sign-in, an event may name its own."""
+    try:
+        fields = msgspec.json.decode(payload, type=dict[str, Raw])
+    except UNREADABLE:
+        decode(topic, payload)  # it raises, in better words
+        raise BadEvent("not a JSON object") from None
+    author = {"author": Raw(msgspec.json.encode(user.name))}
+    if user is LOCAL_USER:
+        return msgspec.json.encode(author | fields)
+    return msgspec.json.encode(fields | author)
