@@ -55,7 +55,8 @@ export function failure(error, retry) {
 }
 
 export function keepingFocus(element, redraw) {
-  const identity = (e) => `${e.tagName} ${e.ariaLabel ?? (e.name || e.textContent)}`;
+  const words = (e) => (e.matches(".scroll") ? e.querySelector("thead") : e).textContent;
+  const identity = (e) => `${e.tagName} ${e.ariaLabel ?? (e.name || words(e))}`;
   const focused = element.contains(document.activeElement) && identity(document.activeElement);
   redraw();
   const same = (e) => identity(e) === focused;

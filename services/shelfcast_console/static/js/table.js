@@ -21,6 +21,7 @@ export const prose = (label, field, cell) => column(label, field, cell, "prose")
 
 export function table(columns, rows, { sort, onSort, rowClass } = {}) {
   function head({ label, field, kind }) {
+    if (!label) return h("td"); // a column of buttons has no header
     const order = field && { [field]: "ascending", [`-${field}`]: "descending" }[sort];
     const first = kind === "number" ? `-${field}` : field;
     const next = { ascending: `-${field}`, descending: field }[order] ?? first;
@@ -35,6 +36,7 @@ export function table(columns, rows, { sort, onSort, rowClass } = {}) {
     );
   return h(
     ".scroll",
+    { tabindex: 0 }, // so that the arrow keys can scroll a wide table
     h("table", h("thead", h("tr", columns.map(head))), h("tbody", rows.map(line))),
   );
 }
