@@ -6,9 +6,10 @@ from msgspec import Struct
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.messages import Forecast
-from shelfcast_console.web.handler_inputs import AppConnections, QueryName
+from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.users import Role
 
 routes = RouteGroup("products")
 
@@ -64,12 +65,17 @@ def products(
     return Products(page.rows, page.total, page.page, page.size, day)
 
 
-@routes.get("/api/sale-points")
-def sale_points(connections: AppConnections, paging: RequestedPaging) -> Page[Place]:
-    """Every sale point that is described or has ended a period."""
+@routes.get("/api/sale-points", also=[Role.SHOP, Role.DEPOT, Role.PARTNER])
+def sale_points(
+    connections: AppConnections, scope: CurrentScope, paging: RequestedPaging
+) -> Page[Place]:
+    """Every sale point that is described or has ended a period, or those in the user's scope."""
+    named = scope.user.scope.sale_points if scope.user.scope else ()
     with connections.snapshot() as snapshot:
+        catalog = snapshot.catalog
         rows = []
-        for name in sorted({*snapshot.catalog.sale_points, *snapshot.last_ended}):
-            sale_point = snapshot.catalog.sale_point(name)
-            rows.append(Place(name, sale_point.depot, sale_point.region, sale_point.city))
+        for name in sorted({*catalog.sale_points, *snapshot.last_ended, *named}):
+            if scope.covers(name, catalog):
+                sale_point = catalog.sale_point(name)
+                rows.append(Place(name, sale_point.depot, sale_point.region, sale_point.city))
     return paging.page_of(rows)

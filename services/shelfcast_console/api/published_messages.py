@@ -9,11 +9,12 @@ from shelfcast_console.reading.message_cache import Message
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.users import Role
 
 routes = RouteGroup("messages")
 
 
-@routes.get("/api/forecasts")
+@routes.get("/api/forecasts", also=[Role.SHOP, Role.DEPOT, Role.PARTNER])
 def forecast(
     connections: AppConnections, sale_point: QueryName, period: date | None = None
 ) -> Forecast:
@@ -24,19 +25,19 @@ def forecast(
     return _latest(connections, "forecasts", sale_point, period, Forecast)
 
 
-@routes.get("/api/orders")
+@routes.get("/api/orders", also=[Role.SHOP, Role.DEPOT])
 def order(connections: AppConnections, sale_point: QueryName, period: date | None = None) -> Order:
     """The highest revision on `orders`, in one part. Without a `period`, it is the latest one."""
     return _latest(connections, "orders", sale_point, period, Order)
 
 
-@routes.get("/api/manifests")
+@routes.get("/api/manifests", also=[Role.DEPOT])
 def manifest(connections: AppConnections, depot: QueryName, period: date | None = None) -> Manifest:
     """The highest revision on `manifests`, in one part. Without a `period`, the latest one."""
     return _latest(connections, "manifests", depot, period, Manifest)
 
 
-@routes.get("/api/nowcasts")
+@routes.get("/api/nowcasts", also=[Role.SHOP, Role.DEPOT])
 def nowcast(connections: AppConnections, sale_point: QueryName) -> Nowcast:
     """The open period as on `nowcasts`, but worked out now, and so with no revision."""
     with connections.snapshot() as snapshot:

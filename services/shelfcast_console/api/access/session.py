@@ -29,7 +29,10 @@ class Credentials(Struct):
 
 
 class Session(Struct):
-    """Who is asking, with the choices that the pages' forms offer."""
+    """Who is asking, with the choices that the pages' forms offer.
+
+    `sale_points` and `depots` are those that the user's scope names, or null if it has no scope.
+    """
 
     name: str
     role: Role
@@ -37,6 +40,8 @@ class Session(Struct):
     period: PeriodKind
     launch_kinds: tuple[str, ...] = get_args(LaunchKind)
     stages: tuple[str, ...] = STAGES
+    sale_points: list[str] | None = None
+    depots: list[str] | None = None
 
 
 class Pulse(Struct):
@@ -48,7 +53,11 @@ class Pulse(Struct):
 @routes.get("/api/session", role=None)
 def who_am_i(user: CurrentUser, connections: AppConnections) -> Session:
     """Without sign-in, everybody is the master `local`."""
-    return Session(user.name, user.role, user is not LOCAL_USER, connections.settings.period)
+    session = Session(user.name, user.role, user is not LOCAL_USER, connections.settings.period)
+    if user.scope:
+        session.sale_points = sorted(user.scope.sale_points)
+        session.depots = sorted(user.scope.depots)
+    return session
 
 
 @routes.post("/api/session", Credentials, role=None, status=204)
