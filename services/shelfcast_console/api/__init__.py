@@ -8,6 +8,7 @@ A new module needs a line in `ROUTE_GROUPS`.
 
 from shelfcast_console.api import (
     clusters,
+    consensus,
     launches,
     models,
     product_detail,
@@ -18,8 +19,9 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import session
-from shelfcast_console.api.orders import depots, picking_list
+from shelfcast_console.api.orders import depots, picking_list, purchases, week
 from shelfcast_console.api.sending import events
+from shelfcast_console.api.shop import entries, overview
 
 ROUTE_GROUPS = [
     events.routes,
@@ -30,6 +32,11 @@ ROUTE_GROUPS = [
     what_if.routes,
     depots.routes,
     picking_list.routes,
+    week.routes,
+    purchases.routes,
+    overview.routes,
+    entries.routes,
+    consensus.routes,
     launches.routes,
     clusters.routes,
     models.routes,

@@ -23,6 +23,7 @@ from shelfcast_console.reading.catalog_follower import CatalogFollower
 from shelfcast_console.reading.history_copy import HistoryCopy
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.network_totals import NetworkTotals
+from shelfcast_console.reading.planned.plan_follower import PlanFollower
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.reading.study_runner import StudyRunner
 from shelfcast_console.reading.topic_follower import TopicFollower
@@ -57,6 +58,7 @@ class Connections:
         self._catalog_follower = CatalogFollower(self.kafka, CatalogReplica.TOPICS)
         self._message_cache = MessageCache()
         self._follower = TopicFollower(self.kafka, _FOLLOWED_TOPICS, self._receive)
+        self._plan_follower = PlanFollower(self.kafka)
         self._preparing = threading.Lock()
         self._is_prepared = False
         self._kafka_answered_at = -_KAFKA_TRUSTED_FOR
@@ -92,6 +94,13 @@ class Connections:
                 self.archive,
             )
 
+    @contextmanager
+    def snapshot_with_plans(self) -> Iterator[tuple[Snapshot, PlanFollower]]:
+        """With the planned orders too. They are many, so no other request waits for them."""
+        self.check_kafka()
+        with self._plan_follower.caught_up(), self.snapshot() as snapshot:
+            yield snapshot, self._plan_follower
+
     def archive(self) -> Archive:
         """The history files. It is the same object until the refitter saves their index again."""
         if self._history_copy:
@@ -106,7 +115,7 @@ class Connections:
         self.check_kafka()
         self.redis_client.connection.ping()
         ends = self.kafka.end_offsets(
-            {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts"}
+            {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts", "planned-orders"}
         )
         return f"{sum(ends.values())}.{self._archive_saved_at()}"
 
@@ -114,8 +123,9 @@ class Connections:
         """Reads now and then, so that the first request of the day has little to catch up on."""
         while not stopping.wait(_CATCH_UP_EVERY):
             try:
-                with self.snapshot() as snapshot:
+                with self.snapshot_with_plans() as (snapshot, plans):
                     snapshot.messages.expire()
+                    plans.messages.expire()
             except Exception as error:
                 self.redis_client.disconnect()
                 structlog.get_logger().warning(f"could not catch up: {error}")
@@ -125,6 +135,7 @@ class Connections:
         """Closes the Kafka consumers that are idle. A later request opens them again."""
         self._follower.close_if_idle()
         self._catalog_follower.close_if_idle()
+        self._plan_follower.close_if_idle()
         self.study_runner.close_if_idle()
 
     def _archive_saved_at(self) -> int:

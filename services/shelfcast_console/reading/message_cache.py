@@ -6,15 +6,17 @@ compressed copy in a temporary SQLite file, which it makes again from the topics
 
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import zstandard
 from msgspec import Struct
 
 from shelfcast.arrays import plain_units
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import ForecastLine, Revised
 from shelfcast.contracts.parts import join
@@ -32,6 +34,7 @@ CREATE TABLE headers (
     PRIMARY KEY (topic, subject, period)
 ) WITHOUT ROWID;
 CREATE INDEX by_depot ON headers (topic, depot, period, subject, final, units);
+CREATE INDEX by_period ON headers (topic, period);
 CREATE TABLE parts (
     topic, subject, period, revision, part, units, value,
     PRIMARY KEY (topic, subject, period, revision, part)
@@ -63,8 +66,16 @@ class _OrderHeader(_Header, kw_only=True):
     lines: list[_LineQuantity]
 
 
+class LatestRevision(NamedTuple):
+    """What is known of an order without reading its lines."""
+
+    number: int
+    depot: str
+    final: bool
+
+
 class MessageCache:
-    """The forecasts, orders, manifests, launches and clusters that the services have published.
+    """The forecasts, orders, purchases, launches and so on that the services have published.
 
     `Connections` adds each message that it reads, and handlers look them up through a `Snapshot`,
     one thread at a time. A message's subject is its sale point, or else its depot or its SKU. Parts
@@ -72,12 +83,13 @@ class MessageCache:
     replaces it.
     """
 
-    TOPICS = ("forecasts", "orders", "manifests", "launches", CLUSTERS)
+    TOPICS = ("forecasts", "orders", "manifests", "purchase-orders", "launches", CLUSTERS)
 
     def __init__(self) -> None:
         # Without a name, SQLite makes a temporary file and deletes it on closing.
         self._db = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._db.executescript(_SCHEMA)
+        self.changes = Counter[str]()  # by topic, so that a reader can tell when to look again
         self._compress = zstandard.ZstdCompressor(level=1).compress
         self._decompress = zstandard.ZstdDecompressor().decompress
 
@@ -104,6 +116,7 @@ class MessageCache:
             row = *revision_key, header.depot, header.final, units, time.time()
             execute("REPLACE INTO headers VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
             execute(f"DELETE FROM parts WHERE {_HAS_KEY} AND revision < ?", revision_key)
+            self.changes[topic] += 1
 
     def message(
         self, topic: str, subject: str, day: date, message_type: type[Message]
@@ -144,13 +157,24 @@ class MessageCache:
         rows = self._db.execute(query, (depot, str(day)))
         return [(sale_point, plain_units(units), bool(final)) for sale_point, units, final in rows]
 
+    def revisions(self, topic: str, day: date) -> dict[str, LatestRevision]:
+        """Those of one period, by subject."""
+        query = "SELECT subject, revision, depot, final FROM headers WHERE topic = ? AND period = ?"
+        rows = self._db.execute(query, (topic, str(day)))
+        return {subject: LatestRevision(*fields) for subject, *fields in rows}
+
     def subjects(self, topic: str) -> list[str]:
         query = "SELECT DISTINCT subject FROM headers WHERE topic = ? ORDER BY subject"
         return [subject for (subject,) in self._db.execute(query, (topic,))]
 
+    def forget(self, topic: str) -> None:
+        for table in ("parts", "headers"):
+            self._db.execute(f"DELETE FROM {table} WHERE topic = ?", (topic,))
+        self.changes[topic] += 1
+
     def expire(self) -> None:
-        """Forgets the forecasts, orders and manifests that their topics have dropped by now."""
-        expired = "headers WHERE topic IN ('forecasts', 'orders', 'manifests') AND arrived < ?"
+        """Forgets the results that their topics have dropped by now."""
+        expired = f"headers WHERE topic IN {topics.RESULTS} AND arrived < ?"
         key = "topic, subject, period"
         cutoff = (time.time() - _RETENTION,)
         self._db.execute(

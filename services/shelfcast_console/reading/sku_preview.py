@@ -112,6 +112,15 @@ class SkuPreview:
         overrides = self._horizon.overrides[self._step(period), self._series]
         return np.nan if np.isnan(overrides).all() else float(np.nansum(overrides))
 
+    def model_mean(self, period: int) -> float:
+        """The mean before any estimate, given that the sale points trade."""
+        means = self._horizon.forecasts[self._step(period)].model_mean
+        return float(means[self._series].sum()) * self._sample.scale
+
+    def chance_open(self, period: int) -> float:
+        """The chance that the SKU is on sale in the period, averaged over the sale points."""
+        return float(self._horizon.chance_open[self._step(period), self._series].mean())
+
     def partner_weights(self, period: int) -> dict[str, float]:
         """Each partner's weight, averaged over the sale points. It is 0 where it gave no figure."""
         weights = partner_weights(self._horizon.forecasts[self._step(period)])

@@ -14,6 +14,7 @@ from shelfcast.engine.counting.entries import (
     Records,
     concatenate_records,
     is_of_kind,
+    pile_key,
     read_entries,
 )
 from shelfcast.engine.observations.open_periods import OpenPeriods
@@ -24,7 +25,6 @@ from shelfcast.runtime.stages.stage import Step
 from shelfcast_ledger.counting.deliveries_on_their_way import announce_deliveries
 from shelfcast_ledger.counting.new_id_limits import beyond_limit
 from shelfcast_ledger.counting.period_closing import PeriodTracker
-from shelfcast_ledger.counting.period_counting import pile_key
 from shelfcast_ledger.counting.sales_so_far import SalesSoFarSender
 from shelfcast_ledger.counting_messages import ADDRESS, Entries
 

@@ -17,11 +17,11 @@ from shelfcast.engine.counting.entries import (
     EntryKind,
     Records,
     concatenate_records,
+    pile_key,
     read_entries,
 )
 from shelfcast.engine.counting.period_totals import PeriodTotals
 from shelfcast.engine.observations.till_habits import spoken_time
-from shelfcast.engine.store import Key
 from shelfcast.runtime import metrics
 from shelfcast.runtime.stages.stage import Step
 
@@ -35,11 +35,6 @@ class CountedPeriod(NamedTuple):
     period: int
     totals: PeriodTotals
     changed: bool
-
-
-def pile_key(sale_point: str, period: int) -> Key:
-    """Where a period's entries are appended. Those of format 1 are under a key with no format."""
-    return sale_point, period, FORMAT
 
 
 def count_periods(

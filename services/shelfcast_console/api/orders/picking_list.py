@@ -1,8 +1,6 @@
 """A depot's whole picking list: to print, or as a file."""
 
-import csv
 import io
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -15,8 +13,8 @@ from msgspec.structs import astuple
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
-from shelfcast.spreadsheets import spreadsheet_safe
 from shelfcast_console.api.orders.depots import stops_of
+from shelfcast_console.web.downloads import csv_download, download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -63,11 +61,8 @@ def picking_list(connections: AppConnections, depot: QueryName, period: date) ->
 def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> Response:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     picks = picking_list(connections, depot, period)
-    rows = (map(spreadsheet_safe, astuple(pick)) for pick in picks)
-    text = io.StringIO()
-    csv.writer(text).writerows([Pick.__struct_fields__, *rows])
-    # Without the byte order mark, Excel takes the file for its local code page.
-    return _download(text.getvalue().encode("utf-8-sig"), "text/csv", f"{depot}-{period}.csv")
+    rows = [Pick.__struct_fields__, *map(astuple, picks)]
+    return csv_download(rows, f"picking-{depot}-{period}.csv")
 
 
 @routes.get("/api/depot/picking.xlsx")
@@ -89,7 +84,7 @@ def picking_list_as_workbook(
     with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
         _add_sheet(workbook, "Orders", Pick.__struct_fields__, map(astuple, picks))
         _add_sheet(workbook, "Manifest", manifest_header, manifest_rows)
-    return _download(file.getvalue(), _EXCEL, f"{depot}-{period}.xlsx")
+    return download(file.getvalue(), _EXCEL, f"picking-{depot}-{period}.xlsx")
 
 
 def _add_sheet(
@@ -107,9 +102,3 @@ def _add_sheet(
         for column, text in enumerate(texts):
             sheet.write_string(line, column, text)  # `write` would take "{=A1}" for a formula
         sheet.write_number(line, len(texts), quantity)
-
-
-def _download(content: bytes, media_type: str, name: str) -> Response:
-    name = re.sub(r"[^A-Za-z0-9.-]+", "_", name)
-    headers = {"Content-Disposition": f'attachment; filename="picking-{name}"'}
-    return Response(content, headers=headers, media_type=media_type)

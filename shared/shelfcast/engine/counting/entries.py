@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from shelfcast.arrays import Bools
 from shelfcast.contracts.events import Sale, Status
+from shelfcast.engine.store import Key
 from shelfcast.errors import ShelfcastError
 
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -50,6 +51,11 @@ ENTRY = np.dtype(
 NO_TIME = -1  # in place of a second
 
 Records = NDArray[Any]  # an array of ENTRY, or of another record type
+
+
+def pile_key(sale_point: str, period: int) -> Key:
+    """Where a period's entries are appended. Those of format 1 are under a key with no format."""
+    return sale_point, period, FORMAT
 
 
 def read_entries(data: bytes, entry_format: int) -> Records:

@@ -1,0 +1,1 @@
+"""Reads the planned orders, and adds them up beside the firm ones."""
