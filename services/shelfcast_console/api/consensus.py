@@ -5,7 +5,6 @@ has a price or a cost.
 """
 
 from datetime import date
-from math import isnan
 from typing import Annotated
 
 from fastapi import Query
@@ -15,6 +14,7 @@ from shelfcast.contracts.events import MAX_NAME, NETWORK
 from shelfcast.contracts.messages import Forecast
 from shelfcast.contracts.planning import Estimate, Stage, estimate_id
 from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.catalog.estimate_stages import partner as partner_of
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_preview import SkuPreview
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
@@ -43,9 +43,10 @@ class ConsensusPeriod(Struct, kw_only=True):
     """How one period's forecast comes about. Its weights add up to 1.
 
     `model` and the `figures` suppose that the sale point trades, and `forecast` allows for the
-    `chance_open`. `others_weight` is that of the partners who are not listed. An `override` takes
-    the place of them all. `draft` is the estimate by which the partner who asks states, changes or
-    withdraws its figure. While that is `withdrawn`, it has no figure here.
+    `chance_open`. `others_weight` is that of the partners who are not listed. If it is
+    `overridden`, the forecast is a planner's figure, which supersedes them all. `draft` is the
+    estimate by which the partner who asks states, changes or withdraws its figure. While that is
+    `withdrawn`, it has no figure here.
     """
 
     period: date
@@ -53,7 +54,7 @@ class ConsensusPeriod(Struct, kw_only=True):
     model_weight: float
     figures: list[PartnerFigure]
     others_weight: float
-    override: float | None
+    overridden: bool
     chance_open: float
     forecast: float
     draft: Estimate | None
@@ -116,7 +117,7 @@ def consensus(
         rows = []
         for period in periods:
             day = snapshot.calendar.start(period)
-            estimates = _partners_estimates(catalog, sku, place, period)
+            estimates = _counting_estimates(catalog, sku, place, period)
             row = _consensus_period(preview, period, day, estimates, user)
             if author:
                 row.draft = _draft(estimates, author, sku, day, place)
@@ -168,15 +169,16 @@ def forecast_products(
     return paging.page_of(rows)
 
 
-_Parts = dict[str, tuple[Estimate, float | None]]  # by partner, an estimate and its units here
+# An estimate and its units at the place asked about, by partner. Under None is the override.
+_Parts = dict[str | None, tuple[Estimate, float | None]]
 
 
 def _may_see(user: User, estimate: Estimate) -> bool:
     return user.role is not Role.PARTNER or estimate.author == user.name
 
 
-def _partners_estimates(catalog: Catalog, sku: str, sale_point: str | None, period: int) -> _Parts:
-    """The one that counts for each partner, at a sale point or for the network."""
+def _counting_estimates(catalog: Catalog, sku: str, sale_point: str | None, period: int) -> _Parts:
+    """The one that counts for each partner and for the planners, at a sale point or for the network."""
     inputs = catalog.planner_inputs
     if sale_point:
         parts = list(inputs.estimates_at(sale_point, period))
@@ -187,9 +189,9 @@ def _partners_estimates(catalog: Catalog, sku: str, sale_point: str | None, peri
             if its_period == period and not inputs.locked_by(estimate)
         ]
     return {
-        estimate.author: (estimate, part)
+        partner_of(estimate): (estimate, part)
         for estimate, part in parts
-        if estimate.kind == "partner" and catalog.current_sku(estimate.sku) == sku
+        if catalog.current_sku(estimate.sku) == sku
     }
 
 
@@ -206,18 +208,17 @@ def _consensus_period(
             stage=estimate.stage,
             reason=estimate.reason,
         )
-        for partner, (estimate, part) in sorted(estimates.items())
-        if _may_see(user, estimate)
+        for partner, (estimate, part) in estimates.items()
+        if partner and _may_see(user, estimate)
     ]
     listed = {figure.partner for figure in figures}
-    override = preview.override(period)
     return ConsensusPeriod(
         period=day,
         model=preview.model_mean(period),
         model_weight=1 - sum(weights.values()),
-        figures=figures,
+        figures=sorted(figures, key=lambda figure: figure.partner),
         others_weight=sum(weight for name, weight in weights.items() if name not in listed),
-        override=None if isnan(override) else override,
+        overridden=None in estimates,
         chance_open=preview.chance_open(period),
         forecast=preview.demand_value(period).demand,
         draft=None,

@@ -40,6 +40,9 @@ export const period = known((day) =>
         year: "numeric",
       }),
 );
+/** For narrow columns. Days go without their year, and longer periods are as on a chart's axis. */
+export const shortPeriod = (day) =>
+  session.period === "day" ? dated(day, { weekday: "short", day: "numeric" }) : tick(day);
 export const tick = (day) =>
   dated(day, {
     day: session.period === "month" ? undefined : "numeric",

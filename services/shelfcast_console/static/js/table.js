@@ -1,4 +1,5 @@
 // Tables. A column is `{label, field, cell, kind}`; one with a `field` can be sorted by.
+// One with a `total` has that below it.
 
 import { here, remember } from "./address.js";
 import { get } from "./api.js";
@@ -34,16 +35,18 @@ export function table(columns, rows, { sort, onSort, rowClass } = {}) {
       { class: rowClass?.(row) },
       columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))),
     );
+  const totals = columns.map(({ total, kind }) => h("td", { class: kind }, total));
+  const foot = columns.some(({ total }) => total) && h("tfoot", h("tr", totals));
   return h(
     ".scroll",
     { tabindex: 0 }, // so that the arrow keys can scroll a wide table
-    h("table", h("thead", h("tr", columns.map(head))), h("tbody", rows.map(line))),
+    h("table", h("thead", h("tr", columns.map(head))), h("tbody", rows.map(line)), foot),
   );
 }
 
 /**
  * A card with a live table. Its search, order and page are in the address, after `id`.
- * Rows come from the API's `path`, or from `load(choice)`.
+ * Rows come from the API's `path`, or from `load(choice)`. `columns` may be a function of the page.
  */
 export function listing(options) {
   const { id = "", title, tools, path, parameters, size = 12, searchable = true } = options;
@@ -63,7 +66,8 @@ export function listing(options) {
     const { q, sort } = choice();
     if (!page.total) return empty(q ? `Nothing matches “${q}”.` : options.nothing);
     const how = { sort, onSort: (next) => choose({ sort: next }), rowClass: options.rowClass };
-    return [options.lead?.(page), table(options.columns, page.rows, how), pager(page, choose)];
+    const columns = Array.isArray(options.columns) ? options.columns : options.columns(page);
+    return [options.lead?.(page), table(columns, page.rows, how), pager(page, choose)];
   }
   const body = live(() => load(choice()), render);
   return card(title, [tools, searchable && searchBox(title, choice().q, choose)], body);
@@ -100,7 +104,7 @@ function searchBox(title, value, choose) {
   });
 }
 
-function pager({ total, page, size }, choose) {
+export function pager({ total, page, size }, choose) {
   if (total <= size) return null;
   const last = Math.min(page * size, total);
   const turn = (label, to, disabled) =>
