@@ -79,7 +79,7 @@ def purchases_as_csv(
         lines = _lines(snapshot, _purchase_orders(snapshot, depot)[:1])
     chosen = [line for line in lines if not line.placed and supplier in (None, line.supplier)]
     name = "-".join(filter(None, ("purchases", depot, supplier)))
-    return csv_download([SupplierLine.__struct_fields__, *map(astuple, chosen)], f"{name}.csv")
+    return csv_download(name, SupplierLine.__struct_fields__, map(astuple, chosen))
 
 
 def _purchase_orders(snapshot: Snapshot, depot: str) -> list[PurchaseOrder]:

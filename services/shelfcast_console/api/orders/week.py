@@ -12,7 +12,7 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.planned.order_totals import OrderSum, PeriodOrders
 from shelfcast_console.reading.planned.plan_follower import PlanFollower
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.downloads import csv_download
+from shelfcast_console.web.downloads import Sheet, csv_download, workbook_download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, Paging, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -65,11 +65,24 @@ def week(connections: AppConnections, paging: RequestedPaging, depot: QueryName)
 @routes.get("/api/week.csv", also=[Role.DEPOT])
 def week_as_csv(connections: AppConnections, depot: QueryName) -> Response:
     """A row for each SKU, and a column for each period's firm or planned units."""
+    name, sheet = _as_sheet(connections, depot)
+    return csv_download(name, sheet.header, sheet.rows)
+
+
+@routes.get("/api/week.xlsx", also=[Role.DEPOT])
+def week_as_workbook(connections: AppConnections, depot: QueryName) -> Response:
+    """The same table for Excel."""
+    name, sheet = _as_sheet(connections, depot)
+    return workbook_download(name, [sheet])
+
+
+def _as_sheet(connections: Connections, depot: str) -> tuple[str, Sheet]:
+    """With the name for its file."""
     whole = _week(connections, depot, None)
     labels = [f"{each.period} {'firm' if each.firm else 'planned'}" for each in whole.columns]
-    rows = [(line.sku, line.name, line.family, *line.quantities, line.total) for line in whole.rows]
     header = "sku", "name", "family", *labels, "total"
-    return csv_download([header, *rows], f"week-{depot}-{whole.columns[0].period}.csv")
+    rows = [(line.sku, line.name, line.family, *line.quantities, line.total) for line in whole.rows]
+    return f"week-{depot}-{whole.columns[0].period}", Sheet("Week", header, rows)
 
 
 def _week(connections: Connections, depot: str, paging: Paging | None) -> Week:

@@ -24,7 +24,7 @@ export default async function week({ depot: chosen, view, print: isToPrint }) {
   const depot = chosen ?? depots[0];
   const isPurchases = view === "purchases";
   if (isToPrint) return toPrint(depot, isPurchases ? "Purchases" : title, isPurchases);
-  const file = link(isPurchases ? "/api/purchases.csv" : "/api/week.csv", { depot });
+  const download = (label, path) => h("a.button", { href: link(path, { depot }), download: true }, label);
   const names = depots.map((name) => [name, name]);
   return [
     heading(
@@ -32,7 +32,8 @@ export default async function week({ depot: chosen, view, print: isToPrint }) {
       isPurchases ? "What to buy or make, and by when" : "What is ordered, and what is likely to be",
       depots.length > 1 && chooser("Depot", "depot", names, depot, { page: null }),
       tabs("view", VIEWS, isPurchases ? "purchases" : "orders", { q: null, sort: null, page: null }),
-      h("a.button", { href: file, download: true }, "CSV"),
+      download("CSV", isPurchases ? "/api/purchases.csv" : "/api/week.csv"),
+      !isPurchases && download("Excel", "/api/week.xlsx"),
       h("a.button", { href: changed({ print: 1 }) }, "Print"),
     ),
     isPurchases ? purchases(depot) : h(".week", orders(depot)),
