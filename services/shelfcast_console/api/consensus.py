@@ -178,7 +178,7 @@ def _may_see(user: User, estimate: Estimate) -> bool:
 
 
 def _counting_estimates(catalog: Catalog, sku: str, sale_point: str | None, period: int) -> _Parts:
-    """The one that counts for each partner and for the planners, at a sale point or for the network."""
+    """Each partner's and the planners', at a sale point or for the network."""
     inputs = catalog.planner_inputs
     if sale_point:
         parts = list(inputs.estimates_at(sale_point, period))

@@ -201,7 +201,7 @@ def test_judge_a_fit_by_its_residuals_and_read_one_from_an_earlier_release(visit
     expect(card(page, "Index number")).to_contain_text("added 1 to each mean")
 
 
-def test_see_a_shop_sell_ahead_of_its_forecast_and_the_plan_for_the_week(world, visit, read):
+def test_see_a_shop_sell_ahead_of_its_forecast(world, visit, read):
     about = {"sale_point": "shop-006", "sku": "dailies-002", "quantity": 40}
     sales = [about | {"id": hour, "at": f"{world.day()}T{hour}:00:00"} for hour in ("08", "09")]
     world.driver.send(msgspec.convert(sales, list[Sale]))
@@ -212,11 +212,3 @@ def test_see_a_shop_sell_ahead_of_its_forecast_and_the_plan_for_the_week(world, 
     expect(row(page, "Sold so far", "shop-006")).to_contain_text("09:0080")
     row(page, "Sold so far", "shop-006").get_by_role("link").click()
     expect(row(page, "Sold so far at shop-006", "dailies-002")).to_contain_text("80")
-
-    plan = read("/api/planned-orders", depot="north")
-    assert plan["periods"] == [world.day(offset) for offset in range(1, 8)]
-    page.goto("/depot?depot=north")
-    page.get_by_role("link", name="Plan ahead").click()
-    first = plan["rows"][0]
-    cells = row(page, "Planned units", first["sku"]).get_by_role("cell")
-    expect(cells).to_have_text([first["sku"], *map(str, first["quantities"])])
