@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.events import DepotStock, Supply
+from shelfcast.contracts.planning import OrderChange
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.dispatcher import Dispatcher
 from shelfcast.engine.orders.in_transit import StatedDelivery
@@ -24,6 +25,8 @@ from shelfcast.runtime.stages.catalog_stage import CatalogStage
 from shelfcast.runtime.stages.revisions import Envelope, received_values
 from shelfcast.runtime.stages.stage import Step
 from shelfcast.runtime.stages.wall_clock import CLOCK, clock_position, now, time_of_tick
+
+_PURCHASE_INPUTS = (DepotStock, Supply, OrderChange)
 
 
 class StaleManifests(Struct):
@@ -97,19 +100,21 @@ class DispatcherStage(CatalogStage):
                 metrics.MISSED_CUTOFF.set_to_current_time()
 
     def _reconsider(self, step: Step, dispatcher: Dispatcher) -> bool:
-        """Looks at the open orders again if terms, supply or the time have changed.
+        """Looks at the open orders again if terms, supply, a planner's word or the time are new.
 
         Returns whether every depot's purchase may have changed, even where no order has.
         """
-        changed_types = {change.event_type for change in self.changes(step)}
+        changes = self.changes(step)
+        changed_types = {change.event_type for change in changes}
         followed = self.followed()
         settings_changed = followed.keys() != step.followed.keys()
         terms_changed = settings_changed or not changed_types.isdisjoint(TERMS)
         clock_ticked = followed.get(CLOCK) != step.followed.get(CLOCK)
         if terms_changed or clock_ticked or Supply in changed_types:
             dispatcher.reconsider(terms_changed)
+        dispatcher.follow_planners(changes)
         buys = bool(self.catalog.skus_with_supplier or self.catalog.depot_stock.skus)
-        return buys and (terms_changed or not changed_types.isdisjoint((DepotStock, Supply)))
+        return buys and (terms_changed or not changed_types.isdisjoint(_PURCHASE_INPUTS))
 
     def _publish_totals(
         self, step: Step, dispatcher: Dispatcher, purchaser: Purchaser, purchases_outdated: bool

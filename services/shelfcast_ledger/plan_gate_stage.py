@@ -15,7 +15,7 @@ from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.runtime.stages.wall_clock import now
 
 # Their checks read what the sale points have traded, or which periods are over.
-_CHECKED_AGAINST_STATE = ("products", "estimates", "resolutions")
+_CHECKED_AGAINST_STATE = ("products", "estimates", "resolutions", "order-changes", "approvals")
 
 
 class PlanGateStage(CatalogStage):

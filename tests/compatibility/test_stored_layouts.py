@@ -47,7 +47,7 @@ def test_every_stored_name_and_field_is_on_record():
         (SkuRow, "LATER WIDER WEIGHT DISPERSION"),
         (LastPeriodRow, "DELIVERED RETURNED ERROR STRAYED SOLD_OUT"),
         (WeekdayHabit, "UNSEEN OPEN MISSED_ONCE DOUBTFUL SHUT REOPENED"),
-        (Rule, "POLICY SPARSE SUBSCRIBERS MINIMUM MAXIMUM CEILING NO_DELIVERY SUPPLY"),
+        (Rule, "POLICY SPARSE SUBSCRIBERS MINIMUM MAXIMUM CEILING NO_DELIVERY SUPPLY PLANNER"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -109,7 +109,7 @@ def test_the_history_files_keep_their_columns():
 def test_orders_name_their_rules_as_they_did():
     assert [RULE_NAMES[rule] for rule in Rule] == [
         *("policy", "sparse", "subscribers", "minimum"),
-        *("maximum", "ceiling", "no-delivery", "supply"),
+        *("maximum", "ceiling", "no-delivery", "supply", "planner"),
     ]
 
 

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -6,9 +7,9 @@ from msgspec.structs import replace
 
 from kit import START, day
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import Analogue, Depot, Product, SalePoint
+from shelfcast.contracts.events import Analogue, Depot, Limits, Product, SalePoint
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.planning import Estimate, Resolution
+from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Resolution
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.plan_validation import BadPlan, PlanValidator, UnknownAnalogue
 from shelfcast.settings import Settings
@@ -110,3 +111,45 @@ def test_an_exception_about_a_period_that_is_over_takes_no_quantity():
     assert refused_field(validator(exceptions=[bias]), corrected) == "outcome"
     assert refused_field(validator(exceptions=[bias]), accepted) is None
     assert refused_field(validator(exceptions=[replace(bias, period=day(1))]), corrected) is None
+
+
+def change(quantity, sku="bread", offset=1, **more):
+    about = {"sale_point": "shop", "author": "planner", "reason": "a fair"} | more
+    return OrderChange(**about, sku=sku, period=day(offset), quantity=quantity)
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        (change(12), None),
+        (change(0.75, "cheese"), None),
+        (change(None, withdrawn=True), None),
+        (change(15), "'bread' comes in packs of 6, so order 12 or 18"),
+        (change(0.6, "cheese"), "'cheese' comes in packs of 0.25, so order 0.5 or 0.75"),
+        (change(1.5, "pie"), "'pie' comes in packs of 1, so order 1 or 2"),
+        (change(6), "'shop' has 7 subscribers to 'bread', who must be served"),
+        (change(12, offset=0), "the period 2026-03-02 is over; its order is closed"),
+    ],
+)
+def test_a_line_is_set_in_whole_packs_that_serve_its_subscribers_in_time(event, cause):
+    shop = SalePoint(sale_point="shop", limits={"bread": Limits(subscribers=7)})
+    checks = validator(Product(sku="bread", pack=6), Product(sku="cheese", pack=0.25), shop)
+    with pytest.raises(BadPlan, match=cause) if cause else nullcontext():
+        checks.check(event)
+
+
+@pytest.mark.parametrize(("quantity", "reason"), [(None, "a fair"), (6, None), (6, " ")])
+def test_a_change_needs_its_units_and_a_reason(quantity, reason):
+    with pytest.raises(ValueError, match="is missing"):
+        change(quantity, reason=reason)
+
+
+@pytest.mark.parametrize(
+    ("depot", "offset", "field"),
+    [("north", 1, None), ("main", 1, None), ("nort", 1, "depot"), ("north", 0, "period")],
+)
+def test_an_approval_is_for_a_depot_that_exists_and_a_period_that_is_not_over(depot, offset, field):
+    now = datetime(2026, 3, 3, 12, tzinfo=UTC)
+    checks = validator(SalePoint(sale_point="shop", depot="north"), now=now)
+    approval = Approval(depot=depot, period=day(offset), author="planner")
+    assert refused_field(checks, approval) == field

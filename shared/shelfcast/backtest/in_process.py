@@ -133,6 +133,7 @@ class InProcessEngine:
             self._study_launches()
         if self._changes:
             self.rolling_forecast.reconsider(self._changes)
+            dispatcher.follow_planners(self._changes)
             self._changes = []
         if self._terms_changed:
             dispatcher.reconsider(terms_changed=True)

@@ -8,12 +8,12 @@ import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.result_tables import order_table
-from shelfcast.contracts.messages import OrderLine, PurchaseLine, PurchaseOrder
+from shelfcast.contracts.messages import PurchaseLine, PurchaseOrder
 from shelfcast.engine.forecasts.forecast_query import ForecastQuery
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.open_period.rolling_plan import rolling_plan
 from shelfcast.engine.open_period.sale_point_view import SalePointView, view_of
-from shelfcast.engine.orders.order import Order, OrderReasons
+from shelfcast.engine.orders.order import REASON_FIELDS, Order, OrderReasons
 from shelfcast.engine.store import get_existing
 
 _KEYS = ["period", "sale_point", "sku"]
@@ -29,7 +29,7 @@ def reasons_table(engine: InProcessEngine, orders: pl.DataFrame) -> pl.DataFrame
         (reasons,) = get_existing(engine.store, OrderReasons, [key])
         columns = zip(order.skus, order.units(), *reasons.columns(), strict=True)
         lines += [(period, name, *line) for line in columns]
-    header = ["period", "sale_point", *OrderLine.__struct_fields__]
+    header = ["period", "sale_point", "sku", "quantity", *REASON_FIELDS]
     return pl.DataFrame(lines, header, orient="row", infer_schema_length=None)
 
 

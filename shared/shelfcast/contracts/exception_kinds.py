@@ -19,6 +19,7 @@ CONTRADICTION = "contradiction"
 SHORT_SUPPLY = "short-supply"
 SURPLUS = "surplus"
 MISSED_CUTOFF = "missed-cutoff"
+NO_SUCH_LINE = "no-such-line"
 
 # An order is not like the sales before it.
 FAR_OFF_ORDER = "far-off-order"

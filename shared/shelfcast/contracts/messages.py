@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Struct
 
 from shelfcast.contracts.descriptions import (
+    AUTHOR,
     CITY,
     DEPOT,
     PERIOD,
@@ -146,6 +147,14 @@ class Nowcast(Revised, kw_only=True):
     lines: Annotated[list[NowcastLine], _PER_SKU]
 
 
+class LineChange(Struct, gc=False):
+    """Who set a line's units, and what the system would have ordered."""
+
+    system: Annotated[int | float, doc("The units, had no planner set a line.")]
+    author: Annotated[str, AUTHOR]
+    reason: Annotated[str | None, REASON]
+
+
 class OrderLine(Line):
     """How much of one SKU to deliver, and why."""
 
@@ -159,7 +168,7 @@ class OrderLine(Line):
         str,
         doc(
             "What set the quantity: `policy`, `sparse`, `subscribers`, `minimum`, `maximum`, "
-            "`ceiling`, `no-delivery` or `supply`."
+            "`ceiling`, `no-delivery`, `supply` or `planner`."
         ),
     ]
     sell_out_chance: Annotated[
@@ -175,6 +184,7 @@ class OrderLine(Line):
             "delivery. Null where no margin is known."
         ),
     ] = None
+    change: Annotated[LineChange | None, doc("Null unless a planner has set the units.")] = None
 
 
 class Order(Revised, kw_only=True):
@@ -186,7 +196,7 @@ class Order(Revised, kw_only=True):
 
     sale_point: Annotated[str, SALE_POINT]
     depot: Annotated[str, DEPOT]
-    final: Annotated[bool, doc("Whether the cut-off has passed.")]
+    final: Annotated[bool, doc("Whether it is approved, or the cut-off has passed.")]
     lines: Annotated[list[OrderLine], _PER_SKU]
 
 
@@ -202,7 +212,7 @@ class Manifest(Revised, kw_only=True):
     """A depot's orders, totalled. It follows them once a burst of changes is over."""
 
     depot: Annotated[str, DEPOT]
-    final: Annotated[bool, doc("Whether the cut-off has passed, and no order is missing.")]
+    final: Annotated[bool, doc("Whether the orders are final, and none is missing.")]
     lines: Annotated[list[ManifestLine], doc("One for each SKU, region and city.")]
 
 

@@ -1,11 +1,11 @@
-"""What planners and partners send: estimates, standards, promotions, trials and resolutions."""
+"""What planners and partners send: estimates, rules, trials and decisions on orders."""
 
 from datetime import date
 from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, field
 
-from shelfcast.contracts.descriptions import AUTHOR, PERIOD, REASON, SALE_POINT, SKU, doc
+from shelfcast.contracts.descriptions import AUTHOR, DEPOT, PERIOD, REASON, SALE_POINT, SKU, doc
 from shelfcast.contracts.events import Event, Name, Quantity, Text
 
 Stage = Literal["preliminary", "review", "final", "operational"]
@@ -127,6 +127,47 @@ class Trial(Event, kw_only=True):
     def __post_init__(self) -> None:
         if self.last < self.first:
             raise ValueError(f"`to` ({self.last}) is before `from` ({self.first})")
+
+
+class OrderChange(Event, kw_only=True):
+    """Sets the units of one line of an order, whatever the forecast, the policy and the limits.
+
+    It may come before the order is made, or after it is final. A later message for the same sale
+    point, SKU and period replaces it. The forecast stays as it is.
+    """
+
+    sale_point: Annotated[Name, SALE_POINT]
+    sku: Annotated[Name, SKU]
+    period: Annotated[date, doc("The first date of the period of the delivery.")]
+    author: Annotated[Name, AUTHOR]
+    quantity: Annotated[
+        Quantity | None, doc("Units to deliver, in whole packs. Required unless `withdrawn`.")
+    ] = None
+    reason: Annotated[Text | None, doc("Why. Required unless `withdrawn`.")] = None
+    withdrawn: Annotated[bool, doc("Gives the line back to the system.")] = False
+
+    def __post_init__(self) -> None:
+        if self.withdrawn:
+            return
+        if self.quantity is None:
+            raise ValueError("`quantity` is missing")
+        if not (self.reason or "").strip():
+            raise ValueError("`reason` is missing")
+
+
+class Approval(Event, kw_only=True):
+    """Makes a depot's orders for one period final, as its cut-off would. That cannot be undone.
+
+    On the wall clock, orders that are only planned so far are made at once, from what is known.
+    """
+
+    depot: Annotated[Name, DEPOT]
+    period: Annotated[date, doc("The first date of the period of the deliveries.")]
+    author: Annotated[Name, AUTHOR]
+    status: Annotated[
+        Literal["approved", "review"],
+        doc("With `review` they are made at once too, but stay open until they are approved."),
+    ] = "approved"
 
 
 class Resolution(Event, kw_only=True):

@@ -31,6 +31,8 @@ CATALOG: dict[str, type[events.Event]] = {
     "standards": planning.Standard,
     "promotions": planning.Promotion,
     "trials": planning.Trial,
+    "order-changes": planning.OrderChange,
+    "approvals": planning.Approval,
 }
 
 INPUTS: dict[str, type[events.Event]] = {

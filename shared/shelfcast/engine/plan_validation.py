@@ -10,11 +10,20 @@ from functools import cached_property
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from shelfcast.arrays import ORDER_DECIMALS, plain_units
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import DepotStock, Event, Product, SalePoint, Stock, Terms
+from shelfcast.contracts.events import (
+    DEFAULT_DEPOT,
+    DepotStock,
+    Event,
+    Product,
+    SalePoint,
+    Stock,
+    Terms,
+)
 from shelfcast.contracts.messages import Notice
-from shelfcast.contracts.planning import STAGES, Estimate, Resolution, Trial
+from shelfcast.contracts.planning import STAGES, Approval, Estimate, OrderChange, Resolution, Trial
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.estimate_stages import RANK, locks, subject
 from shelfcast.engine.catalog.public_holidays import public_holidays
@@ -52,7 +61,9 @@ class TradingState(Protocol):
 
 def depends_on_state(event: Event) -> bool:
     """Whether the event needs a `PlanValidator`. For any other, `check_names` is enough."""
-    return isinstance(event, Product | Resolution | DepotStock | Estimate | Trial)
+    return isinstance(
+        event, Product | Resolution | DepotStock | Estimate | Trial | OrderChange | Approval
+    )
 
 
 def check_names(event: Event) -> None:
@@ -142,6 +153,10 @@ class PlanValidator:
                 self._check_correction(event)
             case Trial(cancelled=False):
                 self._check_trial(event)
+            case OrderChange():
+                self._check_order_change(event)
+            case Approval():
+                self._check_approval(event)
 
     def _check_analogues(self, product: Product) -> None:
         for analogue in product.analogues or ():
@@ -157,13 +172,38 @@ class PlanValidator:
         sku = self.catalog.current_sku(trial.sku)
         if self.catalog.product(sku).delisted and trial.verdict is None:
             raise BadPlan("sku", f"{sku!r} is delisted; list it again before you try it")
-        limits = self.catalog.limits(trial.sale_point).get(sku)
-        promised = limits.subscribers if limits else 0
-        if promised and (trial.quantity < promised or trial.verdict == "drop"):
-            cause = (
-                f"{trial.sale_point!r} has {promised:g} subscribers to {sku!r}, who must be served"
-            )
-            raise BadPlan("verdict" if trial.verdict == "drop" else "quantity", cause)
+        self._check_subscribers(trial.sale_point, sku, trial.quantity, "quantity")
+        if trial.verdict == "drop":
+            self._check_subscribers(trial.sale_point, sku, 0, "verdict")
+
+    def _check_subscribers(self, sale_point: str, sku: str, units: float, field: str) -> None:
+        limits = self.catalog.limits(sale_point).get(sku)
+        if limits and units < limits.subscribers:
+            promised = f"{limits.subscribers:g} subscribers to {sku!r}"
+            raise BadPlan(field, f"{sale_point!r} has {promised}, who must be served")
+
+    def _check_order_change(self, change: OrderChange) -> None:
+        if self._is_over(change.period, change.sale_point):
+            raise BadPlan("period", f"the period {change.period} is over; its order is closed")
+        if change.withdrawn or change.quantity is None:
+            return
+        sku = self.catalog.current_sku(change.sku)
+        product = self.catalog.product(sku)
+        pack = product.pack or 1
+        packs = round(change.quantity / pack, ORDER_DECIMALS)
+        if packs != int(packs):
+            below, above = (plain_units(whole * pack) for whole in (int(packs), int(packs) + 1))
+            cause = f"{sku!r} comes in packs of {pack:g}, so order {below} or {above}"
+            raise BadPlan("quantity", cause)
+        if product.shelf_life <= 1:  # stock may serve the subscribers to goods that keep
+            self._check_subscribers(change.sale_point, sku, change.quantity, "quantity")
+
+    def _check_approval(self, approval: Approval) -> None:
+        depots = {DEFAULT_DEPOT, *(each.depot for each in self.catalog.sale_points.values())}
+        if approval.depot not in depots:
+            raise BadPlan("depot", f"no sale point has the depot {approval.depot!r}")
+        if self._is_over(approval.period, None):
+            raise BadPlan("period", f"the period {approval.period} is over; its orders are closed")
 
     def _check_codes(self, product: Product) -> None:
         try:

@@ -10,14 +10,14 @@ _TILT = 1e-6  # makes every quantile function rise, so that packs can be ranked 
 
 
 def allocate(supply: float, quantiles: Floats, bounds: Bounds) -> Floats:
-    """Units per sale point: subscribers first, then minimums, then by the chance of selling.
+    """Units per sale point: to subscribers, planners' lines, minimums, and then by chance of sale.
 
     They add up to the supply, less any part of a pack and whatever no sale point has room for.
     All sale points must have the same pack.
     """
     packs = np.floor(supply / bounds.pack[0] + 1e-9)
     served = np.zeros_like(bounds.least)
-    for claim in (bounds.subscribers, bounds.least, bounds.most):
+    for claim in (bounds.subscribers, bounds.firm, bounds.least, bounds.most):
         if packs < claim.sum():
             return bounds.pack * _by_chance(packs, served, claim, quantiles, bounds)
         served = claim

@@ -22,6 +22,7 @@ class Rule(IntEnum):
     CEILING = 5
     NO_DELIVERY = 6
     SUPPLY = 7
+    PLANNER = 8
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,13 @@ class Bounds:
 
     The engine builds them for a depot's orders, turns each policy's answer into a `quantity`,
     and records the `rule` that bound it. Limits are in whole packs, and always
-    subscribers <= least <= most, even where the user's limits contradict each other.
+    subscribers <= firm <= least <= most, even where the user's limits contradict each other.
     """
 
     pack: Floats  # units in a pack
     stock: Floats  # units still there when the delivery arrives
     subscribers: Floats  # packs that serve the subscribers
+    firm: Floats  # packs that a planner has set, or else those of the subscribers
     least: Floats  # packs that also meet the minimum
     most: Floats
     top_rule: Ints  # what set `most`
@@ -67,7 +69,7 @@ class Bounds:
         top_rule = np.where(room < ceiling_packs, Rule.MAXIMUM, Rule.CEILING)
         top_rule[~trading] = Rule.NO_DELIVERY
         most = np.maximum(np.minimum(room, ceiling_packs), least)
-        return cls(pack, stock, promised, least, most, top_rule, least > room)
+        return cls(pack, stock, promised, promised, least, most, top_rule, least > room)
 
     def quantity(self, wanted: Floats) -> Floats:
         """The order that comes nearest to having `wanted` units there."""
@@ -83,6 +85,18 @@ class Bounds:
     def held_to_least(self, chosen: Bools) -> Self:
         """These bounds, with no room above the subscribers and the minimum for the `chosen`."""
         return replace(self, most=np.where(chosen, self.least, self.most))
+
+    def held_to(self, units: Floats) -> Self:
+        """These bounds, closed in on whole packs that a planner has set. NaN is not set."""
+        is_set = ~np.isnan(units)
+        packs = np.rint(units / self.pack)
+        return replace(
+            self,
+            subscribers=np.fmin(self.subscribers, packs),
+            firm=np.where(is_set, packs, self.firm),
+            least=np.where(is_set, packs, self.least),
+            most=np.where(is_set, packs, self.most),
+        )
 
     def __getitem__(self, chosen: Ints) -> "Bounds":
         return Bounds(**{name: values[chosen] for name, values in vars(self).items()})

@@ -12,7 +12,7 @@ from shelfcast.contracts.events import (
     SalePoint,
     Supply,
 )
-from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
+from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Promotion, Standard, Trial
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.catalog.saved_catalog import SavedCatalog
@@ -48,6 +48,10 @@ EVENTS = [
     Standard(share=0.1, units=2),
     Promotion(name="flyer", index=1.5),
     Trial(sale_point="shop", sku="new", quantity=4, first=day(0), last=day(9), author="planner"),
+    OrderChange(sale_point="shop", sku="new", period=day(0), author="a", quantity=6, reason="fair"),
+    OrderChange(sale_point="shop", sku="new", period=day(9), author="a", withdrawn=True),
+    Approval(depot="south", period=day(0), author="a"),
+    Approval(depot="south", period=day(9), author="a", status="review"),
 ]
 
 

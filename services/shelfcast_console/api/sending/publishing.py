@@ -16,7 +16,7 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.users import LOCAL_USER, User
 
-_TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials")
+_TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials", "order-changes", "approvals")
 _MOST_PROBLEMS = 100
 
 

@@ -18,10 +18,11 @@ from shelfcast.contracts.events import (
     Supply,
 )
 from shelfcast.contracts.launches import Launch
-from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
+from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Promotion, Standard, Trial
 from shelfcast.engine.catalog.campaigns import EVERYWHERE, Campaigns, places
 from shelfcast.engine.catalog.depot_units import DepotUnits
 from shelfcast.engine.catalog.inheritance import inheriting
+from shelfcast.engine.catalog.order_decisions import OrderDecisions
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.catalog.sku_codes import SkuCodes
@@ -43,6 +44,7 @@ class InputChange:
     sale_points: list[str] | None  # None: all of them
     period: int | None  # the first that it touches; None: whatever comes next
     recoded: bool = False  # SKUs now count under other codes
+    order_of: str | None = None  # a sale point whose order it changes, and not its forecast
 
 
 class Catalog:
@@ -67,6 +69,7 @@ class Catalog:
         self.planner_inputs = PlannerInputs(self.calendar, self.sku_codes)
         self.campaigns = Campaigns(self.calendar)
         self.trials = Trials(self.calendar, self.sku_codes)
+        self.order_decisions = OrderDecisions(self.calendar)
         self.has_named_offers = False
         # Values by period, name and sale point.
         self.stated_drivers: dict[int, dict[str, dict[str | None, float]]] = defaultdict(dict)
@@ -105,6 +108,12 @@ class Catalog:
                 return InputChange(type(event), [], period)
             case Trial() if (first := self.trials.add(event)) is not None:
                 return InputChange(Trial, [event.sale_point], first)
+            case OrderChange():
+                self.order_decisions.add_change(event)
+                period = self.calendar.period(event.period)
+                return InputChange(OrderChange, [], period, order_of=event.sale_point)
+            case Approval() if self.order_decisions.add_approval(event):
+                return InputChange(Approval, [], self.calendar.period(event.period))
             case Estimate() | EstimateSplit() | Launch() | Promotion() | Standard():
                 return self._apply_planner_input(event)
         return None
@@ -138,9 +147,10 @@ class Catalog:
         return InputChange(Product, EVERYWHERE, None, recoded)
 
     def forget_units_before(self, period: int) -> None:
-        """Drops the supply, counts and splits of earlier periods, which only their orders need."""
+        """Drops what only the orders of earlier periods need, such as their supply."""
         self.depot_supply.forget_before(period)
         self.depot_stock.forget_before(period)
+        self.order_decisions.forget_before(period)
         self.planner_inputs.forget_splits_before(period)
 
     def forget_plans_before(self, period: int) -> None:

@@ -30,7 +30,8 @@ def last_period_to_order(catalog: Catalog, sale_point: str, ended: int) -> int:
     """The latest period for which a sale point is to have an order, while `ended` is its newest.
 
     That lies a lead time after the next period. On the wall clock it lies further ahead if the
-    next period's end might come too late for a cut-off, or if there is a supply to be shared.
+    next period's end might come too late for a cut-off, if there is a supply to be shared, or if a
+    planner has asked for the orders.
     """
     last = ended + 1 + catalog.lead_time(sale_point)
     if catalog.settings.clock != "wall":
@@ -39,6 +40,8 @@ def last_period_to_order(catalog: Catalog, sale_point: str, ended: int) -> int:
     grace = timedelta(minutes=catalog.settings.grace_minutes)
     surely_ended = catalog.calendar.begins(ended + 2, catalog.zone(sale_point)) + grace
     last += bool(catalog.supply(depot, last + 1))
+    if (asked_for := catalog.order_decisions.last_asked_for(depot)) is not None:
+        last = max(last, min(asked_for, ended + 1 + MAX_LEAD_TIME))
     while last <= ended + MAX_LEAD_TIME and has_passed(
         catalog, depot, last + 1, surely_ended + _GOOD_TIME
     ):

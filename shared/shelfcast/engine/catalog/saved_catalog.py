@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from shelfcast.contracts.events import Campaign, Depot, Product, SalePoint
-from shelfcast.contracts.planning import Estimate, Promotion, Standard, Trial
+from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Promotion, Standard, Trial
 from shelfcast.engine.catalog.catalog import Catalog
 from shelfcast.engine.catalog.depot_units import DepotUnits
 
@@ -36,6 +36,8 @@ class SavedCatalog(Struct):
     standards: list[Standard]
     promotions: list[Promotion]
     trials: list[Trial] = []
+    order_changes: list[OrderChange] = []
+    approvals: list[Approval] = []
 
     @classmethod
     def of(cls, catalog: Catalog) -> "SavedCatalog":
@@ -56,6 +58,8 @@ class SavedCatalog(Struct):
             standards=list(inputs.standards.values()),
             promotions=list(inputs.promotions.values()),
             trials=list(catalog.trials),
+            order_changes=catalog.order_decisions.all_changes(),
+            approvals=catalog.order_decisions.all_approvals(),
         )
 
     def restore_to(self, catalog: Catalog) -> None:
@@ -65,9 +69,9 @@ class SavedCatalog(Struct):
         estimates = (version for versions in self.estimates for version in versions)
         for estimate in estimates:
             catalog.planner_inputs.add_estimate(estimate)
-        for events in (self.sale_points, self.depots, self.standards, self.promotions, self.trials):
-            for event in events:
-                catalog.apply(event)
+        described = *self.sale_points, *self.depots, *self.standards, *self.promotions
+        for event in (*described, *self.trials, *self.order_changes, *self.approvals):
+            catalog.apply(event)
         for campaign in self.campaigns:
             catalog.campaigns.add(campaign)
         catalog.depot_changes.clear()

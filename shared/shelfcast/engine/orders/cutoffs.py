@@ -1,9 +1,9 @@
-"""Makes orders final at their depot's cut-off, and says what may change them afterwards.
+"""Makes orders final at a cut-off or an approval, and says what may change them afterwards.
 
-A final order ignores new forecasts and terms. Its quantities move only for a planner's override
-or the depot's supply. A sale point that joins the round late still gets its first order, and its
-share of the supply. The same holds for an order that was placed a lead time ahead, if its depot has
-no cut-off.
+A final order ignores new forecasts and terms. Its quantities move only for a planner's override or
+change of a line, or the depot's supply. A sale point that joins the round late still gets its first
+order, and its share of the supply. The same holds for an order that was placed a lead time ahead,
+if its depot has no cut-off.
 """
 
 from collections.abc import Sequence
@@ -94,7 +94,10 @@ def keep_final_quantities(
     all_reasons: list[OrderReasons | None],
     reopened: ReopenedSkus,
 ) -> None:
-    """Puts these orders back into `quantities`, but for the SKUs that were reopened."""
+    """Puts these orders back into `quantities`, but for the SKUs that were reopened.
+
+    A line that a planner has set goes back as the system had it, for the change may be withdrawn.
+    """
     for demand, piece, order, reasons in zip(
         quantities.delivery_demands, quantities.pieces, orders, all_reasons, strict=True
     ):
@@ -104,6 +107,8 @@ def keep_final_quantities(
         held = np.array([sku not in reopened_skus for sku in demand.skus], bool)
         _, stored_wanted, *_ = reasons.figures
         stored = np.vstack([order.quantity, reasons.rule, stored_wanted])
+        for changed in reasons.changes:
+            stored[:2, changed.line] = changed.system, changed.system_rule
         quantity, rule, wanted = realigned(stored, order.skus, demand.skus, 0)
         quantities.quantity[piece][held] = quantity[held]
         quantities.rule[piece][held] = rule[held]

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from shelfcast.arrays import Floats, Skus, as_ordered, sorted_skus
 from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.planning import OrderChange
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.order_schedule import has_passed, last_period_to_order
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
@@ -32,7 +33,8 @@ class DeliveryRound(Struct):
     sale_points: set[str] = set()
     supply: dict[str, float] = {}  # by SKU
     levels: list[float] = []  # the service levels that target returns led to
-    final: bool = False  # its cut-off has passed
+    final: bool = False  # it is approved, or its cut-off has passed
+    changes: dict[str, list[OrderChange]] = {}  # by sale point
 
 
 class RoundTotals(Struct, frozen=True):
@@ -74,6 +76,12 @@ class RoundUpdate:
         self._resupplied = {
             sku for sku, units in self._supply.items() if self._round.supply.get(sku) != units
         }
+        self._changes = catalog.order_decisions.changes(period)
+        self._with_new_changes = {
+            name
+            for name in self._changes.keys() & self._round.sale_points
+            if self._round.changes.get(name) != self._changes[name]
+        }
         self._reopened: cutoffs.ReopenedSkus = {}
 
     def run(
@@ -90,14 +98,18 @@ class RoundUpdate:
         and `rescheduled` those that may no longer be due an order so far ahead.
         """
         was_final = self._round.final
-        final = was_final or has_passed(self._catalog, self._depot, self._period, now)
+        is_approved = self._catalog.order_decisions.is_approved(self._depot, self._period)
+        final = (
+            was_final or is_approved or has_passed(self._catalog, self._depot, self._period, now)
+        )
         becomes_final = final and not was_final
         levels = self._service_levels.levels(self._period)
         outdated = not was_final and (terms_changed or levels != self._round.levels)
         if restocked and not was_final:
             received = self._latest_demands(restocked - received.keys()) | received
         premature = [] if was_final else self._premature(rescheduled, received)
-        if not (received or premature or self._resupplied or becomes_final or outdated):
+        has_news = received or premature or self._resupplied or self._with_new_changes
+        if not (has_news or becomes_final or outdated):
             return False
 
         self._take_back(premature)
@@ -109,6 +121,10 @@ class RoundUpdate:
         affected = self._affected(
             others, bool(demands if was_final else received or premature), outdated
         )
+        # Where a planner's change is the only news, the order's other lines stay as they are.
+        for name in sorted(self._with_new_changes.intersection(others).difference(affected)):
+            self._reopened[name] = set()
+            affected.append(name)
         for demand in get_existing(self._store, DeliveryDemand, self._keys(affected)):
             demands[demand.sale_point] = demand
         if demands:
@@ -117,7 +133,9 @@ class RoundUpdate:
             unchanged = [name for name in others if name not in demands]
             self.orders += cutoffs.make_final(self._store, self._keys(unchanged))
 
-        updated = DeliveryRound(self._round.sale_points, {**self._supply}, levels, final)
+        sale_points = self._round.sale_points
+        changes = {name: own for name, own in self._changes.items() if name in sale_points}
+        updated = DeliveryRound(sale_points, {**self._supply}, levels, final, changes)
         self._store.put((self._depot, self._period), updated)
         self._store.delete(RoundTotals, (self._depot, self._period))
         return True
@@ -195,7 +213,7 @@ class RoundUpdate:
 
     def _affected(self, others: list[str], has_new_demand: bool, outdated: bool) -> list[str]:
         """Those of the sale points without a new demand whose orders must be decided again."""
-        if self._resupplied or (self._supply and has_new_demand):
+        if self._resupplied or (self._supply and (has_new_demand or self._with_new_changes)):
             return others
         if not outdated:
             return []
@@ -211,7 +229,6 @@ class RoundUpdate:
         quantities = OrderQuantities(self._catalog, demands, in_transit)
         quantities.apply_policies(partial(self._service_levels.level, self._period))
 
-        supply = self._supply
         if self._round.final or self._reopened:
             held = [
                 order if self._round.final or name in self._reopened else None
@@ -219,16 +236,22 @@ class RoundUpdate:
             ]
             reasons = self._store.get(OrderReasons, keys)
             cutoffs.keep_final_quantities(quantities, held, reasons, self._reopened)
-        if self._round.final:
-            supply = {sku: supply[sku] for sku in sorted(self._resupplied or supply)}
-        if supply:
-            unchanged = sorted(self._round.sale_points - set(names))
-            standing_orders = get_existing(self._store, Order, self._keys(unchanged))
-            remaining = remaining_supply(supply, standing_orders, self._catalog.sku_codes)
-            quantities.allocate_supply(remaining)
+        supply = self._supply_left_for(names)
+        to_share = supply
+        if self._round.final and not self._with_new_changes:
+            to_share = {sku: supply[sku] for sku in sorted(self._resupplied or supply)}
+        quantities.allocate_supply(to_share)
+        quantities.apply_changes(self._changes, supply)
         self.notices += [*quantities.notices, *unknown_skus(self._catalog, self._store, demands)]
         self.notices += quantities.far_off_orders()
         self._store_orders(quantities, previous, final)
+
+    def _supply_left_for(self, names: list[str]) -> dict[str, float]:
+        if not self._supply:
+            return {}
+        unchanged = sorted(self._round.sale_points - set(names))
+        standing_orders = get_existing(self._store, Order, self._keys(unchanged))
+        return remaining_supply(self._supply, standing_orders, self._catalog.sku_codes)
 
     def _store_orders(
         self, quantities: OrderQuantities, previous: list[Order | None], final: bool
@@ -236,10 +259,13 @@ class RoundUpdate:
         demands = quantities.delivery_demands
         # Returns steer the orders only where they followed from an order.
         had_an_order = self._served_in({demand.ended for demand in demands})
-        figures = quantities.reasons()
-        rule = quantities.rule.astype(np.uint8)
-        for demand, old, piece, tallies in zip(
-            demands, previous, quantities.pieces, quantities.tallies, strict=True
+        for demand, old, piece, tallies, reasons in zip(
+            demands,
+            previous,
+            quantities.pieces,
+            quantities.tallies,
+            quantities.reasons(),
+            strict=True,
         ):
             name = demand.sale_point
             counted = self._service_levels.replace_tallies(
@@ -247,7 +273,6 @@ class RoundUpdate:
             )
             quantity = as_ordered(quantities.quantity[piece])
             order = Order(name, self._depot, self._period, demand.skus, quantity, final, counted)
-            reasons = OrderReasons(figures[:, piece].copy(), rule[piece], demand.moved)
             key = (self._depot, self._period, name)
             self._store.put(key, order)
             if self._watermarks.is_open(name, self._period):

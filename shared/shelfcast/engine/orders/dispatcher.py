@@ -12,7 +12,8 @@ from msgspec import Struct
 
 from shelfcast.arrays import Floats, Skus, total_by_sku
 from shelfcast.contracts.messages import Notice
-from shelfcast.engine.catalog import Catalog
+from shelfcast.contracts.planning import Approval, OrderChange
+from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.orders.cutoffs import missed_cutoff, periods_cut_off
 from shelfcast.engine.orders.delivery_round import (
@@ -94,6 +95,18 @@ class Dispatcher:
         """Looks at every open round for new supply or a cut-off, or decides all of them again."""
         for depot in self.known_depots():
             self._update_depot(depot, {}, terms_changed)
+
+    def follow_planners(self, changes: Iterable[InputChange]) -> None:
+        """Takes in the order changes and approvals among these, whether or not an order is made."""
+        decisions = [change for change in changes if change.event_type in (OrderChange, Approval)]
+        if not decisions:
+            return
+        depots = self.known_depots()
+        for name in sorted({change.order_of for change in decisions if change.order_of}):
+            if (depot := self.catalog.sale_point(name).depot) in depots:
+                self.store.delete(PlannedOrders, (depot, name))
+                self.result.sale_points.add((depot, name))
+        self.reconsider(terms_changed=False)
 
     def check_cutoffs(self, since: datetime, until: datetime) -> list[Notice]:
         """An exception for each cut-off between these times that was not kept."""

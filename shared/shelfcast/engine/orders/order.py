@@ -21,8 +21,21 @@ RULE_NAMES = {
     Rule.CEILING: "ceiling",
     Rule.NO_DELIVERY: "no-delivery",
     Rule.SUPPLY: "supply",
+    Rule.PLANNER: "planner",
 }
 _NAME_BY_RULE = np.array([RULE_NAMES[rule] for rule in sorted(Rule)], object)
+# The fields that say why a line has its quantity. Files have a column for each.
+REASON_FIELDS = ("forecast", "safety", "stock", "rule", "sell_out_chance", "waste", "cost")
+
+
+class ChangedLine(Struct, frozen=True):
+    """A line whose units a planner has set, with the quantity and the rule that it had without."""
+
+    line: int  # its place in the order
+    system: float
+    system_rule: int
+    author: str
+    reason: str | None
 
 
 class OrderReasons(Struct, frozen=True):
@@ -38,9 +51,10 @@ class OrderReasons(Struct, frozen=True):
     figures: Floats = field(name="reasons")
     rule: Ints
     moved: bool  # another depot had this order before
+    changes: list[ChangedLine] = []
 
     def columns(self) -> list[list[Any]]:
-        """The fields of an order's lines, from `forecast` on."""
+        """The `REASON_FIELDS` of an order's lines."""
         figures = self.figures.astype(np.float64)
         figures[1] -= figures[0]
         figures = figures.round(2) + 0.0  # which rids it of -0.0
@@ -72,12 +86,16 @@ class Order(Struct, frozen=True):
 
     def message(self, reasons: OrderReasons, calendar: Calendar) -> messages.Order:
         columns: list[Any] = [self.skus, self.units(), *reasons.columns()]
+        lines = list(map(messages.OrderLine, *columns))
+        for changed in reasons.changes:
+            system = plain_units(changed.system)
+            lines[changed.line].change = messages.LineChange(system, changed.author, changed.reason)
         return messages.Order(
             sale_point=self.sale_point,
             depot=self.depot,
             period=calendar.start(self.period),
             final=self.final,
-            lines=list(map(messages.OrderLine, *columns)),
+            lines=lines,
         )
 
 

@@ -8,8 +8,11 @@ from msgspec.structs import replace
 from shelfcast.arrays import Bools, Floats, Ints, Labels, side_by_side, spans
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.planning import OrderChange
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
+from shelfcast.engine.orders.changed_lines import changes_by_line, no_such_line
+from shelfcast.engine.orders.order import ChangedLine, OrderReasons
 from shelfcast.engine.orders.returns_steering import LevelOfGroup, Tallies, steer
 from shelfcast.engine.orders.short_supply import share_supply
 from shelfcast.engine.orders.stock_needs import StockNeeds
@@ -28,8 +31,8 @@ _STEPS_PER_UNIT = 128
 class OrderQuantities:
     """The quantities of some orders of one depot and period, while they are being decided.
 
-    A delivery round calls `apply_policies`, and then `allocate_supply` if the depot has stated
-    one. The console's preview stops after the first. Neither call touches the store.
+    A delivery round calls `apply_policies`, `allocate_supply` and `apply_changes`, in that order.
+    The console's preview stops after the first. No call touches the store.
 
     Each array has an entry per series, with the sale points side by side, and `pieces` cuts it
     back into orders. `wanted` is what the policy would have on the shelf. `quantity` is what is
@@ -78,6 +81,7 @@ class OrderQuantities:
         self.quantity: Floats = np.zeros(len(self._sale_point))
         self.rule: Ints = np.zeros(len(self._sale_point), np.uint8)
         self.tallies: list[Tallies] = [{} for _ in delivery_demands]
+        self._changed_lines: list[list[ChangedLine]] = [[] for _ in delivery_demands]
 
     def apply_policies(self, level_of: LevelOfGroup) -> None:
         """Applies each series' policy. `level_of` gives the service level for a target."""
@@ -121,10 +125,14 @@ class OrderQuantities:
         self.rule = self._bounds.rule(to_send)
         self.rule[is_sparse & (self.rule == Rule.POLICY)] = Rule.SPARSE
 
-    def allocate_supply(self, supply: Mapping[str, float]) -> None:
+    def allocate_supply(self, supply: Mapping[str, float], set_units: Floats | None = None) -> None:
         """Makes the orders of each of these SKUs add up to its supply, as far as they can."""
+        if not supply:
+            return
         bounds = self._bounds_with(default_pack=1.0)  # bundles are a convenience; packs are not
         bounds = bounds.held_to_least(self._subscribers_only)
+        if set_units is not None:
+            bounds = bounds.held_to(set_units)
         quantiles = self.policy_inputs.quantiles
         # An order that was final before a change of code still has the old one.
         stated = self._terms.sku
@@ -136,6 +144,40 @@ class OrderQuantities:
             if shared.mismatch:
                 exception_kind, cause, units = shared.mismatch
                 self.notices.append(self._notice(exception_kind, shared.sku, cause, units))
+
+    def apply_changes(
+        self, changes: Mapping[str, Sequence[OrderChange]], supply: Mapping[str, float]
+    ) -> None:
+        """Sets the lines that planners have changed, and shares the supply again around them.
+
+        It comes last, so that each such line can say what the system would have ordered.
+        """
+        if not changes:
+            return
+        set_units = np.full(len(self.quantity), np.nan)
+        skus = set()
+        for demand, piece, changed_lines in zip(
+            self.delivery_demands, self.pieces, self._changed_lines, strict=True
+        ):
+            own = changes.get(demand.sale_point, ())
+            by_line, unmatched = changes_by_line(own, demand.skus, self._current_sku)
+            self.notices += [no_such_line(change, self._depot) for change in unmatched]
+            for line, change in by_line.items():
+                series = piece.start + line
+                system = float(self.quantity[series]), int(self.rule[series])
+                changed_lines.append(ChangedLine(line, *system, change.author, change.reason))
+                set_units[series] = change.quantity
+                skus.add(self._current_sku(change.sku))
+
+        pack = or_else(self._terms.pack, 1.0)  # which may have changed since
+        set_units = np.rint(set_units / pack) * pack
+        self.quantity = or_else(set_units, self.quantity)
+        self.rule[~np.isnan(set_units)] = Rule.PLANNER
+        to_share = {sku: supply[sku] for sku in sorted(skus & supply.keys())}
+        self.notices = [
+            each for each in self.notices if each.sale_point or each.sku not in to_share
+        ]
+        self.allocate_supply(to_share, set_units)
 
     def far_off_orders(self) -> list[Notice]:
         """Where the policy wants far more or less than like periods sold, for no known reason."""
@@ -162,15 +204,22 @@ class OrderQuantities:
             notices.append(replace(notice, system=ordered, stated=usual))
         return notices
 
-    def reasons(self) -> Floats:
-        """The rows of `OrderReasons.figures`, for the quantities as they now stand."""
+    def reasons(self) -> list[OrderReasons]:
+        """Those of each order, for the quantities as they now stand."""
         outcome = self._needs.outcome(self.quantity, self._is_whole)
         expected = outcome.sell_out_chance, outcome.waste, outcome.cost(self._terms.costs)
         # They are published to two decimals, and take far less room when stored so.
         rounded = np.rint(np.array(expected) * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
-        return np.vstack(
+        figures = np.vstack(
             [self.policy_inputs.mean, self.wanted, self.stock, rounded], dtype=np.float32
         )
+        rule = self.rule.astype(np.uint8)
+        return [
+            OrderReasons(figures[:, piece].copy(), rule[piece], demand.moved, changed_lines)
+            for demand, piece, changed_lines in zip(
+                self.delivery_demands, self.pieces, self._changed_lines, strict=True
+            )
+        ]
 
     def _rounds_to_nothing(self) -> Bools:
         """Goods that sell by weight, of which less than half a pack is wanted."""

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
-
-from msgspec.structs import astuple
 
 from shelfcast.contracts import messages
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.orders.dispatcher import Dispatcher
-from shelfcast.engine.orders.order import Order, OrderReasons
+from shelfcast.engine.orders.order import REASON_FIELDS, Order, OrderReasons
 from shelfcast.engine.store import Store
 from shelfcast.errors import ShelfcastError
 
-LineReasons = tuple[Any, ...]  # the fields of an order's line, from `forecast` on
+LineReasons = tuple[Any, ...]  # the `REASON_FIELDS` of an order's line
+
+_reasons_of = attrgetter(*REASON_FIELDS)
 
 
 class OrderToPick(NamedTuple):
@@ -25,7 +26,7 @@ class OrderToPick(NamedTuple):
 
     @classmethod
     def from_message(cls, order: messages.Order) -> Self:
-        lines = ((line.sku, line.quantity, astuple(line)[2:]) for line in order.lines)
+        lines = ((line.sku, line.quantity, _reasons_of(line)) for line in order.lines)
         return cls(order.sale_point, order.final, lines)
 
     @classmethod

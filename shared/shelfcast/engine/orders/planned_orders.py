@@ -13,7 +13,7 @@ from shelfcast.arrays import Floats, as_ordered
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand, LaterDemand
 from shelfcast.engine.orders.in_transit import units_arriving
-from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
+from shelfcast.engine.orders.order import DecidedOrder, Order
 from shelfcast.engine.orders.order_quantities import OrderQuantities
 from shelfcast.engine.orders.service_levels import ServiceLevels
 from shelfcast.engine.orders.short_supply import remaining_supply
@@ -45,17 +45,19 @@ def planned_orders(
         _, demands, in_transit = zip(*steps, strict=True)
         quantities = OrderQuantities(catalog, demands, in_transit)
         quantities.apply_policies(level_of)
-        if supply := catalog.supply(depot, period):
-            standing_orders = list(filter(None, placed))
-            quantities.allocate_supply(remaining_supply(supply, standing_orders, catalog.sku_codes))
-        figures = quantities.reasons()
-        for (plan, demand, _), piece in zip(steps, quantities.pieces, strict=True):
+        standing_orders = list(filter(None, placed))
+        supply = catalog.supply(depot, period)
+        supply = supply and remaining_supply(supply, standing_orders, catalog.sku_codes)
+        quantities.allocate_supply(supply)
+        quantities.apply_changes(catalog.order_decisions.changes(period), supply)
+        all_reasons = quantities.reasons()
+        for (plan, demand, _), piece, reasons in zip(
+            steps, quantities.pieces, all_reasons, strict=True
+        ):
             quantity = as_ordered(quantities.quantity[piece])
             plan.place(quantity)
             order = Order(demand.sale_point, depot, period, demand.skus, quantity, False, [])
-            yield DecidedOrder(
-                order, OrderReasons(figures[:, piece], quantities.rule[piece], False)
-            )
+            yield DecidedOrder(order, reasons)
 
 
 class PlannedOrders(Struct, frozen=True):

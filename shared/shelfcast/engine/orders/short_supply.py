@@ -69,7 +69,8 @@ def remaining_supply(
 def _mismatch(units: float, quantity: Floats, bounds: Bounds) -> SupplyMismatch | None:
     needed = plain_units((bounds.least * bounds.pack).sum())
     if needed > units:
-        cause = f"subscribers and minimums need {needed:g} units; the supply is {units:g}"
+        planners = ", planners' lines" * bool((bounds.firm > bounds.subscribers).any())
+        cause = f"subscribers{planners} and minimums need {needed:g} units; the supply is {units:g}"
         return SupplyMismatch(exception_kinds.SHORT_SUPPLY, cause, needed - units)
     spare = units - quantity.sum()
     if spare >= bounds.pack[0]:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from shelfcast.contracts.events import Supply
+from shelfcast.contracts.planning import Approval
 from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.store import get_one
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -53,7 +54,8 @@ class SalePointQueueStage(CatalogStage):
         due = get_one(step.store, DueSalePoints) or DueSalePoints()
         changes = self.changes(step)
         touches_all = self.followed().keys() != step.followed.keys() or any(
-            change.sale_points is None or change.event_type is Supply for change in changes
+            change.sale_points is None or change.event_type in (Supply, Approval)
+            for change in changes
         )
         named = {name for change in changes for name in change.sale_points or ()}
         topic, partition = step.partition_id
