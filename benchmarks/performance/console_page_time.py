@@ -41,6 +41,8 @@ TARGET = 2.0
 
 # The requests that each page makes. A body, after a space, makes it a POST.
 _ROUND = f"depot=$depot&period={COMING}"
+_SHOP = "sale_point=$sale_point"
+_OWN = "sale-points?size=2"
 _OFFER = '"price": 1.2, "promotion": "offer", "to": "2026-03-10"'
 PAGES: dict[str, list[str]] = {
     "Today": ["today", "exceptions?size=8", "unreported", "dead-letters"],
@@ -52,6 +54,13 @@ PAGES: dict[str, list[str]] = {
     ],
     "What if, network": [f'what-if {{"sku": "$sku", {_OFFER}}}'],
     "Depot": ["depots", f"depot?{_ROUND}", f"depot/manifest?{_ROUND}", f"depot/orders?{_ROUND}"],
+    "The week": ["depots", "week?depot=$depot"],
+    "Purchases": ["depots", "purchases?depot=$depot&size=40"],
+    "Shop": [_OWN, f"shop?{_SHOP}&size=1", f"shop?{_SHOP}&size=12"],
+    "Shop, delivery": [_OWN, f"shop/delivery?{_SHOP}&size=30"],
+    "Shop, entries": [_OWN, f"shop/entries?{_SHOP}&size=1", f"shop/entries?{_SHOP}&size=30"],
+    "Consensus": [_OWN, f"consensus/products?{_SHOP}", "consensus/figures"],
+    "Consensus, one product": [_OWN, f"consensus?{_SHOP}&sku=$sku"],
     "Launch": ["launches", "code-changes"],
     "Clusters": ["clusters", "recommendations"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
@@ -73,7 +82,7 @@ class PageTiming:
 def measure(large: Size = LARGE) -> dict[str, PageTiming]:
     with TemporaryDirectory(prefix="shelfcast-") as scratch, ExitStack() as teardown:
         consoles = []
-        given = Settings.load(clock="events", period="day", refit_every=1000)
+        given = Settings.load(clock="events", period="day", refit_every=1000, plan_ahead=7)
         servers = teardown.enter_context(Stack(Path(scratch, "servers"), given, services=()))
         for number, size in enumerate((SMALL, large)):
             folder = Path(scratch, str(number))

@@ -171,7 +171,7 @@ def _sell_outs(snapshot: Snapshot, ledger: LedgerPeriod, nowcast: Nowcast | None
         for line in nowcast.lines:
             chance = line.sell_out_chance or 0
             if chance > _LIKELY:
-                is_past = line.sell_out_at is not None and line.sell_out_at < nowcast.as_of
+                is_past = line.sell_out_at is not None and line.sell_out_at <= nowcast.as_of
                 sold_out = line.sku in flagged or (is_past and chance == 1)
                 name = catalog.product(line.sku).name
                 sell_outs[line.sku] = SellOut(

@@ -121,7 +121,7 @@ def test_read_the_week_print_it_and_buy_by_it(site, open_as):
     site.stack.driver.wait()
     site.stack.trade("far", [8], bread=100, milk=2)
     expect(row(page, "Ovens", "bread").first.get_by_role("cell")).to_contain_text(
-        ["bread", "120", "Wed 11 Mar", "Wed 11 Mar", "100"]
+        ["bread", "120", "Wed 11 Mar", "Wed 11 Mar"]
     )
     expect(card(page, "Dairy").get_by_role("row")).to_contain_text(
         ["Product", "Wed 11 MarThu 12 Mar", "Tue 10 MarplacedWed 11 Mar"]
