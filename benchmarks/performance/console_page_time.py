@@ -55,6 +55,8 @@ PAGES: dict[str, list[str]] = {
     "Launch": ["launches", "code-changes"],
     "Clusters": ["clusters", "recommendations"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
+    "Changes": ["changes?size=25"],
+    "Users": ["users"],
 }
 
 

@@ -8,7 +8,7 @@ metadata:
     app.kubernetes.io/name: shelfcast
     app.kubernetes.io/component: console
 spec:
-  replicas: 1  # browsers need sticky sessions for more, and tills do not
+  replicas: 1
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:

@@ -54,6 +54,8 @@ INTERNAL_TOPICS = {
     "internal.replans": "Word of each sale point with new orders.",
     "internal.snapshots": "Where the table of contents of each snapshot is.",
     "internal.snapshot-pages": "The contents of the last snapshots.",
+    "internal.users": "The console's users, with the hashes of their passwords and keys.",
+    "internal.audit-log": "Who changed what in the console.",
 }
 
 # Each stage's service, its job, and the most workers that it can use.
@@ -123,7 +125,7 @@ def _stages() -> Iterator[str]:
 def _internal_topics() -> Iterator[str]:
     names = [name for name in topics.ALL if name not in schemas.MESSAGE_TYPES]
     yield "## Internal topics"
-    yield "These connect the stages, in a private format. Only Shelfcast may write to them."
+    yield "These have a private format. Only Shelfcast may write to them."
     yield table(["Topic", "Holds"], ([f"`{name}`", INTERNAL_TOPICS[name]] for name in names))
 
 

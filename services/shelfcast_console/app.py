@@ -10,6 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from shelfcast_console.api import ROUTE_GROUPS
+from shelfcast_console.api.access.audit_index import AuditIndex
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web.cross_site_protection import CrossSiteProtection
@@ -24,16 +25,14 @@ PAGES = (
     *("", "depot", "week", "shop", "products", "product", "what-if", "consensus", "models"),
     *("launch", "clusters", "master-data", "load", "rules", "changes", "users"),
 )
-_SECONDS_PER_HOUR = 3600
 
 
 def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
     # FastAPI's own documentation pages are off, because they load their scripts from a CDN.
     app = FastAPI(title="Shelfcast", version=version("shelfcast"), docs_url=None, redoc_url=None)
     app.state.connections = connections
-    app.state.authenticator = Authenticator(
-        settings.users, settings.session_hours * _SECONDS_PER_HOUR
-    )
+    app.state.authenticator = Authenticator(connections, settings)
+    app.state.audit_index = AuditIndex(connections)
     for group in ROUTE_GROUPS:
         app.include_router(group.router)
     app.openapi = cache(partial(openapi_document, app, ROUTE_GROUPS))  # type: ignore[method-assign]

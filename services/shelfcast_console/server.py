@@ -29,9 +29,11 @@ def serve(settings: Settings, port: int) -> None:
     refitter_url = console_settings.refitter_url
     history_copy = HistoryCopy(settings, refitter_url) if refitter_url else None
     connections = Connections(settings, history_copy)
+    app = create_app(connections, console_settings)
+    app.state.authenticator.require_users_if_public()
     stopping = threading.Event()
     config = uvicorn.Config(
-        create_app(connections, console_settings),
+        app,
         log_config=None,
         access_log=False,
         server_header=False,
@@ -49,7 +51,7 @@ def serve(settings: Settings, port: int) -> None:
             "started",
             host=console_settings.host,
             port=listener.getsockname()[1],
-            sign_in=bool(console_settings.users),
+            configured_users=len(console_settings.users),
         )
         if history_copy:
             threading.Thread(

@@ -4,7 +4,7 @@ import re
 from ipaddress import ip_address
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from shelfcast.errors import ShelfcastError
@@ -18,8 +18,8 @@ _URL_OF_A_HOST = re.compile(r"https?://([\w-]+(\.[\w-]+)*\.?|\[[\da-fA-F:]+\])(:
 class ConsoleSettings(BaseSettings):
     """Where the console listens, and who may reach it.
 
-    The console loads them as it starts. They refuse any way of serving other machines without
-    sign-in. `make docs` puts the descriptions in docs/reference/settings.md.
+    The console loads them as it starts. `make docs` puts the descriptions in
+    docs/reference/settings.md.
     """
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
@@ -29,8 +29,8 @@ class ConsoleSettings(BaseSettings):
     )
     users: Annotated[tuple[User, ...], NoDecode] = Field(
         default=(),
-        description="`NAME:ROLE:HASH` entries, with commas or spaces between them. `python -m "
-        "shelfcast_console NAME ROLE` makes one.",
+        description="Users beside those of the Users page: `NAME:ROLE:HASH` entries, with commas "
+        "or spaces between them. `python -m shelfcast_console NAME ROLE [SCOPE...]` makes one.",
     )
     allowed_hosts: Annotated[frozenset[str], NoDecode] = Field(
         default=frozenset(),
@@ -55,6 +55,15 @@ class ConsoleSettings(BaseSettings):
             place = f"{PREFIX}{str(problem['loc'][0]).upper()}: " if problem["loc"] else ""
             raise ShelfcastError(place + problem["msg"].removeprefix("Value error, ")) from None
 
+    @property
+    def public_name(self) -> str | None:
+        """A name or address by which other machines reach it, if there is one.
+
+        An allowed host counts too: it means that a proxy brings other machines' requests here.
+        """
+        names = (self.host, *sorted(self.allowed_hosts))
+        return next((name for name in names if not is_loopback(name)), None)
+
     def answers_to(self, name: str) -> bool:
         """Whether a request may have this name in its `Host` header."""
         return is_loopback(name) or name in self.allowed_hosts
@@ -78,17 +87,6 @@ class ConsoleSettings(BaseSettings):
         if url and not _URL_OF_A_HOST.fullmatch(url):
             raise ValueError("write it as http://HOST:PORT")
         return url
-
-    @model_validator(mode="after")
-    def _others_must_sign_in(self) -> Self:
-        # An allowed host counts too: it means that a proxy brings other machines' requests here.
-        exposed = [name for name in (self.host, *self.allowed_hosts) if not is_loopback(name)]
-        if exposed and not self.users:
-            raise ValueError(
-                f"the console will not serve {exposed[0]} without sign-in. Set {PREFIX}USERS; "
-                "`python -m shelfcast_console NAME ROLE` makes an entry."
-            )
-        return self
 
 
 def is_loopback(name: str) -> bool:

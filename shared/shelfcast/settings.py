@@ -136,8 +136,9 @@ class Settings(StatedTerms, BaseSettings):
     )
     retention_days: Positive | None = Field(
         default=None,
-        description="The age at which messages are deleted from every topic, if the last two "
-        "snapshots make them unnecessary. When unset, all that state is built from stays.",
+        description="The age at which messages are deleted, if the last two snapshots make them "
+        "unnecessary. Users and the audit log stay. When unset, so does all that state is built "
+        "from.",
     )
     data_dir: Path = Field(
         default=Path(".shelfcast"),

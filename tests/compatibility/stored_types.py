@@ -23,6 +23,8 @@ from shelfcast.runtime.stages.catalog_log import CatalogBatch, SavedCatalogLog
 from shelfcast.runtime.stages.catalog_replica import SavedLaunches
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast_console.api.access.audit_log import AuditRecord
+from shelfcast_console.web.user_store import UserRecord
 from shelfcast_ledger.counting_messages import CountingMessage
 
 FORMATS = Path(__file__).parent / "formats"
@@ -32,12 +34,14 @@ ENCODINGS = FORMATS / "encodings.txt"
 # What is kept outside a `Store`, by where it is kept.
 _ELSEWHERE = {
     "history/index.json": ArchiveIndex,
+    "internal.audit-log": AuditRecord,
     "internal.bulletins": CatalogBatch,
     "internal.bulletins spreads": EstimateSplit,
     "internal.cases": ExceptionBatch,
     "internal.entries": CountingMessage,
     "internal.reviews": AccuracyRecord,
     "internal.snapshots": Section,
+    "internal.users": UserRecord,
     "snapshot": Snapshot,
     "snapshot internal.bulletins": SavedCatalogLog,
     "snapshot launches": SavedLaunches,

@@ -17,7 +17,7 @@ from shelfcast_console.api import (
     today,
     what_if,
 )
-from shelfcast_console.api.access import session
+from shelfcast_console.api.access import changes, session, users
 from shelfcast_console.api.orders import depots, picking_list
 from shelfcast_console.api.sending import events
 
@@ -35,4 +35,6 @@ ROUTE_GROUPS = [
     models.routes,
     rules.routes,
     session.routes,
+    users.routes,
+    changes.routes,
 ]

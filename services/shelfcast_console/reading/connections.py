@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 import msgspec
 import structlog
 
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import DeadLetter
+from shelfcast.engine.catalog import Catalog
 from shelfcast.history.archive import Archive, index_path
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -92,6 +94,13 @@ class Connections:
                 self.archive,
             )
 
+    @contextmanager
+    def catalog(self) -> Iterator[Catalog]:
+        """As `snapshot`, for the catalog alone, which needs no Redis."""
+        self.check_kafka()
+        with self._catalog_follower.caught_up():
+            yield self._catalog_follower.replica.catalog
+
     def archive(self) -> Archive:
         """The history files. It is the same object until the refitter saves their index again."""
         if self._history_copy:
@@ -106,7 +115,7 @@ class Connections:
         self.check_kafka()
         self.redis_client.connection.ping()
         ends = self.kafka.end_offsets(
-            {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts"}
+            {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts", topics.AUDIT_LOG}
         )
         return f"{sum(ends.values())}.{self._archive_saved_at()}"
 

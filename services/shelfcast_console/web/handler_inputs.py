@@ -16,6 +16,7 @@ from shelfcast.history.archive import Archive
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.scopes import ScopeCheck
+from shelfcast_console.web.sign_in import Authenticator
 from shelfcast_console.web.users import User
 
 MOST_BYTES = 1_000_000  # in a request's body, so that any event in it fits a Kafka message
@@ -25,6 +26,10 @@ T = TypeVar("T")
 
 async def _connections(request: Request) -> Connections:
     return request.app.state.connections
+
+
+async def _authenticator(request: Request) -> Authenticator:
+    return request.app.state.authenticator
 
 
 def _user(request: Request) -> User:
@@ -42,6 +47,7 @@ async def _body(request: Request) -> bytes:
 
 
 AppConnections = Annotated[Connections, Depends(_connections)]
+AppAuthenticator = Annotated[Authenticator, Depends(_authenticator)]
 CurrentUser = Annotated[User, Depends(_user)]
 RawBody = Annotated[bytes, Depends(_body)]
 QueryName = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]  # such as a SKU

@@ -10,11 +10,11 @@ from fastapi.openapi.utils import get_openapi
 from shelfcast_console.web.handler_inputs import MOST_BYTES
 from shelfcast_console.web.refusals import Failure
 from shelfcast_console.web.routes import Operation, RouteGroup
-from shelfcast_console.web.sign_in import COOKIE
+from shelfcast_console.web.sessions import COOKIE
 
 _FAILURES = {
-    "401": "Sign-in is configured, and the request is not signed in.",
-    "403": "The role may not do this, or another site made the request.",
+    "401": "There are users, and the request is not signed in.",
+    "403": "The role or the scope does not allow this, or another site made the request.",
     "422": "Bad input. `problems` has each field and cause, and nothing was published.",
     "503": "Kafka or Redis is away. Try again.",
 }

@@ -1,8 +1,9 @@
 """Limits a till, a shop, a depot or a partner to its own sale points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from shelfcast.contracts.events import NETWORK
+from shelfcast.contracts.events import DEFAULT_DEPOT, NETWORK
 from shelfcast.engine.catalog import Catalog
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Refusal
@@ -39,13 +40,19 @@ class ScopeCheck:
             raise Refusal(403, f"the depot {depot!r} is not among those of {self.user.name}")
 
     def require(self, sale_point: str | None) -> None:
-        """For use outside a snapshot. It takes one only if the scope has depots."""
+        """For use outside a snapshot. It reads the catalog only if the scope has depots."""
         scope = self.user.scope
         if scope is None or sale_point in scope.sale_points:
             return
-        if scope.depots:
-            with self.connections.snapshot() as snapshot:
-                if self.covers(sale_point, snapshot.catalog):
-                    return
-        what = "the whole network" if sale_point in (None, NETWORK) else repr(sale_point)
-        raise Refusal(403, f"{self.user.name} is limited to its own sale points, and not to {what}")
+        if sale_point is None or sale_point == NETWORK:
+            raise Refusal(403, f"{self.user.name} is limited to some sale points, not the network")
+        if not (scope.depots and self._depot_of.get(sale_point, DEFAULT_DEPOT) in scope.depots):
+            raise Refusal(
+                403, f"the sale point {sale_point!r} is not among those of {self.user.name}"
+            )
+
+    @cached_property
+    def _depot_of(self) -> dict[str, str]:
+        """It is read once, since one request may send events for many sale points."""
+        with self.connections.catalog() as catalog:
+            return {name: described.depot for name, described in catalog.sale_points.items()}

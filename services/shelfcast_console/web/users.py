@@ -1,15 +1,16 @@
-"""Defines users and their roles, and hashes their passwords."""
+"""Defines users, their roles and their scopes."""
 
-import hashlib
-import hmac
 import re
-import secrets
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Self
+from urllib.parse import quote, unquote
+
+from shelfcast.contracts.events import NETWORK
+from shelfcast_console.web import passwords
 
 _VALID_NAME = re.compile(r"[\w.@-]{1,100}")
-_VALID_HASH = re.compile(r"scrypt\.[0-9a-f]{32}\.[0-9a-f]{64}")
 
 
 class Role(StrEnum):
@@ -34,6 +35,10 @@ class Role(StrEnum):
             return True
         return self in (other, Role.MASTER) or (self is Role.PLANNER and other is not Role.MASTER)
 
+    @property
+    def has_scope(self) -> bool:
+        return self in (Role.TILL, Role.SHOP, Role.DEPOT, Role.PARTNER)
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -42,53 +47,93 @@ class Scope:
     sale_points: frozenset[str] = frozenset()
     depots: frozenset[str] = frozenset()
 
+    @classmethod
+    def of(cls, role: Role, names: Collection[str]) -> Self | None:
+        """From the names of a depot user's depots, or of any other's sale points.
+
+        It is None for a user without limits, which a role that has a scope must ask for with `*`.
+        Raises ValueError if the names do not suit the role.
+        """
+        if not role.has_scope:
+            if names:
+                raise ValueError(f"a {role} works for the whole network, and has no scope")
+            return None
+        if not names:
+            places = "depots" if role is Role.DEPOT else "sale points"
+            raise ValueError(f"a {role} needs its {places}, or {NETWORK} for all of them")
+        if NETWORK in names:
+            if len(names) > 1:
+                raise ValueError(f"{NETWORK} stands for all, so give no other name beside it")
+            return None
+        return cls(depots=frozenset(names)) if role is Role.DEPOT else cls(frozenset(names))
+
 
 @dataclass(frozen=True)
 class User:
-    """A person or a program that may sign in.
+    """A person or a program that may use the console.
 
-    Users are configured, not stored: each is one `entry` in SHELFCAST_CONSOLE_USERS, which holds a
-    salted scrypt hash and never the password.
+    Each comes from the `UserStore`, or from an `entry` in SHELFCAST_CONSOLE_USERS. Both hold the
+    hash of a password or a key, and never the thing itself.
     """
 
     name: str
     role: Role
     password_hash: str = field(default="", repr=False)
     scope: Scope | None = None
+    generation: int = 0  # it changes with the role and the password, which ends the sessions
 
     @classmethod
-    def create(cls, name: str, role: str, password: str) -> Self:
-        return cls.parse(f"{name}:{role}:{_hashed(password, secrets.token_hex(16))}")
+    def create(cls, name: str, role: str, password: str, scope: Sequence[str] = ()) -> Self:
+        """A user for the settings."""
+        return cls._checked(name, role, passwords.hash_for_entry(password), scope)
 
     @classmethod
     def parse(cls, entry: str) -> Self:
-        """Reads NAME:ROLE:HASH. No message repeats the hash, which may be a password by mistake."""
-        name, _, rest = entry.partition(":")
-        role, _, password_hash = rest.partition(":")
+        """Reads NAME:ROLE:HASH, which :SCOPE may follow, with + between percent-encoded names."""
+        name, role, password_hash, scope = (*entry.split(":", 3), "", "", "")[:4]
+        names = [unquote(each) for each in scope.split("+") if each]
+        return cls._checked(name, role, password_hash, names)
+
+    @classmethod
+    def _checked(cls, name: str, role: str, password_hash: str, scope: Sequence[str]) -> Self:
+        """No message repeats the hash, which may be a password by mistake."""
         if not (role and _VALID_NAME.fullmatch(name)):
             raise ValueError("write NAME:ROLE:HASH, with letters, digits and .@-_ in the name")
         if role not in list(Role):
             raise ValueError(f"user {name} needs one of the roles {', '.join(Role)}")
-        if not _VALID_HASH.fullmatch(password_hash):
+        if not passwords.ENTRY_HASH.fullmatch(password_hash):
             raise ValueError(
                 f"user {name} has no password hash. "
                 f"`python -m shelfcast_console {name} {role}` makes the entry."
             )
-        return cls(name, Role(role), password_hash)
+        if role == Role.TILL and not scope:  # such entries are older than scopes
+            scope = [NETWORK]
+        try:
+            return cls(name, Role(role), password_hash, Scope.of(Role(role), scope))
+        except ValueError as error:
+            raise ValueError(f"user {name}: {error}") from None
 
     @property
     def entry(self) -> str:
-        return f"{self.name}:{self.role}:{self.password_hash}"
+        entry = f"{self.name}:{self.role}:{self.password_hash}"
+        if self.scope is None and (self.role is Role.TILL or not self.role.has_scope):
+            return entry
+        return f"{entry}:{'+'.join(quote(name, safe=NETWORK) for name in self.scope_names)}"
+
+    @property
+    def scope_names(self) -> list[str]:
+        """The names from which `Scope.of` makes its scope."""
+        if self.scope:
+            return sorted(self.scope.sale_points | self.scope.depots)
+        return [NETWORK] if self.role.has_scope else []
+
+    @property
+    def has_key(self) -> bool:
+        """Whether it is a program, with a key in place of a password."""
+        return passwords.is_of_a_key(self.password_hash)
 
     def has_password(self, password: str) -> bool:
-        _, salt, _ = self.password_hash.split(".")
-        return hmac.compare_digest(_hashed(password, salt), self.password_hash)
+        return passwords.matches(self.password_hash, password)
 
 
 LOCAL_USER = User("local", Role.MASTER)  # whoever reaches a console that has no sign-in
-
-
-def _hashed(password: str, salt: str) -> str:
-    # Dots, because shells and Compose would expand the customary dollar signs.
-    digest = hashlib.scrypt(password.encode(), salt=salt.encode(), n=2**14, r=8, p=5, dklen=32)
-    return f"scrypt.{salt}.{digest.hex()}"

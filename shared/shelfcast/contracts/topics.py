@@ -73,9 +73,15 @@ ARCHIVED = ("observations", ACCURACY)  # the refitter copies these into its hist
 # No state is rebuilt from these, and they are of no use once their period is over.
 TRANSIENT = ("nowcasts", OPEN_PERIODS, REPLANS)
 
+# The console's own, in JSON. No snapshot has them, so they are kept and copied whole.
+USERS = "internal.users"
+AUDIT_LOG = "internal.audit-log"
+ACCESS = (USERS, AUDIT_LOG)
+
 ALL = (
     *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS, SNAPSHOTS, SNAPSHOT_PAGES),
     *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS),
+    *ACCESS,
 )
 
 # Only the topics that grow with the number of sale points have several partitions.

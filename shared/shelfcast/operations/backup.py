@@ -29,7 +29,7 @@ _PAGE_BYTES = 4_000_000
 _HISTORY_TRIES = 10
 _DAY = 86_400  # seconds
 _DAYS_OF_RESULTS = 7  # and two periods more, so that the orders in force are among them
-_COPIED_WHOLE = (*topics.STUDIES, "dead-letters")
+_COPIED_WHOLE = (*topics.STUDIES, *topics.ACCESS, "dead-letters")
 _NOT_COPIED = ("nowcasts", topics.SNAPSHOTS, topics.SNAPSHOT_PAGES)
 _REVISION_MARGIN = 1_000_000
 

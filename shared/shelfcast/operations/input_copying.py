@@ -1,4 +1,4 @@
-"""Copies every input topic to another prefix, and raises rather than copy only a part."""
+"""Copies the inputs and the users to another prefix, and raises rather than copy only a part."""
 
 import heapq
 import time
@@ -40,7 +40,8 @@ def copy_inputs(
     try:
         for kafka in (source, target):
             _require_inputs(kafka)
-        ends = _settled_ends(source)
+        names = [*ORDER, *_access_topics(source, target, say)]
+        ends = _settled_ends(source, names)
         starts = source.beginning_offsets(list(ends))
         expired = {partition.topic for partition, start in starts.items() if start > 0}
         if expired and not skip_missing:
@@ -53,7 +54,7 @@ def copy_inputs(
 
     total = 0
     try:
-        for topic in ORDER:
+        for topic in names:
             scans = [scan(source, p, starts[p], ends[p]) for p in source.partition_ids([topic])]
             count = _publish(target, topic, heapq.merge(*scans, key=lambda m: m.timestamp()[1]))
             if count:
@@ -70,19 +71,39 @@ def copy_inputs(
 
 
 def _require_inputs(kafka: KafkaClient) -> None:
-    if missing := set(ORDER) - kafka.refresh().keys():
+    kafka.refresh()
+    for name in sorted(ORDER):
+        _require_topic(kafka, name)
+
+
+def _require_topic(kafka: KafkaClient, name: str) -> None:
+    if name not in kafka.partitions:
         raise ShelfcastError(
-            f"Kafka at {kafka.settings.kafka} does not serve {kafka.prefix}{min(missing)}. "
+            f"Kafka at {kafka.settings.kafka} does not serve {kafka.prefix}{name}. "
             f"Nothing was copied. Start the services with the prefix {kafka.prefix} first."
         )
 
 
-def _settled_ends(source: KafkaClient) -> dict[PartitionId, int]:
+def _access_topics(
+    source: KafkaClient, target: KafkaClient, say: Callable[[str], None]
+) -> list[str]:
+    """The console's topics that are to be copied. An earlier release has none."""
+    names = [name for name in topics.ACCESS if name in source.partitions]
+    for name in names:
+        _require_topic(target, name)
+    # Two histories of users cannot be merged, since each record builds on those before it.
+    if topics.USERS in names and any(target.end_offsets([topics.USERS]).values()):
+        say(f"{target.prefix} has users already, so it keeps them and gets none of the old ones.")
+        names.remove(topics.USERS)
+    return names
+
+
+def _settled_ends(source: KafkaClient, names: list[str]) -> dict[PartitionId, int]:
     """The end of each partition, once no open transaction hides the messages before it."""
     deadline = time.monotonic() + TRANSACTION_SECONDS
     while True:
-        written = source.high_watermarks(ORDER)
-        ends = source.end_offsets(ORDER)
+        written = source.high_watermarks(names)
+        ends = source.end_offsets(names)
         hidden = {p.topic for p, end in ends.items() if end < written[p]}
         if not hidden:
             return ends
@@ -95,7 +116,8 @@ def _settled_ends(source: KafkaClient) -> dict[PartitionId, int]:
 
 
 def _require_no_more(source: KafkaClient, ends: dict[PartitionId, int]) -> None:
-    if grown := {p.topic for p, end in source.high_watermarks(ORDER).items() if end > ends[p]}:
+    written = source.high_watermarks({p.topic for p in ends})
+    if grown := {p.topic for p, end in written.items() if end > ends[p]}:
         raise ShelfcastError(
             f"more was sent to {_names(source, grown)} during the copy. Pause every sender."
         )

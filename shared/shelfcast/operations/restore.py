@@ -111,7 +111,10 @@ def _check_room(kafka: KafkaClient, log: SnapshotLog, contents: BackupContents) 
     latest = log.latest()
     if latest.is_placeholder:  # an earlier try was interrupted
         return
-    used = [each for each, end in kafka.end_offsets(topics.INPUTS).items() if end]
+    # Two histories of users cannot be merged, since each record builds on those before it.
+    has_users = contents.log_pages.get(f"{topics.USERS}/0")
+    ends = kafka.end_offsets([*topics.INPUTS, topics.USERS] if has_users else topics.INPUTS)
+    used = [each for each, end in ends.items() if end]
     if used or latest.taken:
         has = f"messages on {kafka.prefix}{used[0].topic}" if used else "a snapshot"
         raise ShelfcastError(f"this stack is not empty: it has {has}. {_ELSEWHERE}")

@@ -30,6 +30,7 @@ def test_the_topics_that_shelfcast_creates_give_no_finding():
         ("orders", {"cleanup.policy": "compact"}, "problem", "cleanup.policy=delete"),
         ("sales", {"retention.ms": "3600000"}, "problem", "retention.ms=-1"),
         (topics.SNAPSHOT_PAGES, {"retention.ms": WEEK}, "warning", "retention.ms=-1"),
+        (topics.USERS, {"retention.ms": WEEK}, "problem", "retention.ms=-1"),
         ("models", {"retention.bytes": "1000"}, "warning", "retention.bytes=-1"),
         ("orders", {"max.message.bytes": "1000"}, "warning", "max.message.bytes=1048588"),
         ("stock", {"message.timestamp.type": "CreateTime"}, "warning", "=LogAppendTime"),

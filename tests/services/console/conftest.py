@@ -76,7 +76,11 @@ class World:
 def world(tmp_path_factory):
     folder = tmp_path_factory.mktemp("console")
     network = SimulatedNetwork(sale_points=8, skus=12)
-    users = ",".join(User.create(f"{role}-1", role, PASSWORD).entry for role in Role)
+    # None is stored, so that `console` has no sign-in. Those that have a scope have all in it.
+    users = ",".join(
+        User.create(f"{role}-1", role, PASSWORD, ["*"] if role.has_scope else []).entry
+        for role in Role
+    )
     settings = Settings.load(clock="events", model="dlm", refit_every=1000)
     with ExitStack() as teardown:
         with pytest.MonkeyPatch.context() as patch:

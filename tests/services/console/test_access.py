@@ -1,48 +1,11 @@
-"""Roles, sign-in, and requests that another site makes."""
+"""Links and authors, the session cookie, and requests that another site makes."""
 
 import httpx
 import pytest
 
-from shelfcast.contracts import topics
-from shelfcast_console.api import ROUTE_GROUPS
-
 pytestmark = pytest.mark.servers
 
-FACTS = {"sales", "deliveries", "returns", "stock", "closes"}
-MAY_SEND = {
-    "till": FACTS,
-    "viewer": set(),
-    "planner": set(topics.INPUTS) - {"standards", "promotions"},
-    "master": set(topics.INPUTS),
-}
-OPERATIONS = [
-    (operation.method, operation.path)
-    for group in ROUTE_GROUPS
-    for operation in group.operations
-    if operation.path != "/api/session"
-]
 REFIT = "/api/events/refits"
-
-
-@pytest.mark.parametrize("role", MAY_SEND)
-def test_each_role_may_send_its_own_topics_and_no_others(clients, role):
-    statuses = {
-        topic: clients[role].post(f"/api/events/{topic}", json=[]).status_code
-        for topic in topics.INPUTS
-    }
-    assert statuses == {topic: 202 if topic in MAY_SEND[role] else 403 for topic in topics.INPUTS}
-
-
-@pytest.mark.parametrize(("role", "status"), [(None, 401), ("till", 403)])
-def test_a_stranger_and_a_till_can_read_nothing(clients, role, status):
-    for method, path in OPERATIONS:
-        answer = clients[role].request(method, path.format(topic="estimates"))
-        assert answer.status_code == status, path
-
-
-def test_a_viewer_may_try_things_but_not_undo_them(clients):
-    assert clients["viewer"].post("/api/what-if", json={"sku": "bread-000"}).status_code == 200
-    assert clients["viewer"].post("/api/undo", json={"id": "u"}).status_code == 403
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,9 @@ PASSWORD = "a password for tests"
 
 def test_the_command_prints_an_entry_that_signs_in(monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin", io.StringIO(f"{PASSWORD}\n"))
-    main(["till-1", "till"])
+    main(["till-1", "till", "Quay 1, north+east", "harbour"])
     entry = capsys.readouterr().out
     assert PASSWORD not in entry
-    assert ConsoleSettings.load(users=entry).users[0].has_password(PASSWORD)
+    (till,) = ConsoleSettings.load(users=entry).users
+    assert till.has_password(PASSWORD)
+    assert till.scope.sale_points == {"Quay 1, north+east", "harbour"}

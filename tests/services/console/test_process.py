@@ -53,6 +53,18 @@ def test_it_starts_without_servers_says_503_and_stops_cleanly(environment, stop,
             process.kill()
 
 
+def test_it_will_not_serve_other_machines_while_it_knows_no_user(environment, tmp_path):
+    public = environment | {"SHELFCAST_CONSOLE_ALLOWED_HOSTS": "plan.example"}
+    ended = subprocess.run(RUN, env=public, cwd=tmp_path, capture_output=True, timeout=120)
+    assert ended.returncode == 1
+    assert b"will not serve plan.example without sign-in" in b" ".join(ended.stderr.split())
+
+
+def test_nobody_is_let_in_while_the_users_cannot_be_read(console, refusing_address):
+    client = console(Settings.load(kafka=refusing_address, redis=f"redis://{refusing_address}"))
+    assert client.get("/api/session").status_code == 503
+
+
 @pytest.mark.servers
 def test_without_redis_reading_says_503_and_tills_can_still_send(world, console, refusing_address):
     client = console(world.stack.settings.changed(redis=f"redis://:secret@{refusing_address}"))
@@ -112,7 +124,7 @@ def test_another_model_is_explained_by_a_regression_fitted_here(world, console):
 
 def test_without_sign_in_other_sites_and_hosts_are_still_refused(console, refusing_address):
     client = console(Settings.load(kafka=refusing_address, redis=f"redis://{refusing_address}"))
-    assert client.get("/api/session").json()["role"] == "master"
+    assert client.get("/").status_code == 200
     assert client.get("/api/session", headers={"Host": "elsewhere.example"}).status_code == 400
     foreign = {"Origin": "https://elsewhere.example"}
     assert client.post("/api/events/closes", json=CLOSE, headers=foreign).status_code == 403

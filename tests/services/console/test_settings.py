@@ -1,26 +1,35 @@
-"""The console's settings never leave it open to other machines, and never repeat a password."""
+"""The users in the console's settings. No error repeats a password."""
 
 import pytest
 
 from shelfcast.errors import ShelfcastError
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web.users import User
+
+RELEASED_ENTRY = (
+    "till-1:till:scrypt.0123456789abcdef0123456789abcdef"
+    ".fc11ffbcafffe48916713060410557245d791715332bc2e7e02411c5f814183e"
+)
 
 
-@pytest.fixture(scope="module")
-def user():
-    return User.create("planner-1", "planner", "a password for tests")
+def test_an_entry_of_the_first_release_signs_in_a_till_for_every_sale_point():
+    (till,) = ConsoleSettings.load(users=RELEASED_ENTRY).users
+    assert (till.scope, till.entry) == (None, RELEASED_ENTRY)
+    assert till.has_password("a password for tests")
+    assert not till.has_password("another")
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("HOST", "0.0.0.0"), ("HOST", "::"), ("ALLOWED_HOSTS", "Plan.example")]
+    ("role", "scope", "cause"),
+    [
+        ("shop", "", "needs its sale points"),
+        ("depot", "", "needs its depots"),
+        ("partner", ":*+harbour", "no other name"),
+        ("viewer", ":harbour", "has no scope"),
+    ],
 )
-def test_only_loopback_is_served_without_sign_in(monkeypatch, user, name, value):
-    monkeypatch.setenv(f"SHELFCAST_CONSOLE_{name}", value)
-    with pytest.raises(ShelfcastError, match="without sign-in"):
-        ConsoleSettings.load()
-    monkeypatch.setenv("SHELFCAST_CONSOLE_USERS", user.entry)
-    assert ConsoleSettings.load().answers_to("plan.example") == (name == "ALLOWED_HOSTS")
+def test_an_entry_needs_a_scope_that_suits_its_role(role, scope, cause):
+    with pytest.raises(ShelfcastError, match=cause):
+        ConsoleSettings.load(users=RELEASED_ENTRY.replace(":till:", f":{role}:") + scope)
 
 
 @pytest.mark.parametrize("entry", ["till-1:till:secret", "till-1:secret", "secret"])

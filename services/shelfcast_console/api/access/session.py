@@ -9,6 +9,7 @@ from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.contracts.planning import STAGES
 from shelfcast_console.web.handler_inputs import (
+    AppAuthenticator,
     AppConnections,
     CurrentScope,
     CurrentUser,
@@ -17,7 +18,7 @@ from shelfcast_console.web.handler_inputs import (
 )
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.sign_in import COOKIE, Authenticator, address_of
+from shelfcast_console.web.sign_in import address_of
 from shelfcast_console.web.users import LOCAL_USER, Role
 
 routes = RouteGroup("session")
@@ -42,6 +43,7 @@ class Session(Struct):
     stages: tuple[str, ...] = STAGES
     sale_points: list[str] | None = None
     depots: list[str] | None = None
+    may_change_password: bool = False
 
 
 class Pulse(Struct):
@@ -51,9 +53,13 @@ class Pulse(Struct):
 
 
 @routes.get("/api/session", role=None)
-def who_am_i(user: CurrentUser, connections: AppConnections) -> Session:
+def who_am_i(
+    user: CurrentUser, connections: AppConnections, authenticator: AppAuthenticator
+) -> Session:
     """Without sign-in, everybody is the master `local`."""
     session = Session(user.name, user.role, user is not LOCAL_USER, connections.settings.period)
+    is_configured = user.name in authenticator.configured_users
+    session.may_change_password = session.signed_in and not (is_configured or user.has_key)
     if user.scope:
         session.sale_points = sorted(user.scope.sale_points)
         session.depots = sorted(user.scope.depots)
@@ -61,32 +67,23 @@ def who_am_i(user: CurrentUser, connections: AppConnections) -> Session:
 
 
 @routes.post("/api/session", Credentials, role=None, status=204)
-def sign_in(request: Request, body: RawBody) -> Response:
+def sign_in(request: Request, body: RawBody, authenticator: AppAuthenticator) -> Response:
     """Sets the session cookie. Programs can send HTTP Basic with each request instead."""
-    authenticator: Authenticator = request.app.state.authenticator
-    if not authenticator.users:
+    if not authenticator.has_users():
         raise Refusal(404, "this console has no sign-in")
     credentials = parse_body(body, Credentials)
     user = authenticator.check_password(credentials.name, credentials.password, address_of(request))
-    token = authenticator.open_session(user)
-    is_secure = request.headers.get("origin", str(request.url)).startswith("https:")
+    if user.has_key:
+        raise Refusal(403, "a key is for a program, which sends it with HTTP Basic")
     response = Response(status_code=204)
-    response.set_cookie(
-        COOKIE,
-        token,
-        max_age=int(authenticator.session_seconds),
-        secure=is_secure,
-        httponly=True,
-        samesite="strict",
-    )
+    authenticator.sessions.open(user, request, response)
     return response
 
 
 @routes.delete("/api/session", role=None, status=204)
-def sign_out(request: Request) -> Response:
-    request.app.state.authenticator.close_session(request.cookies.get(COOKIE, ""))
+def sign_out(request: Request, authenticator: AppAuthenticator) -> Response:
     response = Response(status_code=204)
-    response.delete_cookie(COOKIE)
+    authenticator.sessions.close(request, response)
     return response
 
 

@@ -20,19 +20,13 @@ from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages import wall_clock
+from shelfcast_console.api.sending.sender_limits import SenderLimits
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role, User
 
 _LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
 _LEDGER_STAGES = ("gate", "intake", topics.COUNTING_STAGE)
-
-
-def role_for(topic: str) -> Role:
-    """The role that it takes to send events to this input topic."""
-    if topic in topics.FACTS:
-        return Role.TILL
-    return Role.MASTER if topic in ("standards", "promotions") else Role.PLANNER
 
 
 class EventChecks:
@@ -45,6 +39,7 @@ class EventChecks:
     def __init__(self, connections: Connections, user: User) -> None:
         self._connections = connections
         self._user = user
+        self._limits = SenderLimits(connections, user)
         self._accepted: list[Event] = []
         self._validator: PlanValidator | None = None
         self._has_waited = False
@@ -52,6 +47,7 @@ class EventChecks:
     def check(self, event: Event) -> None:
         """Raises BadEvent if the services would refuse the event, or Refusal if the user may not
         send it."""
+        self._limits.check(event)
         try:
             if depends_on_state(event):
                 self._check_against_state(event)

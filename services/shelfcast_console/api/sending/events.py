@@ -12,12 +12,11 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.events import Name, Text
 from shelfcast.engine.catalog.planner_inputs import undone
-from shelfcast_console.api.sending.event_checks import role_for
 from shelfcast_console.api.sending.publishing import Accepted, checked_records, publish
+from shelfcast_console.api.sending.sender_limits import require_topic
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role
 
 routes = RouteGroup("events")
@@ -43,13 +42,15 @@ def send_events(
 ) -> Accepted:
     """Publishes one event or a list, and answers once Kafka has all of them.
 
-    If any is bad, none is published. A till may send sales, deliveries, returns, stock and closes.
+    If any is bad or outside the sender's scope, none is published. A till and a shop may send
+    sales, deliveries, returns, stock and closes. A depot may also send supply and depot stock, and
+    a partner sends only its own estimates.
     Standards, promotions and links between products take a master, and the rest a planner.
     """
     topic = topic.removeprefix(connections.settings.prefix)
     if topic not in topics.INPUTS:
         raise Refusal(404, f"{topic!r} is no input topic. Choose from {', '.join(topics.INPUTS)}.")
-    require_role(user, role_for(topic), f"send {topic}")
+    require_topic(user, topic)
     records = checked_records(connections, user, topic, _payloads(body))
     return publish(connections, user, topic, records)
 

@@ -10,11 +10,12 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.events import Event
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord
-from shelfcast_console.api.access.audit_log import note_change
+from shelfcast_console.api.access.audit_log import audit_record
+from shelfcast_console.api.access.event_changes import changes_by
 from shelfcast_console.api.sending.event_checks import EventChecks
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
-from shelfcast_console.web.users import LOCAL_USER, User
+from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 _TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials")
 _MOST_PROBLEMS = 100
@@ -29,12 +30,19 @@ class Accepted(Struct):
 def publish(
     connections: Connections, user: User, topic: str, records: list[OutgoingRecord]
 ) -> Accepted:
-    """Sends what `checked_records` has given, and returns once Kafka has all of it."""
+    """Sends what `checked_records` has given, and returns once Kafka has all of it.
+
+    The audit log's entries go with the events, so no change is acknowledged without them. Call it
+    outside a snapshot.
+    """
     connections.check_kafka()
-    connections.kafka.publish(records)
+    entries = []
+    if records and _is_logged(user, topic):
+        events = [decode(topic, record.value, connections.settings.calendar) for record in records]
+        changes = changes_by(events, connections)
+        entries = [audit_record(user, topic, change, thing) for thing, change in changes]
+    connections.kafka.publish([*records, *entries])
     metrics.PUBLISHED.labels(topic).inc(len(records))
-    if topic not in topics.FACTS:
-        note_change(connections, user, topic, f"sent {len(records):,}")
     return Accepted(len(records))
 
 
@@ -69,6 +77,12 @@ def checked_records(
         where = f"event {problems[0].event}: " if len(payloads) > 1 else ""
         raise Refusal(422, where + problems[0].cause, problems)
     return records
+
+
+def _is_logged(user: User, topic: str) -> bool:
+    """Facts are too many, unless a person enters them. Without sign-in, tills are `local` too."""
+    is_person = not (user is LOCAL_USER or user.has_key or user.role is Role.TILL)
+    return is_person or topic not in topics.FACTS
 
 
 def _partition_key(event: Event) -> str | None:

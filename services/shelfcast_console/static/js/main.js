@@ -6,6 +6,7 @@ import { empty, h, show } from "./dom.js";
 import { sentence } from "./format.js";
 import { button, field, form, submit, text } from "./forms.js";
 import { failure, followChanges, keepingFocus } from "./live.js";
+import { passwordButton } from "./pages/access/password.js";
 import { groups, pageAt, sectionAt, sections } from "./sections.js";
 
 const main = h("main", { id: "main", tabindex: -1 });
@@ -18,6 +19,7 @@ const search = text("q", {
 });
 const pulse = h("span", { id: "pulse" }, "Live");
 const outage = h("p", { id: "outage", role: "alert", hidden: true });
+const toast = h("p", { id: "toast", role: "status" });
 const brand = () =>
   h("a.brand", { href: "/" }, h("img", { src: "/static/icon.svg", alt: "" }), "Shelfcast");
 
@@ -90,9 +92,9 @@ function showConnection(error) {
   if (error) outage.textContent = `${sentence(error.message)} Figures may be out of date.`;
 }
 
-function signOutButton() {
+function accountButtons() {
   const signOut = () => request("DELETE", "/api/session").then(() => location.assign("/"));
-  return button("Sign out", signOut, { class: "quiet" });
+  return [passwordButton(), button("Sign out", signOut, { class: "quiet" })];
 }
 
 function signInPage() {
@@ -114,7 +116,7 @@ function signInPage() {
   return form(
     ".card.stack.sign-in",
     signIn,
-    brand(),
+    h("h1", brand()),
     field("Name", name),
     field("Password", password),
     submit("Sign in"),
@@ -127,14 +129,14 @@ function frame() {
     go(link("/products", { q }));
   };
   const finder = sectionAt("/products") && form("", find, search);
-  const who = session.signed_in && [`${session.name} (${session.role})`, signOutButton()];
+  const who = session.signed_in && [`${session.name} (${session.role})`, accountButtons()];
   return [
     h("a.skip", { href: "#main" }, "Skip to the page"),
     h("header.top", brand(), nav, finder, h(".who", pulse, who)),
     subnav,
     outage,
     main,
-    h("p", { id: "toast", role: "status" }),
+    toast,
   ];
 }
 
@@ -142,10 +144,12 @@ async function start() {
   try {
     Object.assign(session, await request("GET", "/api/session"));
   } catch (error) {
-    return show(document.body, error.status === 401 ? signInPage() : failure(error, start));
+    const content = error.status === 401 ? signInPage() : failure(error, start);
+    return show(document.body, h("main", content));
   }
   if (session.role === "till") {
-    return show(document.body, empty(["A till sends events, and has no pages.", signOutButton()]));
+    const about = empty(["A till sends events, and has no pages.", accountButtons()]);
+    return show(document.body, show(main, h("h1.unseen", "Shelfcast"), about), toast);
   }
   show(document.body, frame());
   addEventListener("popstate", visit);

@@ -18,7 +18,7 @@ def copy_inputs(
     ] = False,
     stack: options.StackDir = None,
 ) -> None:
-    """Copy every input topic to another prefix. It succeeds only if the copy is complete."""
+    """Copy the inputs and the console's users to another prefix, completely or with an error."""
     from shelfcast.operations import input_copying
     from shelfcast.runtime.kafka.kafka_client import KafkaClient
 

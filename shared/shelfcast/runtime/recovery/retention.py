@@ -22,7 +22,7 @@ def delete_old_messages(kafka: KafkaClient, before: float, archived: Mapping[str
     snapshots = SnapshotLog(kafka).last(2)
     if not snapshots:
         return
-    ends = kafka.end_offsets(set(topics.ALL) - {INDEX.topic, PAGES.topic})
+    ends = kafka.end_offsets(set(topics.ALL) - {INDEX.topic, PAGES.topic, *topics.ACCESS})
     first_kept = {}
     for partition_id, first_young in kafka.offsets_at(list(ends), int(before * 1000)).items():
         limits = [first_young, *(snapshot.first_needed(partition_id) for snapshot in snapshots)]
