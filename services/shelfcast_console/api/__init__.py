@@ -18,7 +18,7 @@ from shelfcast_console.api import (
     today,
     what_if,
 )
-from shelfcast_console.api.access import session
+from shelfcast_console.api.access import changes, session, users
 from shelfcast_console.api.orders import depots, picking_list, purchases, week
 from shelfcast_console.api.sending import events
 from shelfcast_console.api.shop import entries, overview
@@ -42,4 +42,6 @@ ROUTE_GROUPS = [
     models.routes,
     rules.routes,
     session.routes,
+    users.routes,
+    changes.routes,
 ]
