@@ -49,7 +49,8 @@ class ShopDay(Page[ShopLine]):
     """A page of a sale point's products, the best sellers first, and the totals of all of them.
 
     There is a `nowcast` from the first sale until the period has `ended`. It counts the sales up to
-    `as_of`, while `sold` has all that the ledger has.
+    `as_of`, while `sold` has all that the ledger has. No sell-out can be foreseen for the
+    `unknown_stock` products, of which it is not known how many units are there.
     """
 
     period: date
@@ -60,6 +61,7 @@ class ShopDay(Page[ShopLine]):
     forecast: float | None
     nowcast: float | None
     sell_outs: list[SellOut]
+    unknown_stock: int
 
 
 class DeliveryLine(Struct, gc=False):
@@ -100,6 +102,7 @@ def shop_day(
         forecast=sum(line.forecast or 0 for line in lines) if forecast else None,
         nowcast=sum(line.nowcast or line.sold for line in lines) if nowcast else None,
         sell_outs=sell_outs,
+        unknown_stock=sum(line.sell_out_chance is None for line in nowcast.lines) if nowcast else 0,
     )
 
 

@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect
 
-from kit import day, sale
+import shelfcast_ledger
+from kit import day, sale, until
 from services.console.browsing import IN_A_BROWSER, MARKUP, assert_accessible, figure, press, row
 from shelfcast.runtime.stages import wall_clock
 
@@ -167,8 +168,9 @@ def test_an_entry_has_the_shops_own_time_and_is_corrected_on_another_day(start_s
         return refund["at"], site.read("clerk", "shop/entry", **asked)["line"]["sold"]
 
     set_clock(6, 23)  # Sunday in Greenwich, and Monday in Tokyo
-    with start_site(clock="wall", period="week") as site:
-        site.announce("sale-points", {"sale_point": "high-street", "timezone": "Asia/Tokyo"})
+    with start_site(stages=shelfcast_ledger.STAGES, clock="wall", period="week") as site:
+        site.stack.send("sale-points", {"sale_point": "high-street", "timezone": "Asia/Tokyo"})
+        until(lambda: site.status("clerk", "shop", sale_point="high-street") == 200)
         site.stack.send("sales", sale("high-street", 7, "bread", 50, at=f"{day(7)}T07:00:00"))
         assert take_back(30) == ("2026-03-09T08:00:00", 20)
         set_clock(9, 12)

@@ -3,7 +3,7 @@
 import { link } from "../../address.js";
 import { get, session } from "../../api.js";
 import { card, figure, h, heading, tag } from "../../dom.js";
-import { UNKNOWN, clock, fixed, joined, ordered, period, signed, units } from "../../format.js";
+import { UNKNOWN, clock, count, fixed, joined, ordered, period, signed, units } from "../../format.js";
 import { tabs } from "../../forms.js";
 import { live } from "../../live.js";
 import { productName } from "../../product-name.js";
@@ -91,12 +91,13 @@ function totals({ sold, nowcast, forecast }) {
   );
 }
 
-function sellOuts({ sell_outs: all, nowcast, ended }) {
+function sellOuts({ sell_outs: all, nowcast, ended, unknown_stock: unknown }) {
   const title = ended ? "Sold out" : "Selling out";
+  const unforeseen = unknown > 0 && `For ${count(unknown, "product")}, it is not known what is on the shelf.`;
   if (!all.length) {
     if (ended) return null;
     const nothing = nowcast == null ? "This shows once sales come in." : "Nothing is likely to sell out.";
-    return card(title, null, h("p.padded.soft", nothing));
+    return card(title, null, h("p.padded.soft", unforeseen || nothing));
   }
   const when = ({ sold_out: isOut, at, chance }) =>
     isOut
@@ -113,6 +114,7 @@ function sellOuts({ sell_outs: all, nowcast, ended }) {
     null,
     table(columns, all.slice(0, SELL_OUTS_SHOWN)),
     rest.length > 0 && h("details", h("summary", `${fixed(rest.length)} more`), table(columns, rest)),
+    unforeseen && h("p.padded.soft", unforeseen),
   );
 }
 
