@@ -23,6 +23,7 @@ from urllib.parse import urlsplit
 
 from benchmarks.table import Row
 from shelfcast.contracts.parts import split
+from shelfcast.contracts.planning import OrderChange
 from shelfcast.engine.orders.order import Order
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.records import OutgoingRecord
@@ -41,6 +42,7 @@ TARGET = 2.0
 
 # The requests that each page makes. A body, after a space, makes it a POST.
 _ROUND = f"depot=$depot&period={COMING}"
+_MANIFEST_PATHS = ("desk", "depot", "depot/manifest", "depot/orders")
 _OFFER = '"price": 1.2, "promotion": "offer", "to": "2026-03-10"'
 PAGES: dict[str, list[str]] = {
     "Today": ["today", "exceptions?size=8", "unreported", "dead-letters"],
@@ -51,7 +53,9 @@ PAGES: dict[str, list[str]] = {
         f'what-if {{"sku": "$sku", "sale_point": "$sale_point", {_OFFER}}}'
     ],
     "What if, network": [f'what-if {{"sku": "$sku", {_OFFER}}}'],
-    "Depot": ["depots", f"depot?{_ROUND}", f"depot/manifest?{_ROUND}", f"depot/orders?{_ROUND}"],
+    "Order desk": ["desk", f"desk/lines?{_ROUND}&size=16"],
+    "Order desk, manifest": [f"{path}?{_ROUND}" for path in _MANIFEST_PATHS],
+    "Order desk, changes": [f"desk?{_ROUND}", "desk/outcomes?depot=$depot"],
     "Launch": ["launches", "code-changes"],
     "Clusters": ["clusters", "recommendations"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
@@ -106,6 +110,11 @@ def trade(folder: Path, settings: Settings, network: SimulatedNetwork) -> None:
                 message.revision = 1
                 for part in split(message):
                     outgoing.append(OutgoingRecord("observations", report.sale_point, part))
+            if placed:
+                change = {"sale_point": network.sale_points[0], "sku": network.skus[0]}
+                day = network.calendar.start(period)
+                driver.send([OrderChange(**change, period=day, author="a", quantity=9, reason="b")])
+                driver.wait()
             driver.state_reader.kafka.publish(outgoing)
             _, orders = driver.settle()
             placed = {order.sale_point: order for order in orders if order.period == period + 1}

@@ -19,7 +19,7 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import session
-from shelfcast_console.api.orders import depots, picking_list, purchases, week
+from shelfcast_console.api.orders import depots, desk, picking_list, purchases, week
 from shelfcast_console.api.sending import events
 from shelfcast_console.api.shop import entries, overview
 
@@ -31,6 +31,7 @@ ROUTE_GROUPS = [
     product_detail.routes,
     what_if.routes,
     depots.routes,
+    desk.routes,
     picking_list.routes,
     week.routes,
     purchases.routes,

@@ -20,6 +20,8 @@ from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
 from shelfcast_console.reading.catalog_follower import CatalogFollower
+from shelfcast_console.reading.desk.change_outcomes import ChangeOutcomes
+from shelfcast_console.reading.desk.round_lines import DeskLines
 from shelfcast_console.reading.history_copy import HistoryCopy
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.network_totals import NetworkTotals
@@ -52,6 +54,8 @@ class Connections:
         self.state_reader = StateReader(self.kafka, self.redis_client)
         self.study_runner = StudyRunner(self.kafka)
         self.network_totals = NetworkTotals()
+        self.desk_lines = DeskLines()
+        self.change_outcomes = ChangeOutcomes()
         self.dead_letters = deque[DeadLetter](maxlen=_DEAD_LETTERS_KEPT)  # the latest first
         self._history_copy = history_copy
         self._archive_settings = history_copy.settings if history_copy else settings

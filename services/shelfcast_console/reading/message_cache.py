@@ -143,6 +143,14 @@ class MessageCache:
         rows = self._db.execute(query, (topic, subject, most))
         return [date.fromisoformat(day) for (day,) in rows]
 
+    def periods_of_depot(self, topic: str, depot: str, after: date) -> list[date]:
+        """The later periods for which any of a depot's sale points has a message, in order."""
+        query = "SELECT min(period) FROM headers WHERE topic = ? AND depot = ? AND period > ?"
+        days = [after]
+        while later := self._db.execute(query, (topic, depot, str(days[-1]))).fetchone()[0]:
+            days.append(date.fromisoformat(later))
+        return days[1:]
+
     def latest(self, topic: str, subject: str, message_type: type[Message]) -> Message | None:
         """The message for the subject's latest period."""
         days = self.periods(topic, subject)

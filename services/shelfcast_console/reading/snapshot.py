@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from statistics import median_high
 
+from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecaster import Forecaster
@@ -46,6 +47,10 @@ class Snapshot:
     @cached_property
     def forecaster(self) -> Forecaster:
         return Forecaster(self.catalog, self.models)
+
+    @cached_property
+    def exceptions(self) -> list[Notice]:
+        return self.state_reader.exceptions()
 
     @cached_property
     def last_ended(self) -> dict[str, int]:

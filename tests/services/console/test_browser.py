@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from services.console.browsing import (
     IN_A_BROWSER,
     MARKUP,
+    assert_accessible,
     card,
     figure,
     press,
@@ -74,7 +75,7 @@ def test_a_saved_what_if_becomes_the_forecast(world, visit, kind, sku):
 
 
 def test_enter_short_supply_on_a_tablet(world, visit):
-    page = visit(f"/depot?depot=north&period={world.day()}", width=800)
+    page = visit(f"/depot?depot=north&period={world.day()}&view=manifest", width=800)
     units = row(page, "Manifest", "dailies-000").get_by_role("cell").nth(2)
     short = int(units.inner_text()) // 2
     page.get_by_role("spinbutton", name="Supply of dailies-000").fill(str(short))
@@ -86,6 +87,29 @@ def test_enter_short_supply_on_a_tablet(world, visit):
 
     page.get_by_role("link", name="Picking list").click()
     expect(row(page, names[0], "dailies-000")).to_contain_text(f" {lines[0]['quantity']}")
+
+
+def test_set_a_line_by_keyboard_and_undo_it(world, visit):
+    where = "shop-004", world.day(), "dailies-001"
+    before = world.line("orders", *where)["quantity"]
+    page = visit("/depot?depot=north&sale_point=shop-004")
+    line = row(page, "Order for shop-004", "dailies-001")
+    line.get_by_role("button", name="Change").focus()
+    page.keyboard.press("Enter")
+    expect(line.get_by_label("Units")).to_be_focused()
+    page.keyboard.type("150")
+    page.keyboard.press("Tab")
+    page.keyboard.type(MARKUP)
+    assert_accessible(page)
+    page.keyboard.press("Enter")
+    expect(line).to_contain_text(f"Planner planner-1 · {MARKUP} · system {before}")
+    expect(line.get_by_role("button", name="Change")).to_be_focused()
+    assert world.line("orders", *where)["quantity"] == 150
+
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Enter")
+    expect(line.locator("strong")).to_have_text(str(before))
+    assert world.line("orders", *where)["change"] is None
 
 
 def test_launch_a_product(world, visit):

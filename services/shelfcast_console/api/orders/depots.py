@@ -1,6 +1,7 @@
 """A depot's deliveries for one period: by SKU, by region and city, and by sale point."""
 
 from collections import defaultdict
+from collections.abc import Container
 from datetime import date
 
 from msgspec import Struct
@@ -9,14 +10,20 @@ from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Manifest, ManifestLine, Order
 from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
+from shelfcast_console.web.handler_inputs import (
+    AppConnections,
+    CurrentScope,
+    QueryName,
+    period_start,
+)
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.users import Role
 
 routes = RouteGroup("depots")
 
-_PERIODS_OFFERED = 14  # for a planner to choose from
+PERIODS_OFFERED = 14  # for a planner to choose from
 
 
 class Rounds(Struct):
@@ -100,29 +107,28 @@ class Plan(Page[PlannedLine]):
     periods: list[date]
 
 
-@routes.get("/api/depots")
-def depots(connections: AppConnections) -> list[Rounds]:
+@routes.get("/api/depots", also=[Role.DEPOT])
+def depots(connections: AppConnections, scope: CurrentScope) -> list[Rounds]:
     """The depots that have orders."""
     with connections.snapshot() as snapshot:
         next_day = snapshot.calendar.start(snapshot.next_period)
         rounds = []
-        for depot in snapshot.messages.subjects("manifests"):
-            days = snapshot.messages.periods("manifests", depot, _PERIODS_OFFERED)
+        for depot in filter(scope.covers_depot, snapshot.messages.subjects("manifests")):
+            days = snapshot.messages.periods("manifests", depot, PERIODS_OFFERED)
             shown_first = min((day for day in days if day >= next_day), default=days[0])
             rounds.append(Rounds(depot, days, shown_first))
         return rounds
 
 
-@routes.get("/api/depot")
+@routes.get("/api/depot", also=[Role.DEPOT])
 def depot_totals(connections: AppConnections, depot: QueryName, period: date) -> Round:
     """Sale points and units, by region and city."""
     with connections.snapshot() as snapshot:
         day = period_start(snapshot.calendar, period)
         stops = stops_of(snapshot, depot, day)
         number = snapshot.calendar.period(day)
-        due = {name for name, ended in snapshot.active_sale_points.items() if ended < number}
-        without_order = due - {stop.sale_point for stop in stops}
-        waiting = sum(snapshot.catalog.sale_point(name).depot == depot for name in without_order)
+        with_order = {stop.sale_point for stop in stops}
+        waiting = waiting_sale_points(snapshot, depot, number, with_order)
     areas: dict[tuple[str | None, str | None], Area] = {}
     for stop in stops:
         area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
@@ -133,7 +139,7 @@ def depot_totals(connections: AppConnections, depot: QueryName, period: date) ->
     return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
 
 
-@routes.get("/api/depot/manifest")
+@routes.get("/api/depot/manifest", also=[Role.DEPOT])
 def depot_manifest(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -159,7 +165,7 @@ def depot_manifest(
     return paging.page_of(rows)
 
 
-@routes.get("/api/depot/orders")
+@routes.get("/api/depot/orders", also=[Role.DEPOT])
 def depot_orders(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -174,7 +180,7 @@ def depot_orders(
     return paging.page_of([stop for stop in stops if _is_in_area(stop, region, city)])
 
 
-@routes.get("/api/depot/order")
+@routes.get("/api/depot/order", also=[Role.DEPOT])
 def depot_order(
     connections: AppConnections, paging: RequestedPaging, sale_point: QueryName, period: date
 ) -> Page[Reasoned]:
@@ -202,7 +208,7 @@ def depot_order(
     return paging.page_of(rows)
 
 
-@routes.get("/api/planned-orders")
+@routes.get("/api/planned-orders", also=[Role.DEPOT])
 def planned_orders(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -234,6 +240,17 @@ def stops_of(snapshot: Snapshot, depot: str, day: date) -> list[Stop]:
     if not stops:
         raise Refusal(404, f"depot {depot!r} has no orders for {day}")
     return sorted(stops, key=lambda stop: (stop.region or "", stop.city or ""))
+
+
+def waiting_sale_points(
+    snapshot: Snapshot, depot: str, period: int, with_order: Container[str]
+) -> int:
+    """How many of the depot's active sale points have yet to get an order for the period."""
+    return sum(
+        snapshot.catalog.sale_point(name).depot == depot
+        for name, ended in snapshot.active_sale_points.items()
+        if ended < period and name not in with_order
+    )
 
 
 def _is_in_area(row: ManifestLine | Stop, region: str | None, city: str | None) -> bool:

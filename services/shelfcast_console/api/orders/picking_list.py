@@ -18,6 +18,7 @@ from shelfcast_console.web.downloads import csv_download, download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.users import Role
 
 routes = RouteGroup("depots")
 
@@ -37,7 +38,7 @@ class Pick(Struct, gc=False):
     quantity: int | float
 
 
-@routes.get("/api/depot/picking")
+@routes.get("/api/depot/picking", also=[Role.DEPOT])
 def picking_list(connections: AppConnections, depot: QueryName, period: date) -> list[Pick]:
     """Every line to pick, by region, city, sale point and SKU."""
     with connections.snapshot() as snapshot:
@@ -57,7 +58,7 @@ def picking_list(connections: AppConnections, depot: QueryName, period: date) ->
         return picks
 
 
-@routes.get("/api/depot/picking.csv")
+@routes.get("/api/depot/picking.csv", also=[Role.DEPOT])
 def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> Response:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     picks = picking_list(connections, depot, period)
@@ -65,7 +66,7 @@ def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: d
     return csv_download(rows, f"picking-{depot}-{period}.csv")
 
 
-@routes.get("/api/depot/picking.xlsx")
+@routes.get("/api/depot/picking.xlsx", also=[Role.DEPOT])
 def picking_list_as_workbook(
     connections: AppConnections, depot: QueryName, period: date
 ) -> Response:

@@ -22,3 +22,9 @@ export function go(url) {
 
 /** Notes in the address what the page already shows. */
 export const remember = (changes) => history.replaceState(null, "", changed(changes));
+
+/** Shows another address in place of this one, so that Back does not return here. */
+export function redirect(url) {
+  history.replaceState(null, "", url);
+  dispatchEvent(new PopStateEvent("popstate"));
+}

@@ -55,6 +55,18 @@ export const clock = known((time) => {
   return `${day} ${time.slice(11, 16)}`.trim();
 });
 
+/** A date and a time, in the zone that the text has. */
+export const moment = (time) =>
+  `${dated(time.slice(0, 10), { weekday: "short", day: "numeric" })} ${time.slice(11, 16)}`;
+
+export function timeLeft(time) {
+  const minutes = Math.ceil((new Date(time) - Date.now()) / 60_000);
+  const hours = Math.floor(minutes / 60);
+  if (minutes <= 0) return "Passed";
+  if (hours >= 48) return `in ${Math.floor(hours / 24)} days`;
+  return hours ? `in ${hours} h ${minutes % 60} min` : `in ${minutes} min`;
+}
+
 export const count = (number, noun) => `${fixed(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const periods = (number) => count(number, session.period);
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -42,6 +42,30 @@ export function form(selector, act, ...content) {
   return element;
 }
 
+/**
+ * A button that a form with `content()` takes the place of, until it is sent or cancelled.
+ * The form counts as begun, so a live table holds still while it is open.
+ */
+export function inPlace(label, attributes, selector, act, content) {
+  const place = h("div");
+  const close = () => show(place, opener).firstChild.focus();
+  async function finish(...given) {
+    const said = await act(...given);
+    close();
+    return said;
+  }
+  async function open() {
+    const cancel = button("Cancel", close, { class: "quiet" });
+    const editor = form(`${selector}.begun`, finish, await content(), cancel);
+    editor.addEventListener("keydown", ({ key }) => key === "Escape" && close());
+    const first = show(place, editor).querySelector("input, button");
+    first.focus();
+    first.select?.();
+  }
+  const opener = button(label, open, attributes);
+  return show(place, opener);
+}
+
 export function valuesOf(element) {
   const filled = [...element.querySelectorAll("input, select")].filter(
     (e) => e.name && e.value.trim(),

@@ -71,7 +71,12 @@ function listenToKeys() {
   let previous = null;
   addEventListener("keydown", (event) => {
     if (event.key === "Escape" && event.target === search) main.focus();
-    if (event.target.closest("input, select, textarea") || event.ctrlKey || event.metaKey || event.altKey)
+    if (
+      event.target.closest("input, select, textarea") ||
+      event.ctrlKey ||
+      event.metaKey ||
+      event.altKey
+    )
       return;
     const section = previous === "g" && sections().find(({ key }) => key === event.key);
     previous = event.key;

@@ -27,7 +27,10 @@ const GROUPS = {
     section("/consensus", "Consensus", "n", "consensus/consensus", [...READERS, "partner"]),
     section("/models", "Models", "m", "models"),
   ],
-  Range: [section("/launch", "Launch", "l", "launch"), section("/clusters", "Clusters", "c", "clusters")],
+  Range: [
+    section("/launch", "Launch", "l", "launch"),
+    section("/clusters", "Clusters", "c", "clusters"),
+  ],
   Data: [
     section("/master-data", "Master data", "a", "master-data/master-data"),
     section("/load", "Load sales", "f", "load/load", PLANNERS),

@@ -1,246 +1,155 @@
-// A depot's deliveries for one period, and the supply that it really has.
+// The order desk: one depot's orders for one period, and their approval.
 
-import { changed, link, productLink } from "../../address.js";
-import { get, isPlanner, send } from "../../api.js";
-import { card, empty, figure, h, heading, tag } from "../../dom.js";
-import { UNKNOWN, fixed, joined, money, ordered, percent, period, units, words } from "../../format.js";
-import { button, chooser, form, number } from "../../forms.js";
+import { link, redirect, remember } from "../../address.js";
+import { get, isPlanner, send, session } from "../../api.js";
+import { empty, figure, h, heading, show } from "../../dom.js";
+import { count, fixed, moment, ordered, period, sentence, timeLeft } from "../../format.js";
+import { chooser, form, inPlace, submit, tabs } from "../../forms.js";
 import { live } from "../../live.js";
-import { column, listing, numbers, table } from "../../table.js";
+import { orderLines } from "./lines.js";
+import { manifestView } from "./manifest.js";
+import { outcomes } from "./outcomes.js";
+import { pickingList } from "./picking-list.js";
 
-const NO_AREA = { region: null, city: null, sale_point: null };
+const NO_CHOICE = {
+  region: null,
+  city: null,
+  sale_point: null,
+  only: null,
+  q: null,
+  page: null,
+  sort: null,
+};
+const COUNTDOWN_STEP = 15_000; // milliseconds
 
-export default async function depot(given) {
-  const depots = await get("/api/depots");
-  if (!depots.length) {
-    return [
-      heading("Depot"),
-      h(".card", empty("No depot has orders yet. They follow the first close.")),
-    ];
-  }
-  const name = given.depot ?? depots[0].depot;
-  const { periods = [], next } = depots.find((each) => each.depot === name) ?? depots[0];
-  const round = { depot: name, period: given.period ?? next };
+export default async function orderDesk(given) {
+  if (given.view === "plan") return redirect(link("/week", { depot: given.depot }));
+  const desk = await get("/api/desk", { depot: given.depot, period: given.period }).catch(
+    (error) => {
+      if (error.status !== 404) throw error;
+      return { missing: error };
+    },
+  );
+  if (desk.missing) return noOrders(desk.missing);
+  // The address names the round from here on, so that a cut-off does not turn the page.
+  const round = { depot: desk.depot, period: desk.period };
+  if (location.pathname === "/depot") remember(round);
   if (given.view === "picking") return pickingList(round);
-  if (given.view === "plan") return plan(round);
 
-  const load = () => get("/api/depot", round);
-  const area = { ...round, region: given.region, city: given.city };
-  const days = [...new Set([...periods, round.period])].map((day) => [day, period(day)]);
-  const download = (label, type) =>
-    h("a.button", { href: link(`/api/depot/picking.${type}`, round), download: true }, label);
+  const views = [
+    ["lines", "Lines"],
+    ["manifest", "Manifest and supply"],
+    session.role !== "depot" && ["outcomes", "How changes did"],
+  ].filter(Boolean);
+  const view = given.view ?? (given.region || given.city ? "manifest" : "lines");
+  const draw = { manifest: manifestView, outcomes }[view] ?? orderLines;
+  const load = () => get("/api/desk", round);
+  const depots = desk.depots.map((name) => [name, name]);
+  const days = desk.periods.map((day) => [day, period(day)]);
   return [
     heading(
-      `Depot ${name}`,
-      `Deliveries for ${period(round.period)}`,
-      chooser(
-        "Depot",
-        "depot",
-        depots.map((each) => [each.depot, each.depot]),
-        name,
-        NO_AREA,
-      ),
-      chooser("Period", "period", days, round.period),
-      h("a.button", { href: link("/depot", { ...round, view: "plan" }) }, "Plan ahead"),
-      download("CSV", "csv"),
-      download("Excel", "xlsx"),
-      h(
-        "a.button.primary",
-        { href: link("/depot", { ...round, view: "picking" }) },
-        "Picking list",
-      ),
+      "Order desk",
+      `Depot ${round.depot}, deliveries for ${period(round.period)}`,
+      chooser("Depot", "depot", depots, round.depot, { ...NO_CHOICE, period: null }),
+      chooser("Period", "period", days, round.period, { page: null }),
     ),
-    live(load, totals),
-    h(
-      ".columns",
-      given.sale_point ? orderLines(round, given.sale_point) : manifest(area),
-      h(
-        ".stack",
-        card(
-          "By region and city",
-          null,
-          live(load, (data) => areas(data, given)),
-        ),
-        orders(area, given.sale_point),
-      ),
-    ),
+    live(load, (current) => h(".stack", totals(current), decision(current))),
+    h(".row", tabs("view", views, view, NO_CHOICE)),
+    draw(round, given, desk),
   ];
 }
 
-const totals = ({ quantity, sale_points: salePoints, waiting, final }) =>
+const noOrders = (error) => [
+  heading("Order desk"),
   h(
-    ".figures",
-    figure("Units to deliver", ordered(quantity)),
-    figure(
-      "Sale points",
-      fixed(salePoints),
-      waiting > 0 && h("span.bad", `and ${fixed(waiting)} with no order yet`),
-    ),
-    figure(
-      "Orders",
-      final ? "Final" : "Open",
-      h("span.soft", final ? "past the cut-off" : "may still change"),
-    ),
-  );
-
-function areas({ areas: rows }, given) {
-  const narrow = (label, to) =>
-    label == null ? UNKNOWN : h("a", { href: changed({ ...NO_AREA, ...to }) }, label);
-  const isChosen = ({ region, city }) =>
-    (given.region || given.city) &&
-    (given.region ?? region) === region &&
-    (given.city ?? city) === city;
-  const columns = [
-    column("Region", null, ({ region }) => narrow(region, { region })),
-    column("City", null, ({ region, city }) => narrow(city, { region, city })),
-    numbers("Sale points", "sale_points"),
-    numbers("Units", "quantity", ordered),
-  ];
-  return table(columns, rows, { rowClass: (row) => isChosen(row) && "chosen" });
-}
-
-function manifest(area) {
-  const part = area.city ?? area.region;
-  const received = (row) => (isPlanner() ? supplyEditor(area, row) : units(row.supply));
-  return listing({
-    title: joined("Manifest", part),
-    tools: part && h("a.button", { href: changed(NO_AREA) }, "Whole depot"),
-    path: "/api/depot/manifest",
-    parameters: area,
-    size: 16,
-    nothing: "Nothing is ordered.",
-    columns: [
-      column("Product", "sku", (row) => product(row)),
-      column("Family", "family"),
-      numbers("Units", "quantity", ordered),
-      !part && column("Supply received", "supply", received, "number"),
-    ].filter(Boolean),
-  });
-}
-
-function supplyEditor({ depot: name, period: day }, { sku, supply }) {
-  async function save({ quantity }) {
-    await send("supply", { depot: name, period: day, sku, quantity });
-    return `${units(quantity)} units of ${sku} will be shared out.`;
-  }
-  const input = number("quantity", {
-    value: supply,
-    required: true,
-    "aria-label": `Supply of ${sku}`,
-  });
-  return form(
-    ".row",
-    save,
-    input,
-    h("button.quiet", { "aria-label": `Set supply of ${sku}` }, "Set"),
-  );
-}
-
-const orders = (area, chosen) =>
-  listing({
-    id: "orders",
-    title: "Orders",
-    path: "/api/depot/orders",
-    parameters: area,
-    nothing: "No sale point here has an order.",
-    rowClass: (row) => row.sale_point === chosen && "chosen",
-    columns: [
-      column("Sale point", "sale_point", ({ sale_point }) =>
-        h("a", { href: changed({ sale_point }), onclick: () => scrollTo(0, 0) }, sale_point),
-      ),
-      column("Region", "region"),
-      column("City", "city"),
-      column("Status", "final", (row) => (row.final ? tag("Final", "settled") : tag("Open"))),
-      numbers("Units", "quantity", ordered),
-    ],
-  });
-
-const orderLines = (round, salePoint) =>
-  listing({
-    id: "lines",
-    title: `Order for ${salePoint}`,
-    tools: h("a.button", { href: changed({ sale_point: null }) }, "Manifest"),
-    path: "/api/depot/order",
-    parameters: { sale_point: salePoint, period: round.period },
-    size: 16,
-    nothing: "This order has no lines.",
-    columns: [
-      column("Product", "sku", (row) => product(row, salePoint)),
-      numbers("Forecast", "forecast"),
-      numbers("Safety", "safety"),
-      numbers("Stock", "stock"),
-      numbers("Sells out", "sell_out_chance", percent),
-      numbers("Waste", "waste"),
-      numbers("Cost", "cost", money),
-      column("Set by", "rule", ({ rule }) => tag(words(rule), rule === "supply" && "offer")),
-      numbers("Units", "quantity", ordered),
-    ],
-  });
-
-const product = ({ sku, name }, salePoint) => [
-  h("a", { href: productLink(sku, salePoint) }, sku),
-  name && h("small", ` ${name}`),
+    ".card",
+    empty([
+      sentence(error.message),
+      isPlanner() && h("a.button.primary", { href: "/load" }, "Load a sales file"),
+    ]),
+  ),
 ];
 
-async function plan(round) {
-  const path = "/api/planned-orders";
-  const parameters = { depot: round.depot };
-  const { periods: days } = await get(path, { ...parameters, size: 1 });
-  const unitsOn = (day) => (row) => units(row.quantities[row.periods.indexOf(day)]);
-  async function load(chosen) {
-    const page = await get(path, { ...parameters, ...chosen });
-    return { ...page, rows: page.rows.map((row) => ({ ...row, periods: page.periods })) };
-  }
-  return [
-    heading(
-      `Plan ahead, depot ${round.depot}`,
-      "What is likely to be ordered. It may still change.",
-      h("a.button", { href: link("/depot", round) }, "Back"),
+const totals = (desk) =>
+  h(
+    ".figures",
+    figure(
+      "Units to deliver",
+      ordered(desk.quantity),
+      h("small", `to ${count(desk.firm + desk.planned, "sale point")}`),
+      desk.waiting > 0 && h("small.bad", `and ${fixed(desk.waiting)} with no order yet`),
     ),
-    listing({
-      title: "Planned units",
-      load,
-      size: 20,
-      nothing: "Nothing is planned.",
-      columns: [
-        column("Product", "sku", (row) => product(row)),
-        ...days.map((day) => column(period(day), null, unitsOn(day), "number")),
-      ],
-    }),
-  ];
+    figure(
+      "Lines that need a look",
+      fixed(desk.to_look_at),
+      h("small", `${fixed(desk.changed)} changed by planners`),
+    ),
+    cutoff(desk),
+    figure("Orders", ...status(desk)),
+  );
+
+function cutoff({ cutoff: time }) {
+  if (!time) return figure("Cut-off", "None", h("small", "Orders are final once approved"));
+  const left = h("span", timeLeft(time));
+  const timer = setInterval(
+    () => (left.isConnected ? show(left, timeLeft(time)) : clearInterval(timer)),
+    COUNTDOWN_STEP,
+  );
+  return figure("Cut-off", left, h("small", `${moment(time)}, depot time`));
 }
 
-/** Not live: a list must not change between being checked and being printed. */
-async function pickingList(round) {
-  const [picks, { final }] = await Promise.all([
-    get("/api/depot/picking", round),
-    get("/api/depot", round),
-  ]);
-  const stops = new Map();
-  for (const pick of picks) {
-    if (!stops.has(pick.sale_point)) stops.set(pick.sale_point, []);
-    stops.get(pick.sale_point).push(pick);
-  }
-  const columns = [
-    column("", null, () => h("span.box")),
-    column("Product", null, ({ sku, name }) => [sku, h("small", ` ${name}`)], "wide"),
-    numbers("Units", "quantity", ordered),
-  ];
-  const sheet = ([name, lines]) =>
-    card(name, h("small", joined(lines[0].region, lines[0].city)), table(columns, lines));
-  return [
-    heading(
-      `Picking list, depot ${round.depot}`,
-      joined(
-        period(round.period),
-        final ? "final" : "may still change",
-        `as of ${new Date().toLocaleString("en-GB")}`,
-      ),
-      h("a.button", { href: link("/depot", round) }, "Back"),
-      button("Print", () => print(), { class: "primary" }),
+function status({ final, approved_by: approver, is_over: isOver, firm, planned }) {
+  const state = (word, about) => [word, h("small", about)];
+  if (final) return state("Final", approver ? `approved by ${approver}` : "past the cut-off");
+  if (approver) return state("Approving…", `for ${approver}`);
+  if (isOver) return state("Past", `the ${session.period} is over`);
+  if (planned && firm) return state("Partly planned", `${count(planned, "order")} not made yet`);
+  return planned ? state("Planned", "not made yet") : state("Open", "may still change");
+}
+
+/** What a planner can do next, and the picking list once there is one. */
+function decision(desk) {
+  const round = { depot: desk.depot, period: desk.period };
+  const download = (label, type) =>
+    h("a.button", { href: link(`/api/depot/picking.${type}`, round), download: true }, label);
+  const picking = desk.firm > 0 && [
+    h(
+      desk.final ? "a.button.primary" : "a.button",
+      { href: link("/depot", { ...round, view: "picking" }) },
+      "Picking list",
     ),
-    stops.size
-      ? h(".sheets", [...stops].map(sheet))
-      : h(".card", empty("There is nothing to pick.")),
+    download("CSV", "csv"),
+    download("Excel", "xlsx"),
   ];
+  const isOpen = !desk.final && !desk.is_over && !desk.approved_by;
+  const next = isPlanner() && isOpen && (desk.planned && !desk.in_review ? orderNow : approval);
+  return h(".row.decision", next && next(round, desk), picking);
+}
+
+function orderNow(round) {
+  async function ask() {
+    await send("approvals", { ...round, status: "review" });
+    return "The orders are being made.";
+  }
+  const about =
+    "These orders are made when the sale points close. To approve them sooner, make them now, from the sales so far.";
+  return form(".row", ask, h("p.soft", about), submit("Make orders now"));
+}
+
+function approval(round, { quantity, firm, to_look_at: toLookAt, waiting, planned }) {
+  async function approve() {
+    await send("approvals", round);
+    return "The orders are approved.";
+  }
+  const late = waiting + planned;
+  const question = [
+    `Approve ${ordered(quantity)} units for ${count(firm + planned, "sale point")}?`,
+    toLookAt > 0 && `${count(toLookAt, "line")} may still need a look.`,
+    late > 0 && `${count(late, "order")} to come will be final as made.`,
+    "Later sales will not change them, and this cannot be undone.",
+  ];
+  return inPlace("Approve", { class: "primary" }, ".row", approve, () => [
+    h("p", question.filter(Boolean).join(" ")),
+    submit("Yes, approve"),
+  ]);
 }

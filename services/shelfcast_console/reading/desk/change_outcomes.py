@@ -1,0 +1,129 @@
+"""Holds each line that a planner set, and what the system would have ordered, against demand."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Literal, NamedTuple
+
+import numpy as np
+import polars as pl
+from msgspec import Struct
+
+from shelfcast.contracts.messages import LineChange, Order, OrderLine
+from shelfcast.engine.catalog import Catalog
+from shelfcast.engine.forecasts.to_cover.delivery_demand import covered_periods
+from shelfcast.engine.orders.terms import terms_for
+from shelfcast.history.archive import Archive
+from shelfcast_console.reading.snapshot import Snapshot
+
+PERIODS = 28
+
+Verdict = Literal["better", "worse", "same"]
+
+
+class Outcome(Struct, gc=False):
+    """What some units came to. `cost` is null unless both a lost sale and a unit left have one."""
+
+    quantity: int | float
+    missed: float
+    left: float
+    cost: float | None
+
+
+class JudgedChange(Struct, gc=False):
+    """A planner's units beside the system's. Demand is `estimated` in part after a sell-out."""
+
+    period: date
+    sale_point: str
+    sku: str
+    author: str
+    reason: str | None
+    demand: float
+    estimated: bool
+    planner: Outcome
+    system: Outcome
+    verdict: Verdict
+
+
+class _SetLine(NamedTuple):
+    sale_point: str
+    periods: range  # those whose demand it was to serve
+    line: OrderLine
+    change: LineChange
+
+
+class ChangeOutcomes:
+    """Judges the changes of the last `PERIODS`, and keeps the answer until its inputs differ."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[object, list[JudgedChange]]] = {}  # by depot
+
+    def of(self, snapshot: Snapshot, depot: str) -> list[JudgedChange]:
+        """The latest first. A change has no outcome until its periods have been traded."""
+        inputs = snapshot.archive, snapshot.messages.changes["orders"]
+        if depot not in self._kept or self._kept[depot][0] != inputs:
+            set_lines = list(_set_lines(snapshot, depot))
+            if not set_lines:
+                return []
+            self._kept[depot] = inputs, list(_judged(snapshot.catalog, snapshot.archive, set_lines))
+        return self._kept[depot][1]
+
+
+def _set_lines(snapshot: Snapshot, depot: str) -> Iterator[_SetLine]:
+    catalog = snapshot.catalog
+    for period in range(snapshot.next_period, snapshot.next_period - 1 - PERIODS, -1):
+        for name in sorted(catalog.order_decisions.changes(period)):
+            order = snapshot.messages.message("orders", name, catalog.calendar.start(period), Order)
+            if order is None or order.depot != depot:
+                continue
+            covered = covered_periods(catalog, name, period - 1 - catalog.lead_time(name))
+            for line in order.lines:
+                if line.change:
+                    length = min(max(len(covered), 1), catalog.product(line.sku).shelf_life)
+                    yield _SetLine(name, range(period, period + length), line, line.change)
+
+
+def _judged(
+    catalog: Catalog, archive: Archive, set_lines: Sequence[_SetLine]
+) -> Iterator[JudgedChange]:
+    names = [each.sale_point for each in set_lines]
+    skus = [each.line.sku for each in set_lines]
+    reviews = archive.lines(
+        "reviews",
+        pl.col("sale_point").is_in(names),
+        pl.col("sku").is_in(skus),
+        first=min(each.periods.start for each in set_lines),
+    ).filter(pl.col("demand").is_not_nan())
+    rows = reviews.select("sale_point", "sku", "period", "demand", "lost").collect().rows()
+    traded = {(name, sku, period): figures for name, sku, period, *figures in rows}
+    terms = terms_for(catalog, names, [np.array([sku], object) for sku in skus])
+    cost_if_left = np.where(terms.shelf_life > 1, terms.costs.holding, terms.costs.waste)
+    all_costs = zip(terms.costs.margin.tolist(), cost_if_left.tolist(), strict=True)
+
+    for (name, periods, line, change), costs in zip(set_lines, all_costs, strict=True):
+        known = [traded[key] for period in periods if (key := (name, line.sku, period)) in traded]
+        last_traded = archive.index.last
+        if not known or last_traded is None or periods[-1] > last_traded:
+            continue
+        demand, lost = (round(sum(figures), 2) for figures in zip(*known, strict=True))
+        planner = _outcome(line.quantity, demand - line.stock, *costs)
+        system = _outcome(change.system, demand - line.stock, *costs)
+        yield JudgedChange(
+            *(catalog.calendar.start(periods.start), name, line.sku, change.author, change.reason),
+            *(demand, lost > 0, planner, system, _verdict(planner, system)),
+        )
+
+
+def _outcome(quantity: int | float, needed: float, margin: float, cost_if_left: float) -> Outcome:
+    missed = round(max(needed - quantity, 0), 2)
+    left = round(max(quantity - needed, 0), 2)
+    has_costs = margin > 0 and cost_if_left > 0
+    cost = round(missed * margin + left * cost_if_left, 2) if has_costs else None
+    return Outcome(quantity, missed, left, cost)
+
+
+def _verdict(planner: Outcome, system: Outcome) -> Verdict:
+    """By cost, or without one by the units missed and left."""
+    own, other = (
+        each.missed + each.left if each.cost is None else each.cost for each in (planner, system)
+    )
+    return "better" if own < other else "worse" if own > other else "same"
