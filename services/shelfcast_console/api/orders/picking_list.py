@@ -15,6 +15,7 @@ from shelfcast_console.web.downloads import SHEET_ROWS, Sheet, csv_download, wor
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
+from shelfcast_console.web.users import Role
 
 routes = RouteGroup("depots")
 
@@ -30,7 +31,7 @@ class Pick(Struct, gc=False):
     quantity: int | float
 
 
-@routes.get("/api/depot/picking")
+@routes.get("/api/depot/picking", also=[Role.DEPOT])
 def picking_list(connections: AppConnections, depot: QueryName, period: date) -> list[Pick]:
     """Every line to pick, by region, city, sale point and SKU."""
     with connections.snapshot() as snapshot:
@@ -50,14 +51,14 @@ def picking_list(connections: AppConnections, depot: QueryName, period: date) ->
         return picks
 
 
-@routes.get("/api/depot/picking.csv")
+@routes.get("/api/depot/picking.csv", also=[Role.DEPOT])
 def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> Response:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     picks = picking_list(connections, depot, period)
     return csv_download(f"picking-{depot}-{period}", Pick.__struct_fields__, map(astuple, picks))
 
 
-@routes.get("/api/depot/picking.xlsx")
+@routes.get("/api/depot/picking.xlsx", also=[Role.DEPOT])
 def picking_list_as_workbook(
     connections: AppConnections, depot: QueryName, period: date
 ) -> Response:
