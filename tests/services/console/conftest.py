@@ -198,7 +198,7 @@ def visit(new_page, world):
         page.get_by_label("Name").fill(f"{role}-1")
         page.get_by_label("Password").fill(world.password)
         page.keyboard.press("Enter")
-        expect(page.get_by_role("heading", level=1)).to_be_visible()
+        expect(page.locator("#main h1")).to_be_visible()  # the sign-in page has a heading too
         return page
 
     return open_page

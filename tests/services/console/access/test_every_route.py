@@ -67,6 +67,8 @@ ROUTES = [
     sending("campaigns", PLANNERS),
     sending("drivers", PLANNERS),
     sending("trials", PLANNERS),
+    sending("order-changes", PLANNERS),
+    sending("approvals", PLANNERS),
     sending("resolutions", PLANNERS),
     sending("refits", PLANNERS),
     sending("standards", MASTERS),
@@ -94,6 +96,17 @@ ROUTES = [
     Route(f"GET /api/depot/picking?{ROUND}", READERS),
     Route(f"GET /api/depot/picking.csv?{ROUND}", READERS),
     Route(f"GET /api/depot/picking.xlsx?{ROUND}", READERS),
+    Route("GET /api/week?depot=$depot", READERS | DEPOT),
+    Route("GET /api/week.csv?depot=$depot", READERS | DEPOT),
+    Route("GET /api/purchases?depot=$depot", READERS | DEPOT),
+    Route("GET /api/purchases.csv?depot=$depot", READERS | DEPOT),
+    Route("GET /api/shop?sale_point=$sale_point", READERS | SHOP),
+    Route("GET /api/shop/delivery?sale_point=$sale_point", READERS | SHOP),
+    Route("GET /api/shop/entries?sale_point=$sale_point", READERS | SHOP),
+    Route("GET /api/shop/entry?sale_point=$sale_point&sku=x&period=$day", READERS | SHOP),
+    Route("GET /api/consensus?sku=bread-000&sale_point=$sale_point", READERS | PARTNER),
+    Route("GET /api/consensus/figures", READERS | PARTNER),
+    Route("GET /api/consensus/products?sale_point=$sale_point", READERS | PARTNER),
     Route("GET /api/launches", READERS),
     Route("POST /api/launches/analogues {}", READERS, 422),
     Route("POST /api/launches/preview {}", READERS, 422),
@@ -222,3 +235,7 @@ def test_a_partner_changes_its_own_estimates_and_no_others(world, callers, clien
     assert send(partner, id="the other's") == 403
     assert send(callers["planner"], id="the planner's", kind="override") == 202
     assert send(partner, id="the planner's", withdrawn=True) == 403
+
+    world.driver.wait()
+    for name in ("the other's", "the planner's"):
+        assert callers["planner"].post("/api/undo", json={"id": name}).status_code == 202
