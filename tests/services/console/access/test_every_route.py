@@ -98,6 +98,7 @@ ROUTES = [
     Route(f"GET /api/depot/picking.xlsx?{ROUND}", READERS),
     Route("GET /api/week?depot=$depot", READERS | DEPOT),
     Route("GET /api/week.csv?depot=$depot", READERS | DEPOT),
+    Route("GET /api/week.xlsx?depot=$depot", READERS | DEPOT),
     Route("GET /api/purchases?depot=$depot", READERS | DEPOT),
     Route("GET /api/purchases.csv?depot=$depot", READERS | DEPOT),
     Route("GET /api/shop?sale_point=$sale_point", READERS | SHOP),

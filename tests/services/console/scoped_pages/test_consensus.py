@@ -107,7 +107,7 @@ def test_a_partner_gives_changes_and_withdraws_a_figure(site, open_as):
             [
                 "Mon 9 Mar",
                 "100weight 80%",
-                "\N{MULTIPLICATION SIGN}weight 20%",
+                "Withdrawweight 20%",
                 "\N{EN DASH}",
                 str(forecast),
             ]

@@ -53,7 +53,9 @@ const salePoints = (hasScope) =>
     path: "/api/sale-points",
     nothing: "There is no sale point yet.",
     columns: [
-      column("Sale point", "sale_point", (row) => h("a", { href: choosing(row.sale_point) }, row.sale_point)),
+      column("Sale point", "sale_point", (row) =>
+        h("a", { href: choosing(row.sale_point) }, row.sale_point),
+      ),
       column("City", "city"),
       column("Depot", "depot"),
     ],

@@ -36,7 +36,11 @@ const partnerChooser = (partner) =>
   form(
     ".row",
     (values) => go(changed({ partner: values.partner })),
-    text("partner", { value: partner, placeholder: "Partner's name", "aria-label": "Partner's name" }),
+    text("partner", {
+      value: partner,
+      placeholder: "Partner's name",
+      "aria-label": "Partner's name",
+    }),
     h("button", "Enter its figures"),
   );
 
@@ -47,7 +51,9 @@ function sheet({ partner, sale_point: salePoint, periods }) {
   const isPartial = (figure) => figure?.for_network && salePoint !== NETWORK;
   const ofPartner = (name) => (row) => {
     const figure = figureOf(row, name);
-    return figure ? [units(figure.quantity), weight(figure.weight, isPartial(figure)), reason(figure)] : UNKNOWN;
+    return figure
+      ? [units(figure.quantity), weight(figure.weight, isPartial(figure)), reason(figure)]
+      : UNKNOWN;
   };
   function own(row) {
     const figure = figureOf(row, partner);
@@ -97,8 +103,8 @@ function ownInput({ period: day, draft }, figure) {
     input.value = "";
     input.form.requestSubmit();
   }
-  const named = { class: "quiet", title: "Withdraw", "aria-label": `Withdraw ${shortPeriod(day)}` };
-  return h(".own", !draft.withdrawn && button("×", withdraw, named), input);
+  const named = { class: "quiet", "aria-label": `Withdraw ${shortPeriod(day)}` };
+  return h(".own", !draft.withdrawn && button("Withdraw", withdraw, named), input);
 }
 
 function editor(periods, content) {
@@ -117,9 +123,16 @@ function editor(periods, content) {
     for (const estimate of estimates) standing.set(estimate.period, estimate);
     const withdrawn = estimates.filter((estimate) => estimate.withdrawn).length;
     const given = estimates.length - withdrawn;
-    const done = [given && `${count(given, "figure")} saved`, withdrawn && `${count(withdrawn, "figure")} withdrawn`];
+    const done = [
+      given && `${count(given, "figure")} saved`,
+      withdrawn && `${count(withdrawn, "figure")} withdrawn`,
+    ];
     return `${done.filter(Boolean).join(", ")}.`;
   }
-  const foot = h(".padded.row", field("Reason, if you like", text("reason")), submit("Save figures"));
+  const foot = h(
+    ".padded.row",
+    field("Reason, if you like", text("reason")),
+    submit("Save figures"),
+  );
   return form("", save, content, foot);
 }

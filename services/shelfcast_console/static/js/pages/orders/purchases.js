@@ -14,7 +14,10 @@ const reason = (label, field) => column(label, null, (row) => units(row[field]),
 const COLUMNS = [
   prose("Product", null, (row) => productName(row)),
   numbers("Units", "quantity", ordered),
-  column("Order by", null, (row) => [shortPeriod(row.order_by), row.placed && h("small.below", "placed")]),
+  column("Order by", null, (row) => [
+    shortPeriod(row.order_by),
+    row.placed && h("small.below", "placed"),
+  ]),
   column("Needed by", null, (row) => shortPeriod(row.needed_by)),
   reason("For orders", "orders"),
   reason("Safety", "safety"),
@@ -45,7 +48,8 @@ export function purchases(depot) {
 export const purchasesToPrint = (whole) => bySupplier(whole, () => null);
 
 function bySupplier({ rows, buys, complete }, tools, foot) {
-  if (!rows.length) return h(".card", empty(buys ? "Nothing needs to be bought now." : noSupplier()));
+  if (!rows.length)
+    return h(".card", empty(buys ? "Nothing needs to be bought now." : noSupplier()));
   const suppliers = [...new Set(rows.map((row) => row.supplier))];
   const ofSupplier = (supplier) =>
     card(

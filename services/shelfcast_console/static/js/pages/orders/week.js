@@ -19,19 +19,29 @@ export default async function week({ depot: chosen, view, print: isToPrint }) {
   const depots = (await get("/api/depots")).map((each) => each.depot);
   const title = session.period === "day" ? "The week" : `The coming ${session.period}s`;
   if (!depots.length) {
-    return [heading(title), h(".card", empty("No depot has orders yet. They follow the first close."))];
+    return [
+      heading(title),
+      h(".card", empty("No depot has orders yet. They follow the first close.")),
+    ];
   }
   const depot = chosen ?? depots[0];
   const isPurchases = view === "purchases";
   if (isToPrint) return toPrint(depot, isPurchases ? "Purchases" : title, isPurchases);
-  const download = (label, path) => h("a.button", { href: link(path, { depot }), download: true }, label);
+  const download = (label, path) =>
+    h("a.button", { href: link(path, { depot }), download: true }, label);
   const names = depots.map((name) => [name, name]);
   return [
     heading(
       `${title}, depot ${depot}`,
-      isPurchases ? "What to buy or make, and by when" : "What is ordered, and what is likely to be",
+      isPurchases
+        ? "What to buy or make, and by when"
+        : "What is ordered, and what is likely to be",
       depots.length > 1 && chooser("Depot", "depot", names, depot, { page: null }),
-      tabs("view", VIEWS, isPurchases ? "purchases" : "orders", { q: null, sort: null, page: null }),
+      tabs("view", VIEWS, isPurchases ? "purchases" : "orders", {
+        q: null,
+        sort: null,
+        page: null,
+      }),
       download("CSV", isPurchases ? "/api/purchases.csv" : "/api/week.csv"),
       !isPurchases && download("Excel", "/api/week.xlsx"),
       h("a.button", { href: changed({ print: 1 }) }, "Print"),

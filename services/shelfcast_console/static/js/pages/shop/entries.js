@@ -140,7 +140,11 @@ function editor(kind, line, parameters) {
 
 function controls(kind, line, product) {
   const named = (verb) => ({ "aria-label": `${verb}: ${product}` });
-  const undo = h("button.quiet.undo", { value: "undo", formnovalidate: true, ...named("Undo") }, "Undo");
+  const undo = h(
+    "button.quiet.undo",
+    { value: "undo", formnovalidate: true, ...named("Undo") },
+    "Undo",
+  );
   if (!kind.value) {
     return line.sold_out
       ? [tag("Sold out", "alert"), kind.isOwn(line) && undo]
@@ -157,6 +161,7 @@ function controls(kind, line, product) {
   return [
     input,
     h("button.save", named("Save"), "Save"),
-    kind.value(line) != null && h("span.entered", tag("Entered", "settled"), kind.isOwn(line) && undo),
+    kind.value(line) != null &&
+      h("span.entered", tag("Entered", "settled"), kind.isOwn(line) && undo),
   ];
 }

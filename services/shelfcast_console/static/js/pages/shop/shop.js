@@ -3,7 +3,17 @@
 import { link } from "../../address.js";
 import { get, session } from "../../api.js";
 import { card, figure, h, heading, tag } from "../../dom.js";
-import { UNKNOWN, clock, count, fixed, joined, ordered, period, signed, units } from "../../format.js";
+import {
+  UNKNOWN,
+  clock,
+  count,
+  fixed,
+  joined,
+  ordered,
+  period,
+  signed,
+  units,
+} from "../../format.js";
 import { tabs } from "../../forms.js";
 import { live } from "../../live.js";
 import { productName } from "../../product-name.js";
@@ -86,17 +96,23 @@ function totals({ sold, nowcast, forecast }) {
   return h(
     ".figures",
     figure("Sold", units(sold)),
-    figure("Heading for", fixed(nowcast), share !== 0 && h("small", `${signed(share, fixed)}% on forecast`)),
+    figure(
+      "Heading for",
+      fixed(nowcast),
+      share !== 0 && h("small", `${signed(share, fixed)}% on forecast`),
+    ),
     figure("Forecast", fixed(forecast)),
   );
 }
 
 function sellOuts({ sell_outs: all, nowcast, ended, unknown_stock: unknown }) {
   const title = ended ? "Sold out" : "Selling out";
-  const unforeseen = unknown > 0 && `For ${count(unknown, "product")}, it is not known what is on the shelf.`;
+  const unforeseen =
+    unknown > 0 && `For ${count(unknown, "product")}, it is not known what is on the shelf.`;
   if (!all.length) {
     if (ended) return null;
-    const nothing = nowcast == null ? "This shows once sales come in." : "Nothing is likely to sell out.";
+    const nothing =
+      nowcast == null ? "This shows once sales come in." : "Nothing is likely to sell out.";
     return card(title, null, h("p.padded.soft", unforeseen || nothing));
   }
   const when = ({ sold_out: isOut, at, chance }) =>
@@ -113,7 +129,8 @@ function sellOuts({ sell_outs: all, nowcast, ended, unknown_stock: unknown }) {
     title,
     null,
     table(columns, all.slice(0, SELL_OUTS_SHOWN)),
-    rest.length > 0 && h("details", h("summary", `${fixed(rest.length)} more`), table(columns, rest)),
+    rest.length > 0 &&
+      h("details", h("summary", `${fixed(rest.length)} more`), table(columns, rest)),
     unforeseen && h("p.padded.soft", unforeseen),
   );
 }
