@@ -40,8 +40,8 @@ def test_they_are_kept_restored_and_copied_but_never_merged(
         with pytest.raises(ShelfcastError, match=r"it has messages on .*internal\.users"):
             restore(copied.kafka, RedisClient(copied.settings), *backup)
     for stack in (old, restored, copied):
-        assert {topic: stack.read(topic) for topic in topics.ACCESS} == WRITTEN
+        assert {topic: stack.read(topic, settle=False) for topic in topics.ACCESS} == WRITTEN
 
     again = operate(old, "copy-inputs", "--to", copied.settings.prefix)
     assert "has users already" in again.stderr
-    assert copied.read(topics.USERS) == WRITTEN[topics.USERS]
+    assert copied.read(topics.USERS, settle=False) == WRITTEN[topics.USERS]
