@@ -18,6 +18,7 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import session
+from shelfcast_console.api.master_data import edits, tables, uploads
 from shelfcast_console.api.orders import depots, picking_list
 from shelfcast_console.api.sending import events
 
@@ -34,5 +35,8 @@ ROUTE_GROUPS = [
     clusters.routes,
     models.routes,
     rules.routes,
+    tables.routes,
+    edits.routes,
+    uploads.routes,
     session.routes,
 ]

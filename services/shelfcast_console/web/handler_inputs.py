@@ -33,11 +33,15 @@ def _user(request: Request) -> User:
 
 
 async def _body(request: Request) -> bytes:
+    return await read_body(request, MOST_BYTES)
+
+
+async def read_body(request: Request, most_bytes: int) -> bytes:
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
-        if len(body) > MOST_BYTES:
-            raise Refusal(413, f"a request may hold {MOST_BYTES:,} bytes. Send it in parts.")
+        if len(body) > most_bytes:
+            raise Refusal(413, f"a request may hold {most_bytes:,} bytes. Send it in parts.")
     return bytes(body)
 
 

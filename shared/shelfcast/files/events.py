@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,6 +31,16 @@ _COSTS = ("return_cost", "holding_cost")
 _FAULTY_FIELD = re.compile(r"(?P<cause>.*) - at `\$\.(?P<field>\w+).*`")  # as msgspec says it
 
 
+@dataclass(frozen=True)
+class EventTable:
+    """A table's rows before they are made events, for a caller that merges them onto others."""
+
+    origin: TableOrigin
+    columns: dict[str, Column]  # by field
+    rows: list[EventRow]
+    has_joined_rows: bool  # so a row's lists may hold more than its own cells do
+
+
 def read_events(
     path: Path, kind: type[E], spelling: Spelling = DEFAULT_SPELLING
 ) -> tuple[list[E], list[str]]:
@@ -36,14 +48,27 @@ def read_events(
 
     The columns are the fields of `kind`. An empty cell leaves its field at the default.
     """
+    table = read_event_table(path, kind, spelling)
+    return [to_event(row, kind, table.origin) for row in table.rows], table.origin.notes
+
+
+def read_event_table(
+    path: Path,
+    kind: type[Event],
+    spelling: Spelling = DEFAULT_SPELLING,
+    as_text: Sequence[str] = (),
+    most_rows: int | None = None,
+) -> EventTable:
+    """`as_text` names further columns to find, whose cells the caller will parse itself."""
     struct = inspect.type_info(kind)
     assert isinstance(struct, inspect.StructType)
     types = {field.encode_name: field.type for field in struct.fields if is_flat(field.type)}
+    types |= dict.fromkeys(as_text, inspect.StrType())
     required = tuple(f.encode_name for f in struct.fields if f.required and f.name != "id")
     matcher = HeaderMatcher(tuple(types), required, spelling.columns, topic=TOPIC_OF.get(kind, ""))
 
     table = read_file(path, matcher, spelling)
-    limits.check_events(table.origin.name, table.cells.height)
+    limits.check_events(table.origin.name, table.cells.height, most_rows)
     table, columns = _find_columns(table, matcher)
     values = read_values(columns, types, spelling, table.favours_point)
     rows = _data_rows(table, columns, values, required)
@@ -55,8 +80,8 @@ def read_events(
         _derive_ids(rows, origin)
     if kind is Campaign and not columns.keys() & {"price", "promotion", "exposure", "cancelled"}:
         origin.notes.append("No column is a price, promotion or exposure, so nothing changes.")
-    rows = without_repeats(rows, kind, origin)
-    return [_to_event(row, kind, origin) for row in rows], origin.notes
+    kept = without_repeats(rows, kind, origin)
+    return EventTable(origin, columns, kept, has_joined_rows=len(kept) < len(rows))
 
 
 def _find_columns(table: CellTable, matcher: HeaderMatcher) -> tuple[CellTable, dict[str, Column]]:
@@ -131,7 +156,8 @@ def _derive_ids(rows: list[EventRow], origin: TableOrigin) -> None:
         origin.notes.append("Gave each row that has no id one made from its content.")
 
 
-def _to_event(row: EventRow, kind: type[E], origin: TableOrigin) -> E:
+def to_event(row: EventRow, kind: type[E], origin: TableOrigin) -> E:
+    """Check the row's values against their types and limits, and name its line if they fail."""
     try:
         return msgspec.convert(row.values, kind)
     except msgspec.ValidationError as error:

@@ -33,7 +33,12 @@ def check_sheet(name: str, rows: int, columns: int) -> None:
         )
 
 
-def check_events(name: str, rows: int) -> None:
+def check_events(name: str, rows: int, most: int | None = None) -> None:
+    """`most` is a lower limit of the caller's own."""
+    if most is not None and rows > most:
+        raise ShelfcastError(
+            f"{name}: the table has {rows:,} rows, and the limit is {most:,}. Send it in parts."
+        )
     if rows > MAX_EVENTS:
         raise ShelfcastError(
             f"{name}: the table has {rows:,} rows, and the limit for events is {MAX_EVENTS:,}. "

@@ -1,13 +1,8 @@
 """A depot's whole picking list: to print, or as a file."""
 
-import csv
-import io
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from datetime import date
 
-import xlsxwriter  # type: ignore[import-untyped]
 from fastapi import Response
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -15,17 +10,13 @@ from msgspec.structs import astuple
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
-from shelfcast.spreadsheets import spreadsheet_safe
 from shelfcast_console.api.orders.depots import stops_of
+from shelfcast_console.web.downloads import SHEET_ROWS, Sheet, csv_download, workbook_download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
 
 routes = RouteGroup("depots")
-
-_EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_EXCEL_ROWS = 1_048_575  # the most that a sheet holds below its header
-_COLUMN_WIDTH = 18  # characters
 
 
 class Pick(Struct, gc=False):
@@ -63,11 +54,7 @@ def picking_list(connections: AppConnections, depot: QueryName, period: date) ->
 def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> Response:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     picks = picking_list(connections, depot, period)
-    rows = (map(spreadsheet_safe, astuple(pick)) for pick in picks)
-    text = io.StringIO()
-    csv.writer(text).writerows([Pick.__struct_fields__, *rows])
-    # Without the byte order mark, Excel takes the file for its local code page.
-    return _download(text.getvalue().encode("utf-8-sig"), "text/csv", f"{depot}-{period}.csv")
+    return csv_download(f"picking-{depot}-{period}", Pick.__struct_fields__, map(astuple, picks))
 
 
 @routes.get("/api/depot/picking.xlsx")
@@ -76,7 +63,7 @@ def picking_list_as_workbook(
 ) -> Response:
     """A sheet of orders and one with the manifest. Text is never a formula or a link."""
     picks = picking_list(connections, depot, period)
-    if len(picks) > _EXCEL_ROWS:
+    if len(picks) > SHEET_ROWS:
         raise Refusal.bad_input(
             "depot", f"{len(picks):,} lines do not fit a sheet. Export CSV instead."
         )
@@ -85,31 +72,8 @@ def picking_list_as_workbook(
         totals[pick.region, pick.city, pick.sku, pick.name] += pick.quantity
     manifest_header = "region", "city", "sku", "name", "quantity"
     manifest_rows = ((*key, plain_units(units)) for key, units in sorted(totals.items()))
-    file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
-        _add_sheet(workbook, "Orders", Pick.__struct_fields__, map(astuple, picks))
-        _add_sheet(workbook, "Manifest", manifest_header, manifest_rows)
-    return _download(file.getvalue(), _EXCEL, f"{depot}-{period}.xlsx")
-
-
-def _add_sheet(
-    workbook: xlsxwriter.Workbook,
-    name: str,
-    header: Sequence[str],
-    rows: Iterable[Sequence[object]],
-) -> None:
-    """Each row is some texts and then a quantity."""
-    sheet = workbook.add_worksheet(name)
-    sheet.write_row(0, 0, header, workbook.add_format({"bold": True, "bottom": 1}))
-    sheet.freeze_panes(1, 0)
-    sheet.set_column(0, len(header) - 1, _COLUMN_WIDTH)
-    for line, (*texts, quantity) in enumerate(rows, 1):
-        for column, text in enumerate(texts):
-            sheet.write_string(line, column, text)  # `write` would take "{=A1}" for a formula
-        sheet.write_number(line, len(texts), quantity)
-
-
-def _download(content: bytes, media_type: str, name: str) -> Response:
-    name = re.sub(r"[^A-Za-z0-9.-]+", "_", name)
-    headers = {"Content-Disposition": f'attachment; filename="picking-{name}"'}
-    return Response(content, headers=headers, media_type=media_type)
+    sheets = [
+        Sheet("Orders", Pick.__struct_fields__, map(astuple, picks)),
+        Sheet("Manifest", manifest_header, manifest_rows),
+    ]
+    return workbook_download(f"picking-{depot}-{period}", sheets)

@@ -24,7 +24,7 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.sign_in import require_role
 from shelfcast_console.web.users import Role, User
 
-_LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
+LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
 _LEDGER_STAGES = ("gate", "intake", topics.COUNTING_STAGE)
 
 
@@ -80,7 +80,7 @@ class EventChecks:
     def _check_role_for_links(self, product: Product) -> None:
         """A product replaces the one before it whole, so leaving a link out changes it too."""
         current = self._current_validator().catalog.described(product.sku)
-        for link in _LINKS:
+        for link in LINKS:
             if (getattr(product, link) or None) != (getattr(current, link) or None):
                 require_role(self._user, Role.MASTER, f"change `{link}`")
 

@@ -3,9 +3,9 @@
 import { link } from "./address.js";
 
 export class Refusal extends Error {
-  constructor(status, { error, problems = [] }) {
+  constructor(status, { error, problems = [], ...details }) {
     super(error);
-    Object.assign(this, { status, problems });
+    Object.assign(this, details, { status, problems });
   }
 }
 
@@ -30,9 +30,14 @@ export function get(path, parameters) {
 export const post = (path, body) => request("POST", path, body);
 export const send = (topic, events) => post(`/api/events/${topic}`, events);
 
-export async function request(method, url, body) {
-  const headers = { "Content-Type": "application/json", "X-Requested-With": "console" };
-  const response = await fetch(url, { method, headers, body: JSON.stringify(body) }).catch(() => {
+/** A file is sent as it is, and anything else as JSON. */
+export async function request(method, url, content) {
+  const [type, body] =
+    content instanceof Blob
+      ? ["application/octet-stream", content]
+      : ["application/json", JSON.stringify(content)];
+  const headers = { "Content-Type": type, "X-Requested-With": "console" };
+  const response = await fetch(url, { method, headers, body }).catch(() => {
     throw new Refusal(0, { error: "the console is not answering" });
   });
   const answer = await response.json().catch(() => ({ error: `HTTP status ${response.status}` }));

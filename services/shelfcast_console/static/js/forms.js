@@ -104,7 +104,7 @@ export function toast(message) {
 }
 
 /** An input that offers the first few matches, because the whole list may be very long. */
-function suggesting(name, path, describe, attributes) {
+export function suggesting(name, path, describe, attributes) {
   const list = h("datalist", { id: `list-${++lists}` });
   const input = text(name, { list: list.id, ...attributes });
   async function offer() {

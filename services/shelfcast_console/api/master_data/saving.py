@@ -1,0 +1,78 @@
+"""Lets one request at a time, on any console, read the newest records and publish their successors.
+
+The catalog lags the input topic until the ledger's gate has passed an event. So a request takes a
+lock in Redis, waits for the gate, and only then reads. Whoever held the lock before had its events
+in Kafka when it let go, so they are among those waited for.
+"""
+
+import secrets
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import msgspec
+
+from shelfcast.runtime.errors import Unreachable
+from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.scheduling.offset_waits import await_offsets
+from shelfcast_console.api.master_data.kinds import Kind, Records, Values
+from shelfcast_console.api.sending.publishing import checked_records
+from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.users import User
+
+_LOCK_EXPIRY_MS = 120_000  # frees the lock of a console that has died
+_LOCK_PATIENCE = 20.0  # seconds
+_LOCK_POLL_INTERVAL = 0.02  # seconds
+_RELEASE = "if redis.call('get', KEYS[1]) == ARGV[1] then redis.call('del', KEYS[1]) end"
+
+
+def current_records(connections: Connections, kind: Kind) -> Records:
+    """As far as the gate has come."""
+    with connections.snapshot() as snapshot:
+        return Records(kind, snapshot)
+
+
+@contextmanager
+def newest_records(connections: Connections, kind: Kind) -> Iterator[Records]:
+    """No console changes them until the block ends. By then the gate has passed what it sent."""
+    connections.check_kafka()
+    with _locked(connections.redis_client, kind.topic):
+        if not _await_gate(connections, kind.topic):
+            raise Unreachable(
+                f"the ledger is behind, so the newest {kind.noun}s are not known yet. "
+                "Nothing was changed. Try again."
+            )
+        yield current_records(connections, kind)
+    _await_gate(connections, kind.topic)  # so that the page which follows shows the change
+
+
+def checked_versions(
+    connections: Connections, user: User, kind: Kind, versions: Sequence[Values]
+) -> list[OutgoingRecord]:
+    """An event for each of these whole records, as `checked_records` makes and checks them."""
+    payloads = [msgspec.json.encode(kind.stated(values)) for values in versions]
+    return checked_records(connections, user, kind.topic, payloads)
+
+
+def _await_gate(connections: Connections, topic: str) -> bool:
+    """Whether it has caught up with the topic."""
+    ends = connections.kafka.end_offsets([topic])
+    wanted = {("gate", partition_id): end for partition_id, end in ends.items()}
+    return not await_offsets(connections.redis_client, wanted, hurry=False)
+
+
+@contextmanager
+def _locked(redis_client: RedisClient, topic: str) -> Iterator[None]:
+    """redis-py's own lock needs SCRIPT LOAD, which is not among the rights that we ask for."""
+    key = f"{redis_client.settings.prefix}editing:{topic}".encode()
+    token = secrets.token_hex(16)
+    deadline = time.monotonic() + _LOCK_PATIENCE
+    while not redis_client.connection.set(key, token, nx=True, px=_LOCK_EXPIRY_MS):
+        if time.monotonic() > deadline:
+            raise Unreachable(f"another change of {topic} is still being saved. Try again.")
+        time.sleep(_LOCK_POLL_INTERVAL)
+    try:
+        yield
+    finally:
+        redis_client.run(_RELEASE, [key], [token])
