@@ -59,10 +59,11 @@ class Row(Struct, kw_only=True):
 
 
 class Miss(Struct):
-    """How far forecasts were over and under demand, each as a share of demand."""
+    """How far forecasts were over and under demand, as shares of the demand of some `periods`."""
 
     over: float
     under: float
+    periods: int
 
 
 class Sheet(Struct, kw_only=True):
@@ -260,17 +261,23 @@ def _add_network_overrides(rows: dict[int, Row], calendar: Calendar, sheet: Shee
 
 def _stage_errors(reviews: pl.DataFrame) -> dict[Stage, dict[str, Miss]]:
     return {
-        stage: {who: Miss(*shares) for who, shares in errors.items()}
+        stage: errors
         for stage in STAGES
-        if reviews[stage].count() and (errors := override_errors(reviews.lazy(), stage))
+        if reviews[stage].count() and (errors := _override_errors(reviews, stage))
     }
 
 
+def _override_errors(reviews: pl.DataFrame, stage: Stage | None = None) -> dict[str, Miss]:
+    periods = reviews.filter(pl.col(stage or "override").is_not_nan())["period"].n_unique()
+    errors = override_errors(reviews.lazy(), stage)
+    return {who: Miss(over, under, periods) for who, (over, under) in errors.items()}
+
+
 def _errors(reviews: pl.DataFrame) -> dict[str, Miss]:
-    errors = {who: Miss(*shares) for who, shares in override_errors(reviews.lazy()).items()}
+    errors = _override_errors(reviews)
     if total_demand := float(reviews["demand"].sum()):
         error = (reviews["mean"] - reviews["demand"]) / total_demand
         over = float(error.clip(0).sum())
         under = float((-error).clip(0).sum())
-        errors["forecast"] = Miss(over, under)
+        errors["forecast"] = Miss(over, under, reviews["period"].n_unique())
     return errors

@@ -51,8 +51,9 @@ class Day(Shares):
 class Today(Struct):
     """How the network is doing, up to the `coming` period.
 
-    `recent` covers the last `window` periods, and `before` as many before those. To correct an
-    exception of one of the `forecast_kinds` takes a quantity.
+    `recent` covers the last `window` periods, and `before` as many before those. A share may rest
+    on fewer: `recent_periods` and `before_periods` say on how many. To correct an exception of one
+    of the `forecast_kinds` takes a quantity.
     """
 
     coming: date
@@ -61,6 +62,8 @@ class Today(Struct):
     recent: Shares
     before: Shares
     periods: list[Day]
+    recent_periods: dict[str, int]
+    before_periods: dict[str, int]
     forecast_kinds: tuple[str, ...] = exception_kinds.ABOUT_FORECASTS
 
 
@@ -72,9 +75,10 @@ class Unreported(Struct):
 
 
 class Absences(Page[Unreported]):
-    """A page of the sale points that have not reported this `period`."""
+    """A page of the sale points that have not reported this `period`, of all `sale_points`."""
 
     period: date
+    sale_points: int
 
 
 class Trading(Struct):
@@ -96,17 +100,21 @@ def today(connections: AppConnections) -> Today:
         window = _WINDOW_IN_DAYS if calendar.kind == "day" else _WINDOW_IN_LONGER_PERIODS
         connections.network_totals.update(snapshot.archive, _latest_due(snapshot))
         by_period = sorted(connections.network_totals.by_period.items())
-        in_order = [totals for _, totals in by_period]
+        last = by_period[-1][0] if by_period else 0
+        recent = [totals for period, totals in by_period if last - period < window]
+        before = [totals for period, totals in by_period if window <= last - period < 2 * window]
         return Today(
             coming=calendar.start(snapshot.next_period),
             sale_points=len(snapshot.active_sale_points),
             window=window,
-            recent=Shares(**_shares(in_order[-window:])),
-            before=Shares(**_shares(in_order[-2 * window : -window])),
+            recent=Shares(**_shares(recent)),
+            before=Shares(**_shares(before)),
             periods=[
                 Day(period=calendar.start(period), sold=totals.get("sold"), **_shares([totals]))
                 for period, totals in by_period
             ],
+            recent_periods=_periods_known(recent),
+            before_periods=_periods_known(before),
         )
 
 
@@ -127,7 +135,7 @@ def unreported(connections: AppConnections, paging: RequestedPaging) -> Absences
                 day = None if period is None else calendar.start(period)
                 rows.append(Unreported(name, sale_point.depot, sale_point.city, day))
     page = paging.page_of(sorted(rows, key=lambda row: row.sale_point))
-    return Absences(page.rows, page.total, page.page, page.size, calendar.start(due))
+    return Absences(page.rows, page.total, page.page, page.size, calendar.start(due), len(last_reported))
 
 
 @routes.get("/api/trading")
@@ -182,6 +190,14 @@ def _latest_due(snapshot: Snapshot) -> int:
         local_date = datetime.now(UTC).astimezone(ZoneInfo(settings.timezone)).date()
         due = max(due, snapshot.calendar.period(local_date) - 1)
     return min(due, snapshot.next_period)
+
+
+def _periods_known(periods: list[dict[str, float]]) -> dict[str, int]:
+    """For each share, how many of these periods it rests on."""
+    return {
+        name: sum(totals.get(whole, 0) > 0 for totals in periods)
+        for name, (_, whole) in _SHARES.items()
+    }
 
 
 def _shares(periods: list[dict[str, float]]) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import msgspec
+from msgspec import structs
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.cells import TableOrigin
@@ -92,10 +93,22 @@ def _rows(kind: Kind, table: EventTable, mappings: list[str]) -> list[UploadedRo
         for name, column in table.columns.items()
     }
     parsed = {name: _mappings(kind, table, name) for name in mappings if name in table.columns}
+    # These cells may hold JSON of any shape, so they are checked before anything looks inside.
+    nested = {
+        field.encode_name: field.type
+        for field in structs.fields(kind.event_type)
+        if (item := kind.fields[field.encode_name].item)
+        and (item.type == "record" or field.encode_name in mappings)
+    }
     rows = []
     for line, stated in table.rows:
         values = {name: msgspec.to_builtins(stated.get(name)) for name in names}
         values |= {name: meanings.get(cells[name][line]) for name, meanings in parsed.items()}
+        for name in nested.keys() & stated.keys():
+            try:
+                msgspec.convert(values[name], nested[name])
+            except msgspec.ValidationError as error:
+                raise table.origin.error(line, f"{name}: {error}.") from None
         texts = {
             name: without_apostrophe(cells[name][line] or "")
             for name in names

@@ -15,6 +15,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.files.events import to_event
 from shelfcast.files.layout.repeated_rows import EventRow
 from shelfcast.files.spelling import Spelling
+from shelfcast.files.values.words import tidy
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast_console.api.master_data.cells import checksum, text_of
 from shelfcast_console.api.master_data.kinds import Kind, Records, RequestedKind, Values
@@ -178,7 +179,8 @@ def _builds_on_another(row: UploadedRow) -> bool:
 def _name_of(row: UploadedRow, records: Records) -> str:
     """The reader tidies a code's spaces, but one that exists with them is meant as it is."""
     written = row.texts.get(records.kind.key, "")
-    return written if written in records.names else row.values[records.kind.key]
+    read = row.values[records.kind.key]
+    return written if written in records.names and tidy(written) == read else read
 
 
 def _edited_cells(
@@ -190,11 +192,13 @@ def _edited_cells(
     edited = {}
     outdated = set()
     for name, value in row.values.items():
+        if name == kind.key or value == newest.get(name):
+            continue
         field = kind.fields[name]
         read = text_of(field, field.default if value is None else value)
         uploaded = {checksum(read), checksum(row.texts.get(name, read))}
         current = checksum(text_of(field, newest.get(name)))
-        if name == kind.key or current in uploaded:
+        if current in uploaded:
             continue
         downloaded = current
         if was_downloaded:

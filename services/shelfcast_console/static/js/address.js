@@ -11,8 +11,9 @@ export function link(path, parameters = {}) {
 
 export const changed = (changes) => link(location.pathname, { ...here(), ...changes });
 
-export const productLink = (sku, salePoint) =>
-  link("/product", { sku, sale_point: salePoint === NETWORK ? null : salePoint });
+/** With a `period`, the page explains that one, and its override form opens on it. */
+export const productLink = (sku, salePoint, period) =>
+  link("/product", { sku, sale_point: salePoint === NETWORK ? null : salePoint, period });
 
 /** Shows another address. */
 export function go(url) {

@@ -61,7 +61,8 @@ export function listing(options) {
   }
   function render(page) {
     const { q, sort } = choice();
-    if (!page.total) return empty(q ? `Nothing matches “${q}”.` : options.nothing);
+    const nothing = typeof options.nothing === "function" ? options.nothing(page) : options.nothing;
+    if (!page.total) return empty(q ? `Nothing matches “${q}”.` : nothing);
     const how = { sort, onSort: (next) => choose({ sort: next }), rowClass: options.rowClass };
     return [options.lead?.(page), table(options.columns, page.rows, how), pager(page, choose)];
   }

@@ -1,10 +1,11 @@
 // Links between codes: one replaces another, or counts as another.
 
 import { productLink } from "../address.js";
-import { get, isMaster, send } from "../api.js";
+import { isMaster } from "../api.js";
 import { h } from "../dom.js";
 import { field, form, select, skuInput, submit } from "../forms.js";
 import { column, listing } from "../table.js";
+import { knownProduct, saveProduct } from "./master-data/products.js";
 
 export function codeChanges() {
   const element = listing({
@@ -42,15 +43,14 @@ const editor = () =>
     h(".row", submit("Link codes")),
   );
 
-/** A `products` event replaces the one before it whole, so the link is added to that one. */
 async function save({ old, link, current }) {
   const [sku, other] = link === "replaces" ? [current, old] : [old, current];
-  await send("products", { ...(await described(sku)), [link]: other });
+  const known = await knownProduct(sku);
+  const linked = known?.values[link];
+  if (linked && linked !== other) {
+    const how = link.replace("_", " ");
+    throw new Error(`the product ${sku} already ${how} ${linked}. Change that under Master data.`);
+  }
+  await saveProduct(sku, { [link]: other }, known);
   return `${old} now counts under ${current}.`;
 }
-
-export const described = (sku) =>
-  get("/api/master-data", { sku }).catch((error) => {
-    if (error.status !== 404) throw error;
-    return { sku };
-  });

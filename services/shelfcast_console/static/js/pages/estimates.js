@@ -2,7 +2,7 @@
 
 import { isPlanner, post, send, session } from "../api.js";
 import { card, empty, h, tag } from "../dom.js";
-import { joined, percent, period, units, words } from "../format.js";
+import { joined, percent, period, periods, units, words } from "../format.js";
 import { date, field, form, number, select, submit, text } from "../forms.js";
 import { live } from "../live.js";
 import { column, prose, table } from "../table.js";
@@ -19,25 +19,35 @@ export const override = (sku, salePoint, values) => ({
   ...values,
 });
 
-export function estimates(load, sku, salePoint, next) {
+/** The form opens on the period that is `wanted`, or on the `next` if that one is over. */
+export function estimates(load, sku, salePoint, next, wanted) {
+  const isOver = wanted < next;
   async function save(values) {
     await send("estimates", override(sku, salePoint, values));
-    return `Override of ${units(values.quantity)} sent for ${period(values.period)}.`;
+    return `Demand is overridden to ${units(values.quantity)} for ${period(values.period)}.`;
   }
   const step = session.period === "week" ? 7 : 1;
   const editor = form(
     ".padded.stack",
     save,
+    isOver && h("p.note", `${period(wanted)} has ended, so this is for ${period(next)}.`),
     h(
       ".fields",
-      field("Period", date("period", next, { min: next, step, required: true })),
-      field("Quantity", number("quantity", { required: true })),
+      field("Period", date("period", isOver ? next : (wanted ?? next), { min: next, step, required: true })),
+      field("Demand", number("quantity", { required: true })),
       stageField(),
     ),
     h(
       ".row",
       text("reason", { placeholder: "Reason", "aria-label": "Reason", style: { flex: 1 } }),
       submit("Override"),
+    ),
+    h(
+      "p.soft",
+      "An override sets demand, not the order: that also allows for stock, a safety margin and ",
+      "whole packs. Set an order's units on the ",
+      h("a", { href: "/depot" }, "order desk"),
+      ".",
     ),
   );
   return card("Estimates", null, isPlanner() && next && editor, live(load, list), live(load, errors));
@@ -78,7 +88,7 @@ function list({ estimates: all, rows, locked, partner_weights: weights }) {
           h("small.below", `before: ${row.versions.slice(-4, -1).map(before(row)).join(", ")}`),
       ]),
       column("Stage", null, stage),
-      column("Units", null, amount, "number"),
+      column("Demand", null, amount, "number"),
       isPlanner() && column("", null, (row) => row.period >= next && isOpen(row) && undo(row)),
     ].filter(Boolean),
     latest,
@@ -92,7 +102,10 @@ function errors({ stage_errors: byStage }) {
   const inAll = (who) => (stage) => percent(byStage[stage][who].over + byStage[stage][who].under);
   return table(
     [
-      column("Error by stage", null, words),
+      column("Error by stage", null, (stage) => [
+        words(stage),
+        h("small.below", `over ${periods(byStage[stage].model.periods)}`),
+      ]),
       column("Planners", null, inAll("planners"), "number"),
       column("Model", null, inAll("model"), "number"),
     ],

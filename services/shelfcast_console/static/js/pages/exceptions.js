@@ -7,10 +7,11 @@ import { joined, money, period, units, words } from "../format.js";
 import { button, form, number, submit, tabs, text } from "../forms.js";
 import { column, listing, numbers, prose } from "../table.js";
 
-export function exceptions(status, forecastKinds) {
+/** The `remark` stands above the list, whether or not that is empty. */
+export function exceptions(status, forecastKinds, remark) {
   const isOpen = status === "open";
   const resolve = (notice) => resolver(notice, forecastKinds.includes(notice.kind));
-  return listing({
+  const element = listing({
     title: "Exceptions",
     tools: tabs(
       "status",
@@ -24,7 +25,7 @@ export function exceptions(status, forecastKinds) {
     path: "/api/exceptions",
     parameters: { status },
     size: 8,
-    nothing: isOpen ? "Nothing needs a planner." : "None has been resolved yet.",
+    nothing: isOpen ? "No exception is open." : "None has been resolved yet.",
     columns: [
       column("Where", "sku", where),
       column("What", "kind", what, "prose wide"),
@@ -34,13 +35,15 @@ export function exceptions(status, forecastKinds) {
         : prose("Outcome", "status", outcome),
     ].filter(Boolean),
   });
+  element.firstChild.after(remark);
+  return element;
 }
 
 function where({ sku, sale_point: salePoint, depot, period: day }) {
   const href =
     depot && !salePoint
       ? link("/depot", { depot, period: day, q: sku })
-      : productLink(sku, salePoint);
+      : productLink(sku, salePoint, day);
   return [
     sku && h("a", { href }, sku),
     h("small.below", joined(salePoint ?? depot ?? "Network", period(day))),
@@ -75,6 +78,7 @@ function resolver({ id, system }, needsQuantity) {
       resolve,
       needsQuantity && number("quantity", { value: system, "aria-label": "Agreed quantity" }),
       text("reason", { placeholder: "Reason", "aria-label": "Reason" }),
+      needsQuantity && h("small.below", "The quantity is demand, not an order."),
       submit("Correct", "corrected"),
       h("button", { value: "accepted" }, "Accept"),
       button("Cancel", close, { class: "quiet" }),

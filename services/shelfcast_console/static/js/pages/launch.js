@@ -1,13 +1,14 @@
 // New products, forecast from their analogues.
 
 import { here, link, productLink, remember } from "../address.js";
-import { isPlanner, post, send, session } from "../api.js";
+import { isPlanner, post, session } from "../api.js";
 import { card, empty, figure, h, heading, show } from "../dom.js";
 import { UNKNOWN, count, fixed, period, units, words } from "../format.js";
 import { button, field, form, number, select, skuInput, submit, text, valuesOf } from "../forms.js";
 import { failure } from "../live.js";
 import { column, listing, numbers, prose, table } from "../table.js";
-import { codeChanges, described } from "./code-changes.js";
+import { codeChanges } from "./code-changes.js";
+import { knownProduct, saveProduct } from "./master-data/products.js";
 
 const WAITING = "Describe the product, score its analogues, and preview its forecast.";
 
@@ -17,16 +18,12 @@ export default function launch() {
   async function preview(product) {
     remember({ draft: JSON.stringify(product) });
     show(result, h(".card", empty("Studying the analogues…")));
-    const study = await post("/api/launches/preview", product).catch((error) => error);
-    show(
-      result,
-      study instanceof Error
-        ? h(
-            ".card",
-            failure(study, () => preview(product)),
-          )
-        : scenarios(study, product, result),
+    const asked = [post("/api/launches/preview", product), knownProduct(product.sku)];
+    const content = await Promise.all(asked).then(
+      ([study, known]) => [known && existing(known), scenarios(study, product, known, result)],
+      (error) => h(".card", failure(error, () => preview(product))),
     );
+    show(result, content);
   }
   if (draft.analogues?.length) preview(draft);
   const editor = draftForm(draft, preview);
@@ -140,9 +137,20 @@ function analogueOf(row) {
   return { sku, scores: scores.split(/[, ]+/).filter(Boolean).map(Number), ...how };
 }
 
+const existing = ({ id, values }) =>
+  h(
+    "p.note",
+    { role: "alert" },
+    h("a", { href: productLink(id) }, id),
+    values.name && ` (${values.name})`,
+    " exists already. Launching it again replaces its analogues, its sale points and whatever you ",
+    "have filled in. For a new product, choose another SKU.",
+  );
+
 function scenarios(
   { lines, scenarios: outcomes, sources, notes, kind, period: first },
   product,
+  known,
   result,
 ) {
   if (!lines.length) return h(".card", empty(["There is no forecast. ", notes.join(" ")]));
@@ -160,12 +168,8 @@ function scenarios(
     numbers("Network's R²", "r2", (r2) => fixed(r2, 2)),
   ];
   async function publish() {
-    const known = await described(product.sku);
-    await send("products", {
-      ...known,
-      ...product,
-      sale_points: lines.map((line) => line.sale_point),
-    });
+    const salePoints = lines.map((line) => line.sale_point);
+    await saveProduct(product.sku, { ...product, sale_points: salePoints }, known);
     remember({ draft: null });
     show(
       result,
@@ -178,6 +182,10 @@ function scenarios(
       ),
     );
   }
+  const consent =
+    known &&
+    h("label.tick", h("input", { type: "checkbox", required: true }), `Change the existing ${known.id}`);
+  const action = `${known ? "Relaunch" : "Launch"} at ${count(lines.length, "sale point")}`;
   return [
     h(".figures", outcomes.map(scenario)),
     card(
@@ -188,8 +196,7 @@ function scenarios(
         ".padded.soft",
         notes.map((note) => h("p", note)),
       ),
-      isPlanner() &&
-        form(".padded.row", publish, submit(`Launch at ${count(lines.length, "sale point")}`)),
+      isPlanner() && form(".padded.row", publish, consent, submit(action)),
     ),
   ];
 }

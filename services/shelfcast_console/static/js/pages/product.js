@@ -20,8 +20,9 @@ import {
 } from "../format.js";
 import { chooser } from "../forms.js";
 import { live } from "../live.js";
-import { column, listing, numbers, pageOf, table } from "../table.js";
+import { column, listing, numbers, pageOf, prose, table } from "../table.js";
 import { estimates } from "./estimates.js";
+import { editorLink } from "./master-data/kinds.js";
 import { placeChooser } from "./products.js";
 
 const SPANS = {
@@ -32,12 +33,13 @@ const SPANS = {
 };
 const NO_PROMOTION = "none";
 const ERRORS = {
-  forecast: "Forecast, all periods",
+  forecast: "Forecast",
   planners: "Planners, where they overrode",
   model: "Model, in those periods",
 };
 
-export default async function product({ sku, sale_point: salePoint, back, explain, promotion }) {
+export default async function product(given) {
+  const { sku, sale_point: salePoint, period: day, back, explain = day, promotion } = given;
   const load = () => get("/api/product", { sku, sale_point: salePoint, back, explain });
   const detail = await load();
   const spans = SPANS[session.period];
@@ -51,26 +53,28 @@ export default async function product({ sku, sale_point: salePoint, back, explai
     back ?? spans[1],
   );
   return [
-    title(detail, salePoint),
+    title(detail, salePoint, day),
     live(load, nextPeriod),
     card("Demand and forecast", span, live(load, chart)),
     h(
       ".columns.three",
       card(
         "Why this forecast",
-        detail.why && chooser("Period to explain", "explain", ahead, detail.explained),
+        detail.why &&
+          chooser("Period to explain", "period", ahead, detail.explained, { explain: null }),
         live(load, why),
       ),
       card("Errors", h("small", "as shares of demand"), live(load, errors)),
-      estimates(load, detail.product.sku, salePoint, ahead[0]?.[0]),
+      estimates(load, detail.product.sku, salePoint, ahead[0]?.[0], day),
     ),
     history(load, detail.rows, promotion),
   ];
 }
 
 function title(
-  { product: { sku, name, family, price, cost, picture, delisted }, former_codes: former },
+  { product: { sku, name, family, price, cost, picture, delisted }, former_codes: former, rows },
   salePoint,
+  day,
 ) {
   const about = joined(
     name && sku,
@@ -81,12 +85,14 @@ function title(
     former.length && `includes ${former.join(", ")}`,
     delisted && "delisted",
   );
+  const from = day >= rows.find((row) => row.ahead)?.period ? day : null;
   const whatIf = h(
     "a.button.primary",
-    { href: link("/what-if", { sku, sale_point: salePoint }) },
+    { href: link("/what-if", { sku, sale_point: salePoint, from }) },
     "What if",
   );
-  const element = heading(name ?? sku, about, placeChooser(salePoint), whatIf);
+  const masterData = h("a.button", { href: editorLink("products", sku) }, "Master data");
+  const element = heading(name ?? sku, about, placeChooser(salePoint), masterData, whatIf);
   element.prepend(
     picture?.startsWith("data:image/")
       ? h("img.picture", { src: picture, alt: `Picture of ${name ?? sku}` })
@@ -172,7 +178,8 @@ function errors({ errors: misses }) {
     ["In all", "total"],
   ].map((c) => numbers(...c, percent));
   const none = !misses.planners && empty("No period with an override has ended yet.");
-  return [table([column("", "who", null, "prose"), ...shares], rows), none];
+  const who = prose("Of", null, (row) => [row.who, h("small.below", `over ${periods(row.periods)}`)]);
+  return [table([who, ...shares], rows), none];
 }
 
 function history(load, rows, promotion) {
@@ -193,7 +200,7 @@ function history(load, rows, promotion) {
     );
     const demands = past.map((row) => row.demand).filter((demand) => demand != null);
     const mean = demands.length ? demands.reduce((a, b) => a + b) / demands.length : null;
-    return { ...pageOf(past.reverse(), choice), mean };
+    return { ...pageOf(past.reverse(), choice), mean, known: demands.length };
   }
   const offer = (row) =>
     row.promotion || row.exposure ? tag(joined(row.promotion, row.exposure), "offer") : UNKNOWN;
@@ -204,8 +211,8 @@ function history(load, rows, promotion) {
     searchable: false,
     size: 10,
     nothing: "No such period has ended.",
-    lead: ({ total, mean }) =>
-      h("p.padded.soft", `Mean demand ${units(mean)} over ${periods(total)}`),
+    lead: ({ known, mean }) =>
+      h("p.padded.soft", `Mean demand ${units(mean)} over ${periods(known)}`),
     columns: [
       column("Period", "period", (row) => period(row.period)),
       column("Promotion", "promotion", offer),

@@ -22,7 +22,7 @@ const salePoints = () =>
       column("Sale point", "sale_point", ({ sale_point, as_of: asOf }) =>
         asOf ? h("a", { href: changed({ sale_point }) }, sale_point) : sale_point,
       ),
-      unsorted("As of", "as_of", clock),
+      unsorted("As of", "as_of", (time) => (time ? clock(time) : h("span.soft", "No sales yet"))),
       unsorted("Sold", "sold"),
       unsorted("Forecast", "forecast"),
       unsorted("Heading for", "nowcast"),

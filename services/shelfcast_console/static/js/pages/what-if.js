@@ -31,8 +31,8 @@ export default function whatIf(given) {
     editor.elements.from.value ||= answer.periods[0].period;
     return answer;
   }
-  const back =
-    given.sku && h("a.button", { href: productLink(given.sku, given.sale_point) }, "Product page");
+  const href = productLink(given.sku, given.sale_point, given.from);
+  const back = given.sku && h("a.button", { href }, "Product page");
   return [
     heading(
       "What if",
@@ -140,11 +140,12 @@ function saving({ sku, periods, campaign, drivers }, salePoint) {
       if (campaign) await send("campaigns", campaign);
       if (drivers.length) await send("drivers", drivers);
     }
-    go(productLink(sku, salePoint));
+    go(productLink(sku, salePoint, periods[0].period));
     return `Saved as ${as === "estimate" ? "an estimate" : "a campaign"}.`;
   }
   const explanation = [
-    "An estimate fixes these units. A campaign changes the plan, and the model goes on forecasting.",
+    "An estimate fixes this demand, not the order. ",
+    "A campaign changes the plan, and the model goes on forecasting.",
     drivers.length > 0 && " Representatives count for every product.",
   ];
   const editor = form(
