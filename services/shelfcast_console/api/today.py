@@ -135,7 +135,9 @@ def unreported(connections: AppConnections, paging: RequestedPaging) -> Absences
                 day = None if period is None else calendar.start(period)
                 rows.append(Unreported(name, sale_point.depot, sale_point.city, day))
     page = paging.page_of(sorted(rows, key=lambda row: row.sale_point))
-    return Absences(page.rows, page.total, page.page, page.size, calendar.start(due), len(last_reported))
+    return Absences(
+        page.rows, page.total, page.page, page.size, calendar.start(due), len(last_reported)
+    )
 
 
 @routes.get("/api/trading")
