@@ -25,17 +25,17 @@ def test_today_names_the_period_that_was_reported_and_who_has_not_sold_since(vis
 
 
 def test_an_error_says_how_many_periods_it_rests_on(visit, read):
-    """The world's forecasts begin five days ago, and its history with no forecasts long before."""
+    """The world's forecasts began six days ago, and its sales long before."""
     today = read("/api/today")
-    assert (today["recent_periods"]["error"], today["before_periods"]["error"]) == (5, 0)
+    assert (today["recent_periods"]["error"], today["before_periods"]["error"]) == (6, 0)
     page = visit("/")
     error = page.locator(".figure").filter(has_text="Forecast error")
-    expect(error).to_contain_text("over 5 of the last 7 days")
+    expect(error).to_contain_text("over 6 of the last 7 days")
     expect(error).not_to_contain_text("points")
     sell_outs = page.locator(".figure").filter(has_text="Sell-outs")
     expect(sell_outs).to_contain_text("over the last 7 days, against the 7 before")
     page.goto("/product?sku=bread-000")
-    expect(row(page, "Errors", "Forecast")).to_contain_text("over 5 days")
+    expect(row(page, "Errors", "Forecast")).to_contain_text("over 6 days")
 
 
 def test_a_large_error_is_pointed_out_though_no_exception_is_open(visit, read):
@@ -53,7 +53,7 @@ def test_a_large_error_is_pointed_out_though_no_exception_is_open(visit, read):
 
 
 def test_an_override_opens_on_the_period_that_led_to_it_and_says_that_it_sets_demand(world, visit):
-    product = "/product?sku=bread-000&sale_point=shop-002"
+    product = "/product?sku=bread-000&sale_point=shop-001"
     page = visit(f"{product}&period={world.day(1)}")
     estimates = card(page, "Estimates")
     expect(estimates.get_by_label("Period")).to_have_value(world.day(1))
