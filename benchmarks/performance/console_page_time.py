@@ -53,6 +53,9 @@ PAGES: dict[str, list[str]] = {
     "What if, network": [f'what-if {{"sku": "$sku", {_OFFER}}}'],
     "Depot": ["depots", f"depot?{_ROUND}", f"depot/manifest?{_ROUND}", f"depot/orders?{_ROUND}"],
     "Launch": ["launches", "code-changes"],
+    "Master data, products": ["master-data/products/fields", "master-data/products"],
+    "Master data, sale points": ["master-data/sale-points"],
+    "Master data, campaigns": ["master-data/campaigns"],
     "Clusters": ["clusters", "recommendations"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
 }

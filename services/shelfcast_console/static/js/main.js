@@ -45,7 +45,7 @@ async function visit() {
   forgetAnswers();
   const content = await pageAt(path)
     .then((page) => page(here()))
-    .catch((error) => failure(error, visit));
+    .catch((error) => [h("h1", sectionAt(path).label), failure(error, visit)]);
   if (mine !== visits) return;
   const stays = path === shownPath;
   // Cards begin empty, and the page would jump while they load.
