@@ -10,6 +10,8 @@ import { editor } from "./editor.js";
 import { NOUNS, inWords, kindOf } from "./kinds.js";
 import { upload } from "./upload.js";
 
+const IMPORTED = /^file-[0-9a-f]{32}$/; // the id of a campaign that a history's prices implied
+
 export default async function masterData({ kind: topic, id, view }) {
   const kind = await kindOf(Object.hasOwn(NOUNS, topic) ? topic : "products");
   const tab = (each) =>
@@ -61,8 +63,9 @@ function records(kind) {
 }
 
 const name = ({ id, described, values }) => [
-  h("a", { href: changed({ id }) }, id),
+  h("a", { href: changed({ id }) }, IMPORTED.test(id) ? `${id.slice(0, 11)}…` : id),
   " ",
+  IMPORTED.test(id) && tag("From a sales file"),
   !described && tag("Defaults"),
   values.delisted && tag("Delisted", "alert"),
   values.cancelled && tag("Cancelled", "alert"),
