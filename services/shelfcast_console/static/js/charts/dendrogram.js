@@ -64,7 +64,7 @@ function heatMap(leaves, classes, left, top, cell) {
         ),
         cell > 40 &&
           svg(
-            `text.middle.${heat > 0.62 ? "light" : "dark"}`,
+            `text.middle.${heat > 0.76 ? "light" : "dark"}`,
             { x: x + cell / 2, y: y + 12.5 },
             text,
           ),
