@@ -19,6 +19,7 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import changes, session, users
+from shelfcast_console.api.master_data import edits, tables, uploads
 from shelfcast_console.api.orders import depots, desk, picking_list, purchases, week
 from shelfcast_console.api.sending import events
 from shelfcast_console.api.shop import entries, overview
@@ -42,6 +43,9 @@ ROUTE_GROUPS = [
     clusters.routes,
     models.routes,
     rules.routes,
+    tables.routes,
+    edits.routes,
+    uploads.routes,
     session.routes,
     users.routes,
     changes.routes,

@@ -1,5 +1,6 @@
 """A planner's work, in Chromium, against the real stack."""
 
+import json
 import re
 from urllib.parse import urlencode
 
@@ -48,7 +49,7 @@ def test_find_a_product_try_a_price_override_and_see_the_order_change(world, vis
     assert world.line("orders", *where)["quantity"] == before
 
     page.get_by_role("link", name="Product page").click()
-    page.get_by_label("Quantity").fill("300")
+    page.get_by_label("Demand", exact=True).fill("300")
     page.get_by_label("Stage").select_option("final")
     press(page, "Override")
     expect(row(page, "Estimates", "planner-1")).to_contain_text("Final")
@@ -183,7 +184,7 @@ def test_a_sorted_search_can_be_shared_and_keys_change_the_page(visit):
     expect(page.get_by_role("heading", name="Models")).to_be_visible()
 
 
-def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing(
+def test_every_page_is_accessible_fits_keeps_text_as_text_and_offers_a_viewer_nothing(
     world, visit, planner
 ):
     product = {"sku": "pastries-001", "family": "pastries", "name": MARKUP}
@@ -191,18 +192,31 @@ def test_every_page_fits_a_tablet_keeps_text_as_text_and_offers_a_viewer_nothing
     offer = {"id": "m", "skus": ["pastries-001"], "from": world.day(), "to": world.day()}
     planner.post("/api/events/campaigns", json=offer | {"promotion": MARKUP})
     world.driver.wait()
-    page = visit("/", "viewer", width=768)
+    page = visit("/", "viewer")
     showing_it = ["/?q=injected", "/products", "/product?sku=pastries-001", "/depot?depot=north"]
     showing_it += ["/depot?depot=north&view=picking", f"/product?sku={MARKUP}"]
-    others = ["/what-if?sku=bread-000&price=2", "/launch", "/clusters", "/models", "/rules"]
+    showing_it += ["/master-data?q=injected"]
+    draft = {"sku": "spelt", "analogues": [{"sku": "bread-000", "scores": [8]}]}
+    others = [
+        "/what-if?sku=bread-000&price=2",
+        f"/launch?{urlencode({'draft': json.dumps(draft)})}",
+    ]
+    others += ["/clusters", "/models", "/rules", "/master-data?id=pastries-001"]
     changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo|Trial)")
     for path in showing_it + others:
         page.goto(path)
         wait_until_drawn(page)
+        expect(page.get_by_text("Studying the analogues…")).to_have_count(0)
         assert (MARKUP in page.locator("main").inner_text()) or path in others, path
         assert page.locator("#injected, .failed").count() == 0, path
         assert page.get_by_role("button", name=changing).count() == 0, path
-        assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
+        for width in (1400, 768, 390):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.wait_for_function(
+                "width => document.documentElement.scrollWidth <= width", arg=width
+            )
+            if width != 768:
+                assert_accessible(page)
 
 
 def test_judge_a_fit_by_its_residuals_and_read_one_from_an_earlier_release(visit, read):
