@@ -3,8 +3,14 @@
 It changes things only by publishing events to the input topics. `server` runs the process, and
 `app` puts it together. The handlers are in `api`, which is the place to start. They get their
 figures from `reading` and their HTTP machinery from `web`. The pages are in `static`.
+`file_jobs` reads, imports and backtests uploaded files, in processes of its own.
 """
 
-from shelfcast_console.server import serve
+from shelfcast.settings import Settings
 
-__all__ = ["serve"]
+
+def serve(settings: Settings, port: int) -> None:
+    """The server is imported only here, so that a file's job starts without it."""
+    from shelfcast_console import server
+
+    server.serve(settings, port)

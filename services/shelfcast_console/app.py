@@ -10,6 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from shelfcast_console.api import ROUTE_GROUPS
+from shelfcast_console.api.loading.kept_uploads import KeptUploads
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web.cross_site_protection import CrossSiteProtection
@@ -31,6 +32,7 @@ def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
     # FastAPI's own documentation pages are off, because they load their scripts from a CDN.
     app = FastAPI(title="Shelfcast", version=version("shelfcast"), docs_url=None, redoc_url=None)
     app.state.connections = connections
+    app.state.uploads = KeptUploads(connections.settings, settings.upload_mib * 2**20)
     app.state.authenticator = Authenticator(
         settings.users, settings.session_hours * _SECONDS_PER_HOUR
     )

@@ -40,6 +40,13 @@ class ConsoleSettings(BaseSettings):
     session_hours: float = Field(
         default=12, gt=0, le=24 * 90, description="How long a sign-in lasts."
     )
+    upload_mib: int = Field(
+        default=100,
+        ge=1,
+        le=256,
+        description="The largest sales file that it takes, in MiB. A compressed one may unpack to "
+        "four times as much.",
+    )
     refitter_url: str | None = Field(
         default=None,
         description="`http://HOST:PORT` of the refitter's metrics, if the two share no `data_dir`. "

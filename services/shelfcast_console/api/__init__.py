@@ -18,6 +18,7 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import session
+from shelfcast_console.api.loading import uploads
 from shelfcast_console.api.orders import depots, picking_list
 from shelfcast_console.api.sending import events
 
@@ -34,5 +35,6 @@ ROUTE_GROUPS = [
     clusters.routes,
     models.routes,
     rules.routes,
+    uploads.routes,
     session.routes,
 ]

@@ -32,6 +32,8 @@ class OrderCosts:
     lost_margin: float
     holding: float
     waste: float
+    wasted_units: float
+    missed_units: float
 
     @property
     def total(self) -> float:
@@ -140,7 +142,10 @@ class CostModel:
         money = np.array([costs.margin * lost, costs.holding * held, costs.waste * wasted])
         returns = wasted.sum() / max(arrived[-1].sum(), 1e-9)
         missed = lost.sum() / max(self._demand.sum(), 1e-9)
-        return OrderCosts(name, returns, missed, *money[:, self.has_margin].sum(axis=1))
+        lost_margin, holding, waste = money[:, self.has_margin].sum(axis=1)
+        return OrderCosts(
+            name, returns, missed, lost_margin, holding, waste, wasted.sum(), lost.sum()
+        )
 
     def _lead_time_and_cover(self) -> tuple[Ints, Ints]:
         """Each series' lead time, and how many periods each of its deliveries has to last."""

@@ -52,6 +52,7 @@ _WORD_READERS = {
     "exposure": read_kinds,
     "sold_out": read_flags,
 }
+FIELDS = (*_KEYS, *_NUMBER_RANGES, *_WORD_READERS, *NAMED_DRIVERS, "voided")  # and any `x_*`
 
 
 @dataclass(frozen=True)
@@ -79,19 +80,7 @@ def read_history(
     also have `second`, which counts from local midnight. Numbered campaigns take their dates from
     the calendar `campaigns`, or else from one that fits their numbers.
     """
-    fields = (*_KEYS, *_NUMBER_RANGES, *_WORD_READERS, *NAMED_DRIVERS, "voided")
-    matcher = HeaderMatcher(
-        fields=tuple(f for f in fields if f not in _CATALOGUE_FIELDS or f in spelling.columns),
-        required=("date", "sku"),
-        chosen=spelling.columns,
-        is_history=True,
-    )
-    if isinstance(source, Path):
-        table = read_file(source, matcher, spelling)
-    else:
-        table = read_frame(source, "the frame")
-    if _is_catalogue(table, matcher):
-        matcher = replace(matcher, fields=fields, topic=CATALOGUE)
+    table, matcher = read_cells(source, spelling)
     columns, statuses, campaigns = find_columns(table, matcher, spelling, campaigns)
     rows = _read_columns(columns, table, spelling)
     lines = columns.get("quantity", columns["date"]).lines
@@ -107,6 +96,23 @@ def read_history(
     if rows.is_empty():
         raise ShelfcastError(f"{table.origin.name}: every row is voided or cancelled.")
     return Table(rows, table.origin.notes, lines, table.origin.unit, campaigns)
+
+
+def read_cells(source: Path | Frame, spelling: Spelling) -> tuple[CellTable, HeaderMatcher]:
+    """The first step of `read_history`: the cells, and the matcher that suits their headers."""
+    matcher = HeaderMatcher(
+        fields=tuple(f for f in FIELDS if f not in _CATALOGUE_FIELDS or f in spelling.columns),
+        required=("date", "sku"),
+        chosen=spelling.columns,
+        is_history=True,
+    )
+    if isinstance(source, Path):
+        table = read_file(source, matcher, spelling)
+    else:
+        table = read_frame(source, "the frame")
+    if _is_catalogue(table, matcher):
+        matcher = replace(matcher, fields=FIELDS, topic=CATALOGUE)
+    return table, matcher
 
 
 def _is_catalogue(table: CellTable, matcher: HeaderMatcher) -> bool:

@@ -8,6 +8,15 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_EVENTS = 2_000_000
 
 
+def lower_to(most_bytes: int) -> None:
+    """Lowers the limit on bytes for the rest of this process, and those on cells in proportion."""
+    global MAX_BYTES, MAX_CELLS, MAX_SHEET_CELLS
+    share = min(most_bytes / MAX_BYTES, 1)
+    MAX_BYTES = round(MAX_BYTES * share)
+    MAX_CELLS = round(MAX_CELLS * share)
+    MAX_SHEET_CELLS = round(MAX_SHEET_CELLS * share)
+
+
 def check_bytes(name: str, size: int, *, inflated: bool = False) -> None:
     if size > MAX_BYTES:
         verb = "inflates to" if inflated else "is"

@@ -1,7 +1,7 @@
 """Loads a history file into running services, so that forecasts start warm."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from shelfcast.contracts import topics
@@ -16,6 +16,7 @@ from shelfcast.history.later_rows import orders_on_their_way, with_returns_await
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
 from shelfcast.history.stack_driver import StackDriver
+from shelfcast.settings import Settings
 
 
 @dataclass
@@ -31,6 +32,34 @@ class ImportCounts:
     def is_new_version(self) -> bool:
         """Whether it repeats most of what was there, and so replaces it rather than adds to it."""
         return self.rows["unchanged"] > self.rows["changed"] + self.absent
+
+    def summary(self, settings: Settings) -> Iterator[str]:
+        """The counts in sentences for the user."""
+        rows = self.rows
+        imported = rows.total() - rows["fixed"]
+        yield (
+            f"Imported {imported:,} rows, by {settings.period}, sale point and SKU: "
+            f"{rows['new']:,} new, {rows['changed']:,} changed and {rows['unchanged']:,} unchanged."
+        )
+        if self.plans and rows["new"] < rows.total():
+            yield f"Changed or added {self.plans:,} products, campaigns and drivers."
+        if self.absent and self.is_new_version:
+            yield f"Took back {self.absent:,} rows of earlier imports that this file no longer has."
+        elif self.absent:
+            yield (
+                f"Kept {self.absent:,} rows of earlier imports that this file lacks. To take one "
+                "back, import it with a quantity of 0."
+            )
+        if self.too_old:
+            yield (
+                f"Left out {self.too_old:,} that lie more than {settings.correction_window} "
+                "periods before what their sale point has already reported."
+            )
+        if rows["fixed"]:
+            yield (
+                f"Could not change {rows['fixed']:,} that an earlier release counted. Run "
+                "`shelfcast rebuild --discard`, and import the file again."
+            )
 
 
 class HistoryImport:

@@ -38,6 +38,12 @@ class LoadedHistory:
     def notes_in_brief(self) -> list[str]:
         return [*self.notes, *in_brief(self.findings)]
 
+    @property
+    def units(self) -> float:
+        """All that was sold, also in the periods that the file covers only in part."""
+        sales = replace(self.history, partial=frozenset()).sales()
+        return self.history.rows.select(sales.sum()).item()
+
     def scaled_up(self) -> SalesHistory:
         """The history, with an estimate of the whole period where a sale point has only parts."""
         shares = [each[:3] for each in self.partial if each.is_learned]

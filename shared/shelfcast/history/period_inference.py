@@ -25,6 +25,11 @@ def infer_period(days: list[date]) -> PeriodKind:
     return "month" if len(months) == len(days) and same_day else "campaign"
 
 
+def is_too_short(period: PeriodKind, of_file: PeriodKind) -> bool:
+    """Whether a row of a file with one date in each of its periods would span several of ours."""
+    return period in _SHORTER.get(of_file, ())
+
+
 def settings_for(rows: pl.DataFrame, settings: Settings, infer: bool = False) -> Settings:
     """The settings, with what they leave open about periods read from the file's dates.
 
@@ -87,7 +92,7 @@ def period_mismatches(rows: pl.DataFrame, settings: Settings) -> list[str]:
             "`campaigns_per_year` cuts the year into equal parts. If each date starts a campaign, "
             "use `campaign_starts` in its place."
         ]
-    if period in _SHORTER.get(kind, ()):
+    if is_too_short(period, kind):
         return [
             f"The file has one date a {kind}, but the period is a {period}. "
             f"If each row is a whole {kind}'s, use --period {kind}."

@@ -1,7 +1,6 @@
 """`check` says how a history file is read, and what looks odd in it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -42,11 +41,10 @@ def _summary(loaded: "LoadedHistory") -> Iterator[str]:
     history = loaded.history
     name_of = history.name_of
     rows = loaded.rows
-    units = history.rows.select(replace(history, partial=frozenset()).sales().sum()).item()
     yield (
         f"Read {rows.height:,} rows by {history.calendar.kind}, from {name_of(history.first)} to "
         f"{name_of(history.last_with_facts)}. Sale points: {rows['sale_point'].n_unique():,}. "
-        f"SKUs: {rows['sku'].n_unique():,}. Units: {units:,.10g}."
+        f"SKUs: {rows['sku'].n_unique():,}. Units: {loaded.units:,.10g}."
     )
     yield f"Fields: {', '.join('time' if name == 'second' else name for name in rows.columns)}."
     if history.last > history.last_with_facts:

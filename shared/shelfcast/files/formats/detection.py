@@ -34,6 +34,16 @@ def read_file(path: Path, matcher: HeaderMatcher, spelling: Spelling) -> CellTab
     return read_delimited(to_utf8(data, spelling.encoding, origin), matcher, origin)
 
 
+def sheets_in(path: Path) -> list[str]:
+    """The names of a workbook's sheets. Any other file has none."""
+    data = _read_bytes(path)
+    if not data.startswith(_WORKBOOKS):
+        return []
+    from shelfcast.files.formats.workbook import sheet_titles
+
+    return sheet_titles(data, str(path))
+
+
 def _read_bytes(path: Path) -> bytes:
     name = str(path)
     try:

@@ -17,19 +17,18 @@ from shelfcast.files.values.numbers import POINT_OR_THOUSANDS
 
 _DECIMAL_COMMA = r"^-?\d+,\d\d?$"
 _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:(?P<column>[A-Z]+)(?P<row>\d+)"')
+_DAMAGE = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError)
 
 
 def read_workbook(data: bytes, matcher: HeaderMatcher, sheet: str | None, name: str) -> CellTable:
     """Read the sheet that is named, or else the only visible one with the required columns."""
     try:
-        if zipfile.is_zipfile(io.BytesIO(data)):
-            _check_archive(data, name)
-        book = fastexcel.read_excel(data)
+        book = _open(data, name)
         tables = {}
         for title in _titles(book, sheet, name):
             if table := _read_sheet(book, title, matcher, name, asked_for=sheet is not None):
                 tables[title] = table
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError):
+    except _DAMAGE:
         raise ShelfcastError(
             f"{name}: this is not a workbook that can be opened. If it is an archive, unpack it. "
             "If it is damaged or has a password, save it again without one."
@@ -44,6 +43,20 @@ def read_workbook(data: bytes, matcher: HeaderMatcher, sheet: str | None, name: 
     if len(tables) > 1:
         tables[title].origin.notes.append(f"Read the sheet {quote(title)}.")
     return tables[title]
+
+
+def sheet_titles(data: bytes, name: str) -> list[str]:
+    """A damaged workbook has none. `read_workbook` says what is wrong with it."""
+    try:
+        return _open(data, name).sheet_names
+    except _DAMAGE:
+        return []
+
+
+def _open(data: bytes, name: str) -> fastexcel.ExcelReader:
+    if zipfile.is_zipfile(io.BytesIO(data)):
+        _check_archive(data, name)
+    return fastexcel.read_excel(data)
 
 
 def _check_archive(data: bytes, name: str) -> None:

@@ -8,6 +8,7 @@ import { count, fixed, joined, percent, period, periods, signed, tick } from "..
 import { live } from "../live.js";
 import { column, listing, prose } from "../table.js";
 import { exceptions } from "./exceptions.js";
+import { firstRun } from "./load/first-run.js";
 import { trading } from "./trading.js";
 
 const MEASURES = [
@@ -26,6 +27,7 @@ export default async function today({ status = "open", sale_point: salePoint }) 
   const { forecast_kinds: forecastKinds } = await load();
   return [
     heading("Today", live(load, summary)),
+    await firstRun(load),
     live(load, (data) =>
       h(
         ".figures",

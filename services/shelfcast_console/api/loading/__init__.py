@@ -1,0 +1,1 @@
+"""Takes a sales file, and starts and follows the jobs that read, import and backtest it."""

@@ -1,0 +1,43 @@
+"""A job's process. It takes a request on standard input, and reports on standard output."""
+
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+import msgspec
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import limits
+from shelfcast.settings import Settings
+from shelfcast_console.file_jobs.job import Job, report
+from shelfcast_console.file_jobs.messages import JobFailure, JobRequest
+
+# Each has a `run`. Only the one that is needed is imported, since that takes seconds.
+_MODULES = {"reading": "reading", "import": "importing", "backtest": "backtesting"}
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C at the console leaves no traceback
+    request = msgspec.json.decode(sys.stdin.buffer.readline(), type=JobRequest)
+    threading.Thread(target=_end_with_the_console, daemon=True).start()
+    with suppress(OSError):  # if Linux runs out of memory, it is to kill this and not the console
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    limits.lower_to(request.most_unpacked)
+    job = Job(request, Settings.load())
+    try:
+        report(import_module(f"{__package__}.{_MODULES[request.kind]}").run(job))
+    except ShelfcastError as error:
+        report(JobFailure(job.for_the_page(str(error))))
+
+
+def _end_with_the_console() -> None:
+    os.read(sys.stdin.fileno(), 1)  # nothing more is written, so this waits for the pipe to close
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""Starts a job's process, and follows what it reports."""
+
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Generic, Literal, TypeVar, cast
+
+import msgspec
+from msgspec import Struct
+
+from shelfcast.settings import Settings
+from shelfcast.stack.services import ONE_THREAD
+from shelfcast_console.file_jobs.messages import JobFailure, JobMessage, JobProgress, JobRequest
+
+Result = TypeVar("Result")
+
+_COMMAND = (sys.executable, "-P", "-m", "shelfcast_console.file_jobs")
+_DECODER = msgspec.json.Decoder(JobMessage)
+
+
+class JobStatus(Struct, Generic[Result]):
+    """How far a job is. It ends with a `result`, or with the `error` that says why it has none."""
+
+    state: Literal["running", "done", "failed"]
+    progress: JobProgress | None = None
+    result: Result | None = None
+    error: str | None = None
+
+
+class JobProcess(Generic[Result]):
+    """One job, which starts when this is made. A thread keeps its `status` current.
+
+    The child's standard input stays open for as long as the console lives. The kernel closes it
+    even after `kill -9`, and the child then ends.
+    """
+
+    def __init__(self, request: JobRequest, settings: Settings) -> None:
+        self.status = JobStatus[Result]("running", JobProgress("Starting"))
+        self._was_stopped = False
+        self._child = subprocess.Popen(
+            _COMMAND,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            pass_fds=[request.descriptor],
+            env=os.environ | settings.environment() | ONE_THREAD,
+        )
+        self._follower = threading.Thread(target=self._follow, args=[request], daemon=True)
+        self._follower.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self.status.state == "running"
+
+    def stop(self) -> None:
+        """Returns once the process has ended. A job that is over keeps its status."""
+        self._was_stopped = True
+        self._child.kill()
+        self._follower.join()
+
+    def _follow(self, request: JobRequest) -> None:
+        # A line that cannot be decoded is the last one of a child that was killed as it wrote.
+        with suppress(BrokenPipeError, msgspec.DecodeError), self._child as child:
+            assert child.stdin
+            assert child.stdout
+            child.stdin.write(msgspec.json.encode(request) + b"\n")
+            child.stdin.flush()
+            for line in child.stdout:
+                self.status = self._status_from(_DECODER.decode(line))
+        if self.is_running:
+            self.status = JobStatus("failed", error=self._cause_of_death())
+
+    def _status_from(self, message: JobMessage) -> JobStatus[Result]:
+        match message:
+            case JobProgress():
+                return JobStatus("running", message)
+            case JobFailure():
+                return JobStatus("failed", error=message.cause)
+        return JobStatus("done", result=cast(Result, message))
+
+    def _cause_of_death(self) -> str:
+        if self._was_stopped:
+            return "It was stopped before it had finished."
+        if self._child.returncode < 0:
+            return "Its process was killed before it had finished, perhaps for want of memory."
+        return "Its process failed before it had finished. The console's log says why."
