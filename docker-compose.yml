@@ -68,6 +68,7 @@ services:
       SHELFCAST_CONSOLE_HOST: 0.0.0.0
       SHELFCAST_CONSOLE_USERS:
       SHELFCAST_CONSOLE_ALLOWED_HOSTS:
+      SHELFCAST_CONSOLE_UPLOAD_MIB:
     ports: ["127.0.0.1:8080:9100"]
     volumes: ["refitter:/var/lib/shelfcast:ro"]
 

@@ -54,6 +54,7 @@ PAGES: dict[str, list[str]] = {
     "Depot": ["depots", f"depot?{_ROUND}", f"depot/manifest?{_ROUND}", f"depot/orders?{_ROUND}"],
     "Launch": ["launches", "code-changes"],
     "Clusters": ["clusters", "recommendations"],
+    "Load sales": ["uploads"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
 }
 

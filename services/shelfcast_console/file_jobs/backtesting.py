@@ -13,20 +13,28 @@ from shelfcast.history.sales_history import SalesHistory
 from shelfcast.settings import Settings
 from shelfcast_console.file_jobs.backtest_inputs import BacktestInputs
 from shelfcast_console.file_jobs.job import Job, report
-from shelfcast_console.file_jobs.messages import BacktestResult, JobProgress, OrderOutcome
+from shelfcast_console.file_jobs.messages import (
+    BacktestChoices,
+    BacktestResult,
+    JobProgress,
+    OrderOutcome,
+)
 
 _SAFETY_FACTORS = (0, 0.5, 1, 1.5, 2, 3)  # at which the usual rule is tried
 
 
 def run(job: Job) -> BacktestResult:
-    """Both order in a closed loop: each sees only the sales that its own deliveries allow."""
     loaded = job.load_history()
     _, catalog = job.running_state()
-    inputs = BacktestInputs.of(loaded, catalog)
+    return beside_the_usual_rule(BacktestInputs.of(loaded, catalog), job.request.backtest)
+
+
+def beside_the_usual_rule(inputs: BacktestInputs, choices: BacktestChoices) -> BacktestResult:
+    """Both order in a closed loop: each sees only the sales that its own deliveries allow."""
     history = inputs.history
     last = history.last_with_facts
-    first = _first_tried(inputs, job)
-    master_data = inputs.master_data(job.request.backtest)
+    first = _first_tried(inputs, choices)
+    master_data = inputs.master_data(choices)
 
     def on_period(period: int) -> None:
         if period < first:
@@ -59,11 +67,11 @@ def run(job: Job) -> BacktestResult:
     )
 
 
-def _first_tried(inputs: BacktestInputs, job: Job) -> int:
+def _first_tried(inputs: BacktestInputs, choices: BacktestChoices) -> int:
     offer = inputs.offer()
     if offer is None:
         raise ShelfcastError("the file is too short for a backtest.")
-    return first_period(inputs.history, job.request.backtest.start or offer.start)
+    return first_period(inputs.history, choices.start or offer.start)
 
 
 def _usual_rules(

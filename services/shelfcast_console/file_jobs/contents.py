@@ -14,7 +14,8 @@ _MOST_FINDINGS = 10  # of each kind
 
 def contents_of(loaded: LoadedHistory, job: Job) -> FileContents:
     state_reader, catalog = job.running_state()
-    check = ImportCheck(loaded, catalog, state_reader)
+    journals = map(state_reader.journal, loaded.rows["sale_point"].unique())
+    check = ImportCheck(loaded, catalog, [journal.learned for journal in journals if journal])
     mismatches = period_mismatches(loaded.rows, job.settings)  # the warnings say it better
     notes = [note for note in loaded.notes if note not in mismatches]
     findings = [

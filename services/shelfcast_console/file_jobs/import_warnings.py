@@ -4,21 +4,21 @@ from collections.abc import Iterator
 from datetime import date
 
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.observations.shelf_state import NEVER
+from shelfcast.files.history_columns import DEFAULT_SALE_POINT
 from shelfcast.history.loading import LoadedHistory
 from shelfcast.history.period_inference import infer_period, is_too_short, period_mismatches
 from shelfcast.runtime.stages import wall_clock
-from shelfcast.runtime.stages.state_reader import StateReader
 
 
 class ImportCheck:
     """Holds a file against the services' periods, the clock, and what they have learned so far."""
 
-    def __init__(self, loaded: LoadedHistory, catalog: Catalog, state_reader: StateReader) -> None:
+    def __init__(self, loaded: LoadedHistory, catalog: Catalog, learned: list[int]) -> None:
+        """`learned` has the last period of each of its sale points that the services know."""
         self._loaded = loaded
         self._settings = catalog.settings
         self._calendar = catalog.calendar
-        self._state_reader = state_reader
+        self._learned = learned
         self._last = loaded.history.last_with_facts
         self._sale_points = loaded.rows["sale_point"].unique().to_list()
         self.days: list[date] = loaded.rows["date"].unique().sort().to_list()
@@ -42,6 +42,12 @@ class ImportCheck:
         if self._today:
             yield from self._on_its_end(self._calendar.period(self._today))
         yield from self._on_overlap()
+        has_repeats = self._loaded.rows.select("date", "sku").is_duplicated().any()
+        if self._sale_points == [DEFAULT_SALE_POINT] and has_repeats:
+            yield (
+                f'All rows count for one sale point, "{DEFAULT_SALE_POINT}", and those of one '
+                "date and SKU are added up. If the file has several, choose their column."
+            )
 
     def _on_periods(self) -> Iterator[str]:
         ours = self._settings.period
@@ -49,9 +55,9 @@ class ImportCheck:
         if is_too_short(ours, theirs):
             yield (
                 f"The file has one date a {theirs}, but Shelfcast is set to order by the {ours}. "
-                f"If a row holds a whole {theirs}'s sales, they would count as one {ours}'s, and "
-                f"the orders would be far too large. Then load sales by the {ours}, or have "
-                f"Shelfcast set up afresh with a period of a {theirs}."
+                f"Each row would count as one {ours}'s sales, and the {ours}s in between would get "
+                f"no delivery. If a row is a whole {theirs}'s, load sales by the {ours} instead, "
+                f"or have Shelfcast set up afresh with a period of a {theirs}."
             )
         else:
             yield from period_mismatches(self._loaded.rows, self._settings)
@@ -85,12 +91,11 @@ class ImportCheck:
             )
 
     def _on_overlap(self) -> Iterator[str]:
-        journals = map(self._state_reader.journal, self._sale_points)
-        learned = [journal.learned if journal else NEVER for journal in journals]
-        if overlapping := sum(period >= self._loaded.history.first for period in learned):
+        if overlapping := sum(period >= self._loaded.history.first for period in self._learned):
+            latest = self._calendar.start(max(self._learned))
             yield (
                 f"Shelfcast already has sales of {overlapping:,} of the file's sale points, up to "
-                f"{_written(self._calendar.start(max(learned)))}. A row replaces what an earlier "
+                f"{_written(latest)}. A row replaces what an earlier "
                 "file said, but is added to what tills have sent. Rows that are more than "
                 f"{self._settings.correction_window} {self._settings.period}s older are left out."
             )

@@ -36,7 +36,7 @@ def run(job: Job) -> ImportResult:
         else:
             report(JobProgress("Learning from the sales, and working out the orders"))
 
-    with _import_lock(ServerClients(job.settings)), StackDriver(job.settings) as driver:
+    with import_lock(ServerClients(job.settings)), StackDriver(job.settings) as driver:
         report(JobProgress("Sending the sales", 0))
         counts = HistoryImport(driver, history).run(on_period)
     rows = counts.rows
@@ -45,7 +45,7 @@ def run(job: Job) -> ImportResult:
 
 
 @contextmanager
-def _import_lock(servers: ServerClients) -> Iterator[None]:
+def import_lock(servers: ServerClients) -> Iterator[None]:
     """Waits until no console has another import running.
 
     An import sends the difference from what has been counted, so two at once would both send it.

@@ -110,7 +110,6 @@ def import_upload(
     upload_id: UploadId, user: CurrentUser, uploads: AppUploads, connections: AppConnections
 ) -> UploadStatus:
     """Starts to import the file as it was last read. Its rows count once, however often."""
-    connections.check_kafka()
     with uploads.opened(upload_id, user.name) as upload:
         contents = _contents(upload)
         if contents.obstacle:

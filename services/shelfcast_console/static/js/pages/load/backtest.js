@@ -45,8 +45,8 @@ function backtestForm(upload) {
   const range = { min: offer.earliest, max: offer.latest, required: true };
   const margin = chosen.margin && +(100 * chosen.margin).toFixed(6);
   const lacking = [
-    offer.without_price > 0 && `a price for ${count(offer.without_price, "product")}`,
-    offer.without_cost > 0 && `a cost for ${count(offer.without_cost, "product")}`,
+    offer.without_price > 0 && `a price for ${count(offer.without_price, "SKU")}`,
+    offer.without_cost > 0 && `a cost for ${count(offer.without_cost, "SKU")}`,
   ].filter(Boolean);
   return form(
     ".padded.stack",

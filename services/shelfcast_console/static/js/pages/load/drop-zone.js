@@ -25,7 +25,7 @@ export function dropZone(limits) {
     h("label.button.primary", "Choose a file", picker),
     h(
       "p.soft",
-      "CSV, Excel or Parquet, with a date, a product and a quantity in each row. ",
+      "CSV, Excel or Parquet, with a date, a SKU and a quantity in each row. ",
       `Up to ${mebibytes(limits.most_bytes)}, or ${mebibytes(limits.most_unpacked)} unpacked. `,
       "Nothing changes until you import it.",
     ),

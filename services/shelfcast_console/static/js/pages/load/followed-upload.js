@@ -3,12 +3,14 @@
 import { go, link } from "../../address.js";
 import { post, request } from "../../api.js";
 import { h, show } from "../../dom.js";
-import { button } from "../../forms.js";
+import { sentence } from "../../format.js";
+import { button, toast } from "../../forms.js";
 import { keepingFocus } from "../../live.js";
 
 const POLL_INTERVAL = 500; // milliseconds
 
 export class FollowedUpload {
+  hasUnreadChoices = () => false; // the form of those choices replaces it
   #parts = [];
   #timer;
 
@@ -28,6 +30,9 @@ export class FollowedUpload {
 
   /** Starts a job: "reading", "import" or "backtest". */
   async start(job, choices = {}) {
+    if (job !== "reading" && this.hasUnreadChoices()) {
+      throw new Error("you have changed how the file is read. Press “Read again” first");
+    }
     this.#take(await post(this.#url(`/${job}`), choices));
   }
 
@@ -54,7 +59,8 @@ export class FollowedUpload {
 
   /** The running job's progress, for a part to show. */
   progressBar() {
-    const stop = () => this.start("stop").catch(() => this.#poll());
+    // The next poll shows what came of it.
+    const stop = () => post(this.#url("/stop")).catch((error) => toast(sentence(error.message)));
     return h(
       ".job",
       h("p", { role: "status" }),

@@ -1,7 +1,7 @@
 // A file's import: what to know beforehand, its progress, and the orders that it leads to.
 
 import { link } from "../../address.js";
-import { forgetAnswers, get } from "../../api.js";
+import { forgetAnswers, get, session } from "../../api.js";
 import { card, h } from "../../dom.js";
 import { count, period, units } from "../../format.js";
 import { form, submit } from "../../forms.js";
@@ -9,6 +9,9 @@ import { live } from "../../live.js";
 import { problem } from "./wording.js";
 
 const DEPOTS_SHOWN = 5;
+const ABOUT =
+  "Shelfcast learns from these sales, and works out the next orders. " +
+  "An import cannot be undone, but a corrected file replaces its quantities.";
 
 export const importCard = (upload) =>
   upload.part(
@@ -30,7 +33,7 @@ function importing(upload) {
     () => upload.start("import"),
     job
       ? [problem(job.error), h("p", "Import the file again to finish. Its rows count once.")]
-      : h("p", "Shelfcast learns from these sales, and works out the next orders."),
+      : h("p", ABOUT),
     warnings.map((warning) => h("p.note", warning)),
     h(".row", submit(label)),
   );
@@ -55,7 +58,12 @@ function nextOrders() {
     h(
       ".stack",
       rounds.length ? rounds.map(line) : h("p", "There are no orders yet."),
-      h(".row", h("a.button.primary", { href: "/depot" }, "Open the order desk")),
+      h("p.soft", `Each later order follows as a ${session.period} ends. Until then, it is planned.`),
+      h(
+        ".row",
+        h("a.button.primary", { href: "/depot" }, "Open the order desk"),
+        h("a.button", { href: "/week" }, "See what is planned"),
+      ),
     ),
   );
 }

@@ -2,10 +2,10 @@
 
 import { h } from "../../dom.js";
 import { words } from "../../format.js";
-import { date, field, form, select, submit } from "../../forms.js";
+import { date, field, form, select, submit, valuesOf } from "../../forms.js";
 
 const MAIN_FIELDS = ["date", "sku", "quantity", "sale_point"];
-const LABELS = { sku: "Product", unmet: "Unmet demand", cost: "Unit cost" };
+const LABELS = { sku: "SKU", unmet: "Unmet demand", cost: "Unit cost" };
 const NONE = "none";
 const AUTOMATIC = ["", "Automatic"];
 const ENCODINGS = [
@@ -45,7 +45,7 @@ export function choicesForm(upload) {
       ".fields",
       own.map(([label, control]) => field(label, control)),
     );
-  return form(
+  const element = form(
     ".choices.stack",
     (values) => upload.start("reading", choicesFrom(values, reading.result, choices)),
     h("h3", problem ? "Say how to read it" : "Correct the reading"),
@@ -57,6 +57,10 @@ export function choicesForm(upload) {
     ),
     h(".row", problem ? submit("Read again") : h("button", "Read again")),
   );
+  const entered = () => JSON.stringify(valuesOf(element));
+  const asRead = entered();
+  upload.hasUnreadChoices = () => entered() !== asRead;
+  return element;
 }
 
 /** An option's value is its column's position, since a header may be any text. */

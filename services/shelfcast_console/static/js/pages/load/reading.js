@@ -33,7 +33,7 @@ const summary = (contents) => [
   h(
     "p.lead",
     `${count(contents.rows, "row")} from ${day(contents.first)} to ${day(contents.last)}: `,
-    `${units(contents.units)} units of ${count(contents.skus, "product")} `,
+    `${units(contents.units)} units of ${count(contents.skus, "SKU")} `,
     `at ${count(contents.sale_points, "sale point")}.`,
   ),
   sentences(contents.notes),

@@ -1,0 +1,83 @@
+"""A planner's first visit: empty services on the wall clock, with every setting at its default."""
+
+import json
+import re
+from datetime import UTC, date, datetime, timedelta
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from services.console.browsing import IN_A_BROWSER, MARKUP, assert_accessible, card, press, row
+from shelfcast.simulator import SimulatedNetwork
+from shelfcast.stack import Stack
+
+pytestmark = IN_A_BROWSER
+
+NETWORK = SimulatedNetwork(sale_points=2, skus=3)
+DAYS = 15
+
+
+@pytest.fixture
+def empty_console(servers, tmp_path):
+    with Stack(tmp_path / "stack", servers.changed(prefix="first-run.")) as stack:
+        yield json.loads((stack.directory / "stack.json").read_text())["console"]
+
+
+def sales_file(last_day):
+    """No header is known to mean the SKU. The sales are the same, whenever the file ends."""
+    lines = ["Day,Shop,Ware code 2,Sold"]
+    for age in reversed(range(DAYS)):
+        demand = NETWORK.demand(date(2026, 3, 4).toordinal() - age)
+        for shop, units in zip(NETWORK.sale_points, demand, strict=True):
+            for sku, sold in zip(NETWORK.skus, units, strict=True):
+                lines.append(f"{last_day - timedelta(age)},{shop},{sku},{sold + 1:g}")
+    return {"name": f"{MARKUP}.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()}
+
+
+def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page):
+    # Should midnight pass, this day stays open for the two hours of grace.
+    today = datetime.now(UTC).date()
+    page = new_page(empty_console)
+    page.goto("/")
+    expect(card(page, "Start with your past sales")).to_contain_text("Up to 100 MiB")
+    assert_accessible(page)
+    page.get_by_label("Choose a file").set_input_files(sales_file(today - timedelta(1)))
+
+    reading = card(page, "How the file was read")
+    expect(reading.get_by_role("alert")).to_contain_text(f"{MARKUP}.csv, line 1: no header means")
+    expect(row(page, "How the file was read", NETWORK.skus[0]).first).to_contain_text("shop-000")
+    assert_accessible(page)
+    sku_column = reading.get_by_role("combobox", name="SKU")
+    expect(sku_column).to_have_attribute("aria-invalid", "true")
+    sku_column.select_option(label="Ware code 2")
+    press(reading, "Read again")
+    expect(reading).to_contain_text(re.compile(r"90 rows from .* of 3 SKUs at 2 sale points\."))
+
+    importing = card(page, "Import")
+    importing.get_by_role("button", name="Import").press("Enter")
+    expect(importing.get_by_role("button", name="Import")).to_have_count(0)
+    page.reload()
+    expect(importing).to_contain_text("90 new, 0 changed and 0 unchanged")
+    with httpx.Client(base_url=empty_console, timeout=60, trust_env=False) as client:
+        orders = client.get("/api/depot", params={"depot": "main", "period": str(today)}).json()
+    assert orders["sale_points"] == 2
+    sold_a_day = NETWORK.demand(date(2026, 3, 4).toordinal()).sum()
+    assert sold_a_day / 2 < orders["quantity"] < 3 * sold_a_day
+    expect(importing).to_contain_text(f"Orders for {today:%a} {today.day} {today:%b}")
+    expect(importing).to_contain_text(f"{orders['quantity']:,} units for 2 sale points")
+
+    backtest = card(page, "Backtest")
+    backtest.get_by_label("Try from").fill(str(today - timedelta(2)))
+    backtest.get_by_label("Price of a unit").fill("2")
+    backtest.get_by_label("Margin").fill("50")
+    press(backtest, "Run the backtest")
+    expect(backtest).to_contain_text("2 days from")
+    # A unit costs 1, so the units unsold are also their cost.
+    unsold = row(page, "Backtest", "Units unsold").get_by_role("cell").last.inner_text().split()[0]
+    waste = row(page, "Backtest", "Cost of the unsold units").get_by_role("cell").last
+    expect(waste).to_have_text(f"{unsold}.00")
+    assert_accessible(page)
+
+    importing.get_by_role("link", name="Open the order desk").click()
+    expect(page.get_by_text(NETWORK.skus[0]).first).to_be_visible()
