@@ -8,6 +8,7 @@ A new module needs a line in `ROUTE_GROUPS`.
 
 from shelfcast_console.api import (
     clusters,
+    consensus,
     launches,
     models,
     product_detail,
@@ -19,8 +20,9 @@ from shelfcast_console.api import (
 )
 from shelfcast_console.api.access import session
 from shelfcast_console.api.loading import uploads
-from shelfcast_console.api.orders import depots, picking_list
+from shelfcast_console.api.orders import depots, picking_list, purchases, week
 from shelfcast_console.api.sending import events
+from shelfcast_console.api.shop import entries, overview
 
 ROUTE_GROUPS = [
     events.routes,
@@ -31,6 +33,11 @@ ROUTE_GROUPS = [
     what_if.routes,
     depots.routes,
     picking_list.routes,
+    week.routes,
+    purchases.routes,
+    overview.routes,
+    entries.routes,
+    consensus.routes,
     launches.routes,
     clusters.routes,
     models.routes,
