@@ -18,24 +18,26 @@ from shelfcast_console.file_jobs.messages import JobFailure, JobRequest
 
 # Each has a `run`. Only the one that is needed is imported, since that takes seconds.
 _MODULES = {"reading": "reading", "import": "importing", "backtest": "backtesting"}
+_LONGEST_DELAY = 30  # seconds by which a job may put its end off
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C at the console leaves no traceback
     request = msgspec.json.decode(sys.stdin.buffer.readline(), type=JobRequest)
-    threading.Thread(target=_end_with_the_console, daemon=True).start()
+    job = Job(request, Settings.load())
+    threading.Thread(target=_end_with_input, args=[job], daemon=True).start()
     with suppress(OSError):  # if Linux runs out of memory, it is to kill this and not the console
         Path("/proc/self/oom_score_adj").write_text("1000")
     limits.lower_to(request.most_unpacked)
-    job = Job(request, Settings.load())
     try:
         report(import_module(f"{__package__}.{_MODULES[request.kind]}").run(job))
     except ShelfcastError as error:
         report(JobFailure(job.for_the_page(str(error))))
 
 
-def _end_with_the_console() -> None:
+def _end_with_input(job: Job) -> None:
     os.read(sys.stdin.fileno(), 1)  # nothing more is written, so this waits for the pipe to close
+    job.uninterrupted.acquire(timeout=_LONGEST_DELAY)
     os._exit(1)
 
 

@@ -36,12 +36,27 @@ def run(job: Job) -> ImportResult:
         else:
             report(JobProgress("Learning from the sales, and working out the orders"))
 
-    with import_lock(ServerClients(job.settings)), StackDriver(job.settings) as driver:
+    with import_lock(ServerClients(job.settings)), _UninterruptedDriver(job) as driver:
         report(JobProgress("Sending the sales", 0))
         counts = HistoryImport(driver, history).run(on_period)
     rows = counts.rows
     summary = list(counts.summary(job.settings))
     return ImportResult(rows["new"], rows["changed"], rows["unchanged"], summary)
+
+
+class _UninterruptedDriver(StackDriver):
+    """Never leaves sales without their closes, which say that they are history.
+
+    The wall clock would end each of those periods instead, and have orders worked out for it.
+    """
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job.settings)
+        self._job = job
+
+    def send_queued(self) -> None:
+        with self._job.uninterrupted:
+            super().send_queued()
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,8 @@ class Job:
 
     request: JobRequest
     settings: Settings
+    # The process does not end with the console, or at a stop, while this is held.
+    uninterrupted: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def spelling(self) -> Spelling:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from typing import Generic, Literal, TypeVar, cast
+from typing import IO, Generic, Literal, TypeVar, cast
 
 import msgspec
 from msgspec import Struct
@@ -38,6 +38,7 @@ class JobProcess(Generic[Result]):
 
     def __init__(self, request: JobRequest, settings: Settings) -> None:
         self.status = JobStatus[Result]("running", JobProgress("Starting"))
+        self._kind = request.kind
         self._was_stopped = False
         self._child = subprocess.Popen(
             _COMMAND,
@@ -46,7 +47,10 @@ class JobProcess(Generic[Result]):
             pass_fds=[request.descriptor],
             env=os.environ | settings.environment() | ONE_THREAD,
         )
-        self._follower = threading.Thread(target=self._follow, args=[request], daemon=True)
+        self._input = cast(IO[bytes], self._child.stdin)
+        self._input.write(msgspec.json.encode(request) + b"\n")
+        self._input.flush()
+        self._follower = threading.Thread(target=self._follow, daemon=True)
         self._follower.start()
 
     @property
@@ -54,19 +58,18 @@ class JobProcess(Generic[Result]):
         return self.status.state == "running"
 
     def stop(self) -> None:
-        """Returns once the process has ended. A job that is over keeps its status."""
+        """An import first sends the rest of its batch. Any other job has ended on return."""
         self._was_stopped = True
-        self._child.kill()
-        self._follower.join()
+        if self._kind == "import":
+            self._input.close()
+        else:
+            self._child.kill()
+            self._follower.join()
 
-    def _follow(self, request: JobRequest) -> None:
+    def _follow(self) -> None:
         # A line that cannot be decoded is the last one of a child that was killed as it wrote.
-        with suppress(BrokenPipeError, msgspec.DecodeError), self._child as child:
-            assert child.stdin
-            assert child.stdout
-            child.stdin.write(msgspec.json.encode(request) + b"\n")
-            child.stdin.flush()
-            for line in child.stdout:
+        with suppress(msgspec.DecodeError), self._child as child:
+            for line in child.stdout or ():
                 self.status = self._status_from(_DECODER.decode(line))
         if self.is_running:
             self.status = JobStatus("failed", error=self._cause_of_death())

@@ -126,12 +126,16 @@ class StackDriver:
         outgoing = list(map(_outgoing_record, events))
         self._servers.retrying(lambda: self._servers.kafka.publish(outgoing))
 
-    def wait(self) -> None:
-        """Sends what has been reported, and returns once nothing more will come of it."""
+    def send_queued(self) -> None:
+        """Sends what has been reported: the facts, and then their closes."""
         self.send(self._facts)
         self.send(self._closes)
         self._facts = []
         self._closes = []
+
+    def wait(self) -> None:
+        """Sends what has been reported, and returns once nothing more will come of it."""
+        self.send_queued()
         self._wait_for_services()
 
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:

@@ -21,9 +21,10 @@ BROKEN = gzip.compress(b"date,sku,quantity\n2026-03-04,bun,1\n")[:-9]
 
 
 @pytest.fixture
-def client():
-    """A console with a limit of 1 MiB. Nothing here gets as far as a server."""
-    app = create_app(Connections(Settings.load()), ConsoleSettings(upload_mib=1))
+def client(refusing_address):
+    """A console with a limit of 1 MiB, and no servers."""
+    settings = Settings.load(kafka=refusing_address, redis=f"redis://{refusing_address}")
+    app = create_app(Connections(settings), ConsoleSettings(upload_mib=1))
     yield TestClient(app, "http://localhost")
     for upload_id in app.state.uploads.names_of("local"):
         app.state.uploads.discard(upload_id)
@@ -80,6 +81,13 @@ def test_a_job_that_is_killed_says_so_and_can_be_started_again(client, ended_rea
     assert client.post("/api/upload/reading", params=about, json={}).status_code == 202
     problem = ended_reading(about)["result"]["problem"]
     assert problem == "sales.csv: the gzip file is damaged or cut short."
+
+
+def test_a_job_ends_when_the_consoles_end_of_its_pipe_closes(client, ended_reading):
+    """As it does when the console is killed. With no server there, this job would wait for one."""
+    about = {"id": upload(client, b"date,sku,quantity\n2026-03-04,bun,1\n").json()["id"]}
+    child_of(client, about).stdin.close()
+    assert ended_reading(about)["error"].startswith("Its process failed")
 
 
 def test_jobs_and_kept_files_are_bounded(client, monkeypatch):
