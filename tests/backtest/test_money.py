@@ -36,7 +36,7 @@ def orders(*quantities):
 def test_lost_margin_holding_and_waste_are_counted_by_the_rules_of_the_closed_loop():
     # 7 are held; 3 of them expire and the 5 new ones are held; 4 are missed.
     costs = cost_model([3, 4, 9]).of_orders("", orders(10, 5, 0))
-    assert astuple(costs)[1:] == pytest.approx((3 / 15, 4 / 16, 4 * 3, 12 * 0.1, 3 * 2))
+    assert astuple(costs)[1:] == pytest.approx((3 / 15, 4 / 16, 4 * 3, 12 * 0.1, 3 * 2, 3, 4))
 
 
 def test_goods_that_last_a_day_are_not_charged_where_their_demand_is_unknown():

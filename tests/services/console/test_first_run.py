@@ -55,6 +55,10 @@ def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page)
     expect(reading).to_contain_text(re.compile(r"90 rows from .* of 3 SKUs at 2 sale points\."))
 
     importing = card(page, "Import")
+    reading.get_by_role("combobox", name="Sale point").select_option(label="None")
+    importing.get_by_role("button", name="Import").click()
+    expect(importing.get_by_role("alert")).to_contain_text("Press “Read again” first")
+    reading.get_by_role("combobox", name="Sale point").select_option(label="Found: Shop")
     importing.get_by_role("button", name="Import").press("Enter")
     expect(importing.get_by_role("button", name="Import")).to_have_count(0)
     page.reload()
@@ -81,3 +85,26 @@ def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page)
 
     importing.get_by_role("link", name="Open the order desk").click()
     expect(page.get_by_text(NETWORK.skus[0]).first).to_be_visible()
+
+
+def test_a_dropped_file_that_is_too_large_or_broken_is_refused_with_its_cause(visit):
+    page = visit("/load?upload=forgotten", width=390)
+    expect(page.get_by_text("The console no longer has this file")).to_be_visible()
+
+    def drop(size):
+        transfer = page.evaluate_handle(
+            """(size) => {
+                const transfer = new DataTransfer();
+                transfer.items.add(new File(["%PDF", new ArrayBuffer(size)], "sales.csv"));
+                return transfer;
+            }""",
+            size,
+        )
+        page.locator(".drop-zone").dispatch_event("drop", {"dataTransfer": transfer})
+
+    drop(100 * 2**20)
+    expect(page.get_by_text("sales.csv is larger than 100 MiB, which is the limit")).to_be_visible()
+    drop(10)
+    refusal = card(page, "How the file was read").get_by_role("alert")
+    expect(refusal).to_have_text("sales.csv: this is not a CSV, Excel or Parquet file.")
+    expect(card(page, "Import")).to_have_count(0)

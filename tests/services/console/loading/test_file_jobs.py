@@ -50,7 +50,7 @@ def load(tmp_path):
         (b"date,sku,qty\n03/04/2026,a,1", "4 March. Choose the order of dates.", ["day_first"]),
         (b"date;sku;qty\n2026-03-04;a;1.234", "1234. Choose the decimal mark.", ["decimal"]),
         (b"date,sku,qty\n2026-03-04,\xf5\xeb\xe5\xe1,1", "or choose its encoding.", ["encoding"]),
-        (b"week,sku,qty\n1,a,2\n2,a,3", "is. Give the first date.", ["first_date"]),
+        (b"day,sku,qty\n1,a,2\n2,a,3\n3,a,1", "is. Give the first date.", ["first_date"]),
         (b"x,y,qty\n2026-03-04,a,1", "Choose the right column.", ["columns.date", "columns.sku"]),
         (b"date,sku,qty,price\n2026-03-04,a,1,-2", "the column for price.", ["columns.price"]),
         (b"date,sku,qty\nsoon,a,1", "or name the right column.", []),

@@ -117,7 +117,7 @@ def test_a_file_is_its_owners_alone(clients):
     about = {"id": upload(clients["planner"], BROKEN).json()["id"]}
     assert clients["master"].get("/api/upload", params=about).status_code == 404
     assert clients["planner"].delete("/api/upload", params=about).status_code == 204
-    assert kept(clients["planner"]) == []
+    assert clients["planner"].get("/api/upload", params=about).status_code == 404
 
 
 @pytest.mark.servers

@@ -46,10 +46,11 @@ function nextOrders() {
     const totals = ({ depot, next }) => get("/api/depot", { depot, period: next });
     return Promise.all(depots.slice(0, DEPOTS_SHOWN).map(totals));
   }
+  const kind = ["day", "month"].includes(session.period) ? "" : `the ${session.period} of `;
   const line = (round) =>
     h(
       "p.lead",
-      `Orders for ${period(round.period)} from the depot `,
+      `Orders for ${kind}${period(round.period)} from the depot `,
       h("a", { href: link("/depot", { depot: round.depot, period: round.period }) }, round.depot),
       `: ${units(round.quantity)} units for ${count(round.sale_points, "sale point")}.`,
     );
