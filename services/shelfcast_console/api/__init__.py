@@ -18,7 +18,7 @@ from shelfcast_console.api import (
     today,
     what_if,
 )
-from shelfcast_console.api.access import session
+from shelfcast_console.api.access import changes, session, users
 from shelfcast_console.api.loading import uploads
 from shelfcast_console.api.orders import depots, desk, picking_list, purchases, week
 from shelfcast_console.api.sending import events
@@ -45,4 +45,6 @@ ROUTE_GROUPS = [
     rules.routes,
     uploads.routes,
     session.routes,
+    users.routes,
+    changes.routes,
 ]

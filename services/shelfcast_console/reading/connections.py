@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 import msgspec
 import structlog
 
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import DeadLetter
+from shelfcast.engine.catalog import Catalog
 from shelfcast.history.archive import Archive, index_path
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -99,6 +101,13 @@ class Connections:
             )
 
     @contextmanager
+    def catalog(self) -> Iterator[Catalog]:
+        """As `snapshot`, for the catalog alone, which needs no Redis."""
+        self.check_kafka()
+        with self._catalog_follower.caught_up():
+            yield self._catalog_follower.replica.catalog
+
+    @contextmanager
     def snapshot_with_plans(self) -> Iterator[tuple[Snapshot, PlanFollower]]:
         """With the planned orders too. They are many, so no other request waits for them."""
         self.check_kafka()
@@ -120,6 +129,7 @@ class Connections:
         self.redis_client.connection.ping()
         ends = self.kafka.end_offsets(
             {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts", "planned-orders"}
+            | {topics.AUDIT_LOG}
         )
         return f"{sum(ends.values())}.{self._archive_saved_at()}"
 

@@ -77,7 +77,11 @@ class World:
 def world(tmp_path_factory):
     folder = tmp_path_factory.mktemp("console")
     network = SimulatedNetwork(sale_points=8, skus=12)
-    users = ",".join(User.create(f"{role}-1", role, PASSWORD).entry for role in Role)
+    # None is stored, so that `console` has no sign-in. Those that have a scope have all in it.
+    users = ",".join(
+        User.create(f"{role}-1", role, PASSWORD, ["*"] if role.has_scope else []).entry
+        for role in Role
+    )
     settings = Settings.load(clock="events", model="dlm", refit_every=1000)
     with ExitStack() as teardown:
         with pytest.MonkeyPatch.context() as patch:
@@ -195,7 +199,7 @@ def visit(new_page, world):
         page.get_by_label("Name").fill(f"{role}-1")
         page.get_by_label("Password").fill(world.password)
         page.keyboard.press("Enter")
-        expect(page.get_by_role("heading", level=1)).to_be_visible()
+        expect(page.locator("#main h1")).to_be_visible()  # the sign-in page has a heading too
         return page
 
     return open_page

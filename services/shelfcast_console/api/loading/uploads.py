@@ -117,7 +117,7 @@ def import_upload(
         uploads.start(upload, "import")
         status = _status(upload)
     rows = f"{contents.rows:,} rows, from {contents.first} to {contents.last}"
-    note_change(connections, user, "import", f"started to import {upload.name}: {rows}")
+    note_change(connections, user, "import", f"started to import {rows}", upload.name)
     return status
 
 
