@@ -1,7 +1,6 @@
 """One real stack, with sign-in, fed by a small simulated network."""
 
 import json
-import socket
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -203,14 +202,6 @@ def visit(new_page, world):
         return page
 
     return open_page
-
-
-@pytest.fixture
-def refusing_address():
-    """An address that this test holds, and at which nothing listens."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture

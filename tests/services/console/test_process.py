@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -15,6 +16,14 @@ from shelfcast.stack.ports import LOOPBACK
 
 RUN = [sys.executable, "-m", "shelfcast", "run", "console"]
 CLOSE = {"sale_point": "x", "period": "2026-03-04"}
+
+
+@pytest.fixture
+def refusing_address():
+    """An address that this test holds, and at which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture

@@ -9,25 +9,27 @@ import pytest
 from fastapi.testclient import TestClient
 
 from shelfcast.runtime.server_clients import ServerClients
-from shelfcast.settings import Settings
 from shelfcast_console.api.loading import kept_uploads
 from shelfcast_console.app import create_app
 from shelfcast_console.file_jobs.importing import import_lock
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 
+pytestmark = pytest.mark.servers
+
 MIB = 2**20
 BROKEN = gzip.compress(b"date,sku,quantity\n2026-03-04,bun,1\n")[:-9]
 
 
 @pytest.fixture
-def client(refusing_address):
-    """A console with a limit of 1 MiB, and no servers."""
-    settings = Settings.load(kafka=refusing_address, redis=f"redis://{refusing_address}")
-    app = create_app(Connections(settings), ConsoleSettings(upload_mib=1))
+def client(servers):
+    """A console with a limit of 1 MiB, and no sign-in."""
+    connections = Connections(servers.changed(prefix="uploads."))
+    app = create_app(connections, ConsoleSettings(upload_mib=1))
     yield TestClient(app, "http://localhost")
     for upload_id in app.state.uploads.names_of("local"):
         app.state.uploads.discard(upload_id)
+    connections.close()
 
 
 def upload(client, content, name="sales.csv"):
@@ -84,7 +86,7 @@ def test_a_job_that_is_killed_says_so_and_can_be_started_again(client, ended_rea
 
 
 def test_a_job_ends_when_the_consoles_end_of_its_pipe_closes(client, ended_reading):
-    """As it does when the console is killed. With no server there, this job would wait for one."""
+    """As it does when the console is killed."""
     about = {"id": upload(client, b"date,sku,quantity\n2026-03-04,bun,1\n").json()["id"]}
     child_of(client, about).stdin.close()
     assert ended_reading(about)["error"].startswith("Its process failed")
@@ -111,7 +113,6 @@ def test_a_file_expires(client, monkeypatch, eventually):
     eventually(lambda: kept(client) == [])
 
 
-@pytest.mark.servers
 def test_a_file_is_its_owners_alone(clients):
     assert upload(clients["viewer"], BROKEN).status_code == 403
     about = {"id": upload(clients["planner"], BROKEN).json()["id"]}
@@ -120,17 +121,16 @@ def test_a_file_is_its_owners_alone(clients):
     assert clients["planner"].get("/api/upload", params=about).status_code == 404
 
 
-@pytest.mark.servers
-def test_an_import_waits_for_the_one_before_it(world, capfd, eventually):
-    servers = ServerClients(world.stack.settings)
+def test_an_import_waits_for_the_one_before_it(servers, capfd, eventually):
+    clients = ServerClients(servers.changed(prefix="uploads."))
     order = []
 
     def second_import():
-        with import_lock(servers):
+        with import_lock(clients):
             order.append("second")
 
     second = threading.Thread(target=second_import)
-    with import_lock(servers):
+    with import_lock(clients):
         second.start()
         eventually(lambda: "Waiting for another import" in capfd.readouterr().out)
         order.append("first")
