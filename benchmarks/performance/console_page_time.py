@@ -70,6 +70,7 @@ PAGES: dict[str, list[str]] = {
     "Master data, sale points": ["master-data/sale-points"],
     "Master data, campaigns": ["master-data/campaigns"],
     "Clusters": ["clusters", "recommendations"],
+    "Load sales": ["uploads"],
     "Models": ["models?family=bread", "models/regression?family=bread"],
     "Changes": ["changes?size=25"],
     "Users": ["users"],

@@ -11,6 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from shelfcast_console.api import ROUTE_GROUPS
 from shelfcast_console.api.access.audit_index import AuditIndex
+from shelfcast_console.api.loading.kept_uploads import KeptUploads
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web.cross_site_protection import CrossSiteProtection
@@ -33,6 +34,7 @@ def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
     app.state.connections = connections
     app.state.authenticator = Authenticator(connections, settings)
     app.state.audit_index = AuditIndex(connections)
+    app.state.uploads = KeptUploads(connections.settings, settings.upload_mib * 2**20)
     for group in ROUTE_GROUPS:
         app.include_router(group.router)
     app.openapi = cache(partial(openapi_document, app, ROUTE_GROUPS))  # type: ignore[method-assign]

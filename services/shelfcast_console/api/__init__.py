@@ -19,6 +19,7 @@ from shelfcast_console.api import (
     what_if,
 )
 from shelfcast_console.api.access import changes, session, users
+from shelfcast_console.api.loading import sales_files
 from shelfcast_console.api.master_data import edits, tables, uploads
 from shelfcast_console.api.orders import depots, desk, picking_list, purchases, week
 from shelfcast_console.api.sending import events
@@ -43,6 +44,7 @@ ROUTE_GROUPS = [
     clusters.routes,
     models.routes,
     rules.routes,
+    sales_files.routes,
     tables.routes,
     edits.routes,
     uploads.routes,
