@@ -25,7 +25,7 @@ def row(page, title, text):
 
 
 def figure(page, label):
-    return page.locator(".figure").filter(has_text=label).locator("strong")
+    return page.locator(".figure").filter(has=page.locator("dt", has_text=label)).locator("strong")
 
 
 def press(scope, name):

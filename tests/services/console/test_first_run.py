@@ -3,12 +3,21 @@
 import json
 import re
 from datetime import UTC, date, datetime, timedelta
+from urllib.parse import parse_qs, urlsplit
 
 import httpx
 import pytest
 from playwright.sync_api import expect
 
-from services.console.browsing import IN_A_BROWSER, MARKUP, assert_accessible, card, press, row
+from services.console.browsing import (
+    IN_A_BROWSER,
+    MARKUP,
+    assert_accessible,
+    card,
+    figure,
+    press,
+    row,
+)
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
 
@@ -35,7 +44,7 @@ def sales_file(last_day):
     return {"name": f"{MARKUP}.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()}
 
 
-def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page):
+def test_a_planner_goes_from_an_empty_console_to_an_approved_order(empty_console, new_page):
     # Should midnight pass, this day stays open for the two hours of grace.
     today = datetime.now(UTC).date()
     page = new_page(empty_console)
@@ -68,8 +77,7 @@ def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page)
     assert orders["sale_points"] == 2
     sold_a_day = NETWORK.demand(date(2026, 3, 4).toordinal()).sum()
     assert sold_a_day / 2 < orders["quantity"] < 3 * sold_a_day
-    expect(importing).to_contain_text(f"Orders for {today:%a} {today.day} {today:%b}")
-    expect(importing).to_contain_text(f"{orders['quantity']:,} units for 2 sale points")
+    expect(importing).to_contain_text(re.compile(r"Orders for .*: \d+ units for 2 sale points"))
 
     backtest = card(page, "Backtest")
     backtest.get_by_label("Try from").fill(str(today - timedelta(2)))
@@ -84,7 +92,38 @@ def test_a_planner_goes_from_an_empty_console_to_orders(empty_console, new_page)
     assert_accessible(page)
 
     importing.get_by_role("link", name="Open the order desk").click()
-    expect(page.get_by_text(NETWORK.skus[0]).first).to_be_visible()
+    expect(figure(page, "Orders")).to_have_text("Planned")
+    due = date.fromisoformat(parse_qs(urlsplit(page.url).query)["period"][0])
+    assert due - timedelta(1) in (today, datetime.now(UTC).date())
+    assert_accessible(page)
+    shop, sku = NETWORK.sale_points[0], NETWORK.skus[0]
+    press(page, f"Change {sku} at {shop}")
+    page.get_by_label("Units", exact=True).fill("150")
+    page.get_by_label("Reason").fill("a fair")
+    press(page, "Set")
+    expect(row(page, "Lines", "a fair").locator("strong")).to_have_text("150")
+
+    press(page, "Make orders now")
+    expect(figure(page, "Orders")).to_have_text("Open")
+    units = figure(page, "Units to deliver").inner_text()
+    press(page, "Approve")
+    expect(page.get_by_text(f"Approve {units} units for 2 sale points?")).to_be_visible()
+    page.keyboard.press("Enter")
+    expect(figure(page, "Orders")).to_have_text("Final")
+
+    page.get_by_role("link", name="Picking list").click()
+    expect(page.get_by_text("· final ·")).to_be_visible()
+    expect(row(page, shop, sku).get_by_role("cell").last).to_have_text("150")
+    assert_accessible(page)
+    picked = page.locator("td.number").all_inner_texts()
+    assert (len(picked), sum(map(int, picked))) == (6, int(units))
+    with httpx.Client(base_url=empty_console, timeout=60, trust_env=False) as client:
+        order = client.get("/api/orders", params={"sale_point": shop, "period": str(due)}).json()
+    assert order["final"]
+    assert (order["lines"][0]["rule"], order["lines"][0]["change"]["reason"]) == (
+        "planner",
+        "a fair",
+    )
 
 
 def test_a_dropped_file_that_is_too_large_or_broken_is_refused_with_its_cause(visit):

@@ -33,7 +33,10 @@ export function estimates(load, sku, salePoint, next, wanted) {
     isOver && h("p.note", `${period(wanted)} has ended, so this is for ${period(next)}.`),
     h(
       ".fields",
-      field("Period", date("period", isOver ? next : (wanted ?? next), { min: next, step, required: true })),
+      field(
+        "Period",
+        date("period", isOver ? next : (wanted ?? next), { min: next, step, required: true }),
+      ),
       field("Demand", number("quantity", { required: true })),
       stageField(),
     ),
@@ -50,7 +53,13 @@ export function estimates(load, sku, salePoint, next, wanted) {
       ".",
     ),
   );
-  return card("Estimates", null, isPlanner() && next && editor, live(load, list), live(load, errors));
+  return card(
+    "Estimates",
+    null,
+    isPlanner() && next && editor,
+    live(load, list),
+    live(load, errors),
+  );
 }
 
 function list({ estimates: all, rows, locked, partner_weights: weights }) {

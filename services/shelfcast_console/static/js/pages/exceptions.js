@@ -2,9 +2,9 @@
 
 import { link, productLink } from "../address.js";
 import { isPlanner, send } from "../api.js";
-import { h, show, tag } from "../dom.js";
+import { h, tag } from "../dom.js";
 import { joined, money, period, units, words } from "../format.js";
-import { button, form, number, submit, tabs, text } from "../forms.js";
+import { inPlace, number, submit, tabs, text } from "../forms.js";
 import { column, listing, numbers, prose } from "../table.js";
 
 /** The `remark` stands above the list, whether or not that is empty. */
@@ -61,7 +61,6 @@ const outcome = ({ status, agreed, author, reason }) => [
 ];
 
 function resolver({ id, system }, needsQuantity) {
-  const place = h("div");
   async function resolve({ quantity, reason }, chosen) {
     await send("resolutions", {
       id,
@@ -69,24 +68,14 @@ function resolver({ id, system }, needsQuantity) {
       reason,
       quantity: chosen === "corrected" ? quantity : null,
     });
-    show(place, tag(words(chosen), "settled"));
     return `Exception ${chosen}.`;
   }
-  function open() {
-    const editor = form(
-      ".row.editor.begun",
-      resolve,
-      needsQuantity && number("quantity", { value: system, "aria-label": "Agreed quantity" }),
-      text("reason", { placeholder: "Reason", "aria-label": "Reason" }),
-      needsQuantity && h("small.below", "The quantity is demand, not an order."),
-      submit("Correct", "corrected"),
-      h("button", { value: "accepted" }, "Accept"),
-      button("Cancel", close, { class: "quiet" }),
-    );
-    editor.onkeydown = ({ key }) => key === "Escape" && close();
-    show(place, editor).querySelector("input").select();
-  }
-  const opener = button("Resolve", open, { "aria-label": `Resolve ${id}` });
-  const close = () => show(place, opener).firstChild.focus();
-  return show(place, opener);
+  const fields = () => [
+    needsQuantity && number("quantity", { value: system, "aria-label": "Agreed quantity" }),
+    text("reason", { placeholder: "Reason", "aria-label": "Reason" }),
+    needsQuantity && h("small.below", "The quantity is demand, not an order."),
+    submit("Correct", "corrected"),
+    h("button", { value: "accepted" }, "Accept"),
+  ];
+  return inPlace("Resolve", { "aria-label": `Resolve ${id}` }, ".row.editor", resolve, fields);
 }

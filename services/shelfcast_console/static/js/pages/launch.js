@@ -21,7 +21,11 @@ export default function launch() {
     const asked = [post("/api/launches/preview", product), knownProduct(product.sku)];
     const content = await Promise.all(asked).then(
       ([study, known]) => [known && existing(known), scenarios(study, product, known, result)],
-      (error) => h(".card", failure(error, () => preview(product))),
+      (error) =>
+        h(
+          ".card",
+          failure(error, () => preview(product)),
+        ),
     );
     show(result, content);
   }
@@ -184,7 +188,11 @@ function scenarios(
   }
   const consent =
     known &&
-    h("label.tick", h("input", { type: "checkbox", required: true }), `Change the existing ${known.id}`);
+    h(
+      "label.tick",
+      h("input", { type: "checkbox", required: true }),
+      `Change the existing ${known.id}`,
+    );
   const action = `${known ? "Relaunch" : "Launch"} at ${count(lines.length, "sale point")}`;
   return [
     h(".figures", outcomes.map(scenario)),

@@ -145,7 +145,10 @@ function residuals({ fit }) {
   const histograms = both("histogram");
   const most = reachOf(histograms.map(({ counts }) => counts));
   const normalPlots = both("normal_plot");
-  const normalLine = ({ mean, deviation }) => (score) => mean + deviation * score;
+  const normalLine =
+    ({ mean, deviation }) =>
+    (score) =>
+      mean + deviation * score;
   const normalReach = reachOf(
     normalPlots.flatMap((plot) => [plot.residuals, plot.scores.map(normalLine(plot))]),
   );

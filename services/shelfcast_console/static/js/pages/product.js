@@ -178,7 +178,10 @@ function errors({ errors: misses }) {
     ["In all", "total"],
   ].map((c) => numbers(...c, percent));
   const none = !misses.planners && empty("No period with an override has ended yet.");
-  const who = prose("Of", null, (row) => [row.who, h("small.below", `over ${periods(row.periods)}`)]);
+  const who = prose("Of", null, (row) => [
+    row.who,
+    h("small.below", `over ${periods(row.periods)}`),
+  ]);
   return [table([who, ...shares], rows), none];
 }
 

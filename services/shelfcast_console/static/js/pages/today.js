@@ -37,7 +37,12 @@ export default async function today({ status = "open", sale_point: salePoint }) 
     ),
     h(
       ".columns.wide-first",
-      h(".stack", trading(salePoint), exceptions(status, forecastKinds, live(load, largeError)), refused()),
+      h(
+        ".stack",
+        trading(salePoint),
+        exceptions(status, forecastKinds, live(load, largeError)),
+        refused(),
+      ),
       h(".stack", unreported(), card("Units sold", null, live(load, unitsSold))),
     ),
   ];

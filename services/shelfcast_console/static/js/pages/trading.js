@@ -26,7 +26,9 @@ const salePoints = () =>
       unsorted("Sold", "sold"),
       unsorted("Forecast", "forecast"),
       unsorted("Heading for", "nowcast"),
-      unsorted("Selling out", "selling_out", (skus) => (skus ? h("span.bad", fixed(skus)) : UNKNOWN)),
+      unsorted("Selling out", "selling_out", (skus) =>
+        skus ? h("span.bad", fixed(skus)) : UNKNOWN,
+      ),
     ],
   });
 

@@ -2,35 +2,33 @@
 
 import { productLink } from "../address.js";
 import { get, isPlanner, send } from "../api.js";
-import { h, show, tag } from "../dom.js";
+import { h, tag } from "../dom.js";
 import { joined, period, units, words } from "../format.js";
-import { button, date, field, form, number, submit } from "../forms.js";
+import { date, field, form, inPlace, number, submit } from "../forms.js";
 import { column, listing, numbers } from "../table.js";
 
 /** A button that opens the form for a recommendation's trial. To withdraw is to try 0 units. */
 export function acceptAsTrial({ sale_point, sku, rate, reason }, withdraws) {
-  const place = h("div");
   async function begin(values) {
     await send("trials", { sale_point, sku, reason, quantity: 0, ...values });
-    show(place, tag("On trial", "settled"));
     return "Trial sent.";
   }
-  async function open() {
+  async function fields() {
     const dates = await get("/api/trial-dates", { sale_point }).catch(() => ({}));
-    const editor = form(
-      ".stack.begun",
-      begin,
+    return [
       !withdraws && field("Units", number("quantity", { value: Math.ceil(rate), required: true })),
       field("From", date("from", dates.first, { required: true })),
       field("To", date("to", dates.last, { required: true })),
-      h(".row", submit("Begin"), button("Cancel", close, { class: "quiet" })),
-    );
-    editor.onkeydown = ({ key }) => key === "Escape" && close();
-    show(place, editor).querySelector("input").focus();
+      submit("Begin"),
+    ];
   }
-  const opener = button("Trial", open, { "aria-label": `Trial of ${sku} at ${sale_point}` });
-  const close = () => show(place, opener).firstChild.focus();
-  return show(place, opener);
+  return inPlace(
+    "Trial",
+    { "aria-label": `Trial of ${sku} at ${sale_point}` },
+    ".stack",
+    begin,
+    fields,
+  );
 }
 
 export const trials = () =>
@@ -45,7 +43,10 @@ export const trials = () =>
         h("a", { href: productLink(sku, sale_point) }, sku),
         h("small.below", joined(sale_point, quantity ? `${units(quantity)} units` : "withdrawn")),
       ]),
-      column("Until", "last", ({ last, status }) => [period(last), h("small.below", words(status))]),
+      column("Until", "last", ({ last, status }) => [
+        period(last),
+        h("small.below", words(status)),
+      ]),
       numbers("Delivered", "delivered"),
       numbers("Sold", "sold"),
       column("Verdict", "verdict", verdict, "number"),

@@ -22,5 +22,8 @@ export default function changes() {
     ],
   });
   log.classList.add("changes");
-  return [heading("Changes", "Who changed what in the console. Times are those of your clock."), log];
+  return [
+    heading("Changes", "Who changed what in the console. Times are those of your clock."),
+    log,
+  ];
 }

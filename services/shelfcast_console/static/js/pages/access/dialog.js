@@ -11,7 +11,10 @@ export function ask(title, label, act, ...content) {
     return said;
   }
   const cancel = button("Cancel", () => dialog.close());
-  const dialog = open(title, form(".stack", actAndClose, content, h(".row", submit(label), cancel)));
+  const dialog = open(
+    title,
+    form(".stack", actAndClose, content, h(".row", submit(label), cancel)),
+  );
 }
 
 /** Shows something until it is closed. */

@@ -33,7 +33,13 @@ export function changeOwnPassword() {
     await post("/api/password", { current: current.value, password: password.value() });
     return "Password changed. You are signed out everywhere else.";
   }
-  ask("Change your password", "Change", change, field("Current password", current), password.fields);
+  ask(
+    "Change your password",
+    "Change",
+    change,
+    field("Current password", current),
+    password.fields,
+  );
 }
 
 export const passwordButton = () =>

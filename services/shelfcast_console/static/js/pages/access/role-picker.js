@@ -63,7 +63,10 @@ function placePicker(place, scope) {
   }
   function draw() {
     const item = (name) =>
-      h("li", button(`${name} ×`, () => drop(name), { "aria-label": `Take away ${name}` }));
+      h(
+        "li",
+        button(`${name} ×`, () => drop(name), { "aria-label": `Take away ${name}` }),
+      );
     show(list, [...chosen].map(item));
     list.hidden = !chosen.size;
     some.hidden = all.checked;

@@ -75,7 +75,11 @@ function result(tried) {
     ([name, label]) => [label, (outcome) => money(outcome[name])],
   );
   const columns = [
-    prose(`${count(tried.periods, tried.period)} from ${day(tried.first)}`, null, ([label]) => label),
+    prose(
+      `${count(tried.periods, tried.period)} from ${day(tried.first)}`,
+      null,
+      ([label]) => label,
+    ),
     column("Shelfcast", null, ([, cell]) => cell(shelfcast), "number"),
     column("Usual rule", null, ([, cell]) => cell(rule), "number"),
   ];
@@ -95,13 +99,15 @@ function verdict({ shelfcast, rule }) {
     "Against the usual rule, Shelfcast would have left ",
     `${difference("unsold", fixed, "fewer", "more")} units unsold, and missed `,
     `${difference("missed", fixed, "fewer", "more")} sales. `,
-    rule.cost !== null && `It would have lost ${difference("cost", money, "less", "more")} in money.`,
+    rule.cost !== null &&
+      `It would have lost ${difference("cost", money, "less", "more")} in money.`,
   ];
 }
 
 function method({ period, like_periods: like, safety_factor: factor, ...counts }) {
   const { series, priced_series: priced } = counts;
-  const past = period === "day" ? `the same weekday in the last ${like} weeks` : `the last ${like} ${period}s`;
+  const past =
+    period === "day" ? `the same weekday in the last ${like} weeks` : `the last ${like} ${period}s`;
   return [
     `The usual rule orders the median sales of ${past}, with a safety factor of ${factor}. `,
     priced

@@ -16,6 +16,7 @@ export async function firstRun(loadToday) {
   const about = h("p", "Shelfcast works out your next orders from what you have sold so far.");
   return live(
     () => loadToday().then(hasSales),
-    (isOver) => !isOver && card("Start with your past sales", null, h(".padded.stack", about, start)),
+    (isOver) =>
+      !isOver && card("Start with your past sales", null, h(".padded.stack", about, start)),
   );
 }

@@ -43,8 +43,9 @@ function importing(upload) {
 function nextOrders() {
   async function load() {
     const depots = await get("/api/depots");
-    const totals = ({ depot, next }) => get("/api/depot", { depot, period: next });
-    return Promise.all(depots.slice(0, DEPOTS_SHOWN).map(totals));
+    return Promise.all(
+      depots.slice(0, DEPOTS_SHOWN).map(({ depot }) => get("/api/desk", { depot })),
+    );
   }
   const kind = ["day", "month"].includes(session.period) ? "" : `the ${session.period} of `;
   const line = (round) =>
@@ -52,14 +53,13 @@ function nextOrders() {
       "p.lead",
       `Orders for ${kind}${period(round.period)} from the depot `,
       h("a", { href: link("/depot", { depot: round.depot, period: round.period }) }, round.depot),
-      `: ${units(round.quantity)} units for ${count(round.sale_points, "sale point")}.`,
+      `: ${units(round.quantity)} units for ${count(round.firm + round.planned, "sale point")}.`,
     );
   forgetAnswers();
   return live(load, (rounds) =>
     h(
       ".stack",
       rounds.length ? rounds.map(line) : h("p", "There are no orders yet."),
-      h("p.soft", `Each later order follows as a ${session.period} ends. Until then, it is planned.`),
       h(
         ".row",
         h("a.button.primary", { href: "/depot" }, "Open the order desk"),

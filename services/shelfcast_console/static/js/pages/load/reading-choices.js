@@ -66,7 +66,9 @@ export function choicesForm(upload) {
 /** An option's value is its column's position, since a header may be any text. */
 function columnControl(name, { headers, found }, { columns }) {
   const isChosen = name in columns;
-  const automatic = isChosen ? AUTOMATIC : ["", name in found ? `Found: ${found[name]}` : "Not found"];
+  const automatic = isChosen
+    ? AUTOMATIC
+    : ["", name in found ? `Found: ${found[name]}` : "Not found"];
   const named = headers.map((header, at) => [at, header]).filter(([, header]) => header.trim());
   const chosen = isChosen ? (columns[name] ? headers.indexOf(columns[name]) : NONE) : "";
   const options = [automatic, ...named, [NONE, "None"]];
@@ -92,7 +94,8 @@ function choicesFrom(values, { first_rows: firstRows, sheets }, before) {
   const columns = Object.entries(values)
     .filter(([name]) => name.startsWith("columns."))
     .map(([name, at]) => [name.replace("columns.", ""), at === NONE ? "" : firstRows.headers[at]]);
-  const hasOtherHeaders = (sheet ?? null) !== before.sheet || (encoding ?? null) !== before.encoding;
+  const hasOtherHeaders =
+    (sheet ?? null) !== before.sheet || (encoding ?? null) !== before.encoding;
   return {
     columns: hasOtherHeaders ? {} : Object.fromEntries(columns),
     day_first: dayFirst && dayFirst === "true",

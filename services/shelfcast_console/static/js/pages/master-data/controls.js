@@ -21,7 +21,8 @@ export function labelled(field, value) {
     const legend = h("legend", field.label);
     return { read, element: h("fieldset.entry.whole", about, legend, element, help) };
   }
-  const inner = field.type === "flag" ? h("label.tick", element, label) : h("label.field", label, element);
+  const inner =
+    field.type === "flag" ? h("label.tick", element, label) : h("label.field", label, element);
   return { read, element: h(".entry", inner, help) };
 }
 
@@ -54,13 +55,25 @@ function input(field, value, { name, ...attributes }) {
   const { minimum: min, maximum: max, default: placeholder } = field;
   switch (field.type) {
     case "number":
-      return number(name, { value, min, max, placeholder, step: field.whole ? 1 : "any", ...attributes });
+      return number(name, {
+        value,
+        min,
+        max,
+        placeholder,
+        step: field.whole ? 1 : "any",
+        ...attributes,
+      });
     case "date":
       return date(name, value, attributes);
     case "time":
       return text(name, { type: "time", value: value && inWords(field, value), ...attributes });
     case "choice":
-      return select(name, [...(field.default ? [] : [["", "Not set"]]), ...field.choices], value, attributes);
+      return select(
+        name,
+        [...(field.default ? [] : [["", "Not set"]]), ...field.choices],
+        value,
+        attributes,
+      );
     default:
       return code(field.refers_to, name, { value, maxlength: max, placeholder, ...attributes });
   }
@@ -106,9 +119,15 @@ function figures({ label, required }, items) {
 function tags({ item, label, refers_to: topic }, items) {
   const chosen = new Set(items);
   const shown = h("ul.chosen");
-  const entry = input({ ...item, maximum: null, refers_to: topic }, null, { "aria-label": `Add to ${label}` });
+  const entry = input({ ...item, maximum: null, refers_to: topic }, null, {
+    "aria-label": `Add to ${label}`,
+  });
   const box = [entry].flat()[0];
-  const typed = () => box.value.split(";").map((each) => each.trim()).filter(Boolean);
+  const typed = () =>
+    box.value
+      .split(";")
+      .map((each) => each.trim())
+      .filter(Boolean);
 
   function draw() {
     const remove = (each) => () => {
@@ -161,7 +180,12 @@ function record({ parts }, values) {
 }
 
 function mapping({ item, label, refers_to: topic }, values) {
-  const keyField = { type: "text", label: topic ? "SKU" : "Name", refers_to: topic, required: true };
+  const keyField = {
+    type: "text",
+    label: topic ? "SKU" : "Name",
+    refers_to: topic,
+    required: true,
+  };
   function entry([name, value] = []) {
     const key = labelled(keyField, name);
     const rest =

@@ -15,7 +15,9 @@ export async function editor(kind, id) {
   const seen = id ? { ...(await get(`${kind.path}/record`, { id })).values } : {};
   const tableLink = changed({ id: null, view: null });
   const fields = kind.fields.filter(({ name }) => (id ? name !== kind.key : name !== "cancelled"));
-  const entries = new Map(fields.map((field) => [field.name, entry(kind, field, seen[field.name])]));
+  const entries = new Map(
+    fields.map((field) => [field.name, entry(kind, field, seen[field.name])]),
+  );
   const choices = h("div");
   let clashes = [];
 
@@ -45,12 +47,19 @@ export async function editor(kind, id) {
     const saved = await request.catch(refused);
     go(id ? tableLink : changed({ view: null, q: saved.id, page: null }));
     if (!id) return `${saved.id} is added.`;
-    return altered.length ? `${id} is saved.${inherited(kind, changes, saved.values)}` : "Nothing was changed.";
+    return altered.length
+      ? `${id} is saved.${inherited(kind, changes, saved.values)}`
+      : "Nothing was changed.";
   }
 
   function refused(error) {
     clashes = error.clashes ?? [];
-    show(choices, clashes.map((clash) => choice(kind, clash))).querySelector("input")?.focus();
+    show(
+      choices,
+      clashes.map((clash) => choice(kind, clash)),
+    )
+      .querySelector("input")
+      ?.focus();
     const atFault = entries.get(error.problems[0]?.field?.match(/^\w+/)[0])?.element;
     atFault?.closest("details")?.setAttribute("open", "");
     atFault?.querySelector("input, select")?.focus();
@@ -72,7 +81,8 @@ export async function editor(kind, id) {
   // The browser cannot point at a field in a group that is closed.
   const open = ({ target }) => target.closest("details")?.setAttribute("open", "");
   element.addEventListener("invalid", open, true);
-  const toProduct = id && kind.topic === "products" && h("a", { href: productLink(id) }, "Product page");
+  const toProduct =
+    id && kind.topic === "products" && h("a", { href: productLink(id) }, "Product page");
   return card(id ? `${capital(kind.noun)} ${id}` : `New ${kind.noun}`, toProduct, element);
 }
 
@@ -95,8 +105,13 @@ function groups(fields, entries, values) {
   const titles = [...new Set(fields.map(({ group }) => group))];
   return titles.map((title, at) => {
     const own = fields.filter(({ group }) => group === title);
-    const body = h(".entries", own.map(({ name }) => entries.get(name).element));
-    const stated = own.filter((field) => field.name in values && values[field.name] !== field.default);
+    const body = h(
+      ".entries",
+      own.map(({ name }) => entries.get(name).element),
+    );
+    const stated = own.filter(
+      (field) => field.name in values && values[field.name] !== field.default,
+    );
     const note = stated.length > 0 && h("small", ` ${count(stated.length, "field")} set`);
     return at ? h("details", h("summary", title, note), body) : body;
   });

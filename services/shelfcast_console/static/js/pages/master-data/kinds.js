@@ -40,7 +40,11 @@ export function inWords(field, value, brief = false) {
     case "choice":
       return capital(value);
     case "list":
-      return listed(value.map((item) => inWords(field.item, item)), field, brief);
+      return listed(
+        value.map((item) => inWords(field.item, item)),
+        field,
+        brief,
+      );
     case "mapping":
       return listed(
         Object.entries(value).map(([name, item]) => `${name}: ${inWords(field.item, item)}`),

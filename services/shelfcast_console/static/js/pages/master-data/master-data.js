@@ -33,7 +33,8 @@ function records(kind) {
   const element = listing({
     title: words(kind.topic),
     tools: [
-      isPlanner() && h("a.button.primary", { href: changed({ view: "add" }) }, `Add a ${kind.noun}`),
+      isPlanner() &&
+        h("a.button.primary", { href: changed({ view: "add" }) }, `Add a ${kind.noun}`),
       isPlanner() && h("a.button", { href: changed({ view: "upload" }) }, "Upload"),
       download("Download CSV", "csv"),
       download("Download Excel", "xlsx"),
@@ -51,13 +52,21 @@ function records(kind) {
   function cancelling({ id, values: { cancelled } }) {
     const [verb, outcome] = cancelled ? ["Restore", "runs again"] : ["Cancel", "is cancelled"];
     async function turn() {
-      await post(`${kind.path}/edit`, { id, changes: { cancelled: !cancelled }, seen: { cancelled } });
+      await post(`${kind.path}/edit`, {
+        id,
+        changes: { cancelled: !cancelled },
+        seen: { cancelled },
+      });
       forgetAnswers();
       await element.querySelector(".live").refresh();
       element.querySelector(`[value="${CSS.escape(id)}"]`)?.focus();
       return `${id} ${outcome}.`;
     }
-    return form(".row", turn, h("button.quiet", { value: id, "aria-label": `${verb} ${id}` }, verb));
+    return form(
+      ".row",
+      turn,
+      h("button.quiet", { value: id, "aria-label": `${verb} ${id}` }, verb),
+    );
   }
   return element;
 }
@@ -75,6 +84,7 @@ function valueColumn(field) {
   const isList = ["list", "mapping"].includes(field.type);
   const cell = ({ values: { [field.name]: value } }) =>
     field.name === "sale_points" && !value ? "All" : inWords(field, value, true);
-  const kind = field.type === "number" ? "number" : isList || field.name === "name" ? "prose" : null;
+  const kind =
+    field.type === "number" ? "number" : isList || field.name === "name" ? "prose" : null;
   return column(field.label, isList ? null : field.name, cell, kind);
 }

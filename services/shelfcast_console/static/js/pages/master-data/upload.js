@@ -115,9 +115,15 @@ function outcome(kind, name, preview, apply) {
     counts(cleared) && h("p.note", `It empties: ${counts(cleared)}.`),
     kept > 0 &&
       h("p", `Kept: ${count(kept, "value")} that somebody else has changed since the download.`),
-    notes.length > 0 && h(".soft", notes.map((note) => h("p", note))),
+    notes.length > 0 &&
+      h(
+        ".soft",
+        notes.map((note) => h("p", note)),
+      ),
     consent,
-    total ? h(".row", submit(`Save ${count(total, kind.noun)}`)) : h("p", "The file changes nothing."),
+    total
+      ? h(".row", submit(`Save ${count(total, kind.noun)}`))
+      : h("p", "The file changes nothing."),
   );
   return [
     h(
@@ -151,8 +157,17 @@ function changes(kind, records, total) {
     size: 20,
     columns: [
       column("Line", null, (row) => fixed(row.line)),
-      prose(kind.field(kind.key).label, null, (row) => [row.id, " ", row.is_new && tag("New", "settled")]),
-      column("Fields", null, (row) => row.fields.map((each) => describe(each, row.is_new)), "prose wide"),
+      prose(kind.field(kind.key).label, null, (row) => [
+        row.id,
+        " ",
+        row.is_new && tag("New", "settled"),
+      ]),
+      column(
+        "Fields",
+        null,
+        (row) => row.fields.map((each) => describe(each, row.is_new)),
+        "prose wide",
+      ),
     ],
   });
 }
