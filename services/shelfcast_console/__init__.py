@@ -2,8 +2,9 @@
 
 It changes forecasts and orders only by publishing events to the input topics. `server` runs the
 process, and `app` puts it together. The handlers are in `api`, which is the place to start. They
-get their figures from `reading` and their HTTP machinery from `web`. The pages are in `static`.
-`file_jobs` reads, imports and backtests uploaded files, in processes of its own.
+get their figures from `reading` and their HTTP machinery from `web`. `accounts` tells who is
+asking, and the pages are in `static`. `file_jobs` reads, imports and backtests uploaded files, in
+processes of its own.
 """
 
 from shelfcast.settings import Settings

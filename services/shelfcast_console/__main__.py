@@ -3,8 +3,8 @@
 import sys
 from getpass import getpass
 
-from shelfcast_console.web.passwords import SHORTEST_PASSWORD
-from shelfcast_console.web.users import Role, User
+from shelfcast_console.accounts.passwords import SHORTEST_PASSWORD
+from shelfcast_console.accounts.users import Role, User
 
 
 def main(arguments: list[str]) -> None:

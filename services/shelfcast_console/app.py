@@ -9,6 +9,7 @@ from fastapi.responses import FileResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from shelfcast_console.accounts.sign_in import Authenticator
 from shelfcast_console.api import ROUTE_GROUPS
 from shelfcast_console.api.access.audit_index import AuditIndex
 from shelfcast_console.api.loading.kept_uploads import KeptUploads
@@ -18,7 +19,6 @@ from shelfcast_console.web.cross_site_protection import CrossSiteProtection
 from shelfcast_console.web.error_handlers import install_error_handlers
 from shelfcast_console.web.metrics import RequestMetrics
 from shelfcast_console.web.openapi import openapi_document
-from shelfcast_console.web.sign_in import Authenticator
 
 STATIC = Path(__file__).parent / "static"
 # Each of these paths serves index.html, whose script then draws the page for the address.

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from shelfcast.errors import ShelfcastError
-from shelfcast_console.web.users import User
+from shelfcast_console.accounts.users import User
 
 PREFIX = "SHELFCAST_CONSOLE_"
 

@@ -23,8 +23,8 @@ from shelfcast.runtime.stages.catalog_log import CatalogBatch, SavedCatalogLog
 from shelfcast.runtime.stages.catalog_replica import SavedLaunches
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast_console.accounts.user_store import UserRecord
 from shelfcast_console.api.access.audit_log import AuditRecord
-from shelfcast_console.web.user_store import UserRecord
 from shelfcast_ledger.counting_messages import CountingMessage
 
 FORMATS = Path(__file__).parent / "formats"

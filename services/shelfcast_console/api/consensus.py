@@ -15,13 +15,13 @@ from shelfcast.contracts.messages import Forecast
 from shelfcast.contracts.planning import Estimate, Stage, estimate_id
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.estimate_stages import partner as partner_of
+from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_preview import SkuPreview
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 routes = RouteGroup("consensus")
 

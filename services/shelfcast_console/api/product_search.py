@@ -6,10 +6,10 @@ from msgspec import Struct
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.messages import Forecast
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("products")
 

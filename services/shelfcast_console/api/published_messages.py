@@ -4,12 +4,12 @@ from datetime import date
 
 from shelfcast.contracts.messages import Forecast, Manifest, Nowcast, Order
 from shelfcast.engine.open_period.nowcast_query import current_nowcasts
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import Message
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("messages")
 

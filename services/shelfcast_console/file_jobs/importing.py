@@ -1,6 +1,5 @@
 """The job that loads a file into the running services, as `shelfcast import` does."""
 
-import secrets
 import threading
 import time
 from collections.abc import Iterator
@@ -9,21 +8,14 @@ from contextlib import contextmanager, suppress
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.importing import HistoryImport
 from shelfcast.history.stack_driver import StackDriver
-from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.redis.expiring_lock import ExpiringLock
 from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast_console.file_jobs.job import Job, report
 from shelfcast_console.file_jobs.messages import ImportResult, JobProgress
 
-_HELD_FOR = 15_000  # milliseconds after which the lock of a job that died is free
+_HELD_FOR = 15  # seconds after which the lock of a job that died is free
 _RENEWAL_INTERVAL = 1.0  # seconds
-# Takes or renews the lock. Redis's own recipe needs PEXPIRE, which our documented ACL forbids.
-_HOLD = """
-local holder = redis.call('GET', KEYS[1])
-if holder and holder ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
-return 1
-"""
 
 
 def run(job: Job) -> ImportResult:
@@ -65,12 +57,12 @@ def import_lock(servers: ServerClients) -> Iterator[None]:
 
     An import sends the difference from what has been counted, so two at once would both send it.
     """
-    lock = _ImportLock(servers.redis_client)
+    lock = ExpiringLock(servers.redis_client, "import", _HELD_FOR)
     while not servers.retrying(lock.hold):
         report(JobProgress("Waiting for another import to end"))
         time.sleep(_RENEWAL_INTERVAL)
     done = threading.Event()
-    renewing = threading.Thread(target=lock.keep_until, args=[done], daemon=True)
+    renewing = threading.Thread(target=_keep_until, args=[lock, done], daemon=True)
     renewing.start()
     try:
         yield
@@ -79,19 +71,10 @@ def import_lock(servers: ServerClients) -> Iterator[None]:
         renewing.join()
 
 
-class _ImportLock:
-    def __init__(self, redis_client: RedisClient) -> None:
-        self._redis_client = redis_client
-        self._key = f"{redis_client.settings.prefix}import".encode()
-        self._holder = secrets.token_hex(8)
-
-    def hold(self, milliseconds: int = _HELD_FOR) -> bool:
-        return bool(self._redis_client.run(_HOLD, [self._key], [self._holder, str(milliseconds)]))
-
-    def keep_until(self, done: threading.Event) -> None:
-        """While Redis is away, no other job can take the lock either."""
-        while not done.wait(_RENEWAL_INTERVAL):
-            with suppress(ShelfcastError, *REDIS_FAILURES):
-                self.hold()
+def _keep_until(lock: ExpiringLock, done: threading.Event) -> None:
+    """While Redis is away, no other job can take the lock either."""
+    while not done.wait(_RENEWAL_INTERVAL):
         with suppress(ShelfcastError, *REDIS_FAILURES):
-            self.hold(milliseconds=1)
+            lock.hold()
+    with suppress(ShelfcastError, *REDIS_FAILURES):
+        lock.release()

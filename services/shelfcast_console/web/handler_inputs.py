@@ -13,11 +13,11 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, check_date
 from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.periods import Calendar
 from shelfcast.history.archive import Archive
+from shelfcast_console.accounts.scopes import ScopeCheck
+from shelfcast_console.accounts.sign_in import Authenticator
+from shelfcast_console.accounts.users import User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
-from shelfcast_console.web.scopes import ScopeCheck
-from shelfcast_console.web.sign_in import Authenticator
-from shelfcast_console.web.users import User
 
 MOST_BYTES = 1_000_000  # in a request's body, so that any event in it fits a Kafka message
 

@@ -7,10 +7,10 @@ import msgspec
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
+from shelfcast_console.accounts.sessions import COOKIE
 from shelfcast_console.web.handler_inputs import MOST_BYTES
 from shelfcast_console.web.refusals import Failure
 from shelfcast_console.web.routes import Operation, RouteGroup
-from shelfcast_console.web.sessions import COOKIE
 
 _FAILURES = {
     "401": "There are users, and the request is not signed in.",

@@ -9,9 +9,9 @@ from typing import Any, TypeVar, get_type_hints
 from fastapi import APIRouter, Depends, Request, Response
 
 from shelfcast.contracts.encoding import to_json
+from shelfcast_console.accounts.sign_in import require_role
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.web.handler_inputs import CurrentScope
-from shelfcast_console.web.sign_in import require_role
-from shelfcast_console.web.users import Role
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 

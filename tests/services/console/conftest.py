@@ -18,10 +18,10 @@ from shelfcast.runtime.kafka.reader import PartitionReader
 from shelfcast.settings import Settings
 from shelfcast.simulator import SimulatedNetwork
 from shelfcast.stack import Stack
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web.users import Role, User
 
 PASSWORD = "a password for tests"
 COMING = date(2026, 3, 4).toordinal()

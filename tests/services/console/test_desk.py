@@ -7,9 +7,11 @@ import pytest
 
 from kit import Deployment, day, until
 from shelfcast.contracts.events import Depot
+from shelfcast.contracts.messages import OrderLine
 from shelfcast.engine.catalog import Catalog
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.settings import Settings
+from shelfcast_console.reading.desk.change_outcomes import _demand
 from shelfcast_console.reading.desk.schedule import due_period
 
 DAYS = 8
@@ -33,6 +35,16 @@ def test_the_next_order_that_is_due_is_the_first_whose_deadline_is_ahead(terms, 
     snapshot = SimpleNamespace(catalog=catalog, calendar=catalog.calendar)
     period = due_period(snapshot, "main", datetime.fromisoformat(time))
     assert catalog.calendar.start(period) == day(due)
+
+
+@pytest.mark.parametrize(
+    ("demand", "lost", "judged"),
+    [(8, 0, (8, False)), (13, 3, (13, True)), (10, 0, (11.6, True)), (12, 0, (12, False))],
+)
+def test_selling_just_what_was_there_counts_as_a_sell_out(demand, lost, judged):
+    """The upper half of a normal distribution has its mean 0.798 deviations up."""
+    line = OrderLine("bread", quantity=7, forecast=10, safety=0, stock=3, rule="planner")
+    assert _demand(line, demand, lost, mean=10, variance=4) == judged
 
 
 @pytest.fixture

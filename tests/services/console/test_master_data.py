@@ -162,7 +162,7 @@ def test_an_old_download_keeps_newer_changes_and_marks_those_that_it_overwrites(
 
 AWKWARD = {
     "products": {
-        "sku": "007",
+        "sku": "0071",
         "name": "=1+1",
         "family": "-md",
         "price": 1.125,
@@ -176,7 +176,7 @@ AWKWARD = {
         "depot": "works",
         "opening_days": ["mon", "sat"],
         "closed": ["2026-12-24", "2026-12-31"],
-        "limits": {"007": {"minimum": 2, "maximum": 9}},
+        "limits": {"0071": {"minimum": 2, "maximum": 9}},
     },
     "depots": {"depot": "works 0", "cutoff": "04:00:30", "timezone": "Europe/Paris"},
     "campaigns": {

@@ -10,8 +10,8 @@ from msgspec import Struct
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast_console.accounts.users import User
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.web.users import User
 
 FORMAT = 1
 USERS = "users"  # the subject that only masters may read

@@ -2,12 +2,12 @@
 
 from fastapi import Request
 
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.access.audit_index import AuditIndex
 from shelfcast_console.api.access.audit_log import Change
 from shelfcast_console.web.handler_inputs import CurrentUser
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("changes")
 

@@ -8,6 +8,8 @@ from msgspec import Struct
 from shelfcast.contracts.events import LaunchKind
 from shelfcast.contracts.periods import PeriodKind
 from shelfcast.contracts.planning import STAGES
+from shelfcast_console.accounts.sign_in import address_of
+from shelfcast_console.accounts.users import LOCAL_USER, Role
 from shelfcast_console.web.handler_inputs import (
     AppAuthenticator,
     AppConnections,
@@ -18,8 +20,6 @@ from shelfcast_console.web.handler_inputs import (
 )
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.sign_in import address_of
-from shelfcast_console.web.users import LOCAL_USER, Role
 
 routes = RouteGroup("session")
 

@@ -7,14 +7,14 @@ from typing import Annotated
 
 from fastapi import Depends
 
+from shelfcast_console.accounts.sign_in import Authenticator
+from shelfcast_console.accounts.user_store import StoredUser, StoredUsers
+from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.api.access.audit_log import USERS, note_change
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import PREFIX
 from shelfcast_console.web.handler_inputs import AppAuthenticator, AppConnections, CurrentUser
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.sign_in import Authenticator
-from shelfcast_console.web.user_store import StoredUser, StoredUsers
-from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 _VALID_NAME = re.compile(r"\w[\w.@-]{0,99}")  # it is part of a path, where ".." would vanish
 

@@ -8,15 +8,15 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from shelfcast.contracts.events import Name
+from shelfcast_console.accounts import passwords
+from shelfcast_console.accounts.sign_in import address_of
+from shelfcast_console.accounts.user_store import StoredUser
+from shelfcast_console.accounts.users import LOCAL_USER, Role, Scope, User
 from shelfcast_console.api.access.user_changes import CurrentUserChanges, UserChanges
-from shelfcast_console.web import passwords
 from shelfcast_console.web.handler_inputs import AppAuthenticator, RawBody, parse_body
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.sign_in import address_of
-from shelfcast_console.web.user_store import StoredUser
-from shelfcast_console.web.users import LOCAL_USER, Role, Scope, User
 
 routes = RouteGroup("users")
 

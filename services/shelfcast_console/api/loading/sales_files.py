@@ -6,6 +6,7 @@ from fastapi import Query, Response
 from msgspec import Struct
 
 from shelfcast.files.history import FIELDS
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.access.audit_log import note_change
 from shelfcast_console.api.loading.kept_uploads import KEPT_HOURS, KeptUpload
 from shelfcast_console.api.loading.receiving import AppUploads, ReceivedUpload
@@ -22,7 +23,6 @@ from shelfcast_console.file_jobs.messages import (
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("uploads")
 

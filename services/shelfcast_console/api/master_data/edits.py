@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from shelfcast.contracts.events import Name
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.api.master_data.kinds import Kind, Records, RequestedKind, Values
 from shelfcast_console.api.master_data.saving import checked_versions, newest_records
 from shelfcast_console.api.master_data.tables import MasterRecord
@@ -14,7 +15,6 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Failure, Problem, Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role, User
 
 routes = RouteGroup("master data")
 

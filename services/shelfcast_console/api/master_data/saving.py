@@ -5,7 +5,6 @@ lock in Redis, waits for the gate, and only then reads. Whoever held the lock be
 in Kafka when it let go, so they are among those waited for.
 """
 
-import secrets
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,17 +13,17 @@ import msgspec
 
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast.runtime.redis.expiring_lock import ExpiringLock
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling.offset_waits import await_offsets
+from shelfcast_console.accounts.users import User
 from shelfcast_console.api.master_data.kinds import Kind, Records, Values
 from shelfcast_console.api.sending.publishing import checked_records
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.web.users import User
 
-_LOCK_EXPIRY_MS = 120_000  # frees the lock of a console that has died
+_LOCK_EXPIRY = 120  # seconds after which the lock of a console that died is free
 _LOCK_PATIENCE = 20.0  # seconds
 _LOCK_POLL_INTERVAL = 0.02  # seconds
-_RELEASE = "if redis.call('get', KEYS[1]) == ARGV[1] then redis.call('del', KEYS[1]) end"
 
 
 def current_records(connections: Connections, kind: Kind) -> Records:
@@ -64,15 +63,13 @@ def _await_gate(connections: Connections, topic: str) -> bool:
 
 @contextmanager
 def _locked(redis_client: RedisClient, topic: str) -> Iterator[None]:
-    """redis-py's own lock needs SCRIPT LOAD, which is not among the rights that we ask for."""
-    key = f"{redis_client.settings.prefix}editing:{topic}".encode()
-    token = secrets.token_hex(16)
+    lock = ExpiringLock(redis_client, f"editing:{topic}", _LOCK_EXPIRY)
     deadline = time.monotonic() + _LOCK_PATIENCE
-    while not redis_client.connection.set(key, token, nx=True, px=_LOCK_EXPIRY_MS):
+    while not lock.hold():
         if time.monotonic() > deadline:
             raise Unreachable(f"another change of {topic} is still being saved. Try again.")
         time.sleep(_LOCK_POLL_INTERVAL)
     try:
         yield
     finally:
-        redis_client.run(_RELEASE, [key], [token])
+        lock.release()

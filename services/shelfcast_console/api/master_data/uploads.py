@@ -17,6 +17,7 @@ from shelfcast.files.layout.repeated_rows import EventRow
 from shelfcast.files.spelling import Spelling
 from shelfcast.files.values.words import tidy
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.api.master_data.cells import checksum, text_of
 from shelfcast_console.api.master_data.kinds import Kind, Records, RequestedKind, Values
 from shelfcast_console.api.master_data.saving import (
@@ -35,7 +36,6 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, QueryName, read_body
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role, User
 
 routes = RouteGroup("master data")
 

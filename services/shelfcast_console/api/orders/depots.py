@@ -9,6 +9,7 @@ from msgspec import Struct
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Manifest, ManifestLine, Order
 from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.handler_inputs import (
     AppConnections,
@@ -19,7 +20,6 @@ from shelfcast_console.web.handler_inputs import (
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("depots")
 

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from shelfcast.arrays import plain_units
 from shelfcast.engine.catalog.order_schedule import cutoff_time
 from shelfcast.runtime.stages import wall_clock
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.orders.depots import PERIODS_OFFERED, waiting_sale_points
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.desk.change_outcomes import PERIODS, JudgedChange, Outcome, Verdict
@@ -32,7 +33,6 @@ from shelfcast_console.web.handler_inputs import (
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("order desk")
 

@@ -10,12 +10,12 @@ from msgspec.structs import astuple
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.orders.depots import stops_of
 from shelfcast_console.web.downloads import SHEET_ROWS, Sheet, csv_download, workbook_download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("depots")
 

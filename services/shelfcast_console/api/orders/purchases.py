@@ -8,12 +8,12 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from shelfcast.contracts.messages import PurchaseOrder
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.downloads import csv_download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("week")
 

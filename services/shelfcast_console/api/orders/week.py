@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.events import MAX_LEAD_TIME
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.planned.order_totals import OrderSum, PeriodOrders
 from shelfcast_console.reading.planned.plan_follower import PlanFollower
@@ -17,7 +18,6 @@ from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, Paging, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("week")
 

@@ -20,10 +20,10 @@ from shelfcast.engine.planner_exceptions import PlannerExceptions
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages import wall_clock
+from shelfcast_console.accounts.sign_in import require_role
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.api.sending.sender_limits import SenderLimits
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.web.sign_in import require_role
-from shelfcast_console.web.users import Role, User
 
 LINKS = ("replaces", "counts_as", "competitors", "other_sizes")  # from one product to another
 _LEDGER_STAGES = ("gate", "intake", topics.COUNTING_STAGE)

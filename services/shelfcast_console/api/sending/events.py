@@ -12,12 +12,12 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.events import Name, Text
 from shelfcast.engine.catalog.planner_inputs import undone
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.sending.publishing import Accepted, checked_records, publish
 from shelfcast_console.api.sending.sender_limits import require_topic
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("events")
 

@@ -10,12 +10,12 @@ from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.events import Event
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.api.access.audit_log import audit_record
 from shelfcast_console.api.access.event_changes import changes_by
 from shelfcast_console.api.sending.event_checks import EventChecks
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Problem, Refusal
-from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 _TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials", "order-changes", "approvals")
 _MOST_PROBLEMS = 100

@@ -8,11 +8,11 @@ from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog.estimate_stages import partner
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
+from shelfcast_console.accounts.scopes import ScopeCheck
+from shelfcast_console.accounts.sign_in import require_role
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.scopes import ScopeCheck
-from shelfcast_console.web.sign_in import require_role
-from shelfcast_console.web.users import Role, User
 
 # It takes a planner to send any other topic.
 _ROLES = dict.fromkeys(topics.FACTS, Role.TILL) | {

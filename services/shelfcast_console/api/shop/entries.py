@@ -10,6 +10,7 @@ from shelfcast.contracts.messages import Forecast
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.scheduling.offset_waits import await_stage
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.entry_events import EntryEvents
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
 from shelfcast_console.reading.snapshot import Snapshot
@@ -17,7 +18,6 @@ from shelfcast_console.web.handler_inputs import AppConnections, QueryName, peri
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("shop")
 

@@ -10,6 +10,7 @@ from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Forecast, Nowcast, Order
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.engine.open_period.nowcast_query import current_nowcasts
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
 from shelfcast_console.reading.planned.order_totals import PLANS
 from shelfcast_console.reading.snapshot import Snapshot
@@ -17,7 +18,6 @@ from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
-from shelfcast_console.web.users import Role
 
 routes = RouteGroup("shop")
 

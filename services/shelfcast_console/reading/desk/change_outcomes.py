@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from math import pi, sqrt
 from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 from msgspec import Struct
+from scipy.special import erfcx
 
 from shelfcast.contracts.messages import LineChange, Order, OrderLine
 from shelfcast.engine.catalog import Catalog
@@ -16,6 +18,8 @@ from shelfcast.history.archive import Archive
 from shelfcast_console.reading.snapshot import Snapshot
 
 PERIODS = 28
+
+_DEVIATIONS_Q10_TO_Q90 = 2.563
 
 Verdict = Literal["better", "worse", "same"]
 
@@ -93,8 +97,9 @@ def _judged(
         pl.col("sku").is_in(skus),
         first=min(each.periods.start for each in set_lines),
     ).filter(pl.col("demand").is_not_nan())
-    rows = reviews.select("sale_point", "sku", "period", "demand", "lost").collect().rows()
-    traded = {(name, sku, period): figures for name, sku, period, *figures in rows}
+    variance = ((pl.col("q90") - pl.col("q10")) / _DEVIATIONS_Q10_TO_Q90) ** 2
+    rows = reviews.select("sale_point", "sku", "period", "demand", "lost", "mean", variance)
+    traded = {(name, sku, period): figures for name, sku, period, *figures in rows.collect().rows()}
     terms = terms_for(catalog, names, [np.array([sku], object) for sku in skus])
     cost_if_left = np.where(terms.shelf_life > 1, terms.costs.holding, terms.costs.waste)
     all_costs = zip(terms.costs.margin.tolist(), cost_if_left.tolist(), strict=True)
@@ -104,13 +109,28 @@ def _judged(
         last_traded = archive.index.last
         if not known or last_traded is None or periods[-1] > last_traded:
             continue
-        demand, lost = (round(sum(figures), 2) for figures in zip(*known, strict=True))
+        demand, estimated = _demand(line, *map(sum, zip(*known, strict=True)))
         planner = _outcome(line.quantity, demand - line.stock, *costs)
         system = _outcome(change.system, demand - line.stock, *costs)
         yield JudgedChange(
             *(catalog.calendar.start(periods.start), name, line.sku, change.author, change.reason),
-            *(demand, lost > 0, planner, system, _verdict(planner, system)),
+            *(demand, estimated, planner, system, _verdict(planner, system)),
         )
+
+
+def _demand(
+    line: OrderLine, demand: float, lost: float, mean: float, variance: float
+) -> tuple[float, bool]:
+    """The demand, and whether it is in part an estimate.
+
+    Where neither deliveries nor sell-outs are reported, the ledger takes sales for demand, and
+    every cut would look right. So if just what was there has sold, this gives the mean of a normal
+    forecast above that.
+    """
+    is_unseen_sell_out = not lost and abs(demand - line.quantity - line.stock) < 0.5
+    if is_unseen_sell_out and variance > 0:
+        demand = mean + sqrt(2 * variance / pi) / erfcx((demand - mean) / sqrt(2 * variance))
+    return round(float(demand), 2), lost > 0 or is_unseen_sell_out
 
 
 def _outcome(quantity: int | float, needed: float, margin: float, cost_if_left: float) -> Outcome:

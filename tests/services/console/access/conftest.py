@@ -7,10 +7,10 @@ import pytest
 from argon2 import PasswordHasher, profiles
 from fastapi.testclient import TestClient
 
+from shelfcast_console.accounts import passwords
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web import passwords
 
 
 @pytest.fixture(autouse=True)

@@ -6,10 +6,10 @@ from structlog.testing import capture_logs
 from shelfcast.contracts import topics
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
+from shelfcast_console.accounts import passwords
+from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.api.access.audit_log import note_change
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.web import passwords
-from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 pytestmark = pytest.mark.servers
 

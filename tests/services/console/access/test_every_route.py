@@ -12,9 +12,9 @@ import pytest
 from starlette.routing import compile_path
 
 from shelfcast.contracts import topics
+from shelfcast_console.accounts import passwords
+from shelfcast_console.accounts.users import Role, Scope, User
 from shelfcast_console.api import ROUTE_GROUPS
-from shelfcast_console.web import passwords
-from shelfcast_console.web.users import Role, Scope, User
 
 pytestmark = pytest.mark.servers
 

@@ -11,14 +11,14 @@ from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.reader import scan
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
+from shelfcast_console.accounts import passwords
+from shelfcast_console.accounts.sessions import MOST_SESSIONS
+from shelfcast_console.accounts.sign_in import LOCKOUT, MOST_FAILURES, Authenticator
+from shelfcast_console.accounts.user_store import StoredUser, UserStore
+from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web import passwords
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.sessions import MOST_SESSIONS
-from shelfcast_console.web.sign_in import LOCKOUT, MOST_FAILURES, Authenticator
-from shelfcast_console.web.user_store import StoredUser, UserStore
-from shelfcast_console.web.users import Role, User
 
 pytestmark = pytest.mark.servers
 

@@ -12,10 +12,10 @@ from playwright.sync_api import expect
 
 from kit import Deployment, until
 from shelfcast.runtime.scheduling import timing
+from shelfcast_console.accounts.users import Role, Scope, User
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import ConsoleSettings
-from shelfcast_console.web.users import Role, Scope, User
 
 PASSWORD = "a password for tests"
 # Each user's role and scope. The sale points `high-street` and `kiosk` are of the depot `north`.

@@ -53,8 +53,8 @@ export default async function orderDesk(given) {
       chooser("Depot", "depot", depots, round.depot, { ...NO_CHOICE, period: null }),
       chooser("Period", "period", days, round.period, { page: null }),
     ),
-    live(load, (current) => h(".stack", totals(current), decision(current))),
-    h(".row", tabs("view", views, view, NO_CHOICE)),
+    live(load, totals),
+    h(".row.desk-tools", tabs("view", views, view, NO_CHOICE), live(load, decision)),
     draw(round, given, desk),
   ];
 }
@@ -132,7 +132,7 @@ function orderNow(round) {
     return "The orders are being made.";
   }
   const about =
-    "These orders are made when the sale points close. To approve them sooner, make them now, from the sales so far.";
+    "They are made when the sale points close. To approve sooner, make them from the sales so far.";
   return form(".row", ask, h("p.soft", about), submit("Make orders now"));
 }
 

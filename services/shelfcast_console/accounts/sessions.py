@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote
 from fastapi import Request, Response
 
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast_console.web.users import User
+from shelfcast_console.accounts.users import User
 
 COOKIE = "shelfcast"
 MOST_SESSIONS = 100  # of one user

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from shelfcast.contracts.events import DEFAULT_DEPOT, NETWORK
 from shelfcast.engine.catalog import Catalog
+from shelfcast_console.accounts.users import User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.users import User
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from fastapi import Request
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.errors import Unreachable
+from shelfcast_console.accounts import passwords
+from shelfcast_console.accounts.sessions import Sessions
+from shelfcast_console.accounts.user_store import UserStore
+from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.settings import PREFIX, ConsoleSettings
-from shelfcast_console.web import passwords
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.sessions import Sessions
-from shelfcast_console.web.user_store import UserStore
-from shelfcast_console.web.users import LOCAL_USER, Role, User
 
 MOST_FAILURES = 5  # wrong passwords for one name from one address
 LOCKOUT = 60.0  # seconds for which they count, from the latest

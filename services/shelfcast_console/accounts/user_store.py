@@ -14,9 +14,9 @@ from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.reader import scan
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
+from shelfcast_console.accounts.users import Role, Scope, User
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.refusals import Refusal
-from shelfcast_console.web.users import Role, Scope, User
 
 FORMAT = 1
 

@@ -8,7 +8,7 @@ from typing import Self
 from urllib.parse import quote, unquote
 
 from shelfcast.contracts.events import NETWORK
-from shelfcast_console.web import passwords
+from shelfcast_console.accounts import passwords
 
 _VALID_NAME = re.compile(r"[\w.@-]{1,100}")
 
