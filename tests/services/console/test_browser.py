@@ -113,6 +113,16 @@ def test_set_a_line_by_keyboard_and_undo_it(world, visit):
     assert world.line("orders", *where)["change"] is None
 
 
+def test_a_depot_lands_on_its_orders_and_may_state_supply_but_not_decide(visit):
+    page = visit("/", "depot", width=390)
+    expect(row(page, "Lines", "bread-000").first).to_be_visible()
+    expect(page.get_by_role("button", name=re.compile("^(Change |Approve)"))).to_have_count(0)
+    page.get_by_role("link", name="Manifest").click()
+    expect(page.get_by_role("spinbutton", name="Supply of bread-000")).to_be_visible()
+    assert_accessible(page)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
 def test_launch_a_product(world, visit):
     page = visit("/launch")
     for label, text in {"SKU": "rye", "Family": "bread", "Price": "3"}.items():

@@ -40,6 +40,11 @@ export const period = known((day) =>
         year: "numeric",
       }),
 );
+/** For a sentence, where a week's first date alone would pass for a day. */
+export const periodInWords = (day) =>
+  ["day", "month"].includes(session.period)
+    ? period(day)
+    : `the ${session.period} of ${period(day)}`;
 /** For narrow columns. Days go without their year, and longer periods are as on a chart's axis. */
 export const shortPeriod = (day) =>
   session.period === "day" ? dated(day, { weekday: "short", day: "numeric" }) : tick(day);
@@ -64,6 +69,7 @@ export function timeLeft(time) {
   const hours = Math.floor(minutes / 60);
   if (minutes <= 0) return "Passed";
   if (hours >= 48) return `in ${Math.floor(hours / 24)} days`;
+  if (hours >= 10) return `in ${hours} h`;
   return hours ? `in ${hours} h ${minutes % 60} min` : `in ${minutes} min`;
 }
 

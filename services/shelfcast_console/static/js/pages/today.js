@@ -27,7 +27,7 @@ export default async function today({ status = "open", sale_point: salePoint }) 
   const load = () => get("/api/today");
   const { forecast_kinds: forecastKinds } = await load();
   return [
-    heading("Today", live(load, summary)),
+    heading("Today", live(load, summary), h("a.button.primary", { href: "/depot" }, "Next orders")),
     await firstRun(load),
     live(load, (data) =>
       h(

@@ -1,9 +1,9 @@
 // A file's import: what to know beforehand, its progress, and the orders that it leads to.
 
 import { link } from "../../address.js";
-import { forgetAnswers, get, session } from "../../api.js";
+import { forgetAnswers, get } from "../../api.js";
 import { card, h } from "../../dom.js";
-import { count, period, units } from "../../format.js";
+import { count, periodInWords, units } from "../../format.js";
 import { form, submit } from "../../forms.js";
 import { live } from "../../live.js";
 import { problem } from "./wording.js";
@@ -47,11 +47,10 @@ function nextOrders() {
       depots.slice(0, DEPOTS_SHOWN).map(({ depot }) => get("/api/desk", { depot })),
     );
   }
-  const kind = ["day", "month"].includes(session.period) ? "" : `the ${session.period} of `;
   const line = (round) =>
     h(
       "p.lead",
-      `Orders for ${kind}${period(round.period)} from the depot `,
+      `Orders for ${periodInWords(round.period)} from the depot `,
       h("a", { href: link("/depot", { depot: round.depot, period: round.period }) }, round.depot),
       `: ${units(round.quantity)} units for ${count(round.firm + round.planned, "sale point")}.`,
     );

@@ -3,7 +3,16 @@
 import { link, redirect, remember } from "../../address.js";
 import { get, isPlanner, send, session } from "../../api.js";
 import { empty, figure, h, heading, show } from "../../dom.js";
-import { count, fixed, moment, ordered, period, sentence, timeLeft } from "../../format.js";
+import {
+  count,
+  fixed,
+  moment,
+  ordered,
+  period,
+  periodInWords,
+  sentence,
+  timeLeft,
+} from "../../format.js";
 import { chooser, form, inPlace, submit, tabs } from "../../forms.js";
 import { live } from "../../live.js";
 import { orderLines } from "./lines.js";
@@ -38,7 +47,7 @@ export default async function orderDesk(given) {
 
   const views = [
     ["lines", "Lines"],
-    ["manifest", "Manifest and supply"],
+    ["manifest", "Manifest"],
     session.role !== "depot" && ["outcomes", "How changes did"],
   ].filter(Boolean);
   const view = given.view ?? (given.region || given.city ? "manifest" : "lines");
@@ -49,7 +58,7 @@ export default async function orderDesk(given) {
   return [
     heading(
       "Order desk",
-      `Depot ${round.depot}, deliveries for ${period(round.period)}`,
+      `Depot ${round.depot}, deliveries for ${periodInWords(round.period)}`,
       chooser("Depot", "depot", depots, round.depot, { ...NO_CHOICE, period: null }),
       chooser("Period", "period", days, round.period, { page: null }),
     ),

@@ -22,7 +22,7 @@ export function manifestView(round, given) {
   return live(hasOrders, (isFirm) =>
     isFirm
       ? h(
-          ".columns",
+          ".columns.manifest",
           manifest(area),
           h(".stack", card("By region and city", null, byArea()), orders(area)),
         )
@@ -59,7 +59,7 @@ function manifest(area) {
     nothing: "Nothing is ordered.",
     columns: [
       column("Product", "sku", (row) => productName(row, !isDepot && productLink(row.sku))),
-      column("Family", "family"),
+      column("Family", "family", null, "family"),
       numbers("Units", "quantity", ordered),
       !part && column("Supply received", "supply", received, "number"),
     ].filter(Boolean),

@@ -3,7 +3,7 @@
 import { link } from "../../address.js";
 import { get } from "../../api.js";
 import { card, empty, h, heading } from "../../dom.js";
-import { joined, ordered, period } from "../../format.js";
+import { capital, joined, ordered, periodInWords } from "../../format.js";
 import { button } from "../../forms.js";
 import { column, numbers, table } from "../../table.js";
 
@@ -29,7 +29,7 @@ export async function pickingList(round) {
     heading(
       `Picking list, depot ${round.depot}`,
       joined(
-        period(round.period),
+        capital(periodInWords(round.period)),
         final ? "final" : "may still change",
         `as of ${new Date().toLocaleString("en-GB")}`,
       ),
