@@ -103,7 +103,7 @@ class PlannersDay:
         self._sell(range(OPENS, LOCAL_HOUR))
         self.page.set_viewport_size({"width": 390, "height": 760})
         self.page.goto("/shop?sale_point=market")
-        self._save("shop", self.page.get_by_text("Sourdough").first)
+        self._save("shop", self.page.get_by_text("outlook as of"))
         self.page.set_viewport_size({"width": 1280, "height": 760})
 
     def order(self) -> None:

@@ -38,3 +38,17 @@ def test_a_bad_entry_is_refused_without_repeating_its_password(monkeypatch, entr
     with pytest.raises(ShelfcastError, match="SHELFCAST_CONSOLE_USERS") as refused:
         ConsoleSettings.load()
     assert "secret" not in str(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("given", "public_name"),
+    [
+        ({}, None),
+        ({"host": "::1", "allowed_hosts": "localhost"}, None),
+        ({"host": "0.0.0.0"}, "0.0.0.0"),
+        ({"host": "::"}, "::"),
+        ({"allowed_hosts": "Plan.example"}, "plan.example"),
+    ],
+)
+def test_any_name_but_loopback_counts_as_serving_other_machines(given, public_name):
+    assert ConsoleSettings.load(**given).public_name == public_name

@@ -112,7 +112,7 @@ function sellOuts({ sell_outs: all, nowcast, ended, unknown_stock: unknown }) {
   if (!all.length) {
     if (ended) return null;
     const nothing =
-      nowcast == null ? "This shows once sales come in." : "Nothing is likely to sell out.";
+      nowcast == null ? "This shows soon after sales come in." : "Nothing is likely to sell out.";
     return card(title, null, h("p.padded.soft", unforeseen || nothing));
   }
   const when = ({ sold_out: isOut, at, chance }) =>
