@@ -34,7 +34,8 @@ def test_a_codec_leaves_nothing_for_the_cycle_collector():
         codec.decode(Contribution, codec.encode(contribution))
 
     use()  # msgspec studies a type on first use
-    gc.collect()
+    while gc.collect():  # what earlier tests have left may take several passes
+        pass
     for _ in range(100):
         use()
     assert gc.collect() < 100

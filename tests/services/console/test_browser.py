@@ -27,7 +27,8 @@ def test_find_a_product_try_a_price_override_and_see_the_order_change(world, vis
     where = "shop-000", world.day(), "bread-001"
     before = world.line("orders", *where)["quantity"]
     depot = visit(f"/depot?depot=north&period={world.day()}&sale_point=shop-000", "viewer")
-    ordered = row(depot, "Order for shop-000", "bread-001").get_by_role("cell").last
+    line = row(depot, "Order for shop-000", "bread-001")
+    ordered = line.get_by_role("cell").last
     expect(ordered).to_have_text(str(before))
 
     page = visit("/")
@@ -56,6 +57,7 @@ def test_find_a_product_try_a_price_override_and_see_the_order_change(world, vis
     after = world.line("orders", *where)["quantity"]
     assert after >= 300
     expect(ordered).to_have_text(str(after))  # with no reload
+    expect(line).to_contain_text("on the demand that planner-1 set")
 
     page.get_by_role("button", name="Undo").click()
     expect(ordered).to_have_text(str(before))
@@ -213,6 +215,7 @@ def test_every_page_is_accessible_fits_keeps_text_as_text_and_offers_a_viewer_no
         f"/launch?{urlencode({'draft': json.dumps(draft)})}",
     ]
     others += ["/clusters", "/models", "/rules", "/master-data?id=pastries-001"]
+    others += ["/depot?view=outcomes"]
     changing = re.compile("^(Resolve|Override|Set|Save|Link codes|Undo|Trial)")
     for path in showing_it + others:
         page.goto(path)

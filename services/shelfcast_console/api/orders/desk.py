@@ -133,18 +133,13 @@ def desk_lines(
 ) -> Page[DeskLine]:
     """Those that need a look come first, by what is at stake. The rest are by sale point."""
     with _reading(connections) as (snapshot, plans):
-
-        def described(line: DeskLine) -> DeskLine:
-            product = snapshot.catalog.product(line.sku)
-            return replace(line, name=product.name, pack=product.pack)
-
         day = period_start(snapshot.calendar, period)
         lines = connections.desk_lines.of(snapshot, plans, depot, day)
         rows = {None: lines.lines, "look": lines.to_look_at, "changed": lines.changed}[only]
         if sale_point:
             rows = [line for line in rows if line.sale_point == sale_point]
-        page = paging.page_of(list(map(described, rows)) if paging.search else rows)
-        page.rows = list(map(described, page.rows))
+        page = paging.page_of(_described(snapshot, rows, day) if paging.search else rows)
+        page.rows = _described(snapshot, page.rows, day)
         return page
 
 
@@ -175,6 +170,24 @@ def _reading(connections: Connections) -> Iterator[tuple[Snapshot, MessageCache 
     else:
         with connections.snapshot() as snapshot:
             yield snapshot, None
+
+
+def _described(snapshot: Snapshot, lines: Sequence[DeskLine], day: date) -> list[DeskLine]:
+    """With what the catalog has of each, which may change while the orders do not."""
+    catalog = snapshot.catalog
+    period = catalog.calendar.period(day)
+    overriders = {
+        (name, catalog.current_sku(estimate.sku)): estimate.author
+        for name in {line.sale_point for line in lines}
+        for estimate, _ in catalog.planner_inputs.estimates_at(name, period)
+        if estimate.kind == "override"
+    }
+    described = []
+    for line in lines:
+        product = catalog.product(line.sku)
+        author = overriders.get((line.sale_point, line.sku))
+        described.append(replace(line, name=product.name, pack=product.pack, overridden_by=author))
+    return described
 
 
 def _urgency(snapshot: Snapshot, depot: str, now: datetime | None) -> tuple[bool, datetime]:

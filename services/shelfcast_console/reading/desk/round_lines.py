@@ -39,6 +39,7 @@ class DeskLine(OrderLine, kw_only=True):
     at_stake: float = 0
     name: str | None = None
     pack: float | None = None
+    overridden_by: str | None = None  # who has set its demand, to which the policy adds
 
 
 class _Source(NamedTuple):

@@ -56,10 +56,11 @@ export function orderLines(round, { only = "", sale_point: salePoint }, desk) {
   return [lines, h("datalist", { id: "usual-reasons" }, reasons)];
 }
 
-const why = ({ rule, look, change }) => [
+const why = ({ rule, look, change, overridden_by: overrider }) => [
   tag(words(rule), RULE_TONES[rule]),
   change &&
     h("small", " ", joined(change.author, change.reason, `system ${ordered(change.system)}`)),
+  overrider && !change && h("small", ` on the demand that ${overrider} set`),
   look && h("small.below", capital(look)),
 ];
 
