@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from functools import cached_property
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
 from shelfcast.arrays import ORDER_DECIMALS, plain_units
 from shelfcast.contracts import exception_kinds
@@ -82,7 +81,7 @@ def check_count(count: Stock | DepotStock, catalog: Catalog, now: datetime | Non
     if isinstance(count, Stock):
         zone = catalog.zone(count.sale_point)
     else:
-        zone = ZoneInfo(catalog.depot(count.depot).timezone or catalog.settings.timezone)
+        zone = catalog.depot_zone(count.depot)
     if now and count.period > now.astimezone(zone).date():
         cause = f"`period` {count.period} has not begun in {zone}, so it cannot have been counted"
         raise BadPlan("period", cause)

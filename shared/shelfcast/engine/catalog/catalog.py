@@ -194,12 +194,17 @@ class Catalog:
     def zone(self, sale_point: str) -> ZoneInfo:
         return ZoneInfo(self.sale_point(sale_point).timezone or self.settings.timezone)
 
+    def depot_zone(self, depot: str) -> ZoneInfo:
+        return ZoneInfo(self.depot(depot).timezone or self.settings.timezone)
+
     def lead_time(self, sale_point: str) -> int:
         """The sale point's own, or else its depot's, or else that of the settings."""
         described = self.sale_point(sale_point)
         stated = described.lead_time
-        if stated is None:
-            stated = self.depot(described.depot).lead_time
+        return self.depot_lead_time(described.depot) if stated is None else stated
+
+    def depot_lead_time(self, depot: str) -> int:
+        stated = self.depot(depot).lead_time
         return self.settings.lead_time if stated is None else stated
 
     @property

@@ -1,7 +1,6 @@
 """When a depot's orders become final, and so how far ahead a sale point must have them."""
 
 from datetime import datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 from shelfcast.contracts.events import MAX_LEAD_TIME
 from shelfcast.engine.catalog.catalog import Catalog
@@ -17,7 +16,7 @@ def cutoff_time(catalog: Catalog, depot_name: str, period: int) -> datetime | No
         return None
     day = catalog.calendar.start(period) - timedelta(stated.cutoff_days)
     time_of_day = time.fromisoformat(str(stated.cutoff))
-    zone = time_of_day.tzinfo or ZoneInfo(depot.timezone or catalog.settings.timezone)
+    zone = time_of_day.tzinfo or catalog.depot_zone(depot_name)
     return datetime.combine(day, time_of_day, zone)
 
 
