@@ -17,7 +17,8 @@ a step that is tried again may count twice in them.
 - A gauge without labels reads 0 in the services that do not set it.
 - The lag covers one worker's partitions, and is set every 5 s, between steps.
 - A step may cover several partitions.
-- A refit's `result` is `new`, `kept` or `failed`."""
+- A refit's `result` is `new`, `kept` or `failed`.
+- A try's `result` is `delivered`, `failed` or `parked`."""
 
 
 def blocks() -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from reference_pages.markdown import code_list, default_value, table
+from shelfcast.connector_settings import Receiver, Till
 from shelfcast.settings import Settings
 from shelfcast.stack.conda_forge import CONDA_FORGE
 from shelfcast.stack.jars import MAVEN_CENTRAL
@@ -32,6 +33,7 @@ SECTIONS = {
     "period": "Time",
     "model": "Forecasts",
     "steer_by": "Orders",
+    "receivers": "Connector",
 }
 
 DOWNLOAD_VARIABLES = [
@@ -62,6 +64,10 @@ def blocks() -> Iterator[str]:
     for title, rows in sections:
         yield f"## {title}"
         yield table(["Setting", "Default", "Meaning"], rows)
+    for title, model in (("[receivers.NAME]", Receiver), ("[tills.NAME]", Till)):
+        yield f"### `{title}`"
+        rows = [_row(name, field) for name, field in model.model_fields.items()]
+        yield table(["Key", "Default", "Meaning"], rows)
 
     console_fields = ConsoleSettings.model_fields.items()
     console_rows = [_row(PREFIX + name.upper(), field) for name, field in console_fields]
@@ -80,4 +86,5 @@ def _row(name: str, field: FieldInfo) -> list[str]:
     for bound in field.metadata:
         if hasattr(bound, "le"):
             meaning += f" At most {bound.le:,}."
-    return [f"`{name}`", default_value(field.default), meaning]
+    default = "required" if field.is_required() else default_value(field.default)
+    return [f"`{name}`", default, meaning]

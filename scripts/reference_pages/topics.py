@@ -56,6 +56,8 @@ INTERNAL_TOPICS = {
     "internal.snapshot-pages": "The contents of the last snapshots.",
     "internal.users": "The console's users, with the hashes of their passwords and keys.",
     "internal.audit-log": "Who changed what in the console.",
+    topics.OUTGOING: "What receivers are to get, in order for each depot.",
+    topics.RECEIVERS: "When each receiver was added, and the messages that it has refused.",
 }
 
 # Each stage's service, its job, and the most workers that it can use.
@@ -143,6 +145,8 @@ def _storage(topic: str) -> tuple[str, str, str]:
     """A topic's partitions, how long it is kept, and whether it may gain partitions."""
     if topic in (topics.SNAPSHOTS, topics.SNAPSHOT_PAGES):
         return "1", "The last two snapshots", "**No**"
+    if topic == topics.OUTGOING:
+        return "`partitions`", "90 days", "**No**"
     if topic in topics.ONE_PARTITION:
         return "1", "For ever", "**No**"
     if topic in topics.RESULTS:

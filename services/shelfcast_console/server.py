@@ -10,7 +10,7 @@ import structlog
 import uvicorn
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.worker.service import check_settings, log_as_json
+from shelfcast.runtime.worker.service import JsonLogHandler, check_settings, log_as_json
 from shelfcast.settings import Settings
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
@@ -25,7 +25,7 @@ def serve(settings: Settings, port: int) -> None:
     check_settings(settings)
     console_settings = ConsoleSettings.load()
     log_as_json("console", settings.log_level)
-    logging.getLogger("uvicorn").addHandler(_JsonLogHandler(logging.WARNING))
+    logging.getLogger("uvicorn").addHandler(JsonLogHandler(logging.WARNING))
     refitter_url = console_settings.refitter_url
     history_copy = HistoryCopy(settings, refitter_url) if refitter_url else None
     connections = Connections(settings, history_copy)
@@ -74,10 +74,3 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
     return listener
-
-
-class _JsonLogHandler(logging.Handler):
-    """Puts Uvicorn's warnings and errors into the JSON log."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        structlog.get_logger().log(record.levelno, record.getMessage(), exc_info=record.exc_info)

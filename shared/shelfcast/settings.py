@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
-    SecretStr,
     ValidationError,
     field_validator,
     model_validator,
@@ -27,12 +25,19 @@ from pydantic_settings import (
     TomlConfigSettingsSource,
 )
 
+from shelfcast.connector_settings import (
+    WITH_SECRETS,
+    AbsolutePath,
+    Receiver,
+    Secret,
+    TableName,
+    Till,
+)
 from shelfcast.contracts.events import MAX_LEAD_TIME, Terms, check_timezone
 from shelfcast.contracts.periods import MOST_CAMPAIGNS, WEEKDAYS, Calendar, PeriodKind, Weekday
 from shelfcast.errors import ShelfcastError
 
 Share = Annotated[float, Field(gt=0, lt=1)]
-AbsolutePath = Annotated[Path, AfterValidator(Path.absolute)]
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -94,7 +99,7 @@ class Settings(StatedTerms, BaseSettings):
         default="PLAIN", description="How to sign in, with SASL."
     )
     kafka_username: str | None = Field(default=None, description="The user, with SASL.")
-    kafka_password: SecretStr | None = Field(default=None, description="The password, with SASL.")
+    kafka_password: Secret | None = Field(default=None, description="The password, with SASL.")
     kafka_ca_file: AbsolutePath | None = Field(
         default=None, description="The authorities to trust, as PEM. When unset, the system's."
     )
@@ -164,7 +169,8 @@ class Settings(StatedTerms, BaseSettings):
         ge=0,
         le=65_535,
         description="Their port. When unset, 9101 to 9104 for the ledger, forecaster, dispatcher "
-        "and refitter. The console serves everything on it, and takes 8080.",
+        "and refitter, and 9105 for the connector. The console takes 8080. Those two serve "
+        "everything on it.",
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="Logs are JSON lines on standard error."
@@ -315,6 +321,18 @@ class Settings(StatedTerms, BaseSettings):
         "returns.",
     )
 
+    # Connector
+    receivers: dict[TableName, Receiver] = Field(
+        default={},
+        description="The web hooks and folders that get the depots' orders, by a name of your "
+        "choice. Only the connector needs them.",
+    )
+    tills: dict[TableName, Till] = Field(
+        default={},
+        description="The accounts on shop platforms that send sales, by a name of your choice. "
+        "Only the connector needs them.",
+    )
+
     @classmethod
     def load(cls, **flags: Any) -> Self:
         """Reads the settings. Flags that are None were not given."""
@@ -335,14 +353,16 @@ class Settings(StatedTerms, BaseSettings):
         """A copy with other values. A setting that was left at its default stays unstated."""
         return self.load(**self.model_dump(exclude_unset=True) | changes)
 
+    def with_secrets(self) -> dict[str, Any]:
+        """Every value as JSON has it, for another process to load. Never log it."""
+        return self.model_dump(mode="json", context=WITH_SECRETS)
+
     def environment(self) -> dict[str, str]:
         """The variables that give a child process these settings."""
-        values = self.model_dump(mode="json", exclude_none=True)
-        if self.kafka_password:
-            values["kafka_password"] = self.kafka_password.get_secret_value()
         return {
             f"SHELFCAST_{name.upper()}": value if isinstance(value, str) else json.dumps(value)
-            for name, value in values.items()
+            for name, value in self.with_secrets().items()
+            if value is not None
         }
 
     def ordering_digest(self) -> str:
@@ -351,6 +371,10 @@ class Settings(StatedTerms, BaseSettings):
         names |= {"sparse_classes", "activities", "depot_service_level"}
         names |= {"lead_time", "cutoff", "cutoff_days"}
         return f"terms {zlib.crc32(self.model_dump_json(include=names).encode())}"
+
+    @property
+    def needs_connector(self) -> bool:
+        return bool(self.receivers or self.tills)
 
     @property
     def periods_planned(self) -> int:

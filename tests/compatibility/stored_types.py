@@ -15,6 +15,9 @@ from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.training.model_registry import SavedModels
 from shelfcast.history.archive import ArchiveIndex
 from shelfcast.operations.backup_file import BackupContents, LogPage
+from shelfcast.receivers.outgoing import OutgoingPart
+from shelfcast.receivers.receiver_log import ReceiverEvent
+from shelfcast.receivers.states import ConnectorReport
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.partition_copy import StatePage
 from shelfcast.runtime.redis.progress import Progress
@@ -39,6 +42,8 @@ _ELSEWHERE = {
     "internal.bulletins spreads": EstimateSplit,
     "internal.cases": ExceptionBatch,
     "internal.entries": CountingMessage,
+    "internal.outgoing": OutgoingPart,
+    "internal.receivers": ReceiverEvent,
     "internal.reviews": AccuracyRecord,
     "internal.snapshots": Section,
     "internal.users": UserRecord,
@@ -52,6 +57,7 @@ _ELSEWHERE = {
     "envelope": Envelope,
     "outbox": OutgoingRecord,
     "progress": Progress,
+    "receivers": ConnectorReport,
 }
 
 

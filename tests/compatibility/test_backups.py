@@ -8,8 +8,8 @@ from shelfcast.history.archive import Archive
 from shelfcast.operations.backup_file import open_backup
 from shelfcast.operations.restore import restore
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.stages.catalog_follower import CatalogFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
-from shelfcast_console.reading.catalog_follower import CatalogFollower
 
 
 def test_the_present_format_is_on_record():

@@ -16,12 +16,13 @@ from shelfcast.engine.catalog import Catalog
 from shelfcast.history.archive import Archive, index_path
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.stages.catalog_follower import CatalogFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
 from shelfcast.settings import Settings
 from shelfcast.stack import probes
-from shelfcast_console.reading.catalog_follower import CatalogFollower
 from shelfcast_console.reading.desk.change_outcomes import ChangeOutcomes
 from shelfcast_console.reading.desk.round_lines import DeskLines
 from shelfcast_console.reading.history_copy import HistoryCopy
@@ -30,7 +31,6 @@ from shelfcast_console.reading.network_totals import NetworkTotals
 from shelfcast_console.reading.planned.plan_follower import PlanFollower
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.reading.study_runner import StudyRunner
-from shelfcast_console.reading.topic_follower import TopicFollower
 
 _FOLLOWED_TOPICS = (*MessageCache.TOPICS, "dead-letters")
 _CATCH_UP_EVERY = 300.0  # seconds between the reads that no request has asked for

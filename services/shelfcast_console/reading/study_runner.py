@@ -8,7 +8,7 @@ from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.contracts import topics
 from shelfcast.history.archive import Archive
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
-from shelfcast_console.reading.catalog_follower import CatalogFollower
+from shelfcast.runtime.stages.catalog_follower import CatalogFollower
 
 T = TypeVar("T")
 

@@ -32,7 +32,8 @@ def throwaway_stack(
 
 
 def addresses(stack: Stack) -> str:
-    """Lines that give the addresses of the console and of Kafka."""
+    """Lines that give the addresses of the console, the connector and Kafka."""
     announced = json.loads((stack.directory / STACK_FILE).read_text())
-    shown = {name: announced.get(name) for name in ("console", "kafka")}
-    return "\n".join(f"  {name:<8} {address}" for name, address in shown.items() if address)
+    shown = {name: announced.get(name) for name in ("console", "connector", "kafka")}
+    width = max(len(name) for name, address in shown.items() if address) + 1
+    return "\n".join(f"  {name:<{width}} {address}" for name, address in shown.items() if address)

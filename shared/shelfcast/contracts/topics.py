@@ -80,14 +80,23 @@ USERS = "internal.users"
 AUDIT_LOG = "internal.audit-log"
 ACCESS = (USERS, AUDIT_LOG)
 
+# The connector's own. They refer to offsets, and so are of no use on another cluster.
+OUTGOING = "internal.outgoing"  # what receivers are to get, by depot
+RECEIVERS = "internal.receivers"
+CONNECTOR = (OUTGOING, RECEIVERS)
+
 ALL = (
     *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS, SNAPSHOTS, SNAPSHOT_PAGES),
     *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS),
     *ACCESS,
+    *CONNECTOR,
 )
 
 # Only the topics that grow with the number of sale points have several partitions.
-PARTITIONED = (*FACTS, "observations", *RESULTS, *TRANSIENT, ENTRIES, ACCURACY, DELIVERY_DEMAND)
+PARTITIONED = (
+    *(*FACTS, "observations", *RESULTS, *TRANSIENT),
+    *(ENTRIES, ACCURACY, DELIVERY_DEMAND, OUTGOING),
+)
 ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
 
 COUNTING_STAGE = "books"  # the ledger's stage that drops repeats and adds up

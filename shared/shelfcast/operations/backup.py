@@ -30,7 +30,7 @@ _HISTORY_TRIES = 10
 _DAY = 86_400  # seconds
 _DAYS_OF_RESULTS = 7  # and two periods more, so that the orders in force are among them
 _COPIED_WHOLE = (*topics.STUDIES, *topics.ACCESS, "dead-letters")
-_NOT_COPIED = ("nowcasts", topics.SNAPSHOTS, topics.SNAPSHOT_PAGES)
+_NOT_COPIED = ("nowcasts", topics.SNAPSHOTS, topics.SNAPSHOT_PAGES, *topics.CONNECTOR)
 _REVISION_MARGIN = 1_000_000
 
 

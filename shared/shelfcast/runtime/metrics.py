@@ -47,6 +47,25 @@ REFIT_SECONDS = Gauge("shelfcast_refit_seconds", "How long the last refit took."
 SNAPSHOT_TIME = Gauge("shelfcast_snapshot_timestamp_seconds", "When the last snapshot was taken.")
 SNAPSHOT_FAILURES = Counter("shelfcast_snapshot_failures", "Snapshots that could not be taken.")
 
+# Connector
+RECEIVER_TRIES = Counter(
+    "shelfcast_receiver_tries", "Tries to send a message to a receiver.", ["receiver", "result"]
+)
+RECEIVER_WAIT = Gauge(
+    "shelfcast_receiver_wait_seconds",
+    "The age of the oldest message that a receiver has yet to take, or 0.",
+    ["receiver"],
+)
+RECEIVER_PARKED = Gauge(
+    "shelfcast_receiver_parked_messages", "Messages that a receiver has refused.", ["receiver"]
+)
+WEB_HOOKS = Counter("shelfcast_web_hooks", "Requests from shop platforms.", ["till", "result"])
+TILL_WAIT = Gauge(
+    "shelfcast_till_wait_seconds",
+    "The age of a till's oldest web hook that has not been dealt with, or 0.",
+    ["till"],
+)
+
 
 class BoundedLabel:
     """Keeps the first MOST_LABEL_VALUES values of a label, and calls the rest "other"."""

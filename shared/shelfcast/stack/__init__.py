@@ -10,6 +10,6 @@ Start with `lifecycle.py`. It gets a `Program` from each of `kafka.py`, `valkey.
 
 from shelfcast.stack.directory import running
 from shelfcast.stack.lifecycle import Stack
-from shelfcast.stack.services import SERVICES
+from shelfcast.stack.services import CONNECTOR, SERVICES
 
-__all__ = ["SERVICES", "Stack", "running"]
+__all__ = ["CONNECTOR", "SERVICES", "Stack", "running"]

@@ -43,18 +43,15 @@ def announce(
     """Replaces `stack.json` in one step. `ports` are the services' HTTP ports."""
     urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
     content: dict[str, Any] = {"kafka": settings.kafka, "redis": settings.redis}
-    if "console" in urls:
-        content["console"] = urls["console"]
+    content |= {name: urls[name] for name in ("console", "connector") if name in urls}
     content["processes"] = {
         name: {"pid": pid} | ({"metrics": f"{urls[name]}/metrics"} if name in urls else {})
         for name, pid in pids.items()
     }
-    content["settings"] = settings.model_dump(mode="json")
-    if settings.kafka_password:
-        content["settings"]["kafka_password"] = settings.kafka_password.get_secret_value()
+    content["settings"] = settings.with_secrets()
 
     draft = directory / f".{STACK_FILE}"
-    with open_private(draft) as file:  # it may hold the servers' passwords
+    with open_private(draft) as file:  # it may hold passwords and secrets
         file.write(json.dumps(content, indent=2).encode() + b"\n")
     draft.replace(directory / STACK_FILE)
 

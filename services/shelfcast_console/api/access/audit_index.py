@@ -8,9 +8,9 @@ import msgspec
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE
+from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast_console.api.access.audit_log import USERS, AuditRecord, Change
 from shelfcast_console.reading.connections import Connections
-from shelfcast_console.reading.topic_follower import TopicFollower
 from shelfcast_console.web.paging import Page, Paging
 from shelfcast_console.web.refusals import Refusal
 

@@ -8,11 +8,11 @@ from shelfcast.engine.open_period.rolling_plan import rolling_plan, views_to_pla
 from shelfcast.engine.open_period.sale_point_view import SalePointView
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.planned.order_totals import PLANS, OrderTotals
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.reading.topic_follower import TopicFollower
 
 MOST_SERIES = 5000  # of a depot whose plan is worked out here, while other requests wait
 

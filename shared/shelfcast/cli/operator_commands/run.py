@@ -18,6 +18,7 @@ class Service(StrEnum):
     DISPATCHER = "dispatcher"
     REFITTER = "refitter"
     CONSOLE = "console"
+    CONNECTOR = "connector"
 
 
 def run(service: Annotated[Service, Argument(help="The service to run.")]) -> None:
@@ -33,7 +34,7 @@ def run(service: Annotated[Service, Argument(help="The service to run.")]) -> No
     settings = Settings.load()
     port = USUAL_PORTS[service] if settings.metrics_port is None else settings.metrics_port
     package = import_module(f"shelfcast_{service}")
-    if service is Service.CONSOLE:
+    if service in (Service.CONSOLE, Service.CONNECTOR):
         package.serve(settings, port)
     else:
         serve(service, package.STAGES, settings, port, getattr(package, "ROUTES", {}))

@@ -26,22 +26,24 @@ def up(
 ) -> None:
     """Run Kafka, Redis and every service on this machine, until Ctrl-C.
 
-    Uses the servers in SHELFCAST_KAFKA and SHELFCAST_REDIS where those are set.
+    Uses the servers in SHELFCAST_KAFKA and SHELFCAST_REDIS where those are set. Starts the
+    connector if the settings name a receiver or a till.
     """
     from shelfcast.cli.local_stack import addresses
     from shelfcast.runtime.worker.service import check_settings
     from shelfcast.settings import Settings
-    from shelfcast.stack import SERVICES, Stack
+    from shelfcast.stack import CONNECTOR, SERVICES, Stack
 
     settings = Settings.load(
         period=period, model=model, policy=policy, target_returns=target_returns, clock=clock
     )
     check_settings(settings)
+    services = (*SERVICES, CONNECTOR) if settings.needs_connector else SERVICES
     bars = progress()
     with (
         suppress(KeyboardInterrupt),
         bars,
-        Stack(folder, settings, () if servers_only else SERVICES, bars, usual_ports=True) as stack,
+        Stack(folder, settings, () if servers_only else services, bars, usual_ports=True) as stack,
     ):
         bars.stop()
         output.print(

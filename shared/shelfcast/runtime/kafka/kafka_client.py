@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import xxhash
@@ -33,7 +34,7 @@ _POLL_INTERVAL = 0.05  # seconds
 _ERRORS_KEPT = 20
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
-FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND)
+FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND, topics.OUTGOING)
 _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
@@ -206,6 +207,16 @@ class KafkaClient:
             for partition_id, answer in answers.items()
             if answer.metadata
         }
+
+    def group_positions(
+        self, group: str, partition_ids: list[PartitionId], since: datetime | None = None
+    ) -> dict[PartitionId, int]:
+        """The offsets that a group has committed. Where it has none, those of the time `since`."""
+        asked = [self.topic_partition(partition_id) for partition_id in partition_ids]
+        answers = self._ask(group, Consumer.committed, asked)
+        committed = {each: answer.offset for each, answer in answers.items() if answer.offset >= 0}
+        others = [each for each in partition_ids if each not in committed]
+        return committed | self.offsets_at(others, int(since.timestamp() * 1000) if since else 0)
 
     def members(self, groups: Iterable[str]) -> dict[str, int]:
         """How many workers each consumer group has.

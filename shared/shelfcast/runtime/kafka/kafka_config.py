@@ -10,7 +10,10 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
 _BROKERS_DEFAULT = -1
-_DAYS_KEPT = dict.fromkeys(topics.RESULTS, 90) | dict.fromkeys(topics.TRANSIENT, 14)
+_DAYS_KEPT = {
+    **dict.fromkeys((*topics.RESULTS, topics.OUTGOING), 90),
+    **dict.fromkeys(topics.TRANSIENT, 14),
+}
 
 # The client's own lines repeat, at length, what the errors that it raises say.
 _QUIET = logging.getLogger("shelfcast.librdkafka")

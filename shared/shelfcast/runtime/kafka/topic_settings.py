@@ -59,7 +59,7 @@ def _findings(name: str, config: Mapping[str, str] | None, settings: Settings) -
     if name in _NEEDED:
         yield from _retention_findings(config, settings)
     limits = (int(config.get(limit, -1)) for limit in ("retention.ms", "retention.bytes"))
-    if name in topics.ACCESS and max(limits) >= 0:
+    if name in (*topics.ACCESS, topics.RECEIVERS) and max(limits) >= 0:
         yield Finding(
             "problem",
             "Kafka deletes old messages, and nothing else holds them. "

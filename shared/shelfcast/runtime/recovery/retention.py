@@ -10,6 +10,7 @@ from shelfcast.contracts import topics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.snapshots.snapshot_log import INDEX, PAGES, SnapshotLog
 
+_LEFT_ALONE = {INDEX.topic, PAGES.topic, *topics.ACCESS, *topics.CONNECTOR}
 _STUDIES_KEPT = 20  # messages of each topic; a study is published again only if it has changed
 
 
@@ -22,7 +23,7 @@ def delete_old_messages(kafka: KafkaClient, before: float, archived: Mapping[str
     snapshots = SnapshotLog(kafka).last(2)
     if not snapshots:
         return
-    ends = kafka.end_offsets(set(topics.ALL) - {INDEX.topic, PAGES.topic, *topics.ACCESS})
+    ends = kafka.end_offsets(set(topics.ALL) - _LEFT_ALONE)
     first_kept = {}
     for partition_id, first_young in kafka.offsets_at(list(ends), int(before * 1000)).items():
         limits = [first_young, *(snapshot.first_needed(partition_id) for snapshot in snapshots)]

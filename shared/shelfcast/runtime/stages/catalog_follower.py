@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
+from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
-from shelfcast_console.reading.topic_follower import TopicFollower
 
 
 class CatalogFollower(TopicFollower):

@@ -1,4 +1,4 @@
-"""Reads topics when somebody asks, so that a console nobody looks at does no work."""
+"""Reads topics when somebody asks, so that no work is done while nobody looks."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -34,7 +34,7 @@ class TopicFollower:
     def caught_up(self) -> Iterator[None]:
         """Takes in all that Kafka has now, and nothing more until the block ends."""
         if not self._lock.acquire(timeout=_PATIENCE):
-            raise Unreachable("the console is still catching up with Kafka. Try again.")
+            raise Unreachable("this service is still catching up with Kafka. Try again.")
         try:
             self._catch_up()
             yield
