@@ -1,6 +1,5 @@
 """Puts the API, the pages, the probes and the middleware together in one application."""
 
-from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from shelfcast_console.settings import ConsoleSettings
 from shelfcast_console.web.cross_site_protection import CrossSiteProtection
 from shelfcast_console.web.error_handlers import install_error_handlers
 from shelfcast_console.web.metrics import RequestMetrics
-from shelfcast_console.web.openapi import openapi_document
+from shelfcast_console.web.openapi import DescribedApp
 
 STATIC = Path(__file__).parent / "static"
 # Each of these paths serves index.html, whose script then draws the page for the address.
@@ -29,15 +28,19 @@ PAGES = (
 
 
 def create_app(connections: Connections, settings: ConsoleSettings) -> FastAPI:
-    # FastAPI's own documentation pages are off, because they load their scripts from a CDN.
-    app = FastAPI(title="Shelfcast", version=version("shelfcast"), docs_url=None, redoc_url=None)
+    app = DescribedApp(
+        title="Shelfcast",
+        version=version("shelfcast"),
+        docs_url=None,  # FastAPI's documentation pages load their scripts from a CDN
+        redoc_url=None,
+        separate_input_output_schemas=False,  # so that a type has one name in both directions
+    )
     app.state.connections = connections
     app.state.authenticator = Authenticator(connections, settings)
     app.state.audit_index = AuditIndex(connections)
     app.state.uploads = KeptUploads(connections.settings, settings.upload_mib * 2**20)
     for group in ROUTE_GROUPS:
         app.include_router(group.router)
-    app.openapi = cache(partial(openapi_document, app, ROUTE_GROUPS))  # type: ignore[method-assign]
 
     @app.get("/healthz", include_in_schema=False)
     def health() -> Response:

@@ -1,7 +1,7 @@
 """The console's HTTP API, with a module for each page or part of a page.
 
-A handler reads through `reading` and answers with a msgspec type. The names of those types and of
-the handlers are published in /openapi.json, so they must not change. Start with
+A handler reads through `reading` and answers with a pydantic model, or with a message. The names of
+those types and of the handlers are published in /openapi.json, so they must not change. Start with
 `published_messages`, the simplest module, and then `sending`, through which all events go.
 A new module needs a line in `ROUTE_GROUPS`.
 """

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import msgspec
 from fastapi import Query
-from msgspec import Struct
 from msgspec.structs import replace
 
 from shelfcast.assortment.advice import Advice, places_for, titles_to_withdraw, untried_titles
@@ -16,6 +15,7 @@ from shelfcast.contracts.clusters import Clusters
 from shelfcast.errors import ShelfcastError
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import CLUSTERS
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, archive_to_study
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -28,12 +28,12 @@ _USUAL_TRIAL = timedelta(27)  # from its first day to its last
 ClusterCount = Annotated[int | None, Query(description="Cut the tree into so many clusters.")]
 
 
-class TrialDates(Struct):
+class TrialDates(AnswerBody):
     first: date
     last: date
 
 
-@routes.get("/api/clusters")
+@routes.get("/api/clusters", refuses=[404])
 def clusters(
     connections: AppConnections, count: ClusterCount = None, members: bool = False
 ) -> Clusters:
@@ -42,7 +42,7 @@ def clusters(
     return clustering if members else replace(clustering, lines=[])
 
 
-@routes.get("/api/recommendations")
+@routes.get("/api/recommendations", refuses=[404])
 def recommendations(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -75,7 +75,7 @@ def recommendations(
     return paging.page_of(connections.study_runner.run_once(key, archive, study))
 
 
-@routes.get("/api/trials")
+@routes.get("/api/trials", refuses=[404])
 def trials(connections: AppConnections, paging: RequestedPaging) -> Page[TrialResult]:
     """Each trial of a title, with what it has sold. Those that await a verdict come first."""
     with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
@@ -91,7 +91,7 @@ def trial_dates(connections: AppConnections, sale_point: QueryName) -> TrialDate
             first = next_order_day(snapshot.catalog, ended, sale_point)
         except ShelfcastError as error:
             raise Refusal.bad_input("sale_point", str(error)) from None
-    return TrialDates(first, first + _USUAL_TRIAL)
+    return TrialDates(first=first, last=first + _USUAL_TRIAL)
 
 
 def _latest_clusters(connections: Connections, count: int | None) -> Clusters:

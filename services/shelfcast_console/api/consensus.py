@@ -8,7 +8,6 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import Query
-from msgspec import Struct
 
 from shelfcast.contracts.events import MAX_NAME, NETWORK
 from shelfcast.contracts.messages import Forecast
@@ -18,6 +17,8 @@ from shelfcast.engine.catalog.estimate_stages import partner as partner_of
 from shelfcast_console.accounts.users import LOCAL_USER, Role, User
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_preview import SkuPreview
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.contract_types import Contract
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -28,18 +29,18 @@ routes = RouteGroup("consensus")
 _PERIODS_AHEAD = {"day": 14, "week": 8, "month": 4, "campaign": 4}
 
 
-class PartnerFigure(Struct):
+class PartnerFigure(AnswerBody):
     """What one partner expects. With `for_network`, it is this sale point's part of that."""
 
     partner: str
-    quantity: float
-    weight: float
+    quantity: int | float
+    weight: int | float
     for_network: bool
     stage: Stage
     reason: str | None
 
 
-class ConsensusPeriod(Struct, kw_only=True):
+class ConsensusPeriod(AnswerBody):
     """How one period's forecast comes about. Its weights add up to 1.
 
     `model` and the `figures` suppose that the sale point trades, and `forecast` allows for the
@@ -51,16 +52,16 @@ class ConsensusPeriod(Struct, kw_only=True):
 
     period: date
     model: float
-    model_weight: float
+    model_weight: int | float
     figures: list[PartnerFigure]
-    others_weight: float
+    others_weight: int | float
     overridden: bool
     chance_open: float
     forecast: float
-    draft: Estimate | None
+    draft: Contract[Estimate] | None
 
 
-class ProductConsensus(Struct):
+class ProductConsensus(AnswerBody):
     """One product's coming periods. With `sampled`, so many sale points stand for the network."""
 
     sku: str
@@ -71,7 +72,7 @@ class ProductConsensus(Struct):
     sampled: int | None
 
 
-class StatedFigure(Struct, gc=False):
+class StatedFigure(AnswerBody):
     """A partner's estimate that is in force. Sale point `*` is the network."""
 
     period: date
@@ -82,14 +83,14 @@ class StatedFigure(Struct, gc=False):
     quantity: float | None
 
 
-class ForecastProduct(Struct, gc=False):
+class ForecastProduct(AnswerBody):
     sku: str
     name: str | None
     family: str
     forecast: float  # for the next period
 
 
-@routes.get("/api/consensus", also=[Role.PARTNER])
+@routes.get("/api/consensus", also=[Role.PARTNER], refuses=[404])
 def consensus(
     connections: AppConnections,
     scope: CurrentScope,
@@ -123,7 +124,14 @@ def consensus(
                 row.draft = _draft(estimates, author, sku, day, place)
             rows.append(row)
         name = catalog.product(sku).name
-    return ProductConsensus(sku, name, sale_point, author, rows, sample.size_if_partial)
+    return ProductConsensus(
+        sku=sku,
+        name=name,
+        sale_point=sale_point,
+        partner=author,
+        periods=rows,
+        sampled=sample.size_if_partial,
+    )
 
 
 @routes.get("/api/consensus/figures", also=[Role.PARTNER])
@@ -143,7 +151,14 @@ def partner_figures(
                 sku = catalog.current_sku(latest.sku)
                 name = catalog.product(sku).name
                 rows.append(
-                    StatedFigure(latest.period, place, sku, name, latest.author, latest.quantity)
+                    StatedFigure(
+                        period=latest.period,
+                        sale_point=place,
+                        sku=sku,
+                        name=name,
+                        partner=latest.author,
+                        quantity=latest.quantity,
+                    )
                 )
     return paging.page_of(sorted(rows, key=lambda row: (row.period, row.sale_point, row.sku)))
 
@@ -165,7 +180,11 @@ def forecast_products(
         rows = []
         for line in forecast.lines if forecast else ():
             product = snapshot.catalog.product(line.sku)
-            rows.append(ForecastProduct(line.sku, product.name, product.family, line.mean))
+            rows.append(
+                ForecastProduct(
+                    sku=line.sku, name=product.name, family=product.family, forecast=line.mean
+                )
+            )
     return paging.page_of(rows)
 
 

@@ -3,19 +3,13 @@
 from datetime import date
 from typing import Literal
 
-from msgspec import Struct
-
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.launches import Launch
 from shelfcast.launch.products import product_launch
 from shelfcast.launch.suggestion import Suggestion, suggest_analogues
-from shelfcast_console.web.handler_inputs import (
-    AppConnections,
-    QueryName,
-    RawBody,
-    archive_to_study,
-    parse_body,
-)
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.handler_inputs import AppConnections, QueryName, archive_to_study
+from shelfcast_console.web.json_body import JsonBody
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -23,7 +17,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("launches")
 
 
-class Launched(Struct):
+class Launched(AnswerBody):
     """A summary of one launch. `sources` names what its demand is estimated from.
 
     `mean` is the neutral demand per period over all its lines. `pessimistic` and `optimistic` are
@@ -41,7 +35,7 @@ class Launched(Struct):
     optimistic: float | None
 
 
-class CodeChange(Struct):
+class CodeChange(AnswerBody):
     """The history of the `old` code counts under the `new` one."""
 
     old: str
@@ -58,18 +52,16 @@ def launches(connections: AppConnections, paging: RequestedPaging) -> Page[Launc
     return paging.page_of([_summary(launch) for launch in latest if launch and launch.lines])
 
 
-@routes.post("/api/launches/analogues", Product)
-def analogues(body: RawBody, connections: AppConnections) -> list[Suggestion]:
+@routes.post("/api/launches/analogues", refuses=[404])
+def analogues(product: JsonBody[Product], connections: AppConnections) -> list[Suggestion]:
     """Known SKUs that resemble a product, with their scores. It changes nothing."""
-    product = parse_body(body, Product)
     with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
         return suggest_analogues(product, past_demand)
 
 
-@routes.post("/api/launches/preview", Product)
-def preview(body: RawBody, connections: AppConnections) -> Launch:
+@routes.post("/api/launches/preview", refuses=[404])
+def preview(product: JsonBody[Product], connections: AppConnections) -> Launch:
     """The launch that this product would get. It changes nothing."""
-    product = parse_body(body, Product)
     if not product.analogues:
         raise Refusal.bad_input("analogues", "name at least one")
     with connections.study_runner.past_demand(archive_to_study(connections)) as past_demand:
@@ -82,19 +74,19 @@ def code_changes(connections: AppConnections, paging: RequestedPaging) -> Page[C
     with connections.snapshot() as snapshot:
         products = snapshot.catalog.products.values()
         replaced = [
-            CodeChange(product.replaces, product.sku, "replaced by")
+            CodeChange(old=product.replaces, new=product.sku, link="replaced by")
             for product in products
             if product.replaces
         ]
         counted = [
-            CodeChange(product.sku, product.counts_as, "counts as")
+            CodeChange(old=product.sku, new=product.counts_as, link="counts as")
             for product in products
             if product.counts_as
         ]
     return paging.page_of((replaced + counted)[::-1])
 
 
-@routes.get("/api/master-data")
+@routes.get("/api/master-data", refuses=[404])
 def master_data(connections: AppConnections, sku: QueryName) -> Product:
     """The latest `products` event for this very code. Change it and send it again to edit it."""
     with connections.snapshot() as snapshot:

@@ -2,9 +2,6 @@
 
 from datetime import date
 from functools import partial
-from typing import Any
-
-from msgspec import Struct
 
 from shelfcast.assortment.past_demand import PastDemand
 from shelfcast.engine.training.training_set import TrainingSet
@@ -12,7 +9,9 @@ from shelfcast.forecasting.dlm import MOST_ROWS, Dlm
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
 from shelfcast.launch.products import stable_sample
+from shelfcast_console.api.regression_fit import StoredFit
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, archive_to_study
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -23,7 +22,7 @@ _PERIODS_STUDIED = 112
 _FEWEST_SALE_POINTS = 4
 
 
-class Serving(Struct):
+class Serving(AnswerBody):
     """The latest model, and the first period that it forecasts.
 
     `weights` are those of its members in this `family`. Their `losses` are over all families. Both
@@ -41,21 +40,18 @@ class Serving(Struct):
     later_losses: dict[str, float]
 
 
-class Regression(Struct):
+class Regression(AnswerBody):
     """One family's regression.
 
-    `fit` has coefficients, r2, f, durbin_watson, correlations, and the index numbers in `indices`
-    with their `index_bases`. Before and after the DLM it has residuals, their fitted values, a
-    histogram and a normal plot. A fit from an earlier release lacks the bases and the last three.
     Unless it is `serving`, it was fitted to a sample, only to explain the family.
     """
 
     family: str
     serving: bool
-    fit: dict[str, Any]
+    fit: StoredFit
 
 
-@routes.get("/api/models")
+@routes.get("/api/models", refuses=[404])
 def serving_model(connections: AppConnections, family: str | None = None) -> Serving:
     """The latest model, and its members' weights in a `family`. Without one, in the first."""
     with connections.snapshot() as snapshot:
@@ -76,11 +72,19 @@ def serving_model(connections: AppConnections, family: str | None = None) -> Ser
     later_weights = fits.get(family, {}).get("later_weights", {})
     later_losses = model.diagnostics.get("later_loss", {})
     return Serving(
-        model.name, version, since, families, family, weights, losses, later_weights, later_losses
+        model=model.name,
+        version=version,
+        since=since,
+        families=families,
+        family=family,
+        weights=weights,
+        losses=losses,
+        later_weights=later_weights,
+        later_losses=later_losses,
     )
 
 
-@routes.get("/api/models/regression")
+@routes.get("/api/models/regression", refuses=[404])
 def regression(connections: AppConnections, family: QueryName) -> Regression:
     """Boada's regression for a family. Under another model, it is fitted once per version."""
     with connections.snapshot() as snapshot:
@@ -95,7 +99,7 @@ def regression(connections: AppConnections, family: QueryName) -> Regression:
     fit = model.diagnostics.get("families", {}).get(family)
     if fit is None:
         raise Refusal(404, f"family {family!r} has too little history for a regression")
-    return Regression(family, serving, fit)
+    return Regression(family=family, serving=serving, fit=fit)
 
 
 def _latest_model(snapshot: Snapshot) -> Model:

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import polars as pl
 from fastapi import Query
-from msgspec import Struct
 
 from shelfcast.backtest.scores import override_errors
 from shelfcast.contracts.events import NETWORK, Product
@@ -18,6 +17,8 @@ from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_history import SkuHistory, reviews_by_period
 from shelfcast_console.reading.sku_preview import SkuPreview, Why
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.contract_types import Contract
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_of
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -30,7 +31,7 @@ _PERIODS_AHEAD = {"day": 7, "week": 6, "month": 3, "campaign": 3}
 _DECIMALS = 3
 
 
-class Row(Struct, kw_only=True):
+class Row(AnswerBody):
     """One period of a product's past, or with `ahead`, of its future.
 
     Cost, gross profit and units per representative follow from `demand` in the past, and from the
@@ -42,8 +43,8 @@ class Row(Struct, kw_only=True):
     demand: float | None = None
     delivered: float | None = None
     returned: float | None = None
-    sale_points: float | None = None  # that reported it
-    sold_out: float | None = None  # at so many of those
+    sale_points: int | float | None = None  # that reported it
+    sold_out: int | float | None = None  # at so many of those
     lost: float | None = None
     mean: float | None = None
     q10: float | None = None
@@ -58,7 +59,7 @@ class Row(Struct, kw_only=True):
     gross_profit: float | None = None
 
 
-class Miss(Struct):
+class Miss(AnswerBody):
     """How far forecasts were over and under demand, as shares of the demand of some `periods`."""
 
     over: float
@@ -66,7 +67,7 @@ class Miss(Struct):
     periods: int
 
 
-class Sheet(Struct, kw_only=True):
+class Sheet(AnswerBody):
     """All that the product page shows.
 
     `errors` has those of the published forecasts under "forecast". For the forecasts that were
@@ -75,12 +76,12 @@ class Sheet(Struct, kw_only=True):
     With `sampled`, the future is that of so many sale points, scaled up to the network.
     """
 
-    product: Product
+    product: Contract[Product]
     sale_point: str
     former_codes: list[str]
     rows: list[Row]
     errors: dict[str, Miss]
-    estimates: list[list[Estimate]]  # each one's versions, the oldest first
+    estimates: list[list[Contract[Estimate]]]  # each one's versions, the oldest first
     locked: dict[str, Stage] = {}  # by an estimate's id, the later stage that locks it
     stage_errors: dict[Stage, dict[str, Miss]] = {}
     partner_weights: dict[date, dict[str, float]] = {}  # by coming period and partner
@@ -89,7 +90,7 @@ class Sheet(Struct, kw_only=True):
     sampled: int | None = None
 
 
-@routes.get("/api/product")
+@routes.get("/api/product", refuses=[404])
 def product(
     connections: AppConnections,
     sku: QueryName,
@@ -270,7 +271,9 @@ def _stage_errors(reviews: pl.DataFrame) -> dict[Stage, dict[str, Miss]]:
 def _override_errors(reviews: pl.DataFrame, stage: Stage | None = None) -> dict[str, Miss]:
     periods = reviews.filter(pl.col(stage or "override").is_not_nan())["period"].n_unique()
     errors = override_errors(reviews.lazy(), stage)
-    return {who: Miss(over, under, periods) for who, (over, under) in errors.items()}
+    return {
+        who: Miss(over=over, under=under, periods=periods) for who, (over, under) in errors.items()
+    }
 
 
 def _errors(reviews: pl.DataFrame) -> dict[str, Miss]:
@@ -279,5 +282,5 @@ def _errors(reviews: pl.DataFrame) -> dict[str, Miss]:
         error = (reviews["mean"] - reviews["demand"]) / total_demand
         over = float(error.clip(0).sum())
         under = float((-error).clip(0).sum())
-        errors["forecast"] = Miss(over, under, reviews["period"].n_unique())
+        errors["forecast"] = Miss(over=over, under=under, periods=reviews["period"].n_unique())
     return errors

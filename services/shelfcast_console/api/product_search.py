@@ -2,11 +2,10 @@
 
 from datetime import date
 
-from msgspec import Struct
-
 from shelfcast.contracts.events import NETWORK
 from shelfcast.contracts.messages import Forecast
 from shelfcast_console.accounts.users import Role
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentScope, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
@@ -14,7 +13,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("products")
 
 
-class Listed(Struct, gc=False):
+class Listed(AnswerBody):
     """A product, with its forecast for the next period if it has one."""
 
     sku: str
@@ -33,7 +32,7 @@ class Products(Page[Listed]):
     period: date
 
 
-class Place(Struct, gc=False):
+class Place(AnswerBody):
     """A sale point, where it is, and the depot that delivers to it."""
 
     sale_point: str
@@ -54,15 +53,26 @@ def products(
             day = snapshot.calendar.start(snapshot.last_ended[sale_point] + 1)
         forecast = snapshot.messages.message("forecasts", sale_point, day, Forecast)
         lines = forecast.lines if forecast else ()
-        figures = {line.sku: (line.mean, line.q10, line.q90) for line in lines}
+        line_of = {line.sku: line for line in lines}
         described = catalog.products if sale_point == NETWORK else ()
         rows = []
-        for sku in sorted({*figures, *described}):
+        for sku in sorted({*line_of, *described}):
             product = catalog.product(sku)
-            master_data = product.name, product.family, product.price, product.delisted
-            rows.append(Listed(sku, *master_data, *figures.get(sku, ())))
+            line = line_of.get(sku)
+            rows.append(
+                Listed(
+                    sku=sku,
+                    name=product.name,
+                    family=product.family,
+                    price=product.price,
+                    delisted=product.delisted,
+                    mean=line.mean if line else None,
+                    q10=line.q10 if line else None,
+                    q90=line.q90 if line else None,
+                )
+            )
     page = paging.page_of(rows)
-    return Products(page.rows, page.total, page.page, page.size, day)
+    return Products(**dict(page), period=day)
 
 
 @routes.get("/api/sale-points", also=[Role.SHOP, Role.DEPOT, Role.PARTNER])
@@ -77,5 +87,12 @@ def sale_points(
         for name in sorted({*catalog.sale_points, *snapshot.last_ended, *named}):
             if scope.covers(name, catalog):
                 sale_point = catalog.sale_point(name)
-                rows.append(Place(name, sale_point.depot, sale_point.region, sale_point.city))
+                rows.append(
+                    Place(
+                        sale_point=name,
+                        depot=sale_point.depot,
+                        region=sale_point.region,
+                        city=sale_point.city,
+                    )
+                )
     return paging.page_of(rows)

@@ -14,7 +14,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("messages")
 
 
-@routes.get("/api/forecasts", also=[Role.SHOP, Role.DEPOT, Role.PARTNER])
+@routes.get("/api/forecasts", also=[Role.SHOP, Role.DEPOT, Role.PARTNER], refuses=[404])
 def forecast(
     connections: AppConnections, sale_point: QueryName, period: date | None = None
 ) -> Forecast:
@@ -25,19 +25,19 @@ def forecast(
     return _latest(connections, "forecasts", sale_point, period, Forecast)
 
 
-@routes.get("/api/orders", also=[Role.SHOP, Role.DEPOT])
+@routes.get("/api/orders", also=[Role.SHOP, Role.DEPOT], refuses=[404])
 def order(connections: AppConnections, sale_point: QueryName, period: date | None = None) -> Order:
     """The highest revision on `orders`, in one part. Without a `period`, it is the latest one."""
     return _latest(connections, "orders", sale_point, period, Order)
 
 
-@routes.get("/api/manifests", also=[Role.DEPOT])
+@routes.get("/api/manifests", also=[Role.DEPOT], refuses=[404])
 def manifest(connections: AppConnections, depot: QueryName, period: date | None = None) -> Manifest:
     """The highest revision on `manifests`, in one part. Without a `period`, the latest one."""
     return _latest(connections, "manifests", depot, period, Manifest)
 
 
-@routes.get("/api/nowcasts", also=[Role.SHOP, Role.DEPOT])
+@routes.get("/api/nowcasts", also=[Role.SHOP, Role.DEPOT], refuses=[404])
 def nowcast(connections: AppConnections, sale_point: QueryName) -> Nowcast:
     """The open period as on `nowcasts`, but worked out now, and so with no revision."""
     with connections.snapshot() as snapshot:

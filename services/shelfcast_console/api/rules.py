@@ -1,21 +1,21 @@
 """The rules that a master has set: standards for exceptions, and indices of new promotions."""
 
-from msgspec import Struct
-
 from shelfcast.contracts.planning import Promotion, Standard
 from shelfcast.engine.catalog.planner_inputs import DEFAULT_STANDARD
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.contract_types import Contract
 from shelfcast_console.web.handler_inputs import AppConnections
 from shelfcast_console.web.routes import RouteGroup
 
 routes = RouteGroup("models")
 
 
-class Rules(Struct):
+class Rules(AnswerBody):
     """What a master has sent to `standards` and `promotions`, and the standard built in."""
 
-    standards: list[Standard]
-    default_standard: Standard
-    promotions: list[Promotion]
+    standards: list[Contract[Standard]]
+    default_standard: Contract[Standard]
+    promotions: list[Contract[Promotion]]
 
 
 @routes.get("/api/rules")

@@ -4,12 +4,11 @@ from datetime import UTC, date, datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from msgspec import Struct
-
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import DeadLetter, Forecast, Notice
 from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
@@ -28,7 +27,7 @@ _SHARES = {
 }
 
 
-class Shares(Struct):
+class Shares(AnswerBody):
     """How the network did over some periods. A share is null where nothing is known.
 
     `error` is the absolute forecast error and `bias` the signed one, both as shares of demand.
@@ -48,7 +47,7 @@ class Day(Shares):
     sold: float | None
 
 
-class Today(Struct):
+class Today(AnswerBody):
     """How the network is doing, up to the `coming` period.
 
     `recent` covers the last `window` periods, and `before` as many before those. A share may rest
@@ -67,7 +66,7 @@ class Today(Struct):
     forecast_kinds: tuple[str, ...] = exception_kinds.ABOUT_FORECASTS
 
 
-class Unreported(Struct):
+class Unreported(AnswerBody):
     sale_point: str
     depot: str
     city: str | None
@@ -81,7 +80,7 @@ class Absences(Page[Unreported]):
     sale_points: int
 
 
-class Trading(Struct):
+class Trading(AnswerBody):
     """One sale point's open period, in units over all SKUs. Figures are null until it sells."""
 
     sale_point: str
@@ -133,18 +132,25 @@ def unreported(connections: AppConnections, paging: RequestedPaging) -> Absences
             if period is None or period < due:
                 sale_point = snapshot.catalog.sale_point(name)
                 day = None if period is None else calendar.start(period)
-                rows.append(Unreported(name, sale_point.depot, sale_point.city, day))
+                rows.append(
+                    Unreported(
+                        sale_point=name,
+                        depot=sale_point.depot,
+                        city=sale_point.city,
+                        last_reported=day,
+                    )
+                )
     page = paging.page_of(sorted(rows, key=lambda row: row.sale_point))
-    return Absences(
-        page.rows, page.total, page.page, page.size, calendar.start(due), len(last_reported)
-    )
+    return Absences(**dict(page), period=calendar.start(due), sale_points=len(last_reported))
 
 
 @routes.get("/api/trading")
 def trading(connections: AppConnections, paging: RequestedPaging) -> Page[Trading]:
     """Sales so far beside the forecast. Only the page is worked out, so it sorts by name alone."""
     with connections.snapshot() as snapshot:
-        page = paging.page_of([Trading(name) for name in sorted(snapshot.active_sale_points)])
+        page = paging.page_of(
+            [Trading(sale_point=name) for name in sorted(snapshot.active_sale_points)]
+        )
         store_of = snapshot.state_reader.stores_for_a_step()
         names = [row.sale_point for row in page.rows]
         nowcasts = current_nowcasts(snapshot.forecaster, store_of, names)

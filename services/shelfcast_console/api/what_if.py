@@ -3,9 +3,9 @@
 from datetime import date, timedelta
 from math import isnan, nan
 
-from msgspec import Struct, field
+from pydantic import Field
 
-from shelfcast.contracts.events import NETWORK, Campaign, Driver, Money, Name, Quantity
+from shelfcast.contracts.events import NETWORK, Campaign, Driver
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
@@ -14,7 +14,10 @@ from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_preview import SkuPreview
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.reading.supposed_catalog import SupposedCatalog
-from shelfcast_console.web.handler_inputs import AppConnections, RawBody, parse_body, period_of
+from shelfcast_console.web.bodies import AnswerBody, NanIfUnknown, RequestBody
+from shelfcast_console.web.contract_types import Contract, IsoDate, Money, Name, Quantity
+from shelfcast_console.web.handler_inputs import AppConnections, period_of
+from shelfcast_console.web.json_body import JsonBody
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
 
@@ -25,7 +28,7 @@ FARTHEST = 366  # periods ahead that a question may begin
 _NAME_IN_ID = 90  # characters, so that a campaign's id has room for two names
 
 
-class Question(Struct, kw_only=True):
+class Question(RequestBody):
     """A change to try for one SKU.
 
     It holds `from` one date `to` another inclusive, or for one `period`. Without any of those, it
@@ -34,28 +37,28 @@ class Question(Struct, kw_only=True):
 
     sku: Name
     sale_point: Name = NETWORK
-    period: date | None = None
-    first: date | None = field(default=None, name="from")
-    last: date | None = field(default=None, name="to")
+    period: IsoDate | None = None
+    first: IsoDate | None = Field(default=None, alias="from")
+    last: IsoDate | None = Field(default=None, alias="to")
     price: Money | None = None
     promotion: Name | None = None
     exposure: Name | None = None
     representatives: Quantity | None = None
 
 
-class Result(Struct):
+class Result(AnswerBody):
     """What one plan leads to.
 
     `order` is null if it has been placed, and money is null without a price or a cost.
     """
 
     demand: float
-    order: float
-    revenue: float
-    gross_profit: float
+    order: NanIfUnknown
+    revenue: NanIfUnknown
+    gross_profit: NanIfUnknown
 
 
-class Comparison(Struct):
+class Comparison(AnswerBody):
     """One period under the current plan and under the changed one."""
 
     period: date
@@ -63,7 +66,7 @@ class Comparison(Struct):
     changed: Result
 
 
-class Terms(Struct):
+class Terms(AnswerBody):
     """The current plan for the first period."""
 
     price: float | None
@@ -72,7 +75,7 @@ class Terms(Struct):
     representatives: float | None
 
 
-class Answer(Struct, kw_only=True):
+class Answer(AnswerBody):
     """Both plans, in total and by period.
 
     Sending `campaign` and `drivers` to their topics makes the change real. With `sampled`, the
@@ -86,14 +89,13 @@ class Answer(Struct, kw_only=True):
     periods: list[Comparison]
     notes: list[str]
     sampled: int | None
-    campaign: Campaign | None
-    drivers: list[Driver]
+    campaign: Contract[Campaign] | None
+    drivers: list[Contract[Driver]]
 
 
-@routes.post("/api/what-if", Question)
-def what_if(body: RawBody, connections: AppConnections) -> Answer:
+@routes.post("/api/what-if")
+def what_if(question: JsonBody[Question], connections: AppConnections) -> Answer:
     """Demand, order and profit under a change, beside the current plan. It changes nothing."""
-    question = parse_body(body, Question)
     with connections.snapshot() as snapshot:
         catalog = snapshot.catalog
         sample = _sample(snapshot, question)
@@ -112,7 +114,10 @@ def what_if(body: RawBody, connections: AppConnections) -> Answer:
             plan=_current_terms(catalog, question, sample, periods.start),
             current=_total(current_results),
             changed=_total(changed_results),
-            periods=list(map(Comparison, days, current_results, changed_results)),
+            periods=[
+                Comparison(period=day, current=before, changed=after)
+                for day, before, after in zip(days, current_results, changed_results, strict=True)
+            ],
             notes=_notes(current, changed, periods),
             sampled=sample.size_if_partial,
             campaign=campaign,
@@ -184,14 +189,24 @@ def _current_terms(
     terms = campaign_terms(catalog, {sample.sku}, sample.sale_points, period)
     price = catalog.product(sample.sku).price if terms.price is None else terms.price
     representatives = catalog.drivers(question.sale_point, period).get(REPRESENTATIVES)
-    return Terms(price, terms.promotion, terms.exposure, representatives)
+    return Terms(
+        price=price,
+        promotion=terms.promotion,
+        exposure=terms.exposure,
+        representatives=representatives,
+    )
 
 
 def _results(preview: SkuPreview, periods: range) -> list[Result]:
     orders = preview.orders()
     values = map(preview.demand_value, periods)
     return [
-        Result(value.demand, orders.get(period, nan), value.revenue, value.gross_profit)
+        Result(
+            demand=value.demand,
+            order=orders.get(period, nan),
+            revenue=value.revenue,
+            gross_profit=value.gross_profit,
+        )
         for period, value in zip(periods, values, strict=True)
     ]
 
@@ -199,10 +214,10 @@ def _results(preview: SkuPreview, periods: range) -> list[Result]:
 def _total(results: list[Result]) -> Result:
     orders = [result.order for result in results if not isnan(result.order)]
     return Result(
-        sum(result.demand for result in results),
-        sum(orders) if orders else nan,
-        sum(result.revenue for result in results),
-        sum(result.gross_profit for result in results),
+        demand=sum(result.demand for result in results),
+        order=sum(orders) if orders else nan,
+        revenue=sum(result.revenue for result in results),
+        gross_profit=sum(result.gross_profit for result in results),
     )
 
 

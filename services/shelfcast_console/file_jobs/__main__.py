@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-import msgspec
+from pydantic import TypeAdapter
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import limits
@@ -23,7 +23,7 @@ _LONGEST_DELAY = 30  # seconds by which a job may put its end off
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C at the console leaves no traceback
-    request = msgspec.json.decode(sys.stdin.buffer.readline(), type=JobRequest)
+    request = TypeAdapter(JobRequest).validate_json(sys.stdin.buffer.readline())
     job = Job(request, Settings.load())
     threading.Thread(target=_end_with_input, args=[job], daemon=True).start()
     with suppress(OSError):  # if Linux runs out of memory, it is to kill this and not the console
@@ -32,7 +32,7 @@ def main() -> None:
     try:
         report(import_module(f"{__package__}.{_MODULES[request.kind]}").run(job))
     except ShelfcastError as error:
-        report(JobFailure(job.for_the_page(str(error))))
+        report(JobFailure(cause=job.for_the_page(str(error))))
 
 
 def _end_with_input(job: Job) -> None:

@@ -39,9 +39,13 @@ def beside_the_usual_rule(inputs: BacktestInputs, choices: BacktestChoices) -> B
     def on_period(period: int) -> None:
         if period < first:
             share = (period + 1 - history.first) / (first - history.first)
-            report(JobProgress("Learning from the earlier sales", share))
+            report(JobProgress(step="Learning from the earlier sales", share=share))
         elif period <= last:
-            report(JobProgress("Forecasting and ordering", (period - first) / (last + 1 - first)))
+            report(
+                JobProgress(
+                    step="Forecasting and ordering", share=(period - first) / (last + 1 - first)
+                )
+            )
 
     results = _closed_loop(inputs.settings, master_data, history, first, on_period)
     cost_model = CostModel(results)
@@ -84,7 +88,7 @@ def _usual_rules(
     without_policies = [replace(each, policy=None) for each in master_data]
     costs = {}
     for done, factor in enumerate(_SAFETY_FACTORS):
-        report(JobProgress("Trying the usual rule", done / len(_SAFETY_FACTORS)))
+        report(JobProgress(step="Trying the usual rule", share=done / len(_SAFETY_FACTORS)))
         rule = settings.changed(model="median", policy="median", safety_factor=factor)
         orders = _closed_loop(rule, without_policies, recent, results.first).orders
         costs[factor] = cost_model.of_orders("the usual rule", orders)

@@ -19,7 +19,11 @@ def contents_of(loaded: LoadedHistory, job: Job) -> FileContents:
     mismatches = period_mismatches(loaded.rows, job.settings)  # the warnings say it better
     notes = [note for note in loaded.notes if note not in mismatches]
     findings = [
-        OddFindings(kind, len(own), [job.for_the_page(each.text) for each in own[:_MOST_FINDINGS]])
+        OddFindings(
+            kind=kind,
+            count=len(own),
+            texts=[job.for_the_page(each.text) for each in own[:_MOST_FINDINGS]],
+        )
         for kind, own in by_kind(loaded.findings).items()
     ]
     return FileContents(

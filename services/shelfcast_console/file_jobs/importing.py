@@ -24,16 +24,18 @@ def run(job: Job) -> ImportResult:
 
     def on_period(period: int) -> None:
         if (sent := period - history.first + 1) < periods:
-            report(JobProgress("Sending the sales", sent / periods))
+            report(JobProgress(step="Sending the sales", share=sent / periods))
         else:
-            report(JobProgress("Learning from the sales, and working out the orders"))
+            report(JobProgress(step="Learning from the sales, and working out the orders"))
 
     with import_lock(ServerClients(job.settings)), _UninterruptedDriver(job) as driver:
-        report(JobProgress("Sending the sales", 0))
+        report(JobProgress(step="Sending the sales", share=0))
         counts = HistoryImport(driver, history).run(on_period)
     rows = counts.rows
     summary = list(counts.summary(job.settings))
-    return ImportResult(rows["new"], rows["changed"], rows["unchanged"], summary)
+    return ImportResult(
+        new=rows["new"], changed=rows["changed"], unchanged=rows["unchanged"], summary=summary
+    )
 
 
 class _UninterruptedDriver(StackDriver):
@@ -59,7 +61,7 @@ def import_lock(servers: ServerClients) -> Iterator[None]:
     """
     lock = ExpiringLock(servers.redis_client, "import", _HELD_FOR)
     while not servers.retrying(lock.hold):
-        report(JobProgress("Waiting for another import to end"))
+        report(JobProgress(step="Waiting for another import to end"))
         time.sleep(_RENEWAL_INTERVAL)
     done = threading.Event()
     renewing = threading.Thread(target=_keep_until, args=[lock, done], daemon=True)

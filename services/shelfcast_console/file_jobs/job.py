@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from shelfcast.files import Spelling
 from shelfcast.settings import Settings
 from shelfcast_console.file_jobs.flag_advice import without_flags
@@ -31,7 +29,7 @@ class Job:
 
     @property
     def spelling(self) -> Spelling:
-        choices = msgspec.structs.asdict(self.request.choices)
+        choices = self.request.choices.model_dump()
         return Spelling(**choices, timezone=self.settings.timezone)
 
     def rewound_file(self) -> Path:
@@ -41,7 +39,7 @@ class Job:
 
     def load_history(self) -> "LoadedHistory":
         """The file in the periods of the running services."""
-        report(JobProgress("Reading the file"))
+        report(JobProgress(step="Reading the file"))
         from shelfcast.history.loading import load_history
 
         file = self.rewound_file()
@@ -65,5 +63,5 @@ class Job:
 
 
 def report(message: JobMessage) -> None:
-    sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
+    sys.stdout.buffer.write(message.model_dump_json().encode() + b"\n")
     sys.stdout.buffer.flush()

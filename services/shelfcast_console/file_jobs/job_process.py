@@ -7,20 +7,21 @@ import threading
 from contextlib import suppress
 from typing import IO, Generic, Literal, TypeVar, cast
 
-import msgspec
-from msgspec import Struct
+from pydantic import TypeAdapter, ValidationError
 
 from shelfcast.settings import Settings
 from shelfcast.stack.services import ONE_THREAD
 from shelfcast_console.file_jobs.messages import JobFailure, JobMessage, JobProgress, JobRequest
+from shelfcast_console.web.bodies import AnswerBody
 
 Result = TypeVar("Result")
 
 _COMMAND = (sys.executable, "-P", "-m", "shelfcast_console.file_jobs")
-_DECODER = msgspec.json.Decoder(JobMessage)
+_REQUEST = TypeAdapter(JobRequest)
+_MESSAGE = TypeAdapter[JobMessage](JobMessage)
 
 
-class JobStatus(Struct, Generic[Result]):
+class JobStatus(AnswerBody, Generic[Result]):
     """How far a job is. It ends with a `result`, or with the `error` that says why it has none."""
 
     state: Literal["running", "done", "failed"]
@@ -37,7 +38,9 @@ class JobProcess(Generic[Result]):
     """
 
     def __init__(self, request: JobRequest, settings: Settings) -> None:
-        self.status = JobStatus[Result]("running", JobProgress("Starting"))
+        self.status: JobStatus[Result] = JobStatus(
+            state="running", progress=JobProgress(step="Starting")
+        )
         self._kind = request.kind
         self._was_stopped = False
         self._child = subprocess.Popen(
@@ -48,7 +51,7 @@ class JobProcess(Generic[Result]):
             env=os.environ | settings.environment() | ONE_THREAD,
         )
         self._input = cast(IO[bytes], self._child.stdin)
-        self._input.write(msgspec.json.encode(request) + b"\n")
+        self._input.write(_REQUEST.dump_json(request) + b"\n")
         self._input.flush()
         self._follower = threading.Thread(target=self._follow, daemon=True)
         self._follower.start()
@@ -68,19 +71,19 @@ class JobProcess(Generic[Result]):
 
     def _follow(self) -> None:
         # A line that cannot be decoded is the last one of a child that was killed as it wrote.
-        with suppress(msgspec.DecodeError), self._child as child:
+        with suppress(ValidationError), self._child as child:
             for line in child.stdout or ():
-                self.status = self._status_from(_DECODER.decode(line))
+                self.status = self._status_from(_MESSAGE.validate_json(line))
         if self.is_running:
-            self.status = JobStatus("failed", error=self._cause_of_death())
+            self.status = JobStatus(state="failed", error=self._cause_of_death())
 
     def _status_from(self, message: JobMessage) -> JobStatus[Result]:
         match message:
             case JobProgress():
-                return JobStatus("running", message)
+                return JobStatus(state="running", progress=message)
             case JobFailure():
-                return JobStatus("failed", error=message.cause)
-        return JobStatus("done", result=cast(Result, message))
+                return JobStatus(state="failed", error=message.cause)
+        return JobStatus(state="done", result=cast(Result, message))
 
     def _cause_of_death(self) -> str:
         if self._was_stopped:

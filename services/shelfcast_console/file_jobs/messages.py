@@ -1,44 +1,48 @@
 """What the console asks of a job, and what the job answers. None of it is stored."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from pydantic import Field
 
 from shelfcast.contracts.events import MAX_AMOUNT
 from shelfcast.contracts.periods import PeriodKind
+from shelfcast_console.web.bodies import AnswerBody, RequestBody
+from shelfcast_console.web.contract_types import IsoDate
 
 JobKind = Literal["reading", "import", "backtest"]
-_Label = Annotated[str, Meta(max_length=500)]
+_Label = Annotated[str, Field(max_length=500)]
 
 
-class ReadingChoices(Struct, forbid_unknown_fields=True):
+class ReadingChoices(RequestBody, extra="forbid"):
     """What a user says about how a file is written. The rest is worked out from the file.
 
     `columns` has a header for each field, or an empty text to leave that field out.
     """
 
-    columns: Annotated[dict[_Label, _Label], Meta(max_length=100)] = {}
+    columns: Annotated[dict[_Label, _Label], Field(max_length=100)] = {}
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
     encoding: _Label | None = None
     sheet: _Label | None = None
-    first_date: date | None = None
+    first_date: IsoDate | None = None
     as_written: bool = False
 
 
-class BacktestChoices(Struct, forbid_unknown_fields=True):
+class BacktestChoices(RequestBody, extra="forbid"):
     """When a backtest starts, and what it assumes of products whose price or cost is unknown.
 
     `margin` is the share of the price that is left after the cost.
     """
 
-    start: date | None = None
-    price: Annotated[float, Meta(gt=0, le=MAX_AMOUNT)] | None = None
-    margin: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    start: IsoDate | None = None
+    price: Annotated[float, Field(gt=0, le=MAX_AMOUNT)] | None = None
+    margin: Annotated[float, Field(gt=0, lt=1)] | None = None
 
 
-class JobRequest(Struct):
+@dataclass(frozen=True)
+class JobRequest:
     """The one line that a job gets on its standard input."""
 
     kind: JobKind
@@ -49,7 +53,7 @@ class JobRequest(Struct):
     backtest: BacktestChoices
 
 
-class FirstRows(Struct):
+class FirstRows(AnswerBody):
     """The top of a file's table as it is written, and the header that each field was found at."""
 
     headers: list[str]
@@ -57,7 +61,7 @@ class FirstRows(Struct):
     found: dict[str, str]
 
 
-class OddFindings(Struct):
+class OddFindings(AnswerBody):
     """One kind of thing that looks odd, how often it does, and the cases that matter most."""
 
     kind: str
@@ -65,7 +69,7 @@ class OddFindings(Struct):
     texts: list[str]
 
 
-class BacktestOffer(Struct):
+class BacktestOffer(AnswerBody):
     """The dates on which a backtest may start, and the SKUs that lack a figure for its money."""
 
     start: date
@@ -75,7 +79,7 @@ class BacktestOffer(Struct):
     without_cost: int
 
 
-class FileContents(Struct):
+class FileContents(AnswerBody):
     """What a readable file holds.
 
     `warnings` say how its import would surprise a planner, and `obstacle` why there can be none.
@@ -95,9 +99,10 @@ class FileContents(Struct):
     backtest: BacktestOffer | None
 
 
-class FileReading(Struct, tag=True):
+class FileReading(AnswerBody):
     """Either a file's `contents`, or the `problem` with it and the choices that may `mend` that."""
 
+    type: Literal["FileReading"] = "FileReading"
     sheets: list[str] = []
     first_rows: FirstRows | None = None
     contents: FileContents | None = None
@@ -105,16 +110,17 @@ class FileReading(Struct, tag=True):
     mend: list[str] = []
 
 
-class ImportResult(Struct, tag=True):
+class ImportResult(AnswerBody):
     """What became of the rows, each being one SKU at one sale point in one period."""
 
+    type: Literal["ImportResult"] = "ImportResult"
     new: int
     changed: int
     unchanged: int
     summary: list[str]
 
 
-class OrderOutcome(Struct):
+class OrderOutcome(AnswerBody):
     """What one way of ordering led to. Money is null if no product has a price and a cost."""
 
     unsold: float
@@ -127,13 +133,14 @@ class OrderOutcome(Struct):
     cost: float | None
 
 
-class BacktestResult(Struct, tag=True):
+class BacktestResult(AnswerBody):
     """Shelfcast's orders beside those of the usual rule, over the `periods` that were tried.
 
     The rule orders the median of so many `like_periods`, and `safety_factor` times their spread.
     Money covers the `priced_series` alone.
     """
 
+    type: Literal["BacktestResult"] = "BacktestResult"
     first: date
     last: date
     period: PeriodKind
@@ -146,16 +153,19 @@ class BacktestResult(Struct, tag=True):
     safety_factor: float
 
 
-class JobProgress(Struct, tag=True):
+class JobProgress(AnswerBody):
     """What a job is doing, and what share of that is done, if it can tell."""
 
+    type: Literal["JobProgress"] = "JobProgress"
     step: str
     share: float | None = None
 
 
-class JobFailure(Struct, tag=True):
+class JobFailure(AnswerBody):
+    type: Literal["JobFailure"] = "JobFailure"
     cause: str
 
 
 JobResult = FileReading | ImportResult | BacktestResult
-JobMessage = JobProgress | JobFailure | JobResult  # a line each, on the job's standard output
+# A line each, on the job's standard output.
+JobMessage = Annotated[JobProgress | JobFailure | JobResult, Field(discriminator="type")]

@@ -45,4 +45,4 @@ def _first_rows(job: Job) -> FirstRows:
         [None if cell is None else str(cell)[:_CHARACTERS_SHOWN] for cell in row[:_COLUMNS_SHOWN]]
         for row in table.cells.head(_ROWS_SHOWN).rows()
     ]
-    return FirstRows(headers, rows, found)
+    return FirstRows(headers=headers, rows=rows, found=found)

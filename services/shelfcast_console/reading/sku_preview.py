@@ -20,6 +20,7 @@ from shelfcast.engine.orders.service_levels import ServiceLevels
 from shelfcast.engine.store import Store
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 
 _FACTOR_NAMES = (
     "season",
@@ -44,7 +45,7 @@ class DemandValue(Struct):
     gross_profit: float
 
 
-class Why(Struct):
+class Why(AnswerBody):
     """How a forecast came about. `level` times all the `factors` is the `mean`.
 
     `weights` are those of the model's members and of the partners, averaged over the sale points.
@@ -155,7 +156,7 @@ class SkuPreview:
         members = model_weights(forecast, reasons.weights)
         weights = {name: float(row[self._series].mean()) for name, row in members.items()}
         weights |= {f"partner {name}": each for name, each in self.partner_weights(period).items()}
-        return Why(float(totals[0]), factors, float(totals[-1]), weights)
+        return Why(level=float(totals[0]), factors=factors, mean=float(totals[-1]), weights=weights)
 
     def orders(self) -> dict[int, float]:
         """What the policy would order by period, from today's stock and before supply is shared.

@@ -16,9 +16,22 @@ SHEET_ROWS = 1_048_575  # the most that a sheet holds below its header
 
 _CELL_CHARACTERS = 32_767  # the most that a sheet's cell holds
 _COLUMN_WIDTH = 18  # characters
-_EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 Cell = str | float | None
+
+
+class _Download(Response):
+    def __init__(self, content: bytes, name: str) -> None:
+        name = re.sub(r"[^A-Za-z0-9.-]+", "_", name)
+        super().__init__(content, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+
+
+class CsvFile(_Download):
+    media_type = "text/csv"
+
+
+class ExcelFile(_Download):
+    media_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 class Sheet(NamedTuple):
@@ -27,21 +40,21 @@ class Sheet(NamedTuple):
     rows: Iterable[Sequence[Cell]]
 
 
-def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Response:
+def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> CsvFile:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     text = io.StringIO()
     csv.writer(text).writerows([header, *(map(spreadsheet_safe, row) for row in rows)])
     # Without the byte order mark, Excel takes the file for its local code page.
-    return _download(text.getvalue().encode("utf-8-sig"), "text/csv", f"{name}.csv")
+    return CsvFile(text.getvalue().encode("utf-8-sig"), f"{name}.csv")
 
 
-def workbook_download(name: str, sheets: Iterable[Sheet]) -> Response:
+def workbook_download(name: str, sheets: Iterable[Sheet]) -> ExcelFile:
     """Text is never a formula or a link."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
         for sheet in sheets:
             _add_sheet(workbook, *sheet)
-    return _download(file.getvalue(), _EXCEL, f"{name}.xlsx")
+    return ExcelFile(file.getvalue(), f"{name}.xlsx")
 
 
 def _add_sheet(
@@ -62,9 +75,3 @@ def _add_sheet(
                 sheet.write_string(line, column, cell, as_text)
             elif cell is not None:
                 sheet.write_number(line, column, cell)
-
-
-def _download(content: bytes, media_type: str, name: str) -> Response:
-    name = re.sub(r"[^A-Za-z0-9.-]+", "_", name)
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(content, headers=headers, media_type=media_type)

@@ -1,5 +1,6 @@
 """Turns any exception that a request raises into a refusal with the right status."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from confluent_kafka import KafkaException
@@ -49,8 +50,7 @@ def _as_refusal(error: Exception, connections: Connections) -> Refusal:
         case HTTPException():
             return Refusal(error.status_code, error.detail.lower())
         case RequestValidationError():
-            problems = [Problem(str(each["loc"][-1]), each["msg"]) for each in error.errors()]
-            return Refusal(422, f"`{problems[0].field}`: {problems[0].cause}", problems)
+            return _bad_request(error.errors())
         case ClientDisconnect():
             return Refusal(400, "the request broke off")
         case KafkaException():
@@ -64,3 +64,16 @@ def _as_refusal(error: Exception, connections: Connections) -> Refusal:
         case ShelfcastError():
             return Refusal(500, str(error))
     return Refusal(500, "the console failed; its log says why")
+
+
+def _bad_request(errors: Sequence[Any]) -> Refusal:
+    """About the parameters if any is bad, and otherwise about the body."""
+    problems = [
+        Problem(field=str(each["loc"][-1]), cause=each["msg"])
+        for each in errors
+        if each["loc"][0] != "body"
+    ]
+    if problems:
+        return Refusal(422, f"`{problems[0].field}`: {problems[0].cause}", problems)
+    problem = Problem.from_decoder(str(errors[0]["ctx"]["error"]))
+    return Refusal(422, problem.cause, [problem])

@@ -4,12 +4,11 @@ FastAPI fills in any parameter that is annotated with one of the aliases here.
 """
 
 from datetime import date
-from typing import Annotated, TypeVar
+from typing import Annotated
 
-import msgspec
 from fastapi import Depends, Query, Request
 
-from shelfcast.contracts.decoding import UNREADABLE, BadEvent, check_date
+from shelfcast.contracts.decoding import BadEvent, check_date
 from shelfcast.contracts.events import MAX_NAME
 from shelfcast.contracts.periods import Calendar
 from shelfcast.history.archive import Archive
@@ -21,8 +20,6 @@ from shelfcast_console.web.refusals import Problem, Refusal
 
 MOST_BYTES = 1_000_000  # in a request's body, so that any event in it fits a Kafka message
 
-T = TypeVar("T")
-
 
 async def _connections(request: Request) -> Connections:
     return request.app.state.connections
@@ -32,13 +29,13 @@ async def _authenticator(request: Request) -> Authenticator:
     return request.app.state.authenticator
 
 
-def _user(request: Request) -> User:
-    """It is not async, so that FastAPI hashes passwords in a thread and not in the event loop."""
-    return request.app.state.authenticator.user_of(request)
+async def _scope(request: Request) -> ScopeCheck:
+    """The route has left it there, on admitting the request."""
+    return request.state.scope
 
 
-async def _body(request: Request) -> bytes:
-    return await read_body(request, MOST_BYTES)
+async def _user(request: Request) -> User:
+    return request.state.scope.user
 
 
 async def read_body(request: Request, most_bytes: int) -> bytes:
@@ -53,23 +50,8 @@ async def read_body(request: Request, most_bytes: int) -> bytes:
 AppConnections = Annotated[Connections, Depends(_connections)]
 AppAuthenticator = Annotated[Authenticator, Depends(_authenticator)]
 CurrentUser = Annotated[User, Depends(_user)]
-RawBody = Annotated[bytes, Depends(_body)]
-QueryName = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]  # such as a SKU
-
-
-async def _scope(user: CurrentUser, connections: AppConnections) -> ScopeCheck:
-    return ScopeCheck(user, connections)
-
-
 CurrentScope = Annotated[ScopeCheck, Depends(_scope)]
-
-
-def parse_body(body: bytes, body_type: type[T]) -> T:
-    try:
-        return msgspec.json.decode(body, type=body_type)
-    except UNREADABLE as error:
-        problem = Problem.from_decoder(str(error))
-        raise Refusal(422, problem.cause, [problem]) from None
+QueryName = Annotated[str, Query(min_length=1, max_length=MAX_NAME)]  # such as a SKU
 
 
 def period_of(calendar: Calendar, day: date, field: str = "period") -> int:
@@ -77,7 +59,7 @@ def period_of(calendar: Calendar, day: date, field: str = "period") -> int:
     try:
         check_date(field, day)
     except BadEvent as error:
-        raise Refusal(422, str(error), [Problem(field, str(error))]) from None
+        raise Refusal(422, str(error), [Problem(field=field, cause=str(error))]) from None
     return calendar.period(day)
 
 

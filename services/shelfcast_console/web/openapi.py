@@ -1,64 +1,86 @@
-"""Builds the API's description, which is served at /openapi.json."""
+"""Says what FastAPI cannot tell from a handler's annotations: failures, roles and files."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 from fastapi import FastAPI
-from fastapi.openapi.utils import get_openapi
 
 from shelfcast_console.accounts.sessions import COOKIE
+from shelfcast_console.accounts.users import Role
 from shelfcast_console.web.handler_inputs import MOST_BYTES
 from shelfcast_console.web.refusals import Failure
-from shelfcast_console.web.routes import Operation, RouteGroup
 
-_FAILURES = {
-    "401": "There are users, and the request is not signed in.",
-    "403": "The role or the scope does not allow this, or another site made the request.",
-    "422": "Bad input. `problems` has each field and cause, and nothing was published.",
-    "503": "Kafka or Redis is away. Try again.",
+_FAILURES: dict[int | str, str] = {
+    401: "There are users, and the request is not signed in.",
+    403: "The role or the scope does not allow this, or another site made the request.",
+    404: "There is no such thing, or none yet.",
+    408: "The file stopped arriving.",
+    409: "The present state does not allow this. Nothing was changed.",
+    413: f"The body has more than {MOST_BYTES:,} bytes, or a file is past its own limit.",
+    415: "The content type is one that an HTML form could have sent.",
+    422: "Bad input. `problems` has each field and cause, and nothing was published.",
+    429: "There were too many wrong passwords, or the console is busy with other files.",
+    503: "Kafka or Redis is away, or the ledger is behind. Try again.",
+    507: "The console has no room for the file.",
+    "default": "Any other failure.",
 }
+_OF_ANY_ROUTE = (401, 403, 422, 429, 503, "default")
+_BY_METHOD = {"get": (), "post": (413, 415), "delete": (415,)}
 _SECURITY_SCHEMES = {
     "basic": {"type": "http", "scheme": "basic"},
     "session": {"type": "apiKey", "in": "cookie", "name": COOKIE},
 }
 
 
-def openapi_document(app: FastAPI, groups: Sequence[RouteGroup]) -> dict[str, Any]:
-    """FastAPI's own description, with what it cannot see: msgspec types, roles and failures."""
-    document = get_openapi(title=app.title, version=app.version, routes=app.routes)
-    operations = [operation for group in groups for operation in group.operations]
-    types: list[Any] = [Failure]
-    for operation in operations:
-        types += [*operation.body_types, operation.answer_type]
-    schemas, components = msgspec.json.schema_components(
-        types, ref_template="#/components/schemas/{name}"
+class DescribedApp(FastAPI):
+    """An application whose /openapi.json also says how to sign in."""
+
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        document["security"] = [{name: []} for name in _SECURITY_SCHEMES]
+        document["components"]["securitySchemes"] = _SECURITY_SCHEMES
+        for schema in document["components"]["schemas"].values():
+            _restore_null_defaults(schema)
+        return document
+
+
+def failures(
+    method: str, own: Sequence[int], conflict: type[Failure] | None
+) -> dict[int | str, dict[str, Any]]:
+    """A route's failures by status, as FastAPI takes them."""
+    models: dict[int | str, Any] = dict.fromkeys(
+        (*_OF_ANY_ROUTE, *_BY_METHOD[method], *own), Failure
     )
-    schema_of = dict(zip(types, schemas, strict=True))
-    for operation in operations:
-        _complete(document["paths"][operation.path][operation.method], operation, schema_of)
-    document["components"] = {"schemas": components, "securitySchemes": _SECURITY_SCHEMES}
-    document["security"] = [{name: []} for name in _SECURITY_SCHEMES]
-    return document
+    if conflict:
+        models[409] = conflict
+    return {
+        status: {"description": _FAILURES[status], "model": models[status]}
+        for status in sorted(models, key=str)
+    }
 
 
-def _complete(
-    entry: dict[str, Any], operation: Operation, schema_of: dict[Any, dict[str, Any]]
-) -> None:
-    """Adds an operation's body, answer, role and failures to its entry in the document."""
-    failures = dict(_FAILURES)
-    if bodies := [schema_of[body_type] for body_type in operation.body_types]:
-        schema = bodies[0] if len(bodies) == 1 else {"anyOf": bodies}
-        entry["requestBody"] = {"required": True, **_content(schema)}
-        failures["413"] = f"The body has more than {MOST_BYTES:,} bytes."
-    if operation.answer_type:
-        entry["responses"][str(operation.status)] |= _content(schema_of[operation.answer_type])
-    if operation.role:
-        roles = ", ".join([operation.role, *(f"{role} (in scope)" for role in operation.also)])
-        entry["description"] = f"{entry.get('description', '')}\n\nRole: {roles}."
-    for status, meaning in failures.items():
-        entry["responses"][status] = {"description": meaning, **_content(schema_of[Failure])}
+def description(docstring: str, role: Role | None, also: Sequence[Role]) -> str:
+    if role is None:
+        return docstring
+    roles = ", ".join([role, *(f"{other} (in scope)" for other in also)])
+    return f"{docstring}\n\nRole: {roles}."
 
 
-def _content(schema: dict[str, Any]) -> dict[str, Any]:
-    return {"content": {"application/json": {"schema": schema}}}
+def file_content(media_types: Sequence[str]) -> dict[str, Any]:
+    schema = {"type": "string", "format": "binary"}
+    return {"content": {media_type: {"schema": schema} for media_type in media_types}}
+
+
+def additions(is_open: bool, file_types: Sequence[str]) -> dict[str, Any]:
+    """To a route's entry in the document."""
+    entry: dict[str, Any] = {"security": []} if is_open else {}
+    if file_types:
+        entry["requestBody"] = {"required": True, **file_content(file_types)}
+    return entry
+
+
+def _restore_null_defaults(schema: dict[str, Any]) -> None:
+    """FastAPI drops every null from the document, and so `"default": null` too."""
+    for name, field in schema.get("properties", {}).items():
+        if name not in schema.get("required", ()) and {"type": "null"} in field.get("anyOf", ()):
+            field.setdefault("default", None)

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 from operator import attrgetter
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Query
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.contract_types import Contract
 from shelfcast_console.web.refusals import Refusal
 
-Row = TypeVar("Row", bound=Struct)
+Row = TypeVar("Row")  # an AnswerBody, or a Struct such as a message
 
 
-class Page(Struct, Generic[Row]):
+class Page(AnswerBody, Generic[Row]):
     """One page of a list. `total` counts the rows that match the search, on all pages."""
 
-    rows: list[Row]
+    rows: list[Contract[Row]]
     total: int
     page: int
     size: int
@@ -46,12 +48,14 @@ class Paging:
         last_page = max(ceil(len(rows) / self.size), 1)
         page = min(self.page, last_page)
         start = (page - 1) * self.size
-        return Page(list(rows[start : start + self.size]), len(rows), page, self.size)
+        return Page(
+            rows=list(rows[start : start + self.size]), total=len(rows), page=page, size=self.size
+        )
 
     def _sorted(self, rows: Sequence[Row]) -> list[Row]:
         """Unknown values come last, in either direction."""
         field = self.sort.removeprefix("-")
-        fields = rows[0].__struct_fields__
+        fields = _field_names(type(rows[0]))
         if field not in fields:
             raise Refusal.bad_input("sort", f"choose from {', '.join(fields)}")
         value_of = attrgetter(field)
@@ -60,8 +64,15 @@ class Paging:
         return with_value + [row for row in rows if value_of(row) is None]
 
 
-def _searchable_text(row: Struct) -> str:
-    return " ".join([value for value in astuple(row) if type(value) is str]).casefold()
+def _field_names(row_type: Any) -> tuple[str, ...]:
+    if issubclass(row_type, Struct):
+        return row_type.__struct_fields__
+    return tuple(row_type.model_fields)
+
+
+def _searchable_text(row: object) -> str:
+    values = astuple(row) if isinstance(row, Struct) else vars(row).values()
+    return " ".join([value for value in values if type(value) is str]).casefold()
 
 
 async def _paging_from_query(

@@ -4,16 +4,16 @@ import re
 from collections.abc import Sequence
 from typing import Self
 
-import msgspec
 from fastapi import Response
-from msgspec import Struct
+
+from shelfcast_console.web.bodies import AnswerBody
 
 _PATH_AT_END = re.compile(r" - at `(?:\$\.?)?([^`]*)`$")
 _QUOTED_NAME = re.compile(r"`([^`]+)`")
 _RETRY_AFTER = "5"  # seconds
 
 
-class Problem(Struct):
+class Problem(AnswerBody):
     """One thing that is wrong with the input.
 
     `field` is null if no single field is at fault. `event` counts from 0 in a list of events.
@@ -30,14 +30,15 @@ class Problem(Struct):
         # What follows "Expected" in backticks is a type, and no field.
         if not field_match and not message.startswith("Expected"):
             field_match = _QUOTED_NAME.search(message)
-        return cls(field_match[1] if field_match else None, message.replace("`$.", "`"), event)
+        field = field_match[1] if field_match else None
+        return cls(field=field, cause=message.replace("`$.", "`"), event=event)
 
 
-class Failure(Struct):
+class Failure(AnswerBody):
     """Why a request failed. For bad input, `problems` says what is wrong with which field."""
 
     error: str
-    problems: Sequence[Problem] = ()
+    problems: list[Problem] = []
 
 
 class Refusal(Exception):
@@ -50,12 +51,14 @@ class Refusal(Exception):
     def __init__(self, status: int, error: str, problems: Sequence[Problem] = ()) -> None:
         super().__init__(error)
         self.status = status
-        self.failure = Failure(error, problems)
+        self.failure = Failure(error=error, problems=list(problems))
 
     @classmethod
     def bad_input(cls, field: str | None, cause: str) -> Self:
-        return cls(422, f"`{field}`: {cause}" if field else cause, [Problem(field, cause)])
+        return cls(
+            422, f"`{field}`: {cause}" if field else cause, [Problem(field=field, cause=cause)]
+        )
 
     def response(self) -> Response:
         headers = {"Retry-After": _RETRY_AFTER} if self.status in (429, 503) else None
-        return Response(msgspec.json.encode(self.failure), self.status, headers, "application/json")
+        return Response(self.failure.model_dump_json(), self.status, headers, "application/json")

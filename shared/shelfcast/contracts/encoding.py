@@ -1,5 +1,6 @@
 """Turns a result into JSON."""
 
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -13,3 +14,4 @@ def _plain_number(value: Any) -> Any:
 
 
 to_json = msgspec.json.Encoder(enc_hook=_plain_number).encode
+to_builtins = partial(msgspec.to_builtins, enc_hook=_plain_number)

@@ -57,7 +57,7 @@ class AuditIndex:
             ).fetchall()
         self._follower.close_if_idle()
         changes = [Change(datetime.fromisoformat(at), *texts) for at, *texts in rows]
-        return Page(changes, total, page, paging.size)
+        return Page(rows=changes, total=total, page=page, size=paging.size)
 
     def _add(self, topic: str, value: bytes) -> None:
         try:

@@ -4,16 +4,18 @@ import dataclasses
 from typing import Annotated, Literal
 
 from fastapi import Request, Response
-from msgspec import Meta, Struct
 from msgspec.structs import replace
+from pydantic import Field
 
-from shelfcast.contracts.events import Name
 from shelfcast_console.accounts import passwords
 from shelfcast_console.accounts.sign_in import address_of
 from shelfcast_console.accounts.user_store import StoredUser
 from shelfcast_console.accounts.users import LOCAL_USER, Role, Scope, User
 from shelfcast_console.api.access.user_changes import CurrentUserChanges, UserChanges
-from shelfcast_console.web.handler_inputs import AppAuthenticator, RawBody, parse_body
+from shelfcast_console.web.bodies import AnswerBody, RequestBody
+from shelfcast_console.web.contract_types import Name
+from shelfcast_console.web.handler_inputs import AppAuthenticator
+from shelfcast_console.web.json_body import JsonBody
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -22,7 +24,7 @@ routes = RouteGroup("users")
 
 ScopeNames = Annotated[
     frozenset[Name],
-    Meta(
+    Field(
         max_length=1000,
         description="A depot user's depots, or a till's, shop's or partner's sale points. "
         "`*` alone stands for all of them and the network. Other roles have none.",
@@ -30,7 +32,7 @@ ScopeNames = Annotated[
 ]
 
 
-class ListedUser(Struct):
+class ListedUser(AnswerBody):
     """`revision` is null for a user of the settings, which cannot be changed here."""
 
     name: str
@@ -40,27 +42,27 @@ class ListedUser(Struct):
     revision: int | None
 
 
-class NewUser(Struct, forbid_unknown_fields=True):
+class NewUser(RequestBody, extra="forbid"):
     name: str
     role: Role
     password: str
     scope: ScopeNames = frozenset()
 
 
-class NewProgram(Struct, forbid_unknown_fields=True):
+class NewProgram(RequestBody, extra="forbid"):
     name: str
     role: Role
     scope: ScopeNames = frozenset()
 
 
-class IssuedKey(Struct):
+class IssuedKey(AnswerBody):
     """The name and the password for HTTP Basic. The key cannot be asked for again."""
 
     name: str
     key: str
 
 
-class UserEdit(Struct, forbid_unknown_fields=True):
+class UserEdit(RequestBody, extra="forbid"):
     """`revision` is the one that was listed. What is left out stays as it is."""
 
     revision: int
@@ -69,11 +71,11 @@ class UserEdit(Struct, forbid_unknown_fields=True):
     password: str | None = None
 
 
-class KeyRenewal(Struct):
+class KeyRenewal(RequestBody):
     revision: int
 
 
-class PasswordChange(Struct):
+class PasswordChange(RequestBody):
     current: str
     password: str
 
@@ -89,10 +91,9 @@ def list_users(authenticator: AppAuthenticator, paging: RequestedPaging) -> Page
     return dataclasses.replace(paging, search="").page_of(rows)
 
 
-@routes.post("/api/users", NewUser, role=Role.MASTER, status=204)
-def add_user(request: Request, body: RawBody, changes: CurrentUserChanges) -> Response:
+@routes.post("/api/users", role=Role.MASTER, status=204, refuses=[409])
+def add_user(request: Request, new: JsonBody[NewUser], changes: CurrentUserChanges) -> Response:
     """Adds a person. The first must be a master: that turns sign-in on, and signs the caller in."""
-    new = parse_body(body, NewUser)
     scope = _checked_scope(new.role, new.scope)
     user = StoredUser(new.name, new.role, _hashed(new.password), scope)
     if changes.author is LOCAL_USER:
@@ -102,10 +103,9 @@ def add_user(request: Request, body: RawBody, changes: CurrentUserChanges) -> Re
     return Response(status_code=204)
 
 
-@routes.post("/api/users/{name}", UserEdit, role=Role.MASTER)
-def edit_user(name: str, body: RawBody, changes: CurrentUserChanges) -> ListedUser:
+@routes.post("/api/users/{name}", role=Role.MASTER, refuses=[404, 409])
+def edit_user(name: str, edit: JsonBody[UserEdit], changes: CurrentUserChanges) -> ListedUser:
     """A new role or password ends the user's sessions. It answers 409 to an old `revision`."""
-    edit = parse_body(body, UserEdit)
     password_hash = None if edit.password is None else _hashed(edit.password)
 
     def edited(user: StoredUser) -> StoredUser:
@@ -122,24 +122,23 @@ def edit_user(name: str, body: RawBody, changes: CurrentUserChanges) -> ListedUs
     return _listed(stored.user, stored.revision)
 
 
-@routes.delete("/api/users/{name}", role=Role.MASTER, status=204)
+@routes.delete("/api/users/{name}", role=Role.MASTER, status=204, refuses=[404, 409])
 def remove_user(name: str, revision: int, changes: CurrentUserChanges) -> Response:
     """Removes a person, or revokes a program's key. The last master cannot be removed."""
     changes.remove(name, revision)
     return Response(status_code=204)
 
 
-@routes.post("/api/keys", NewProgram, role=Role.MASTER)
-def add_key(body: RawBody, changes: CurrentUserChanges) -> IssuedKey:
+@routes.post("/api/keys", role=Role.MASTER, refuses=[409])
+def add_key(new: JsonBody[NewProgram], changes: CurrentUserChanges) -> IssuedKey:
     """Adds a program as a user, with a random key in place of a password."""
-    new = parse_body(body, NewProgram)
     key, key_hash = passwords.new_key()
     changes.add(StoredUser(new.name, new.role, key_hash, _checked_scope(new.role, new.scope)))
-    return IssuedKey(new.name, key)
+    return IssuedKey(name=new.name, key=key)
 
 
-@routes.post("/api/keys/{name}", KeyRenewal, role=Role.MASTER)
-def renew_key(name: str, body: RawBody, changes: CurrentUserChanges) -> IssuedKey:
+@routes.post("/api/keys/{name}", role=Role.MASTER, refuses=[404, 409])
+def renew_key(name: str, renewal: JsonBody[KeyRenewal], changes: CurrentUserChanges) -> IssuedKey:
     """Gives a program a new key. The old one stops working at once."""
     key, key_hash = passwords.new_key()
 
@@ -148,14 +147,15 @@ def renew_key(name: str, body: RawBody, changes: CurrentUserChanges) -> IssuedKe
             raise Refusal(404, f"{name} is a person, and has a password instead")
         return replace(user, password_hash=key_hash)
 
-    changes.edit(name, parse_body(body, KeyRenewal).revision, renewed)
-    return IssuedKey(name, key)
+    changes.edit(name, renewal.revision, renewed)
+    return IssuedKey(name=name, key=key)
 
 
-@routes.post("/api/password", PasswordChange, role=None, status=204)
-def change_password(request: Request, body: RawBody, changes: CurrentUserChanges) -> Response:
+@routes.post("/api/password", role=None, status=204, refuses=[409])
+def change_password(
+    request: Request, change: JsonBody[PasswordChange], changes: CurrentUserChanges
+) -> Response:
     """Changes the caller's own password. Its sessions end, and the answer opens a new one."""
-    change = parse_body(body, PasswordChange)
     user = changes.author
     if user is LOCAL_USER or user.has_key:
         raise Refusal(409, f"{user.name} has no password")
@@ -183,7 +183,11 @@ def _signed_in(stored: StoredUser, request: Request, changes: UserChanges) -> Re
 
 def _listed(user: User, revision: int | None) -> ListedUser:
     return ListedUser(
-        user.name, user.role, user.scope_names, "key" if user.has_key else "password", revision
+        name=user.name,
+        role=user.role,
+        scope=user.scope_names,
+        credential="key" if user.has_key else "password",
+        revision=revision,
     )
 
 

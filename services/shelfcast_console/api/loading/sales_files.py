@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 from fastapi import Query, Response
-from msgspec import Struct
 
 from shelfcast.files.history import FIELDS
 from shelfcast_console.accounts.users import Role
@@ -20,21 +19,25 @@ from shelfcast_console.file_jobs.messages import (
     JobKind,
     ReadingChoices,
 )
-from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, RawBody, parse_body
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.downloads import CsvFile, ExcelFile
+from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser
+from shelfcast_console.web.json_body import JsonBody
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
 
 routes = RouteGroup("uploads")
 
+_FILE_TYPES = ("application/octet-stream", CsvFile.media_type, ExcelFile.media_type)
 UploadId = Annotated[str, Query(alias="id")]
 
 
-class UploadName(Struct):
+class UploadName(AnswerBody):
     id: str
     name: str
 
 
-class UploadList(Struct):
+class UploadList(AnswerBody):
     """The limits on a sales file, and the user's own files that are still kept, latest first."""
 
     most_bytes: int
@@ -43,7 +46,7 @@ class UploadList(Struct):
     uploads: list[UploadName]
 
 
-class UploadStatus(Struct):
+class UploadStatus(AnswerBody):
     """A file, the choices made for it, and its latest job of each kind. One runs at a time.
 
     `fields` are those that `choices` may give a column for.
@@ -62,24 +65,31 @@ class UploadStatus(Struct):
 @routes.get("/api/uploads", role=Role.PLANNER)
 def list_uploads(user: CurrentUser, uploads: AppUploads) -> UploadList:
     """What may be uploaded, and what the user has uploaded to this console."""
-    own = [UploadName(*each) for each in uploads.names_of(user.name).items()]
-    return UploadList(uploads.most_bytes, uploads.most_unpacked, KEPT_HOURS, own)
+    own = [UploadName(id=key, name=name) for key, name in uploads.names_of(user.name).items()]
+    return UploadList(
+        most_bytes=uploads.most_bytes,
+        most_unpacked=uploads.most_unpacked,
+        kept_hours=KEPT_HOURS,
+        uploads=own,
+    )
 
 
-@routes.post("/api/uploads", role=Role.PLANNER, status=202)
+@routes.post(
+    "/api/uploads", role=Role.PLANNER, status=202, refuses=[408, 507], file_types=_FILE_TYPES
+)
 def upload_sales(upload: ReceivedUpload) -> UploadStatus:
     """Takes a sales file as the body, in `application/octet-stream`, and starts to read it."""
     return _status(upload)
 
 
-@routes.get("/api/upload", role=Role.PLANNER)
+@routes.get("/api/upload", role=Role.PLANNER, refuses=[404])
 def upload_status(upload_id: UploadId, user: CurrentUser, uploads: AppUploads) -> UploadStatus:
     """Ask again while a job is running."""
     with uploads.opened(upload_id, user.name) as upload:
         return _status(upload)
 
 
-@routes.delete("/api/upload", role=Role.PLANNER, status=204)
+@routes.delete("/api/upload", role=Role.PLANNER, status=204, refuses=[404])
 def discard_upload(upload_id: UploadId, user: CurrentUser, uploads: AppUploads) -> Response:
     """Stops the file's job and forgets the file. What was imported from it stays."""
     with uploads.opened(upload_id, user.name):
@@ -87,12 +97,11 @@ def discard_upload(upload_id: UploadId, user: CurrentUser, uploads: AppUploads) 
     return Response(status_code=204)
 
 
-@routes.post("/api/upload/reading", ReadingChoices, role=Role.PLANNER, status=202)
+@routes.post("/api/upload/reading", role=Role.PLANNER, status=202, refuses=[404, 409])
 def read_upload(
-    upload_id: UploadId, user: CurrentUser, body: RawBody, uploads: AppUploads
+    upload_id: UploadId, user: CurrentUser, choices: JsonBody[ReadingChoices], uploads: AppUploads
 ) -> UploadStatus:
     """Reads the file again with these choices, and forgets the results of the earlier ones."""
-    choices = parse_body(body, ReadingChoices)
     for field in choices.columns:
         if field not in FIELDS and not field.startswith("x_"):
             raise Refusal.bad_input("columns", f"there is no field {field!r}")
@@ -105,7 +114,7 @@ def read_upload(
         return _status(upload)
 
 
-@routes.post("/api/upload/import", role=Role.PLANNER, status=202)
+@routes.post("/api/upload/import", role=Role.PLANNER, status=202, refuses=[404, 409])
 def import_upload(
     upload_id: UploadId, user: CurrentUser, uploads: AppUploads, connections: AppConnections
 ) -> UploadStatus:
@@ -121,12 +130,11 @@ def import_upload(
     return status
 
 
-@routes.post("/api/upload/backtest", BacktestChoices, role=Role.PLANNER, status=202)
+@routes.post("/api/upload/backtest", role=Role.PLANNER, status=202, refuses=[404, 409])
 def backtest_upload(
-    upload_id: UploadId, user: CurrentUser, body: RawBody, uploads: AppUploads
+    upload_id: UploadId, user: CurrentUser, choices: JsonBody[BacktestChoices], uploads: AppUploads
 ) -> UploadStatus:
     """Starts a backtest on the file as it was last read. It changes nothing."""
-    choices = parse_body(body, BacktestChoices)
     with uploads.opened(upload_id, user.name) as upload:
         offer = _contents(upload).backtest
         if offer is None:
@@ -139,7 +147,7 @@ def backtest_upload(
         return _status(upload)
 
 
-@routes.post("/api/upload/stop", role=Role.PLANNER)
+@routes.post("/api/upload/stop", role=Role.PLANNER, refuses=[404])
 def stop_upload_job(upload_id: UploadId, user: CurrentUser, uploads: AppUploads) -> UploadStatus:
     """Stops the job that is running. What an import has sent by then stays."""
     with uploads.opened(upload_id, user.name) as upload:

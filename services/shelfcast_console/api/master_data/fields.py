@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import NODEFAULT, Struct, inspect
+from msgspec import NODEFAULT, inspect
+from pydantic import SerializerFunctionWrapHandler, WithJsonSchema, model_serializer
 
 from shelfcast.contracts.periods import WEEKDAYS
 from shelfcast.ordering import POLICIES
 from shelfcast_console.api.sending.event_checks import LINKS
+from shelfcast_console.web.bodies import AnswerBody
 
 _OTHER_FIELDS = "More"  # the title of those that are in no group
 # Where a field's name, with spaces, would not do.
@@ -44,12 +46,22 @@ _REFERS_TO = {
     "depot": "depots",
 }
 
+_JSON_TYPES = ("string", "number", "boolean", "array", "object", "null")
+FieldValue = Annotated[
+    Any,
+    WithJsonSchema(
+        {
+            "description": "As on the kind's topic. `fields` gives the type of each field.",
+            "anyOf": [{"type": name} for name in _JSON_TYPES],
+        }
+    ),
+]
 FieldType = Literal[
     "text", "number", "flag", "date", "time", "picture", "choice", "list", "mapping", "record"
 ]
 
 
-class Field(Struct, kw_only=True, omit_defaults=True):
+class Field(AnswerBody):
     """One field of master data, or a part of one.
 
     A `list` and a `mapping` hold values like their `item`, and a `record` has `parts`. `refers_to`
@@ -62,15 +74,20 @@ class Field(Struct, kw_only=True, omit_defaults=True):
     help: str = ""
     group: str = ""
     required: bool = False
-    default: Any = None
+    default: FieldValue = None
     takes_master: bool = False  # to change it
     refers_to: str | None = None
-    minimum: float | None = None
-    maximum: float | None = None
+    minimum: int | float | None = None
+    maximum: int | float | None = None
     whole: bool = False
     choices: list[str] = []
     item: "Field | None" = None
     parts: "list[Field]" = []
+
+    @model_serializer(mode="wrap")
+    def _without_defaults(self, write: SerializerFunctionWrapHandler) -> Any:
+        declared = Field.model_fields
+        return {name: part for name, part in write(self).items() if part != declared[name].default}
 
 
 def fields_of(event_type: type, groups: Mapping[str, str]) -> list[Field]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 from fastapi import Depends, Path
@@ -12,11 +12,11 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.events import Campaign, Depot, Event, Product, SalePoint
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.inheritance import inheriting
-from shelfcast_console.api.master_data.fields import Field, fields_of
+from shelfcast_console.api.master_data.fields import Field, FieldValue, fields_of
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.refusals import Refusal
 
-Values = dict[str, Any]  # as in JSON, by the fields' names on the topic
+Values = dict[str, FieldValue]  # as in JSON, by the fields' names on the topic
 
 
 @dataclass(frozen=True)

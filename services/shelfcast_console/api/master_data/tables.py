@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from fastapi import Response
 from msgspec import Struct, structs
 
 from shelfcast.contracts.events import Event
@@ -11,7 +10,15 @@ from shelfcast_console.api.master_data.fields import Field
 from shelfcast_console.api.master_data.kinds import Records, RequestedKind, Values
 from shelfcast_console.api.master_data.saving import current_records
 from shelfcast_console.api.master_data.upload_reading import MOST_BYTES, MOST_ROWS
-from shelfcast_console.web.downloads import Cell, Sheet, csv_download, workbook_download
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.downloads import (
+    Cell,
+    CsvFile,
+    ExcelFile,
+    Sheet,
+    csv_download,
+    workbook_download,
+)
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, Paging, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -20,7 +27,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("master data")
 
 
-class MasterFields(Struct):
+class MasterFields(AnswerBody):
     """The fields of one kind, in the order of its form. `key` is the one that names a record."""
 
     key: str
@@ -30,7 +37,7 @@ class MasterFields(Struct):
     upload_rows: int = MOST_ROWS
 
 
-class MasterRecord(Struct):
+class MasterRecord(AnswerBody):
     """`values` has every field with a value or a default. One that only trades is not described."""
 
     id: str
@@ -46,13 +53,15 @@ class _Entry(Struct, gc=False):
     rank: Any
 
 
-@routes.get("/api/master-data/{kind}/fields")
+@routes.get("/api/master-data/{kind}/fields", refuses=[404])
 def master_fields(kind: RequestedKind) -> MasterFields:
     """Each field's label, type, limits and default."""
-    return MasterFields(kind.key, kind.columns.split(), list(kind.fields.values()))
+    return MasterFields(
+        key=kind.key, columns=kind.columns.split(), fields=list(kind.fields.values())
+    )
 
 
-@routes.get("/api/master-data/{kind}")
+@routes.get("/api/master-data/{kind}", refuses=[404])
 def master_table(
     kind: RequestedKind, connections: AppConnections, paging: RequestedPaging
 ) -> Page[MasterRecord]:
@@ -62,30 +71,30 @@ def master_table(
     rows = [_record(records, entry.name) for entry in page.rows]
     for row in rows:
         row.values.pop("picture", None)
-    return Page(rows, page.total, page.page, page.size)
+    return Page(rows=rows, total=page.total, page=page.page, size=page.size)
 
 
-@routes.get("/api/master-data/{kind}/record")
+@routes.get("/api/master-data/{kind}/record", refuses=[404])
 def master_record(kind: RequestedKind, connections: AppConnections, id: QueryName) -> MasterRecord:
     """One record. An edit sends back what it has seen of these values."""
     return _record(current_records(connections, kind), id)
 
 
-@routes.get("/api/master-data/{kind}/table.csv")
-def master_table_as_csv(kind: RequestedKind, connections: AppConnections) -> Response:
+@routes.get("/api/master-data/{kind}/table.csv", refuses=[404])
+def master_table_as_csv(kind: RequestedKind, connections: AppConnections) -> CsvFile:
     """The whole table, as it can be uploaded again."""
     return csv_download(kind.topic, header_of(kind), _rows(current_records(connections, kind)))
 
 
-@routes.get("/api/master-data/{kind}/table.xlsx")
-def master_table_as_workbook(kind: RequestedKind, connections: AppConnections) -> Response:
+@routes.get("/api/master-data/{kind}/table.xlsx", refuses=[404])
+def master_table_as_workbook(kind: RequestedKind, connections: AppConnections) -> ExcelFile:
     """The whole table, as it can be uploaded again."""
     rows = _rows(current_records(connections, kind))
     return workbook_download(kind.topic, [Sheet(kind.topic, header_of(kind), rows)])
 
 
 def _record(records: Records, name: str) -> MasterRecord:
-    return MasterRecord(name, name in records.described, records.values(name))
+    return MasterRecord(id=name, described=name in records.described, values=records.values(name))
 
 
 def _rows(records: Records) -> list[list[Cell]]:

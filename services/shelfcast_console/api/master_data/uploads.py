@@ -5,11 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 from fastapi import Depends, Query, Request
-from msgspec import Struct
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.files.events import to_event
@@ -19,6 +18,7 @@ from shelfcast.files.values.words import tidy
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast_console.accounts.users import Role, User
 from shelfcast_console.api.master_data.cells import checksum, text_of
+from shelfcast_console.api.master_data.fields import FieldValue
 from shelfcast_console.api.master_data.kinds import Kind, Records, RequestedKind, Values
 from shelfcast_console.api.master_data.saving import (
     checked_versions,
@@ -33,6 +33,8 @@ from shelfcast_console.api.master_data.upload_reading import (
 )
 from shelfcast_console.api.sending.publishing import publish
 from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.downloads import CsvFile, ExcelFile
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, QueryName, read_body
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -40,25 +42,26 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("master data")
 
 _MOST_SHOWN = 1000  # records of a preview
+_FILE_TYPES = ("application/octet-stream", CsvFile.media_type, ExcelFile.media_type)
 
 
-class FieldChange(Struct):
+class FieldChange(AnswerBody):
     """With `overwrites`, somebody else has changed this field too since the file's download."""
 
     field: str
-    before: Any
-    after: Any
+    before: FieldValue
+    after: FieldValue
     overwrites: bool
 
 
-class RecordChange(Struct):
+class RecordChange(AnswerBody):
     id: str
     line: int
     is_new: bool
     fields: list[FieldChange]
 
 
-class UploadPreview(Struct, kw_only=True):
+class UploadPreview(AnswerBody):
     """What a file changes. `new`, `changed` and `unchanged` count its records.
 
     `fields` counts the changed records by field, and `cleared` those in which it is emptied. `kept`
@@ -103,7 +106,9 @@ async def _upload(
 Upload = Annotated[_Upload, Depends(_upload)]
 
 
-@routes.post("/api/master-data/{kind}/preview", role=Role.PLANNER)
+@routes.post(
+    "/api/master-data/{kind}/preview", role=Role.PLANNER, file_types=_FILE_TYPES, refuses=[404]
+)
 def preview_upload(
     kind: RequestedKind, user: CurrentUser, upload: Upload, connections: AppConnections
 ) -> UploadPreview:
@@ -117,7 +122,9 @@ def preview_upload(
     return preview
 
 
-@routes.post("/api/master-data/{kind}/upload", role=Role.PLANNER)
+@routes.post(
+    "/api/master-data/{kind}/upload", role=Role.PLANNER, file_types=_FILE_TYPES, refuses=[404, 409]
+)
 def apply_upload(
     kind: RequestedKind, user: CurrentUser, upload: Upload, token: str, connections: AppConnections
 ) -> UploadPreview:
@@ -157,11 +164,16 @@ def _compare(
             with _refusing_bad_files():
                 after = records.put(to_event(stated, kind.event_type, table.origin))
         fields = [
-            FieldChange(field, before.get(field), after.get(field), field in outdated)
+            FieldChange(
+                field=field,
+                before=before.get(field),
+                after=after.get(field),
+                overwrites=field in outdated,
+            )
             for field in kind.differing(before, after)
         ]
         if fields or is_new:
-            changes.append(RecordChange(name, row.line, is_new, fields))
+            changes.append(RecordChange(id=name, line=row.line, is_new=is_new, fields=fields))
             versions.append(after)
     preview.unchanged = len(table.rows) - len(changes)
     _summarise(changes, preview)
@@ -211,7 +223,8 @@ def _edited_cells(
 
 
 def _summarise(changes: list[RecordChange], preview: UploadPreview) -> None:
-    preview.token = hashlib.sha256(msgspec.json.encode(changes, order="sorted")).hexdigest()
+    written = msgspec.json.encode(changes, enc_hook=vars, order="sorted")
+    preview.token = hashlib.sha256(written).hexdigest()
     preview.new = sum(change.is_new for change in changes)
     preview.changed = len(changes) - preview.new
     edits = [field for change in changes if not change.is_new for field in change.fields]
@@ -225,7 +238,10 @@ def _summarise(changes: list[RecordChange], preview: UploadPreview) -> None:
 def _with_line(refusal: Refusal, table: UploadedTable, changes: list[RecordChange]) -> Refusal:
     """The checks count events, and the planner needs the file's line."""
     problems = [
-        Problem(problem.field, str(table.origin.error(changes[problem.event].line, problem.cause)))
+        Problem(
+            field=problem.field,
+            cause=str(table.origin.error(changes[problem.event].line, problem.cause)),
+        )
         for problem in refusal.failure.problems
         if problem.event is not None
     ]

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Container
 from datetime import date
 
-from msgspec import Struct
-
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Manifest, ManifestLine, Order
 from shelfcast.engine.open_period.rolling_plan import PlannedTotals, depot_plan
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import (
     AppConnections,
     CurrentScope,
@@ -26,7 +25,7 @@ routes = RouteGroup("depots")
 PERIODS_OFFERED = 14  # for a planner to choose from
 
 
-class Rounds(Struct):
+class Rounds(AnswerBody):
     """The periods for which a depot has orders, the latest first, and the one to show first."""
 
     depot: str
@@ -34,7 +33,7 @@ class Rounds(Struct):
     next: date
 
 
-class Area(Struct):
+class Area(AnswerBody):
     """How many sale points of one city have an order, and their units."""
 
     region: str | None
@@ -43,7 +42,7 @@ class Area(Struct):
     quantity: int | float
 
 
-class Round(Struct):
+class Round(AnswerBody):
     """The totals of a depot's orders for one period.
 
     `waiting` counts the depot's active sale points that have no order for the period yet.
@@ -58,7 +57,7 @@ class Round(Struct):
     areas: list[Area]
 
 
-class Load(Struct, gc=False):
+class Load(AnswerBody):
     """One SKU on a manifest. `supply` is what the depot has said that it received."""
 
     sku: str
@@ -68,7 +67,7 @@ class Load(Struct, gc=False):
     supply: float | None
 
 
-class Stop(Struct, gc=False):
+class Stop(AnswerBody):
     """One sale point on a depot's round, and the units in its order."""
 
     region: str | None
@@ -78,7 +77,7 @@ class Stop(Struct, gc=False):
     final: bool
 
 
-class Reasoned(Struct, gc=False):
+class Reasoned(AnswerBody):
     """One line of an order, with the figures and the rule that led to its quantity."""
 
     sku: str
@@ -93,7 +92,7 @@ class Reasoned(Struct, gc=False):
     cost: float | None = None
 
 
-class PlannedLine(Struct, gc=False):
+class PlannedLine(AnswerBody):
     """One SKU's planned units, with an entry for each period of the plan."""
 
     sku: str
@@ -116,11 +115,11 @@ def depots(connections: AppConnections, scope: CurrentScope) -> list[Rounds]:
         for depot in filter(scope.covers_depot, snapshot.messages.subjects("manifests")):
             days = snapshot.messages.periods("manifests", depot, PERIODS_OFFERED)
             shown_first = min((day for day in days if day >= next_day), default=days[0])
-            rounds.append(Rounds(depot, days, shown_first))
+            rounds.append(Rounds(depot=depot, periods=days, next=shown_first))
         return rounds
 
 
-@routes.get("/api/depot", also=[Role.DEPOT])
+@routes.get("/api/depot", also=[Role.DEPOT], refuses=[404])
 def depot_totals(connections: AppConnections, depot: QueryName, period: date) -> Round:
     """Sale points and units, by region and city."""
     with connections.snapshot() as snapshot:
@@ -131,12 +130,23 @@ def depot_totals(connections: AppConnections, depot: QueryName, period: date) ->
         waiting = waiting_sale_points(snapshot, depot, number, with_order)
     areas: dict[tuple[str | None, str | None], Area] = {}
     for stop in stops:
-        area = areas.setdefault((stop.region, stop.city), Area(stop.region, stop.city, 0, 0))
+        area = areas.setdefault(
+            (stop.region, stop.city),
+            Area(region=stop.region, city=stop.city, sale_points=0, quantity=0),
+        )
         area.sale_points += 1
         area.quantity = plain_units(area.quantity + stop.quantity)
     final = all(stop.final for stop in stops) and not waiting
     units = plain_units(sum(stop.quantity for stop in stops))
-    return Round(depot, day, final, len(stops), waiting, units, list(areas.values()))
+    return Round(
+        depot=depot,
+        period=day,
+        final=final,
+        sale_points=len(stops),
+        waiting=waiting,
+        quantity=units,
+        areas=list(areas.values()),
+    )
 
 
 @routes.get("/api/depot/manifest", also=[Role.DEPOT])
@@ -161,11 +171,19 @@ def depot_manifest(
         for sku, quantity in sorted(units.items()):
             product = snapshot.catalog.product(sku)
             supplied = supply.get(snapshot.catalog.current_sku(sku))
-            rows.append(Load(sku, product.name, product.family, plain_units(quantity), supplied))
+            rows.append(
+                Load(
+                    sku=sku,
+                    name=product.name,
+                    family=product.family,
+                    quantity=plain_units(quantity),
+                    supply=supplied,
+                )
+            )
     return paging.page_of(rows)
 
 
-@routes.get("/api/depot/orders", also=[Role.DEPOT])
+@routes.get("/api/depot/orders", also=[Role.DEPOT], refuses=[404])
 def depot_orders(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -180,7 +198,7 @@ def depot_orders(
     return paging.page_of([stop for stop in stops if _is_in_area(stop, region, city)])
 
 
-@routes.get("/api/depot/order", also=[Role.DEPOT])
+@routes.get("/api/depot/order", also=[Role.DEPOT], refuses=[404])
 def depot_order(
     connections: AppConnections, paging: RequestedPaging, sale_point: QueryName, period: date
 ) -> Page[Reasoned]:
@@ -192,23 +210,23 @@ def depot_order(
             raise Refusal(404, f"{sale_point!r} has no order for {period}")
         rows = [
             Reasoned(
-                line.sku,
-                snapshot.catalog.product(line.sku).name,
-                line.quantity,
-                line.forecast,
-                line.safety,
-                line.stock,
-                line.rule,
-                line.sell_out_chance,
-                line.waste,
-                line.cost,
+                sku=line.sku,
+                name=snapshot.catalog.product(line.sku).name,
+                quantity=line.quantity,
+                forecast=line.forecast,
+                safety=line.safety,
+                stock=line.stock,
+                rule=line.rule,
+                sell_out_chance=line.sell_out_chance,
+                waste=line.waste,
+                cost=line.cost,
             )
             for line in order.lines
         ]
     return paging.page_of(rows)
 
 
-@routes.get("/api/planned-orders", also=[Role.DEPOT])
+@routes.get("/api/planned-orders", also=[Role.DEPOT], refuses=[404])
 def planned_orders(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -226,9 +244,13 @@ def planned_orders(
             raise Refusal(404, f"depot {depot!r} has no plan for {sale_point or 'any sale point'}")
         totals = PlannedTotals.of(orders)
         names = [snapshot.catalog.product(sku).name for sku in totals.skus]
-    page = paging.page_of(list(map(PlannedLine, totals.skus, names, totals.units.T.tolist())))
+    lines = [
+        PlannedLine(sku=sku, name=name, quantities=units)
+        for sku, name, units in zip(totals.skus, names, totals.units.T.tolist(), strict=True)
+    ]
+    page = paging.page_of(lines)
     days = list(map(settings.calendar.start, totals.periods))
-    return Plan(page.rows, page.total, page.page, page.size, days)
+    return Plan(**dict(page), periods=days)
 
 
 def stops_of(snapshot: Snapshot, depot: str, day: date) -> list[Stop]:
@@ -236,7 +258,15 @@ def stops_of(snapshot: Snapshot, depot: str, day: date) -> list[Stop]:
     stops = []
     for name, units, final in snapshot.messages.orders_of(depot, day):
         sale_point = snapshot.catalog.sale_point(name)
-        stops.append(Stop(sale_point.region, sale_point.city, name, units, final))
+        stops.append(
+            Stop(
+                region=sale_point.region,
+                city=sale_point.city,
+                sale_point=name,
+                quantity=units,
+                final=final,
+            )
+        )
     if not stops:
         raise Refusal(404, f"depot {depot!r} has no orders for {day}")
     return sorted(stops, key=lambda stop: (stop.region or "", stop.city or ""))

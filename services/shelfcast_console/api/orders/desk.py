@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Literal
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from shelfcast.arrays import plain_units
@@ -24,6 +23,7 @@ from shelfcast_console.reading.desk.schedule import deadline, due_period
 from shelfcast_console.reading.message_cache import MessageCache
 from shelfcast_console.reading.planned.order_totals import PLANS
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import (
     AppConnections,
     CurrentScope,
@@ -37,7 +37,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("order desk")
 
 
-class Desk(Struct):
+class Desk(AnswerBody):
     """One depot's orders for one period, and the other `depots` and `periods` to choose from.
 
     Of its sale points, `firm` have their order, `planned` only a plan so far, and `waiting` have
@@ -74,7 +74,7 @@ class ChangeScores(Page[JudgedChange]):
     system: Outcome
 
 
-@routes.get("/api/desk", also=[Role.DEPOT])
+@routes.get("/api/desk", also=[Role.DEPOT], refuses=[404])
 def order_desk(
     connections: AppConnections,
     scope: CurrentScope,
@@ -152,7 +152,7 @@ def change_scores(
         changes = connections.change_outcomes.of(snapshot, depot)
     page = paging.page_of(changes)
     return ChangeScores(
-        *(page.rows, page.total, page.page, page.size),
+        **dict(page),
         window=PERIODS,
         verdicts=dict(Counter(change.verdict for change in changes)),
         costed=sum(change.planner.cost is not None for change in changes),

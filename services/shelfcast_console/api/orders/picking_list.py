@@ -3,7 +3,6 @@
 from collections import defaultdict
 from datetime import date
 
-from fastapi import Response
 from msgspec import Struct
 from msgspec.structs import astuple
 
@@ -12,7 +11,14 @@ from shelfcast.contracts.messages import Order
 from shelfcast.engine.orders import picking_list as picking
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.orders.depots import stops_of
-from shelfcast_console.web.downloads import SHEET_ROWS, Sheet, csv_download, workbook_download
+from shelfcast_console.web.downloads import (
+    SHEET_ROWS,
+    CsvFile,
+    ExcelFile,
+    Sheet,
+    csv_download,
+    workbook_download,
+)
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_start
 from shelfcast_console.web.refusals import Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -20,6 +26,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("depots")
 
 
+# A Struct, since a depot's list is not paged and can have a hundred thousand lines.
 class Pick(Struct, gc=False):
     """What to pack of one SKU for one sale point. The fields are the columns of the files too."""
 
@@ -31,7 +38,7 @@ class Pick(Struct, gc=False):
     quantity: int | float
 
 
-@routes.get("/api/depot/picking", also=[Role.DEPOT])
+@routes.get("/api/depot/picking", also=[Role.DEPOT], refuses=[404])
 def picking_list(connections: AppConnections, depot: QueryName, period: date) -> list[Pick]:
     """Every line to pick, by region, city, sale point and SKU."""
     with connections.snapshot() as snapshot:
@@ -51,17 +58,17 @@ def picking_list(connections: AppConnections, depot: QueryName, period: date) ->
         return picks
 
 
-@routes.get("/api/depot/picking.csv", also=[Role.DEPOT])
-def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> Response:
+@routes.get("/api/depot/picking.csv", also=[Role.DEPOT], refuses=[404])
+def picking_list_as_csv(connections: AppConnections, depot: QueryName, period: date) -> CsvFile:
     """UTF-8. Text that a spreadsheet would run as a formula has an apostrophe in front."""
     picks = picking_list(connections, depot, period)
     return csv_download(f"picking-{depot}-{period}", Pick.__struct_fields__, map(astuple, picks))
 
 
-@routes.get("/api/depot/picking.xlsx", also=[Role.DEPOT])
+@routes.get("/api/depot/picking.xlsx", also=[Role.DEPOT], refuses=[404])
 def picking_list_as_workbook(
     connections: AppConnections, depot: QueryName, period: date
-) -> Response:
+) -> ExcelFile:
     """A sheet of orders and one with the manifest. Text is never a formula or a link."""
     picks = picking_list(connections, depot, period)
     if len(picks) > SHEET_ROWS:

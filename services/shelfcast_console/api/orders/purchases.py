@@ -3,14 +3,11 @@
 from collections import Counter
 from datetime import date
 
-from fastapi import Response
-from msgspec import Struct
-from msgspec.structs import astuple
-
 from shelfcast.contracts.messages import PurchaseOrder
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.downloads import csv_download
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.downloads import CsvFile, csv_download
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.routes import RouteGroup
@@ -18,7 +15,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("week")
 
 
-class SupplierLine(Struct, gc=False):
+class SupplierLine(AnswerBody):
     """One SKU to buy or make. It asked for `orders + safety - stock`, in the supplier's packs.
 
     A line of an earlier purchase order is taken as `placed`, and is listed until it is needed.
@@ -36,7 +33,7 @@ class SupplierLine(Struct, gc=False):
     stock: float
 
 
-class SupplierTotal(Struct):
+class SupplierTotal(AnswerBody):
     supplier: str | None
     to_order: int  # units, without those that are placed
 
@@ -65,21 +62,22 @@ def purchases(connections: AppConnections, paging: RequestedPaging, depot: Query
     for line in lines:
         to_order[line.supplier] += 0 if line.placed else line.quantity
     on_page = dict.fromkeys(line.supplier for line in page.rows)
-    suppliers = [SupplierTotal(name, to_order[name]) for name in on_page]
+    suppliers = [SupplierTotal(supplier=name, to_order=to_order[name]) for name in on_page]
     complete = not orders or orders[0].complete
-    return Purchases(page.rows, page.total, page.page, page.size, suppliers, buys, complete)
+    return Purchases(**dict(page), suppliers=suppliers, buys=buys, complete=complete)
 
 
 @routes.get("/api/purchases.csv", also=[Role.DEPOT])
 def purchases_as_csv(
     connections: AppConnections, depot: QueryName, supplier: str | None = None
-) -> Response:
+) -> CsvFile:
     """The lines that are still to be ordered, from every supplier or from one."""
     with connections.snapshot() as snapshot:
         lines = _lines(snapshot, _purchase_orders(snapshot, depot)[:1])
     chosen = [line for line in lines if not line.placed and supplier in (None, line.supplier)]
     name = "-".join(filter(None, ("purchases", depot, supplier)))
-    return csv_download(name, SupplierLine.__struct_fields__, map(astuple, chosen))
+    rows = (list(vars(line).values()) for line in chosen)
+    return csv_download(name, list(SupplierLine.model_fields), rows)
 
 
 def _purchase_orders(snapshot: Snapshot, depot: str) -> list[PurchaseOrder]:

@@ -3,9 +3,6 @@
 from collections import defaultdict
 from datetime import date
 
-from fastapi import Response
-from msgspec import Struct
-
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.events import MAX_LEAD_TIME
 from shelfcast_console.accounts.users import Role
@@ -13,7 +10,14 @@ from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.planned.order_totals import OrderSum, PeriodOrders
 from shelfcast_console.reading.planned.plan_follower import PlanFollower
 from shelfcast_console.reading.snapshot import Snapshot
-from shelfcast_console.web.downloads import Sheet, csv_download, workbook_download
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.downloads import (
+    CsvFile,
+    ExcelFile,
+    Sheet,
+    csv_download,
+    workbook_download,
+)
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, Paging, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -22,7 +26,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("week")
 
 
-class WeekColumn(Struct):
+class WeekColumn(AnswerBody):
     """The firm orders of one period, or its planned ones, over all products.
 
     A period has both columns while only some of its sale points have their firm order.
@@ -35,7 +39,7 @@ class WeekColumn(Struct):
     quantity: int | float
 
 
-class WeekLine(Struct, gc=False):
+class WeekLine(AnswerBody):
     """One SKU's units, with an entry in `quantities` for each column."""
 
     sku: str
@@ -56,21 +60,21 @@ class Week(Page[WeekLine]):
     has_plan: bool
 
 
-@routes.get("/api/week", also=[Role.DEPOT])
+@routes.get("/api/week", also=[Role.DEPOT], refuses=[404])
 def week(connections: AppConnections, paging: RequestedPaging, depot: QueryName) -> Week:
     """Units per SKU and period. A sale point's plan counts only until it has a firm order."""
     return _week(connections, depot, paging)
 
 
-@routes.get("/api/week.csv", also=[Role.DEPOT])
-def week_as_csv(connections: AppConnections, depot: QueryName) -> Response:
+@routes.get("/api/week.csv", also=[Role.DEPOT], refuses=[404])
+def week_as_csv(connections: AppConnections, depot: QueryName) -> CsvFile:
     """A row for each SKU, and a column for each period's firm or planned units."""
     name, sheet = _as_sheet(connections, depot)
     return csv_download(name, sheet.header, sheet.rows)
 
 
-@routes.get("/api/week.xlsx", also=[Role.DEPOT])
-def week_as_workbook(connections: AppConnections, depot: QueryName) -> Response:
+@routes.get("/api/week.xlsx", also=[Role.DEPOT], refuses=[404])
+def week_as_workbook(connections: AppConnections, depot: QueryName) -> ExcelFile:
     """The same table for Excel."""
     name, sheet = _as_sheet(connections, depot)
     return workbook_download(name, [sheet])
@@ -94,7 +98,15 @@ def _week(connections: Connections, depot: str, paging: Paging | None) -> Week:
         for day, orders in _orders_by_period(snapshot, plans, depot).items():
             for firm, each in ((True, orders.firm), (False, orders.planned)):
                 if each.sale_points:
-                    columns.append(WeekColumn(day, firm, each.final, each.sale_points, each.units))
+                    columns.append(
+                        WeekColumn(
+                            period=day,
+                            firm=firm,
+                            final=each.final,
+                            sale_points=each.sale_points,
+                            quantity=each.units,
+                        )
+                    )
                     sums.append(each)
         if not columns:
             raise Refusal(404, f"depot {depot!r} has no orders for the coming periods")
@@ -102,7 +114,7 @@ def _week(connections: Connections, depot: str, paging: Paging | None) -> Week:
         page = (paging or Paging(size=len(lines) or 1)).page_of(lines)
         for line in page.rows:
             line.quantities = tuple(each.by_sku.get(line.sku, 0) for each in sums)
-    return Week(page.rows, page.total, page.page, page.size, columns, has_plan)
+    return Week(**dict(page), columns=columns, has_plan=has_plan)
 
 
 def _orders_by_period(
@@ -129,5 +141,9 @@ def _lines(snapshot: Snapshot, sums: list[OrderSum]) -> list[WeekLine]:
     for sku, total in sorted(totals.items()):
         if total:
             product = snapshot.catalog.product(sku)
-            lines.append(WeekLine(sku, product.name, product.family, plain_units(total)))
+            lines.append(
+                WeekLine(
+                    sku=sku, name=product.name, family=product.family, total=plain_units(total)
+                )
+            )
     return lines

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import msgspec
-from msgspec import Raw, Struct
+from msgspec import Raw
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
@@ -15,13 +15,14 @@ from shelfcast_console.api.access.audit_log import audit_record
 from shelfcast_console.api.access.event_changes import changes_by
 from shelfcast_console.api.sending.event_checks import EventChecks
 from shelfcast_console.reading.connections import Connections
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.refusals import Problem, Refusal
 
 _TOPICS_WITH_AUTHOR = ("estimates", "resolutions", "trials", "order-changes", "approvals")
 _MOST_PROBLEMS = 100
 
 
-class Accepted(Struct):
+class Accepted(AnswerBody):
     """How many events were published."""
 
     accepted: int
@@ -43,7 +44,7 @@ def publish(
         entries = [audit_record(user, topic, change, thing) for thing, change in changes]
     connections.kafka.publish([*records, *entries])
     metrics.PUBLISHED.labels(topic).inc(len(records))
-    return Accepted(len(records))
+    return Accepted(accepted=len(records))
 
 
 def checked_records(

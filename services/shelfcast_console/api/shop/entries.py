@@ -2,8 +2,6 @@
 
 from datetime import date
 
-from msgspec import Struct
-
 from shelfcast.contracts import topics
 from shelfcast.contracts.events import Return, Sale, Stock
 from shelfcast.contracts.messages import Forecast
@@ -14,6 +12,8 @@ from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.entry_events import EntryEvents
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
+from shelfcast_console.web.contract_types import Contract
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName, period_of
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -22,7 +22,7 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("shop")
 
 
-class StatedLine(Struct, gc=False):
+class StatedLine(AnswerBody):
     """What the ledger has of one SKU, from every sender. Null means that nobody has said.
 
     The fields from `returned_here` on are the part that was entered in the console. `sold` is
@@ -53,7 +53,7 @@ class StatedPeriod(Page[StatedLine]):
     takes_sales: bool
 
 
-class EntryDrafts(Struct):
+class EntryDrafts(AnswerBody):
     """One SKU's line, and the next revision of each entry, to be changed and then sent.
 
     `returns` goes to the topic of that name and adds to other senders' returns. `stock` replaces
@@ -61,13 +61,13 @@ class EntryDrafts(Struct):
     """
 
     line: StatedLine
-    returns: Return
-    stock: Stock
-    sell_out: Sale
-    refund: Sale
+    returns: Contract[Return]
+    stock: Contract[Stock]
+    sell_out: Contract[Sale]
+    refund: Contract[Sale]
 
 
-@routes.get("/api/shop/entries", also=[Role.SHOP])
+@routes.get("/api/shop/entries", also=[Role.SHOP], refuses=[404])
 def shop_entries(
     connections: AppConnections,
     paging: RequestedPaging,
@@ -79,18 +79,18 @@ def shop_entries(
         clock = ShopClock.of(snapshot, sale_point)
         ledger = _ledger_period(snapshot, sale_point, clock, period)
         skus = {*ledger.totals.skus, *_carried(snapshot, ledger)}
-        names = [StatedLine(sku, snapshot.catalog.product(sku).name) for sku in sorted(skus)]
+        names = [
+            StatedLine(sku=sku, name=snapshot.catalog.product(sku).name) for sku in sorted(skus)
+        ]
         periods = list(map(snapshot.calendar.start, _correctable(snapshot, clock)))
     page = paging.page_of(names)
     _fill_in(page.rows, ledger, EntryEvents(ledger, clock))
     has_sales = bool(ledger.stated(TotalRow.SOLD))
     takes_sales = has_sales or (ledger.has_till and not clock.has_ended(ledger.period))
-    return StatedPeriod(
-        page.rows, page.total, page.page, page.size, ledger.day, periods, takes_sales
-    )
+    return StatedPeriod(**dict(page), period=ledger.day, periods=periods, takes_sales=takes_sales)
 
 
-@routes.get("/api/shop/entry", also=[Role.SHOP])
+@routes.get("/api/shop/entry", also=[Role.SHOP], refuses=[404])
 def shop_entry(
     connections: AppConnections, sale_point: QueryName, sku: QueryName, period: date
 ) -> EntryDrafts:
@@ -102,11 +102,11 @@ def shop_entry(
     with connections.snapshot() as snapshot:
         clock = ShopClock.of(snapshot, sale_point)
         ledger = _ledger_period(snapshot, sale_point, clock, period)
-        line = StatedLine(sku, snapshot.catalog.product(sku).name)
+        line = StatedLine(sku=sku, name=snapshot.catalog.product(sku).name)
     events = EntryEvents(ledger, clock)
     _fill_in([line], ledger, events)
     return EntryDrafts(
-        line,
+        line=line,
         returns=events.return_event(sku),
         stock=events.stock_event(sku, line.stock or 0),
         sell_out=events.sale_event("sell-out", sku),

@@ -4,8 +4,6 @@ from collections import defaultdict
 from datetime import date, datetime
 from typing import Literal
 
-from msgspec import Struct
-
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Forecast, Nowcast, Order
 from shelfcast.engine.observations.observation import TotalRow
@@ -14,6 +12,7 @@ from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
 from shelfcast_console.reading.planned.order_totals import PLANS
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
 from shelfcast_console.web.paging import Page, RequestedPaging
 from shelfcast_console.web.refusals import Refusal
@@ -24,7 +23,7 @@ routes = RouteGroup("shop")
 _LIKELY = 0.5  # the chance from which a product is said to sell out
 
 
-class ShopLine(Struct, gc=False):
+class ShopLine(AnswerBody):
     """One SKU in the open period. `forecast` was made before it, and `nowcast` from its sales."""
 
     sku: str
@@ -34,13 +33,13 @@ class ShopLine(Struct, gc=False):
     nowcast: float | None = None
 
 
-class SellOut(Struct, gc=False):
+class SellOut(AnswerBody):
     """A SKU that has run out, or that will more likely than not."""
 
     sku: str
     name: str | None
     sold_out: bool
-    chance: float
+    chance: int | float
     at: datetime | None = None
     short: float | None = None  # the units that are expected to be asked for in vain
 
@@ -57,14 +56,14 @@ class ShopDay(Page[ShopLine]):
     ended: bool
     has_till: bool
     as_of: datetime | None
-    sold: float
-    forecast: float | None
-    nowcast: float | None
+    sold: int | float
+    forecast: int | float | None
+    nowcast: int | float | None
     sell_outs: list[SellOut]
     unknown_stock: int
 
 
-class DeliveryLine(Struct, gc=False):
+class DeliveryLine(AnswerBody):
     sku: str
     name: str | None
     quantity: int | float
@@ -78,7 +77,7 @@ class NextDelivery(Page[DeliveryLine]):
     quantity: int | float
 
 
-@routes.get("/api/shop", also=[Role.SHOP])
+@routes.get("/api/shop", also=[Role.SHOP], refuses=[404])
 def shop_day(
     connections: AppConnections, paging: RequestedPaging, sale_point: QueryName
 ) -> ShopDay:
@@ -93,7 +92,7 @@ def shop_day(
         sell_outs = _sell_outs(snapshot, ledger, nowcast)
     page = paging.page_of(lines)
     return ShopDay(
-        *(page.rows, page.total, page.page, page.size),
+        **dict(page),
         period=ledger.day,
         ended=has_ended,
         has_till=ledger.has_till,
@@ -106,7 +105,7 @@ def shop_day(
     )
 
 
-@routes.get("/api/shop/delivery", also=[Role.SHOP])
+@routes.get("/api/shop/delivery", also=[Role.SHOP], refuses=[404])
 def next_delivery(
     connections: AppConnections, paging: RequestedPaging, sale_point: QueryName
 ) -> NextDelivery:
@@ -120,7 +119,9 @@ def next_delivery(
             firm = snapshot.messages.message("orders", sale_point, day, Order)
             order = firm or plans.messages.message(PLANS, sale_point, day, Order)
             lines = [
-                DeliveryLine(line.sku, catalog.product(line.sku).name, line.quantity)
+                DeliveryLine(
+                    sku=line.sku, name=catalog.product(line.sku).name, quantity=line.quantity
+                )
                 for line in (order.lines if order else ())
                 if line.quantity
             ]
@@ -130,7 +131,7 @@ def next_delivery(
             raise Refusal(404, "the next delivery has not been ordered or planned yet")
     page = paging.page_of(lines)
     return NextDelivery(
-        *(page.rows, page.total, page.page, page.size),
+        **dict(page),
         period=day,
         status="planned" if firm is None else "final" if firm.final else "firm",
         quantity=plain_units(sum(line.quantity for line in lines)),
@@ -158,7 +159,13 @@ def _lines(
         for line in (nowcast.lines if nowcast else ())
     }
     lines = [
-        ShopLine(sku, catalog.product(sku).name, sold[sku], before.get(sku), now.get(sku))
+        ShopLine(
+            sku=sku,
+            name=catalog.product(sku).name,
+            sold=sold[sku],
+            forecast=before.get(sku),
+            nowcast=now.get(sku),
+        )
         for sku in sorted({*sold, *before})
     ]
     return sorted(lines, key=lambda line: (-line.sold, -(line.forecast or 0)))
@@ -169,7 +176,10 @@ def _sell_outs(snapshot: Snapshot, ledger: LedgerPeriod, nowcast: Nowcast | None
     catalog = snapshot.catalog
     flags = ledger.stated(TotalRow.SOLD_OUT)
     flagged = {catalog.current_sku(code) for code, flag in flags.items() if flag > 0}
-    sell_outs = {sku: SellOut(sku, catalog.product(sku).name, True, 1) for sku in sorted(flagged)}
+    sell_outs = {
+        sku: SellOut(sku=sku, name=catalog.product(sku).name, sold_out=True, chance=1)
+        for sku in sorted(flagged)
+    }
     if nowcast:
         for line in nowcast.lines:
             chance = line.sell_out_chance or 0
@@ -178,6 +188,11 @@ def _sell_outs(snapshot: Snapshot, ledger: LedgerPeriod, nowcast: Nowcast | None
                 sold_out = line.sku in flagged or (is_past and chance == 1)
                 name = catalog.product(line.sku).name
                 sell_outs[line.sku] = SellOut(
-                    line.sku, name, sold_out, chance, line.sell_out_at, line.short
+                    sku=line.sku,
+                    name=name,
+                    sold_out=sold_out,
+                    chance=chance,
+                    at=line.sell_out_at,
+                    short=line.short,
                 )
     return sorted(sell_outs.values(), key=lambda each: (each.sold_out, -(each.short or 0)))

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
-from msgspec import Struct
 from scipy.special import erfcx
 
 from shelfcast.contracts.messages import LineChange, Order, OrderLine
@@ -16,6 +15,7 @@ from shelfcast.engine.forecasts.to_cover.delivery_demand import covered_periods
 from shelfcast.engine.orders.terms import terms_for
 from shelfcast.history.archive import Archive
 from shelfcast_console.reading.snapshot import Snapshot
+from shelfcast_console.web.bodies import AnswerBody
 
 PERIODS = 28
 
@@ -24,16 +24,16 @@ _DEVIATIONS_Q10_TO_Q90 = 2.563
 Verdict = Literal["better", "worse", "same"]
 
 
-class Outcome(Struct, gc=False):
+class Outcome(AnswerBody):
     """What some units came to. `cost` is null unless both a lost sale and a unit left have one."""
 
     quantity: int | float
-    missed: float
-    left: float
-    cost: float | None
+    missed: int | float
+    left: int | float
+    cost: int | float | None
 
 
-class JudgedChange(Struct, gc=False):
+class JudgedChange(AnswerBody):
     """A planner's units beside the system's. Demand is `estimated` in part after a sell-out."""
 
     period: date
@@ -113,8 +113,16 @@ def _judged(
         planner = _outcome(line.quantity, demand - line.stock, *costs)
         system = _outcome(change.system, demand - line.stock, *costs)
         yield JudgedChange(
-            *(catalog.calendar.start(periods.start), name, line.sku, change.author, change.reason),
-            *(demand, estimated, planner, system, _verdict(planner, system)),
+            period=catalog.calendar.start(periods.start),
+            sale_point=name,
+            sku=line.sku,
+            author=change.author,
+            reason=change.reason,
+            demand=demand,
+            estimated=estimated,
+            planner=planner,
+            system=system,
+            verdict=_verdict(planner, system),
         )
 
 
@@ -138,7 +146,7 @@ def _outcome(quantity: int | float, needed: float, margin: float, cost_if_left: 
     left = round(max(quantity - needed, 0), 2)
     has_costs = margin > 0 and cost_if_left > 0
     cost = round(missed * margin + left * cost_if_left, 2) if has_costs else None
-    return Outcome(quantity, missed, left, cost)
+    return Outcome(quantity=quantity, missed=missed, left=left, cost=cost)
 
 
 def _verdict(planner: Outcome, system: Outcome) -> Verdict:
