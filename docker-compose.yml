@@ -39,6 +39,11 @@ x-service: &service
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
+# Prometheus expects a connector just when there is work for one, whether it has started or not.
+x-expected-connector: &expected-connector |
+  - targets: [${SHELFCAST_RECEIVERS:+connector:9100}]
+  - targets: [${SHELFCAST_TILLS:+connector:9100}]
+
 services:
   ledger:
     <<: *service
@@ -71,6 +76,19 @@ services:
       SHELFCAST_CONSOLE_UPLOAD_MIB:
     ports: ["127.0.0.1:8080:9100"]
     volumes: ["refitter:/var/lib/shelfcast:ro"]
+
+  # It stops at once if it has neither receivers nor tills, so it too starts only on request.
+  # They hold secrets, which no other container gets.
+  connector:
+    <<: *service
+    command: [run, connector]
+    profiles: [connector]
+    environment:
+      <<: *environment
+      SHELFCAST_RECEIVERS:
+      SHELFCAST_TILLS:
+    ports: ["127.0.0.1:9105:9100"]  # for your proxy, which should pass on only /tills/
+    volumes: ["${DEPOTS_FOLDER:-depots}:/depots"]
 
   kafka:
     image: apache/kafka:4.3.2
@@ -123,6 +141,8 @@ services:
       - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./deploy/alerts.yml:/etc/prometheus/alerts.yml:ro
       - prometheus:/prometheus
+    configs: [{source: expected-connector, target: /etc/prometheus/expected-connector.yml}]
+    labels: {shelfcast.expects: *expected-connector}  # so that a change restarts it
     restart: unless-stopped
 
   # Name your receiver in deploy/alertmanager.yml.
@@ -139,7 +159,11 @@ services:
       - alertmanager:/alertmanager
     restart: unless-stopped
 
+configs:
+  expected-connector: {content: *expected-connector}
+
 volumes:
+  depots:  # stands in for DEPOTS_FOLDER, and cannot be written to
   kafka:
   redis:
   refitter:

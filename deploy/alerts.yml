@@ -3,12 +3,14 @@
 groups:
   - name: shelfcast
     rules:
+      # Not every site has a connector, so it counts only where Prometheus has a target for it.
       - alert: ShelfcastServiceDown
         expr: |
           label_replace(absent(up{job="ledger"} == 1), "service", "ledger", "", "")
           or label_replace(absent(up{job="forecaster"} == 1), "service", "forecaster", "", "")
           or label_replace(absent(up{job="dispatcher"} == 1), "service", "dispatcher", "", "")
           or label_replace(absent(up{job="refitter"} == 1), "service", "refitter", "", "")
+          or label_replace(max(up{job=~"(expected-)?connector"}) == 0, "service", "connector", "", "")
         for: 2m
         labels: {severity: page}
         annotations:
@@ -23,8 +25,11 @@ groups:
           summary: "Stage {{ $labels.stage }} keeps starting over."
           runbook: docs/runbook.md#shelfcaststagefailing
 
+      # Each of the connector's workers reports the lag of them all.
       - alert: ShelfcastStageBehind
-        expr: sum by (stage) (shelfcast_lag_messages) > 1000
+        expr: |
+          sum by (stage) (shelfcast_lag_messages{stage!="forwarder"}) > 1000
+          or max by (stage) (shelfcast_lag_messages{stage="forwarder"}) > 1000
         for: 15m
         labels: {severity: ticket}
         annotations:
@@ -119,3 +124,48 @@ groups:
         annotations:
           summary: "The error for {{ $labels.family }} has grown by half in a week."
           runbook: docs/runbook.md#shelfcastforecastworse
+
+      # A day's final orders may be far fewer than ShelfcastStageBehind waits for.
+      - alert: ShelfcastForwarderStalled
+        expr: |
+          max(shelfcast_lag_messages{stage="forwarder"}) > 0
+          unless sum(increase(shelfcast_messages_total{stage="forwarder"}[3m])) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: The connector has stopped passing orders on to its receivers.
+          runbook: docs/runbook.md#shelfcastforwarderstalled
+
+      - alert: ShelfcastReceiverWaiting
+        expr: max by (receiver) (shelfcast_receiver_wait_seconds) > 600
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "A message has waited over 10 minutes for the receiver {{ $labels.receiver }}."
+          runbook: docs/runbook.md#shelfcastreceiverwaiting
+
+      - alert: ShelfcastMessagesParked
+        expr: max by (receiver) (shelfcast_receiver_parked_messages) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "The receiver {{ $labels.receiver }} has refused {{ $value }} of its messages."
+          runbook: docs/runbook.md#shelfcastmessagesparked
+
+      - alert: ShelfcastWebHooksWaiting
+        expr: max by (till) (shelfcast_till_wait_seconds) > 600
+        for: 1m
+        labels: {severity: ticket}
+        annotations:
+          summary: "A web hook of the till {{ $labels.till }} has waited over 10 minutes."
+          runbook: docs/runbook.md#shelfcastwebhookswaiting
+
+      # Anybody can post to a till's address, so a few refusals among its sales mean nothing.
+      - alert: ShelfcastWebHooksRefused
+        expr: |
+          sum by (till) (increase(shelfcast_web_hooks_total{result!="accepted"}[30m])) > 3
+          > sum by (till) (increase(shelfcast_web_hooks_total[30m])) / 2
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "Most web hooks of the till {{ $labels.till }} are being refused."
+          runbook: docs/runbook.md#shelfcastwebhooksrefused

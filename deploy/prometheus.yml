@@ -26,3 +26,13 @@ scrape_configs:
   - job_name: console
     dns_sd_configs:
       - {names: [console], type: A, port: 9100}
+  - job_name: connector
+    dns_sd_configs:
+      - {names: [connector], type: A, port: 9100}
+  # A container that is down has no address, and so looks like one that nobody wants. Compose lists
+  # the connector in this file if it has work. Only `up` is kept, since the job above has the rest.
+  - job_name: expected-connector
+    file_sd_configs:
+      - files: [expected-connector.yml]
+    metric_relabel_configs:
+      - {action: drop, source_labels: [__name__], regex: .+}

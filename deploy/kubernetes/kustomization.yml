@@ -10,5 +10,12 @@ resources:
   - dispatcher.yml
   - refitter.yml
   - console.yml
+  # For receivers or tills:
+  # - connector/workers.yml
+  # For tills:
+  # - connector/ingress.yml
+patches:
+  # For receivers that take CSV files:
+  # - path: connector/folder.yml
 images:
   - {name: shelfcast, newName: shelfcast, newTag: 0.1.0}

@@ -6,14 +6,16 @@ from pathlib import Path
 import pytest
 import yaml
 
+from shelfcast.cli.operator_commands.run import Service
 from shelfcast.settings import Settings
-from shelfcast.stack import SERVICES
 from shelfcast.stack.jars import locked_jars
+from shelfcast.stack.services import USUAL_PORTS
 from shelfcast_console.settings import ConsoleSettings
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 CONTAINERS = COMPOSE["services"]
+SCRAPE_JOBS = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())["scrape_configs"]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 
 
@@ -31,7 +33,7 @@ def settings_of(service):
 
 def test_compose_runs_the_services_that_up_runs():
     commands = {name: spec["command"] for name, spec in CONTAINERS.items() if "build" in spec}
-    assert commands == {name: ["run", name] for name in SERVICES}
+    assert commands == {name: ["run", name] for name in Service}
     assert 'ENTRYPOINT ["shelfcast"]' in DOCKERFILE
 
 
@@ -43,7 +45,7 @@ def test_every_variable_is_a_setting(file):
     assert names <= {*Settings.model_fields, *console_settings}
 
 
-@pytest.mark.parametrize("service", SERVICES)
+@pytest.mark.parametrize("service", Service)
 def test_a_service_is_pointed_at_the_servers(service):
     settings = settings_of(service)
     advertised = CONTAINERS["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"].split(",")
@@ -52,7 +54,7 @@ def test_a_service_is_pointed_at_the_servers(service):
     assert CONTAINERS[service]["depends_on"].keys() == {"kafka", "redis"}
 
 
-@pytest.mark.parametrize("service", SERVICES)
+@pytest.mark.parametrize("service", Service)
 def test_the_health_check_asks_the_port_that_the_service_serves(service):
     check = CONTAINERS[service]["healthcheck"]["test"][-1]
     compile(check, "healthcheck", "exec")
@@ -61,11 +63,39 @@ def test_the_health_check_asks_the_port_that_the_service_serves(service):
 
 
 def test_prometheus_scrapes_each_service_where_it_listens():
-    jobs = yaml.safe_load((ROOT / "deploy/prometheus.yml").read_text())["scrape_configs"]
-    lookups = [lookup for job in jobs for lookup in job["dns_sd_configs"]]
+    lookups = [lookup for job in SCRAPE_JOBS for lookup in job.get("dns_sd_configs", [])]
     targets = {name: lookup["port"] for lookup in lookups for name in lookup["names"]}
-    assert targets == {name: settings_of(name).metrics_port for name in SERVICES}
-    assert {settings_of(name).metrics_host for name in SERVICES} == {"0.0.0.0"}
+    assert targets == {name: settings_of(name).metrics_port for name in Service}
+    assert {settings_of(name).metrics_host for name in Service} == {"0.0.0.0"}
+
+
+def test_only_the_connector_gets_its_secrets_and_it_starts_only_on_request():
+    for variable in ("SHELFCAST_RECEIVERS", "SHELFCAST_TILLS"):
+        given = [
+            name for name, spec in CONTAINERS.items() if variable in spec.get("environment", {})
+        ]
+        assert given == ["connector"]
+    assert CONTAINERS["connector"]["profiles"] == ["connector"]
+    assert ".env" in (ROOT / ".gitignore").read_text().splitlines()
+
+
+def test_web_hooks_reach_the_connector_on_its_usual_port():
+    inside = settings_of("connector").metrics_port
+    assert CONTAINERS["connector"]["ports"] == [f"127.0.0.1:{USUAL_PORTS['connector']}:{inside}"]
+
+
+@pytest.mark.parametrize("variable", [None, "SHELFCAST_RECEIVERS", "SHELFCAST_TILLS"])
+def test_prometheus_expects_a_connector_only_if_it_has_work(variable):
+    (job,) = [job for job in SCRAPE_JOBS if job["job_name"] == "expected-connector"]
+    (config,) = CONTAINERS["prometheus"]["configs"]
+    assert config["target"] == f"/etc/prometheus/{job['file_sd_configs'][0]['files'][0]}"
+    content = re.sub(
+        r"\$\{(\w+):\+(.*?)\}",
+        lambda match: match[2] if match[1] == variable else "",
+        COMPOSE["configs"][config["source"]]["content"],
+    )
+    targets = [target for group in yaml.safe_load(content) for target in group["targets"]]
+    assert targets == ([f"connector:{settings_of('connector').metrics_port}"] if variable else [])
 
 
 def test_prometheus_sends_its_alerts_to_the_alertmanager_that_has_our_file():
@@ -98,7 +128,7 @@ def test_the_console_reads_the_history_files_of_the_refitter():
 
 def test_all_that_is_mounted_exists():
     mounts = [mount for spec in CONTAINERS.values() for mount in spec.get("volumes", [])]
-    sources = {mount.split(":")[0] for mount in mounts}
+    sources = {re.sub(r"\$\{\w+:-(.*?)\}", r"\1", mount).split(":")[0] for mount in mounts}
     files = {source for source in sources if source.startswith(".")}
     assert all((ROOT / file).is_file() for file in files)
     assert sources - files == COMPOSE["volumes"].keys()

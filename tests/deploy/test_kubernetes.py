@@ -1,6 +1,8 @@
 """Static checks that the Kubernetes files agree with each other and with the code."""
 
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,7 +14,10 @@ from shelfcast_console.settings import ConsoleSettings
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 FOLDER = DEPLOY / "kubernetes"
-FILES = yaml.safe_load((FOLDER / "kustomization.yml").read_text())["resources"]
+AS_SHIPPED = (FOLDER / "kustomization.yml").read_text()
+WITH_CONNECTOR = yaml.safe_load(AS_SHIPPED.replace("# - ", "- "))
+FILES = WITH_CONNECTOR["resources"]
+PATCHES = [patch["path"] for patch in WITH_CONNECTOR["patches"]]
 OBJECTS = [item for name in FILES for item in yaml.safe_load_all((FOLDER / name).read_text())]
 (SETTINGS,) = [item["data"] for item in OBJECTS if item["kind"] == "ConfigMap"]
 SPECS = {(item["kind"], item["metadata"]["name"]): item.get("spec", {}) for item in OBJECTS}
@@ -30,7 +35,8 @@ def variables(service):
 
 
 def test_every_file_is_applied_and_every_service_runs():
-    assert {*FILES, "kustomization.yml"} == {path.name for path in FOLDER.iterdir()}
+    files = {path.relative_to(FOLDER).as_posix() for path in FOLDER.rglob("*.*")}
+    assert {*FILES, *PATCHES, "kustomization.yml"} == files
     assert {name: spec["args"] for name, spec in CONTAINERS.items()} == {
         service: ["run", service] for service in Service
     }
@@ -49,15 +55,52 @@ def test_probes_ask_the_port_that_is_served_and_only_readiness_minds_the_servers
     (port,) = container["ports"]
     assert str(port["containerPort"]) == variables(service)["SHELFCAST_METRICS_PORT"]
     probes = [container[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")]
-    readiness = "/readyz" if service == "console" else "/healthz"
+    readiness = "/readyz" if service in ("console", "connector") else "/healthz"
     assert [probe["path"] for probe in probes] == ["/metrics", "/metrics", readiness]
     assert {probe["port"] for probe in probes} == {port["name"]}
 
 
-def test_the_consoles_service_leads_to_a_pod_that_holds_nothing_else():
-    selector = SPECS["Service", "shelfcast-console"]["selector"]
+@pytest.mark.parametrize("service", ["console", "connector"])
+def test_a_service_leads_to_a_pod_that_holds_nothing_else(service):
+    selector = SPECS["Service", f"shelfcast-{service}"]["selector"]
     (pod,) = [t["spec"] for t in TEMPLATES if selector.items() <= t["metadata"]["labels"].items()]
-    assert [container["name"] for container in pod["containers"]] == ["console"]
+    assert [container["name"] for container in pod["containers"]] == [service]
+    (port,) = SPECS["Service", f"shelfcast-{service}"]["ports"]
+    assert port["targetPort"] == CONTAINERS[service]["ports"][0]["name"]
+
+
+def test_the_connector_is_left_out_until_it_is_asked_for():
+    shipped = yaml.safe_load(AS_SHIPPED)
+    assert shipped["resources"] == [name for name in FILES if not name.startswith("connector/")]
+    assert not shipped["patches"]
+
+
+def test_only_the_connector_gets_its_secret():
+    secret = {"secretRef": {"name": "shelfcast-connector"}}
+    assert [name for name, spec in CONTAINERS.items() if secret in spec["envFrom"]] == ["connector"]
+
+
+def test_the_ingress_lets_in_web_hooks_over_tls_and_nothing_else():
+    ingress = SPECS["Ingress", "shelfcast-connector"]
+    (rule,) = ingress["rules"]
+    (path,) = rule["http"]["paths"]
+    assert ingress["tls"][0]["hosts"] == [rule["host"]]
+    assert path["path"] == "/tills/"
+    backend = path["backend"]["service"]
+    assert SPECS["Service", backend["name"]]["ports"][0]["name"] == backend["port"]["name"]
+
+
+@pytest.mark.skipif(not shutil.which("kubectl"), reason="kubectl is not installed")
+def test_kustomize_mounts_the_depots_folder_beside_the_connectors_other_volumes(tmp_path):
+    shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "kustomization.yml").write_text(yaml.safe_dump(WITH_CONNECTOR))
+    built = yaml.safe_load_all(subprocess.check_output(["kubectl", "kustomize", tmp_path]))
+    specs = {(item["kind"], item["metadata"]["name"]): item.get("spec") for item in built}
+    pod = specs["StatefulSet", "shelfcast-connector"]["template"]["spec"]
+    (container,) = pod["containers"]
+    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    assert mounts.keys() == {volume["name"] for volume in pod["volumes"]}
+    assert (mounts["depots"], mounts["ca"]) == ("/depots", "/etc/shelfcast")
 
 
 def test_the_console_finds_the_refitter_whether_that_is_ready_or_not():
@@ -79,5 +122,6 @@ def test_pods_run_as_the_images_user_who_is_not_root():
 
 def test_no_secret_is_written_down():
     secrets = {"SHELFCAST_REDIS", "SHELFCAST_KAFKA_PASSWORD", "SHELFCAST_HISTORY_TOKEN"}
+    secrets |= {"SHELFCAST_RECEIVERS", "SHELFCAST_TILLS"}
     for service in CONTAINERS:
         assert not secrets & variables(service).keys()
