@@ -11,6 +11,8 @@ NanIfUnknown = Annotated[float, WithJsonSchema({"anyOf": [{"type": "number"}, {"
 class AnswerBody(BaseModel):
     """An answer, or a part of one. Its name and its docstring are published in /openapi.json."""
 
+    model_config = ConfigDict(validate_assignment=True)  # which makes numpy's numbers plain
+
 
 class RequestBody(BaseModel):
     """What a request sends. A handler takes it as a `JsonBody`.

@@ -7,6 +7,7 @@ from fastapi import FastAPI
 
 from shelfcast_console.accounts.sessions import COOKIE
 from shelfcast_console.accounts.users import Role
+from shelfcast_console.web.downloads import CsvFile, ExcelFile
 from shelfcast_console.web.handler_inputs import MOST_BYTES
 from shelfcast_console.web.refusals import Failure
 
@@ -26,6 +27,7 @@ _FAILURES: dict[int | str, str] = {
 }
 _OF_ANY_ROUTE = (401, 403, 422, 429, 503, "default")
 _BY_METHOD = {"get": (), "post": (413, 415), "delete": (415,)}
+_FILE_TYPES = ("application/octet-stream", CsvFile.media_type, ExcelFile.media_type)
 _SECURITY_SCHEMES = {
     "basic": {"type": "http", "scheme": "basic"},
     "session": {"type": "apiKey", "in": "cookie", "name": COOKIE},
@@ -71,11 +73,11 @@ def file_content(media_types: Sequence[str]) -> dict[str, Any]:
     return {"content": {media_type: {"schema": schema} for media_type in media_types}}
 
 
-def additions(is_open: bool, file_types: Sequence[str]) -> dict[str, Any]:
+def additions(is_open: bool, takes_file: bool) -> dict[str, Any]:
     """To a route's entry in the document."""
     entry: dict[str, Any] = {"security": []} if is_open else {}
-    if file_types:
-        entry["requestBody"] = {"required": True, **file_content(file_types)}
+    if takes_file:
+        entry["requestBody"] = {"required": True, **file_content(_FILE_TYPES)}
     return entry
 
 

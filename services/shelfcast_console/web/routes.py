@@ -31,7 +31,7 @@ class RouteOptions(TypedDict, total=False):
     status: int  # of a success
     refuses: Sequence[int]  # the statuses of its own refusals, besides those that any route has
     conflict: type[Failure]  # the answer with 409, if it says more than any failure does
-    file_types: Sequence[str]  # the media types of the file that is its body
+    takes_file: bool  # its body is a file, which it reads itself
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class RouteGroup:
             description=openapi.description(getdoc(handler) or "", role, also),
             response_model=bridged(returned) if is_json else None,
             responses=responses,
-            openapi_extra=openapi.additions(is_open, options.get("file_types", ())),
+            openapi_extra=openapi.additions(is_open, options.get("takes_file", False)),
             route_class_override=_route_class(operation),
             **({} if is_json else {"response_class": Response}),  # type: ignore[arg-type]
         )

@@ -11,6 +11,7 @@ import pytest
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect, sync_playwright
 
+from services.console.api_document import checking
 from services.console.browsing import CHROMIUM, PATIENCE
 from shelfcast.history.archive import Archive
 from shelfcast.history.stack_driver import StackDriver
@@ -118,11 +119,13 @@ def clients(world):
     with ExitStack() as teardown:
         yield {
             role: teardown.enter_context(
-                httpx.Client(
-                    base_url=world.url,
-                    auth=role and (f"{role}-1", PASSWORD),
-                    timeout=120,
-                    trust_env=False,
+                checking(
+                    httpx.Client(
+                        base_url=world.url,
+                        auth=role and (f"{role}-1", PASSWORD),
+                        timeout=120,
+                        trust_env=False,
+                    )
                 )
             )
             for role in (None, *Role)
@@ -150,7 +153,8 @@ def console():
         def start(settings, history_copy=None):
             connections = Connections(settings, history_copy)
             teardown.callback(connections.close)
-            return TestClient(create_app(connections, ConsoleSettings()), "http://localhost")
+            app = create_app(connections, ConsoleSettings())
+            return checking(TestClient(app, "http://localhost"))
 
         yield start
 

@@ -9,6 +9,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from services.console.api_document import checking
 from services.console.browsing import (
     IN_A_BROWSER,
     MARKUP,
@@ -72,7 +73,7 @@ def test_a_planner_goes_from_an_empty_console_to_an_approved_order(empty_console
     expect(importing.get_by_role("button", name="Import")).to_have_count(0)
     page.reload()
     expect(importing).to_contain_text("90 new, 0 changed and 0 unchanged")
-    with httpx.Client(base_url=empty_console, timeout=60, trust_env=False) as client:
+    with checking(httpx.Client(base_url=empty_console, timeout=60, trust_env=False)) as client:
         orders = client.get("/api/depot", params={"depot": "main", "period": str(today)}).json()
     assert orders["sale_points"] == 2
     sold_a_day = NETWORK.demand(date(2026, 3, 4).toordinal()).sum()
@@ -117,7 +118,7 @@ def test_a_planner_goes_from_an_empty_console_to_an_approved_order(empty_console
     assert_accessible(page)
     picked = page.locator("td.number").all_inner_texts()
     assert (len(picked), sum(map(int, picked))) == (6, int(units))
-    with httpx.Client(base_url=empty_console, timeout=60, trust_env=False) as client:
+    with checking(httpx.Client(base_url=empty_console, timeout=60, trust_env=False)) as client:
         order = client.get("/api/orders", params={"sale_point": shop, "period": str(due)}).json()
     assert order["final"]
     assert (order["lines"][0]["rule"], order["lines"][0]["change"]["reason"]) == (

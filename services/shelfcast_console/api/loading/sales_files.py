@@ -20,7 +20,6 @@ from shelfcast_console.file_jobs.messages import (
     ReadingChoices,
 )
 from shelfcast_console.web.bodies import AnswerBody
-from shelfcast_console.web.downloads import CsvFile, ExcelFile
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser
 from shelfcast_console.web.json_body import JsonBody
 from shelfcast_console.web.refusals import Refusal
@@ -28,7 +27,6 @@ from shelfcast_console.web.routes import RouteGroup
 
 routes = RouteGroup("uploads")
 
-_FILE_TYPES = ("application/octet-stream", CsvFile.media_type, ExcelFile.media_type)
 UploadId = Annotated[str, Query(alias="id")]
 
 
@@ -74,9 +72,7 @@ def list_uploads(user: CurrentUser, uploads: AppUploads) -> UploadList:
     )
 
 
-@routes.post(
-    "/api/uploads", role=Role.PLANNER, status=202, refuses=[408, 507], file_types=_FILE_TYPES
-)
+@routes.post("/api/uploads", role=Role.PLANNER, status=202, refuses=[408, 507], takes_file=True)
 def upload_sales(upload: ReceivedUpload) -> UploadStatus:
     """Takes a sales file as the body, in `application/octet-stream`, and starts to read it."""
     return _status(upload)

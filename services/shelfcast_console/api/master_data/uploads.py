@@ -34,7 +34,6 @@ from shelfcast_console.api.master_data.upload_reading import (
 from shelfcast_console.api.sending.publishing import publish
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.web.bodies import AnswerBody
-from shelfcast_console.web.downloads import CsvFile, ExcelFile
 from shelfcast_console.web.handler_inputs import AppConnections, CurrentUser, QueryName, read_body
 from shelfcast_console.web.refusals import Problem, Refusal
 from shelfcast_console.web.routes import RouteGroup
@@ -42,7 +41,6 @@ from shelfcast_console.web.routes import RouteGroup
 routes = RouteGroup("master data")
 
 _MOST_SHOWN = 1000  # records of a preview
-_FILE_TYPES = ("application/octet-stream", CsvFile.media_type, ExcelFile.media_type)
 
 
 class FieldChange(AnswerBody):
@@ -106,9 +104,7 @@ async def _upload(
 Upload = Annotated[_Upload, Depends(_upload)]
 
 
-@routes.post(
-    "/api/master-data/{kind}/preview", role=Role.PLANNER, file_types=_FILE_TYPES, refuses=[404]
-)
+@routes.post("/api/master-data/{kind}/preview", role=Role.PLANNER, takes_file=True, refuses=[404])
 def preview_upload(
     kind: RequestedKind, user: CurrentUser, upload: Upload, connections: AppConnections
 ) -> UploadPreview:
@@ -123,7 +119,7 @@ def preview_upload(
 
 
 @routes.post(
-    "/api/master-data/{kind}/upload", role=Role.PLANNER, file_types=_FILE_TYPES, refuses=[404, 409]
+    "/api/master-data/{kind}/upload", role=Role.PLANNER, takes_file=True, refuses=[404, 409]
 )
 def apply_upload(
     kind: RequestedKind, user: CurrentUser, upload: Upload, token: str, connections: AppConnections

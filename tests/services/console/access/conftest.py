@@ -7,6 +7,7 @@ import pytest
 from argon2 import PasswordHasher, profiles
 from fastapi.testclient import TestClient
 
+from services.console.api_document import checking
 from shelfcast_console.accounts import passwords
 from shelfcast_console.app import create_app
 from shelfcast_console.reading.connections import Connections
@@ -41,7 +42,7 @@ def start():
             app = create_app(connections, ConsoleSettings(**console_settings))
 
             def new_client(auth=None):
-                client = TestClient(app, "http://localhost")
+                client = checking(TestClient(app, "http://localhost"))
                 client.auth = auth
                 return client
 

@@ -8,6 +8,7 @@ import threading
 import pytest
 from fastapi.testclient import TestClient
 
+from services.console.api_document import checking
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast_console.api.loading import kept_uploads
 from shelfcast_console.app import create_app
@@ -26,7 +27,7 @@ def client(servers):
     """A console with a limit of 1 MiB, and no sign-in."""
     connections = Connections(servers.changed(prefix="uploads."))
     app = create_app(connections, ConsoleSettings(upload_mib=1))
-    yield TestClient(app, "http://localhost")
+    yield checking(TestClient(app, "http://localhost"))
     for upload_id in app.state.uploads.names_of("local"):
         app.state.uploads.discard(upload_id)
     connections.close()

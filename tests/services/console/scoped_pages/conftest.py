@@ -11,6 +11,7 @@ import uvicorn
 from playwright.sync_api import expect
 
 from kit import Deployment, until
+from services.console.api_document import checking
 from shelfcast.runtime.scheduling import timing
 from shelfcast_console.accounts.users import Role, Scope, User
 from shelfcast_console.app import create_app
@@ -41,7 +42,7 @@ class Site:
 
     def client(self, user):
         if user not in self._clients:
-            client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+            client = checking(httpx.Client(base_url=self.url, timeout=120, trust_env=False))
             self._clients[user] = self.teardown.enter_context(client)
             signing_in = client.post("/api/session", json={"name": user, "password": PASSWORD})
             signing_in.raise_for_status()
