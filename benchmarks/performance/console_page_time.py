@@ -44,10 +44,11 @@ TARGET = 2.0
 _ROUND = f"depot=$depot&period={COMING}"
 _MANIFEST_PATHS = ("desk", "depot", "depot/manifest", "depot/orders")
 _SHOP = "sale_point=$sale_point"
+_NOTICE = "receivers?troubled=true&size=3"
 _OWN = "sale-points?size=2"
 _OFFER = '"price": 1.2, "promotion": "offer", "to": "2026-03-10"'
 PAGES: dict[str, list[str]] = {
-    "Today": ["today", "exceptions?size=8", "unreported", "dead-letters"],
+    "Today": ["today", "exceptions?size=8", "unreported", "dead-letters", _NOTICE],
     "Products": ["products?sort=-mean"],
     "Product, one sale point": ["product?sku=$sku&sale_point=$sale_point"],
     "Product, network": ["product?sku=$sku"],
@@ -55,11 +56,12 @@ PAGES: dict[str, list[str]] = {
         f'what-if {{"sku": "$sku", "sale_point": "$sale_point", {_OFFER}}}'
     ],
     "What if, network": [f'what-if {{"sku": "$sku", {_OFFER}}}'],
-    "Order desk": ["desk", f"desk/lines?{_ROUND}&size=16"],
+    "Order desk": ["desk", f"desk/lines?{_ROUND}&size=16", f"{_NOTICE}&depot=$depot"],
     "Order desk, manifest": [f"{path}?{_ROUND}" for path in _MANIFEST_PATHS],
     "Order desk, changes": [f"desk?{_ROUND}", "desk/outcomes?depot=$depot"],
     "The week": ["depots", "week?depot=$depot"],
     "Purchases": ["depots", "purchases?depot=$depot&size=40"],
+    "Receivers": ["receivers?size=1", "receivers?size=12", "receivers/parked?size=12"],
     "Shop": [_OWN, f"shop?{_SHOP}&size=1", f"shop?{_SHOP}&size=12"],
     "Shop, delivery": [_OWN, f"shop/delivery?{_SHOP}&size=30"],
     "Shop, entries": [_OWN, f"shop/entries?{_SHOP}&size=1", f"shop/entries?{_SHOP}&size=30"],

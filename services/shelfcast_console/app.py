@@ -23,7 +23,7 @@ STATIC = Path(__file__).parent / "static"
 # Each of these paths serves index.html, whose script then draws the page for the address.
 PAGES = (
     *("", "depot", "week", "shop", "products", "product", "what-if", "consensus", "models"),
-    *("launch", "clusters", "master-data", "load", "rules", "changes", "users"),
+    *("launch", "clusters", "master-data", "load", "rules", "changes", "users", "receivers"),
 )
 
 

@@ -21,7 +21,7 @@ from shelfcast_console.api import (
 from shelfcast_console.api.access import changes, session, users
 from shelfcast_console.api.loading import sales_files
 from shelfcast_console.api.master_data import edits, tables, uploads
-from shelfcast_console.api.orders import depots, desk, picking_list, purchases, week
+from shelfcast_console.api.orders import depots, desk, picking_list, purchases, receivers, week
 from shelfcast_console.api.sending import events
 from shelfcast_console.api.shop import entries, overview
 
@@ -37,6 +37,7 @@ ROUTE_GROUPS = [
     picking_list.routes,
     week.routes,
     purchases.routes,
+    receivers.routes,
     overview.routes,
     entries.routes,
     consensus.routes,

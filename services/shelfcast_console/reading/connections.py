@@ -2,6 +2,7 @@
 
 import threading
 import time
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,8 @@ from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.messages import DeadLetter
 from shelfcast.engine.catalog import Catalog
 from shelfcast.history.archive import Archive, index_path
+from shelfcast.receivers.receiver_log import ReceiverLog
+from shelfcast.receivers.states import read_report
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.topic_follower import TopicFollower
@@ -55,6 +58,7 @@ class Connections:
         self.redis_client = RedisClient(settings, _REDIS_PATIENCE)
         self.state_reader = StateReader(self.kafka, self.redis_client)
         self.study_runner = StudyRunner(self.kafka)
+        self.receiver_log = ReceiverLog(self.kafka)
         self.network_totals = NetworkTotals()
         self.desk_lines = DeskLines()
         self.change_outcomes = ChangeOutcomes()
@@ -126,12 +130,12 @@ class Connections:
     def change_token(self) -> str:
         """A text that changes whenever anything that a page shows may have changed."""
         self.check_kafka()
-        self.redis_client.connection.ping()
+        receivers = self._receivers_digest()
         ends = self.kafka.end_offsets(
             {*CatalogReplica.TOPICS, *_FOLLOWED_TOPICS, "exceptions", "nowcasts", "planned-orders"}
-            | {topics.AUDIT_LOG}
+            | {topics.AUDIT_LOG, topics.RECEIVERS}
         )
-        return f"{sum(ends.values())}.{self._archive_saved_at()}"
+        return f"{sum(ends.values())}.{self._archive_saved_at()}.{receivers}"
 
     def catch_up_periodically(self, stopping: threading.Event) -> None:
         """Reads now and then, so that the first request of the day has little to catch up on."""
@@ -151,6 +155,14 @@ class Connections:
         self._catalog_follower.close_if_idle()
         self._plan_follower.close_if_idle()
         self.study_runner.close_if_idle()
+        self.receiver_log.close()
+
+    def _receivers_digest(self) -> int:
+        """Of the connector's report, without its time, which changes every few seconds."""
+        report = read_report(self.redis_client)
+        if report is None:
+            return 0
+        return zlib.crc32(msgspec.json.encode((report.receivers, report.stalled, report.is_stale)))
 
     def _archive_saved_at(self) -> int:
         try:

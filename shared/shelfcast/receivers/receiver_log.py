@@ -15,6 +15,10 @@ from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.kafka.topic_follower import TopicFollower
 
 
+class MessageGone(ShelfcastError):
+    """A message that was asked for is no longer parked, or no longer in Kafka."""
+
+
 class ReceiverAdded(Struct):
     """The connector has met this receiver. Only the first time counts."""
 
@@ -67,7 +71,7 @@ class ReceiverLog:
         if ids is None:
             return parked
         if unknown := set(ids) - {message.id for message in parked}:
-            raise ShelfcastError(
+            raise MessageGone(
                 f"{receiver} has no parked message {min(unknown)}. It may have been sent again, "
                 "or replaced by a later revision."
             )
@@ -84,7 +88,7 @@ class ReceiverLog:
         beginnings = self._kafka.beginning_offsets(self._kafka.partition_ids([topics.OUTGOING]))
         for message in messages:
             if message.offsets[0] < beginnings[PartitionId(topics.OUTGOING, message.partition)]:
-                raise ShelfcastError(f"Kafka no longer has the message {message.id}. Dismiss it.")
+                raise MessageGone(f"Kafka no longer has the message {message.id}. Dismiss it.")
         self._kafka.publish(
             OutgoingEntry(resent=message).record(message.heading.depot) for message in messages
         )

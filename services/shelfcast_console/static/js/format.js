@@ -64,6 +64,11 @@ export const clock = known((time) => {
 export const moment = (time) =>
   `${dated(time.slice(0, 10), { weekday: "short", day: "numeric" })} ${time.slice(11, 16)}`;
 
+const LOCAL_TIME = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
+/** A date and a time on the browser's clock. */
+export const localTime = (time) => LOCAL_TIME.format(new Date(time));
+
 export function timeLeft(time) {
   const minutes = Math.ceil((new Date(time) - Date.now()) / 60_000);
   const hours = Math.floor(minutes / 60);

@@ -20,6 +20,7 @@ const GROUPS = {
     section("/depot", "Order desk", "d", "orders/depot", [...READERS, "depot"]),
     section("/week", "The week", "k", "orders/week", [...READERS, "depot"]),
     section("/shop", "Shop", "s", "shop/shop", [...READERS, "shop"]),
+    section("/receivers", "Receivers", "e", "orders/receivers", [...READERS, "depot"]),
   ],
   Forecasts: [
     section("/products", "Products", "p", "products", READERS, { "/product": "product" }),

@@ -9,6 +9,7 @@ import { live } from "../live.js";
 import { column, listing, prose } from "../table.js";
 import { exceptions } from "./exceptions.js";
 import { firstRun } from "./load/first-run.js";
+import { receiverNotice } from "./orders/receiver-notice.js";
 import { trading } from "./trading.js";
 
 const LARGE_ERROR = 0.5; // of demand
@@ -28,6 +29,7 @@ export default async function today({ status = "open", sale_point: salePoint }) 
   const { forecast_kinds: forecastKinds } = await load();
   return [
     heading("Today", live(load, summary), h("a.button.primary", { href: "/depot" }, "Next orders")),
+    receiverNotice(),
     await firstRun(load),
     live(load, (data) =>
       h(

@@ -1,13 +1,11 @@
 // The log of who changed what.
 
 import { h, heading } from "../../dom.js";
-import { UNKNOWN, capital, words } from "../../format.js";
+import { UNKNOWN, capital, localTime, words } from "../../format.js";
 import { column, listing, prose } from "../../table.js";
 
-const MOMENT = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
-
 export default function changes() {
-  const when = ({ at }) => h("time", { datetime: at, title: at }, MOMENT.format(new Date(at)));
+  const when = ({ at }) => h("time", { datetime: at, title: at }, localTime(at));
   const log = listing({
     title: "Log",
     path: "/api/changes",

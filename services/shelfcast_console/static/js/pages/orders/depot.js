@@ -19,6 +19,7 @@ import { orderLines } from "./lines.js";
 import { manifestView } from "./manifest.js";
 import { outcomes } from "./outcomes.js";
 import { pickingList } from "./picking-list.js";
+import { receiverNotice } from "./receiver-notice.js";
 
 const NO_CHOICE = {
   region: null,
@@ -62,6 +63,7 @@ export default async function orderDesk(given) {
       chooser("Depot", "depot", depots, round.depot, { ...NO_CHOICE, period: null }),
       chooser("Period", "period", days, round.period, { page: null }),
     ),
+    receiverNotice(round.depot),
     live(load, totals),
     h(".row.desk-tools", tabs("view", views, view, NO_CHOICE), live(load, decision)),
     draw(round, given, desk),
