@@ -22,6 +22,7 @@ BENCHMARKS = {
     "workers": "second_worker_share",
     "reading": "file_reading_time",
     "console": "console_page_time",
+    "receivers": "receiver_throughput",
     "recovery": "recovery_time",
     "soak": "soak",
 }

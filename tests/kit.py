@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import shelfcast_dispatcher
 import shelfcast_forecaster
@@ -21,6 +22,7 @@ import shelfcast_ledger
 import shelfcast_refitter
 from shelfcast.arrays import sorted_skus
 from shelfcast.backtest.in_process import InProcessEngine
+from shelfcast.cli import app
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.engine.orders.order import OrderReasons
 from shelfcast.engine.store import get_one
@@ -225,6 +227,16 @@ def shelfcast(*arguments, stdin=None, succeeds=True, **variables):
     assert (done.returncode == 0) == succeeds, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def operate(stack, *arguments, stdin=None):
+    """Runs a command in this process, against a `Deployment`. Raises what the command raises."""
+    variables = stack.settings.environment() | {"COLUMNS": "200"}
+    result = CliRunner().invoke(app, arguments, stdin, variables, catch_exceptions=False)
+    if "--json" in arguments:  # the workers' threads log to the same output
+        lines = result.stdout.splitlines()
+        result.lines = [json.loads(line) for line in lines if line.startswith("{")]
+    return result
 
 
 def environment(**variables):

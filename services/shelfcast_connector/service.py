@@ -11,7 +11,6 @@ import structlog
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.receivers.receiver_log import ReceiverLog
-from shelfcast.runtime import metrics
 from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.worker.service import JsonLogHandler, check_settings, log_as_json
 from shelfcast.settings import Settings
@@ -19,13 +18,13 @@ from shelfcast_connector import tills
 from shelfcast_connector.connections import Connections
 from shelfcast_connector.faust_app import ConnectorApp
 from shelfcast_connector.receivers.forwarder import FORWARDER
+from shelfcast_connector.receivers.forwarder_lag import ForwarderLag
 from shelfcast_connector.receivers.reporting import Reporter
 from shelfcast_connector.receivers.sender import Sender
-from shelfcast_connector.retrying import keep_trying
+from shelfcast_connector.retrying import Task, keep_trying
 from shelfcast_connector.web_server import probe_route, serving
 
 _SPARE_THREADS = 32  # beside one for each receiver, whose folder may hang
-_CHECK_INTERVAL = 5  # seconds
 _RETRY_PAUSE = 1  # seconds
 _SHUTDOWN_PATIENCE = 3  # seconds
 
@@ -62,7 +61,7 @@ class _Worker:
         self._settings = connections.settings
         self._receiver_log = ReceiverLog(connections.kafka)
         self._app: ConnectorApp | None = None
-        self._has_kafka = False
+        self._lag: ForwarderLag | None = None
 
     async def run(self, port: int) -> None:
         async with AsyncExitStack() as teardown:
@@ -77,9 +76,11 @@ class _Worker:
             port = await teardown.enter_async_context(serving(host, port, routes))
             structlog.get_logger().info("started", port=port)
 
-            self._app = app = self._new_app(await self._prepare())
-            checks = asyncio.create_task(keep_trying(FORWARDER, self._check_periodically))
-            teardown.callback(checks.cancel)
+            added = await self._prepare()
+            since = min(added.values(), default=datetime.now(UTC))
+            self._lag = lag = ForwarderLag(self._connections, since)
+            teardown.callback(asyncio.create_task(keep_trying(FORWARDER, lag.run)).cancel)
+            self._app = app = ConnectorApp(self._connections, since, self._leader_tasks(added, lag))
             teardown.push_async_callback(_stop, app)
             await app.start()
             await app.wait_until_stopped()
@@ -91,39 +92,27 @@ class _Worker:
         while True:
             try:
                 await in_thread(self._connections.kafka.prepare)
-                return await in_thread(self._receiver_log.add, list(self._settings.receivers))
+                return await in_thread(self._receiver_log.add, self._settings.receivers)
             except Unreachable as error:
                 structlog.get_logger().warning("waiting for Kafka", cause=str(error))
                 await asyncio.sleep(_RETRY_PAUSE)
 
-    def _new_app(self, added: dict[str, datetime]) -> ConnectorApp:
+    def _leader_tasks(self, added: dict[str, datetime], lag: ForwarderLag) -> dict[str, Task]:
         shared = (self._connections, self._receiver_log)
         senders = {name: Sender(*shared, name, since) for name, since in added.items()}
-        reporter = Reporter(*shared, [sender.report for sender in senders.values()])
-        leader_tasks = {
+        reporter = Reporter(*shared, [sender.report for sender in senders.values()], lag)
+        return {
             **{f"receiver.{name}": sender.run for name, sender in senders.items()},
             "reporter": reporter.run,
             **tills.tasks(self._connections),
         }
-        since = min(added.values(), default=datetime.now(UTC))
-        return ConnectorApp(self._connections, since, leader_tasks)
-
-    async def _check_periodically(self) -> None:
-        assert self._app
-        try:
-            while True:
-                metrics.LAG.labels(FORWARDER).set(await self._app.forwarder.lag())
-                self._has_kafka = True
-                await asyncio.sleep(_CHECK_INTERVAL)
-        finally:
-            self._has_kafka = False
 
     def _awaited_for_web_hooks(self) -> list[str]:
-        return [] if self._has_kafka else ["Kafka"]
+        return [] if self._lag and self._lag.has_kafka else ["Kafka"]
 
     def _awaited_for_health(self) -> list[str]:
-        has_joined = self._app and self._app.has_joined
-        return self._awaited_for_web_hooks() + ([] if has_joined else [FORWARDER])
+        forwards = self._app and self._app.has_joined and self._lag and not self._lag.is_stalled
+        return self._awaited_for_web_hooks() + ([] if forwards else [FORWARDER])
 
 
 async def _stop(app: ConnectorApp) -> None:

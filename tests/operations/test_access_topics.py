@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from kit import Deployment
+from kit import Deployment, operate
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.operations.backup_file import open_backup
@@ -18,9 +18,7 @@ pytestmark = pytest.mark.servers
 WRITTEN = {topics.USERS: [{"number": 1}, {"number": 2}], topics.AUDIT_LOG: [{"number": 1}]}
 
 
-def test_they_are_kept_restored_and_copied_but_never_merged(
-    servers, tmp_path, operate, monkeypatch
-):
+def test_they_are_kept_restored_and_copied_but_never_merged(servers, tmp_path, monkeypatch):
     old, restored, copied = (
         Deployment(servers, tmp_path / name, partitions=1) for name in ("old", "restored", "copied")
     )

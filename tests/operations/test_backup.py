@@ -8,7 +8,7 @@ import pytest
 
 from faults.redis_state import await_committed_offsets, state_of
 from faults.workload import Workload
-from kit import Deployment, day, sale, until
+from kit import Deployment, day, operate, sale, until
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.archive import Archive
@@ -64,7 +64,7 @@ def beginnings(stack, topic):
 
 
 @pytest.mark.long
-def test_a_stack_is_rebuilt_and_restored_once_its_log_is_gone(servers, tmp_path, operate):
+def test_a_stack_is_rebuilt_and_restored_once_its_log_is_gone(servers, tmp_path):
     workload = Workload(seed=2)
     periods = [list(workload.next_period()) for _ in range(11)]
     file = tmp_path / "backup.zip"
@@ -123,7 +123,7 @@ def test_a_stack_is_rebuilt_and_restored_once_its_log_is_gone(servers, tmp_path,
             operate(new, "restore", str(file))
 
 
-def test_the_refitter_takes_snapshots_and_deletes_old_messages(servers, tmp_path, operate):
+def test_the_refitter_takes_snapshots_and_deletes_old_messages(servers, tmp_path):
     settings = {"snapshot_hours": 1e-4, "retention_days": 1e-6, "correction_window": 2}
     file = tmp_path / "backup.zip"
     with Deployment(servers, tmp_path, partitions=1, **settings) as stack:
@@ -154,7 +154,7 @@ def test_the_refitter_takes_snapshots_and_deletes_old_messages(servers, tmp_path
         assert stack.lines("orders", "shop", 4, "quantity") == {"a": 12}
 
 
-def test_a_service_that_stands_still_holds_back_the_deleting(servers, tmp_path, operate):
+def test_a_service_that_stands_still_holds_back_the_deleting(servers, tmp_path):
     stack = Deployment(servers, tmp_path, partitions=1)
     stack.stages = [stage for stage in stack.stages if stage.name in ("intake", "gate")]
     with stack:
@@ -173,7 +173,7 @@ def test_a_service_that_stands_still_holds_back_the_deleting(servers, tmp_path, 
             take_snapshot(stack.kafka, RedisClient(stack.settings))
 
 
-def test_a_catalog_that_kafka_has_expired_can_be_given_up(servers, tmp_path, operate):
+def test_a_catalog_that_kafka_has_expired_can_be_given_up(servers, tmp_path):
     with Deployment(servers, tmp_path, partitions=1) as stack:
         stack.send("products", {"sku": "a", "pack": 4})
         stack.trade("shop", [0], a=10)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from kit import Deployment, sale
+from kit import Deployment, operate, sale
 from shelfcast.errors import ShelfcastError
 
 pytestmark = pytest.mark.servers
@@ -22,51 +22,51 @@ def stack(servers, tmp_path_factory):
         yield stack
 
 
-def listed(operate, stack, *filters):
+def listed(stack, *filters):
     return operate(stack, "dead-letters", "list", "--json", *filters).lines
 
 
-def resend(operate, stack, letters, *options):
+def resend(stack, letters, *options):
     lines = "\n".join(map(json.dumps, letters))
     return operate(stack, "dead-letters", "resend", "-", *options, stdin=lines)
 
 
-def test_each_refused_message_is_listed_once(operate, stack):
-    assert [letter["number"] for letter in listed(operate, stack)] == [0, 1, 2, 3, 4]
-    assert len(listed(operate, stack, "--topic", "sales")) == 4
-    (letter,) = listed(operate, stack, "--error", "no policy")
+def test_each_refused_message_is_listed_once(stack):
+    assert [letter["number"] for letter in listed(stack)] == [0, 1, 2, 3, 4]
+    assert len(listed(stack, "--topic", "sales")) == 4
+    (letter,) = listed(stack, "--error", "no policy")
     assert json.loads(letter["payload"]) == {"sku": "a", "policy": "guess"}
-    (letter,) = listed(operate, stack, "--since", "3", "-n", "1")
+    (letter,) = listed(stack, "--since", "3", "-n", "1")
     assert letter["number"] == 3
 
 
-def test_a_payload_cannot_steer_the_terminal(operate, stack):
+def test_a_payload_cannot_steer_the_terminal(stack):
     shown = operate(stack, "dead-letters", "list").stdout
     assert "?[2Jjunk" in shown
     assert "\x1b[2J" not in shown
 
 
-def test_mended_messages_count_once_however_often_they_are_sent(operate, stack):
-    comma, latin, *_ = listed(operate, stack, "--topic", "sales")
+def test_mended_messages_count_once_however_often_they_are_sent(stack):
+    comma, latin, *_ = listed(stack, "--topic", "sales")
     latin["payload"] = latin["payload"].replace("\N{REPLACEMENT CHARACTER}", "é")
     for _ in range(2):
-        resend(operate, stack, [comma], "--set", "quantity:=3.5", "--set", "sku=007")
-        resend(operate, stack, [latin])
+        resend(stack, [comma], "--set", "quantity:=3.5", "--set", "sku=007")
+        resend(stack, [latin])
     assert stack.lines("observations", "shop", 0, "sold") == {"007": 3.5, "b": 1, "café": 1}
 
 
 @pytest.mark.parametrize(
     ("place", "cause"), [(0, "quantity"), (1, "not UTF-8"), (2, "not JSON"), (3, "cut short")]
 )
-def test_if_one_is_still_bad_none_is_sent(operate, stack, place, cause):
-    letters = listed(operate, stack, "--topic", "sales")
+def test_if_one_is_still_bad_none_is_sent(stack, place, cause):
+    letters = listed(stack, "--topic", "sales")
     ends = stack.kafka.end_offsets(["sales"])
     good = letters[2] | {"payload": json.dumps(sale("shop", 0, "c", 1))}
     with pytest.raises(ShelfcastError, match=f"line 2: .*{cause}.*Nothing was sent"):
-        resend(operate, stack, [good, letters[place]])
+        resend(stack, [good, letters[place]])
     assert stack.kafka.end_offsets(["sales"]) == ends
 
 
-def test_a_garbled_change_is_refused(operate, stack):
+def test_a_garbled_change_is_refused(stack):
     with pytest.raises(ShelfcastError, match="FIELD:=JSON"):
-        resend(operate, stack, [], "--set", "quantity:=three")
+        resend(stack, [], "--set", "quantity:=three")

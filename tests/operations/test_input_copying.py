@@ -8,7 +8,7 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 from kafka import KafkaProducer
 
-from kit import sale, until
+from kit import operate, sale, until
 from shelfcast import client
 from shelfcast.client import Client
 from shelfcast.errors import ShelfcastError
@@ -73,11 +73,11 @@ def new(servers):
 
 
 @pytest.fixture
-def copy(operate, old, new):
+def copy(old, new):
     return lambda *flags: operate(old, "copy-inputs", "--to", new.prefix, *flags)
 
 
-def test_every_codec_is_read_and_copied_in_the_order_of_time(old, new, operate, copy):
+def test_every_codec_is_read_and_copied_in_the_order_of_time(old, new, copy):
     sent = []
     for number, codec in enumerate(CODECS):
         sent += sales(codec)
@@ -117,7 +117,7 @@ def test_an_open_transaction_never_passes_for_the_end(old, copy, monkeypatch):
     assert old.read("returns") == [b"acknowledged"]
 
 
-def test_expired_messages_are_left_out_only_on_request(servers, new, operate):
+def test_expired_messages_are_left_out_only_on_request(servers, new):
     old = InputTopics(servers)
     old.send("products", [b"expired", b"kept"])
     [deletion] = old.admin.delete_records([TopicPartition(old.prefix + "products", 0, 1)]).values()
@@ -136,14 +136,14 @@ def test_a_sender_that_was_not_paused_fails_the_copy(old, new):
         )
 
 
-def test_a_message_that_the_target_refuses_fails_the_copy(servers, old, operate):
+def test_a_message_that_the_target_refuses_fails_the_copy(servers, old):
     old.send("depots", [b"any"])
     narrow = InputTopics(servers, **{"max.message.bytes": "10"})
     with pytest.raises(ShelfcastError, match=r"refused .* for .*depots.*incomplete"):
         operate(old, "copy-inputs", "--to", narrow.prefix)
 
 
-def test_a_prefix_that_is_mistyped_or_the_same_is_refused(old, operate):
+def test_a_prefix_that_is_mistyped_or_the_same_is_refused(old):
     with pytest.raises(ShelfcastError, match=r"Start the services with the prefix nowhere\."):
         operate(old, "copy-inputs", "--to", "nowhere.")
     with pytest.raises(ShelfcastError, match="the prefix to copy from"):

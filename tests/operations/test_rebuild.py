@@ -6,14 +6,14 @@ import pytest
 
 from faults.redis_state import await_committed_offsets, state_of
 from faults.workload import Workload
-from kit import Deployment, day, sale, until
+from kit import Deployment, day, operate, sale, until
 from shelfcast.contracts import topics
 from shelfcast.runtime.redis.redis_client import RedisClient
 
 pytestmark = pytest.mark.servers
 
 
-def rebuild(operate, stack):
+def rebuild(stack):
     """Stops the stack, and checks that discarding and rebuilding its state changes nothing."""
     redis_client = RedisClient(stack.settings)
     stack.driver.wait()
@@ -27,7 +27,7 @@ def rebuild(operate, stack):
 
 
 @pytest.mark.long
-def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path, operate):
+def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_path):
     # A forecaster keeps 2 x 1 + 2 models, and these periods bring one each.
     settings = {"model": "combined", "correction_window": 1, "refit_every": 1, "partitions": 1}
     with Deployment(servers, tmp_path, **settings) as stack:
@@ -38,19 +38,17 @@ def test_periods_are_learned_under_models_that_are_no_longer_kept(servers, tmp_p
                     stack.send(topic, *(value for to, value in messages if to == topic))
             stack.driver.wait()
         assert len({model["digest"] for model in stack.read("models")}) > 5
-        rebuild(operate, stack)
+        rebuild(stack)
 
 
-def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
-    servers, tmp_path, operate
-):
+def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(servers, tmp_path):
     with Deployment(servers, tmp_path, correction_window=2) as stack:
         stack.trade("shop", range(5), a=10)
         stack.driver.wait()
         stack.send("sales", b"junk", sale("shop", 0, "a", 1, id="too-late"))
         stack.send("sales", sale("shop", 4, "b", 1))
         first = stack.latest("orders", period=day(5))
-        rebuild(operate, stack)
+        rebuild(stack)
         orders = len(stack.read("orders", settle=False))
 
         stack.send("supply", {"depot": "main", "sku": "a", "period": day(5), "quantity": 4})
@@ -62,18 +60,16 @@ def test_what_came_while_redis_was_lost_is_published_and_nothing_is_repeated(
         assert len(stack.read("dead-letters")) == 2
 
 
-def test_master_data_that_came_just_before_a_close_is_replayed_before_it(
-    servers, tmp_path, operate
-):
+def test_master_data_that_came_just_before_a_close_is_replayed_before_it(servers, tmp_path):
     with Deployment(servers, tmp_path, model="dlm", partitions=1) as stack:
         stack.stop()  # so that the gate passes the product on only after the close was sent
         stack.send("products", {"sku": "a", "price": 2})
         stack.trade("shop", range(2), a=10)
         stack.start()
-        rebuild(operate, stack)
+        rebuild(stack)
 
 
-def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path, operate):
+def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path):
     now = datetime.now(UTC)
     zone = f"Etc/GMT{now.hour - 12:+d}"  # where it is noon, so that no day ends during the test
     today = now.date()
@@ -92,6 +88,6 @@ def test_a_final_order_stays_as_it_was_at_the_cutoff(servers, tmp_path, operate)
         until(lambda: latest("forecasts")["lines"][0]["mean"] > 8)
         final = latest("orders")
         assert final["lines"][0]["quantity"] == 8
-        rebuild(operate, stack)
+        rebuild(stack)
         stack.start()
         assert latest("orders") == final

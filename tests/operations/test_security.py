@@ -18,6 +18,8 @@ from confluent_kafka.admin import (
 
 from faults.servers import KafkaAndRedis
 from kit import Deployment, environment, sale, shelfcast, until
+from services.connector.connector_process import ConnectorProcess
+from services.connector.published import order, records
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.redis.redis_client import RedisClient
@@ -117,6 +119,17 @@ def test_a_sale_becomes_an_order_over_scram_and_tls(sign_ins, tmp_path):
 @pytest.mark.parametrize("way", ["plain", "certificate"])
 def test_the_other_ways_of_signing_in(sign_ins, way):
     assert ServerClients(Settings.load(**sign_ins[way]), timeout=60).kafka.end_offsets(["sales"])
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize("way", ["scram", "certificate"])
+def test_the_connectors_clients_sign_in_too(sign_ins, way, tmp_path):
+    receivers = {"files": {"folder": tmp_path}}
+    stack = Deployment(Settings.load(**sign_ins[way]), tmp_path, receivers=receivers)
+    with ConnectorProcess(stack.settings, tmp_path) as connector:
+        stack.kafka.publish(records(order("shop")))
+        until(lambda: list(tmp_path.glob("order_*.csv")))
+    assert SECRET not in connector.log
 
 
 @pytest.mark.servers

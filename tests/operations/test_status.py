@@ -10,7 +10,7 @@ from confluent_kafka.admin import (
     NewPartitions,
 )
 
-from kit import STAGES, Deployment, run_worker, sale, until
+from kit import STAGES, Deployment, operate, run_worker, sale, until
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.stack.ports import Ports
@@ -19,7 +19,7 @@ from shelfcast_ledger import CountingStage, IntakeStage
 pytestmark = pytest.mark.servers
 
 
-def status_of(operate, stack, patience=60):
+def status_of(stack, patience=60):
     """Each stage's condition, and the problems."""
     result = operate(stack, "status", "--json", "--patience", str(patience))
     (status,) = result.lines
@@ -31,16 +31,14 @@ def admin_of(stack):
     return AdminClient({"bootstrap.servers": stack.settings.kafka})
 
 
-def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
-    servers, tmp_path, operate, monkeypatch
-):
+def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(servers, tmp_path, monkeypatch):
     stages = [stage for stage in STAGES if stage.name != "cases"]
     with Deployment(servers, tmp_path, stages) as stack:
-        until(lambda: list(status_of(operate, stack)[0].values()).count("running") == len(stages))
-        assert status_of(operate, stack)[1] == ["cases has no worker."]
+        until(lambda: list(status_of(stack)[0].values()).count("running") == len(stages))
+        assert status_of(stack)[1] == ["cases has no worker."]
         monkeypatch.setattr(CountingStage, "step", lambda self, step: 1 / (not step.messages))
         stack.trade("shop", [0], a=1)
-        until(lambda: status_of(operate, stack, patience=0.5)[0]["books"] == "stalled")
+        until(lambda: status_of(stack, patience=0.5)[0]["books"] == "stalled")
         assert "Problem: books has work" in operate(stack, "status", "--patience", "0").stdout
 
         monkeypatch.undo()
@@ -48,22 +46,20 @@ def test_it_tells_a_running_stage_from_a_stalled_and_a_stopped_one(
         stack.stages = STAGES
         stack.start()
         assert stack.lines("orders", "shop", 1, "quantity") == {"a": 1}
-        assert status_of(operate, stack) == ({stage.name: "running" for stage in STAGES}, [])
+        assert status_of(stack) == ({stage.name: "running" for stage in STAGES}, [])
 
 
-def test_it_names_the_server_that_is_away(servers, tmp_path, operate):
+def test_it_names_the_server_that_is_away(servers, tmp_path):
     stack = Deployment(servers, tmp_path)
     ports = Ports(usual=False)
     address = f"127.0.0.1:{ports.claim()}"
     stack.settings = stack.settings.changed(redis=f"redis://:hunter2@{address}/0")
-    (problem,) = status_of(operate, stack)[1]
+    (problem,) = status_of(stack)[1]
     ports.release()
     assert problem.startswith(f"Redis at {address} failed")
 
 
-def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
-    servers, tmp_path, operate
-):
+def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(servers, tmp_path):
     stack = Deployment(servers, tmp_path)
     stack.send("sales", *(sale("shop", 0, sku, 1) for sku in "abc"), partition=0)
     admin = admin_of(stack)
@@ -74,7 +70,7 @@ def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
     consumer.close()
     with pytest.raises(ShelfcastError, match="going on would skip events"):
         run_worker(IntakeStage, stack)
-    conditions, problems = status_of(operate, stack, patience=0)
+    conditions, problems = status_of(stack, patience=0)
     assert conditions["intake"] == "broken"
     assert problems[0] == "intake needs offsets 0 to 1 of sales/0, which are no longer in Kafka."
 
@@ -99,9 +95,7 @@ def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, 
         run_worker(IntakeStage, stack)
 
 
-def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
-    servers, tmp_path, operate
-):
+def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(servers, tmp_path):
     with Deployment(servers, tmp_path) as stack:
         stack.trade("shop", [0], a=1)
         stack.driver.wait()
@@ -119,7 +113,7 @@ def test_a_topic_that_was_made_again_is_refused_until_the_state_is_discarded(
         assert stack.lines("observations", "shop", 0, "sold") == {"a": 3}
 
 
-def test_unsuitable_settings_of_existing_topics_are_named(servers, tmp_path, operate):
+def test_unsuitable_settings_of_existing_topics_are_named(servers, tmp_path):
     with Deployment(servers, tmp_path, stages=[]) as stack:
         prefix = stack.settings.prefix
         changes = {"sales": ("cleanup.policy", "compact"), "models": ("retention.ms", "3600000")}
@@ -138,7 +132,7 @@ def test_unsuitable_settings_of_existing_topics_are_named(servers, tmp_path, ope
             answer.result()
 
         def problems():
-            return [text for text in status_of(operate, stack)[1] if text.startswith(prefix)]
+            return [text for text in status_of(stack)[1] if text.startswith(prefix)]
 
         until(lambda: len(problems()) == 2)
         expiring, compacted = problems()

@@ -100,12 +100,6 @@ class Forwarder:
                 self._held_totals = None
             await self._commit()
 
-    async def lag(self) -> int:
-        """How many messages the whole group has yet to deal with."""
-        ends = await self._connections.in_thread(self._connections.kafka.end_offsets, TOPICS)
-        positions = await self._group_positions(list(ends))
-        return sum(max(end - positions[each], 0) for each, end in ends.items())
-
     async def _open(self, partition_id: PartitionId, first_offset: int) -> _Partition:
         position = (await self._group_positions([partition_id]))[partition_id]
         if first_offset < position:  # the group is new, and its consumer began with the oldest

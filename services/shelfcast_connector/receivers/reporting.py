@@ -17,6 +17,7 @@ from shelfcast.runtime import metrics
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.refusals import REDIS_FAILURES
 from shelfcast_connector.connections import Connections
+from shelfcast_connector.receivers.forwarder_lag import ForwarderLag
 
 _REDIS_TIMEOUT = 5  # seconds
 
@@ -25,11 +26,16 @@ class Reporter:
     """Publishes the senders' reports. They go on sending while it fails, as when Redis is away."""
 
     def __init__(
-        self, connections: Connections, receiver_log: ReceiverLog, reports: Sequence[ReceiverReport]
+        self,
+        connections: Connections,
+        receiver_log: ReceiverLog,
+        reports: Sequence[ReceiverReport],
+        lag: ForwarderLag,
     ) -> None:
         self._connections = connections
         self._receiver_log = receiver_log
         self._reports = list(reports)
+        self._lag = lag
         self._redis_client = RedisClient(connections.settings, _REDIS_TIMEOUT)
 
     async def run(self) -> None:
@@ -59,7 +65,8 @@ class Reporter:
             last_deliveries = {report.name: report.last_delivery for report in earlier}
             for report in self._reports:  # after a restart, only the earlier report knows
                 report.last_delivery = report.last_delivery or last_deliveries.get(report.name)
-            write_report(self._redis_client, ConnectorReport(datetime.now(UTC), self._reports))
+            whole = ConnectorReport(datetime.now(UTC), self._reports, self._lag.is_stalled)
+            write_report(self._redis_client, whole)
         except REDIS_FAILURES as error:
             self._redis_client.disconnect()
             raise self._redis_client.explained(error) from None

@@ -16,6 +16,7 @@ from shelfcast.cli.operator_commands import (
     backup,
     copy_inputs,
     dead_letters,
+    parked,
     rebuild,
     refit,
     run,
@@ -83,6 +84,7 @@ app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(copy_inputs.copy_inputs)
 app.add_typer(dead_letters.app, name="dead-letters", no_args_is_help=True)
+app.add_typer(parked.app, name="parked", no_args_is_help=True)
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ SHORT_SUPPLY = "short-supply"
 SURPLUS = "surplus"
 MISSED_CUTOFF = "missed-cutoff"
 NO_SUCH_LINE = "no-such-line"
+ORDER_MOVED = "order-moved"
 
 # An order is not like the sales before it.
 FAR_OFF_ORDER = "far-off-order"

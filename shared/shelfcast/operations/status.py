@@ -12,6 +12,8 @@ from redis.exceptions import ResponseError
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.operations.lost_messages import lost_messages
+from shelfcast.operations.receiver_status import check_receivers
+from shelfcast.receivers.states import ReceiverState
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.kafka.topic_settings import check_topic_settings
@@ -52,12 +54,13 @@ class SystemStatus:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     last_snapshot: datetime | None = None
+    receivers: list[ReceiverState] = field(default_factory=list)
 
 
 def check_status(
     kafka: KafkaClient, redis_client: RedisClient, stages: Sequence[type[Stage]], patience: float
 ) -> SystemStatus:
-    """Looks at both servers and every stage. A server that is away is a problem, not an error.
+    """Looks at the servers, stages and receivers. A server that is away is a problem, not an error.
 
     A stage has stalled if it has work and makes no progress for `patience` seconds.
     """
@@ -73,6 +76,9 @@ def check_status(
         status.dead_letters = sum(kafka.end_offsets(["dead-letters"]).values())
         _check_topics(kafka, status)
         _check_stages(kafka, redis_client, stages, patience, status)
+        status.receivers, problems, warnings = check_receivers(kafka, redis_client)
+        status.problems += problems
+        status.warnings += warnings
         check_recorded_identity(kafka, redis_client)
     except KafkaException as error:
         status.problems.append(str(kafka.explained(error)))

@@ -1,11 +1,12 @@
 """Keeps on `internal.receivers` when each receiver was added, and what it has refused for good."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from shelfcast.connector_settings import Receiver
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.receivers.outgoing import OutgoingEntry, ParkedMessage
@@ -16,9 +17,13 @@ from shelfcast.runtime.kafka.topic_follower import TopicFollower
 
 
 class ReceiverAdded(Struct):
-    """The connector has met this receiver. Only the first time counts."""
+    """The connector has met this receiver. Only the first time counts.
+
+    With another depot it is a new receiver, which must not get that depot's old orders.
+    """
 
     receiver: str
+    depot: str
     at: datetime
 
 
@@ -41,20 +46,21 @@ class ReceiverLog:
     def __init__(self, kafka: KafkaClient) -> None:
         self._kafka = kafka
         self._follower = TopicFollower(kafka, [topics.RECEIVERS], self._receive)
-        self._added: dict[str, datetime] = {}
+        self._added: dict[tuple[str, str], datetime] = {}  # by receiver and depot
         self._parked: dict[_Key, ParkedMessage] = {}
 
     def close(self) -> None:
         self._follower.close_if_idle()
 
-    def add(self, receivers: Sequence[str]) -> dict[str, datetime]:
+    def add(self, receivers: Mapping[str, Receiver]) -> dict[str, datetime]:
         """Puts the new ones on record, and returns when each of them was first met."""
+        keys = [(name, receiver.depot) for name, receiver in receivers.items()]
         with self._follower.caught_up():
-            new = [name for name in receivers if name not in self._added]
+            new = [key for key in keys if key not in self._added]
         now = datetime.now(UTC)
-        self._write(ReceiverEvent(added=ReceiverAdded(name, now)) for name in new)
+        self._write(ReceiverEvent(added=ReceiverAdded(name, depot, now)) for name, depot in new)
         with self._follower.caught_up():
-            return {name: self._added[name] for name in receivers}
+            return {name: self._added[name, depot] for name, depot in keys}
 
     def parked(self, receiver: str | None = None) -> list[ParkedMessage]:
         """One receiver's, or everybody's, oldest first."""
@@ -98,7 +104,7 @@ class ReceiverLog:
     def _receive(self, _topic: str, value: bytes) -> None:
         event = Codec().decode(ReceiverEvent, value)
         if added := event.added:
-            self._added.setdefault(added.receiver, added.at)
+            self._added.setdefault((added.receiver, added.depot), added.at)
         elif parked := event.parked:
             self._parked[_Key(parked.receiver, parked.id)] = parked
         elif cleared := event.cleared:

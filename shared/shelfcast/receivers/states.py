@@ -39,6 +39,7 @@ class ConnectorReport(Struct):
 
     at: datetime
     receivers: list[ReceiverReport]
+    stalled: bool = False  # whether results wait to be copied for receivers, and stay waiting
 
     @property
     def is_stale(self) -> bool:

@@ -158,3 +158,12 @@ def test_on_the_wall_clock_orders_are_made_as_far_as_a_planner_has_asked(clock, 
     catalog.apply(Approval(depot="main", period=day(16), author="planner", status="review"))
     assert last_period_to_order(catalog, "a", START + 13) == START + last
     assert last_period_to_order(catalog, "a", START + 20) == START + 21
+
+
+def test_a_depot_is_told_when_its_final_order_moves_to_another(bench):
+    was_final = bench.placed["a", 14].final
+    bench.announce(SalePoint(sale_point="a", depot="north"))
+    assert bench.placed["a", 14].depot == "north"
+    notices = bench.engine.notices
+    moved = [(each.depot, each.sale_point) for each in notices if each.kind == "order-moved"]
+    assert moved == ([("main", "a")] if was_final else [])

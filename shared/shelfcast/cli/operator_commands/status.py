@@ -10,6 +10,7 @@ from shelfcast.cli.terminal import local_time, output, table
 
 if TYPE_CHECKING:
     from shelfcast.operations.status import SystemStatus
+    from shelfcast.receivers.states import ReceiverState
 
 
 def status(
@@ -44,9 +45,18 @@ def _print(found: "SystemStatus", service_of: dict[str, str]) -> None:
     if rows:
         header = ["stage", "service", "condition", "workers", "waiting"]
         output.print(table("Stages", header, rows, f"Dead letters: {found.dead_letters:,}"))
+    if found.receivers:
+        header = ["receiver", "depot", "condition", "last delivery", "waiting since", "parked"]
+        output.print(table("Receivers", header, map(_receiver_row, found.receivers)))
     if found.last_snapshot:
         output.print(f"Last snapshot: {local_time(found.last_snapshot.timestamp())}")
     for warning in found.warnings:
         output.print(f"Warning: {warning}", soft_wrap=True)
     for problem in found.problems:
         output.print(f"Problem: {problem}", soft_wrap=True)
+
+
+def _receiver_row(state: "ReceiverState") -> list[str]:
+    times = (state.last_delivery, state.waiting_since)
+    shown_times = [local_time(time.timestamp()) if time else "" for time in times]
+    return [state.name, state.depot, state.condition, *shown_times, f"{state.parked:,}"]

@@ -59,6 +59,19 @@ def missed_cutoff(
     )
 
 
+def order_moved(catalog: Catalog, depot: str, period: int, sale_point: str) -> Notice:
+    """The exception for a depot whose final order is now another's, and so is revised no more."""
+    day = catalog.calendar.start(period)
+    return Notice(
+        id=f"{exception_kinds.ORDER_MOVED}/{depot}/{day}/{sale_point}",
+        kind=exception_kinds.ORDER_MOVED,
+        period=day,
+        cause=f"{sale_point} has moved to another depot. {depot} must not deliver its final order",
+        depot=depot,
+        sale_point=sale_point,
+    )
+
+
 def make_final(store: Store, keys: Sequence[Key]) -> list[DecidedOrder]:
     """Makes these orders final as they stand. One whose reasons are gone is left as it is."""
     orders = store.get(Order, keys)

@@ -193,6 +193,9 @@ class RoundUpdate:
         for name, demand in received.items():
             key = (self._depot, self._period, name)
             if demand.withdrawn:
+                if self._round.final and name in self._round.sale_points:
+                    moved = cutoffs.order_moved(self._catalog, self._depot, self._period, name)
+                    self.notices.append(moved)
                 self._remove(name)
                 self._watermarks.ended.pop(name, None)
                 continue
