@@ -162,7 +162,7 @@ groups:
       # Anybody can post to a till's address, so a few refusals among its sales mean nothing.
       - alert: ShelfcastWebHooksRefused
         expr: |
-          sum by (till) (increase(shelfcast_web_hooks_total{result!="accepted"}[30m])) > 3
+          sum by (till) (increase(shelfcast_web_hooks_total{result!~"accepted|ignored"}[30m])) > 3
           > sum by (till) (increase(shelfcast_web_hooks_total[30m])) / 2
         for: 5m
         labels: {severity: page}

@@ -125,13 +125,15 @@ tests:
   - name: a wrong secret shows, and stray requests do not
     interval: 1m
     input_series:
-      - series: shelfcast_web_hooks_total{till="never-worked", result="wrong-signature"}
+      - series: shelfcast_web_hooks_total{till="never-worked", result="bad-signature"}
         values: 0+1x40
-      - series: shelfcast_web_hooks_total{till="busy", result="wrong-signature"}
+      - series: shelfcast_web_hooks_total{till="busy", result="bad-signature"}
         values: 0+1x40
       - series: shelfcast_web_hooks_total{till="busy", result="accepted"}
         values: 0+5x40
-      - series: shelfcast_web_hooks_total{till="shut", result="wrong-signature"}
+      - series: shelfcast_web_hooks_total{till="busy", result="ignored"}
+        values: 0+9x40
+      - series: shelfcast_web_hooks_total{till="shut", result="bad-signature"}
         values: 0x10 2x30
     alert_rule_test:
       - {alertname: ShelfcastWebHooksRefused, eval_time: 5m, exp_alerts: []}

@@ -9,12 +9,14 @@ from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlencode
 
+import httpx
 import pytest
 import yaml
 from prometheus_client.metrics import MetricWrapperBase
 
 from faults.workload import Workload
 from kit import until
+from services.connector.published import order, records
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.scheduling.consumer_lag import lagging_stages
@@ -27,7 +29,7 @@ ALERTS = ROOT / "deploy/alerts.yml"
 TESTS = sorted((ROOT / "deploy/alert-tests").iterdir())
 RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
 PANELS = json.loads((ROOT / "deploy/grafana/shelfcast.json").read_text())["panels"]
-SERVICES = ("ledger", "forecaster", "dispatcher", "refitter")
+SERVICES = ("ledger", "forecaster", "dispatcher", "refitter", "connector")
 
 needs_prometheus = pytest.mark.skipif(
     not (shutil.which("prometheus") and shutil.which("promtool")),
@@ -60,9 +62,14 @@ def test_alerts_fire_when_they_should_and_not_before():
 @pytest.mark.servers
 def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
     settings = servers.changed(prefix="scraped.", clock="events", model="median", partitions=1)
+    settings = settings.changed(
+        receivers={"files": {"depot": "watched", "folder": tmp_path}},
+        tills={"web-shop": {"platform": "shopify", "secret": "for tests alone"}},
+    )
     with Stack(tmp_path / "stack", settings, SERVICES) as stack, prometheus(stack) as ask:
         connection = ServerClients(stack.settings)
         workload = Workload(seed=0)
+        web_hook = f"http://{address_of(stack, 'connector')}/tills/web-shop"
         queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
         queries += set(re.findall(r"shelfcast_\w+", " ".join(rule["expr"] for rule in RULES)))
 
@@ -71,6 +78,8 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
                 connection.kafka.publish(
                     OutgoingRecord(topic, None, value) for topic, value in messages
                 )
+            connection.kafka.publish(records(order("kiosk", "watched", workload.periods)))
+            assert httpx.post(web_hook, content="unsigned", trust_env=False).status_code == 401
             until(lambda: not lagging_stages(connection.kafka, connection.redis_client))
 
         def has_data(query):
@@ -91,17 +100,18 @@ def test_a_real_prometheus_has_data_for_every_panel_and_rule(servers, tmp_path):
         assert [rule["health"] for rule in rules] == ["ok"] * len(RULES)
 
 
+def address_of(stack, service):
+    processes = json.loads((stack.directory / "stack.json").read_text())["processes"]
+    return processes[service]["metrics"].split("/")[2]
+
+
 @contextmanager
 def prometheus(stack):
     """Scrapes the stack every second. Yields a way to ask its HTTP API."""
     folder = stack.directory
     ports = Ports(usual=False)
-    processes = json.loads((folder / "stack.json").read_text())["processes"]
     jobs = [
-        {
-            "job_name": job,
-            "static_configs": [{"targets": [processes[job]["metrics"].split("/")[2]]}],
-        }
+        {"job_name": job, "static_configs": [{"targets": [address_of(stack, job)]}]}
         for job in SERVICES
     ]
     timing = {"scrape_interval": "1s", "evaluation_interval": "1s"}
