@@ -57,6 +57,7 @@ INTERNAL_TOPICS = {
     "internal.users": "The console's users, with the hashes of their passwords and keys.",
     "internal.audit-log": "Who changed what in the console.",
     topics.OUTGOING: "What receivers are to get, in order for each depot.",
+    topics.TILLS: "The orders of shop platforms, without their customers, and what was counted.",
     topics.RECEIVERS: "When each receiver was added, and the messages that it has refused.",
 }
 
@@ -147,6 +148,8 @@ def _storage(topic: str) -> tuple[str, str, str]:
         return "1", "The last two snapshots", "**No**"
     if topic == topics.OUTGOING:
         return "`partitions`", "90 days", "**No**"
+    if topic == topics.TILLS:
+        return "1", "90 days", "**No**"
     if topic in topics.ONE_PARTITION:
         return "1", "For ever", "**No**"
     if topic in topics.RESULTS:

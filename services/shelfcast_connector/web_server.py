@@ -28,7 +28,12 @@ async def serving(host: str, port: int, routes: Sequence[web.RouteDef]) -> Async
     """Serves /metrics and these routes until the block ends. It gives the port that it took."""
     application = web.Application()
     application.add_routes([web.get("/metrics", _metrics), *routes])
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_PATIENCE)
+    runner = web.AppRunner(
+        application,
+        access_log=None,
+        auto_decompress=False,  # or anyone could have a small request inflated to gigabytes
+        shutdown_timeout=_SHUTDOWN_PATIENCE,
+    )
     await runner.setup()
     try:
         try:

@@ -1,5 +1,6 @@
 """The tables of `shelfcast.toml` that give the connector its work: receivers and tills."""
 
+import re
 from base64 import b64decode
 from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
@@ -108,6 +109,28 @@ class Till(BaseModel):
 
     platform: str = Field(description="`square` or `shopify`.")
     secret: Secret = Field(min_length=1, description="With which the platform signs its web hooks.")
+    notification_url: SecretUrl | None = Field(
+        default=None,
+        description="For Square, which signs it: the web hook's address, exactly as Square has it.",
+    )
+    access_token: Secret | None = Field(
+        default=None, description="For Square: a token that may read orders."
+    )
+    api_url: SecretUrl | None = Field(
+        default=None,
+        description="For Square: where orders are fetched, if not at `https://connect.squareup.com`.",
+    )
+    ignore: tuple[str, ...] = Field(
+        default=(), description="The ids of locations and products whose sales are not wanted."
+    )
+    test_orders: bool = Field(default=False, description="For Shopify: whether test orders count.")
+
+    @field_validator("access_token")
+    @classmethod
+    def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+            raise ValueError("write the token alone, with no space or line break")
+        return token
 
 
 def _key(secret: SecretStr) -> bytes:

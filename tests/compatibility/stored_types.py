@@ -26,6 +26,7 @@ from shelfcast.runtime.stages.catalog_log import CatalogBatch, SavedCatalogLog
 from shelfcast.runtime.stages.catalog_replica import SavedLaunches
 from shelfcast.runtime.stages.outbox import ExceptionBatch
 from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast_connector.tills.till_log import TillEntry
 from shelfcast_console.accounts.user_store import UserRecord
 from shelfcast_console.api.access.audit_log import AuditRecord
 from shelfcast_ledger.counting_messages import CountingMessage
@@ -46,6 +47,7 @@ _ELSEWHERE = {
     "internal.receivers": ReceiverEvent,
     "internal.reviews": AccuracyRecord,
     "internal.snapshots": Section,
+    "internal.tills": TillEntry,
     "internal.users": UserRecord,
     "snapshot": Snapshot,
     "snapshot internal.bulletins": SavedCatalogLog,

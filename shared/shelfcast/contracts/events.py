@@ -65,6 +65,13 @@ _Revision = Annotated[
 _Cancelled = Annotated[
     bool, doc("Takes back the message with this `id`, whatever SKU and quantity this one states.")
 ]
+_TillIds = Annotated[
+    list[Name] | None,
+    doc(
+        "Its ids on shop platforms, each as `TILL:ID`, or as `ID` for every till. When absent, the "
+        "earlier ones stay. An empty list removes them."
+    ),
+]
 _LEAD_TIME = doc("The periods between the next one and the delivery.")
 
 
@@ -324,6 +331,7 @@ class Product(Terms, kw_only=True):
         Annotated[str, Meta(max_length=200_000)] | None,
         doc("For the console, which shows only a `data:image/` URL."),
     ] = None
+    till_ids: _TillIds = None
 
     def __post_init__(self) -> None:
         if self.shelf_life is _Unstated.SHELF_LIFE and self.holding_cost:
@@ -369,6 +377,7 @@ class SalePoint(Terms, kw_only=True):
     like: Annotated[
         list[Name] | None, doc("The sale points from which a new one borrows its first forecast.")
     ] = None
+    till_ids: _TillIds = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -34,6 +34,12 @@ CONFLICTING_REPEAT = "conflicting-repeat"
 DOUBTFUL_CLOSE = "doubtful-close"
 SILENT_TILL = "silent-till"
 
+# What a shop platform has sent cannot be counted, or not yet.
+MISSING_TILL_ORDER = "missing-till-order"
+UNKNOWN_TILL_LOCATION = "unknown-till-location"
+UNKNOWN_TILL_PRODUCT = "unknown-till-product"
+UNREADABLE_WEB_HOOK = "unreadable-web-hook"
+
 # A title has been tried at a sale point, and a planner is to say whether it stays.
 TRIAL_ENDED = "trial-ended"
 

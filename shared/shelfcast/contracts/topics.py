@@ -83,7 +83,8 @@ ACCESS = (USERS, AUDIT_LOG)
 # The connector's own. They refer to offsets, and so are of no use on another cluster.
 OUTGOING = "internal.outgoing"  # what receivers are to get, by depot
 RECEIVERS = "internal.receivers"
-CONNECTOR = (OUTGOING, RECEIVERS)
+TILLS = "internal.tills"  # the orders of shop platforms, and what was counted of each
+CONNECTOR = (OUTGOING, RECEIVERS, TILLS)
 
 ALL = (
     *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS, SNAPSHOTS, SNAPSHOT_PAGES),

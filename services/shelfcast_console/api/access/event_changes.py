@@ -10,7 +10,7 @@ from msgspec.structs import fields
 from shelfcast.contracts.events import Campaign, Depot, Event, Product, SalePoint
 from shelfcast.contracts.planning import Estimate, Promotion, Standard
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.catalog.inheritance import inheriting
+from shelfcast.engine.catalog.inheritance import inheriting, keeping_till_ids
 from shelfcast_console.api.access.audit_log import shortened
 from shelfcast_console.reading.connections import Connections
 
@@ -72,7 +72,11 @@ def _with_replaced(
         if isinstance(event, Product) and (ancestor := catalog.products.get(event.replaces or "")):
             event = inheriting(event, ancestor)
         key = getattr(event, _KEYS[type(event)])
-        yield sent.get(key) or _in_catalog(event, catalog), event
+        earlier = sent.get(key) or _in_catalog(event, catalog)
+        if isinstance(event, Product | SalePoint):
+            assert isinstance(earlier, Product | SalePoint | None)
+            event = keeping_till_ids(event, earlier)
+        yield earlier, event
         sent[key] = event
 
 

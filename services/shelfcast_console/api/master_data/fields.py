@@ -24,6 +24,7 @@ _LABELS = {
     "closed": "Closed on",
     "launch": "Kind of launch",
     "expected_mean": "Expected demand",
+    "till_ids": "Till ids",
 }
 # Where the description is written for programs, and not for planners.
 _HELP = {
@@ -37,6 +38,8 @@ _HELP = {
     "delivery_days": "An order covers the days up to the next one. With none ticked, every day.",
     "service_level": "An aim: the chance of not selling out, such as 0.95.",
     "target_returns": "An aim: the share that may come back, such as 0.1.",
+    "till_ids": "What the tills call it, such as square:L4PW2. An exception names each id that is "
+    "unknown.",
 }
 _REFERS_TO = {
     **dict.fromkeys(("sku", "skus", "limits", *LINKS), "products"),

@@ -50,7 +50,9 @@ def checked_versions(
     connections: Connections, user: User, kind: Kind, versions: Sequence[Values]
 ) -> list[OutgoingRecord]:
     """An event for each of these whole records, as `checked_records` makes and checks them."""
-    payloads = [msgspec.json.encode(kind.stated(values)) for values in versions]
+    # An event that is silent about `till_ids` would keep those that the planner has removed.
+    unless_stated: Values = {"till_ids": []} if "till_ids" in kind.fields else {}
+    payloads = [msgspec.json.encode(unless_stated | kind.stated(values)) for values in versions]
     return checked_records(connections, user, kind.topic, payloads)
 
 

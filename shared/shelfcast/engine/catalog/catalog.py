@@ -21,7 +21,7 @@ from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Promotion, Standard, Trial
 from shelfcast.engine.catalog.campaigns import EVERYWHERE, Campaigns, places
 from shelfcast.engine.catalog.depot_units import DepotUnits
-from shelfcast.engine.catalog.inheritance import inheriting
+from shelfcast.engine.catalog.inheritance import inheriting, keeping_till_ids
 from shelfcast.engine.catalog.order_decisions import OrderDecisions
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit, PlannerInputs
 from shelfcast.engine.catalog.public_holidays import public_holidays
@@ -87,7 +87,7 @@ class Catalog:
         match event:
             case Product():
                 return self._apply_product(event)
-            case SalePoint() if self.sale_points.get(event.sale_point) != event:
+            case SalePoint():
                 return self._apply_sale_point(event)
             case Depot() if self.depots.get(event.depot) != event:
                 self.depots[event.depot] = event
@@ -271,8 +271,11 @@ class Catalog:
         old_first = sorted(stated.items(), key=lambda item: self.current_sku(item[0]) == item[0])
         return {sku: _joined(own) for sku, own in self.sku_codes.in_force(old_first).items()}
 
-    def _apply_sale_point(self, described: SalePoint) -> InputChange:
+    def _apply_sale_point(self, described: SalePoint) -> InputChange | None:
         name = described.sale_point
+        described = keeping_till_ids(described, self.sale_points.get(name))
+        if self.sale_points.get(name) == described:
+            return None
         former_depot = self.sale_point(name).depot
         if described.depot != former_depot:
             self.depot_changes[name] += 1
@@ -284,7 +287,7 @@ class Catalog:
     def _apply_product(self, product: Product) -> InputChange | None:
         if replaced := self.products.get(product.replaces or ""):
             product = inheriting(product, replaced)
-        return self.put_product(product)
+        return self.put_product(keeping_till_ids(product, self.products.get(product.sku)))
 
     def _apply_planner_input(
         self, event: Estimate | EstimateSplit | Launch | Promotion | Standard

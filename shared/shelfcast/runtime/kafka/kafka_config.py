@@ -10,8 +10,8 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
 _BROKERS_DEFAULT = -1
-_DAYS_KEPT = {
-    **dict.fromkeys((*topics.RESULTS, topics.OUTGOING), 90),
+DAYS_KEPT = {
+    **dict.fromkeys((*topics.RESULTS, topics.OUTGOING, topics.TILLS), 90),
     **dict.fromkeys(topics.TRANSIENT, 14),
 }
 
@@ -43,7 +43,7 @@ def new_topic(name: str, settings: Settings, partitions: int | None = None) -> N
     config = {
         "cleanup.policy": "delete",
         "retention.bytes": "-1",
-        "retention.ms": str(_DAYS_KEPT[name] * 86_400_000 if name in _DAYS_KEPT else -1),
+        "retention.ms": str(DAYS_KEPT[name] * 86_400_000 if name in DAYS_KEPT else -1),
     }
     if name in topics.STATEMENTS:
         config["message.timestamp.type"] = "LogAppendTime"
