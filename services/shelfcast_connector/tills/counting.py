@@ -123,7 +123,7 @@ def _lines(order: Order) -> Iterator[_Line]:
         taken_back = defaultdict(list)
         for refund in refunds.values():
             for refunded in refund.lines:
-                taken_back[refunded.order_line].append((refund.at, refunded))
+                taken_back[refunded.order_line].append((refund.changed_at, refunded))
         for line in purchase.lines:
             units = _sold(purchase, line, taken_back[line.id])
             yield _Line(line.id, purchase.location, line.item, purchase.at, units)

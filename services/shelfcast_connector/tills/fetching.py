@@ -68,9 +68,12 @@ class OrderFetcher:
         if order_id in self.wanted and self.wanted[order_id].offset <= offset:
             del self.wanted[order_id]
 
-    def forget_before(self, oldest: datetime) -> None:
-        for name, _ in list(takewhile(lambda each: each[1].since < oldest, self.wanted.items())):
+    def forget_before(self, oldest: datetime) -> list[str]:
+        """Returns the orders that it gives up."""
+        given_up = list(takewhile(lambda name: self.wanted[name].since < oldest, self.wanted))
+        for name in given_up:
             del self.wanted[name]
+        return given_up
 
     def start_due(self) -> None:
         """Call it often. It raises whatever has kept a fetched order out of the log."""

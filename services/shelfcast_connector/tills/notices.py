@@ -24,7 +24,7 @@ from shelfcast_connector.tills.till_orders import TillOrders
 PATIENCE = timedelta(minutes=1)  # with what usually mends itself
 _UPDATE_INTERVAL = timedelta(seconds=10)  # or each sale would publish its exception again
 _MOST_ORDERS_NAMED = 20
-_MOST_IDS_NAMED = 500  # a till with no master data must not push out all other exceptions
+_MOST_OPEN = 500  # a till with no master data must not push out all other exceptions
 
 # By the kind of id: the kind of exception, and the master data that lack it.
 _UNKNOWN = {
@@ -59,22 +59,21 @@ class TillNotices:
         current = {
             notice.id: notice
             for notice in chain(
-                self._about_ids(orders, till_ids),
-                self._about_refunds(orders, now),
                 self._about_fetching(wanted.values(), now),
+                self._about_refunds(orders, now),
+                self._about_ids(orders, till_ids),
             )
         }
-        changes = []
-        for name, notice in current.items():
-            at, raised = self._open.get(name, (None, None))
-            if at is None or (notice != raised and now >= at + _UPDATE_INTERVAL):
-                changes.append(notice)
+        new = (notice for name, notice in current.items() if name not in self._open)
+        changes = list(islice(new, max(_MOST_OPEN - len(self._open), 0)))
         # After a restart, only a first try tells whether an order still cannot be fetched.
         untried_since = min((it.since for it in wanted.values() if not it.failure), default=now)
-        for name, (at, notice) in self._open.items():
-            is_unsure = notice.kind == kinds.MISSING_TILL_ORDER and untried_since < at
-            if name not in current and not is_unsure:
-                changes.append(_resolved(notice))
+        for name, (at, raised) in self._open.items():
+            if name in current:
+                if current[name] != raised and now >= at + _UPDATE_INTERVAL:
+                    changes.append(current[name])
+            elif raised.kind != kinds.MISSING_TILL_ORDER or untried_since >= at:
+                changes.append(_resolved(raised))
         return changes
 
     def unreadable(self, cause: str, day: date) -> Notice:
@@ -87,6 +86,11 @@ class TillNotices:
             "subscription sends JSON with all fields, and enter the sales by hand",
         )
 
+    def given_up(self, example: str, days: int, day: date) -> Notice:
+        """It stays when the exception about the cause resolves itself, since nothing waits."""
+        cause = f"orders such as {example} have waited for {days} days, and will not be counted"
+        return self._notice(kinds.MISSING_TILL_ORDER, f"given-up/{day}", day, cause)
+
     def _about_ids(self, orders: TillOrders, till_ids: TillIds) -> Iterator[Notice]:
         # An id is one exception, whatever SKU its lines state.
         by_id: dict[tuple[str, str], tuple[TillId, list[WaitingUnits]]] = {}
@@ -94,7 +98,7 @@ class TillNotices:
             if till_id and not till_ids.name(till_id):
                 _, waiting = by_id.setdefault((till_id.kind, till_id.id), (till_id, []))
                 waiting += chain.from_iterable(by_order.values())
-        for _, (till_id, waiting) in sorted(by_id.items())[:_MOST_IDS_NAMED]:
+        for till_id, waiting in by_id.values():
             yield self._unknown(till_id, till_ids.claimants(till_id), waiting)
 
     def _unknown(self, till_id: TillId, rivals: list[str], waiting: list[WaitingUnits]) -> Notice:
@@ -137,7 +141,7 @@ class TillNotices:
             notice = self._notice(kinds.MISSING_TILL_ORDER, name, each.since.date(), cause)
             yield replace(notice, stated=1)
         if first := next((each for each in failing if not each.is_refused), None):
-            cause = f"orders cannot be fetched: {first.failure}. They wait, and none is lost"
+            cause = f"orders cannot be fetched: {first.failure}. They wait, and are asked for again"
             notice = self._notice(kinds.MISSING_TILL_ORDER, "*", first.since.date(), cause)
             yield replace(notice, stated=1)
 

@@ -136,13 +136,18 @@ class _SalesPublisher:
         decisions = []
         if is_review_due:
             self._review_at = time.monotonic() + _REVIEW_INTERVAL
+            await self._forget(now)
             decisions += self._review(till_ids, now)
         counted = self._orders.count_due(till_ids, now, _COUNTED_AT_ONCE)
         return decisions + [TillEntry(now, counted=each) for each in counted]
 
+    async def _forget(self, now: datetime) -> None:
+        oldest = now - self._memory
+        if given_up := self._orders.forget_before(oldest) + self._fetcher.forget_before(oldest):
+            notice = self._notices.given_up(given_up[0], self._memory.days, now.date())
+            await self._connections.publish([exception_record([notice])])
+
     def _review(self, till_ids: TillIds, now: datetime) -> list[TillEntry]:
-        self._orders.forget_before(now - self._memory)
-        self._fetcher.forget_before(now - self._memory)
         wanted = self._fetcher.wanted
         # An order that the platform refuses is a planner's exception, and no operator's alert.
         fetchable = (each.since for each in wanted.values() if not each.is_refused)

@@ -72,13 +72,18 @@ class TillOrders:
     def heard_at(self, order_id: str) -> datetime:
         return self._kept[order_id].at
 
-    def forget_before(self, time: datetime) -> None:
+    def forget_before(self, time: datetime) -> list[str]:
+        """Returns those of the forgotten orders that still had sales waiting."""
+        given_up = []
         while self._kept:
             name, oldest = next(iter(self._kept.items()))
             if oldest.at >= time or name in self.due:
-                return
-            self._drop_waiting(self._get(name))
+                break
+            if (counted := self._get(name)).waiting:
+                self._drop_waiting(counted)
+                given_up.append(name)
             del self._kept[name]
+        return given_up
 
     def _get(self, order_id: str) -> CountedOrder:
         kept = self._kept.get(order_id)

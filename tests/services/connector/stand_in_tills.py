@@ -61,6 +61,10 @@ class _StandInTill:
             totals.update(units)
         return {key: units for key, units in totals.items() if units}
 
+    def clear(self):
+        self.orders.clear()
+        self._units.clear()
+
     def _book(self, order_id, at, product, units):
         location = self.orders[order_id]["location_id"]
         key = (location, at.astimezone(UTC).date(), product)
@@ -331,18 +335,19 @@ class _OrdersApi(BaseHTTPRequestHandler):
 
 
 def random_trade(till, random, order_id, location, at, products):
-    """The web hooks of one order, which may be edited, refunded and cancelled over some hours."""
+    """Sells, and may edit, refund and cancel over 36 hours. It yields each step's web hooks."""
 
     def some(names, least, most):
         chosen = random.sample(sorted(names), random.randint(1, len(names)))
         return {name: random.randint(least, most(name)) for name in chosen}
 
-    web_hooks = till.sell(order_id, location, at, some(products, 1, lambda _: 5))
+    yield till.sell(order_id, location, at, some(products, 1, lambda _: 5))
     for _ in range(random.randint(0, 4)):
         at += timedelta(hours=random.choice([0, 0, 1, 9]))
         held = {name: int(units) for name, units in till.remaining(order_id).items() if units}
         if held and random.random() < 0.5:
-            web_hooks += till.refund(order_id, some(held, 1, held.get), at)
+            yield till.refund(order_id, some(held, 1, held.get), at)
         else:
-            web_hooks += till.edit(order_id, some(products, 0, lambda _: 5), at)
-    return web_hooks + (till.cancel(order_id, at) if random.random() < 0.2 else [])
+            yield till.edit(order_id, some(products, 0, lambda _: 5), at)
+    if random.random() < 0.2:
+        yield till.cancel(order_id, at)

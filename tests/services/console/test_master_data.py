@@ -234,3 +234,15 @@ def test_a_file_past_the_limit_is_refused(world, console, monkeypatch):
 @pytest.mark.parametrize("action", ["add", "edit", "preview", "upload"])
 def test_a_viewer_changes_nothing(clients, action):
     assert clients["viewer"].post(f"{PRODUCTS}/{action}?token=x", json={}).status_code == 403
+
+
+def test_till_ids_outlast_an_event_without_them_and_a_planner_removes_them(world, planner):
+    till_ids = ["square:W62UW", "shopify:44392954495261"]
+    add(planner, sku="md-till", till_ids=till_ids)
+    planner.post("/api/events/products", json={"sku": "md-till", "pack": 2}).raise_for_status()
+    world.driver.wait()
+    (row,) = downloaded(planner, "products", ["md-till"])
+    assert (row["pack"], row["till_ids"]) == ("2", "square:W62UW; shopify:44392954495261")
+
+    edit(planner, "md-till", seen={"till_ids": till_ids}, till_ids=None).raise_for_status()
+    assert stated(planner, "md-till") == {"sku": "md-till", "pack": 2}

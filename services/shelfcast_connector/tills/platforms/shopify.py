@@ -101,9 +101,10 @@ class ShopifyOrder(Payload):
     refunds: list[ShopifyRefund] | None = None
 
     def order(self, sequence: float, counts_tests: bool) -> Order:
+        refunds = {each.id: each.refund() for each in self.refunds or ()}
         purchase = Purchase(
             at=self.processed_at or self.created_at,
-            changed_at=self.updated_at,
+            changed_at=max([self.updated_at, *(each.changed_at for each in refunds.values())]),
             sequence=sequence,
             counts=self.financial_status != "voided" and (counts_tests or not self.test),
             is_cancelled=self.cancelled_at is not None,
@@ -114,7 +115,7 @@ class ShopifyOrder(Payload):
                 if line.is_goods
             ],
         )
-        return Order(self.id, purchase, {each.id: each.refund() for each in self.refunds or ()})
+        return Order(self.id, purchase, refunds)
 
 
 class Shopify(Platform):

@@ -4,7 +4,8 @@ import gzip
 import json
 import random
 from collections import Counter
-from datetime import UTC, date, datetime, time
+from datetime import date
+from itertools import chain
 
 import pytest
 
@@ -17,17 +18,14 @@ from services.connector.stand_in_tills import (
     deliver,
     random_trade,
 )
+from services.connector.tills.till_bench import BREAD, BUN, at
 from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.reader import scan
 from shelfcast_connector.tills.platforms.platform import LONGEST_BODY
 from shelfcast_connector.tills.till_log import TILL_LOG, TillEntry
 
-BREAD, BUN = 4401, 4402  # variants on Shopify
-
-
-def at(offset):
-    return datetime.combine(day(offset), time(20), UTC)
+pytestmark = pytest.mark.servers
 
 
 @pytest.fixture(scope="module")
@@ -106,8 +104,11 @@ def test_totals_end_right_whatever_is_repeated_reordered_or_killed(
     chance = random.Random(7)
     web_hooks = []
     for number in range(200, 212):
-        web_hooks += random_trade(shopify, chance, number, 2, at(0), [BREAD, BUN])
-        web_hooks += random_trade(square, chance, f"O{number}", "HARBOUR", at(0), ["BREAD", "BUN"])
+        for step in chain(
+            random_trade(shopify, chance, number, 2, at(0), [BREAD, BUN]),
+            random_trade(square, chance, f"O{number}", "HARBOUR", at(0), ["BREAD", "BUN"]),
+        ):
+            web_hooks += step
     web_hooks += chance.sample(web_hooks, 20)
     chance.shuffle(web_hooks)
     skus = {BREAD: "bread", "BREAD": "bread", BUN: "bun", "BUN": "bun"}
