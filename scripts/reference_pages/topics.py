@@ -15,8 +15,8 @@ header or particular key. Unknown fields are ignored. [asyncapi.json](../asyncap
 INPUT_RULES = """\
 An `id` counts once, however often and on whichever partition it arrives. To change a sale,
 delivery or return, send it again with a higher `revision`, or as `cancelled`. On plans and master
-data, a later message replaces the earlier one in full. A message past any of these limits is a
-dead letter:
+data, a later message replaces the earlier one in full, but for `till_ids` that it leaves out. A
+message past any of these limits is a dead letter:
 
 - A message has Kafka's size limit, 1 MB by default, and may be nested about 1,000 deep.
 - An id or name is a string of up to 200 characters.

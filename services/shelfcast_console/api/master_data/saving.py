@@ -50,9 +50,14 @@ def checked_versions(
     connections: Connections, user: User, kind: Kind, versions: Sequence[Values]
 ) -> list[OutgoingRecord]:
     """An event for each of these whole records, as `checked_records` makes and checks them."""
-    # An event that is silent about `till_ids` would keep those that the planner has removed.
-    unless_stated: Values = {"till_ids": []} if "till_ids" in kind.fields else {}
-    payloads = [msgspec.json.encode(unless_stated | kind.stated(values)) for values in versions]
+    events = [kind.stated(values) for values in versions]
+    with connections.snapshot() as snapshot:
+        described = kind.described(snapshot.catalog)
+        for event in events:
+            name = event.get(kind.key)
+            if isinstance(name, str) and getattr(described.get(name), "till_ids", None):
+                event.setdefault("till_ids", [])  # silence would keep those that were removed
+    payloads = list(map(msgspec.json.encode, events))
     return checked_records(connections, user, kind.topic, payloads)
 
 
