@@ -39,6 +39,8 @@ def serve(settings: Settings, port: int) -> None:
         )
     log_as_json("connector", settings.log_level)
     logging.getLogger().addHandler(JsonLogHandler(logging.ERROR))  # Faust warns of every rebalance
+    # While Kafka is away, aiokafka logs hundreds of errors a second. The tasks say so themselves.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     with suppress(asyncio.CancelledError):
         asyncio.run(_work_until_signal(settings, port))
     structlog.get_logger().info("stopped")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from faults import full_disks, injections, kafka_cluster, redis_failovers
+from faults.connector import injections as connector
 from faults.service_processes import SERVICES
 from shelfcast.contracts.topics import ENTRIES, STAGES
 
@@ -42,6 +43,7 @@ FREEZE_PRIMARY = Fault("primary frozen, last writes lost", redis_failovers.freez
 DEMOTE_PRIMARY = Fault("primary demoted, last writes lost", redis_failovers.demote_primary)
 TWO_PRIMARIES = Fault("two primaries at once", redis_failovers.replace_running_primary)
 KILL_REPLICA = Fault("replica killed", redis_failovers.kill_replica)
+KILL_CONNECTOR = Fault("connector killed", connector.kill)
 FILL_KAFKA_DISK = Fault("Kafka's disk full", full_disks.fill_kafka_disk)
 FILL_REDIS_DISK = Fault("Redis's disk full", full_disks.fill_redis_disk)
 KILL_FULL_REDIS = Fault("Redis killed on a full disk", full_disks.kill_redis_on_full_disk)
@@ -204,6 +206,27 @@ def _among_reconnections(seed, *failovers):
 
 def _lost_replies(stages):
     return [lose_reply(reply, stage) for reply in ("commit", "acknowledgement") for stage in stages]
+
+
+def with_a_connector(seed):
+    """First one worker and then two, of which either may be the one that sends."""
+    of_other_servers = [
+        Fault("receiver down", connector.take_receiver_down),
+        Fault("receiver hangs", connector.make_receiver_hang),
+        Fault("receiver answers with errors", connector.make_receiver_fail),
+        Fault("receiver refuses, then `parked resend`", connector.make_receiver_refuse),
+        Fault("Square's API answers with errors", connector.make_square_fail),
+        Fault("folder missing", connector.remove_folder),
+    ]
+    frozen = Fault("connector frozen past its session", connector.freeze)
+    return [
+        *_shuffled(
+            seed, *[KILL_CONNECTOR] * 20, *of_other_servers * 2, RESTART_KAFKA, RESTART_REDIS
+        ),
+        Fault("connector joins", connector.join),
+        *_shuffled(seed, *[KILL_CONNECTOR] * 6, *of_other_servers, *[frozen] * 2, RESTART_KAFKA),
+        Fault("connector leaves", connector.leave),
+    ]
 
 
 def _shuffled(seed, *faults):

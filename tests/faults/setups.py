@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from faults import schedules
+from faults.connector.connector_run import ConnectorRun
 from faults.full_disks import SmallDisks
 from faults.kafka_cluster import ThreeBrokers
 from faults.redis_failovers import MovedAddress, RedisCluster, Sentinels
@@ -27,6 +28,7 @@ SETUPS = {
     "three-brokers": SetUp(schedules.with_three_brokers, ThreeBrokers),
     "one-worker": SetUp(schedules.with_one_worker),
     "three-workers": SetUp(schedules.with_three_workers),
+    "connector": SetUp(schedules.with_a_connector, run=ConnectorRun),
     "sentinel": SetUp(schedules.with_sentinels, Sentinels),
     "cluster": SetUp(schedules.with_redis_cluster, RedisCluster),
     "moved-address": SetUp(schedules.with_moved_address, MovedAddress),

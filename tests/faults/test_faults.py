@@ -6,6 +6,8 @@ import pytest
 
 from faults import schedules
 from faults.comparison import Control, inject_faults
+from faults.connector import injections as connector
+from faults.connector.connector_run import ConnectorRun
 from faults.servers import KafkaAndRedis
 from faults.workload_run import WorkloadRun
 
@@ -49,3 +51,12 @@ def test_without_fencing_a_frozen_worker_spoils_the_results(own_servers):
     joined, frozen = report.outcomes
     assert not joined.is_harmful
     assert frozen.differing
+
+
+@pytest.mark.long
+def test_a_receiver_that_says_yes_and_keeps_nothing_is_found_out(own_servers):
+    forgetful = schedules.Fault("receiver forgets", connector.make_receiver_forget)
+    run = ConnectorRun(own_servers[0], seed=0, partitions=2)
+    killed, forgot = inject_faults(run, [schedules.KILL_CONNECTOR, forgetful], None).outcomes
+    assert not killed.is_harmful
+    assert {violation[1] for violation in forgot.differing} == {"missing"}

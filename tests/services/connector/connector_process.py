@@ -75,4 +75,5 @@ class ConnectorProcess:
 
     @property
     def events(self):
-        return [json.loads(line) for line in self.log.splitlines()]
+        """All but the plain line with which a process says why it ends."""
+        return [json.loads(line) for line in self.log.splitlines() if line.startswith("{")]

@@ -1,7 +1,6 @@
 """One connector and its receivers, on real Kafka. Each test has a depot of its own."""
 
 import csv
-import json
 import stat
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -204,7 +203,7 @@ def test_a_message_that_was_on_its_way_at_a_kill_comes_again(depots):
 
 
 def test_no_secret_and_no_error_is_in_the_log(depots):
-    log = json.dumps(depots.connector.events)
+    log = depots.connector.log
     assert "assigned" in log
     assert SECRET.removeprefix("whsec_") not in log
     assert KEY_IN_URL not in log
