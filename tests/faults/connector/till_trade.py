@@ -62,7 +62,8 @@ class TillTrade:
         staples = dict.fromkeys(self._skus, _STAPLE_UNITS)
         web_hooks = self.square.sell(self._order_id(), "7", at, staples)
         for till in self._tills * _ORDERS_A_DAY:
-            web_hooks += random_trade(till, self._random, self._order_id(), "7", at, self._skus)
+            for step in random_trade(till, self._random, self._order_id(), "7", at, self._skus):
+                web_hooks += step
         web_hooks += [each for each in web_hooks if self._random.random() < REPEATED_SHARE]
         self._random.shuffle(web_hooks)
         self._posts += [self._posting.submit(self._post, each) for each in web_hooks]
