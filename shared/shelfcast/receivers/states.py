@@ -69,6 +69,11 @@ def read_report(redis_client: RedisClient) -> ConnectorReport | None:
     return Codec().decode(ConnectorReport, stored) if stored else None
 
 
+def forget_report(redis_client: RedisClient) -> None:
+    """For a connector that has been retired. Its receivers would otherwise show as stopped."""
+    redis_client.connection.delete(_key(redis_client))
+
+
 def receiver_states(
     report: ConnectorReport | None, parked: Iterable[ParkedMessage]
 ) -> list[ReceiverState]:

@@ -2,7 +2,8 @@
 
 import csv
 import stat
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,9 @@ from kit import Deployment, day, operate, until
 from services.connector.connector_process import ConnectorProcess
 from services.connector.published import manifest, order, records
 from services.connector.stand_in_receiver import HANG, SECRET, StandInReceiver
+from shelfcast.errors import ShelfcastError
+from shelfcast.receivers.outgoing import MessageHeading, ParkedMessage
+from shelfcast.receivers.receiver_log import ReceiverLog
 from shelfcast.runtime.kafka.records import OutgoingRecord
 
 pytestmark = pytest.mark.servers
@@ -159,6 +163,16 @@ def test_what_is_refused_for_good_is_parked_and_can_be_sent_again(depots):
     assert erp.taken[-1].id == by_shop["resent"]["id"]
     assert [each["sale_point"] for each in erp.orders()] == ["known", "revised", "resent"]
     assert parked() == []
+
+
+def test_nothing_is_sent_again_to_a_receiver_that_has_been_removed(depots):
+    heading = MessageHeading("order", "main", "shop", day(0), 1)
+    message = ParkedMessage("removed", "msg_1", heading, datetime.now(UTC), "answered 400", 0, (0,))
+    with closing(ReceiverLog(depots.stack.kafka)) as receiver_log:
+        receiver_log.park(message)
+        with pytest.raises(ShelfcastError, match="reports no receiver named removed"):
+            operate(depots.stack, "parked", "resend", "removed")
+        assert receiver_log.parked("removed") == [message]
 
 
 def test_an_order_of_several_parts_arrives_as_one(depots):

@@ -30,6 +30,9 @@ def up(
     connector if the settings name a receiver or a till.
     """
     from shelfcast.cli.local_stack import addresses
+    from shelfcast.receivers.states import forget_report
+    from shelfcast.runtime.redis.redis_client import RedisClient
+    from shelfcast.runtime.redis.refusals import REDIS_FAILURES
     from shelfcast.runtime.worker.service import check_settings
     from shelfcast.settings import Settings
     from shelfcast.stack import CONNECTOR, SERVICES, Stack
@@ -46,6 +49,9 @@ def up(
         Stack(folder, settings, () if servers_only else services, bars, usual_ports=True) as stack,
     ):
         bars.stop()
+        if not (servers_only or settings.needs_connector):
+            with suppress(*REDIS_FAILURES):
+                forget_report(RedisClient(stack.settings))
         output.print(
             f"Shelfcast is up, with its data in {folder}. Ctrl-C stops it.", soft_wrap=True
         )
