@@ -12,7 +12,7 @@ def test_a_file_past_the_limit_is_refused_unread(save):
     path = save("")
     with path.open("wb") as file:
         file.truncate(limits.MAX_BYTES + 1)
-    with pytest.raises(ShelfcastError, match="the file is more than 1,024 MiB"):
+    with pytest.raises(ShelfcastError, match="the file is more than 4,096 MiB"):
         read_history(path)
 
 

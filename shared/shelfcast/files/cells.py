@@ -38,15 +38,40 @@ class Column:
     A file repeats its values, so Python parses each distinct one only once: `parse` finds their
     meanings, and `translate` spreads those over the rows. An error made here quotes the cell and
     its header, and names the first line at fault.
+
+    Text that repeats may come as categories, in a quarter of the memory. `values` and `text` spell
+    those out, and nothing else here does.
     """
 
     origin: TableOrigin
     header: str
-    values: pl.Series
+    cells: pl.Series
     lines: pl.Series
+    repeats: pl.Series | None = None  # the rows that each cell stands for, if not one
 
     def with_values(self, values: pl.Series) -> Self:
-        return replace(self, values=values)
+        return replace(self, cells=values)
+
+    @property
+    def is_categorical(self) -> bool:
+        return isinstance(self.cells.dtype, pl.Categorical)
+
+    @property
+    def dtype(self) -> pl.DataType:
+        """That of `values`."""
+        return pl.String() if self.is_categorical else self.cells.dtype
+
+    @cached_property
+    def values(self) -> pl.Series:
+        return self.cells.cast(self.dtype) if self.is_categorical else self.cells
+
+    @property
+    def labels(self) -> pl.Series:
+        """As `text`, but only good for `is_in`, counting and single cells."""
+        return self.cells if self.is_categorical else self.text
+
+    def head(self, rows: int) -> Self:
+        return replace(self, cells=self.cells.head(rows), lines=self.lines.head(rows))
 
     @cached_property
     def text(self) -> pl.Series:
@@ -67,7 +92,7 @@ class Column:
     @cached_property
     def distinct(self) -> list[str]:
         """The texts in order of appearance, so that the first fault in the file is reported."""
-        return self.text.unique(maintain_order=True).drop_nulls().to_list()
+        return self.labels.unique(maintain_order=True).drop_nulls().to_list()
 
     def parse(self, parser: Callable[[str], T]) -> dict[str, T]:
         """Map each distinct text to its meaning. `parser` refuses one by raising ValueError."""
@@ -81,13 +106,40 @@ class Column:
 
     def translate(self, meanings: Mapping[str, Any], dtype: type[pl.DataType]) -> pl.Series:
         """Replace each cell by its meaning. `meanings` must cover every distinct text."""
+        if self.is_categorical:
+            return self.once_each(lambda distinct: distinct.translate(meanings, dtype))
         if dtype is pl.String and all(old == new for old, new in meanings.items()):
             return self.text
         new = pl.Series(list(meanings.values()), dtype=dtype)
         return new.gather(self.text.cast(pl.Enum(list(meanings))).to_physical())
 
+    def once_each(self, read: Callable[["Column"], pl.Series]) -> pl.Series:
+        """Return `read(self)`, which must give equal cells equal results.
+
+        Of categories it reads only the first cell of each, so it finds the same first fault.
+        """
+        if not self.is_categorical:
+            return read(self)
+        codes = self.cells.to_physical()
+        firsts = codes.arg_unique()
+        cells = self.cells[firsts].cast(pl.String)
+        distinct = Column(
+            self.origin, self.header, cells, self.lines[firsts], codes.unique_counts()
+        )
+        # Empty cells have no code, and stay empty.
+        places = pl.DataFrame({"code": codes[firsts]}).with_row_index("place").drop_nulls()
+        place_of_code = pl.repeat(
+            None, max(places["code"], default=0) + 1, dtype=pl.UInt32, eager=True
+        )
+        place_of_code.scatter(places["code"], places["place"])
+        return read(distinct).gather(place_of_code).gather(codes)
+
+    def count(self, flags: pl.Series) -> int:
+        """The number of rows whose cells are flagged."""
+        return int((flags if self.repeats is None else self.repeats.filter(flags)).sum())
+
     def line_of(self, value: str) -> int:
-        return self.lines[(self.text == value).arg_true()[0]]
+        return self.lines[self.labels.is_in([value]).arg_true()[0]]
 
     def error(self, value: str, cause: str) -> ShelfcastError:
         return self._error(self.line_of(value), value, cause)
@@ -96,7 +148,7 @@ class Column:
         """Raise for the first faulty row, if there is one."""
         if faulty.any():
             row = faulty.arg_true()[0]
-            raise self._error(self.lines[row], self.text[row], cause)
+            raise self._error(self.lines[row], self.labels[row], cause)
 
     def _error(self, line: int, value: str | None, cause: str) -> ShelfcastError:
         subject = quote(value) if value and value.strip() else "the cell"
@@ -133,7 +185,8 @@ class CellTable:
         return self.cells.to_series(position).has_nulls()
 
     def is_blank(self, position: int) -> pl.Series:
-        return self.column(position).text.str.strip_chars().fill_null("") == ""
+        stripped = self.column(position).once_each(lambda each: each.text.str.strip_chars() == "")
+        return stripped.fill_null(True)
 
     def with_columns(self, by_position: Mapping[int, pl.Series]) -> Self:
         named = (cells.alias(self.cells.columns[at]) for at, cells in by_position.items())

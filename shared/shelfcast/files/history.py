@@ -80,6 +80,14 @@ def read_history(
     also have `second`, which counts from local midnight. Numbered campaigns take their dates from
     the calendar `campaigns`, or else from one that fits their numbers.
     """
+    table = read_compact_history(source, spelling, campaigns)
+    return replace(table, rows=table.rows.cast({pl.Categorical: pl.String}))
+
+
+def read_compact_history(
+    source: Path | Frame, spelling: Spelling, campaigns: Calendar | None
+) -> Table:
+    """As `read_history`, but names are categories, which take 4 bytes a row in place of 16."""
     table, matcher = read_cells(source, spelling)
     columns, statuses, campaigns = find_columns(table, matcher, spelling, campaigns)
     rows = _read_columns(columns, table, spelling)
@@ -173,12 +181,12 @@ def _require_filled(column: Column, values: pl.Series) -> pl.Series:
 
 def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
     if column is None:
-        return pl.lit(DEFAULT_SALE_POINT)
+        return pl.lit(DEFAULT_SALE_POINT, pl.Categorical)
     names = read_names(column)
     if not names.count():
         note = f"{quote(column.header)} is empty, so the sale point is {DEFAULT_SALE_POINT}."
         column.origin.notes.append(note)
-        return pl.lit(DEFAULT_SALE_POINT)
+        return pl.lit(DEFAULT_SALE_POINT, pl.Categorical)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
     return names
 
@@ -192,7 +200,7 @@ def _without_barcodes(column: Column, quantity: pl.Series) -> pl.Series:
         column.refuse(too_large, f"is above the limit of {MAX_QUANTITY:,.0f}.")
     for row in too_large.arg_true():
         column.origin.notes.append(
-            f"Took {quote(column.text[row])} ({column.origin.unit} {column.lines[row]}) as "
+            f"Took {quote(column.labels[row])} ({column.origin.unit} {column.lines[row]}) as "
             "unknown: it is a code, and no quantity."
         )
     return quantity.set(too_large, None)

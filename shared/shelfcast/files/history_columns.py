@@ -172,7 +172,7 @@ def _find_time_column(table: CellTable, positions: dict[str, int]) -> int | None
 
 def _with_default_sale_point(column: Column) -> Column:
     """A platform's web orders have no location."""
-    if not column.values.has_nulls():
+    if not column.cells.has_nulls():
         return column
     column.origin.notes.append(
         f"Orders with no {column.header} count for the sale point {DEFAULT_SALE_POINT}."

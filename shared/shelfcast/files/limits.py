@@ -2,26 +2,31 @@
 
 from shelfcast.errors import ShelfcastError
 
-MAX_BYTES = 2**30
-MAX_CELLS = 200_000_000
+_GIB = 2**30
+
+MAX_BYTES = 4 * _GIB
+MAX_WORKBOOK_BYTES = _GIB  # once inflated; a workbook takes several times that to open
+MAX_CELLS = 400_000_000
 MAX_SHEET_CELLS = 50_000_000
 MAX_EVENTS = 2_000_000
+
+_CELLS_PER_GIB = 200_000_000  # under a lowered limit
 
 
 def lower_to(most_bytes: int) -> None:
     """Lowers the limit on bytes for the rest of this process, and those on cells in proportion."""
     global MAX_BYTES, MAX_CELLS, MAX_SHEET_CELLS
-    share = min(most_bytes / MAX_BYTES, 1)
-    MAX_BYTES = round(MAX_BYTES * share)
-    MAX_CELLS = round(MAX_CELLS * share)
-    MAX_SHEET_CELLS = round(MAX_SHEET_CELLS * share)
+    MAX_BYTES = min(MAX_BYTES, most_bytes)
+    MAX_CELLS = min(MAX_CELLS, round(_CELLS_PER_GIB * most_bytes / _GIB))
+    MAX_SHEET_CELLS = round(MAX_SHEET_CELLS * min(most_bytes / _GIB, 1))
 
 
-def check_bytes(name: str, size: int, *, inflated: bool = False) -> None:
-    if size > MAX_BYTES:
+def check_bytes(name: str, size: int, *, inflated: bool = False, workbook: bool = False) -> None:
+    most = min(MAX_BYTES, MAX_WORKBOOK_BYTES) if workbook else MAX_BYTES
+    if size > most:
         verb = "inflates to" if inflated else "is"
         raise ShelfcastError(
-            f"{name}: the file {verb} more than {MAX_BYTES / 2**20:,.0f} MiB, which is the limit. "
+            f"{name}: the file {verb} more than {most / 2**20:,.0f} MiB, which is the limit. "
             "Add up its rows by day, or leave out columns or old rows."
         )
 

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 import polars as pl
@@ -21,6 +22,7 @@ from shelfcast.files.layout.headers import SEARCHED_ROWS, HeaderMatcher
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2**20
 _BATCH_ROWS = 100_000
+_SAMPLE_ROWS = 100_000  # that show which columns repeat their cells
 
 _NumberedRow = tuple[int, list[str]]  # a line, and the cells of its row
 
@@ -89,14 +91,21 @@ def _split_regular(
     """Return the cells below the header, provided that each line is one row and none too long."""
     if b'"' in data and f'{separator} "'.encode() in data:
         return None
+    split = partial(
+        pl.read_csv,
+        data,
+        has_header=False,  # read as a row, so that it sets the width whatever its names
+        separator=separator,
+        skip_lines=header_line - 1,
+    )
     try:
-        cells = pl.read_csv(
-            data,
-            has_header=False,  # read as a row, so that it sets the width whatever its names
-            separator=separator,
-            skip_lines=header_line - 1,
-            infer_schema=False,
-        ).slice(1)
+        sample = split(infer_schema=False, n_rows=_SAMPLE_ROWS)
+        categories = pl.Categorical(pl.Categories.random())  # freed with this table
+        schema = {
+            cells.name: categories if 2 * cells.n_unique() <= len(cells) else pl.String()
+            for cells in sample
+        }
+        cells = split(schema=schema).slice(1)
     except pl.exceptions.PolarsError:
         return None
     return cells if cells.shape == shape else None
@@ -108,8 +117,9 @@ def _short_lines(
     """Return the number of cells on each of the suspect lines that has fewer than the header."""
     if suspects.is_empty():
         return {}
-    unquoted = pl.read_lines(data).to_series().gather(suspects - 1).str.replace_all('"[^"]*"', "")
-    widths = unquoted.str.count_matches(separator, literal=True) + 1
+    unquoted = pl.first().str.replace_all('"[^"]*"', "")
+    separators = pl.scan_lines(data).select(unquoted.str.count_matches(separator, literal=True))
+    widths = separators.collect(engine="streaming").to_series().gather(suspects - 1) + 1
     short = widths < len(headers)
     return dict(zip(suspects.filter(short), widths.filter(short), strict=True))
 

@@ -62,7 +62,7 @@ def _read_bytes(path: Path) -> bytes:
 
 def _inflate(data: bytes, name: str) -> bytes:
     """Large content is measured before it is kept, so that a refusal takes little memory."""
-    modest = limits.MAX_BYTES // 16
+    modest = limits.MAX_BYTES // 64
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
         content = stream.read(modest)
         if len(content) < modest:

@@ -63,7 +63,8 @@ def _check_archive(data: bytes, name: str) -> None:
     """Refuse a zipped workbook that is damaged, or that would take too much memory to open."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
-        limits.check_bytes(name, sum(member.file_size for member in members), inflated=True)
+        size = sum(member.file_size for member in members)
+        limits.check_bytes(name, size, inflated=True, workbook=True)
         if archive.testzip():  # also finds a member that is larger than it says
             raise zipfile.BadZipFile
         for member in members:

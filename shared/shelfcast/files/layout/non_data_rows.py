@@ -108,13 +108,13 @@ def _suspects(table: CellTable, keys: Sequence[int]) -> pl.Series:
     suspects = (table.lines == table.lines[0]) | (table.lines >= table.lines.tail(_FOOTER_ROWS)[0])
     for key in keys:
         suspects |= table.cells.to_series(key).is_null()
-    first = table.cells.to_series(keys[0])
+    first = table.column(keys[0])
     if first.dtype == pl.String:
-        header = pl.escape_regex(table.headers[keys[0]].strip())
-        distinct = first.unique()
+        header = pl.escape_regex(first.header.strip())
+        distinct = first.cells.unique().cast(pl.String)
         odd = distinct.filter(distinct.str.contains(rf"^\D*$|^# |{header}|{_MENTIONS_TOTAL}"))
         if len(odd):
-            suspects |= first.is_in(odd.implode())
+            suspects |= first.cells.is_in(odd.implode())
     return suspects
 
 

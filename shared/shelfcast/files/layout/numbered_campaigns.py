@@ -46,7 +46,7 @@ def campaign_headers(headers: Sequence[str]) -> list[int]:
 
 def holds_campaigns(column: Column) -> bool:
     """Whether its header says campaign, and it does not give their dates."""
-    if not campaign_headers([column.header]) or column.values.dtype.is_temporal():
+    if not campaign_headers([column.header]) or column.dtype.is_temporal():
         return False
     first = tidy(column.text.drop_nulls().head(1).str.join().item())
     return any(each.fullmatch(first) for each in _SPELLINGS) or not looks_like_date(first)

@@ -24,7 +24,7 @@ _UNITS = {
 
 def holds_period_numbers(column: Column) -> bool:
     """Whether it has 1, 2, 3 or d_1, d_2, d_3 where dates should be."""
-    if column.values.dtype.is_temporal() or not column.text.head(1).str.contains(_NUMBER).all():
+    if column.dtype.is_temporal() or not column.head(1).text.str.contains(_NUMBER).all():
         return False
     cells = pl.Series(column.distinct, dtype=pl.String)
     are_numbers = cells.str.contains(_NUMBER).all() and not any(map(looks_like_date, cells))

@@ -45,9 +45,9 @@ def _could_name_a_product(header: str) -> bool:
 
 def _holds_numbers(column: Column) -> bool:
     """Mostly, so that a slip in one cell is refused rather than a product ignored."""
-    if column.values.dtype.is_numeric():
+    if column.dtype.is_numeric():
         return True
-    if column.values.dtype != pl.String:
+    if column.dtype != pl.String:
         return False
     filled = [cell for cell in column.distinct if fold(cell) not in UNKNOWN]
     numbers = [cell for cell in filled if is_number(cell)]

@@ -27,7 +27,7 @@ def find_subtotals(
         for key in ("sku", "sale_point")
         if key in columns
     }
-    labelled = {key: columns[key].text.is_in(own) for key, own in labels.items() if own}
+    labelled = {key: columns[key].labels.is_in(own) for key, own in labels.items() if own}
     found = pl.repeat(False, len(quantity), eager=True)
     if not labelled:
         return found
@@ -63,16 +63,16 @@ def _labels(column: Column) -> list[str]:
 def _name_of_sums(columns: Mapping[str, Column], key: str, versions: list[pl.Series]) -> list[str]:
     """The name on the largest row, if it is the sum of all others, or of those on each date."""
     largest = versions[0].arg_max()
-    names = columns[key].text
+    names = columns[key].labels
     if largest is None or "date" not in columns or names[largest] is None:
         return []
-    is_own = names == names[largest]
+    is_own = names.is_in([names[largest]])
     for quantity in versions:
         if not isclose(2 * quantity.filter(is_own).sum(), quantity.sum()):
             continue
         others = names.filter(~is_own)
         excess = pl.DataFrame({"units": quantity * (2 * is_own.cast(pl.Int8) - 1)})
-        by_date = excess.group_by(columns["date"].values.alias("date")).sum()["units"]
+        by_date = excess.group_by(columns["date"].cells.alias("date")).sum()["units"]
         is_daily = others.n_unique() > 1 and (by_date.abs() < _ROUNDING).all()
         if len(others) >= _FEWEST_ADDED and (is_own.sum() == 1 or is_daily):
             return [names[largest]]

@@ -34,11 +34,13 @@ def stack(
     origin = table.origin
     height = table.cells.height
     parts = [table.column(position) for position in values]
-    if all(part.values.dtype.is_numeric() for part in parts):
+    if all(part.dtype.is_numeric() for part in parts):
         quantities = pl.concat(part.values.cast(pl.Float64) for part in parts)
+    elif all(part.is_categorical and part.cells.dtype == parts[0].cells.dtype for part in parts):
+        quantities = pl.concat(part.cells for part in parts)
     else:
         quantities = pl.concat(_as_text(part) for part in parts)
-    cells = pl.int_range(len(quantities), eager=True)
+    cells = pl.int_range(len(quantities), dtype=pl.UInt32, eager=True)
     if _leaves_zeros_empty(quantities):
         origin.notes.append("The table has no zeros, so an empty cell means that nothing sold.")
         is_kept = quantities.is_not_null()
@@ -49,16 +51,21 @@ def stack(
         quantities = quantities.gather(cells)
     row = cells % height
     lines = table.lines.gather(row)
-    stacked = pl.Series(list(values.values())).gather(cells // height)
+    stacked = pl.Series(list(values.values()), dtype=pl.Categorical).gather(cells // height)
     header_lines = pl.repeat(table.header_line, len(cells), dtype=pl.UInt32, eager=True)
     repeated = {
-        name: Column(origin, column.header, column.values.gather(row), lines)
+        name: Column(origin, column.header, _compact(column).gather(row), lines)
         for name, column in columns.items()
     }
     return repeated | {
         field: Column(origin, label, stacked, header_lines),
         "quantity": Column(origin, "", quantities, lines),
     }
+
+
+def _compact(column: Column) -> pl.Series:
+    """Its cells are about to be repeated."""
+    return column.cells.cast(pl.Categorical) if column.cells.dtype == pl.String else column.cells
 
 
 def _leaves_zeros_empty(quantities: pl.Series) -> bool:
@@ -71,6 +78,6 @@ def _leaves_zeros_empty(quantities: pl.Series) -> bool:
 
 def _as_text(column: Column) -> pl.Series:
     """A fourth decimal keeps the number 1.125 from being taken for a thousand and more."""
-    if column.values.dtype.is_numeric():
+    if column.dtype.is_numeric():
         return column.text.str.replace(r"(\.\d{3})$", "${1}0")
     return column.text

@@ -14,7 +14,7 @@ def with_names_for_codes(codes: Column, names: Column) -> Column:
     placeholders = [cell for cell in codes.distinct if fold(cell) in BLANK]
     if "0" in codes.distinct and names.text.filter(codes.text == "0").n_unique() > 1:
         placeholders.append("0")
-    if not (placeholders or codes.values.has_nulls()):
+    if not (placeholders or codes.cells.has_nulls()):
         return codes
     code = codes.text.set(codes.text.is_in(placeholders).fill_null(True), None)
     name = names.translate(names.parse(lambda cell: tidy(cell) or None), pl.String)

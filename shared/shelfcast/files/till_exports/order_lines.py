@@ -27,7 +27,7 @@ def fill_later_lines(
     order = _order_numbers(table, keys, set(positions.values()))
     filled = {}
     for at, rows in blank.items():
-        cells = table.cells.to_series(at).set(rows, None)
+        cells = table.column(at).values.set(rows, None)
         if order is not None:
             first = pl.col("cell").drop_nulls().first().over("order")
             own = pl.DataFrame({"cell": cells, "order": order})
@@ -62,7 +62,7 @@ def _order_numbers(table: CellTable, keys: Sequence[int], used: set[int]) -> pl.
     """
     others = [at for at in range(len(table.headers)) if at not in used]
     named = [at for at in others if has_word(table.headers[at], ORDER_WORDS)]
-    stated = {str(at): table.cells.to_series(at).set(table.is_blank(at), None) for at in keys}
+    stated = {str(at): table.column(at).values.set(table.is_blank(at), None) for at in keys}
     for at in dict.fromkeys([*named, *others]):
         if table.cells.dtypes[at].is_nested() or table.has_blanks(at):
             continue

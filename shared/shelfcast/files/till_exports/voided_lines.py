@@ -24,8 +24,8 @@ def find_status_columns(table: CellTable, used: Collection[int], names: int | No
         column = table.column(position)
         if has_word(header, VOID_WORDS) and _is_mark(column):
             found.append(position)
-        elif column.values.dtype in (pl.String, pl.Categorical, pl.Enum):
-            has_few_words = column.values.head(_SAMPLE).n_unique() <= _MOST_STATUSES
+        elif column.dtype in (pl.String, pl.Enum):
+            has_few_words = column.cells.head(_SAMPLE).n_unique() <= _MOST_STATUSES
             if has_few_words and any(map(_says_void, column.distinct)):
                 found.append(position)
     return found

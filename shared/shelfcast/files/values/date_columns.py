@@ -58,6 +58,9 @@ class DateReader:
 
         `closing` is for the end of a span, where a week or a month means its last day.
         """
+        return column.once_each(lambda cells: self._days(cells, closing))
+
+    def _days(self, column: Column, closing: bool) -> pl.Series:
         days = self._read_standard(column)
         if days is None:
             days = self._read_any_spelling(_with_units(_without_clock(column)), closing)
@@ -85,15 +88,12 @@ class DateReader:
 
         A cell with no time is at midnight. `column` holds dates with times, or times alone.
         """
-        values = column.values
-        if values.dtype == pl.String:
-            if (
-                not values.gather_every(max(len(values) // _SAMPLE, 1))
-                .str.contains(_ANY_CLOCK)
-                .any()
-            ):
+        values = column.cells
+        if column.dtype == pl.String:
+            sample = values.gather_every(max(len(values) // _SAMPLE, 1)).cast(pl.String)
+            if not sample.str.contains(_ANY_CLOCK).any():
                 return None
-            values = self._clocks(column)
+            values = column.once_each(self._clocks)
         elif isinstance(values.dtype, pl.Datetime):
             if values.dtype.time_zone:
                 values = values.dt.convert_time_zone(self.spelling.timezone)
@@ -184,7 +184,7 @@ class DateReader:
         return when.date()
 
     def _note_moves(self, column: Column, days: pl.Series, written: pl.Series) -> None:
-        if count := (days != written).sum():
+        if count := column.count(days != written):
             column.origin.notes.append(
                 f"Counted {count:,} of the times under {quote(column.header)} on another day than "
                 f"is written, going by {self.spelling.timezone}. If the sale points are elsewhere, "
@@ -223,7 +223,7 @@ def _with_units(column: Column) -> Column:
 
 
 def _begins_with_a_week(column: Column) -> bool:
-    first = _with_units(column.with_values(column.values.head(1)))
+    first = _with_units(column.head(1))
     return any(map(year_and_week, first.distinct))
 
 

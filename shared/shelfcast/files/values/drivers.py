@@ -18,7 +18,7 @@ _RARE = 0.05  # the share of dates on which a slip may make it fall further
 
 def read_driver(name: str, column: Column, numbers: NumberReader) -> dict[str, pl.Series]:
     """Return one driver for numbers or flags, and one for each value of a column of words."""
-    if column.values.dtype.is_numeric() or _holds_numbers(column):
+    if column.dtype.is_numeric() or _holds_numbers(column):
         return {name: numbers.read(column, -MAX_AMOUNT, MAX_AMOUNT, percent=True)}
     if holds_flags(column):
         return {name: read_flags(column).cast(pl.Float64)}
@@ -45,7 +45,7 @@ def usable_named_drivers(columns: Mapping[str, Column]) -> dict[str, Column]:
         column = columns[name]
         if f"x_{name}" in columns:
             column.origin.notes.append(f"Ignored {quote(column.header)}: there is also x_{name}.")
-        elif column.values.dtype.is_numeric() or _holds_numbers(column):
+        elif column.dtype.is_numeric() or _holds_numbers(column):
             usable[name] = column
         else:
             column.origin.notes.append(f"Ignored {quote(column.header)}: it holds no numbers.")

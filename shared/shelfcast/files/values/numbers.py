@@ -118,6 +118,11 @@ class NumberReader:
 
         `money` allows a currency in a cell, and `percent` allows a percent sign.
         """
+        return column.once_each(lambda cells: self._read(cells, low, high, money, percent))
+
+    def _read(
+        self, column: Column, low: float, high: float, money: bool, percent: bool
+    ) -> pl.Series:
         numbers = self._read_plain(column)
         if numbers is None:
             parsed = column.parse(parse_number)
@@ -133,9 +138,9 @@ class NumberReader:
 
     def _read_plain(self, column: Column) -> pl.Series | None:
         """Read numbers as programs write them quickly, or return None if there is any doubt."""
-        if column.values.dtype == pl.Float32:  # by way of text, 1.1 does not become 1.10000002
+        if column.dtype == pl.Float32:  # by way of text, 1.1 does not become 1.10000002
             return column.text.cast(pl.Float64)
-        if column.values.dtype.is_numeric():
+        if column.dtype.is_numeric():
             return column.values.cast(pl.Float64)
         numbers = column.text.cast(pl.Float64, strict=False)
         if numbers.null_count() > column.text.null_count() or self.decimal == ",":
@@ -176,7 +181,7 @@ class NumberReader:
 def _proofs(column: Column) -> dict[str, str]:
     """Return, for each decimal mark, the first cell that can only be read with it."""
     proofs: dict[str, str] = {}
-    if column.values.dtype == pl.String:
+    if column.dtype == pl.String:
         for cell in column.distinct:
             number = parse_number(cell) if is_number(cell) else None
             if number and number.proven_mark:

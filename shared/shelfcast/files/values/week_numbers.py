@@ -23,7 +23,7 @@ def read_weeks(column: Column, series: Sequence[Column]) -> pl.Series | None:
         if label is None:
             return None
         labels[cell] = label
-    if not labels or column.values.has_nulls():
+    if not labels or column.cells.has_nulls():
         return None
     year = column.translate({cell: label[0] for cell, label in labels.items()}, pl.Int64)
     week = column.translate({cell: label[1] for cell, label in labels.items()}, pl.Int64)
