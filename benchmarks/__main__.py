@@ -16,6 +16,8 @@ BENCHMARKS = {
     "latency": "order_latency",
     "plan": "plan_ahead_cost",
     "growth": "history_growth",
+    "small-file": "small_plan_time",
+    "large-file": "large_file_cost",
     "state": "redis_bytes_per_series",
     "refit": "refit_cost",
     "shapes": "replan_time_by_shape",

@@ -7,9 +7,10 @@ import polars as pl
 
 from shelfcast.simulator import SimulatedNetwork
 
+END = date(2026, 3, 2)  # the day after the last of `demand_rows`
+
 _SALE_POINTS = 100
 _SKUS = 200
-_END = date(2026, 3, 2).toordinal()
 
 
 def random_rows(count: int) -> pl.DataFrame:
@@ -27,7 +28,7 @@ def random_rows(count: int) -> pl.DataFrame:
 
 def demand_rows(network: SimulatedNetwork, days: int) -> pl.DataFrame:
     """A row for each day and series, with demand that a model can learn."""
-    periods = range(_END - days, _END)
+    periods = range(END.toordinal() - days, END.toordinal())
     dates = pl.DataFrame({"date": list(map(date.fromordinal, periods))})
     sale_points = pl.DataFrame({"sale_point": network.sale_points})
     skus = pl.DataFrame({"sku": network.skus.tolist()})

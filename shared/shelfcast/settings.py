@@ -172,6 +172,12 @@ class Settings(StatedTerms, BaseSettings):
         "and refitter, and 9105 for the connector. The console takes 8080. Those two serve "
         "everything on it.",
     )
+    cores: int | None = Field(
+        default=None,
+        ge=1,
+        description="The most processes among which `plan` and `backtest` share a large file's "
+        "sale points. When unset, one for each core.",
+    )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="Logs are JSON lines on standard error."
     )

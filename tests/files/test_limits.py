@@ -44,3 +44,8 @@ def test_a_stray_cell_in_a_far_corner_is_refused(refusal):
 def test_a_gzip_file_near_the_limit_is_read_whole(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 2000)
     assert read(gzip.compress(b"date,sku,qty\n" + b"2026-03-02,a,1\n" * 130)).rows.height == 130
+
+
+def test_a_workbook_has_a_lower_limit_than_other_files(refusal, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 1000)
+    assert "inflates to more than" in refusal(workbook(Sales=SHEET))

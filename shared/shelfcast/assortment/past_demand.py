@@ -70,9 +70,8 @@ class PastDemand:
     @classmethod
     def of_history(cls, history: SalesHistory, catalog: Catalog) -> Self:
         absent = [name for name in ("unmet", "delivered", "returned") if name not in history.rows]
-        rows = history.rows.lazy().with_columns(
-            pl.lit(None, pl.Float64).alias(name) for name in absent
-        )
+        named = history.rows.lazy().cast(dict.fromkeys(SERIES, pl.String))
+        rows = named.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
         lines = _demand_columns(
             rows.with_columns(demand=history.sales() + pl.col("unmet").fill_null(0))
         )

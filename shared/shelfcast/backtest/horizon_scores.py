@@ -6,6 +6,7 @@ import polars as pl
 
 from shelfcast.backtest.run import BacktestResults
 from shelfcast.backtest.scores import KEYS, ForecastScore, known_demand, score_forecast
+from shelfcast.history.row_blocks import with_names_as_text
 from shelfcast.history.sales_history import SERIES
 
 _MOST_SCORES = 14  # a longer horizon is scored in groups of neighbouring distances
@@ -48,7 +49,7 @@ def _demand_in_every_period(results: BacktestResults) -> pl.DataFrame:
     history = results.history
     known = known_demand(results)
     trading = known.select("period", "sale_point", traded=True).unique()
-    stated = history.rows.select(KEYS).filter(pl.col("period") >= results.first)
+    stated = with_names_as_text(results.tried.rows.select(KEYS))
     stated = stated.join(known, on=KEYS, how="left").with_columns(has_row=True)
     has_no_row = pl.col("has_row").is_null()
     traded = pl.col("traded").fill_null(False)

@@ -1,17 +1,19 @@
 """Does the services' work in one process: the same steps, over a store in memory."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.backtest.forecasters.local import LocalForecaster
+from shelfcast.backtest.forecasters.pool import ForecasterPool, share_out
+from shelfcast.backtest.past_observations import PastObservations
 from shelfcast.contracts.events import Event, Supply, Terms
 from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import LostSales, Notice, PurchaseOrder
 from shelfcast.engine.catalog import Catalog, InputChange
-from shelfcast.engine.forecasts.forecaster import Forecaster
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
-from shelfcast.engine.forecasts.rolling_forecast import RollingForecast
-from shelfcast.engine.observations.observation import Observation, TotalRow
+from shelfcast.engine.observations.observation import TotalRow
 from shelfcast.engine.open_period.interim_demand import interim_demands, periods_needed
 from shelfcast.engine.open_period.sale_point_view import OpenSales, look_ahead, view_of
 from shelfcast.engine.orders.delivery_round import cut_off_now
@@ -21,7 +23,6 @@ from shelfcast.engine.orders.order import Order
 from shelfcast.engine.orders.terms import TERMS, check_policy
 from shelfcast.engine.purchasing.purchaser import Purchaser
 from shelfcast.engine.store import MemoryStore
-from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack
 from shelfcast.engine.training.sample import TradingSpans, note_trading, sample_sale_points
 from shelfcast.engine.training.training_set import TrainingSet, is_refit_due
@@ -51,16 +52,18 @@ class InProcessEngine:
         check_policy(settings.policy)
         self.settings = settings
         self.catalog = Catalog(settings)
-        self.models = ModelRegistry(settings)
-        self.store = MemoryStore()
-        self.rolling_forecast = RollingForecast(Forecaster(self.catalog, self.models), self.store)
+        self._local = LocalForecaster(self.catalog)
+        self._forecaster: LocalForecaster | ForecasterPool = self._local
+        self.models = self._local.models
+        self.store = self._local.store  # the dispatcher's too
+        self.rolling_forecast = self._local.rolling_forecast
         self.notices: list[Notice] = []
         self.totals: dict[str, PublishedForecast] = {}  # each sale point's latest over the horizon
         self.lost_sales: list[LostSales] = []  # each message replaces any earlier one's period
         self.purchases: dict[str, PurchaseOrder] = {}  # each depot's latest
         self.launches: dict[str, Launch] = {}  # the latest that it has studied, by subject
         self._on_their_way: list[StatedDelivery] = []  # that the dispatcher has yet to take in
-        self._observations: dict[int, list[Observation]] = {}  # by period
+        self._observations = PastObservations()
         self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
         self._trading_spans: TradingSpans = {}
         self._training_set = TrainingSet(self.catalog, ())
@@ -69,13 +72,32 @@ class InProcessEngine:
         self._terms_changed = False
         self._changes: list[InputChange] = []  # that the forecasts have yet to take in
 
+    @contextmanager
+    def on_every_core(self, work: Mapping[str, int]) -> Iterator[None]:
+        """Meanwhile other processes learn and forecast, if there is enough `work` to gain by that.
+
+        `work` has about how many series-periods each sale point is to learn. Enter before the first
+        report, and leave after `settle`. Until then `store` lacks the forecasts' states, so
+        `decide_at` cannot be used, and `notices` come in no fixed order.
+        """
+        groups = share_out(work, self.settings)
+        if len(groups) == 1 or self._observations or self.models.periods:
+            yield
+            return
+        with closing(ForecasterPool(self._local)) as pool:
+            pool.start(groups)
+            self._forecaster = pool
+            yield
+            pool.hand_back()
+            self._forecaster = self._local
+
     def announce(self, events: Iterable[Event | Launch]) -> None:
         """Takes master data and plans. If one names an unknown policy, it takes none."""
         events = list(events)
         for event in events:
             if isinstance(event, Terms):
                 check_policy(event.policy)
-        changes = list(filter(None, map(self.catalog.apply, events)))
+        changes = self._forecaster.apply(events)
         if any(map(self._training_set.is_outdated_by, changes)):
             self._training_set = TrainingSet(self.catalog, ())
         if any(change.event_type in STUDIED_INPUTS for change in changes):
@@ -100,7 +122,7 @@ class InProcessEngine:
         period = reports[0].period
         is_history = all(report.history for report in reports)
         observations = [report.observation(self.catalog) for report in reports]
-        self._observations[period] = observations
+        self._observations.put(period, observations)
         for observation in observations:
             name = observation.sale_point
             self._sizes[name] = max(self._sizes.get(name, 0), len(observation.skus))
@@ -112,19 +134,20 @@ class InProcessEngine:
                 self._refit(period + 1)
                 self._studies.note_products(self.catalog, is_live=True)
             self._studies.note_history(refits, has_grown=True)
-        self.rolling_forecast.reconsider(self._changes)
+        self._forecaster.reconsider(self._changes)
         self._changes = []
-        self.rolling_forecast.receive(observations)
+        self._forecaster.receive(observations)
         if is_history:
             self.settle()
 
     def revise(self, reports: Sequence[PeriodReport]) -> None:
         """Takes all the reports of an earlier period again, in place of those that it had."""
         period = reports[0].period
-        self._observations[period] = [report.observation(self.catalog) for report in reports]
+        observations = [report.observation(self.catalog) for report in reports]
+        self._observations.put(period, observations)
         if period <= self._training_set.through:
             self._training_set = TrainingSet(self.catalog, ())
-        self.rolling_forecast.receive(self._observations[period])
+        self._forecaster.receive(observations)
 
     def settle(self) -> tuple[list[PublishedForecast], list[Order]]:
         """The forecasts and orders that follow from what came since the last call."""
@@ -132,7 +155,7 @@ class InProcessEngine:
         if self._studies.due and self._first_forecast is not None:
             self._study_launches()
         if self._changes:
-            self.rolling_forecast.reconsider(self._changes)
+            self._forecaster.reconsider(self._changes)
             dispatcher.follow_planners(self._changes)
             self._changes = []
         if self._terms_changed:
@@ -140,24 +163,17 @@ class InProcessEngine:
             self._terms_changed = False
         dispatcher.expect(self._on_their_way)
         self._on_their_way = []
-        forecasts = []
-        delivery_demands = []
-        while self.rolling_forecast.has_work:
-            results = self.rolling_forecast.advance()
-            forecasts += [forecast for forecast, _ in results.published_forecasts.values()]
-            self.totals |= {total.sale_point: total for total in results.published_totals.values()}
-            delivery_demands += results.delivery_demands
-            self.notices += results.notices
-            for accuracy, is_new in results.accuracies:
-                if accuracy.lost.any() or not all(is_new):
-                    self.lost_sales += accuracy.lost_sales(self.catalog.calendar)
+        made = self._forecaster.catch_up()
+        self.totals |= {total.sale_point: total for total in made.totals}
+        self.notices += made.notices
+        self.lost_sales += made.lost_sales
         purchaser = Purchaser(dispatcher)
-        purchaser.receive(delivery_demands)
+        purchaser.receive(made.delivery_demands)
         for depot in dispatcher.known_depots():
             purchaser.decide(depot)
         self.purchases |= {purchase.depot: purchase for purchase in purchaser.decided}
         self.notices += dispatcher.result.notices
-        return forecasts, [order for order, _ in dispatcher.result.orders]
+        return made.forecasts, [order for order, _ in dispatcher.result.orders]
 
     def decide_at(self, reports: Sequence[PeriodReport], second: int) -> EarlyDecisions:
         """Sees the reports' period only so far, and makes what otherwise follows from its end.
@@ -210,8 +226,8 @@ class InProcessEngine:
     def _refit(self, period: int) -> None:
         chosen = sample_sale_points(self._sizes, self._trading_spans, self.catalog.calendar, period)
         self._training_set = self._training_set.for_sample(chosen)
-        for past, observations in self._observations.items():
+        for past in self._observations:
             if past > self._training_set.through:
-                self._training_set.add(past, observations)
+                self._training_set.add(past, self._observations[past])
         model = self._training_set.refit(self.models.at(period - 1))
-        self.models.add(period, pack(model.parameters))
+        self._forecaster.add_model(period, pack(model.parameters))

@@ -9,14 +9,17 @@ import polars as pl
 from shelfcast.arrays import Floats, Ints
 from shelfcast.backtest.run import BacktestResults
 from shelfcast.backtest.scores import stated_demand
+from shelfcast.contracts.events import MAX_LEAD_TIME
 from shelfcast.engine.forecasts.to_cover.delivery_demand import covered_periods
 from shelfcast.engine.orders.terms import terms_for
 from shelfcast.forecasting.nan_math import or_else
+from shelfcast.history.row_blocks import with_names_as_text
 from shelfcast.history.sales_history import SERIES
 
 _MULTIPLES = np.arange(5, 41) / 10  # of a moving average, to try
 _DAILY_WINDOWS = (7, 28)
 _OTHER_WINDOWS = (4, 13)
+_LOOKBACK = max(_DAILY_WINDOWS) + MAX_LEAD_TIME  # periods that a moving average can need
 
 # Given a tried period, from 0, and the units that have arrived and gone by each period's start.
 _Deliveries = Callable[[int, Floats, Floats], Floats]
@@ -49,10 +52,12 @@ class CostModel:
 
     def __init__(self, results: BacktestResults) -> None:
         self._results = results
-        self._history = results.history
-        self._last = self._history.last_with_facts  # later rows hold only plans
+        whole = results.history
+        self._first = max(results.first - _LOOKBACK, whole.first)
+        self._last = whole.last_with_facts  # later rows hold only plans
+        self._history = whole.between(self._first, whole.last)
         catalog = results.catalog
-        self._series = self._history.rows.select(SERIES).unique().sort(SERIES).with_row_index("n")
+        self._series = whole.series.select(SERIES).with_row_index("n")
         ranges = self._series.group_by("sale_point", maintain_order=True).agg("sku")
         self._sale_points = ranges["sale_point"].to_list()
         skus = [np.array(own, object) for own in ranges["sku"].to_list()]
@@ -63,13 +68,12 @@ class CostModel:
         self._shelf_life = terms.sku.map(lambda sku: catalog.product(sku).shelf_life, np.int64)
         self.has_margin = ~np.isnan(terms.costs.margin)
 
-        # Demand is kept from the file's start, for the moving averages.
         demand = stated_demand(self._history).with_columns(pl.col("demand").fill_null(np.inf))
-        stated = self._matrix(demand, "demand", self._history.first)
+        stated = self._matrix(demand, "demand", self._first)
         has_rows = np.logical_or.reduceat(~np.isnan(stated), np.cumsum([0, *self._sizes[:-1]]), 1)
         is_known = np.repeat(has_rows, self._sizes, axis=1) & ~np.isinf(stated)
         self._all_demand = np.where(is_known, or_else(stated, 0), np.nan)
-        tried = slice(results.first - self._history.first, None)
+        tried = slice(results.first - self._first, None)
         self._demand = or_else(self._all_demand[tried], 0)
         self._counts = is_known[tried] | (self._shelf_life > 1)
 
@@ -167,7 +171,7 @@ class CostModel:
         sums = np.pad(
             np.cumsum([or_else(self._all_demand, 0), known], axis=1), [(0, 0), (1, 0), (0, 0)]
         )
-        tried = np.arange(self._results.first - self._history.first, len(known))
+        tried = np.arange(self._results.first - self._first, len(known))
         stop = (tried[:, None] - lead_time).clip(0)
         series = np.arange(len(lead_time))
         demand, periods = sums[:, stop, series] - sums[:, (stop - window).clip(0), series]
@@ -176,7 +180,8 @@ class CostModel:
     def _matrix(self, rows: pl.DataFrame, column: str, first: int) -> Floats:
         """A column from period `first` to the history's last. NaN where there is no figure."""
         last = self._last
-        rows = rows.filter(pl.col("period").is_between(first, last)).join(self._series, on=SERIES)
+        rows = with_names_as_text(rows.filter(pl.col("period").is_between(first, last)))
+        rows = rows.join(self._series, on=SERIES)
         matrix = np.full((last + 1 - first, len(self._series)), np.nan)
         matrix[rows["period"].to_numpy() - first, rows["n"].to_numpy()] = rows[column].to_numpy()
         return matrix

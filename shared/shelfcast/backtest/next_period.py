@@ -61,6 +61,7 @@ def plan(
     events: Iterable[Event] = (),
     spelling: Spelling | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    on_step: Callable[[str], None] = lambda step: None,
     profit: bool = False,
     **settings: Any,
 ) -> NextPeriod:
@@ -72,24 +73,32 @@ def plan(
     campaigns, supply and depots' stock. Any setting may be named, such as `lead_time=2` or
     `horizon=14`; `period` is otherwise inferred from the dates. With no tills, it plans the period
     after the last deliveries, whether or not their returns are in. `profit` adds revenue, cost and
-    gross profit.
+    gross profit. `on_step` is told in words what begins, and `on_progress` which share of the
+    periods has been learned.
     """
+    on_step("Reading the history")
     chosen = Settings.load(**settings)
     source = Path(history) if isinstance(history, str) else history
     spelling = spelling or Spelling(timezone=chosen.timezone)
     loaded = load_history(source, spelling, chosen, infers_period=True)
     chosen = loaded.settings
     events = _with_new_products_listed(list(events), loaded.rows)
+    notes = [*loaded.notes_in_brief, *notes_on_unknown_names(events, loaded.rows)]
     engine = InProcessEngine(chosen)
     engine.announce(events)
     sales = with_returns_awaited(loaded.scaled_up(), engine.catalog)
+    notes_on_returns = plan_notes.on_awaited_returns(loaded.history, sales)
+    del loaded  # its rows take as much memory as the history's
     coming = _period_to_plan(sales, day)
     _check_depot_stock(events, sales)
     orders_on_their_way(sales, engine.catalog)  # to refuse what is wrong with them
 
     def report_progress(period: int) -> None:
         on_progress((period - sales.first) / (coming - sales.first))
+        if period + 1 == sales.last_with_facts:
+            on_step("Fitting the model and ordering")
 
+    on_step("Learning")
     results = run_backtest(
         engine, sales, coming, False, report_progress, last=coming, now=sales.last_with_facts
     )
@@ -103,11 +112,9 @@ def plan(
         "planned_orders": planned_order_table(engine, orders, coming - 1, chosen.horizon),
         "purchase_orders": purchase_table(engine.purchases.values()),
     }
-    notes = [
-        *loaded.notes_in_brief,
-        *notes_on_unknown_names(events, loaded.rows),
+    notes += [
         *plan_notes.on_launches(engine.launches.values()),
-        *plan_notes.on_awaited_returns(loaded.history, sales),
+        *notes_on_returns,
         *plan_notes.on_unused_supply(events, orders, chosen.calendar),
         *plan_notes.on_exceptions(engine.notices, orders, chosen.calendar),
     ]

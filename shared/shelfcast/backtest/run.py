@@ -1,15 +1,16 @@
 """Plays a history file period by period: forecast, order, and only then see what sold."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from operator import attrgetter
 from typing import Protocol
 
-import msgspec
 import polars as pl
 
+from shelfcast.backtest import schedule
 from shelfcast.backtest.closed_loop import ClosedLoopShelves
 from shelfcast.backtest.in_process import EarlyDecisions, InProcessEngine
 from shelfcast.backtest.result_tables import (
@@ -26,11 +27,10 @@ from shelfcast.engine.orders.order import Order
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.implied_plans import implied_plans
 from shelfcast.history.period_report import PeriodReport
-from shelfcast.history.sales_history import SERIES, SalesHistory
+from shelfcast.history.sales_history import SalesHistory
 
 _Key = tuple[int, str]  # period and sale point
 _KEY = attrgetter("period", "sale_point")
-_NewSeries = dict[str, list[str]]  # by SKU, the sale points at which it is new
 
 
 class ForecastingSystem(Protocol):
@@ -77,6 +77,11 @@ class BacktestResults:
     def forecasts(self) -> pl.DataFrame:
         """The forecasts that were made one period ahead, by period."""
         return self.ahead.filter(pl.col("period") == pl.col("origin")).drop("origin")
+
+    @property
+    def tried(self) -> SalesHistory:
+        """The history from the first period that was tried."""
+        return self.history.between(self.first, self.history.last)
 
     def dated(self, table: pl.DataFrame) -> pl.DataFrame:
         """The table with each period's first date in place of its number.
@@ -137,49 +142,63 @@ def run_backtest(
     last = history.last if last is None else last
     system.announce(implied_plans(history, system.catalog))
     system.settle()
-    longest_lead_time = max(map(system.catalog.lead_time, history.rows["sale_point"].unique()))
+    longest_lead_time = max(map(system.catalog.lead_time, history.series["sale_point"].unique()))
     first_live = first - 1 - longest_lead_time  # its close brings the earliest order for `first`
     first_live = first_live if now is None else max(first_live, now)
     first_live -= as_of is not None
     stop = last + reports_last
-    new_series = _new_series_by_period(history, after=first_live)
+    new_series = schedule.new_series_by_period(history, after=first_live)
     if first == history.first:  # with nothing to learn from, the first orders are for its range
         new_series[first_live + 1] = new_series.pop(first)
-    by_period = _reports_by_period(history, first_live, stop)
     shelves = ClosedLoopShelves(system.catalog) if closed_loop else None
-    on_their_way = (
-        {} if closed_loop else _when_on_their_way(by_period, system.catalog, first_live, now)
-    )
+    on_their_way = {}
+    if not closed_loop:
+        on_their_way = schedule.when_on_their_way(history, system.catalog, first_live, now)
     decisions = _Decisions(system, range(first, last + 1))
     sale_points: set[str] = set()
 
-    for period, reports in by_period:
-        sale_points.update(report.sale_point for report in reports)
-        if period < first_live and reports:
-            system.report([replace(report, history=True) for report in reports])
-        elif first_live <= period < stop:
-            arriving = new_series.get(period + 1, {})
-            sale_points.update(*arriving.values())
-            absent = sale_points - {report.sale_point for report in reports}
-            reports = reports + [PeriodReport.silence(name, period) for name in sorted(absent)]
-            if shelves and period >= first:
-                orders = decisions.orders
-                reports = [shelves.serve(r, orders.get((period, r.sale_point))) for r in reports]
-            elif shelves:
-                reports = [shelves.lead_in(report, first) for report in reports]
-            if period in on_their_way:
-                system.expect(on_their_way[period])
-            if reports and as_of is not None and period > first_live:
-                assert isinstance(system, InProcessEngine)
-                decisions.add_early(period, system.decide_at(reports, as_of))
-            if reports:
-                system.report(reports)
+    def play(period: int, reports: list[PeriodReport]) -> None:
+        """A period from whose end forecasts and orders follow."""
+        arriving = new_series.get(period + 1, {})
+        sale_points.update(*arriving.values())
+        absent = sale_points - {report.sale_point for report in reports}
+        reports = reports + [PeriodReport.silence(name, period) for name in sorted(absent)]
+        if shelves and period >= first:
+            orders = decisions.orders
+            reports = [shelves.serve(r, orders.get((period, r.sale_point))) for r in reports]
+        elif shelves:
+            reports = [shelves.lead_in(report, first) for report in reports]
+        if period in on_their_way:
+            system.expect(on_their_way[period])
+        if reports and as_of is not None and period > first_live:
+            assert isinstance(system, InProcessEngine)
+            decisions.add_early(period, system.decide_at(reports, as_of))
+        if reports:
+            system.report(reports)
+        decisions.settle(period)
+        if arriving:  # a range is planned, so a new series is known a period ahead
+            system.announce(schedule.listings(arriving, system.catalog))
             decisions.settle(period)
-            if arriving:  # a range is planned, so a new series is known a period ahead
-                system.announce(_listings(arriving, system.catalog))
-                decisions.settle(period)
-            decisions.fix_forecasts(origin=period + 1)
-        on_period(period)
+        decisions.fix_forecasts(origin=period + 1)
+
+    # `plan` and an order in the middle of a period need the forecasts' states in this process.
+    shared_until = stop if now is None and as_of is None else first_live
+
+    with ExitStack() as other_processes:
+        if isinstance(system, InProcessEngine):
+            work = schedule.work_by_sale_point(
+                history, first_live, shared_until, system.settings.horizon
+            )
+            other_processes.enter_context(system.on_every_core(work))
+        for period, reports in schedule.reports_by_period(history, first_live, stop):
+            if period == shared_until:
+                other_processes.close()
+            sale_points.update(report.sale_point for report in reports)
+            if period < first_live and reports:
+                system.report([replace(report, history=True) for report in reports])
+            elif first_live <= period < stop:
+                play(period, reports)
+            on_period(period)
 
     horizon = system.catalog.settings.horizon
     ahead = ahead_table(decisions.ahead)
@@ -238,49 +257,3 @@ class _Decisions:
         if origin in self._tried and origin not in self.ahead:
             self.ahead[origin] = sorted(forecasts, key=_KEY)
             self.totals += sorted(totals, key=_KEY)
-
-
-def _reports_by_period(
-    history: SalesHistory, start: int, stop: int
-) -> list[tuple[int, list[PeriodReport]]]:
-    """The history's periods, with empty ones added to reach back to `start` and up to `stop`."""
-    return [
-        *((period, []) for period in range(start, history.first)),
-        *history.reports(),
-        *((period, []) for period in range(history.last + 1, stop)),
-    ]
-
-
-def _when_on_their_way(
-    by_period: list[tuple[int, list[PeriodReport]]],
-    catalog: Catalog,
-    first_live: int,
-    now: int | None,
-) -> dict[int, list[PeriodReport]]:
-    """The reports with deliveries, by the period at whose end those are first on their way."""
-    known_in: dict[int, list[PeriodReport]] = {}
-    for period, reports in by_period if catalog.skus_that_keep else ():
-        for report in reports:
-            lead_time = catalog.lead_time(report.sale_point)
-            known = first_live if now is not None else max(period - lead_time, first_live)
-            if known < period and len(report.deliveries().skus):
-                known_in.setdefault(known, []).append(report)
-    return known_in
-
-
-def _new_series_by_period(history: SalesHistory, after: int) -> dict[int, _NewSeries]:
-    """The series whose first row comes later than period `after`, by that row's period."""
-    firsts = history.rows.group_by(SERIES).agg(pl.col("period").min())
-    new_series: dict[int, _NewSeries] = {}
-    for sale_point, sku, period in sorted(firsts.filter(pl.col("period") > after).iter_rows()):
-        new_series.setdefault(period, {}).setdefault(sku, []).append(sale_point)
-    return new_series
-
-
-def _listings(arriving: _NewSeries, catalog: Catalog) -> list[Event]:
-    """Each product again, listed at its new sale points too."""
-    products = [catalog.described(sku) for sku in arriving]
-    return [
-        msgspec.structs.replace(p, sale_points=[*(p.sale_points or ()), *arriving[p.sku]])
-        for p in products
-    ]

@@ -8,6 +8,7 @@ from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.result_tables import QUANTILES
 from shelfcast.backtest.run import BacktestResults, run_backtest
 from shelfcast.contracts.planning import Stage
+from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.sales_history import SERIES, SalesHistory
 from shelfcast.settings import Settings
 
@@ -49,9 +50,12 @@ class OrderScore:
 
 
 def known_demand(results: BacktestResults) -> pl.DataFrame:
-    """The rows whose demand is known: not blank, and not hidden by a sell-out."""
-    history = results.history
-    keeps = pl.col("sku").is_in(results.catalog.skus_that_keep)
+    """The tried rows whose demand is known: not blank, and not hidden by a sell-out."""
+    return _known_demand(results.tried, results.catalog.skus_that_keep)
+
+
+def _known_demand(history: SalesHistory, skus_that_keep: set[str]) -> pl.DataFrame:
+    keeps = pl.col("sku").is_in(skus_that_keep)
     hidden = pl.any_horizontal(
         history.column("sold_out").cast(float) > 0,
         history.column("stock") == 0,
@@ -63,8 +67,7 @@ def known_demand(results: BacktestResults) -> pl.DataFrame:
 
 def demand_and_forecasts(results: BacktestResults) -> pl.DataFrame:
     """Demand beside its forecast. A row that got none counts as a forecast of 0."""
-    tried = known_demand(results).filter(pl.col("period") >= results.first)
-    return tried.join(results.forecasts, on=KEYS, how="left").fill_null(0)
+    return known_demand(results).join(results.forecasts, on=KEYS, how="left").fill_null(0)
 
 
 def forecast_scores(results: BacktestResults, model: str) -> list[ForecastScore]:
@@ -73,11 +76,16 @@ def forecast_scores(results: BacktestResults, model: str) -> list[ForecastScore]
     if not ours["demand"].sum():
         return []
     scores = [score_forecast(model, ours)]
-    known = known_demand(results)
-    for method, columns in _simple_methods(results.history.calendar.slots).items():
-        tried = known.with_columns(**columns).filter(pl.col("period") >= results.first)
-        scores.append(score_forecast(method, tried.fill_null(0)))
-    return scores
+    history = results.history
+    methods = _simple_methods(history.calendar.slots)
+    tried: dict[str, list[pl.DataFrame]] = {method: [] for method in methods}
+    for rows in blocks_by(history.rows, "sku"):
+        known = _known_demand(history.with_rows(rows), results.catalog.skus_that_keep)
+        known = known.filter(_bears_on_tried_periods(results.first, history.calendar.slots))
+        for method, columns in methods.items():
+            forecasts = known.with_columns(**columns).filter(pl.col("period") >= results.first)
+            tried[method].append(forecasts.drop(KEYS).fill_null(0))
+    return scores + [score_forecast(method, pl.concat(own)) for method, own in tried.items()]
 
 
 def score_forecast(method: str, rows: pl.DataFrame) -> ForecastScore:
@@ -100,7 +108,7 @@ def score_orders(
     results: BacktestResults, policy: str, setting: str, orders: pl.DataFrame
 ) -> OrderScore:
     """What these orders would have returned and missed, were the file's figures the demand."""
-    tried = stated_demand(results.history).filter(pl.col("period") >= results.first)
+    tried = stated_demand(results.tried)
     traded = tried.select("period", "sale_point").unique()
     rows = (
         tried.with_columns(blank=pl.col("demand").is_null())
@@ -167,7 +175,14 @@ def override_errors(
 def stated_demand(history: SalesHistory) -> pl.DataFrame:
     """Every row's sales and unmet demand, whether or not it sold out. Null where blank."""
     unmet = pl.col("unmet").fill_null(0) if "unmet" in history.rows else 0
-    return history.rows.select(*KEYS, demand=history.sales().clip(0) + unmet)
+    return with_names_as_text(history.rows.select(*KEYS, demand=history.sales().clip(0) + unmet))
+
+
+def _bears_on_tried_periods(first: int, slots: int) -> pl.Expr:
+    """Whether a row is tried, or is among the last like periods before the `first` that is."""
+    is_earlier = pl.col("period") < first
+    from_the_end = is_earlier.cum_sum(reverse=True).over(*SERIES, pl.col("period") % slots)
+    return from_the_end <= _LIKE_PERIODS
 
 
 def _simple_methods(slots: int) -> dict[str, dict[str, pl.Expr]]:

@@ -11,7 +11,6 @@ from shelfcast.backtest.money import CostModel
 from shelfcast.backtest.rule_comparison import rule_scores_on_same_terms
 from shelfcast.backtest.run import BacktestResults, run_backtest
 from shelfcast.contracts.events import Event, Supply
-from shelfcast.history.sales_history import SERIES
 from shelfcast.ordering import DEFAULT_POLICY
 from shelfcast.settings import Settings
 
@@ -105,8 +104,8 @@ def _scope(results: BacktestResults, settings: Settings) -> str:
     history = results.history
     start = history.calendar.start
     return (
-        f"{history.rows.n_unique(SERIES):,} series at "
-        f"{_count(history.rows['sale_point'].n_unique(), 'sale point')}. "
+        f"{history.series.height:,} series at "
+        f"{_count(history.series['sale_point'].n_unique(), 'sale point')}. "
         f"Learned from {_count(results.first - history.first, settings.period)}, then tried on "
         f"{history.last - results.first + 1:,}, "
         f"from {start(results.first)} to {start(history.last)}."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from shelfcast.cli.options import ISO_DATE
-from shelfcast.cli.terminal import note
+from shelfcast.cli.terminal import errors, note
 from shelfcast.errors import ShelfcastError
 
 if TYPE_CHECKING:
@@ -102,7 +102,8 @@ class FileFlags:
         from shelfcast.history.loading import load_history
 
         spelling = self.spelling(settings)
-        loaded = load_history(file, spelling, settings, calendar_is_fixed=calendar_is_fixed)
+        with errors.status("Reading the history"):
+            loaded = load_history(file, spelling, settings, calendar_is_fixed=calendar_is_fixed)
         note(loaded.notes_in_brief)
         return loaded.history, loaded.settings
 

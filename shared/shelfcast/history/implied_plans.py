@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from shelfcast.contracts.events import Campaign, Driver, Event, SalePoint
 from shelfcast.engine.catalog import Catalog
 from shelfcast.history.offer_prices import returns_to_usual
+from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 _LONGEST_LIST = 500  # names in one event
@@ -45,7 +46,8 @@ def implied_plans(history: SalesHistory, catalog: Catalog) -> Iterator[Event]:
 def _first_values(rows: pl.DataFrame, key: str, field: str) -> list[tuple[Any, ...]]:
     if field not in rows:
         return []
-    return rows.select(key, field).drop_nulls().unique(key, keep="first").sort(key).rows()
+    firsts = rows.lazy().drop_nulls(field).group_by(key).agg(pl.first(field))
+    return firsts.sort(key).collect().rows()
 
 
 def _coming_values(history: SalesHistory, field: str) -> dict[str, float]:
@@ -54,8 +56,10 @@ def _coming_values(history: SalesHistory, field: str) -> dict[str, float]:
         return {}
     value = pl.col(field)
     so_far = value.filter(pl.col("period") <= history.last_with_facts + 1)
-    by_sku = history.rows.drop_nulls(field).group_by("sku")
-    return dict(by_sku.agg(so_far.last().fill_null(value.first())).rows())
+    coming = so_far.last().fill_null(value.first())
+    blocks = blocks_by(history.rows.select("sku", "period", field), "sku")
+    by_sku = pl.concat(rows.drop_nulls(field).group_by("sku").agg(coming) for rows in blocks)
+    return dict(by_sku.rows())
 
 
 def _campaigns(history: SalesHistory, field: str) -> Iterator[Campaign]:
@@ -76,7 +80,14 @@ def _campaigns(history: SalesHistory, field: str) -> Iterator[Campaign]:
 
 
 def _runs(history: SalesHistory, field: str) -> pl.DataFrame:
-    """A row per run of equal values: first period, last period, value, sale points and SKUs.
+    """A row per run of equal values: first period, last period, value, sale points and SKUs."""
+    parts = (history.with_rows(rows) for rows in blocks_by(history.rows, "sku"))
+    by_sku = pl.concat(_runs_by_sku(part, field) for part in parts)
+    return by_sku.group_by("period", "last", field, "sale_point").agg(pl.col("sku").sort())
+
+
+def _runs_by_sku(history: SalesHistory, field: str) -> pl.DataFrame:
+    """A row per SKU and run, with the list of the sale points that have that run.
 
     A price holds until the series' next price, for a year at most. After the file's end, an offer
     gives way to the usual price. Anything else holds for its own period alone. Long runs are cut
@@ -98,10 +109,9 @@ def _runs(history: SalesHistory, field: str) -> pl.DataFrame:
         .drop_nulls(field)
         .group_by(*SERIES, "run", field)
         .agg(pl.col("period").min(), pl.col("last").max())
+        .pipe(with_names_as_text)
         .group_by("period", "last", field, "sku")
         .agg(pl.col("sale_point").sort())
-        .group_by("period", "last", field, "sale_point")
-        .agg(pl.col("sku").sort())
     )
 
 

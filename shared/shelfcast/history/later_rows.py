@@ -29,8 +29,7 @@ def with_returns_awaited(history: SalesHistory, catalog: Catalog) -> SalesHistor
 def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodReport]:
     """The later rows' deliveries. Raises if such a row has a count, or orders an unknown SKU."""
     last = history.last_with_facts
-    is_later = pl.col("period") > last
-    later = history.rows.filter(is_later)
+    later = history.between(last + 1, history.last).rows
     start = history.calendar.start
     for row in later.filter(history.column("stock").is_not_null()).head(1).iter_rows(named=True):
         raise ShelfcastError(
@@ -40,7 +39,7 @@ def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodR
     later = later.filter(history.column("delivered").is_not_null())
     if later.is_empty() or not catalog.skus_that_keep:
         return []
-    known = {*history.rows.filter(~is_later)["sku"].unique(), *catalog.products}
+    known = {*history.between(history.first, last).rows["sku"].unique(), *catalog.products}
     for row in later.filter(~pl.col("sku").is_in(known)).head(1).iter_rows(named=True):
         raise ShelfcastError(
             f"{_place(history, row)}: {row['delivered']:g} units are on their way, but the SKU is "

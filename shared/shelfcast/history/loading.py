@@ -5,8 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from shelfcast.files import Spelling, read_history
+from shelfcast.files import Spelling
 from shelfcast.files.formats.frames import Frame
+from shelfcast.files.history import read_compact_history
 from shelfcast.history.checks import coverage
 from shelfcast.history.checks.coverage import PartialPeriod, TradingDays
 from shelfcast.history.checks.findings import Finding, in_brief
@@ -50,6 +51,7 @@ class LoadedHistory:
         if not shares:
             return self.history
         parts = pl.DataFrame(shares, ["sale_point", "period", "share"], orient="row")
+        parts = parts.cast({"sale_point": self.history.rows.schema["sale_point"]})
         rows = self.history.rows.join(
             parts, ["sale_point", "period"], "left", maintain_order="left"
         )
@@ -70,7 +72,7 @@ def load_history(
     calendar_is_fixed: bool = False,
 ) -> LoadedHistory:
     """The dates settle what the settings leave open about periods, unless the calendar is fixed."""
-    table = read_history(source, spelling, stated_campaigns(settings))
+    table = read_compact_history(source, spelling, stated_campaigns(settings))
     rows, findings = (table.rows, []) if spelling.as_written else mend_slips(table)
     if table.campaigns:
         name = str(source) if isinstance(source, Path) else "the frame"
@@ -86,7 +88,7 @@ def load_history(
     partial = coverage.partial_periods(trading, calendar) if is_added_up else []
     unlearned = frozenset((each.period, each.sale_point) for each in partial if not each.is_learned)
     history = replace(history, partial=unlearned, numbers_campaigns=bool(table.campaigns))
-    stated = table.rows.filter(pl.col("quantity").is_not_null())["date"].unique()
+    stated = table.rows["date"].filter(table.rows["quantity"].is_not_null()).unique()
     if kept := stated.filter(stated.is_in(rows["date"].unique().implode())).to_list():
         history = replace(history, ends_with=calendar.period(max(kept)))
 

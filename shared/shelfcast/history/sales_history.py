@@ -1,20 +1,28 @@
 """Adds up a history file by period, sale point and SKU."""
 
+import sys
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
 import polars as pl
 
-from shelfcast.arrays import spans
+from shelfcast.arrays import Skus, spans
 from shelfcast.contracts.periods import SECONDS_PER_DAY, Calendar
 from shelfcast.engine.observations.observation import DECIMALS, EXACT
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
+from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.till_lines import NO_LINES, TillLines
 
 SERIES = ["sale_point", "sku"]
+
+_ROWS_AT_ONCE = 200_000  # that are laid out as reports
 
 
 @dataclass(frozen=True)
@@ -23,7 +31,7 @@ class SalesHistory:
 
     Backtests, imports and studies all start from one. `rows` has one row per period, sale point
     and SKU, sorted in that order. `period` is the period's number, and the other columns are those
-    of the file, so most of them may be absent.
+    of the file, so most of them may be absent. Names may be categories.
     """
 
     rows: pl.DataFrame
@@ -62,11 +70,22 @@ class SalesHistory:
     @property
     def last_with_facts(self) -> int:
         """The last period with a quantity or a return. Later rows hold nothing but plans."""
-        facts = [name for name in ("quantity", "returned") if name in self.rows]
-        known = self.rows.filter(pl.any_horizontal(pl.col(facts).is_not_null()))
-        if known.is_empty():
+        if self._end_of_facts is None:
             raise ShelfcastError("no row has a quantity, so there is nothing to learn from.")
-        return max(known["period"][-1], self.ends_with or 0)
+        return self._end_of_facts
+
+    @cached_property
+    def _end_of_facts(self) -> int | None:
+        facts = [name for name in ("quantity", "returned") if name in self.rows]
+        known = self.rows.lazy().filter(pl.any_horizontal(pl.col(facts).is_not_null()))
+        last = known.select(pl.max("period")).collect().item()
+        return max((end for end in (last, self.ends_with) if end is not None), default=None)
+
+    @cached_property
+    def series(self) -> pl.DataFrame:
+        """Each `sale_point` and `sku` in order, with its `first` period."""
+        series = self.rows.lazy().group_by(SERIES).agg(first=pl.min("period"))
+        return with_names_as_text(series.collect()).sort(SERIES)
 
     def name_of(self, period: int) -> str:
         """The period's first date, or where the file numbers its campaigns, such as 2026/04."""
@@ -99,15 +118,45 @@ class SalesHistory:
         did_not_sell_out = self.column("sold_out").cast(float) == 0
         return (did_not_sell_out & self.column("unmet").is_not_null()).fill_null(False)
 
+    def between(self, first: int, last: int) -> "SalesHistory":
+        """The part from period `first` to `last`, which may have no rows. It copies nothing."""
+
+        def part(table: pl.DataFrame) -> pl.DataFrame:
+            periods = table["period"]
+            return table[bisect_left(periods, first) : bisect_right(periods, last)]
+
+        lines = None if self.lines is None else part(self.lines)
+        return replace(self, rows=part(self.rows), lines=lines)
+
+    def with_rows(self, rows: pl.DataFrame) -> "SalesHistory":
+        """Only these rows, of some series. Its facts still end where those of the whole do."""
+        return replace(self, rows=rows, lines=None, ends_with=self._end_of_facts)
+
     def since(self, period: int) -> "SalesHistory":
         """The sales from `period` on, without the plans."""
         no_plans = pl.exclude("price", "full_price", "cost", "promotion", "exposure", "^x_.*$")
-        is_kept = pl.col("period") >= period
-        lines = None if self.lines is None else self.lines.filter(is_kept)
-        return replace(self, rows=self.rows.filter(is_kept).select(no_plans), lines=lines)
+        recent = self.between(period, self.last)
+        return replace(recent, rows=recent.rows.select(no_plans))
 
     def reports(self) -> Iterator[tuple[int, list[PeriodReport]]]:
-        """Every period from the first to the last, with a report per sale point that has rows."""
+        """Every period from the first to the last, with a report per sale point that has rows.
+
+        They are made a few periods at a time, since they take more memory than the rows.
+        """
+        start = 0
+        first = self.first
+        while start < self.rows.height:
+            last = self.rows["period"][min(start + _ROWS_AT_ONCE, self.rows.height) - 1]
+            part = self.between(first, last)
+            by_period = {
+                period: list(reports)
+                for period, reports in groupby(part._all_reports(), attrgetter("period"))
+            }
+            yield from ((period, by_period.get(period, [])) for period in range(first, last + 1))
+            start += part.rows.height
+            first = last + 1
+
+    def _all_reports(self) -> Iterator[PeriodReport]:
         figures = ["quantity", "unmet", "delivered", "returned", "stock"]
         # The columns are in the order of `TotalRow`.
         totals = self.rows.select(
@@ -118,24 +167,17 @@ class SalesHistory:
             unrecorded=pl.col("quantity").is_null().cast(float),
         )
         matrix = totals.to_numpy().T
-        skus = self.rows["sku"].to_numpy()
+        skus = _shared_strings(self.rows["sku"])
         groups = self.rows.group_by("period", "sale_point", maintain_order=True).len()
         lines = self._till_lines()
-        current = self.first
-        reports: list[PeriodReport] = []
         for (period, name, _), span in zip(groups.iter_rows(), spans(groups["len"]), strict=True):
-            while current < period:
-                yield current, reports
-                current += 1
-                reports = []
             report = PeriodReport(name, period, skus[span], matrix[:, span])
             if (period, name) in self.partial:
                 report = replace(report, status="silent")
             if len(lines.column):
                 own = lines[np.arange(*np.searchsorted(lines.column, [span.start, span.stop]))]
                 report = replace(report, lines=replace(own, column=own.column - span.start))
-            reports.append(report)
-        yield current, reports
+            yield report
 
     def _till_lines(self) -> TillLines:
         """All of them, with the number of its row in place of each one's column."""
@@ -146,6 +188,13 @@ class SalesHistory:
         lines = self.lines.join(numbered, on=keys, maintain_order="left")
         row = lines["index"].cast(pl.Int64).to_numpy()
         return TillLines(row, lines["second"].to_numpy(), lines["quantity"].to_numpy())
+
+
+def _shared_strings(names: pl.Series) -> Skus:
+    """As an array in which equal names are one object."""
+    distinct = names.unique().cast(pl.String)
+    codes = names.cast(pl.Enum(distinct)).to_physical()
+    return np.array(list(map(sys.intern, distinct)), object)[codes.to_numpy()]
 
 
 def _added_up(rows: pl.DataFrame) -> pl.DataFrame:
@@ -163,4 +212,21 @@ def _added_up(rows: pl.DataFrame) -> pl.DataFrame:
 
     keys = ["period", *SERIES]
     others = [name for name in rows.columns if name not in (*keys, "date")]
-    return rows.group_by(keys).agg(combined(name).alias(name) for name in others).sort(keys)
+    columns = [combined(name).alias(name) for name in others]
+    blocks = (
+        block.with_columns(place=_place_in_order(block))
+        .sort("place", maintain_order=True)
+        .group_by("place", maintain_order=True)
+        .agg(pl.col(keys).first(), *columns)
+        for block in blocks_by(rows, "period")
+    )
+    return pl.concat(block.drop("place") for block in blocks)
+
+
+def _place_in_order(rows: pl.DataFrame) -> pl.Expr:
+    """One number that sorts as period, sale point and SKU do, and ten times as fast."""
+    place = pl.col("period") - pl.min("period")
+    for key in SERIES:
+        names = rows[key].unique().cast(pl.String).sort()
+        place = place * len(names) + pl.col(key).cast(pl.Enum(names)).to_physical()
+    return place

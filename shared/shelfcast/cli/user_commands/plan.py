@@ -60,13 +60,14 @@ def plan(
     if depot_stock:
         events += reading.read_list(depot_stock, "depot-stock", settings)
     with progress() as bars:
-        task = bars.add_task("Learning", total=1)
+        task = bars.add_task("", total=1)
         planned = next_period.plan(
             file,
             day=day.date() if day else None,
             events=events,
             spelling=reading.spelling(settings),
             on_progress=lambda share: bars.update(task, completed=share),
+            on_step=lambda step: bars.update(task, description=step),
             profit=profit,
             lead_time=lead_time,
             **asdict(method),

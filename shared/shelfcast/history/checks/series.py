@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from shelfcast.history.checks.findings import Finding, Oddity, amount, series_name
+from shelfcast.history.row_blocks import blocks_by
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 _SALES_EXPECTED = 10  # periods with a sale that a dead series should have had since its last
@@ -24,13 +25,13 @@ def series_findings(history: SalesHistory) -> Iterator[Finding]:
         is_offer |= pl.col("promotion").is_not_null()
     if "price" in history.rows:
         is_offer |= (pl.col("price") < 0.9 * pl.col("price").median().over(SERIES)).fill_null(False)
-    sold = history.rows.select(*SERIES, "period", units=history.sales(), is_offer=is_offer)
-    sold = sold.filter(pl.col("units") > 0)
-    if sold.is_empty():
-        return
-    yield from _dead(sold, history)
-    yield from _outliers(sold, history)
-    yield from _changes(sold, history)
+    for rows in blocks_by(history.rows, "sku"):
+        sold = rows.select(*SERIES, "period", units=history.sales(), is_offer=is_offer)
+        sold = sold.filter(pl.col("units") > 0)
+        if not sold.is_empty():
+            yield from _dead(sold, history)
+            yield from _outliers(sold, history)
+            yield from _changes(sold, history)
 
 
 def _dead(sold: pl.DataFrame, history: SalesHistory) -> Iterator[Finding]:

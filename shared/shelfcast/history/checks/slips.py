@@ -45,8 +45,8 @@ _Mended = tuple[pl.DataFrame, list[tuple[int, str]]]  # with the line and the st
 
 def _mend_years(rows: pl.DataFrame) -> _Mended:
     """A stray date moves to the one year in which its series lacks that day. Otherwise it goes."""
-    sold = rows.filter(pl.col("quantity").is_not_null())
-    counts = dict(sold["date"].value_counts().sort("date").rows())
+    sold = rows.lazy().filter(pl.col("quantity").is_not_null())
+    counts = dict(sold.group_by("date").len().sort("date").collect().rows())
     body, lone = _body_and_lone_dates(list(counts))
     if not lone:
         return rows, []
@@ -54,8 +54,9 @@ def _mend_years(rows: pl.DataFrame) -> _Mended:
     longest_gap = max((later - earlier).days for earlier, later in pairwise(body))
     slips = []
     for day in lone:
-        own = sold.filter(pl.col("date") == day)
-        dates = set(sold.join(own.select(SERIES).unique(), on=SERIES)["date"])
+        own = sold.filter(pl.col("date") == day).collect()
+        of_its_series = sold.join(own.lazy().select(SERIES).unique(), on=SERIES)
+        dates = set(of_its_series.select("date").unique().collect()["date"])
         free = [twin for twin in _same_day_in_other_years(day, body) if twin not in dates]
         distance = max(body[0] - day, day - body[-1]).days
         signs = (
@@ -148,8 +149,8 @@ def _mend_prices(rows: pl.DataFrame) -> _Mended:
     if "price" not in rows:
         return rows, []
     price = pl.col("price")
-    spans = rows.filter(price > 0).group_by("sku").agg(span=price.max() / price.min())
-    skus = spans.filter(pl.col("span") >= _TIMES_THE_PRICE)["sku"]
+    spans = rows.lazy().filter(price > 0).group_by("sku").agg(span=price.max() / price.min())
+    skus = spans.filter(pl.col("span") >= _TIMES_THE_PRICE).collect()["sku"]
     if skus.is_empty():
         return rows, []
     rows = rows.with_row_index("row")
