@@ -12,6 +12,7 @@ from shelfcast.cli.file_flags import FileFlags, HistoryFile, ListFlags
 from shelfcast.cli.result_files import print_written, result_names, write_results
 from shelfcast.cli.terminal import errors, note, output, progress, table
 from shelfcast.errors import ShelfcastError
+from shelfcast.runtime.process_tuning import tune_process
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -71,6 +72,7 @@ def backtest(
     Learns from the rows before --from. Then, period by period, it forecasts, orders, and only then
     sees what sold.
     """
+    tune_process()
     from shelfcast.backtest.late_returns import engine_for
     from shelfcast.backtest.run import first_period
     from shelfcast.settings import Settings

@@ -11,6 +11,7 @@ from shelfcast.cli import options
 from shelfcast.cli.file_flags import FileFlags, HistoryFile, ListFlags
 from shelfcast.cli.result_files import print_written, result_names, write_results
 from shelfcast.cli.terminal import note, print_columns, progress
+from shelfcast.runtime.process_tuning import tune_process
 
 if TYPE_CHECKING:
     import polars as pl
@@ -51,6 +52,7 @@ def plan(
     The period is inferred from the file's dates. To say how to read one of the lists, name it:
     --column products:sku=Ref.
     """
+    tune_process()
     from shelfcast.backtest import next_period
     from shelfcast.contracts.events import Product
     from shelfcast.settings import Settings
