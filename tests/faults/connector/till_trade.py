@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime, time
 from itertools import count
+from time import monotonic
 
 from faults.workload import REPEATED_SHARE
 from kit import until
@@ -14,6 +15,7 @@ from services.connector.stand_in_tills import StandInShopify, StandInSquare, ran
 
 SHOP = "shop-with-tills"
 
+_PASSED_OVER_SECONDS = 5
 _ORDERS_A_DAY = 4  # at each till
 _STAPLE_UNITS = 100  # of each product each day, so that refunds never make a total negative
 
@@ -27,6 +29,7 @@ class TillTrade:
         self._connectors = connectors
         self._order_ids = count(1)
         self._posts = []
+        self._unanswered_at = {}  # by worker
 
     def __enter__(self):
         with ExitStack() as teardown:
@@ -82,4 +85,15 @@ class TillTrade:
         return str(next(self._order_ids))
 
     def _post(self, web_hook):
-        until(lambda: web_hook.post(random.choice(self._connectors)) == 200, 300)
+        until(lambda: self._is_taken(web_hook), 300)
+
+    def _is_taken(self, web_hook):
+        """As a load balancer would, it passes over a worker that has lately failed, if it can."""
+        lately = monotonic() - _PASSED_OVER_SECONDS
+        workers = self._connectors
+        answering = [each for each in workers if self._unanswered_at.get(each, lately) <= lately]
+        worker = random.choice(answering or workers)
+        is_taken = web_hook.post(worker) == 200
+        if not is_taken:
+            self._unanswered_at[worker] = monotonic()
+        return is_taken
