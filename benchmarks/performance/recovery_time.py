@@ -28,7 +28,7 @@ WARM_UP_PERIODS = 2
 UNDISTURBED_PERIODS = 10
 STAGES = {
     "ledger": ("gate", "intake", "closer", "books"),
-    "forecaster": ("forecaster", "totals", "cases"),
+    "forecaster": ("forecaster", "subtotals", "totals", "cases"),
     "dispatcher": ("dispatcher",),
 }
 

@@ -49,7 +49,8 @@ INTERNAL_TOPICS = {
     "internal.cases": "Exceptions and resolutions, on their way to `exceptions`.",
     "internal.reviews": "Past forecasts beside what sold, for the history files.",
     "internal.outlooks": "The demand that each delivery must cover, and what is on its way.",
-    "internal.shares": "Each sale point's contribution to the depot and network forecasts.",
+    "internal.contributions": "Each sale point's part in its depot's forecast.",
+    "internal.shares": "Each depot's part in the network's forecast.",
     "internal.open-periods": "Sales so far, and word of each sale point with new forecasts.",
     "internal.replans": "Word of each sale point with new orders.",
     "internal.snapshots": "Where the table of contents of each snapshot is.",
@@ -78,7 +79,12 @@ STAGES = {
         "Makes nowcasts, watches tills, and forecasts for orders that cannot wait for a close.",
         "One per partition",
     ),
-    "totals": ("forecaster", "Adds forecasts up to depots and the network.", "One"),
+    "subtotals": (
+        "forecaster",
+        "Adds up the forecasts of each depot's sale points.",
+        "One per partition, and per depot",
+    ),
+    "totals": ("forecaster", "Adds up the depots, and splits network estimates.", "One"),
     "cases": ("forecaster", "Keeps the exceptions and the consensus.", "One"),
     "dispatcher": (
         "dispatcher",

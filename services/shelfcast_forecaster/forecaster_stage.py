@@ -8,6 +8,7 @@ from shelfcast.contracts import messages, topics
 from shelfcast.contracts.decoding import UNREADABLE
 from shelfcast.contracts.parts import join
 from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.forecasts.published_forecast import Contribution, Withdrawal
 from shelfcast.engine.forecasts.rolling_forecast import (
     SALE_POINT_OVERHEAD,
     STEP_SERIES,
@@ -92,18 +93,17 @@ class ForecasterStage(CatalogStage):
             yield Observation.from_message(join(parts), calendar)
 
     def _publish(self, results: ForecastResults, outbox: Outbox) -> None:
-        for (sale_point, period), (forecast, contribution) in results.published_forecasts.items():
+        for (sale_point, _), (forecast, contribution) in results.published_forecasts.items():
             message = forecast.message(self.catalog.calendar, self.settings.model)
             outbox.revise("forecasts", sale_point, message)
-            outbox.send_internal(topics.CONTRIBUTIONS, sale_point, sale_point, period, contribution)
+            _contribute(contribution, results.former_depots[sale_point], outbox)
         for (sale_point, _), total in results.published_totals.items():
             total_message = total.total_message(
                 self.catalog.calendar, self.settings.model, self.settings.horizon
             )
             outbox.revise("forecast-totals", sale_point, total_message)
         for demand in results.delivery_demands:
-            # A sale point that changes depot has revisions at both, so the subject names the pair.
-            subject = f"{demand.depot}\n{demand.sale_point}"
+            subject = _subject(demand.depot, demand.sale_point)
             closed_at = self._close_times.pop(demand.sale_point, 0)
             outbox.send_internal(
                 topics.DELIVERY_DEMAND, demand.depot, subject, demand.period, demand, closed_at
@@ -120,6 +120,21 @@ class ForecasterStage(CatalogStage):
                 outbox.send_internal(topics.ACCURACY, sale_point, sale_point, record.period, record)
         for notice in results.notices:
             outbox.notify(notice)
+
+
+def _contribute(contribution: Contribution, former_depots: set[str], outbox: Outbox) -> None:
+    name, period = contribution.sale_point, contribution.period
+    for depot in sorted(former_depots - {contribution.depot}):
+        withdrawal = Withdrawal(name, depot, period)
+        about = topics.CONTRIBUTIONS, depot, _subject(depot, name), period
+        outbox.send_internal(*about, withdrawal, kind=withdrawal.stored_as)
+    depot = contribution.depot
+    outbox.send_internal(topics.CONTRIBUTIONS, depot, _subject(depot, name), period, contribution)
+
+
+def _subject(depot: str, sale_point: str) -> str:
+    """A sale point that changes depot has revisions at both, so the subject names the pair."""
+    return f"{depot}\n{sale_point}"
 
 
 def _series_for_step(observations: list[Observation]) -> int:

@@ -42,6 +42,7 @@ TOPICS = (
     topics.CASES,
     topics.DELIVERY_DEMAND,
     topics.CONTRIBUTIONS,
+    topics.SUBTOTALS,
     topics.ACCURACY,
 )
 

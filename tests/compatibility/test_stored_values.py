@@ -150,7 +150,7 @@ def test_each_message_on_the_internal_topics_is_written_back_whole(folder):
     }
     enveloped = {
         topics.DELIVERY_DEMAND: DeliveryDemand,
-        topics.CONTRIBUTIONS: Contribution,
+        topics.SUBTOTALS: Contribution,
         topics.ACCURACY: AccuracyRecord,
     }
     assert all(log[topic] for topic in plain | enveloped)

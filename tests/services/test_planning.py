@@ -60,6 +60,8 @@ def test_a_sale_point_that_changes_depot_takes_its_order_along(stack):
         assert stack.latest("orders", sale_point=name, period=day(14))["depot"] == depot
     totals = [stack.latest("manifests", depot=d, period=day(14))["lines"] for d in ("old", "new")]
     assert [sum(line["quantity"] for line in lines) for lines in totals] == [30, 70]
+    means = [stack.latest("depot-forecasts", depot=d, period=day(14)) for d in ("old", "new")]
+    assert [each["lines"][0]["mean"] for each in means] == pytest.approx([30, 70], rel=0.02)
 
 
 def test_an_override_for_the_network_is_split_and_flows_to_the_orders(stack):

@@ -65,7 +65,8 @@ CATALOG_LOG = "internal.bulletins"  # the plans and master data that were accept
 CASES = "internal.cases"
 ACCURACY = "internal.reviews"
 DELIVERY_DEMAND = "internal.outlooks"
-CONTRIBUTIONS = "internal.shares"
+CONTRIBUTIONS = "internal.contributions"
+SUBTOTALS = "internal.shares"
 # Sales so far. A message with no value says that its key, a sale point, has new forecasts.
 OPEN_PERIODS = "internal.open-periods"
 REPLANS = "internal.replans"  # the key is a depot, and the value a sale point with new orders
@@ -88,7 +89,7 @@ CONNECTOR = (OUTGOING, RECEIVERS, TILLS)
 
 ALL = (
     *(*INPUTS, *OUTPUTS, OPEN_PERIODS, REPLANS, SNAPSHOTS, SNAPSHOT_PAGES),
-    *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS),
+    *(ENTRIES, CATALOG_LOG, CASES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS, SUBTOTALS),
     *ACCESS,
     *CONNECTOR,
 )
@@ -96,7 +97,7 @@ ALL = (
 # Only the topics that grow with the number of sale points have several partitions.
 PARTITIONED = (
     *(*FACTS, "observations", *RESULTS, *TRANSIENT),
-    *(ENTRIES, ACCURACY, DELIVERY_DEMAND, OUTGOING),
+    *(ENTRIES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS, OUTGOING),
 )
 ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
 
@@ -111,7 +112,8 @@ STAGES: dict[str, tuple[str, ...]] = {
     "refitter": ("refits",),
     "forecaster": ("observations",),
     "nowcaster": (OPEN_PERIODS,),
-    "totals": (CONTRIBUTIONS,),
+    "subtotals": (CONTRIBUTIONS,),
+    "totals": (SUBTOTALS,),
     "cases": (CASES,),
     "dispatcher": (DELIVERY_DEMAND,),
     "planner": (REPLANS,),

@@ -25,6 +25,11 @@ class Journal(Struct):
     learned: int = NEVER  # the latest period in its forecast state
     series: int = 0  # about how many it has, for sizing batches
 
+    def depots(self, periods: range) -> set[str]:
+        """Those that got the forecasts which followed these periods."""
+        entries = map(self.entries.get, periods)
+        return {entry.depot for entry in entries if entry and entry.depot is not None}
+
 
 class DueWork(NamedTuple):
     """How far back one sale point has to go."""

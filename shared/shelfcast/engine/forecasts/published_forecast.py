@@ -62,6 +62,16 @@ class Contribution(Struct, frozen=True):
     rows: Floats
 
 
+class Withdrawal(Struct, frozen=True):
+    """Takes a sale point's contribution back from a depot that it has left."""
+
+    stored_as: ClassVar[str] = "Withdrawal"
+
+    sale_point: str
+    depot: str
+    period: int
+
+
 class SalePointForecast(NamedTuple):
     """One sale point's forecast of one period, for users and for the totals."""
 

@@ -52,6 +52,8 @@ class ForecastResults:
     published_forecasts: dict[tuple[str, int], SalePointForecast] = field(default_factory=dict)
     # The totals over the horizon, by sale point and first period.
     published_totals: dict[tuple[str, int], PublishedForecast] = field(default_factory=dict)
+    # The depots to which earlier forecasts of those periods may have contributed, by sale point.
+    former_depots: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     delivery_demands: list[DeliveryDemand] = field(default_factory=list)
     accuracies: list[LearnedAccuracy] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -279,10 +281,12 @@ class RollingForecast:
             return
         periods = max(periods_to_forecast(self.catalog, run.name, ended) for run in runs)
         states, horizon = self.forecaster.look_ahead([run.state for run in runs], ended, periods)
+        overlapping = range(ended + 1 - self.catalog.settings.horizon, ended + 1)
         depots = []
         former_depots = []
         for run, state in zip(runs, states, strict=True):
             run.state = state
+            results.former_depots[run.name] |= run.journal.depots(overlapping)
             entry = run.journal.entries[ended]
             former_depots.append(entry.depot)
             # A past order stays with the depot that had it.

@@ -1,33 +1,28 @@
-"""Forecasts per SKU for each depot and for the whole network."""
+"""The second level of the totals: forecasts per SKU for each depot and for the whole network."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfcast.engine.forecasts.published_forecast import Contribution, PublishedForecast
 from shelfcast.engine.store import Store, get_existing, get_one
+from shelfcast.engine.totals.depot_sums import DepotSums
 from shelfcast.engine.totals.error_correlation import ErrorCorrelation
-from shelfcast.engine.totals.sku_sums import SkuSums, add_up, in_whole_units, model_mean_of, sums_of
+from shelfcast.engine.totals.sku_sums import SkuSums, add_up, model_mean_of
+from shelfcast.engine.totals.subtotals import StaleTotals, Subtotal
 from shelfcast.engine.watermarks import Watermarks
 from shelfcast.settings import Settings
 
 
-class Contributors(Struct):
-    """The sale points that have contributed to one period, each with its depot."""
+class ReportingDepots(Struct):
+    """The depots that have a subtotal for one period."""
 
-    stored_as: ClassVar[str] = "Census"
+    stored_as: ClassVar[str] = "ReportingDepots"
 
-    depots: dict[str, str] = {}
-
-
-class StaleTotals(Struct):
-    """By period, the depots whose totals have changed."""
-
-    stored_as: ClassVar[str] = "Stale"
-
-    periods: dict[int, set[str]] = {}
+    names: list[str] = []  # sorted
 
 
 class ModelMean(NamedTuple):
@@ -39,59 +34,73 @@ class ModelMean(NamedTuple):
 
 
 class Aggregation:
-    """Keeps running sums of the sale points' forecasts, by period and depot.
+    """Keeps each depot's subtotals, and adds them up. Of a sale point it keeps only the watermark.
 
-    The totals stage makes one for each step. It calls `add` as contributions arrive, and `refresh`
-    once they pause, so that a burst revises each total once. Means add up exactly, in whatever
-    order they come. The quantiles depend on how far the sale points have lately erred together.
+    The totals stage makes one for each step. It calls `add` as subtotals arrive, and `refresh`
+    once they pause, so that a burst revises each total once. The quantiles depend on how far the
+    sale points have lately erred together.
+
+    Releases with one level sent the contributions themselves here. Each of those still counts,
+    until a subtotal of its period names its sale point, or the period can no longer be revised.
     """
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store = store
         self.settings = settings
         self.stale = get_one(store, StaleTotals) or StaleTotals()
+        self.superseded: set[str] = set()  # sale points with such a one that no longer counts
+        self._single_level = DepotSums(store)
 
-    def add(self, contributions: Iterable[Contribution]) -> None:
-        """Takes in contributions, new or revised."""
+    def add(self, arrivals: Iterable[Subtotal | Contribution]) -> None:
+        """Takes in subtotals, new or revised."""
         watermarks = self._watermarks()
-        by_period: dict[int, dict[str, Contribution]] = defaultdict(dict)
-        for contribution in contributions:
-            name = contribution.sale_point
-            period = contribution.period
-            by_period[period][name] = in_whole_units(contribution)
-            watermarks.note(name, period - self.settings.horizon, period)
-        for period, latest in by_period.items():
-            self._replace(period, latest)
+        replaced: dict[int, dict[str, Contribution | None]] = defaultdict(dict)
+        for arrival in arrivals:
+            period = arrival.period
+            if isinstance(arrival, Subtotal):
+                self._keep(arrival)
+                named: dict[str, Contribution | None] = dict.fromkeys(arrival.sale_points)
+            else:
+                named = {arrival.sale_point: arrival}
+            replaced[period] |= named
+            for name in named:
+                watermarks.note(name, period - self.settings.horizon, period)
+        for period, latest in replaced.items():
+            earlier = self._single_level.contributors(period)
+            self.superseded.update(name for name in earlier.keys() & latest if not latest[name])
+            self.mark_stale(period, self._single_level.replace(period, latest))
         for period in watermarks.expire(self.settings.correction_window):
             self._drop(period)
         self.store.put((), watermarks)
+
+    def mark_stale(self, period: int, depots: Iterable[str] = ()) -> None:
+        """Has the next `refresh` give the period's totals, even if no subtotal has changed."""
+        self.stale.periods.setdefault(period, set()).update(depots)
         self.store.put((), self.stale)
 
-    def mark_stale(self, period: int) -> None:
-        """Has the next `refresh` give the period's totals, even if no contribution has changed."""
-        self.stale.periods.setdefault(period, set())
-        self.store.put((), self.stale)
-
-    def model_means(self, sku: str, period: int) -> dict[str, ModelMean]:
-        """By sale point, for `period`.
+    def model_means(
+        self, sku: str, period: int, partitions: Sequence[Store]
+    ) -> dict[str, ModelMean]:
+        """By sale point, for `period`. `partitions` are the stores of the first level.
 
         One that has not forecast so far yet gives its latest like period, or else its latest.
         """
         ended = self._watermarks().ended
         slots = self.settings.calendar.slots
         latest = {name: min(last + self.settings.horizon, period) for name, last in ended.items()}
-        like_keys = [(last - (last - period) % slots, name) for name, last in latest.items()]
-        means = {}
-        for name, like in zip(latest, self.store.get(Contribution, like_keys), strict=True):
-            stored = like or get_one(self.store, Contribution, latest[name], name)
-            if stored and sku in stored.skus:
-                means[name] = ModelMean(ended[name], stored.period, model_mean_of(stored, sku))
-        return means
+        like = {name: last - (last - period) % slots for name, last in latest.items()}
+        found = self._contributions(like, partitions)
+        others = {name: last for name, last in latest.items() if name not in found}
+        found |= self._contributions(others, partitions)
+        return {
+            name: ModelMean(ended[name], stored.period, model_mean_of(stored, sku))
+            for name, stored in found.items()
+            if sku in stored.skus
+        }
 
     def interval(self, sku: str, period: int) -> tuple[float, float]:
         """The network's q10 and q90, as multiples of its mean."""
-        _, depot_sums = self._depots(period)
-        network = add_up(depot_sums)
+        network = add_up(list(self._sums_by_depot(period).values()))
         chosen = network.skus == sku
         sums = SkuSums(network.skus[chosen], network.rows[:, chosen])
         correlation = self._error_correlation().at(period)
@@ -105,14 +114,14 @@ class Aggregation:
         error_correlation = self._error_correlation()
         totals = []
         for period, stale_depots in sorted(self.stale.periods.items()):
-            depots, depot_sums = self._depots(period, also=stale_depots)
-            if not depots:
+            by_depot = self._sums_by_depot(period, also=stale_depots)
+            if not by_depot:
                 continue
-            network = add_up(depot_sums)
+            network = add_up(list(by_depot.values()))
             error_correlation.record(period, network)
             correlation = error_correlation.at(period)
             totals.append(network.forecast(None, period, correlation))
-            for depot, sums in zip(depots, depot_sums, strict=True):
+            for depot, sums in by_depot.items():
                 totals.append(sums.forecast(depot, period, correlation))
         revisable_periods = self.settings.correction_window + self.settings.horizon
         self.store.put((), error_correlation.trimmed(revisable_periods))
@@ -126,42 +135,44 @@ class Aggregation:
     def _error_correlation(self) -> ErrorCorrelation:
         return get_one(self.store, ErrorCorrelation) or ErrorCorrelation()
 
-    def _contributors(self, period: int) -> Contributors:
-        return get_one(self.store, Contributors, period) or Contributors()
+    def _reporting_depots(self, period: int) -> list[str]:
+        return (get_one(self.store, ReportingDepots, period) or ReportingDepots()).names
 
-    def _depots(self, period: int, also: Iterable[str] = ()) -> tuple[list[str], list[SkuSums]]:
-        """The period's depots and their sums. `also` may name one that every sale point left."""
-        names = sorted({*self._contributors(period).depots.values(), *also})
-        return names, get_existing(self.store, SkuSums, [(period, name) for name in names])
+    def _keep(self, subtotal: Subtotal) -> None:
+        period = subtotal.period
+        depots = self._reporting_depots(period)
+        if subtotal.depot not in depots:
+            self.store.put((period,), ReportingDepots(sorted([*depots, subtotal.depot])))
+        self.store.put((period, subtotal.depot), replace(subtotal, sale_points=[]))
+        self.mark_stale(period, [subtotal.depot])
 
-    def _replace(self, period: int, contributions: dict[str, Contribution]) -> None:
-        contributors = self._contributors(period)
-        replaced = get_existing(
-            self.store, Contribution, [(period, name) for name in contributions]
-        )
-        new = _sums_by_depot(contributions.values())
-        old = _sums_by_depot(replaced)
-        depots = sorted(new.keys() | old.keys())
-        stored = self.store.get(SkuSums, [(period, depot) for depot in depots])
-        for depot, sums in zip(depots, stored, strict=True):
-            added = [sums, *new[depot]] if sums else new[depot]
-            self.store.put((period, depot), add_up(added, subtracted=old[depot]))
-        self.stale.periods.setdefault(period, set()).update(depots)
-        for name, contribution in contributions.items():
-            contributors.depots[name] = contribution.depot
-            self.store.put((period, name), contribution)
-        self.store.put((period,), contributors)
+    def _sums_by_depot(self, period: int, also: Iterable[str] = ()) -> dict[str, SkuSums]:
+        """In the order of their names. `also` may name a depot that every sale point has left."""
+        keys = [(period, depot) for depot in self._reporting_depots(period)]
+        sums = {each.depot: each.sums for each in get_existing(self.store, Subtotal, keys)}
+        for depot in {*self._single_level.contributors(period).values(), *also}:
+            own = self._single_level.sums(period, depot)
+            sums[depot] = add_up([own, sums[depot]]) if depot in sums else own
+        return dict(sorted(sums.items()))
+
+    def _contributions(
+        self, periods: dict[str, int], partitions: Sequence[Store]
+    ) -> dict[str, Contribution]:
+        """Each sale point's for its period, if it has one."""
+        by_period = defaultdict(list)
+        for name, period in periods.items():
+            by_period[period].append(name)
+        return {
+            contribution.sale_point: contribution
+            for depot_sums in (self._single_level, *map(DepotSums, partitions))
+            for period, names in by_period.items()
+            for contribution in depot_sums.contributions(period, names)
+        }
 
     def _drop(self, period: int) -> None:
-        for name, depot in self._contributors(period).depots.items():
-            self.store.delete(Contribution, (period, name))
-            self.store.delete(SkuSums, (period, depot))
-        self.store.delete(Contributors, (period,))
+        for depot in self._reporting_depots(period):
+            self.store.delete(Subtotal, (period, depot))
+        self.store.delete(ReportingDepots, (period,))
+        self.superseded.update(self._single_level.contributors(period))
+        self._single_level.drop(period)
         self.stale.periods.pop(period, None)
-
-
-def _sums_by_depot(contributions: Iterable[Contribution]) -> dict[str, list[SkuSums]]:
-    by_depot = defaultdict(list)
-    for contribution in contributions:
-        by_depot[contribution.depot].append(sums_of(contribution))
-    return by_depot

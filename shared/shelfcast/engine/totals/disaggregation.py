@@ -1,11 +1,14 @@
 """Estimates for the whole network: how each is shared out, and whether it raises an exception."""
 
+from collections.abc import Sequence
+
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import STEPS, Estimate
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 from shelfcast.engine.forecasts import standard_checks
 from shelfcast.engine.forecasts.adjustments.adjusted_forecast import SystemForecast
+from shelfcast.engine.store import Store
 from shelfcast.engine.totals.aggregation import Aggregation
 
 _WORTH_A_REVISION = 0.02  # of the total, while sale points are still reporting
@@ -13,7 +16,7 @@ _LOOK_BACK = 7  # periods; a sale point further behind than this has stopped
 
 
 def split_network_estimates(
-    catalog: Catalog, totals: Aggregation, since: int
+    catalog: Catalog, totals: Aggregation, partitions: Sequence[Store], since: int
 ) -> tuple[list[EstimateSplit], list[Notice]]:
     """The splits that have changed, among those for periods from `since` on.
 
@@ -26,7 +29,7 @@ def split_network_estimates(
         if period < since:
             continue
         sku = catalog.current_sku(estimate.sku)
-        reported = totals.model_means(sku, period)
+        reported = totals.model_means(sku, period, partitions)
         newest = max((each.ended for each in reported.values()), default=0)
         active = {
             name: each for name, each in reported.items() if each.ended >= newest - _LOOK_BACK

@@ -34,7 +34,10 @@ _POLL_INTERVAL = 0.05  # seconds
 _ERRORS_KEPT = 20
 
 # A sale point's or a depot's state lies behind the partition that its name hashes to.
-FIXED_PARTITION_TOPICS = (topics.ENTRIES, "observations", topics.DELIVERY_DEMAND, topics.OUTGOING)
+FIXED_PARTITION_TOPICS = (
+    *(topics.ENTRIES, "observations"),
+    *(topics.DELIVERY_DEMAND, topics.CONTRIBUTIONS, topics.OUTGOING),
+)
 _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 

@@ -57,6 +57,7 @@ class Draft:
     unless_first: bool = False
     origin: int = 0
     kind: str = ""  # as in `Envelope`
+    even_if_same: bool = False
 
 
 class Outbox:
@@ -118,9 +119,11 @@ class Outbox:
         value: object,
         origin: int = 0,
         kind: str = "",
+        even_if_same: bool = False,
     ) -> None:
         """As `revise`, but for an internal topic, and on the partition of `key`."""
-        draft = Draft(key, self._codec.encode(value), origin=origin, kind=kind)
+        content = self._codec.encode(value)
+        draft = Draft(key, content, origin=origin, kind=kind, even_if_same=even_if_same)
         self._drafts.setdefault((topic, subject), {})[period] = draft
 
     def notify(self, notice: Notice) -> None:
@@ -176,7 +179,7 @@ class Outbox:
         pieces = parts.cut(content) if isinstance(content, bytes) else parts.split(content)
         digest = xxhash.xxh3_64_intdigest(b"".join(pieces))
         last_revision, last_digest = sent.latest.get(period, (sent.forgotten, None))
-        if digest == last_digest and not draft.handed_over:
+        if digest == last_digest and not (draft.handed_over or draft.even_if_same):
             return []
         if last_digest is None and draft.unless_first:
             return []
