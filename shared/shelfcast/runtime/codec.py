@@ -7,7 +7,7 @@ every item, and so on. Like bytes then lie together, which compresses far better
 
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Protocol, TypeVar
 
 import msgspec
@@ -30,6 +30,8 @@ _NUMBERS = 1
 _NAMES = 2
 _CODED_NAMES = 3  # as the differences between their codes in a `Vocabulary`
 
+_FEW_ITEMS = 800
+_HEADERS_KEPT = 1024
 _WORTH_COMPRESSING = 200  # bytes
 _MOSTLY_NOISE = 100_000  # bytes; larger values are models' floats or ids' hashes
 _LARGEST_VALUE = 2**30  # bytes, once decompressed
@@ -128,7 +130,8 @@ class _ArrayHooks:
     def _pack_names(self, names: Skus) -> Ext:
         if self._vocabulary is None:
             return Ext(_NAMES, msgspec.msgpack.encode(names.tolist()))
-        differences = np.diff(self._vocabulary.codes(names), prepend=0)
+        differences = self._vocabulary.codes(names).astype(np.int64)
+        differences[1:] -= differences[:-1].copy()
         return Ext(_CODED_NAMES, _planes(differences))
 
     def _unpack_names(self, code: int, data: memoryview) -> Skus:
@@ -146,19 +149,32 @@ def _framed(packed: bytes, compress: bool = True) -> bytes:
 
 def _planes(array: NDArray[Any]) -> bytes:
     """The length of a header, the header with the type and shape, and the byte planes."""
-    header = msgspec.msgpack.encode((array.dtype.str, array.shape))
-    by_item = np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize)
-    return bytes([len(header)]) + header + np.ascontiguousarray(by_item.T).data
+    by_item = array.ravel().view(np.uint8).reshape(-1, array.itemsize)
+    return _header(array.dtype, array.shape) + by_item.T.tobytes()
 
 
 def _from_planes(data: memoryview) -> NDArray[Any]:
     header_end = 1 + data[0]
-    name, shape = msgspec.msgpack.decode(data[1:header_end])
-    dtype = _DTYPES.get(name)
-    if dtype is None:
-        raise ValueError(f"no array is of type {name!r}")
+    dtype, shape = _type_and_shape(bytes(data[1:header_end]))
     planes = np.frombuffer(data[header_end:], np.uint8).reshape(dtype.itemsize, -1)
-    by_item = np.empty(planes.shape[::-1], np.uint8)
-    for byte, plane in enumerate(planes):
-        by_item[:, byte] = plane
+    if planes.shape[1] < _FEW_ITEMS:
+        by_item = planes.T.copy()
+    else:  # numpy would run its inner loop over the few bytes of an item
+        by_item = np.empty(planes.shape[::-1], np.uint8)
+        for byte, plane in enumerate(planes):
+            by_item[:, byte] = plane
     return by_item.view(dtype).reshape(shape)
+
+
+@lru_cache(_HEADERS_KEPT)
+def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    header = msgspec.msgpack.encode((dtype.str, shape))
+    return bytes([len(header)]) + header
+
+
+@lru_cache(_HEADERS_KEPT)
+def _type_and_shape(header: bytes) -> tuple[np.dtype[Any], tuple[int, ...]]:
+    name, shape = msgspec.msgpack.decode(header)
+    if name not in _DTYPES:
+        raise ValueError(f"no array is of type {name!r}")
+    return _DTYPES[name], tuple(shape)
