@@ -131,9 +131,8 @@ def spans(sizes: Iterable[int]) -> list[slice]:
     return pieces
 
 
-def with_nulls(amounts: Floats) -> list[float | None]:
-    """As a list for a message, with None for NaN."""
-    if np.isnan(amounts).all():
-        return [None] * len(amounts)
-    # Only NaN differs from itself, and that test is much faster than a call for each amount.
-    return [None if amount != amount else amount for amount in amounts.tolist()]
+def with_nulls(amounts: Floats) -> list[Any]:
+    """As a list for a message, or a list of rows, with None for NaN."""
+    listed = amounts.astype(object)
+    listed[np.isnan(amounts)] = None
+    return listed.tolist()

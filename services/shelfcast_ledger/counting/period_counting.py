@@ -25,7 +25,7 @@ from shelfcast.engine.observations.till_habits import spoken_time
 from shelfcast.runtime import metrics
 from shelfcast.runtime.stages.stage import Step
 
-_PERIODS_PER_READ = 50  # bounds the entries that are in memory at once
+PERIODS_PER_READ = 50  # bounds the entries that are in memory at once
 
 
 class CountedPeriod(NamedTuple):
@@ -41,8 +41,8 @@ def count_periods(
     step: Step, catalog: Catalog, keys: Sequence[tuple[str, int]]
 ) -> Iterator[CountedPeriod]:
     """Counts what is pending for each sale point and period. New totals start as open."""
-    for start in range(0, len(keys), _PERIODS_PER_READ):
-        some = keys[start : start + _PERIODS_PER_READ]
+    for start in range(0, len(keys), PERIODS_PER_READ):
+        some = keys[start : start + PERIODS_PER_READ]
         piles = step.store.take_appended([*some, *(pile_key(*key) for key in some)])
         all_stored = step.store.get(PeriodTotals, some)
         for (sale_point, period), old_pile, pile, stored in zip(
@@ -65,7 +65,8 @@ def _count(
     totals: PeriodTotals,
     entries: Records,
 ) -> None:
-    dictionary_codes, entries["sku"] = np.unique(entries["sku"], return_inverse=True)
+    dictionary_codes = np.unique(entries["sku"])
+    entries["sku"] = dictionary_codes.searchsorted(entries["sku"])
     counted = totals.count(entries, step.store.sku_dictionary.names(dictionary_codes))
     metrics.DUPLICATES.inc(counted.repeats)
     if len(counted.conflicting):

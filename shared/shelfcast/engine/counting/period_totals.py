@@ -1,12 +1,12 @@
 """Keeps the entries that count in one sale point's period, and adds them up."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 from msgspec import Struct, field
 
-from shelfcast.arrays import Floats, Ints, Skus, positions, realigned, sorted_skus
+from shelfcast.arrays import Bools, Floats, Ints, Skus, positions, realigned, sorted_skus
 from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.counting.deduplication import Deduplicated, deduplicate
@@ -57,6 +57,21 @@ class PeriodTotals(Struct):
         rows = np.zeros((_STOCK_COUNTED_AT + 1, 0))
         return cls(sorted_skus(), rows, np.zeros(0, np.uint64), is_open=True)
 
+    @classmethod
+    def side_by_side(cls, periods: Sequence[Self]) -> Self:
+        """Several as one, to be added up at once. Its SKUs are theirs, end to end."""
+        own_entries = [period.entries() for period in periods]
+        widths = np.array([len(period.skus) for period in periods])
+        entries = concatenate_records(own_entries).copy()
+        entries["sku"] += np.repeat(widths.cumsum() - widths, list(map(len, own_entries)))
+        joined = cls(
+            np.concatenate([period.skus for period in periods]),
+            np.concatenate([period.rows for period in periods], axis=1),
+            np.zeros(0, np.uint64),
+        )
+        joined._keep(entries)
+        return joined
+
     def entries(self) -> Records:
         """A copy of those that count, cancellations included, by id."""
         if self.entry_bytes is None:
@@ -65,33 +80,33 @@ class PeriodTotals(Struct):
 
     def count(self, entries: Records, names: Skus) -> Deduplicated:
         """Takes in the entries, whose `sku` is an index into `names`. The result's is a column."""
-        for close in entries[entries["kind"] == EntryKind.CLOSE]:
+        is_close = is_of_kind(entries, (EntryKind.CLOSE,))
+        for close in entries.compress(is_close):
             self._apply_close(close)
-        is_about_sku = entries["kind"] != EntryKind.CLOSE
-        named = np.flatnonzero(np.bincount(entries["sku"][is_about_sku]))
-        self.widen(sorted_skus(self.skus, names[named]))
+        (named,) = np.bincount(entries["sku"][~is_close]).nonzero()
+        named_skus = names[named].tolist()
+        self.widen(sorted_skus(self.skus.tolist(), named_skus))
         column_of_code = np.zeros(len(names), np.intp)
-        column_of_code[named] = positions(names[named].tolist(), self.skus)
-        for statement in entries[is_of_kind(entries, STATEMENTS_OF_SKUS)]:
+        column_of_code[named] = positions(named_skus, self.skus.tolist())
+        for statement in entries.compress(is_of_kind(entries, STATEMENTS_OF_SKUS)):
             self._apply_statement(statement, column_of_code[statement["sku"]])
 
         new = entries.compress(is_of_kind(entries, ADDED_UP))
         new["sku"] = column_of_code[new["sku"]]
-        is_summed = np.zeros(len(new), bool)
+        arrived = len(new)
         if len(self.summed_ids):
-            is_summed = np.isin(new["id"], self.summed_ids)
-        result = deduplicate(concatenate_records([self.entries(), new.compress(~is_summed)]))
+            new = new.compress(~np.isin(new["id"], self.summed_ids))
+        is_first = self.entry_bytes is None
+        result = deduplicate(new if is_first else concatenate_records([self.entries(), new]))
         self._keep(result.counted)
-        return result._replace(repeats=result.repeats + int(is_summed.sum()))
+        return result._replace(repeats=result.repeats + arrived - len(new))
 
     def drop_skus_taken_back(self, counted: Deduplicated, listed: Container[str]) -> None:
         """Drops each unlisted SKU that only replaced or cancelled entries have named."""
-        taken_back = [counted.replaced["sku"], counted.counted["sku"][counted.counted["cancelled"]]]
-        columns = np.unique(np.concatenate(taken_back))
-        columns = columns[columns != _NO_SKU]
-        if len(columns):
+        cancelled = counted.counted["sku"][counted.counted["cancelled"]]
+        if columns := sorted({*counted.replaced["sku"].tolist(), *cancelled.tolist()} - {_NO_SKU}):
             is_unnamed = np.isnan(self.totals()[:, columns]).all(axis=0)
-            gone = {sku for sku in self.skus[columns[is_unnamed]] if sku not in listed}
+            gone = {sku for sku in self.skus[columns][is_unnamed] if sku not in listed}
             self.widen(sorted_skus(set(self.skus) - gone))
 
     def widen(self, skus: Skus) -> None:
@@ -101,7 +116,10 @@ class PeriodTotals(Struct):
             columns = realigned(np.arange(len(skus)), skus, self.skus, _NO_SKU)
             entries["sku"] = np.append(columns, _NO_SKU)[entries["sku"]]
             self._keep(entries)
-        self.rows = realigned(self.rows, self.skus, skus, np.nan)
+        if len(self.skus):
+            self.rows = realigned(self.rows, self.skus, skus, np.nan)
+        else:
+            self.rows = np.full((len(self.rows), len(skus)), np.nan)
         self.skus = skus
 
     def totals(self) -> Floats:
@@ -136,6 +154,15 @@ class PeriodTotals(Struct):
         sales = entries.compress(is_of_kind(entries, SALES) & ~entries["cancelled"])
         has_untimed = len(self.summed_ids) or (sales["second"] == NO_TIME).any()
         return sales[:0] if has_untimed else sales
+
+    def sold_at_several_times(self) -> Bools:
+        """By SKU. Where none did, the till has sent totals, and its times mean nothing."""
+        entries = self.entries()
+        sales = entries.compress(is_of_kind(entries, SALES) & ~entries["cancelled"])
+        any_second = np.zeros(len(self.skus), np.int32)
+        any_second[sales["sku"]] = sales["second"]
+        differs = sales["second"] != any_second[sales["sku"]]
+        return np.bincount(sales["sku"], differs, len(self.skus)) > 0
 
     def times(self, calendar: Calendar, period: int) -> SaleTimes:
         sales = self.timed_sales()

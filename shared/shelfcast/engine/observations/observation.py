@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfcast.arrays import Floats, Skus, is_among, realigned, sorted_skus, with_nulls
+from shelfcast.arrays import Bools, Floats, Skus, is_among, realigned, sorted_skus, with_nulls
 from shelfcast.contracts import messages
 from shelfcast.contracts.events import Status
 from shelfcast.contracts.periods import Calendar
@@ -81,8 +81,8 @@ class Observation(Struct, frozen=True):
         return replace(self, skus=skus, figures=figures.astype(self.figures.dtype), times=times)
 
     def message(self, calendar: Calendar) -> messages.Observation:
-        *amounts, sold_out = self.figures
-        columns = [*map(with_nulls, amounts), (sold_out > 0).tolist(), (sold_out < 0).tolist()]
+        sold_out = self.figures[-1]
+        columns = [*with_nulls(self.figures[:-1]), (sold_out > 0).tolist(), (sold_out < 0).tolist()]
         sold_by_time = None
         if self.times:
             steps = self.times.by_sku
@@ -170,21 +170,28 @@ def with_listed(skus: Skus, totals: Floats, listed: set[str]) -> tuple[Skus, Flo
     return every, realigned(totals, skus, every, np.nan)
 
 
-def figures_from(totals: Floats, skus: Skus, has_till: bool, catalog: Catalog) -> Floats:
+def figures_from(
+    totals: Floats,
+    skus: Skus,
+    has_till: bool | Bools,
+    catalog: Catalog,
+    till_spoke: Bools | None = None,
+) -> Floats:
     """An observation's figures, from a period's totals.
 
     Sales come from the till. Where it said nothing all period, or there is none, they are what
-    was delivered and did not come back, which stays unknown until the returns are reported.
+    was delivered and did not come back, which stays unknown until the returns are reported. For
+    several periods side by side, `has_till` and `till_spoke` are by column.
     """
     at_till, unmet, delivered, returned, stock, flagged, unrecorded = totals.round(DECIMALS)
     net = (delivered - returned).round(DECIMALS)
     net[net < 0] = np.nan
-    if np.isnan(at_till).all():
+    spoke = ~np.isnan(at_till).all() if till_spoke is None else till_spoke
+    sold = or_else(at_till, 0)
+    if not spoke.all():
         nothing_moved = np.isnan(delivered) & np.isnan(returned)
         nothing_sold = has_till | nothing_moved | (delivered == 0)
-        sold = np.where(np.isnan(net) & nothing_sold, 0, net)
-    else:
-        sold = or_else(at_till, 0)
+        sold = np.where(spoke, sold, np.where(np.isnan(net) & nothing_sold, 0, net))
     sold = np.where(unrecorded > 0, net, sold)
 
     all_gone = sold >= delivered
