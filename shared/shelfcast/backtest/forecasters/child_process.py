@@ -39,7 +39,7 @@ class ChildProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the parent, which then closes this
+            process_group=0,  # Ctrl-C is for the parent, which then closes this
         )
         assert self._process.stdin
         assert self._process.stdout
