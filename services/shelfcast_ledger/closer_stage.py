@@ -67,7 +67,7 @@ class CloserStage(Stage):
         awaited_topics = [*topics.FACTS, *topics.CATALOG]
         # The ends are read before the refresh, or the events that come during it would be awaited.
         ends = self.kafka.high_watermarks(awaited_topics)
-        self.kafka.refresh()
+        self.kafka.refresh(topics.FACTS)
         if len(self.kafka.partition_ids(awaited_topics)) > len(ends):  # partitions were added
             ends = self.kafka.high_watermarks(awaited_topics)
         wanted = {}

@@ -100,6 +100,8 @@ PARTITIONED = (
     *(ENTRIES, ACCURACY, DELIVERY_DEMAND, CONTRIBUTIONS, OUTGOING),
 )
 ONE_PARTITION = frozenset(ALL) - frozenset(PARTITIONED)
+# A sale point's or a depot's state lies behind the partition that its name hashes to.
+FIXED_PARTITIONS = (ENTRIES, "observations", DELIVERY_DEMAND, CONTRIBUTIONS, OUTGOING)
 
 COUNTING_STAGE = "books"  # the ledger's stage that drops repeats and adds up
 

@@ -2,7 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -18,7 +19,7 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, ConfigResource  # type: ignore[attr-defined]
+from confluent_kafka.admin import AdminClient, ConfigResource, TopicDescription  # type: ignore[attr-defined]
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
@@ -26,26 +27,26 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_config import client_config, new_topic
 from shelfcast.runtime.kafka.publisher import Publisher
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
-from shelfcast.runtime.kafka.refusals import refusal
+from shelfcast.runtime.kafka.refusals import refusal, repartitioned
 from shelfcast.settings import Settings
 
 TIMEOUT = 10.0  # seconds for an answer from a broker
 _POLL_INTERVAL = 0.05  # seconds
 _ERRORS_KEPT = 20
 
-# A sale point's or a depot's state lies behind the partition that its name hashes to.
-FIXED_PARTITION_TOPICS = (
-    *(topics.ENTRIES, "observations"),
-    *(topics.DELIVERY_DEMAND, topics.CONTRIBUTIONS, topics.OUTGOING),
-)
 _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
-def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
-    return ShelfcastError(
-        f"topic {topic} has {now} partitions, and its state was built on {before}. Going on would "
-        'split sale points from their state. See "Adding partitions" in docs/how-to/scale.md.'
-    )
+def _if_all_have_leaders(answer: Future[TopicDescription]) -> TopicDescription | None:
+    """None also for a topic that the broker does not know, or does not show to this user."""
+    try:
+        description = answer.result()
+    except KafkaException as error:
+        if error.args[0].code() < 0:  # the client's own errors, such as a timeout
+            raise
+        return None
+    leaders = [partition.leader for partition in description.partitions]
+    return description if all(leader and leader.id >= 0 for leader in leaders) else None
 
 
 class KafkaClient:
@@ -60,6 +61,7 @@ class KafkaClient:
         self.settings = settings
         self.prefix = settings.prefix
         self.partitions: dict[str, int] = {}  # how many each topic has
+        self._topic_ids: dict[str, str] = {}
         self._config = client_config(settings)
         self._first_partition_counts: dict[str, int] = {}
         self._errors: deque[KafkaError] = deque(maxlen=_ERRORS_KEPT)
@@ -121,20 +123,21 @@ class KafkaClient:
             return len(self.refresh()) == len(topics.ALL) and bool(self.end_offsets(topics.ALL))
         return False
 
-    def refresh(self) -> dict[str, int]:
+    def refresh(self, names: Collection[str] = topics.ALL) -> dict[str, int]:
         """Learns and returns the partition count of each topic whose partitions all have leaders.
 
-        Raises if the count has changed for a topic that must keep it.
+        It asks by name, since a shared cluster may have many thousands of other topics. Raises if
+        the count has changed for a topic that must keep it.
         """
-        listed = self._admin.list_topics(timeout=TIMEOUT / 2).topics
-        self.partitions = {
-            name: len(metadata.partitions)
-            for name in topics.ALL
-            if (metadata := listed.get(self.prefix + name))
-            and not metadata.error
-            and all(partition.leader >= 0 for partition in metadata.partitions.values())
-        }
-        for name in self.partitions.keys() & FIXED_PARTITION_TOPICS:
+        asked = TopicCollection([self.prefix + name for name in names])
+        answers = self._admin.describe_topics(asked, request_timeout=TIMEOUT / 2)
+        partitions = {name: count for name, count in self.partitions.items() if name not in names}
+        for name in names:
+            if description := _if_all_have_leaders(answers[self.prefix + name]):
+                partitions[name] = len(description.partitions)
+                self._topic_ids[name] = str(description.topic_id)
+        self.partitions = partitions
+        for name in self.partitions.keys() & topics.FIXED_PARTITIONS:
             now = self.partitions[name]
             before = self._first_partition_counts.setdefault(name, now)
             if now != before:
@@ -163,12 +166,11 @@ class KafkaClient:
         """Differs for a topic of the same name that was made again, or on another cluster."""
         return self.identities([topic])[topic]
 
-    def identities(self, names: Iterable[str]) -> dict[str, str]:
-        asked = TopicCollection([self.prefix + name for name in names])
-        return {
-            name.removeprefix(self.prefix): str(answer.result().topic_id)
-            for name, answer in self._admin.describe_topics(asked, request_timeout=TIMEOUT).items()
-        }
+    def identities(self, names: Collection[str]) -> dict[str, str]:
+        """It also does a `refresh` of these topics, and raises if one of them is not ready."""
+        if not self.refresh(names).keys() >= set(names):
+            raise Unreachable(f"Kafka at {self.settings.kafka} lacks a topic, or its leader")
+        return {name: self._topic_ids[name] for name in names}
 
     def topic_configs(self, names: Iterable[str]) -> dict[str, dict[str, str] | None]:
         """Each topic's settings, or None if this user may not read them."""

@@ -28,3 +28,10 @@ def refusal(error: object, address: str, asked: str) -> ShelfcastError | None:
         cause = error.str().rstrip(".")
         return ShelfcastError(f"Kafka at {address} refused {asked}: {cause}. {remedy}")
     return None
+
+
+def repartitioned(topic: str, before: int, now: int) -> ShelfcastError:
+    return ShelfcastError(
+        f"topic {topic} has {now} partitions, and its state was built on {before}. Going on would "
+        'split sale points from their state. See "Adding partitions" in docs/how-to/scale.md.'
+    )

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 
 from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
-from shelfcast.runtime.kafka.kafka_client import FIXED_PARTITION_TOPICS, KafkaClient, repartitioned
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
+from shelfcast.runtime.kafka.refusals import repartitioned
 from shelfcast.runtime.redis.redis_client import RedisClient, node_holding
 
 _READ_TOPICS = sorted({topics.CATALOG_LOG}.union(*topics.STAGES.values()))
@@ -39,9 +40,10 @@ def forget_identities(redis_client: RedisClient) -> None:
 
 def _current(kafka: KafkaClient) -> dict[str, str]:
     """What Kafka says now, under the names of the record: "TOPIC id" and "TOPIC partitions"."""
-    ids = {f"{topic} id": identity for topic, identity in kafka.identities(_READ_TOPICS).items()}
+    identities = kafka.identities(topics.ALL)
+    ids = {f"{topic} id": identities[topic] for topic in _READ_TOPICS}
     counts = {
-        f"{topic} partitions": str(kafka.partitions[topic]) for topic in FIXED_PARTITION_TOPICS
+        f"{topic} partitions": str(kafka.partitions[topic]) for topic in topics.FIXED_PARTITIONS
     }
     return ids | counts
 

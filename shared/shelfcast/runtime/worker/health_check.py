@@ -31,8 +31,6 @@ class HealthCheck:
 
     def run(self, partitions: Iterable[OwnedPartition]) -> None:
         kafka = self._stage.kafka
-        if len(kafka.refresh()) < len(topics.ALL):
-            raise Unreachable(f"Kafka at {kafka.settings.kafka} lacks a topic, or its leader")
         check_topic_identity(kafka, self._stage.redis_client)
         self._stage.check_not_restored()
         ends = kafka.end_offsets(topics.STAGES[self._stage.name])
