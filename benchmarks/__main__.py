@@ -19,6 +19,7 @@ BENCHMARKS = {
     "state": "redis_bytes_per_series",
     "refit": "refit_cost",
     "shapes": "replan_time_by_shape",
+    "totals": "totals_growth",
     "workers": "second_worker_share",
     "reading": "file_reading_time",
     "console": "console_page_time",
