@@ -7,12 +7,14 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import BadEvent
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.kafka.records import OutgoingRecord
-from shelfcast.runtime.scheduling.offset_waits import await_offsets
+from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
+from shelfcast.runtime.scheduling.offset_waits import await_offsets, request_hurry
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.stages.wall_clock import clock_position, now
 from shelfcast_ledger.counting_messages import PERIOD_END_KEY, PeriodEnds, Tick
 from shelfcast_ledger.fact_validation import admit
+
+_AWAITED_TOPICS = (*topics.FACTS, *topics.CATALOG)
 
 
 class CloserStage(Stage):
@@ -64,18 +66,21 @@ class CloserStage(Stage):
 
     def _await_earlier_events(self) -> None:
         """Raises if the other stages have stalled, so that the step is tried again."""
-        awaited_topics = [*topics.FACTS, *topics.CATALOG]
         # The ends are read before the refresh, or the events that come during it would be awaited.
-        ends = self.kafka.high_watermarks(awaited_topics)
+        wanted = self._hurry_to_the_ends()
         self.kafka.refresh(topics.FACTS)
-        if len(self.kafka.partition_ids(awaited_topics)) > len(ends):  # partitions were added
-            ends = self.kafka.high_watermarks(awaited_topics)
-        wanted = {}
-        for partition_id, end in ends.items():
-            stage = "intake" if partition_id.topic in topics.FACTS else "gate"
-            wanted[stage, partition_id] = end
+        if len(self.kafka.partition_ids(_AWAITED_TOPICS)) > len(wanted):  # partitions were added
+            wanted = self._hurry_to_the_ends()
         if left := await_offsets(self.redis_client, wanted):
             raise Unreachable(
                 f"closes are waiting for the intake of {left} earlier events, or for a sender's "
                 "open transaction before them"
             )
+
+    def _hurry_to_the_ends(self) -> dict[tuple[str, PartitionId], int]:
+        wanted = {
+            ("intake" if partition_id.topic in topics.FACTS else "gate", partition_id): end
+            for partition_id, end in self.kafka.high_watermarks(_AWAITED_TOPICS).items()
+        }
+        request_hurry(self.redis_client, wanted)
+        return wanted

@@ -1,5 +1,6 @@
 """Sends each open period's sales so far to the nowcaster, no more often than the settings allow."""
 
+import time
 from datetime import datetime
 from itertools import islice
 from typing import ClassVar
@@ -17,6 +18,8 @@ from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.stage import Step
 from shelfcast_ledger.counting.period_closing import PeriodTracker
 from shelfcast_ledger.counting.period_counting import count_periods
+
+_SENT_AT_ONCE = 8  # sale points, which share their trips to Redis
 
 _PeriodAndSecond = tuple[int, int]
 
@@ -98,8 +101,18 @@ class SalesSoFarSender:
 
     def send(self) -> None:
         """Sends those that have waited longest, and asks for another step if any are left."""
+        deadline = time.thread_time() + timing.SALES_SO_FAR_STEP_TIME
+        while self.is_any_due and time.thread_time() < deadline:
+            self._send(dict(islice(self._timers.due.items(), _SENT_AT_ONCE)))
+        self._has_changed = True
+        self._step.busy |= self.is_any_due
+
+    def save(self) -> None:
+        if self._has_changed:
+            self._step.store.put((), self._timers)
+
+    def _send(self, chosen: dict[str, _PeriodAndSecond]) -> None:
         timers = self._timers
-        chosen = dict(islice(timers.due.items(), timing.SALES_SO_FAR_PER_STEP))
         self._periods.load(list(chosen))
         keys = []
         for sale_point, (period, _) in chosen.items():
@@ -109,8 +122,6 @@ class SalesSoFarSender:
             known = self._periods.open_periods[sale_point]
             if known.first_sale is not None and (known.ended is None or known.ended < period):
                 keys.append((sale_point, period))
-        self._has_changed = True
-        self._step.busy |= self.is_any_due
 
         calendar = self._catalog.calendar
         for sale_point, period, totals, changed in count_periods(self._step, self._catalog, keys):
@@ -133,10 +144,6 @@ class SalesSoFarSender:
             self._step.outbox.send_internal(
                 topics.OPEN_PERIODS, sale_point, sale_point, period, so_far
             )
-
-    def save(self) -> None:
-        if self._has_changed:
-            self._step.store.put((), self._timers)
 
     def _make_due(self, sale_point: str, as_of: _PeriodAndSecond, wait: float) -> None:
         period, second = as_of

@@ -22,6 +22,14 @@ def test_costly_work_has_a_longer_cooldown(clock, cost, cooldown):
     assert debounce.grant(PARTITION, is_quiet=True)
 
 
+def test_work_in_short_steps_does_not_take_all_the_time(clock):
+    debounce = Debounce(CloseBurst(lambda: 0))
+    assert debounce.grant(PARTITION, is_quiet=True)
+    clock.now += 0.01
+    debounce.finish(PARTITION, has_more=True)
+    assert debounce.cooldown(PARTITION) == pytest.approx(0.25)
+
+
 def test_a_burst_that_never_ends_still_gets_its_totals(clock):
     debounce = Debounce(CloseBurst(lambda: 0))
     granted = []

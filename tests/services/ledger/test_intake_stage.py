@@ -17,7 +17,7 @@ from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.scheduling.offset_waits import await_offsets
+from shelfcast.runtime.scheduling.offset_waits import await_offsets, request_hurry
 from shelfcast_ledger.counting_messages import ADDRESS, Entries
 from shelfcast_ledger.event_columns import EventColumns
 from shelfcast_ledger.intake_stage import IntakeStage
@@ -116,7 +116,9 @@ def test_sales_are_urgent_once_another_stage_waits_for_them(intake, kafka):
     awaited = messages([{}], first=4)
     later = messages([{}], first=5)
     assert not intake.is_urgent(SALES, awaited)
-    waiter = threading.Thread(target=await_offsets, args=(redis_client, {("intake", SALES): 5}))
+    wanted = {("intake", SALES): 5}
+    request_hurry(redis_client, wanted)
+    waiter = threading.Thread(target=await_offsets, args=(redis_client, wanted))
     waiter.start()
     until(lambda: intake.is_urgent(SALES, awaited), 10)
     assert not intake.is_urgent(SALES, later)

@@ -65,7 +65,7 @@ def _await_gate(connections: Connections, topic: str) -> bool:
     """Whether it has caught up with the topic."""
     ends = connections.kafka.end_offsets([topic])
     wanted = {("gate", partition_id): end for partition_id, end in ends.items()}
-    return not await_offsets(connections.redis_client, wanted, hurry=False)
+    return not await_offsets(connections.redis_client, wanted)
 
 
 @contextmanager

@@ -34,14 +34,17 @@ class Debounce:
             self._cpu_time_at_grant[partition_id] = time.thread_time()
         return is_granted
 
-    def finish(self, partition_id: PartitionId) -> None:
-        """Starts the cooldown, if the step that has just ended was granted its work."""
+    def finish(self, partition_id: PartitionId, has_more: bool = False) -> None:
+        """Starts the cooldown, if the step that has just ended was granted its work.
+
+        Work of which it `has_more` is not free, or in short steps it could take all the time.
+        """
         cpu_time_at_grant = self._cpu_time_at_grant.pop(partition_id, None)
         if cpu_time_at_grant is None:
             return
         cost = time.thread_time() - cpu_time_at_grant
-        cooldown = timing.DEBOUNCE_COOLDOWN_FACTOR * (cost - timing.DEBOUNCE_FREE_CPU_TIME)
-        cooldown = min(cooldown, timing.LONGEST_DEBOUNCE)
+        free = 0 if has_more else timing.DEBOUNCE_FREE_CPU_TIME
+        cooldown = min(timing.DEBOUNCE_COOLDOWN_FACTOR * (cost - free), timing.LONGEST_DEBOUNCE)
         self._cooldown_ends[partition_id] = time.monotonic() + cooldown
 
     def cooldown(self, partition_id: PartitionId) -> float:

@@ -25,18 +25,27 @@ def await_stage(kafka: KafkaClient, redis_client: RedisClient, stage: str, hurry
     """Waits as `await_offsets` does, for all of a stage's input that is in Kafka now."""
     ends = kafka.end_offsets(topics.STAGES[stage])
     wanted = {(stage, partition_id): end for partition_id, end in ends.items()}
-    return await_offsets(redis_client, wanted, hurry)
+    if hurry:
+        request_hurry(redis_client, wanted)
+    return await_offsets(redis_client, wanted)
 
 
-def await_offsets(redis_client: RedisClient, wanted: _Offsets, hurry: bool = True) -> int:
+def request_hurry(redis_client: RedisClient, wanted: _Offsets) -> None:
+    """Tells the stages that their input up to these offsets is awaited."""
+    request: _HurryRequest = [
+        (stage, partition_id, offset) for (stage, partition_id), offset in wanted.items() if offset
+    ]
+    encoded = Codec().encode(request, compress=False)
+    key = _request_key(redis_client)
+    redis_client.connection.set(key, encoded, px=timing.AWAITED_OFFSETS_EXPIRY_MS)
+
+
+def await_offsets(redis_client: RedisClient, wanted: _Offsets) -> int:
     """Waits until each stage has published all that follows from its input up to these offsets.
 
-    With `hurry` it tells the stages that they are awaited, and without, it writes nothing to Redis.
     It gives up if they stop getting nearer. It returns how many messages are left, so 0 is success.
     """
     wanted = {stage_partition: offset for stage_partition, offset in wanted.items() if offset}
-    if hurry:
-        _request_hurry(redis_client, wanted)
     last_lag = None
     last_moved = time.monotonic()
     pause = timing.OFFSET_POLL_INTERVAL
@@ -96,15 +105,6 @@ def _lags(redis_client: RedisClient, wanted: _Offsets) -> _Offsets:
         for (stage_partition, offset), progress in zip(wanted.items(), published, strict=True)
         if progress.offset < offset
     }
-
-
-def _request_hurry(redis_client: RedisClient, wanted: _Offsets) -> None:
-    request: _HurryRequest = [
-        (stage, partition_id, offset) for (stage, partition_id), offset in wanted.items()
-    ]
-    encoded = Codec().encode(request, compress=False)
-    key = _request_key(redis_client)
-    redis_client.connection.set(key, encoded, px=timing.AWAITED_OFFSETS_EXPIRY_MS)
 
 
 def _request_key(redis_client: RedisClient) -> str:

@@ -141,8 +141,9 @@ IDLE_TILL_CHECK_INTERVAL = 600
 """Between the nowcasts of a till that has sent nothing new, and so how late its silence may be
 noticed."""
 
-SALES_SO_FAR_PER_STEP = 250
-"""The open periods that the ledger counts in one step. A close waits for no more than these."""
+SALES_SO_FAR_STEP_TIME = 0.01
+"""The processor time after which the ledger leaves further open periods to a later step. A close
+waits for little more than this."""
 
 OPEN_PERIODS_PER_STEP = 50
 """The sale points that the nowcaster works on in one step, which bounds its memory."""

@@ -105,7 +105,7 @@ class OwnedPartition:
         offset = self.buffer.offset if with_input else self.progress.offset
         self.progress = Progress(offset, followed, step.busy)
         self._sku_dictionary = store.sku_dictionary
-        stage.debounce.finish(self.partition_id)
+        stage.debounce.finish(self.partition_id, has_more=step.busy)
         return StepResult(
             lease=self.lease,
             progress=self.progress,
