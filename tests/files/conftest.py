@@ -5,7 +5,8 @@ from typing import Any
 import pytest
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import Spelling, Table, read_history
+from shelfcast.files import Spelling, Table
+from shelfcast.files.history import read_compact_history
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def save(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Callable[..., Path]
 @pytest.fixture
 def read(save: Callable[..., Path]) -> Callable[..., Table]:
     def history(content: str | bytes, **spelling: Any) -> Table:
-        return read_history(save(content), Spelling(**spelling))
+        return read_compact_history(save(content), Spelling(**spelling))
 
     return history
 

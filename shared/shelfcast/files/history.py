@@ -80,15 +80,20 @@ def read_history(
     also have `second`, which counts from local midnight. Numbered campaigns take their dates from
     the calendar `campaigns`, or else from one that fits their numbers.
     """
-    table = read_compact_history(source, spelling, campaigns)
-    return replace(table, rows=table.rows.cast({pl.Categorical: pl.String}))
+    return _read(source, spelling, campaigns, compact=False)
 
 
 def read_compact_history(
-    source: Path | Frame, spelling: Spelling, campaigns: Calendar | None
+    source: Path | Frame, spelling: Spelling, campaigns: Calendar | None = None
 ) -> Table:
-    """As `read_history`, but names are categories, which take 4 bytes a row in place of 16."""
-    table, matcher = read_cells(source, spelling)
+    """As `read_history`, in under half the memory and a little more time. Names are categories."""
+    return _read(source, spelling, campaigns, compact=True)
+
+
+def _read(
+    source: Path | Frame, spelling: Spelling, campaigns: Calendar | None, compact: bool
+) -> Table:
+    table, matcher = read_cells(source, spelling, compact)
     columns, statuses, campaigns = find_columns(table, matcher, spelling, campaigns)
     rows = _read_columns(columns, table, spelling)
     lines = columns.get("quantity", columns["date"]).lines
@@ -103,10 +108,13 @@ def read_compact_history(
         lines = lines.filter(~skipped)
     if rows.is_empty():
         raise ShelfcastError(f"{table.origin.name}: every row is voided or cancelled.")
+    rows = rows.cast({pl.String: pl.Categorical} if compact else {pl.Categorical: pl.String})
     return Table(rows, table.origin.notes, lines, table.origin.unit, campaigns)
 
 
-def read_cells(source: Path | Frame, spelling: Spelling) -> tuple[CellTable, HeaderMatcher]:
+def read_cells(
+    source: Path | Frame, spelling: Spelling, compact: bool = False
+) -> tuple[CellTable, HeaderMatcher]:
     """The first step of `read_history`: the cells, and the matcher that suits their headers."""
     matcher = HeaderMatcher(
         fields=tuple(f for f in FIELDS if f not in _CATALOGUE_FIELDS or f in spelling.columns),
@@ -115,7 +123,7 @@ def read_cells(source: Path | Frame, spelling: Spelling) -> tuple[CellTable, Hea
         is_history=True,
     )
     if isinstance(source, Path):
-        table = read_file(source, matcher, spelling)
+        table = read_file(source, matcher, spelling, compact)
     else:
         table = read_frame(source, "the frame")
     if _is_catalogue(table, matcher):
@@ -181,12 +189,12 @@ def _require_filled(column: Column, values: pl.Series) -> pl.Series:
 
 def _sale_points(column: Column | None) -> pl.Series | pl.Expr:
     if column is None:
-        return pl.lit(DEFAULT_SALE_POINT, pl.Categorical)
+        return pl.lit(DEFAULT_SALE_POINT)
     names = read_names(column)
     if not names.count():
         note = f"{quote(column.header)} is empty, so the sale point is {DEFAULT_SALE_POINT}."
         column.origin.notes.append(note)
-        return pl.lit(DEFAULT_SALE_POINT, pl.Categorical)
+        return pl.lit(DEFAULT_SALE_POINT)
     column.refuse(names == NETWORK, "stands for the whole network. Rename the sale point.")
     return names
 

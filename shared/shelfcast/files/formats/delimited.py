@@ -9,7 +9,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from itertools import islice
 
 import polars as pl
@@ -22,12 +21,14 @@ from shelfcast.files.layout.headers import SEARCHED_ROWS, HeaderMatcher
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2**20
 _BATCH_ROWS = 100_000
-_SAMPLE_ROWS = 100_000  # that show which columns repeat their cells
+_SAMPLE_ROWS = 100_000
 
 _NumberedRow = tuple[int, list[str]]  # a line, and the cells of its row
 
 
-def read_delimited(data: bytes, matcher: HeaderMatcher, origin: TableOrigin) -> CellTable:
+def read_delimited(
+    data: bytes, matcher: HeaderMatcher, origin: TableOrigin, compact: bool
+) -> CellTable:
     """Split `data`, which is UTF-8 with line feeds, into its header and the cells below it."""
     if not re.search(rb"\S", data):
         raise ShelfcastError(f"{origin.name}: the file is empty.")
@@ -39,7 +40,7 @@ def read_delimited(data: bytes, matcher: HeaderMatcher, origin: TableOrigin) -> 
     line_count = data.count(b"\n") + (not data.endswith(b"\n")) - header_line
     limits.check_cells(origin.name, line_count * len(headers))
 
-    cells = _split_regular(data, separator, header_line, (line_count, len(headers)))
+    cells = _split_regular(data, separator, header_line, (line_count, len(headers)), compact)
     if cells is not None:
         lines = line_numbers(header_line + 1, line_count)
         # Polars pads a short line without a word, which leaves its last cell empty.
@@ -86,29 +87,31 @@ def _head(data: bytes, separator: str) -> list[_NumberedRow]:
 
 
 def _split_regular(
-    data: bytes, separator: str, header_line: int, shape: tuple[int, int]
+    data: bytes, separator: str, header_line: int, shape: tuple[int, int], compact: bool
 ) -> pl.DataFrame | None:
     """Return the cells below the header, provided that each line is one row and none too long."""
     if b'"' in data and f'{separator} "'.encode() in data:
         return None
-    split = partial(
-        pl.read_csv,
-        data,
-        has_header=False,  # read as a row, so that it sets the width whatever its names
-        separator=separator,
-        skip_lines=header_line - 1,
-    )
     try:
-        sample = split(infer_schema=False, n_rows=_SAMPLE_ROWS)
-        categories = pl.Categorical(pl.Categories.random())  # freed with this table
-        schema = {
-            cells.name: categories if 2 * cells.n_unique() <= len(cells) else pl.String()
-            for cells in sample
-        }
-        cells = split(schema=schema).slice(1)
+        rows = pl.scan_csv(
+            data,
+            has_header=False,  # read as a row, so that it sets the width whatever its names
+            separator=separator,
+            skip_lines=header_line - 1,
+            infer_schema=False,
+        )
+        cells = (_with_categories(rows) if compact else rows).collect(engine="streaming").slice(1)
     except pl.exceptions.PolarsError:
         return None
     return cells if cells.shape == shape else None
+
+
+def _with_categories(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """For the columns in which the first rows have each cell twice or more, on average."""
+    sample = rows.head(_SAMPLE_ROWS).collect()
+    repeating = [cells.name for cells in sample if 2 * cells.n_unique() <= len(cells)]
+    categories = pl.Categorical(pl.Categories.random())  # its own, so that they go with the table
+    return rows.cast(dict.fromkeys(repeating, categories))
 
 
 def _short_lines(

@@ -20,8 +20,13 @@ _PARQUET = b"PAR1\x15"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_file(path: Path, matcher: HeaderMatcher, spelling: Spelling) -> CellTable:
-    """Read a file or a pipe of any known format, gzipped or not. `matcher` finds its header."""
+def read_file(
+    path: Path, matcher: HeaderMatcher, spelling: Spelling, compact: bool = False
+) -> CellTable:
+    """Read a file or a pipe of any known format, gzipped or not. `matcher` finds its header.
+
+    With `compact`, the columns of a CSV file that repeat their cells may come as categories.
+    """
     name = str(path)
     data = _read_bytes(path)
     if data.startswith(_PARQUET):
@@ -31,7 +36,7 @@ def read_file(path: Path, matcher: HeaderMatcher, spelling: Spelling) -> CellTab
 
         return read_workbook(data, matcher, spelling.sheet, name)
     origin = TableOrigin(name)
-    return read_delimited(to_utf8(data, spelling.encoding, origin), matcher, origin)
+    return read_delimited(to_utf8(data, spelling.encoding, origin), matcher, origin, compact)
 
 
 def sheets_in(path: Path) -> list[str]:

@@ -96,7 +96,7 @@ def read_flags(column: Column) -> pl.Series:
 def read_names(column: Column) -> pl.Series:
     names = column.parse(parse_name)
     _note_twins(column, names)
-    return column.translate(names, pl.Categorical)
+    return column.translate(names, pl.Categorical if column.is_categorical else pl.String)
 
 
 def read_kinds(column: Column) -> pl.Series:
@@ -112,7 +112,7 @@ def read_kinds(column: Column) -> pl.Series:
         elif are_flags:
             kinds[cell] = "yes"
     _note_twins(column, kinds)
-    return column.translate(kinds, pl.Categorical)
+    return column.translate(kinds, pl.Categorical if column.is_categorical else pl.String)
 
 
 def _note_twins(column: Column, names: dict[str, str | None]) -> None:
