@@ -6,6 +6,7 @@ Between and beyond those levels, a quantile is taken to be linear in the normal 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.protocol import LEVELS, Outcome
 
@@ -21,27 +22,84 @@ _FARTHEST_SCORE = 3.0
 
 
 def mean_of(quantiles: Floats) -> Floats:
-    return (MASSES[:, None] * quantiles).sum(axis=0)
+    return _weighted_sum(MASSES, quantiles)
+
+
+@Formula
+def _weighted_sum(weights: Floats, rows: Floats) -> Floats:
+    return (weights[:, None] * rows).sum(axis=0)
+
+
+@_weighted_sum.kernel("f8[::1], f8[:, ::1]")
+def _weighted_sum_kernel(weights: Floats, rows: Floats) -> Floats:
+    total = np.zeros(rows.shape[1])
+    for row, weight in enumerate(weights):
+        for s in range(len(total)):
+            total[s] += weight * rows[row, s]
+    return total
 
 
 def quantile_at(quantiles: Floats, score: Floats) -> Floats:
     """The quantiles at normal scores of shape [any, series]."""
-    below = np.clip(np.searchsorted(SCORES, score) - 1, 0, len(SCORES) - 2)
+    return _quantile_at(quantiles, score, SCORES)
+
+
+@Formula
+def _quantile_at(quantiles: Floats, score: Floats, scores: Floats) -> Floats:
+    below = np.searchsorted(scores[1:-1], score)
     series = np.arange(quantiles.shape[1])
     low = quantiles[below, series]
     high = quantiles[below + 1, series]
-    return low + (high - low) * (score - SCORES[below]) / (SCORES[below + 1] - SCORES[below])
+    return low + (high - low) * (score - scores[below]) / (scores[below + 1] - scores[below])
+
+
+@_quantile_at.kernel("f8[:, ::1], f8[:, ::1], f8[::1]")
+def _quantile_at_kernel(quantiles: Floats, score: Floats, scores: Floats) -> Floats:
+    if quantiles.shape[1] != score.shape[1]:
+        raise TypeError("only the formula broadcasts")
+    found = np.empty(score.shape)
+    for row in range(len(score)):
+        for s in range(quantiles.shape[1]):
+            own = score[row, s]
+            below = 0
+            for level in range(1, len(scores) - 1):
+                below += scores[level] < own
+            low, high = quantiles[below, s], quantiles[below + 1, s]
+            step = scores[below + 1] - scores[below]
+            found[row, s] = low + (high - low) * (own - scores[below]) / step
+    return found
 
 
 def score_of(quantiles: Floats, value: Floats) -> Floats:
     """The normal score at which each distribution reaches `value`, within three of the median."""
-    below = np.clip((quantiles < value).sum(axis=0) - 1, 0, len(SCORES) - 2)
+    return _score_of(quantiles, value, SCORES).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+
+@Formula
+def _score_of(quantiles: Floats, value: Floats, scores: Floats) -> Floats:
+    below = np.clip((quantiles < value).sum(axis=0) - 1, 0, len(scores) - 2)
     series = np.arange(quantiles.shape[1])
     low = quantiles[below, series]
     high = quantiles[below + 1, series]
     share = (value - low) / np.maximum(high - low, 1e-9)
-    score = SCORES[below] + share * (SCORES[below + 1] - SCORES[below])
-    return np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
+    return scores[below] + share * (scores[below + 1] - scores[below])
+
+
+@_score_of.kernel("f8[:, ::1], f8[::1], f8[::1]")
+def _score_of_kernel(quantiles: Floats, value: Floats, scores: Floats) -> Floats:
+    if quantiles.shape[1] != len(value):
+        raise TypeError("only the formula broadcasts")
+    passed = np.zeros(len(value), np.intp)
+    for level in range(len(scores)):
+        for s in range(len(value)):
+            passed[s] += quantiles[level, s] < value[s]
+    score = np.empty(len(value))
+    for s in range(len(value)):
+        below = min(max(passed[s] - 1, 0), len(scores) - 2)
+        low, high = quantiles[below, s], quantiles[below + 1, s]
+        share = (value[s] - low) / np.maximum(high - low, 1e-9)
+        score[s] = scores[below] + share * (scores[below + 1] - scores[below])
+    return score
 
 
 def chance_below(quantiles: Floats, value: Floats) -> Floats:

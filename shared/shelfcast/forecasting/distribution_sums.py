@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Bools, Floats
-from shelfcast.forecasting.distribution import mean_of, quantile_at
+from shelfcast.forecasting.distribution import MASSES, mean_of, quantile_at
 from shelfcast.forecasting.protocol import LEVELS
 
 # Errors in nearby periods share the error in the level, so they do not cancel in full. This is
@@ -22,7 +23,21 @@ def totals_by(pieces: list[slice], values: Floats | Bools) -> Floats:
 
 def spread(quantiles: Floats) -> Floats:
     """The standard deviation of each series' distribution."""
-    return np.sqrt(mean_of((quantiles - mean_of(quantiles)) ** 2))
+    return np.sqrt(_mean_square(quantiles, mean_of(quantiles), MASSES))
+
+
+@Formula
+def _mean_square(quantiles: Floats, centre: Floats, masses: Floats) -> Floats:
+    return (masses[:, None] * (quantiles - centre) ** 2).sum(axis=0)
+
+
+@_mean_square.kernel("f8[:, ::1], f8[::1], f8[::1]")
+def _mean_square_kernel(quantiles: Floats, centre: Floats, masses: Floats) -> Floats:
+    total = np.zeros(len(centre))
+    for level, mass in enumerate(masses):
+        for s in range(len(total)):
+            total[s] += mass * (quantiles[level, s] - centre[s]) ** 2
+    return total
 
 
 def variance_of_sum(spreads: Floats, variances: Floats, correlation: Floats | float) -> Floats:
@@ -56,7 +71,7 @@ def total_over(
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
     if len(several):
-        total[:, several] = add_up(means[:, several], quantiles[:, :, several])
+        total[:, several] = add_up(means.take(several, -1), quantiles.take(several, -1))
     return total
 
 

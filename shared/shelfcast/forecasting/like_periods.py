@@ -5,6 +5,7 @@ Like periods share one of the calendar's slots. An empty place holds NaN.
 
 import numpy as np
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.nan_math import count, nanmean, or_else
@@ -50,6 +51,44 @@ def seasonal_index(table: Floats, slot: int) -> Floats:
     return or_else(index, 1)
 
 
+@Formula
 def seasonal_level(table: Floats, slot: int) -> Floats:
     """MA x Se (Sabiri, Riane and Semma 2015), or NaN for a series with no data at all."""
     return moving_average(table) * seasonal_index(table, slot)
+
+
+@seasonal_level.kernel("f8[:, :, ::1], intp")
+def _seasonal_level(table: Floats, slot: int) -> Floats:
+    slots, depth, series = table.shape
+    # Each mean is a total and a count of known values, by series.
+    by_slot = np.zeros((2, slots, series))
+    index = np.zeros((2, series))
+    delivery_days = np.zeros(series)
+    for age in range(depth):
+        week, days = np.zeros(series), np.zeros(series)
+        for day in range(slots):
+            sales, total, seen = table[day, age], by_slot[0, day], by_slot[1, day]
+            for s in range(series):
+                is_known = not np.isnan(sales[s])
+                units = sales[s] if is_known else 0.0
+                week[s] += units
+                days[s] += is_known
+                total[s] += units
+                seen[s] += is_known
+        if age == 0:
+            delivery_days = days
+        for s in range(series):
+            mean = week[s] / days[s]
+            share = table[slot, age, s] / mean
+            counts = (days[s] == delivery_days[s]) & (mean > 0) & (not np.isnan(share))
+            index[0, s] += share if counts else 0.0
+            index[1, s] += counts
+    level, days = np.zeros(series), np.zeros(series)
+    for day in range(slots):
+        for s in range(series):
+            mean = by_slot[0, day, s] / by_slot[1, day, s]
+            level[s] += 0.0 if np.isnan(mean) else mean
+            days[s] += not np.isnan(mean)
+    for s in range(series):
+        level[s] = level[s] / days[s] * (index[0, s] / index[1, s] if index[1, s] else 1.0)
+    return level

@@ -52,6 +52,12 @@ class Member(ABC):
     @abstractmethod
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats: ...
 
+    def learn_in_place(
+        self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast
+    ) -> Floats:
+        """As `learn`, but free to overwrite `state`, which is float64 with contiguous rows."""
+        return self.learn(state, plan, outcome, forecast)
+
     def upgraded(self, state: Floats, state_format: int) -> Floats:
         return state
 

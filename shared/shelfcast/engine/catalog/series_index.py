@@ -19,7 +19,7 @@ class SeriesIndex:
     """Looks up master data and related SKUs for all the series of a batch at once.
 
     Plans and terms are laid out with one. A sale point is given by its place in the batch, and
-    `sale_point` has that place for each series.
+    `sale_point` has that place for each series, in rising order.
     """
 
     def __init__(self, catalog: Catalog, sku: Labels, sale_point: Ints) -> None:
@@ -33,7 +33,13 @@ class SeriesIndex:
     def of(cls, catalog: Catalog, skus: Sequence[Skus]) -> Self:
         """For the `skus` of each sale point, side by side. Equal ranges are coded once."""
         ranges: dict[tuple[str, ...], int] = {}
-        numbers = [ranges.setdefault(tuple(carried.tolist()), len(ranges)) for carried in skus]
+        numbers: list[int] = []
+        previous = None
+        for carried in map(np.ndarray.tolist, skus):
+            # Comparing with the sale point before is several times faster than hashing.
+            is_same = carried == previous
+            numbers.append(numbers[-1] if is_same else ranges.setdefault((*carried,), len(ranges)))
+            previous = carried
         distinct = Labels.of(list(chain.from_iterable(ranges)))
         coded = [distinct.codes[piece] for piece in spans(map(len, ranges))]
         sku = Labels(np.concatenate([coded[number] for number in numbers]), distinct.names)
@@ -105,5 +111,7 @@ class SeriesIndex:
     def _sorted(self) -> tuple[Ints, Ints]:
         """The series in order of SKU and then of sale point, and a key that rises in that order."""
         keys = self.sku.codes.astype(np.intp) * self._sale_point_count + self.sale_point
-        order = keys.argsort()
+        # A sale point's series follow those of the one before, and numpy sorts short codes fastest.
+        codes = self.sku.codes.astype(np.min_scalar_type(len(self.sku.names)))
+        order = codes.argsort(kind="stable")
         return order, keys[order]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats, side_by_side, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -35,6 +36,7 @@ from shelfcast.engine.observations.stock_notices import stock_notices
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.distribution_sums import spread, totals_by
+from shelfcast.forecasting.member import Member
 from shelfcast.forecasting.nan_math import or_else
 from shelfcast.forecasting.protocol import LEVELS, Forecast, Model, Outcome, Plan
 from shelfcast.forecasting.within_period.rest_of_period import central_variance
@@ -93,7 +95,7 @@ class Forecaster:
             for state, shelf in zip(states, update.before, strict=True)
         ]
         pieces = spans(len(shelf.skus) for shelf in update.shelves)
-        model_state = side_by_side([state.model_state for state in before])
+        model_state = side_by_side([state.model_state for state in before], np.float64)
         last_period = side_by_side([state.last_period for state in before])
         last_period[: LastPeriodRow.ERROR] = self._delivered_and_returned(update)
         last_period[LastPeriodRow.ERROR] = 0
@@ -108,13 +110,13 @@ class Forecaster:
         has_bare_shelves = update.bare is not None and update.bare.any()
         if has_bare_shelves or not np.isnan(update.outcome.demand).all():
             model = self.models.at(period)
-            (baseline,) = self._baselines(before, model_state.astype(np.float64), [period], model)
+            (baseline,) = self._baselines(before, model_state, [period], model)
             adjusted = adjust(self.catalog, baseline)
             outcome = update.outcome
             if update.seen:
                 variance = central_variance(adjusted.quantiles)
                 outcome = completed(outcome, update.seen, adjusted.mean, variance)
-            model_state = self._model_state_after(model_state, baseline, outcome, pieces)
+            model_state = self._learn_in_place(model_state, baseline, outcome, pieces)
             left_out = self._left_out_of_accuracy(update, adjusted)
             by_stage = overrides_by_stage(adjusted, self.catalog)
             accuracy = accuracy_of(adjusted, update, outcome, last_period, left_out, by_stage)
@@ -128,6 +130,7 @@ class Forecaster:
             if left_out.any():
                 accuracy = accuracy.of_series(~left_out)
 
+        model_state = model_state.astype(np.float32, copy=False)
         after = [
             self._state(shelf, model_state[:, piece], last_period[:, piece], trust)
             for shelf, piece, trust in zip(update.shelves, pieces, trusts, strict=True)
@@ -179,10 +182,10 @@ class Forecaster:
             for state, so_far in zip(states, all_so_far, strict=True)
         ]
         shelves = [state.shelf for state in widened]
-        model_state = side_by_side([state.model_state for state in widened])
+        model_state = side_by_side([state.model_state for state in widened], np.float64)
         model = self.models.at(coming[0])
         uncached = [state.without_cached_forecast() for state in widened]
-        (first,) = self._baselines(uncached, model_state.astype(np.float64), coming[:1], model)
+        (first,) = self._baselines(uncached, model_state, coming[:1], model)
         nowcast = Nowcast(self.catalog, shelves, all_so_far, adjust(self.catalog, first))
 
         later = []
@@ -191,7 +194,7 @@ class Forecaster:
             has_traded = totals_by(pieces, ~np.isnan(nowcast.outcome.demand)) > 0
             expecting = model.expecting(first.state, first.plan)
             if has_traded.any():
-                learned = self._model_state_after(model_state, first, nowcast.outcome, pieces)
+                learned = self._learn_in_place(model_state.copy(), first, nowcast.outcome, pieces)
                 expecting = np.where(has_traded[first.plan.sale_point.codes], learned, expecting)
             assumed = [
                 replace(state, shelf=replace(state.shelf, last_traded=coming[0])) if did else state
@@ -220,6 +223,7 @@ class Forecaster:
         rows = side_by_side([shelf.rows[: len(ShelfRow)] for shelf in shelves])
         age = rows[ShelfRow.AGE].astype(np.float64)
         trusts = [state.trust for state in states]
+        kernels.note_batch(len(index) * len(periods))
         baselines: list[BaselineForecast] = []
         for period in periods:
             if baselines:
@@ -234,17 +238,20 @@ class Forecaster:
             baselines.append(baseline)
         return baselines
 
-    def _model_state_after(
-        self, before: Floats, baseline: BaselineForecast, outcome: Outcome, pieces: list[slice]
+    def _learn_in_place(
+        self, model_state: Floats, baseline: BaselineForecast, outcome: Outcome, pieces: list[slice]
     ) -> Floats:
+        """The model's state after the period, as it is stored. It may overwrite `model_state`."""
+        model = baseline.model
         plan = baseline.plan
         outcome = outcome_to_learn(self.catalog, plan, outcome)
-        learned = baseline.model.learn(baseline.state, plan, outcome, baseline.forecast)
-        after = learned.astype(np.float32)
         # A sale point with no demand to learn must end the same, whoever shares its batch.
         has_no_demand = totals_by(pieces, ~np.isnan(outcome.demand)) == 0
-        idle = has_no_demand[plan.sale_point.codes]
-        after[:, idle] = before[:, idle]
+        idle = np.flatnonzero(has_no_demand[plan.sale_point.codes])
+        unchanged = model_state.take(idle, axis=1)
+        learn = model.learn_in_place if isinstance(model, Member) else model.learn
+        after = learn(model_state, plan, outcome, baseline.forecast).astype(np.float32)
+        after[:, idle] = unchanged
         return after
 
     def _left_out_of_accuracy(self, update: ShelfUpdate, adjusted: AdjustedForecast) -> Bools:

@@ -302,12 +302,15 @@ class RollingForecast:
 
 
 def _batches(runs: list[_SalePointRun]) -> Iterator[list[_SalePointRun]]:
+    """A small remainder joins the last batch, since one of its own would cost as much per call."""
     batch = []
     series = 0
+    left = sum(run.journal.series for run in runs)
     for run in runs:
         batch.append(run)
         series += run.journal.series
-        if series >= BATCH_SERIES:
+        left -= run.journal.series
+        if series >= BATCH_SERIES and left >= BATCH_SERIES / 2:
             yield batch
             batch = []
             series = 0

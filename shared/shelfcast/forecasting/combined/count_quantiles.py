@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import betainc
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.protocol import LEVELS
 
@@ -22,14 +23,36 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     dispersion = np.maximum((variance - safe) / safe**2, 1e-9)
     row, down = _place(np.log(safe), _MEANS)
     column, across = _place(np.log(dispersion), _DISPERSIONS)
-    left = 1 - across
-    up = 1 - down
-    shares = np.array([up * left, up * across, down * left, down * across]).T.copy()
-    cell = row * len(_DISPERSIONS) + column
-    scores = (shares[:, None] @ _cells().take(cell, axis=0))[:, 0]  # bilinear interpolation
     # Spreading a count over its unit adds a variance of up to 1/12.
-    added_variance = np.minimum(variance / safe, 1) / 12
-    return mean + np.ascontiguousarray(scores.T) * np.sqrt(variance + added_variance)
+    deviation = np.sqrt(variance + np.minimum(variance / safe, 1) / 12)
+    return _interpolated(_cells(), row * len(_DISPERSIONS) + column, down, across, mean, deviation)
+
+
+@Formula
+def _interpolated(
+    cells: Floats, cell: Ints, down: Floats, across: Floats, mean: Floats, deviation: Floats
+) -> Floats:
+    """mean + deviation x the scores, which are bilinear within each series' cell."""
+    up, left = 1 - down, 1 - across
+    shares = np.array([up * left, up * across, down * left, down * across])
+    scores = (shares[..., None] * cells.take(cell, axis=1)).sum(axis=0)
+    return mean + np.ascontiguousarray(scores.T) * deviation
+
+
+@_interpolated.kernel("f8[:, :, ::1], intp[::1], f8[::1], f8[::1], f8[::1], f8[::1]")
+def _interpolated_kernel(
+    cells: Floats, cell: Ints, down: Floats, across: Floats, mean: Floats, deviation: Floats
+) -> Floats:
+    quantiles = np.empty((cells.shape[2], len(cell)))
+    for s in range(len(cell)):
+        own, centre, scale = np.uintp(cell[s]), mean[s], deviation[s]
+        up, left = 1 - down[s], 1 - across[s]
+        a, b, c, d = up * left, up * across[s], down[s] * left, down[s] * across[s]
+        for level in range(len(quantiles)):
+            score = a * cells[0, own, level] + b * cells[1, own, level]
+            score = score + c * cells[2, own, level] + d * cells[3, own, level]
+            quantiles[level, s] = centre + score * scale
+    return quantiles
 
 
 def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
@@ -41,11 +64,11 @@ def _place(values: Floats, axis: Floats) -> tuple[Ints, Floats]:
 
 @cache
 def _cells() -> Floats:
-    """The table's four entries around each cell, as [mean x dispersion, corner, level]."""
+    """The table's four entries around each cell, as [corner, mean x dispersion, level]."""
     table = _table()
     width = len(_DISPERSIONS)
     corners = np.array([0, 1, width, width + 1])
-    return table[np.arange(len(table) - width - 1)[:, None] + corners]
+    return table[corners[:, None] + np.arange(len(table) - width - 1)]
 
 
 def _table() -> Floats:

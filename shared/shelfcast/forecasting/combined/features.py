@@ -37,7 +37,7 @@ from shelfcast.forecasting.combined.yearly.seasons import SHARP
 from shelfcast.forecasting.dlm.filters import FilterRows
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.label_averages import labelled_share
-from shelfcast.forecasting.nan_math import count, or_else
+from shelfcast.forecasting.nan_math import limit_in_place, or_else, sales_summary
 from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED
 
@@ -112,8 +112,8 @@ def feature_matrix(
     values = np.empty((len(names), count), dtype)
     for row, name in enumerate(names):
         values[row] = features[name]
-    np.copyto(values, 0, where=np.isnan(values))
-    return values.clip(-LIMIT, LIMIT, out=values)
+    limit_in_place(values, LIMIT)
+    return values
 
 
 def _driver_scales(drivers: Mapping[str, Floats]) -> dict[str, list[float]]:
@@ -184,14 +184,11 @@ def _distances(inputs: ForecastInputs, vocabulary: Vocabulary, features: Feature
 
 def _lots(inputs: ForecastInputs) -> NamedColumns:
     """Whether sales come one by one or in rare lots, which the level alone does not tell."""
-    recent = inputs.state.recent
+    seen, sales, total, most = sales_summary(inputs.state.recent)
     level = inputs.levels.level
-    seen = count(~np.isnan(recent))
-    sales = count(recent > 0)
-    recent = np.fmax(recent, 0)
     yield "selling more often than Poisson", 2 * ((sales + 0.5) / (seen + 1) + np.expm1(-level))
-    yield "shape lot", np.log((recent.sum(axis=0) + level + 1) / (sales + 1) / (level + 1))
-    yield "shape largest lot", np.log((recent.max(axis=0) + 1) / (level + 1)) / 2
+    yield "shape lot", np.log((total + level + 1) / (sales + 1) / (level + 1))
+    yield "shape largest lot", np.log((most + 1) / (level + 1)) / 2
 
 
 def _median(first: Floats, second: Floats, third: Floats) -> Floats:

@@ -103,6 +103,6 @@ class ForecastInputs:
 
 def _columns(arrays: _Arrays, chosen: Bools) -> _Arrays:
     cut: dict[str, Any] = {
-        each.name: getattr(arrays, each.name)[..., chosen] for each in fields(arrays)
+        each.name: getattr(arrays, each.name).compress(chosen, axis=-1) for each in fields(arrays)
     }
     return replace(arrays, **cut)

@@ -255,10 +255,11 @@ def _forget_old_levels(state: SeriesState) -> None:
     """After a clear change, slow averages restart from the fast one, for all members' sake."""
     excess = state.misses - state.misses.min(axis=0)
     excess[: FAST + 1] = 0
-    if excess.max(initial=0) > CHANGE:
-        share = np.clip(excess / CHANGE - 1, 0, 0.7)
+    if len(changed := np.flatnonzero((excess > CHANGE).any(axis=0))):
+        share = np.clip(excess[:, changed] / CHANGE - 1, 0, 0.7)
         for rows in (state.averages, state.weights, state.misses):
-            rows += share * (rows[..., FAST, None, :] - rows)
+            own = rows[..., changed]
+            rows[..., changed] = own + share * (own[..., FAST, None, :] - own)
 
 
 def _update_mean(

@@ -115,7 +115,12 @@ class Combined(Member):
         return total_over(means, quantiles, self._fit.correlation.total)
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
-        state = np.array(self._repaired(state)[0], float, order="C")
+        return self.learn_in_place(np.array(state, float, order="C"), plan, outcome, forecast)
+
+    def learn_in_place(
+        self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast
+    ) -> Floats:
+        state, _ = self._repaired(state)
         series = SeriesState.of(state[_SERIES_ROWS], self.calendar)
         notes = np.asarray(forecast.notes, float)
         levels = LevelForecast(*notes[:_LEVEL_NOTES])

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.combined.members.forecasts import (
     MEMBERS,
@@ -113,8 +114,11 @@ class OnlineWeights:
         return np.where(seen, np.vstack(learned), np.vstack(unchanged))
 
     def _losses(self, members: Floats, fitted: Floats, possible: Floats) -> Floats:
-        errors = possible[:, None, None] - members
-        losses = expectation((errors * (_LEVELS - (errors < 0))).mean(axis=2))
+        losses = _pinball(members, possible[0], LEVELS[ANCHORS])
+        if len(censored := np.flatnonzero((possible != possible[0]).any(axis=0))):
+            own = members.take(censored, -1)
+            by_slice = [_pinball(own, row, LEVELS[ANCHORS]) for row in possible.take(censored, -1)]
+            losses[:, censored] = expectation(np.array(by_slice))
         size = 2 * _half_width(fitted) + losses[:WITH_QUANTILES].mean(axis=0) + 0.1
         return LOSS_DISCOUNT * self.losses + (losses[1:] - losses[0]) / size
 
@@ -145,6 +149,27 @@ class OnlineWeights:
             self.signal + SIGNAL_GAIN * (error - self.signal),
             self.ratio + RATIO_GAIN * (ratio - self.ratio),
         )
+
+
+@Formula
+def _pinball(members: Floats, demand: Floats, levels: Floats) -> Floats:
+    """Each member's mean loss over its quantiles, which are [member, level, series]."""
+    errors = demand - members
+    return (errors * (levels[:, None] - (errors < 0))).sum(axis=1) / len(levels)
+
+
+@_pinball.kernel("f8[:, :, ::1], f8[::1], f8[::1]")
+def _pinball_kernel(members: Floats, demand: Floats, levels: Floats) -> Floats:
+    losses = np.zeros((len(members), len(demand)))
+    for member in range(len(members)):
+        loss = losses[member]
+        for row, level in enumerate(levels):
+            for s in range(len(demand)):
+                error = demand[s] - members[member, row, s]
+                loss[s] += error * (level - (error < 0))
+        for s in range(len(demand)):
+            loss[s] /= len(levels)
+    return losses
 
 
 def _half_width(anchors: Floats) -> Floats:

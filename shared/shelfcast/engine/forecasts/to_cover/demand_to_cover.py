@@ -22,7 +22,7 @@ from shelfcast.engine.forecasts.to_cover.stock_outlook import stock_outlook
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.forecasting import like_periods
 from shelfcast.forecasting.distribution import MEDIAN
-from shelfcast.forecasting.nan_math import count, nanmedian, or_else
+from shelfcast.forecasting.nan_math import nanmedian, or_else, sales_summary
 from shelfcast.ordering import press_rules
 from shelfcast.ordering.policy_inputs import PolicyInputs
 
@@ -180,14 +180,15 @@ def _past_sales(horizon: HorizonForecast, covered: Bools) -> dict[str, Floats]:
         seasonal += is_covered * or_else(like_periods.seasonal_level(table, slot), forecast)
         variance += is_covered * press_rules.sample_spread(table[slot]) ** 2
         returned_share = np.where(is_covered, returned_by_slot[slot], returned_share)
-    periods_observed = np.maximum(count(sales >= 0), 1)
+    observed, selling, total, _ = sales_summary(sales)
+    periods_observed = np.maximum(observed, 1)
     return {
         "like_median": median,
         "like_spread": np.sqrt(variance),
         "returned_share": returned_share,
         "seasonal_level": seasonal,
-        "average": np.fmax(sales, 0).sum(axis=0) / periods_observed,
-        "selling_share": count(sales > 0) / periods_observed,
+        "average": total / periods_observed,
+        "selling_share": selling / periods_observed,
     }
 
 

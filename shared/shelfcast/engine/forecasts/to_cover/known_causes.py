@@ -42,5 +42,5 @@ def _has_cause(forecast: AdjustedForecast, series: Ints) -> Bools:
         | (plan.price < plan.full_price)
         | (plan.drivers.get(HOLIDAY, 0) > 0)
         | (forecast.mean[series] != baseline.forecast.mean[series])
-        | baseline.model.expects_change(baseline.state[:, series], plan)
+        | baseline.model.expects_change(baseline.state.take(series, axis=1), plan)
     )

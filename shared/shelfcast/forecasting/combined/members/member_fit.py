@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats
+from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Features, feature_matrix, varying
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
@@ -51,13 +52,12 @@ class MemberFit:
         self, inputs: ForecastInputs, features: Features, point_means: Floats
     ) -> MemberForecasts:
         """`point_means` has a row for each of the members that follow the network."""
-        matrix = feature_matrix(features, self.feature_names, len(inputs.plan))
-        mean, variance = self.regression.predict(
-            inputs, matrix[_read_by_regression(self.feature_names)]
-        )
+        matrix = _with_room(features, self.feature_names, len(inputs.plan), float)
+        mean, variance = self.regression.predict(inputs, matrix, self._linear_rows)
         correction = None
         if self.network:
-            correction = self.network.correct(_with_regression(matrix, inputs, mean, variance))
+            _describe_regression(matrix, inputs, mean, variance)
+            correction = self.network.correct(matrix)
         quantiles = count_quantiles(mean, variance)
         return self._forecasts(inputs, point_means, mean, variance, quantiles, correction)
 
@@ -66,14 +66,16 @@ class MemberFit:
         linear = _linear(self.feature_names)
         matrix = feature_matrix(features, linear, len(inputs.plan))
         dated = np.array([name.startswith("season ") for name in linear], bool)[:, None]
-        with_date, _ = self.regression.predict(inputs, matrix)
-        without_date, _ = self.regression.predict(inputs, matrix * ~dated)
+        rows = np.arange(len(linear))
+        with_date, _ = self.regression.predict(inputs, matrix, rows)
+        without_date, _ = self.regression.predict(inputs, matrix * ~dated, rows)
         return np.nan_to_num(with_date / without_date, nan=1)
 
     def family_weights(self, plan: Plan) -> Floats:
         """[member, series]: the weights that suited each series' family in the past."""
         weights = np.zeros((len(MEMBERS), len(plan)))  # a member newer than the fit has none
-        weights[: self.weights.shape[1]] = self.weights[self.regression.groups.of_family(plan)].T
+        family = self.regression.groups.of_family(plan)
+        weights[: self.weights.shape[1]] = self.weights.T.take(family, axis=1)
         return weights
 
     @classmethod
@@ -90,7 +92,7 @@ class MemberFit:
         """
         inputs = sample.inputs
         names = varying(features)
-        matrix = feature_matrix(features, names, len(inputs.plan), np.float32)
+        matrix = _with_room(features, names, len(inputs.plan), np.float32)
         regression, mean, variance = CountRegression.fit(sample, matrix[_read_by_regression(names)])
         quantiles = count_quantiles(mean, variance)
         deviation = _deviation(variance)
@@ -100,7 +102,7 @@ class MemberFit:
         network = None
         correction = None
         if _enough_for_a_network(sample):
-            matrix = _with_regression(matrix, inputs, mean, variance)
+            _describe_regression(matrix, inputs, mean, variance)
             first = start._network_for(names, matrix) if start else None
             network, correction = NeuralNet.fit(sample, matrix, errors, deviation, first)
 
@@ -133,6 +135,10 @@ class MemberFit:
             network=NeuralNet.restored(stored["network"]) if stored["network"] else None,
             weights=stored["weights"],
         )
+
+    @cached_property
+    def _linear_rows(self) -> Ints:
+        return _read_by_regression(self.feature_names)
 
     def _network_for(self, names: Sequence[str], matrix: Floats) -> NeuralNet | None:
         if not self.network:
@@ -186,12 +192,12 @@ def _enough_for_a_network(sample: TrainingSample) -> bool:
     )
 
 
-def _read_by_regression(names: Sequence[str]) -> Bools:
-    return np.array([not name.startswith("shape ") for name in names], bool)
+def _read_by_regression(names: Sequence[str]) -> Ints:
+    return np.flatnonzero([not name.startswith("shape ") for name in names])
 
 
 def _linear(names: Sequence[str]) -> list[str]:
-    return list(compress(names, _read_by_regression(names)))
+    return [names[row] for row in _read_by_regression(names)]
 
 
 def _deviation(variance: Floats) -> Floats:
@@ -199,11 +205,17 @@ def _deviation(variance: Floats) -> Floats:
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
-def _with_regression(
+def _with_room(features: Features, names: Sequence[str], count: int, dtype: Any) -> Floats:
+    """The matrix of the named features, and then the rows that `_describe_regression` fills."""
+    blanks = dict.fromkeys(_ABOUT_REGRESSION, np.zeros(1))
+    return feature_matrix({**features, **blanks}, [*names, *blanks], count, dtype)
+
+
+def _describe_regression(
     matrix: Floats, inputs: ForecastInputs, mean: Floats, variance: Floats
-) -> Floats:
-    """The network's features: the others, and three that describe the regression's forecast."""
-    lift = np.log((mean + 0.05) / (inputs.levels.mean + 0.05))
-    size = np.log(mean + 0.05) / 3
-    spread = np.log(variance / usual_variance(mean)) / 2
-    return np.concatenate([matrix, [lift, size, spread]], dtype=matrix.dtype)
+) -> None:
+    """Fills in the network's last three features, which describe the regression's forecast."""
+    lift, size, spread = matrix[-len(_ABOUT_REGRESSION) :]
+    lift[:] = np.log((mean + 0.05) / (inputs.levels.mean + 0.05))
+    size[:] = np.log(mean + 0.05) / 3
+    spread[:] = np.log(variance / usual_variance(mean)) / 2

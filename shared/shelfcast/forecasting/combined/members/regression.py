@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
@@ -55,17 +57,22 @@ class CountRegression:
         groups = PoolingGroups.restored(stored["groups"])
         return cls(groups, stored["coefficients"], stored["dispersion"], stored.get("growth", 0.0))
 
-    def predict(self, inputs: ForecastInputs, features: Floats) -> tuple[Floats, Floats]:
-        """Mean and variance, from features as [feature, series]."""
+    def predict(
+        self, inputs: ForecastInputs, features: Floats, rows: Ints
+    ) -> tuple[Floats, Floats]:
+        """Mean and variance, from these `rows` of the features, which are [feature, series]."""
         group = self.groups.of(inputs.plan)
-        coefficients = self.coefficients[group]
-        effect = coefficients[:, 0] + np.einsum("si,is->s", coefficients[:, 1:], features)
+        effect = _effect(self._by_feature, group, features, rows)
         mean = _mean(inputs.levels.mean, effect)
         return mean, self._variance(inputs, group, mean)
 
     def widening(self, ahead: Ints) -> Floats | float:
         """The dispersion at each distance, over that of the next period."""
         return ahead**self.growth if self.growth else 1.0
+
+    @cached_property
+    def _by_feature(self) -> Floats:
+        return np.ascontiguousarray(self.coefficients.T, float)
 
     def _variance(self, inputs: ForecastInputs, group: Ints, mean: Floats) -> Floats:
         """The variance at the group's dispersion, unless this series has proved far steadier."""
@@ -125,6 +132,26 @@ class CountRegression:
         dispersion = _dispersion(sample, mean, growth, group, len(groups))
         fitted = cls(groups, coefficients.astype(np.float32), dispersion, growth)
         return fitted, mean, fitted._variance(sample.inputs, group, mean)
+
+
+@Formula
+def _effect(coefficients: Floats, group: Ints, features: Floats, rows: Ints) -> Floats:
+    """On ln mean. `coefficients` is [1 + feature, group]."""
+    own = coefficients.take(group, axis=1)
+    own[1:] *= features[rows]
+    return own.sum(axis=0)
+
+
+@_effect.kernel("f8[:, ::1], intp[::1], f8[:, ::1], intp[::1]")
+def _effect_kernel(coefficients: Floats, group: Ints, features: Floats, rows: Ints) -> Floats:
+    effect = np.empty(len(group))
+    for s in range(len(group)):
+        effect[s] = coefficients[0, group[s]]
+    for place, row in enumerate(rows):
+        by_group, feature = coefficients[1 + place], features[row]
+        for s in range(len(group)):
+            effect[s] += by_group[np.uintp(group[s])] * feature[s]
+    return effect
 
 
 def _mean(base: Floats, effect: Floats) -> Floats:
