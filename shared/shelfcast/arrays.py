@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress, count, repeat
+from itertools import compress, count, pairwise, repeat
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -80,7 +81,7 @@ def is_among(skus: Skus, chosen: Container[str]) -> Bools:
 
 
 def same_skus(ours: Skus, theirs: Skus) -> bool:
-    return ours is theirs or np.array_equal(ours, theirs)
+    return ours is theirs or ours.tolist() == theirs.tolist()
 
 
 def realigned(columns: NDArray[Any], old: Skus, new: Skus, blank: Any) -> NDArray[Any]:
@@ -117,8 +118,20 @@ def plain_units(units: float) -> int | float:
 
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
     """The blocks' columns in one new matrix, whose rows are contiguous."""
-    joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)), dtype)
-    return np.concatenate(blocks, axis=1, out=joined)
+    shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
+    if _are_neighbours(blocks):  # one long copy is twice as fast as many short ones
+        return np.array(as_strided(blocks[0], shape, blocks[0].strides), dtype, order="C")
+    return np.concatenate(blocks, axis=1, out=np.empty(shape, dtype))
+
+
+def _are_neighbours(blocks: Sequence[Floats]) -> bool:
+    """Whether they are views of one array, each of which begins where the one before it ends."""
+    return len(blocks) > 1 and all(
+        right.base is left.base is not None
+        and (len(right), right.dtype, right.strides) == (len(left), left.dtype, left.strides)
+        and right.ctypes.data == left.ctypes.data + left.shape[1] * left.strides[1]
+        for left, right in pairwise(blocks)
+    )
 
 
 def spans(sizes: Iterable[int]) -> list[slice]:

@@ -18,12 +18,12 @@ def limit_in_place(values: Floats, limit: float) -> None:
     values.clip(-limit, limit, out=values)
 
 
-@limit_in_place.kernel("f8[:, ::1], f8")
+@limit_in_place.kernel("f4[:, ::1], f4")
 def _limit_in_place(values: Floats, limit: float) -> None:
     for row in range(len(values)):
         for s in range(values.shape[1]):
             value = values[row, s]
-            values[row, s] = 0.0 if np.isnan(value) else min(max(value, -limit), limit)
+            values[row, s] = np.float32(0) if np.isnan(value) else min(max(value, -limit), limit)
 
 
 def count(chosen: Bools) -> Floats:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats, side_by_side, spans
 from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog
@@ -223,7 +222,6 @@ class Forecaster:
         rows = side_by_side([shelf.rows[: len(ShelfRow)] for shelf in shelves])
         age = rows[ShelfRow.AGE].astype(np.float64)
         trusts = [state.trust for state in states]
-        kernels.note_batch(len(index) * len(periods))
         baselines: list[BaselineForecast] = []
         for period in periods:
             if baselines:

@@ -105,11 +105,9 @@ def varying(features: Features) -> list[str]:
     return [name for name, column in features.items() if np.ptp(np.nan_to_num(column * 1.0)) > 1e-5]
 
 
-def feature_matrix(
-    features: Features, names: Sequence[str], count: int, dtype: Any = float
-) -> Floats:
-    """The named features of `count` series, as [feature, series]."""
-    values = np.empty((len(names), count), dtype)
+def feature_matrix(features: Features, names: Sequence[str], count: int) -> Floats:
+    """The named features of `count` series, as [feature, series], in float32."""
+    values = np.empty((len(names), count), np.float32)
     for row, name in enumerate(names):
         values[row] = features[name]
     limit_in_place(values, LIMIT)

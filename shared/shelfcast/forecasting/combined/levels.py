@@ -157,9 +157,7 @@ def update_state(
     was_trimmed = (trimmed[0] != possible[0]) & seen
     _update_window(state, plan.period, np.where(seen & ~was_trimmed, demand, np.nan))
     _update_year(state, calendar, demand, untrimmed, weight)
-    state.dlm[:] = dlm_filters.after(
-        state.dlm, calendar, plan, np.where(seen, np.log1p(demand), np.nan)
-    )
+    dlm_filters.update(state.dlm, calendar, plan, np.where(seen, np.log1p(demand), np.nan))
     _update_recent(state, plan.period, np.where(seen, demand, np.nan))
     update_drivers(state.drivers, plan)
     slot_discount = np.where(seen, SLOT_DISCOUNT, 1)

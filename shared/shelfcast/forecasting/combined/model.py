@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
@@ -120,6 +121,7 @@ class Combined(Member):
     def learn_in_place(
         self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast
     ) -> Floats:
+        kernels.note_batch(len(plan))
         state, _ = self._repaired(state)
         series = SeriesState.of(state[_SERIES_ROWS], self.calendar)
         notes = np.asarray(forecast.notes, float)
@@ -257,6 +259,7 @@ class Combined(Member):
 
         On those series, the levels stand in for the fitted members.
         """
+        kernels.note_batch(len(inputs.plan))
         if not self._fit:
             levels = inputs.levels
             count = len(inputs.plan)

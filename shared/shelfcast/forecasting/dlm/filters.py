@@ -109,6 +109,14 @@ def after(
 ) -> Floats:
     """The block after the period of `plan`. `log_demand` is ln(1 + demand), or NaN if unseen."""
     block = np.array(block, float, order="C")
+    update(block, calendar, plan, log_demand, form)
+    return block
+
+
+def update(
+    block: Floats, calendar: Calendar, plan: Plan, log_demand: Floats, form: DlmForm = DEFAULT
+) -> None:
+    """As `after`, in place."""
     rows = FilterRows.of(block, calendar)
     seen = np.isfinite(log_demand)
     log_demand = np.where(seen, log_demand, 0)
@@ -145,7 +153,6 @@ def after(
         rows.weekday_flags[slot - 1] += gain
     for averages, current in campaigns:
         label_averages.blend_into(averages, current, gain)
-    return block
 
 
 def _later_rows(calendar: Calendar) -> tuple[int, int, int]:

@@ -15,6 +15,8 @@ from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.members import fitted_weights
 from shelfcast.forecasting.combined.members.forecasts import (
+    LEVELS_MEMBER,
+    WITH_QUANTILES,
     MEMBERS,
     NETWORK,
     REGRESSION,
@@ -52,7 +54,7 @@ class MemberFit:
         self, inputs: ForecastInputs, features: Features, point_means: Floats
     ) -> MemberForecasts:
         """`point_means` has a row for each of the members that follow the network."""
-        matrix = _with_room(features, self.feature_names, len(inputs.plan), float)
+        matrix = _with_room(features, self.feature_names, len(inputs.plan))
         mean, variance = self.regression.predict(inputs, matrix, self._linear_rows)
         correction = None
         if self.network:
@@ -92,7 +94,7 @@ class MemberFit:
         """
         inputs = sample.inputs
         names = varying(features)
-        matrix = _with_room(features, names, len(inputs.plan), np.float32)
+        matrix = _with_room(features, names, len(inputs.plan))
         regression, mean, variance = CountRegression.fit(sample, matrix[_read_by_regression(names)])
         quantiles = count_quantiles(mean, variance)
         deviation = _deviation(variance)
@@ -158,27 +160,26 @@ class MemberFit:
     ) -> MemberForecasts:
         """Without a network, the regression's forecast fills its place too."""
         deviation = _deviation(variance)
-        regression = quantiles + deviation * self.skew[:, None]
-        network = regression
+        members = np.empty((WITH_QUANTILES, *quantiles.shape))
+        np.multiply(deviation, self.skew[:, None], out=members[REGRESSION])
+        members[NETWORK] = members[REGRESSION] if correction is None else deviation * correction
+        members[REGRESSION:] += quantiles
         network_mean = mean
         if correction is not None:
-            network = quantiles + deviation * correction
             network_mean = np.maximum(mean + deviation * mean_of(correction), mean / 4)
         point_means = as_means(point_means, mean, variance)
         levels = inputs.levels
         beyond_poisson = np.maximum(levels.variance - levels.mean, 0)
         growth = self.regression.widening(inputs.plan.ahead) - 1
         level_variance = levels.variance + growth * beyond_poisson
-        return MemberForecasts(
-            np.vstack([levels.mean, mean, network_mean, point_means]),
-            np.array([count_quantiles(levels.mean, level_variance), regression, network]),
-        )
+        members[LEVELS_MEMBER] = count_quantiles(levels.mean, level_variance)
+        return MemberForecasts(np.vstack([levels.mean, mean, network_mean, point_means]), members)
 
 
 def impute_sell_outs(sample: TrainingSample, features: Features) -> TrainingSample:
     """The sample with its sell-outs drawn anew, by a regression that took them as lower bounds."""
     names = _linear(varying(features))
-    matrix = feature_matrix(features, names, len(sample.demand), np.float32)
+    matrix = feature_matrix(features, names, len(sample.demand))
     _, mean, _ = CountRegression.fit(sample, matrix, by_likelihood=True)
     return sample.redrawn(sell_out_quantiles(sample, mean))
 
@@ -205,10 +206,10 @@ def _deviation(variance: Floats) -> Floats:
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
-def _with_room(features: Features, names: Sequence[str], count: int, dtype: Any) -> Floats:
+def _with_room(features: Features, names: Sequence[str], count: int) -> Floats:
     """The matrix of the named features, and then the rows that `_describe_regression` fills."""
     blanks = dict.fromkeys(_ABOUT_REGRESSION, np.zeros(1))
-    return feature_matrix({**features, **blanks}, [*names, *blanks], count, dtype)
+    return feature_matrix({**features, **blanks}, [*names, *blanks], count)
 
 
 def _describe_regression(

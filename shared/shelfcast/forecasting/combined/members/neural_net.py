@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.arrays import Floats, Ints
+from shelfcast.forecasting.combined.members.joined_networks import JoinedNetworks
 from shelfcast.forecasting.combined.training.sample import FOLDS, TrainingSample
 from shelfcast.forecasting.distribution import MEDIAN, SCORES
 from shelfcast.forecasting.protocol import LEVELS
@@ -25,7 +26,6 @@ WARM_STEPS = 0.2  # when starting from an earlier fit, as a share of a cold star
 WARM_RATE = 0.4  # likewise
 BOUNDS = (0.5, 1.0, 2.0, 4.0)  # on the shift of the median, in standard deviations
 WORTH_A_WIDER_BOUND = 0.01  # the share of the median's held-out error that it must save
-CHUNK = 384  # series at a time, so that a layer's output stays in the processor's cache
 
 _LEVELS = LEVELS.astype(np.float32)
 _EMPHASIS = np.exp(SCORES**2 / 4).astype(np.float32)  # the tails' gradients are otherwise faint
@@ -63,10 +63,7 @@ class NeuralNet:
 
     def correct(self, features: Floats) -> Floats:
         """The bounded mean output as [level, series], from features as [feature, series]."""
-        output = np.empty((len(LEVELS), features.shape[1]))
-        for start in range(0, features.shape[1], CHUNK):
-            chunk = slice(start, start + CHUNK)
-            output[:, chunk] = self._joined.forward(features[:, chunk].T).T
+        output = self._joined.mean_output(features)
         if self.bound is not None:
             _bound_median(output, self.bound)
         return output
@@ -91,13 +88,13 @@ class NeuralNet:
         )
 
     @cached_property
-    def _joined(self) -> "_JoinedNetworks":
+    def _joined(self) -> JoinedNetworks:
         networks = [_layers(flat, len(self.centre)) for flat in self.weights.astype(float)]
         # The first layers take over the standardising, which saves a pass over the features.
         for first, *_ in networks:
             first[:-1] /= self.scale[:, None]
             first[-1] -= self.centre @ first[:-1]
-        return _JoinedNetworks(networks)
+        return JoinedNetworks(networks)
 
     @classmethod
     def fit(
@@ -140,37 +137,6 @@ class NeuralNet:
         bound = _best_bound(corrections[:, MEDIAN], errors[MEDIAN], sample.weight * deviation)
         _bound_median(corrections.T, bound)
         return cls(centre, scale, np.array(weights), bound), corrections.T
-
-
-class _JoinedNetworks:
-    """The mean of several networks' `_forward`, in three products and two passes.
-
-    Since max(x + b, 0) = max(x, -b) + b, a bias is a floor in its own layer, and is otherwise
-    handed on to the next one's. This stays in float64: float32 products depend on their batch.
-    """
-
-    def __init__(self, networks: list[list[Floats]]) -> None:
-        first, second, last = (np.array(layers) for layers in zip(*networks, strict=True))
-        for before, after in pairwise((first, second, last)):
-            after[:, -1:] += before[:, -1:] @ after[:, :-1]
-        self.first = np.hstack(list(first[:, :-1]))
-        self.first_floor = -first[:, -1].ravel()
-        self.second = second[:, :-1]
-        self.second_floor = -second[:, -1].ravel()
-        self.last = np.vstack(list(last[:, :-1])) / len(last)
-        self.bias = last[:, -1].mean(axis=0)
-
-    def forward(self, rows: Floats) -> Floats:
-        hidden = rows @ self.first
-        np.maximum(hidden, self.first_floor, out=hidden)
-        deeper = np.empty((len(rows), len(self.last)))
-        np.matmul(self._by_network(hidden), self.second, out=self._by_network(deeper))
-        np.maximum(deeper, self.second_floor, out=deeper)
-        return deeper @ self.last + self.bias
-
-    def _by_network(self, units: Floats) -> Floats:
-        """A view of [row, all networks' units] as [network, row, unit]."""
-        return units.reshape(len(units), len(self.second), -1).swapaxes(0, 1)
 
 
 def _bound_median(corrections: Floats, bound: float) -> None:

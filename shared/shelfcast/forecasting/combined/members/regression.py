@@ -142,7 +142,7 @@ def _effect(coefficients: Floats, group: Ints, features: Floats, rows: Ints) -> 
     return own.sum(axis=0)
 
 
-@_effect.kernel("f8[:, ::1], intp[::1], f8[:, ::1], intp[::1]")
+@_effect.kernel("f8[:, ::1], intp[::1], f4[:, ::1], intp[::1]")
 def _effect_kernel(coefficients: Floats, group: Ints, features: Floats, rows: Ints) -> Floats:
     effect = np.empty(len(group))
     for s in range(len(group)):
