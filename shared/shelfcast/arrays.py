@@ -16,6 +16,7 @@ Bools = NDArray[np.bool_]
 Skus = NDArray[np.object_]  # distinct names, sorted
 
 ORDER_DECIMALS = 6  # multiples of a fractional pack agree this far
+_LARGE_BLOCK = 8192  # values; copying a smaller one takes less time than asking where it lies
 
 
 @dataclass(frozen=True)
@@ -119,14 +120,15 @@ def plain_units(units: float) -> int | float:
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
     """The blocks' columns in one new matrix, whose rows are contiguous."""
     shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
-    if _are_neighbours(blocks):  # one long copy is twice as fast as many short ones
+    # One long copy is twice as fast as many short ones.
+    if len(blocks) > 1 and blocks[0].size >= _LARGE_BLOCK and _are_neighbours(blocks):
         return np.array(as_strided(blocks[0], shape, blocks[0].strides), dtype, order="C")
     return np.concatenate(blocks, axis=1, out=np.empty(shape, dtype))
 
 
 def _are_neighbours(blocks: Sequence[Floats]) -> bool:
     """Whether they are views of one array, each of which begins where the one before it ends."""
-    return len(blocks) > 1 and all(
+    return all(
         right.base is left.base is not None
         and (len(right), right.dtype, right.strides) == (len(left), left.dtype, left.strides)
         and right.ctypes.data == left.ctypes.data + left.shape[1] * left.strides[1]

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
+from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.distribution import SCORES
 
@@ -29,15 +30,40 @@ def nearest_correlation(correlation: Floats) -> Ints:
     return np.searchsorted((CORRELATIONS[1:] + CORRELATIONS[:-1]) / 2, correlation)
 
 
-def demand_on_paths(quantiles: Floats, is_whole: Floats, period: int, correlation: int) -> Floats:
-    """One period's demand as [path, series]. `correlation` is a place in CORRELATIONS."""
+def sell(
+    gone: Floats, quantiles: Floats, is_whole: Floats, period: int, correlation: int, most: Floats
+) -> None:
+    """Adds one period's demand to `gone`, which is [path, series], until that reaches `most`.
+
+    `correlation` is a place in CORRELATIONS.
+    """
     rank = _ranks(period, correlation)
-    below = _LEVEL_BELOW[rank]
+    _sell(gone, quantiles, is_whole, _LEVEL_BELOW[rank], _SHARE[rank], most)
+
+
+@Formula
+def _sell(
+    gone: Floats, quantiles: Floats, is_whole: Floats, below: Ints, share: Floats, most: Floats
+) -> None:
     demand = np.diff(quantiles, axis=0).take(below, axis=0)
-    demand *= _SHARE[rank, None]
+    demand *= share[:, None]
     demand += quantiles.take(below, axis=0)
     np.maximum(demand, 0, out=demand)
-    return np.rint(demand, out=demand, where=is_whole.all() or is_whole > 0)
+    gone += np.rint(demand, out=demand, where=is_whole.all() or is_whole > 0)
+    np.minimum(gone, most, out=gone)
+
+
+@_sell.kernel("f4[:, ::1], f4[:, ::1], f4[::1], intp[::1], f4[::1], f4[::1]")
+def _sell_kernel(
+    gone: Floats, quantiles: Floats, is_whole: Floats, below: Ints, share: Floats, most: Floats
+) -> None:
+    for path in range(len(gone)):
+        level, own_share = below[path], share[path]
+        for s in range(len(most)):
+            low = quantiles[level, s]
+            demand = np.maximum((quantiles[level + 1, s] - low) * own_share + low, np.float32(0))
+            demand = np.rint(demand) if is_whole[s] > 0 else demand
+            gone[path, s] = np.minimum(gone[path, s] + demand, most[s])
 
 
 @cache

@@ -30,12 +30,13 @@ def least_cost_level(need: Need, costs: Costs) -> Floats:
     holding = (
         costs.holding * _is_kept(need) * np.where(period < need.cover, 1, _WEIGHT_OF_LATER_HOLDING)
     )
+    waste = costs.waste_or_holding
     low = np.full(len(need.stock), -_FARTHEST_SCORE)
     high = -low
     for _ in range(_BISECTIONS):
         score = (low + high) / 2
         units = quantile_at(need.in_cover, score[None])[0]
-        cost = costs.waste_or_holding * chance_below(need.until_expiry, units)
+        cost = waste * chance_below(need.until_expiry, units)
         for weight, quantiles in zip(holding, need.by_period, strict=True):
             cost += weight * chance_below(quantiles, units)
         is_worth_it = costs.margin * ndtr(-score) > cost

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shelfcast.kernels import Formula
+from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.distribution_sums import spread
@@ -58,17 +60,20 @@ def project(outlook: StockOutlook, on_its_way: Floats, cover: int) -> Need:
     """
     lead_time = len(on_its_way) - 1
     life = outlook.shelf_life
+    kernels.note_batch(outlook.means.size)
     # Both count the units that are older than the delivery, by the end of each period.
     arrived = np.cumsum(np.vstack([outlook.on_hand, on_its_way]), axis=0, dtype=np.float32)
     age = 1 + np.arange(len(outlook.means))[:, None]
-    expired = outlook.expired.astype(np.float32)
+    expired = outlook.expired.astype(np.float32, order="C")
     for period, units in enumerate(on_its_way):
         expired += units * (age - period >= life)
 
     # One more step stands for all the rest of the delivery's life.
     rest = _rest_of_life(outlook, lead_time)
     can_sell = (age - lead_time <= life)[:, None]
-    demand = np.concatenate([outlook.quantiles * can_sell, rest[None]], dtype=np.float32)
+    demand = np.empty((len(age) + 1, *rest.shape), np.float32)
+    np.multiply(outlook.quantiles, can_sell, out=demand[:-1])
+    demand[-1] = rest
 
     stock = np.empty(len(life))
     needs = np.empty((len(demand) - lead_time, len(LEVELS), len(life)))
@@ -76,8 +81,10 @@ def project(outlook: StockOutlook, on_its_way: Floats, cover: int) -> Need:
     for correlation in np.unique(correlations).tolist():
         alike = np.flatnonzero(correlations == correlation)
         for some in np.array_split(alike, -(-len(alike) // _SERIES_AT_ONCE)):
-            paths = _Paths(demand[..., some], outlook.is_whole[some], correlation)
-            stock[some], needs[..., some] = paths.play(arrived[:, some], expired[:, some], cover)
+            paths = _Paths(demand.take(some, -1), outlook.is_whole[some], correlation)
+            stock[some], needs[..., some] = paths.play(
+                arrived.take(some, -1), expired.take(some, -1), cover
+            )
     return Need(stock, needs[:-1], needs[-1], cover, life, outlook.is_whole > 0)
 
 
@@ -108,25 +115,37 @@ class _Paths:
         older = arrived[-1]
         gone = np.zeros((PATHS, len(older)), np.float32)
         for period in range(lead_time):
-            gone += self._demand(period)
-            np.minimum(gone, arrived[period + 1], out=gone)
-            np.maximum(gone, expired[period], out=gone)
+            self._sell(gone, period, most=arrived[period + 1])
+            _expire(gone, expired[period])
 
         stock = older - _mean(gone)
         smoothing = demand_paths.offsets() * self._is_whole - older
+        no_limit = np.full(len(older), np.inf, np.float32)
         needs = []
         for period in range(lead_time, len(self._quantiles)):
-            gone += self._demand(period)
+            self._sell(gone, period, most=no_limit)
             needs.append(_quantiles_of(gone + smoothing))
             if period < len(expired) and expired[period].any():
                 if period < lead_time + cover - 1:
                     stock -= _mean(np.maximum(expired[period] - gone, 0))
-                np.maximum(gone, expired[period], out=gone)
+                _expire(gone, expired[period])
         return stock, np.array(needs)
 
-    def _demand(self, period: int) -> Floats:
+    def _sell(self, gone: Floats, period: int, most: Floats) -> None:
         quantiles = self._quantiles[period]
-        return demand_paths.demand_on_paths(quantiles, self._is_whole, period, self._correlation)
+        demand_paths.sell(gone, quantiles, self._is_whole, period, self._correlation, most)
+
+
+@Formula
+def _expire(gone: Floats, expired: Floats) -> None:
+    np.maximum(gone, expired, out=gone)
+
+
+@_expire.kernel("f4[:, ::1], f4[::1]")
+def _expire_kernel(gone: Floats, expired: Floats) -> None:
+    for path in range(len(gone)):
+        for s in range(len(expired)):
+            gone[path, s] = np.maximum(gone[path, s], expired[s])
 
 
 def _mean(on_paths: Floats) -> Floats:

@@ -29,11 +29,15 @@ class JoinedNetworks:
     def mean_output(self, features: Floats) -> Floats:
         """As [output, series], from features as [feature, series]."""
         output = np.empty((self._outputs, features.shape[1]))
+        rows = self._first.shape[1] - 1
+        space = np.zeros(rows * CHUNK + _CACHE_LINE, np.float32)
+        space = space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
         for start in range(0, features.shape[1], CHUNK):
             own = features[:, start : start + CHUNK]
             series = own.shape[1]
-            inputs = np.zeros((1, self._first.shape[1] - 1, series), np.float32)
+            inputs = space[: rows * series].reshape(1, rows, series)
             inputs[0, : len(own)] = own
+            inputs[0, len(own) :] = 0
             hidden = _layer(self._first, inputs, 0.0).reshape(len(self._second), -1, series)
             by_network = _layer(self._last, _layer(self._second, hidden, 0.0), -np.inf)
             output[:, start : start + CHUNK] = by_network.sum(axis=0)[: self._outputs]
