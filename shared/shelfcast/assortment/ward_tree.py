@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import cdist, pdist, squareform
+import scipy
 
 from shelfcast.arrays import Floats, Ints
 
@@ -41,8 +40,8 @@ def grow(rows: Floats, most_leaves: int) -> WardTree:
     if len(rows) == 1:
         return WardTree(np.zeros((0, 4)), leaf=np.zeros(1, int), sampled=1, natural_count=1)
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:MOST_SAMPLED])
-    distances = pdist(rows[chosen], "cityblock")
-    linkage, sampled_leaf = _folded(hierarchy.linkage(distances, "ward"), most_leaves)
+    distances = scipy.spatial.distance.pdist(rows[chosen], "cityblock")
+    linkage, sampled_leaf = _folded(scipy.cluster.hierarchy.linkage(distances, "ward"), most_leaves)
     linkage[:, HEIGHT] *= np.sqrt(len(rows) / len(chosen))
 
     leaf = np.full(len(rows), -1)
@@ -50,14 +49,15 @@ def grow(rows: Floats, most_leaves: int) -> WardTree:
     others = np.flatnonzero(leaf < 0)
     for start in range(0, len(others), _ROWS_AT_ONCE):
         some = others[start : start + _ROWS_AT_ONCE]
-        leaf[some] = sampled_leaf[cdist(rows[some], rows[chosen], "cityblock").argmin(axis=1)]
+        to_sampled = scipy.spatial.distance.cdist(rows[some], rows[chosen], "cityblock")
+        leaf[some] = sampled_leaf[to_sampled.argmin(axis=1)]
 
     return WardTree(linkage, leaf, len(chosen), _natural_count(linkage, sampled_leaf, distances))
 
 
 def _natural_count(linkage: Floats, leaf: Ints, distances: Floats) -> int:
     """Find the cut with the highest mean silhouette, from the sample's leaves and distances."""
-    square = squareform(distances)
+    square = scipy.spatial.distance.squareform(distances)
     most = min(_MOST_AUTOMATIC, len(leaf) - 1, int(np.count_nonzero(linkage[:, HEIGHT])) + 1)
     widths = {k: silhouette(square, cut(linkage, k)[leaf]) for k in range(2, most + 1)}
     return max(widths, key=widths.__getitem__, default=1)
@@ -100,7 +100,7 @@ def _folded(linkage: Floats, most_leaves: int) -> tuple[Floats, Ints]:
     owner = np.arange(2 * rows - 1)
     for node in range(first_kept - 1, rows - 1, -1):
         owner[linkage[node - rows, _CHILDREN].astype(int)] = owner[node]
-    branches = dict.fromkeys(owner[hierarchy.leaves_list(linkage)].tolist())
+    branches = dict.fromkeys(owner[scipy.cluster.hierarchy.leaves_list(linkage)].tolist())
     # The branches are numbered anew from left to right, and the kept merges after them.
     number = np.zeros(2 * rows - 1, int)
     number[list(branches)] = np.arange(leaves)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import expit
 
 from shelfcast.arrays import Bools, Floats
@@ -91,7 +91,9 @@ def best_neural_net(inputs: Floats, demand: Floats) -> NeuralNet | None:
 
 def _train(start: Floats, inputs: Floats, target: Floats) -> Floats:
     options = {"maxiter": _MOST_STEPS}
-    return minimize(_loss, start, (inputs, target), "L-BFGS-B", jac=True, options=options).x
+    return scipy.optimize.minimize(
+        _loss, start, (inputs, target), "L-BFGS-B", jac=True, options=options
+    ).x
 
 
 def _scaled(values: Floats, low: Floats, high: Floats) -> Floats:

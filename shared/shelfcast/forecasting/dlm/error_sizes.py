@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.dlm.family_regression import mean_above
@@ -103,5 +103,5 @@ def _by_volume(squares: Floats, counting: Floats) -> tuple[float, float]:
     parts = np.array([squares.mean(), 0])
     for _ in range(3):
         weight = 1 / (design @ parts + 0.1 * squares.mean() + 1e-9)
-        parts = nnls(design * weight[:, None], squares * weight)[0]
+        parts = scipy.optimize.nnls(design * weight[:, None], squares * weight)[0]
     return float(parts[0]), float(parts[1])

@@ -39,12 +39,12 @@ class FamilyRegression(NamedTuple):
     rows: Ints  # of the history table
     log_demand: Floats  # on those rows, with the sell-outs filled in
     regressors: list[str]  # those that backward elimination kept
-    result: Any  # statsmodels' own
+    matrix: Floats  # [row, a constant and then each of those]
     levels: Mapping[str, "_Levels"]  # by kind
     time_per_year: float = 1.0  # how much the regressor "time" grows in a year
 
     def diagnostics(self) -> dict[str, Any]:
-        report = _diagnose(self.regressors, self.result)
+        report = _diagnose(self.regressors, self.matrix, self.log_demand)
         if "time" in self.regressors:
             time = report["coefficients"]["time"]
             time["value"] *= self.time_per_year
@@ -80,7 +80,7 @@ def fit_families(
             continue
         if latest_index:
             regression = regression._replace(fit={**regression.fit, "price_index": latest_index})
-        if np.isfinite(regression.result.params).all():
+        if np.isfinite(list(regression.fit["coefficients"].values())).all():
             yield name, regression._replace(time_per_year=time_per_year)
 
 
@@ -151,12 +151,12 @@ def _fit(
     demand = np.expm1(target)
     numbers = {kind: level.index_numbers(demand) for kind, level in levels.items()}
     design = {kind: numbers[kind][level.labels.codes] for kind, level in levels.items()} | centred
-    names, result = _regress(design, target)
+    names, matrix, coefficients = _regress(design, target)
     if form.drops_ended_trends and "time" in names:
-        slope = result.params[1 + names.index("time")]
-        if _trend_has_ended(design["time"], slope, result.resid):
+        slope = coefficients[1 + names.index("time")]
+        if _trend_has_ended(design["time"], slope, target - matrix @ coefficients):
             del design["time"]
-            names, result = _regress(design, target)
+            names, matrix, coefficients = _regress(design, target)
     fit = {
         "centres": centres,
         "base_prices": base_prices,
@@ -165,9 +165,9 @@ def _fit(
             for kind, level in levels.items()
         },
         "mean": float(demand.mean()),
-        "coefficients": dict(zip(["constant", *names], result.params.tolist(), strict=True)),
+        "coefficients": dict(zip(["constant", *names], coefficients.tolist(), strict=True)),
     }
-    return FamilyRegression(fit, rows, target, names, result, levels)
+    return FamilyRegression(fit, rows, target, names, matrix, levels)
 
 
 def _centred(
@@ -229,13 +229,12 @@ def mean_above(score: Floats) -> Floats:
     return np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
 
 
-def _regress(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Any]:
-    """The significant regressors, and statsmodels' least squares on a constant and those."""
-    from statsmodels.regression.linear_model import OLS
-
+def _regress(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Floats, Floats]:
+    """The significant regressors, the matrix of a constant and those, and their least squares."""
     names = _eliminate(design, target)
     matrix = np.array([np.ones(len(target)), *(design[name] for name in names)]).T
-    return names, OLS(target, matrix, hasconst=True).fit(method="qr")
+    orthogonal, triangular = np.linalg.qr(matrix)
+    return names, matrix, np.linalg.solve(triangular, orthogonal.T @ target)
 
 
 def _trend_has_ended(time: Floats, slope: float, residuals: Floats) -> bool:
@@ -285,12 +284,14 @@ def _independent(correlations: Floats) -> list[int]:
     return kept
 
 
-def _diagnose(names: list[str], result: Any) -> dict[str, Any]:
+def _diagnose(names: list[str], matrix: Floats, target: Floats) -> dict[str, Any]:
+    from statsmodels.regression.linear_model import OLS  # takes a second, which a fit need not
+
+    result = OLS(target, matrix, hasconst=True).fit(method="qr")
     with np.errstate(all="ignore"):
         figures = result.params, result.bse, result.tvalues, result.pvalues
         terms = zip(["constant", *names], *figures, strict=True)
-        matrix = result.model.exog[:, 1:]
-        correlations = np.atleast_2d(np.corrcoef(matrix.T)).round(4).tolist() if names else []
+        correlations = np.atleast_2d(np.corrcoef(matrix.T[1:])).round(4).tolist() if names else []
         return {
             "rows": int(result.nobs),
             "coefficients": {

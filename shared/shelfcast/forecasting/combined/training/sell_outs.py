@@ -5,7 +5,7 @@ forecast that is too high or too wide fills in demand that agrees with it.
 """
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import betainc, gammaln, log_ndtr
 
 from shelfcast.arrays import Floats
@@ -64,7 +64,7 @@ def _likeliest_dispersion(sample: TrainingSample, mean: Floats) -> float:
         chances[censored] = np.log(betainc(demand[censored], size, share[censored]) + 1e-300)
         return -np.average(np.maximum(chances, LEAST_LOG_CHANCE), weights=sample.weight[rows])
 
-    best = minimize(
+    best = scipy.optimize.minimize(
         misfit, [-3, 0], method="L-BFGS-B", bounds=[(-8, 2), (-1, 1)], options={"eps": 1e-5}
     )
     return float(np.exp(best.x[0]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
@@ -82,7 +82,7 @@ class DemandGrid:
             np.bincount(group, total * weight, groups) + 1e-9
         )
         members = (group, np.arange(len(group)))
-        adding = csr_array((weight * scale[group], members), (groups, len(group)))
+        adding = scipy.sparse.csr_array((weight * scale[group], members), (groups, len(group)))
         return adding @ self.demand, adding @ self.expected
 
 

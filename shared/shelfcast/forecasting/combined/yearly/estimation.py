@@ -1,7 +1,7 @@
 """Estimates the yearly seasons of the network, of each family and of each SKU."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.periods import Calendar
@@ -91,7 +91,7 @@ def _curve(demand: Floats, expected: Floats, length: int) -> Floats:
     """Demand as it runs over about so many periods. A peak is not spread over its neighbours."""
 
     def smoothed(values: Floats) -> Floats:
-        return gaussian_filter1d(values, length / 12**0.5, mode="constant")
+        return scipy.ndimage.gaussian_filter1d(values, length / 12**0.5, mode="constant")
 
     share = expected / (smoothed(expected) + 1e-9)
     curve = smoothed(demand) * share
