@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress, count, pairwise, repeat
+from itertools import compress, count, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -128,12 +128,16 @@ def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
 
 def _are_neighbours(blocks: Sequence[Floats]) -> bool:
     """Whether they are views of one array, each of which begins where the one before it ends."""
-    return all(
-        right.base is left.base is not None
-        and (len(right), right.dtype, right.strides) == (len(left), left.dtype, left.strides)
-        and right.ctypes.data == left.ctypes.data + left.shape[1] * left.strides[1]
-        for left, right in pairwise(blocks)
-    )
+    first = blocks[0]
+    layout = len(first), first.dtype, first.strides
+    if first.base is None or any(block.base is not first.base for block in blocks):
+        return False
+    address = first.ctypes.data
+    for block in blocks:
+        if block.ctypes.data != address or (len(block), block.dtype, block.strides) != layout:
+            return False
+        address += block.shape[1] * block.strides[1]
+    return True
 
 
 def spans(sizes: Iterable[int]) -> list[slice]:

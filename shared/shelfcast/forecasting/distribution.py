@@ -6,9 +6,9 @@ Between and beyond those levels, a quantile is taken to be linear in the normal 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.protocol import LEVELS, Outcome
+from shelfcast.kernels import Formula
 
 SCORES = ndtri(LEVELS)  # the normal score of each level
 MEDIAN = int(np.searchsorted(LEVELS, 0.5))  # the median's row in an array of quantiles

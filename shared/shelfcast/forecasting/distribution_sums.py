@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Bools, Floats
 from shelfcast.forecasting.distribution import MASSES, mean_of, quantile_at
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 
 # Errors in nearby periods share the error in the level, so they do not cancel in full. This is
 # for a model that has not learned their correlation.
@@ -68,6 +68,8 @@ def total_over(
     A series with demand in only one of the periods keeps that period's quantiles. `add_up` is given
     the means and quantiles of the others.
     """
+    if len(quantiles) == 1:
+        return quantiles[0].copy()
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
     if len(several):

@@ -5,10 +5,10 @@ Like periods share one of the calendar's slots. An empty place holds NaN.
 
 import numpy as np
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.nan_math import count, nanmean, or_else
+from shelfcast.kernels import Formula
 
 
 def start(calendar: Calendar, depth: int, count: int) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Bools, Floats
+from shelfcast.kernels import Formula
 
 
 def or_else(values: Floats, fallback: Floats | float) -> Floats:
@@ -79,8 +79,9 @@ def sales_summary(sales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 
 @sales_summary.kernel("f8[:, ::1]")
 def _sales_summary(sales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    summary = np.zeros((4, sales.shape[1]))
-    known, selling, total, most = summary[0], summary[1], summary[2], summary[3]
+    series = sales.shape[1]
+    known, selling = np.zeros(series), np.zeros(series)
+    total, most = np.zeros(series), np.zeros(series)
     for period in range(len(sales)):
         for s in range(len(total)):
             units = sales[period, s]

@@ -23,7 +23,9 @@ def never_sold_on_weekday(calendar: Calendar, sales: Floats, forecast: AdjustedF
     series = np.flatnonzero(np.fmax.reduce(like_days) == 0)
     series = series[forecast.mean[series] == forecast.model_mean[series]]
     series = series[plan.promotion.codes[series] == 0]
-    table = table[:, :, series]
+    if not len(series):
+        return series
+    table = table.take(series, -1)
     weeks = np.count_nonzero(like_days[:, series] == 0, axis=0)
     sells = (table > 0).any(axis=1, keepdims=True)
     days = np.maximum(np.count_nonzero(sells & (table >= 0), axis=(0, 1)), 1)

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.special import betainc
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 
 # The table's axes: ln mean, and ln of the overdispersion d in variance = mean + d mean^2.
 _MEANS = np.linspace(-6, 9, 76)

@@ -227,27 +227,22 @@ def _prices(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
     change = against_averages[SLOW]
     step = 3 * or_else(real_price - state.previous_price, 0)
     cut = np.minimum(change, 0) ** 2
-    weights = _rival_weights(inputs)
     yield from _by_discount("price", against_averages)
     yield "price cut squared", cut / 2
     yield "price step", step
     yield "price fall", np.minimum(step, 0)
     yield "price on offer", change * offer * _has_fitted_label(inputs, vocabulary, "promotion")
     yield "price on show", change * shown * _has_fitted_label(inputs, vocabulary, "exposure")
-    yield "price of rivals", 3 * inputs.rivals(change, weights)
-    yield "price cut of rivals", 3 * inputs.rivals(cut, weights)
-    yield "price step of rivals", 3 * inputs.rivals(step, weights)
-    priced = weights * np.isfinite(price)
+    yield "price of rivals", 3 * inputs.rivals(change)
+    yield "price cut of rivals", 3 * inputs.rivals(cut)
+    yield "price step of rivals", 3 * inputs.rivals(step)
+    priced = inputs.rival_weights * np.isfinite(price)
     gap = price - inputs.rivals(or_else(price, 0), priced)
     has_priced_rivals = inputs.peer_total(priced) > priced
     yield "price over rivals", 2 * gap * has_priced_rivals
     if vocabulary["full_price"]:
         share_of_full = inputs.plan.price / np.maximum(inputs.plan.full_price, 1e-9)
         yield "price over full", 3 * (share_of_full - 1)
-
-
-def _rival_weights(inputs: ForecastInputs) -> Floats:
-    return np.sqrt(inputs.state.averages[COUNT, SLOW]) + 0.01
 
 
 def _has_fitted_label(inputs: ForecastInputs, vocabulary: Vocabulary, kind: str) -> Floats:
@@ -257,7 +252,6 @@ def _has_fitted_label(inputs: ForecastInputs, vocabulary: Vocabulary, kind: str)
 
 def _campaigns(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
     state = inputs.state
-    weights = _rival_weights(inputs)
     for kind, averages, before in (
         ("promotion", state.averages[OFFER], state.previous_offer),
         ("exposure", state.averages[SHOWN], state.previous_shown),
@@ -268,8 +262,8 @@ def _campaigns(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
             yield f"{kind} before", before
             yield f"{kind} again", before * active
             yield from _by_discount(kind, averages)
-            yield f"{kind} of rivals", 2 * inputs.rivals(active - averages[USUAL], weights)
-            yield f"{kind} of rivals starts", 2 * inputs.rivals(active - before, weights)
+            yield f"{kind} of rivals", 2 * inputs.rivals(active - averages[USUAL])
+            yield f"{kind} of rivals starts", 2 * inputs.rivals(active - before)
     if vocabulary["promotion"]:
         yield from _regimes(inputs, _has_fitted_label(inputs, vocabulary, "promotion"))
     for kind in LABELLED:

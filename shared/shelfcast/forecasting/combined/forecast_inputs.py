@@ -9,7 +9,7 @@ import numpy as np
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.combined.levels import LevelForecast
-from shelfcast.forecasting.combined.series_state import SeriesState, pick
+from shelfcast.forecasting.combined.series_state import COUNT, SLOW, SeriesState, pick
 from shelfcast.forecasting.combined.yearly.adjustment import SeasonalEffect, in_season_of
 from shelfcast.forecasting.combined.yearly.seasons import YearlySeasons
 from shelfcast.forecasting.history_table import rows_of
@@ -18,7 +18,8 @@ from shelfcast.forecasting.member import peer_groups
 from shelfcast.forecasting.nan_math import nanmedian, or_else
 from shelfcast.forecasting.protocol import Plan
 
-_Arrays = TypeVar("_Arrays", SeriesState, LevelForecast, SeasonalEffect)
+_LEAST_WEIGHT = 1e-3
+_Arrays = TypeVar("_Arrays", LevelForecast, SeasonalEffect)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class ForecastInputs:
         """The inputs of the chosen series, which must be whole peer groups."""
         return ForecastInputs(
             self.calendar,
-            _columns(self.state, chosen),
+            _state_columns(self.state, chosen, self.calendar),
             rows_of(self.plan, chosen),
             self.period if len(self.period) == 1 else self.period[chosen],
             self.peer_group[chosen],
@@ -94,11 +95,34 @@ class ForecastInputs:
         """For each series, the sum of `values` over its peer group, itself included."""
         return np.asarray(np.bincount(self.peer_group, values), float).take(self.peer_group)
 
-    def rivals(self, values: Floats, weights: Floats) -> Floats:
+    @cached_property
+    def rival_weights(self) -> Floats:
+        """How much each series counts as a rival of its peers."""
+        return np.sqrt(self.state.averages[COUNT, SLOW]) + 0.01
+
+    def rivals(self, values: Floats, weights: Floats | None = None) -> Floats:
         """The weighted mean over the other series of the peer group, or 0 where there are none."""
-        weighted = values * weights
-        rest = self.peer_total(weights) - weights
-        return (self.peer_total(weighted) - weighted) / np.maximum(rest, 1e-3)
+        if weights is None:
+            return self._sum_of_others(values * self.rival_weights) / self._weight_of_rivals
+        rest = np.maximum(self._sum_of_others(weights), _LEAST_WEIGHT)
+        return self._sum_of_others(values * weights) / rest
+
+    @cached_property
+    def _weight_of_rivals(self) -> Floats:
+        return np.maximum(self._sum_of_others(self.rival_weights), _LEAST_WEIGHT)
+
+    def _sum_of_others(self, values: Floats) -> Floats:
+        return self.peer_total(values) - values
+
+
+def _state_columns(state: SeriesState, chosen: Bools, calendar: Calendar) -> SeriesState:
+    """Views of the block are cut with it. Only what a season has replaced is cut on its own."""
+    in_season = {
+        each.name: rows.compress(chosen, axis=-1)
+        for each in fields(state)
+        if not np.may_share_memory(rows := getattr(state, each.name), state.block)
+    }
+    return replace(SeriesState.of(state.block.compress(chosen, axis=-1), calendar), **in_season)
 
 
 def _columns(arrays: _Arrays, chosen: Bools) -> _Arrays:

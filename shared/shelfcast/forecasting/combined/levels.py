@@ -254,9 +254,9 @@ def _forget_old_levels(state: SeriesState) -> None:
     excess = state.misses - state.misses.min(axis=0)
     excess[: FAST + 1] = 0
     if len(changed := np.flatnonzero((excess > CHANGE).any(axis=0))):
-        share = np.clip(excess[:, changed] / CHANGE - 1, 0, 0.7)
+        share = np.clip(excess.take(changed, -1) / CHANGE - 1, 0, 0.7)
         for rows in (state.averages, state.weights, state.misses):
-            own = rows[..., changed]
+            own = rows.take(changed, -1)
             rows[..., changed] = own + share * (own[..., FAST, None, :] - own)
 
 

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Bools, Floats, Ints
 from shelfcast.forecasting.combined.members.forecasts import (
     MEMBERS,
@@ -14,6 +13,7 @@ from shelfcast.forecasting.combined.members.forecasts import (
 )
 from shelfcast.forecasting.distribution import MEDIAN, SCORES, expectation
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 
 WIDTH = len(MEMBERS) + 4  # rows of state
 ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])  # the quantiles whose errors are followed
@@ -86,8 +86,11 @@ class OnlineWeights:
         if np.any(later):
             shift = shift * np.where(later, shift**2 / (shift**2 + CHANCE_SHIFT**2), 1)
         shift = offset + shift * _half_width(blend[ANCHORS])
-        stretch = np.where(SCORES[:, None] < 0, np.exp(lower), np.exp(upper))
-        blend = blend[MEDIAN] + shift + (blend - blend[MEDIAN]) * stretch
+        median = blend[MEDIAN].copy()
+        blend -= median
+        blend[:MEDIAN] *= np.exp(lower)
+        blend[MEDIAN:] *= np.exp(upper)
+        blend += median + shift
         crossed = np.flatnonzero((blend[1:] < blend[:-1]).any(axis=0))
         blend[:, crossed] = np.sort(blend[:, crossed], axis=0)
         return np.maximum(mean + shift, mean / 2), blend

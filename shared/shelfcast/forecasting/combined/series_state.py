@@ -112,7 +112,10 @@ class SeriesState:
     def of(cls, block: Floats, calendar: Calendar) -> Self:
         layout = _layout(calendar)
         count = block.shape[1]
-        views = {name: block[rows].reshape(*shape, count) for name, (rows, shape) in layout.items()}
+        views = {
+            name: block[rows].reshape(*shape, count) if shape else block[rows.start]
+            for name, (rows, shape) in layout.items()
+        }
         return cls(block, **views)
 
     @classmethod
@@ -204,9 +207,11 @@ def marketing(plan: Plan) -> Floats:
 
 def read_driver(state: SeriesState, name: str) -> Floats:
     """A driver's latest value and its average, or NaN where the series does not hold it."""
-    tags = state.drivers[0]
-    held = tags == tag(f"driver {name}")
-    return np.where(held.any(axis=0), (state.drivers[1:] * held).sum(axis=1), np.nan)
+    held = state.drivers[0] == tag(f"driver {name}")
+    found = np.full((2, held.shape[1]), np.nan, state.drivers.dtype)
+    for place in held.any(axis=1).nonzero()[0]:  # nearly always the same one for all series
+        found = np.where(held[place], state.drivers[1:, place], found)
+    return found
 
 
 def update_drivers(drivers: Floats, plan: Plan) -> None:
@@ -224,5 +229,6 @@ def update_drivers(drivers: Floats, plan: Plan) -> None:
             np.copyto(tags, label, where=taken)
             np.copyto(average, value, where=taken)
             held |= taken
-        np.copyto(latest, value, where=held)
-        np.copyto(average, 0.9 * average + 0.1 * value, where=held)
+        for place in held.any(axis=1).nonzero()[0]:
+            np.copyto(latest[place], value, where=held[place])
+            np.copyto(average[place], 0.9 * average[place] + 0.1 * value, where=held[place])

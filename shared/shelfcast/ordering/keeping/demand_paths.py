@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.distribution import SCORES
+from shelfcast.kernels import Formula
 
 PATHS = 256  # a power of 2
 # The correlations between periods that paths are drawn for. A series takes the nearest.

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.kernels import Formula
 from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.distribution_sums import spread
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 from shelfcast.ordering.keeping import demand_paths
 from shelfcast.ordering.keeping.demand_paths import PATHS
 from shelfcast.ordering.keeping.outlook import StockOutlook

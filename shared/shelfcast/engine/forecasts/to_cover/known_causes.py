@@ -27,20 +27,24 @@ def has_known_cause(horizon: HorizonForecast, inputs: PolicyInputs, covers: list
     known[series] = horizon.forecasts[0].baseline.age[series] < young
     for forecast in horizon.forecasts:
         period = forecast.baseline.plan.period
-        if len(covered := series[(first <= period) & (period < stop)]):
-            known[covered] |= _has_cause(forecast, covered)
+        if len(covered := series[(first <= period) & (period < stop) & ~known[series]]):
+            known[covered] = _has_cause(forecast, covered)
     return known
 
 
 def _has_cause(forecast: AdjustedForecast, series: Ints) -> Bools:
     """An offer, a holiday, a planner's figure, or what the model knows of prices and seasons."""
     baseline = forecast.baseline
-    plan = rows_of(baseline.plan, series)
-    return (
+    plan = baseline.plan
+    is_planned = (
         (plan.promotion.codes + plan.exposure.codes + plan.rival_promotion.codes > 0)
         | (plan.other_size_on_offer > 0)
         | (plan.price < plan.full_price)
         | (plan.drivers.get(HOLIDAY, 0) > 0)
-        | (forecast.mean[series] != baseline.forecast.mean[series])
-        | baseline.model.expects_change(baseline.state.take(series, axis=1), plan)
+        | (forecast.mean != baseline.forecast.mean)
     )
+    has_cause = is_planned[series]
+    if len(others := series[~has_cause]):
+        state = baseline.state.take(others, axis=1)
+        has_cause[~has_cause] = baseline.model.expects_change(state, rows_of(plan, others))
+    return has_cause

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats, Ints
+from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Features, feature_matrix, varying
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
@@ -16,10 +15,10 @@ from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.members import fitted_weights
 from shelfcast.forecasting.combined.members.forecasts import (
     LEVELS_MEMBER,
-    WITH_QUANTILES,
     MEMBERS,
     NETWORK,
     REGRESSION,
+    WITH_QUANTILES,
     MemberForecasts,
 )
 from shelfcast.forecasting.combined.members.neural_net import NeuralNet

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.kernels import Formula
 from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.pooling_groups import PoolingGroups
 from shelfcast.forecasting.combined.training.sample import FOLDS, TrainingSample
 from shelfcast.forecasting.combined.training.sell_outs import working_demand
+from shelfcast.kernels import Formula
 
 PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 1e5)
 # Toward 0, toward everyone's coefficients, toward the family's.
