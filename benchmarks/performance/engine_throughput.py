@@ -50,7 +50,7 @@ def _next_day_rows() -> Iterator[Row]:
         "AutoETS": AutoEtsPeer(NETWORK, FIRST, AUTOETS_SERIES),
     }
     rates = _series_per_second(engine, peers)
-    yield _row_beside("Engine: learn, forecast and order", rates, "mlforecast", at_least=6)
+    yield _row_beside("Engine: learn, forecast and order", rates, "mlforecast", at_least=10)
     yield _row_beside("The same", rates, "AutoETS", at_least=75)
     engine_steps = _time_allocation(engine) * rates["ours"] / SERIES
     work = "Sharing one SKU over 10,000 sale points"

@@ -37,7 +37,8 @@ class Formula(Generic[_P, _R]):
     def kernel(self, signature: str) -> Callable[[Callable[_P, _R]], None]:
         """`signature` has the arguments' types, in numba's notation.
 
-        Any others are left to the formula, such as the float32 tables of a refit.
+        Any others are left to the formula, such as the float32 tables of a refit. So are the
+        arguments at which the kernel raises a TypeError, which it must do before it writes.
         """
 
         def register(loops: Callable[_P, _R]) -> None:
@@ -51,13 +52,16 @@ class Formula(Generic[_P, _R]):
             compiled = self.compiled
             try:
                 return compiled(*arguments, **named)
-            except TypeError:  # they do not fit the signature, and nothing has run
+            except TypeError:
                 pass
         return self.plain(*arguments, **named)
 
     @cached_property
     def compiled(self) -> Callable[_P, _R]:
-        import numba
+        try:
+            import numba
+        except ImportError:  # it has no build for some platforms
+            return self.plain
 
         options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
         try:

@@ -1,4 +1,4 @@
-"""Each tuned kernel beside the plain formula that it stands for."""
+"""Each tuned function beside the plain formula that it stands for."""
 
 from itertools import pairwise
 
@@ -12,7 +12,8 @@ from shelfcast.forecasting.combined import count_quantiles, online_weights
 from shelfcast.forecasting.combined.features import feature_matrix, features_of, vocabulary_of
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.members.forecasts import MemberForecasts
-from shelfcast.forecasting.combined.members.neural_net import CHUNK, HIDDEN, NeuralNet
+from shelfcast.forecasting.combined.members.joined_networks import CHUNK
+from shelfcast.forecasting.combined.members.neural_net import HIDDEN, NeuralNet
 from shelfcast.forecasting.combined.training.sample import FOLDS
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.member import peer_groups
@@ -36,7 +37,13 @@ def test_the_joined_networks_give_the_mean_of_the_single_ones(series):
         return (hidden @ last[:-1] + last[-1]).T
 
     expected = np.mean([plain(*layers) for layers in networks], axis=0)
-    assert NeuralNet(centre, scale, weights).correct(inputs) == pytest.approx(expected, abs=1e-9)
+    network = NeuralNet(centre, scale, weights)
+    output = network.correct(inputs)
+    float32_rounding = 1e-6 * np.abs(expected).max(initial=0)
+    assert output == pytest.approx(expected, abs=float32_rounding)
+    # To the bit, wherever a series stands in its batch.
+    assert np.array_equal(network.correct(inputs[:, ::-1])[:, ::-1], output)
+    assert np.array_equal(network.correct(inputs[:, -1:]), output[:, -1:])
 
 
 def test_count_quantiles_interpolate_their_table():
