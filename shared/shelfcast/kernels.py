@@ -6,8 +6,9 @@ and changes to the kernels once it has worked on enough series to gain by them.
 
 Nobody may be able to tell which of the two has run. A kernel therefore does the formula's
 operations in the formula's order, and only those whose result IEEE 754 fixes: no fast-math, and no
-logarithm or exponential. It reads no constant of another module, since numba renews its cache only
-when the kernel's own file changes.
+logarithm or exponential. (For a lone series numpy adds in another order, which rounding to float32
+hides.) A kernel reads no constant of another module, since numba renews its cache only when the
+kernel's own file changes.
 """
 
 from collections.abc import Callable
