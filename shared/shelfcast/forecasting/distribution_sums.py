@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from shelfcast.arrays import Bools, Floats
-from shelfcast.forecasting.distribution import mean_of, quantile_at
+from shelfcast.forecasting.distribution import MASSES, mean_of, quantile_at
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 
 # Errors in nearby periods share the error in the level, so they do not cancel in full. This is
 # for a model that has not learned their correlation.
@@ -22,7 +23,21 @@ def totals_by(pieces: list[slice], values: Floats | Bools) -> Floats:
 
 def spread(quantiles: Floats) -> Floats:
     """The standard deviation of each series' distribution."""
-    return np.sqrt(mean_of((quantiles - mean_of(quantiles)) ** 2))
+    return np.sqrt(_mean_square(quantiles, mean_of(quantiles), MASSES))
+
+
+@Formula
+def _mean_square(quantiles: Floats, centre: Floats, masses: Floats) -> Floats:
+    return (masses[:, None] * (quantiles - centre) ** 2).sum(axis=0)
+
+
+@_mean_square.kernel("f8[:, ::1], f8[::1], f8[::1]")
+def _mean_square_kernel(quantiles: Floats, centre: Floats, masses: Floats) -> Floats:
+    total = np.zeros(len(centre))
+    for level, mass in enumerate(masses):
+        for s in range(len(total)):
+            total[s] += mass * (quantiles[level, s] - centre[s]) ** 2
+    return total
 
 
 def variance_of_sum(spreads: Floats, variances: Floats, correlation: Floats | float) -> Floats:
@@ -53,10 +68,12 @@ def total_over(
     A series with demand in only one of the periods keeps that period's quantiles. `add_up` is given
     the means and quantiles of the others.
     """
+    if len(quantiles) == 1:
+        return quantiles[0].copy()
     several = np.flatnonzero((quantiles[:, -1] > 0).sum(axis=0) > 1)
     total = quantiles.sum(axis=0)
     if len(several):
-        total[:, several] = add_up(means[:, several], quantiles[:, :, several])
+        total[:, several] = add_up(means.take(several, -1), quantiles.take(several, -1))
     return total
 
 

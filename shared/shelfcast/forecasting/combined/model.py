@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from shelfcast import kernels
 from shelfcast.arrays import Bools, Floats, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
@@ -115,7 +116,13 @@ class Combined(Member):
         return total_over(means, quantiles, self._fit.correlation.total)
 
     def learn(self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast) -> Floats:
-        state = np.array(self._repaired(state)[0], float, order="C")
+        return self.learn_in_place(np.array(state, float, order="C"), plan, outcome, forecast)
+
+    def learn_in_place(
+        self, state: Floats, plan: Plan, outcome: Outcome, forecast: Forecast
+    ) -> Floats:
+        kernels.note_batch(len(plan))
+        state, _ = self._repaired(state)
         series = SeriesState.of(state[_SERIES_ROWS], self.calendar)
         notes = np.asarray(forecast.notes, float)
         levels = LevelForecast(*notes[:_LEVEL_NOTES])
@@ -252,6 +259,7 @@ class Combined(Member):
 
         On those series, the levels stand in for the fitted members.
         """
+        kernels.note_batch(len(inputs.plan))
         if not self._fit:
             levels = inputs.levels
             count = len(inputs.plan)

@@ -13,6 +13,7 @@ from shelfcast.forecasting.combined.members.forecasts import (
 )
 from shelfcast.forecasting.distribution import MEDIAN, SCORES, expectation
 from shelfcast.forecasting.protocol import LEVELS
+from shelfcast.kernels import Formula
 
 WIDTH = len(MEMBERS) + 4  # rows of state
 ANCHORS = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])  # the quantiles whose errors are followed
@@ -85,8 +86,11 @@ class OnlineWeights:
         if np.any(later):
             shift = shift * np.where(later, shift**2 / (shift**2 + CHANCE_SHIFT**2), 1)
         shift = offset + shift * _half_width(blend[ANCHORS])
-        stretch = np.where(SCORES[:, None] < 0, np.exp(lower), np.exp(upper))
-        blend = blend[MEDIAN] + shift + (blend - blend[MEDIAN]) * stretch
+        median = blend[MEDIAN].copy()
+        blend -= median
+        blend[:MEDIAN] *= np.exp(lower)
+        blend[MEDIAN:] *= np.exp(upper)
+        blend += median + shift
         crossed = np.flatnonzero((blend[1:] < blend[:-1]).any(axis=0))
         blend[:, crossed] = np.sort(blend[:, crossed], axis=0)
         return np.maximum(mean + shift, mean / 2), blend
@@ -113,8 +117,11 @@ class OnlineWeights:
         return np.where(seen, np.vstack(learned), np.vstack(unchanged))
 
     def _losses(self, members: Floats, fitted: Floats, possible: Floats) -> Floats:
-        errors = possible[:, None, None] - members
-        losses = expectation((errors * (_LEVELS - (errors < 0))).mean(axis=2))
+        losses = _pinball(members, possible[0], LEVELS[ANCHORS])
+        if len(censored := np.flatnonzero((possible != possible[0]).any(axis=0))):
+            own = members.take(censored, -1)
+            by_slice = [_pinball(own, row, LEVELS[ANCHORS]) for row in possible.take(censored, -1)]
+            losses[:, censored] = expectation(np.array(by_slice))
         size = 2 * _half_width(fitted) + losses[:WITH_QUANTILES].mean(axis=0) + 0.1
         return LOSS_DISCOUNT * self.losses + (losses[1:] - losses[0]) / size
 
@@ -145,6 +152,27 @@ class OnlineWeights:
             self.signal + SIGNAL_GAIN * (error - self.signal),
             self.ratio + RATIO_GAIN * (ratio - self.ratio),
         )
+
+
+@Formula
+def _pinball(members: Floats, demand: Floats, levels: Floats) -> Floats:
+    """Each member's mean loss over its quantiles, which are [member, level, series]."""
+    errors = demand - members
+    return (errors * (levels[:, None] - (errors < 0))).sum(axis=1) / len(levels)
+
+
+@_pinball.kernel("f8[:, :, ::1], f8[::1], f8[::1]")
+def _pinball_kernel(members: Floats, demand: Floats, levels: Floats) -> Floats:
+    losses = np.zeros((len(members), len(demand)))
+    for member in range(len(members)):
+        loss = losses[member]
+        for row, level in enumerate(levels):
+            for s in range(len(demand)):
+                error = demand[s] - members[member, row, s]
+                loss[s] += error * (level - (error < 0))
+        for s in range(len(demand)):
+            loss[s] /= len(levels)
+    return losses
 
 
 def _half_width(anchors: Floats) -> Floats:

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from shelfcast.arrays import Bools, Floats
+from shelfcast.arrays import Floats, Ints
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.features import Features, feature_matrix, varying
 from shelfcast.forecasting.combined.forecast_inputs import ForecastInputs
 from shelfcast.forecasting.combined.levels import usual_variance
 from shelfcast.forecasting.combined.members import fitted_weights
 from shelfcast.forecasting.combined.members.forecasts import (
+    LEVELS_MEMBER,
     MEMBERS,
     NETWORK,
     REGRESSION,
+    WITH_QUANTILES,
     MemberForecasts,
 )
 from shelfcast.forecasting.combined.members.neural_net import NeuralNet
@@ -51,13 +53,12 @@ class MemberFit:
         self, inputs: ForecastInputs, features: Features, point_means: Floats
     ) -> MemberForecasts:
         """`point_means` has a row for each of the members that follow the network."""
-        matrix = feature_matrix(features, self.feature_names, len(inputs.plan))
-        mean, variance = self.regression.predict(
-            inputs, matrix[_read_by_regression(self.feature_names)]
-        )
+        matrix = _with_room(features, self.feature_names, len(inputs.plan))
+        mean, variance = self.regression.predict(inputs, matrix, self._linear_rows)
         correction = None
         if self.network:
-            correction = self.network.correct(_with_regression(matrix, inputs, mean, variance))
+            _describe_regression(matrix, inputs, mean, variance)
+            correction = self.network.correct(matrix)
         quantiles = count_quantiles(mean, variance)
         return self._forecasts(inputs, point_means, mean, variance, quantiles, correction)
 
@@ -66,14 +67,16 @@ class MemberFit:
         linear = _linear(self.feature_names)
         matrix = feature_matrix(features, linear, len(inputs.plan))
         dated = np.array([name.startswith("season ") for name in linear], bool)[:, None]
-        with_date, _ = self.regression.predict(inputs, matrix)
-        without_date, _ = self.regression.predict(inputs, matrix * ~dated)
+        rows = np.arange(len(linear))
+        with_date, _ = self.regression.predict(inputs, matrix, rows)
+        without_date, _ = self.regression.predict(inputs, matrix * ~dated, rows)
         return np.nan_to_num(with_date / without_date, nan=1)
 
     def family_weights(self, plan: Plan) -> Floats:
         """[member, series]: the weights that suited each series' family in the past."""
         weights = np.zeros((len(MEMBERS), len(plan)))  # a member newer than the fit has none
-        weights[: self.weights.shape[1]] = self.weights[self.regression.groups.of_family(plan)].T
+        family = self.regression.groups.of_family(plan)
+        weights[: self.weights.shape[1]] = self.weights.T.take(family, axis=1)
         return weights
 
     @classmethod
@@ -90,7 +93,7 @@ class MemberFit:
         """
         inputs = sample.inputs
         names = varying(features)
-        matrix = feature_matrix(features, names, len(inputs.plan), np.float32)
+        matrix = _with_room(features, names, len(inputs.plan))
         regression, mean, variance = CountRegression.fit(sample, matrix[_read_by_regression(names)])
         quantiles = count_quantiles(mean, variance)
         deviation = _deviation(variance)
@@ -100,7 +103,7 @@ class MemberFit:
         network = None
         correction = None
         if _enough_for_a_network(sample):
-            matrix = _with_regression(matrix, inputs, mean, variance)
+            _describe_regression(matrix, inputs, mean, variance)
             first = start._network_for(names, matrix) if start else None
             network, correction = NeuralNet.fit(sample, matrix, errors, deviation, first)
 
@@ -134,6 +137,10 @@ class MemberFit:
             weights=stored["weights"],
         )
 
+    @cached_property
+    def _linear_rows(self) -> Ints:
+        return _read_by_regression(self.feature_names)
+
     def _network_for(self, names: Sequence[str], matrix: Floats) -> NeuralNet | None:
         if not self.network:
             return None
@@ -152,27 +159,26 @@ class MemberFit:
     ) -> MemberForecasts:
         """Without a network, the regression's forecast fills its place too."""
         deviation = _deviation(variance)
-        regression = quantiles + deviation * self.skew[:, None]
-        network = regression
+        members = np.empty((WITH_QUANTILES, *quantiles.shape))
+        np.multiply(deviation, self.skew[:, None], out=members[REGRESSION])
+        members[NETWORK] = members[REGRESSION] if correction is None else deviation * correction
+        members[REGRESSION:] += quantiles
         network_mean = mean
         if correction is not None:
-            network = quantiles + deviation * correction
             network_mean = np.maximum(mean + deviation * mean_of(correction), mean / 4)
         point_means = as_means(point_means, mean, variance)
         levels = inputs.levels
         beyond_poisson = np.maximum(levels.variance - levels.mean, 0)
         growth = self.regression.widening(inputs.plan.ahead) - 1
         level_variance = levels.variance + growth * beyond_poisson
-        return MemberForecasts(
-            np.vstack([levels.mean, mean, network_mean, point_means]),
-            np.array([count_quantiles(levels.mean, level_variance), regression, network]),
-        )
+        members[LEVELS_MEMBER] = count_quantiles(levels.mean, level_variance)
+        return MemberForecasts(np.vstack([levels.mean, mean, network_mean, point_means]), members)
 
 
 def impute_sell_outs(sample: TrainingSample, features: Features) -> TrainingSample:
     """The sample with its sell-outs drawn anew, by a regression that took them as lower bounds."""
     names = _linear(varying(features))
-    matrix = feature_matrix(features, names, len(sample.demand), np.float32)
+    matrix = feature_matrix(features, names, len(sample.demand))
     _, mean, _ = CountRegression.fit(sample, matrix, by_likelihood=True)
     return sample.redrawn(sell_out_quantiles(sample, mean))
 
@@ -186,12 +192,12 @@ def _enough_for_a_network(sample: TrainingSample) -> bool:
     )
 
 
-def _read_by_regression(names: Sequence[str]) -> Bools:
-    return np.array([not name.startswith("shape ") for name in names], bool)
+def _read_by_regression(names: Sequence[str]) -> Ints:
+    return np.flatnonzero([not name.startswith("shape ") for name in names])
 
 
 def _linear(names: Sequence[str]) -> list[str]:
-    return list(compress(names, _read_by_regression(names)))
+    return [names[row] for row in _read_by_regression(names)]
 
 
 def _deviation(variance: Floats) -> Floats:
@@ -199,11 +205,17 @@ def _deviation(variance: Floats) -> Floats:
     return np.sqrt(variance + np.minimum(10 * variance, 0.1))
 
 
-def _with_regression(
+def _with_room(features: Features, names: Sequence[str], count: int) -> Floats:
+    """The matrix of the named features, and then the rows that `_describe_regression` fills."""
+    blanks = dict.fromkeys(_ABOUT_REGRESSION, np.zeros(1))
+    return feature_matrix({**features, **blanks}, [*names, *blanks], count)
+
+
+def _describe_regression(
     matrix: Floats, inputs: ForecastInputs, mean: Floats, variance: Floats
-) -> Floats:
-    """The network's features: the others, and three that describe the regression's forecast."""
-    lift = np.log((mean + 0.05) / (inputs.levels.mean + 0.05))
-    size = np.log(mean + 0.05) / 3
-    spread = np.log(variance / usual_variance(mean)) / 2
-    return np.concatenate([matrix, [lift, size, spread]], dtype=matrix.dtype)
+) -> None:
+    """Fills in the network's last three features, which describe the regression's forecast."""
+    lift, size, spread = matrix[-len(_ABOUT_REGRESSION) :]
+    lift[:] = np.log((mean + 0.05) / (inputs.levels.mean + 0.05))
+    size[:] = np.log(mean + 0.05) / 3
+    spread[:] = np.log(variance / usual_variance(mean)) / 2
