@@ -84,7 +84,7 @@ def test_a_backtest_is_the_same_on_two_cores(sales, monkeypatch):
 
 
 def test_work_is_shared_evenly_among_the_processes_that_are_worth_starting():
-    work = {"a": 3_000_000, "b": 1_000_000, "c": 2_000_000, "d": 500_000}
+    work = {"a": 6_000_000, "b": 2_000_000, "c": 4_000_000, "d": 1_000_000}
     assert pool.share_out(work, Settings(cores=2)) == [["a", "d"], ["c", "b"]]
     assert pool.share_out(work, Settings(cores=8)) == [["a"], ["c"], ["b", "d"]]
     assert pool.share_out({"a": 36_500, "b": 36_500}, Settings(cores=8)) == [["a", "b"]]

@@ -16,7 +16,7 @@ from shelfcast.engine.training.model_registry import model_type
 from shelfcast.settings import Settings
 
 # Series-periods to learn for each process, which take about twice as long as it does to start.
-LEAST_WORK = 2_000_000
+LEAST_WORK = 4_000_000
 
 
 def share_out(work: Mapping[str, int], settings: Settings) -> list[list[str]]:
