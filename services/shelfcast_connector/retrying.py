@@ -37,6 +37,10 @@ async def keep_trying(stage: str, task: Task) -> None:
             return await task()
         except (ShelfcastError, KafkaError) as error:
             log.warning("starting over", cause=str(error))
+        except asyncio.CancelledError:
+            if (own := asyncio.current_task()) and own.cancelling():
+                raise
+            log.exception("starting over")  # it comes from some task that this one has awaited
         except Exception:
             log.exception("starting over")
         metrics.RETRIES.labels(stage).inc()

@@ -1,11 +1,13 @@
 """Reads a topic at one task's own pace."""
 
+import asyncio
 import time
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 
 from shelfcast.runtime.kafka.records import PartitionId
@@ -14,6 +16,7 @@ from shelfcast_connector.credentials import brokers, kafka_credentials
 
 _FETCH_BYTES = 256_000  # of each partition, unless one message is longer
 _WAIT = 5000  # milliseconds; a message ends the wait at once
+_CLOSING_PATIENCE = 3  # seconds
 _RENEWAL_INTERVAL = 600  # seconds
 
 
@@ -74,12 +77,12 @@ class TopicCursor:
             for partition, offset in self.committed.items():
                 self.seek(partition, offset)
         except BaseException:
-            await self._consumer.stop()
+            await self._close()
             raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._consumer.stop()
+        await self._close()
 
     def seek(self, partition: int, offset: int) -> None:
         self._consumer.seek(TopicPartition(self._topic, partition), offset)
@@ -107,3 +110,16 @@ class TopicCursor:
                 {TopicPartition(self._topic, each): at for each, at in self.committed.items()}
             )
             self._renew_at = time.monotonic() + _RENEWAL_INTERVAL
+
+    async def _close(self) -> None:
+        """In a task of its own, so that aiokafka can neither cancel this one nor keep it going."""
+        self._stopping = asyncio.create_task(_stop(self._consumer))
+        await asyncio.wait([self._stopping], timeout=_CLOSING_PATIENCE)
+
+
+async def _stop(consumer: AIOKafkaConsumer) -> None:
+    """If a fetch has just failed, aiokafka 0.14 raises `CancelledError` and stays connected."""
+    try:
+        await consumer.stop()
+    except (asyncio.CancelledError, KafkaError):
+        await consumer._client.close()
