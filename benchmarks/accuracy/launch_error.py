@@ -61,7 +61,7 @@ def launch_each_sku(
         family = [
             other.sku for other in catalog.products.values() if other.family == product.family
         ]
-        siblings = demand.rates.filter(pl.col("sku").is_in(family)).group_by("sale_point")
+        siblings = demand.rates.where(pl.col("sku").is_in(family)).group_by("sale_point")
         family_rates = siblings.agg(
             pl.mean("rate").alias("family mean"), pl.median("rate").alias("family median")
         )

@@ -8,7 +8,7 @@ from shelfcast.contracts.events import Product
 
 
 def rate_of(sku, demand, events=()):
-    return past_demand_of(demand, events).rates.filter(sku=sku)["rate"].item()
+    return past_demand_of(demand, events).rates.where(sku=sku)["rate"].item()
 
 
 def test_a_slow_seller_sold_nothing_in_the_periods_that_do_not_mention_it():
@@ -51,6 +51,6 @@ def test_a_series_gets_its_zeros_back():
 
 
 def test_reading_in_batches_changes_nothing(monkeypatch):
-    whole = past_demand_of(newsstands()).rates
+    whole = past_demand_of(newsstands()).rates.where(pl.lit(True))
     monkeypatch.setattr(past_demand, "_LINES_AT_ONCE", 200)
-    assert_frame_equal(past_demand_of(newsstands()).rates, whole)
+    assert_frame_equal(past_demand_of(newsstands()).rates.where(pl.lit(True)), whole)

@@ -1,12 +1,13 @@
 """Advises where to place a title, which to try and which to withdraw, going by the clusters."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 
 import polars as pl
 from msgspec import Struct
 
 from shelfcast.assortment.clustering import classed_rates, content_class
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.assortment.series_rates import total_by
 from shelfcast.contracts.clusters import Clusters
 from shelfcast.contracts.events import Product
 from shelfcast.errors import ShelfcastError
@@ -17,6 +18,9 @@ _WIDELY_SOLD = 0.5  # of the cluster's other sale points
 _MOSTLY_RETURNED = 0.8
 _FAR_BEHIND = 0.1  # of what the cluster leads one to expect
 _ENOUGH_UNITS = 10  # expected or delivered, before a title may be withdrawn for them
+_CANDIDATES_AT_FIRST = 2500  # titles to try, whose whole history is looked up together
+
+_RATE_AND_SIZE = {"rate": pl.sum("rate"), "size": pl.sum("size")}
 
 
 class Advice(Struct):
@@ -46,7 +50,8 @@ def places_for(
     """
     sku = past.catalog.current_sku(sku)
     content = content or content_class(past.catalog, sku)
-    rates, members = _clustered(past, clusters)
+    members = _members(past, clusters)
+    rates = total_by(_clustered(past, members), ["cluster", "content"], **_RATE_AND_SIZE)
     in_class = pl.col("content") == content
     if not rates.filter(in_class)["rate"].sum():
         known = ", ".join(clusters.classes)
@@ -58,12 +63,12 @@ def places_for(
     )
     keen = tastes.filter(pl.col("share").fill_nan(0) >= _WORTH_PLACING * rates.select(share).item())
     reason = pl.format("{} is {}% of its cluster's sales", pl.lit(content), _percent("share"))
-    carrying = rates.filter(sku=sku)
+    carrying = past.rates.where(sku=sku)
     sale_points = members.join(keen, on="cluster").join(carrying, on="sale_point", how="anti")
     expected = pl.col("per_title") * pl.col("size")
     sale_points = sale_points.with_columns(sku=pl.lit(sku), rate=expected, reason=reason)
     promising = sale_points.filter(pl.col("rate") > 0)
-    return _as_advice(_still_open(promising, past), most, best_first=True)
+    return _as_advice(_ranked([promising], past, most, best_first=True))
 
 
 def expected_from_clusters(
@@ -76,10 +81,16 @@ def expected_from_clusters(
     the cluster if any there sell it, and otherwise in the network. A sale point whose cluster sells
     nothing of that content is left out.
     """
-    rates, members = _clustered(past, clusters)
-    is_title = pl.col("sku") == product.sku
+    members = _members(past, clusters)
+    is_title = pl.col("is_title")
     is_its_start = is_title & pl.col("sale_point").is_in(list(sale_points))
-    alike = rates.filter(~is_its_start, content=product.content or product.family)
+    of_its_content = (
+        rates.with_columns(is_title=pl.col("sku") == product.sku).filter(
+            ~is_its_start, content=product.content or product.family
+        )
+        for rates in _clustered(past, members)
+    )
+    alike = total_by(of_its_content, ["cluster", "is_title"], **_RATE_AND_SIZE)
     alike = alike.with_columns(per_size=(pl.sum("rate") / pl.sum("size")).over("cluster"))
     usual = (pl.col("per_size") * pl.col("size")).filter(is_title).sum()
     appeal = (pl.col("rate").filter(is_title).sum() / usual).fill_nan(None)
@@ -101,22 +112,33 @@ def untried_titles(
     past: PastDemand, clusters: Clusters, sale_point: str | None = None, most: int | None = None
 ) -> list[Advice]:
     """List the titles that a sale point never had and half its cluster sells, the best first."""
-    rates, members = _clustered(past, clusters)
-    titles = rates.group_by("cluster", "sku").agg(
-        per_size=pl.sum("rate") / pl.sum("size"),
-        sellers=(pl.col("rate") > 0).sum(),
-        others=pl.first("members") - 1,
+    members = _members(past, clusters)
+    advised = _only(members, sale_point)
+    others = pl.col("members") - 1
+    titles = _titles(past, members).filter(pl.col("sellers") >= (_WIDELY_SOLD * others).clip(1))
+    titles = titles.select(
+        "cluster",
+        "sku",
+        per_size=pl.col("all_rate") / pl.col("all_size"),
+        reason=pl.format("sold at {} of the {} others in its cluster", "sellers", others),
     )
-    titles = titles.filter(pl.col("sellers") >= (_WIDELY_SOLD * pl.col("others")).clip(1))
-    untried = (
-        _only(members, sale_point).join(titles, on="cluster").join(rates, on=SERIES, how="anti")
-    )
-    if not untried.is_empty():
-        had = past.beginnings(set(untried["sku"].unique()), set(untried["sale_point"].unique()))
-        untried = untried.join(had, on=SERIES, how="anti")
-    reason = pl.format("sold at {} of the {} others in its cluster", "sellers", "others")
-    untried = untried.with_columns(rate=pl.col("per_size") * pl.col("size"), reason=reason)
-    return _as_advice(_still_open(untried, past), most, best_first=True)
+
+    def not_carried(rates: pl.DataFrame) -> pl.DataFrame:
+        in_batch = advised.join(rates, on="sale_point", how="semi")
+        lacking = in_batch.join(titles, on="cluster").join(rates, on=SERIES, how="anti")
+        return lacking.with_columns(rate=pl.col("per_size") * pl.col("size"))
+
+    # Only the whole history tells what was never had, so it is asked about the best ones first.
+    advice: list[Advice] = []
+    checked = 0
+    wanted = None if most is None else max(most, _CANDIDATES_AT_FIRST)
+    while True:
+        best = _ranked(map(not_carried, past.rates), past, wanted, best_first=True)
+        advice += _as_advice(_never_had(best[checked:], past))
+        if most is None or len(advice) >= most or len(best) != wanted:
+            return advice[:most]
+        checked = len(best)
+        wanted = 2 * checked
 
 
 def titles_to_withdraw(
@@ -127,15 +149,16 @@ def titles_to_withdraw(
     The weakest comes first. One that a sale point has had for under half of the recent periods is
     spared, and so is one with subscribers.
     """
-    rates, _ = _clustered(past, clusters)
+    members = _members(past, clusters)
+    advised = _only(members, sale_point)
+    titles = _titles(past, members)
 
     def elsewhere(name: str) -> pl.Expr:
-        return pl.sum(name).over("cluster", "sku") - pl.col(name)
+        return pl.col(f"all_{name}") - pl.col(name)
 
     due = (elsewhere("rate") / elsewhere("size") * pl.col("size") * pl.col("periods")).fill_nan(0)
     # Not over deliveries, so that a few periods with returns cannot outweigh many with sales.
     handled = pl.col("units") + pl.col("returned")
-    rates = rates.with_columns(due=due, back=pl.col("returned") / handled)
     comes_back = (handled >= _ENOUGH_UNITS) & (pl.col("back") >= _MOSTLY_RETURNED)
     lags = (pl.col("due") >= _ENOUGH_UNITS) & (pl.col("units") < _FAR_BEHIND * pl.col("due"))
     reason = (
@@ -148,25 +171,51 @@ def titles_to_withdraw(
     )
     had_its_chance = 2 * pl.col("periods") >= past.last + 1 - past.recently
     weak = (
-        _only(rates, sale_point).filter(had_its_chance, subscribers=0).with_columns(reason=reason)
+        rates.filter(had_its_chance, subscribers=0)
+        .join(titles, on=["cluster", "sku"])
+        .with_columns(due=due, back=pl.col("returned") / handled)
+        .with_columns(reason=reason)
+        .drop_nulls("reason")
+        for rates in _clustered(past, advised)
     )
-    return _as_advice(_still_open(weak.drop_nulls("reason"), past), most, best_first=False)
+    return _as_advice(_ranked(weak, past, most, best_first=False))
 
 
-def _clustered(past: PastDemand, clusters: Clusters) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the rates and the sale points, each with three more columns.
-
-    They are the `cluster`, how many `members` that has, and the sale point's `size`, which is its
-    demand per period over all titles.
-    """
-    rates = classed_rates(past)
+def _members(past: PastDemand, clusters: Clusters) -> pl.DataFrame:
+    """Return each sale point's `cluster`, and its `size`: its demand per period over all titles."""
     named = [(line.sale_point, line.cluster) for line in clusters.lines]
-    members = (
-        pl.DataFrame(named, {"sale_point": pl.String, "cluster": pl.Int64}, orient="row")
-        .join(rates.group_by("sale_point").agg(size=pl.sum("rate")), on="sale_point")
-        .with_columns(members=pl.len().over("cluster"))
+    sizes = pl.concat(
+        rates.group_by("sale_point").agg(size=pl.sum("rate")) for rates in classed_rates(past)
     )
-    return rates.join(members, on="sale_point"), members
+    schema = {"sale_point": pl.String, "cluster": pl.Int64}
+    return pl.DataFrame(named, schema, orient="row").join(sizes, on="sale_point")
+
+
+def _clustered(past: PastDemand, members: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Yield these members' rates in batches, with their `cluster` and `size`."""
+    return (rates.join(members, on="sale_point") for rates in classed_rates(past))
+
+
+def _titles(past: PastDemand, members: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each cluster and title, with how many of the `members` are `sellers`.
+
+    `all_rate` and `all_size` are the totals over those that carry it.
+    """
+    titles = total_by(
+        _clustered(past, members),
+        ["cluster", "sku"],
+        all_rate=pl.sum("rate"),
+        all_size=pl.sum("size"),
+        sellers=(pl.col("rate") > 0).sum(),
+    )
+    return titles.join(members.group_by("cluster").len("members"), on="cluster")
+
+
+def _never_had(rows: pl.DataFrame, past: PastDemand) -> pl.DataFrame:
+    if rows.is_empty():
+        return rows
+    had = past.beginnings(set(rows["sku"].unique()), set(rows["sale_point"].unique()))
+    return rows.join(had, on=SERIES, how="anti", maintain_order="left")
 
 
 def _only(rows: pl.DataFrame, sale_point: str | None) -> pl.DataFrame:
@@ -201,7 +250,22 @@ def _percent(name: str) -> pl.Expr:
     return (100 * pl.col(name)).round().cast(int, strict=False)
 
 
-def _as_advice(rows: pl.DataFrame, most: int | None, best_first: bool) -> list[Advice]:
-    rows = rows.select(*SERIES, "cluster", pl.col("rate").round(3), "reason")
-    rows = rows.sort("rate", *SERIES, descending=[best_first, False, False])
-    return [Advice(*row) for row in rows[:most].iter_rows()]
+def _ranked(
+    batches: Iterable[pl.DataFrame], past: PastDemand, most: int | None, best_first: bool
+) -> pl.DataFrame:
+    """Return the first `most` rows that are still open, with the columns of `Advice`."""
+
+    def first_of(frames: list[pl.DataFrame]) -> pl.DataFrame:
+        return pl.concat(frames).sort("rate", *SERIES, descending=[best_first, False, False])[:most]
+
+    kept: list[pl.DataFrame] = []
+    for batch in batches:
+        rows = _still_open(batch, past)
+        kept.append(rows.select(*SERIES, "cluster", pl.col("rate").round(3), "reason"))
+        if most is not None:
+            kept = [first_of(kept)]
+    return first_of(kept)
+
+
+def _as_advice(rows: pl.DataFrame) -> list[Advice]:
+    return [Advice(*row) for row in rows.iter_rows()]

@@ -1,5 +1,7 @@
 """Clusters the sale points by their recent demand for each content class."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 from msgspec.structs import astuple, replace
@@ -7,6 +9,7 @@ from msgspec.structs import astuple, replace
 from shelfcast.arrays import Floats
 from shelfcast.assortment import ward_tree
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.assortment.series_rates import total_by
 from shelfcast.contracts.clusters import MOST_CLASSES, MOST_LEAVES, Clusters, Leaf, Member, Merge
 from shelfcast.contracts.events import SUBSCRIBERS_ONLY
 from shelfcast.engine.catalog import Catalog
@@ -22,13 +25,13 @@ def content_class(catalog: Catalog, sku: str) -> str:
     return product.content or product.family
 
 
-def classed_rates(past: PastDemand) -> pl.DataFrame:
-    """Return `past.rates` without subscribers, with each SKU's `content` class and `subscribers`.
+def classed_rates(past: PastDemand) -> Iterator[pl.DataFrame]:
+    """Yield the batches of `past.rates`, with each SKU's `content` class and `subscribers`.
 
-    Their copies say nothing of what others would buy there, so the paper leaves them out.
+    A `rate` is here without subscribers. Their copies say nothing of what others would buy there,
+    so the paper leaves them out.
     """
     catalog = past.catalog
-    classes = {sku: content_class(catalog, sku) for sku in past.rates["sku"].unique()}
     promised = [
         (name, sku, limits.subscribers)
         for name in catalog.sale_points
@@ -39,15 +42,18 @@ def classed_rates(past: PastDemand) -> pl.DataFrame:
         name for name, each in catalog.sale_points.items() if each.activity == SUBSCRIBERS_ONLY
     ]
     subscribers = pl.col("subscribers").fill_null(0)
-    return (
-        past.rates.filter(~pl.col("sale_point").is_in(rounds))
-        .join(pl.DataFrame(promised, schema, orient="row"), SERIES, "left", maintain_order="left")
-        .with_columns(
-            subscribers,
-            rate=(pl.col("rate") - subscribers).clip(0),
-            content=pl.col("sku").replace_strict(classes, return_dtype=pl.String),
+    promises = pl.DataFrame(promised, schema, orient="row")
+    for rates in past.rates:
+        classes = {sku: content_class(catalog, sku) for sku in rates["sku"].unique()}
+        yield (
+            rates.filter(~pl.col("sale_point").is_in(rounds))
+            .join(promises, SERIES, "left", maintain_order="left")
+            .with_columns(
+                subscribers,
+                rate=(pl.col("rate") - subscribers).clip(0),
+                content=pl.col("sku").replace_strict(classes, return_dtype=pl.String),
+            )
         )
-    )
 
 
 def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
@@ -56,12 +62,11 @@ def find_clusters(past: PastDemand, by_share: bool = False) -> Clusters | None:
     It returns None if no sale point has traded lately. With `by_share`, distances are between
     shares of a sale point's sales, so size does not count.
     """
-    rates = classed_rates(past)
-    if rates.is_empty():
+    names, classes, sold = _by_class(past)
+    if not names:
         return None
-    names, classes, sold = _by_class(rates)
-    shares = sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-9)
-    tree = ward_tree.grow(shares if by_share else sold, MOST_LEAVES)
+    compared = sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-9) if by_share else sold
+    tree = ward_tree.grow(compared, MOST_LEAVES)
 
     leaves = []
     for leaf in range(len(tree.linkage) + 1):
@@ -130,21 +135,23 @@ def profiles(clusters: Clusters) -> list[Leaf]:
     return cluster_profiles
 
 
-def _by_class(rates: pl.DataFrame) -> tuple[list[str], list[str], Floats]:
+def _by_class(past: PastDemand) -> tuple[list[str], list[str], Floats]:
     """Return the sale points, the classes, and demand per period by [sale point, class].
 
     Classes go from the largest down. Where there are too many, the smallest share the last column.
     """
-    totals = rates.group_by("content").agg(pl.sum("rate").round(3))
+    totals = total_by(classed_rates(past), ["content"], rate=pl.sum("rate"))
+    totals = totals.with_columns(pl.col("rate").round(3))
     classes = totals.sort("rate", "content", descending=[True, False])["content"].to_list()
     column = {name: min(place, MOST_CLASSES - 1) for place, name in enumerate(classes)}
     if len(classes) > MOST_CLASSES:
         classes[MOST_CLASSES - 1 :] = [REST]
-    names = rates["sale_point"].unique(maintain_order=True).to_list()
-    cells = (
-        rates["sale_point"].rle_id().to_numpy(),
-        rates["content"].replace_strict(column).to_numpy(),
-    )
+    names = pl.concat(rates["sale_point"].unique() for rates in classed_rates(past)).sort()
     sold = np.zeros((len(names), len(classes)))
-    np.add.at(sold, cells, rates["rate"].to_numpy())
-    return names, classes, sold
+    for rates in classed_rates(past):
+        cells = (
+            names.search_sorted(rates["sale_point"]).to_numpy(),
+            rates["content"].replace_strict(column, return_dtype=pl.Int64).to_numpy(),
+        )
+        np.add.at(sold, cells, rates["rate"].to_numpy())
+    return names.to_list(), classes, sold

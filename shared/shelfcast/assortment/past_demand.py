@@ -4,21 +4,23 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from math import ceil
 from typing import Self
 
 import polars as pl
 
+from shelfcast.assortment.series_rates import SeriesRates, period_totals, traded_periods
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.history.archive import Archive, observation_rows
+from shelfcast.history.frame_store import by_sale_point
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
 RECENT = {"day": 56, "week": 13, "month": 12, "campaign": 12}  # periods
 
 _MOST_LINES = 20_000_000  # that one study looks back over
-_LINES_AT_ONCE = 2_000_000
-_SURELY_SELLS = 5  # units a period, from which selling nothing at all means shut
-_UNLIKELY = 0.01  # the chance below which a late first line means a new series
+_LINES_AT_ONCE = 500_000
+_OBSERVED = ["status", "sold", "unmet", "delivered", "returned"]  # the archive's columns in use
 
 Names = Collection[str] | None  # None stands for all
 # Called with a filter, a first and a last period. It gives the lines of traded periods: `period`,
@@ -31,9 +33,9 @@ class PastDemand:
     """The demand of every series in past periods, as the clusters, advice and launches need it.
 
     Demand is what was sold plus what went unmet. The refitter and the console make one from the
-    archive, and the commands also from a history file. It reads in batches, so that a large network
-    fits in memory, and computes `rates` only once. A line under an old or equivalent code counts
-    under the current one.
+    archive, and the commands also from a history file. It reads in batches, so that no period of a
+    large network is in memory whole, and computes `rates` only once. A line under an old or
+    equivalent code counts under the current one.
     """
 
     catalog: Catalog
@@ -41,19 +43,16 @@ class PastDemand:
     first: int  # period
     last: int  # period
     width: int  # the most lines in one period
+    archive: Archive | None = None  # the one that `read` reads, if the lines are not in memory
 
     @classmethod
     def of_archive(cls, archive: Archive, catalog: Catalog) -> Self:
         def read(where: pl.Expr, first: int, last: int) -> pl.LazyFrame:
             return _observed_demand(archive.lines("observations", where, first=first, last=last))
 
-        index = archive.index
-        last = index.last or 0
-        first = min((file.first_period for file in index.files), default=None)
-        if first is None or not archive.is_saved:
-            earlier = archive.lines("observations", last=last if first is None else first)
-            first = earlier.select(pl.min("period")).collect().item() or first or last
-        return cls(catalog, read, first, last, sum(index.sizes.values()))
+        last = archive.index.last or 0
+        width = sum(archive.index.sizes.values())
+        return cls(catalog, read, archive.first_period or last, last, width, archive)
 
     @classmethod
     def of_observations(
@@ -100,39 +99,19 @@ class PastDemand:
         return self.since(RECENT[self.catalog.calendar.kind])
 
     @cached_property
-    def rates(self) -> pl.DataFrame:
-        """A row for each recent series, with its `rate`: demand per traded period.
-
-        It also has the series' `units` of demand and those `returned`, over its `periods`, and
-        whether it `joined` the sale point's range after the recent periods began.
-        A series counts from its first line if that is too late to be chance. Otherwise it was
-        carried all along, and sold nothing before.
-        """
-        totals, traded = self._recent_totals()
-        traded = traded.with_columns(
-            all=pl.len().over("sale_point"),
-            since=pl.col("period").rank(descending=True).over("sale_point"),
-        )
-        evidence = pl.max_horizontal("known", pl.col("units").clip(0).sqrt())
-        is_new = (pl.col("since") / pl.col("all")) ** evidence < _UNLIKELY
-        periods = pl.when(is_new).then("since").otherwise("all") - pl.col("unknown")
-        return (
-            totals.drop_nulls("sku")
-            .sort("period")
-            .join_asof(
-                traded, on="period", by="sale_point", strategy="forward", check_sortedness=False
-            )
-            .with_columns(joined=pl.col("since") < pl.col("all"))
-            .select(*SERIES, "units", "returned", "joined", periods=periods.cast(int))
-            .filter(pl.col("periods") > 0)
-            .with_columns(rate=(pl.col("units").clip(0) / pl.col("periods")).round(6))
-            .sort(SERIES)
-        )
+    def rates(self) -> SeriesRates:
+        """Each series' demand per traded period, over the recent periods."""
+        first = max(self.recently, self.first)
+        groups = max(ceil(self.width * (self.last + 1 - first) / _LINES_AT_ONCE), 1)
+        if self.archive is None:
+            return SeriesRates(by_sale_point(self._batches(first, pl.lit(True)), groups))
+        batches = self.archive.lines_by_sale_point(_OBSERVED, first, self.last, groups)
+        return SeriesRates(self._recoded(_observed_demand(lines)) for lines in batches)
 
     @cached_property
     def sizes(self) -> dict[str, float]:
         """Demand per traded period over all SKUs, of each sale point that has sold lately."""
-        sizes = self.rates.group_by("sale_point").agg(pl.sum("rate"))
+        sizes = pl.concat(rates.group_by("sale_point").agg(pl.sum("rate")) for rates in self.rates)
         return dict(sizes.filter(pl.col("rate") > 0).iter_rows())
 
     def new_at(self, sku: str, sale_points: Iterable[str], also_selling: bool) -> set[str]:
@@ -142,7 +121,7 @@ class PastDemand:
         recent line may be late by chance.
         """
         has_had = ~pl.col("joined") | ((pl.col("units") > 0) & (not also_selling))
-        return set(sale_points).difference(self.rates.filter(has_had, sku=sku)["sale_point"])
+        return set(sale_points).difference(self.rates.where(has_had, sku=sku)["sale_point"])
 
     def series(
         self, skus: Collection[str], sale_points: Collection[str], first: int
@@ -151,17 +130,17 @@ class PastDemand:
 
         From a series' first line on, a traded period that does not mention it counts as 0.
         """
-        period_totals = []
+        totals = []
         found = []
         for lines in self._batches(first, pl.col("sale_point").is_in(list(sale_points))):
-            period_totals.append(_period_totals(lines))
+            totals.append(period_totals(lines))
             found.append(lines.filter(pl.col("sku").is_in(list(skus))))
         keys = ["period", *SERIES]
         lines = pl.concat(found).group_by(keys).agg(pl.sum("demand"), known=pl.count("demand") > 0)
         return (
             lines.group_by(SERIES)
             .agg(start=pl.min("period"))
-            .join(_traded_periods(pl.concat(period_totals)), on="sale_point")
+            .join(traded_periods(pl.concat(totals)), on="sale_point")
             .filter(pl.col("period") >= pl.col("start"))
             .join(lines, on=keys, how="left")
             .filter(pl.col("known").fill_null(True))
@@ -188,24 +167,6 @@ class PastDemand:
             firsts = [pl.concat(firsts).group_by(SERIES).min()]
         return firsts[0]
 
-    def _recent_totals(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Return each series' first `period` and sums, and each sale point's traded periods."""
-        series_totals = []
-        period_totals = []
-        for lines in self._batches(self.recently, pl.lit(True)):
-            period_totals.append(_period_totals(lines))
-            series_totals.append(
-                lines.group_by(SERIES).agg(
-                    pl.min("period"),
-                    units=pl.sum("demand"),
-                    returned=pl.sum("returned"),
-                    known=pl.count("demand"),
-                    unknown=pl.col("demand").null_count(),
-                )
-            )
-            series_totals = [_merged_totals(series_totals)]  # at once, to bound the memory
-        return series_totals[0], _traded_periods(pl.concat(period_totals))
-
     @cached_property
     def _codes(self) -> dict[str, str]:
         return former_codes(self.catalog)
@@ -214,10 +175,12 @@ class PastDemand:
         """Yield the lines from period `first` on, in one batch of periods or more."""
         step = max(_LINES_AT_ONCE // max(self.width, 1), 1)
         for start in range(min(max(first, self.first), self.last), self.last + 1, step):
-            lines = self.read(where, start, min(start + step - 1, self.last))
-            if self._codes:
-                lines = lines.with_columns(pl.col("sku").replace(self._codes))
-            yield lines.collect()
+            yield self._recoded(self.read(where, start, min(start + step - 1, self.last)))
+
+    def _recoded(self, lines: pl.LazyFrame) -> pl.DataFrame:
+        if self._codes:
+            lines = lines.with_columns(pl.col("sku").replace(self._codes))
+        return lines.collect()
 
 
 def former_codes(catalog: Catalog) -> dict[str, str]:
@@ -236,20 +199,3 @@ def _observed_demand(lines: pl.LazyFrame) -> pl.LazyFrame:
 def _demand_columns(lines: pl.LazyFrame) -> pl.LazyFrame:
     figures = pl.col("demand", "delivered", "returned").cast(float).fill_nan(None)
     return lines.select(pl.col("period").cast(int), *SERIES, figures)
-
-
-def _merged_totals(totals: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(totals).group_by(SERIES).agg(pl.min("period"), pl.exclude("period").sum())
-
-
-def _period_totals(lines: pl.DataFrame) -> pl.DataFrame:
-    """Return the `demand` of each sale point and period, and whether any of it is `unknown`."""
-    unknown = pl.col("demand").is_null() & pl.col("sku").is_not_null()
-    return lines.group_by("sale_point", "period").agg(pl.sum("demand"), unknown=unknown.any())
-
-
-def _traded_periods(period_totals: pl.DataFrame) -> pl.DataFrame:
-    """Leave out the periods with no demand at a sale point that is too busy for that."""
-    may_sell_nothing = pl.mean("demand").over("sale_point") < _SURELY_SELLS
-    traded = period_totals.filter((pl.col("demand") > 0) | pl.col("unknown") | may_sell_nothing)
-    return traded.select("sale_point", "period").sort("period")

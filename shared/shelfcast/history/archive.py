@@ -9,6 +9,7 @@ lines of one table and one block.
 import io
 import os
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -24,6 +25,7 @@ from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.training.sample import TradingSpans, note_trading
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
+from shelfcast.history.frame_store import by_sale_point
 from shelfcast.private_files import make_private_folder, open_private, restrict_tree
 from shelfcast.settings import Settings
 
@@ -42,7 +44,7 @@ _HEADS: dict[Table, dict[str, Any]] = {
 }
 _FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
 _PERIODS_PER_BLOCK = 16
-_MOST_UNSAVED_LINES = 500_000
+_LINES_AT_ONCE = 500_000  # in memory: unsaved, or being read as observations
 _LINES_PER_HEAD = 20  # what a message counts toward that limit, besides its lines
 _SMALL_FILE_LINES = 250_000
 _MOST_SMALL_FILES = 4  # of one table and block; the next save to it merges them
@@ -120,7 +122,14 @@ class Archive:
     @property
     def is_full(self) -> bool:
         """Whether so much waits in memory that it should be saved now."""
-        return self._unsaved_lines > _MOST_UNSAVED_LINES
+        return self._unsaved_lines > _LINES_AT_ONCE
+
+    @property
+    def first_period(self) -> int | None:
+        """No line is earlier than this, though the first may be up to a block later."""
+        saved = (file.first_period for file in self.index.files)
+        unsaved = (each.head["period"] for messages in self._unsaved.values() for each in messages)
+        return min(chain(saved, unsaved), default=None)
 
     def start_afresh(self) -> None:
         """Forgets the files, which the next save deletes."""
@@ -179,34 +188,54 @@ class Archive:
         `where` may speak of `sku` and `sale_point`. An observation with no lines has one row,
         with a null `sku`. Reviews have a column for each stage, which is null without an override.
         """
-        unsaved = [
-            message
-            for (its_table, block), messages in self._unsaved.items()
-            if its_table == table and _block_overlaps(block, first, last)
-            for message in messages
-        ]
-        frames = [_rows(table, unsaved).lazy()]
+        frames = [self._unsaved_rows(table, first, last)]
         if files := self._files(table, first, last):
             frames.append(self._scan(files))
         return _latest(pl.concat(frames).filter(pl.col("period").is_between(first, last), *where))
+
+    def lines_by_sale_point(
+        self, columns: list[str], first: int, last: int, groups: int
+    ) -> Iterator[pl.LazyFrame]:
+        """The observations' `lines`, with these columns too, in `groups` of whole sale points.
+
+        The files are sorted by SKU, so a filter for each group would read all of them every time.
+        """
+        frames = [self._unsaved_rows("observations", first, last)]
+        frames += [self._scan([file]) for file in self._files("observations", first, last)]
+        in_range = pl.col("period").is_between(first, last)
+        rows = (each.filter(in_range).select(*_KEYS, "sku", *columns).collect() for each in frames)
+        return (_latest(group.lazy()) for group in by_sale_point(rows, groups))
 
     def observations(
         self, sale_points: Collection[str], after: int, before: int
     ) -> Iterator[tuple[int, list[Observation]]]:
         """These sale points' observations between two periods, both left out, period by period.
 
-        Only one block of periods is in memory at a time. `sale_points` is read anew for each
-        block, so a caller that removes some on the way is spared their later lines.
+        Only a few periods are in memory at a time. `sale_points` is read anew for each few, so a
+        caller that removes some on the way is spared their later lines.
         """
         blocks = {file.first_period for file in self.index.files}
         blocks.update(block for _, block in self._unsaved)
         for block in sorted(blocks):
             first = max(block, after + 1)
-            last = min(block + _PERIODS_PER_BLOCK, before) - 1
-            if first <= last:
+            end = min(block + _PERIODS_PER_BLOCK, before)
+            while first < end:
+                width = sum(self.index.sizes.get(name, 0) + _LINES_PER_HEAD for name in sale_points)
+                last = min(first + max(_LINES_AT_ONCE // max(width, 1), 1), end) - 1
                 chosen = pl.col("sale_point").is_in(list(sale_points))
                 rows = self.lines("observations", chosen, first=first, last=last).collect()
                 yield from _observations_by_period(rows).items()
+                first = last + 1
+
+    def _unsaved_rows(self, table: Table, first: int, last: int) -> pl.LazyFrame:
+        messages = [
+            message
+            for (its_table, _), messages in self._unsaved.items()
+            if its_table == table
+            for message in messages
+            if first <= message.head["period"] <= last
+        ]
+        return _rows(table, messages).lazy()
 
     def _note_in_index(self, observation: Observation) -> None:
         index = self.index

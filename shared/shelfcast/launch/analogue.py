@@ -20,7 +20,7 @@ from shelfcast.launch.neural_net import (
     within_fences,
 )
 from shelfcast.launch.offer_lifts import offer_lifts
-from shelfcast.launch.offers import lifted
+from shelfcast.launch.offers import OPENING, lifted
 
 _MARKET_INPUTS = ["by_channel", "by_city", "price", "promoted"]
 
@@ -36,7 +36,8 @@ class AnalogueForecast:
     `product_launch` gets one for each analogue, and averages them with their similarity factors.
     """
 
-    demand: Floats  # by [period, sale point]
+    opening: Floats  # demand by [period, sale point], in the opening periods
+    totals: Floats  # demand by period over all sale points, in all the periods
     lifts: OfferLifts  # what offers would add
     neural_net: NeuralNet | None  # None if none fitted well, and the analogue's level was used
     note: str  # tells the planner which it was
@@ -73,13 +74,16 @@ def forecast_analogue(
     recent_lift = np.average(lifted(recent, lifts), weights=recent["level"]) if len(recent) else 1
     level = sale_points["level"].to_numpy() / recent_lift
     full_price = recent.select(pl.median("full_price")).item()
+    opening = OPENING[calendar.kind]
     if neural_net is None or recent.is_empty():
         for_price = (price / full_price) ** lifts.elasticity if price and full_price else 1
         cause = f"no network reached R² {R2_FLOOR}"
         if len(kept) < FEWEST_ROWS:
             cause = "too little history for a network"
         note = f"{sku}: {cause}, so its ordinary level is used."
-        return AnalogueForecast(np.tile(level * for_price, (len(coming), 1)), lifts, None, note)
+        demand = level * for_price
+        totals = np.full(len(coming), demand.sum())
+        return AnalogueForecast(np.tile(demand, (opening, 1)), totals, lifts, None, note)
 
     places = sale_points.select("by_channel", "by_city")
     distinct, market = np.unique(places.to_numpy(), axis=0, return_inverse=True)
@@ -100,7 +104,9 @@ def forecast_analogue(
         f"{sku}: a network of size {neural_net.hidden}, with R² {neural_net.r2:.2f}, "
         f"from {len(kept)} rows (outliers dropped: {len(markets) - len(kept)})."
     )
-    return AnalogueForecast(level * change[:, market.ravel()], lifts, neural_net, note)
+    market = market.ravel()
+    totals = (change * np.bincount(market, weights=level)).sum(axis=1)
+    return AnalogueForecast(level * change[:opening, market], totals, lifts, neural_net, note)
 
 
 def _with_levels(sale_points: pl.DataFrame) -> pl.DataFrame:

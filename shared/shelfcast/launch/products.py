@@ -17,7 +17,7 @@ from shelfcast.engine.catalog.launch_patterns import LaunchPattern
 from shelfcast.history.sales_history import SERIES
 from shelfcast.launch.analogue import AnalogueForecast, forecast_analogue
 from shelfcast.launch.offer_lifts import mean_lifts
-from shelfcast.launch.offers import OPENING, lifted, opening_offers, with_offers
+from shelfcast.launch.offers import lifted, opening_offers, with_offers
 from shelfcast.launch.scenarios import scenarios, spread_of
 from shelfcast.launch.similarity import similarity_factor
 from shelfcast.launch.weekdays import weekday_factors
@@ -41,7 +41,7 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
     analogues = [
         (catalog.current_sku(a.sku), similarity_factor(a)) for a in product.analogues or ()
     ]
-    rates = past.rates.filter(pl.col("sku").is_in([sku for sku, _ in analogues]))
+    rates = past.rates.where(pl.col("sku").is_in([sku for sku, _ in analogues]))
     sold = set(rates.filter(pl.col("rate") > 0)["sku"].unique())
     launch.notes = [
         f"{sku}: left out, as it has not sold lately." for sku, _ in analogues if sku not in sold
@@ -54,9 +54,9 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
     sale_points = _describe_sale_points(names, past)
     history = _analogue_history(sold, selling, past)
     coming = range(past.last + 1, past.last + 1 + min(ceil(calendar.per_year), _LONGEST_CURVE))
-    opening = OPENING[calendar.kind]
 
-    demands = []
+    openings = []
+    totals = []
     all_lifts = []
     for sku, factor in analogues:
         if sku not in sold:
@@ -64,16 +64,16 @@ def product_launch(product: Product, past: PastDemand) -> Launch:
         own = rates.filter(sku=sku).select("sale_point", "rate")
         own = sale_points.join(own, on="sale_point", how="left", maintain_order="left")
         forecast = forecast_analogue(sku, own, history.filter(sku=sku), product, coming, calendar)
-        demands.append(factor * forecast.demand)
+        openings.append(factor * forecast.opening)
+        totals.append(factor * forecast.totals)
         all_lifts.append(forecast.lifts)
         launch.notes.append(forecast.note)
-        launch.sources.append(_source(sku, factor, forecast, opening))
+        launch.sources.append(_source(sku, factor, forecast))
 
-    demand = np.mean(demands, axis=0)
-    launch.lifts = mean_lifts(all_lifts, [each[:opening].sum() for each in demands])
+    launch.lifts = mean_lifts(all_lifts, [each.sum() for each in openings])
     weekdays = weekday_factors(history.filter("recent"), launch.lifts, names, calendar)
-    means = demand[:opening].mean(axis=0)
-    launch.curve = (demand.sum(axis=1) / (means.sum() or 1)).round(3).tolist()
+    means = np.mean(openings, axis=0).mean(axis=0)
+    launch.curve = (np.mean(totals, axis=0) / (means.sum() or 1)).round(3).tolist()
     launch.lines = [
         LaunchLine(product.sku, *line)
         for line in zip(names, means.round(4).tolist(), weekdays, strict=True)
@@ -110,8 +110,8 @@ def stable_sample(sale_points: set[str], most: int) -> list[str]:
     return sorted(sale_points, key=lambda name: xxhash.xxh3_64_intdigest(name.encode()))[:most]
 
 
-def _source(sku: str, factor: float, forecast: AnalogueForecast, periods: int) -> Source:
-    mean = float(forecast.demand[:periods].mean())
+def _source(sku: str, factor: float, forecast: AnalogueForecast) -> Source:
+    mean = float(forecast.opening.mean())
     source = Source(name=sku, factor=round(factor, 4), mean=round(mean, 4))
     if forecast.neural_net:
         source.hidden = forecast.neural_net.hidden

@@ -30,9 +30,8 @@ def sale_point_launch(sale_point: SalePoint, past: PastDemand) -> Launch:
     if not peers:
         return launch
 
-    rates = past.rates.filter(pl.col("sale_point").is_in(peers))
-    titles = rates.group_by("sku").agg(pl.mean("rate").round(4), pl.len()).sort("sku")
-    for sku, mean, carriers in titles.iter_rows():
+    titles = past.rates.by_sku(pl.col("sale_point").is_in(peers))
+    for sku, mean, carriers in titles.with_columns(pl.col("rate").round(4)).iter_rows():
         product = catalog.product(sku)
         is_usual = mean > 0 and (bool(sale_point.like) or 2 * carriers >= len(peers))
         if sku in catalog.listed(name) or (is_usual and not product.delisted):

@@ -37,10 +37,8 @@ def suggest_analogues(product: Product, past: PastDemand, most: int = 5) -> list
     analogue is, the less its own level says, so its direction is toward that median.
     """
     catalog = past.catalog
-    selling = past.rates.filter(pl.col("sku") != product.sku)
-    rates = dict(
-        selling.group_by("sku").agg(pl.mean("rate")).filter(pl.col("rate") > 0).iter_rows()
-    )
+    selling = past.rates.by_sku(pl.col("sku") != product.sku).filter(pl.col("rate") > 0)
+    rates = dict(selling.select("sku", "rate").iter_rows())
     family = {sku for sku in rates if catalog.product(sku).family == product.family}
     candidates = sorted(family or rates)
     if not candidates:

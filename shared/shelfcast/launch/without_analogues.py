@@ -26,7 +26,7 @@ def launch_without_analogues(product: Product, new_at: Collection[str], past: Pa
     everywhere follows its suggested analogues. Its level, though, is its `expected_mean` if it has
     one, or else what the cluster sells of its `content` if it has that.
     """
-    sells_elsewhere = past.rates.filter(~pl.col("joined"), sku=product.sku)["units"].sum() > 0
+    sells_elsewhere = past.rates.where(~pl.col("joined"), sku=product.sku)["units"].sum() > 0
     if sells_elsewhere:
         new_at = past.sizes.keys() & new_at  # one that does not trade is in no cluster
         spread = spread_of("new-market", [])
