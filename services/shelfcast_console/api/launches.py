@@ -48,8 +48,9 @@ def launches(connections: AppConnections, paging: RequestedPaging) -> Page[Launc
     """The launches that the refitter has published and not taken back."""
     with connections.snapshot() as snapshot:
         subjects = snapshot.messages.subjects("launches")
-        latest = [snapshot.messages.latest("launches", subject, Launch) for subject in subjects]
-    return paging.page_of([_summary(launch) for launch in latest if launch and launch.lines])
+        latest = (snapshot.messages.latest("launches", subject, Launch) for subject in subjects)
+        summaries = [_summary(launch) for launch in latest if launch and launch.lines]
+    return paging.page_of(summaries)
 
 
 @routes.post("/api/launches/analogues", refuses=[404])

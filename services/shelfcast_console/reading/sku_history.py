@@ -1,17 +1,21 @@
 """Reads one SKU's past from the history files, at one sale point or over the network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
 from shelfcast.assortment.past_demand import former_codes
+from shelfcast.contracts.planning import STAGES
 from shelfcast.history.archive import Table
 from shelfcast_console.reading.snapshot import Snapshot
 
 FiguresByPeriod = dict[int, dict[str, float | None]]
 
 _DECIMALS = 3
+_LINES_AT_ONCE = 200_000
+_FORECASTS = ("mean", "model", "override", *STAGES)  # a review's figures that may miss demand
 
 
 @dataclass
@@ -19,7 +23,8 @@ class SkuHistory:
     """What one SKU sold, and what had been forecast for it.
 
     The product page makes one for each request. What was recorded under the SKU's former codes
-    counts as its own. Without a `sale_point`, the figures are the whole network's.
+    counts as its own. Without a `sale_point`, the figures are the whole network's, added up a few
+    periods at a time.
     """
 
     snapshot: Snapshot
@@ -28,16 +33,34 @@ class SkuHistory:
 
     def observed(self, periods: range) -> FiguresByPeriod:
         """Totals over the sale points that traded. `sold_out` and `sale_points` count them."""
-        lines = self._lines("observations", periods).filter(status="traded")
         ran_out = (pl.col("sold_out") > 0) & (pl.col("sold") > 0)
-        lines = lines.with_columns(
-            demand=pl.col("sold") + pl.col("unmet"), sold_out=ran_out, sale_points=1
-        )
-        return _by_period(lines, "demand", "delivered", "returned", "sold_out", "sale_points")
+        totals: FiguresByPeriod = {}
+        for lines in self._batches("observations", periods):
+            traded = lines.filter(status="traded").with_columns(
+                demand=pl.col("sold") + pl.col("unmet"), sold_out=ran_out, sale_points=1
+            )
+            totals |= _by_period(
+                traded, "demand", "delivered", "returned", "sold_out", "sale_points"
+            )
+        return totals
 
     def reviews(self, periods: range) -> pl.DataFrame:
-        """Each forecast beside its demand, for the periods that were forecast and then traded."""
-        return self._lines("reviews", periods).filter(pl.col("demand").is_not_nan()).collect()
+        """The forecasts beside their demand, for the periods that were forecast and then traded.
+
+        A row is the total of those sale points whose forecasts all missed on the same sides. So
+        the units that were too high and too low come out as they would from each one's own row.
+        """
+        figures = "demand", "lost", "q10", "q90", *_FORECASTS
+        sides = [(pl.col(name) > pl.col("demand")).alias(f"{name}_over") for name in _FORECASTS]
+        return pl.concat(
+            lines.select("period", _known(*figures))
+            .drop_nulls("demand")
+            .group_by("period", *sides)
+            .agg(_total(name) for name in figures)
+            .select("period", *figures)
+            .collect()
+            for lines in self._batches("reviews", periods)
+        )
 
     @cached_property
     def former_codes(self) -> list[str]:
@@ -45,14 +68,18 @@ class SkuHistory:
         current_codes = former_codes(catalog) if catalog.sku_codes else {}
         return sorted(code for code, current in current_codes.items() if current == self.sku)
 
-    def _lines(self, table: Table, periods: range) -> pl.LazyFrame:
+    def _batches(self, table: Table, periods: range) -> Iterator[pl.LazyFrame]:
         # Equality lets the reader skip the other SKUs' row groups.
         codes = (self.sku, *self.former_codes)
         conditions = [pl.any_horizontal(pl.col("sku") == code for code in codes)]
         if self.sale_point is not None:
             conditions.append(pl.col("sale_point") == self.sale_point)
         archive = self.snapshot.archive
-        return archive.lines(table, *conditions, first=periods.start, last=periods.stop - 1)
+        sale_points = 1 if self.sale_point else max(len(archive.index.sizes), 1)
+        step = max(_LINES_AT_ONCE // sale_points, 1)
+        for first in periods[::step]:
+            last = min(first + step, periods.stop) - 1
+            yield archive.lines(table, *conditions, first=first, last=last)
 
 
 def reviews_by_period(reviews: pl.DataFrame) -> FiguresByPeriod:
@@ -60,10 +87,17 @@ def reviews_by_period(reviews: pl.DataFrame) -> FiguresByPeriod:
 
 
 def _by_period(lines: pl.LazyFrame, *names: str) -> FiguresByPeriod:
-    """Totals over the sale points. A figure that none of them has is None, and not zero."""
-    figures = lines.select("period", pl.col(names).cast(float).fill_nan(None))
-    totals = figures.group_by("period").agg(
-        pl.when(pl.count(name) > 0).then(pl.sum(name).round(_DECIMALS)).alias(name)
-        for name in names
-    )
+    """Totals over the sale points."""
+    figures = lines.select("period", _known(*names))
+    totals = figures.group_by("period").agg(_total(name).round(_DECIMALS) for name in names)
     return {row.pop("period"): row for row in totals.collect().iter_rows(named=True)}
+
+
+def _known(*names: str) -> pl.Expr:
+    """These figures, with null for unknown."""
+    return pl.col(names).cast(float).fill_nan(None)
+
+
+def _total(name: str) -> pl.Expr:
+    """A figure that no line has is null, and not zero."""
+    return pl.when(pl.count(name) > 0).then(pl.sum(name)).alias(name)

@@ -59,17 +59,21 @@ class ChangeOutcomes:
     """Judges the changes of the last `PERIODS`, and keeps the answer until its inputs differ."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[object, list[JudgedChange]]] = {}  # by depot
+        self._inputs: object = None
+        self._kept: dict[str, list[JudgedChange]] = {}  # by depot, as of those inputs
 
     def of(self, snapshot: Snapshot, depot: str) -> list[JudgedChange]:
         """The latest first. A change has no outcome until its periods have been traded."""
         inputs = snapshot.archive, snapshot.messages.changes["orders"]
-        if depot not in self._kept or self._kept[depot][0] != inputs:
+        if inputs != self._inputs:
+            self._inputs = inputs
+            self._kept = {}
+        if depot not in self._kept:
             set_lines = list(_set_lines(snapshot, depot))
             if not set_lines:
                 return []
-            self._kept[depot] = inputs, list(_judged(snapshot.catalog, snapshot.archive, set_lines))
-        return self._kept[depot][1]
+            self._kept[depot] = list(_judged(snapshot.catalog, snapshot.archive, set_lines))
+        return self._kept[depot]
 
 
 def _set_lines(snapshot: Snapshot, depot: str) -> Iterator[_SetLine]:

@@ -14,6 +14,9 @@ from shelfcast_console.reading.message_cache import LatestRevision, MessageCache
 
 PLANS = "planned-orders"
 
+_MOST_LINES_KEPT = 1_000_000  # over all depots, besides the one that was last asked for
+_LINES_PER_ORDER = 30  # what an order counts toward that limit, besides its lines
+
 
 class _Line(Struct, gc=False):
     sku: str
@@ -39,6 +42,7 @@ class OrderSum:
     by_sku: dict[str, int | float] = field(default_factory=dict)
     units: int | float = 0
     final: bool = False  # whether there are orders, and all are
+    lines_kept: int = 0
     _orders: dict[str, _CountedOrder] = field(default_factory=dict)  # by sale point
 
     @property
@@ -64,6 +68,7 @@ class OrderSum:
         self.by_sku = dict(zip(skus, map(plain_units, units.tolist()), strict=True))
         self.units = plain_units(float(units.sum()))
         self.final = bool(revisions) and all(revision.final for revision in revisions.values())
+        self.lines_kept = sum(len(order.skus) + _LINES_PER_ORDER for order in orders.values())
         self._orders = orders
 
 
@@ -75,9 +80,13 @@ class PeriodOrders:
     planned: OrderSum = field(default_factory=OrderSum)
     changes: tuple[int, int] | None = None  # of the two topics, when it was last brought up to date
 
+    @property
+    def lines_kept(self) -> int:
+        return self.firm.lines_kept + self.planned.lines_kept
+
 
 class OrderTotals:
-    """The `PeriodOrders` of the depots and periods that have been asked for.
+    """The `PeriodOrders` of the depots and periods that were lately asked for.
 
     A plan stays on its topic when its period gets a firm order, and is then no longer revised. So
     a plan counts only for a sale point that has no firm order, from whichever depot.
@@ -85,13 +94,13 @@ class OrderTotals:
 
     def __init__(self, plans: MessageCache) -> None:
         self._plans = plans
-        self._kept: dict[tuple[str, date], PeriodOrders] = {}
+        self._kept: dict[tuple[str, date], PeriodOrders] = {}  # the longest unused first
 
     def of(self, orders: MessageCache, depot: str, day: date) -> PeriodOrders:
         def from_depot(revisions: dict[str, LatestRevision]) -> dict[str, LatestRevision]:
             return {name: each for name, each in revisions.items() if each.depot == depot}
 
-        kept = self._kept.get((depot, day)) or PeriodOrders()
+        kept = self._kept.pop((depot, day), None) or PeriodOrders()
         changes = orders.changes["orders"], self._plans.changes[PLANS]
         if kept.changes != changes:
             firm = orders.revisions("orders", day)
@@ -100,8 +109,17 @@ class OrderTotals:
             kept.firm.update(orders, "orders", day, from_depot(firm))
             kept.planned.update(self._plans, PLANS, day, from_depot(only_planned))
             kept.changes = changes
-            self._kept[depot, day] = kept
+            self._make_room(depot)
+        self._kept[depot, day] = kept
         return kept
 
     def forget_before(self, day: date) -> None:
         self._kept = {key: kept for key, kept in self._kept.items() if key[1] >= day}
+
+    def _make_room(self, depot: str) -> None:
+        others = [key for key in self._kept if key[0] != depot]
+        lines = sum(self._kept[key].lines_kept for key in others)
+        for key in others:
+            if lines <= _MOST_LINES_KEPT:
+                return
+            lines -= self._kept.pop(key).lines_kept
