@@ -11,7 +11,7 @@ from shelfcast.contracts.messages import Notice
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, release_messages
-from shelfcast.engine.training.sample import sample_sale_points
+from shelfcast.engine.training.sample import draw_sample
 from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.forecasting.protocol import Model
 from shelfcast.history.archive import Archive
@@ -55,11 +55,10 @@ class ModelFitter:
 
     def _extend_training_set(self, period: int) -> None:
         """Brings it up to just before `period`. It starts anew if it holds any later period."""
-        index = self._archive.index
-        chosen = sample_sale_points(index.sizes, index.traded, self._catalog.calendar, period)
+        sample = draw_sample(self._archive.index, self._catalog.calendar, period)
         if self._training_set.through >= period:
             self._training_set = TrainingSet(self._catalog, ())
-        self._training_set = self._training_set.for_sample(chosen)
+        self._training_set = self._training_set.for_sample(sample)
         sale_points = self._training_set.sale_points
         missing = self._archive.observations(sale_points, self._training_set.through, period)
         for past_period, observations in missing:

@@ -4,6 +4,7 @@ from datetime import date
 from functools import partial
 
 from shelfcast.assortment.past_demand import PastDemand
+from shelfcast.engine.training.sample import RangePart
 from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.forecasting.dlm import MOST_ROWS, Dlm
 from shelfcast.forecasting.protocol import Model
@@ -112,7 +113,7 @@ def _fit_dlm(archive: Archive, past_demand: PastDemand) -> Model:
     rows_per_period = MOST_ROWS // _PERIODS_STUDIED
     affordable = rows_per_period * len(sale_points) // max(past_demand.width, 1)
     chosen = stable_sample(sale_points, max(affordable, _FEWEST_SALE_POINTS))
-    training_set = TrainingSet(past_demand.catalog, chosen)
+    training_set = TrainingSet(past_demand.catalog, [RangePart(name) for name in chosen])
     last = past_demand.last
     for period, observations in archive.observations(chosen, last - _PERIODS_STUDIED, last + 1):
         training_set.add(period, observations)

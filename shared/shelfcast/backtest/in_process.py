@@ -23,7 +23,8 @@ from shelfcast.engine.purchasing.purchaser import Purchaser
 from shelfcast.engine.store import MemoryStore
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack
-from shelfcast.engine.training.sample import TradingSpans, note_trading, sample_sale_points
+from shelfcast.engine.training.network_record import NetworkRecord
+from shelfcast.engine.training.sample import draw_sample
 from shelfcast.engine.training.training_set import TrainingSet, is_refit_due
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.launch.schedule import STUDIED_INPUTS, LaunchSchedule
@@ -61,8 +62,7 @@ class InProcessEngine:
         self.launches: dict[str, Launch] = {}  # the latest that it has studied, by subject
         self._on_their_way: list[StatedDelivery] = []  # that the dispatcher has yet to take in
         self._observations: dict[int, list[Observation]] = {}  # by period
-        self._sizes: dict[str, int] = {}  # the most lines that each sale point has had
-        self._trading_spans: TradingSpans = {}
+        self._record = NetworkRecord()
         self._training_set = TrainingSet(self.catalog, ())
         self._studies = LaunchSchedule()
         self._first_forecast: int | None = None
@@ -102,9 +102,7 @@ class InProcessEngine:
         observations = [report.observation(self.catalog) for report in reports]
         self._observations[period] = observations
         for observation in observations:
-            name = observation.sale_point
-            self._sizes[name] = max(self._sizes.get(name, 0), len(observation.skus))
-            note_trading(self._trading_spans, observation)
+            self._record.note(observation, self.catalog.calendar)
         if not is_history:
             self._first_forecast = self._first_forecast or period + 1
             refits = is_refit_due(self.settings, period + 1, self._first_forecast)
@@ -122,6 +120,8 @@ class InProcessEngine:
         """Takes all the reports of an earlier period again, in place of those that it had."""
         period = reports[0].period
         self._observations[period] = [report.observation(self.catalog) for report in reports]
+        for observation in self._observations[period]:
+            self._record.note(observation, self.catalog.calendar)
         if period <= self._training_set.through:
             self._training_set = TrainingSet(self.catalog, ())
         self.rolling_forecast.receive(self._observations[period])
@@ -198,17 +198,16 @@ class InProcessEngine:
         return self.store
 
     def _study_launches(self) -> None:
-        past = PastDemand.of_observations(
-            self._observations, self.catalog, width=sum(self._sizes.values())
-        )
-        studied = {each: self._studies.study(each, past, self._sizes) for each in self._studies.due}
+        sizes = self._record.sizes
+        past = PastDemand.of_observations(self._observations, self.catalog, sum(sizes.values()))
+        studied = {each: self._studies.study(each, past, sizes) for each in self._studies.due}
         self._studies.due.clear()
         launches = {subject: launch for subject, launch in studied.items() if launch}
         self.launches |= launches
         self.announce(launches.values())
 
     def _refit(self, period: int) -> None:
-        chosen = sample_sale_points(self._sizes, self._trading_spans, self.catalog.calendar, period)
+        chosen = draw_sample(self._record, self.catalog.calendar, period)
         self._training_set = self._training_set.for_sample(chosen)
         for past, observations in self._observations.items():
             if past > self._training_set.through:

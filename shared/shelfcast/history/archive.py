@@ -22,7 +22,7 @@ from shelfcast.arrays import Floats, Skus, spans
 from shelfcast.contracts.planning import STAGES
 from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
-from shelfcast.engine.training.sample import TradingSpans, note_trading
+from shelfcast.engine.training.network_record import NetworkRecord
 from shelfcast.errors import ShelfcastError
 from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
 from shelfcast.history.frame_store import by_sale_point
@@ -59,7 +59,7 @@ class ArchiveFile(Struct, frozen=True):
     lines: int
 
 
-class ArchiveIndex(Struct):
+class ArchiveIndex(NetworkRecord):
     """The archive's table of contents, stored as `index.json` beside the files.
 
     Only the files that it lists count. It also says how far the topics have been copied, so that
@@ -69,12 +69,10 @@ class ArchiveIndex(Struct):
     origin: str = ""  # which topic, of which cluster
     format: int = FORMAT
     positions: dict[str, int] = {}  # the next offset to copy, by partition
-    sizes: dict[str, int] = {}  # the most lines that each sale point has had
     first_live: int | None = None  # the first period that was not history
     last: int | None = None  # the latest period that was observed
     files: list[ArchiveFile] = []
     serial: int = 0  # the number in the newest file's name
-    traded: TradingSpans = {}
 
     def files_for(self, first: int, last: int) -> list[ArchiveFile]:
         """The files that may hold any period from `first` to `last`."""
@@ -103,6 +101,8 @@ class Archive:
 
     def __init__(self, settings: Settings, origin: str | None = None) -> None:
         """A writer names its `origin`, and starts afresh if the files have another."""
+        self._calendar = settings.calendar
+        self._correction_window = settings.correction_window
         self._index_path = index_path(settings)
         self.folder = self._index_path.parent
         self.index = _read_index(self._index_path)
@@ -160,6 +160,7 @@ class Archive:
             self._write_file(table, block, _rows(table, messages))
         self.index.positions = positions
         self.index.format = FORMAT
+        self.index.forget_before((self.index.last or 0) - self._correction_window)
         self._unsaved = {}
         self._unsaved_lines = 0
         self._write_index()
@@ -239,10 +240,8 @@ class Archive:
 
     def _note_in_index(self, observation: Observation) -> None:
         index = self.index
-        name = observation.sale_point
         period = observation.period
-        index.sizes[name] = max(index.sizes.get(name, 0), len(observation.skus))
-        note_trading(index.traded, observation)
+        index.note(observation, self._calendar)
         index.last = max(index.last or period, period)
         if not observation.history:
             index.first_live = min(index.first_live or period, period)

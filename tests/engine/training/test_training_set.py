@@ -1,6 +1,5 @@
 """How much history a refit gets, and of which series. Limits are a hundredth of the real ones."""
 
-import numpy as np
 import polars as pl
 import pytest
 from msgspec.structs import replace
@@ -12,7 +11,7 @@ from shelfcast.backtest.run import run_backtest
 from shelfcast.contracts.events import Product
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.training import training_set
-from shelfcast.engine.training.sample import sample_sale_points
+from shelfcast.engine.training.sample import RangePart
 from shelfcast.engine.training.training_set import TrainingSet
 from shelfcast.files import read_history
 from shelfcast.forecasting import MODELS
@@ -51,11 +50,15 @@ def selling(count):
     return {str(number): number + 1 for number in range(count)}
 
 
-def filled(sold_by_sale_point, days, *products):
+def whole(sale_points):
+    return [RangePart(name) for name in sale_points]
+
+
+def filled(sold_by_sale_point, days, *products, sample=None):
     catalog = Catalog(Settings())
     for product in products:
         catalog.apply(product)
-    training = TrainingSet(catalog, list(sold_by_sale_point))
+    training = TrainingSet(catalog, sample or whole(sold_by_sale_point))
     observations = [
         report(name, 0, sold=sold).observation(catalog) for name, sold in sold_by_sale_point.items()
     ]
@@ -132,27 +135,28 @@ def test_a_very_large_sale_point_keeps_14_months_of_some_families(learned, famil
 
 def test_another_order_of_sale_points_matters_only_once_some_are_given_up():
     shops = {"a": selling(50), "b": selling(50)}
-    whole = filled(shops, 150)
-    assert whole.for_sample(["b", "a"]) is whole
+    complete = filled(shops, 150)
+    assert complete.for_sample(whole("ba")) is complete
     thinned = filled(shops, 151)
-    assert thinned.for_sample(["a", "b"]) is thinned
-    assert thinned.for_sample(["b", "a"]).sale_points == {"a", "b"}
+    assert thinned.for_sample(whole("ab")) is thinned
+    assert thinned.for_sample(whole("ba")).sale_points == {"a", "b"}
 
 
-def test_sale_points_that_still_trade_and_have_the_most_years_stay_longest():
-    days_ago = {"closed": (2000, 300), "new": (50, 1), "young": (600, 1), "old": (1500, 1)}
-    spans = {name: (START - first, START - last) for name, (first, last) in days_ago.items()}
-    chosen = sample_sale_points(dict.fromkeys(spans, 10), spans, DAYS, START)
-    assert chosen == ["old", "young", "new", "closed"]
+def test_only_the_drawn_parts_of_a_wide_range_are_learned_and_the_last_is_given_up_first(learned):
+    shops = {"kiosk": selling(10), "hypermarket": selling(400)}
+    sample = [RangePart("hypermarket", 0, 8), RangePart("kiosk"), RangePart("hypermarket", 1, 8)]
 
+    def parts_learned(days):
+        rows = learned(filled(shops, days, sample=sample))
+        assert (rows["demand"] == rows["sku"].cast(int) + 1).all()
+        assert rows["sku"].n_unique() > 40
+        assert len(rows) == days * rows["series"].n_unique()
+        wide = rows.filter(sale_point="hypermarket")["sku"].unique()
+        assert "kiosk" in rows["sale_point"]
+        return {RangePart.holding("hypermarket", sku, 8).number for sku in wide}
 
-def test_the_sample_changes_at_most_once_a_quarter_as_sale_points_age():
-    opened = START - np.random.default_rng(0).integers(0, 1200, 100)
-    samples = set()
-    for period in range(START, START + 364):
-        spans = {str(name): (int(first), period - 1) for name, first in enumerate(opened)}
-        samples.add(tuple(sample_sale_points(dict.fromkeys(spans, 10), spans, DAYS, period)))
-    assert len(samples) <= 5
+    assert parts_learned(10) == {0, 1}
+    assert parts_learned(170) == {0}
 
 
 @pytest.mark.servers

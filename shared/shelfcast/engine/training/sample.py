@@ -1,19 +1,40 @@
 """Chooses the sale points and SKUs that a refit learns from, where it cannot learn from all."""
 
 from collections.abc import Mapping
+from math import ceil
 from typing import NamedTuple
 
 import xxhash
 
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
-from shelfcast.engine.observations.observation import Observation
-from shelfcast.engine.observations.shelf_state import NEVER
+from shelfcast.engine.training.network_record import NetworkRecord, quarter
 
 MOST_SERIES = 20_000
+_MOST_READ = 10 * MOST_SERIES  # series; demand is worked out for the whole range of a drawn part
 _MOST_YEARS = 3  # a sale point with a longer history is no better for a refit
+_PART_WIDTHS = (250, 500, 1000, 2000, 5000)  # series
+_NARROW_SHARE = 0.1  # of the network's series, which are at the sale points that count as narrow
+_MUCH_WIDER = 4  # times the widest of those
+_DRAWS = 2**64  # the number of values that `_draw` can give
 
-TradingSpans = dict[str, tuple[int, int]]  # by sale point, the first and last period it traded in
+
+class RangePart(NamedTuple):
+    """A sale point's whole range, or one of so many `parts` that its SKUs are dealt into."""
+
+    sale_point: str
+    number: int = 0
+    parts: int = 1
+
+    @classmethod
+    def holding(cls, sale_point: str, sku: str, parts: int) -> "RangePart":
+        number = _draw(f"{sale_point}/{sku}") * parts // _DRAWS if parts > 1 else 0
+        return cls(sale_point, number, parts)
+
+    @property
+    def place(self) -> int:
+        """In the draw. A range's parts are evenly spaced, so any start of it has its share."""
+        return (self.number * _DRAWS + _draw(self.sale_point)) // self.parts
 
 
 class SkuRank(NamedTuple):
@@ -23,40 +44,63 @@ class SkuRank(NamedTuple):
     sku: int
 
 
-def note_trading(spans: TradingSpans, observation: Observation) -> None:
-    """Widens the sale point's span to the observation's period, if it traded then."""
-    if observation.status == "traded":
-        period = observation.period
-        first, last = spans.get(observation.sale_point, (period, period))
-        spans[observation.sale_point] = (min(first, period), max(last, period))
+def draw_sample(record: NetworkRecord, calendar: Calendar, period: int) -> list[RangePart]:
+    """The ranges for the refit of `period`: all, or a fixed draw of about MOST_SERIES.
 
-
-def sample_sale_points(
-    sizes: Mapping[str, int], spans: TradingSpans, calendar: Calendar, period: int
-) -> list[str]:
-    """The sale points for the refit of `period`: all, or a fixed draw of about MOST_SERIES.
-
-    A long history leaves room only for the first of them. So those that still trade come first,
-    and among them those with the most whole years. Both are judged as of the start of the quarter,
-    so that the order seldom changes.
+    Every series of the sale points that still trade has the same chance, and the others only fill
+    what room is left. A long history leaves room only for the first of the sample. So those that
+    still trade come first, and among them those with the most whole years. Both are judged as of
+    the start of the quarter, so that the order seldom changes.
     """
-    chosen = []
-    series = 0
-    for name in sorted(sizes, key=_draw):
+    quarter_start = period - period % quarter(calendar)
+    sizes = {name: record.size_before(name, period) for name in record.sizes}
+    stopped_before = quarter_start - quarter(calendar)
+    stopped = {name for name in sizes if record.traded_before(name, period)[1] < stopped_before}
+
+    def rank(part: RangePart) -> tuple[bool, float, int]:
+        first, _ = record.traded_before(part.sale_point, period)
+        years = max(quarter_start - first, 0) // calendar.per_year
+        return part.sale_point in stopped, -min(years, _MOST_YEARS), part.place
+
+    if sum(sizes.values()) <= MOST_SERIES:
+        return sorted(map(RangePart, sizes), key=rank)
+    for width in _part_widths([sizes[name] for name in sizes.keys() - stopped]):
+        drawn = _first_parts(sizes, stopped, width)
+        if sum(sizes[name] for name in {part.sale_point for part in drawn}) <= _MOST_READ:
+            break
+    return sorted(drawn, key=rank)
+
+
+def _part_widths(sizes: list[int]) -> list[int]:
+    """The widths to try. They leave whole all ranges but those much wider than the narrow ones.
+
+    A few whole ranges cover more SKUs than as many series from parts of many. But a sample of whole
+    ranges would have either none of the very wide ones, or little else.
+    """
+    series_left = _NARROW_SHARE * sum(sizes)
+    narrow = 0
+    for narrow in sorted(sizes):
+        series_left -= narrow
+        if series_left <= 0:
+            break
+    least = min(_MUCH_WIDER * narrow, _PART_WIDTHS[-1])
+    return [width for width in _PART_WIDTHS if width >= least]
+
+
+def _first_parts(sizes: Mapping[str, int], stopped: set[str], width: int) -> list[RangePart]:
+    """Draws parts of at most about `width` series, until they have MOST_SERIES."""
+    parts: list[RangePart] = []
+    for name, size in sizes.items():
+        count = ceil(size / width)
+        parts += (RangePart(name, number, count) for number in range(count))
+    drawn = []
+    series = 0.0
+    for part in sorted(parts, key=lambda part: (part.sale_point in stopped, part.place)):
         if series >= MOST_SERIES:
             break
-        chosen.append(name)
-        series += sizes[name]
-
-    quarter = max(round(calendar.per_year / 4), 1)
-    quarter_start = period - period % quarter
-
-    def rank(name: str) -> tuple[bool, float]:
-        first, last = spans.get(name, (period, NEVER))
-        years = max(quarter_start - first, 0) // calendar.per_year
-        return last < quarter_start - quarter, -min(years, _MOST_YEARS)
-
-    return sorted(chosen, key=rank)
+        drawn.append(part)
+        series += sizes[part.sale_point] / part.parts
+    return drawn
 
 
 def sku_rank(catalog: Catalog, sku: str) -> SkuRank:

@@ -16,7 +16,7 @@ from shelfcast.engine.catalog.plan_arrays import outcome_to_learn, plan_for
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.observations.shelf_state import NEVER, ShelfState
 from shelfcast.engine.observations.shelf_updater import ShelfUpdater
-from shelfcast.engine.training.sample import SkuRank, first_rank_left_out, sku_rank
+from shelfcast.engine.training.sample import RangePart, SkuRank, first_rank_left_out, sku_rank
 from shelfcast.forecasting.history_table import rows_of
 from shelfcast.forecasting.protocol import History, Model, Outcome, TrainingPeriod
 from shelfcast.settings import Settings
@@ -26,7 +26,7 @@ MOST_ROWS = 1_500_000  # series-periods in one refit
 _WANTED_YEARS = 3 + 2 / 12  # each date three times, with the weeks that lead up to it
 _LEAST_YEARS = 1 + 2 / 12
 _ROOM_AFTER_THINNING = 0.85  # of MOST_ROWS, so that the next periods fit too
-_LEAST_LEFT = 1 / 3  # of MOST_ROWS; a sale point stays if the others have fewer rows than this
+_LEAST_LEFT = 1 / 3  # of MOST_ROWS; a range stays if the others have fewer rows than this
 _LEFT_OUT = -1  # in place of a series' number
 _REFIT_EVERY = {"day": 7, "week": 2, "month": 1, "campaign": 1}
 
@@ -39,16 +39,20 @@ class TrainingSet:
     starts a new set once this one `is_outdated_by` a change.
 
     Beyond MOST_ROWS it gives up, in this order: periods older than three years and two months, the
-    last of its sale points, periods older than 14 months, and SKUs. That depends only on what was
+    last of its sample, periods older than 14 months, and SKUs. That depends only on what was
     added, so a set that is made anew equals one that has been kept up period by period.
     """
 
-    def __init__(self, catalog: Catalog, sale_points: Sequence[str]) -> None:
-        """`sale_points` has those first that are to stay longest."""
+    def __init__(self, catalog: Catalog, sample: Sequence[RangePart]) -> None:
+        """`sample` has those first that are to stay longest."""
         self.catalog = catalog
-        self.sale_points = set(sale_points)  # those still learned from; it shrinks in place
+        # Those still learned from. The set shrinks in place.
+        self.sale_points = {part.sale_point for part in sample}
         self.through = NEVER  # the last period added
-        self._sample = list(sale_points)
+        self._sample = list(sample)
+        self._kept = set(sample)  # the start of the sample, which is still learned from
+        self._parts = {part.sale_point: part.parts for part in sample}  # of each one's range
+        self._has_split_ranges = any(part.parts > 1 for part in sample)
         self._first_sku_left_out: SkuRank | None = None
         self._shelf_updater = ShelfUpdater(catalog)
         self._shelves: dict[str, ShelfState] = {}
@@ -59,11 +63,11 @@ class TrainingSet:
         self._rows_out_of_season = 0
         self._is_whole = True  # it has given nothing up
 
-    def for_sample(self, sale_points: Sequence[str]) -> "TrainingSet":
-        """This set, if a new one of these sale points would come to the same, or else a new one."""
-        if self._is_whole and self.sale_points == set(sale_points):
-            self._sample = list(sale_points)
-        return self if self._sample == list(sale_points) else TrainingSet(self.catalog, sale_points)
+    def for_sample(self, sample: Sequence[RangePart]) -> "TrainingSet":
+        """This set, if a new one of this sample would come to the same, or else a new one."""
+        if self._is_whole and self._kept == set(sample):
+            self._sample = list(sample)
+        return self if self._sample == list(sample) else TrainingSet(self.catalog, sample)
 
     def add(self, period: int, observations: Sequence[Observation]) -> None:
         """Takes all the observations of one period, later than any before it."""
@@ -99,14 +103,15 @@ class TrainingSet:
         outcome = outcome_to_learn(self.catalog, plan, outcome)
         series = np.concatenate([self._series(shelf) for shelf in shelves])
         added = TrainingPeriod(series, plan, outcome)
-        if self._first_sku_left_out:
+        if self._first_sku_left_out or self._has_split_ranges:
             added = _renumbered(added, series)
         if len(added.series):
             self._periods.append(added)
             self._rows += len(added.series)
         if self._is_whole:
-            out_of_season = (self._shelf_updater.is_out_of_season(shelf.rows) for shelf in shelves)
-            self._rows_out_of_season += sum(map(np.count_nonzero, out_of_season))
+            out_of_season = [self._shelf_updater.is_out_of_season(shelf.rows) for shelf in shelves]
+            is_learned = series != _LEFT_OUT
+            self._rows_out_of_season += int(np.concatenate(out_of_season)[is_learned].sum())
             # SKUs that are out of season have room of their own, so they cut no history short.
             self._is_whole = self._rows - min(self._rows_out_of_season, MOST_ROWS) <= MOST_ROWS
         while not self._is_whole and self._rows > MOST_ROWS and len(self._periods) > 1:
@@ -128,25 +133,27 @@ class TrainingSet:
         per_year = self.catalog.calendar.per_year
         reach_without_oldest = self.through + 1 - self._periods[1].plan.period
         if reach_without_oldest < math.ceil(_WANTED_YEARS * per_year):
-            if self._drop_sale_points():
+            if self._drop_ranges():
                 return
             if reach_without_oldest < math.ceil(_LEAST_YEARS * per_year) and self._drop_skus():
                 return
         self._rows -= len(self._periods.popleft().series)
 
-    def _drop_sale_points(self) -> bool:
-        """Drops the last sale points of the sample. Returns False if none can be spared."""
-        if len(self.sale_points) == 1:
+    def _drop_ranges(self) -> bool:
+        """Drops the last ranges of the sample, or their parts. False if none can be spared."""
+        if len(self._kept) == 1:
             return False
-        rows: Counter[str] = Counter()
-        for (name, _), count in self._rows_by_series().items():
-            rows[name] += count
+        rows: Counter[RangePart] = Counter()
+        for (name, sku), count in self._rows_by_series().items():
+            rows[self._part_of(name, sku)] += count
         left = self._rows
-        for name in reversed(self._sample[: len(self.sale_points)]):
+        for part in reversed(self._sample[: len(self._kept)]):
             fits = left <= _ROOM_AFTER_THINNING * MOST_ROWS
-            if fits or left - rows[name] < _LEAST_LEFT * MOST_ROWS:
+            if fits or left - rows[part] < _LEAST_LEFT * MOST_ROWS:
                 break
-            left -= rows[name]
+            left -= rows[part]
+            self._kept.remove(part)
+        for name in self.sale_points - {part.sale_point for part in self._kept}:
             self.sale_points.remove(name)
             self._shelves.pop(name, None)
         if left == self._rows:
@@ -196,9 +203,13 @@ class TrainingSet:
 
     def _number(self, sale_point: str, sku: str) -> int:
         cut = self._first_sku_left_out
-        if sale_point not in self.sale_points or (cut and sku_rank(self.catalog, sku) >= cut):
+        is_kept = self._part_of(sale_point, sku) in self._kept
+        if not is_kept or (cut and sku_rank(self.catalog, sku) >= cut):
             return _LEFT_OUT
         return self._series_numbers.setdefault((sale_point, sku), len(self._series_numbers))
+
+    def _part_of(self, sale_point: str, sku: str) -> RangePart:
+        return RangePart.holding(sale_point, sku, self._parts[sale_point])
 
 
 def is_refit_due(settings: Settings, period: int, first_forecast: int) -> bool:
