@@ -21,7 +21,7 @@ from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.orders.order import RULE_NAMES
 from shelfcast.forecasting.protocol import LABELLED, LEVELS
 from shelfcast.forecasting.within_period.sales_curve import SkuRow
-from shelfcast.history.archive import OBSERVED
+from shelfcast.history.archive_rows import OBSERVED
 from shelfcast.ordering.bounds import Rule
 from shelfcast.ordering.policy_inputs import PolicyInputs
 from shelfcast.runtime.kafka.records import OutgoingRecord

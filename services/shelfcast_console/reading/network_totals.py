@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from shelfcast.history.archive import Archive, ArchiveFile, Table
+from shelfcast.history.archive import Archive, ArchiveFile
+from shelfcast.history.archive_rows import KEYS, Table, without_repeats
 from shelfcast.history.frame_store import FrameStore
 
 PERIODS = 28
 
-_KEYS = ["period", "sale_point", "revision"]
 _has_returns = pl.col("delivered").is_not_nan() & pl.col("returned").is_not_nan()
 _has_units = pl.any_horizontal(pl.col("sold", "delivered").fill_nan(0) > 0)
 _on_sale = (pl.col("status") == "traded") & _has_units
@@ -126,6 +126,6 @@ def _key(file: ArchiveFile, period: int) -> str:
 
 def _sale_point_totals(archive: Archive, file: ArchiveFile) -> pl.DataFrame:
     """One row for each period, sale point and revision in the file."""
-    lines = pl.scan_parquet(archive.folder / file.name, glob=False).unique([*_KEYS, "sku"])
+    lines = without_repeats(pl.scan_parquet(archive.folder / file.name, glob=False))
     terms = {name: term.cast(float) for name, term in _TERMS[file.table].items()}
-    return lines.select(*_KEYS, **terms).group_by(_KEYS).sum().collect()
+    return lines.select(*KEYS, **terms).group_by(*KEYS).sum().collect()

@@ -8,7 +8,7 @@ import polars as pl
 
 from shelfcast.assortment.past_demand import former_codes
 from shelfcast.contracts.planning import STAGES
-from shelfcast.history.archive import Table
+from shelfcast.history.archive_rows import Table
 from shelfcast_console.reading.snapshot import Snapshot
 
 FiguresByPeriod = dict[int, dict[str, float | None]]

@@ -12,7 +12,8 @@ import polars as pl
 from shelfcast.assortment.series_rates import SeriesRates, period_totals, traded_periods
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.observations.observation import Observation
-from shelfcast.history.archive import Archive, observation_rows
+from shelfcast.history.archive import Archive
+from shelfcast.history.archive_rows import observation_rows
 from shelfcast.history.frame_store import by_sale_point
 from shelfcast.history.sales_history import SERIES, SalesHistory
 

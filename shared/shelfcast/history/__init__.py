@@ -6,5 +6,6 @@ the master data and campaigns in the same rows.
 `backtest` feeds all this to the engine, and `importing` sends it to running
 services through a `stack_driver`, as `corrections` of any earlier import.
 The `archive` stands apart: it holds what the services have observed, in Parquet files, for refits,
-studies and the console.
+studies and the console. `archive_rows` has its columns, and `frame_store` keeps what is worked out
+from it on disk.
 """

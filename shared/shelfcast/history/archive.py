@@ -11,38 +11,29 @@ import os
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
 
 import msgspec
-import numpy as np
 import polars as pl
 from msgspec import Struct
 
-from shelfcast.arrays import Floats, Skus, spans
 from shelfcast.contracts.planning import STAGES
-from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
+from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.training.network_record import NetworkRecord
 from shelfcast.errors import ShelfcastError
-from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
+from shelfcast.history.archive_rows import (
+    KEYS,
+    ArchivedMessage,
+    Table,
+    latest_revisions,
+    observations_by_period,
+    rows_of,
+)
 from shelfcast.history.frame_store import by_sale_point
 from shelfcast.private_files import make_private_folder, open_private, restrict_tree
 from shelfcast.settings import Settings
 
 FORMAT = 3  # files of format 1 lack the columns of times, and those up to 2 the stages'
-OBSERVED = ["sold", "unmet", "delivered", "returned", "stock", "sold_out"]
-
-Table = Literal["observations", "reviews"]
-
-_KEYS = {"period": pl.Int32, "sale_point": pl.String, "revision": pl.Int64}
-# `sold_by_time` holds the bytes of float32 units, and _SKU_TIMES are steps as in `SaleTimes`.
-_TIMED_HEAD = {"sold_by_time": pl.Binary, "closed_minute": pl.Int32}
-_SKU_TIMES = ["mean_step", "spread_steps", "last_step"]
-_HEADS: dict[Table, dict[str, Any]] = {
-    "observations": _KEYS | {"status": pl.String, "history": pl.Boolean} | _TIMED_HEAD,
-    "reviews": _KEYS,
-}
-_FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
 _PERIODS_PER_BLOCK = 16
 _LINES_AT_ONCE = 500_000  # in memory: unsaved, or being read as observations
 _LINES_PER_HEAD = 20  # what a message counts toward that limit, besides its lines
@@ -79,13 +70,6 @@ class ArchiveIndex(NetworkRecord):
         return [file for file in self.files if _block_overlaps(file.first_period, first, last)]
 
 
-class _UnsavedMessage(NamedTuple):
-    head: dict[str, Any]  # the columns that all its lines share
-    skus: Skus
-    figures: Floats
-    times: SaleTimes | None = None
-
-
 def index_path(settings: Settings) -> Path:
     return settings.data_dir / "history" / "index.json"
 
@@ -112,7 +96,7 @@ class Archive:
             self.index.origin = origin
             self.start_afresh()
         # By table, and the first period of the block.
-        self._unsaved: dict[tuple[Table, int], list[_UnsavedMessage]] = {}
+        self._unsaved: dict[tuple[Table, int], list[ArchivedMessage]] = {}
         self._unsaved_lines = 0
 
     @property
@@ -137,18 +121,12 @@ class Archive:
 
     def add(self, revision: int, item: Observation | AccuracyRecord) -> None:
         """Keeps the item in memory until the next save. This archive's queries see it at once."""
-        head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
         table: Table = "reviews"
-        times = None
         if isinstance(item, Observation):
             table = "observations"
-            head |= {"status": item.status, "history": item.history}
-            times = item.times
-            head["sold_by_time"] = times.by_interval.astype("<f4").tobytes() if times else None
-            head["closed_minute"] = item.closed_minute
             self._note_in_index(item)
         block = item.period - item.period % _PERIODS_PER_BLOCK
-        message = _UnsavedMessage(head, item.skus, item.figures, times)
+        message = ArchivedMessage.of(revision, item)
         self._unsaved.setdefault((table, block), []).append(message)
         self._unsaved_lines += len(item.skus) + _LINES_PER_HEAD
 
@@ -157,7 +135,7 @@ class Archive:
         make_private_folder(self.folder)
         listed_before = {file.name for file in self.index.files}
         for (table, block), messages in self._unsaved.items():
-            self._write_file(table, block, _rows(table, messages))
+            self._write_file(table, block, rows_of(table, messages))
         self.index.positions = positions
         self.index.format = FORMAT
         self.index.forget_before((self.index.last or 0) - self._correction_window)
@@ -192,7 +170,9 @@ class Archive:
         frames = [self._unsaved_rows(table, first, last)]
         if files := self._files(table, first, last):
             frames.append(self._scan(files))
-        return _latest(pl.concat(frames).filter(pl.col("period").is_between(first, last), *where))
+        return latest_revisions(
+            pl.concat(frames).filter(pl.col("period").is_between(first, last), *where)
+        )
 
     def lines_by_sale_point(
         self, columns: list[str], first: int, last: int, groups: int
@@ -204,8 +184,8 @@ class Archive:
         frames = [self._unsaved_rows("observations", first, last)]
         frames += [self._scan([file]) for file in self._files("observations", first, last)]
         in_range = pl.col("period").is_between(first, last)
-        rows = (each.filter(in_range).select(*_KEYS, "sku", *columns).collect() for each in frames)
-        return (_latest(group.lazy()) for group in by_sale_point(rows, groups))
+        rows = (each.filter(in_range).select(*KEYS, "sku", *columns).collect() for each in frames)
+        return (latest_revisions(group.lazy()) for group in by_sale_point(rows, groups))
 
     def observations(
         self, sale_points: Collection[str], after: int, before: int
@@ -225,7 +205,7 @@ class Archive:
                 last = min(first + max(_LINES_AT_ONCE // max(width, 1), 1), end) - 1
                 chosen = pl.col("sale_point").is_in(list(sale_points))
                 rows = self.lines("observations", chosen, first=first, last=last).collect()
-                yield from _observations_by_period(rows).items()
+                yield from observations_by_period(rows).items()
                 first = last + 1
 
     def _unsaved_rows(self, table: Table, first: int, last: int) -> pl.LazyFrame:
@@ -236,7 +216,7 @@ class Archive:
             for message in messages
             if first <= message.head["period"] <= last
         ]
-        return _rows(table, messages).lazy()
+        return rows_of(table, messages).lazy()
 
     def _note_in_index(self, observation: Observation) -> None:
         index = self.index
@@ -255,7 +235,7 @@ class Archive:
         small = [f for f in self._files(table, block, block) if f.lines < _SMALL_FILE_LINES]
         merged = small if len(small) >= _MOST_SMALL_FILES else []
         if merged:
-            rows = _latest(pl.concat([self._scan(merged), rows.lazy()])).collect()
+            rows = latest_revisions(pl.concat([self._scan(merged), rows.lazy()])).collect()
         if table == "reviews":
             rows = rows.drop(stage for stage in STAGES if rows[stage].null_count() == len(rows))
         content = io.BytesIO()  # Polars would report a full disk as a malformed file
@@ -276,21 +256,8 @@ class Archive:
 
     def _scan(self, files: list[ArchiveFile]) -> pl.LazyFrame:
         paths = [self.folder / file.name for file in files]
-        schema = _rows(files[0].table, []).schema
+        schema = rows_of(files[0].table, []).schema
         return pl.scan_parquet(paths, glob=False, schema=schema, missing_columns="insert")
-
-
-def observation_rows(observations: Iterable[Observation]) -> pl.DataFrame:
-    """Their figures as the archive would hold them, without their times."""
-    messages = [
-        _UnsavedMessage(
-            {"period": each.period, "sale_point": each.sale_point, "status": each.status},
-            each.skus,
-            each.figures,
-        )
-        for each in observations
-    ]
-    return _rows("observations", messages)
 
 
 def _block_overlaps(block: int, first: int, last: int) -> bool:
@@ -314,64 +281,3 @@ def _read_index(path: Path) -> ArchiveIndex:
             "Upgrade Shelfcast; nothing was changed."
         )
     return msgspec.convert(stored, ArchiveIndex)
-
-
-def _latest(rows: pl.LazyFrame) -> pl.LazyFrame:
-    newest = pl.col("revision") == pl.col("revision").max().over("period", "sale_point")
-    return rows.filter(newest).unique(["period", "sale_point", "sku"])
-
-
-def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
-    """A row per line. A message with no lines gets one blank row, so that its head is kept."""
-    names = _FIGURES[table]
-    no_lines = np.zeros((len(names), 0))
-    blank_line = np.full((len(names), 1), np.nan)
-    heads = pl.DataFrame([message.head for message in messages], _HEADS[table])
-    skus = [sku for message in messages for sku in (message.skus.tolist() or [None])]
-    figures = np.hstack(
-        [no_lines, *(m.figures[: len(names)] if m.figures.size else blank_line for m in messages)]
-    )
-    sizes = [len(message.skus) or 1 for message in messages]
-    message_of_row = np.repeat(np.arange(len(messages)), sizes)
-    columns = dict(zip(names, figures.astype(np.float32), strict=True))
-    if table == "observations":
-        steps = np.full((len(_SKU_TIMES), len(skus)), NO_SALE, np.uint8)
-        for message, rows in zip(messages, spans(sizes), strict=True):
-            if message.times and len(message.skus):
-                steps[:, rows] = message.times.by_sku
-        columns |= dict(zip(_SKU_TIMES, steps, strict=True))
-    lines = heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
-    return lines.with_columns(_stage_columns(messages, sizes)) if table == "reviews" else lines
-
-
-def _stage_columns(messages: list[_UnsavedMessage], sizes: list[int]) -> list[pl.Expr]:
-    """What each stage stated. Only the record of a sale point with an override has those rows."""
-    first = len(ACCURACY_FIGURES)
-    if all(len(message.figures) == first for message in messages):
-        return [pl.lit(None, pl.Float32).alias(stage) for stage in STAGES]
-    figures = np.full((len(STAGES), sum(sizes)), np.nan, np.float32)
-    for message, rows in zip(messages, spans(sizes), strict=True):
-        if len(message.figures) > first:
-            figures[:, rows] = message.figures[first:]
-    columns = zip(STAGES, figures, strict=True)
-    return [pl.lit(pl.Series(stage, row, nan_to_null=True)) for stage, row in columns]
-
-
-def _observations_by_period(rows: pl.DataFrame) -> dict[int, list[Observation]]:
-    rows = rows.sort("period", "sale_point", "sku")
-    heads = rows.group_by("period", "sale_point", maintain_order=True).agg(
-        pl.first("status", "history", *_TIMED_HEAD), pl.count("sku")
-    )
-    rows = rows.drop_nulls("sku")
-    skus = rows["sku"].to_numpy()
-    figures = rows.select(OBSERVED).to_numpy().T
-    steps = rows.select(pl.col(_SKU_TIMES).fill_null(NO_SALE)).to_numpy().T
-    by_period: dict[int, list[Observation]] = {}
-    for head, span in zip(heads.rows(), spans(heads["sku"]), strict=True):
-        period, name, status, history, by_time, closed_minute, _ = head
-        times = SaleTimes(np.frombuffer(by_time, "<f4"), steps[:, span]) if by_time else None
-        observation = Observation(
-            name, period, status, history, skus[span], figures[:, span], times, closed_minute
-        )
-        by_period.setdefault(period, []).append(observation)
-    return by_period
