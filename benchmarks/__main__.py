@@ -18,6 +18,7 @@ BENCHMARKS = {
     "growth": "history_growth",
     "state": "redis_bytes_per_series",
     "refit": "refit_cost",
+    "memory": "console_and_refitter_memory",
     "shapes": "replan_time_by_shape",
     "workers": "second_worker_share",
     "reading": "file_reading_time",

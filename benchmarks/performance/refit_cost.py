@@ -1,14 +1,11 @@
 """A refit over a million series: its memory, and what it does to orders that are due meanwhile."""
 
-import os
-import signal
 import sys
 import time
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from msgspec.structs import replace
 
 from benchmarks.measuring.message_timer import close_timer
 from benchmarks.measuring.network_close import close_network, send_facts
@@ -16,8 +13,6 @@ from benchmarks.measuring.process_usage import peak_megabytes
 from benchmarks.table import Row
 from benchmarks.workloads.copied_network import FIRST, SETTINGS, CopiedNetwork
 from shelfcast.contracts.events import Refit
-from shelfcast.history.archive import Archive
-from shelfcast.history.stack_driver import StackDriver
 
 SALE_POINTS = 5000
 SKUS = 200
@@ -35,7 +30,7 @@ def rows() -> Iterator[Row]:
     sale_points = iter(network.revisable)
     with network.running() as driver:
         kafka = driver.state_reader.kafka
-        _write_archive(network, driver)
+        network.write_archive(driver, ARCHIVED_DAYS)
         send_facts(network, driver, FIRST)
         close_network(network, driver, FIRST)
         send_facts(network, driver, FIRST + 1)
@@ -67,17 +62,3 @@ def rows() -> Iterator[Row]:
         ours = 1000 * np.median(timings)
         work = f"One close to its order {when}, median"
         yield Row(work, f"{ours:.0f} ms", f"otherwise: {usual:.0f} ms", ours / usual)
-
-
-def _write_archive(network: CopiedNetwork, driver: StackDriver) -> None:
-    """Writes the idle refitter's files, and has it start again on them."""
-    archive = Archive(driver.settings, driver.state_reader.kafka.identity("observations"))
-    catalog = network.original_engine.catalog
-    for period in range(FIRST - ARCHIVED_DAYS, FIRST):
-        is_history = period < FIRST - 1
-        reports = network.originals.reports(period)
-        observations = {report.sale_point: report.observation(catalog) for report in reports}
-        for name, original in network.original_of.items():
-            archive.add(1, replace(observations[original], sale_point=name, history=is_history))
-        archive.save({})
-    os.kill(network.pids["refitter"], signal.SIGKILL)

@@ -1,6 +1,8 @@
 """A simulated network of any size with a fitted model and warm state, in the engine or in Redis."""
 
 import dataclasses
+import os
+import signal
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +21,7 @@ from shelfcast.engine.forecasts.journal import Journal, KnownSalePoints
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.store import Store, get_existing, get_one
 from shelfcast.engine.training.model_releases import pack, release_messages
+from shelfcast.history.archive import Archive
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.stack_driver import StackDriver
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
@@ -83,8 +86,8 @@ class CopiedNetwork:
         return engine
 
     @contextmanager
-    def running(self, **settings: object) -> Iterator[StackDriver]:
-        """Every service but the console, with one worker each, on servers of their own."""
+    def running(self, *more_services: str, **settings: object) -> Iterator[StackDriver]:
+        """SERVICES and any others, with one worker each, on servers of their own."""
         with (
             TemporaryDirectory(prefix="shelfcast-") as folder,
             Stack(Path(folder, "servers"), SETTINGS.changed(**settings), services=()) as servers,
@@ -97,7 +100,7 @@ class CopiedNetwork:
                 OutgoingRecord("models", None, msgspec.json.encode(part)) for part in parts
             )
             with (
-                Stack(Path(folder), servers.settings, SERVICES) as services,
+                Stack(Path(folder), servers.settings, SERVICES + more_services) as services,
                 StackDriver(services.settings, services.check) as driver,
             ):
                 driver.announce(self._master_data_and_plans())
@@ -110,6 +113,21 @@ class CopiedNetwork:
     def pids(self) -> dict[str, int]:
         """The process id of each server and service, while it is `running`."""
         return {name: pid for stack in self._stacks for name, pid in pids_of(stack).items()}
+
+    def write_archive(self, driver: StackDriver, days: int) -> None:
+        """Writes the idle refitter's files of the days before FIRST, and restarts it on them."""
+        archive = Archive(driver.settings, driver.state_reader.kafka.identity("observations"))
+        catalog = self.original_engine.catalog
+        for period in range(FIRST - days, FIRST):
+            is_history = period < FIRST - 1
+            reports = self.originals.reports(period)
+            observations = {report.sale_point: report.observation(catalog) for report in reports}
+            for name, original in self.original_of.items():
+                archive.add(1, replace(observations[original], sale_point=name, history=is_history))
+                if archive.is_full:
+                    archive.save({})
+            archive.save({})
+        os.kill(self.pids["refitter"], signal.SIGKILL)
 
     def _learn_originals(self) -> InProcessEngine:
         engine = InProcessEngine(SETTINGS)
