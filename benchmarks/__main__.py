@@ -20,6 +20,7 @@ BENCHMARKS = {
     "refit": "refit_cost",
     "memory": "console_and_refitter_memory",
     "shapes": "replan_time_by_shape",
+    "totals": "totals_growth",
     "workers": "second_worker_share",
     "reading": "file_reading_time",
     "console": "console_page_time",
