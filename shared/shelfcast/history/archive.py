@@ -182,7 +182,11 @@ class Archive:
         The files are sorted by SKU, so a filter for each group would read all of them every time.
         """
         frames = [self._unsaved_rows("observations", first, last)]
-        frames += [self._scan([file]) for file in self._files("observations", first, last)]
+        frames += [
+            self._scan([file]).slice(start, _SMALL_FILE_LINES)
+            for file in self._files("observations", first, last)
+            for start in range(0, file.lines, _SMALL_FILE_LINES)
+        ]
         in_range = pl.col("period").is_between(first, last)
         rows = (each.filter(in_range).select(*KEYS, "sku", *columns).collect() for each in frames)
         return (latest_revisions(group.lazy()) for group in by_sale_point(rows, groups))

@@ -14,7 +14,7 @@ from shelfcast_console.reading.message_cache import LatestRevision, MessageCache
 from shelfcast_console.reading.planned.order_totals import PLANS
 from shelfcast_console.reading.snapshot import Snapshot
 
-_MOST_LINES_KEPT = 500_000  # over all rounds, besides the one that was last asked for
+_MOST_LINES_KEPT = 150_000  # over all rounds, besides the one that was last asked for
 _FEWEST_UNITS_MOVED = 5  # for a doubling or a halving to be worth a look
 _CAPPED_BY = {"supply": "the supply", "maximum": "its maximum", "ceiling": "the ceiling"}
 # These stay true of a series until they are resolved. Any other exception is about one period.
