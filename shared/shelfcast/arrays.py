@@ -7,6 +7,7 @@ from itertools import compress, count, repeat
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -15,6 +16,7 @@ Bools = NDArray[np.bool_]
 Skus = NDArray[np.object_]  # distinct names, sorted
 
 ORDER_DECIMALS = 6  # multiples of a fractional pack agree this far
+_LARGE_BLOCK = 8192  # values; copying a smaller one takes less time than asking where it lies
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def is_among(skus: Skus, chosen: Container[str]) -> Bools:
 
 
 def same_skus(ours: Skus, theirs: Skus) -> bool:
-    return ours is theirs or np.array_equal(ours, theirs)
+    return ours is theirs or ours.tolist() == theirs.tolist()
 
 
 def realigned(columns: NDArray[Any], old: Skus, new: Skus, blank: Any) -> NDArray[Any]:
@@ -117,8 +119,25 @@ def plain_units(units: float) -> int | float:
 
 def side_by_side(blocks: Sequence[Floats], dtype: Any = np.float32) -> Floats:
     """The blocks' columns in one new matrix, whose rows are contiguous."""
-    joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)), dtype)
-    return np.concatenate(blocks, axis=1, out=joined)
+    shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
+    # One long copy is twice as fast as many short ones.
+    if len(blocks) > 1 and blocks[0].size >= _LARGE_BLOCK and _are_neighbours(blocks):
+        return np.array(as_strided(blocks[0], shape, blocks[0].strides), dtype, order="C")
+    return np.concatenate(blocks, axis=1, out=np.empty(shape, dtype))
+
+
+def _are_neighbours(blocks: Sequence[Floats]) -> bool:
+    """Whether they are views of one array, each of which begins where the one before it ends."""
+    first = blocks[0]
+    layout = len(first), first.dtype, first.strides
+    if first.base is None or any(block.base is not first.base for block in blocks):
+        return False
+    address = first.ctypes.data
+    for block in blocks:
+        if block.ctypes.data != address or (len(block), block.dtype, block.strides) != layout:
+            return False
+        address += block.shape[1] * block.strides[1]
+    return True
 
 
 def spans(sizes: Iterable[int]) -> list[slice]:

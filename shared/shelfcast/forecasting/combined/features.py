@@ -37,7 +37,7 @@ from shelfcast.forecasting.combined.yearly.seasons import SHARP
 from shelfcast.forecasting.dlm.filters import FilterRows
 from shelfcast.forecasting.history_table import HistoryTable
 from shelfcast.forecasting.label_averages import labelled_share
-from shelfcast.forecasting.nan_math import count, or_else
+from shelfcast.forecasting.nan_math import limit_in_place, or_else, sales_summary
 from shelfcast.forecasting.price_index import INFLATION
 from shelfcast.forecasting.protocol import LABELLED
 
@@ -105,15 +105,13 @@ def varying(features: Features) -> list[str]:
     return [name for name, column in features.items() if np.ptp(np.nan_to_num(column * 1.0)) > 1e-5]
 
 
-def feature_matrix(
-    features: Features, names: Sequence[str], count: int, dtype: Any = float
-) -> Floats:
-    """The named features of `count` series, as [feature, series]."""
-    values = np.empty((len(names), count), dtype)
+def feature_matrix(features: Features, names: Sequence[str], count: int) -> Floats:
+    """The named features of `count` series, as [feature, series], in float32."""
+    values = np.empty((len(names), count), np.float32)
     for row, name in enumerate(names):
         values[row] = features[name]
-    np.copyto(values, 0, where=np.isnan(values))
-    return values.clip(-LIMIT, LIMIT, out=values)
+    limit_in_place(values, LIMIT)
+    return values
 
 
 def _driver_scales(drivers: Mapping[str, Floats]) -> dict[str, list[float]]:
@@ -184,14 +182,11 @@ def _distances(inputs: ForecastInputs, vocabulary: Vocabulary, features: Feature
 
 def _lots(inputs: ForecastInputs) -> NamedColumns:
     """Whether sales come one by one or in rare lots, which the level alone does not tell."""
-    recent = inputs.state.recent
+    seen, sales, total, most = sales_summary(inputs.state.recent)
     level = inputs.levels.level
-    seen = count(~np.isnan(recent))
-    sales = count(recent > 0)
-    recent = np.fmax(recent, 0)
     yield "selling more often than Poisson", 2 * ((sales + 0.5) / (seen + 1) + np.expm1(-level))
-    yield "shape lot", np.log((recent.sum(axis=0) + level + 1) / (sales + 1) / (level + 1))
-    yield "shape largest lot", np.log((recent.max(axis=0) + 1) / (level + 1)) / 2
+    yield "shape lot", np.log((total + level + 1) / (sales + 1) / (level + 1))
+    yield "shape largest lot", np.log((most + 1) / (level + 1)) / 2
 
 
 def _median(first: Floats, second: Floats, third: Floats) -> Floats:
@@ -232,27 +227,22 @@ def _prices(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
     change = against_averages[SLOW]
     step = 3 * or_else(real_price - state.previous_price, 0)
     cut = np.minimum(change, 0) ** 2
-    weights = _rival_weights(inputs)
     yield from _by_discount("price", against_averages)
     yield "price cut squared", cut / 2
     yield "price step", step
     yield "price fall", np.minimum(step, 0)
     yield "price on offer", change * offer * _has_fitted_label(inputs, vocabulary, "promotion")
     yield "price on show", change * shown * _has_fitted_label(inputs, vocabulary, "exposure")
-    yield "price of rivals", 3 * inputs.rivals(change, weights)
-    yield "price cut of rivals", 3 * inputs.rivals(cut, weights)
-    yield "price step of rivals", 3 * inputs.rivals(step, weights)
-    priced = weights * np.isfinite(price)
+    yield "price of rivals", 3 * inputs.rivals(change)
+    yield "price cut of rivals", 3 * inputs.rivals(cut)
+    yield "price step of rivals", 3 * inputs.rivals(step)
+    priced = inputs.rival_weights * np.isfinite(price)
     gap = price - inputs.rivals(or_else(price, 0), priced)
     has_priced_rivals = inputs.peer_total(priced) > priced
     yield "price over rivals", 2 * gap * has_priced_rivals
     if vocabulary["full_price"]:
         share_of_full = inputs.plan.price / np.maximum(inputs.plan.full_price, 1e-9)
         yield "price over full", 3 * (share_of_full - 1)
-
-
-def _rival_weights(inputs: ForecastInputs) -> Floats:
-    return np.sqrt(inputs.state.averages[COUNT, SLOW]) + 0.01
 
 
 def _has_fitted_label(inputs: ForecastInputs, vocabulary: Vocabulary, kind: str) -> Floats:
@@ -262,7 +252,6 @@ def _has_fitted_label(inputs: ForecastInputs, vocabulary: Vocabulary, kind: str)
 
 def _campaigns(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
     state = inputs.state
-    weights = _rival_weights(inputs)
     for kind, averages, before in (
         ("promotion", state.averages[OFFER], state.previous_offer),
         ("exposure", state.averages[SHOWN], state.previous_shown),
@@ -273,8 +262,8 @@ def _campaigns(inputs: ForecastInputs, vocabulary: Vocabulary) -> NamedColumns:
             yield f"{kind} before", before
             yield f"{kind} again", before * active
             yield from _by_discount(kind, averages)
-            yield f"{kind} of rivals", 2 * inputs.rivals(active - averages[USUAL], weights)
-            yield f"{kind} of rivals starts", 2 * inputs.rivals(active - before, weights)
+            yield f"{kind} of rivals", 2 * inputs.rivals(active - averages[USUAL])
+            yield f"{kind} of rivals starts", 2 * inputs.rivals(active - before)
     if vocabulary["promotion"]:
         yield from _regimes(inputs, _has_fitted_label(inputs, vocabulary, "promotion"))
     for kind in LABELLED:

@@ -157,9 +157,7 @@ def update_state(
     was_trimmed = (trimmed[0] != possible[0]) & seen
     _update_window(state, plan.period, np.where(seen & ~was_trimmed, demand, np.nan))
     _update_year(state, calendar, demand, untrimmed, weight)
-    state.dlm[:] = dlm_filters.after(
-        state.dlm, calendar, plan, np.where(seen, np.log1p(demand), np.nan)
-    )
+    dlm_filters.update(state.dlm, calendar, plan, np.where(seen, np.log1p(demand), np.nan))
     _update_recent(state, plan.period, np.where(seen, demand, np.nan))
     update_drivers(state.drivers, plan)
     slot_discount = np.where(seen, SLOT_DISCOUNT, 1)
@@ -255,10 +253,11 @@ def _forget_old_levels(state: SeriesState) -> None:
     """After a clear change, slow averages restart from the fast one, for all members' sake."""
     excess = state.misses - state.misses.min(axis=0)
     excess[: FAST + 1] = 0
-    if excess.max(initial=0) > CHANGE:
-        share = np.clip(excess / CHANGE - 1, 0, 0.7)
+    if len(changed := np.flatnonzero((excess > CHANGE).any(axis=0))):
+        share = np.clip(excess.take(changed, -1) / CHANGE - 1, 0, 0.7)
         for rows in (state.averages, state.weights, state.misses):
-            rows += share * (rows[..., FAST, None, :] - rows)
+            own = rows.take(changed, -1)
+            rows[..., changed] = own + share * (own[..., FAST, None, :] - own)
 
 
 def _update_mean(
