@@ -20,6 +20,7 @@ BENCHMARKS = {
     "large-file": "large_file_cost",
     "state": "redis_bytes_per_series",
     "refit": "refit_cost",
+    "memory": "console_and_refitter_memory",
     "shapes": "replan_time_by_shape",
     "totals": "totals_growth",
     "workers": "second_worker_share",

@@ -9,40 +9,33 @@ lines of one table and one block.
 import io
 import os
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
 
 import msgspec
-import numpy as np
 import polars as pl
 from msgspec import Struct
 
-from shelfcast.arrays import Floats, Skus, spans
 from shelfcast.contracts.planning import STAGES
-from shelfcast.engine.forecasts.accuracy import ACCURACY_FIGURES, AccuracyRecord
+from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.engine.observations.observation import Observation
-from shelfcast.engine.training.sample import TradingSpans, note_trading
+from shelfcast.engine.training.network_record import NetworkRecord
 from shelfcast.errors import ShelfcastError
-from shelfcast.forecasting.within_period.sale_times import NO_SALE, SaleTimes
+from shelfcast.history.archive_rows import (
+    KEYS,
+    ArchivedMessage,
+    Table,
+    latest_revisions,
+    observations_by_period,
+    rows_of,
+)
+from shelfcast.history.frame_store import by_sale_point
 from shelfcast.private_files import make_private_folder, open_private, restrict_tree
 from shelfcast.settings import Settings
 
 FORMAT = 3  # files of format 1 lack the columns of times, and those up to 2 the stages'
-OBSERVED = ["sold", "unmet", "delivered", "returned", "stock", "sold_out"]
-
-Table = Literal["observations", "reviews"]
-
-_KEYS = {"period": pl.Int32, "sale_point": pl.String, "revision": pl.Int64}
-# `sold_by_time` holds the bytes of float32 units, and _SKU_TIMES are steps as in `SaleTimes`.
-_TIMED_HEAD = {"sold_by_time": pl.Binary, "closed_minute": pl.Int32}
-_SKU_TIMES = ["mean_step", "spread_steps", "last_step"]
-_HEADS: dict[Table, dict[str, Any]] = {
-    "observations": _KEYS | {"status": pl.String, "history": pl.Boolean} | _TIMED_HEAD,
-    "reviews": _KEYS,
-}
-_FIGURES: dict[Table, list[str]] = {"observations": OBSERVED, "reviews": ACCURACY_FIGURES}
 _PERIODS_PER_BLOCK = 16
-_MOST_UNSAVED_LINES = 500_000
+_LINES_AT_ONCE = 500_000  # in memory: unsaved, or being read as observations
 _LINES_PER_HEAD = 20  # what a message counts toward that limit, besides its lines
 _SMALL_FILE_LINES = 250_000
 _MOST_SMALL_FILES = 4  # of one table and block; the next save to it merges them
@@ -57,7 +50,7 @@ class ArchiveFile(Struct, frozen=True):
     lines: int
 
 
-class ArchiveIndex(Struct):
+class ArchiveIndex(NetworkRecord):
     """The archive's table of contents, stored as `index.json` beside the files.
 
     Only the files that it lists count. It also says how far the topics have been copied, so that
@@ -67,23 +60,14 @@ class ArchiveIndex(Struct):
     origin: str = ""  # which topic, of which cluster
     format: int = FORMAT
     positions: dict[str, int] = {}  # the next offset to copy, by partition
-    sizes: dict[str, int] = {}  # the most lines that each sale point has had
     first_live: int | None = None  # the first period that was not history
     last: int | None = None  # the latest period that was observed
     files: list[ArchiveFile] = []
     serial: int = 0  # the number in the newest file's name
-    traded: TradingSpans = {}
 
     def files_for(self, first: int, last: int) -> list[ArchiveFile]:
         """The files that may hold any period from `first` to `last`."""
         return [file for file in self.files if _block_overlaps(file.first_period, first, last)]
-
-
-class _UnsavedMessage(NamedTuple):
-    head: dict[str, Any]  # the columns that all its lines share
-    skus: Skus
-    figures: Floats
-    times: SaleTimes | None = None
 
 
 def index_path(settings: Settings) -> Path:
@@ -101,6 +85,8 @@ class Archive:
 
     def __init__(self, settings: Settings, origin: str | None = None) -> None:
         """A writer names its `origin`, and starts afresh if the files have another."""
+        self._calendar = settings.calendar
+        self._correction_window = settings.correction_window
         self._index_path = index_path(settings)
         self.folder = self._index_path.parent
         self.index = _read_index(self._index_path)
@@ -110,7 +96,7 @@ class Archive:
             self.index.origin = origin
             self.start_afresh()
         # By table, and the first period of the block.
-        self._unsaved: dict[tuple[Table, int], list[_UnsavedMessage]] = {}
+        self._unsaved: dict[tuple[Table, int], list[ArchivedMessage]] = {}
         self._unsaved_lines = 0
 
     @property
@@ -120,7 +106,14 @@ class Archive:
     @property
     def is_full(self) -> bool:
         """Whether so much waits in memory that it should be saved now."""
-        return self._unsaved_lines > _MOST_UNSAVED_LINES
+        return self._unsaved_lines > _LINES_AT_ONCE
+
+    @property
+    def first_period(self) -> int | None:
+        """No line is earlier than this, though the first may be up to a block later."""
+        saved = (file.first_period for file in self.index.files)
+        unsaved = (each.head["period"] for messages in self._unsaved.values() for each in messages)
+        return min(chain(saved, unsaved), default=None)
 
     def start_afresh(self) -> None:
         """Forgets the files, which the next save deletes."""
@@ -128,18 +121,12 @@ class Archive:
 
     def add(self, revision: int, item: Observation | AccuracyRecord) -> None:
         """Keeps the item in memory until the next save. This archive's queries see it at once."""
-        head = {"period": item.period, "sale_point": item.sale_point, "revision": revision}
         table: Table = "reviews"
-        times = None
         if isinstance(item, Observation):
             table = "observations"
-            head |= {"status": item.status, "history": item.history}
-            times = item.times
-            head["sold_by_time"] = times.by_interval.astype("<f4").tobytes() if times else None
-            head["closed_minute"] = item.closed_minute
             self._note_in_index(item)
         block = item.period - item.period % _PERIODS_PER_BLOCK
-        message = _UnsavedMessage(head, item.skus, item.figures, times)
+        message = ArchivedMessage.of(revision, item)
         self._unsaved.setdefault((table, block), []).append(message)
         self._unsaved_lines += len(item.skus) + _LINES_PER_HEAD
 
@@ -148,9 +135,10 @@ class Archive:
         make_private_folder(self.folder)
         listed_before = {file.name for file in self.index.files}
         for (table, block), messages in self._unsaved.items():
-            self._write_file(table, block, _rows(table, messages))
+            self._write_file(table, block, rows_of(table, messages))
         self.index.positions = positions
         self.index.format = FORMAT
+        self.index.forget_before((self.index.last or 0) - self._correction_window)
         self._unsaved = {}
         self._unsaved_lines = 0
         self._write_index()
@@ -179,41 +167,65 @@ class Archive:
         `where` may speak of `sku` and `sale_point`. An observation with no lines has one row,
         with a null `sku`. Reviews have a column for each stage, which is null without an override.
         """
-        unsaved = [
-            message
-            for (its_table, block), messages in self._unsaved.items()
-            if its_table == table and _block_overlaps(block, first, last)
-            for message in messages
-        ]
-        frames = [_rows(table, unsaved).lazy()]
+        frames = [self._unsaved_rows(table, first, last)]
         if files := self._files(table, first, last):
             frames.append(self._scan(files))
-        return _latest(pl.concat(frames).filter(pl.col("period").is_between(first, last), *where))
+        return latest_revisions(
+            pl.concat(frames).filter(pl.col("period").is_between(first, last), *where)
+        )
+
+    def lines_by_sale_point(
+        self, columns: list[str], first: int, last: int, groups: int
+    ) -> Iterator[pl.LazyFrame]:
+        """The observations' `lines`, with these columns too, in `groups` of whole sale points.
+
+        The files are sorted by SKU, so a filter for each group would read all of them every time.
+        """
+        frames = [self._unsaved_rows("observations", first, last)]
+        frames += [
+            self._scan([file]).slice(start, _SMALL_FILE_LINES)
+            for file in self._files("observations", first, last)
+            for start in range(0, file.lines, _SMALL_FILE_LINES)
+        ]
+        in_range = pl.col("period").is_between(first, last)
+        rows = (each.filter(in_range).select(*KEYS, "sku", *columns).collect() for each in frames)
+        return (latest_revisions(group.lazy()) for group in by_sale_point(rows, groups))
 
     def observations(
         self, sale_points: Collection[str], after: int, before: int
     ) -> Iterator[tuple[int, list[Observation]]]:
         """These sale points' observations between two periods, both left out, period by period.
 
-        Only one block of periods is in memory at a time. `sale_points` is read anew for each
-        block, so a caller that removes some on the way is spared their later lines.
+        Only a few periods are in memory at a time. `sale_points` is read anew for each few, so a
+        caller that removes some on the way is spared their later lines.
         """
         blocks = {file.first_period for file in self.index.files}
         blocks.update(block for _, block in self._unsaved)
         for block in sorted(blocks):
             first = max(block, after + 1)
-            last = min(block + _PERIODS_PER_BLOCK, before) - 1
-            if first <= last:
+            end = min(block + _PERIODS_PER_BLOCK, before)
+            while first < end:
+                width = sum(self.index.sizes.get(name, 0) + _LINES_PER_HEAD for name in sale_points)
+                last = min(first + max(_LINES_AT_ONCE // max(width, 1), 1), end) - 1
                 chosen = pl.col("sale_point").is_in(list(sale_points))
                 rows = self.lines("observations", chosen, first=first, last=last).collect()
-                yield from _observations_by_period(rows).items()
+                yield from observations_by_period(rows).items()
+                first = last + 1
+
+    def _unsaved_rows(self, table: Table, first: int, last: int) -> pl.LazyFrame:
+        messages = [
+            message
+            for (its_table, _), messages in self._unsaved.items()
+            if its_table == table
+            for message in messages
+            if first <= message.head["period"] <= last
+        ]
+        return rows_of(table, messages).lazy()
 
     def _note_in_index(self, observation: Observation) -> None:
         index = self.index
-        name = observation.sale_point
         period = observation.period
-        index.sizes[name] = max(index.sizes.get(name, 0), len(observation.skus))
-        note_trading(index.traded, observation)
+        index.note(observation, self._calendar)
         index.last = max(index.last or period, period)
         if not observation.history:
             index.first_live = min(index.first_live or period, period)
@@ -227,7 +239,7 @@ class Archive:
         small = [f for f in self._files(table, block, block) if f.lines < _SMALL_FILE_LINES]
         merged = small if len(small) >= _MOST_SMALL_FILES else []
         if merged:
-            rows = _latest(pl.concat([self._scan(merged), rows.lazy()])).collect()
+            rows = latest_revisions(pl.concat([self._scan(merged), rows.lazy()])).collect()
         if table == "reviews":
             rows = rows.drop(stage for stage in STAGES if rows[stage].null_count() == len(rows))
         content = io.BytesIO()  # Polars would report a full disk as a malformed file
@@ -248,21 +260,8 @@ class Archive:
 
     def _scan(self, files: list[ArchiveFile]) -> pl.LazyFrame:
         paths = [self.folder / file.name for file in files]
-        schema = _rows(files[0].table, []).schema
+        schema = rows_of(files[0].table, []).schema
         return pl.scan_parquet(paths, glob=False, schema=schema, missing_columns="insert")
-
-
-def observation_rows(observations: Iterable[Observation]) -> pl.DataFrame:
-    """Their figures as the archive would hold them, without their times."""
-    messages = [
-        _UnsavedMessage(
-            {"period": each.period, "sale_point": each.sale_point, "status": each.status},
-            each.skus,
-            each.figures,
-        )
-        for each in observations
-    ]
-    return _rows("observations", messages)
 
 
 def _block_overlaps(block: int, first: int, last: int) -> bool:
@@ -286,64 +285,3 @@ def _read_index(path: Path) -> ArchiveIndex:
             "Upgrade Shelfcast; nothing was changed."
         )
     return msgspec.convert(stored, ArchiveIndex)
-
-
-def _latest(rows: pl.LazyFrame) -> pl.LazyFrame:
-    newest = pl.col("revision") == pl.col("revision").max().over("period", "sale_point")
-    return rows.filter(newest).unique(["period", "sale_point", "sku"])
-
-
-def _rows(table: Table, messages: list[_UnsavedMessage]) -> pl.DataFrame:
-    """A row per line. A message with no lines gets one blank row, so that its head is kept."""
-    names = _FIGURES[table]
-    no_lines = np.zeros((len(names), 0))
-    blank_line = np.full((len(names), 1), np.nan)
-    heads = pl.DataFrame([message.head for message in messages], _HEADS[table])
-    skus = [sku for message in messages for sku in (message.skus.tolist() or [None])]
-    figures = np.hstack(
-        [no_lines, *(m.figures[: len(names)] if m.figures.size else blank_line for m in messages)]
-    )
-    sizes = [len(message.skus) or 1 for message in messages]
-    message_of_row = np.repeat(np.arange(len(messages)), sizes)
-    columns = dict(zip(names, figures.astype(np.float32), strict=True))
-    if table == "observations":
-        steps = np.full((len(_SKU_TIMES), len(skus)), NO_SALE, np.uint8)
-        for message, rows in zip(messages, spans(sizes), strict=True):
-            if message.times and len(message.skus):
-                steps[:, rows] = message.times.by_sku
-        columns |= dict(zip(_SKU_TIMES, steps, strict=True))
-    lines = heads[message_of_row].with_columns(sku=pl.Series(skus, dtype=pl.String), **columns)
-    return lines.with_columns(_stage_columns(messages, sizes)) if table == "reviews" else lines
-
-
-def _stage_columns(messages: list[_UnsavedMessage], sizes: list[int]) -> list[pl.Expr]:
-    """What each stage stated. Only the record of a sale point with an override has those rows."""
-    first = len(ACCURACY_FIGURES)
-    if all(len(message.figures) == first for message in messages):
-        return [pl.lit(None, pl.Float32).alias(stage) for stage in STAGES]
-    figures = np.full((len(STAGES), sum(sizes)), np.nan, np.float32)
-    for message, rows in zip(messages, spans(sizes), strict=True):
-        if len(message.figures) > first:
-            figures[:, rows] = message.figures[first:]
-    columns = zip(STAGES, figures, strict=True)
-    return [pl.lit(pl.Series(stage, row, nan_to_null=True)) for stage, row in columns]
-
-
-def _observations_by_period(rows: pl.DataFrame) -> dict[int, list[Observation]]:
-    rows = rows.sort("period", "sale_point", "sku")
-    heads = rows.group_by("period", "sale_point", maintain_order=True).agg(
-        pl.first("status", "history", *_TIMED_HEAD), pl.count("sku")
-    )
-    rows = rows.drop_nulls("sku")
-    skus = rows["sku"].to_numpy()
-    figures = rows.select(OBSERVED).to_numpy().T
-    steps = rows.select(pl.col(_SKU_TIMES).fill_null(NO_SALE)).to_numpy().T
-    by_period: dict[int, list[Observation]] = {}
-    for head, span in zip(heads.rows(), spans(heads["sku"]), strict=True):
-        period, name, status, history, by_time, closed_minute, _ = head
-        times = SaleTimes(np.frombuffer(by_time, "<f4"), steps[:, span]) if by_time else None
-        observation = Observation(
-            name, period, status, history, skus[span], figures[:, span], times, closed_minute
-        )
-        by_period.setdefault(period, []).append(observation)
-    return by_period
