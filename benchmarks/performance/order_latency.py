@@ -63,7 +63,7 @@ def rows() -> Iterator[Row]:
             sales = sum(kafka.end_offsets(["sales"]).values()) - sales_before
             processor = processor_seconds(network.pids["ledger"]) - processor_before
             seconds = time.monotonic() - began
-    for percentile, most in ((99, 10), (50, None)):
+    for percentile, most in ((99, 8), (50, None)):
         ours, bare = 1000 * np.percentile(timings, percentile, axis=0)
         work = f"One close to its order, {percentile}th percentile"
         beside = f"three bare hops: {bare:.1f} ms"

@@ -38,7 +38,7 @@ class ReplanCost:
 def rows() -> Iterator[Row]:
     usual = replan(sale_points=500, skus=200)
     large = replan(sale_points=5000, skus=200)
-    yield large.row("Re-plan 5,000 sale points x 200 SKUs", at_most=3)
+    yield large.row("Re-plan 5,000 sale points x 200 SKUs", at_most=2.5)
     for name in ("ledger", "forecaster", "dispatcher"):
         yield Row(f"Peak MB of the {name} in that", "", "", large.megabytes[name], at_most=1000)
     yield from tenfold("the series", usual.total, large.total)
