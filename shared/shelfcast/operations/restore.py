@@ -22,7 +22,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.snapshots.snapshot import Snapshot
+from shelfcast.runtime.snapshots.snapshot import Snapshot, state_name
 from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
 from shelfcast.settings import Settings
@@ -78,7 +78,12 @@ def restore(
         )
         for name, section in contents.snapshot.sections.items()
     }
-    log.add(replace(contents.snapshot.moved(place), sections=sections))
+    # A stage that is newer than the backup begins after the gap too.
+    progress = {
+        state_name(*partition): contents.snapshot.progress_of(*partition)
+        for partition in kafka.stage_partitions()
+    }
+    log.add(replace(contents.snapshot, progress=progress, sections=sections).moved(place))
 
 
 def restore_lost_history(
