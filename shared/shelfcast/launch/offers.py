@@ -32,7 +32,7 @@ def with_offers(
 
     Of overlapping prices the one that began last holds, and then the more local one.
     """
-    listed = {product.sku: product.price for product in products}
+    listed = {product.sku: product.price and float(product.price) for product in products}
     stated = [
         (period, sale_point, sku, campaign.price, *_promotes(campaign), campaign.first.toordinal())
         for period in rows["period"].unique()
