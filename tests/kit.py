@@ -1,5 +1,6 @@
 """What the tests drive Shelfcast with."""
 
+import gc
 import json
 import os
 import subprocess
@@ -119,6 +120,7 @@ class Deployment:
     """Every stage on a thread of this process, on real servers, under a prefix of its own."""
 
     def __init__(self, servers, folder, stages=STAGES, check=lambda: None, **settings):
+        gc.collect()  # earlier ones' Kafka clients, of which a process can have about 1,000
         usual = {"model": "median", "policy": "median", "clock": "events", "partitions": 2}
         own = {"prefix": f"t{uuid.uuid4().hex[:8]}.", "data_dir": folder, "worker_id": "test"}
         self.settings = servers.changed(**usual | own | settings)

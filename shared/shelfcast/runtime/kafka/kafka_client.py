@@ -39,12 +39,10 @@ _FAILED_HANDSHAKES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 def _if_all_have_leaders(answer: Future[TopicDescription]) -> TopicDescription | None:
     """None also for a topic that the broker does not know, or does not show to this user."""
-    try:
-        description = answer.result()
-    except KafkaException as error:
-        if error.args[0].code() < 0:  # the client's own errors, such as a timeout
-            raise
+    error = answer.exception()
+    if error and error.args[0].code() > 0:  # the client's own errors, such as a timeout, are below
         return None
+    description = answer.result()
     leaders = [partition.leader for partition in description.partitions]
     return description if all(leader and leader.id >= 0 for leader in leaders) else None
 
