@@ -13,6 +13,7 @@ _MOST_FREE_HEAP = 128 * 2**20  # bytes
 # From glibc's malloc.h.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
 
 
 def tune_process() -> None:
@@ -26,6 +27,8 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BUFFER)
         mallopt(_M_TRIM_THRESHOLD, _MOST_FREE_HEAP)
+        # With a heap of its own, each stage's thread would keep that much free memory.
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def release_memory() -> None:
