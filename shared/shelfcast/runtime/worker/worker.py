@@ -1,6 +1,5 @@
 """Runs one stage for the partitions that Kafka assigns it, and starts over after a fault."""
 
-import gc
 import threading
 import time
 from contextlib import closing
@@ -88,9 +87,6 @@ class Worker:
             else:
                 return
             self.healthy = False
-            # A process can have about 1,000 Kafka clients, and closed ones count until collected.
-            self.partitions.clear()
-            gc.collect()
             metrics.RETRIES.labels(self.stage_type.name).inc()
             pause = _next_pause(pause, worked_for=time.monotonic() - began)
 
