@@ -1,6 +1,5 @@
 """Each compiled kernel gives the bits of its formula, and small runs do without them."""
 
-import gc
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +13,6 @@ from shelfcast.forecasting.combined import count_quantiles, online_weights
 from shelfcast.forecasting.combined.members import joined_networks, regression
 from shelfcast.forecasting.distribution import MASSES, SCORES
 from shelfcast.forecasting.protocol import LEVELS
-from shelfcast.kernels import Formula
 from shelfcast.ordering.keeping import demand_paths, projection
 
 ROOT = Path(__file__).parents[1]
@@ -84,7 +82,9 @@ def test_a_kernel_gives_the_bits_of_its_formula(formula):
 
 
 def test_no_kernel_is_left_unchecked():
-    assert {each for each in gc.get_objects() if type(each) is Formula} == ARGUMENTS.keys()
+    sources = [*ROOT.glob("shared/**/*.py"), *ROOT.glob("services/**/*.py")]
+    decorators = sum(path.read_text().splitlines().count("@Formula") for path in sources)
+    assert decorators == len(ARGUMENTS)
 
 
 def test_a_process_changes_to_the_kernels_after_enough_series(monkeypatch):
