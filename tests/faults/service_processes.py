@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import time
 
 from faults.worker_process import REFUSAL_STATUS, run_worker
 from kit import until
@@ -72,6 +73,13 @@ class ServiceProcesses:
             if process.exitcode is not None:
                 assert process.exitcode == -signal.SIGKILL, self.log(service).read_text()[-3000:]
                 self.start(service, number)
+
+    def log_stacks(self):
+        """Has each worker write down where its threads are, which even a deadlocked one can."""
+        for process in self._workers.values():
+            if process.is_alive():
+                os.kill(process.pid, signal.SIGUSR1)
+        time.sleep(1)
 
     def start_and_await_refusal(self, service):
         """Starts a worker that must stop by itself, and returns the last line of its log."""

@@ -1,5 +1,6 @@
 """What runs in each worker process: a real service, with shorter waits and with failpoints."""
 
+import faulthandler
 import multiprocessing
 import os
 import secrets
@@ -26,6 +27,8 @@ def run_worker(name, settings, log_path, failpoints, switched_off, shared_clock)
     """`switched_off` names a safeguard in SWITCH_OFF, and `shared_clock` holds the time, if any."""
     os.dup2(os.open(log_path, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    faulthandler.enable()
+    faulthandler.register(signal.SIGUSR1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _shorten_waits()
     patch_commit_path(failpoints)

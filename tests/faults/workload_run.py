@@ -65,7 +65,9 @@ class WorkloadRun:
             self.processes.start(service)
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
+        if failure:
+            self.processes.log_stacks()
         self.processes.stop_all()
 
     def send(self, messages, silent_partition=None):

@@ -150,15 +150,13 @@ class PeriodTotals(Struct):
 
     def timed_sales(self) -> Records:
         """The sales that count. There are none if any is of format 1, and so has no time."""
-        entries = self.entries()
-        sales = entries.compress(is_of_kind(entries, SALES) & ~entries["cancelled"])
+        sales = self._counted_sales()
         has_untimed = len(self.summed_ids) or (sales["second"] == NO_TIME).any()
         return sales[:0] if has_untimed else sales
 
     def sold_at_several_times(self) -> Bools:
         """By SKU. Where none did, the till has sent totals, and its times mean nothing."""
-        entries = self.entries()
-        sales = entries.compress(is_of_kind(entries, SALES) & ~entries["cancelled"])
+        sales = self._counted_sales()
         any_second = np.zeros(len(self.skus), np.int32)
         any_second[sales["sku"]] = sales["second"]
         differs = sales["second"] != any_second[sales["sku"]]
@@ -175,6 +173,10 @@ class PeriodTotals(Struct):
                 flagged["sku"], flagged["second"] / calendar.seconds(period)
             )
         return times
+
+    def _counted_sales(self) -> Records:
+        entries = self.entries()
+        return entries.compress(is_of_kind(entries, SALES) & ~entries["cancelled"])
 
     def _keep(self, entries: Records) -> None:
         self.entry_bytes = entries.view(np.uint8).reshape(-1, ENTRY.itemsize).T

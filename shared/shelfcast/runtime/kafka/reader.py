@@ -8,7 +8,8 @@ from typing import Self
 from confluent_kafka import Consumer, Message
 
 from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.kafka.kafka_client import TIMEOUT, KafkaClient
+from shelfcast.runtime.kafka.kafka_admin import TIMEOUT
+from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 
 _MOST_BYTES = 4_000_000  # of one poll, so that a backlog stays in Kafka and not in memory
