@@ -4,7 +4,6 @@ import time
 from itertools import groupby
 from typing import ClassVar
 
-import msgspec
 from confluent_kafka import Message
 from msgspec import Struct
 
@@ -22,7 +21,8 @@ from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
-from shelfcast.runtime.stages.revisions import Envelope, received_values
+from shelfcast.runtime.stages.envelopes import envelopes_in
+from shelfcast.runtime.stages.revisions import received_values
 from shelfcast.runtime.stages.stage import Step
 from shelfcast.runtime.stages.wall_clock import CLOCK, clock_position, now, time_of_tick
 
@@ -50,7 +50,7 @@ class DispatcherStage(CatalogStage):
     """
 
     name = "dispatcher"
-    batch = 500
+    batch = 250
     linger = timing.DISPATCHER_LINGER
 
     def is_urgent(self, partition_id: PartitionId, messages: list[Message]) -> bool:
@@ -146,6 +146,6 @@ class DispatcherStage(CatalogStage):
 def _record_metrics(step: Step, dispatcher: Dispatcher) -> None:
     if dispatcher.result.orders:
         metrics.NEWEST_ORDER.set_to_current_time()
-    for value in step.values():
-        if closed_at_ms := msgspec.msgpack.decode(value, type=Envelope).origin:
+    for envelope in envelopes_in(step.values()):
+        if closed_at_ms := envelope.origin:
             metrics.CLOSE_TO_ORDER.observe(max(time.time() - closed_at_ms / 1000, 0))

@@ -15,6 +15,7 @@ from shelfcast.engine.forecasts.rolling_forecast import (
     ForecastResults,
     RollingForecast,
 )
+from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.observations.observation import Observation
 from shelfcast.engine.open_period.interim_demand import may_have_interim_orders
 from shelfcast.runtime import metrics
@@ -23,8 +24,9 @@ from shelfcast.runtime.kafka.records import OutgoingRecord, origin_of
 from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
+from shelfcast.runtime.stages.envelopes import Envelope
 from shelfcast.runtime.stages.outbox import Outbox
-from shelfcast.runtime.stages.revisions import Envelope, complete_revisions
+from shelfcast.runtime.stages.revisions import complete_revisions
 from shelfcast.runtime.stages.stage import Step
 from shelfcast_forecaster.accuracy_metrics import AccuracyMetrics
 
@@ -103,11 +105,8 @@ class ForecasterStage(CatalogStage):
             )
             outbox.revise("forecast-totals", sale_point, total_message)
         for demand in results.delivery_demands:
-            subject = _subject(demand.depot, demand.sale_point)
             closed_at = self._close_times.pop(demand.sale_point, 0)
-            outbox.send_internal(
-                topics.DELIVERY_DEMAND, demand.depot, subject, demand.period, demand, closed_at
-            )
+            _send_to_depot(topics.DELIVERY_DEMAND, demand, outbox, origin=closed_at)
         if may_have_interim_orders(self.catalog):
             for sale_point in sorted({demand.sale_point for demand in results.delivery_demands}):
                 outbox.send(OutgoingRecord(topics.OPEN_PERIODS, sale_point, b""))
@@ -123,18 +122,23 @@ class ForecasterStage(CatalogStage):
 
 
 def _contribute(contribution: Contribution, former_depots: set[str], outbox: Outbox) -> None:
-    name, period = contribution.sale_point, contribution.period
     for depot in sorted(former_depots - {contribution.depot}):
-        withdrawal = Withdrawal(name, depot, period)
-        about = topics.CONTRIBUTIONS, depot, _subject(depot, name), period
-        outbox.send_internal(*about, withdrawal, kind=withdrawal.stored_as)
-    depot = contribution.depot
-    outbox.send_internal(topics.CONTRIBUTIONS, depot, _subject(depot, name), period, contribution)
+        withdrawal = Withdrawal(contribution.sale_point, depot, contribution.period)
+        _send_to_depot(topics.CONTRIBUTIONS, withdrawal, outbox, kind=withdrawal.stored_as)
+    _send_to_depot(topics.CONTRIBUTIONS, contribution, outbox)
 
 
-def _subject(depot: str, sale_point: str) -> str:
+def _send_to_depot(
+    topic: str,
+    value: DeliveryDemand | Contribution | Withdrawal,
+    outbox: Outbox,
+    origin: int = 0,
+    kind: str = "",
+) -> None:
     """A sale point that changes depot has revisions at both, so the subject names the pair."""
-    return f"{depot}\n{sale_point}"
+    depot, name = value.depot, value.sale_point
+    subject = f"{depot}\n{name}"
+    outbox.send_internal(topic, depot, subject, value.period, value, origin, kind, about=name)
 
 
 def _series_for_step(observations: list[Observation]) -> int:

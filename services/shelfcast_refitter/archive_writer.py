@@ -18,7 +18,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.scheduling import timing
-from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast.runtime.stages.envelopes import Envelope, envelopes_in
 
 _DECODER = msgspec.json.Decoder(messages.Observation)
 
@@ -49,7 +49,8 @@ class ArchiveWriter:
     def receive(self, topic: str, value: bytes) -> int | None:
         """Returns the period, if this completes an observation."""
         if topic == topics.ACCURACY:
-            self._receive_accuracy(msgspec.msgpack.decode(value, type=Envelope))
+            for envelope in envelopes_in([value]):
+                self._receive_accuracy(envelope)
             return None
         try:
             part = _DECODER.decode(value)

@@ -24,8 +24,8 @@ from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.snapshots.snapshot import Section, Snapshot
 from shelfcast.runtime.stages.catalog_log import CatalogBatch, SavedCatalogLog
 from shelfcast.runtime.stages.catalog_replica import SavedLaunches
+from shelfcast.runtime.stages.envelopes import Envelope
 from shelfcast.runtime.stages.outbox import ExceptionBatch
-from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast_connector.tills.till_log import TillEntry
 from shelfcast_console.accounts.user_store import UserRecord
 from shelfcast_console.api.access.audit_log import AuditRecord

@@ -25,7 +25,7 @@ from shelfcast.history.archive_rows import OBSERVED
 from shelfcast.ordering.bounds import Rule
 from shelfcast.ordering.policy_inputs import PolicyInputs
 from shelfcast.runtime.kafka.records import OutgoingRecord
-from shelfcast.runtime.stages.revisions import Envelope
+from shelfcast.runtime.stages.envelopes import Envelope
 from shelfcast_ledger.counting_messages import ADDRESS
 
 

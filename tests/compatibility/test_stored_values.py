@@ -30,6 +30,7 @@ from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.forecasts.published_forecast import Contribution
 from shelfcast.engine.forecasts.to_cover.delivery_demand import DeliveryDemand
 from shelfcast.engine.store import get_one
+from shelfcast.engine.totals.subtotals import Subtotal
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.training.model_releases import pack, unpack
 from shelfcast.errors import ShelfcastError
@@ -43,8 +44,8 @@ from shelfcast.runtime.redis.redis_client import RedisClient
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.stages.catalog_log import CatalogBatch
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
+from shelfcast.runtime.stages.envelopes import envelopes_in
 from shelfcast.runtime.stages.outbox import ExceptionBatch
-from shelfcast.runtime.stages.revisions import Envelope
 from shelfcast.settings import Settings
 from shelfcast_ledger.counting_messages import CountingMessage
 
@@ -158,10 +159,10 @@ def test_each_message_on_the_internal_topics_is_written_back_whole(folder):
         for value in log[topic]:
             assert not lost_in_round_trip(kind, value)
     for topic, kind in enveloped.items():
-        for value in log[topic]:
-            content = msgspec.msgpack.decode(value, type=Envelope).content
-            assert not lost_in_round_trip(kind, content)
-            assert Codec().decode(kind, content).skus.tolist() == NETWORK.skus.tolist()
+        for envelope in envelopes_in(log[topic]):
+            its_kind = Subtotal if envelope.kind == Subtotal.stored_as else kind
+            assert not lost_in_round_trip(its_kind, envelope.content)
+            assert Codec().decode(its_kind, envelope.content).skus.tolist() == NETWORK.skus.tolist()
 
 
 @each_format

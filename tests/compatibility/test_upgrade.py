@@ -194,8 +194,10 @@ def test_the_state_is_made_again_only_where_it_was_lost(from_whole_folder, from_
 
 def test_stored_values_are_carried_on_and_not_left_beside_new_ones(from_whole_folder, recording):
     """A value that is looked for under another key seems absent, and its old key is left as is."""
-    assert recording.outcome.rewritten
-    assert set(recording.outcome.rewritten) - set(from_whole_folder.rewritten) == set()
+    # A kind may be gone altogether, having moved to new keys as the services started.
+    still_there = set(recording.outcome.rewritten) & set(from_whole_folder.kinds_left)
+    assert still_there
+    assert still_there - set(from_whole_folder.rewritten) == set()
 
 
 def test_the_history_files_are_opened_and_not_written_again(from_whole_folder):

@@ -41,6 +41,7 @@ class Outcome:
     rewritten: list  # the kinds of Redis key under which a stored value was replaced or deleted
     handled: dict  # by topic: how many of the tills' and depots' messages were handled
     replayed: list  # the stages that said that they make their state again from the log
+    kinds_left: list = ()  # the kinds of Redis key that there are at the end
 
 
 @dataclass
@@ -86,15 +87,16 @@ def go_on(folder):
         messages = published(stack)
         downloads = _picking_lists(stack)
         handled = stack.counter("shelfcast_messages_total", "topic")
-        changed = stored.items() - stack.stored_values().items()
+        left = stack.stored_values()
     return Outcome(
         messages=messages,
         downloads=downloads,
         history=_history(folder),
         kept_files=sorted(name for name, _ in files.items() & _history_files(folder).items()),
-        rewritten=sorted({key.partition("[")[0] for key, _ in changed}),
+        rewritten=sorted({key.partition("[")[0] for key, _ in stored.items() - left.items()}),
         handled={topic: handled[topic] for topic in ("sales", "deliveries", "returns")},
         replayed=_stages_that_replayed(folder),
+        kinds_left=sorted({key.partition("[")[0] for key in left}),
     )
 
 

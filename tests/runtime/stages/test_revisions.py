@@ -12,7 +12,7 @@ def test_a_long_value_is_passed_on_whole_and_once_and_never_after_a_newer_one():
     receiver = MemoryStore()
     sent = []
     for seed in (0, 1):
-        outbox = Outbox(sender, Settings(), lambda topic, fresh: 0)
+        outbox = Outbox(sender, Settings(), lambda topic, fresh: 0, lambda *_: 0)
         rows = np.random.default_rng(seed).random((2, 150_000))
         contribution = Contribution("shop", "d", 1, np.zeros(0, object), rows)
         outbox.send_internal("topic", "key", "shop", 1, contribution)

@@ -56,7 +56,7 @@ class StudiesBench:
 
     def step(self, *events, refitted=False):
         """What was published, by topic."""
-        outbox = Outbox(self.store, self.settings, lambda *_: 0)
+        outbox = Outbox(self.store, self.settings, lambda *_: 0, lambda *_: 0)
         outbox.notify = self.notices.append
         step = Step(PartitionId("refits", 0), [], self.store, outbox, {})
         changes = list(filter(None, map(self.catalog.apply, events)))

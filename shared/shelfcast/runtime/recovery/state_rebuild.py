@@ -21,7 +21,8 @@ from shelfcast.runtime.redis.sku_dictionary import SkuDictionary
 from shelfcast.runtime.redis.store import RedisStore
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.catalog_stage import CatalogStage
-from shelfcast.runtime.stages.outbox import Draft, Outbox, SentRevisions
+from shelfcast.runtime.stages.outbox import Draft, Outbox
+from shelfcast.runtime.stages.sent_revisions import RevisionSequence, SentRevisions
 from shelfcast.runtime.stages.stage import Stage, Step
 from shelfcast.runtime.stages.wall_clock import CLOCK, time_of_tick
 
@@ -43,9 +44,9 @@ class _SilentOutbox(Outbox):
         return []
 
     def _revision_records(
-        self, topic: str, subject: str, period: int, draft: Draft, sent: SentRevisions
+        self, sequence: RevisionSequence, period: int, draft: Draft, sent: SentRevisions
     ) -> list[OutgoingRecord]:
-        records = super()._revision_records(topic, subject, period, draft, sent)
+        records = super()._revision_records(sequence, period, draft, sent)
         if records:
             revision, digest = sent.latest[period]
             sent.latest[period] = (revision - 1, digest)
@@ -161,7 +162,12 @@ class StateRebuild:
         stage = self._stage
         store = RedisStore(stage.redis_client, self.lease.tag, self._sku_dictionary)
         self._sku_dictionary = store.sku_dictionary
-        outbox = _SilentOutbox(store, stage.settings, lambda topic, _: self._revision_floor(topic))
+        outbox = _SilentOutbox(
+            store,
+            stage.settings,
+            lambda topic, _: self._revision_floor(topic),
+            stage.kafka.partition_of,
+        )
         step = Step(self._partition_id, messages, store, outbox, self._progress.followed)
         step.replayed_at = time_of_tick(tick)
         with self.lease.reading():

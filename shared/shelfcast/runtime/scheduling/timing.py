@@ -79,7 +79,7 @@ interpreter to the stages that deal with the close."""
 COUNTING_LINGER = 0.5
 """Entries gather for this long unless a period ends, since nothing is published until one does."""
 
-DISPATCHER_LINGER = 2.0
+DISPATCHER_LINGER = 5.0
 """In a burst of closes, delivery demands gather for this long, since much of the work is the same
 for a whole depot."""
 

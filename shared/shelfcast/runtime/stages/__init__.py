@@ -2,6 +2,7 @@
 
 Start with `stage`, which is the contract between a stage and the worker. Most stages extend
 `catalog_stage`, which keeps a `catalog_replica` up to date from the `catalog_log`. A step publishes
-through its `outbox`, and the next stage takes each revision in once with `revisions`.
-`state_reader` looks at a stage's state from outside, and `wall_clock` gives the time of day.
+through its `outbox`, which remembers its `sent_revisions`. They travel to the next stage in
+`envelopes`, and it takes each in once with `revisions`. `state_reader` looks at a stage's state
+from outside, and `wall_clock` gives the time of day.
 """

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import msgspec
 import xxhash
-from msgspec import Struct, field
+from msgspec import Struct
 
 from shelfcast.contracts import parts, topics
 from shelfcast.contracts.encoding import to_json
@@ -14,22 +14,15 @@ from shelfcast.contracts.messages import DeadLetter, Notice, Revised
 from shelfcast.engine.store import Store, get_one
 from shelfcast.runtime.codec import Codec
 from shelfcast.runtime.kafka.records import OutgoingRecord, PartitionId
-from shelfcast.runtime.stages.revisions import Envelope, outdated_periods
+from shelfcast.runtime.stages.envelopes import Envelope, sharing_messages
+from shelfcast.runtime.stages.revisions import outdated_periods
+from shelfcast.runtime.stages.sent_revisions import RevisionSequence, SentLog, SentRevisions
 from shelfcast.settings import Settings
 
 _LONGEST_PAYLOAD = 100_000  # bytes of a dead letter's payload
 _LONGEST_ERROR = 1000  # characters of a dead letter's error
 _NOTICES_REMEMBERED = 1000
 _HANDOVER_MARGIN = 1000  # revisions that the former partition may still be about to publish
-
-
-class SentRevisions(Struct):
-    """The revision and digest of what was last published about one subject, by period."""
-
-    stored_as: ClassVar[str] = "Sent"
-
-    latest: dict[int, tuple[int, int]] = field(default_factory=dict, name="editions")
-    forgotten: int = 0  # the highest revision that is no longer listed
 
 
 class ExceptionBatch(Struct):
@@ -71,7 +64,11 @@ class Outbox:
     """
 
     def __init__(
-        self, store: Store, settings: Settings, revision_floor: Callable[[str, bool], int]
+        self,
+        store: Store,
+        settings: Settings,
+        revision_floor: Callable[[str, bool], int],
+        partition_of: Callable[[str, str], int],
     ) -> None:
         """`revision_floor(topic, fresh)` is no lower than any revision of an earlier owner's.
 
@@ -80,9 +77,10 @@ class Outbox:
         self._store = store
         self._settings = settings
         self._revision_floor = revision_floor
+        self._partition_of = partition_of
         self._codec = Codec()
         self._records: list[OutgoingRecord] = []
-        self._drafts: dict[tuple[str, str], dict[int, Draft]] = {}  # by topic and subject, period
+        self._drafts: dict[RevisionSequence, dict[int, Draft]] = {}  # by period
         self._notices: list[Notice] = []
         self.dead_letter_topics: list[str] = []  # the topic of each message that was refused
 
@@ -106,7 +104,7 @@ class Outbox:
         correct an earlier one. `origin` goes into the record's headers.
         """
         period = self._settings.calendar.period(message.period)
-        drafts = self._drafts.setdefault((topic, subject), {})
+        drafts = self._drafts.setdefault(RevisionSequence(topic, subject, subject), {})
         handed_over |= period in drafts and drafts[period].handed_over
         drafts[period] = Draft(subject, message, handed_over, unless_first, origin)
 
@@ -120,11 +118,16 @@ class Outbox:
         origin: int = 0,
         kind: str = "",
         even_if_same: bool = False,
+        about: str | None = None,
     ) -> None:
-        """As `revise`, but for an internal topic, and on the partition of `key`."""
+        """As `revise`, but for an internal topic, and on the partition of `key`.
+
+        `about` names another subject whose key in the store this one shares. It must not change.
+        """
         content = self._codec.encode(value)
         draft = Draft(key, content, origin=origin, kind=kind, even_if_same=even_if_same)
-        self._drafts.setdefault((topic, subject), {})[period] = draft
+        sequence = RevisionSequence(topic, subject, about or subject)
+        self._drafts.setdefault(sequence, {})[period] = draft
 
     def notify(self, notice: Notice) -> None:
         """Raises an exception for a planner, unless this partition has lately raised the same."""
@@ -154,27 +157,24 @@ class Outbox:
 
     def seal(self) -> list[OutgoingRecord]:
         """Numbers the revisions, notes them in the store, and returns every record."""
-        subjects = list(self._drafts)
-        stored = self._store.get(SentRevisions, subjects)
-        for (topic, subject), sent in zip(subjects, stored, strict=True):
-            self._seal_subject(topic, subject, sent or SentRevisions())
-        return [*self._records, *self._notice_records()]
-
-    def _seal_subject(self, topic: str, subject: str, sent: SentRevisions) -> None:
-        records: list[OutgoingRecord] = []
-        for period, draft in sorted(self._drafts[topic, subject].items()):
-            records += self._revision_records(topic, subject, period, draft, sent)
-        for period in outdated_periods(sent.latest, self._settings):
-            revision, _ = sent.latest.pop(period)
-            sent.forgotten = max(sent.forgotten, revision)
-        if records:
-            self._store.put((topic, subject), sent)
-            self._records += records
+        sent_log = SentLog(self._store, self._drafts)
+        enveloped: list[OutgoingRecord] = []
+        for sequence, drafts in self._drafts.items():
+            sent = sent_log[sequence]
+            for period, draft in sorted(drafts.items()):
+                if records := self._revision_records(sequence, period, draft, sent):
+                    is_internal = isinstance(draft.content, bytes)
+                    (enveloped if is_internal else self._records).extend(records)
+                    sent_log.save(sequence)
+            sent.forget(outdated_periods(sent.latest, self._settings))
+        shared = sharing_messages(enveloped, self._partition_of)
+        return [*self._records, *shared, *self._notice_records()]
 
     def _revision_records(
-        self, topic: str, subject: str, period: int, draft: Draft, sent: SentRevisions
+        self, sequence: RevisionSequence, period: int, draft: Draft, sent: SentRevisions
     ) -> list[OutgoingRecord]:
         """Numbers the draft in `sent`, and returns its parts. A draft that is left out has none."""
+        topic, subject, _ = sequence
         content = draft.content
         pieces = parts.cut(content) if isinstance(content, bytes) else parts.split(content)
         digest = xxhash.xxh3_64_intdigest(b"".join(pieces))

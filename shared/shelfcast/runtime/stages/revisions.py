@@ -3,26 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-import msgspec
 from msgspec import Struct
 
 from shelfcast.contracts import parts
 from shelfcast.engine.store import Storable, Store
 from shelfcast.runtime.codec import Codec
+from shelfcast.runtime.stages.envelopes import Envelope, envelopes_in
 from shelfcast.settings import Settings
-
-
-class Envelope(Struct, array_like=True):
-    """One part of one revision of something. On the internal topics, it is the message."""
-
-    subject: str
-    period: int
-    revision: int
-    part: int
-    parts: int
-    content: bytes
-    origin: int = 0  # when the close that led to it reached Kafka, in milliseconds
-    kind: str = ""  # the `stored_as` of its content, unless that is of the topic's usual type
 
 
 class ReceivedRevisions(Struct):
@@ -70,7 +57,7 @@ def received_values(
     types: dict[str, type[Any]] = {"": value_type} | {
         other.stored_as: other for other in other_types
     }
-    envelopes = [msgspec.msgpack.decode(value, type=Envelope) for value in values]
+    envelopes = list(envelopes_in(values))
     codec = Codec()
     return [
         codec.decode(types[pieces[0].kind], b"".join(envelope.content for envelope in pieces))

@@ -94,7 +94,7 @@ class OwnedPartition:
         store = RedisStore(
             stage.redis_client, self.lease.tag, self._sku_dictionary, self._cache, before_reading
         )
-        outbox = Outbox(store, stage.settings, self._revision_floor)
+        outbox = Outbox(store, stage.settings, self._revision_floor, stage.kafka.partition_of)
         messages = self.buffer.take() if with_input else []
         step = Step(self.partition_id, messages, store, outbox, self.progress.followed)
         with self.lease.reading():
