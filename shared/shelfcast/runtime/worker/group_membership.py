@@ -45,6 +45,16 @@ class GroupMembership:
             on_lost=self._revoked,
         )
 
+    def close(self) -> None:
+        """Also lets go of the consumer, whose callbacks would keep both alive until a collection.
+
+        The services seldom collect, and a process can have only about 1,000 Kafka clients.
+        """
+        try:
+            self.consumer.close()
+        finally:
+            del self.consumer
+
     def read_from(self, offsets: dict[PartitionId, int]) -> None:
         self.consumer.assign(
             [self._kafka.topic_partition(*position) for position in offsets.items()]

@@ -105,7 +105,7 @@ class Worker:
         stage = self.stage_type(self._kafka, self._redis_client)
         membership = GroupMembership(self._kafka, stage.name, self._release_partitions)
         # A consumer that is left open keeps its partitions, so it is closed whatever fails.
-        with closing(membership.consumer), closing(stage):
+        with closing(membership), closing(stage):
             with self._committer:
                 self._poll_until_stopped(stage, membership)
             self._commit_offsets(membership.consumer)
