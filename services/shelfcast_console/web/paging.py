@@ -60,7 +60,10 @@ class Paging:
             raise Refusal.bad_input("sort", f"choose from {', '.join(fields)}")
         value_of = attrgetter(field)
         with_value = [row for row in rows if value_of(row) is not None]
-        with_value.sort(key=value_of, reverse=self.sort.startswith("-"))
+        try:
+            with_value.sort(key=value_of, reverse=self.sort.startswith("-"))
+        except TypeError:  # its values are objects, such as a line's `change`
+            raise Refusal.bad_input("sort", f"{field} has no order. Choose another.") from None
         return with_value + [row for row in rows if value_of(row) is None]
 
 
