@@ -10,6 +10,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
 from shelfcast_console.reading.campaign_terms import campaign_terms
+from shelfcast_console.reading.former_codes import former_codes_of
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_preview import SkuPreview
 from shelfcast_console.reading.snapshot import Snapshot
@@ -186,7 +187,8 @@ def _events(
 def _current_terms(
     catalog: Catalog, question: Question, sample: SalePointSample, period: int
 ) -> Terms:
-    terms = campaign_terms(catalog, {sample.sku}, sample.sale_points, period)
+    codes = {sample.sku, *former_codes_of(catalog, sample.sku)}
+    terms = campaign_terms(catalog, codes, sample.sale_points, period)
     price = catalog.product(sample.sku).price if terms.price is None else terms.price
     representatives = catalog.drivers(question.sale_point, period).get(REPRESENTATIVES)
     return Terms(

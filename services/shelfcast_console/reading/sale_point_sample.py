@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Self
 
-import polars as pl
 import xxhash
 
 from shelfcast.contracts.events import NETWORK
 from shelfcast.engine.forecasts.forecast_state import ForecastState
 from shelfcast.engine.store import get_one
 from shelfcast.runtime.redis.store import RedisStore
+from shelfcast_console.reading.former_codes import former_codes_of, has_code
 from shelfcast_console.reading.snapshot import Snapshot
 
 # A draw stops once it has both so many series and so many sale points.
@@ -91,14 +91,15 @@ def _draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> tuple[list[For
 
 def _in_order_of_draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> list[str]:
     """Those that probably carry the SKU come first. A hash makes the order arbitrary but fixed."""
+    catalog = snapshot.catalog
     likely = _likely_carriers(snapshot, sku) if len(candidates) > _MOST_EXAMINED else set()
     # One that has an estimate of its own comes later, or that would be scaled up with it.
-    estimates = (versions[-1] for versions in snapshot.catalog.planner_inputs.versions.values())
+    estimates = (versions[-1] for versions in catalog.planner_inputs.versions.values())
     since = snapshot.network_forecast_date
     with_own_estimate = {
         estimate.sale_point
         for estimate in estimates
-        if estimate.sku == sku and estimate.period >= since
+        if estimate.period >= since and catalog.current_sku(estimate.sku) == sku
     }
 
     def rank(name: str) -> tuple[bool, bool, int]:
@@ -111,7 +112,8 @@ def _in_order_of_draw(snapshot: Snapshot, sku: str, candidates: list[str]) -> li
 def _likely_carriers(snapshot: Snapshot, sku: str) -> set[str]:
     """The sale points that have reported the SKU lately, or that its product lists."""
     first = snapshot.next_period - _RECENT_PERIODS
-    lines = snapshot.archive.lines("observations", pl.col("sku") == sku, first=first)
+    is_its_line = has_code(sku, *former_codes_of(snapshot.catalog, sku))
+    lines = snapshot.archive.lines("observations", is_its_line, first=first)
     reporting = lines.select("sale_point").unique().collect()["sale_point"]
     listed = snapshot.catalog.product(sku).sale_points or ()
     return {*reporting, *listed}

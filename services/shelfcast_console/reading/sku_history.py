@@ -6,9 +6,9 @@ from functools import cached_property
 
 import polars as pl
 
-from shelfcast.assortment.past_demand import former_codes
 from shelfcast.contracts.planning import STAGES
 from shelfcast.history.archive_rows import Table
+from shelfcast_console.reading.former_codes import former_codes_of, has_code
 from shelfcast_console.reading.snapshot import Snapshot
 
 FiguresByPeriod = dict[int, dict[str, float | None]]
@@ -64,14 +64,10 @@ class SkuHistory:
 
     @cached_property
     def former_codes(self) -> list[str]:
-        catalog = self.snapshot.catalog
-        current_codes = former_codes(catalog) if catalog.sku_codes else {}
-        return sorted(code for code, current in current_codes.items() if current == self.sku)
+        return former_codes_of(self.snapshot.catalog, self.sku)
 
     def _batches(self, table: Table, periods: range) -> Iterator[pl.LazyFrame]:
-        # Equality lets the reader skip the other SKUs' row groups.
-        codes = (self.sku, *self.former_codes)
-        conditions = [pl.any_horizontal(pl.col("sku") == code for code in codes)]
+        conditions = [has_code(self.sku, *self.former_codes)]
         if self.sale_point is not None:
             conditions.append(pl.col("sale_point") == self.sale_point)
         archive = self.snapshot.archive
