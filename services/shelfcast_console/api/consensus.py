@@ -173,9 +173,7 @@ def forecast_products(
     """The products for which a partner can give a figure: those that have a forecast."""
     scope.require(sale_point)
     with connections.snapshot() as snapshot:
-        day = snapshot.network_forecast_date
-        if sale_point in snapshot.last_ended:
-            day = snapshot.calendar.start(snapshot.last_ended[sale_point] + 1)
+        day = snapshot.forecast_date(sale_point)
         forecast = snapshot.messages.message("forecasts", sale_point, day, Forecast)
         rows = []
         for line in forecast.lines if forecast else ():

@@ -48,9 +48,7 @@ def products(
     """Every product that is described or forecast, or those that one sale point carries."""
     with connections.snapshot() as snapshot:
         catalog = snapshot.catalog
-        day = snapshot.network_forecast_date
-        if sale_point in snapshot.last_ended:
-            day = snapshot.calendar.start(snapshot.last_ended[sale_point] + 1)
+        day = snapshot.forecast_date(sale_point)
         forecast = snapshot.messages.message("forecasts", sale_point, day, Forecast)
         lines = forecast.lines if forecast else ()
         line_of = {line.sku: line for line in lines}

@@ -3,7 +3,6 @@
 from datetime import date
 
 from shelfcast.contracts.messages import Forecast, Manifest, Nowcast, Order
-from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.reading.connections import Connections
 from shelfcast_console.reading.message_cache import Message
@@ -41,8 +40,7 @@ def manifest(connections: AppConnections, depot: QueryName, period: date | None 
 def nowcast(connections: AppConnections, sale_point: QueryName) -> Nowcast:
     """The open period as on `nowcasts`, but worked out now, and so with no revision."""
     with connections.snapshot() as snapshot:
-        store_of = snapshot.state_reader.stores_for_a_step()
-        nowcasts = current_nowcasts(snapshot.forecaster, store_of, [sale_point])
+        nowcasts = snapshot.nowcasts([sale_point])
     if not nowcasts:
         raise Refusal(404, f"{sale_point!r} has sold nothing in an open period")
     return nowcasts[sale_point]

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import DeadLetter, Forecast, Notice
-from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections
@@ -151,9 +150,7 @@ def trading(connections: AppConnections, paging: RequestedPaging) -> Page[Tradin
         page = paging.page_of(
             [Trading(sale_point=name) for name in sorted(snapshot.active_sale_points)]
         )
-        store_of = snapshot.state_reader.stores_for_a_step()
-        names = [row.sale_point for row in page.rows]
-        nowcasts = current_nowcasts(snapshot.forecaster, store_of, names)
+        nowcasts = snapshot.nowcasts(row.sale_point for row in page.rows)
         for row in page.rows:
             if nowcast := nowcasts.get(row.sale_point):
                 made = snapshot.messages.message(

@@ -4,7 +4,7 @@ import threading
 import time
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import msgspec
@@ -21,6 +21,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages.catalog_follower import CatalogFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
@@ -88,6 +89,17 @@ class Connections:
                 self.kafka.prepare()
                 self._is_prepared = True
         self._kafka_answered_at = time.monotonic()
+
+    def await_ledger(self, stages: Iterable[str], otherwise: str) -> None:
+        """Waits until these stages have taken in all that has been sent to them so far.
+
+        Raises Unreachable if one stands still. `otherwise` ends the sentence that says so.
+        """
+        self.check_kafka()
+        for stage in stages:
+            messages_left = await_stage(self.kafka, self.redis_client, stage, hurry=False)
+            if messages_left:
+                raise Unreachable(f"the ledger is behind, so {otherwise}")
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:

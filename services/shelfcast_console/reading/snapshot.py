@@ -1,15 +1,16 @@
 """Gives one request the catalog, the published messages, and how far the network has traded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from statistics import median_high
 
-from shelfcast.contracts.messages import Notice
+from shelfcast.contracts.messages import Notice, Nowcast
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.forecaster import Forecaster
+from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast.engine.store import get_one
 from shelfcast.engine.training.model_registry import ModelRegistry
 from shelfcast.engine.watermarks import Watermarks
@@ -77,3 +78,13 @@ class Snapshot:
         """The latest period whose forecast for the network has every active sale point in it."""
         ended_by_all = min(self.active_sale_points.values(), default=self.next_period - 1)
         return self.calendar.start(ended_by_all + 1)
+
+    def forecast_date(self, sale_point: str) -> date:
+        """A sale point's next period. One that has ended none goes by the network, as `*` does."""
+        if sale_point in self.last_ended:
+            return self.calendar.start(self.last_ended[sale_point] + 1)
+        return self.network_forecast_date
+
+    def nowcasts(self, sale_points: Iterable[str]) -> dict[str, Nowcast]:
+        """Worked out now, for those that have sold something in an open period."""
+        return current_nowcasts(self.forecaster, self.state_reader.stores_for_a_step(), sale_points)

@@ -40,17 +40,19 @@ class Paging:
     size: int = 20
 
     def page_of(self, rows: Sequence[Row]) -> Page[Row]:
-        """A page past the end is the last one, so that a shared link outlives a shrinking list."""
         for word in self.search.casefold().split():
             rows = [row for row in rows if word in _searchable_text(row)]
         if self.sort and rows:
             rows = self._sorted(rows)
-        last_page = max(ceil(len(rows) / self.size), 1)
-        page = min(self.page, last_page)
+        page = self.page_number(len(rows))
         start = (page - 1) * self.size
         return Page(
             rows=list(rows[start : start + self.size]), total=len(rows), page=page, size=self.size
         )
+
+    def page_number(self, total: int) -> int:
+        """A page past the end is the last one, so that a shared link outlives a shrinking list."""
+        return min(self.page, max(ceil(total / self.size), 1))
 
     def _sorted(self, rows: Sequence[Row]) -> list[Row]:
         """Unknown values come last, in either direction."""

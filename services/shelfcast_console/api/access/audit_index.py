@@ -2,7 +2,6 @@
 
 import sqlite3
 from datetime import datetime
-from math import ceil
 
 import msgspec
 
@@ -50,7 +49,7 @@ class AuditIndex:
         self._connections.check_kafka()
         with self._follower.caught_up():
             (total,) = self._db.execute(f"SELECT count(*) {matching}", values).fetchone()
-            page = min(paging.page, max(ceil(total / paging.size), 1))
+            page = paging.page_number(total)
             rows = self._db.execute(
                 f"SELECT {', '.join(_FIELDS)} {matching} ORDER BY {order} LIMIT ? OFFSET ?",
                 [*values, paging.size, (page - 1) * paging.size],

@@ -17,8 +17,6 @@ from shelfcast.engine.plan_validation import (
     depends_on_state,
 )
 from shelfcast.engine.planner_exceptions import PlannerExceptions
-from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages import wall_clock
 from shelfcast_console.accounts.sign_in import require_role
 from shelfcast_console.accounts.users import Role, User
@@ -82,12 +80,7 @@ class EventChecks:
 
     def _await_ledger(self) -> None:
         """Lets the ledger take in what earlier requests have sent, and then looks afresh."""
-        kafka = self._connections.kafka
-        redis_client = self._connections.redis_client
-        for stage in _LEDGER_STAGES:
-            messages_left = await_stage(kafka, redis_client, stage, hurry=False)
-            if messages_left:
-                raise Unreachable("the ledger is behind, so an analogue cannot be checked yet")
+        self._connections.await_ledger(_LEDGER_STAGES, "an analogue cannot be checked yet")
         self._has_waited = True
         self._validator = None
 

@@ -6,8 +6,6 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.events import DepotStock, Event, Supply
 from shelfcast.contracts.planning import Estimate
 from shelfcast.engine.catalog.estimate_stages import partner
-from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast_console.accounts.scopes import ScopeCheck
 from shelfcast_console.accounts.sign_in import require_role
 from shelfcast_console.accounts.users import Role, User
@@ -61,9 +59,6 @@ class SenderLimits:
     @cached_property
     def _latest_estimates(self) -> dict[str, Estimate]:
         """By id, with those that were sent a moment ago."""
-        connections = self._connections
-        connections.check_kafka()
-        if await_stage(connections.kafka, connections.redis_client, "gate", hurry=False):
-            raise Unreachable("the ledger is behind, so an estimate's id cannot be checked yet")
-        with connections.catalog() as catalog:
+        self._connections.await_ledger(["gate"], "an estimate's id cannot be checked yet")
+        with self._connections.catalog() as catalog:
             return {name: each[-1] for name, each in catalog.planner_inputs.versions.items()}

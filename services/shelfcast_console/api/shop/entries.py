@@ -6,8 +6,6 @@ from shelfcast.contracts import topics
 from shelfcast.contracts.events import Return, Sale, Stock
 from shelfcast.contracts.messages import Forecast
 from shelfcast.engine.observations.observation import TotalRow
-from shelfcast.runtime.errors import Unreachable
-from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.entry_events import EntryEvents
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
@@ -95,10 +93,8 @@ def shop_entry(
     connections: AppConnections, sale_point: QueryName, sku: QueryName, period: date
 ) -> EntryDrafts:
     """It first waits for the ledger to take in all that has been sent, so it misses no entry."""
-    connections.check_kafka()
-    for stage in ("intake", topics.COUNTING_STAGE):
-        if await_stage(connections.kafka, connections.redis_client, stage, hurry=False):
-            raise Unreachable("the ledger is behind, so it is not known what has been entered")
+    stages = "intake", topics.COUNTING_STAGE
+    connections.await_ledger(stages, "it is not known what has been entered")
     with connections.snapshot() as snapshot:
         clock = ShopClock.of(snapshot, sale_point)
         ledger = _ledger_period(snapshot, sale_point, clock, period)

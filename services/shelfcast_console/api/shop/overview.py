@@ -7,7 +7,6 @@ from typing import Literal
 from shelfcast.arrays import plain_units
 from shelfcast.contracts.messages import Forecast, Nowcast, Order
 from shelfcast.engine.observations.observation import TotalRow
-from shelfcast.engine.open_period.nowcast_query import current_nowcasts
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
 from shelfcast_console.reading.planned.order_totals import PLANS
@@ -139,9 +138,7 @@ def next_delivery(
 
 
 def _nowcast(snapshot: Snapshot, ledger: LedgerPeriod) -> Nowcast | None:
-    store_of = snapshot.state_reader.stores_for_a_step()
-    name = ledger.sale_point
-    nowcast = current_nowcasts(snapshot.forecaster, store_of, [name]).get(name)
+    nowcast = snapshot.nowcasts([ledger.sale_point]).get(ledger.sale_point)
     return nowcast if nowcast and nowcast.period == ledger.day else None
 
 
