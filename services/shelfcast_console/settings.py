@@ -69,11 +69,11 @@ class ConsoleSettings(BaseSettings):
         An allowed host counts too: it means that a proxy brings other machines' requests here.
         """
         names = (self.host, *sorted(self.allowed_hosts))
-        return next((name for name in names if not is_loopback(name)), None)
+        return next((name for name in names if not _is_loopback(name)), None)
 
     def answers_to(self, name: str) -> bool:
         """Whether a request may have this name in its `Host` header."""
-        return is_loopback(name) or name in self.allowed_hosts
+        return _is_loopback(name) or name in self.allowed_hosts
 
     @field_validator("users", mode="before")
     @classmethod
@@ -96,7 +96,7 @@ class ConsoleSettings(BaseSettings):
         return url
 
 
-def is_loopback(name: str) -> bool:
+def _is_loopback(name: str) -> bool:
     return name == "localhost" or (is_address(name) and ip_address(name).is_loopback)
 
 

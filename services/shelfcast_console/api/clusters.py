@@ -1,4 +1,4 @@
-"""Sale points that sell alike, and what follows for their ranges."""
+"""Sale points that sell alike, what follows for their ranges, and the trials of titles."""
 
 from datetime import date, timedelta
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""New products, and changes of code."""
+"""New products, changes of code, and the description of one product."""
 
 from datetime import date
 from typing import Literal

@@ -4,5 +4,5 @@ Start with `connections`, which gives each request a `snapshot` of the catalog, 
 messages and the services' state. `sku_history` and `network_totals` add up the past. `sku_preview`
 runs the engine ahead for a `sale_point_sample`, and under a `supposed_catalog` for a what-if. Work
 that takes seconds goes to the `study_runner`. `planned` follows the planned orders, and `desk`
-ranks the lines of a round.
+ranks a depot's lines and judges planners' changes to them.
 """

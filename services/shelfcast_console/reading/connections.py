@@ -48,8 +48,9 @@ class Connections:
     """The console's way to Kafka, Redis and the history files.
 
     The process has one, which all requests share from their threads. Most handlers read inside a
-    `snapshot` block, which is also the lock for `network_totals` and `dead_letters`. Nothing
-    connects before the first request, so the console starts while a server is away.
+    `snapshot` block, which is also the lock for `network_totals`, `desk_lines`, `change_outcomes`
+    and `dead_letters`. Nothing connects before it is needed, so the console starts while a server
+    is away.
     """
 
     def __init__(self, settings: Settings, history_copy: HistoryCopy | None = None) -> None:

@@ -21,7 +21,7 @@ from shelfcast_console.reading.desk.change_outcomes import PERIODS, JudgedChange
 from shelfcast_console.reading.desk.round_lines import DeskLine
 from shelfcast_console.reading.desk.schedule import deadline, due_period
 from shelfcast_console.reading.message_cache import MessageCache
-from shelfcast_console.reading.planned.order_totals import PLANS
+from shelfcast_console.reading.planned.order_totals import PLANNED_ORDERS
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import (
@@ -201,7 +201,7 @@ def _days_offered(snapshot: Snapshot, plans: MessageCache | None, depot: str) ->
     days = snapshot.messages.periods("manifests", depot, PERIODS_OFFERED)
     if not days:
         raise Refusal(404, f"depot {depot!r} has no orders")
-    planned = plans.periods_of_depot(PLANS, depot, after=days[0]) if plans else []
+    planned = plans.periods_of_depot(PLANNED_ORDERS, depot, after=days[0]) if plans else []
     return days + planned
 
 

@@ -1,7 +1,7 @@
-"""Prepares the events by which a shop states its returns, a sell-out or a refund by hand.
+"""Prepares the events by which a shop states returns, a count, a sell-out or a refund by hand.
 
-Each kind has one id for a sale point, SKU and period, and every change is a higher revision of
-it. So a double tap, a retry or a second phone replaces the entry, and never adds to it.
+Each kind but the count has one id for a sale point, SKU and period, and every change is a higher
+revision of it. So a double tap, a retry or a second phone replaces the entry, and never adds to it.
 """
 
 from typing import Literal

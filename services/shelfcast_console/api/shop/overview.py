@@ -9,7 +9,7 @@ from shelfcast.contracts.messages import Forecast, Nowcast, Order
 from shelfcast.engine.observations.observation import TotalRow
 from shelfcast_console.accounts.users import Role
 from shelfcast_console.api.shop.ledger_period import LedgerPeriod, ShopClock
-from shelfcast_console.reading.planned.order_totals import PLANS
+from shelfcast_console.reading.planned.order_totals import PLANNED_ORDERS
 from shelfcast_console.reading.snapshot import Snapshot
 from shelfcast_console.web.bodies import AnswerBody
 from shelfcast_console.web.handler_inputs import AppConnections, QueryName
@@ -116,7 +116,7 @@ def next_delivery(
         periods = range(first, first + max(plans.periods, catalog.lead_time(sale_point)))
         for day in map(snapshot.calendar.start, periods):
             firm = snapshot.messages.message("orders", sale_point, day, Order)
-            order = firm or plans.messages.message(PLANS, sale_point, day, Order)
+            order = firm or plans.messages.message(PLANNED_ORDERS, sale_point, day, Order)
             lines = [
                 DeliveryLine(
                     sku=line.sku, name=catalog.product(line.sku).name, quantity=line.quantity

@@ -11,7 +11,7 @@ from shelfcast.arrays import plain_units
 from shelfcast.contracts import exception_kinds
 from shelfcast.contracts.messages import Notice, Order, OrderLine
 from shelfcast_console.reading.message_cache import LatestRevision, MessageCache
-from shelfcast_console.reading.planned.order_totals import PLANS
+from shelfcast_console.reading.planned.order_totals import PLANNED_ORDERS
 from shelfcast_console.reading.snapshot import Snapshot
 
 _MOST_LINES_KEPT = 150_000  # over all rounds, besides the one that was last asked for
@@ -77,14 +77,18 @@ class DeskLines:
         """Without `plans`, there are only the firm orders."""
         kept = self._rounds.pop((depot, day), None) or RoundLines()
         notices = [each for each in snapshot.exceptions if _bears_on_a_line(each, day)]
-        inputs = snapshot.messages.changes["orders"], plans and plans.changes[PLANS], notices
+        inputs = (
+            snapshot.messages.changes["orders"],
+            plans and plans.changes[PLANNED_ORDERS],
+            notices,
+        )
         if kept.inputs != inputs:
             orders = {}
             for name, source in sorted(_sources(snapshot.messages, plans, depot, day).items()):
                 if name in kept.orders and kept.orders[name][0] == source:
                     orders[name] = kept.orders[name]
                 else:
-                    cache = plans if plans and source.topic == PLANS else snapshot.messages
+                    cache = plans if plans and source.topic == PLANNED_ORDERS else snapshot.messages
                     order = cache.message(source.topic, name, day, Order)
                     orders[name] = source, list(_lines_of(snapshot, order)) if order else []
             kept = _ranked(orders, notices)
@@ -104,8 +108,8 @@ def _bears_on_a_line(notice: Notice, day: date) -> bool:
 def _sources(
     orders: MessageCache, plans: MessageCache | None, depot: str, day: date
 ) -> dict[str, _Source]:
-    planned = plans.revisions(PLANS, day) if plans else {}
-    sources = {name: _Source(PLANS, revision) for name, revision in planned.items()}
+    planned = plans.revisions(PLANNED_ORDERS, day) if plans else {}
+    sources = {name: _Source(PLANNED_ORDERS, revision) for name, revision in planned.items()}
     firm = orders.revisions("orders", day)
     sources |= {name: _Source("orders", revision) for name, revision in firm.items()}
     return {name: source for name, source in sources.items() if source.revision.depot == depot}
@@ -157,7 +161,7 @@ def _ranked(
         lines += (_with_notice(line, by_sku.get(line.sku)) for line in own) if by_sku else own
     flagged = sorted((line for line in lines if line.look), key=lambda line: -line.at_stake)
     sources = [source for source, _ in orders.values()]
-    planned = sum(source.topic == PLANS for source in sources)
+    planned = sum(source.topic == PLANNED_ORDERS for source in sources)
     return RoundLines(
         lines=flagged + [line for line in lines if not line.look],
         to_look_at=[line for line in flagged if not line.change],

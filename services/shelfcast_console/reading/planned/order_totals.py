@@ -12,7 +12,7 @@ from shelfcast.arrays import Floats, Skus, plain_units, total_by_sku
 from shelfcast.contracts.messages import Revised
 from shelfcast_console.reading.message_cache import LatestRevision, MessageCache
 
-PLANS = "planned-orders"
+PLANNED_ORDERS = "planned-orders"
 
 _MOST_LINES_KEPT = 1_000_000  # over all depots, besides the one that was last asked for
 _LINES_PER_ORDER = 30  # what an order counts toward that limit, besides its lines
@@ -101,13 +101,13 @@ class OrderTotals:
             return {name: each for name, each in revisions.items() if each.depot == depot}
 
         kept = self._kept.pop((depot, day), None) or PeriodOrders()
-        changes = orders.changes["orders"], self._plans.changes[PLANS]
+        changes = orders.changes["orders"], self._plans.changes[PLANNED_ORDERS]
         if kept.changes != changes:
             firm = orders.revisions("orders", day)
-            planned = self._plans.revisions(PLANS, day)
+            planned = self._plans.revisions(PLANNED_ORDERS, day)
             only_planned = {name: each for name, each in planned.items() if name not in firm}
             kept.firm.update(orders, "orders", day, from_depot(firm))
-            kept.planned.update(self._plans, PLANS, day, from_depot(only_planned))
+            kept.planned.update(self._plans, PLANNED_ORDERS, day, from_depot(only_planned))
             kept.changes = changes
             self._make_room(depot)
         self._kept[depot, day] = kept

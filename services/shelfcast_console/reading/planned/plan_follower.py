@@ -11,7 +11,7 @@ from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast_console.reading.message_cache import MessageCache
-from shelfcast_console.reading.planned.order_totals import PLANS, OrderTotals
+from shelfcast_console.reading.planned.order_totals import PLANNED_ORDERS, OrderTotals
 from shelfcast_console.reading.snapshot import Snapshot
 
 MOST_SERIES = 5000  # of a depot whose plan is worked out here, while other requests wait
@@ -29,7 +29,7 @@ class PlanFollower(TopicFollower):
 
     def __init__(self, kafka: KafkaClient) -> None:
         self.messages = MessageCache()
-        super().__init__(kafka, [PLANS], self.messages.add)
+        super().__init__(kafka, [PLANNED_ORDERS], self.messages.add)
         self.totals = OrderTotals(self.messages)
         settings = kafka.settings
         self.are_published = settings.periods_planned > 0
@@ -53,7 +53,7 @@ class PlanFollower(TopicFollower):
         elif (ends := self._kafka.end_offsets(_PLANS_FOLLOW_FROM)) != self._input_ends:
             self._input_ends = ends
             self._has_plan = {}
-            self.messages.forget(PLANS)
+            self.messages.forget(PLANNED_ORDERS)
 
     def _first_offsets_of_use(self) -> dict[PartitionId, int]:
         """Most of the topic is about periods that are over. The wall clock tells how much."""
@@ -63,7 +63,7 @@ class PlanFollower(TopicFollower):
         calendar = settings.calendar
         first_planned_in = calendar.period(datetime.now(UTC).date()) - self.periods - 1
         since = calendar.begins(first_planned_in, UTC) - _CLOCK_SLACK
-        partition_ids = self._kafka.partition_ids([PLANS])
+        partition_ids = self._kafka.partition_ids([PLANNED_ORDERS])
         return self._kafka.offsets_at(partition_ids, int(since.timestamp() * 1000))
 
     def _work_out(self, snapshot: Snapshot, depot: str) -> bool:
@@ -83,5 +83,5 @@ class PlanFollower(TopicFollower):
             message = order.message(reasons, snapshot.calendar)
             message.revision = revision
             for part in parts.split(message):
-                self.messages.add(PLANS, part)
+                self.messages.add(PLANNED_ORDERS, part)
         return True
