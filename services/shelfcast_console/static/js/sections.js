@@ -17,7 +17,7 @@ const section = (path, label, key, file, roles = READERS, also = {}) => ({
 const GROUPS = {
   Today: [section("/", "Today", "t", "today")],
   Orders: [
-    section("/depot", "Order desk", "d", "orders/depot", [...READERS, "depot"]),
+    section("/depot", "Order desk", "d", "orders/desk", [...READERS, "depot"]),
     section("/week", "The week", "k", "orders/week", [...READERS, "depot"]),
     section("/shop", "Shop", "s", "shop/shop", [...READERS, "shop"]),
     section("/receivers", "Receivers", "e", "orders/receivers", [...READERS, "depot"]),

@@ -1,8 +1,8 @@
 // Choosing a password, and changing one's own.
 
 import { post, session } from "../../api.js";
+import { ask } from "../../dialog.js";
 import { button, field, text } from "../../forms.js";
-import { ask } from "./dialog.js";
 
 const SHORTEST = 10; // characters
 

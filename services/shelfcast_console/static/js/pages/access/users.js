@@ -2,11 +2,11 @@
 
 import { NETWORK, link } from "../../address.js";
 import { forgetAnswers, post, request, session } from "../../api.js";
+import { ask, tell } from "../../dialog.js";
 import { card, h, heading, tag } from "../../dom.js";
 import { UNKNOWN, fixed, words } from "../../format.js";
 import { button, field, form, submit, text } from "../../forms.js";
 import { column, listing, prose } from "../../table.js";
-import { ask, tell } from "./dialog.js";
 import { changeOwnPassword, newPassword } from "./password.js";
 import { placeOf, rolePicker } from "./role-picker.js";
 

@@ -1,12 +1,12 @@
 // Whether the depots' own systems get their orders, and what they have refused.
 
 import { forgetAnswers, get, isPlanner, post, session } from "../../api.js";
+import { ask } from "../../dialog.js";
 import { card, h, heading, tag } from "../../dom.js";
 import { capital, count, fixed, localTime, period, sentence, words } from "../../format.js";
 import { button, form } from "../../forms.js";
 import { live } from "../../live.js";
 import { column, listing, prose } from "../../table.js";
-import { ask } from "../access/dialog.js";
 import { STALLED } from "./receiver-notice.js";
 
 const TONES = { running: "settled", behind: "offer", failing: "alert", stopped: "alert" };

@@ -1,7 +1,7 @@
 // A form in a modal dialog. The browser keeps the focus inside it, and closes it on Escape.
 
-import { h } from "../../dom.js";
-import { button, form, submit } from "../../forms.js";
+import { h } from "./dom.js";
+import { button, form, submit } from "./forms.js";
 
 /** Opens it. It closes once `act` has succeeded, which `form` describes. */
 export function ask(title, label, act, ...content) {
