@@ -2,7 +2,7 @@
 
 import { link } from "./address.js";
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, { error, problems = [], ...details }) {
     super(error);
     Object.assign(this, details, { status, problems });

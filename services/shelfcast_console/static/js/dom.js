@@ -25,6 +25,8 @@ export const heading = (title, about, ...tools) =>
 export const figure = (label, value, ...more) =>
   h("dl.card.figure", h("dt", label), h("dd", h("strong", value), more));
 
+export const download = (label, href) => h("a.button", { href, download: true }, label);
+
 export const empty = (text) => h(".state", text);
 
 export const tag = (text, kind) => h(kind ? `span.tag.${kind}` : "span.tag", text);

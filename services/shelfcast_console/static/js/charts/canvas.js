@@ -27,10 +27,10 @@ export function ticks(low, high, about = 4) {
   return Array.from({ length: last - first + 1 }, (_, i) => (first + i) * step);
 }
 
-export const valueAxis = (values, y, left, right, format = compact) =>
+export const valueAxis = (values, y, left, right) =>
   values.map((value) => [
     svg("line.grid", { x1: left, x2: right, y1: y(value), y2: y(value) }),
-    svg("text.end", { x: left - 6, y: y(value) + 4 }, format(value)),
+    svg("text.end", { x: left - 6, y: y(value) + 4 }, compact(value)),
   ]);
 
 /** As many of the labels as fit, in whole weeks where there are many. */

@@ -2,7 +2,7 @@
 
 import { changed, link } from "../../address.js";
 import { forgetAnswers, isPlanner, post } from "../../api.js";
-import { h, heading, tag } from "../../dom.js";
+import { download, h, heading, tag } from "../../dom.js";
 import { words } from "../../format.js";
 import { form } from "../../forms.js";
 import { column, listing } from "../../table.js";
@@ -28,16 +28,14 @@ export default async function masterData({ kind: topic, id, view }) {
 }
 
 function records(kind) {
-  const download = (label, ending) =>
-    h("a.button", { href: `${kind.path}/table.${ending}`, download: true }, label);
   const element = listing({
     title: words(kind.topic),
     tools: [
       isPlanner() &&
         h("a.button.primary", { href: changed({ view: "add" }) }, `Add a ${kind.noun}`),
       isPlanner() && h("a.button", { href: changed({ view: "upload" }) }, "Upload"),
-      download("Download CSV", "csv"),
-      download("Download Excel", "xlsx"),
+      download("Download CSV", `${kind.path}/table.csv`),
+      download("Download Excel", `${kind.path}/table.xlsx`),
     ],
     path: kind.path,
     size: 20,

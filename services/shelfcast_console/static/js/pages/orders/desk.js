@@ -2,7 +2,7 @@
 
 import { link, redirect, remember } from "../../address.js";
 import { get, isPlanner, send, session } from "../../api.js";
-import { empty, figure, h, heading, show } from "../../dom.js";
+import { download, empty, figure, h, heading, show } from "../../dom.js";
 import {
   count,
   fixed,
@@ -121,16 +121,14 @@ function status({ final, approved_by: approver, is_over: isOver, firm, planned }
 /** What a planner can do next, and the picking list once there is one. */
 function decision(desk) {
   const round = { depot: desk.depot, period: desk.period };
-  const download = (label, type) =>
-    h("a.button", { href: link(`/api/depot/picking.${type}`, round), download: true }, label);
   const picking = desk.firm > 0 && [
     h(
       desk.final ? "a.button.primary" : "a.button",
       { href: link("/depot", { ...round, view: "picking" }) },
       "Picking list",
     ),
-    download("CSV", "csv"),
-    download("Excel", "xlsx"),
+    download("CSV", link("/api/depot/picking.csv", round)),
+    download("Excel", link("/api/depot/picking.xlsx", round)),
   ];
   const isOpen = !desk.final && !desk.is_over && !desk.approved_by;
   const next = isPlanner() && isOpen && (desk.planned && !desk.in_review ? orderNow : approval);

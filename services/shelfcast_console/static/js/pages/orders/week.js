@@ -2,7 +2,7 @@
 
 import { changed, link, productLink } from "../../address.js";
 import { get, session } from "../../api.js";
-import { card, empty, h, heading, tag } from "../../dom.js";
+import { card, download, empty, h, heading, tag } from "../../dom.js";
 import { count, joined, ordered, period, shortPeriod } from "../../format.js";
 import { button, chooser, tabs } from "../../forms.js";
 import { productName } from "../../product-name.js";
@@ -27,8 +27,6 @@ export default async function week({ depot: chosen, view, print: isToPrint }) {
   const depot = chosen ?? depots[0];
   const isPurchases = view === "purchases";
   if (isToPrint) return toPrint(depot, isPurchases ? "Purchases" : title, isPurchases);
-  const download = (label, path) =>
-    h("a.button", { href: link(path, { depot }), download: true }, label);
   const names = depots.map((name) => [name, name]);
   return [
     heading(
@@ -42,8 +40,8 @@ export default async function week({ depot: chosen, view, print: isToPrint }) {
         sort: null,
         page: null,
       }),
-      download("CSV", isPurchases ? "/api/purchases.csv" : "/api/week.csv"),
-      !isPurchases && download("Excel", "/api/week.xlsx"),
+      download("CSV", link(isPurchases ? "/api/purchases.csv" : "/api/week.csv", { depot })),
+      !isPurchases && download("Excel", link("/api/week.xlsx", { depot })),
       h("a.button", { href: changed({ print: 1 }) }, "Print"),
     ),
     isPurchases ? purchases(depot) : h(".week", orders(depot)),
