@@ -1,10 +1,17 @@
+from dataclasses import replace
+from datetime import date
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 from assortment.networks import FIRST, newsstands, past_demand_of, rows_of
+from kit import report
 from shelfcast.assortment import past_demand
 from shelfcast.contracts.events import Product
+from shelfcast.engine.catalog import Catalog
+from shelfcast.history.archive import Archive
+from shelfcast.settings import Settings
 
 
 def rate_of(sku, demand, events=()):
@@ -54,3 +61,18 @@ def test_reading_in_batches_changes_nothing(monkeypatch):
     whole = past_demand_of(newsstands()).rates.where(pl.lit(True))
     monkeypatch.setattr(past_demand, "_LINES_AT_ONCE", 200)
     assert_frame_equal(past_demand_of(newsstands()).rates.where(pl.lit(True)), whole)
+
+
+def test_an_archive_that_begins_with_the_first_listed_campaign_is_read_whole(tmp_path):
+    starts = date(2026, 1, 5), date(2026, 1, 26)
+    settings = Settings(period="campaign", campaign_starts=starts, data_dir=tmp_path)
+    catalog = Catalog(settings)
+    archive = Archive(settings, "origin")
+    for period, units in enumerate([10, 20, 60]):  # the first listed campaign is period 0
+        sales = replace(report("a", 0, sold={"lotion": units}), period=period)
+        archive.add(1, sales.observation(catalog))
+    archive.save({})
+
+    past = past_demand.PastDemand.of_archive(archive, catalog)
+    assert past.rates.where(sku="lotion")["rate"].item() == 30
+    assert past.first_sale(skus=["lotion"]) == 0

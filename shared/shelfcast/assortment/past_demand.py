@@ -52,8 +52,9 @@ class PastDemand:
             return _observed_demand(archive.lines("observations", where, first=first, last=last))
 
         last = archive.index.last or 0
+        first = archive.first_period
         width = sum(archive.index.sizes.values())
-        return cls(catalog, read, archive.first_period or last, last, width, archive)
+        return cls(catalog, read, last if first is None else first, last, width, archive)
 
     @classmethod
     def of_observations(

@@ -126,7 +126,8 @@ class InProcessEngine:
         for observation in observations:
             self._record.note(observation, self.catalog.calendar)
         if not is_history:
-            self._first_forecast = self._first_forecast or period + 1
+            if self._first_forecast is None:
+                self._first_forecast = period + 1
             refits = is_refit_due(self.settings, period + 1, self._first_forecast)
             if refits:
                 self._refit(period + 1)
