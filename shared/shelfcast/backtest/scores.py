@@ -4,23 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.result_tables import QUANTILES
-from shelfcast.backtest.run import BacktestResults, run_backtest
+from shelfcast.backtest.run import BacktestResults
 from shelfcast.contracts.planning import Stage
 from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.sales_history import SERIES, SalesHistory
-from shelfcast.settings import Settings
 
 KEYS = ["period", *SERIES]
 _LIKE_PERIODS = 12
-# A policy, the setting that steers it, and the values to try.
-_PUBLISHED_RULES = (
-    ("median", "safety_factor", (1, 2, 3)),
-    ("seasonal", "target_returns", (0.1, 0.25, 0.4)),
-)
-# What the user's own orders aim at. It is unset for a published rule.
-_ORDER_AIMS = ("service_level", "target_returns", "margin", "return_cost")
 
 
 @dataclass(frozen=True)
@@ -130,23 +121,6 @@ def quantile_order_scores(results: BacktestResults) -> list[OrderScore]:
         score_orders(results, "quantile", name, results.forecasts.select(*KEYS, quantity=name))
         for name in QUANTILES
     ]
-
-
-def published_rule_scores(results: BacktestResults, settings: Settings) -> list[OrderScore]:
-    """Runs the press paper's rules in closed loops, each at three settings, and scores them."""
-    calendar = results.history.calendar
-    recent = results.history.since(results.first - 2 * settings.like_periods * calendar.slots)
-    scores = []
-    for policy, setting, values in _PUBLISHED_RULES:
-        for value in values:
-            rule = dict.fromkeys(_ORDER_AIMS) | {"policy": policy, setting: value}
-            engine = InProcessEngine(settings.changed(model="median", horizon=1, **rule))
-            orders = run_backtest(
-                engine, recent, results.first, closed_loop=True, as_of=results.as_of
-            ).orders
-            label = f"{setting.replace('_', ' ')} {value}"
-            scores.append(score_orders(results, policy, label, orders))
-    return scores
 
 
 def override_errors(

@@ -8,7 +8,7 @@ import polars as pl
 from shelfcast.backtest import horizon_scores, scores
 from shelfcast.backtest.in_process import InProcessEngine
 from shelfcast.backtest.money import CostModel
-from shelfcast.backtest.rule_comparison import rule_scores_on_same_terms
+from shelfcast.backtest.rule_comparison import published_rule_scores, rule_scores_on_same_terms
 from shelfcast.backtest.run import BacktestResults, run_backtest
 from shelfcast.contracts.events import Event, Supply
 from shelfcast.ordering import DEFAULT_POLICY
@@ -59,7 +59,7 @@ def summarise(
         if closed_loop and compare and is_constrained:
             order_scores += rule_scores_on_same_terms(results, settings, lists, returns_after)
         elif closed_loop and compare:
-            order_scores += scores.published_rule_scores(results, settings)
+            order_scores += published_rule_scores(results, settings)
         if closed_loop:
             trade_off = order_scores + scores.quantile_order_scores(results)
         tables.append(_order_table(order_scores, closed_loop))
