@@ -4,8 +4,9 @@ from math import ceil
 
 import polars as pl
 
+from shelfcast.backtest.result_tables import KEYS
 from shelfcast.backtest.run import BacktestResults
-from shelfcast.backtest.scores import KEYS, ForecastScore, known_demand, score_forecast
+from shelfcast.backtest.scores import ForecastScore, known_demand, score_forecast
 from shelfcast.history.row_blocks import with_names_as_text
 from shelfcast.history.sales_history import SERIES
 

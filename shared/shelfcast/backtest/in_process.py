@@ -13,7 +13,7 @@ from shelfcast.contracts.launches import Launch
 from shelfcast.contracts.messages import LostSales, Notice, PurchaseOrder
 from shelfcast.engine.catalog import Catalog, InputChange
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
-from shelfcast.engine.observations.observation import TotalRow
+from shelfcast.engine.observations.observation import Observation, TotalRow
 from shelfcast.engine.open_period.interim_demand import interim_demands, periods_needed
 from shelfcast.engine.open_period.sale_point_view import OpenSales, look_ahead, view_of
 from shelfcast.engine.orders.delivery_round import cut_off_now
@@ -121,10 +121,7 @@ class InProcessEngine:
         """Takes the reports of one period, and refits the model first if that is due."""
         period = reports[0].period
         is_history = all(report.history for report in reports)
-        observations = [report.observation(self.catalog) for report in reports]
-        self._observations.put(period, observations)
-        for observation in observations:
-            self._record.note(observation, self.catalog.calendar)
+        observations = self._observe(reports)
         if not is_history:
             if self._first_forecast is None:
                 self._first_forecast = period + 1
@@ -142,10 +139,7 @@ class InProcessEngine:
     def revise(self, reports: Sequence[PeriodReport]) -> None:
         """Takes all the reports of an earlier period again, in place of those that it had."""
         period = reports[0].period
-        observations = [report.observation(self.catalog) for report in reports]
-        self._observations.put(period, observations)
-        for observation in observations:
-            self._record.note(observation, self.catalog.calendar)
+        observations = self._observe(reports)
         if period <= self._training_set.through:
             self._training_set = TrainingSet(self.catalog, ())
         self._forecaster.receive(observations)
@@ -213,6 +207,14 @@ class InProcessEngine:
     def store_of(self, stage: str, key: str) -> MemoryStore:
         """Here, all stages share one."""
         return self.store
+
+    def _observe(self, reports: Sequence[PeriodReport]) -> list[Observation]:
+        """One period's observations, which are also kept for the refits and the studies."""
+        observations = [report.observation(self.catalog) for report in reports]
+        self._observations.put(reports[0].period, observations)
+        for observation in observations:
+            self._record.note(observation, self.catalog.calendar)
+        return observations
 
     def _study_launches(self) -> None:
         sizes = self._record.sizes

@@ -7,7 +7,7 @@ import msgspec
 import polars as pl
 
 from shelfcast.backtest.in_process import InProcessEngine
-from shelfcast.backtest.result_tables import order_table
+from shelfcast.backtest.result_tables import KEYS, order_table
 from shelfcast.contracts.messages import PurchaseLine, PurchaseOrder
 from shelfcast.engine.forecasts.forecast_query import ForecastQuery
 from shelfcast.engine.forecasts.forecast_state import ForecastState
@@ -16,7 +16,6 @@ from shelfcast.engine.open_period.sale_point_view import SalePointView, view_of
 from shelfcast.engine.orders.order import REASON_FIELDS, Order, OrderReasons
 from shelfcast.engine.store import get_existing
 
-_KEYS = ["period", "sale_point", "sku"]
 _WORTH_DECIMALS = {"per representative": 6, "revenue": 2, "cost": 2, "gross profit": 2}
 
 
@@ -29,7 +28,7 @@ def reasons_table(engine: InProcessEngine, orders: pl.DataFrame) -> pl.DataFrame
         (reasons,) = get_existing(engine.store, OrderReasons, [key])
         columns = zip(order.skus, order.units(), *reasons.columns(), strict=True)
         lines += [(period, name, *line) for line in columns]
-    header = ["period", "sale_point", "sku", "quantity", *REASON_FIELDS]
+    header = [*KEYS, "quantity", *REASON_FIELDS]
     return pl.DataFrame(lines, header, orient="row", infer_schema_length=None)
 
 
@@ -54,7 +53,7 @@ def planned_order_table(
         ]
     table = pl.concat([orders, order_table(planned)])
     within_horizon = pl.col("period") < pl.col("period").min().over("sale_point") + periods
-    return table.filter(within_horizon).sort(_KEYS)
+    return table.filter(within_horizon).sort(KEYS)
 
 
 def profit_table(engine: InProcessEngine, ahead: pl.DataFrame, ended: int) -> pl.DataFrame:
@@ -64,13 +63,13 @@ def profit_table(engine: InProcessEngine, ahead: pl.DataFrame, ended: int) -> pl
     for (name,), lines in ahead.group_by("sale_point"):
         (state,) = get_existing(engine.store, ForecastState, [(name,)])
         query = ForecastQuery(forecaster, state, ended, engine.settings.horizon)
-        for period, _, sku in lines.select(_KEYS).rows():
+        for period, _, sku in lines.select(KEYS).rows():
             step = period - ended - 1
             worth[period, name, sku] = query.worth(sku, step) | {
                 "revenue": query.revenue(sku, step)
             }
-    in_order = [worth[key] for key in ahead.select(_KEYS).rows()]
-    return ahead.select(*_KEYS, "mean", "q10", "q90").with_columns(
+    in_order = [worth[key] for key in ahead.select(KEYS).rows()]
+    return ahead.select(*KEYS, "mean", "q10", "q90").with_columns(
         pl.Series(name.replace(" ", "_"), [each.get(name) for each in in_order], pl.Float64).round(
             decimals
         )

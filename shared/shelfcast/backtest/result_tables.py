@@ -9,7 +9,9 @@ from shelfcast.contracts.messages import LostSales
 from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.forecasts.published_forecast import PublishedForecast
 from shelfcast.engine.orders.order import Order
+from shelfcast.history.sales_history import SERIES
 
+KEYS = ["period", *SERIES]
 QUANTILES = {"q10": 0.1, "q30": 0.3, "q50": 0.5, "q70": 0.7, "q90": 0.9}
 
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from shelfcast.backtest.result_tables import QUANTILES
+from shelfcast.backtest.result_tables import KEYS, QUANTILES
 from shelfcast.backtest.run import BacktestResults
 from shelfcast.contracts.planning import Stage
 from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.sales_history import SERIES, SalesHistory
 
-KEYS = ["period", *SERIES]
 _LIKE_PERIODS = 12
 
 
