@@ -4,7 +4,7 @@ Between and beyond those levels, a quantile is taken to be linear in the normal 
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.protocol import LEVELS, Outcome
@@ -108,9 +108,19 @@ def chance_below(quantiles: Floats, value: Floats) -> Floats:
     return np.where(np.abs(score) < _FARTHEST_SCORE, ndtr(score), score > 0)
 
 
+def mean_above(score: Floats) -> Floats:
+    """The mean of a standard normal distribution above `score`: the inverse Mills ratio."""
+    return np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
+
+
+def lower_edge(units: Floats) -> Floats:
+    """Where a count begins among smooth quantiles: half a unit lower. Other amounts stay."""
+    return np.where(units == np.rint(units), units - 0.5, units)
+
+
 def tail_quantiles(quantiles: Floats, sold: Floats, above: Floats) -> Floats:
     """Given demand of at least `sold`, the demand that is exceeded with each chance in `above`."""
-    edge = np.where(sold == np.rint(sold), sold - 0.5, sold)  # where a count begins
+    edge = lower_edge(sold)
     score = score_of(quantiles, edge)
     tail = quantile_at(quantiles, -ndtri(ndtr(-score) * above))
     out_of_reach = np.maximum(edge - quantile_at(quantiles, score[None]), 0)

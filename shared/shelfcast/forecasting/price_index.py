@@ -27,6 +27,11 @@ def with_index(plan: Plan, otherwise: Floats) -> Plan:
     return replace(plan, drivers={**plan.drivers, INFLATION: index_of(plan, otherwise)})
 
 
+def log_of_price(price: Floats) -> Floats:
+    """ln price, or NaN unless the price is above 0 and finite."""
+    return np.log(np.where((price > 0) & (price < np.inf), price, np.nan), dtype=float)
+
+
 def log_index(plan: Plan) -> Floats | float:
     """What to take off ln price to make it real, which is 0 where there is no index."""
     return np.log(index_of(plan, 1.0)) if INFLATION in plan.drivers else 0.0

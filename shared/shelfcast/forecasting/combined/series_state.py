@@ -13,7 +13,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.forecasting.dlm import filters as dlm_filters
 from shelfcast.forecasting.label_averages import tag
 from shelfcast.forecasting.nan_math import or_else
-from shelfcast.forecasting.price_index import INFLATION, index_of, log_rise
+from shelfcast.forecasting.price_index import INFLATION, index_of, log_of_price, log_rise
 from shelfcast.forecasting.protocol import Plan
 
 DISCOUNTS = np.array([0.5, 0.8, 0.92, 0.975, 0.994])[:, None]  # per period, of each average
@@ -200,8 +200,7 @@ def pick(rows: Floats, places: Ints) -> Floats:
 
 def marketing(plan: Plan) -> Floats:
     """PRICE (its logarithm, or NaN), OFFER and SHOWN (1 under any promotion, any exposure)."""
-    price = or_else(plan.price, plan.full_price)
-    price = np.log(np.where((price > 0) & (price < np.inf), price, np.nan), dtype=float)
+    price = log_of_price(or_else(plan.price, plan.full_price))
     return np.array([price, plan.promotion.map(NONE.__ne__), plan.exposure.map(NONE.__ne__)])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from shelfcast.arrays import Bools, Floats, Ints
-from shelfcast.forecasting.dlm.family_regression import mean_above
+from shelfcast.forecasting.distribution import mean_above
 from shelfcast.forecasting.dlm.local_level import DlmForm
 
 DISTANCES = (1, 2, 4, 8, 16, 32, 64, 128)  # periods ahead at which a refit measures errors

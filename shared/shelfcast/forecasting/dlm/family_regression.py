@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import log_ndtr, stdtr
+from scipy.special import stdtr
 
 from shelfcast.arrays import Floats, Ints, Labels
 from shelfcast.contracts.events import NONE
 from shelfcast.contracts.periods import Calendar
+from shelfcast.forecasting.distribution import mean_above
 from shelfcast.forecasting.dlm.local_level import DEFAULT, DlmForm
 from shelfcast.forecasting.dlm.regressors import measures, periods_per_time_unit
 from shelfcast.forecasting.history_table import HistoryTable, means_by
@@ -222,11 +223,6 @@ def _log_demand(
         fitted = (target - residual)[censored]
         target[censored] = fitted + spread * mean_above((sold - fitted) / spread)
     return target
-
-
-def mean_above(score: Floats) -> Floats:
-    """The mean of a standard normal distribution above `score`: the inverse Mills ratio."""
-    return np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
 
 
 def _regress(design: Mapping[str, Floats], target: Floats) -> tuple[list[str], Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfcast.arrays import Floats, Ints
 from shelfcast.contracts.periods import WEEKDAYS, Calendar
-from shelfcast.forecasting.price_index import log_index
+from shelfcast.forecasting.price_index import log_index, log_of_price
 from shelfcast.forecasting.protocol import Plan
 
 # Stored fits hold these names as keys, and stored state has its rows in this order.
@@ -35,9 +35,9 @@ def measure(name: str, calendar: Calendar, plan: Plan, period: Ints | int) -> Fl
                 return np.full(1, np.nan)
             return np.where(np.isfinite(given), given, np.nan).astype(float, copy=False)
         case "real_price":
-            return _log(plan.price) - log_index(plan)
+            return log_of_price(plan.price) - log_index(plan)
         case _:
-            return _log(plan.price) - _log(plan.full_price)
+            return log_of_price(plan.price) - log_of_price(plan.full_price)
 
 
 def periods_per_time_unit(calendar: Calendar) -> float:
@@ -81,7 +81,3 @@ def in_real_terms(log_price: Floats, real_price: Floats, log_deflator: Floats | 
 def weekday_of(period: Ints) -> Ints:
     """The weekday of each day, with Monday as 0."""
     return (period - 1) % 7
-
-
-def _log(values: Floats) -> Floats:
-    return np.log(np.where((values > 0) & (values < np.inf), values, np.nan), dtype=float)

@@ -15,6 +15,7 @@ from shelfcast.forecasting.combined.series_state import (
     SeriesState,
     follow_inflation,
     plan_rows,
+    width,
 )
 from shelfcast.forecasting.combined.training.distances import ForecastsAhead
 from shelfcast.forecasting.combined.yearly.seasons import YearlySeasons
@@ -159,7 +160,7 @@ class _SavedStates:
     ) -> None:
         """`origin` is the last period that each row's forecast has seen."""
         self.rows = rows
-        self.blocks = np.empty((len(SeriesState.empty(calendar, 0).block), len(rows)), np.float32)
+        self.blocks = np.empty((width(calendar), len(rows)), np.float32)
         self._calendar = calendar
         self._series = table.series[rows]
         self._period = table.period[rows]

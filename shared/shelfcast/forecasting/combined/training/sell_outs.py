@@ -6,12 +6,12 @@ forecast that is too high or too wide fills in demand that agrees with it.
 
 import numpy as np
 import scipy
-from scipy.special import betainc, gammaln, log_ndtr
+from scipy.special import betainc, gammaln
 
 from shelfcast.arrays import Floats
 from shelfcast.forecasting.combined.count_quantiles import count_quantiles
 from shelfcast.forecasting.combined.training.sample import TrainingSample
-from shelfcast.forecasting.distribution import score_of
+from shelfcast.forecasting.distribution import lower_edge, mean_above, score_of
 from shelfcast.forecasting.distribution_sums import spread
 
 MOST_ROWS = 4000  # for the dispersion
@@ -34,8 +34,8 @@ def working_demand(sample: TrainingSample, mean: Floats) -> tuple[Floats, Floats
     censored = sample.censored
     sold = sample.at_least[censored]
     quantiles = sell_out_quantiles(sample, mean)
-    score = score_of(quantiles, np.where(sold == np.rint(sold), sold - 0.5, sold))
-    hazard = np.exp(-(score**2) / 2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
+    score = score_of(quantiles, lower_edge(sold))
+    hazard = mean_above(score)
     information = np.ones(len(mean))
     information[censored] = np.maximum(hazard * (hazard - score), LEAST_INFORMATION)
     demand = sample.demand.copy()
