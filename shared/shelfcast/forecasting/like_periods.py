@@ -58,7 +58,7 @@ def seasonal_level(table: Floats, slot: int) -> Floats:
 
 
 @seasonal_level.kernel("f8[:, :, ::1], intp")
-def _seasonal_level(table: Floats, slot: int) -> Floats:
+def _seasonal_level_kernel(table: Floats, slot: int) -> Floats:
     slots, depth, series = table.shape
     # Each mean is a total and a count of known values, by series.
     by_slot = np.zeros((2, slots, series))

@@ -19,7 +19,7 @@ def limit_in_place(values: Floats, limit: float) -> None:
 
 
 @limit_in_place.kernel("f4[:, ::1], f4")
-def _limit_in_place(values: Floats, limit: float) -> None:
+def _limit_in_place_kernel(values: Floats, limit: float) -> None:
     for row in range(len(values)):
         for s in range(values.shape[1]):
             value = values[row, s]
@@ -48,7 +48,7 @@ def nanmedian(values: Floats) -> Floats:
 
 
 @nanmedian.kernel("f8[:, ::1]")
-def _nanmedian(values: Floats) -> Floats:
+def _nanmedian_kernel(values: Floats) -> Floats:
     """An insertion sort of all the columns at once."""
     depth, series = values.shape
     ordered = np.empty((depth, series))
@@ -78,7 +78,7 @@ def sales_summary(sales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 @sales_summary.kernel("f8[:, ::1]")
-def _sales_summary(sales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _sales_summary_kernel(sales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     series = sales.shape[1]
     known, selling = np.zeros(series), np.zeros(series)
     total, most = np.zeros(series), np.zeros(series)

@@ -138,9 +138,9 @@ def _levels(inputs: ForecastInputs) -> NamedColumns:
     yield from _by_discount("level", np.log(ratios))
     yield from _by_discount("log level", state.averages[LOG] - np.log1p(level))
     peer_level = inputs.peer_total(level) + 1
-    for rate in (0, FAST, SLOW):
-        peer_average = inputs.peer_total(state.averages[COUNT, rate]) + 1
-        yield f"shelf level {rate}", np.log(peer_average / peer_level)
+    for discount in (0, FAST, SLOW):
+        peer_average = inputs.peer_total(state.averages[COUNT, discount]) + 1
+        yield f"shelf level {discount}", np.log(peer_average / peer_level)
     yield "small", np.minimum(size - 3, 0) / 2
     yield "young", 1 / np.sqrt(1 + state.age)
     yield "idle", np.log1p(state.idle) / 2

@@ -36,7 +36,7 @@ MISS_DISCOUNT = 0.9
 REGIME_DISCOUNTS = np.array([0.93, 0.96, 0.8])[:, None]
 FIRST_NOISE = 1.2
 FIRST_NOISE_WEIGHT = 1.5  # in periods
-RATE_PRIOR = np.array([0.08, 0.22, 0.35, 0.25, 0.1])[:, None]  # the weight of each of DISCOUNTS
+DISCOUNT_PRIOR = np.array([0.08, 0.22, 0.35, 0.25, 0.1])[:, None]  # a weight for each of DISCOUNTS
 FENCE = 4.0  # standard deviations from the forecast, beyond which demand is trimmed
 LOT = 5.0  # units on top, since a rare seller's buyers take several at a time
 EAGERNESS = 0.4  # how fast a level that misses loses its weight
@@ -98,7 +98,7 @@ class LevelForecast:
 
 
 def _level(state: SeriesState, plan: Plan, peer_group: Ints, guess: Floats | float) -> Floats:
-    weights = RATE_PRIOR * np.exp(EAGERNESS * (state.misses.min(axis=0) - state.misses))
+    weights = DISCOUNT_PRIOR * np.exp(EAGERNESS * (state.misses.min(axis=0) - state.misses))
     level = (weights * state.averages[COUNT]).sum(axis=0) / weights.sum(axis=0)
     level = first_guess(np.where(state.age > 0, level, np.nan), plan, guess, peer_group)
     # A planner's guess fades over the first few periods of sales.

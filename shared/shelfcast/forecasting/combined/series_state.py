@@ -41,13 +41,13 @@ def year_discount(calendar: Calendar) -> float:
 @cache
 def _layout(calendar: Calendar) -> dict[str, tuple[slice, tuple[int, ...]]]:
     """The rows and the shape of each view. Their order belongs to the stored format."""
-    rates = len(DISCOUNTS)
+    discounts = len(DISCOUNTS)
     slots = calendar.slots
     shapes: dict[str, tuple[int, ...]] = {
         "recent": (21 if slots > 1 else 12,),
-        "averages": (5, rates),
-        "weights": (rates,),
-        "misses": (rates,),
+        "averages": (5, discounts),
+        "weights": (discounts,),
+        "misses": (discounts,),
         "slot_means": (slots,),
         "slot_weights": (slots,),
         "regime_means": (2, 3),
