@@ -5,8 +5,8 @@ from it and to refit. `ordering` turns the forecasts into orders. Start with `pr
 the contract of every model, and then `median`, a whole model in a few lines.
 
 `combined` is the default. `boada`, `wang`, `median` and `seasonal` are published methods, and `dlm`
-extends the first. The other modules hold what models share. A new model is a subclass of a class in
-`member`, and a line below.
+extends the first. `within_period` is about a period that is still open, and the other modules hold
+what models share. A new model is a subclass of a class in `member`, and a line below.
 """
 
 from shelfcast.forecasting.combined import Combined

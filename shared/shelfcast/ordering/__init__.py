@@ -2,9 +2,10 @@
 
 A policy (`newsvendor`, or one of the `press_rules`) says how many units should be there after a
 delivery. `bounds` makes that an order of whole packs, and `allocation` shares out a fixed supply.
-`target_returns` finds the service level that meets a target share of returns, and
-`expected_outcome` says what an order should lead to. For goods that keep, `keeping` works out the
-demand that stock will leave to a delivery. `engine.orders` chooses the policy and keeps all state.
+`target_returns` finds the service level that meets a target share of returns. `expected_outcome`
+says what an order should lead to, and `usual_range` when one is far off. For goods that keep,
+`keeping` works out the demand that stock will leave to a delivery. `engine.orders` chooses the
+policy and keeps all state.
 
 Start with `policy_inputs`. A new policy is a function of its two types, and a line in POLICIES.
 """
