@@ -45,3 +45,16 @@ def test_settings_survive_the_trip_to_a_child_process(monkeypatch):
 def test_a_bad_setting_is_named(flags, cause):
     with pytest.raises(ShelfcastError, match=cause):
         Settings.load(**flags)
+
+
+def test_a_change_to_none_is_not_filled_in_again(monkeypatch):
+    monkeypatch.setenv("SHELFCAST_CUTOFF", "04:00")
+    assert Settings.load().changed(cutoff=None).cutoff is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_settings_file_in_another_encoding_is_named(encoding, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "shelfcast.toml").write_text('# Köln\nperiod = "week"', encoding)
+    with pytest.raises(ShelfcastError, match=r"shelfcast\.toml.*UTF-8"):
+        Settings.load()

@@ -3,6 +3,7 @@
 import json
 import tomllib
 import zlib
+from collections.abc import Mapping
 from datetime import date, time
 from functools import cached_property
 from pathlib import Path
@@ -349,15 +350,29 @@ class Settings(StatedTerms, BaseSettings):
         try:
             return cls(**given)
         except ValidationError as error:
-            raise ShelfcastError("; ".join(map(_describe, error.errors()))) from None
+            raise _explained(error) from None
         except tomllib.TOMLDecodeError as error:
             raise ShelfcastError(f"shelfcast.toml: {error}") from None
+        except UnicodeDecodeError:
+            raise ShelfcastError(
+                "shelfcast.toml: the text is not UTF-8. Save it as UTF-8."
+            ) from None
         except SettingsError as error:
             raise ShelfcastError(f"settings: {error}") from None
 
+    @classmethod
+    def exactly(cls, values: Mapping[str, Any]) -> Self:
+        """These values and the defaults. No variable and no file fills in or adds anything."""
+        settings = cls.__new__(cls)
+        BaseModel.__init__(settings, **values)  # that of `BaseSettings` would read those too
+        return settings
+
     def changed(self, **changes: Any) -> Self:
         """A copy with other values. A setting that was left at its default stays unstated."""
-        return self.load(**self.model_dump(exclude_unset=True) | changes)
+        try:
+            return self.exactly(self.model_dump(exclude_unset=True) | changes)
+        except ValidationError as error:
+            raise _explained(error) from None
 
     def with_secrets(self) -> dict[str, Any]:
         """Every value as JSON has it, for another process to load. Never log it."""
@@ -446,6 +461,10 @@ class Settings(StatedTerms, BaseSettings):
     def _check_timezone(cls, name: str) -> str:
         check_timezone(name)
         return name
+
+
+def _explained(error: ValidationError) -> ShelfcastError:
+    return ShelfcastError("; ".join(map(_describe, error.errors())))
 
 
 def _describe(problem: Any) -> str:

@@ -64,8 +64,7 @@ def running(directory: Path) -> Settings:
         text = path.read_bytes()
         if not _is_occupied(directory):
             raise ShelfcastError(f"{path} was left by a stack that no longer runs. {advice}")
-        # Not `load`, which would let this process's environment fill in what is None there.
-        return Settings(**json.loads(text)["settings"])
+        return Settings.exactly(json.loads(text)["settings"])
     except (FileNotFoundError, NotADirectoryError):
         raise ShelfcastError(f"{directory}: no stack is up here. {advice}") from None
     except OSError as error:
