@@ -86,6 +86,12 @@ def test_a_failed_setup_is_reported_with_its_log(supervisor, tmp_path):
         supervisor.run_once("a", ["sh", "-c", "echo disk full; exit 1"], tmp_path)
 
 
+def test_a_setup_that_never_ends_is_reported_with_its_log(supervisor, tmp_path, monkeypatch):
+    monkeypatch.setattr("shelfcast.stack.supervisor.START_SECONDS", 0.1)
+    with pytest.raises(ShelfcastError, match=r"cannot set up a in .*a\.log"):
+        supervisor.run_once("a", ["sh", "-c", IDLE], tmp_path)
+
+
 def test_later_tiers_have_ended_before_earlier_ones_are_asked_to(supervisor, script, tmp_path):
     for name, delay in [("server", 0), ("service", 0.3)]:
         on_term = f"sleep {delay}; echo {name} >> order; exit"

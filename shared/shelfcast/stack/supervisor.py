@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from subprocess import TimeoutExpired
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.stack.logs import log_ending, rotate_if_full
@@ -45,6 +46,10 @@ class Supervisor:
         try:
             if child.wait(START_SECONDS) != 0:
                 raise ShelfcastError(f"cannot set up {name}. {log_ending(log)}")
+        except TimeoutExpired:
+            raise ShelfcastError(
+                f"cannot set up {name} in {START_SECONDS:.0f} s. {log_ending(log)}"
+            ) from None
         finally:
             child.kill()
             child.wait()
