@@ -52,15 +52,17 @@ services:
   forecaster:
     <<: *service
     command: [run, forecaster]
+    volumes: ["kernels:/var/cache/shelfcast"]
 
   dispatcher:
     <<: *service
     command: [run, dispatcher]
+    volumes: ["kernels:/var/cache/shelfcast"]
 
   refitter:
     <<: *service
     command: [run, refitter]
-    volumes: ["refitter:/var/lib/shelfcast"]
+    volumes: ["refitter:/var/lib/shelfcast", "kernels:/var/cache/shelfcast"]
 
   # In a container it listens on every address, which it refuses to do without sign-in. So it
   # starts only on request: set SHELFCAST_CONSOLE_USERS, and add `--profile console`.
@@ -164,6 +166,7 @@ configs:
 
 volumes:
   depots:  # stands in for DEPOTS_FOLDER, and cannot be written to
+  kernels:  # numba's cache. It holds code, so the console, which takes uploads, has its own
   kafka:
   redis:
   refitter:

@@ -9,12 +9,15 @@ RUN /opt/shelfcast/bin/pip install --no-cache-dir --constraint /source/constrain
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/shelfcast shelfcast
+# numba keeps its compiled kernels here. It reads no cache that it cannot also write to.
+RUN install -d -o shelfcast -g shelfcast /var/cache/shelfcast
 COPY --from=build /opt/shelfcast /opt/shelfcast
 # Services scale by workers, and idle threads of a maths library spin.
 ENV PATH=/opt/shelfcast/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     OMP_NUM_THREADS=1 \
     OPENBLAS_NUM_THREADS=1 \
+    NUMBA_CACHE_DIR=/var/cache/shelfcast \
     SHELFCAST_DATA_DIR=/var/lib/shelfcast
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001

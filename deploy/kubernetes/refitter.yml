@@ -57,6 +57,7 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: data, mountPath: /var/lib/shelfcast}
+            - {name: data, mountPath: /var/cache/shelfcast, subPath: kernels}  # numba's cache
             - {name: tmp, mountPath: /tmp}
             - {name: ca, mountPath: /etc/shelfcast, readOnly: true}
       volumes:

@@ -126,6 +126,13 @@ def test_the_console_reads_the_history_files_of_the_refitter():
     assert settings_of("console").data_dir == settings_of("refitter").data_dir
 
 
+def test_compiled_kernels_outlast_a_container():
+    (cache,) = re.findall(r"NUMBA_CACHE_DIR=(\S+)", DOCKERFILE)
+    assert f"install -d -o shelfcast -g shelfcast {cache}\n" in DOCKERFILE
+    for service in ("forecaster", "dispatcher", "refitter"):
+        assert f"kernels:{cache}" in CONTAINERS[service]["volumes"]
+
+
 def test_all_that_is_mounted_exists():
     mounts = [mount for spec in CONTAINERS.values() for mount in spec.get("volumes", [])]
     sources = {re.sub(r"\$\{\w+:-(.*?)\}", r"\1", mount).split(":")[0] for mount in mounts}

@@ -120,6 +120,14 @@ def test_pods_run_as_the_images_user_who_is_not_root():
         assert pod["securityContext"]["runAsUser"] == user
 
 
+@pytest.mark.parametrize("service", ["forecaster", "dispatcher", "refitter", "console"])
+def test_numba_can_write_its_cache_beside_a_read_only_image(service):
+    (cache,) = re.findall(r"NUMBA_CACHE_DIR=(\S+)", (DEPLOY / "Dockerfile").read_text())
+    (mount,) = [each for each in CONTAINERS[service]["volumeMounts"] if each["mountPath"] == cache]
+    assert mount["name"] == "data"
+    assert not mount.get("readOnly")
+
+
 def test_no_secret_is_written_down():
     secrets = {"SHELFCAST_REDIS", "SHELFCAST_KAFKA_PASSWORD", "SHELFCAST_HISTORY_TOKEN"}
     secrets |= {"SHELFCAST_RECEIVERS", "SHELFCAST_TILLS"}
