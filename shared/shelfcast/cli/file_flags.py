@@ -90,7 +90,12 @@ class FileFlags:
         encoding = _last(_meant_for(of_list, self.encoding) or _meant_for(None, self.encoding))
         sheet = _last(_meant_for(of_list, self.sheet))
         return Spelling(
-            *(columns, self.day_first, decimal, encoding, sheet, settings.timezone),
+            columns=columns,
+            day_first=self.day_first,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            timezone=settings.timezone,
             first_date=self.first_date and self.first_date.date(),
             as_written=self.as_written,
         )

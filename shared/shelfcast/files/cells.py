@@ -11,6 +11,8 @@ from shelfcast.errors import ShelfcastError
 
 T = TypeVar("T")
 
+IS_EMPTY = "is empty. Fill it in, or delete the row."
+
 _MOST_QUOTED = 60  # characters
 _MOST_LISTED = 8
 

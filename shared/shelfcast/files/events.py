@@ -15,7 +15,7 @@ from msgspec import inspect
 from shelfcast.contracts.events import NETWORK, Campaign, Event
 from shelfcast.contracts.topics import TOPIC_OF
 from shelfcast.files import limits
-from shelfcast.files.cells import CellTable, Column, TableOrigin, quote
+from shelfcast.files.cells import IS_EMPTY, CellTable, Column, TableOrigin, quote
 from shelfcast.files.formats.detection import read_file
 from shelfcast.files.layout.headers import HeaderMatcher, note_mapping
 from shelfcast.files.layout.non_data_rows import drop_non_data_rows
@@ -130,8 +130,8 @@ def _check_row(row: EventRow, required: tuple[str, ...], columns: dict[str, Colu
     line, values = row
     for field in required:
         if field not in values:
-            cause = f"the cell under {quote(columns[field].header)} is empty."
-            raise columns[field].origin.error(line, f"{cause} Fill it in, or delete the row.")
+            cause = f"the cell under {quote(columns[field].header)} {IS_EMPTY}"
+            raise columns[field].origin.error(line, cause)
     if is_everything(values.get("skus", [])):
         cause = f"{quote(values['skus'][0])} is not a SKU. List them, with ; between them."
         raise columns["skus"].origin.error(line, cause)

@@ -9,7 +9,7 @@ import polars as pl
 from shelfcast.contracts.events import MAX_AMOUNT, MAX_QUANTITY, NETWORK
 from shelfcast.contracts.periods import Calendar
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import CellTable, Column, quote
+from shelfcast.files.cells import IS_EMPTY, CellTable, Column, quote
 from shelfcast.files.formats.detection import read_file
 from shelfcast.files.formats.frames import Frame, read_frame
 from shelfcast.files.history_columns import DEFAULT_SALE_POINT, find_columns
@@ -30,7 +30,6 @@ from shelfcast.files.values.numbers import NumberReader
 from shelfcast.files.values.words import read_flags, read_kinds, read_names
 
 _KEYS = ("date", "sale_point", "sku")
-_IS_EMPTY = "is empty. Fill it in, or delete the row."
 _RARE = 0.02  # the share of rows in which a barcode may stand for the quantity
 _NUMBER_RANGES = {
     "quantity": (-MAX_QUANTITY, math.inf),
@@ -102,7 +101,7 @@ def _read(
     if voided is not None:
         skipped |= voided
     if "sale_point" in columns:  # a row of totals needs none
-        columns["sale_point"].refuse(rows["sale_point"].is_null() & ~skipped, _IS_EMPTY)
+        columns["sale_point"].refuse(rows["sale_point"].is_null() & ~skipped, IS_EMPTY)
     if skipped.any():
         rows = rows.filter(~skipped)
         lines = lines.filter(~skipped)
@@ -183,7 +182,7 @@ def _read_columns(columns: dict[str, Column], table: CellTable, spelling: Spelli
 
 
 def _require_filled(column: Column, values: pl.Series) -> pl.Series:
-    column.refuse(values.is_null(), _IS_EMPTY)
+    column.refuse(values.is_null(), IS_EMPTY)
     return values
 
 

@@ -12,6 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from shelfcast.contracts import topics
+from shelfcast.contracts.periods import SECONDS_PER_DAY
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.archive import Archive, ArchiveIndex
 from shelfcast.operations import backup_file
@@ -27,7 +28,6 @@ from shelfcast.runtime.snapshots.snapshot_log import SnapshotLog
 
 _PAGE_BYTES = 4_000_000
 _HISTORY_TRIES = 10
-_DAY = 86_400  # seconds
 _DAYS_OF_RESULTS = 7  # and two periods more, so that the orders in force are among them
 _COPIED_WHOLE = (*topics.STUDIES, *topics.ACCESS, "dead-letters")
 _NOT_COPIED = ("nowcasts", topics.SNAPSHOTS, topics.SNAPSHOT_PAGES, *topics.CONNECTOR)
@@ -110,7 +110,7 @@ def _starts(
 ) -> dict[PartitionId, int]:
     """The first offset to copy of each partition."""
     days = _DAYS_OF_RESULTS + 2 * 365 / kafka.settings.calendar.per_year
-    recent = kafka.offsets_at(partition_ids, int((snapshot.taken - days * _DAY) * 1000))
+    recent = kafka.offsets_at(partition_ids, int((snapshot.taken - days * SECONDS_PER_DAY) * 1000))
     starts = {}
     for partition_id, beginning in kafka.beginning_offsets(partition_ids).items():
         needed = [snapshot.first_needed(partition_id)]

@@ -1,6 +1,7 @@
 """`orders` gives a depot's picking list, `planned-orders` its plan, `purchases` what to buy."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -43,8 +44,7 @@ def orders(
         elif pick.quantity:
             rows.append(row)
     if out:
-        write_csv(out, header, rows)
-        output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
+        _export(out, header, rows)
     else:
         units = sum(pick.quantity for pick in picks)
         is_final = all(order.final for order in stored) and not missing
@@ -102,8 +102,7 @@ def planned_orders(
             [sku, *units] for sku, units in zip(totals.skus, totals.units.T.tolist(), strict=True)
         ]
     if out:
-        write_csv(out, header, rows)
-        output.print(f"Wrote {len(rows):,} lines to {out}", soft_wrap=True)
+        _export(out, header, rows)
         return
     output.print(f"Depot {depot}: planned units, which may still change")
     print_columns(
@@ -156,10 +155,12 @@ def purchases(
     for name, stem in _file_stems(suppliers).items():
         # A supplier with nothing to send gets an empty list, which replaces any earlier export.
         if supplier in (None, name):
-            rows = by_supplier.get(name, [])
-            path = out / f"{purchase.period}-{stem}.csv"
-            write_csv(path, header, rows)
-            output.print(f"Wrote {len(rows):,} lines to {path}", soft_wrap=True)
+            _export(out / f"{purchase.period}-{stem}.csv", header, by_supplier.get(name, []))
+
+
+def _export(path: Path, header: list[str], rows: Sequence[Sequence[object]]) -> None:
+    write_csv(path, header, rows)
+    output.print(f"Wrote {len(rows):,} lines to {path}", soft_wrap=True)
 
 
 def _file_stems(suppliers: list[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from datetime import date
 import polars as pl
 
 from shelfcast.contracts.periods import MOST_CAMPAIGNS, Calendar, equal_campaigns
-from shelfcast.files.cells import CellTable, Column, listing
+from shelfcast.files.cells import IS_EMPTY, CellTable, Column, listing
 from shelfcast.files.layout.aliases import CAMPAIGN_WORDS, CODE_SUFFIXES, YEAR_HEADERS
 from shelfcast.files.values.date_columns import FIRST_YEAR, YEARS_AHEAD
 from shelfcast.files.values.dates import looks_like_date
@@ -76,7 +76,7 @@ def dated(
 
 def _years_and_numbers(campaigns: Column, years: Column | None) -> pl.DataFrame:
     """A year in the campaign's own cell wins over that in the column of years."""
-    campaigns.refuse(campaigns.text.is_null(), "is empty. Fill it in, or delete the row.")
+    campaigns.refuse(campaigns.text.is_null(), IS_EMPTY)
     parsed = campaigns.parse(_parse_campaign)
     year = campaigns.translate({cell: both[0] for cell, both in parsed.items()}, pl.Int64)
     number = campaigns.translate({cell: both[1] for cell, both in parsed.items()}, pl.Int64)
@@ -84,7 +84,7 @@ def _years_and_numbers(campaigns: Column, years: Column | None) -> pl.DataFrame:
         campaigns.refuse(year.is_null(), "has no year. Add a column `year`, or write 2026/04.")
     elif year.has_nulls():
         is_empty = year.is_null() & years.text.is_null()
-        years.refuse(is_empty, "is empty. Fill it in, or delete the row.")
+        years.refuse(is_empty, IS_EMPTY)
         year = year.fill_null(years.translate(years.parse(_parse_year), pl.Int64))
     return pl.DataFrame({"year": year, "number": number})
 
