@@ -1,13 +1,13 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 
 import pytest
 from msgspec.structs import replace
 
 from kit import START, day
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import Analogue, Depot, Limits, Product, SalePoint
+from shelfcast.contracts.events import Analogue, Depot, DepotStock, Limits, Product, SalePoint
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Approval, Estimate, OrderChange, Resolution
 from shelfcast.engine.catalog import Catalog
@@ -153,3 +153,13 @@ def test_an_approval_is_for_a_depot_that_exists_and_a_period_that_is_not_over(de
     checks = validator(SalePoint(sale_point="shop", depot="north"), now=now)
     approval = Approval(depot=depot, period=day(offset), author="planner")
     assert refused_field(checks, approval) == field
+
+
+@pytest.mark.parametrize(
+    ("zone", "hour", "offset", "field"),
+    [("Asia/Tokyo", 22, 1, None), ("America/Los_Angeles", 2, 0, "period")],
+)
+def test_a_depots_count_goes_by_the_depots_own_date(zone, hour, offset, field):
+    now = datetime.combine(day(0), time(hour), UTC)
+    count = DepotStock(depot="north", sku="bread", period=day(offset), quantity=5)
+    assert refused_field(validator(Depot(depot="north", timezone=zone), now=now), count) == field

@@ -161,13 +161,14 @@ class Catalog:
         self.planner_inputs.forget_estimates_before(period)
 
     def master_data_copy(self) -> "Catalog":
-        """A catalog of its own with the products, sale points and estimates' latest versions.
+        """A catalog of its own with the master data and the estimates' latest versions.
 
         That is all that a plan is validated against, and far less to copy than every campaign.
         """
         copy = Catalog(self.settings)
         copy.products = dict(self.products)
         copy.sale_points = dict(self.sale_points)
+        copy.depots = dict(self.depots)
         copy.sku_codes = deepcopy(self.sku_codes)
         copy.planner_inputs = PlannerInputs(self.calendar, copy.sku_codes)
         for versions in self.planner_inputs.versions.values():
