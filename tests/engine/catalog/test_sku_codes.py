@@ -3,9 +3,11 @@
 import msgspec
 import pytest
 
+from engine.planning import estimate
 from kit import START, day
 from shelfcast.contracts.decoding import BadEvent, decode
 from shelfcast.contracts.events import FOR_EVER, Limits, Product, SalePoint, Supply
+from shelfcast.engine.catalog.planner_inputs import EstimateSplit
 
 
 def test_a_new_code_takes_over_history_and_late_sales_of_the_old_one(bench):
@@ -89,3 +91,13 @@ def test_an_aim_is_taken_over_whole_or_not_at_all(bench):
     loaf, tin_loaf = map(bench.engine.catalog.product, ("loaf", "tin-loaf"))
     assert [getattr(loaf, name) for name in fields] == [1, 2, None, None, 9]
     assert [getattr(tin_loaf, name) for name in fields] == [None, None, 0.9, 12, None]
+
+
+@pytest.mark.parametrize(("of_network", "of_van"), [("bread", "loaf"), ("loaf", "bread")])
+def test_an_override_comes_off_the_networks_under_either_code(bench, of_network, of_van):
+    split = EstimateSplit(sku="loaf", period=day(14), means={"shop": 1, "van": 1})
+    bench.announce(Product(sku="loaf", replaces="bread"), split)
+    bench.announce(estimate(sku=of_network, quantity=100, sale_point=None))
+    assert bench.order(14, "loaf") == 50
+    bench.announce(estimate(id="own", sku=of_van, quantity=30, sale_point="van"))
+    assert bench.order(14, "loaf") == 70

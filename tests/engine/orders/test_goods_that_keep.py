@@ -63,6 +63,22 @@ def test_an_unknown_sku_on_its_way_is_an_exception():
     assert (notice.kind, notice.sku, notice.period) == ("unknown-sku", "tnis", day(29))
 
 
+@pytest.mark.parametrize(
+    "products",
+    [
+        [Product(**TINS, replaces="cans")],
+        [Product(**TINS), Product(sku="cans", counts_as="tins")],
+    ],
+    ids=["former", "equivalent"],
+)
+def test_what_is_on_its_way_under_another_code_revises_the_order_too(products):
+    bench = shop(*products, stock=10, lead_time=2)
+    alone = bench.order(30, "tins")
+    bench.expect(report("shop", 29, delivered={"cans": 18}))
+    assert bench.order(30, "tins") < alone
+    assert bench.kinds() == []
+
+
 def test_a_short_supply_is_made_up_by_the_next_order():
     bench = shop(Product(**TINS, minimum=40), stock=30, lead_time=1)
     bench.sell([28], tins=10)

@@ -321,8 +321,9 @@ class Catalog:
         first = self.calendar.period(min(version.period for version in versions))
         is_for_network = len(names) < len(versions)
         # A sale point's own override changes what is left of one for the network.
+        skus = {self.current_sku(version.sku) for version in versions}
         moves_a_split = any(
-            other.sku == estimate.sku and period >= first
+            period >= first and self.current_sku(other.sku) in skus
             for period, other in self.planner_inputs.network_estimates()
         )
         sale_points = EVERYWHERE if is_for_network or moves_a_split else names

@@ -46,8 +46,9 @@ class StatedDelivery(Struct, frozen=True):
         units: Floats,
     ) -> "StatedDelivery":
         """Of the SKUs that keep or are not described, since no others can matter."""
-        is_stated = ~np.isnan(units)
-        is_stated &= is_among(skus, catalog.skus_that_keep) | ~is_among(skus, catalog.products)
+        current = _current_codes(catalog, skus)
+        matters = is_among(current, catalog.skus_that_keep) | ~is_among(current, catalog.products)
+        is_stated = matters & ~np.isnan(units)
         depot = catalog.sale_point(sale_point).depot
         return cls(sale_point, depot, period, ended, skus[is_stated], units[is_stated].round(6))
 
@@ -76,7 +77,8 @@ def note_delivery(catalog: Catalog, store: Store, stated: StatedDelivery) -> boo
     stated = replace(stated, before_order=before_order)
     store.put(key, stated)
     _list_period(catalog, store, stated)
-    skus = sorted_skus(stated.skus, earlier.skus if earlier else ())
+    named = sorted_skus(stated.skus, earlier.skus if earlier else ())
+    skus = sorted_skus(_current_codes(catalog, named))
     assumed = _arriving(catalog, order, earlier, skus)
     return not np.array_equal(assumed, _arriving(catalog, order, stated, skus))
 
@@ -129,9 +131,10 @@ def unknown_skus(
     ]
     for stated in get_existing(store, StatedDelivery, keys):
         day = catalog.calendar.start(stated.period)
-        unknown = set(stated.skus).difference(catalog.products, carried[stated.sale_point])
+        skus, stated_units = catalog.sku_codes.added_up(stated.skus, stated.units)
+        unknown = set(skus).difference(catalog.products, carried[stated.sale_point])
         for sku in sorted(unknown):
-            units = float(stated.units[stated.skus == sku][0])
+            units = float(stated_units[skus == sku][0])
             yield Notice(
                 id=f"{exception_kinds.UNKNOWN_SKU}/{stated.sale_point}/{day}/{sku}",
                 kind=exception_kinds.UNKNOWN_SKU,
@@ -164,6 +167,12 @@ def _before_order(catalog: Catalog, stated: StatedDelivery | None, skus: Skus) -
     if stated is None or stated.before_order is None:
         return np.zeros(len(skus))
     return or_else(_laid_out(catalog, stated.skus, stated.before_order, skus), 0).clip(0)
+
+
+def _current_codes(catalog: Catalog, skus: Skus) -> Skus:
+    """The code that each of them now counts under, in their order."""
+    recoding = catalog.sku_codes.recode(skus)
+    return recoding.skus[recoding.places] if recoding else skus
 
 
 def _laid_out(catalog: Catalog, own_skus: Skus, units: Floats | Ints, skus: Skus) -> Floats:
