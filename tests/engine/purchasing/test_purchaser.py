@@ -125,3 +125,11 @@ def test_a_plan_follows_the_terms_the_supply_and_what_is_on_its_way():
     assert line(bench).orders == pytest.approx(24, abs=2)
     bench.announce(Supply(depot="main", sku="bread", period=day(16), quantity=9))
     assert line(bench).orders == 9
+
+
+@pytest.mark.parametrize("policy", ["newsvendor", "median"])
+@pytest.mark.parametrize("weight", [0.3, 1.4])
+def test_goods_that_sell_by_weight_are_planned_as_they_are_ordered(policy, weight):
+    bench = EngineBench(Product(sku="cheese", supplier_lead_time=2), policy=policy)
+    bench.sell(range(28), cheese=weight)
+    assert line(bench, "cheese").orders == bench.order(28, "cheese") > 0

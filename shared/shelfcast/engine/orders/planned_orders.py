@@ -97,6 +97,7 @@ class _SalePointPlan:
         self._step = 0
         self._outlook = later.outlook
         self._demand = _likely_demand(later)
+        self._fractional_skus = later.skus[later.outlook.is_whole == 0].tolist()
         periods = range(later.ended + 1, later.period + 1 + len(later.rows))
         self._arriving = units_arriving(
             catalog, store, depot, later.sale_point, periods, later.skus
@@ -116,6 +117,7 @@ class _SalePointPlan:
             rows=rows,
             cover=cover,
             outlook=self._outlook.first(lead_time + cover + LATER_PERIODS) if cover else None,
+            fractional_skus=self._fractional_skus,
         )
         return demand, self._arriving[self._step : self._step + lead_time + 1]
 
