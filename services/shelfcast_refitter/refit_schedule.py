@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from shelfcast.contracts import topics
 from shelfcast.engine.catalog import InputChange
+from shelfcast.engine.observations.shelf_state import NEVER
 from shelfcast.engine.training.training_set import TRAINING_INPUTS, is_refit_due
 from shelfcast.history.archive import ArchiveIndex
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -53,7 +54,7 @@ class PendingRefits(Struct):
         recent = range(coming - settings.correction_window, coming + 1)
         regular = [period for period in recent if is_refit_due(settings, period, first_forecast)]
         if settings.clock == "wall":
-            due = [coming] if regular and max(fitted, default=0) < regular[-1] else []
+            due = [coming] if regular and max(fitted, default=NEVER) < regular[-1] else []
         else:
             last_current = coming if self.outdated_after is None else self.outdated_after
             due = [period for period in regular if period not in fitted]

@@ -152,9 +152,10 @@ class PendingEntries:
     def _too_late(self, period: int, open_periods: OpenPeriods) -> str:
         start = self._settings.calendar.start
         window = self._settings.correction_window
+        assert open_periods.latest is not None
         return (
             f"too late: period {start(period)} is more than {window} periods (the correction "
-            f"window) before {start(open_periods.latest or period)}, which has ended"
+            f"window) before {start(open_periods.latest)}, which has ended"
         )
 
 

@@ -15,6 +15,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.contracts.planning import Estimate, Resolution
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts import standard_checks
+from shelfcast.engine.observations.shelf_state import NEVER
 
 MOST_EXCEPTIONS = 5000
 _WORSE_FORECAST = 1.25  # times the units at stake, which move a little with every revision
@@ -92,7 +93,7 @@ class PlannerExceptions(Struct):
             each
             for each in self.by_id.values()
             if each.kind != exception_kinds.EARLY_SELL_OUT
-            or calendar.period(each.period) > ended.get(each.sale_point or "", 0)
+            or calendar.period(each.period) > ended.get(each.sale_point or "", NEVER)
         ]
 
     def consensus(self, period: date) -> Consensus:

@@ -226,9 +226,9 @@ class Archive:
         index = self.index
         period = observation.period
         index.note(observation, self._calendar)
-        index.last = max(index.last or period, period)
-        if not observation.history:
-            index.first_live = min(index.first_live or period, period)
+        index.last = period if index.last is None else max(index.last, period)
+        if not observation.history and (index.first_live is None or period < index.first_live):
+            index.first_live = period
 
     def _write_file(self, table: Table, block: int, rows: pl.DataFrame) -> None:
         """Adds a file with these rows, and merges the block's small files into it if it is time.

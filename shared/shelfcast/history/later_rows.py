@@ -22,8 +22,8 @@ def with_returns_awaited(history: SalesHistory, catalog: Catalog) -> SalesHistor
     if "delivered" not in rows or rows["quantity"].count() or catalog.skus_that_keep:
         return history
     latest = rows.drop_nulls("delivered").group_by("sale_point").agg(pl.max("period"))
-    arrived = max((period - catalog.lead_time(name) for name, period in latest.rows()), default=0)
-    return replace(history, ends_with=max(arrived, history.last_with_facts))
+    arrived = [period - catalog.lead_time(name) for name, period in latest.rows()]
+    return replace(history, ends_with=max([history.last_with_facts, *arrived]))
 
 
 def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodReport]:

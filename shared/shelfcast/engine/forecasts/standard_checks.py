@@ -87,8 +87,9 @@ def check_forecasts(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Noti
 
 def _stopped_trading(catalog: Catalog, horizon: HorizonForecast) -> Iterator[Notice]:
     """The same notice for as long as the break lasts."""
+    trading = horizon.shelf_updater.trading
     for shelf in horizon.shelves:
-        if shelf.last_traded and horizon.shelf_updater.trading.has_stopped(shelf, horizon.ended):
+        if shelf.last_traded is not None and trading.has_stopped(shelf, horizon.ended):
             since = catalog.calendar.start(shelf.last_traded + 1)
             yield Notice(
                 id=f"{exception_kinds.STOPPED_TRADING}/{shelf.sale_point}/{since}",

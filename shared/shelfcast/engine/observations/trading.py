@@ -93,7 +93,7 @@ class Trading:
             return 0.0
         if self.has_stopped(shelf, ended):
             says_it_is_shut = shelf.period == ended and not shelf.zeros  # so it is still there
-            began = shelf.reopened or (shelf.opened if says_it_is_shut else None)
+            began = shelf.opened if shelf.reopened is None and says_it_is_shut else shelf.reopened
             return chance * is_time_to_reopen(self._calendar, began, period)
         if shelf.selling and shelf.selling.are_irregular:
             return shelf.selling.chance(self._calendar.slot(period))
