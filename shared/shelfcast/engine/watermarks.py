@@ -6,6 +6,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from shelfcast.contracts.events import MAX_LEAD_TIME
+from shelfcast.engine.store import Store, get_one
 
 _REACH = MAX_LEAD_TIME + 1  # no order lies further ahead of its sale point
 
@@ -13,10 +14,10 @@ _REACH = MAX_LEAD_TIME + 1  # no order lies further ahead of its sale point
 class Watermarks(Struct):
     """The last period that each sale point has ended, and the periods that have stored work.
 
-    The dispatcher keeps one per depot, and the totals one for the network. They `note` each
-    forecast that arrives, and delete their data for the periods that `expire`. Sale points go at
-    their own pace. One that has stopped holds on to the periods around its own watermark, and not
-    to all that the others have passed since.
+    The dispatcher keeps one per depot, the subtotals one per partition, and the totals one for the
+    network. They `note` each forecast that arrives, and delete their data for the periods that
+    `expire`. Sale points go at their own pace. One that has stopped holds on to the periods around
+    its own watermark, and not to all that the others have passed since.
     """
 
     stored_as: ClassVar[str] = "Roster"
@@ -64,3 +65,8 @@ class Watermarks(Struct):
         expired = [period for period in self.periods if not reachable(period)]
         self.periods = [period for period in self.periods if reachable(period)]
         return expired
+
+
+def stored_watermarks(store: Store, *key: str) -> Watermarks:
+    """Empty ones if none are stored. In the dispatcher's store, the key is a depot."""
+    return get_one(store, Watermarks, *key) or Watermarks()

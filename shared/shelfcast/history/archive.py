@@ -152,10 +152,7 @@ class Archive:
         make_private_folder(self.folder)
         self._index_path.unlink(missing_ok=True)
         for name, content in files:
-            with open_private(self.folder / name) as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+            _write_to_disk(self.folder / name, content)
         self.index = index
         self._write_index()
 

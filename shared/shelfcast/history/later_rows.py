@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
-from shelfcast.files.cells import quote
+from shelfcast.history.checks.findings import series_name
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
 
@@ -51,4 +51,4 @@ def orders_on_their_way(history: SalesHistory, catalog: Catalog) -> list[PeriodR
 
 def _place(history: SalesHistory, row: dict[str, Any]) -> str:
     day = history.calendar.start(row["period"])
-    return f"{quote(row['sku'])} at {quote(row['sale_point'])} on {day}"
+    return f"{series_name(row['sale_point'], row['sku'])} on {day}"

@@ -14,6 +14,7 @@ from shelfcast.history.checks.findings import Finding, in_brief
 from shelfcast.history.checks.series import series_findings
 from shelfcast.history.checks.slips import mend_slips
 from shelfcast.history.period_inference import (
+    distinct_days,
     infer_period,
     period_mismatches,
     settings_for,
@@ -83,7 +84,7 @@ def load_history(
     history = SalesHistory.of(rows, calendar)
 
     trading = TradingDays.of(rows)
-    by_day = infer_period(rows["date"].unique().sort().to_list()) == "day"
+    by_day = infer_period(distinct_days(rows)) == "day"
     is_added_up = by_day and calendar.kind in ("week", "month") and rows["date"].n_unique() > 1
     partial = coverage.partial_periods(trading, calendar) if is_added_up else []
     unlearned = frozenset((each.period, each.sale_point) for each in partial if not each.is_learned)

@@ -36,7 +36,7 @@ def settings_for(rows: pl.DataFrame, settings: Settings, infer: bool = False) ->
     That is the day on which weeks start, or the dates on which campaigns do. The kind of period is
     read from the dates only with `infer`.
     """
-    days = _distinct_days(rows)
+    days = distinct_days(rows)
     if infer and "period" not in settings.model_fields_set:
         settings = settings.changed(period=infer_period(days))
     weekdays = {day.weekday() for day in days}
@@ -83,7 +83,7 @@ def settings_for_campaigns(
 def period_mismatches(rows: pl.DataFrame, settings: Settings) -> list[str]:
     """Notes for the user on where the file's dates and the settings' periods do not line up."""
     period = settings.period
-    days = _distinct_days(rows)
+    days = distinct_days(rows)
     kind = infer_period(days)
     is_cut_equally = kind == period == "campaign" and settings.campaigns_per_year
     if is_cut_equally and len(set(map(settings.calendar.period, days))) < len(days):
@@ -100,5 +100,5 @@ def period_mismatches(rows: pl.DataFrame, settings: Settings) -> list[str]:
     return []
 
 
-def _distinct_days(rows: pl.DataFrame) -> list[date]:
+def distinct_days(rows: pl.DataFrame) -> list[date]:
     return rows["date"].unique().sort().to_list()

@@ -76,9 +76,7 @@ class SalesHistory:
 
     @cached_property
     def _end_of_facts(self) -> int | None:
-        facts = [name for name in ("quantity", "returned") if name in self.rows]
-        known = self.rows.lazy().filter(pl.any_horizontal(pl.col(facts).is_not_null()))
-        last = known.select(pl.max("period")).collect().item()
+        last = rows_with_facts(self.rows).select(pl.max("period")).collect().item()
         return max((end for end in (last, self.ends_with) if end is not None), default=None)
 
     @cached_property
@@ -188,6 +186,12 @@ class SalesHistory:
         lines = self.lines.join(numbered, on=keys, maintain_order="left")
         row = lines["index"].cast(pl.Int64).to_numpy()
         return TillLines(row, lines["second"].to_numpy(), lines["quantity"].to_numpy())
+
+
+def rows_with_facts(rows: pl.DataFrame) -> pl.LazyFrame:
+    """Those with a quantity or a return. The others hold only plans, or what is on its way."""
+    facts = [name for name in ("quantity", "returned") if name in rows]
+    return rows.lazy().filter(pl.any_horizontal(pl.col(facts).is_not_null()))
 
 
 def _shared_strings(names: pl.Series) -> Skus:

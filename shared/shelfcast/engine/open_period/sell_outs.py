@@ -9,6 +9,7 @@ from shelfcast.arrays import Floats, realigned, with_nulls
 from shelfcast.contracts import exception_kinds, messages
 from shelfcast.engine.forecasts.horizon_forecast import HorizonForecast
 from shelfcast.engine.forecasts.nowcast import OpenPeriod
+from shelfcast.engine.forecasts.published_forecast import DECIMALS
 from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.engine.orders.order import Order
 from shelfcast.engine.store import StoreOf, get_one
@@ -36,7 +37,7 @@ def nowcast_message(
     quantiles = horizon.quantiles[0].copy()
     means[piece] += added
     quantiles[:, piece] += added
-    figures = np.maximum(horizon.published_rows(means, quantiles)[:, piece], sold.round(3))
+    figures = np.maximum(horizon.published_rows(means, quantiles)[:, piece], sold.round(DECIMALS))
 
     depot = catalog.sale_point(name).depot
     order = get_one(store_of("dispatcher", depot), Order, depot, period, name)
@@ -57,7 +58,7 @@ def nowcast_message(
     columns = (
         horizon.skus[piece],
         *figures.tolist(),
-        sold.round(3).tolist(),
+        sold.round(DECIMALS).tolist(),
         with_nulls(chance.round(2)),
         times,
         with_nulls(short.round(1)),

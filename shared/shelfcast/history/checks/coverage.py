@@ -14,6 +14,7 @@ from shelfcast.contracts.periods import Calendar
 from shelfcast.engine.observations.opening_days import LONGEST_REGULAR_BREAK
 from shelfcast.files.cells import quote
 from shelfcast.history.checks.findings import Finding, Oddity
+from shelfcast.history.sales_history import rows_with_facts
 
 _WHOLE = 0.93  # of its usual trade; a month may lack two days
 _BY_CHANCE = 0.05  # a run of days with no sale that is less likely than this is missing
@@ -38,8 +39,7 @@ class TradingDays:
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> list["TradingDays"]:
-        facts = [name for name in ("quantity", "returned") if name in rows]
-        known = rows.lazy().filter(pl.any_horizontal(pl.col(facts).is_not_null()))
+        known = rows_with_facts(rows)
         ordinal = pl.col("date").unique().sort().cast(pl.Int64) + _EPOCH
         days = known.group_by("sale_point").agg(ordinal).sort("sale_point").collect()
         return [cls(name, own.to_numpy()) for name, own in zip(*days, strict=True)]
