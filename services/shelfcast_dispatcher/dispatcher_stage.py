@@ -29,12 +29,12 @@ from shelfcast.runtime.stages.wall_clock import CLOCK, clock_position, now, time
 _PURCHASE_INPUTS = (DepotStock, Supply, OrderChange)
 
 
-class StaleManifests(Struct):
-    """The depots and periods whose orders have changed since their manifest was published."""
+class StaleResults(Struct):
+    """The manifests, purchases and plans that are out of date, and wait for a pause."""
 
     stored_as: ClassVar[str] = "Untotalled"
 
-    rounds: set[tuple[str, int]] = set()
+    rounds: set[tuple[str, int]] = set()  # the depots and periods whose orders have changed
     all_purchases: bool = False  # terms or counts have changed, which every depot's may follow from
     plans: set[tuple[str, str]] = set()  # the depots and sale points whose planned orders are stale
 
@@ -83,7 +83,7 @@ class DispatcherStage(CatalogStage):
             step.outbox.revise("orders", order.sale_point, message, handed_over=reasons.moved)
         for notice in dispatcher.result.notices:
             step.outbox.notify(notice)
-        self._publish_totals(step, dispatcher, purchaser, purchases_outdated)
+        self._publish_stale_results(step, dispatcher, purchaser, purchases_outdated)
         for purchase in purchaser.decided:
             step.outbox.revise("purchase-orders", purchase.depot, purchase)
         if not step.replayed_at:
@@ -116,10 +116,10 @@ class DispatcherStage(CatalogStage):
         buys = bool(self.catalog.skus_with_supplier or self.catalog.depot_stock.skus)
         return buys and (terms_changed or not changed_types.isdisjoint(_PURCHASE_INPUTS))
 
-    def _publish_totals(
+    def _publish_stale_results(
         self, step: Step, dispatcher: Dispatcher, purchaser: Purchaser, purchases_outdated: bool
     ) -> None:
-        stale = get_one(step.store, StaleManifests) or StaleManifests()
+        stale = get_one(step.store, StaleResults) or StaleResults()
         rounds = stale.rounds | dispatcher.result.rounds
         all_purchases = stale.all_purchases or purchases_outdated
         plans = (
@@ -128,9 +128,9 @@ class DispatcherStage(CatalogStage):
         if not (rounds or all_purchases or plans):
             return
         if not self.is_debounce_over(step):
-            step.store.put((), StaleManifests(rounds, all_purchases, plans))
+            step.store.put((), StaleResults(rounds, all_purchases, plans))
             return
-        step.store.put((), StaleManifests())
+        step.store.put((), StaleResults())
         for depot, sale_point in sorted(plans):
             step.outbox.send(OutgoingRecord(topics.REPLANS, depot, sale_point.encode()))
         for depot, period in sorted(rounds):

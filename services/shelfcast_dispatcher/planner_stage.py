@@ -64,8 +64,8 @@ class PlannerStage(SalePointQueueStage):
         periods = self.settings.periods_planned
         depot = next(iter(due.keys.values()))
         store_of = self.state_reader.stores_for_a_step()
-        orders = store_of("dispatcher", depot)
-        ended = stored_watermarks(orders, depot).ended
+        store = store_of("dispatcher", depot)
+        ended = stored_watermarks(store, depot).ended
         waiting = (name for name, its_depot in due.keys.items() if its_depot == depot)
         names = set(islice(waiting, timing.PLANS_PER_STEP))
         planned = {newest + 2 + n for newest in set(ended.values()) for n in range(periods)}
@@ -76,7 +76,7 @@ class PlannerStage(SalePointQueueStage):
             due.keys.pop(name, None)  # one whose firm order is still to come will be named again
         views = views_to_plan(self.forecaster, store_of, depot, names)
         moved = {view.name for view in views if self._has_moved(step, view.name)}
-        for order, reasons in rolling_plan(self.forecaster, orders, depot, views, periods):
+        for order, reasons in rolling_plan(self.forecaster, store, depot, views, periods):
             message = order.message(reasons, self.catalog.calendar)
             name = order.sale_point
             step.outbox.revise("planned-orders", name, message, handed_over=name in moved)

@@ -12,21 +12,21 @@ from shelfcast.engine.observations.shelf_state import ShelfRow
 from shelfcast.forecasting.nan_math import or_else
 
 _GROWTH = 3
-_SHORTEST_TRIAL = 6  # periods
+_SHORTEST_SEARCH = 6  # periods
 _LONGEST_SEARCH = 30  # periods
-_LARGEST_TRIAL = 7  # units: one for each day until a weekly delivery
+_LARGEST_FIRST_ORDER = 7  # units: one for each day until a weekly delivery
 
 
 def follow_search(rows: Floats, demand: Floats, sold_out: Bools, pack: Floats) -> Bools:
     """Updates IS_SEARCHING in `rows` from a period's sales, and returns where the search goes on.
 
-    First sales that are more than a trial show that somebody knew better, and end it too.
+    First sales that are more than a first order show that somebody knew better, and end it too.
     """
     is_first_sale = (rows[ShelfRow.PEAK] == 0) & (demand > 0)
     # A single period without a sale is no reason to send nothing ever again.
-    is_telling = (demand > 0) | (rows[ShelfRow.AGE] >= _SHORTEST_TRIAL)
+    is_telling = (demand > 0) | (rows[ShelfRow.AGE] >= _SHORTEST_SEARCH)
     ends = (demand >= 0) & ~sold_out & is_telling
-    ends |= is_first_sale & (demand > np.maximum(pack, _LARGEST_TRIAL))
+    ends |= is_first_sale & (demand > np.maximum(pack, _LARGEST_FIRST_ORDER))
     ends |= rows[ShelfRow.AGE] >= _LONGEST_SEARCH
     rows[ShelfRow.IS_SEARCHING, ends] = 0
     return rows[ShelfRow.IS_SEARCHING] > 0
@@ -40,5 +40,5 @@ def first_guess(rows: Floats, expected_mean: Floats) -> Floats:
 
 def least_demand(rows: Floats, expected_mean: Floats) -> Floats:
     """The least demand per period to order for. A planner's figure is tried as it is."""
-    trial = np.maximum(_GROWTH * rows[ShelfRow.PEAK], np.isnan(expected_mean))
-    return trial * rows[ShelfRow.IS_SEARCHING]
+    least = np.maximum(_GROWTH * rows[ShelfRow.PEAK], np.isnan(expected_mean))
+    return least * rows[ShelfRow.IS_SEARCHING]

@@ -29,7 +29,8 @@ def current_nowcasts(
     nowcasts = {}
     for batch in batches(views):
         nowcast, horizon = look_ahead(forecaster, batch, 1)
-        for place, now in enumerate(nowcast.open_periods):
-            if now and len(now.so_far.observation.skus):
-                nowcasts[batch[place].name] = nowcast_message(horizon, place, now, store_of)
+        for place, open_period in enumerate(nowcast.open_periods):
+            if open_period and len(open_period.so_far.observation.skus):
+                name = batch[place].name
+                nowcasts[name] = nowcast_message(horizon, place, open_period, store_of)
     return nowcasts

@@ -161,26 +161,26 @@ class Nowcaster:
         return demand.handed_over_from(former)
 
     def _publish(
-        self, horizon: HorizonForecast, place: int, now: OpenPeriod, results: NowcastResults
+        self, horizon: HorizonForecast, place: int, open_period: OpenPeriod, results: NowcastResults
     ) -> None:
         calendar = self._catalog.calendar
         shelf = horizon.shelves[place]
         period = horizon.ended + 1
         record = self._records[shelf.sale_point]
-        if now.sold.any() or horizon.shelf_updater.trading.chance_open(shelf, period) == 1:
-            is_silent, notice = record.till.check(calendar, shelf, now)
+        if open_period.sold.any() or horizon.shelf_updater.trading.chance_open(shelf, period) == 1:
+            is_silent, notice = record.till.check(calendar, shelf, open_period)
             results.silent_tills += is_silent
             results.notices += [notice] if notice else []
-        if not len(now.so_far.observation.skus):
+        if not len(open_period.so_far.observation.skus):
             return
-        nowcast = nowcast_message(horizon, place, now, self._store_of)
+        nowcast = nowcast_message(horizon, place, open_period, self._store_of)
         results.nowcasts.append(nowcast)
 
         if record.warned_in != period:
             record.warned_in = period
             record.warnings = set()
-        warnings = list(absurd_quantities(shelf, now.sold, nowcast.period))
-        if now.sold.any():
+        warnings = list(absurd_quantities(shelf, open_period.sold, nowcast.period))
+        if open_period.sold.any():
             warnings += early_sell_outs(nowcast)
         results.notices += [notice for notice in warnings if notice.id not in record.warnings]
         record.warnings.update(notice.id for notice in warnings)

@@ -64,11 +64,11 @@ def depot_plan(forecaster: Forecaster, store_of: StoreOf, depot: str, periods: i
 
 
 def rolling_plan(
-    forecaster: Forecaster, orders: Store, depot: str, views: Sequence[SalePointView], periods: int
+    forecaster: Forecaster, store: Store, depot: str, views: Sequence[SalePointView], periods: int
 ) -> Iterator[DecidedOrder]:
     """What some of a depot's sale points would get in so many periods after their open one.
 
-    `orders` is the dispatcher's store. An order that it already has is repeated, never as final.
+    `store` is the dispatcher's store. An order that it already has is repeated, never as final.
     A supply is shared among these sale points alone.
     """
     catalog = forecaster.catalog
@@ -89,9 +89,9 @@ def rolling_plan(
         for view in views
         for period in range(view.ended + 2, last[view.name] + 1)
     ]
-    for order, reasons in zip(orders.get(Order, keys), orders.get(OrderReasons, keys), strict=True):
+    for order, reasons in zip(store.get(Order, keys), store.get(OrderReasons, keys), strict=True):
         if order and reasons:
             yield DecidedOrder(replace(order, final=False), reasons)
-    for planned in planned_orders(catalog, orders, depot, later_demands):
+    for planned in planned_orders(catalog, store, depot, later_demands):
         if planned.order.period <= last[planned.order.sale_point]:
             yield planned
