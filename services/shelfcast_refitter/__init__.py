@@ -8,6 +8,7 @@ archive. Start with its one stage, in `refitter_stage`, which uses the other mod
 2. `refit_schedule` says whether a refit is due, and for which period.
 3. `model_fitting` fits the model and publishes it.
 4. `studies` runs the studies that are due: the clusters and the launches.
+5. `snapshot_schedule` takes a snapshot, if one is due and nothing else is.
 
 Apart from the stage, `history_route` serves the archive to consoles on other machines.
 """

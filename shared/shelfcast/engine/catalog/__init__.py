@@ -5,6 +5,7 @@ keeps `campaigns`, estimates and launches in `planner_inputs`, supply and counts
 and changes of code in `sku_codes`, with a new code's `inheritance`. `plan_arrays` lays all this out
 for the models, by way of a `series_index`, and `saved_catalog` for a snapshot. `estimate_stages`
 says which of several estimates counts, and `trials` which titles are tried or withheld.
+`order_decisions` has planners' changes and approvals of orders, and `order_schedule` the cut-offs.
 `launch_patterns` and `stated_promotions` hold the effects that no model has learned.
 """
 

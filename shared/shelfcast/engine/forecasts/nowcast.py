@@ -45,7 +45,7 @@ class OpenPeriod:
 
 
 class Nowcast:
-    """The open period's demand at a batch of sale points, as `Forecaster.look_ahead` uses it.
+    """The open period's demand at a batch of sale points, for `Forecaster.look_ahead_from_now`.
 
     `forecast` takes the place of the period's own, and `outcome` is what the model is to assume
     when it looks further ahead. A sale point that has sold nothing keeps its forecast, since its

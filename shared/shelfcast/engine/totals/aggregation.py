@@ -48,7 +48,7 @@ class Aggregation:
         self.store = store
         self.settings = settings
         self.stale = get_one(store, StaleTotals) or StaleTotals()
-        self.superseded: set[str] = set()  # sale points with such a one that no longer counts
+        self.superseded: set[str] = set()  # sale points whose own contribution no longer counts
         self._single_level = DepotSums(store)
 
     def add(self, arrivals: Iterable[Subtotal | Contribution]) -> None:

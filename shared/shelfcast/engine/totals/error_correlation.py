@@ -16,7 +16,7 @@ class ErrorCorrelation(Struct):
     """The evidence for one correlation, between the errors of a SKU at any two sale points.
 
     The aggregation calls `record` each time it adds up a period, which replaces what that period
-    said before. The correlation `at` a period uses no later one.
+    said before. The correlation `at` a period uses no later one. The purchaser keeps one per depot.
     """
 
     stored_as: ClassVar[str] = "Evidence"
