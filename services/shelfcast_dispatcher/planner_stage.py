@@ -9,7 +9,7 @@ from msgspec import Struct
 from shelfcast.engine.open_period.rolling_plan import rolling_plan, views_to_plan
 from shelfcast.engine.orders.dispatcher import Dispatcher
 from shelfcast.engine.store import get_one
-from shelfcast.engine.watermarks import stored_watermarks
+from shelfcast.engine.watermarks import Watermarks
 from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.stages.sale_point_queue_stage import DueSalePoints, SalePointQueueStage
 from shelfcast.runtime.stages.stage import Step
@@ -38,7 +38,7 @@ class PlannerStage(SalePointQueueStage):
             self.state_reader.stores("dispatcher") if self.settings.periods_planned else ()
         ):
             for depot in Dispatcher(self.catalog, store).known_depots():
-                watermarks = stored_watermarks(store, depot)
+                watermarks = get_one(store, Watermarks, depot) or Watermarks()
                 yield from ((name, depot) for name in watermarks.ended)
 
     def step(self, step: Step) -> None:
@@ -65,7 +65,7 @@ class PlannerStage(SalePointQueueStage):
         depot = next(iter(due.keys.values()))
         store_of = self.state_reader.stores_for_a_step()
         store = store_of("dispatcher", depot)
-        ended = stored_watermarks(store, depot).ended
+        ended = (get_one(store, Watermarks, depot) or Watermarks()).ended
         waiting = (name for name, its_depot in due.keys.items() if its_depot == depot)
         names = set(islice(waiting, timing.PLANS_PER_STEP))
         planned = {newest + 2 + n for newest in set(ended.values()) for n in range(periods)}

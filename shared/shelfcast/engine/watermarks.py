@@ -6,7 +6,6 @@ from typing import ClassVar
 from msgspec import Struct
 
 from shelfcast.contracts.events import MAX_LEAD_TIME
-from shelfcast.engine.store import Store, get_one
 
 _REACH = MAX_LEAD_TIME + 1  # no order lies further ahead of its sale point
 
@@ -65,8 +64,3 @@ class Watermarks(Struct):
         expired = [period for period in self.periods if not reachable(period)]
         self.periods = [period for period in self.periods if reachable(period)]
         return expired
-
-
-def stored_watermarks(store: Store, *key: str) -> Watermarks:
-    """Empty ones if none are stored. In the dispatcher's store, the key is a depot."""
-    return get_one(store, Watermarks, *key) or Watermarks()

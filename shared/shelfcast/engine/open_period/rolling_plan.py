@@ -20,8 +20,8 @@ from shelfcast.engine.open_period.sale_point_view import (
 )
 from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.planned_orders import planned_orders
-from shelfcast.engine.store import Store, StoreOf
-from shelfcast.engine.watermarks import stored_watermarks
+from shelfcast.engine.store import Store, StoreOf, get_one
+from shelfcast.engine.watermarks import Watermarks
 
 _SALE_POINTS_AT_ONCE = 50
 
@@ -47,7 +47,7 @@ def views_to_plan(
     forecaster: Forecaster, store_of: StoreOf, depot: str, names: Iterable[str] | None = None
 ) -> list[SalePointView]:
     """Those of the depot's sale points, or of these `names`, whose firm orders are out."""
-    ended = stored_watermarks(store_of("dispatcher", depot), depot).ended
+    ended = (get_one(store_of("dispatcher", depot), Watermarks, depot) or Watermarks()).ended
     return [
         view_of(forecaster, store_of, name, ended[name], open_sales(store_of, name))
         for name in sorted(ended if names is None else ended.keys() & names)

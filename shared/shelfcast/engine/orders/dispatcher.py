@@ -27,7 +27,7 @@ from shelfcast.engine.orders.order import DecidedOrder, Order, OrderReasons
 from shelfcast.engine.orders.planned_orders import PlannedOrders
 from shelfcast.engine.orders.service_levels import ReturnTallies, ServiceLevels, last_week
 from shelfcast.engine.store import Key, Store, get_existing, get_one
-from shelfcast.engine.watermarks import Watermarks, stored_watermarks
+from shelfcast.engine.watermarks import Watermarks
 
 _DepotDemands = dict[int, dict[str, DeliveryDemand]]  # by period and sale point
 
@@ -119,7 +119,7 @@ class Dispatcher:
 
     def missing(self, depot: str, period: int) -> list[str]:
         """The depot's sale points that have yet to trade the period, and have no order for it."""
-        ended = stored_watermarks(self.store, depot).ended
+        ended = (get_one(self.store, Watermarks, depot) or Watermarks()).ended
         delivery_round = get_one(self.store, DeliveryRound, depot, period) or DeliveryRound()
         others = {*ended, *self.catalog.served_by(depot)} - delivery_round.sale_points
         return sorted(
@@ -155,7 +155,7 @@ class Dispatcher:
         if not demand.interim or demand.withdrawn:
             return True
         name = demand.sale_point
-        watermarks = stored_watermarks(self.store, demand.depot)
+        watermarks = get_one(self.store, Watermarks, demand.depot) or Watermarks()
         if demand.ended < watermarks.ended.get(name, demand.ended):
             return False
         has_order = get_one(self.store, Order, demand.depot, demand.period, name) is not None

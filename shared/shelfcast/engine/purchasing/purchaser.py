@@ -14,7 +14,7 @@ from shelfcast.engine.purchasing.depot_books import DepotBooks, Purchase
 from shelfcast.engine.purchasing.depot_safety import demand_until_firm, safety_margin
 from shelfcast.engine.store import get_existing, get_one
 from shelfcast.engine.totals.error_correlation import ErrorCorrelation
-from shelfcast.engine.watermarks import stored_watermarks
+from shelfcast.engine.watermarks import Watermarks
 
 _NEGLIGIBLE = 0.5  # units that are not worth a purchase
 
@@ -69,7 +69,7 @@ class Purchaser:
         books = get_one(self._store, DepotBooks, depot) or DepotBooks(ended - window, skus)
         books.carry(skus, catalog.sku_codes)
         books.purchases.pop(ended, None)
-        watermarks = stored_watermarks(self._store, depot)
+        watermarks = self._watermarks(depot)
         keys = [(depot, name) for name in sorted(watermarks.ended)]
         later_demands = get_existing(self._store, LaterDemand, keys)
 
@@ -93,15 +93,17 @@ class Purchaser:
         self._store.put((depot,), books)
         self.decided.append(books.newest)
 
+    def _watermarks(self, depot: str) -> Watermarks:
+        return get_one(self._store, Watermarks, depot) or Watermarks()
+
     def _newest_period(self, depot: str) -> int | None:
         """The last period that any of the depot's sale points has ended."""
-        return max(stored_watermarks(self._store, depot).ended.values(), default=None)
+        return max(self._watermarks(depot).ended.values(), default=None)
 
     def _keep_later_demand(self, demand: DeliveryDemand) -> None:
         """Only the newest is kept. A correction sends those of earlier periods too."""
         key = (demand.depot, demand.sale_point)
-        ended = stored_watermarks(self._store, demand.depot).ended
-        if demand.ended < ended.get(demand.sale_point, demand.ended):
+        if demand.ended < self._watermarks(demand.depot).ended.get(demand.sale_point, demand.ended):
             return
         if demand.later and not demand.withdrawn:
             self._store.put(key, demand.later)

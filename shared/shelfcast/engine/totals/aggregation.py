@@ -13,7 +13,7 @@ from shelfcast.engine.totals.depot_sums import DepotSums
 from shelfcast.engine.totals.error_correlation import ErrorCorrelation
 from shelfcast.engine.totals.sku_sums import SkuSums, add_up, model_mean_of
 from shelfcast.engine.totals.subtotals import StaleTotals, Subtotal
-from shelfcast.engine.watermarks import stored_watermarks
+from shelfcast.engine.watermarks import Watermarks
 from shelfcast.settings import Settings
 
 
@@ -53,7 +53,7 @@ class Aggregation:
 
     def add(self, arrivals: Iterable[Subtotal | Contribution]) -> None:
         """Takes in subtotals, new or revised."""
-        watermarks = stored_watermarks(self.store)
+        watermarks = self._watermarks()
         replaced: dict[int, dict[str, Contribution | None]] = defaultdict(dict)
         for arrival in arrivals:
             period = arrival.period
@@ -85,7 +85,7 @@ class Aggregation:
 
         One that has not forecast so far yet gives its latest like period, or else its latest.
         """
-        ended = stored_watermarks(self.store).ended
+        ended = self._watermarks().ended
         slots = self.settings.calendar.slots
         latest = {name: min(last + self.settings.horizon, period) for name, last in ended.items()}
         like = {name: last - (last - period) % slots for name, last in latest.items()}
@@ -128,6 +128,9 @@ class Aggregation:
         self.stale.periods.clear()
         self.store.put((), self.stale)
         return totals
+
+    def _watermarks(self) -> Watermarks:
+        return get_one(self.store, Watermarks) or Watermarks()
 
     def _error_correlation(self) -> ErrorCorrelation:
         return get_one(self.store, ErrorCorrelation) or ErrorCorrelation()

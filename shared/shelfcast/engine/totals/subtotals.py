@@ -10,7 +10,7 @@ from shelfcast.engine.forecasts.published_forecast import Contribution, Withdraw
 from shelfcast.engine.store import Store, get_one
 from shelfcast.engine.totals.depot_sums import DepotSums
 from shelfcast.engine.totals.sku_sums import SkuSums
-from shelfcast.engine.watermarks import stored_watermarks
+from shelfcast.engine.watermarks import Watermarks
 from shelfcast.settings import Settings
 
 
@@ -48,7 +48,7 @@ class Subtotals:
 
     def add(self, arrivals: Iterable[Contribution | Withdrawal]) -> None:
         """Takes in contributions, new or revised, and their withdrawals."""
-        watermarks = stored_watermarks(self._store)
+        watermarks = get_one(self._store, Watermarks) or Watermarks()
         by_period: dict[int, dict[str, Contribution | None]] = defaultdict(dict)
         for arrival in arrivals:
             name = arrival.sale_point
@@ -77,7 +77,7 @@ class Subtotals:
                 subtotals.append(Subtotal(depot, period, sums, sale_points[depot]))
         self.stale.periods.clear()
         self._store.put((), self.stale)
-        watermarks = stored_watermarks(self._store)
+        watermarks = get_one(self._store, Watermarks) or Watermarks()
         for period in watermarks.expire(self._settings.correction_window):
             self._depot_sums.drop(period)
         self._store.put((), watermarks)
