@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from shelfcast.contracts.events import Terms
 from shelfcast.errors import ShelfcastError
 from shelfcast.settings import Settings
 
@@ -58,3 +59,9 @@ def test_a_settings_file_in_another_encoding_is_named(encoding, tmp_path, monkey
     (tmp_path / "shelfcast.toml").write_text('# Köln\nperiod = "week"', encoding)
     with pytest.raises(ShelfcastError, match=r"shelfcast\.toml.*UTF-8"):
         Settings.load()
+
+
+def test_a_changed_aim_replaces_one_of_another_kind():
+    settings = Settings.load(target_returns=0.2)
+    assert settings.changed(service_level=0.9).terms == Terms(service_level=0.9)
+    assert settings.changed(policy="median").terms == Terms(policy="median", target_returns=0.2)

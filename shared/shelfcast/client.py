@@ -55,7 +55,7 @@ class Client:
             value = msgspec.json.encode(event)
             checked.append((topic, value, decode(topic, value)))
         for topic, value, event in checked:
-            self.send_json(topic, value, getattr(event, "sale_point", None))
+            self.send_json(topic, value, topics.key_of(event))
 
     def send_json(self, topic: str, value: bytes, key: str | None = None) -> None:
         """Queues a message as it is. If it is bad, the ledger makes a dead letter of it."""

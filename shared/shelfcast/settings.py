@@ -41,6 +41,8 @@ from shelfcast.errors import ShelfcastError
 Share = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 
+NO_AIM = dict.fromkeys(("service_level", "target_returns", "margin", "return_cost"))
+
 
 class StatedTerms(BaseModel):
     """A policy and an aim, as the settings state them for the network or for an activity class.
@@ -344,11 +346,8 @@ class Settings(StatedTerms, BaseSettings):
     def load(cls, **flags: Any) -> Self:
         """Reads the settings. Flags that are None were not given."""
         given = {name: value for name, value in flags.items() if value is not None}
-        aims = ("service_level", "target_returns", "margin", "return_cost")
-        if given.keys() & aims:  # an aim given by flag replaces one of any kind from elsewhere
-            given = dict.fromkeys(aims) | given
         try:
-            return cls(**given)
+            return cls(**_replacing_aims(given))
         except ValidationError as error:
             raise _explained(error) from None
         except tomllib.TOMLDecodeError as error:
@@ -370,7 +369,7 @@ class Settings(StatedTerms, BaseSettings):
     def changed(self, **changes: Any) -> Self:
         """A copy with other values. A setting that was left at its default stays unstated."""
         try:
-            return self.exactly(self.model_dump(exclude_unset=True) | changes)
+            return self.exactly(self.model_dump(exclude_unset=True) | _replacing_aims(changes))
         except ValidationError as error:
             raise _explained(error) from None
 
@@ -461,6 +460,11 @@ class Settings(StatedTerms, BaseSettings):
     def _check_timezone(cls, name: str) -> str:
         check_timezone(name)
         return name
+
+
+def _replacing_aims(values: dict[str, Any]) -> dict[str, Any]:
+    """An aim among them replaces one of any kind from elsewhere."""
+    return NO_AIM | values if values.keys() & NO_AIM else values
 
 
 def _explained(error: ValidationError) -> ShelfcastError:

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from engine.planning import estimate
 from kit import START, day, report
-from shelfcast.backtest.scores import override_errors
 from shelfcast.contracts.events import Product
 from shelfcast.contracts.planning import STAGES
 from shelfcast.engine.catalog import Catalog
@@ -17,6 +16,7 @@ from shelfcast.engine.catalog.saved_catalog import SavedCatalog
 from shelfcast.engine.plan_validation import BadPlan, check_stage, depends_on_state
 from shelfcast.engine.planner_exceptions import at_open_stage
 from shelfcast.history.archive import Archive
+from shelfcast.history.override_scores import override_errors
 from shelfcast.settings import Settings
 
 FIRST = estimate(id="first", quantity=10)

@@ -4,8 +4,8 @@ import pytest
 from prometheus_client import REGISTRY
 
 from kit import day, sale
-from shelfcast.backtest.scores import override_errors
 from shelfcast.history.archive import Archive
+from shelfcast.history.override_scores import override_errors
 
 pytestmark = pytest.mark.servers
 

@@ -7,11 +7,11 @@ from typing import Annotated
 import polars as pl
 from fastapi import Query
 
-from shelfcast.backtest.scores import override_errors
 from shelfcast.contracts.events import NETWORK, Product
 from shelfcast.contracts.periods import Calendar
 from shelfcast.contracts.planning import STAGES, Estimate, Stage
 from shelfcast.engine.forecasts.forecast_query import REPRESENTATIVES
+from shelfcast.history.override_scores import override_errors
 from shelfcast_console.reading.campaign_terms import campaign_terms
 from shelfcast_console.reading.sale_point_sample import SalePointSample
 from shelfcast_console.reading.sku_history import SkuHistory, reviews_by_period

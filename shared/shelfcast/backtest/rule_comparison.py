@@ -9,15 +9,13 @@ from shelfcast.backtest.run import BacktestResults, run_backtest
 from shelfcast.backtest.scores import OrderScore, score_orders
 from shelfcast.contracts.events import Event
 from shelfcast.ordering.press_rules import DEFAULT_TARGET_RETURNS
-from shelfcast.settings import Settings
+from shelfcast.settings import NO_AIM, Settings
 
 # A policy, the setting that steers it, and the values to try.
 _PUBLISHED_RULES = (
     ("median", "safety_factor", (1, 2, 3)),
     ("seasonal", "target_returns", (0.1, 0.25, 0.4)),
 )
-# What the user's own orders aim at. It is unset for a published rule.
-_ORDER_AIMS = ("service_level", "target_returns", "margin", "return_cost")
 
 
 def published_rule_scores(results: BacktestResults, settings: Settings) -> list[OrderScore]:
@@ -57,7 +55,7 @@ def _rule_orders(
     returns_after: int = 0,
 ) -> pl.DataFrame:
     """The orders of a closed loop over the same periods, with the settings in `rule`."""
-    changes = dict.fromkeys(_ORDER_AIMS) | {"model": "median", "horizon": 1, **rule}
+    changes = NO_AIM | {"model": "median", "horizon": 1, **rule}
     engine = engine_for(settings.changed(**changes), returns_after)
     engine.announce(lists)
     slots = results.history.calendar.slots

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
 from shelfcast.contracts.events import Event
 from shelfcast.contracts.periods import Calendar
@@ -46,7 +47,7 @@ def checked(
 ) -> list[tuple[bytes, str | None]]:
     """Each value that is not blank, with its Kafka key. If any is bad, raises and says where."""
     decoded = _decoded(values, topic, calendar, source, unit, "sent")
-    return [(value, getattr(event, "sale_point", None)) for value, event in decoded]
+    return [(value, topics.key_of(event)) for value, event in decoded]
 
 
 def events_in(file: Path, topic: str, calendar: Calendar) -> list[Event]:

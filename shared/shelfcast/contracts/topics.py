@@ -133,3 +133,8 @@ FOLLOWS: dict[str, tuple[str, ...]] = {
 
 # The topics from which state, catalogs and history files are built.
 STATE_SOURCES = frozenset().union(*STAGES.values(), *FOLLOWS.values()) - frozenset(TRANSIENT)
+
+
+def key_of(event: events.Event) -> str | None:
+    """One sale point's events share a partition, so that its closes stay in their order."""
+    return getattr(event, "sale_point", None)

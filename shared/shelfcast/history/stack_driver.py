@@ -203,7 +203,7 @@ def check_stack(running: Settings, asked: Settings, folder: Path) -> Settings:
 
 
 def _outgoing_record(event: Event) -> OutgoingRecord:
-    key = getattr(event, "sale_point", None)
+    key = topics.key_of(event)
     return OutgoingRecord(topics.TOPIC_OF[type(event)], key, msgspec.json.encode(event))
 
 

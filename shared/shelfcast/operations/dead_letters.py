@@ -58,7 +58,7 @@ def mended_record(
         except UNREADABLE:
             raise BadEvent("the payload is no JSON object, so it has no fields to set") from None
     event = decode(topic, payload, kafka.settings.calendar)
-    return OutgoingRecord(topic, getattr(event, "sale_point", None), payload)
+    return OutgoingRecord(topic, topics.key_of(event), payload)
 
 
 def send_again(kafka: KafkaClient, messages: Iterable[OutgoingRecord]) -> None:

@@ -7,7 +7,6 @@ from msgspec import Raw
 
 from shelfcast.contracts import topics
 from shelfcast.contracts.decoding import UNREADABLE, BadEvent, decode
-from shelfcast.contracts.events import Event
 from shelfcast.runtime import metrics
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast_console.accounts.users import LOCAL_USER, Role, User
@@ -73,7 +72,7 @@ def checked_records(
             if len(problems) == _MOST_PROBLEMS:
                 break
         else:
-            records.append(OutgoingRecord(topic, _partition_key(event), payload))
+            records.append(OutgoingRecord(topic, topics.key_of(event), payload))
     if problems:
         where = f"event {problems[0].event}: " if len(payloads) > 1 else ""
         raise Refusal(422, where + problems[0].cause, problems)
@@ -84,11 +83,6 @@ def _is_logged(user: User, topic: str) -> bool:
     """Facts are too many, unless a person enters them. Without sign-in, tills are `local` too."""
     is_person = not (user is LOCAL_USER or user.has_key or user.role is Role.TILL)
     return is_person or topic not in topics.FACTS
-
-
-def _partition_key(event: Event) -> str | None:
-    """One sale point's events share a partition, so its closes stay in the order given."""
-    return getattr(event, "sale_point", None)
 
 
 def _with_author(topic: str, payload: bytes, user: User) -> bytes:

@@ -100,9 +100,9 @@ def overrides(stack: options.StackDir = None) -> None:
     """
     import polars as pl
 
-    from shelfcast.backtest.scores import override_errors
     from shelfcast.contracts.planning import STAGES
     from shelfcast.history.archive import Archive
+    from shelfcast.history.override_scores import override_errors
 
     reviews = Archive(running_stack.stack_settings(stack)).lines("reviews")
     reviews = reviews.filter(pl.col("override").is_not_nan()).collect().lazy()

@@ -9,10 +9,10 @@ import pytest
 
 from kit import START, report
 from shelfcast.arrays import sorted_skus
-from shelfcast.backtest.scores import override_errors
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.forecasts.accuracy import AccuracyRecord
 from shelfcast.history.archive import Archive
+from shelfcast.history.override_scores import override_errors
 from shelfcast.settings import Settings
 from shelfcast_console.reading import sku_history
 from shelfcast_console.reading.message_cache import MessageCache
