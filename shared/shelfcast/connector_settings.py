@@ -70,7 +70,10 @@ class Receiver(BaseModel):
         default=None, description="In place of a `url`: a folder for CSV files. It must exist."
     )
     types: tuple[MessageType, ...] = Field(
-        default=get_args(MessageType), min_length=1, description="The messages that it gets."
+        default=get_args(MessageType),
+        min_length=1,
+        description="The messages that it gets: all four types, or some of `order`, `manifest`, "
+        "`purchase-order` and `exception`.",
     )
     timeout_seconds: float = Field(
         default=15, gt=0, le=300, description="How long the web hook may take to answer."

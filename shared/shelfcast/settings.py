@@ -172,8 +172,8 @@ class Settings(StatedTerms, BaseSettings):
         ge=0,
         le=65_535,
         description="Their port. When unset, 9101 to 9104 for the ledger, forecaster, dispatcher "
-        "and refitter, and 9105 for the connector. The console takes 8080. Those two serve "
-        "everything on it.",
+        "and refitter, 9105 for the connector, and 8080 for the console. The last two serve "
+        "their web hooks and pages on it too.",
     )
     cores: int | None = Field(
         default=None,
