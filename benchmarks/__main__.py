@@ -3,6 +3,8 @@
 import os
 import platform
 import sys
+import time
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -42,16 +44,27 @@ def main(names: list[str]) -> None:
     failures = []
     try:
         for name in names:
-            print(f"\n{name}", flush=True)
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-                try:
-                    table += fresh_process.submit(rows_of, BENCHMARKS[name]).result()
-                except SystemExit as cause:  # one of its own checks failed; the others can go on
-                    failures.append(f"{name}: {cause}")
+            try:
+                table += run(name)
+            except SystemExit as cause:  # one of its own checks failed; the others can go on
+                failures.append(f"{name}: {cause}")
+            except Exception as error:
+                traceback.print_exc()
+                failures.append(f"{name}: {error!r}")
     finally:
         print(f"\n{markdown(table)}")
     if failures:
         sys.exit("\n".join(failures))
+
+
+def run(name: str) -> list[Row]:
+    """One benchmark, in a fresh process. Its rows are shown at once, since the rest take long."""
+    print(f"\n{name}", flush=True)
+    began = time.monotonic()
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
+        rows = fresh_process.submit(rows_of, BENCHMARKS[name]).result()
+    print(f"{markdown(rows)}\n{name} took {time.monotonic() - began:.0f} s.", flush=True)
+    return rows
 
 
 if __name__ == "__main__":
