@@ -2,6 +2,7 @@ PYTHON ?= python3
 PERIODS ?= 60
 BIN := .venv/bin
 LOWEST := .venv/lowest
+NEWEST := .venv/newest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.version("shelfcast"))')
 
@@ -11,7 +12,7 @@ export OMP_NUM_THREADS := 1
 # The tests start Python hundreds of times, and each start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo check test lint test-long test-lowest faults bench docs schemas record-formats record-release constraints
+.PHONY: demo check test lint test-long test-lowest test-newest faults bench docs schemas record-formats record-release constraints
 
 demo: .venv/.run  ## Orders flowing for a simulated network, on real Kafka and Redis
 	$(BIN)/shelfcast demo --periods $(PERIODS)
@@ -34,6 +35,11 @@ test-lowest: .venv/.dev  ## The tests that need no server, and some that do, on 
 	$(LOWEST)/bin/pytest -q --numprocesses auto --dist loadfile -m "not servers"
 	$(LOWEST)/bin/pytest -q tests/operations/test_input_copying.py tests/operations/test_security.py \
 		tests/runtime/redis tests/services/console/test_events.py
+
+test-newest: .venv/.dev  ## CI's tests on the newest allowed versions, which is what pip gives a user
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(NEWEST)
+	$(BIN)/uv pip install --quiet --python $(NEWEST) --editable '.[dev]'
+	$(NEWEST)/bin/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
 
 lint: .venv/.dev
 	$(BIN)/ruff check
