@@ -28,7 +28,10 @@ async def outgoing_part(
         return OutgoingPart(heading, 1, 1, published, value)
     about = (message.period, message.revision)
     match message:
-        # A revision with no lines takes an order back, and is never marked as final.
+        # A first revision has no lines if its sale point has no range yet, and takes nothing back.
+        case Order(final=False, revision=1):
+            return None
+        # A later revision with no lines takes an order back, and is never marked as final.
         case Order(final=True) | Order(lines=[]):
             heading = MessageHeading("order", message.depot, message.sale_point, *about)
         case Manifest(final=True):

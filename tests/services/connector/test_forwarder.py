@@ -81,6 +81,17 @@ def run(servers, tmp_path):
     return lambda scenario: asyncio.run(with_forwarders(scenario))
 
 
+def test_the_empty_first_order_of_a_new_sale_point_is_not_sent_as_taken_back(run):
+    async def scenario(group, connections, forwarder, _):
+        empty = [order("new", revision=n, final=False, units=()) for n in (1, 3)]
+        group.kafka.publish(records(empty[0], order("new", revision=2, final=False), empty[1]))
+        await group.feed(forwarder, ORDERS)
+        await forwarder.flush()
+        assert group.outgoing() == [("order", 3)]
+
+    run(scenario)
+
+
 def test_totals_wait_for_orders_that_another_worker_has_yet_to_copy(run):
     async def scenario(group, connections, ours, theirs):
         taken_back = order("shop", revision=3, final=False, units=())
