@@ -3,6 +3,7 @@ PERIODS ?= 60
 BIN := .venv/bin
 LOWEST := .venv/lowest
 NEWEST := .venv/newest
+CI_TESTS := -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 VERSION = $(shell $(BIN)/python -c 'import importlib.metadata as m; print(m.version("shelfcast"))')
 
@@ -21,7 +22,7 @@ check: lint  ## Everything that needs no server
 	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not servers"
 
 test: lint  ## Everything that CI runs. A file's tests share a stack, so they stay together
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
+	$(BIN)/pytest $(CI_TESTS)
 
 test-long: .venv/.dev  ## The few tests that take too long for CI
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m long
@@ -39,7 +40,7 @@ test-lowest: .venv/.dev  ## The tests that need no server, and some that do, on 
 test-newest: .venv/.dev  ## CI's tests on the newest allowed versions, which is what pip gives a user
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(NEWEST)
 	$(BIN)/uv pip install --quiet --python $(NEWEST) --editable '.[dev]'
-	$(NEWEST)/bin/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
+	$(NEWEST)/bin/pytest $(CI_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check

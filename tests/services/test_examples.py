@@ -60,8 +60,8 @@ def test_up_sends_a_final_order_to_the_receiver_that_its_settings_name(
                 for topic, event in events.items():
                     client.send(decode(topic, json.dumps(event | {"sale_point": "shop"}).encode()))
                     client.flush()
-                until(lambda: str(tomorrow) in (tmp_path / "printed").read_text())
+                line = until((tmp_path / "printed").read_text)
             finally:
                 receiver.kill()
         assert "connector" in announced()["processes"]
-    assert f"shop {tomorrow} {{'bun': " in (tmp_path / "printed").read_text()
+    assert line.startswith(f"shop {tomorrow} {{'bun': ")

@@ -28,11 +28,9 @@ async def outgoing_part(
         return OutgoingPart(heading, 1, 1, published, value)
     about = (message.period, message.revision)
     match message:
-        # A first revision has no lines if its sale point has no range yet, and takes nothing back.
-        case Order(final=False, revision=1):
-            return None
-        # A later revision with no lines takes an order back, and is never marked as final.
-        case Order(final=True) | Order(lines=[]):
+        # A revision with no lines takes an order back, and is never marked as final. The first
+        # takes nothing back: it is empty because its sale point has no range yet.
+        case Order() if message.final or (message.revision > 1 and not message.lines):
             heading = MessageHeading("order", message.depot, message.sale_point, *about)
         case Manifest(final=True):
             heading = MessageHeading("manifest", message.depot, message.depot, *about)
