@@ -34,6 +34,7 @@ CATALOG: dict[str, type[events.Event]] = {
     "order-changes": planning.OrderChange,
     "approvals": planning.Approval,
 }
+MASTER_DATA = ("products", "sale-points", "depots")
 
 INPUTS: dict[str, type[events.Event]] = {
     **FACTS,

@@ -1,6 +1,7 @@
 """Events sent over HTTP: what is published, and what is refused as the ledger would refuse it."""
 
 import json
+import threading
 from datetime import date, timedelta
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from kit import Deployment
 from shelfcast.contracts import topics
 from shelfcast_console.web.handler_inputs import MOST_BYTES
+from shelfcast_ledger import PlanGateStage
 
 pytestmark = pytest.mark.servers
 
@@ -155,6 +157,19 @@ def test_an_analogue_that_was_sent_just_before_is_accepted_by_both(world, planne
         assert planner.post(f"/api/events/{topic}", json=events).status_code == 202
     world.driver.wait()
     assert world.count("dead-letters") == refused
+
+
+def test_a_plan_may_rely_on_master_data_that_the_gate_has_yet_to_pass(console, servers, tmp_path):
+    approval = {"depot": "hills", "period": str(date.today() + timedelta(2)), "author": "planner"}
+    with Deployment(servers, tmp_path, stages=[]) as stack:
+        stack.send("sale-points", {"sale_point": "stall", "depot": "hills"})
+        planner = console(stack.settings)
+        stack.stages = [PlanGateStage]
+        late_start = threading.Timer(2, stack.start)
+        late_start.start()
+        answer = planner.post("/api/events/approvals", json=approval)
+        late_start.join()
+    assert answer.status_code == 202
 
 
 @pytest.fixture(scope="module")

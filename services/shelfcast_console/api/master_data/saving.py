@@ -15,7 +15,6 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.records import OutgoingRecord
 from shelfcast.runtime.redis.expiring_lock import ExpiringLock
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.scheduling.offset_waits import await_offsets
 from shelfcast_console.accounts.users import User
 from shelfcast_console.api.master_data.kinds import Kind, Records, Values
 from shelfcast_console.api.sending.publishing import checked_records
@@ -37,13 +36,13 @@ def newest_records(connections: Connections, kind: Kind) -> Iterator[Records]:
     """No console changes them until the block ends. By then the gate has passed what it sent."""
     connections.check_kafka()
     with _locked(connections.redis_client, kind.topic):
-        if not _await_gate(connections, kind.topic):
+        if not connections.await_gate(kind.topic):
             raise Unreachable(
                 f"the ledger is behind, so the newest {kind.noun}s are not known yet. "
                 "Nothing was changed. Try again."
             )
         yield current_records(connections, kind)
-    _await_gate(connections, kind.topic)  # so that the page which follows shows the change
+    connections.await_gate(kind.topic)  # so that the page which follows shows the change
 
 
 def checked_versions(
@@ -59,13 +58,6 @@ def checked_versions(
                 event.setdefault("till_ids", [])  # silence would keep those that were removed
     payloads = list(map(msgspec.json.encode, events))
     return checked_records(connections, user, kind.topic, payloads)
-
-
-def _await_gate(connections: Connections, topic: str) -> bool:
-    """Whether it has caught up with the topic."""
-    ends = connections.kafka.end_offsets([topic])
-    wanted = {("gate", partition_id): end for partition_id, end in ends.items()}
-    return not await_offsets(connections.redis_client, wanted)
 
 
 @contextmanager

@@ -40,7 +40,8 @@ class EventChecks:
         self._limits = SenderLimits(connections, user)
         self._accepted: list[Event] = []
         self._validator: PlanValidator | None = None
-        self._has_waited = False
+        self._has_awaited_ledger = False
+        self._has_awaited_master_data = False
 
     def check(self, event: Event) -> None:
         """Raises BadEvent if the services would refuse the event, or Refusal if the user may not
@@ -66,9 +67,14 @@ class EventChecks:
         try:
             self._current_validator().check(event)
         except UnknownAnalogue:
-            if self._has_waited:
+            if self._has_awaited_ledger:
                 raise
             self._await_ledger()
+            self._current_validator().check(event)
+        except BadPlan:
+            if self._has_awaited_master_data:
+                raise
+            self._await_master_data()
             self._current_validator().check(event)
 
     def _check_role_for_links(self, product: Product) -> None:
@@ -81,7 +87,16 @@ class EventChecks:
     def _await_ledger(self) -> None:
         """Lets the ledger take in what earlier requests have sent, and then looks afresh."""
         self._connections.await_ledger(_LEDGER_STAGES, "an analogue cannot be checked yet")
-        self._has_waited = True
+        self._has_awaited_ledger = True
+        self._validator = None
+
+    def _await_master_data(self) -> None:
+        """An earlier request may have sent what the plan relies on, such as its depot.
+
+        Most refusals have other causes, so a gate that stands still does not hide this one.
+        """
+        self._connections.await_gate(*topics.MASTER_DATA)
+        self._has_awaited_master_data = True
         self._validator = None
 
     def _current_validator(self) -> PlanValidator:
