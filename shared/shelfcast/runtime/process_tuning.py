@@ -16,7 +16,8 @@ _M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
 
 
-def tune_process() -> None:
+def tune_process(one_heap: bool = True) -> None:
+    """Without `one_heap`, each thread has its own, and keeps up to `_MOST_FREE_HEAP` free in it."""
     # A batch makes many objects and few cycles, so collecting in the middle of one finds nothing.
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
@@ -27,8 +28,8 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BUFFER)
         mallopt(_M_TRIM_THRESHOLD, _MOST_FREE_HEAP)
-        # With a heap of its own, each stage's thread would keep that much free memory.
-        mallopt(_M_ARENA_MAX, 1)
+        if one_heap:
+            mallopt(_M_ARENA_MAX, 1)
 
 
 def release_memory() -> None:

@@ -107,7 +107,7 @@ follow at once."""
 
 DEBOUNCE_COOLDOWN_FACTOR = 25
 """The cooldown is this many times the rest of its processor time, which holds the work to about 4%
-of a busy stage."""
+of a core for each partition."""
 
 # One stage waiting for another (`offset_waits`)
 

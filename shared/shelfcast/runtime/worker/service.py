@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import structlog
 from prometheus_client import MetricsHandler
 
+from shelfcast.contracts import topics
 from shelfcast.engine.catalog.public_holidays import public_holidays
 from shelfcast.engine.orders.terms import check_policy
 from shelfcast.engine.training.model_registry import model_type
@@ -47,7 +48,8 @@ def serve(
     """Runs the stages until KeyboardInterrupt, or until one of them cannot go on."""
     check_settings(settings)
     log_as_json(name, settings.log_level)
-    tune_process()
+    # Kafka's client allocates each sale on a thread of its own, which a shared heap slows down.
+    tune_process(one_heap=not any("sales" in topics.STAGES[stage.name] for stage in stages))
     if all(stage.background for stage in stages):
         os.nice(_BACKGROUND_NICENESS)
     stopping = threading.Event()
