@@ -111,7 +111,6 @@ def test_goods_that_keep_cost_less_than_a_moving_average_with_safety_stock():
         )
     ours = sum(stock.cost for stock in stocks)
     theirs = min(map(moving_average, np.arange(0, 3, 0.25)))
-    print(f"cost ratio {ours / theirs:.2f}")
     assert ours < theirs
 
 

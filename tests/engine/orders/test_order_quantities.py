@@ -26,7 +26,7 @@ def test_a_stated_pack_that_would_mostly_be_wasted_is_not_sent():
     assert selling(0.08, Product(sku="bread", pack=1)).order(28) == 0
 
 
-def test_so_too_if_they_keep():
+def test_goods_that_sell_by_weight_and_keep_are_not_rounded_to_nothing():
     assert selling(0.11, Product(sku="bread", shelf_life=5)).order(28) == 1
 
 

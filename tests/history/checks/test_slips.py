@@ -29,6 +29,7 @@ def test_a_stray_line_that_fits_nowhere_is_left_out():
 
 @pytest.mark.parametrize("back", [130, 400])
 def test_the_first_day_after_a_long_break_is_no_slip(back):
+    """The dates lie in the past, since one after today is itself a sign of a slip."""
     rows = [
         row | {"date": row["date"].replace(year=row["date"].year - 4)}
         for row in steady([*range(60), back])
