@@ -1,7 +1,6 @@
 """One real stack, with sign-in, fed by a small simulated network."""
 
 import json
-import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import date
@@ -11,6 +10,7 @@ import pytest
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect, sync_playwright
 
+from kit import until
 from services.console.api_document import checking
 from services.console.browsing import CHROMIUM, PATIENCE
 from shelfcast.history.archive import Archive
@@ -109,7 +109,7 @@ def _trade(driver, network):
     driver.wait()
     ends = driver.state_reader.kafka.end_offsets(["observations", "internal.reviews"])
     saved = {str(partition_id): end for partition_id, end in ends.items()}
-    _eventually(lambda: Archive(driver.settings).index.positions == saved)
+    until(lambda: Archive(driver.settings).index.positions == saved)
     return traded
 
 
@@ -206,16 +206,3 @@ def visit(new_page, world):
         return page
 
     return open_page
-
-
-@pytest.fixture
-def eventually():
-    return _eventually
-
-
-def _eventually(condition):
-    deadline = time.monotonic() + 90
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
-    return result

@@ -10,6 +10,7 @@ import sys
 import httpx
 import pytest
 
+from kit import until
 from redis_topologies import RedisServers
 from shelfcast.settings import Settings
 from shelfcast.stack.ports import LOOPBACK
@@ -91,15 +92,15 @@ def test_it_leaves_a_redis_that_has_stopped_serving(world, console, tmp_path):
 
 
 @pytest.mark.servers
-def test_it_recovers_when_kafka_answers_again(world, planner, eventually):
+def test_it_recovers_when_kafka_answers_again(world, planner):
     processes = json.loads((world.stack.directory / "stack.json").read_text())["processes"]
     os.kill(processes["kafka"]["pid"], signal.SIGSTOP)
     try:
-        eventually(lambda: planner.get("/healthz").status_code == 503)
+        until(lambda: planner.get("/healthz").status_code == 503)
         assert planner.get("/api/today").status_code == 503
     finally:
         os.kill(processes["kafka"]["pid"], signal.SIGCONT)
-    eventually(lambda: planner.get("/api/today").status_code == 200)
+    until(lambda: planner.get("/api/today").status_code == 200)
 
 
 @pytest.mark.servers

@@ -8,6 +8,7 @@ import threading
 import pytest
 from fastapi.testclient import TestClient
 
+from kit import until
 from services.console.api_document import checking
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast_console.api.loading import kept_uploads
@@ -47,12 +48,12 @@ def child_of(client, about):
 
 
 @pytest.fixture
-def ended_reading(client, eventually):
+def ended_reading(client):
     def ended(about):
         reading = client.get("/api/upload", params=about).json()["reading"]
         return reading["state"] != "running" and reading
 
-    return lambda about: eventually(lambda: ended(about))
+    return lambda about: until(lambda: ended(about))
 
 
 @pytest.mark.parametrize("states_its_length", [True, False])
@@ -108,10 +109,10 @@ def test_jobs_and_kept_files_are_bounded(client, monkeypatch):
     assert client.get("/api/upload", params=first).status_code == 404
 
 
-def test_a_file_expires(client, monkeypatch, eventually):
+def test_a_file_expires(client, monkeypatch):
     monkeypatch.setattr(kept_uploads, "KEPT_HOURS", 0)
     assert upload(client, BROKEN).status_code == 202
-    eventually(lambda: kept(client) == [])
+    until(lambda: kept(client) == [])
 
 
 def test_a_file_is_its_owners_alone(clients):
@@ -122,7 +123,7 @@ def test_a_file_is_its_owners_alone(clients):
     assert clients["planner"].get("/api/upload", params=about).status_code == 404
 
 
-def test_an_import_waits_for_the_one_before_it(servers, capfd, eventually):
+def test_an_import_waits_for_the_one_before_it(servers, capfd):
     clients = ServerClients(servers.changed(prefix="uploads."))
     order = []
 
@@ -133,7 +134,7 @@ def test_an_import_waits_for_the_one_before_it(servers, capfd, eventually):
     second = threading.Thread(target=second_import)
     with import_lock(clients):
         second.start()
-        eventually(lambda: "Waiting for another import" in capfd.readouterr().out)
+        until(lambda: "Waiting for another import" in capfd.readouterr().out)
         order.append("first")
     second.join()
     assert order == ["first", "second"]

@@ -88,8 +88,7 @@ def start_site(servers, tmp_path_factory):
         folder = tmp_path_factory.mktemp("data")
         with ExitStack() as teardown:
             patch = teardown.enter_context(pytest.MonkeyPatch.context())
-            for name in ("DEBOUNCE_COOLDOWN_FACTOR", "INTAKE_LINGER", "COUNTING_LINGER"):
-                patch.setattr(timing, name, 0)
+            patch.setattr(timing, "DEBOUNCE_COOLDOWN_FACTOR", 0)
             stack = teardown.enter_context(Deployment(servers, folder, partitions=1, **settings))
             yield Site(stack, teardown.enter_context(_served(stack.settings, users)), teardown)
 
