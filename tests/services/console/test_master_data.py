@@ -77,7 +77,7 @@ def test_an_edit_keeps_what_is_inherited_what_a_master_linked_and_what_follows(c
 
     # It kept for ever only because of its holding cost.
     edit(planner, "md-old", {"holding_cost": 0.1}, holding_cost=None).raise_for_status()
-    assert "shelf_life" not in planner.get("/api/master-data?sku=md-old").json()
+    assert "shelf_life" not in planner.get("/api/master-data?sku=md-old").raise_for_status().json()
 
 
 def test_a_field_that_another_has_changed_is_refused_with_both_values(planner):

@@ -1,8 +1,8 @@
 """The intake reads ahead in pieces, which must not show in what it sends."""
 
 import json
-import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +17,7 @@ from shelfcast.runtime.kafka.records import PartitionId
 from shelfcast.runtime.redis.lease import Lease
 from shelfcast.runtime.redis.progress import Progress
 from shelfcast.runtime.redis.redis_client import RedisClient
+from shelfcast.runtime.scheduling import timing
 from shelfcast.runtime.scheduling.offset_waits import await_offsets, request_hurry
 from shelfcast_ledger.counting_messages import ADDRESS, Entries
 from shelfcast_ledger.event_columns import EventColumns
@@ -111,20 +112,21 @@ def test_on_an_older_topic_a_count_goes_by_its_arrival_and_not_by_its_senders_cl
     assert first <= second < 9 * 10**12
 
 
-def test_sales_are_urgent_once_another_stage_waits_for_them(intake, kafka):
+def test_sales_are_urgent_once_another_stage_waits_for_them(intake, kafka, monkeypatch):
+    monkeypatch.setattr(timing, "AWAITED_OFFSETS_EXPIRY_MS", 60_000)
     redis_client = RedisClient(kafka.settings)
     awaited = messages([{}], first=4)
     later = messages([{}], first=5)
     assert not intake.is_urgent(SALES, awaited)
     wanted = {("intake", SALES): 5}
     request_hurry(redis_client, wanted)
-    waiter = threading.Thread(target=await_offsets, args=(redis_client, wanted))
-    waiter.start()
     until(lambda: intake.is_urgent(SALES, awaited), 10)
     assert not intake.is_urgent(SALES, later)
     assert not intake.is_urgent(PartitionId("sales", 1), awaited)
 
     lease = Lease(RedisClient(kafka.settings), "intake", SALES)
-    lease.commit(Progress(5), (), [])
-    lease.acknowledge()
-    waiter.join()
+    with ThreadPoolExecutor(1) as waiter:
+        left = waiter.submit(await_offsets, redis_client, wanted)
+        lease.commit(Progress(5), (), [])
+        lease.acknowledge()
+    assert left.result() == 0
