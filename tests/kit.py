@@ -51,7 +51,7 @@ def day(offset):
 
 
 def report(sale_point, offset, status="traded", **columns):
-    """`columns` are rows of Total, such as sold={"bread": 3}."""
+    """`columns` are named after `TotalRow`, such as sold={"bread": 3}."""
     skus = sorted_skus(*columns.values())
     totals = np.full((len(TotalRow), len(skus)), np.nan)
     for name, figures in columns.items():

@@ -225,9 +225,9 @@ class RedisServers:
             nodes.append(self._start(url, program, [program.command[0], str(config), "--sentinel"]))
         return SentinelGroup(nodes)
 
-    def cluster(self, replicas=True, node_timeout_ms=1000):
-        """Three primaries. With `replicas` each has one, which takes over unaided."""
-        buses = [self._ports.claim() for _ in range(6 if replicas else 3)]
+    def cluster(self, node_timeout_ms=1000):
+        """Three primaries, each with a replica that takes over unaided."""
+        buses = [self._ports.claim() for _ in range(6)]
         nodes = [
             self.server(
                 *("--cluster-enabled", "yes"),
