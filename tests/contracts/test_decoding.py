@@ -1,5 +1,4 @@
 import json
-from contextlib import suppress
 from datetime import date
 
 import msgspec
@@ -98,9 +97,11 @@ JSON = st.recursive(
 def test_any_value_in_any_field_is_taken_or_refused(topic, data):
     kind = topics.INPUTS[topic]
     field = data.draw(st.sampled_from(kind.__struct_encode_fields__))
-    with suppress(BadEvent):
+    try:
         event = decode(topic, json.dumps(GOOD[topic] | {field: data.draw(JSON)}).encode())
-        assert decode(topic, msgspec.json.encode(event)) == event
+    except BadEvent:
+        return
+    assert decode(topic, msgspec.json.encode(event)) == event
 
 
 def test_a_long_message_is_split_to_fit_and_joins_again():
