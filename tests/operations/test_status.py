@@ -11,6 +11,7 @@ from confluent_kafka.admin import (
 )
 
 from kit import STAGES, Deployment, operate, run_worker, sale, until
+from shelfcast.contracts import topics
 from shelfcast.errors import ShelfcastError
 from shelfcast.runtime.server_clients import ServerClients
 from shelfcast.stack.ports import Ports
@@ -73,6 +74,28 @@ def test_a_truncated_topic_stops_its_stage_even_if_the_groups_offsets_are_reset(
     conditions, problems = status_of(stack, patience=0)
     assert conditions["intake"] == "broken"
     assert problems[0] == "intake needs offsets 0 to 1 of sales/0, which are no longer in Kafka."
+
+
+def test_transient_messages_that_expired_unread_stop_nothing(servers, tmp_path):
+    urgent = [stage for stage in STAGES if stage.name not in ("nowcaster", "planner")]
+    with Deployment(servers, tmp_path, urgent, partitions=1, plan_ahead=1) as stack:
+        stack.trade("shop", [0], a=1)
+        stack.send("sales", sale("shop", 1, "a", 1))
+        transient = (topics.OPEN_PERIODS, topics.REPLANS)
+        until(lambda: all(stack.kafka.end_offsets(transient).values()))
+        stack.stop()
+        ends = stack.kafka.end_offsets(transient)
+        admin = admin_of(stack)
+        unread = [stack.kafka.topic_partition(*end) for end in ends.items()]
+        for deletion in admin.delete_records(unread).values():
+            deletion.result()
+        assert not any("no longer in Kafka" in problem for problem in status_of(stack, 0)[1])
+
+        stack.stages = STAGES
+        stack.start()
+        until(lambda: status_of(stack, patience=5)[1] == [], seconds=60)
+        stack.close("shop", 1)
+        assert stack.lines("planned-orders", "shop", 3, "quantity") == {"a": 1}
 
 
 def test_partitions_may_be_added_to_input_but_not_where_state_is_keyed(servers, tmp_path):

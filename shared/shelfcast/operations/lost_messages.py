@@ -74,7 +74,7 @@ def lost_messages(
     return [
         LostMessages(reader, partition_id, first, beginnings[partition_id])
         for reader, partition_id, first in needs
-        if first < beginnings[partition_id]
+        if first < beginnings[partition_id] and partition_id.topic not in topics.TRANSIENT
     ]
 
 

@@ -170,10 +170,16 @@ class Worker:
             self.partitions[partition_id] = partition
         if partition_ids:
             stage.follow(to_the_end=True)
-            membership.read_from(
-                {owned.partition_id: owned.progress.offset for owned in self.partitions.values()}
-            )
+            membership.read_from(self._first_offsets())
         self._logger.info("working", partitions=list(map(str, partition_ids)))
+
+    def _first_offsets(self) -> dict[PartitionId, int]:
+        """Where each partition was left. Only on a transient topic is what expired passed over."""
+        offsets = {owned.partition_id: owned.progress.offset for owned in self.partitions.values()}
+        transient = [each for each in offsets if each.topic in topics.TRANSIENT]
+        for partition_id, beginning in self._kafka.beginning_offsets(transient).items():
+            offsets[partition_id] = max(offsets[partition_id], beginning)
+        return offsets
 
     def _release_partitions(self) -> None:
         """Lets the commit that is under way finish before the partitions go to another worker."""
