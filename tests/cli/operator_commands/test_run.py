@@ -19,8 +19,10 @@ def test_a_service_says_in_one_line_that_a_server_is_away_and_keeps_trying():
         variables = environment(kafka=address, redis=f"redis://:secret@{address}/0", metrics_port=0)
         command = [sys.executable, "-m", "shelfcast", "run", "dispatcher"]
         with subprocess.Popen(command, env=variables, stderr=subprocess.PIPE, text=True) as service:
-            lines = [json.loads(service.stderr.readline())["event"] for _ in range(4)]
-            service.terminate()
+            try:
+                lines = [json.loads(service.stderr.readline())["event"] for _ in range(4)]
+            finally:
+                service.terminate()
             assert service.wait(60) == 0
     complaints = [line for line in lines if line != "started"]
     assert all(line.startswith(f"Redis at {address} failed") for line in complaints)

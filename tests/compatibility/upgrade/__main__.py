@@ -68,12 +68,13 @@ def _trade_until_the_upgrade(folder):
 
 
 def _keep_messages_for_ever(kafka):
-    """Kafka would otherwise delete the recorded forecasts and orders once they are 90 days old."""
+    """Kafka would otherwise delete the recorded results once they are old."""
     admin = AdminClient({"bootstrap.servers": kafka})
     for_ever = ConfigEntry("retention.ms", "-1", incremental_operation=AlterConfigOpType.SET)
     topics = [
-        ConfigResource("topic", f"shelfcast.{topic}", incremental_configs=[for_ever])
-        for topic in going_on.OUTPUTS
+        ConfigResource("topic", name, incremental_configs=[for_ever])
+        for name in admin.list_topics(timeout=60).topics
+        if name.startswith("shelfcast.")
     ]
     for change in admin.incremental_alter_configs(topics).values():
         change.result(60)
