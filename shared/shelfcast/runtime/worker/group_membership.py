@@ -1,8 +1,9 @@
 """A worker's place in its stage's consumer group."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from shelfcast.contracts import topics
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
@@ -51,6 +52,7 @@ class GroupMembership:
         The services seldom collect, and a process can have only about 1,000 Kafka clients.
         """
         try:
+            self._answer_waiting_rebalance()
             self.consumer.close()
         finally:
             del self.consumer
@@ -59,6 +61,17 @@ class GroupMembership:
         self.consumer.assign(
             [self._kafka.topic_partition(*position) for position in offsets.items()]
         )
+
+    def _answer_waiting_rebalance(self) -> None:
+        """Left to `Consumer.close`, the answer may get no reply, and then stops the whole process.
+
+        librdkafka drops the requests that reach a group as it ends, and `assign` waits for its
+        reply without letting other threads run. A rebalance outdates the messages before it, so
+        none is waiting once a poll gives a message or nothing.
+        """
+        with suppress(KafkaException):
+            while (event := self.consumer.poll(0)) is not None and event.error():
+                pass
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self.new_assignment = [
