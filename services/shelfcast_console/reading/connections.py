@@ -21,7 +21,7 @@ from shelfcast.runtime.errors import Unreachable
 from shelfcast.runtime.kafka.kafka_client import KafkaClient
 from shelfcast.runtime.kafka.topic_follower import TopicFollower
 from shelfcast.runtime.redis.redis_client import RedisClient
-from shelfcast.runtime.scheduling.offset_waits import await_offsets, await_stage
+from shelfcast.runtime.scheduling.offset_waits import await_stage
 from shelfcast.runtime.stages.catalog_follower import CatalogFollower
 from shelfcast.runtime.stages.catalog_replica import CatalogReplica
 from shelfcast.runtime.stages.state_reader import StateReader
@@ -104,9 +104,9 @@ class Connections:
 
     def await_gate(self, *input_topics: str) -> bool:
         """Waits for the gate to pass all that is on these topics, and says whether it has."""
-        ends = self.kafka.end_offsets(input_topics)
-        wanted = {("gate", partition_id): end for partition_id, end in ends.items()}
-        return not await_offsets(self.redis_client, wanted)
+        return not await_stage(
+            self.kafka, self.redis_client, "gate", hurry=False, only=input_topics
+        )
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:

@@ -7,6 +7,7 @@ If the request is lost or overwritten, the waiter only waits longer.
 import math
 import threading
 import time
+from collections.abc import Sequence
 
 from shelfcast.contracts import topics
 from shelfcast.runtime.codec import Codec
@@ -21,9 +22,14 @@ _HurryRequest = list[tuple[str, PartitionId, int]]  # stage, partition, offset
 _progress_published = threading.Condition()
 
 
-def await_stage(kafka: KafkaClient, redis_client: RedisClient, stage: str, hurry: bool) -> int:
-    """Waits as `await_offsets` does, for all of a stage's input that is in Kafka now."""
-    ends = kafka.end_offsets(topics.STAGES[stage])
+def await_stage(
+    kafka: KafkaClient, redis_client: RedisClient, stage: str, hurry: bool, only: Sequence[str] = ()
+) -> int:
+    """Waits as `await_offsets` does, for all of a stage's input that is in Kafka now.
+
+    `only` narrows that to some of its topics.
+    """
+    ends = kafka.end_offsets(only or topics.STAGES[stage])
     wanted = {(stage, partition_id): end for partition_id, end in ends.items()}
     if hurry:
         request_hurry(redis_client, wanted)
