@@ -1,9 +1,10 @@
 import os
 import subprocess
-import time
+from functools import partial
 
 import pytest
 
+from kit import until
 from shelfcast.stack.ports import Ports
 
 
@@ -17,14 +18,7 @@ def no_stated_servers(monkeypatch, tmp_path):
 
 @pytest.fixture
 def eventually():
-    def wait(condition):
-        deadline = time.monotonic() + 60
-        while not (result := condition()):
-            assert time.monotonic() < deadline, "the condition never came true"
-            time.sleep(0.02)
-        return result
-
-    return wait
+    return partial(until, seconds=60)
 
 
 @pytest.fixture

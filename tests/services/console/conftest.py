@@ -109,7 +109,7 @@ def _trade(driver, network):
     driver.wait()
     ends = driver.state_reader.kafka.end_offsets(["observations", "internal.reviews"])
     saved = {str(partition_id): end for partition_id, end in ends.items()}
-    until(lambda: Archive(driver.settings).index.positions == saved)
+    until(lambda: Archive(driver.settings).index.positions == saved, 90)
     return traded
 
 

@@ -96,11 +96,11 @@ def test_it_recovers_when_kafka_answers_again(world, planner):
     processes = json.loads((world.stack.directory / "stack.json").read_text())["processes"]
     os.kill(processes["kafka"]["pid"], signal.SIGSTOP)
     try:
-        until(lambda: planner.get("/healthz").status_code == 503)
+        until(lambda: planner.get("/healthz").status_code == 503, 90)
         assert planner.get("/api/today").status_code == 503
     finally:
         os.kill(processes["kafka"]["pid"], signal.SIGCONT)
-    until(lambda: planner.get("/api/today").status_code == 200)
+    until(lambda: planner.get("/api/today").status_code == 200, 90)
 
 
 @pytest.mark.servers

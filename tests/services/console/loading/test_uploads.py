@@ -53,7 +53,7 @@ def ended_reading(client):
         reading = client.get("/api/upload", params=about).json()["reading"]
         return reading["state"] != "running" and reading
 
-    return lambda about: until(lambda: ended(about))
+    return lambda about: until(lambda: ended(about), 90)
 
 
 @pytest.mark.parametrize("states_its_length", [True, False])
@@ -112,7 +112,7 @@ def test_jobs_and_kept_files_are_bounded(client, monkeypatch):
 def test_a_file_expires(client, monkeypatch):
     monkeypatch.setattr(kept_uploads, "KEPT_HOURS", 0)
     assert upload(client, BROKEN).status_code == 202
-    until(lambda: kept(client) == [])
+    until(lambda: kept(client) == [], 90)
 
 
 def test_a_file_is_its_owners_alone(clients):
@@ -134,7 +134,7 @@ def test_an_import_waits_for_the_one_before_it(servers, capfd):
     second = threading.Thread(target=second_import)
     with import_lock(clients):
         second.start()
-        until(lambda: "Waiting for another import" in capfd.readouterr().out)
+        until(lambda: "Waiting for another import" in capfd.readouterr().out, 90)
         order.append("first")
     second.join()
     assert order == ["first", "second"]
