@@ -15,6 +15,7 @@ from shelfcast.contracts.events import SUBSCRIBERS_ONLY
 from shelfcast.engine.catalog import Catalog
 from shelfcast.errors import ShelfcastError
 from shelfcast.history.sales_history import SERIES
+from shelfcast.lookups import looked_up
 
 REST = "(all others)"
 
@@ -51,7 +52,7 @@ def classed_rates(past: PastDemand) -> Iterator[pl.DataFrame]:
             .with_columns(
                 subscribers,
                 rate=(pl.col("rate") - subscribers).clip(0),
-                content=pl.col("sku").replace_strict(classes, return_dtype=pl.String),
+                content=looked_up(pl.col("sku"), classes, pl.String),
             )
         )
 
@@ -151,7 +152,7 @@ def _by_class(past: PastDemand) -> tuple[list[str], list[str], Floats]:
     for rates in classed_rates(past):
         cells = (
             names.search_sorted(rates["sale_point"]).to_numpy(),
-            rates["content"].replace_strict(column, return_dtype=pl.Int64).to_numpy(),
+            looked_up(rates["content"], column, pl.Int64).to_numpy(),
         )
         np.add.at(sold, cells, rates["rate"].to_numpy())
     return names.to_list(), classes, sold

@@ -28,6 +28,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.history.implied_plans import implied_plans
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.sales_history import SalesHistory
+from shelfcast.lookups import looked_up
 
 _Key = tuple[int, str]  # period and sale point
 _KEY = attrgetter("period", "sale_point")
@@ -100,7 +101,7 @@ class BacktestResults:
             table = table.hstack(named[distinct.search_sorted(periods)])
         for name in {"origin", "period"}.intersection(table.columns):
             days = {period: start(period) for period in table[name].unique()}
-            day = pl.col(name).replace_strict(days, return_dtype=pl.Date).cast(pl.Date)
+            day = looked_up(pl.col(name), days, pl.Date)
             table = table.with_columns(day)
         return table.rename({"period": "date"}, strict=False)
 

@@ -19,6 +19,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.history.period_report import PeriodReport
 from shelfcast.history.row_blocks import blocks_by, with_names_as_text
 from shelfcast.history.till_lines import NO_LINES, TillLines
+from shelfcast.lookups import looked_up
 
 SERIES = ["sale_point", "sku"]
 
@@ -47,12 +48,12 @@ class SalesHistory:
     def of(cls, rows: pl.DataFrame, calendar: Calendar) -> Self:
         """Adds up a file's rows, as `read_history` gives them."""
         periods = {day: calendar.period(day) for day in rows["date"].unique()}
-        period = pl.col("date").replace_strict(periods, return_dtype=pl.Int64)
+        period = looked_up(pl.col("date"), periods, pl.Int64)
         rows = rows.with_columns(period=period)
         if "second" not in rows:
             return cls(_added_up(rows), calendar)
         into_period = {day: (day - calendar.start(own)).days for day, own in periods.items()}
-        days = pl.col("date").replace_strict(into_period, return_dtype=pl.Int64)
+        days = looked_up(pl.col("date"), into_period, pl.Int64)
         lines = rows.drop_nulls("quantity").select(
             "period", *SERIES, days * SECONDS_PER_DAY + pl.col("second"), "quantity"
         )

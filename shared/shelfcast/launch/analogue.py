@@ -21,6 +21,7 @@ from shelfcast.launch.neural_net import (
 )
 from shelfcast.launch.offer_lifts import offer_lifts
 from shelfcast.launch.offers import OPENING, lifted
+from shelfcast.lookups import looked_up
 
 _MARKET_INPUTS = ["by_channel", "by_city", "price", "promoted"]
 
@@ -157,7 +158,7 @@ def _without_outliers(markets: pl.DataFrame) -> pl.DataFrame:
 
 def _dated(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     starts = {period: calendar.start(period) for period in rows["period"].unique()}
-    day = pl.col("period").replace_strict(starts, return_dtype=pl.Date).cast(pl.Date)
+    day = looked_up(pl.col("period"), starts, pl.Date)
     return rows.with_columns(year=day.dt.year(), month=day.dt.month())
 
 

@@ -10,6 +10,7 @@ from shelfcast.contracts.events import NONE, Campaign, Product
 from shelfcast.contracts.launches import OfferLifts
 from shelfcast.engine.catalog import Catalog
 from shelfcast.engine.catalog.launch_patterns import offer_factor
+from shelfcast.lookups import looked_up
 
 KEYS = ["period", "sale_point", "sku"]
 
@@ -50,7 +51,7 @@ def with_offers(
         .group_by(KEYS)
         .agg(pl.col("price").last(ignore_nulls=True), pl.col("promotion", "exposure").any())
     )
-    full_price = pl.col("sku").replace_strict(listed, return_dtype=pl.Float64)
+    full_price = looked_up(pl.col("sku"), listed, pl.Float64)
     return (
         rows.join(running, on=KEYS, how="left", maintain_order="left")
         .with_columns(

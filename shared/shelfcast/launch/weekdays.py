@@ -9,6 +9,7 @@ from shelfcast.contracts.launches import OfferLifts
 from shelfcast.contracts.periods import Calendar
 from shelfcast.history.sales_history import SERIES
 from shelfcast.launch.offers import lifted
+from shelfcast.lookups import looked_up
 
 _PRIOR_UNITS = 20  # of each weekday, that are taken to have sold as in the whole network
 
@@ -29,8 +30,8 @@ def weekday_factors(
     slots = {period: calendar.slot(period) for period in history["period"].unique()}
     places = {name: place for place, name in enumerate(sale_points)}
     cells = (
-        history["period"].replace_strict(slots, return_dtype=pl.Int64).to_numpy(),
-        history["sale_point"].replace_strict(places, return_dtype=pl.Int64).to_numpy(),
+        looked_up(history["period"], slots, pl.Int64).to_numpy(),
+        looked_up(history["sale_point"], places, pl.Int64).to_numpy(),
     )
     demand, expected = np.zeros((2, calendar.slots, len(sale_points)))
     np.add.at(demand, cells, history["demand"].to_numpy())

@@ -73,7 +73,8 @@ def test_an_exception_goes_to_its_sale_points_depot_and_the_networks_to_every_de
         "exceptions", about | {"id": "nobody's"}, about | {"id": "own", "sale_point": "kiosk"}
     )
     until(lambda: len(depots.all.taken) >= 2 and depots.live.taken)
-    assert [message.data["id"] for message in depots.all.taken] == ["nobody's", "own"]
+    # Only the messages of one depot come in order.
+    assert sorted(message.data["id"] for message in depots.all.taken) == ["nobody's", "own"]
     assert [message.data["id"] for message in depots.live.taken] == ["own"]
 
 

@@ -118,6 +118,19 @@ def test_a_launch_waits_for_its_analogues_history(tmp_path):
     assert refitter.launches() == {"new": [20]}
 
 
+def test_no_study_fails_where_the_clock_has_ended_a_period_before_any_sale(tmp_path):
+    refitter = StudiesBench(tmp_path)
+    refitter.step(SalePoint(sale_point="shop", city="Fes"))
+    refitter.archive.add(1, PeriodReport.silence("shop", FIRST).observation(refitter.catalog))
+    unlike_any = Product(sku="other", sale_points=["shop"])
+    published = refitter.step(
+        NEW, unlike_any, SalePoint(sale_point="annex", city="Fes"), refitted=True
+    )
+    assert (refitter.notices, published["clusters"]) == ([], [])
+    refitter.trade(2, shop={"old": 40})
+    assert refitter.step(refitted=True)["clusters"]
+
+
 def test_a_new_sale_point_borrows_until_it_has_grown(refitter):
     assert refitter.launches(SalePoint(sale_point="annex", city="Fes")) == {"annex": [40]}
     refitter.trade(1, shop={"old": 80}, annex={"old": 9})

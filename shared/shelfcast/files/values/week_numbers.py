@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfcast.files.cells import Column, quote
 from shelfcast.files.values.dates import year_and_week
+from shelfcast.lookups import looked_up
 
 _NEAR = 3  # weeks
 _SORTED_SHARE = 0.9  # of a series' steps go the same way, if its rows are in order
@@ -32,7 +33,7 @@ def read_weeks(column: Column, series: Sequence[Column]) -> pl.Series | None:
     first_days = _first_days(column, stated)
     if first_days is None:
         return None
-    first_day = year.replace_strict(first_days, return_dtype=pl.Date)
+    first_day = looked_up(year, first_days, pl.Date)
     return pl.select(first_day + pl.duration(weeks=pl.lit(week) - 1)).to_series()
 
 
