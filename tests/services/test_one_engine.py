@@ -74,7 +74,7 @@ def test_the_services_give_the_backtests_numbers(
 
 
 @pytest.mark.servers
-@pytest.mark.parametrize("closed_loop", [True, False])
+@pytest.mark.parametrize("closed_loop", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_so_they_do_for_goods_that_keep(servers, tmp_path, closed_loop):
     lists = [
         Product(sku="a", shelf_life=3, margin=1, holding_cost=0.05, return_cost=0.6),
@@ -101,7 +101,10 @@ def test_so_they_do_for_goods_that_keep(servers, tmp_path, closed_loop):
 
 
 @pytest.mark.servers
-@pytest.mark.parametrize(("period", "step", "closed_loop"), [("day", 1, True), ("week", 7, False)])
+@pytest.mark.parametrize(
+    ("period", "step", "closed_loop"),
+    [("day", 1, True), pytest.param("week", 7, False, marks=pytest.mark.long)],
+)
 def test_so_they_do_for_till_lines_with_times(servers, tmp_path, period, step, closed_loop):
     random = np.random.default_rng(1)
     totals = untidy(40, step)
