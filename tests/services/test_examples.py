@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -16,6 +17,18 @@ from shelfcast.stack import running
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@contextmanager
+def printing(folder, example, *arguments):
+    """Runs an example that never ends, and gives a way to wait for its first line."""
+    printed = folder / "printed"
+    command = [sys.executable, EXAMPLES / example, *arguments]
+    with printed.open("w") as output, subprocess.Popen(command, stdout=output) as process:
+        try:
+            yield lambda: until(lambda: printed.read_text().split("\n")[:-1])[0]
+        finally:
+            process.kill()
+
+
 @pytest.mark.servers
 def test_the_tills_sales_reach_the_depot_as_an_order(servers, tmp_path):
     with Deployment(servers, tmp_path, prefix="shelfcast.") as stack:
@@ -24,11 +37,9 @@ def test_the_tills_sales_reach_the_depot_as_an_order(servers, tmp_path):
                 [sys.executable, EXAMPLES / "till.py", servers.kafka], check=True, timeout=120
             )
         assert stack.read("orders")
-        command = [sys.executable, EXAMPLES / "depot.py", "main", servers.kafka]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as depot:
-            line = depot.stdout.readline()
-            depot.kill()
-    assert line.endswith("{'baguette': 3, 'croissant': 4}\n")
+        with printing(tmp_path, "depot.py", "main", servers.kafka) as first_line:
+            line = first_line()
+    assert line.endswith("{'baguette': 3, 'croissant': 4}")
 
 
 @pytest.mark.servers
@@ -52,16 +63,11 @@ def test_up_sends_a_final_order_to_the_receiver_that_its_settings_name(
     with (
         up(folder, kafka=servers.kafka, redis=servers.redis, prefix="hook.") as announced,
         Client(running(folder)) as client,
-        (tmp_path / "printed").open("w+") as printed,
+        printing(tmp_path, "receiver.py", str(port)) as first_line,
     ):
-        command = [sys.executable, EXAMPLES / "receiver.py", str(port)]
-        with subprocess.Popen(command, stdout=printed) as receiver:
-            try:
-                for topic, event in events.items():
-                    client.send(decode(topic, json.dumps(event | {"sale_point": "shop"}).encode()))
-                    client.flush()
-                line = until((tmp_path / "printed").read_text)
-            finally:
-                receiver.kill()
+        for topic, event in events.items():
+            client.send(decode(topic, json.dumps(event | {"sale_point": "shop"}).encode()))
+            client.flush()
+        line = first_line()
         assert "connector" in announced()["processes"]
     assert line.startswith(f"shop {tomorrow} {{'bun': ")

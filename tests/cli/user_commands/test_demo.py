@@ -1,14 +1,23 @@
 """`shelfcast demo`, which starts a stack of its own."""
 
-import pytest
+from types import SimpleNamespace
 
-from kit import shelfcast
+import pytest
+from typer.testing import CliRunner
+
+from kit import MONDAY, environment
+from shelfcast.cli import app, demo_loop
 
 pytestmark = pytest.mark.servers
 
 
-def test_the_demo_shows_orders_flowing():
-    shown = shelfcast("demo", "--periods", "2", "--pace", "0", model="median").stdout
+def test_the_demo_shows_orders_flowing(monkeypatch):
+    # The demo simulates from today on, and the test must meet the same demand on any day.
+    monkeypatch.setattr(demo_loop, "date", SimpleNamespace(today=lambda: MONDAY))
+    arguments = ["demo", "--periods", "2", "--pace", "0"]
+    result = CliRunner().invoke(app, arguments, env=environment(model="median"))
+    assert result.exit_code == 0, result.exception
+    shown = result.stdout
     assert "simulated" in shown
     assert [line.split()[2] for line in shown.splitlines() if " s  " in line] == ["24", "24"]
 
