@@ -5,7 +5,7 @@ import pytest
 from engine.planning import estimate
 from kit import START, day
 from shelfcast.contracts.decoding import BadEvent
-from shelfcast.contracts.events import Product
+from shelfcast.contracts.events import MAX_NAME, Product
 from shelfcast.contracts.messages import Notice
 from shelfcast.contracts.planning import Resolution
 from shelfcast.engine.catalog import Catalog
@@ -33,6 +33,18 @@ def test_an_exception_is_resolved_and_ends_in_a_consensus(bench):
     assert news == [None] * 2
     consensus = exceptions.consensus(day(14))
     assert (consensus.complete, consensus.lines[0].agreed) == (True, 70)
+
+
+def test_corrections_stay_apart_when_their_long_ids_differ_only_at_the_end():
+    exceptions = PlannerExceptions()
+    ids = set()
+    for sku in ("rye", "bun"):
+        name = f"{'a' * MAX_NAME}/{sku}"
+        notice = Notice(id=name, kind="persistent-bias", period=day(0), cause="", sku=sku)
+        exceptions.open_or_update(notice, Catalog(Settings()))
+        correction = Resolution(id=name, author="planner", outcome="corrected", quantity=7)
+        ids.add(exceptions.resolve(correction)[1].id)
+    assert [len(each) for each in ids] == [MAX_NAME] * 2
 
 
 def test_a_warning_of_a_sell_out_lapses_and_other_exceptions_stay():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import ClassVar
 
+import xxhash
 from msgspec import Struct, field
 from msgspec.structs import replace
 
@@ -77,7 +78,7 @@ class PlannerExceptions(Struct):
         if not needs_override:
             return resolved, None
         return resolved, Estimate(
-            id=f"{standard_checks.AGREED}{resolved.id}"[:MAX_NAME],
+            id=_override_id(resolved),
             author=resolution.author,
             sku=resolved.sku or "",
             period=resolved.period,
@@ -139,6 +140,15 @@ def at_open_stage(override: Estimate, catalog: Catalog) -> Estimate:
             return sent
     lock = inputs.locked_by(override)
     return replace(override, stage=lock.stage) if lock else override
+
+
+def _override_id(corrected: Notice) -> str:
+    """One that would be too long ends in a hash, since overrides with one id replace each other."""
+    whole = f"{standard_checks.AGREED}{corrected.id}"
+    if len(whole) <= MAX_NAME:
+        return whole
+    digest = xxhash.xxh3_64_hexdigest(whole.encode())
+    return whole[: MAX_NAME - len(digest)] + digest
 
 
 def _reopens(notice: Notice, resolved: Notice) -> bool:
