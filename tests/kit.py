@@ -216,10 +216,10 @@ def until(condition, seconds=120):
     return result
 
 
-def shelfcast(*arguments, stdin=None, succeeds=True, **variables):
+def shelfcast(*arguments, stdin=None, succeeds=True, program=("-m", "shelfcast"), **variables):
     """Runs the command. `variables` are settings, such as model="dlm"."""
     done = subprocess.run(
-        [sys.executable, "-m", "shelfcast", *map(str, arguments)],
+        [sys.executable, *program, *map(str, arguments)],
         input=stdin,
         capture_output=True,
         text=True,

@@ -1,23 +1,24 @@
 """`shelfcast demo`, which starts a stack of its own."""
 
-from types import SimpleNamespace
-
 import pytest
-from typer.testing import CliRunner
 
-from kit import MONDAY, environment
-from shelfcast.cli import app, demo_loop
+from kit import shelfcast
 
 pytestmark = pytest.mark.servers
 
+# The demo simulates from today on, and the test must meet the same demand on any day.
+ON_A_FIXED_DAY = """
+import datetime, runpy, types
+from shelfcast.cli import demo_loop
+demo_loop.date = types.SimpleNamespace(today=lambda: datetime.date(2026, 3, 2))
+runpy.run_module("shelfcast", run_name="__main__")
+"""
 
-def test_the_demo_shows_orders_flowing(monkeypatch):
-    # The demo simulates from today on, and the test must meet the same demand on any day.
-    monkeypatch.setattr(demo_loop, "date", SimpleNamespace(today=lambda: MONDAY))
-    arguments = ["demo", "--periods", "2", "--pace", "0"]
-    result = CliRunner().invoke(app, arguments, env=environment(model="median"))
-    assert result.exit_code == 0, result.exception
-    shown = result.stdout
+
+def test_the_demo_shows_orders_flowing():
+    arguments = "demo", "--periods", "2", "--pace", "0"
+    shown = shelfcast(*arguments, program=("-c", ON_A_FIXED_DAY), model="median").stdout
+    assert "Mon 2026-03-02" in shown
     assert "simulated" in shown
     assert [line.split()[2] for line in shown.splitlines() if " s  " in line] == ["24", "24"]
 
